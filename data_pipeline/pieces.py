@@ -1,0 +1,150 @@
+"""Music in memory: notes with exact times, piano rolls, and datasets of either."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+TICKS_PER_QUARTER = 2400
+NUM_PITCHES = 128
+DEFAULT_VELOCITY = 80
+SPLITS = ("train", "valid", "test")
+TASKS = ("notes", "roll")
+
+Task = Literal["notes", "roll"]
+Ints = NDArray[np.int64]
+
+
+class Part(NamedTuple):
+    """Where one part lives in a MIDI file, and what it sounds like when it starts."""
+
+    file_track: int
+    channel: int
+    name: str = ""
+    program: int = 0
+
+
+class Event(NamedTuple):
+    """One complete MIDI message that the model never sees and a sample keeps."""
+
+    file_track: int
+    tick: int
+    data: bytes
+
+
+@dataclasses.dataclass(frozen=True)
+class Arrangement:
+    """Everything in a file but its pitched notes. Ticks are 2400 to a quarter.
+
+    Attributes:
+      parts: indexed by `Piece.track`. A track without an entry gets a default when written.
+      tempos: (tick, microseconds a quarter). Empty means 120 quarters a minute.
+      time_signatures: (tick, numerator, denominator). Empty means 4/4.
+      events: drum notes, track names, program changes, controllers and the like.
+    """
+
+    parts: tuple[Part, ...] = ()
+    tempos: tuple[tuple[int, int], ...] = ()
+    time_signatures: tuple[tuple[int, int, int], ...] = ()
+    events: tuple[Event, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Piece:
+    """The paper's five-tuples of one piece, as one array a field. Notes may be in any order.
+
+    `track` numbers the parts from 0. `start` and `end` are ticks, with `0 <= start < end`.
+    """
+
+    name: str
+    track: Ints
+    pitch: Ints
+    start: Ints
+    end: Ints
+    velocity: Ints
+    arrangement: Arrangement = dataclasses.field(default_factory=Arrangement)
+
+    def __len__(self) -> int:
+        return len(self.pitch)
+
+    @classmethod
+    def from_notes(
+        cls, pitch: ArrayLike, start: ArrayLike, end: ArrayLike, track: ArrayLike = 0, name: str = "piece"
+    ) -> "Piece":
+        """Builds a piece from lists, with times in ticks."""
+        track, pitch, start, end, velocity = (
+            np.array(field, np.int64) for field in np.broadcast_arrays(track, pitch, start, end, DEFAULT_VELOCITY)
+        )
+        return cls(name, track, pitch, start, end, velocity)
+
+    def with_pitches(self, pitch: ArrayLike) -> "Piece":
+        """The same rhythm and arrangement with other pitches."""
+        return dataclasses.replace(self, pitch=np.asarray(pitch, np.int64))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Roll:
+    """Sets of pitches on a grid. `pitch` lists each frame upward, and `sizes` counts each frame's."""
+
+    name: str
+    pitch: Ints
+    sizes: Ints
+    ticks_per_frame: int = TICKS_PER_QUARTER // 2
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @classmethod
+    def from_frames(
+        cls, frames: Iterable[Iterable[int]], name: str = "roll", ticks_per_frame: int = TICKS_PER_QUARTER // 2
+    ) -> "Roll":
+        """Builds a roll from one collection of pitches a frame."""
+        chords = [sorted(set(frame)) for frame in frames]
+        pitch = np.array([p for chord in chords for p in chord], np.int64)
+        return cls(name, pitch, np.array([len(chord) for chord in chords], np.int64), ticks_per_frame)
+
+    def frames(self) -> list[list[int]]:
+        """One ascending list of pitches a frame."""
+        return [chord.tolist() for chord in np.split(self.pitch, np.cumsum(self.sizes))[:-1]]
+
+
+Music = Piece | Roll
+
+
+@dataclasses.dataclass(frozen=True)
+class FileReport:
+    """What became of one file. `note_ons` equals `notes` plus all of `dropped`."""
+
+    path: str
+    status: Literal["ok", "skipped"]
+    reason: str | None = None
+    split: str | None = None
+    piece: int | None = None
+    note_ons: int | None = None
+    notes: int | None = None
+    dropped: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Dataset:
+    """One entry of `--data`.
+
+    Attributes:
+      splits: the pieces of each of `SPLITS`. A split may be empty.
+      files: what became of each file that was read.
+      whole: it is one piece from one file, so every split means that piece.
+    """
+
+    name: str
+    splits: Mapping[str, tuple[Music, ...]]
+    files: tuple[FileReport, ...] = ()
+    whole: bool = False
+
+    def select(self, split: str) -> tuple[Music, ...]:
+        """The pieces of one split, or of "all"."""
+        if split == "all" or self.whole:
+            return tuple(piece for name in SPLITS for piece in self.splits[name])
+        return self.splits[split]
