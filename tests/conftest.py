@@ -1,0 +1,35 @@
+"""Shared set-up: two CPU devices, strict promotion rules, a private cache and the optional real data."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+DATA_DIR = Path(os.environ.get("WALDER_DATA_DIR") or SHARED / "data")
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WALDER_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    if not (DATA_DIR / "rolls").is_dir():
+        pytest.skip("needs the four benchmarks: set WALDER_DATA_DIR")
+    return DATA_DIR
+
+
+@pytest.fixture(scope="session")
+def midi_cases():
+    folder = DATA_DIR.parent / "midi-cases"
+    if not (folder / "expected.tsv").is_file():
+        pytest.skip("needs the public MIDI cases in a midi-cases folder beside WALDER_DATA_DIR")
+    return folder
