@@ -1,0 +1,54 @@
+"""Spreading lanes over devices and processes. Parameters are replicated."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import PyTree
+
+
+def lane_mesh(count: int | None = None) -> Mesh:
+    """A mesh over every device of every process, or over the first `count`."""
+    return Mesh(np.array(jax.devices()[:count]), ("lanes",))
+
+
+def lane_sharding(mesh: Mesh, axis: int | None) -> NamedSharding:
+    """Splits `axis` over the mesh. None replicates."""
+    return NamedSharding(mesh, PartitionSpec() if axis is None else PartitionSpec(*[None] * axis, "lanes"))
+
+
+def place(tree: PyTree, mesh: Mesh, axis: int | None = None) -> PyTree:
+    """Copies arrays that every process holds whole onto the mesh."""
+    sharding = lane_sharding(mesh, axis)
+
+    def put(array: Any) -> jax.Array:
+        host = np.asarray(array)
+        return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
+
+    return jax.tree.map(put, tree)
+
+
+def fetch(tree: PyTree) -> PyTree:
+    """Whole NumPy copies in every process. All processes must call it together."""
+
+    def get(array: Any) -> np.ndarray:
+        if isinstance(array, jax.Array) and not array.is_fully_addressable and not array.is_fully_replicated:
+            return multihost_utils.process_allgather(array, tiled=True)
+        return np.array(array)
+
+    return jax.tree.map(get, tree)
+
+
+def largest_over_processes(*values: float) -> list[float]:
+    """Lets processes agree on a clock or a flag. It is also a barrier."""
+    if jax.process_count() == 1:
+        return list(values)
+    return multihost_utils.process_allgather(np.array(values, np.float32)).max(0).tolist()
+
+
+def describe(mesh: Mesh) -> str:
+    """For example "2 x cpu" or "8 x NVIDIA H100 in 2 processes"."""
+    processes = f" in {jax.process_count()} processes" if jax.process_count() > 1 else ""
+    return f"{mesh.size} x {mesh.devices.flat[0].device_kind}{processes}"

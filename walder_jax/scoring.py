@@ -1,0 +1,111 @@
+"""Exact log-likelihoods of whole pieces."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from data_pipeline.batches import lanes_for, pack, padded_batches
+from data_pipeline.columns import Columns, packed_columns
+from data_pipeline.errors import DataError
+from data_pipeline.events import to_events
+from data_pipeline.pieces import Music, Roll
+from walder_jax.devices import fetch, lane_mesh, lane_sharding, place
+from walder_jax.likelihood import target_log_likelihood
+from walder_jax.model import Model, Params, State
+
+
+@dataclasses.dataclass(frozen=True)
+class Score:
+    """Log-likelihoods in nats: for each piece, one for each note in the piece's own order, or for each frame."""
+
+    by_piece: Sequence[NDArray[np.float64]]
+
+    @property
+    def count(self) -> int:
+        """Notes or frames."""
+        return sum(len(piece) for piece in self.by_piece)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The total."""
+        return float(sum(piece.sum() for piece in self.by_piece))
+
+    @property
+    def mean(self) -> float:
+        """The paper's score: the total over the count."""
+        return self.log_likelihood / self.count
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of the mean, with pieces as the independent draws. None for a single piece."""
+        pieces = len(self.by_piece)
+        if pieces < 2:
+            return None
+        residuals = np.array([piece.sum() - self.mean * len(piece) for piece in self.by_piece])
+        return float(np.sqrt(pieces / (pieces - 1) * np.sum(residuals**2)) / self.count)
+
+
+def score_window(
+    model: Model, variables: dict[str, Any], state: State, columns: Columns
+) -> tuple[State, Float[Array, "T B"]]:
+    """Each column's log-likelihood in one window, and the state for the next."""
+    state, logits = model.apply(variables, state, columns)
+    return state, target_log_likelihood(logits, columns)
+
+
+def score(
+    model: Model,
+    params: Params,
+    pieces: Sequence[Music],
+    batch_size: int = 32,
+    unroll: int = 64,
+    mesh: Mesh | None = None,
+) -> Score:
+    """Scores every piece from a zero state. `batch_size`, `unroll` and `mesh` change only the speed."""
+    check_task(model, pieces)
+    mesh = mesh or lane_mesh()
+    corpus = [packed_columns(piece, model.reads_ends) for piece in pieces]
+    lengths = [len(columns.target) for columns in corpus]
+    lanes = lanes_for(lengths, batch_size, mesh.size)
+    placements = pack(lengths, lanes)
+    variables = place(model.inference_variables(params), mesh)
+    state = place(model.initial_state(lanes), mesh, 0)
+    step = _compiled_window(model, mesh)
+    windows = []
+    for batch in padded_batches(corpus, placements, lanes, unroll):
+        state, window = step(variables, state, place(batch, mesh, 1))
+        windows.append(window)
+        # One window stays in flight: the next is prepared meanwhile, and memory stays flat.
+        windows[-2:-1] = fetch(windows[-2:-1])
+    grid = np.concatenate(fetch(windows)).astype(np.float64)
+    by_column = [grid[begin:end, lane] for _, lane, begin, end, _ in sorted(placements)]
+    return Score([_by_unit(model, piece, values) for piece, values in zip(pieces, by_column, strict=True)])
+
+
+def check_task(model: Model, pieces: Sequence[Music]) -> None:
+    """Refuses no pieces, and rolls given to a notes model or the reverse."""
+    if not pieces:
+        raise DataError("There are no pieces to work on.")
+    for piece in pieces:
+        if isinstance(piece, Roll) != (model.task == "roll"):
+            raise DataError(f"{piece.name} is a {type(piece).__name__}, which a {model.task} model cannot read.")
+
+
+@functools.lru_cache(maxsize=16)
+def _compiled_window(model: Model, mesh: Mesh) -> Any:
+    shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
+    return jax.jit(functools.partial(score_window, model), out_shardings=shardings)
+
+
+def _by_unit(model: Model, piece: Music, by_column: NDArray[np.float64]) -> NDArray[np.float64]:
+    if isinstance(piece, Roll):
+        return np.add.reduceat(by_column, np.cumsum(piece.sizes + 1) - piece.sizes - 1)
+    events = to_events(piece, model.reads_ends)
+    return by_column[events.column][np.argsort(events.note)]

@@ -1,0 +1,88 @@
+"""Arrays through Orbax and records as JSON, both checked when they are read back."""
+
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+
+from data_pipeline.errors import WalderError
+from data_pipeline.files import write_atomically
+
+FORMAT_VERSION = 1
+
+
+class DamagedCheckpointError(WalderError):
+    """A checkpoint's files are missing, cut short or changed."""
+
+
+def save_arrays(path: Path, tree: PyTree) -> int:
+    """Writes NumPy arrays to a new Orbax folder, and returns their checksum."""
+    try:
+        _checkpointer().save(path.absolute(), tree)
+    except ValueError as error:
+        # TensorStore reports a failed write, such as on a full disk, as a ValueError.
+        raise OSError(str(error).split(" [")[0]) from error
+    return _checksum(tree)
+
+
+def restore_arrays(path: Path, checksum: int) -> PyTree:
+    """Reads them back as NumPy arrays, which suit any devices."""
+    try:
+        tree = _checkpointer().restore(path.absolute())
+    except MemoryError:
+        raise
+    except Exception as error:  # Orbax raises many kinds, the bare Exception among them.
+        raise DamagedCheckpointError(f"{path} is damaged: Orbax cannot read it.") from error
+    if _checksum(tree) != checksum:
+        raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match.")
+    return tree
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    """Writes JSON with the format version, all at once or not at all."""
+    write_atomically(path, (json.dumps({"format_version": FORMAT_VERSION} | record, indent=1) + "\n").encode())
+
+
+def read_record(path: Path, *keys: str) -> dict[str, Any]:
+    """Reads the given entries of what `write_record` wrote."""
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise WalderError(
+                f"{path} has format version {record['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade walder-jax."
+            )
+        return {key: record[key] for key in keys}
+    except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+        raise DamagedCheckpointError(f"{path} is missing or damaged.") from error
+
+
+def flush_to_disk(folder: Path) -> None:
+    """Makes a folder's files outlast a power cut."""
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
+def _checksum(tree: PyTree) -> int:
+    checksum = 0
+    for leaf in jax.tree.leaves(tree):
+        checksum = zlib.crc32(np.asarray(leaf).tobytes(), checksum)
+    return checksum
+
+
+def _checkpointer() -> Any:
+    import orbax.checkpoint as ocp
+
+    # Whichever process calls does all the work, on arrays that it holds whole.
+    process = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
+    # Orbax finds its OCDBT files by a glob pattern, which fails in a path with brackets.
+    handler = ocp.PyTreeCheckpointHandler(use_ocdbt=False, multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
