@@ -1,0 +1,28 @@
+# The first Python on the path that is new enough. Choose another with `make install PYTHON=python3.12`.
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+EXTRAS ?= dev$(shell nvidia-smi -L 2>/dev/null | grep -q '^GPU' && echo ,cuda12)
+RUN := .venv/bin/python -m
+
+.PHONY: install demo test check
+
+install: .venv/installed
+
+.venv/installed: setup.cfg pyproject.toml
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed. Install it, or set PYTHON to its path." >&2; exit 1; }
+	$(RUN) pip --version >/dev/null 2>&1 || "$(PYTHON)" -m venv .venv
+	$(RUN) pip install --disable-pip-version-check --editable ".[$(EXTRAS)]"
+	touch $@
+
+demo: install
+	$(RUN) launch.train --data=chorales --workdir=runs/demo --flagfile=motif.flags --max_minutes=2
+	$(RUN) launch.evaluate --checkpoint=runs/demo --data=chorales
+	$(RUN) launch.sample --checkpoint=runs/demo --rhythm=chorales --split=test --output=runs/demo/samples
+
+test: install
+	$(RUN) pytest --numprocesses=2
+
+check: install
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
