@@ -1,0 +1,101 @@
+"""Many files to one dataset, with an account of every file."""
+
+import dataclasses
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from data_pipeline.contents import Contents
+from data_pipeline.errors import DataError
+from data_pipeline.formats import read_file, why_empty
+from data_pipeline.grid import to_roll
+from data_pipeline.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task
+from data_pipeline.sources import SourceFile
+from data_pipeline.splitting import hashed_split
+
+_SECONDS_BETWEEN_NEWS = 5
+_FILES_NAMED = 5
+
+
+def read_corpus(
+    name: str, files: Sequence[SourceFile], task: Task, notify: Callable[[str], None] | None = None
+) -> Dataset:
+    """Reads every file. One that cannot be used is reported as skipped, so the result may have no pieces."""
+    splits: dict[str, list[Music]] = {split: [] for split in SPLITS}
+    reports = []
+    some_are_placed = any(file.split for file in files)
+    for file in _with_news(name, files, notify):
+        report = FileReport(file.name, "skipped")
+        try:
+            contents = read_file(file.path)
+            note_ons = contents.notes + sum(contents.dropped.values())
+            report = dataclasses.replace(
+                report, note_ons=note_ons, notes=contents.notes, dropped=contents.dropped, warnings=contents.warnings
+            )
+            placed = _place(file, contents, task)
+        except DataError as error:
+            reports.append(dataclasses.replace(report, reason=str(error)))
+            continue
+        if some_are_placed and not file.split:
+            stray = "it lies outside the train, valid and test folders, so its content chose its split"
+            report = dataclasses.replace(report, warnings=(*report.warnings, stray))
+        split, music = placed[0]
+        only_split = split if all(other == split for other, _ in placed) else None
+        number = len(splits[split]) if len(placed) == 1 else None
+        reports.append(dataclasses.replace(report, status="ok", split=only_split, piece=number))
+        for split, music in placed:
+            splits[split].append(music)
+    return Dataset(name, {split: tuple(pieces) for split, pieces in splits.items()}, tuple(reports))
+
+
+def summary(dataset: Dataset) -> list[str]:
+    """What was loaded, then what was dropped, skipped or read with a warning, and why."""
+    sizes = ", ".join(f"{len(pieces):,} {split}" for split, pieces in dataset.splits.items() if pieces)
+    notes = sum(len(music.pitch) for music in dataset.select("all"))
+    lines = [f"{dataset.name}: {notes:,} notes; pieces: {1 if dataset.whole else sizes or 0}."]
+    dropped: Counter[str] = Counter()
+    for file in dataset.files:
+        dropped.update(file.dropped)
+    if dropped:
+        lines.append(f"  Dropped notes: {', '.join(f'{count:,} {cause}' for cause, count in dropped.most_common())}.")
+    skipped = [(file.path, file.reason or "") for file in dataset.files if file.status == "skipped"]
+    warned = [(file.path, "; ".join(file.warnings[:3])) for file in dataset.files if file.warnings]
+    return [*lines, *_listing("Skipped", skipped), *_listing("Warnings for", warned)]
+
+
+def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
+    """Groups files by cause, and names the first of each."""
+    by_cause: dict[str, list[str]] = {}
+    for path, cause in entries:
+        by_cause.setdefault(cause, []).append(path)
+    if entries:
+        yield f"  {title} {len(entries):,} file(s):"
+    ranked = sorted(by_cause.items(), key=lambda item: -len(item[1]))
+    for cause, paths in ranked[: 2 * _FILES_NAMED]:
+        more = f" and {len(paths) - _FILES_NAMED:,} more" if len(paths) > _FILES_NAMED else ""
+        yield f"    {', '.join(paths[:_FILES_NAMED])}{more}: {cause}"
+    if len(ranked) > 2 * _FILES_NAMED:
+        yield "    and others. `python -m launch.prepare` lists them all in report.json."
+
+
+def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, Music]]:
+    """Each piece of a file, named and in the task's form, with its split."""
+    if not contents.music:
+        raise DataError(why_empty(contents))
+    placed: list[tuple[str, Music]] = []
+    for number, music in enumerate(contents.music):
+        if isinstance(music, Roll) and task == "notes":
+            raise DataError("it holds piano rolls, which have no note lengths. Use it with --task=roll or a roll model")
+        split = contents.splits[number] if contents.splits else file.split or hashed_split(music)
+        music = dataclasses.replace(music, name=f"{file.name}#{music.name}" if contents.music[1:] else file.name)
+        placed.append((split, to_roll(music) if isinstance(music, Piece) and task == "roll" else music))
+    return placed
+
+
+def _with_news(name: str, files: Sequence[SourceFile], notify: Callable[[str], None] | None) -> Iterable[SourceFile]:
+    last = time.monotonic()
+    for done, file in enumerate(files):
+        if notify and time.monotonic() - last > _SECONDS_BETWEEN_NEWS:
+            notify(f"Reading {name}: {done:,} of {len(files):,} files.")
+            last = time.monotonic()
+        yield file

@@ -1,0 +1,84 @@
+"""Reading and writing users' files safely."""
+
+import codecs
+import contextlib
+import os
+import stat
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError, WalderError
+
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of an ordinary file within the size limit. Errors give the cause without the path."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise DataError("it is not an ordinary file")
+        limits.FILE_BYTES.check(status.st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise DataError(f"it cannot be opened: {error.strerror or error}") from error
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Writes all of `data` or leaves the file as it was. Creates folders as needed."""
+    path = Path(path)
+    partial = path.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        cause = "a file stands where its folder should be" if isinstance(error, FileExistsError) else error.strerror
+        raise WalderError(
+            f"Cannot write {path}: {cause or error}. Choose a writable folder with free space."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def decode_text(data: bytes) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32 as marked, unmarked UTF-16 or UTF-8, or else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace").lstrip("\ufeff")
+    # In UTF-16, every other byte of Latin text is zero.
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return data.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Raises if an output is one of the inputs, under whatever name, link or letter case."""
+    taken = {identity: path for path in outputs if (identity := _identity(path))}
+    for path in inputs if taken else ():
+        if (identity := _identity(path)) in taken:
+            raise WalderError(f"Writing {taken[identity]} would replace the input {path}. Choose another output.")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        # Resolving first finds the file behind "new/../a.mid" before the folder "new" exists.
+        status = os.stat(os.path.realpath(path))
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

@@ -1,0 +1,36 @@
+"""How large an input may be. Every limit lies far above real music, and keeps a refusal quick and small."""
+
+from typing import NamedTuple
+
+from data_pipeline.errors import DataError
+
+
+class Limit(NamedTuple):
+    """The most of something that is accepted, and what to do about having more."""
+
+    most: int
+    what: str
+    remedy: str
+
+    def check(self, count: int) -> None:
+        """Refuses a count above the limit."""
+        if count > self.most:
+            raise DataError(f"it is over the limit of {self.most:,} {self.what}. {self.remedy}")
+
+
+_SHORTEN = "Split it into shorter pieces"
+_DIVIDE = "Divide it into several files in one folder"
+
+FILE_BYTES = Limit(128 * 2**20, "bytes in a file", _DIVIDE)
+UNPACKED_BYTES = Limit(512 * 2**20, "bytes of unpacked matrices", _DIVIDE)
+SCORE_BYTES = Limit(48 * 2**20, "bytes of unpacked MusicXML", "Export it as MIDI")
+SCORE_ELEMENTS = Limit(1_500_000, "MusicXML elements", "Export it as MIDI")
+ROLL_TEXT_BYTES = Limit(48 * 2**20, "bytes of JSON or pickle", _DIVIDE)
+MESSAGES = Limit(2_000_000, "MIDI messages in a file", _SHORTEN)
+NOTES = Limit(500_000, "notes in a piece", _SHORTEN)
+CHORD = Limit(1024, "notes that start together", "Remove the doubled parts")
+TRACKS = Limit(4096, "tracks or parts in a piece", "Merge or remove some")
+TICKS = Limit(2**36, "ticks in a piece (2400 a quarter note)", "Remove the long silence")
+FRAMES = Limit(500_000, "frames in a roll", _SHORTEN)
+ROLL_NOTES = Limit(4_000_000, "notes in a roll", _SHORTEN)
+PIECES = Limit(100_000, "pieces in a file", _DIVIDE)
