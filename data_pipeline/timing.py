@@ -1,5 +1,7 @@
 """Ticks as seconds, bars and beats, by a piece's tempo map and time signatures."""
 
+from typing import SupportsInt
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,18 +25,18 @@ def metres(arrangement: Arrangement) -> list[tuple[int, int, int]]:
     return [(tick, *metre) for tick, metre in sorted(({0: (4, 4)} | given).items())]
 
 
-def bar_starts(arrangement: Arrangement, until_tick: int) -> Ints:
+def bar_starts(arrangement: Arrangement, until_tick: SupportsInt) -> Ints:
     """The ticks at which bars start, from 0 and before `until_tick`."""
     return _pulses([(tick, _length(top, bottom)) for tick, top, bottom in metres(arrangement)], until_tick)
 
 
-def beat_starts(arrangement: Arrangement, until_tick: int) -> Ints:
+def beat_starts(arrangement: Arrangement, until_tick: SupportsInt) -> Ints:
     """The ticks at which beats start, from 0 and before `until_tick`. Compound metres beat in dotted values."""
     beats = [(tick, _length(_units_a_beat(top, bottom), bottom)) for tick, top, bottom in metres(arrangement)]
     return _pulses(beats, until_tick)
 
 
-def bar_number(arrangement: Arrangement, tick: int) -> int:
+def bar_number(arrangement: Arrangement, tick: SupportsInt) -> int:
     """The bar that holds a tick, from 1."""
     return len(bar_starts(arrangement, int(tick) + 1))
 
@@ -47,8 +49,8 @@ def _length(numerator: int, denominator: int) -> int:
     return max(4 * TICKS_PER_QUARTER * numerator // denominator, 1)
 
 
-def _pulses(periods: list[tuple[int, int]], until_tick: int) -> Ints:
-    until_tick = max(int(until_tick), 1)
-    stops = [min(tick, until_tick) for tick, _ in periods[1:]] + [until_tick]
+def _pulses(periods: list[tuple[int, int]], until_tick: SupportsInt) -> Ints:
+    limit = max(int(until_tick), 1)
+    stops = [min(tick, limit) for tick, _ in periods[1:]] + [limit]
     spans = zip(periods, stops, strict=True)
     return np.concatenate([np.arange(start, stop, period, dtype=np.int64) for (start, period), stop in spans])

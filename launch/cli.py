@@ -172,7 +172,7 @@ def _describe(error: OSError) -> str:
 def _discard_output() -> None:
     """Python flushes standard output again at exit, which would fail aloud."""
     if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

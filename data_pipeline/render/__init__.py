@@ -1,0 +1,1 @@
+"""Music and results as things to hear and see: audio, pictures, notation and pages."""

@@ -1,0 +1,52 @@
+"""Draws the paper's figures for datasets, a checkpoint and a piece, as files and as one self-contained page.
+
+python -m launch.report --data=jsb,nottingham --checkpoint=runs/nott --piece=tune.mid --output=report
+"""
+
+from absl import flags
+
+from data_pipeline.datasets import load_datasets
+from data_pipeline.errors import WalderError
+from data_pipeline.files import refuse_overwriting
+from data_pipeline.pieces import TASKS
+from data_pipeline.render.report import columns_section, data_section, model_section, report_files, write_report
+from data_pipeline.tables import markdown_table
+from launch import cli, inputs
+from walder_jax.checkpoints import load_model
+from walder_jax.curves import read_curves
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("output", None, "Folder for the page and the figures.", required=True, flag_values=FLAGS)
+flags.DEFINE_string("data", None, "Benchmarks, files or folders to sum up, comma-separated.", flag_values=FLAGS)
+flags.DEFINE_string("checkpoint", None, "A workdir or bundled model, for curves and embedding.", flag_values=FLAGS)
+flags.DEFINE_string("piece", None, "A file to draw as columns. Of a dataset, its first piece.", flag_values=FLAGS)
+flags.DEFINE_enum("task", None, TASKS, "How to read music. By default the checkpoint's, else notes.", flag_values=FLAGS)
+cli.define_data_flags(FLAGS)
+
+
+def main() -> None:
+    if not (FLAGS.data or FLAGS.checkpoint or FLAGS.piece):
+        raise WalderError("There is nothing to report on. Give --data, --checkpoint or --piece.")
+    saved = load_model(FLAGS.checkpoint, cli.say) if FLAGS.checkpoint else None
+    task = FLAGS.task or (saved.model.task if saved else "notes")
+    sections = []
+    if FLAGS.data:
+        sections.append(data_section(load_datasets(FLAGS.data, task, data_dir=FLAGS.data_dir, notify=cli.say)))
+    if saved:
+        model, params, path = saved
+        sections.append(model_section(FLAGS.checkpoint, model.task, model.embedding(params), read_curves(path)))
+    if FLAGS.piece:
+        dataset = load_datasets(FLAGS.piece, task, data_dir=FLAGS.data_dir, notify=cli.say)[0]
+        sections.append(columns_section(dataset.select("all")[0]))
+
+    sources = [*inputs.files(FLAGS, FLAGS.data), *inputs.files(FLAGS, FLAGS.piece)]
+    refuse_overwriting(sources, report_files(sections, FLAGS.output))
+    page = write_report(sections, FLAGS.output)
+    for section in sections:
+        if section.table or section.finding:
+            print(section.finding or markdown_table(section.table))
+    print(page.absolute())
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)
