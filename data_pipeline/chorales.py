@@ -17,7 +17,7 @@ def chorale_files(source: str) -> list[SourceFile]:
         raise DataError(f"{source} is not valid. Give a whole number from 1, as in {CHORALES}:100.")
     # Importing music21 takes longer than reading all the chorales from the cache.
     package = importlib.util.find_spec("music21")
-    paths = sorted(Path(package.origin).parent.glob("corpus/bach/bwv*.mxl")) if package and package.origin else []
+    paths = sorted(Path(package.origin).parent.glob("corpus/bach/bwv*.*x*l")) if package and package.origin else []
     if not paths:
         raise DataError("The chorales come with music21, which is missing or has no corpus. Install it with pip.")
     return [SourceFile(path, path.name) for path in paths[: int(count) if count else None]]

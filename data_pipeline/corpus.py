@@ -10,7 +10,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.formats import read_file, why_empty
 from data_pipeline.grid import to_roll
 from data_pipeline.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task
-from data_pipeline.sources import SourceFile
+from data_pipeline.sources import SPLIT_FILES, SourceFile
 from data_pipeline.splitting import hashed_split
 
 _SECONDS_BETWEEN_NEWS = 5
@@ -39,9 +39,9 @@ def read_corpus(
         if some_are_placed and not file.split:
             stray = "it lies outside the train, valid and test folders, so its content chose its split"
             report = dataclasses.replace(report, warnings=(*report.warnings, stray))
-        split, music = placed[0]
-        only_split = split if all(other == split for other, _ in placed) else None
-        number = len(splits[split]) if len(placed) == 1 else None
+        its_splits = {split for split, _ in placed}
+        only_split = its_splits.pop() if len(its_splits) == 1 else None
+        number = len(splits[only_split]) if only_split and len(placed) == 1 else None
         reports.append(dataclasses.replace(report, status="ok", split=only_split, piece=number))
         for split, music in placed:
             splits[split].append(music)
@@ -80,7 +80,8 @@ def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
 
 def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, Music]]:
     """Each piece of a file, named and in the task's form, with its split."""
-    if not contents.music:
+    is_empty_split = file.name in SPLIT_FILES.values() and not contents.dropped
+    if not contents.music and not is_empty_split:
         raise DataError(why_empty(contents))
     placed: list[tuple[str, Music]] = []
     for number, music in enumerate(contents.music):

@@ -97,7 +97,7 @@ def require_pieces(dataset: Dataset) -> None:
     if not dataset.files:
         raise DataError(f"{dataset.name} holds no music files. These are read: {' '.join(READERS)}")
     if os.path.isfile(os.path.expanduser(dataset.name)):
-        raise DataError(f"Cannot use {dataset.name}: {dataset.files[0].reason}.")
+        raise DataError(f"Cannot use {dataset.name}: {dataset.files[0].reason or 'it has no notes'}.")
     raise DataError("\n".join([f"No file in {dataset.name} can be used.", *summary(dataset)[1:]]))
 
 

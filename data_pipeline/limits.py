@@ -21,11 +21,14 @@ class Limit(NamedTuple):
 _SHORTEN = "Split it into shorter pieces"
 _DIVIDE = "Divide it into several files in one folder"
 
-FILE_BYTES = Limit(128 * 2**20, "bytes in a file", _DIVIDE)
+FILE_BYTES = Limit(256 * 2**20, "bytes in a file", _DIVIDE)
+MIDI_BYTES = Limit(32 * 2**20, "bytes in a MIDI file", _SHORTEN)
 UNPACKED_BYTES = Limit(512 * 2**20, "bytes of unpacked matrices", _DIVIDE)
 SCORE_BYTES = Limit(48 * 2**20, "bytes of unpacked MusicXML", "Export it as MIDI")
 SCORE_ELEMENTS = Limit(1_500_000, "MusicXML elements", "Export it as MIDI")
 ROLL_TEXT_BYTES = Limit(48 * 2**20, "bytes of JSON or pickle", _DIVIDE)
+ROLL_VALUES = Limit(16_000_000, "values in a file of rolls", _DIVIDE)
+BARS = Limit(200_000, "bars, whether written in all parts or played", "Check its repeats, or export it as MIDI")
 MESSAGES = Limit(2_000_000, "MIDI messages in a file", _SHORTEN)
 NOTES = Limit(500_000, "notes in a piece", _SHORTEN)
 CHORD = Limit(1024, "notes that start together", "Remove the doubled parts")

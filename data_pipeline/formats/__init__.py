@@ -9,16 +9,24 @@ from data_pipeline.cache import cached
 from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.files import read_bytes
-from data_pipeline.formats import mat, midi
+from data_pipeline.formats import five_tuples, json_rolls, mat, midi, musicxml, pickled_rolls
+from data_pipeline.formats.midi_writer import midi_bytes, write_midi
 from data_pipeline.pieces import Piece
+
+__all__ = ["READERS", "midi_bytes", "read_file", "read_piece", "write_midi"]
 
 Reader = Callable[[bytes], Contents]
 
 SCORE_READERS: dict[str, Reader] = {
     **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), midi.read),
+    **dict.fromkeys((".musicxml", ".xml", ".mxl"), musicxml.read),
 }
-TABLE_READERS: dict[str, Reader] = {}
-ROLL_READERS: dict[str, Reader] = {".mat": mat.read}
+TABLE_READERS: dict[str, Reader] = dict.fromkeys((".csv", ".tsv"), five_tuples.read)
+ROLL_READERS: dict[str, Reader] = {
+    ".mat": mat.read,
+    ".json": json_rolls.read,
+    **dict.fromkeys((".pickle", ".pkl"), pickled_rolls.read),
+}
 READERS = SCORE_READERS | TABLE_READERS | ROLL_READERS
 
 

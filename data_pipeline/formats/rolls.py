@@ -12,8 +12,6 @@ from data_pipeline.pieces import NUM_PITCHES, Roll
 from data_pipeline.splitting import named_split
 
 _LOWEST_PITCH_BY_WIDTH = {88: 21, NUM_PITCHES: 0}
-_LISTS = (list, tuple, set, frozenset)
-_MOST_VALUES = limits.Limit(32_000_000, "frames and notes in a file", limits.FILE_BYTES.remedy)
 
 
 def collect(found: Any, to_roll: Callable[[Any, str], Roll]) -> Contents:
@@ -35,7 +33,7 @@ def collect(found: Any, to_roll: Callable[[Any, str], Roll]) -> Contents:
                 raise DataError(f"piece {name}: {error}") from error
             # A pickle can refer to one long piece any number of times.
             values += len(roll) + len(roll.pitch)
-            _MOST_VALUES.check(values)
+            limits.ROLL_VALUES.check(values)
             if len(roll.pitch):
                 music.append(roll)
                 splits.append(split)
@@ -67,7 +65,7 @@ def from_lists(frames: Any, name: str) -> Roll:
     if not isinstance(frames, list | tuple):
         raise DataError("it is not a list of frames")
     limits.FRAMES.check(len(frames))
-    if not all(isinstance(frame, _LISTS) for frame in frames):
+    if not all(isinstance(frame, list | tuple) for frame in frames):
         raise DataError("each frame must be a list of MIDI pitches")
     limits.ROLL_NOTES.check(sum(map(len, frames)))
     for number, frame in enumerate(frames):
@@ -84,6 +82,6 @@ def from_nested_lists(found: Any) -> Contents:
     """As `collect`, for lists of pitches. A list that is only two deep is one piece."""
     if isinstance(found, list | tuple):
         first = next((item for item in found if isinstance(item, list | tuple) and item), None)
-        if first and not isinstance(first[0], _LISTS):
+        if first and not isinstance(first[0], list | tuple):
             found = [found]
     return collect(found, from_lists)

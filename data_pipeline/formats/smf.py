@@ -48,6 +48,7 @@ class Scan(NamedTuple):
 
 def scan(data: bytes) -> Scan:
     """Every complete message of a MIDI file."""
+    limits.MIDI_BYTES.check(len(data))
     data = _unwrap(data)
     kind, declared, division = (int.from_bytes(data[i : i + 2]) for i in (8, 10, 12))
     if division == 0 or (division & 0x8000 and not division & 0xFF):
