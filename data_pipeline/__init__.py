@@ -1,0 +1,62 @@
+"""Files to pieces, pieces to columns and padded batches, and pieces back to files. NumPy only."""
+
+from data_pipeline.batches import TrainingStream, pack, padded_batches
+from data_pipeline.columns import (
+    END,
+    NO_TARGET,
+    NUM_SYMBOLS,
+    TIMING_ROWS,
+    Columns,
+    packed_columns,
+    to_columns,
+    transpose,
+)
+from data_pipeline.constraints import Constrained, Wishes, constrain
+from data_pipeline.datasets import BENCHMARKS, load_dataset, load_datasets
+from data_pipeline.errors import DataError, WalderError
+from data_pipeline.events import quantise
+from data_pipeline.formats import read_piece, write_midi
+from data_pipeline.grid import to_piece, to_roll
+from data_pipeline.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
+from data_pipeline.pooling import pool
+from data_pipeline.scales import range_pitches, scale_pitches
+from data_pipeline.slots import ConstraintError
+from data_pipeline.voices import add_voices
+
+__all__ = [
+    "BENCHMARKS",
+    "END",
+    "NO_TARGET",
+    "NUM_SYMBOLS",
+    "TICKS_PER_QUARTER",
+    "TIMING_ROWS",
+    "Arrangement",
+    "Columns",
+    "Constrained",
+    "ConstraintError",
+    "DataError",
+    "Dataset",
+    "Part",
+    "Piece",
+    "Roll",
+    "TrainingStream",
+    "WalderError",
+    "Wishes",
+    "add_voices",
+    "constrain",
+    "load_dataset",
+    "load_datasets",
+    "pack",
+    "packed_columns",
+    "padded_batches",
+    "pool",
+    "quantise",
+    "range_pitches",
+    "read_piece",
+    "scale_pitches",
+    "to_columns",
+    "to_piece",
+    "to_roll",
+    "transpose",
+    "write_midi",
+]

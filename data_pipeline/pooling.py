@@ -7,23 +7,34 @@ import numpy as np
 
 from data_pipeline.errors import DataError
 from data_pipeline.pieces import Dataset, Music, Roll
+from data_pipeline.voices import restruck
 
 
 def pool(
-    datasets: Sequence[Dataset], repeats: Sequence[int] = (), notify: Callable[[str], None] = lambda message: None
+    datasets: Sequence[Dataset],
+    repeats: Sequence[int] = (),
+    restruck_repeats: Sequence[int] = (),
+    notify: Callable[[str], None] = lambda message: None,
 ) -> tuple[list[Music], list[Music]]:
-    """The training and validation pieces of all datasets. `repeats` says how often an epoch holds each dataset."""
-    if repeats and len(repeats) != len(datasets):
-        raise DataError(f"--repeats needs one number for each of the {len(datasets)} entries of --data.")
+    """The training and validation pieces of all datasets.
+
+    `repeats` says how often an epoch holds each dataset, and `restruck_repeats` how often its `restruck` version.
+    """
+    counts = repeats or [1] * len(datasets), restruck_repeats or [0] * len(datasets)
+    if any(len(numbers) != len(datasets) for numbers in counts):
+        raise DataError(f"Repeats need one number for each of the {len(datasets)} entries of --data.")
     train: list[Music] = []
     valid: list[Music] = []
-    for dataset, times in zip(datasets, repeats or [1] * len(datasets), strict=True):
-        if dataset.splits["train"] and not dataset.whole:
-            train += dataset.splits["train"] * times
+    for dataset, times, times_restruck in zip(datasets, *counts, strict=True):
+        pieces = dataset.splits["train"]
+        if pieces and not dataset.whole:
             valid += dataset.splits["valid"]
         else:
             notify(f"{dataset.name} has no separate training split, so all of its pieces are trained on.")
-            train += dataset.select("all") * times
+            pieces = dataset.select("all")
+        train += pieces * times
+        if times_restruck:
+            train += [piece if isinstance(piece, Roll) else restruck(piece) for piece in pieces] * times_restruck
     if not valid:
         notify(
             "There are too few pieces to hold any out for validation. The training pieces stand in: their score "

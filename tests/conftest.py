@@ -3,11 +3,17 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA_DIR = Path(os.environ.get("WALDER_DATA_DIR") or SHARED / "data")
+
+jax.config.update("jax_num_cpu_devices", 2)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+# Tiny models run quickly unoptimised, and compiling is most of the suite's time.
+jax.config.update("jax_disable_most_optimizations", True)
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("quick")

@@ -13,7 +13,9 @@ def symbols_from(lower_bound: Int[Array, "*batch"], count: int) -> Bool[Array, "
     return jax.lax.broadcasted_iota(jnp.int32, (*lower_bound.shape, count), lower_bound.ndim) >= lower_bound[..., None]
 
 
-def bounded_log_softmax(logits: Float[Array, "*batch S"], lower_bound: Int[Array, "*batch"]) -> Float[Array, "*batch S"]:
+def bounded_log_softmax(
+    logits: Float[Array, "*batch S"], lower_bound: Int[Array, "*batch"]
+) -> Float[Array, "*batch S"]:
     """log p(s) = z_s - log Σ_{r ≥ bound} exp z_r at or above the bound, and -inf below it.
 
     >>> bounded_log_softmax(jnp.zeros(3), jnp.array(2)).tolist()

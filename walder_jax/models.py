@@ -4,9 +4,10 @@ import dataclasses
 from typing import Any
 
 from walder_jax.model import Model
+from walder_jax.motif import MotifModel
 from walder_jax.paper import PaperModel
 
-MODELS: dict[str, type[Model]] = {"paper": PaperModel}
+MODELS: dict[str, type[Model]] = {"paper": PaperModel, "motif": MotifModel}
 
 
 def to_config(model: Model) -> dict[str, Any]:

@@ -16,6 +16,9 @@ from walder_jax.likelihood import batch_loss
 from walder_jax.model import Model, Params, State
 from walder_jax.recipe import Recipe
 
+# Narrower matrices learn faster under Adam.
+_MUON_WIDTH = 160
+
 
 class TrainState(NamedTuple):
     """All that one step hands to the next. `carry` is the model's state in each lane."""
@@ -31,11 +34,16 @@ def make_optimizer(recipe: Recipe) -> optax.GradientTransformation:
     def matrices(params: Params) -> Any:
         return jax.tree.map(lambda leaf: leaf.ndim == 2, params)
 
+    def kinds(params: Params) -> Any:
+        return jax.tree.map(
+            lambda leaf: "muon" if leaf.ndim == 2 and min(leaf.shape) >= _MUON_WIDTH else "adam", params
+        )
+
+    update = optax.adamw(1.0, weight_decay=recipe.weight_decay, mask=matrices)
     if recipe.optimizer == "muon":
         # This scale gives Muon's updates the size of Adam's, so one learning rate serves both.
-        update = optax.contrib.muon(1.0, beta=0.9, weight_decay=recipe.weight_decay, consistent_rms=0.2)
-    else:
-        update = optax.adamw(1.0, weight_decay=recipe.weight_decay, mask=matrices)
+        muon = optax.contrib.muon(1.0, beta=0.9, weight_decay=recipe.weight_decay, consistent_rms=0.2)
+        update = optax.partition({"muon": muon, "adam": update}, kinds)
     return optax.chain(optax.clip_by_global_norm(recipe.clip_norm) if recipe.clip_norm else optax.identity(), update)
 
 

@@ -5,7 +5,8 @@ import math
 
 OPTIMIZERS = ("adam", "muon")
 SCHEDULES = ("constant", "linear")
-_WARM_UP_STEPS = 30
+# Warming up takes the shorter of these.
+_WARM_UP_STEPS, _WARM_UP_SHARE = 30, 0.2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Recipe:
         """The learning rate of a step."""
         if self.schedule == "constant":
             return self.learning_rate
-        return self.learning_rate * min((step + 1) / _WARM_UP_STEPS, 1.0) * (1 - spent)
+        warmed_up = max((step + 1) / _WARM_UP_STEPS, spent / _WARM_UP_SHARE)
+        return self.learning_rate * min(warmed_up, 1.0) * (1 - spent)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -51,6 +51,11 @@ class Score:
         residuals = np.array([piece.sum() - self.mean * len(piece) for piece in self.by_piece])
         return float(np.sqrt(pieces / (pieces - 1) * np.sum(residuals**2)) / self.count)
 
+    def summary(self) -> dict[str, Any]:
+        """The totals as plain data."""
+        totals = ("count", "log_likelihood", "mean", "standard_error")
+        return {"pieces": len(self.by_piece)} | {name: getattr(self, name) for name in totals}
+
 
 def score_window(
     model: Model, variables: dict[str, Any], state: State, columns: Columns

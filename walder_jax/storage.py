@@ -1,6 +1,7 @@
 """Arrays through Orbax and records as JSON, both checked when they are read back."""
 
 import json
+import logging
 import os
 import zlib
 from pathlib import Path
@@ -22,11 +23,15 @@ class DamagedCheckpointError(WalderError):
 
 def save_arrays(path: Path, tree: PyTree) -> int:
     """Writes NumPy arrays to a new Orbax folder, and returns their checksum."""
+    logger = logging.getLogger("absl")
+    logger.addFilter(_is_not_about_ocdbt)
     try:
         _checkpointer().save(path.absolute(), tree)
     except ValueError as error:
         # TensorStore reports a failed write, such as on a full disk, as a ValueError.
         raise OSError(str(error).split(" [")[0]) from error
+    finally:
+        logger.removeFilter(_is_not_about_ocdbt)
     return _checksum(tree)
 
 
@@ -68,6 +73,11 @@ def flush_to_disk(folder: Path) -> None:
         if path.is_file():
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
+
+
+def _is_not_about_ocdbt(record: logging.LogRecord) -> bool:
+    """Orbax warns at each save that it has no OCDBT files to merge, though it was told to write none."""
+    return "Skipping merge of OCDBT" not in record.getMessage()
 
 
 def _checksum(tree: PyTree) -> int:

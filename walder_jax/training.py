@@ -40,6 +40,19 @@ class Outcome(NamedTuple):
     progress: Progress
     epochs: float
 
+    @property
+    def valid(self) -> float:
+        """The validation score of the checkpoint that `load_model` returns."""
+        return max(self.progress.best_valid, -math.inf if self.progress.valid is None else self.progress.valid)
+
+    def summary(self) -> str:
+        """Two sentences for a person."""
+        progress = self.progress
+        return (
+            f"Stopped ({self.reason}) after {progress.step:,} steps, {self.epochs:.3g} epochs and "
+            f"{progress.minutes:.1f} minutes. The best validation score is {self.valid:.4f}, at step {progress.step_to_use:,}."
+        )
+
 
 @dataclasses.dataclass(frozen=True)
 class Watcher:
@@ -73,7 +86,9 @@ def train(
     with contextlib.ExitStack() as stack:
         if jax.process_index() == 0:
             stack.enter_context(workdirs.claim(workdir, identity))
-        run = _Run(model, recipe, train_pieces, valid_pieces, workdir, params, watcher or Watcher(), mesh or lane_mesh())
+        run = _Run(
+            model, recipe, train_pieces, valid_pieces, workdir, params, watcher or Watcher(), mesh or lane_mesh()
+        )
         if run.curves:
             stack.callback(run.curves.close)
         return run.until_done()
@@ -146,7 +161,9 @@ class _Run:
         )
         spare = self.lanes - recipe.batch_size
         carry = jax.tree.map(lambda x: np.pad(x, [(0, spare)] + [(0, 0)] * (x.ndim - 1)), state.carry)
-        placed = TrainState(place(state.params, self.mesh), place(state.optimizer, self.mesh), place(carry, self.mesh, 0))
+        placed = TrainState(
+            place(state.params, self.mesh), place(state.optimizer, self.mesh), place(carry, self.mesh, 0)
+        )
         return placed, progress, progress.step if restored else None
 
     def _update(self, **changes: Any) -> None:
@@ -206,7 +223,9 @@ class _Run:
         scores = {"train": self._epoch_score(), "valid": valid} if self.progress.epoch_count else {"valid": valid}
         self._log(**scores)
         listed = ", ".join(f"{split} {value:.4f}" for split, value in scores.items())
-        self.watcher.notify(f"Epoch {self.progress.step / self.steps_per_epoch:.4g}, step {self.progress.step}: {listed}")
+        self.watcher.notify(
+            f"Epoch {self.progress.step / self.steps_per_epoch:.4g}, step {self.progress.step}: {listed}"
+        )
         return valid
 
     def _keep_if_best(self) -> None:
@@ -232,7 +251,9 @@ class _Run:
 
     def _require_finite(self, what: str, value: float) -> None:
         if not math.isfinite(value):
-            kept = "Nothing was saved" if self.saved_step is None else f"The checkpoint of step {self.saved_step} is kept"
+            kept = (
+                "Nothing was saved" if self.saved_step is None else f"The checkpoint of step {self.saved_step} is kept"
+            )
             raise WalderError(
                 f"The {what} became {value} at step {self.progress.step}. {kept}. "
                 "Run the command again with a lower --learning_rate."

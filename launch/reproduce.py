@@ -1,0 +1,48 @@
+"""Reruns the paper's experiments, and prints its tables with our scores. Run it again to resume.
+
+python -m launch.reproduce
+python -m launch.reproduce --data=jsb --variants=plain --hidden_size=256 --max_minutes=10
+"""
+
+import functools
+from pathlib import Path
+
+from absl import flags
+
+from data_pipeline.datasets import load_dataset
+from data_pipeline.files import write_atomically
+from data_pipeline.pieces import TASKS
+from data_pipeline.published import DATASETS, VARIANTS
+from data_pipeline.results import experiment_tables
+from launch import cli, progress, runtime, training_flags
+from walder_jax.experiments import plan, read_results, run_experiment
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("output", "runs/reproduce", "Folder for runs, results and tables.md.", flag_values=FLAGS)
+for _name, _choices in {"tasks": TASKS, "variants": VARIANTS, "data": DATASETS}.items():
+    flags.DEFINE_list(_name, list(_choices), "The subset to run.", flag_values=FLAGS)
+    flags.register_validator(_name, set(_choices).issuperset, f"choose from {','.join(_choices)}.", FLAGS)
+cli.define_data_flags(FLAGS)
+training_flags.define(FLAGS)
+FLAGS["augment"].help = "Has no effect here: each variant decides."
+
+
+def main() -> None:
+    runtime.tune()
+    output, recipe = Path(FLAGS.output), training_flags.recipe_from(FLAGS)
+    load = functools.partial(load_dataset, data_dir=FLAGS.data_dir, notify=cli.say)
+    experiments = plan(FLAGS.tasks, FLAGS.variants, FLAGS.data)
+    for number, experiment in enumerate(experiments, 1):
+        model = training_flags.model_from(FLAGS, experiment.task)
+        cli.say(f"Run {number} of {len(experiments)}: {experiment.name(model)}")
+        with progress.watch_training() as watcher:
+            record = run_experiment(experiment, model, recipe, load, output, watcher)
+        if record is None or watcher.should_stop():
+            cli.say("Run the same command to resume.")
+            raise SystemExit(130)
+        write_atomically(output / "tables.md", experiment_tables(read_results(output)).encode())
+    print(experiment_tables(read_results(output)), end="")
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)

@@ -1,0 +1,75 @@
+"""Writes new pitches for a rhythm, harmonies for a melody, or piano rolls, and a page to hear them on.
+
+python -m launch.sample --rhythm=tune.mid --output=samples --num_samples=4
+python -m launch.sample --rhythm=melody.mid --add_voices=3 --formats=mid,wav,png --output=samples
+"""
+
+from pathlib import Path
+
+import jax
+from absl import flags
+
+from data_pipeline.constraints import Wishes
+from data_pipeline.errors import WalderError
+from data_pipeline.files import refuse_overwriting
+from data_pipeline.lines import SIDES
+from data_pipeline.render.gallery import FORMATS, planned_files, write_gallery
+from data_pipeline.sample_files import MANIFEST, to_takes, write_manifest
+from data_pipeline.voices import MAX_VOICES, VOICE_RHYTHMS
+from launch import cli, inputs, progress, runtime
+from walder_jax.checkpoints import load_model
+from walder_jax.composing import compose
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("checkpoint", None, "A workdir. By default a bundled model.", flag_values=FLAGS)
+flags.DEFINE_string("output", None, "Folder for the samples.", required=True, flag_values=FLAGS)
+flags.DEFINE_string("rhythm", None, "A file, or anything that --data takes.", flag_values=FLAGS)
+inputs.define_split(FLAGS)
+flags.DEFINE_integer("frames", None, "Length of a roll model's samples.", 1, 100_000, flag_values=FLAGS)
+flags.DEFINE_integer("num_samples", 1, "Samples of each rhythm.", 1, 100_000, flag_values=FLAGS)
+flags.DEFINE_integer("seed", 0, "Another seed gives other samples.", 0, 2**31 - 1, flag_values=FLAGS)
+flags.DEFINE_float("temperature", 1.0, "Below 1 is safer, above 1 wilder.", 0, 1000, flag_values=FLAGS)
+flags.DEFINE_float("top_p", 1.0, "Draw among the likeliest pitches that make up this share.", 0, 1, flag_values=FLAGS)
+flags.DEFINE_list("keep_tracks", [], "These tracks keep their pitches, such as 0,2.", flag_values=FLAGS)
+flags.register_validator("keep_tracks", lambda ts: all(t.isdecimal() for t in ts), "give track numbers.", FLAGS)
+flags.DEFINE_enum("keep", None, SIDES, "The top or bottom line keeps its pitches.", flag_values=FLAGS)
+flags.DEFINE_float("prime_beats", 0, "The notes of this many opening quarters stay.", 0, flag_values=FLAGS)
+flags.DEFINE_integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES, flag_values=FLAGS)
+flags.DEFINE_enum("voice_rhythm", "notes", VOICE_RHYTHMS, "Added voices move on notes or beats.", flag_values=FLAGS)
+flags.DEFINE_string("scale", None, 'Scale of the new notes, such as "D minor".', flag_values=FLAGS)
+flags.DEFINE_string("pitch_range", None, "Range of the new notes, such as 48:84.", flag_values=FLAGS)
+flags.DEFINE_integer(
+    "particles", None, "Look-ahead. By default 64 with kept notes, else 1.", 1, 4096, flag_values=FLAGS
+)
+flags.DEFINE_bool("beam", False, "Take the likeliest result of a beam as wide as --particles.", flag_values=FLAGS)
+flags.DEFINE_list("formats", ["mid"], f"Any of {','.join(FORMATS)}.", flag_values=FLAGS)
+flags.register_validator(
+    "formats", lambda names: set(names) <= set(FORMATS), f"choose from {','.join(FORMATS)}.", FLAGS
+)
+
+
+def main() -> None:
+    if FLAGS.rhythm is None and FLAGS.frames is None:
+        raise WalderError("Give --rhythm (a MIDI file, say), or --frames for a roll model.")
+    runtime.tune()
+    model, params, _ = load_model(FLAGS.checkpoint or f"pretrained-{'roll' if FLAGS.frames else 'notes'}", cli.say)
+    selections = inputs.select(FLAGS, FLAGS.rhythm, model.task) if FLAGS.rhythm else []
+    sources = [piece for selection in selections for piece in selection.pieces]
+    names = ("keep", "prime_beats", "add_voices", "voice_rhythm", "scale", "pitch_range")
+    wishes = Wishes([int(track) for track in FLAGS.keep_tracks], **{name: FLAGS[name].value for name in names})
+    search = {name: FLAGS[name].value for name in ("temperature", "top_p", "particles", "beam")}
+    with progress.share_bar("Sampling") as show:
+        key = jax.random.key(FLAGS.seed)
+        compositions = compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **search)
+
+    takes, output = to_takes(compositions), Path(FLAGS.output)
+    planned = [*planned_files(takes, FLAGS.formats, output), output / MANIFEST]
+    refuse_overwriting(inputs.files(FLAGS, FLAGS.rhythm), planned)
+    page = write_gallery(takes, FLAGS.formats, output, cli.say)
+    write_manifest(takes, output)
+    cli.say(f"Wrote {len(takes)} sample{'s' * (len(takes) != 1)} to {output}. To hear and see them, open:")
+    print(page.absolute())
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)

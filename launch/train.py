@@ -1,0 +1,50 @@
+"""Trains a model, or resumes the run in --workdir.
+
+python -m launch.train --flagfile=nott.flags --hidden_size=256 --max_minutes=10
+python -m launch.train --data=my_midi --workdir=runs/mine --flagfile=motif.flags --init_from=pretrained-notes
+"""
+
+import jax
+from absl import flags
+
+from data_pipeline.datasets import load_datasets
+from data_pipeline.pieces import TASKS
+from data_pipeline.pooling import pool
+from launch import cli, progress, runtime, training_flags
+from walder_jax.checkpoints import load_model
+from walder_jax.training import train
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
+flags.DEFINE_string("workdir", None, "Folder for checkpoints and curves.", required=True, flag_values=FLAGS)
+flags.DEFINE_enum("task", "notes", TASKS, "Pitches under a given rhythm, or piano rolls.", flag_values=FLAGS)
+flags.DEFINE_string("init_from", None, "Checkpoint to fine-tune. It fixes task and shape.", flag_values=FLAGS)
+flags.DEFINE_list("repeats", [], "How often an epoch holds each entry of --data, such as 4,1.", flag_values=FLAGS)
+flags.DEFINE_list("restruck_repeats", [], "Likewise, with held notes struck again at each onset.", flag_values=FLAGS)
+for _name in ("repeats", "restruck_repeats"):
+    flags.register_validator(_name, lambda counts: all(map(str.isdecimal, counts)), "give whole numbers.", FLAGS)
+cli.define_data_flags(FLAGS)
+training_flags.define(FLAGS)
+runtime.define_cluster_flags(FLAGS)
+
+
+def main() -> None:
+    runtime.tune()
+    with runtime.cluster(FLAGS):
+        base, params, _ = load_model(FLAGS.init_from, cli.say) if FLAGS.init_from else (None, None, None)
+        model = training_flags.model_from(FLAGS, FLAGS.task, base)
+        datasets = load_datasets(
+            FLAGS.data, model.task, data_dir=FLAGS.data_dir, splits=("train", "valid"), notify=cli.say
+        )
+        pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
+        with progress.watch_training() as watcher:
+            outcome = train(model, training_flags.recipe_from(FLAGS), *pieces, FLAGS.workdir, params, watcher)
+    if jax.process_index() == 0:
+        print(f"{outcome.summary()} It is saved in {FLAGS.workdir}.")
+    if outcome.reason == "interrupted":
+        cli.say("Run the same command to resume.")
+        raise SystemExit(130)
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)

@@ -1,0 +1,20 @@
+from helpers import random_piece
+
+from data_pipeline.pieces import Dataset
+from data_pipeline.pooling import pool
+
+A, B, C, D = (random_piece(seed) for seed in range(4))
+
+
+def dataset(train=(), valid=(), test=()):
+    return Dataset("mine", {"train": train, "valid": valid, "test": test})
+
+
+def test_pooling_repeats_training_pieces_and_never_touches_the_test_split():
+    assert pool([dataset((A,), (B,), (C,)), dataset((D,))], [2, 1]) == ([A, A, D], [B])
+
+
+def test_pieces_that_all_fell_outside_the_training_split_are_trained_on_with_a_notice():
+    notices = []
+    assert pool([dataset(valid=(A,), test=(B,))], notify=notices.append) == ([A, B], [A, B])
+    assert "all of its pieces are trained on" in notices[0]

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from helpers import Q
+from hypothesis import given
+from hypothesis import strategies as st
+
+from data_pipeline.pieces import Piece
+from data_pipeline.voices import add_voices, restruck, tidy_timing
+
+# The half note is followed by a rest of two beats.
+START = np.array([1, 2, 2.5, 3, 4, 8, 9.5, 10]) * Q
+END = np.array([2, 2.5, 3, 4, 6, 9.5, 10, 12]) * Q
+MELODY = Piece.from_notes([72, 74, 76, 77, 79, 76, 74, 72], START, END)
+
+
+def played_by_hand(seed):
+    rng = np.random.default_rng(seed)
+    return Piece.from_notes(MELODY.pitch, START + rng.integers(-150, 150, 8), END + rng.integers(-350, 200, 8))
+
+
+@given(st.integers(0, 10_000))
+def test_loose_playing_tidies_to_the_written_melody(seed):
+    tidy = tidy_timing(played_by_hand(seed))
+    np.testing.assert_array_equal([tidy.start, tidy.end], [START, END])
+
+
+@pytest.mark.parametrize(("rhythm", "beats"), [("notes", START / Q), ("beats", [1, 2, 3, 4, 5, 8, 9, 10, 11])])
+def test_each_voice_has_its_own_track_and_rests_with_the_melody(rhythm, beats):
+    piece, _ = add_voices(MELODY, 3, rhythm)
+    for track in (1, 2, 3):
+        voice = piece.track == track
+        np.testing.assert_array_equal(piece.start[voice] / Q, beats)
+        assert (piece.end - piece.start)[voice].sum() == (END - START).sum()
+
+
+@given(st.integers(0, 10_000))
+def test_new_voices_start_with_the_player_whose_notes_are_untouched(seed):
+    melody = played_by_hand(seed)
+    piece, _ = add_voices(melody, 2)
+    np.testing.assert_array_equal(piece.start, np.tile(melody.start, 3))
+    np.testing.assert_array_equal([piece.pitch[:8], piece.end[:8]], [melody.pitch, melody.end])
+
+
+def test_restriking_splits_held_notes_at_every_onset():
+    piece = restruck(Piece.from_notes([72, 60, 62], [0, 0, Q], [3 * Q, Q // 2, 2 * Q]))
+    notes = [(72, 0, Q), (72, Q, 3 * Q), (60, 0, Q // 2), (62, Q, 2 * Q)]
+    assert list(zip(piece.pitch, piece.start, piece.end, strict=True)) == notes

@@ -1,0 +1,81 @@
+"""How the particles of one piece take a step: by sequential Monte Carlo, or by beam search.
+
+Suffixes: P particles, S symbols. One particle of sequential Monte Carlo is plain ancestral sampling.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+_COLDEST = 1e-4
+
+
+class Choice(NamedTuple):
+    """For each new particle its parent, symbol and log-weight, and which one to return if the piece ends here."""
+
+    parent: Int[Array, " P"]
+    symbol: Int[Array, " P"]
+    log_weight: Float[Array, " P"]
+    pick: Int[Array, ""]
+
+
+def draw(
+    key: PRNGKeyArray,
+    log_weight_P: Float[Array, " P"],
+    log_prob_PS: Float[Array, "P S"],
+    allowed_PS: Bool[Array, "P S"],
+    temperature: float = 1.0,
+    top_p: float | None = None,
+) -> Choice:
+    """Weighs each particle by the chance that it obeys this column, resamples if need be, then draws.
+
+    With many particles, the pick follows the tempered model conditioned on every constraint, later ones too.
+    """
+    resample_key, symbol_key, pick_key = jax.random.split(key, 3)
+    tempered_PS = jax.nn.log_softmax(log_prob_PS / jnp.maximum(temperature, _COLDEST))
+    masked_PS = jnp.where(allowed_PS, tempered_PS, -jnp.inf)
+    parent_P, log_weight_P = resample(resample_key, log_weight_P + jax.nn.logsumexp(masked_PS, -1))
+    masked_PS = masked_PS[parent_P] if top_p is None else nucleus(masked_PS[parent_P], top_p)
+    symbol_P = jax.random.categorical(symbol_key, masked_PS)
+    return Choice(parent_P, symbol_P, log_weight_P, jax.random.categorical(pick_key, log_weight_P))
+
+
+def extend_beam(
+    log_weight_P: Float[Array, " P"], log_prob_PS: Float[Array, "P S"], allowed_PS: Bool[Array, "P S"]
+) -> Choice:
+    """Keeps the likeliest continuations. The weights are the log-likelihoods, less that of the best."""
+    totals_PS = jnp.where(allowed_PS, log_weight_P[:, None] + log_prob_PS, -jnp.inf)
+    total_P, place_P = jax.lax.top_k(totals_PS.ravel(), len(log_weight_P))
+    parent_P, symbol_P = jnp.divmod(place_P, log_prob_PS.shape[1])
+    return Choice(parent_P, symbol_P, _relative(total_P), jnp.int32(0))
+
+
+def resample(key: PRNGKeyArray, log_weight_P: Float[Array, " P"]) -> tuple[Int[Array, " P"], Float[Array, " P"]]:
+    """Systematic resampling, when under half of the particles are effective. Dead ones are never parents."""
+    count = len(log_weight_P)
+    log_weight_P = _relative(log_weight_P)
+    weight_P = jnp.exp(log_weight_P)
+    cumulative_P = jnp.cumsum(weight_P)
+    total = cumulative_P[-1]
+    points_P = (jnp.arange(count, dtype=jnp.float32) + jax.random.uniform(key)) / count * total
+    parent_P = jnp.sum(cumulative_P[None] <= points_P[:, None], -1, dtype=jnp.int32)
+    # Rounding can put the last point at the very total.
+    parent_P = jnp.minimum(parent_P, jnp.where(weight_P > 0, jnp.arange(count), 0).max())
+    needed = total**2 <= count / 2 * jnp.sum(weight_P**2)
+    needed &= total > 0
+    return jnp.where(needed, parent_P, jnp.arange(count)), jnp.where(needed, 0, log_weight_P)
+
+
+def nucleus(logits: Float[Array, "*batch S"], top_p: float) -> Float[Array, "*batch S"]:
+    """Keeps the fewest likeliest symbols whose probabilities reach `top_p`."""
+    ranked = jnp.sort(logits, descending=True)
+    probs = jax.nn.softmax(ranked)
+    threshold = jnp.where(jnp.cumsum(probs, -1) - probs < top_p, ranked, ranked[..., :1]).min(-1, keepdims=True)
+    return jnp.where(logits >= threshold, logits, -jnp.inf)
+
+
+def _relative(log_weight_P: Array) -> Array:
+    best = log_weight_P.max()
+    return log_weight_P - jnp.where(best > -jnp.inf, best, 0)
