@@ -124,6 +124,14 @@ def test_any_piece_keeps_every_note_near_its_time(path, notes, metres):
     assert np.abs(found[:, 1] - given[:, 1]).max() <= Q / 4
 
 
+def test_an_orchestra_is_written_without_complaint(path, capfd):
+    piece = Piece.from_notes(50 + np.arange(18), 0, Q, np.arange(18))
+    root = written(piece, path)
+    assert read_notes(root) == notes_of(piece)
+    assert not root.findall(".//creator") + root.findall(".//midi-channel")
+    assert capfd.readouterr().err == ""
+
+
 def test_names_stay_text_and_every_note_is_engraved(path):
     piece = melody([60, 62, 64], [Q, Q, Q])
     piece = dataclasses.replace(piece, name="<a>&\0\udce9", arrangement=Arrangement((Part(0, 0, "<script>"),)))

@@ -49,7 +49,7 @@ def write_musicxml(piece: Piece, path: str | os.PathLike[str]) -> None:
         own = [staff for staff in staves if staff.track == track]
         parts = [stream.PartStaff() if len(own) > 1 else stream.Part() for _ in own]
         for place, (part, staff) in enumerate(zip(parts, own, strict=True)):
-            part.insert(0, _instrument(piece.arrangement, track))
+            part.insert(0, _instrument(piece.arrangement, track, len(score.parts)))
             # Voices are numbered through both staves of a part.
             _fill(part, staff, barlines, piece.arrangement, key, first_voice=1 + 2 * place)
             score.insert(0, part)
@@ -58,9 +58,10 @@ def write_musicxml(piece: Piece, path: str | os.PathLike[str]) -> None:
     _mark_tempos(score.parts[0], barlines, piece.arrangement)
 
     root = ScoreExporter(score, makeNotation=False).parse()
-    for identification in root.findall("identification"):
-        # music21 would sign as the composer, and date the file.
-        root.remove(identification)
+    # music21 would sign as the composer and date the file, and notation programs choose their own channels.
+    for tag in ("identification", "midi-channel"):
+        for parent in root.findall(f".//{tag}/.."):
+            parent[:] = [child for child in parent if child.tag != tag]
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True))
 
@@ -70,7 +71,9 @@ def engrave(musicxml: str | os.PathLike[str], path: str | os.PathLike[str]) -> N
     import verovio
 
     verovio.enableLog(verovio.LOG_OFF)
-    toolkit = verovio.toolkit()
+    # Verovio knows where its fonts are only in the thread that imported it.
+    toolkit = verovio.toolkit(False)
+    toolkit.setResourcePath(str(Path(verovio.__file__).parent / "data"))
     toolkit.setOptions(_PAGE)
     root = ElementTree.fromstring(Path(musicxml).read_bytes())
     for part in root.findall("part"):
@@ -80,13 +83,15 @@ def engrave(musicxml: str | os.PathLike[str], path: str | os.PathLike[str]) -> N
     write_atomically(path, toolkit.renderToSVG(1).encode())
 
 
-def _instrument(arrangement: Arrangement, track: int) -> Any:
+def _instrument(arrangement: Arrangement, track: int, staff_number: int) -> Any:
     from music21.instrument import Instrument
 
     part = arrangement.parts[track] if track < len(arrangement.parts) else Part(track, 0)
     instrument = Instrument()
     instrument.partName = instrument.instrumentName = printable(part.name.strip(), 40) or f"Track {track}"
     instrument.partId, instrument.instrumentId, instrument.midiProgram = f"P{track}", f"I{track}", part.program
+    # Left to share out channels itself, music21 complains aloud past 15 staves.
+    instrument.midiChannel = staff_number
     return instrument
 
 
