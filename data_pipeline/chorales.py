@@ -8,6 +8,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.sources import SourceFile
 
 CHORALES = "chorales"
+_KEYBOARD_PRELUDE = "bwv846"
 
 
 def chorale_files(source: str) -> list[SourceFile]:
@@ -18,6 +19,7 @@ def chorale_files(source: str) -> list[SourceFile]:
     # Importing music21 takes longer than reading all the chorales from the cache.
     package = importlib.util.find_spec("music21")
     paths = sorted(Path(package.origin).parent.glob("corpus/bach/bwv*.*x*l")) if package and package.origin else []
+    paths = [path for path in paths if path.stem != _KEYBOARD_PRELUDE]
     if not paths:
         raise DataError("The chorales come with music21, which is missing or has no corpus. Install it with pip.")
     return [SourceFile(path, path.name) for path in paths[: int(count) if count else None]]

@@ -1,19 +1,22 @@
 """Many files to one dataset, with an account of every file."""
 
+import contextlib
 import dataclasses
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_file, why_empty
 from data_pipeline.grid import to_roll
 from data_pipeline.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task
+from data_pipeline.read_ahead import reading_ahead
 from data_pipeline.sources import SPLIT_FILES, SourceFile
 from data_pipeline.splitting import hashed_split
 
 _SECONDS_BETWEEN_NEWS = 5
+_SECONDS_ALONE = 1.5
 _FILES_NAMED = 5
 
 
@@ -24,7 +27,7 @@ def read_corpus(
     splits: dict[str, list[Music]] = {split: [] for split in SPLITS}
     reports = []
     some_are_placed = any(file.split for file in files)
-    for file in _with_news(name, files, notify):
+    for file in _paced(name, files, notify):
         report = FileReport(file.name, "skipped")
         try:
             contents = read_file(file.path)
@@ -93,10 +96,17 @@ def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, 
     return placed
 
 
-def _with_news(name: str, files: Sequence[SourceFile], notify: Callable[[str], None] | None) -> Iterable[SourceFile]:
-    last = time.monotonic()
-    for done, file in enumerate(files):
-        if notify and time.monotonic() - last > _SECONDS_BETWEEN_NEWS:
-            notify(f"Reading {name}: {done:,} of {len(files):,} files.")
-            last = time.monotonic()
-        yield file
+def _paced(name: str, files: Sequence[SourceFile], notify: Callable[[str], None] | None) -> Iterator[SourceFile]:
+    """Yields the files. Where they turn out slow to read, reports progress and has a second process read ahead."""
+    began = last_news = time.monotonic()
+    alone = True
+    with contextlib.ExitStack() as stack:
+        for done, file in enumerate(files):
+            now = time.monotonic()
+            if alone and now - began > _SECONDS_ALONE and len(files) - done > max(done, 1):
+                stack.enter_context(reading_ahead([later.path for later in files[done + 1 :]]))
+                alone = False
+            if notify and now - last_news > _SECONDS_BETWEEN_NEWS:
+                notify(f"Reading {name}: {done:,} of {len(files):,} files.")
+                last_news = now
+            yield file

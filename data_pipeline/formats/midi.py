@@ -35,6 +35,8 @@ _LABEL_PATTERN = re.compile(rb"\x7dwalder1 (\d{1,2}) (\d{1,9})")
 def read(data: bytes) -> Contents:
     """The cleaned piece of a MIDI file, with its arrangement."""
     scan = smf.scan(data)
+    # Checked before the slower pairing, so that a refusal is quick.
+    limits.NOTES.check(sum(m[2] & 0xF0 == smf.NOTE_ON and m[4] > 0 for track in scan.tracks for m in track.voice))
     warnings = list(scan.warnings)
     tempos, signatures = _tempos_and_signatures(scan.tracks, warnings)
     clock = _clock(scan.division, tempos)
@@ -137,7 +139,6 @@ class _Performance:
         _end(unreleased, last_note)
         _end((note for keys in ringing.values() for notes in keys.values() for note in notes), last_note)
         self.oddities += Counter({"notes never released, and closed at the end": len(unreleased)})
-        limits.NOTES.check(len(self.notes))
 
     def _keep_drum(self, track: int, tick: int, status: int, key: int, value: int) -> None:
         if key <= 127:
@@ -187,7 +188,7 @@ def _clock(division: int, tempos: Sequence[tuple[int, int]]) -> Clock:
 
 
 def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]:
-    """The messages, apart from notes, that stay true whatever the pitches."""
+    """The messages, apart from notes, that stay true whatever the pitches. At one tick, resets come before settings."""
     for tick, status, kind, payload in track.other:
         if status == smf.META and kind in _KEPT_META:
             yield Event(number, clock(tick), smf.meta_message(kind, payload))

@@ -90,7 +90,7 @@ def read(data: bytes) -> Contents:
     counts = [sum(len(bar.notes) for bar in column) for column in columns]
     limits.NOTES.check(sum(counts[i] for i in order))
     # A staff that rests may be given a whole bar where the others have an upbeat.
-    lengths = [max(column, key=lambda bar: (bool(bar.notes), bar.length)).length for column in columns]
+    lengths = [max(((bool(bar.notes), bar.length) for bar in column), default=(0, 0))[1] for column in columns]
     played, now = [], Fraction(0)
     for i in order:
         played.append((i, now))
@@ -122,9 +122,10 @@ def _staves(part: Element, entry: Element) -> Iterator[_Staff]:
     score = Element("score-partwise")
     SubElement(SubElement(score, "part-list"), "score-part", id="P")
     SubElement(score, "part", id="P").extend(part.findall("measure"))
+    importer = MusicXMLImporter()
     with warnings.catch_warnings(action="ignore"):
-        streams = MusicXMLImporter().xmlRootToScore(score).parts
-    for stream in streams:
+        importer.xmlRootToScore(score, importer.stream)
+    for stream in importer.stream.parts:
         yield _Staff(name, program, list(_bars(list(stream.getElementsByClass("Measure")), shifts)))
 
 
@@ -221,7 +222,7 @@ def _arrange(
     tempos, signatures = {}, [(0, 0, 0)]
     for column, begins in played:
         tempos.update({_ticks(begins + max(offset, 0)): tempo for bar in column for offset, tempo in bar.tempos})
-        beats, unit = column[0].signature or (0, 0)
+        beats, unit = next((bar.signature for bar in column if bar.signature), (0, 0))
         if 0 < beats < 256 and unit.bit_count() == 1 and unit <= 128 and (beats, unit) != signatures[-1][1:]:
             signatures.append((_ticks(begins), beats, unit))
     events.sort(key=lambda event: event[:2])
