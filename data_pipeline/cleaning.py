@@ -29,9 +29,9 @@ def clean(piece: Piece, keep_tiny_parts: bool = False) -> tuple[Piece, Counter[s
     if not keep_tiny_parts:
         _, part, sizes = np.unique(piece.track, return_inverse=True, return_counts=True)
         piece = without(piece, sizes[part] < FEWEST_NOTES_IN_PART, "tiny_part")
-    limits.TICKS.check(piece.end.max(initial=0))
+    limits.TICKS.check(int(piece.end.max(initial=0)))
     limits.TRACKS.check(len(np.unique(piece.track)))
-    limits.CHORD.check(np.unique(piece.start, return_counts=True)[1].max(initial=0))
+    limits.CHORD.check(int(np.unique(piece.start, return_counts=True)[1].max(initial=0)))
     return piece, +dropped
 
 

@@ -32,7 +32,8 @@ def folder_files(folder: Path) -> tuple[list[SourceFile], Counter[str]]:
 
     Scores hide tables and tables hide rolls, since music often lies beside its metadata as CSV or JSON.
     """
-    found, unlisted = [], []
+    found: list[SourceFile] = []
+    unlisted: list[SourceFile] = []
     for path, listed in _walk(folder):
         name = PurePosixPath(path.relative_to(folder).as_posix())
         (found if listed else unlisted).append(SourceFile(path, str(name), _split_of(name)))

@@ -17,6 +17,7 @@ TABLE = HEADER + ROWS
         *(TABLE.replace("\n", ending).encode() for ending in ("\r\n", "\r", "\n\n,,,,\n", ",,\n")),
         TABLE.upper().encode(),
         ROWS.encode(),
+        TABLE.replace("2,7", "2.0,7").encode(),
         ("Études, 2016\n\n" + TABLE).encode("cp1252"),
         ("My tunes\n" + ROWS).encode(),
         ("sep=;\n" + TABLE.replace("2400", "2400,00").replace(",", ";").replace(";00", ",00")).encode(),
@@ -42,6 +43,7 @@ def test_however_it_is_saved(data):
         (TABLE + "1,0,60,9,5", "line 5: the note runs from 9 to 5"),
         (TABLE + "1,0,60,9", "line 5: end is empty"),
         (TABLE + f"1,0,60,9,{10**30}", "line 5: .* limit"),
+        (TABLE + "#REF!,0,60,0,5", "line 5: piece is #REF!"),
         ("1,0,x,0,5\n" + ROWS, "line 1: pitch"),
         (TABLE.replace("end", "duration"), "line 1: the header lacks end"),
         ("", "not a table of five-tuples"),
@@ -55,6 +57,10 @@ def test_errors_give_the_line(text, message):
 def test_losses_are_counted():
     contents = five_tuples.read((TABLE + "2,3,60,100,200\n2,3,61,5,5\n").encode())
     assert (contents.notes, contents.dropped) == (3, {"overlap": 1, "zero_length": 1})
+
+
+def test_a_name_among_numbers_is_pointed_out():
+    assert "'x2'" in five_tuples.read((TABLE + "x2,3,60,0,5").encode()).warnings[0]
 
 
 def test_mutations_end_in_notes_or_our_error():

@@ -2,6 +2,8 @@
 
 import array
 import csv
+import decimal
+import functools
 import io
 import itertools
 import re
@@ -23,6 +25,7 @@ _DELIMITERS = ",;\t| "
 _ROWS_BEFORE_DATA = 100
 _LAST_TRACK = 99_999
 _NUMBER = re.compile(r"[-+]?\d{1,20}([.,]\d*)?(e[-+]?\d{1,2})?", re.IGNORECASE)
+_NO_VALUE = re.compile(r"|nan|#?n/a|null|-?inf(inity)?|#\S+[!?]", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([\s'\u2019.,])\d{3}(\1\d{3})*")
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -46,12 +49,15 @@ def read(data: bytes) -> Contents:
                 if _names(row)[: len(header)] == header:
                     continue
                 name, note = _read_carefully(row, columns, delimiter)
-            _check(name, *note)
+            name = _piece_name(name)
+            _check(*note)
             values[name].extend(note)
             limits.NOTES.check(len(values[name]) // len(note))
             limits.PIECES.check(len(values))
         except DataError as error:
             raise DataError(f"line {line}: {error}") from error
+    if 0 < len(worded := [name for name in values if not name.isdecimal()]) < len(values):
+        warnings.append(f"some pieces have numbers and some have names, such as {worded[0][:40]!r}; check for a typo")
     pieces, dropped = [], Counter[str]()
     # Shorter first, so that numbers come in their order.
     for name in sorted(values, key=lambda name: (len(name), name)):
@@ -138,9 +144,16 @@ def _whole_number(column: str, cell: str, delimiter: str) -> int:
     raise DataError(f"{column} is {cell[:40]!r}. Give a whole number{unit}")
 
 
-def _check(name: str, track: int, pitch: int, start: int, end: int) -> None:
-    if not name:
-        raise DataError("piece is empty. Give every row its piece")
+@functools.lru_cache(256)
+def _piece_name(cell: str) -> str:
+    """Any text names a piece. A number names the same piece however it is written."""
+    if _NO_VALUE.fullmatch(cell):
+        raise DataError(f"piece is {cell or 'empty'}. Give every row its piece")
+    is_whole = _NUMBER.fullmatch(cell) and (value := decimal.Decimal(cell.replace(",", "."))) == int(value)
+    return str(int(value)) if is_whole else cell
+
+
+def _check(track: int, pitch: int, start: int, end: int) -> None:
     if not 0 <= track <= _LAST_TRACK:
         raise DataError(f"track is {track}. Give 0 to {_LAST_TRACK}")
     if not 0 <= pitch < NUM_PITCHES:

@@ -80,7 +80,7 @@ def _place(piece: Piece) -> tuple[dict[int, Part], list[Event]]:
     lines = itertools.product(range(_NUM_PORTS), range(NUM_CHANNELS))
     melodic = [line for line in lines if not channels.ever_plays_drums(*line)]
     free = itertools.cycle([line for line in melodic if line not in busy] or melodic)
-    used_tracks = (item[0] for item in (*arrangement.parts, *arrangement.events))
+    used_tracks = [part.file_track for part in arrangement.parts] + [event.file_track for event in arrangement.events]
     new_tracks = itertools.count(max(used_tracks, default=0) + 1)
 
     def reads_back(part: Part, number: int) -> bool:

@@ -221,7 +221,9 @@ def _arrange(
             events.append(Event(len(staves) + 1, tick, bytes([status | DRUM_CHANNEL, key - _DRUM_SHIFT, value])))
     tempos, signatures = {}, [(0, 0, 0)]
     for column, begins in played:
-        tempos.update({_ticks(begins + max(offset, 0)): tempo for bar in column for offset, tempo in bar.tempos})
+        tempos.update(
+            {_ticks(begins + max(offset, Fraction(0))): tempo for bar in column for offset, tempo in bar.tempos}
+        )
         beats, unit = next((bar.signature for bar in column if bar.signature), (0, 0))
         if 0 < beats < 256 and unit.bit_count() == 1 and unit <= 128 and (beats, unit) != signatures[-1][1:]:
             signatures.append((_ticks(begins), beats, unit))

@@ -44,7 +44,7 @@ def collect(found: Any, to_roll: Callable[[Any, str], Roll]) -> Contents:
 
 def from_matrix(matrix: Any, name: str) -> Roll:
     """A roll from frames x 88 keys, or frames x 128 pitches. Anything but zero sounds."""
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     if len(shape) != 2 or matrix.dtype.kind not in "biuf":
         raise DataError("it is not a matrix of numbers")
     if 0 in shape:
