@@ -15,9 +15,9 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(RUN) launch.train --data=chorales --workdir=runs/demo --flagfile=motif.flags --max_minutes=2
-	$(RUN) launch.evaluate --checkpoint=runs/demo --data=chorales
-	$(RUN) launch.sample --checkpoint=runs/demo --rhythm=chorales --split=test --output=runs/demo/samples
+	$(RUN) launch.train --flagfile=demo.flags
+	$(RUN) launch.evaluate --checkpoint=runs/demo --data=chorales:200
+	$(RUN) launch.sample --checkpoint=runs/demo --rhythm=chorales:200 --keep=top --particles=16 --output=samples/demo
 
 test: install
 	$(RUN) pytest --numprocesses=2

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.errors import WalderError
+from data_pipeline.events import quantise
 from data_pipeline.lines import Mask, Side, inside_line, outer_line
 from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
 from data_pipeline.scales import range_pitches, scale_pitches
@@ -50,7 +51,7 @@ class Constrained(NamedTuple):
 
     Attributes:
       piece: what a sample will be, but for its new pitches.
-      guide: what the model reads. It is `piece`, or with added voices a copy with tidy timing.
+      guide: what the model reads. It is `piece`, or for a loosely played melody a copy with tidy timing.
       allowed: [notes, 128].
       kept: the notes that keep their pitches.
     """
@@ -68,6 +69,8 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
         raise WalderError(f"{piece.name} has no track {missing[0]} to keep. Its tracks are {tracks}.")
     if wishes.add_voices:
         played, guide = add_voices(piece, wishes.add_voices, wishes.voice_rhythm)
+        if np.array_equal(quantise(played.start, played.end), quantise(guide.start, guide.end)):
+            guide = played
         kept = np.arange(len(played)) < len(piece)
         allowed = inside_line(guide, outer_line(guide, "top") & kept, "top", margin=1)
     else:

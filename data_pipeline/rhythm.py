@@ -4,6 +4,10 @@ Nothing here reads a pitch. Whatever describes a whole chord ignores the order o
 since that order follows from the pitches.
 """
 
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -72,10 +76,15 @@ def note_rhythm(piece: Piece, events: Events) -> NDArray[np.int32]:
     return np.stack([fields[name].astype(np.int32) for name in RHYTHM_FIELDS], -1)
 
 
-def frame_rhythm(slot, frame, xp=np):  # type: ignore[no-untyped-def]
+def frame_rhythm(slot: Any, frame: Any, xp: ModuleType = np) -> Any:
     """The same rows for a roll, which is given no rhythm: only the place so far. `xp` is NumPy or its like."""
     clock = frame * (CLOCK_PER_BEAT // 2) % _CLOCK_PERIOD
     return xp.stack([slot, clock] + [xp.zeros_like(slot)] * (len(RHYTHM_FIELDS) - 2), -1).astype(xp.int32)
+
+
+def most_chords(rhythms: Iterable[NDArray[np.int32]]) -> int:
+    """No piece with these rows has more chords or frames."""
+    return max(int(np.sum(rows[:, RHYTHM_FIELDS.index("slot")] == 0)) for rows in rhythms)
 
 
 def _ahead(values: Ints, count: int) -> Ints:

@@ -14,6 +14,8 @@ from data_pipeline.render.gallery import Take
 
 MANIFEST = "samples.json"
 _LONGEST_STEM_BYTES = 120
+# Pieces that share a file are named like tunes.csv#3.
+_SUFFIX = re.compile(r"\.\w+(?=(#[^.]*)?$)")
 
 
 def numbered_stems(names: Iterable[str]) -> list[str]:
@@ -21,7 +23,7 @@ def numbered_stems(names: Iterable[str]) -> list[str]:
     used: collections.Counter[str] = collections.Counter()
     stems = []
     for name in names:
-        stem = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", PurePosixPath(name).stem)
+        stem = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", _SUFFIX.sub("", PurePosixPath(name).name))
         stem = stem.encode(errors="replace")[:_LONGEST_STEM_BYTES].decode(errors="ignore").replace("?", "_")
         stem = stem.lstrip(". ") or "sample"
         stems.append(f"{stem}-{used[stem.casefold()]:03d}")

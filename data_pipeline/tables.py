@@ -4,6 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,6 +26,7 @@ def surprise_csv(scored: Iterable[Scored]) -> bytes:
     """One row for each note, or each frame, of every (dataset name, music, log-likelihoods)."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
+    fields: dict[str, Any]
     for data, music, values in scored:
         if isinstance(music, Roll):
             fields = {"frame": range(len(music)), "pitches": [" ".join(map(str, frame)) for frame in music.frames()]}

@@ -1,11 +1,12 @@
 """Choosing the pieces that `launch.evaluate` and `launch.sample` work on."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 from absl import flags
 
-from data_pipeline.datasets import input_files, load_datasets, split_sources
+from data_pipeline.datasets import BENCHMARKS, input_files, load_datasets, split_sources
 from data_pipeline.errors import DataError
 from data_pipeline.pieces import SPLITS, Music, Task
 from launch import cli
@@ -28,11 +29,12 @@ def define_split(values: flags.FlagValues) -> None:
 
 
 def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
-    """Loads each entry's --split. Left at its default, a split that is empty gives way to all pieces."""
+    """Loads each entry's --split. Left at its default, it gives way to all pieces of a file, or if it is empty."""
     wanted = SPLITS if values.split == "all" else (values.split,)
     selections = []
     for dataset in load_datasets(sources, task, data_dir=values.data_dir, splits=wanted, notify=cli.say):
-        split = "all" if dataset.whole else values.split
+        is_a_file = dataset.name not in BENCHMARKS and os.path.isfile(dataset.name)
+        split = "all" if dataset.whole or (is_a_file and not values["split"].present) else values.split
         if not dataset.select(split):
             if values["split"].present:
                 raise DataError(f"{dataset.name} has no pieces in its {split} split. Use --split=all.")

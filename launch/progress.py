@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import tqdm
 
-from launch import cli
+from launch import cli, runtime
 from walder_jax.training import Watcher
 
 _STEPS_TIMED = 2
@@ -43,6 +43,7 @@ def watch_training() -> Iterator[Watcher]:
     """The first Ctrl-C or SIGTERM asks the run to save and stop. A second one stops it at once."""
     signals: list[int] = []
     marks: list[tuple[float, float]] = []
+    trim_heap = runtime.heap_trimmer()
     speaks = jax.process_index() == 0
 
     def on_signal(number: int, frame: object) -> None:
@@ -51,6 +52,9 @@ def watch_training() -> Iterator[Watcher]:
         signals.append(number)
 
     def on_step(step: int, spent: float, train: float) -> None:
+        trim_heap()
+        if not speaks:
+            return
         if len(marks) <= _STEPS_TIMED:
             marks.append((monotonic(), spent))
             if len(marks) > _STEPS_TIMED:
@@ -60,8 +64,7 @@ def watch_training() -> Iterator[Watcher]:
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with share_bar("Training") as show:
-            stop = Watcher(should_stop=lambda: bool(signals))
-            yield Watcher(cli.say, on_step, stop.should_stop) if speaks else stop
+            yield Watcher(cli.say if speaks else lambda message: None, on_step, lambda: bool(signals))
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -5,7 +5,7 @@ import ctypes
 import os
 import platform
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import jax
 from absl import flags
@@ -15,6 +15,7 @@ from data_pipeline.errors import WalderError
 from launch import cli
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+_TRIM_AFTER_BYTES = 2**28
 _HEARTBEAT_SECONDS = 30
 
 
@@ -27,11 +28,33 @@ def tune() -> None:
             if os.access(folder, os.W_OK):
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-    if platform.libc_ver()[0] == "glibc":
+    if libc := _glibc():
         # XLA frees its scratch memory after each step. By default glibc hands it back, to be faulted in again.
-        mallopt = ctypes.CDLL(None).mallopt
         for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
-            mallopt(option, value)
+            libc.mallopt(option, value)
+
+
+def heap_trimmer() -> Callable[[], None]:
+    """A function to call between steps, so that the memory kept by `tune` does not pile up.
+
+    When the heap has grown, XLA's scratch memory has moved, and the hole that it left is handed back.
+    """
+    libc, ends = _glibc(), [0]
+
+    def trim() -> None:
+        if libc and libc.sbrk(0) > ends[0] + _TRIM_AFTER_BYTES:
+            libc.malloc_trim(0)
+        ends[0] = libc.sbrk(0) if libc else 0
+
+    return trim
+
+
+def _glibc() -> ctypes.CDLL | None:
+    if platform.libc_ver()[0] != "glibc":
+        return None
+    libc = ctypes.CDLL(None)
+    libc.sbrk.restype, libc.sbrk.argtypes = ctypes.c_size_t, [ctypes.c_ssize_t]
+    return libc
 
 
 def define_cluster_flags(values: flags.FlagValues) -> None:

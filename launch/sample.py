@@ -56,8 +56,8 @@ def main() -> None:
     selections = inputs.select(FLAGS, FLAGS.rhythm, model.task) if FLAGS.rhythm else []
     sources = [piece for selection in selections for piece in selection.pieces]
     names = ("keep", "prime_beats", "add_voices", "voice_rhythm", "scale", "pitch_range")
-    wishes = Wishes([int(track) for track in FLAGS.keep_tracks], **{name: FLAGS[name].value for name in names})
-    search = {name: FLAGS[name].value for name in ("temperature", "top_p", "particles", "beam")}
+    wishes = Wishes([int(track) for track in FLAGS.keep_tracks], **{name: getattr(FLAGS, name) for name in names})
+    search = {name: getattr(FLAGS, name) for name in ("temperature", "top_p", "particles", "beam")}
     with progress.share_bar("Sampling") as show:
         key = jax.random.key(FLAGS.seed)
         compositions = compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **search)

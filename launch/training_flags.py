@@ -47,7 +47,7 @@ def define(values: flags.FlagValues) -> None:
 
 def recipe_from(values: flags.FlagValues) -> Recipe:
     """The recipe that the flags give."""
-    return Recipe(**{field.name: values[field.name].value for field in dataclasses.fields(Recipe)})
+    return Recipe(**{field.name: getattr(values, field.name) for field in dataclasses.fields(Recipe)})
 
 
 def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -> Model:

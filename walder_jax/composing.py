@@ -46,7 +46,7 @@ def compose(
     wishes = wishes or Wishes()
     if sources or model.task == "notes":
         check_task(model, sources)
-    repeated = [source for source in sources or [None] for _ in range(num_samples)]
+    repeated: list[Any] = [source for source in sources for _ in range(num_samples)] or [None] * num_samples
     if model.task == "roll":
         return _compose_rolls(model, params, repeated, key, wishes, frames, _search(search, False), on_progress)
     if frames is not None:
@@ -58,7 +58,7 @@ def compose(
     samples = sample_notes(model, params, guides, key, chosen, allowed, on_progress=on_progress)
     pieces = [brief.piece.with_pitches(sample.music.pitch) for brief, sample in zip(briefs, samples, strict=True)]
     totals = [sample.log_likelihood for sample in samples]
-    if not all(np.array_equal([b.piece.start, b.piece.end], [b.guide.start, b.guide.end]) for b in briefs):
+    if not all(brief.guide is brief.piece for brief in briefs):
         # The model chose under tidied timing, and the score must be that of the notes as written.
         totals = [float(notes.sum()) for notes in score(model, params, pieces).by_piece]
     return list(map(Composition, pieces, repeated, [brief.kept for brief in briefs], totals))

@@ -1,5 +1,6 @@
 """Spreading lanes over devices and processes. Parameters are replicated."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,6 +18,14 @@ def lane_mesh(count: int | None = None) -> Mesh:
 def lane_sharding(mesh: Mesh, axis: int | None) -> NamedSharding:
     """Splits `axis` over the mesh. None replicates."""
     return NamedSharding(mesh, PartitionSpec() if axis is None else PartitionSpec(*[None] * axis, "lanes"))
+
+
+def jit_over_lanes(window_function: Callable[..., Any], mesh: Mesh) -> Any:
+    """Compiles a function that returns a [lane, ...] state and [column, lane, ...] results."""
+    # People wait for these compilations. On a CPU this level is quicker to build, and runs as fast.
+    options = {"xla_backend_optimization_level": 1} if mesh.devices.flat[0].platform == "cpu" else None
+    shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
+    return jax.jit(window_function, out_shardings=shardings, compiler_options=options)
 
 
 def place(tree: PyTree, mesh: Mesh, axis: int | None = None) -> PyTree:

@@ -43,6 +43,5 @@ def batch_loss(
     model: Model, params: Params, state: State, columns: Columns, dropout_key: PRNGKeyArray | None = None
 ) -> tuple[Float[Array, ""], State]:
     """The loss of one window, with dropout if given a key, and the state to carry into the next."""
-    rngs = {} if dropout_key is None else {"dropout": dropout_key}
-    state, logits = model.apply({"params": params}, state, columns, train=bool(rngs), rngs=rngs)
+    state, logits = model.predict({"params": params}, state, columns, dropout_key)
     return bounded_loss(logits, columns), state

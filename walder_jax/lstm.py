@@ -64,7 +64,7 @@ def _recurrent(h: Array, kernel_GH: Array) -> Array:
 
 def _squash(gates_BG: Array) -> Array:
     """One tanh for all four gates, since sigmoid(x) = (1 + tanh(x / 2)) / 2."""
-    return jnp.tanh(gates_BG * np.repeat(np.float32([0.5, 0.5, 1, 0.5]), gates_BG.shape[-1] // 4)[None])
+    return jnp.tanh(gates_BG * np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), gates_BG.shape[-1] // 4)[None])
 
 
 def _split(squashed_BG: Array) -> tuple[Array, Array, Array, Array]:

@@ -7,12 +7,13 @@ which finds transposed repeats. The best lags are recalled, each with the notes 
 The functions see one lane and one column. Suffixes: W lags, M recalled lags, V = 2 views (pitch, interval).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import DTypeLike
 
 from data_pipeline.columns import END, Columns
 from data_pipeline.pieces import NUM_PITCHES
@@ -27,6 +28,8 @@ TRACE_DECAYS = (0.6, 0.88, 0.985)
 # The top note fills the other seven bits.
 _SET_BITS = 25
 _SET_MASK = np.uint32(2**_SET_BITS - 1)
+_OUTLOOK_BYTES = np.array([255 << shift for shift in (0, 8, 16, 24)], np.uint32)
+_OUTLOOK_WEIGHTS = (0.2, 0.25, 0.15, 0.15)
 
 
 class Chord(NamedTuple):
@@ -90,18 +93,18 @@ class Recall(NamedTuple):
 def empty_memory(lanes: int, window: int) -> Memory:
     """Memory for `window` chords in each lane."""
 
-    def zeros(*shape: int, dtype: type = jnp.int32) -> Array:
-        return jnp.zeros((lanes, *shape), dtype)
+    def zeros(*shape: int, dtype: DTypeLike = np.int32) -> Any:
+        return np.zeros((lanes, *shape), dtype)
 
-    signatures, outlook = zeros(2, dtype=jnp.uint32), zeros(dtype=jnp.uint32)
+    signatures, outlook = zeros(2, dtype=np.uint32), zeros(dtype=np.uint32)
     return Memory(
         finished=zeros(),
-        chord=Chord(zeros(CHORD_SLOTS, dtype=jnp.int8), zeros(), signatures, outlook, zeros(), zeros(), zeros()),
-        marks_3W=zeros(3, window, dtype=jnp.uint32),
-        scores_2VW=zeros(2, 2, window, dtype=jnp.float32),
-        pitches_W=zeros(window, CHORD_SLOTS, dtype=jnp.int8),
+        chord=Chord(zeros(CHORD_SLOTS, dtype=np.int8), zeros(), signatures, outlook, zeros(), zeros(), zeros()),
+        marks_3W=zeros(3, window, dtype=np.uint32),
+        scores_2VW=zeros(2, 2, window, dtype=np.float32),
+        pitches_W=zeros(window, CHORD_SLOTS, dtype=np.int8),
         facts_W=zeros(window, 4),
-        traces=zeros(len(TRACE_DECAYS), NUM_PITCHES, dtype=jnp.float32),
+        traces=zeros(len(TRACE_DECAYS), NUM_PITCHES, dtype=np.float32),
         recent=zeros(2, NUM_PITCHES, dtype=bool),
         ringing=zeros(NUM_PITCHES, dtype=bool),
         released=zeros(NUM_PITCHES, dtype=bool),
@@ -135,9 +138,10 @@ def same_top(a: Array, b: Array) -> Array:
     return ((a ^ b) <= _SET_MASK).astype(jnp.float32)
 
 
-def same_outlook(a: Array, b: Array) -> list[Array]:
-    """1 where each of the rhythm's four hashes agrees."""
-    return [(((a ^ b) & np.uint32(255 << shift)) == 0).astype(jnp.float32) for shift in (0, 8, 16, 24)]
+def same_outlook(a: Array, b: Array) -> Array:
+    """1 where each of the rhythm's four hashes agrees, along a new first axis."""
+    difference = (a ^ b)[None]
+    return (difference & _OUTLOOK_BYTES.reshape(4, *[1] * (difference.ndim - 1)) == 0).astype(jnp.float32)
 
 
 def _count_notes(signature: Array) -> Array:
@@ -177,10 +181,10 @@ def _advance(memory: Memory, column: Columns) -> Memory:
     signature_V1, past_VW = chord.signature_V[:, None], memory.marks_3W[:2]
     alike_VW = 0.7 * overlap(signature_V1, past_VW) ** 2 + 0.3 * same_top(signature_V1, past_VW)
     alike_VW = jnp.where(jnp.arange(window)[None] < memory.finished, alike_VW, 0)
-    rate = jnp.where(begins, 1 - np.float32(SCORE_DECAYS), 0)[:, None, None]
+    rate = jnp.where(begins, 1 - np.array(SCORE_DECAYS, np.float32), 0)[:, None, None]
     marks_31 = jnp.append(chord.signature_V, chord.outlook)[:, None]
     struck = _pitch_row(chord)
-    decays = np.float32(TRACE_DECAYS)[:, None]
+    decays = np.array(TRACE_DECAYS, np.float32)[:, None]
     new_chord = jax.tree.map(jnp.zeros_like, chord)._replace(
         bass=jnp.where(chord.size > 0, chord.pitches[0].astype(jnp.int32), chord.bass), top=memory.last_pitches[0]
     )
@@ -215,10 +219,8 @@ def _recall(memory: Memory) -> Recall:
     chord, window = memory.chord, memory.marks_3W.shape[-1]
     past_VW, back_W = memory.marks_3W[:2], jnp.arange(window)
     misses_VW = _count_notes(chord.signature_V[:, None] & ~past_VW)
-    rhythm_W = sum(
-        w * same
-        for w, same in zip((0.2, 0.25, 0.15, 0.15), same_outlook(chord.outlook, memory.marks_3W[2]), strict=True)
-    )
+    agreements = same_outlook(chord.outlook, memory.marks_3W[2])
+    rhythm_W = sum(weight * agreements[index] for index, weight in enumerate(_OUTLOOK_WEIGHTS))
     # An untransposed lag is the first view's to find, so the second spends no place on it.
     untransposed_W = ((past_VW[0] >> _SET_BITS) - (past_VW[1] >> _SET_BITS)) % NUM_PITCHES == chord.bass.astype(
         jnp.uint32

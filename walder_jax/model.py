@@ -1,18 +1,18 @@
 """What the trainer, the scorer and the sampler ask of a model."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import flax.linen as nn
 import jax
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from data_pipeline.columns import Columns, to_columns
 from data_pipeline.pieces import Piece, Roll, Task
 from walder_jax.dropout import dropout
 
 Params = dict[str, Any]
-State = PyTree
+State = Any
 
 
 class Model(nn.Module):
@@ -37,8 +37,11 @@ class Model(nn.Module):
         raise NotImplementedError
 
     @nn.nowrap
-    def initial_state(self, lanes: int) -> State:
-        """The state before any column: arrays whose first axis is the lane."""
+    def initial_state(self, lanes: int, most_chords: int | None = None) -> State:
+        """The state before any column: arrays whose first axis is the lane.
+
+        `most_chords` promises that no piece has more chords or frames. It may save work, and changes no result.
+        """
         raise NotImplementedError
 
     @nn.nowrap
@@ -48,7 +51,7 @@ class Model(nn.Module):
 
     @nn.nowrap
     def inference_variables(self, params: Params) -> dict[str, Any]:
-        """The variables for `apply` without dropout, with whatever is worth computing once for many calls."""
+        """The variables for `predict` without dropout, with whatever is worth computing once for many calls."""
         return {"params": params}
 
     @nn.nowrap
@@ -57,6 +60,14 @@ class Model(nn.Module):
         music = Roll.from_frames([[60]]) if self.task == "roll" else Piece.from_notes([60], [0], [2400])
         columns = jax.tree.map(lambda field: np.asarray(field[:1, None]), to_columns(music, self.reads_ends))
         return jax.jit(lambda key: self.init(key, self.initial_state(1), columns)["params"])(key)
+
+    @nn.nowrap
+    def predict(
+        self, variables: dict[str, Any], state: State, columns: Columns, dropout_key: PRNGKeyArray | None = None
+    ) -> tuple[State, Float[Array, "T B S"]]:
+        """The model as a pure function, with dropout if given a key."""
+        rngs = {} if dropout_key is None else {"dropout": dropout_key}
+        return cast(tuple[State, Array], self.apply(variables, state, columns, train=bool(rngs), rngs=rngs))
 
     def drop(self, x: Float[Array, "T B H"], train: bool) -> Float[Array, "T B H"]:
         """Dropout at the model's rate, in training alone."""

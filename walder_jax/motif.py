@@ -16,12 +16,13 @@ from data_pipeline.pieces import NUM_PITCHES
 from walder_jax import features
 from walder_jax.likelihood import symbols_from
 from walder_jax.lstm import LSTMCell, matmul, zero_carries
-from walder_jax.matching import empty_memory, match
+from walder_jax.matching import HISTORY, empty_memory, match
 from walder_jax.model import Model, Params, State
 from walder_jax.voting import Mix, Voting
 
 PARTS = ("votes", "intervals", "pitch_network")
 WINDOWS = {"notes": 2048, "roll": 1024}
+_SHORT_WINDOW = 320
 _INPUT_REACH = 19
 _HEAD_REACHES = (48, 12, 12)
 _PITCH_UNITS = 16
@@ -104,8 +105,10 @@ class MotifModel(Model):
         return (nn.relu(hidden_DTBP + bias_DTB1) * jnp.moveaxis(gain, -1, 0)[..., None]).sum(0)
 
     @nn.nowrap
-    def initial_state(self, lanes: int) -> State:
-        return empty_memory(lanes, WINDOWS[self.task]), zero_carries(lanes, self.hidden_size, self.num_layers)
+    def initial_state(self, lanes: int, most_chords: int | None = None) -> State:
+        fits = most_chords is not None and most_chords + HISTORY <= _SHORT_WINDOW
+        window = _SHORT_WINDOW if fits else WINDOWS[self.task]
+        return empty_memory(lanes, window), zero_carries(lanes, self.hidden_size, self.num_layers)
 
     @nn.nowrap
     def embedding(self, params: Params) -> Float[Array, "rows H"]:

@@ -32,7 +32,7 @@ class PaperModel(Model):
         return tuple(carries), nn.Dense(NUM_SYMBOLS[self.task], name="read_out")(self.drop(x, train))
 
     @nn.nowrap
-    def initial_state(self, lanes: int) -> State:
+    def initial_state(self, lanes: int, most_chords: int | None = None) -> State:
         return zero_carries(lanes, self.hidden_size, self.num_layers)
 
     @nn.nowrap

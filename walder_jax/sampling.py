@@ -9,17 +9,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from data_pipeline.batches import cut_window, lanes_for, pack, round_up, windows
 from data_pipeline.columns import END, NO_TARGET
 from data_pipeline.errors import WalderError
 from data_pipeline.lines import Mask
 from data_pipeline.pieces import NUM_PITCHES, Ints, Piece, Roll
+from data_pipeline.rhythm import most_chords
 from data_pipeline.scripts import NoteScript, RollScript, note_script, roll_script
 from data_pipeline.slots import Slots, to_slots, without_dead_ends
-from walder_jax.choosing import draw, extend_beam
-from walder_jax.devices import fetch, lane_mesh, lane_sharding, place
+from walder_jax.choosing import Choice, draw, extend_beam
+from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
 from walder_jax.model import Model, Params
 from walder_jax.scoring import check_task
 from walder_jax.sweep import Particles, Trace, sweep
@@ -113,7 +114,7 @@ def sample_rolls(
     for offset in range(0, len(primers), groups):
         # Spare groups repeat the last primer, and their results are dropped.
         numbers = np.minimum(np.arange(offset, offset + groups), len(primers) - 1).tolist()
-        particles, traces = sampler.start(groups, RollWalk.start), []
+        particles, traces = sampler.start(groups, max(frames) + 1, RollWalk.start), []
         for begin in itertools.count(0, _WINDOW):
             rows = [roll_script(primers[n], frames[n], pitches, n, range(begin, begin + _WINDOW)) for n in numbers]
             script = RollScript._make(np.stack(field, 1) for field in zip(*rows, strict=True))
@@ -148,10 +149,12 @@ def sample_window(
 ) -> tuple[Particles, Trace]:
     """The pure sampling step: one window of a script under a model."""
 
-    def choose(key: PRNGKeyArray, *weighed: Any) -> Any:
-        return extend_beam(*weighed) if beam else draw(key, *weighed, temperature=temperature, top_p=top_p)
+    def choose(key: PRNGKeyArray, log_weight: Array, log_prob: Array, allowed: Array) -> Choice:
+        if beam:
+            return extend_beam(log_weight, log_prob, allowed)
+        return draw(key, log_weight, log_prob, allowed, temperature, top_p)
 
-    return sweep(functools.partial(model.apply, variables), choose, particles, script, key)
+    return sweep(functools.partial(model.predict, variables), choose, particles, script, key)
 
 
 class _Sampler:
@@ -164,9 +167,9 @@ class _Sampler:
     def groups_for(self, lengths: Sequence[int]) -> int:
         return lanes_for(lengths, max(_LANES_PER_DEVICE // self.search.particles, 1) * self.mesh.size, self.mesh.size)
 
-    def start(self, groups: int, start_walk: Callable[[int], Any]) -> Particles:
-        lanes, log_weight = groups * self.search.particles, np.zeros((groups, self.search.particles), np.float32)
-        return place(Particles(self.model.initial_state(lanes), start_walk(lanes), log_weight), self.mesh, 0)
+    def start(self, groups: int, chords: int, start_walk: Callable[[int], Any]) -> Particles:
+        lanes, log_weight = groups * self.search.particles, jax.numpy.zeros((groups, self.search.particles))
+        return place(Particles(self.model.initial_state(lanes, chords), start_walk(lanes), log_weight), self.mesh, 0)
 
     def advance(self, particles: Particles, script: NoteScript | RollScript) -> tuple[Particles, Trace]:
         search = self.search
@@ -179,8 +182,7 @@ class _Sampler:
 
 @functools.lru_cache(maxsize=16)
 def _compiled_window(model: Model, mesh: Mesh, beam: bool) -> Any:
-    shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
-    return jax.jit(functools.partial(sample_window, model, beam=beam), out_shardings=shardings)
+    return jit_over_lanes(functools.partial(sample_window, model, beam=beam), mesh)
 
 
 def _walk_rhythms(
@@ -193,7 +195,8 @@ def _walk_rhythms(
     groups = sampler.groups_for(lengths)
     placements = pack(lengths, groups)
     parts = round_up(max(int(script.part.max()) + 1 for script in scripts), 16)
-    particles, traces = sampler.start(groups, functools.partial(NoteWalk.start, parts=parts)), []
+    chords = most_chords(script.rhythm for script in scripts)
+    particles, traces = sampler.start(groups, chords, functools.partial(NoteWalk.start, parts=parts)), []
     columns = max(placement.end for placement in placements)
     for begin, active in zip(itertools.count(0, _WINDOW), windows(placements, _WINDOW)):
         particles, window = sampler.advance(particles, cut_window(scripts, active, begin, _WINDOW, groups))

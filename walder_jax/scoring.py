@@ -16,7 +16,8 @@ from data_pipeline.columns import Columns, packed_columns
 from data_pipeline.errors import DataError
 from data_pipeline.events import to_events
 from data_pipeline.pieces import Music, Roll
-from walder_jax.devices import fetch, lane_mesh, lane_sharding, place
+from data_pipeline.rhythm import most_chords
+from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
 from walder_jax.likelihood import target_log_likelihood
 from walder_jax.model import Model, Params, State
 
@@ -61,7 +62,7 @@ def score_window(
     model: Model, variables: dict[str, Any], state: State, columns: Columns
 ) -> tuple[State, Float[Array, "T B"]]:
     """Each column's log-likelihood in one window, and the state for the next."""
-    state, logits = model.apply(variables, state, columns)
+    state, logits = model.predict(variables, state, columns)
     return state, target_log_likelihood(logits, columns)
 
 
@@ -81,7 +82,7 @@ def score(
     lanes = lanes_for(lengths, batch_size, mesh.size)
     placements = pack(lengths, lanes)
     variables = place(model.inference_variables(params), mesh)
-    state = place(model.initial_state(lanes), mesh, 0)
+    state = place(model.initial_state(lanes, most_chords(columns.rhythm for columns in corpus)), mesh, 0)
     step = _compiled_window(model, mesh)
     windows = []
     for batch in padded_batches(corpus, placements, lanes, unroll):
@@ -105,8 +106,7 @@ def check_task(model: Model, pieces: Sequence[Music]) -> None:
 
 @functools.lru_cache(maxsize=16)
 def _compiled_window(model: Model, mesh: Mesh) -> Any:
-    shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
-    return jax.jit(functools.partial(score_window, model), out_shardings=shardings)
+    return jit_over_lanes(functools.partial(score_window, model), mesh)
 
 
 def _by_unit(model: Model, piece: Music, by_column: NDArray[np.float64]) -> NDArray[np.float64]:

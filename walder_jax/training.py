@@ -50,7 +50,8 @@ class Outcome(NamedTuple):
         progress = self.progress
         return (
             f"Stopped ({self.reason}) after {progress.step:,} steps, {self.epochs:.3g} epochs and "
-            f"{progress.minutes:.1f} minutes. The best validation score is {self.valid:.4f}, at step {progress.step_to_use:,}."
+            f"{progress.minutes:.1f} minutes. "
+            f"The best validation score is {self.valid:.4f}, at step {progress.step_to_use:,}."
         )
 
 

@@ -18,7 +18,7 @@ _HEAD_OFFERS = np.array([0, 1, 0, 1, 2, 3, 3, 4])
 HEADS = len(_HEAD_OFFERS)
 _WIDTH = 32
 _BY_INTERVAL_11M = np.repeat([False, True], RECALLED_PER_VIEW)[None, None]
-_PERIODS = np.array([0.5, 1, 2, 3, 4, 8, 12, 16]) * CLOCK_PER_BEAT
+_PERIODS_F111 = np.array([1, 2, 4, 6, 8, 16, 24, 32], np.int32)[:, None, None, None] * (CLOCK_PER_BEAT // 2)
 
 
 class Voting(nn.Module):
@@ -30,7 +30,7 @@ class Voting(nn.Module):
     def __call__(self, recall: Recall, columns: Columns) -> tuple[Float[Array, "K T B S"], Float[Array, "T B D"]]:
         """The votes, and a summary of the passages that the first head trusts."""
         offers, evidence = _offers(recall, columns, self.sizes_given)
-        features_FTBM = jnp.stack([x.astype(jnp.float32) for x in evidence + _likeness(recall)])
+        features_FTBM = jnp.concatenate([x.astype(jnp.float32) for x in [jnp.stack([x.astype(jnp.float32) for x in evidence]), *_likeness(recall)]])
         hidden_DTBM = nn.relu(Mix(_WIDTH, name="judge")(features_FTBM))
         trust_KTBM = Mix(HEADS, name="trust")(hidden_DTBM) + 3 * (recall.rank_score_M[None] - 1.5)
         trust_KTBM = jnp.where(recall.valid_M[None], jnp.exp(jnp.minimum(trust_KTBM, 30)), 0)
@@ -109,28 +109,33 @@ def _offers(recall: Recall, columns: Columns, sizes_given: bool) -> tuple[list[A
 
 
 def _likeness(recall: Recall) -> list[Array]:
-    """[T, B, M] features of how each recalled passage's past and rhythm resemble the present one's."""
-    theirs_H3 = jnp.moveaxis(recall.marks_M3H, (-1, -2), (0, 1))
-    ours_H3 = jnp.moveaxis(recall.own_marks_3H, (-1, -2), (0, 1))[..., None]
-    features = []
-    for ours, theirs in zip(ours_H3[:-1], theirs_H3[1:], strict=True):
-        a, b = (jnp.where(_BY_INTERVAL_11M, marks[1], marks[0]) for marks in (ours, theirs))
-        features += [overlap(a, b), a == b, same_top(a, b)]
-    for back in range(3):
-        # Whether the passage held its notes, and whether ours did at the same places.
-        held = theirs_H3[back, 0] == theirs_H3[back + 1, 0]
-        held_before = theirs_H3[back + 1, 0] == theirs_H3[back + 2, 0]
-        features += [held, held_before == (ours_H3[back, 0] == ours_H3[back + 1, 0])]
-    features += [overlap(theirs_H3[0, 0], theirs_H3[1, 0]), same_top(theirs_H3[0, 0], theirs_H3[1, 0])]
-    features += same_outlook(recall.chord.outlook[..., None], theirs_H3[0, 2])
-    features += same_outlook(ours_H3[0, 2], theirs_H3[1, 2])[:2]
+    """Groups of [F, T, B, M] features: how each recalled passage's past and rhythm resemble the present one's."""
+    theirs_3H = jnp.moveaxis(recall.marks_M3H, (-2, -1), (0, 1))
+    ours_3H = jnp.moveaxis(recall.own_marks_3H, (-2, -1), (0, 1))[..., None]
+    ours, theirs = (jnp.where(_BY_INTERVAL_11M[None], marks[1], marks[0]) for marks in (ours_3H[:, :-1], theirs_3H[:, 1:]))
+    history = _interleaved(overlap(ours, theirs), ours == theirs, same_top(ours, theirs))
+    # Whether the passage held its notes, and whether ours did at the same places.
+    held, we_held = theirs_3H[0, :4] == theirs_3H[0, 1:5], ours_3H[0, :3] == ours_3H[0, 1:4]
+    now, before = theirs_3H[0, :1], theirs_3H[0, 1:2]
     elapsed = recall.chord.clock[..., None] - recall.facts_M[..., 1]
-    features += [elapsed % int(period) == 0 for period in _PERIODS]
-    lag, rank = recall.lag_M, recall.rank_score_M
-    features += [lag == 1, lag == 2, jnp.log(lag.astype(jnp.float32)) / 3, rank, rank - rank.max(-1, keepdims=True)]
+    lag, rank = recall.lag_M[None], recall.rank_score_M[None]
     return [
         jnp.ones_like(lag),
-        *features,
-        *jnp.moveaxis(recall.scores_M2, -1, 0),
+        history,
+        _interleaved(held[:3], held[1:] == we_held),
+        overlap(now, before),
+        same_top(now, before),
+        same_outlook(recall.chord.outlook[..., None], theirs_3H[2, 0]),
+        same_outlook(ours_3H[2, 0], theirs_3H[2, 1])[:2],
+        elapsed[None] % _PERIODS_F111 == 0,
+        lag == np.array([1, 2], np.int32)[:, None, None, None],
+        jnp.log(lag.astype(jnp.float32)) / 3,
+        rank,
+        rank - rank.max(-1, keepdims=True),
+        jnp.moveaxis(recall.scores_M2, -1, 0),
         jnp.broadcast_to(_BY_INTERVAL_11M, lag.shape),
     ]
+
+
+def _interleaved(*groups: Array) -> Array:
+    return jnp.stack([group.astype(jnp.float32) for group in groups], 1).reshape(-1, *groups[0].shape[1:])

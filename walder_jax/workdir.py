@@ -87,8 +87,8 @@ def restore(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState
         except DamagedCheckpointError as error:
             notify(f"Warning: {error} Falling back to an earlier checkpoint.")
             continue
-        optimizer = jax.tree.structure(like.optimizer).unflatten(rest["optimizer"])
-        carry = jax.tree.structure(like.carry).unflatten(rest["carry"])
+        optimizer = jax.tree.unflatten(jax.tree.structure(like.optimizer), rest["optimizer"])
+        carry = jax.tree.unflatten(jax.tree.structure(like.carry), rest["carry"])
         return TrainState(params, optimizer, carry), _with_whole_best(workdir, progress, notify)
     if folders:
         raise WalderError(f"Every checkpoint in {workdir} is damaged. Restore a copy, or choose another --workdir.")

@@ -1,0 +1,96 @@
+"""Runs the manual's commands and examples, at a small size."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import Q, launch, write_corpus
+
+from data_pipeline import Piece, write_midi
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL = {
+    "train": ["--max_steps=1", "--batch_size=2", "--unroll=4", "--optimizer=adam", "--dropout_rate=0"],
+    "sample": ["--particles=2"],
+}
+# Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
+OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi)\b|--frames=")
+
+
+@pytest.fixture(autouse=True)
+def a_users_folder(tmp_path, monkeypatch):
+    start = np.arange(20) * Q
+    melody = np.tile([72, 74, 76, 77, 79], 4)
+    write_midi(Piece.from_notes(melody, start, start + Q), tmp_path / "melody.mid")
+    tune = Piece.from_notes([*melody, *melody - 24], [*start, *start], [*start + Q, *start + Q], [0] * 20 + [1] * 20)
+    write_midi(tune, tmp_path / "tune.mid")
+    write_corpus(tmp_path / "my_midi")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("WALDER_SOUNDFONT", "none")
+
+
+def commands(page):
+    text = page.read_text().replace("\\\n", " ")
+    return [shlex.split(found, comments=True) for found in re.findall(r"(?:python -m|\(RUN\)) launch\.([^`\n]+)", text)]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/composing.md", "docs/training.md"])
+def test_commands_on_a_users_files_run_and_write_their_output(page):
+    runnable = [words for words in commands(ROOT / page) if OWN_FILES.search(" ".join(words))]
+    assert runnable
+    for name, *flags in runnable:
+        launch(name, *flags, *SMALL.get(name, []))
+        for output in re.findall(r"--(?:output|workdir|surprise_png)=(\S+)", " ".join(flags)):
+            assert list(Path(output).iterdir())
+
+
+def test_every_documented_command_has_valid_flags(monkeypatch):
+    found = [words for page in [*PAGES, ROOT / "Makefile"] for words in commands(page) if len(words) > 1]
+    parsed = []
+    for name, *flags in found:
+        monkeypatch.setattr(f"launch.{name}.main", lambda: parsed.append(True))
+        launch(name, *flags)
+    assert len(parsed) == len(found) > 20
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_python_examples_run(page, capsys):
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert examples
+    for example in examples:
+        exec(example, {})
+        assert capsys.readouterr().out
+
+
+def test_the_example_network_learns(capsys):
+    runpy.run_path(str(ROOT / "examples" / "own_network.py"))["main"]("my_midi", 12)
+    first, last = (float(loss) for loss in re.findall(r"([\d.]+) nats", capsys.readouterr().out))
+    assert last < first - 0.5
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    assert links
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_importing_the_libraries_has_no_side_effects():
+    program = """
+import sys, data_pipeline
+assert "jax" not in sys.modules
+import jax, flax.linen, optax, absl.flags
+before = dict(jax.config.values), set(absl.flags.FLAGS)
+import walder_jax
+assert (dict(jax.config.values), set(absl.flags.FLAGS)) == before
+jax.config.update("jax_num_cpu_devices", 3)  # This raises once a device has been touched.
+print(len(jax.devices("cpu")))
+"""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == "3\n"
