@@ -73,6 +73,8 @@ def cluster(values: flags.FlagValues) -> Iterator[None]:
     if address is None and count is None and number is None:
         yield
         return
+    # When one process loads a program from the cache and another compiles it, their collectives can deadlock.
+    jax.config.update("jax_enable_compilation_cache", False)
     if address == "auto":
         try:
             jax.distributed.initialize()

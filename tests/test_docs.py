@@ -4,6 +4,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -21,7 +22,7 @@ SMALL = {
     "sample": ["--particles=2"],
 }
 # Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
-OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi)\b|--frames=")
+OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|examples)\b|--frames=")
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +33,7 @@ def a_users_folder(tmp_path, monkeypatch):
     tune = Piece.from_notes([*melody, *melody - 24], [*start, *start], [*start + Q, *start + Q], [0] * 20 + [1] * 20)
     write_midi(tune, tmp_path / "tune.mid")
     write_corpus(tmp_path / "my_midi")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WALDER_SOUNDFONT", "none")
 

@@ -6,10 +6,10 @@ import shutil
 
 import numpy as np
 import pytest
-import scipy.io
-from helpers import launch, random_piece, snapshot, write_corpus
+from helpers import launch, random_piece, random_roll, snapshot, write_corpus
 
 from data_pipeline.formats import read_piece, write_midi
+from data_pipeline.pieces import SPLITS, Dataset
 from launch import progress
 from walder_jax import experiments
 from walder_jax.checkpoints import load_model
@@ -132,14 +132,11 @@ def test_a_run_of_hours_is_announced(capsys, monkeypatch):
 
 
 def test_reproduce_fills_the_tables_and_does_nothing_twice(tmp_path, capsys, monkeypatch):
-    rolls = np.empty((1, 2), object)
-    rolls[0, :] = [np.random.default_rng(seed).random((5 + seed, 88)) < 0.03 for seed in range(2)]
-    (tmp_path / "rolls").mkdir()
-    for name in ("JSB_Chorales", "Nottingham", "Piano_midi", "MuseData"):
-        scipy.io.savemat(
-            tmp_path / "rolls" / f"{name}.mat", {f"{split}data": rolls for split in ("train", "valid", "test")}
-        )
-    flags = [f"--data_dir={tmp_path}", f"--output={tmp_path}", "--tasks=roll", "--data=jsb", *TINY]
+    def stand_in(name, task, **_):
+        return Dataset(name, {split: (random_roll(len(name)), random_roll(len(split))) for split in SPLITS})
+
+    monkeypatch.setattr("launch.reproduce.load_dataset", stand_in)
+    flags = [f"--output={tmp_path}", "--tasks=roll", "--data=jsb", *TINY]
     launch("reproduce", *flags)
     tables = capsys.readouterr().out
     augmented, plain, pooled = experiments.read_results(tmp_path)

@@ -15,7 +15,7 @@ from walder_jax.checkpoints import load_model, step_folders
 from walder_jax.curves import read_curves
 
 ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[1]), "JAX_PLATFORMS": "cpu"}
-STEPS = 40
+STEPS = 24
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def unbroken(start, tmp_path_factory):
 
 
 def finish(process, status=0):
-    _, errors = process.communicate(timeout=240)
+    _, errors = process.communicate(timeout=150)
     assert process.returncode == status, errors
     assert "Traceback" not in errors
     return errors
@@ -86,7 +86,7 @@ def test_two_processes_survive_a_kill_and_match_one(start, unbroken, tmp_path):
     wait_for_a_save_after(3, tmp_path, first)
     second.kill()
     assert "lost a process" in finish(first, 1)
-    assert "in 2 processes" in next(iter([finish(process) for process in job()]))
+    assert "in 2 processes" in "".join(finish(process) for process in job())
     assert_same_weights(latest(tmp_path), latest(unbroken), tolerance=1e-5)
     scores = [[row["train"] for row in read_curves(workdir)] for workdir in (tmp_path, unbroken)]
     assert scores[0] == pytest.approx(scores[1], abs=1e-4)

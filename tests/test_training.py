@@ -82,7 +82,7 @@ def test_a_damaged_latest_checkpoint_falls_back_with_a_warning(tmp_path, unbroke
     path.write_bytes(path.read_bytes()[:-9] + b"\0\0\0\0")
     messages = []
     run(workdir, watcher=Watcher(messages.append))
-    assert "damaged" in messages[0]
+    assert any("damaged" in message for message in messages)
     assert_same_weights(latest(workdir), latest(unbroken))
     steps = [row["step"] for row in read_curves(workdir)]
     assert steps == [row["step"] for row in read_curves(unbroken)]

@@ -44,13 +44,13 @@ def compose(
     `search` takes the fields of `Search`. Particles default to 64 when there is something to look ahead to.
     """
     wishes = wishes or Wishes()
+    if frames is not None and model.task == "notes":
+        raise WalderError("--frames is for a roll model. A notes model takes its length from --rhythm.")
     if sources or model.task == "notes":
         check_task(model, sources)
     repeated: list[Any] = [source for source in sources for _ in range(num_samples)] or [None] * num_samples
     if model.task == "roll":
         return _compose_rolls(model, params, repeated, key, wishes, frames, _search(search, False), on_progress)
-    if frames is not None:
-        raise WalderError("--frames is for a roll model. A notes model takes its length from the rhythm.")
 
     briefs = [brief for piece in _pieces(sources) for brief in [constrain(piece, wishes)] * num_samples]
     guides, allowed = [brief.guide for brief in briefs], [brief.allowed for brief in briefs]

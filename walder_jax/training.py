@@ -19,7 +19,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.pieces import Music
 from data_pipeline.pooling import fingerprint
 from walder_jax import workdir as workdirs
-from walder_jax.checkpoints import Notify, Progress, step_folder, write_progress
+from walder_jax.checkpoints import Notify, Progress, step_folder, step_folders, write_progress
 from walder_jax.curves import Curves
 from walder_jax.devices import describe, fetch, lane_mesh, largest_over_processes, place
 from walder_jax.model import Model, Params
@@ -151,6 +151,10 @@ class _Run:
 
     def _start(self, params: Params | None) -> tuple[TrainState, Progress, int | None]:
         model, recipe = self.model, self.recipe
+        if params is not None and step_folders(self.workdir):
+            self.watcher.notify(
+                f"{self.workdir} holds a run already, so its weights are used and not the initial ones."
+            )
         params = model.init_params(jax.random.key(recipe.seed)) if params is None else params
         state = TrainState(params, jax.jit(make_optimizer(recipe).init)(params), model.initial_state(recipe.batch_size))
         restored = workdirs.restore(self.workdir, state, self.watcher.notify)

@@ -30,7 +30,9 @@ class Voting(nn.Module):
     def __call__(self, recall: Recall, columns: Columns) -> tuple[Float[Array, "K T B S"], Float[Array, "T B D"]]:
         """The votes, and a summary of the passages that the first head trusts."""
         offers, evidence = _offers(recall, columns, self.sizes_given)
-        features_FTBM = jnp.concatenate([x.astype(jnp.float32) for x in [jnp.stack([x.astype(jnp.float32) for x in evidence]), *_likeness(recall)]])
+        features_FTBM = jnp.concatenate(
+            [x.astype(jnp.float32) for x in [jnp.stack([x.astype(jnp.float32) for x in evidence]), *_likeness(recall)]]
+        )
         hidden_DTBM = nn.relu(Mix(_WIDTH, name="judge")(features_FTBM))
         trust_KTBM = Mix(HEADS, name="trust")(hidden_DTBM) + 3 * (recall.rank_score_M[None] - 1.5)
         trust_KTBM = jnp.where(recall.valid_M[None], jnp.exp(jnp.minimum(trust_KTBM, 30)), 0)
@@ -112,7 +114,9 @@ def _likeness(recall: Recall) -> list[Array]:
     """Groups of [F, T, B, M] features: how each recalled passage's past and rhythm resemble the present one's."""
     theirs_3H = jnp.moveaxis(recall.marks_M3H, (-2, -1), (0, 1))
     ours_3H = jnp.moveaxis(recall.own_marks_3H, (-2, -1), (0, 1))[..., None]
-    ours, theirs = (jnp.where(_BY_INTERVAL_11M[None], marks[1], marks[0]) for marks in (ours_3H[:, :-1], theirs_3H[:, 1:]))
+    ours, theirs = (
+        jnp.where(_BY_INTERVAL_11M[None], marks[1], marks[0]) for marks in (ours_3H[:, :-1], theirs_3H[:, 1:])
+    )
     history = _interleaved(overlap(ours, theirs), ours == theirs, same_top(ours, theirs))
     # Whether the passage held its notes, and whether ours did at the same places.
     held, we_held = theirs_3H[0, :4] == theirs_3H[0, 1:5], ours_3H[0, :3] == ours_3H[0, 1:4]
