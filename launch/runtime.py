@@ -22,7 +22,7 @@ _HEARTBEAT_SECONDS = 30
 def tune() -> None:
     """Keeps compiled programs between runs, and freed memory between steps."""
     with contextlib.suppress(OSError):
-        if not jax.config.jax_compilation_cache_dir:
+        if not jax.config.values["jax_compilation_cache_dir"]:
             folder = cache_dir() / "compiled"
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
