@@ -22,6 +22,7 @@ flags.DEFINE_string("checkpoint", "pretrained-notes", "A workdir, or a bundled m
 flags.DEFINE_string("data", "jsb,nottingham,piano_midi", "What the model was trained on.", flag_values=FLAGS)
 flags.DEFINE_integer("pieces", 25, "Test pieces of each dataset.", 1, flag_values=FLAGS)
 flags.DEFINE_float("prime_beats", 0, "As in launch.sample.", 0, flag_values=FLAGS)
+flags.DEFINE_float("top_p", 1, "As in launch.sample.", 0, 1, flag_values=FLAGS)
 cli.define_data_flags(FLAGS)
 
 _LONG = 2000
@@ -40,7 +41,9 @@ def main() -> None:
         sources = dataset.splits["test"][: FLAGS.pieces]
         real = [as_notes(source) for source in sources]
         wishes = Wishes(prime_beats=FLAGS.prime_beats)
-        sampled = [sample.piece for sample in compose(model, params, sources, jax.random.key(0), wishes)]
+        sampled = [
+            sample.piece for sample in compose(model, params, sources, jax.random.key(0), wishes, top_p=FLAGS.top_p)
+        ]
         for kind, pieces in (("real", real), ("sampled", sampled)):
             groups[f"{dataset.name}, {kind}"] = pieces
             if long := [piece for piece in pieces if len(piece) > _LONG]:

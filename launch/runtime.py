@@ -6,6 +6,7 @@ import os
 import platform
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 from absl import flags
@@ -21,6 +22,7 @@ _HEARTBEAT_SECONDS = 30
 
 def tune() -> None:
     """Keeps compiled programs between runs, and freed memory between steps."""
+    sys.unraisablehook = _report_unraisable
     with contextlib.suppress(OSError):
         if not jax.config.values["jax_compilation_cache_dir"]:
             folder = cache_dir() / "compiled"
@@ -47,6 +49,12 @@ def heap_trimmer() -> Callable[[], None]:
         ends[0] = libc.sbrk(0) if libc else 0
 
     return trim
+
+
+def _report_unraisable(unraisable: Any) -> None:
+    """When Orbax gives up on a damaged checkpoint, its other reads finish late and complain. That was reported."""
+    if str(unraisable.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(unraisable)
 
 
 def _glibc() -> ctypes.CDLL | None:

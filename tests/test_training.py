@@ -53,9 +53,9 @@ def test_training_stops_by_the_papers_rule_and_keeps_the_best(tmp_path):
 
 def test_an_interrupted_and_moved_run_ends_as_an_unbroken_one(tmp_path, unbroken):
     steps = []
-    watcher = Watcher(on_step=lambda step, *_: steps.append(step), should_stop=lambda: len(steps) == 6)
+    watcher = Watcher(on_step=lambda step, *_: steps.append(step), should_stop=lambda: len(steps) == 8)
     outcome = run(tmp_path / "first", watcher=watcher)
-    assert (outcome.reason, outcome.progress.step) == ("interrupted", 7)
+    assert (outcome.reason, outcome.progress.step) == ("interrupted", 9)
     assert outcome.progress.valid is not None
     moved = (tmp_path / "first").rename(tmp_path / "été [take 2]")
     run(moved)

@@ -178,7 +178,7 @@ class _Run:
         before, self.clock = self.clock, time.monotonic()
         seconds, stop = largest_over_processes(self.clock - before, self.watcher.should_stop())
         self._update(minutes=self.progress.minutes + seconds / 60)
-        self.stop_asked = bool(stop)
+        self.stop_asked |= bool(stop)
 
     def _spent(self) -> float:
         return self.recipe.spent(self.progress.step, self.progress.minutes, self.steps_per_epoch)
