@@ -9,9 +9,11 @@ import numpy as np
 from data_pipeline.errors import WalderError
 from data_pipeline.events import quantise
 from data_pipeline.lines import Mask, Side, inside_line, outer_line
-from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
+from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Music, Piece
 from data_pipeline.scales import range_pitches, scale_pitches
 from data_pipeline.voices import VoiceRhythm, add_voices
+
+_PIANO = np.array([21, 108])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,13 +36,12 @@ class Wishes:
     scale: str | None = None
     pitch_range: str | None = None
 
-    def pitches(self) -> Mask:
-        """The pitches that scale and range leave for new notes."""
-        pitches = np.ones(NUM_PITCHES, bool)
+    def pitches(self, sources: Sequence[Music] = ()) -> Mask:
+        """The pitches left for new notes. The default range is a piano's, or wider where the sources are."""
+        used = np.concatenate([_PIANO, *(source.pitch for source in sources)])
+        pitches = range_pitches(self.pitch_range or f"{used.min()}:{used.max()}")
         if self.scale:
             pitches &= scale_pitches(self.scale)
-        if self.pitch_range:
-            pitches &= range_pitches(self.pitch_range)
         if not pitches.any():
             raise WalderError(f"No note of {self.scale} lies in the range {self.pitch_range}. Widen the range.")
         return pitches
@@ -82,6 +83,6 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
             line = outer_line(piece, wishes.keep)
             kept |= line
             allowed = inside_line(piece, line, wishes.keep)
-    allowed &= wishes.pitches()[None]
+    allowed &= wishes.pitches([played])[None]
     allowed[kept] = np.eye(NUM_PITCHES, dtype=bool)[played.pitch[kept]]
     return Constrained(played, guide, allowed, kept)

@@ -61,7 +61,8 @@ def to_slots(piece: Piece, allowed: Mask | None = None) -> Slots:
             mask[free[overlaps(start[free], end[free], start[same], end[same])], value] = False
     slots = Slots(piece, note, mask, kept, rise)
     _leave_room(slots)
-    if allowed is not None and not allowed.all():
+    # Where the source itself is allowed, it is a solution.
+    if allowed is not None and not allowed[np.arange(len(piece)), piece.pitch].all():
         _highest_solution(slots)
     return slots
 

@@ -37,7 +37,7 @@ flags.DEFINE_float("prime_beats", 0, "The notes of this many opening quarters st
 flags.DEFINE_integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES, flag_values=FLAGS)
 flags.DEFINE_enum("voice_rhythm", "notes", VOICE_RHYTHMS, "Added voices move on notes or beats.", flag_values=FLAGS)
 flags.DEFINE_string("scale", None, 'Scale of the new notes, such as "D minor".', flag_values=FLAGS)
-flags.DEFINE_string("pitch_range", None, "Range of the new notes, such as 48:84.", flag_values=FLAGS)
+flags.DEFINE_string("pitch_range", None, "New notes' range, as 48:84. By default a piano's.", flag_values=FLAGS)
 flags.DEFINE_integer(
     "particles", None, "Look-ahead. By default 64 with kept notes, else 1.", 1, 4096, flag_values=FLAGS
 )

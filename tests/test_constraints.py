@@ -42,3 +42,9 @@ def test_kept_notes_are_exempt_and_new_ones_stay_under_a_kept_top():
 def test_impossible_wishes_are_refused(wishes, cause):
     with pytest.raises(WalderError, match=cause):
         constrain(PIECE, wishes)
+
+
+@pytest.mark.parametrize(("wishes", "highest"), [(Wishes(), 110), (Wishes(pitch_range="21:127"), 127)])
+def test_the_default_range_is_a_pianos_widened_to_the_source(wishes, highest):
+    allowed = constrain(Piece.from_notes([60, 110], [0, Q], 2 * Q), wishes).allowed
+    assert np.flatnonzero(allowed[0]).tolist() == list(range(21, highest + 1))

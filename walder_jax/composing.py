@@ -103,7 +103,9 @@ def _compose_rolls(
         raise WalderError("A roll model needs --frames, and --prime_beats needs a --rhythm to take the opening from.")
     primers = [_opening(Roll.from_frames([]) if source is None else source, wishes.prime_beats) for source in sources]
     lengths = [frames or len(source) for source in sources]
-    samples = sample_rolls(model, params, lengths, key, search, primers, wishes.pitches(), on_progress=on_progress)
+    samples = sample_rolls(
+        model, params, lengths, key, search, primers, wishes.pitches(primers), on_progress=on_progress
+    )
     pieces = [to_piece(sample.music) for sample in samples]
     return [
         Composition(piece, source, piece.start < len(primer) * primer.ticks_per_frame, sample.log_likelihood)
