@@ -2,6 +2,7 @@ import dataclasses
 import errno
 import json
 import shutil
+import types
 
 import filelock
 import jax
@@ -98,6 +99,12 @@ def test_a_full_disk_stops_the_run_and_keeps_the_last_checkpoint(tmp_path, unbro
     with pytest.raises(WalderError, match=r"No space left.*Earlier checkpoints are kept"):
         run(workdir, max_steps=20)
     assert snapshot(workdir / "checkpoints") == snapshot(unbroken / "checkpoints")
+
+
+def test_a_checkpoint_that_would_not_fit_is_not_begun(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: types.SimpleNamespace(free=100_000))
+    with pytest.raises(WalderError, match=r"disk has 0\.1 MB free"):
+        run(tmp_path, max_steps=0)
 
 
 def test_a_nan_loss_stops_the_run_and_keeps_the_last_checkpoint(tmp_path, unbroken):

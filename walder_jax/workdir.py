@@ -33,6 +33,8 @@ from walder_jax.storage import (
 )
 
 _CHECKPOINTS_KEPT = 2
+# An array is a folder and two files.
+_BYTES_PER_ARRAY = 4 * 4096
 
 
 @contextlib.contextmanager
@@ -60,6 +62,7 @@ def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> 
     final = step_folder(workdir, progress.step)
     shutil.rmtree(unfinished, ignore_errors=True)
     try:
+        _require_space(workdir, state)
         save_model(unfinished, model, state.params)
         rest = {"optimizer": jax.tree.leaves(state.optimizer), "carry": jax.tree.leaves(state.carry)}
         write_record(unfinished / "state.json", {"checksum": save_arrays(unfinished / "state", rest)})
@@ -93,6 +96,13 @@ def restore(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState
     if folders:
         raise WalderError(f"Every checkpoint in {workdir} is damaged. Restore a copy, or choose another --workdir.")
     return None
+
+
+def _require_space(workdir: Path, state: TrainState) -> None:
+    """Asks first, since Orbax logs pages of tracebacks when a disk fills under it."""
+    needed = sum(leaf.nbytes + _BYTES_PER_ARRAY for leaf in jax.tree.leaves(state))
+    if (free := shutil.disk_usage(workdir).free) < needed:
+        raise OSError(f"it needs {needed / 1e6:.1f} MB, and the disk has {free / 1e6:.1f} MB free")
 
 
 def _with_whole_best(workdir: Path, progress: Progress, notify: Notify) -> Progress:
