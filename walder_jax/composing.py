@@ -1,11 +1,9 @@
 """From a user's pieces and wishes to finished samples, for either task."""
 
-import concurrent.futures
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
@@ -57,16 +55,11 @@ def compose(
     briefs = [brief for piece in _pieces(sources) for brief in [constrain(piece, wishes)] * num_samples]
     guides, allowed = [brief.guide for brief in briefs], [brief.allowed for brief in briefs]
     chosen = _search(search, any(map(_keeps_later_notes, briefs)))
-    # The model chooses under tidied timing, but the score must be that of the notes as written.
-    rescore = any(brief.guide is not brief.piece for brief in briefs)
-    with concurrent.futures.ThreadPoolExecutor(1) as spare_core:
-        if rescore and jax.device_count() == 1:
-            # Scoring the stand-in pitches gets the scorer compiled while the sampler works.
-            spare_core.submit(score, model, params, [brief.piece for brief in briefs])
-        samples = sample_notes(model, params, guides, key, chosen, allowed, on_progress=on_progress)
+    samples = sample_notes(model, params, guides, key, chosen, allowed, on_progress=on_progress)
     pieces = [brief.piece.with_pitches(sample.music.pitch) for brief, sample in zip(briefs, samples, strict=True)]
     totals = [sample.log_likelihood for sample in samples]
-    if rescore:
+    if any(brief.guide is not brief.piece for brief in briefs):
+        # The model chose under tidied timing, but the score must be that of the notes as written.
         totals = [float(notes.sum()) for notes in score(model, params, pieces).by_piece]
     return list(map(Composition, pieces, repeated, [brief.kept for brief in briefs], totals))
 
