@@ -187,7 +187,7 @@ cli.define_data_flags(FLAGS)
 
 
 def main() -> None:
-    runtime.tune()
+    runtime.tune(training=True)
     if not importlib.util.find_spec("torch"):
         cli.say("PyTorch is not installed, so its rows are left out.")
     rows = []

@@ -28,7 +28,7 @@ FLAGS["augment"].help = "Has no effect here: each variant decides."
 
 
 def main() -> None:
-    runtime.tune()
+    runtime.tune(training=True)
     output, recipe = Path(FLAGS.output), training_flags.recipe_from(FLAGS)
     load = functools.partial(load_dataset, data_dir=FLAGS.data_dir, notify=cli.say)
     experiments = plan(FLAGS.tasks, FLAGS.variants, FLAGS.data)

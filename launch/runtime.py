@@ -20,8 +20,8 @@ _TRIM_AFTER_BYTES = 2**28
 _HEARTBEAT_SECONDS = 30
 
 
-def tune() -> None:
-    """Keeps compiled programs between runs, and freed memory between steps."""
+def tune(training: bool = False) -> None:
+    """Keeps compiled programs between runs, and for training, freed memory between steps."""
     sys.unraisablehook = _report_unraisable
     with contextlib.suppress(OSError):
         if not jax.config.values["jax_compilation_cache_dir"]:
@@ -30,7 +30,7 @@ def tune() -> None:
             if os.access(folder, os.W_OK):
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-    if libc := _glibc():
+    if training and (libc := _glibc()):
         # XLA frees its scratch memory after each step. By default glibc hands it back, to be faulted in again.
         for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
             libc.mallopt(option, value)

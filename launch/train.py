@@ -29,7 +29,7 @@ runtime.define_cluster_flags(FLAGS)
 
 
 def main() -> None:
-    runtime.tune()
+    runtime.tune(training=True)
     with runtime.cluster(FLAGS):
         base, params, _ = load_model(FLAGS.init_from, cli.say) if FLAGS.init_from else (None, None, None)
         model = training_flags.model_from(FLAGS, FLAGS.task, base)

@@ -51,7 +51,7 @@ def test_a_mistyped_checkpoint_gets_a_suggestion_and_is_not_created(tmp_path, mo
 
 @pytest.mark.parametrize("task", ["notes", "roll"])
 def test_bundled_models_are_small_and_load(task):
-    assert load_model(BUNDLED[f"pretrained-{task}"]).model.task == task
+    assert load_model(f"pretrained-{task}").model.task == task
     assert sum(path.stat().st_size for path in BUNDLED[f"pretrained-{task}"].rglob("*") if path.is_file()) < 5e6
 
 

@@ -76,8 +76,7 @@ def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: 
             close = difflib.get_close_matches(str(checkpoint), BUNDLED, 1)
             remedy = f"Did you mean {close[0]}?" if close else f"Give a workdir, or one of {', '.join(BUNDLED)}."
             raise WalderError(f"There is no checkpoint at {checkpoint}. {remedy}")
-        # The tests check the bundled shapes. Tracing the model for that would add a second to every start.
-        return read_model(BUNDLED[str(checkpoint)], check_shapes=False)
+        path = BUNDLED[str(checkpoint)]
     if (path / "model.json").exists():
         return read_model(path)
     for folder in _best_first(path, notify):
@@ -88,13 +87,13 @@ def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: 
     raise WalderError(f"{checkpoint} holds no usable checkpoint. Give the --workdir of a run of launch.train.")
 
 
-def read_model(folder: Path, check_shapes: bool = True) -> SavedModel:
+def read_model(folder: Path) -> SavedModel:
     """Loads one saved model, and checks its arrays against the shapes that its configuration implies."""
     record = read_record(folder / "model.json", "config", "checksum")
     params = restore_arrays(folder / "params", record["checksum"])
     try:
         model = from_config(record["config"])
-        expected = jax.eval_shape(model.init_params, jax.random.key(0)) if check_shapes else params
+        expected = jax.eval_shape(model.init_params, jax.random.key(0))
     except (KeyError, TypeError, ValueError) as error:
         raise DamagedCheckpointError(f"{folder} describes a model that this release does not know.") from error
     if jax.tree.map(lambda leaf: leaf.shape, params) != jax.tree.map(lambda leaf: leaf.shape, expected):
