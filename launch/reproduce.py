@@ -1,7 +1,7 @@
 """Reruns the paper's experiments, and prints its tables with our scores. Run it again to resume.
 
 python -m launch.reproduce
-python -m launch.reproduce --data=jsb --variants=plain --hidden_size=256 --max_minutes=10
+python -m launch.reproduce --flagfile=small.flags --data=jsb --variants=plain,augmented
 """
 
 import functools
@@ -10,6 +10,7 @@ from pathlib import Path
 from absl import flags
 
 from data_pipeline.datasets import load_dataset
+from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.pieces import TASKS
 from data_pipeline.published import DATASETS, VARIANTS
@@ -35,8 +36,12 @@ def main() -> None:
     for number, experiment in enumerate(experiments, 1):
         model = training_flags.model_from(FLAGS, experiment.task)
         cli.say(f"Run {number} of {len(experiments)}: {experiment.name(model)}")
-        with progress.watch_training() as watcher:
-            record = run_experiment(experiment, model, recipe, load, output, watcher)
+        try:
+            with progress.watch_training() as watcher:
+                record = run_experiment(experiment, model, recipe, load, output, watcher)
+        except WalderError as error:
+            # The trainer's remedies name the flag of launch.train.
+            raise WalderError(str(error).replace("--workdir", "--output")) from error
         if record is None or watcher.should_stop():
             cli.say("Run the same command to resume.")
             raise SystemExit(130)

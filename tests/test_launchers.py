@@ -13,6 +13,7 @@ from data_pipeline.pieces import SPLITS, Dataset
 from launch import progress
 from walder_jax import experiments
 from walder_jax.checkpoints import load_model
+from walder_jax.scoring import score
 
 TINY = ["--hidden_size=8", "--batch_size=3", "--unroll=10", "--max_steps=4"]
 
@@ -147,3 +148,13 @@ def test_reproduce_fills_the_tables_and_does_nothing_twice(tmp_path, capsys, mon
     monkeypatch.setattr(experiments, "score", pytest.fail)
     launch("reproduce", *flags)
     assert capsys.readouterr().out == tables == (tmp_path / "tables.md").read_text()
+
+    with pytest.raises(SystemExit):
+        launch("reproduce", *flags, "--seed=1")
+    assert "choose another --output" in capsys.readouterr().err
+
+    # A record must not outlive the weights that it describes.
+    monkeypatch.setattr(experiments, "score", score)
+    shutil.rmtree(tmp_path / "runs")
+    launch("reproduce", *flags, "--variants=plain", "--learning_rate=0.1")
+    assert experiments.read_results(tmp_path)[1]["test"] != plain["test"]

@@ -63,9 +63,13 @@ def run_experiment(
     if outcome.reason == "interrupted":
         return None
     path = output / "results" / f"{name}.json"
-    if path.exists() and (earlier := _read(path))["steps"] == outcome.progress.step:
+    # The validation score tells the recorded weights from those of another run of the same length.
+    earlier = _read(path) if path.exists() else {}
+    if (earlier.get("steps"), earlier.get("valid")) == (outcome.progress.step, outcome.valid):
         return earlier
     params = load_model(output / "runs" / name, watcher.notify).params
+    watcher.notify(f"{outcome.summary()} Scoring the test pieces.")
+    scores = {data: score(model, params, dataset.splits["test"]) for data, dataset in datasets.items()}
     record = {
         "name": name,
         **experiment._asdict(),
@@ -77,7 +81,7 @@ def run_experiment(
         "epochs": outcome.epochs,
         "minutes": outcome.progress.minutes,
         "valid": outcome.valid,
-        "test": {data: score(model, params, dataset.splits["test"]).summary() for data, dataset in datasets.items()},
+        "test": {data: it.summary() | {"residuals": it.residuals.round(2).tolist()} for data, it in scores.items()},
     }
     write_record(path, {"result": record})
     return _read(path)

@@ -15,6 +15,7 @@ from data_pipeline.columns import Columns, packed_columns
 from data_pipeline.errors import DataError
 from data_pipeline.events import to_events
 from data_pipeline.pieces import Music, Roll
+from data_pipeline.results import standard_error
 from data_pipeline.rhythm import most_chords
 from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
 from walder_jax.likelihood import target_log_likelihood
@@ -43,13 +44,15 @@ class Score:
         return self.log_likelihood / self.count
 
     @property
+    def residuals(self) -> NDArray[np.float64]:
+        """Each piece's total, less what the mean predicts for its length. They pair two models piece by piece."""
+        mean = self.mean
+        return np.array([piece.sum() - mean * len(piece) for piece in self.by_piece])
+
+    @property
     def standard_error(self) -> float | None:
         """Of the mean, with pieces as the independent draws. None for a single piece."""
-        pieces = len(self.by_piece)
-        if pieces < 2:
-            return None
-        residuals = np.array([piece.sum() - self.mean * len(piece) for piece in self.by_piece])
-        return float(np.sqrt(pieces / (pieces - 1) * np.sum(residuals**2)) / self.count)
+        return standard_error(self.residuals, self.count)
 
     def summary(self) -> dict[str, Any]:
         """The totals as plain data."""
