@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from data_pipeline.cache import cache_dir
 from data_pipeline.downloads import Download, download_all, is_intact
-from data_pipeline.errors import DataError
+from data_pipeline.errors import DataError, Notify
 from data_pipeline.pieces import SPLITS, TICKS_PER_QUARTER, Task
 from data_pipeline.sources import SourceFile
 
@@ -80,7 +80,7 @@ def benchmark_files(
     return files
 
 
-def ensure_present(name: str, downloads: Sequence[Download], notify: Callable[[str], None] | None = None) -> None:
+def ensure_present(name: str, downloads: Sequence[Download], notify: Notify | None = None) -> None:
     """Downloads the files that are absent. Refuses one that differs, since scores on it would not be comparable."""
     missing = []
     for download in downloads:

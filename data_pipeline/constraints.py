@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.events import quantise
-from data_pipeline.lines import Mask, Side, inside_line, outer_line
-from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Music, Piece
+from data_pipeline.lines import SIDES, Mask, Side, inside_line, outer_line
+from data_pipeline.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Music, Piece
 from data_pipeline.scales import range_pitches, scale_pitches
-from data_pipeline.voices import VoiceRhythm, add_voices
-
-_PIANO = np.array([21, 108])
+from data_pipeline.voices import VOICE_RHYTHMS, VoiceRhythm, add_voices
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,9 +34,14 @@ class Wishes:
     scale: str | None = None
     pitch_range: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.keep:
+            require_one_of(SIDES, self.keep, "keep")
+        require_one_of(VOICE_RHYTHMS, self.voice_rhythm, "voice_rhythm")
+
     def pitches(self, sources: Sequence[Music] = ()) -> Mask:
         """The pitches left for new notes. The default range is a piano's, or wider where the sources are."""
-        used = np.concatenate([_PIANO, *(source.pitch for source in sources)])
+        used = np.concatenate([PIANO_KEYS, *(source.pitch for source in sources)])
         pitches = range_pitches(self.pitch_range or f"{used.min()}:{used.max()}")
         if self.scale:
             pitches &= scale_pitches(self.scale)

@@ -4,10 +4,10 @@ import contextlib
 import dataclasses
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from data_pipeline.contents import Contents
-from data_pipeline.errors import DataError
+from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import read_file, why_empty
 from data_pipeline.grid import to_roll
 from data_pipeline.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task
@@ -20,9 +20,7 @@ _SECONDS_ALONE = 1.5
 _FILES_NAMED = 5
 
 
-def read_corpus(
-    name: str, files: Sequence[SourceFile], task: Task, notify: Callable[[str], None] | None = None
-) -> Dataset:
+def read_corpus(name: str, files: Sequence[SourceFile], task: Task, notify: Notify | None = None) -> Dataset:
     """Reads every file. One that cannot be used is reported as skipped, so the result may have no pieces."""
     splits: dict[str, list[Music]] = {split: [] for split in SPLITS}
     reports = []
@@ -96,7 +94,7 @@ def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, 
     return placed
 
 
-def _paced(name: str, files: Sequence[SourceFile], notify: Callable[[str], None] | None) -> Iterator[SourceFile]:
+def _paced(name: str, files: Sequence[SourceFile], notify: Notify | None) -> Iterator[SourceFile]:
     """Yields the files. Where they turn out slow to read, reports progress and has a second process read ahead."""
     began = last_news = time.monotonic()
     alone = True

@@ -3,19 +3,18 @@
 import dataclasses
 import difflib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from data_pipeline.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
 from data_pipeline.chorales import CHORALES, chorale_files
 from data_pipeline.corpus import read_corpus, summary
-from data_pipeline.errors import DataError
+from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import READERS
 from data_pipeline.pieces import SPLITS, TASKS, Dataset, Roll, Task
 from data_pipeline.sources import SourceFile, folder_files, single_file
 
 Source = str | os.PathLike[str]
-Notify = Callable[[str], None] | None
 
 _NAMES = (*BENCHMARKS, CHORALES)
 
@@ -34,7 +33,12 @@ def split_sources(value: str) -> list[str]:
 
 
 def load_datasets(
-    value: str, task: Task = "notes", *, data_dir: DataDir = None, splits: Sequence[str] = SPLITS, notify: Notify = None
+    value: str,
+    task: Task = "notes",
+    *,
+    data_dir: DataDir = None,
+    splits: Sequence[str] = SPLITS,
+    notify: Notify | None = None,
 ) -> list[Dataset]:
     """One dataset for each entry of a comma-separated list. See `load_dataset`."""
     sources = split_sources(value)
@@ -51,7 +55,7 @@ def load_dataset(
     *,
     data_dir: DataDir = None,
     splits: Sequence[str] = SPLITS,
-    notify: Notify = None,
+    notify: Notify | None = None,
 ) -> Dataset:
     """Loads a benchmark, the chorales, a file or a folder. Raises DataError if it has no usable piece.
 
@@ -73,7 +77,7 @@ def read_dataset(
     *,
     data_dir: DataDir = None,
     splits: Sequence[str] = SPLITS,
-    notify: Notify = None,
+    notify: Notify | None = None,
 ) -> Dataset:
     """As `load_dataset`, but returns the account of the files even if none of them was usable."""
     if task not in TASKS:
@@ -108,7 +112,7 @@ def input_files(source: Source, data_dir: DataDir = None) -> list[Path]:
     return [file.path for file in _files(source, None)]
 
 
-def _read_benchmark(name: str, task: Task, data_dir: DataDir, splits: Sequence[str], notify: Notify) -> Dataset:
+def _read_benchmark(name: str, task: Task, data_dir: DataDir, splits: Sequence[str], notify: Notify | None) -> Dataset:
     files = benchmark_files(name, task, data_dir, splits)
     ensure_present(name, list(files.values()), notify)
     dataset = read_corpus(name, list(files), task, notify)
@@ -120,7 +124,7 @@ def _read_benchmark(name: str, task: Task, data_dir: DataDir, splits: Sequence[s
     return dataclasses.replace(dataset, splits=on_their_grid)
 
 
-def _files(source: Source, notify: Notify) -> list[SourceFile]:
+def _files(source: Source, notify: Notify | None) -> list[SourceFile]:
     if _is_named(source):
         return chorale_files(str(source))
     path = _existing_path(source)

@@ -35,7 +35,7 @@ def read_bytes(path: Path) -> bytes:
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     """Writes all of `data` or leaves the file as it was. Creates folders as needed."""
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -78,7 +78,7 @@ def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
 def _identity(path: Path) -> tuple[int, int] | None:
     try:
         # Resolving first finds the file behind "new/../a.mid" before the folder "new" exists.
-        status = os.stat(os.path.realpath(path))
+        status = os.stat(os.path.realpath(os.path.expanduser(path)))
     except OSError:
         return None
     return status.st_dev, status.st_ino

@@ -7,8 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from data_pipeline.errors import DataError
+
 TICKS_PER_QUARTER = 2400
 NUM_PITCHES = 128
+PIANO_KEYS = range(21, 109)
 DEFAULT_VELOCITY = 80
 SPLITS = ("train", "valid", "test")
 TASKS = ("notes", "roll")
@@ -73,15 +76,21 @@ class Piece:
     def from_notes(
         cls, pitch: ArrayLike, start: ArrayLike, end: ArrayLike, track: ArrayLike = 0, name: str = "piece"
     ) -> "Piece":
-        """Builds a piece from lists, with times in ticks."""
-        track, pitch, start, end, velocity = (
-            np.array(field, np.int64) for field in np.broadcast_arrays(track, pitch, start, end, DEFAULT_VELOCITY)
-        )
+        """Builds a piece from lists, with times in ticks. A single number holds for every note."""
+        given = {"track": track, "pitch": pitch, "start": start, "end": end}
+        fields = [_whole_numbers(values, f"{field} of {name}") for field, values in given.items()]
+        if len({len(field) for field in fields} - {1}) > 1:
+            lengths = ", ".join(f"{key} {len(field)}" for key, field in zip(given, fields, strict=True))
+            raise DataError(f"The lists of {name} differ in length: {lengths}. Give one value for each note.")
+        track, pitch, start, end, velocity = map(np.array, np.broadcast_arrays(*fields, np.int64(DEFAULT_VELOCITY)))
         return cls(name, track, pitch, start, end, velocity)
 
     def with_pitches(self, pitch: ArrayLike) -> "Piece":
         """The same rhythm and arrangement with other pitches."""
-        return dataclasses.replace(self, pitch=np.asarray(pitch, np.int64))
+        pitch = _whole_numbers(pitch, f"pitch of {self.name}")
+        if len(pitch) != len(self):
+            raise DataError(f"{self.name} has {len(self)} notes, and was given {len(pitch)} pitches.")
+        return dataclasses.replace(self, pitch=pitch)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -102,7 +111,7 @@ class Roll:
     ) -> "Roll":
         """Builds a roll from one collection of pitches a frame."""
         chords = [sorted(set(frame)) for frame in frames]
-        pitch = np.array([p for chord in chords for p in chord], np.int64)
+        pitch = _whole_numbers([p for chord in chords for p in chord], f"pitch of {name}")
         return cls(name, pitch, np.array([len(chord) for chord in chords], np.int64), ticks_per_frame)
 
     def frames(self) -> list[list[int]]:
@@ -148,3 +157,19 @@ class Dataset:
         if split == "all" or self.whole:
             return tuple(piece for name in SPLITS for piece in self.splits[name])
         return self.splits[split]
+
+
+def _whole_numbers(values: ArrayLike, what: str) -> Ints:
+    """Times in seconds or quarters are refused, since cutting them to whole ticks would give other music."""
+    given = np.atleast_1d(values)
+    if given.ndim > 1 or given.dtype.kind not in "iuf":
+        raise DataError(f"The {what} must be a flat list of numbers.")
+    if given.dtype.kind == "f":
+        whole = np.isfinite(given) & np.isclose(given, given.round(), rtol=0)
+        if not whole.all():
+            raise DataError(
+                f"The {what} holds {given[~whole][0]}. Give whole numbers, with times at {TICKS_PER_QUARTER} ticks "
+                "a quarter note."
+            )
+        given = given.round()
+    return given.astype(np.int64)

@@ -1,11 +1,11 @@
 """Choosing what a run trains and validates on."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from data_pipeline.errors import DataError
+from data_pipeline.errors import DataError, Notify
 from data_pipeline.pieces import Dataset, Music, Roll
 from data_pipeline.voices import restruck
 
@@ -14,7 +14,7 @@ def pool(
     datasets: Sequence[Dataset],
     repeats: Sequence[int] = (),
     restruck_repeats: Sequence[int] = (),
-    notify: Callable[[str], None] = lambda message: None,
+    notify: Notify = lambda message: None,
 ) -> tuple[list[Music], list[Music]]:
     """The training and validation pieces of all datasets.
 

@@ -3,14 +3,14 @@
 import collections
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
 from data_pipeline.files import write_atomically
 from data_pipeline.grid import to_piece
 from data_pipeline.lines import Mask
 from data_pipeline.pieces import Music, Piece, Roll
-from data_pipeline.render.gallery import Take
+from data_pipeline.render.gallery import Take, planned_files
 
 MANIFEST = "samples.json"
 _LONGEST_STEM_BYTES = 120
@@ -29,6 +29,12 @@ def numbered_stems(names: Iterable[str]) -> list[str]:
         stems.append(f"{stem}-{used[stem.casefold()]:03d}")
         used[stem.casefold()] += 1
     return stems
+
+
+def planned_samples(sources: Sequence[Music], num_samples: int, formats: Collection[str], folder: Path) -> list[Path]:
+    """Every file that samples of these sources will be written to, known before any is drawn."""
+    names = [source.name for source in sources or [Roll.from_frames([])] for _ in range(num_samples)]
+    return [*planned_files(numbered_stems(names), formats, folder), folder / MANIFEST]
 
 
 def to_takes(compositions: Sequence[tuple[Piece, Music | None, Mask, float]]) -> list[Take]:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.lines import outer_line, overlaps
 from data_pipeline.pieces import TICKS_PER_QUARTER, Ints, Piece
 from data_pipeline.rhythm import beat_length
@@ -27,6 +27,7 @@ def add_voices(piece: Piece, count: int, rhythm: VoiceRhythm = "notes") -> tuple
     """
     if not 1 <= count <= MAX_VOICES:
         raise WalderError(f"Cannot add {count} voices. Ask for 1 to {MAX_VOICES}.")
+    require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
     tidy = tidy_timing(piece)
     melody = outer_line(tidy, "top")
     start, end = _chord_times(tidy, tidy.start[melody], tidy.end[melody], rhythm)

@@ -13,8 +13,8 @@ from data_pipeline.constraints import Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
 from data_pipeline.lines import SIDES
-from data_pipeline.render.gallery import FORMATS, planned_files, write_gallery
-from data_pipeline.sample_files import MANIFEST, to_takes, write_manifest
+from data_pipeline.render.gallery import FORMATS, write_gallery
+from data_pipeline.sample_files import planned_samples, to_takes, write_manifest
 from data_pipeline.voices import MAX_VOICES, VOICE_RHYTHMS
 from launch import cli, inputs, progress, runtime
 from walder_jax.checkpoints import load_model
@@ -55,6 +55,10 @@ def main() -> None:
     model, params, _ = load_model(FLAGS.checkpoint or f"pretrained-{'roll' if FLAGS.frames else 'notes'}", cli.say)
     selections = inputs.select(FLAGS, FLAGS.rhythm, model.task) if FLAGS.rhythm else []
     sources = [piece for selection in selections for piece in selection.pieces]
+    output = Path(FLAGS.output)
+    planned = planned_samples(sources, FLAGS.num_samples, FLAGS.formats, output)
+    refuse_overwriting(inputs.files(FLAGS, FLAGS.rhythm), planned)
+
     names = ("keep", "prime_beats", "add_voices", "voice_rhythm", "scale", "pitch_range")
     wishes = Wishes([int(track) for track in FLAGS.keep_tracks], **{name: getattr(FLAGS, name) for name in names})
     search = {name: getattr(FLAGS, name) for name in ("temperature", "top_p", "particles", "beam")}
@@ -62,9 +66,7 @@ def main() -> None:
         key = jax.random.key(FLAGS.seed)
         compositions = compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **search)
 
-    takes, output = to_takes(compositions), Path(FLAGS.output)
-    planned = [*planned_files(takes, FLAGS.formats, output), output / MANIFEST]
-    refuse_overwriting(inputs.files(FLAGS, FLAGS.rhythm), planned)
+    takes = to_takes(compositions)
     page = write_gallery(takes, FLAGS.formats, output, cli.say)
     write_manifest(takes, output)
     cli.say(f"Wrote {len(takes)} sample{'s' * (len(takes) != 1)} to {output}. To hear and see them, open:")

@@ -2,11 +2,13 @@ import json
 
 import orbax.checkpoint as ocp
 import pytest
-from helpers import assert_same_weights, tiny_model
+from helpers import assert_same_weights, figure_one, tiny_model
 
 from data_pipeline.datasets import load_dataset
 from data_pipeline.errors import WalderError
+from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.published import PAPER_SCORES
+from walder_jax import MODELS, PaperModel
 from walder_jax.checkpoints import BUNDLED, load_model, save_model
 from walder_jax.scoring import score
 
@@ -60,3 +62,24 @@ def test_bundled_models_still_beat_the_papers_pooled_row(data_dir, task):
     model, params, _ = load_model(f"pretrained-{task}")
     chorales = load_dataset("jsb", task, data_dir=data_dir).splits["test"]
     assert score(model, params, chorales).mean > PAPER_SCORES[task]["pooled"]["jsb"]
+
+
+def test_a_tilde_means_home_for_saving_as_for_loading(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    save_model("~/model", MODEL, PARAMS)
+    write_midi(figure_one(), "~/a.mid")
+    assert_same_weights(load_model("~/model").params, PARAMS)
+    assert len(read_piece("~/a.mid")) == 6
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+
+
+def test_a_model_of_ones_own_is_saved_once_it_has_a_name(tmp_path, monkeypatch):
+    class Mine(PaperModel):
+        pass
+
+    with pytest.raises(WalderError, match=r"MODELS\[.*\] = Mine"):
+        save_model(tmp_path, Mine(hidden_size=8), PARAMS)
+    monkeypatch.setitem(MODELS, "mine", Mine)
+    save_model(tmp_path, Mine(hidden_size=8), PARAMS)
+    assert type(load_model(tmp_path).model) is Mine

@@ -48,3 +48,9 @@ def test_impossible_wishes_are_refused(wishes, cause):
 def test_the_default_range_is_a_pianos_widened_to_the_source(wishes, highest):
     allowed = constrain(Piece.from_notes([60, 110], [0, Q], 2 * Q), wishes).allowed
     assert np.flatnonzero(allowed[0]).tolist() == list(range(21, highest + 1))
+
+
+@pytest.mark.parametrize(("wish", "choices"), [({"keep": "Top"}, "top, bottom"), ({"voice_rhythm": "beat"}, "beats")])
+def test_a_misspelt_wish_is_not_taken_for_another(wish, choices):
+    with pytest.raises(WalderError, match=choices):
+        Wishes(**wish)

@@ -44,7 +44,7 @@ def test_every_format_is_planned_written_and_linked(tmp_path):
     folder = tmp_path / "new"
     page = Page(write_gallery([TAKE], FORMATS, folder))
     names = {f"{TAKE.stem}.{suffix}" for suffix in ("mid", "wav", "png", "musicxml", "svg")}
-    assert set(folder.rglob("*")) == set(planned_files([TAKE], FORMATS, folder))
+    assert set(folder.rglob("*")) == set(planned_files([TAKE.stem], FORMATS, folder))
     assert {path.name for path in folder.iterdir()} == names | {"index.html"}
     links = [urllib.parse.urlsplit(url) for url in page.values("href", "src") if url != "data:,"]
     assert {urllib.parse.unquote(link.path) for link in links} == names

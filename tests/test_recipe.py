@@ -2,6 +2,7 @@ import functools
 
 import pytest
 
+from data_pipeline.errors import WalderError
 from walder_jax.recipe import Recipe, StoppingRule
 
 
@@ -22,3 +23,9 @@ def test_the_linear_schedule_follows_the_tightest_budget():
     assert recipe.spent(step=100, minutes=1, steps_per_epoch=200) == 0.25
     assert recipe.spent(step=100, minutes=5, steps_per_epoch=200) == 0.5
     assert [recipe.rate(0, 0), recipe.rate(100, 0.25)] == pytest.approx([1 / 30, 0.75])
+
+
+@pytest.mark.parametrize(("setting", "choices"), [({"optimizer": "sgd"}, "adam"), ({"schedule": "cosine"}, "linear")])
+def test_an_unknown_choice_is_not_taken_for_another(setting, choices):
+    with pytest.raises(WalderError, match=choices):
+        Recipe(**setting)

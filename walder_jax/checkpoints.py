@@ -5,13 +5,12 @@ import difflib
 import math
 import os
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import Notify, WalderError
 from walder_jax.devices import fetch
 from walder_jax.model import Model, Params
 from walder_jax.models import from_config, to_config
@@ -19,8 +18,6 @@ from walder_jax.recipe import StoppingRule
 from walder_jax.storage import DamagedCheckpointError, read_record, restore_arrays, save_arrays, write_record
 
 BUNDLED = {f"pretrained-{task}": Path(__file__).parent / "pretrained" / task for task in ("notes", "roll")}
-
-Notify = Callable[[str], None]
 
 
 class SavedModel(NamedTuple):
@@ -61,16 +58,17 @@ class Progress:
 
 def save_model(folder: str | os.PathLike[str], model: Model, params: Params) -> None:
     """Writes a model for `load_model`, without the optimiser's state."""
-    folder = Path(folder)
+    folder = Path(os.path.expanduser(folder))
     if (folder / "params").exists():
         raise WalderError(f"{folder} already holds a model. Choose a new folder.")
+    config = to_config(model)
     checksum = save_arrays(folder / "params", fetch(params))
-    write_record(folder / "model.json", {"config": to_config(model), "checksum": checksum})
+    write_record(folder / "model.json", {"config": config, "checksum": checksum})
 
 
 def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: Notify = warnings.warn) -> SavedModel:
     """Loads a bundled model by name, a workdir's best validation checkpoint, or one saved model's folder."""
-    path = Path(checkpoint).expanduser()
+    path = Path(os.path.expanduser(checkpoint))
     if not path.exists():
         if str(checkpoint) not in BUNDLED:
             close = difflib.get_close_matches(str(checkpoint), BUNDLED, 1)

@@ -3,6 +3,8 @@
 import dataclasses
 import math
 
+from data_pipeline.errors import require_one_of
+
 OPTIMIZERS = ("adam", "muon")
 SCHEDULES = ("constant", "linear")
 # Warming up takes the shorter of these.
@@ -35,6 +37,10 @@ class Recipe:
     max_steps: int | None = None
     max_minutes: float | None = None
     checkpoint_every_steps: int = 200
+
+    def __post_init__(self) -> None:
+        require_one_of(OPTIMIZERS, self.optimizer, "optimizer")
+        require_one_of(SCHEDULES, self.schedule, "schedule")
 
     def total_steps(self, steps_per_epoch: int) -> int:
         """The most steps that the epoch and step budgets allow."""

@@ -79,7 +79,11 @@ def sample_notes(
     """
     check_task(model, rhythms)
     masks = allowed or [None] * len(rhythms)
-    slots = {number: to_slots(piece, mask) for number, (piece, mask) in enumerate(zip(rhythms, masks, strict=True))}
+    slots: dict[int, Slots] = {}
+    for number, (piece, mask) in enumerate(zip(rhythms, masks, strict=True)):
+        # Several samples of one rhythm share the search for a solution, which can be slow.
+        repeated = number > 0 and piece is rhythms[number - 1] and mask is masks[number - 1]
+        slots[number] = slots[number - 1] if repeated else to_slots(piece, mask)
     sampler = _Sampler(model, params, key, search, mesh or lane_mesh())
     samples = _walk_rhythms(sampler, slots, on_progress)
     stuck = {number: without_dead_ends(slots[number]) for number in slots if number not in samples}

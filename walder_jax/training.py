@@ -15,11 +15,11 @@ from jax.sharding import Mesh
 
 from data_pipeline.batches import TrainingStream, round_up
 from data_pipeline.columns import END, NO_TARGET, Columns
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import Notify, WalderError
 from data_pipeline.pieces import Music
 from data_pipeline.pooling import fingerprint
 from walder_jax import workdir as workdirs
-from walder_jax.checkpoints import Notify, Progress, step_folder, step_folders, write_progress
+from walder_jax.checkpoints import Progress, step_folder, step_folders, write_progress
 from walder_jax.curves import Curves
 from walder_jax.devices import describe, fetch, lane_mesh, largest_over_processes, place
 from walder_jax.model import Model, Params
@@ -81,7 +81,7 @@ def train(
     """Trains from `params` or from scratch, or resumes the run in `workdir`. `load_model(workdir)` gives the result."""
     check_task(model, train_pieces)
     check_task(model, valid_pieces)
-    workdir = Path(workdir).expanduser()
+    workdir = Path(os.path.expanduser(workdir))
     identity = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
     identity["data"] = [fingerprint(train_pieces), fingerprint(valid_pieces)]
     with contextlib.ExitStack() as stack:

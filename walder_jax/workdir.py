@@ -10,9 +10,8 @@ from typing import Any
 import filelock
 import jax
 
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import Notify, WalderError
 from walder_jax.checkpoints import (
-    Notify,
     Progress,
     read_model,
     read_progress,

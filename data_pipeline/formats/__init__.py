@@ -47,7 +47,7 @@ def why_empty(contents: Contents) -> str:
 
 def read_piece(path: str | os.PathLike[str]) -> Piece:
     """The cleaned piece of one MIDI or MusicXML file, named after the file."""
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     try:
         contents = read_file(path)
         if not contents.music:

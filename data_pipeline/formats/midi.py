@@ -17,10 +17,10 @@ from data_pipeline.files import decode_text
 from data_pipeline.formats import smf
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
 from data_pipeline.pieces import TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
+from data_pipeline.timing import DEFAULT_TEMPO
 
 Clock = Callable[[int], int]
 
-_DEFAULT_TEMPO = 500_000
 _SUSTAIN = 64
 # These would lengthen, glide from or cut off the notes of a sample: pedals, portamento source, channel modes.
 _NOTE_CONTROLLERS = frozenset({_SUSTAIN, 66, 69, 84, 120, 123, 124, 125, 126, 127})
@@ -177,7 +177,7 @@ def _clock(division: int, tempos: Sequence[tuple[int, int]]) -> Clock:
         raise DataError(f"its time division claims {frames} frames a second, which MIDI lacks. Export it again")
     per_second = (30_000 / 1001 if frames == 29 else frames) * (division & 0xFF)
     changes = [0, *(tick for tick, _ in tempos)]
-    rates = [TICKS_PER_QUARTER * 1e6 / (per_second * tempo) for _, tempo in [(0, _DEFAULT_TEMPO), *tempos]]
+    rates = [TICKS_PER_QUARTER * 1e6 / (per_second * tempo) for _, tempo in [(0, DEFAULT_TEMPO), *tempos]]
     reached = [0.0, *np.cumsum(np.diff(changes) * rates[:-1]).tolist()]
 
     def clock(tick: int) -> int:

@@ -8,10 +8,10 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
-from data_pipeline.pieces import NUM_PITCHES, Roll
+from data_pipeline.pieces import NUM_PITCHES, PIANO_KEYS, Roll
 from data_pipeline.splitting import named_split
 
-_LOWEST_PITCH_BY_WIDTH = {88: 21, NUM_PITCHES: 0}
+_LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
 
 
 def collect(found: Any, to_roll: Callable[[Any, str], Roll]) -> Contents:

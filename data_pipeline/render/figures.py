@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.columns import END, NO_TARGET, Columns
-from data_pipeline.pieces import NUM_PITCHES, Ints
+from data_pipeline.pieces import NUM_PITCHES, PIANO_KEYS, Ints
 from data_pipeline.pitch_names import pitch_name
 from data_pipeline.render.canvas import BLUE, ORANGE, new_figure
 from data_pipeline.summary import COMMON_PITCHES, Summary, at_interval
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 MAX_COLUMNS = 28
 
 _MAX_BINS = 40
-_PIANO = range(21, 109)
 
 
 def draw_dataset(summary: Summary) -> "Figure":
@@ -63,17 +62,19 @@ def draw_embedding(correlation: NDArray[np.float64], timing_rows: Sequence[str])
     figure = new_figure(13, 7.5, "Correlations of the embedding's columns")
     matrix, profile = figure.subplots(1, 2, width_ratios=[2, 1])
     # Timing rows are drawn thicker, to leave room for their names.
-    shown = [*_PIANO, *np.repeat(NUM_PITCHES + np.arange(len(timing_rows)), 3)]
+    shown = [*PIANO_KEYS, *np.repeat(NUM_PITCHES + np.arange(len(timing_rows)), 3)]
     between_pitches = np.concatenate([at_interval(correlation, interval) for interval in range(1, 25)])
     limit = max(float(np.percentile(np.abs(between_pitches), 99)), 0.05)
     image = matrix.imshow(correlation[np.ix_(shown, shown)], "RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     figure.colorbar(image, ax=matrix, label="correlation", extend="both", shrink=0.7)
-    labels = {_PIANO.index(pitch): pitch_name(pitch) for pitch in _PIANO if pitch % 12 == 0 and pitch < _PIANO[-1]}
-    labels |= {len(_PIANO) + 3 * row + 1: name for row, name in enumerate(timing_rows)}
+    labels = {
+        PIANO_KEYS.index(pitch): pitch_name(pitch) for pitch in PIANO_KEYS if pitch % 12 == 0 and pitch < PIANO_KEYS[-1]
+    }
+    labels |= {len(PIANO_KEYS) + 3 * row + 1: name for row, name in enumerate(timing_rows)}
     matrix.set_xticks(list(labels), labels.values(), rotation=90, fontsize=9)
     matrix.set_yticks(list(labels), labels.values(), fontsize=9)
     for rule in (matrix.axhline, matrix.axvline):
-        rule(len(_PIANO) - 0.5, color="black", linewidth=0.6)
+        rule(len(PIANO_KEYS) - 0.5, color="black", linewidth=0.6)
 
     intervals = range(1, 27)
     means = [at_interval(correlation, interval).mean() for interval in intervals]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import write_midi
 from data_pipeline.pieces import Piece
@@ -49,9 +49,9 @@ class Take:
     original: Piece | None = None
 
 
-def planned_files(takes: Sequence[Take], formats: Collection[str], folder: str | os.PathLike[str]) -> list[Path]:
-    """Every file that `write_gallery` would write."""
-    samples = [Path(folder, f"{take.stem}.{suffix}") for take in takes for suffix in _suffixes(formats)]
+def planned_files(stems: Sequence[str], formats: Collection[str], folder: str | os.PathLike[str]) -> list[Path]:
+    """Every file that `write_gallery` would write for takes with these stems."""
+    samples = [Path(folder, f"{stem}.{suffix}") for stem in stems for suffix in _suffixes(formats)]
     return [*samples, Path(folder, PAGE_NAME)]
 
 
@@ -59,7 +59,7 @@ def write_gallery(
     takes: Sequence[Take],
     formats: Collection[str],
     folder: str | os.PathLike[str],
-    notify: Callable[[str], None] | None = None,
+    notify: Notify | None = None,
 ) -> Path:
     """Writes each take as MIDI and in the other `formats`, then the page, whose path it returns.
 
@@ -87,7 +87,7 @@ def _suffixes(formats: Collection[str]) -> list[str]:
     return [name for name in FORMATS if name == "mid" or name in formats] + ["svg"] * ("musicxml" in formats)
 
 
-def _write_take(take: Take, suffixes: list[str], folder: Path, warn: Callable[[str], None]) -> list[str]:
+def _write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> list[str]:
     """Returns the suffixes written."""
     writers: dict[str, Callable[[Path], None]] = {
         "wav": lambda path: write_wav(take.piece, path),

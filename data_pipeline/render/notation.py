@@ -75,7 +75,7 @@ def engrave(musicxml: str | os.PathLike[str], path: str | os.PathLike[str]) -> N
     toolkit = verovio.toolkit(False)
     toolkit.setResourcePath(str(Path(verovio.__file__).parent / "data"))
     toolkit.setOptions(_PAGE)
-    root = ElementTree.fromstring(Path(musicxml).read_bytes())
+    root = ElementTree.fromstring(Path(os.path.expanduser(musicxml)).read_bytes())
     for part in root.findall("part"):
         del part[_ENGRAVED_BARS:]
     if not toolkit.loadData(ElementTree.tostring(root, "unicode")):
