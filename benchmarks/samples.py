@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from absl import flags
 
+from benchmarks.musicality import describe_music, longest_copies
 from data_pipeline.constraints import Wishes
 from data_pipeline.datasets import load_datasets
 from data_pipeline.grid import to_piece
-from data_pipeline.musicality import describe_music, longest_copies
 from data_pipeline.pieces import Music, Piece, Roll
 from data_pipeline.tables import markdown_table
 from launch import cli, runtime

@@ -11,7 +11,7 @@ from urllib.parse import quote
 from data_pipeline.cache import cache_dir
 from data_pipeline.downloads import Download, download_all, is_intact
 from data_pipeline.errors import DataError, Notify
-from data_pipeline.pieces import SPLITS, TICKS_PER_QUARTER, Task
+from data_pipeline.pieces import SPLITS, TICKS_PER_FRAME, TICKS_PER_QUARTER, Task
 from data_pipeline.sources import SourceFile
 
 MIDI_URL = "https://raw.githubusercontent.com/stwykd/rnn-rbm/9da1c95fc95f76a257414d05b088ae726d680c17/datasets"
@@ -29,7 +29,7 @@ class Benchmark(NamedTuple):
     roll_file: str
     roll_sha256: str
     terms: str
-    ticks_per_frame: int = TICKS_PER_QUARTER // 2
+    ticks_per_frame: int = TICKS_PER_FRAME
 
 
 BENCHMARKS = {

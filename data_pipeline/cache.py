@@ -19,7 +19,7 @@ from data_pipeline.files import write_atomically
 from data_pipeline.pieces import Arrangement, Event, Ints, Music, Part, Piece, Roll
 
 # Raise this whenever a reader's result, or the layout of an entry, changes.
-VERSION = 1
+VERSION = 2
 _DIGEST_BYTES = 32
 
 

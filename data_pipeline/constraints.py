@@ -71,8 +71,9 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
     if missing := sorted(set(wishes.keep_tracks) - set(piece.track.tolist())):
         tracks = ", ".join(map(str, np.unique(piece.track)))
         raise WalderError(f"{piece.name} has no track {missing[0]} to keep. Its tracks are {tracks}.")
+    pitches = wishes.pitches([piece])
     if wishes.add_voices:
-        played, guide = add_voices(piece, wishes.add_voices, wishes.voice_rhythm)
+        played, guide = add_voices(piece, wishes.add_voices, wishes.voice_rhythm, pitches)
         if np.array_equal(quantise(played.start, played.end), quantise(guide.start, guide.end)):
             guide = played
         kept = np.arange(len(played)) < len(piece)
@@ -86,6 +87,6 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
             line = outer_line(piece, wishes.keep)
             kept |= line
             allowed = inside_line(piece, line, wishes.keep)
-    allowed &= wishes.pitches([played])[None]
+    allowed &= pitches[None]
     allowed[kept] = np.eye(NUM_PITCHES, dtype=bool)[played.pitch[kept]]
     return Constrained(played, guide, allowed, kept)

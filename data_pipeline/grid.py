@@ -4,10 +4,10 @@ import numpy as np
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece, Roll
+from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_FRAME, Piece, Roll
 
 
-def to_roll(piece: Piece, ticks_per_frame: int = TICKS_PER_QUARTER // 2) -> Roll:
+def to_roll(piece: Piece, ticks_per_frame: int = TICKS_PER_FRAME) -> Roll:
     """Rounds starts and ends to the nearest frame. A note too short for that keeps the frame that it starts in."""
     start, end = ((times + ticks_per_frame // 2) // ticks_per_frame for times in (piece.start, piece.end))
     short = start == end

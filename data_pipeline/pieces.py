@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from data_pipeline.errors import DataError
 
 TICKS_PER_QUARTER = 2400
+TICKS_PER_FRAME = TICKS_PER_QUARTER // 2
 NUM_PITCHES = 128
 PIANO_KEYS = range(21, 109)
 DEFAULT_VELOCITY = 80
@@ -100,14 +101,14 @@ class Roll:
     name: str
     pitch: Ints
     sizes: Ints
-    ticks_per_frame: int = TICKS_PER_QUARTER // 2
+    ticks_per_frame: int = TICKS_PER_FRAME
 
     def __len__(self) -> int:
         return len(self.sizes)
 
     @classmethod
     def from_frames(
-        cls, frames: Iterable[Iterable[int]], name: str = "roll", ticks_per_frame: int = TICKS_PER_QUARTER // 2
+        cls, frames: Iterable[Iterable[int]], name: str = "roll", ticks_per_frame: int = TICKS_PER_FRAME
     ) -> "Roll":
         """Builds a roll from one collection of pitches a frame."""
         chords = [sorted(set(frame)) for frame in frames]

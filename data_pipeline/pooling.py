@@ -7,6 +7,7 @@ import numpy as np
 
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.pieces import Dataset, Music, Roll
+from data_pipeline.splitting import hashed_split
 from data_pipeline.voices import restruck
 
 
@@ -25,10 +26,18 @@ def pool(
         raise DataError(f"Repeats need one number for each of the {len(datasets)} entries of --data.")
     train: list[Music] = []
     valid: list[Music] = []
+    none_given = not any(dataset.splits["valid"] for dataset in datasets)
     for dataset, times, times_restruck in zip(datasets, *counts, strict=True):
         pieces = dataset.splits["train"]
         if pieces and not dataset.whole:
             valid += dataset.splits["valid"]
+            held_out = {piece: None for piece in pieces if hashed_split(piece) == "valid"} if none_given else {}
+            if 0 < len(held_out) < len(pieces):
+                notify(
+                    f"{dataset.name} has no valid split, so {len(held_out):,} training piece(s) are held out for it."
+                )
+                pieces = tuple(piece for piece in pieces if piece not in held_out)
+                valid += held_out
         else:
             notify(f"{dataset.name} has no separate training split, so all of its pieces are trained on.")
             pieces = dataset.select("all")

@@ -35,7 +35,10 @@ _CLOCK_PERIOD = CLOCK_PER_BEAT * 5040 * 1024
 
 
 def beat_length(starts: Ints) -> float:
-    """Ticks in a beat: a quarter, unless the onsets plainly keep another grid, as in the JSB files."""
+    """Ticks in a beat: a quarter, unless the onsets plainly keep another grid, as in the JSB files.
+
+    Trained motif models depend on this exact rule, so notation has a looser one of its own.
+    """
     if len(starts) < 2 or np.mean(starts % (TICKS_PER_QUARTER // 24) == 0) > 0.5:
         return TICKS_PER_QUARTER
     gaps, counts = np.unique(np.diff(starts), return_counts=True)

@@ -31,7 +31,8 @@ def scale_pitches(name: str) -> NDArray[np.bool_]:
     """Which of the 128 pitches are in a scale such as "D minor", "F# dorian" or "Bb major"."""
     found = re.fullmatch(_NOTE + r"[ _-]*(.*)", name.strip().lower())
     kind = " ".join(re.split(r"[\s_-]+", found[3])) if found else ""
-    kind = _ALIASES.get(kind, kind)
+    # In chord symbols, M is major and m is minor.
+    kind = "major" if kind == "m" and "M" in name else _ALIASES.get(kind, kind)
     if not found or kind not in SCALES:
         close = difflib.get_close_matches(kind, SCALES, 1) if found else []
         hint = f"Did you mean {close[0]}?" if close else f"The kinds are {', '.join(SCALES)}."

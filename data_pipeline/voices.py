@@ -6,9 +6,11 @@ from typing import Literal
 import numpy as np
 
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.lines import outer_line, overlaps
-from data_pipeline.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.lines import Mask, outer_line, overlaps
+from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.pitch_names import pitch_name
 from data_pipeline.rhythm import beat_length
+from data_pipeline.slots import ConstraintError
 from data_pipeline.timing import bar_number, beat_starts
 
 VoiceRhythm = Literal["notes", "beats"]
@@ -20,24 +22,30 @@ _LOOSEST = TICKS_PER_QUARTER // 6
 _SPACING = 5
 
 
-def add_voices(piece: Piece, count: int, rhythm: VoiceRhythm = "notes") -> tuple[Piece, Piece]:
-    """Appends `count` voices under the top line, each on its own track, with stand-in pitches.
+def add_voices(
+    piece: Piece, count: int, rhythm: VoiceRhythm = "notes", pitches: Mask | None = None
+) -> tuple[Piece, Piece]:
+    """Appends `count` voices under the top line, each on its own track, with stand-ins among `pitches`.
 
     Returns the piece as it was played, and the same notes with tidy timing for a model to read.
     """
     if not 1 <= count <= MAX_VOICES:
         raise WalderError(f"Cannot add {count} voices. Ask for 1 to {MAX_VOICES}.")
     require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
-    tidy = tidy_timing(piece)
+    tidy = _without_ringing(tidy_timing(piece))
     melody = outer_line(tidy, "top")
     start, end = _chord_times(tidy, tidy.start[melody], tidy.end[melody], rhythm)
     ceiling = np.zeros(len(start), np.int64)
     for pitch in np.unique(tidy.pitch[melody])[::-1]:
         here = melody & (tidy.pitch == pitch)
         ceiling[overlaps(start, end, tidy.start[here], tidy.end[here])] = pitch
-    if ceiling.min() < count:
+    choices = np.arange(NUM_PITCHES) if pitches is None else np.flatnonzero(pitches)
+    if ceiling.min() <= choices[0]:
         bar = bar_number(piece.arrangement, int(start[ceiling.argmin()]))
-        raise WalderError(f"{piece.name}, bar {bar}: the melody is too low to have {count} voices under it.")
+        raise ConstraintError(
+            f"{piece.name}, bar {bar}: the top line falls to {pitch_name(int(ceiling.min()))}, and new notes may go no "
+            f"lower than {pitch_name(int(choices[0]))}. Widen the pitch range, or give the melody alone."
+        )
 
     # The new voices follow the player: a chord that belongs with a melody note starts exactly with it.
     onsets, first = np.unique(tidy.start[melody], return_index=True)
@@ -48,12 +56,11 @@ def add_voices(piece: Piece, count: int, rhythm: VoiceRhythm = "notes") -> tuple
 
     voice = np.repeat(np.arange(count), len(start))
     first_track = max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
-    spacing = np.minimum(ceiling // count, _SPACING)
 
     def joined(base: Piece, new_start: Ints, new_end: Ints) -> Piece:
         added = {
             "track": first_track + voice,
-            "pitch": np.tile(ceiling, count) - np.tile(spacing, count) * (voice + 1),
+            "pitch": _stand_ins(ceiling, count, choices),
             "start": np.tile(new_start, count),
             "end": np.tile(np.maximum(new_end, new_start + 1), count),
             "velocity": np.tile(np.ceil(velocity).astype(np.int64), count),
@@ -96,10 +103,28 @@ def tidy_timing(piece: Piece) -> Piece:
     return dataclasses.replace(piece, start=start, end=end)
 
 
+def _without_ringing(tidy: Piece) -> Piece:
+    """One part without chords is a bare melody, in which a pedalled note must not hide the lower ones after it."""
+    onsets = np.unique(tidy.start)
+    if len(onsets) < len(tidy) or len(np.unique(tidy.track)) > 1:
+        return tidy
+    following = np.append(onsets, tidy.end.max())[np.searchsorted(onsets, tidy.start) + 1]
+    return dataclasses.replace(tidy, end=np.minimum(tidy.end, following))
+
+
+def _stand_ins(ceiling: Ints, count: int, choices: Ints) -> Ints:
+    """Voice by voice, pitches under each ceiling. They fix the order of a chord, so they must be possible ones."""
+    voice, room = np.arange(count)[:, None], np.searchsorted(choices, ceiling)[None]
+    spaced = np.searchsorted(choices, ceiling[None] - _SPACING * (voice + 1), "right") - 1
+    apart = np.minimum(np.maximum(spaced, count - 1 - voice), room - 1 - voice)
+    return choices[np.maximum(apart, 0)].ravel()
+
+
 def _snap(onsets: Ints) -> tuple[Ints, int]:
     beat = beat_length(onsets)
-    for division in (1, 2, 4, 3, 6, 8, 12):
-        grid = round(beat / division)
+    grids = [round(beat / division) for division in (1, 2, 4, 3, 6, 8, 12)]
+    # An exact fit comes first, or written triplets would pass for loose eighths.
+    for grid in sorted(grids, key=lambda grid: bool((onsets % grid).any())):
         snapped = (onsets + grid // 2) // grid * grid
         if np.abs(snapped - onsets).max() <= min(grid / 2.5, _LOOSEST) and (np.diff(snapped) > 0).all():
             return snapped, grid
@@ -111,7 +136,8 @@ def _chord_times(tidy: Piece, start: Ints, end: Ints, rhythm: VoiceRhythm) -> tu
     onsets, ends = np.unique(start), np.unique(end)
     rests = ends[~overlaps(ends, ends + 1, start, end)]
     if rhythm == "beats":
-        beats = np.asarray(beat_starts(tidy.arrangement, int(ends[-1])), np.int64)
+        stretch = beat_length(np.unique(tidy.start)) / TICKS_PER_QUARTER
+        beats = np.rint(beat_starts(tidy.arrangement, ends[-1] / stretch) * stretch).astype(np.int64)
         times = beats[overlaps(beats, beats + 1, start, end)]
     else:
         times = onsets[np.diff(onsets, append=ends[-1]) >= _SHORTEST_HARMONISED]

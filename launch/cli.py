@@ -72,6 +72,12 @@ def say(message: str) -> None:
     tqdm.tqdm.write(shown, file=sys.stderr)
 
 
+def stop_for_resuming() -> NoReturn:
+    """Ends a launcher whose run was interrupted and saved."""
+    say("Run the same command to resume.")
+    raise SystemExit(_INTERRUPTED)
+
+
 def define_data_flags(flag_values: flags.FlagValues) -> None:
     """Defines --data_dir."""
     text = "Where the benchmarks are kept. By default WALDER_DATA_DIR, else your cache folder."

@@ -75,5 +75,6 @@ def _warn_if_long(first: tuple[float, float], last: tuple[float, float]) -> None
     if hours >= _LONG_HOURS:
         cli.say(
             f"This run will take up to {hours:.0f} hours on this {jax.default_backend().upper()}. For a quicker one, "
-            "add --max_minutes=10 and --flagfile=motif.flags. Ctrl-C saves, and the same command resumes."
+            "start it in a new folder with --flagfile=motif.flags --max_minutes=10, in that order. "
+            "Ctrl-C saves, and the same command resumes."
         )

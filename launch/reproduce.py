@@ -43,8 +43,7 @@ def main() -> None:
             # The trainer's remedies name the flag of launch.train.
             raise WalderError(str(error).replace("--workdir", "--output")) from error
         if record is None or watcher.should_stop():
-            cli.say("Run the same command to resume.")
-            raise SystemExit(130)
+            cli.stop_for_resuming()
         write_atomically(output / "tables.md", experiment_tables(read_results(output)).encode())
     print(experiment_tables(read_results(output)), end="")
 

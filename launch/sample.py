@@ -18,7 +18,7 @@ from data_pipeline.sample_files import planned_samples, to_takes, write_manifest
 from data_pipeline.voices import MAX_VOICES, VOICE_RHYTHMS
 from launch import cli, inputs, progress, runtime
 from walder_jax.checkpoints import load_model
-from walder_jax.composing import compose
+from walder_jax.composing import Composition, compose
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", None, "A workdir. By default a bundled model.", flag_values=FLAGS)
@@ -67,10 +67,20 @@ def main() -> None:
         compositions = compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **search)
 
     takes = to_takes(compositions)
+    _warn_of_idle_flags(compositions)
     page = write_gallery(takes, FLAGS.formats, output, cli.say)
     write_manifest(takes, output)
     cli.say(f"Wrote {len(takes)} sample{'s' * (len(takes) != 1)} to {output}. To hear and see them, open:")
     print(page.absolute())
+
+
+def _warn_of_idle_flags(compositions: list[Composition]) -> None:
+    if any(len(sample.kept) and sample.kept.all() for sample in compositions):
+        cli.say("Warning: a sample keeps every note, so it is a copy. Keep less, or harmonise it with --add_voices.")
+    if FLAGS.frames and FLAGS.rhythm and not FLAGS.prime_beats:
+        cli.say("Warning: a roll model takes no notes from --rhythm unless --prime_beats says how many.")
+    if FLAGS.voice_rhythm != "notes" and not FLAGS.add_voices:
+        cli.say("Warning: --voice_rhythm does nothing without --add_voices.")
 
 
 if __name__ == "__main__":

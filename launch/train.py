@@ -40,10 +40,11 @@ def main() -> None:
         with progress.watch_training() as watcher:
             outcome = train(model, training_flags.recipe_from(FLAGS), *pieces, FLAGS.workdir, params, watcher)
     if jax.process_index() == 0:
+        if outcome.reason.startswith("max_"):
+            cli.say(f"--{outcome.reason} ended the run. A larger value continues it.")
         print(f"{outcome.summary()} It is saved in {FLAGS.workdir}.")
     if outcome.reason == "interrupted":
-        cli.say("Run the same command to resume.")
-        raise SystemExit(130)
+        cli.stop_for_resuming()
 
 
 if __name__ == "__main__":

@@ -53,5 +53,7 @@ def test_hours_of_audio_are_refused(tmp_path):
 
 def test_a_wrong_soundfont_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("WALDER_SOUNDFONT", str(tmp_path / "missing.sf2"))
-    with pytest.raises(WalderError, match="WALDER_SOUNDFONT"):
-        find_soundfont()
+    for program, cause in (("/bin/fluidsynth", "missing.sf2 is not a SoundFont"), (None, "not on the path")):
+        monkeypatch.setattr("shutil.which", lambda name, program=program: program)
+        with pytest.raises(WalderError, match=cause):
+            find_soundfont()

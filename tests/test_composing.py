@@ -8,6 +8,7 @@ from helpers import Q, random_piece, random_roll, tiny_model
 from data_pipeline.constraints import Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.grid import to_roll
+from data_pipeline.lines import outer_line
 from data_pipeline.pieces import Piece
 from data_pipeline.sample_files import planned_samples, to_takes
 from walder_jax.composing import compose
@@ -23,6 +24,9 @@ def test_combined_wishes_hold_in_every_sample():
         *tiny_model("paper", "notes"), [random_piece(3, 60)], KEY, wishes, 6, particles=2
     ):
         assert kept[(source.track == 1) | (source.start < 2 * Q)].all()
+        line = outer_line(source, "top")
+        assert kept[line].all()
+        assert outer_line(piece, "top")[line].all()
         np.testing.assert_array_equal(piece.pitch[kept], source.pitch[kept])
         assert set(piece.pitch[~kept] % 12) <= D_MINOR
         assert 43 <= piece.pitch[~kept].min() <= piece.pitch[~kept].max() <= 75

@@ -50,7 +50,10 @@ def test_commands_on_a_users_files_run_and_write_their_output(page):
     for name, *flags in runnable:
         launch(name, *flags, *SMALL.get(name, []))
         for output in re.findall(r"--(?:output|workdir|surprise_png)=(\S+)", " ".join(flags)):
-            assert list(Path(output).iterdir())
+            suffixes = {path.suffix[1:] for path in Path(output).iterdir()}
+            assert suffixes
+            for formats in re.findall(r"--formats=(\S+)", " ".join(flags)):
+                assert suffixes >= set(formats.split(","))
 
 
 def test_every_documented_command_has_valid_flags(monkeypatch):

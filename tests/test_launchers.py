@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 
 import numpy as np
@@ -70,7 +71,7 @@ def test_fine_tuning_on_one_file_starts_from_the_checkpoint_and_says_how_it_vali
     np.testing.assert_array_equal(load_model(tmp_path).params["embedding"], load_model("run").params["embedding"])
 
 
-def test_no_output_replaces_an_input(tmp_path, monkeypatch):
+def test_no_output_replaces_an_input(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("launch.sample.compose", lambda *_, **__: pytest.fail("The refusal came after sampling."))
     for name in ("a.mid", "a-000.mid"):
         write_midi(random_piece(0), tmp_path / name)
@@ -79,7 +80,16 @@ def test_no_output_replaces_an_input(tmp_path, monkeypatch):
         launch("sample", "--checkpoint=run", f"--rhythm={tmp_path}", "--split=all", f"--output={tmp_path}")
     with pytest.raises(SystemExit):
         launch("evaluate", "--checkpoint=run", f"--data={tmp_path}/a.mid", f"--surprise_csv={tmp_path}/a.mid")
+    assert capsys.readouterr().err.count("would replace the input") == 2
     assert snapshot(tmp_path) == before
+
+
+def test_flags_that_do_nothing_are_pointed_out(tmp_path, capsys):
+    flags = ["--checkpoint=run", "--rhythm=midi/test/test-0.mid", f"--output={tmp_path}"]
+    launch("sample", *flags)
+    assert "Warning" not in capsys.readouterr().err
+    launch("sample", *flags, "--prime_beats=999", "--voice_rhythm=beats")
+    assert re.search("it is a copy.*without --add_voices", capsys.readouterr().err, re.DOTALL)
 
 
 @pytest.mark.parametrize(

@@ -140,6 +140,8 @@ def test_each_dropped_note_is_counted():
     ("setting", "channel", "drums"),
     [
         *((at(0, 0xB2, 0, bank), 2, bank != 8) for bank in (8, 120, 126, 127)),
+        (sysex(0, "4110421240007f0041f7") + at(0, 0xB2, 0, 127), 2, False),
+        (sysex(0, "43104c00007e00f7") + at(0, 0xB2, 0, 127), 2, True),
         (sysex(0, "411042124013150216f7"), 2, True),
         (sysex(0, "43104c08020701f7"), 2, True),
         (sysex(0, "41104212401015001bf7"), 9, False),

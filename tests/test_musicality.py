@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline.musicality import describe_music, longest_copies
+from benchmarks.musicality import describe_music, longest_copies
 from data_pipeline.pieces import Piece
 
 

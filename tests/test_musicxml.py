@@ -7,6 +7,7 @@ from midi_bytes import mutations, notes
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats import midi, midi_bytes, musicxml
+from data_pipeline.timing import bar_starts
 
 BEGIN = "<attributes><divisions>3</divisions><time><beats>1</beats><beat-type>4</beat-type></time></attributes>"
 FORWARD = '<barline location="left"><repeat direction="forward"/></barline>'
@@ -62,6 +63,8 @@ C, D, E, F, G = map(note, "CDEFG")
         ([C, ending("1, 2", D + BACK), ending(3, E)], "CDCDCE"),
         ([C, ending(1, D), E + BACK, ending(2, F)], "CDECF"),
         ([C + BACK, D + words("Fine"), E + words("D.C. al Fine")], "CCDECD"),
+        ([C + words("Fine"), D + words("Menuetto I da capo")], "CDC"),
+        ([C + words("tacet on D.C."), D], "CD"),
         ([C, ending(1, D + BACK), ending(2, E), F + '<sound dacapo="yes"/>'], "CDCEFCEF"),
         ([C, '<sound segno="s"/>' + D + words("To Coda"), E + words("D.S. al Coda"), '<sound coda="c"/>' + F], "CDEDF"),
     ],
@@ -160,3 +163,38 @@ def test_agrees_with_music21s_own_expansion(name):
         for item in part.flatten().notes
     ]
     assert read(corpus.getWork(f"bach/{name}").read_bytes()) == sorted(expected)
+
+
+@pytest.mark.parametrize(
+    ("quarters", "barlines"),
+    [
+        ([1, 4, 4, 3], [0, 1, 5, 9]),
+        ([1, 4, 3, 1, 4], [0, 1, 5, 9]),
+        ([4, 2, 4, 4], [0, 4, 6, 10]),
+        ([4, 4, 4], [0, 4, 8]),
+    ],
+    ids=["upbeat", "a bar cut in two", "a short bar", "plain"],
+)
+def test_barlines_stay_where_the_score_has_them(quarters, barlines):
+    data = score([C * count for count in quarters]).replace(b"<beats>1", b"<beats>4")
+    for piece in (musicxml.read(data).music[0], midi.read(midi_bytes(musicxml.read(data).music[0])).music[0]):
+        assert (bar_starts(piece.arrangement, piece.end.max()) / 2400).tolist() == barlines
+
+
+@pytest.mark.parametrize(("marks", "velocities"), [({1: "pp"}, [35, 35]), ({1: "f", 2: "p"}, [95, 50])])
+def test_dynamics_hold_for_both_hands_unless_each_has_its_own(marks, velocities):
+    mark = "<direction><direction-type><dynamics><%s/></dynamics></direction-type><staff>%d</staff></direction>"
+    hands = (
+        note("G", 3, "<staff>1</staff>") + "<backup><duration>3</duration></backup>" + note("C", 3, "<staff>2</staff>")
+    )
+    first = "<attributes><staves>2</staves></attributes>" + "".join(
+        mark % (name, staff) for staff, name in marks.items()
+    )
+    piece = musicxml.read(score([first + hands, hands])).music[0]
+    assert [set(piece.velocity[piece.track == track]) for track in (0, 1)] == [{value} for value in velocities]
+
+
+def test_a_stated_tempo_outranks_a_vague_mark():
+    mark = "<metronome><beat-unit>quarter</beat-unit><per-minute>c. 60</per-minute></metronome>"
+    direction = f'<direction><direction-type>{mark}</direction-type><sound tempo="60"/></direction>'
+    assert musicxml.read(score([direction + C, D])).music[0].arrangement.tempos == ((0, 1_000_000),)

@@ -18,3 +18,10 @@ def test_pieces_that_all_fell_outside_the_training_split_are_trained_on_with_a_n
     notices = []
     assert pool([dataset(valid=(A,), test=(B,))], notify=notices.append) == ([A, B], [A, B])
     assert "all of its pieces are trained on" in notices[0]
+
+
+def test_without_a_validation_split_some_training_pieces_are_held_out():
+    pieces = tuple(random_piece(seed, 4) for seed in range(60))
+    train, valid = pool([dataset(pieces, test=(A,))])
+    assert 2 <= len(valid) <= 12
+    assert (set(train) | set(valid), set(train) & set(valid)) == (set(pieces), set())

@@ -10,6 +10,7 @@ from data_pipeline.scales import range_pitches, scale_pitches
     [
         ("D minor", [0, 2, 4, 5, 7, 9, 10]),
         ("Dm", [0, 2, 4, 5, 7, 9, 10]),
+        ("FM", [0, 2, 4, 5, 7, 9, 10]),
         (" bb  MAJOR", [0, 2, 3, 5, 7, 9, 10]),
         ("B-flat major", [0, 2, 3, 5, 7, 9, 10]),
         ("b minor", [1, 2, 4, 6, 7, 9, 11]),

@@ -13,6 +13,7 @@ NUM_CHANNELS = 16
 
 _DRUM_BANKS = (120, 126, 127)
 _GM2_MELODY_BANK = 121
+_ROLAND = 0x41
 _GS_RHYTHM_PART = re.compile(rb"\xf0\x41.\x42\x12\x40([\x10-\x1f])\x15(.)", re.DOTALL)
 _XG_PART_MODE = re.compile(rb"\xf0\x43.\x4c\x08([\x00-\x0f])\x07(.)", re.DOTALL)
 _RESET = re.compile(rb"\xf0(\x7e.\x09[\x01\x03]|\x41.\x42\x12\x40\x00\x7f|\x43.\x4c\x00\x00\x7e)", re.DOTALL)
@@ -36,10 +37,14 @@ class Channels:
         self._switches: dict[tuple[int, int], list[tuple[int, bool]]] = defaultdict(list)
         modes: dict[int, dict[int, bool]] = defaultdict(dict)
         banks: dict[int, dict[int, int]] = defaultdict(dict)
+        in_gs_mode: dict[int, bool] = {}
         for track, tick, data in events:
             port = self.port(track)
+            if _RESET.match(data):
+                in_gs_mode[port] = data[1] == _ROLAND
             for channel in _apply(data, modes[port], banks[port]):
-                bank = banks[port].get(channel)
+                # Under GS a bank only varies a sound: 126 and 127 are the CM-64's melodic ones.
+                bank = None if in_gs_mode.get(port) else banks[port].get(channel)
                 by_default = channel == DRUM_CHANNEL and bank != _GM2_MELODY_BANK
                 self._switches[port, channel].append(
                     (tick, bank in _DRUM_BANKS or modes[port].get(channel, by_default))

@@ -71,6 +71,14 @@ class _Staff(NamedTuple):
     bars: list[_Bar]
 
 
+class _Column(NamedTuple):
+    """One played bar of every staff."""
+
+    bars: list[_Bar]
+    begins: Fraction
+    length: Fraction
+
+
 def read(data: bytes) -> Contents:
     """The cleaned piece of a score. Each staff is a part."""
     root = parse_score(data)
@@ -90,7 +98,9 @@ def read(data: bytes) -> Contents:
     counts = [sum(len(bar.notes) for bar in column) for column in columns]
     limits.NOTES.check(sum(counts[i] for i in order))
     # A staff that rests may be given a whole bar where the others have an upbeat.
-    lengths = [max(((bool(bar.notes), bar.length) for bar in column), default=(0, 0))[1] for column in columns]
+    lengths = [
+        max(((bool(bar.notes), bar.length) for bar in column), default=(0, Fraction(0)))[1] for column in columns
+    ]
     played, now = [], Fraction(0)
     for i in order:
         played.append((i, now))
@@ -104,7 +114,8 @@ def read(data: bytes) -> Contents:
     piece, dropped = clean(Piece("", track, pitch, start, end, velocity))
     dropped += Counter(percussion=int(is_drum.sum()))
     kept, track = np.unique(piece.track, return_inverse=True)
-    arrangement = _arrange([staves[i] for i in kept], notes[is_drum].tolist(), [(columns[i], at) for i, at in played])
+    timed = [_Column(columns[i], begins, lengths[i]) for i, begins in played]
+    arrangement = _arrange([staves[i] for i in kept], notes[is_drum].tolist(), timed)
     piece = dataclasses.replace(piece, track=track, arrangement=arrangement)
     remarks = (f"cue notes, which do not sound: {cues}",) if cues else ()
     return Contents((piece,) if len(piece) else (), (), dict(dropped), remarks)
@@ -119,6 +130,7 @@ def _staves(part: Element, entry: Element) -> Iterator[_Staff]:
     # music21 would also guess a transposition from the instrument's name, where the score states none.
     shifts = list(_transpositions(part))
     _keep_audible(part, entry)
+    _settle_directions(part)
     score = Element("score-partwise")
     SubElement(SubElement(score, "part-list"), "score-part", id="P")
     SubElement(score, "part", id="P").extend(part.findall("measure"))
@@ -157,6 +169,17 @@ def _keep_audible(part: Element, entry: Element) -> None:
         for element in list(part.iter(tag)):
             element[:] = [child for child in element if child.tag in wanted]
             element.attrib = {key: value for key, value in element.items() if key in ("dynamics", "implicit")}
+
+
+def _settle_directions(part: Element) -> None:
+    """A stated tempo outranks its printed mark, and dynamics printed by one staff alone hold for all of the part."""
+    for direction in part.iterfind("measure/direction/sound[@tempo]/.."):
+        for printed in direction.iterfind("direction-type"):
+            printed[:] = [mark for mark in printed if mark.tag != "metronome"]
+    dynamics = part.findall("measure/direction/direction-type/dynamics/../..")
+    if len({direction.findtext("staff") for direction in dynamics}) == 1:
+        for direction in dynamics:
+            direction[:] = [child for child in direction if child.tag != "staff"]
 
 
 def _bars(measures: Sequence[Any], shifts: Sequence[int]) -> Iterator[_Bar]:
@@ -207,9 +230,7 @@ def _sounding(staff: _Staff, played: Sequence[tuple[int, Fraction]]) -> list[lis
     return notes
 
 
-def _arrange(
-    staves: Sequence[_Staff], drums: Sequence[list[int]], played: Sequence[tuple[list[_Bar], Fraction]]
-) -> Arrangement:
+def _arrange(staves: Sequence[_Staff], drums: Sequence[list[int]], played: Sequence[_Column]) -> Arrangement:
     """A conductor's track, a track for each staff, and one for all drums."""
     parts, events = [], []
     for number, staff in enumerate(staves):
@@ -219,16 +240,39 @@ def _arrange(
     for _, key, start, end, velocity in sorted(drums, key=lambda note: note[2]):
         for tick, status, value in ((start, smf.NOTE_ON, velocity), (end, smf.NOTE_OFF, 0)):
             events.append(Event(len(staves) + 1, tick, bytes([status | DRUM_CHANNEL, key - _DRUM_SHIFT, value])))
-    tempos, signatures = {}, [(0, 0, 0)]
-    for column, begins in played:
-        tempos.update(
-            {_ticks(begins + max(offset, Fraction(0))): tempo for bar in column for offset, tempo in bar.tempos}
-        )
-        beats, unit = next((bar.signature for bar in column if bar.signature), (0, 0))
-        if 0 < beats < 256 and unit.bit_count() == 1 and unit <= 128 and (beats, unit) != signatures[-1][1:]:
-            signatures.append((_ticks(begins), beats, unit))
+    tempos = {
+        _ticks(column.begins + max(offset, Fraction(0))): tempo
+        for column in played
+        for bar in column.bars
+        for offset, tempo in bar.tempos
+    }
     events.sort(key=lambda event: event[:2])
-    return Arrangement(tuple(parts), tuple(sorted(tempos.items())), tuple(signatures[1:]), tuple(events))
+    return Arrangement(tuple(parts), tuple(sorted(tempos.items())), _signatures(played), tuple(events))
+
+
+def _signatures(played: Sequence[_Column]) -> tuple[tuple[int, int, int], ...]:
+    """The metres that put MIDI's barlines where the score's are. An upbeat or odd bar gets one of its own."""
+    found: dict[int, tuple[int, int]] = {}
+    metre, since = (0, 0), Fraction(0)
+    for bars, begins, length in played:
+        stated = next((bar.signature for bar in bars if bar.signature), metre)
+        stated = stated if _fits_midi(*stated) else metre
+        full = Fraction(4 * metre[0], metre[1]) if metre[0] else None
+        over = (begins - since) % full if full else Fraction(0)
+        # A repeat sign often cuts a bar in two, and the second piece completes it.
+        if stated == metre and (not over or over + length == full):
+            continue
+        if over:
+            unit = max(metre[1], (over / 4).denominator)
+            if _fits_midi(beats := int(over / 4 * unit), unit):
+                found[_ticks(begins - over)] = beats, unit
+        metre, since = stated, begins
+        found[_ticks(begins)] = metre
+    return tuple((tick, *metre) for tick, metre in found.items())
+
+
+def _fits_midi(beats: int, unit: int) -> bool:
+    return 0 < beats < 256 and unit.bit_count() == 1 and unit <= 128
 
 
 def _midi_number(text: str | None, default: int) -> int:

@@ -13,7 +13,8 @@ from data_pipeline import limits
 
 # Each sign by its attribute of <sound>, and by the words that may stand for it instead.
 _WORDS = {
-    "dacapo": r"(d\.? ?c\b|da capo).*",
+    # A dance's name may come first. Other words may not, since "tacet on D.C." is no jump.
+    "dacapo": r"((men|min|scherz|gavot|bour|passep|aria|marc)\w*\.? (i+\.? )?)?(d\.? ?c\b|da capo).*",
     "dalsegno": r"(d\.? ?s\b|dal segno).*",
     "fine": r"fine\.?",
     "tocoda": r"(to|al) coda.*",
