@@ -46,3 +46,8 @@ def test_embedding_labels_sit_on_their_rows():
     axes = draw_embedding(correlation, TIMING_ROWS["roll"]).axes[0]
     place = {label.get_text(): int(label.get_position()[1]) for label in axes.get_yticklabels()}
     assert axes.images[0].get_array()[place["C4"], place["ε offset"]] == 0.5
+
+
+def test_a_long_runs_training_curve_is_averaged():
+    rows = [{"epoch": step, "minutes": step, "train": -2 + (-1) ** step} for step in range(3000)]
+    assert set(draw_learning_curves(rows, "note").axes[0].lines[0].get_ydata()) == {-2}

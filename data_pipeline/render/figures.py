@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAX_COLUMNS = 28
 
 _MAX_BINS = 40
+_MAX_CURVE_POINTS = 150
 
 
 def draw_dataset(summary: Summary) -> "Figure":
@@ -45,7 +46,8 @@ def draw_learning_curves(rows: Sequence[Mapping[str, float]], unit: str) -> "Fig
     panels = figure.subplots(1, 2, sharey=True)
     for axes, x in zip(panels, ("epoch", "minutes"), strict=True):
         marker = "." if len(train) < 30 else ""
-        axes.plot([row[x] for row in train], [row["train"] for row in train], BLUE, marker=marker, label="training")
+        curve = (_block_means([row[key] for row in train]) for key in (x, "train"))
+        axes.plot(*curve, BLUE, marker=marker, label="training")
         axes.plot([row[x] for row in valid], [row["valid"] for row in valid], ORANGE, marker=".", label="validation")
         if valid:
             best = max(valid, key=lambda row: row["valid"])
@@ -119,6 +121,12 @@ def draw_columns(columns: Columns, timing_rows: Sequence[str], title: str = "") 
     axes.hlines(np.arange(len(names)) - 0.5, -0.5, len(target) - 0.5, "#dddddd", linewidth=0.5)
     axes.hlines([len(pitches) - 0.5, len(names) - 2.5], -0.5, len(target) - 0.5, "black", linewidth=1)
     return figure
+
+
+def _block_means(values: Sequence[float]) -> list[float]:
+    """Single batches scatter so much that a long run's trend would be lost among them."""
+    blocks = np.array_split(np.array(values), _MAX_CURVE_POINTS)
+    return [float(block.mean()) for block in blocks if len(block)]
 
 
 def _histogram(axes: "Axes", values: Ints, title: str, label: str) -> None:
