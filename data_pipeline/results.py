@@ -25,7 +25,7 @@ def score_table(task: str, results: Sequence[Record]) -> str:
         comparable = result["split"] == "test" and result["data"] in DATASETS
         paper = [f"{PAPER_SCORES[task][name][result['data']]:.2f}" if comparable else "" for name in VARIANTS]
         rows.append([result["data"], result["split"], result["pieces"], result["count"], _with_error(result), *paper])
-    return markdown_table(rows)
+    return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[: -len(VARIANTS)] for row in rows])
 
 
 def experiment_tables(records: Sequence[Record]) -> str:

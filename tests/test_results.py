@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from data_pipeline.results import experiment_tables, standard_error
+from data_pipeline.results import experiment_tables, score_table, standard_error
 from walder_jax.experiments import read_results
 from walder_jax.scoring import Score
 
@@ -31,6 +31,12 @@ def test_the_error_of_equal_pieces_is_the_textbook_one():
     means = np.array([1.0, 2.0, 6.0, 3.0])
     assert standard_error(10 * (means - means.mean()), 40) == pytest.approx(means.std(ddof=1) / 2)
     assert standard_error([0.0], 10) is None
+
+
+def test_the_papers_columns_appear_only_where_it_has_a_figure():
+    result = {"data": "mine", "split": "test"} | Score([np.full(4, -2.0)]).summary()
+    assert score_table("notes", [result]).splitlines()[0].endswith("| nats a note |")
+    assert "-1.32" in score_table("notes", [result, result | {"data": "jsb"}])
 
 
 def test_a_gain_pairs_pieces_and_compares_only_like_networks():

@@ -49,8 +49,8 @@ class Outcome(NamedTuple):
         """Two sentences for a person."""
         progress = self.progress
         return (
-            f"Stopped ({self.reason}) after {progress.step:,} steps, {self.epochs:.3g} epochs and "
-            f"{progress.minutes:.1f} minutes. "
+            f"Stopped ({self.reason}) at step {progress.step:,}, epoch {self.epochs:.3g}, "
+            f"after {progress.minutes:.1f} minutes. "
             f"The best validation score is {self.valid:.4f}, at step {progress.step_to_use:,}."
         )
 
