@@ -1,16 +1,18 @@
 """The tables of experiments, against sums done by hand."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import launch
 
 from data_pipeline.results import experiment_tables, score_table, standard_error
-from walder_jax.experiments import read_results
 from walder_jax.scoring import Score
 
-RECORDED = Path(__file__).parents[1] / "benchmarks" / "reproduction"
+ROOT = Path(__file__).parents[1]
+RECORDED = ROOT / "benchmarks" / "reproduction"
 
 
 def run(variant, totals, width=8, data=("jsb",)):
@@ -61,5 +63,10 @@ def test_scores_on_other_data_go_to_the_transfer_table_alone():
     assert row(tables, "tested on each", "jsb: paper model, width 8") == ["not run", "not run", other, own]
 
 
-def test_the_recorded_tables_follow_from_the_records():
-    assert (RECORDED / "tables.md").read_text() == experiment_tables(read_results(RECORDED))
+def test_the_manual_shows_the_recorded_scores_and_no_others(capsys):
+    def compared_rows(text):
+        rows = (" ".join(line.replace("\N{MINUS SIGN}", "-").split()) for line in text.splitlines())
+        return sorted(line for line in rows if re.match(r"\| \S+: (published|paper model)", line))
+
+    launch("reproduce", f"--output={RECORDED}", "--tasks=")
+    assert compared_rows((ROOT / "docs" / "results.md").read_text()) == compared_rows(capsys.readouterr().out) != []
