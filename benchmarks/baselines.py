@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from data_pipeline.columns import Columns
+from data_pipeline.encoding.columns import Columns
 from walder_jax.likelihood import bounded_loss
 
 _DROPOUT = 0.55

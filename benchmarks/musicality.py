@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from data_pipeline.pieces import Ints, Piece
-from data_pipeline.scales import SCALES
+from data_pipeline.music.pieces import Ints, Piece
+from data_pipeline.music.scales import SCALES
 
 RUN = 8
 _KEY_SPAN = 64

@@ -15,11 +15,11 @@ from unittest import mock
 import numpy as np
 from absl import flags
 
-from data_pipeline.datasets import load_dataset
+from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.formats import write_midi
-from data_pipeline.pieces import Piece
-from data_pipeline.tables import markdown_table
-from launch import cli
+from data_pipeline.music.pieces import Piece
+from data_pipeline.results.tables import markdown_table
+from launch.common import cli
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_integer("files", 30, "Files in the smaller corpus.", lower_bound=1, flag_values=FLAGS)

@@ -19,20 +19,20 @@ import numpy as np
 from absl import flags
 
 from benchmarks.baselines import TorchModel, flax_training_step
-from data_pipeline.batches import TrainingStream
-from data_pipeline.columns import Columns, to_columns
-from data_pipeline.datasets import BENCHMARKS, load_dataset
-from data_pipeline.pieces import TASKS, Piece
-from data_pipeline.scripts import note_script
-from data_pipeline.slots import to_slots
-from data_pipeline.tables import markdown_table
-from launch import cli, runtime
+from data_pipeline.constraints.feasibility import to_slots
+from data_pipeline.constraints.sampling_plan import note_script
+from data_pipeline.datasets.loading import BENCHMARKS, load_dataset
+from data_pipeline.encoding.batches import TrainingStream
+from data_pipeline.encoding.columns import Columns, to_columns
+from data_pipeline.music.pieces import TASKS, Piece
+from data_pipeline.results.tables import markdown_table
+from launch.common import cli, runtime
 from walder_jax.devices import describe, lane_mesh, place
-from walder_jax.optimisation import TrainState, compile_train_step, make_optimizer
-from walder_jax.paper import PaperModel
+from walder_jax.models.paper import PaperModel
 from walder_jax.recipe import Recipe
-from walder_jax.sampling import sample_notes
+from walder_jax.sampling.sampler import sample_notes
 from walder_jax.scoring import score
+from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
 
 Row = tuple[str, str]
 _LIMIT_SIZE = 3072

@@ -1,7 +1,13 @@
 """Files to pieces, pieces to columns and padded batches, and pieces back to files. NumPy only."""
 
-from data_pipeline.batches import TrainingStream, pack, padded_batches
-from data_pipeline.columns import (
+from data_pipeline._moved import MOVED
+from data_pipeline.constraints.added_voices import add_voices
+from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
+from data_pipeline.datasets.loading import BENCHMARKS, load_dataset, load_datasets
+from data_pipeline.datasets.pooling import pool
+from data_pipeline.encoding.batches import TrainingStream, pack, padded_batches
+from data_pipeline.encoding.columns import (
     END,
     NO_TARGET,
     NUM_SYMBOLS,
@@ -11,17 +17,13 @@ from data_pipeline.columns import (
     to_columns,
     transpose,
 )
-from data_pipeline.constraints import Constrained, Wishes, constrain
-from data_pipeline.datasets import BENCHMARKS, load_dataset, load_datasets
+from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import DataError, WalderError
-from data_pipeline.events import quantise
 from data_pipeline.formats import read_piece, write_midi
-from data_pipeline.grid import to_piece, to_roll
-from data_pipeline.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
-from data_pipeline.pooling import pool
-from data_pipeline.scales import range_pitches, scale_pitches
-from data_pipeline.slots import ConstraintError
-from data_pipeline.voices import add_voices
+from data_pipeline.music.grid import to_piece, to_roll
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
+from data_pipeline.music.scales import range_pitches, scale_pitches
+from data_pipeline.old_paths import keep_old_paths
 
 __all__ = [
     "BENCHMARKS",
@@ -60,3 +62,5 @@ __all__ = [
     "transpose",
     "write_midi",
 ]
+
+__getattr__ = keep_old_paths(__name__, MOVED)

@@ -10,12 +10,12 @@ from pathlib import Path
 from absl import flags
 
 from data_pipeline.files import refuse_overwriting, write_atomically
+from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.surprise import write_surprise_picture
-from data_pipeline.results import score_table
-from data_pipeline.sample_files import numbered_stems
-from data_pipeline.tables import surprise_csv
-from launch import cli, inputs, runtime
-from walder_jax.checkpoints import load_model
+from data_pipeline.results.comparison import score_table
+from data_pipeline.results.tables import surprise_csv
+from launch.common import cli, inputs, runtime
+from walder_jax.checkpoints.saved_model import load_model
 from walder_jax.scoring import score
 
 FLAGS = flags.FlagValues()

@@ -7,10 +7,10 @@ The report also gives each piece's track numbers and instruments, for --keep_tra
 
 from absl import flags
 
-from data_pipeline.datasets import input_files, read_dataset, require_pieces, split_sources
+from data_pipeline.datasets.loading import input_files, read_dataset, require_pieces, split_sources
+from data_pipeline.datasets.prepared import prepared_files, write_prepared
 from data_pipeline.files import refuse_overwriting
-from data_pipeline.prepared import prepared_files, write_prepared
-from launch import cli
+from launch.common import cli
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)

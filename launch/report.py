@@ -5,15 +5,15 @@ python -m launch.report --data=jsb,nottingham --checkpoint=runs/nott --piece=tun
 
 from absl import flags
 
-from data_pipeline.datasets import load_datasets
+from data_pipeline.datasets.loading import load_datasets
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
-from data_pipeline.pieces import TASKS
+from data_pipeline.music.pieces import TASKS
 from data_pipeline.render.report import columns_section, data_section, model_section, report_files, write_report
-from data_pipeline.tables import markdown_table
-from launch import cli, inputs
-from walder_jax.checkpoints import load_model
-from walder_jax.curves import read_curves
+from data_pipeline.results.tables import markdown_table
+from launch.common import cli, inputs
+from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.training.curves import read_curves
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("output", None, "Folder for the page and the figures.", required=True, flag_values=FLAGS)

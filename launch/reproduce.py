@@ -9,14 +9,14 @@ from pathlib import Path
 
 from absl import flags
 
-from data_pipeline.datasets import load_dataset
+from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
-from data_pipeline.pieces import TASKS
-from data_pipeline.published import DATASETS, VARIANTS
-from data_pipeline.results import experiment_tables
-from launch import cli, progress, runtime, training_flags
-from walder_jax.experiments import plan, read_results, run_experiment
+from data_pipeline.music.pieces import TASKS
+from data_pipeline.results.comparison import experiment_tables
+from data_pipeline.results.published import DATASETS, VARIANTS
+from launch.common import cli, progress, runtime, training_flags
+from walder_jax.training.experiments import plan, read_results, run_experiment
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("output", "runs/reproduce", "Folder for runs, results and tables.md.", flag_values=FLAGS)

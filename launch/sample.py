@@ -9,16 +9,16 @@ from pathlib import Path
 import jax
 from absl import flags
 
-from data_pipeline.constraints import Wishes
+from data_pipeline.constraints.added_voices import MAX_VOICES, VOICE_RHYTHMS
+from data_pipeline.constraints.outer_lines import SIDES
+from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
-from data_pipeline.lines import SIDES
 from data_pipeline.render.gallery import FORMATS, write_gallery
-from data_pipeline.sample_files import planned_samples, to_takes, write_manifest
-from data_pipeline.voices import MAX_VOICES, VOICE_RHYTHMS
-from launch import cli, inputs, progress, runtime
-from walder_jax.checkpoints import load_model
-from walder_jax.composing import Composition, compose
+from data_pipeline.render.sample_files import planned_samples, to_takes, write_manifest
+from launch.common import cli, inputs, progress, runtime
+from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.sampling.composing import Composition, compose
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", None, "A workdir. By default a bundled model.", flag_values=FLAGS)

@@ -7,12 +7,12 @@ python -m launch.train --data=my_midi --workdir=runs/mine --flagfile=motif.flags
 import jax
 from absl import flags
 
-from data_pipeline.datasets import load_datasets
-from data_pipeline.pieces import TASKS
-from data_pipeline.pooling import pool
-from launch import cli, progress, runtime, training_flags
-from walder_jax.checkpoints import load_model
-from walder_jax.training import train
+from data_pipeline.datasets.loading import load_datasets
+from data_pipeline.datasets.pooling import pool
+from data_pipeline.music.pieces import TASKS
+from launch.common import cli, progress, runtime, training_flags
+from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.training.loop import train
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)

@@ -6,12 +6,12 @@ import importlib
 import jax
 import numpy as np
 
-from data_pipeline.batches import pack, padded_batches
-from data_pipeline.columns import packed_columns
+from data_pipeline.encoding.batches import pack, padded_batches
+from data_pipeline.encoding.columns import packed_columns
 from data_pipeline.formats import write_midi
-from data_pipeline.pieces import Piece, Roll
-from launch import cli
-from walder_jax.models import MODELS
+from data_pipeline.music.pieces import Piece, Roll
+from launch.common import cli
+from walder_jax.models.registry import MODELS
 
 Q = 2400
 CASES = [(name, task) for name in ("paper", "motif") for task in ("notes", "roll")]

@@ -39,7 +39,7 @@ def a_users_folder(tmp_path, monkeypatch):
 
 
 def commands(page):
-    text = page.read_text().replace("\\\n", " ")
+    text = page.read_text("utf-8").replace("\\\n", " ")
     return [shlex.split(found, comments=True) for found in re.findall(r"(?:python -m|\(RUN\)) launch\.([^`\n]+)", text)]
 
 
@@ -67,7 +67,7 @@ def test_every_documented_command_has_valid_flags(monkeypatch):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
 def test_python_examples_run(page, capsys):
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples
     for example in examples:
         exec(example, {})
@@ -81,7 +81,7 @@ def test_the_example_network_learns(capsys):
 
 
 def test_links_lead_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 

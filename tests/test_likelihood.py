@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from helpers import CASES, Q, as_batch, figure_one, logits_of, narrowed, random_music, tiny_model
 
-from data_pipeline.columns import END, to_columns
-from data_pipeline.pieces import Piece, Roll
+from data_pipeline.encoding.columns import END, to_columns
+from data_pipeline.music.pieces import Piece, Roll
 from walder_jax.likelihood import bounded_log_softmax, bounded_loss
 from walder_jax.scoring import score
 

@@ -3,7 +3,7 @@ import pytest
 from helpers import CASES, as_batch, logits_of, random_music, random_piece, random_roll, tiny_model
 
 from data_pipeline.errors import DataError
-from data_pipeline.pieces import Piece
+from data_pipeline.music.pieces import Piece
 from walder_jax.likelihood import target_log_likelihood
 from walder_jax.scoring import Score, score
 

@@ -1,18 +1,20 @@
 """Walder's note-by-note music model and the motif model: exact likelihoods, training and sampling, in JAX."""
 
-from walder_jax.checkpoints import SavedModel, load_model, save_model
-from walder_jax.composing import Composition, compose
+from data_pipeline.old_paths import keep_old_paths
+from walder_jax._moved import MOVED
+from walder_jax.checkpoints.saved_model import SavedModel, load_model, save_model
 from walder_jax.likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
-from walder_jax.lstm import LSTMCell
-from walder_jax.model import Model
-from walder_jax.models import MODELS
-from walder_jax.motif import MotifModel
-from walder_jax.optimisation import TrainState, make_optimizer, train_step
-from walder_jax.paper import PaperModel
+from walder_jax.models.base import Model
+from walder_jax.models.lstm import LSTMCell
+from walder_jax.models.motif.network import MotifModel
+from walder_jax.models.paper import PaperModel
+from walder_jax.models.registry import MODELS
 from walder_jax.recipe import Recipe
-from walder_jax.sampling import Sample, Search, sample_notes, sample_rolls, sample_window
+from walder_jax.sampling.composing import Composition, compose
+from walder_jax.sampling.sampler import Sample, Search, sample_notes, sample_rolls, sample_window
 from walder_jax.scoring import Score, score, score_window
-from walder_jax.training import Outcome, Watcher, train
+from walder_jax.training.loop import Outcome, Watcher, train
+from walder_jax.training.step import TrainState, make_optimizer, train_step
 
 __all__ = [
     "MODELS",
@@ -45,3 +47,5 @@ __all__ = [
     "train",
     "train_step",
 ]
+
+__getattr__ = keep_old_paths(__name__, MOVED)

@@ -2,15 +2,10 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from data_pipeline.columns import NO_TARGET, Columns
-from walder_jax.model import Model, Params, State
-
-
-def symbols_from(lower_bound: Int[Array, "*batch"], count: int) -> Bool[Array, "*batch S"]:
-    """Which of `count` symbols are at or above each bound."""
-    return jax.lax.broadcasted_iota(jnp.int32, (*lower_bound.shape, count), lower_bound.ndim) >= lower_bound[..., None]
+from data_pipeline.encoding.columns import NO_TARGET, Columns
+from walder_jax.models.base import Model, Params, State, symbols_from
 
 
 def bounded_log_softmax(

@@ -10,16 +10,16 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from data_pipeline.batches import lanes_for, pack, padded_batches
-from data_pipeline.columns import Columns, packed_columns
+from data_pipeline.encoding.batches import lanes_for, pack, padded_batches
+from data_pipeline.encoding.columns import Columns, packed_columns
+from data_pipeline.encoding.events import to_events
+from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.errors import DataError
-from data_pipeline.events import to_events
-from data_pipeline.pieces import Music, Roll
-from data_pipeline.results import standard_error
-from data_pipeline.rhythm import most_chords
+from data_pipeline.music.pieces import Music, Roll
+from data_pipeline.results.comparison import standard_error
 from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
 from walder_jax.likelihood import target_log_likelihood
-from walder_jax.model import Model, Params, State
+from walder_jax.models.base import Model, Params, State
 
 
 @dataclasses.dataclass(frozen=True)

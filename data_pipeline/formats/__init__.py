@@ -5,13 +5,13 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from data_pipeline.cache import cached
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.files import read_bytes
 from data_pipeline.formats import five_tuples, json_rolls, mat, midi, musicxml, pickled_rolls
+from data_pipeline.formats.cache import cached
+from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi_writer import midi_bytes, write_midi
-from data_pipeline.pieces import Piece
+from data_pipeline.music.pieces import Piece
 
 __all__ = ["READERS", "midi_bytes", "read_file", "read_piece", "write_midi"]
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from data_pipeline.formats import smf
-from data_pipeline.pieces import Event
+from data_pipeline.music.pieces import Event
 
 DRUM_CHANNEL = 9
 NUM_CHANNELS = 16

@@ -13,11 +13,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.cleaning import clean
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
-from data_pipeline.pieces import NUM_PITCHES, Piece
+from data_pipeline.formats.cleaning import clean
+from data_pipeline.formats.contents import Contents
+from data_pipeline.music.pieces import NUM_PITCHES, Piece
 
 COLUMNS = ("piece", "track", "pitch", "start", "end")
 _HEADER = ",".join(COLUMNS)

@@ -3,10 +3,10 @@
 import json
 
 from data_pipeline import limits
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats import rolls
+from data_pipeline.formats.contents import Contents
 
 
 def read(data: bytes) -> Contents:

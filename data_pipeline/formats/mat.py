@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from data_pipeline import limits
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.formats import rolls
-from data_pipeline.splitting import named_split
+from data_pipeline.formats.contents import Contents
+from data_pipeline.music.splits import named_split
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}

@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.cleaning import clean
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats import smf
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
-from data_pipeline.pieces import TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
-from data_pipeline.timing import DEFAULT_TEMPO
+from data_pipeline.formats.cleaning import clean
+from data_pipeline.formats.contents import Contents
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
+from data_pipeline.music.timing import DEFAULT_TEMPO
 
 Clock = Callable[[int], int]
 

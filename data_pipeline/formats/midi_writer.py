@@ -10,12 +10,12 @@ import mido
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.cleaning import FEWEST_NOTES_IN_PART, overlapping
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import midi, smf
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
-from data_pipeline.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
+from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART, overlapping
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
 
 _LONGEST_DELTA = 2**28 - 1
 _NUM_PORTS = 128

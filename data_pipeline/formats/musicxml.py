@@ -12,14 +12,14 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.cleaning import clean
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.formats import smf
 from data_pipeline.formats.channels import DRUM_CHANNEL, NUM_CHANNELS
+from data_pipeline.formats.cleaning import clean
+from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.repeats import playing_order
 from data_pipeline.formats.score_xml import parse_score
-from data_pipeline.pieces import DEFAULT_VELOCITY, NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
 
 # What music21 needs to see of each element. The rest is engraving, which costs time and changes no sound.
 _AUDIBLE = {

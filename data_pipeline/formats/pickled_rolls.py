@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
 from data_pipeline.formats import rolls
+from data_pipeline.formats.contents import Contents
 
 _REMEDY = "Save the rolls as plain lists of pitches, in a pickle or JSON"
 _MEMO_WRITES = ("PUT", "BINPUT", "LONG_BINPUT")

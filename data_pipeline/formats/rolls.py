@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.contents import Contents
 from data_pipeline.errors import DataError
-from data_pipeline.pieces import NUM_PITCHES, PIANO_KEYS, Roll
-from data_pipeline.splitting import named_split
+from data_pipeline.formats.contents import Contents
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Roll
+from data_pipeline.music.splits import named_split
 
 _LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
 

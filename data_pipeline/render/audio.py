@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import write_midi
-from data_pipeline.pieces import Piece
+from data_pipeline.music.pieces import Piece
+from data_pipeline.music.timing import seconds
 from data_pipeline.render.synth import SAMPLE_RATE, synthesise
-from data_pipeline.timing import seconds
 
 MAX_MINUTES = 60
 

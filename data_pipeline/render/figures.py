@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.columns import END, NO_TARGET, Columns
-from data_pipeline.pieces import NUM_PITCHES, PIANO_KEYS, Ints
-from data_pipeline.pitch_names import pitch_name
+from data_pipeline.encoding.columns import END, NO_TARGET, Columns
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Ints
+from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.render.canvas import BLUE, ORANGE, new_figure
-from data_pipeline.summary import COMMON_PITCHES, Summary, at_interval
+from data_pipeline.results.statistics import COMMON_PITCHES, Summary, at_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import write_midi
-from data_pipeline.pieces import Piece
-from data_pipeline.pitch_names import pitch_name
+from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.timing import seconds
 from data_pipeline.render.audio import find_soundfont, write_wav
 from data_pipeline.render.inline_roll import inline_roll
 from data_pipeline.render.notation import engrave, write_musicxml
 from data_pipeline.render.page import PAGE_NAME, escape, page
 from data_pipeline.render.piano_roll import pitch_span, write_piano_roll
-from data_pipeline.timing import seconds
 
 FORMATS = ("mid", "wav", "png", "musicxml")
 

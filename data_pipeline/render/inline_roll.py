@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from data_pipeline.pieces import NUM_PITCHES, Ints, Piece
-from data_pipeline.timing import bar_starts, seconds
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece
+from data_pipeline.music.timing import bar_starts, seconds
 
 _TOP = NUM_PITCHES - 1
 _PIXELS_A_SECOND = 5

@@ -10,12 +10,12 @@ import numpy as np
 
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
-from data_pipeline.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Part, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Part, Piece
+from data_pipeline.music.timing import bar_starts, metres, seconds
 from data_pipeline.render.note_values import on_its_pulse
 from data_pipeline.render.spelling import Key, find_key
 from data_pipeline.render.staves import Chord, Staff, lay_out
 from data_pipeline.render.text import printable
-from data_pipeline.timing import bar_starts, metres, seconds
 
 MAX_BARS = 5000
 

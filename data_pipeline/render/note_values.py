@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from data_pipeline.pieces import TICKS_PER_QUARTER, Ints, Piece
-from data_pipeline.timing import DEFAULT_TEMPO, metres
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.timing import DEFAULT_TEMPO, metres
 
 _QUARTER = TICKS_PER_QUARTER
 _THIRTY_SECOND = _QUARTER // 8

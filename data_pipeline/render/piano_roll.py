@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.files import write_atomically
-from data_pipeline.pieces import Ints, Piece
-from data_pipeline.pitch_names import pitch_name
+from data_pipeline.music.pieces import Ints, Piece
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.timing import bar_starts
 from data_pipeline.render.canvas import BLUE, ORANGE, new_figure, to_png
-from data_pipeline.timing import bar_starts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from data_pipeline.columns import TIMING_ROWS, to_columns
+from data_pipeline.encoding.columns import TIMING_ROWS, to_columns
 from data_pipeline.files import write_atomically
-from data_pipeline.pieces import SPLITS, Dataset, Music, Roll, Task
-from data_pipeline.pitch_names import pitch_name
+from data_pipeline.music.pieces import SPLITS, Dataset, Music, Roll, Task
+from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.render.canvas import to_png
 from data_pipeline.render.figures import MAX_COLUMNS, draw_columns, draw_dataset, draw_embedding, draw_learning_curves
 from data_pipeline.render.page import PAGE_NAME, escape, page
-from data_pipeline.summary import Summary, correlations, octave_stripes, summarise
+from data_pipeline.results.statistics import Summary, correlations, octave_stripes, summarise
 
 
 class Picture(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.pieces import Piece
+from data_pipeline.music.pieces import Piece
 
 
 class Key(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.timing import bar_starts, beat_starts
 from data_pipeline.render.note_values import snap, split_into_values
-from data_pipeline.timing import bar_starts, beat_starts
 
 _MIDDLE_C = 60
 # In semitones: how far a staff reaches past the middle, and a range too wide for one staff.

@@ -5,7 +5,7 @@ import os
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.pieces import Music, Piece, Roll
+from data_pipeline.music.pieces import Music, Piece, Roll
 from data_pipeline.render.piano_roll import write_piano_roll
 
 

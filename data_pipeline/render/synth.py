@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.pieces import Piece
-from data_pipeline.timing import seconds
+from data_pipeline.music.pieces import Piece
+from data_pipeline.music.timing import seconds
 
 SAMPLE_RATE = 32_000
 

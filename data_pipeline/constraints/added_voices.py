@@ -1,0 +1,148 @@
+"""A rhythm for new voices under a melody."""
+
+import dataclasses
+from typing import Literal
+
+import numpy as np
+
+from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.outer_lines import Mask, outer_line, overlaps
+from data_pipeline.encoding.rhythm_features import beat_length
+from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.timing import bar_number, beat_starts
+
+VoiceRhythm = Literal["notes", "beats"]
+VOICE_RHYTHMS = ("notes", "beats")
+MAX_VOICES = 8
+_TOGETHER = TICKS_PER_QUARTER // 16
+_SHORTEST_HARMONISED = TICKS_PER_QUARTER // 6
+_LOOSEST = TICKS_PER_QUARTER // 6
+_SPACING = 5
+
+
+def add_voices(
+    piece: Piece, count: int, rhythm: VoiceRhythm = "notes", pitches: Mask | None = None
+) -> tuple[Piece, Piece]:
+    """Appends `count` voices under the top line, each on its own track, with stand-ins among `pitches`.
+
+    Returns the piece as it was played, and the same notes with tidy timing for a model to read.
+    """
+    if not 1 <= count <= MAX_VOICES:
+        raise WalderError(f"Cannot add {count} voices. Ask for 1 to {MAX_VOICES}.")
+    require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
+    tidy = _without_ringing(tidy_timing(piece))
+    melody = outer_line(tidy, "top")
+    start, end = _chord_times(tidy, tidy.start[melody], tidy.end[melody], rhythm)
+    ceiling = np.zeros(len(start), np.int64)
+    for pitch in np.unique(tidy.pitch[melody])[::-1]:
+        here = melody & (tidy.pitch == pitch)
+        ceiling[overlaps(start, end, tidy.start[here], tidy.end[here])] = pitch
+    choices = np.arange(NUM_PITCHES) if pitches is None else np.flatnonzero(pitches)
+    if ceiling.min() <= choices[0]:
+        bar = bar_number(piece.arrangement, int(start[ceiling.argmin()]))
+        raise ConstraintError(
+            f"{piece.name}, bar {bar}: the top line falls to {pitch_name(int(ceiling.min()))}, and new notes may go no "
+            f"lower than {pitch_name(int(choices[0]))}. Widen the pitch range, or give the melody alone."
+        )
+
+    # The new voices follow the player: a chord that belongs with a melody note starts exactly with it.
+    onsets, first = np.unique(tidy.start[melody], return_index=True)
+    played_end = max(piece.end[melody].max(), piece.start[melody].max() + 1)
+    knots = np.append(onsets, tidy.end[melody].max()), np.append(piece.start[melody][first], played_end)
+    played = [np.interp(times, *knots).round().astype(np.int64) for times in (start, end)]
+    velocity = np.interp(start, onsets, piece.velocity[melody][first]) * 0.85
+
+    voice = np.repeat(np.arange(count), len(start))
+    first_track = max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
+
+    def joined(base: Piece, new_start: Ints, new_end: Ints) -> Piece:
+        added = {
+            "track": first_track + voice,
+            "pitch": _stand_ins(ceiling, count, choices),
+            "start": np.tile(new_start, count),
+            "end": np.tile(np.maximum(new_end, new_start + 1), count),
+            "velocity": np.tile(np.ceil(velocity).astype(np.int64), count),
+        }
+        fields = {name: np.concatenate([getattr(base, name), values]) for name, values in added.items()}
+        return Piece(base.name, **fields, arrangement=base.arrangement)
+
+    return joined(piece, *played), joined(tidy, start, end)
+
+
+def restruck(piece: Piece) -> Piece:
+    """The piece with its held notes struck again at every onset: the texture that `add_voices` asks for.
+
+    The JSB files tie every repeated pitch, so a model that knows only them never repeats one.
+    """
+    onsets = np.unique(piece.start)
+    first, stop = np.searchsorted(onsets, piece.start), np.searchsorted(onsets, piece.end)
+    note = np.repeat(np.arange(len(piece)), stop - first)
+    onset = first[note] + np.arange(len(note)) - np.searchsorted(note, note)
+    end = np.minimum(piece.end[note], np.append(onsets, piece.end.max())[onset + 1])
+    return Piece(piece.name, piece.track[note], piece.pitch[note], onsets[onset], end, piece.velocity[note])
+
+
+def tidy_timing(piece: Piece) -> Piece:
+    """Snaps loose onsets to the coarsest grid that fits, and closes the small gaps and overlaps of fingering."""
+    times, which = np.unique(piece.start, return_inverse=True)
+    begins_group = np.diff(times, prepend=-_TOGETHER) >= _TOGETHER
+    group = (np.cumsum(begins_group) - 1)[which]
+    onsets, grid = _snap(times[begins_group])
+    start = onsets[group]
+    end = piece.end - piece.start + start
+    following = np.append(onsets, onsets[-1] + 2**40)
+    after = np.maximum(np.searchsorted(following, end), group + 1)
+    overhangs = (after > group + 1) & (end - following[after - 1] <= _LOOSEST * 1.5)
+    short_rest = following[after] - end < np.minimum((following[after] - start) * 0.55, TICKS_PER_QUARTER * 0.9)
+    on_grid = start + np.maximum(np.ceil((end - start) / grid - 0.4), 1).astype(np.int64) * grid
+    end = np.select(
+        [overhangs, short_rest], [following[after - 1], following[after]], np.minimum(on_grid, following[after])
+    )
+    return dataclasses.replace(piece, start=start, end=end)
+
+
+def _without_ringing(tidy: Piece) -> Piece:
+    """One part without chords is a bare melody, in which a pedalled note must not hide the lower ones after it."""
+    onsets = np.unique(tidy.start)
+    if len(onsets) < len(tidy) or len(np.unique(tidy.track)) > 1:
+        return tidy
+    following = np.append(onsets, tidy.end.max())[np.searchsorted(onsets, tidy.start) + 1]
+    return dataclasses.replace(tidy, end=np.minimum(tidy.end, following))
+
+
+def _stand_ins(ceiling: Ints, count: int, choices: Ints) -> Ints:
+    """Voice by voice, pitches under each ceiling. They fix the order of a chord, so they must be possible ones."""
+    voice, room = np.arange(count)[:, None], np.searchsorted(choices, ceiling)[None]
+    spaced = np.searchsorted(choices, ceiling[None] - _SPACING * (voice + 1), "right") - 1
+    apart = np.minimum(np.maximum(spaced, count - 1 - voice), room - 1 - voice)
+    return choices[np.maximum(apart, 0)].ravel()
+
+
+def _snap(onsets: Ints) -> tuple[Ints, int]:
+    beat = beat_length(onsets)
+    grids = [round(beat / division) for division in (1, 2, 4, 3, 6, 8, 12)]
+    # An exact fit comes first, or written triplets would pass for loose eighths.
+    for grid in sorted(grids, key=lambda grid: bool((onsets % grid).any())):
+        snapped = (onsets + grid // 2) // grid * grid
+        if np.abs(snapped - onsets).max() <= min(grid / 2.5, _LOOSEST) and (np.diff(snapped) > 0).all():
+            return snapped, grid
+    return onsets, TICKS_PER_QUARTER // 4
+
+
+def _chord_times(tidy: Piece, start: Ints, end: Ints, rhythm: VoiceRhythm) -> tuple[Ints, Ints]:
+    """Chords sound while the melody does. Each lasts until the next one, or until the melody rests."""
+    onsets, ends = np.unique(start), np.unique(end)
+    rests = ends[~overlaps(ends, ends + 1, start, end)]
+    if rhythm == "beats":
+        stretch = beat_length(np.unique(tidy.start)) / TICKS_PER_QUARTER
+        beats = np.rint(beat_starts(tidy.arrangement, ends[-1] / stretch) * stretch).astype(np.int64)
+        times = beats[overlaps(beats, beats + 1, start, end)]
+    else:
+        times = onsets[np.diff(onsets, append=ends[-1]) >= _SHORTEST_HARMONISED]
+    # A part with a single note would be dropped when the file is read back.
+    if len(times) < 2:
+        times = onsets
+    next_rest = rests[np.searchsorted(rests, times, side="right")]
+    return times, np.minimum(np.append(times[1:], ends[-1]), next_rest)

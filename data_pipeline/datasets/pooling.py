@@ -1,0 +1,61 @@
+"""Choosing what a run trains and validates on."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from data_pipeline.constraints.added_voices import restruck
+from data_pipeline.errors import DataError, Notify
+from data_pipeline.music.pieces import Dataset, Music, Roll
+from data_pipeline.music.splits import hashed_split
+
+
+def pool(
+    datasets: Sequence[Dataset],
+    repeats: Sequence[int] = (),
+    restruck_repeats: Sequence[int] = (),
+    notify: Notify = lambda message: None,
+) -> tuple[list[Music], list[Music]]:
+    """The training and validation pieces of all datasets.
+
+    `repeats` says how often an epoch holds each dataset, and `restruck_repeats` how often its `restruck` version.
+    """
+    counts = repeats or [1] * len(datasets), restruck_repeats or [0] * len(datasets)
+    if any(len(numbers) != len(datasets) for numbers in counts):
+        raise DataError(f"Repeats need one number for each of the {len(datasets)} entries of --data.")
+    train: list[Music] = []
+    valid: list[Music] = []
+    none_given = not any(dataset.splits["valid"] for dataset in datasets)
+    for dataset, times, times_restruck in zip(datasets, *counts, strict=True):
+        pieces = dataset.splits["train"]
+        if pieces and not dataset.whole:
+            valid += dataset.splits["valid"]
+            held_out = {piece: None for piece in pieces if hashed_split(piece) == "valid"} if none_given else {}
+            if 0 < len(held_out) < len(pieces):
+                notify(
+                    f"{dataset.name} has no valid split, so {len(held_out):,} training piece(s) are held out for it."
+                )
+                pieces = tuple(piece for piece in pieces if piece not in held_out)
+                valid += held_out
+        else:
+            notify(f"{dataset.name} has no separate training split, so all of its pieces are trained on.")
+            pieces = dataset.select("all")
+        train += pieces * times
+        if times_restruck:
+            train += [piece if isinstance(piece, Roll) else restruck(piece) for piece in pieces] * times_restruck
+    if not valid:
+        notify(
+            "There are too few pieces to hold any out for validation. The training pieces stand in: their score "
+            "will flatter the model and cannot stop it overfitting, so keep the run short."
+        )
+    return train, valid or list(dict.fromkeys(train))
+
+
+def fingerprint(pieces: Iterable[Music]) -> str:
+    """A hash of all that a model sees of the pieces, in order. Names and places do not count."""
+    digest = hashlib.sha256()
+    for piece in pieces:
+        for field in (piece.pitch, piece.sizes) if isinstance(piece, Roll) else (piece.pitch, piece.start, piece.end):
+            digest.update(np.append(len(field), field).astype("<i8").tobytes())
+    return digest.hexdigest()[:16]

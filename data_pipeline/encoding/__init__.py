@@ -1,0 +1,1 @@
+"""The paper's Figure 1: pieces to columns, and columns to batches."""

@@ -1,0 +1,160 @@
+"""Pieces laid end to end in lanes and cut into windows, so that state carries on and little is padding."""
+
+import dataclasses
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from data_pipeline.encoding.columns import NO_TARGET, Columns, packed_columns, transpose, unpack
+from data_pipeline.errors import DataError
+from data_pipeline.music.pieces import NUM_PITCHES, Music
+
+TRANSPOSITIONS = range(-6, 6)
+
+Table = TypeVar("Table", bound=tuple[Any, ...])
+
+
+class Placement(NamedTuple):
+    """Piece number `piece` fills `lane` from column `begin` up to `end`."""
+
+    piece: int
+    lane: int
+    begin: int
+    end: int
+    semitones: int = 0
+
+
+def pack(lengths: Sequence[int], lanes: int) -> list[Placement]:
+    """Places every piece once, longest first, each in the lane that is free soonest."""
+    order = sorted(range(len(lengths)), key=lambda index: -lengths[index])
+    return list(_fill_lanes(((index, 0) for index in order), lengths, lanes))
+
+
+def lanes_for(lengths: Sequence[int], most: int, multiple: int = 1) -> int:
+    """A lane count with little padding. Powers of two keep the number of compiled shapes small."""
+    useful = 2 ** int(np.log2(sum(lengths) / max(lengths)) + 0.5)
+    return round_up(min(useful, most), multiple)
+
+
+def round_up(count: int, multiple: int) -> int:
+    """The smallest multiple of `multiple` that is at least `count`."""
+    return -(-count // multiple) * multiple
+
+
+def windows(placements: Iterable[Placement], unroll: int, first_window: int = 0) -> Iterator[list[Placement]]:
+    """For each window in turn, the placements that reach into it. They must come in order of `begin`."""
+    waiting = iter(placements)
+    upcoming = next(waiting, None)
+    active: list[Placement] = []
+    for window in itertools.count(first_window):
+        begin = window * unroll
+        active = [placement for placement in active if placement.end > begin]
+        while upcoming is not None and upcoming.begin < begin + unroll:
+            if upcoming.end > begin:
+                active.append(upcoming)
+            upcoming = next(waiting, None)
+        if not active:
+            return
+        yield active
+
+
+def cut_window(tables: Sequence[Table], active: Sequence[Placement], begin: int, unroll: int, lanes: int) -> Table:
+    """Copies the rows that fall in one window into a table of shape [unroll, lanes, ...], zero elsewhere."""
+    like = tables[0]
+    window = [np.zeros((unroll, lanes, *field.shape[1:]), field.dtype) for field in like]
+    for placement in active:
+        rows = _rows_in_window(placement, begin, unroll)
+        offset = begin - placement.begin
+        for out, field in zip(window, tables[placement.piece], strict=True):
+            out[rows, placement.lane] = field[rows.start + offset : rows.stop + offset]
+    return type(like)(*window)
+
+
+def padded_batches(
+    corpus: Sequence[Columns], placements: Iterable[Placement], lanes: int, unroll: int, first_window: int = 0
+) -> Iterator[Columns]:
+    """Expands and transposes packed columns one window at a time."""
+    for window, active in enumerate(windows(placements, unroll, first_window), first_window):
+        batch = unpack(cut_window(corpus, active, window * unroll, unroll, lanes))
+        real = np.zeros((unroll, lanes), bool)
+        for placement in active:
+            where = _rows_in_window(placement, window * unroll, unroll), placement.lane
+            real[where] = True
+            if placement.semitones:
+                moved = transpose(Columns._make(field[where] for field in batch), placement.semitones)
+                for out, field in zip(batch, moved, strict=True):
+                    out[where] = field
+        batch.target[~real] = NO_TARGET
+        yield batch
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainingStream:
+    """An endless, seeded stream of batches without padding. A lane takes a new piece as soon as one ends.
+
+    Attributes:
+      corpus: packed columns of each piece.
+      versions: every (piece, transposition) of one epoch.
+    """
+
+    corpus: Sequence[Columns]
+    versions: Sequence[tuple[int, int]]
+    batch_size: int = 50
+    unroll: int = 150
+    seed: int = 0
+
+    @classmethod
+    def from_music(
+        cls,
+        pieces: Sequence[Music],
+        batch_size: int = 50,
+        unroll: int = 150,
+        seed: int = 0,
+        augment: bool = False,
+        ends: bool = True,
+    ) -> "TrainingStream":
+        """With `augment`, an epoch holds each piece in every transposition that stays inside 0 to 127."""
+        if not pieces:
+            raise DataError("There are no pieces to train on.")
+        versions = [
+            (index, semitones)
+            for index, piece in enumerate(pieces)
+            for semitones in (TRANSPOSITIONS if augment else [0])
+            if piece.pitch.min(initial=60) + semitones >= 0 and piece.pitch.max(initial=60) + semitones < NUM_PITCHES
+        ]
+        return cls([packed_columns(piece, ends) for piece in pieces], versions, batch_size, unroll, seed)
+
+    @property
+    def steps_per_epoch(self) -> int:
+        """Batches that hold as many columns as one pass over the data."""
+        columns = sum(len(self.corpus[index].target) for index, _ in self.versions)
+        return -(-columns // (self.batch_size * self.unroll))
+
+    def batches(self, first_step: int = 0, lanes: int | None = None) -> Iterator[Columns]:
+        """The batches from `first_step` on. Lanes beyond the batch size are padding."""
+        rng = np.random.default_rng(self.seed)
+        # Lanes begin part-way into their first pieces, or a few long pieces would be read in lockstep.
+        head_starts = rng.random(self.batch_size).tolist()
+        shuffled = (self.versions[i] for _ in itertools.count() for i in rng.permutation(len(self.versions)))
+        lengths = [len(columns.target) for columns in self.corpus]
+        placements = _fill_lanes(shuffled, lengths, self.batch_size, head_starts)
+        return padded_batches(self.corpus, placements, lanes or self.batch_size, self.unroll, first_step)
+
+
+def _fill_lanes(
+    versions: Iterable[tuple[int, int]], lengths: Sequence[int], lanes: int, head_starts: Sequence[float] = ()
+) -> Iterator[Placement]:
+    free = [(0, lane) for lane in range(lanes)]
+    for index, semitones in versions:
+        begin, lane = heapq.heappop(free)
+        if head_starts and begin == 0:
+            begin = -int(head_starts[lane] * lengths[index])
+        heapq.heappush(free, (begin + lengths[index], lane))
+        yield Placement(index, lane, begin, begin + lengths[index], semitones)
+
+
+def _rows_in_window(placement: Placement, begin: int, unroll: int) -> slice:
+    return slice(max(placement.begin - begin, 0), min(placement.end - begin, unroll))

@@ -1,0 +1,106 @@
+"""What the given rhythm says about each onset, beyond the rows of Figure 1.
+
+Nothing here reads a pitch. Whatever describes a whole chord ignores the order of its notes,
+since that order follows from the pitches.
+"""
+
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data_pipeline.encoding.events import Events
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+
+RHYTHM_FIELDS = (
+    "slot",  # notes below this one in its chord or frame
+    "clock",  # start, in 1/48 of a beat; a roll counts a frame as half a beat
+    "size",  # notes in the chord
+    "duration",  # this and the next six are length classes
+    "longest",
+    "shortest",
+    "gap",
+    "next_gap",
+    "second_gap",
+    "time_left",
+    "next_size",
+    "outlook",  # four one-byte hashes: this chord's durations, and the shapes of the next 1, 4 and 12 chords
+)
+CLOCK_PER_BEAT = 48
+LENGTH_CLASSES = 24
+# Divisible by every usual bar length, and small enough for 32 bits.
+_CLOCK_PERIOD = CLOCK_PER_BEAT * 5040 * 1024
+
+
+def beat_length(starts: Ints) -> float:
+    """Ticks in a beat: a quarter, unless the onsets plainly keep another grid, as in the JSB files.
+
+    Trained motif models depend on this exact rule, so notation has a looser one of its own.
+    """
+    if len(starts) < 2 or np.mean(starts % (TICKS_PER_QUARTER // 24) == 0) > 0.5:
+        return TICKS_PER_QUARTER
+    gaps, counts = np.unique(np.diff(starts), return_counts=True)
+    gap = gaps[counts.argmax()]
+    beat = float(gap * 2 ** np.round(np.log2(TICKS_PER_QUARTER / gap)))
+    return beat if np.mean(starts % (beat / 4) == 0) > 0.9 else TICKS_PER_QUARTER
+
+
+def note_rhythm(piece: Piece, events: Events) -> NDArray[np.int32]:
+    """One row of `RHYTHM_FIELDS` for each onset, in model order."""
+    beat = beat_length(np.unique(piece.start))
+    time, first, chord, size = np.unique(events.start, return_index=True, return_inverse=True, return_counts=True)
+    finish = events.end.max()
+
+    def length_class(ticks: Ints, per_octave: int = 3) -> Ints:
+        steps = np.round(per_octave * np.log2(np.maximum(ticks, 1) / beat)) + 14
+        return np.where(ticks > 0, np.clip(steps, 1, LENGTH_CLASSES - 1), 0).astype(np.int64)
+
+    duration = length_class(events.end - events.start)
+    next_gap = length_class(np.diff(time, append=finish))
+    shape = _scramble(size * LENGTH_CLASSES + next_gap)
+    hashes = [np.add.reduceat(_scramble(duration), first)] + [_hash_ahead(shape, count) for count in (1, 4, 12)]
+    outlook = np.stack([_scramble(value) & 255 for value in hashes], -1).astype(np.uint8).view("<i4")[:, 0]
+    by_chord = {
+        "clock": np.round(time / beat * CLOCK_PER_BEAT) % _CLOCK_PERIOD,
+        "size": size,
+        "longest": np.maximum.reduceat(duration, first),
+        "shortest": np.minimum.reduceat(duration, first),
+        "gap": length_class(np.diff(time, prepend=time[0])),
+        "next_gap": next_gap,
+        "second_gap": _ahead(next_gap, 1),
+        "time_left": length_class((finish - time) // 4),
+        "next_size": _ahead(size, 1),
+        "outlook": outlook,
+    }
+    fields = {name: values[chord] for name, values in by_chord.items()}
+    fields |= {"slot": np.arange(len(chord)) - first[chord], "duration": duration}
+    return np.stack([fields[name].astype(np.int32) for name in RHYTHM_FIELDS], -1)
+
+
+def frame_rhythm(slot: Any, frame: Any, xp: ModuleType = np) -> Any:
+    """The same rows for a roll, which is given no rhythm: only the place so far. `xp` is NumPy or its like."""
+    clock = frame * (CLOCK_PER_BEAT // 2) % _CLOCK_PERIOD
+    return xp.stack([slot, clock] + [xp.zeros_like(slot)] * (len(RHYTHM_FIELDS) - 2), -1).astype(xp.int32)
+
+
+def most_chords(rhythms: Iterable[NDArray[np.int32]]) -> int:
+    """No piece with these rows has more chords or frames."""
+    return max(int(np.sum(rows[:, RHYTHM_FIELDS.index("slot")] == 0)) for rows in rhythms)
+
+
+def _ahead(values: Ints, count: int) -> Ints:
+    return np.pad(values, (0, count))[count:]
+
+
+def _scramble(values: Ints) -> Ints:
+    mixed = (values + 1) * 0x2545F491 & 0x7FFFFFFF
+    return ((mixed ^ mixed >> 15) * 0x2C1B3C6D & 0x7FFFFFFF) >> 7
+
+
+def _hash_ahead(values: Ints, count: int) -> Ints:
+    total = values
+    for offset in range(1, count):
+        total = _scramble(total) + _ahead(values, offset)
+    return total

@@ -1,0 +1,83 @@
+"""Parsed files, kept by content. The cache only ever saves time: any fault in it counts as a miss."""
+
+import contextlib
+import hashlib
+import io
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from data_pipeline.errors import WalderError
+from data_pipeline.files import write_atomically
+from data_pipeline.formats.cleaning import NOTE_FIELDS
+from data_pipeline.formats.contents import Contents
+from data_pipeline.music.pieces import Arrangement, Event, Ints, Music, Part, Piece, Roll
+
+# Raise this whenever a reader's result, or the layout of an entry, changes.
+VERSION = 2
+_DIGEST_BYTES = 32
+
+
+def cache_dir() -> Path:
+    """WALDER_CACHE_DIR, else the user's cache folder."""
+    return Path(os.environ.get("WALDER_CACHE_DIR") or platformdirs.user_cache_dir("walder-jax")).expanduser()
+
+
+def cached(read: Callable[[bytes], Contents], data: bytes) -> Contents:
+    """`read(data)`, from the cache if it is there. Entries appear whole, so concurrent runs need no lock."""
+    key = hashlib.sha256(data).hexdigest()
+    path = cache_dir() / f"parsed-{VERSION}" / read.__module__.rpartition(".")[2] / key
+    with contextlib.suppress(OSError):
+        entry = path.read_bytes()
+        digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
+        if hashlib.sha256(body).digest() == digest:
+            return _decode(body)
+    contents = read(data)
+    body = _encode(contents)
+    with contextlib.suppress(WalderError):
+        write_atomically(path, hashlib.sha256(body).digest() + body)
+    return contents
+
+
+def _encode(contents: Contents) -> bytes:
+    """One line of JSON, then each piece's arrays in NumPy's format and the smallest type that holds them."""
+    header = {**vars(contents), "music": [_describe(music) for music in contents.music]}
+    body = io.BytesIO()
+    body.write(json.dumps(header).encode() + b"\n")
+    for music in contents.music:
+        fields = ("pitch", "sizes") if isinstance(music, Roll) else NOTE_FIELDS
+        values = np.concatenate([getattr(music, field) for field in fields])
+        np.save(body, values.astype(np.min_scalar_type(values.max(initial=0))), allow_pickle=False)
+    return body.getvalue()
+
+
+def _describe(music: Music) -> dict[str, Any]:
+    if isinstance(music, Roll):
+        return {"name": music.name, "notes": len(music.pitch), "ticks_per_frame": music.ticks_per_frame}
+    events = [(track, tick, data.hex()) for track, tick, data in music.arrangement.events]
+    return {"name": music.name, **vars(music.arrangement), "events": events}
+
+
+def _decode(entry: bytes) -> Contents:
+    body = io.BytesIO(entry)
+    header = json.loads(body.readline())
+    music = tuple(_rebuild(item, np.load(body, allow_pickle=False).astype(np.int64)) for item in header["music"])
+    return Contents(music, tuple(header["splits"]), header["dropped"], tuple(header["warnings"]))
+
+
+def _rebuild(item: dict[str, Any], values: Ints) -> Music:
+    if "ticks_per_frame" in item:
+        return Roll(item["name"], values[: item["notes"]], values[item["notes"] :], item["ticks_per_frame"])
+    arrangement = Arrangement(
+        tuple(Part(*part) for part in item["parts"]),
+        tuple(map(tuple, item["tempos"])),
+        tuple(map(tuple, item["time_signatures"])),
+        tuple(Event(track, tick, bytes.fromhex(data)) for track, tick, data in item["events"]),
+    )
+    fields = dict(zip(NOTE_FIELDS, values.reshape(len(NOTE_FIELDS), -1), strict=True))
+    return Piece(item["name"], **fields, arrangement=arrangement)

@@ -1,0 +1,1 @@
+"""What music is in memory: notes, rolls, times, pitches and scales."""

@@ -1,0 +1,30 @@
+"""Which split a piece belongs to."""
+
+import hashlib
+
+import numpy as np
+
+from data_pipeline.music.pieces import Music, Roll
+
+_SPLIT_NAMES = {
+    **dict.fromkeys(("train", "training", "traindata"), "train"),
+    **dict.fromkeys(("valid", "val", "validation", "validdata"), "valid"),
+    **dict.fromkeys(("test", "testing", "testdata"), "test"),
+}
+_SPLIT_BY_TENTH = ("train",) * 8 + ("valid", "test")
+
+
+def named_split(name: object) -> str | None:
+    """The split that a folder, file or key is named after, if any."""
+    return _SPLIT_NAMES.get(str(name).strip().lower())
+
+
+def hashed_split(music: Music) -> str:
+    """About 80/10/10. Only pitches and times count, so a renamed or rearranged copy lands in the same split."""
+    if isinstance(music, Roll):
+        values = np.concatenate([music.sizes, music.pitch])
+    else:
+        notes = np.stack([music.end - music.start, music.pitch, music.start - music.start.min()])
+        values = notes[:, np.lexsort(notes)]
+    digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()
+    return _SPLIT_BY_TENTH[int.from_bytes(digest[:8]) % len(_SPLIT_BY_TENTH)]

@@ -1,0 +1,117 @@
+"""Measured scores as tables, beside the paper's."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from data_pipeline.music.pieces import TASKS
+from data_pipeline.results.published import DATASETS, PAPER_SCORES, PAPER_TRANSFER, VARIANTS
+from data_pipeline.results.tables import markdown_table
+
+Record = dict[str, Any]
+# A network and a test set.
+Cell = tuple[str, str]
+_UNITS = {"notes": "note", "roll": "frame"}
+
+
+def score_table(task: str, results: Sequence[Record]) -> str:
+    """One row a dataset. The paper's figures appear only beside a benchmark's test split."""
+    unit = _UNITS[task]
+    rows = [["data", "split", "pieces", f"{unit}s", f"nats a {unit}", *(f"paper: {name}" for name in VARIANTS)]]
+    for result in results:
+        comparable = result["split"] == "test" and result["data"] in DATASETS
+        paper = [f"{PAPER_SCORES[task][name][result['data']]:.2f}" if comparable else "" for name in VARIANTS]
+        rows.append([result["data"], result["split"], result["pieces"], result["count"], _with_error(result), *paper])
+    return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[: -len(VARIANTS)] for row in rows])
+
+
+def experiment_tables(records: Sequence[Record]) -> str:
+    """The paper's three tables with a row of ours for each network, the gains that it claims, and the runs."""
+    sections = []
+    for task in reversed(TASKS):
+        rows = [["", *DATASETS]]
+        for variant in VARIANTS:
+            rows += _rows(variant, PAPER_SCORES[task][variant], _marked(_scores(records, task, variant)))
+        sections += [f"## `{task}`: test log-likelihood a {_UNITS[task]}", markdown_table(rows)]
+    rows = [["trained on", *DATASETS]]
+    for data in DATASETS:
+        rows += _rows(data, PAPER_TRANSFER[data], _marked(_scores(records, "roll", "augmented", trained_on=data)))
+    sections += ["## `roll`, augmented: trained on one dataset, tested on each", markdown_table(rows)]
+    sections += [
+        "± is the standard error over test pieces. * marks a run that its budget ended, not the stopping rule."
+    ]
+    for before, after in itertools.pairwise(VARIANTS):
+        sections += [f"## Gain of {after} over {before}", _gain_table(records, before, after)]
+    sections += ["A gain's standard error pairs the two runs piece by piece.", "## Runs", _run_table(records)]
+    return "\n\n".join(sections) + "\n"
+
+
+def standard_error(residuals: ArrayLike, count: int) -> float | None:
+    """Of a total over `count` notes or frames, divided by it, given each piece's residual. None for one piece."""
+    squares = np.square(residuals)
+    pieces = len(squares)
+    return float(np.sqrt(pieces / (pieces - 1) * squares.sum()) / count) if pieces > 1 else None
+
+
+def _scores(
+    records: Sequence[Record], task: str, variant: str, trained_on: str | None = None
+) -> dict[Cell, tuple[Record, Record]]:
+    """Each run and its test score: on its own data, or for the run `trained_on` one dataset, on all."""
+    return {
+        (f"{run['model']['model']} model, width {run['model']['hidden_size']}", data): (run, result)
+        for run in sorted(records, key=lambda run: (run["model"]["model"], run["model"]["hidden_size"]))
+        if (run["task"], run["variant"]) == (task, variant)
+        for data, result in run["test"].items()
+        if (trained_on or data) in run["data"]
+    }
+
+
+def _marked(scores: dict[Cell, tuple[Record, Record]]) -> dict[Cell, str]:
+    return {
+        cell: f"{_with_error(result)} ({run['minutes']:.0f} min{'' if run['converged'] else '*'})"
+        for cell, (run, result) in scores.items()
+    }
+
+
+def _rows(label: str, paper: dict[str, float], cells: dict[Cell, str], sign: str = "") -> list[list[str]]:
+    networks = dict.fromkeys(network for network, _ in cells)
+    return [
+        [f"{label}: published", *(f"{paper[data]:{sign}.2f}" for data in DATASETS)],
+        *([f"{label}: {name}", *(cells.get((name, data), "not run") for data in DATASETS)] for name in networks),
+    ]
+
+
+def _gain_table(records: Sequence[Record], before: str, after: str) -> str:
+    rows = [["", *DATASETS]]
+    for task in reversed(TASKS):
+        old, new = (_scores(records, task, variant) for variant in (before, after))
+        gains = {cell: _gain(old[cell][1], new[cell][1]) for cell in old if cell in new}
+        paper = {data: PAPER_SCORES[task][after][data] - PAPER_SCORES[task][before][data] for data in DATASETS}
+        rows += _rows(f"`{task}`", paper, gains, "+")
+    return markdown_table(rows)
+
+
+def _gain(old: Record, new: Record) -> str:
+    paired = "residuals" in old and "residuals" in new
+    error = standard_error(np.subtract(new["residuals"], old["residuals"]), new["count"]) if paired else None
+    return _with_error({"mean": new["mean"] - old["mean"], "standard_error": error}, "+")
+
+
+def _run_table(records: Sequence[Record]) -> str:
+    rows = [["run", "batch", "rate", "dropout", "seed", "steps", "epochs", "minutes", "ended by", "validation"]]
+    for run in records:
+        recipe = run["recipe"]
+        settings = f"{recipe['batch_size']} x {recipe['unroll']}", f"{recipe['learning_rate']:g} {recipe['schedule']}"
+        budget = run["steps"], f"{run['epochs']:.3g}", f"{run['minutes']:.1f}", run["reason"]
+        rows.append(
+            [run["name"], *settings, run["model"]["dropout_rate"], recipe["seed"], *budget, f"{run['valid']:.3f}"]
+        )
+    return markdown_table(rows)
+
+
+def _with_error(result: Record, sign: str = "") -> str:
+    error = result["standard_error"]
+    return f"{result['mean']:{sign}.3f}" + ("" if error is None else f" ± {error:.3f}")

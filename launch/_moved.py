@@ -1,0 +1,10 @@
+"""Where the modules of earlier releases are now. `data_pipeline.old_paths` keeps their old paths working."""
+
+MOVED = {
+    "cli": "common.cli",
+    "flagfiles": "common.flagfiles",
+    "inputs": "common.inputs",
+    "progress": "common.progress",
+    "runtime": "common.runtime",
+    "training_flags": "common.training_flags",
+}

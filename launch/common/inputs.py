@@ -1,0 +1,53 @@
+"""Choosing the pieces that `launch.evaluate` and `launch.sample` work on."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from absl import flags
+
+from data_pipeline.datasets.loading import BENCHMARKS, input_files, load_datasets, split_sources
+from data_pipeline.errors import DataError
+from data_pipeline.music.pieces import SPLITS, Music, Task
+from launch.common import cli
+
+
+class Selection(NamedTuple):
+    """The chosen pieces of one entry of a data flag."""
+
+    data: str
+    split: str
+    pieces: tuple[Music, ...]
+
+
+def define_split(values: flags.FlagValues) -> None:
+    """Defines --split and --data_dir."""
+    flags.DEFINE_enum(
+        "split", "test", [*SPLITS, "all"], "Which pieces. A single file is taken whole.", flag_values=values
+    )
+    cli.define_data_flags(values)
+
+
+def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
+    """Loads each entry's --split. Left at its default, it gives way to all pieces of a file, or if it is empty."""
+    wanted = SPLITS if values.split == "all" else (values.split,)
+    selections = []
+    for dataset in load_datasets(sources, task, data_dir=values.data_dir, splits=wanted, notify=cli.say):
+        is_a_file = dataset.name not in BENCHMARKS and os.path.isfile(dataset.name)
+        split = "all" if dataset.whole or (is_a_file and not values["split"].present) else values.split
+        if not dataset.select(split):
+            if values["split"].present:
+                raise DataError(f"{dataset.name} has no pieces in its {split} split. Use --split=all.")
+            cli.say(f"{dataset.name} has no pieces in its {split} split, so all of its pieces are used.")
+            split = "all"
+        elif split != "all" and not values["split"].present:
+            cli.say(f"Using the {split} split of {dataset.name}. --split=all takes every piece.")
+        selections.append(Selection(dataset.name, split, dataset.select(split)))
+    return selections
+
+
+def files(values: flags.FlagValues, sources: str | None) -> list[Path]:
+    """The files behind a data flag, which no output may replace."""
+    return (
+        [path for source in split_sources(sources) for path in input_files(source, values.data_dir)] if sources else []
+    )

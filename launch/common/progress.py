@@ -1,0 +1,80 @@
+"""Progress bars with the time left, and stopping a run cleanly on a signal."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from time import monotonic
+from typing import Any
+
+import jax
+import tqdm
+
+from launch.common import cli, runtime
+from walder_jax.training.loop import Watcher
+
+_STEPS_TIMED = 2
+_LONG_HOURS = 1.5
+
+
+@contextlib.contextmanager
+def share_bar(label: str) -> Iterator[Callable[..., None]]:
+    """Yields a function that takes the share done, and optionally a remark. The bar appears at its first call."""
+    bars: list[Any] = []
+
+    def show(share: float, remark: str = "") -> None:
+        if not bars:
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left{postfix}"
+            pause = 0.2 if sys.stderr.isatty() else 30
+            settings = {"bar_format": layout, "mininterval": pause, "maxinterval": pause, "miniters": 0, "leave": False}
+            bars.append(tqdm.tqdm(desc=label, total=1.0, initial=share, postfix=remark, smoothing=0.05, **settings))
+        bars[0].set_postfix_str(remark, refresh=False)
+        bars[0].update(max(min(share, 0.99999) - bars[0].n, 0))
+
+    try:
+        yield show
+    finally:
+        for bar in bars:
+            bar.close()
+
+
+@contextlib.contextmanager
+def watch_training() -> Iterator[Watcher]:
+    """The first Ctrl-C or SIGTERM asks the run to save and stop. A second one stops it at once."""
+    signals: list[int] = []
+    marks: list[tuple[float, float]] = []
+    trim_heap = runtime.heap_trimmer()
+    speaks = jax.process_index() == 0
+
+    def on_signal(number: int, frame: object) -> None:
+        if signals:
+            raise KeyboardInterrupt
+        signals.append(number)
+
+    def on_step(step: int, spent: float, train: float) -> None:
+        trim_heap()
+        if not speaks:
+            return
+        if len(marks) <= _STEPS_TIMED:
+            marks.append((monotonic(), spent))
+            if len(marks) > _STEPS_TIMED:
+                _warn_if_long(marks[0], marks[-1])
+        show(spent, f"step {step}, train {train:.3f}")
+
+    before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with share_bar("Training") as show:
+            yield Watcher(cli.say if speaks else lambda message: None, on_step, lambda: bool(signals))
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _warn_if_long(first: tuple[float, float], last: tuple[float, float]) -> None:
+    hours = (last[0] - first[0]) / max(last[1] - first[1], 1e-12) * (1 - last[1]) / 3600
+    if hours >= _LONG_HOURS:
+        cli.say(
+            f"This run will take up to {hours:.0f} hours on this {jax.default_backend().upper()}. For a quicker one, "
+            "start it in a new folder with --flagfile=motif.flags --max_minutes=10, in that order. "
+            "Ctrl-C saves, and the same command resumes."
+        )

@@ -1,0 +1,113 @@
+"""Process-wide settings that suit a launcher, and that a library must leave to its caller."""
+
+import contextlib
+import ctypes
+import os
+import platform
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+from absl import flags
+
+from data_pipeline.errors import WalderError
+from data_pipeline.formats.cache import cache_dir
+from launch.common import cli
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+_TRIM_AFTER_BYTES = 2**28
+_HEARTBEAT_SECONDS = 30
+
+
+def tune(training: bool = False) -> None:
+    """Keeps compiled programs between runs, and for training, freed memory between steps."""
+    sys.unraisablehook = _report_unraisable
+    with contextlib.suppress(OSError):
+        if not jax.config.values["jax_compilation_cache_dir"]:
+            folder = cache_dir() / "compiled"
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+                jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    if training and (libc := _glibc()):
+        # XLA frees its scratch memory after each step. By default glibc hands it back, to be faulted in again.
+        for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
+            libc.mallopt(option, value)
+
+
+def heap_trimmer() -> Callable[[], None]:
+    """A function to call between steps, so that the memory kept by `tune` does not pile up.
+
+    When the heap has grown, XLA's scratch memory has moved, and the hole that it left is handed back.
+    """
+    libc, ends = _glibc(), [0]
+
+    def trim() -> None:
+        if libc and libc.sbrk(0) > ends[0] + _TRIM_AFTER_BYTES:
+            libc.malloc_trim(0)
+        ends[0] = libc.sbrk(0) if libc else 0
+
+    return trim
+
+
+def _report_unraisable(unraisable: Any) -> None:
+    """When Orbax gives up on a damaged checkpoint, its other reads finish late and complain. That was reported."""
+    if str(unraisable.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(unraisable)
+
+
+def _glibc() -> ctypes.CDLL | None:
+    if platform.libc_ver()[0] != "glibc":
+        return None
+    libc = ctypes.CDLL(None)
+    libc.sbrk.restype, libc.sbrk.argtypes = ctypes.c_size_t, [ctypes.c_ssize_t]
+    return libc
+
+
+def define_cluster_flags(values: flags.FlagValues) -> None:
+    """The flags that `cluster` reads."""
+    flags.DEFINE_string(
+        "coordinator", None, "host:port of process 0, or auto (Slurm and the like).", flag_values=values
+    )
+    flags.DEFINE_integer("num_processes", None, "Processes in the job.", lower_bound=1, flag_values=values)
+    flags.DEFINE_integer("process_id", None, "This process's number, from 0.", lower_bound=0, flag_values=values)
+
+
+@contextlib.contextmanager
+def cluster(values: flags.FlagValues) -> Iterator[None]:
+    """Joins the job that the flags describe, if any. When another process dies, this one ends with a message."""
+    address, count, number = values.coordinator, values.num_processes, values.process_id
+    if address is None and count is None and number is None:
+        yield
+        return
+    # When one process loads a program from the cache and another compiles it, their collectives can deadlock.
+    jax.config.update("jax_enable_compilation_cache", False)
+    if address == "auto":
+        try:
+            jax.distributed.initialize()
+        except ValueError as error:
+            raise WalderError(f"No cluster was detected ({error}) Give --coordinator=host:port instead.") from error
+    elif count is None or number is None or number >= count or not (address or "").rpartition(":")[2].isdecimal():
+        raise WalderError("A job needs --coordinator=host:port, --num_processes=N and a --process_id below N.")
+    else:
+        cli.say(f"Process {number} of {count} is joining {address}.")
+        jax.distributed.initialize(
+            address,
+            count,
+            number,
+            cluster_detection_method="deactivate",
+            coordinator_bind_address=address,
+            heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
+        )
+    try:
+        yield
+        return
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        cause = str(error).splitlines()[0][:200]
+        cli.say(f"Error: the job failed or lost a process ({cause}). Start every process again to resume.")
+    except (WalderError, OSError) as error:
+        cli.say(f"Error: {error}")
+    sys.stderr.flush()
+    # A normal exit would wait at JAX's shutdown barrier for processes that will never reach it.
+    os._exit(1)

@@ -1,0 +1,70 @@
+"""The flags that describe a model and its training, for `launch.train` and `launch.reproduce`."""
+
+import dataclasses
+
+from absl import flags
+
+from data_pipeline.errors import WalderError
+from walder_jax.models.base import Model
+from walder_jax.models.motif.network import PARTS
+from walder_jax.models.registry import MODELS, from_config, to_config
+from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
+
+_SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
+
+
+def define(values: flags.FlagValues) -> None:
+    """Every default is the paper's."""
+    model, recipe = Model(), Recipe()
+
+    def integer(name: str, default: int | None, lowest: int, text: str, highest: int | None = None) -> None:
+        flags.DEFINE_integer(name, default, text, lower_bound=lowest, upper_bound=highest, flag_values=values)
+
+    def number(name: str, default: float | None, text: str, highest: float | None = None) -> None:
+        flags.DEFINE_float(name, default, text, lower_bound=0, upper_bound=highest, flag_values=values)
+
+    flags.DEFINE_enum("model", "paper", list(MODELS), "The network. See also motif.flags.", flag_values=values)
+    integer("hidden_size", model.hidden_size, 1, "Width of the embedding and of each LSTM layer.")
+    integer("num_layers", model.num_layers, 1, "LSTM layers.")
+    number("dropout_rate", model.dropout_rate, "Share of units dropped between layers.", 0.99)
+    flags.DEFINE_list("without", [], f"Parts of the motif model to leave out: {', '.join(PARTS)}.", flag_values=values)
+    flags.DEFINE_enum("dtype", model.dtype, ["float32", "bfloat16"], "Type of the large products.", flag_values=values)
+    integer("batch_size", recipe.batch_size, 1, "Lanes in a batch, over all devices.")
+    integer("unroll", recipe.unroll, 1, "Columns in a window of backpropagation.")
+    flags.DEFINE_bool("augment", recipe.augment, "Train on 12 transpositions of each piece.", flag_values=values)
+    flags.DEFINE_enum("optimizer", recipe.optimizer, OPTIMIZERS, "The optimiser.", flag_values=values)
+    number("learning_rate", recipe.learning_rate, "The learning rate.")
+    flags.DEFINE_enum("schedule", recipe.schedule, SCHEDULES, "linear decays over the budget.", flag_values=values)
+    number("weight_decay", recipe.weight_decay, "Decoupled weight decay.")
+    number("clip_norm", recipe.clip_norm, "Largest gradient norm; 0 for no clipping.")
+    integer("patience", recipe.patience, 0, "Overfitting epochs in a row that end the run; 0 for never.")
+    integer("max_epochs", recipe.max_epochs, 0, "Most epochs, over all starts of the run.")
+    integer("max_steps", recipe.max_steps, 0, "Most steps, over all starts of the run.")
+    number("max_minutes", recipe.max_minutes, "Most minutes, over all starts of the run.")
+    integer("seed", recipe.seed, 0, "Seed of weights, order and dropout.", 2**31 - 1)
+    integer("checkpoint_every_steps", recipe.checkpoint_every_steps, 0, "Saves besides each epoch's; 0 for none.")
+
+
+def recipe_from(values: flags.FlagValues) -> Recipe:
+    """The recipe that the flags give."""
+    return Recipe(**{field.name: getattr(values, field.name) for field in dataclasses.fields(Recipe)})
+
+
+def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -> Model:
+    """The model that the flags give. A `base` to start from fixes its shape, and gives its dropout a default."""
+    config = {"task": task} | {name: values[name].value for name in (*_SHAPE_FLAGS[1:], "dropout_rate")}
+    if base is not None:
+        given = {name: value for name, value in config.items() if values[name].present}
+        config = to_config(base)
+        for name in _SHAPE_FLAGS:
+            if given.get(name, config[name]) != config[name]:
+                raise WalderError(
+                    f"--init_from holds a model with --{name}={config[name]}, not {given[name]}. "
+                    f"Give that value last, or leave --{name} out."
+                )
+        config |= given
+    if values.without:
+        if base is not None or config["model"] != "motif" or not set(values.without) <= set(PARTS):
+            raise WalderError(f"--without is for a new motif model, and takes any of {', '.join(PARTS)}.")
+        config["without"] = ",".join(sorted(set(values.without)))
+    return from_config(config).clone(dtype=values.dtype)

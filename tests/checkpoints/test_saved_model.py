@@ -1,0 +1,85 @@
+import json
+
+import orbax.checkpoint as ocp
+import pytest
+from helpers import assert_same_weights, figure_one, tiny_model
+
+from data_pipeline.datasets.loading import load_dataset
+from data_pipeline.errors import WalderError
+from data_pipeline.formats import read_piece, write_midi
+from data_pipeline.results.published import PAPER_SCORES
+from walder_jax import MODELS, PaperModel
+from walder_jax.checkpoints.saved_model import BUNDLED, load_model, save_model
+from walder_jax.scoring import score
+
+MODEL, PARAMS = tiny_model("paper", "notes")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    save_model(tmp_path / "a [b] é", MODEL, PARAMS)
+    return tmp_path / "a [b] é"
+
+
+def test_a_saved_model_loads_in_one_call_and_with_orbax_alone(saved):
+    assert load_model(saved).model == MODEL
+    assert_same_weights(load_model(saved).params, PARAMS)
+    assert_same_weights(ocp.StandardCheckpointer().restore(saved / "params"), PARAMS)
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda record: record.update(format_version=2), "Upgrade walder-jax"),
+        (lambda record: record["config"].update(hidden_size=9), "shapes"),
+        (lambda record: record["config"].update(model="other"), "does not know"),
+        (lambda record: record.update(checksum=0), "checksum"),
+    ],
+)
+def test_a_model_that_does_not_fit_its_record_is_refused(saved, edit, cause):
+    record = json.loads((saved / "model.json").read_text("utf-8"))
+    edit(record)
+    (saved / "model.json").write_text(json.dumps(record), "utf-8")
+    with pytest.raises(WalderError, match=cause):
+        load_model(saved)
+
+
+def test_a_mistyped_checkpoint_gets_a_suggestion_and_is_not_created(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(WalderError, match="Did you mean pretrained-notes"):
+        load_model("pretrained_notes")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("task", ["notes", "roll"])
+def test_bundled_models_are_small_and_load(task):
+    assert load_model(f"pretrained-{task}").model.task == task
+    assert sum(path.stat().st_size for path in BUNDLED[f"pretrained-{task}"].rglob("*") if path.is_file()) < 5e6
+
+
+@pytest.mark.parametrize("task", ["notes", "roll"])
+def test_bundled_models_still_beat_the_papers_pooled_row(data_dir, task):
+    model, params, _ = load_model(f"pretrained-{task}")
+    chorales = load_dataset("jsb", task, data_dir=data_dir).splits["test"]
+    assert score(model, params, chorales).mean > PAPER_SCORES[task]["pooled"]["jsb"]
+
+
+def test_a_tilde_means_home_for_saving_as_for_loading(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    save_model("~/model", MODEL, PARAMS)
+    write_midi(figure_one(), "~/a.mid")
+    assert_same_weights(load_model("~/model").params, PARAMS)
+    assert len(read_piece("~/a.mid")) == 6
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+
+
+def test_a_model_of_ones_own_is_saved_once_it_has_a_name(tmp_path, monkeypatch):
+    class Mine(PaperModel):
+        pass
+
+    with pytest.raises(WalderError, match=r"MODELS\[.*\] = Mine"):
+        save_model(tmp_path, Mine(hidden_size=8), PARAMS)
+    monkeypatch.setitem(MODELS, "mine", Mine)
+    save_model(tmp_path, Mine(hidden_size=8), PARAMS)
+    assert type(load_model(tmp_path).model) is Mine

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from data_pipeline.errors import WalderError
+from launch.common import flagfiles
+
+
+@pytest.fixture(autouse=True)
+def working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(name):
+    return [setting[:2] for setting in flagfiles.expand([f"--flagfile={name}"], {"data", "seed"})]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_however_it_was_saved(encoding, newline):
+    Path("a.flags").write_bytes(newline.join(["--data=Fauré", "", "# note", "// note", "--augment"]).encode(encoding))
+    assert read("a.flags") == [("data", "Fauré"), ("augment", None)]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("--seed=1  # lucky", [("seed", "1")]),
+        ("--seed 1 // it's lucky", [("seed", "1")]),
+        ("--seed -1", [("seed", "-1")]),
+        ("  --seed = 1", [("seed", "1")]),
+        ("--seed\n1", [("seed", "1")]),
+        ("--augment # on", [("augment", None)]),
+        ("--data= # none", [("data", "")]),
+        ("--data=F# minor", [("data", "F# minor")]),
+        ('--data="a # b" # c', [("data", "a # b")]),
+        ("--data 'a b'", [("data", "a b")]),
+        ("--data=\u201ca b\u201d", [("data", "a b")]),
+        ('--data="a b","c d"', [("data", "a b,c d")]),
+        ('"--data=a b"', [("data", "a b")]),
+        ("--data=Bach's songs", [("data", "Bach's songs")]),
+        (r"--data=C:\new\tunes", [("data", r"C:\new\tunes")]),
+        ("--data=a=b --augment --seed 2 \\", [("data", "a=b"), ("augment", None), ("seed", "2")]),
+    ],
+)
+def test_lines(line, expected):
+    Path("a.flags").write_text(line, "utf-8", "utf-8")
+    assert read("a.flags") == expected
+
+
+def test_nested_files_are_found_beside_their_parent_and_keep_their_order():
+    Path("sub").mkdir()
+    Path("sub/a.flags").write_text("--seed=1\n--flagfile=b.flags\n--seed=3\n--flagfile b.flags", "utf-8")
+    Path("sub/b.flags").write_text("--seed=2", "utf-8")
+    Path("b.flags").write_text("--seed=9", "utf-8")
+    assert [value for _, value in read("sub/a.flags")] == ["1", "2", "3", "2"]
+
+
+def test_a_file_in_the_working_folder_hides_a_preset():
+    assert ("data", "nottingham") in read("nott.flags")
+    Path("nott.flags").write_text("--data=mine", "utf-8")
+    assert read("nott.flags") == [("data", "mine")]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (b"--flagfile=a.flags", "cycle: a.flags -> a.flags"),
+        (b"--flagfile=not.flags", "Did you mean nott.flags"),
+        (b"--flagfile=.", "no flagfile"),
+        (b"\n--augment false", r"'false' \(a.flags, line 2\)"),
+        (b"seed=1", "Unexpected argument"),
+        (b'--data="a', "never closed"),
+        (b"MThd\0\0\0\6\0\0\0\0\0\0", "a.flags"),
+    ],
+)
+def test_mistakes(content, expected):
+    Path("a.flags").write_bytes(content)
+    with pytest.raises(WalderError, match=expected):
+        read("a.flags")
+
+
+@given(value=st.text(" \t-=#/\\',aé", max_size=12))
+def test_quotes_keep_any_value(value, tmp_path_factory):
+    path = tmp_path_factory.mktemp("flags") / "a.flags"
+    path.write_text(f'--data="{value}" # comment', "utf-8", "utf-8")
+    assert read(path) == [("data", value)]

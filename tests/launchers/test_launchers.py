@@ -1,0 +1,172 @@
+"""Train, evaluate, sample and reproduce from end to end, and what each says to a mistake."""
+
+import csv
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from helpers import launch, random_piece, random_roll, snapshot, write_corpus
+
+from data_pipeline.formats import read_piece, write_midi
+from data_pipeline.music.pieces import SPLITS, Dataset
+from launch.common import progress
+from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.scoring import score
+from walder_jax.training import experiments
+
+TINY = ["--hidden_size=8", "--batch_size=3", "--unroll=10", "--max_steps=4"]
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("home")
+    launch("train", f"--data={write_corpus(folder / 'midi')}", f"--workdir={folder / 'run'}", *TINY)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def at_home(home, monkeypatch):
+    monkeypatch.chdir(home)
+
+
+def evaluated(capsys, *flags):
+    capsys.readouterr()
+    launch("evaluate", "--checkpoint=run", "--json", *flags)
+    return json.loads(capsys.readouterr().out)
+
+
+def test_evaluate_scores_each_entry_and_a_single_file_whole(capsys):
+    report = evaluated(capsys, "--data=midi,midi/test/test-0.mid,midi/test/test-1.mid")
+    folder, *files = report["results"]
+    assert (report["task"], folder["split"], folder["pieces"], folder["count"]) == ("notes", "test", 2, 60)
+    assert folder["log_likelihood"] == pytest.approx(sum(file["log_likelihood"] for file in files))
+    assert folder["mean"] == folder["log_likelihood"] / 60
+
+
+def test_samples_json_gives_the_score_of_each_written_file(capsys, tmp_path):
+    launch("sample", "--checkpoint=run", "--rhythm=midi", f"--output={tmp_path}", "--num_samples=2", "--temperature=2")
+    assert capsys.readouterr().out == f"{tmp_path / 'index.html'}\n"
+    samples = json.loads((tmp_path / "samples.json").read_text("utf-8"))["samples"]
+    assert [sample["file"] for sample in samples] == [f"test-{n}-00{k}.mid" for n in "01" for k in "01"]
+    scored = evaluated(capsys, "--data=" + ",".join(str(tmp_path / sample["file"]) for sample in samples))["results"]
+    assert [s["log_likelihood"] for s in samples] == pytest.approx([s["log_likelihood"] for s in scored], rel=1e-5)
+    assert len({sample["log_likelihood"] for sample in samples}) == 4
+
+
+def test_surprise_adds_up_to_the_score_and_names_stay_text(capsys, tmp_path):
+    source = shutil.copy("midi/test/test-0.mid", tmp_path / "=1+1.mid")
+    report = evaluated(capsys, f"--data={source}", f"--surprise_csv={tmp_path}/n.csv", f"--surprise_png={tmp_path}")
+    rows = list(csv.DictReader((tmp_path / "n.csv").read_text("utf-8").splitlines()))
+    assert sum(float(row["log_likelihood"]) for row in rows) == pytest.approx(report["results"][0]["log_likelihood"])
+    assert {row["piece"] for row in rows} == {"'=1+1.mid"}
+    assert sorted(int(row["pitch"]) for row in rows) == sorted(read_piece(source).pitch)
+    assert (tmp_path / "=1+1-000.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fine_tuning_on_one_file_starts_from_the_checkpoint_and_says_how_it_validates(capsys, tmp_path):
+    launch("train", "--data=midi/test/test-0.mid", f"--workdir={tmp_path}", "--init_from=run", "--max_steps=0")
+    assert "too few pieces to hold any out" in capsys.readouterr().err
+    np.testing.assert_array_equal(load_model(tmp_path).params["embedding"], load_model("run").params["embedding"])
+
+
+def test_no_output_replaces_an_input(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("launch.sample.compose", lambda *_, **__: pytest.fail("The refusal came after sampling."))
+    for name in ("a.mid", "a-000.mid"):
+        write_midi(random_piece(0), tmp_path / name)
+    before = snapshot(tmp_path)
+    with pytest.raises(SystemExit):
+        launch("sample", "--checkpoint=run", f"--rhythm={tmp_path}", "--split=all", f"--output={tmp_path}")
+    with pytest.raises(SystemExit):
+        launch("evaluate", "--checkpoint=run", f"--data={tmp_path}/a.mid", f"--surprise_csv={tmp_path}/a.mid")
+    assert capsys.readouterr().err.count("would replace the input") == 2
+    assert snapshot(tmp_path) == before
+
+
+def test_flags_that_do_nothing_are_pointed_out(tmp_path, capsys):
+    flags = ["--checkpoint=run", "--rhythm=midi/test/test-0.mid", f"--output={tmp_path}"]
+    launch("sample", *flags)
+    assert "Warning" not in capsys.readouterr().err
+    launch("sample", *flags, "--prime_beats=999", "--voice_rhythm=beats")
+    assert re.search("it is a copy.*without --add_voices", capsys.readouterr().err, re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("train --data=notingham --workdir=new", "nottingham"),
+        ("train --data=midi --workdir=new --hiden_size=8", "--hidden_size"),
+        ("train --data=midi --workdir=new --init_from=run --hidden_size=16", "--hidden_size=8"),
+        ("train --data=midi --workdir=new --repeats=1,2", "one number for each"),
+        ("train --data=midi --workdir=new --without=votes", "motif model"),
+        ("train --data=midi --workdir=new --num_processes=2", "--coordinator"),
+        ("train --data=midi --workdir=run", "different run"),
+        ("evaluate --checkpoint=new --data=midi", "no checkpoint at new"),
+        ("evaluate --checkpoint=midi --data=midi", "no usable checkpoint"),
+        ("sample --checkpoint=run --output=new", "--rhythm"),
+        ("sample --checkpoint=run --output=new --frames=8", "roll model"),
+        ("sample --checkpoint=run --output=new --rhythm=midi --top_p=0", "top_p"),
+        ("sample --checkpoint=run --output=new --rhythm=midi --formats=mp3", "wav"),
+        ("sample --checkpoint=run --output=new --rhythm=midi --pitch_range=60:60", "bar "),
+        ("reproduce --output=new --data=bach", "jsb"),
+    ],
+)
+def test_a_mistake_ends_in_one_message_and_writes_nothing(command, cause, capsys, home):
+    with pytest.raises(SystemExit) as exit_:
+        launch(*command.split())
+    printed = capsys.readouterr()
+    assert exit_.value.code
+    assert (printed.out, printed.err.count("Error:")) == ("", 1)
+    assert cause in printed.err.splitlines()[-1]
+    assert not (home / "new").exists()
+
+
+@pytest.mark.parametrize("preset", ["nott", "jsb", "piano", "muse", "pooled"])
+def test_presets_need_no_further_flag_and_hold_the_papers_recipe(preset, monkeypatch):
+    from launch import train
+    from launch.common import training_flags
+    from walder_jax.models.paper import PaperModel
+    from walder_jax.recipe import Recipe
+
+    monkeypatch.setattr(train, "main", lambda: None)
+    launch("train", f"--flagfile={preset}.flags")
+    assert training_flags.model_from(train.FLAGS, "notes") == PaperModel("notes", 800, 2, 0.55)
+    assert training_flags.recipe_from(train.FLAGS) == Recipe(50, 150, augment=True, learning_rate=1e-3, max_epochs=60)
+
+
+def test_a_run_of_hours_is_announced(capsys, monkeypatch):
+    clock = iter([0, 6, 12])
+    monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
+    with progress.watch_training() as watcher:
+        for step in (1, 2, 3):
+            watcher.on_step(step, step / 3003, -1.0)
+    assert "up to 5 hours on this CPU" in capsys.readouterr().err
+
+
+def test_reproduce_fills_the_tables_and_does_nothing_twice(tmp_path, capsys, monkeypatch):
+    def stand_in(name, task, **_):
+        return Dataset(name, {split: (random_roll(len(name)), random_roll(len(split))) for split in SPLITS})
+
+    monkeypatch.setattr("launch.reproduce.load_dataset", stand_in)
+    flags = [f"--output={tmp_path}", "--tasks=roll", "--data=jsb", *TINY]
+    launch("reproduce", *flags)
+    tables = capsys.readouterr().out
+    augmented, plain, pooled = experiments.read_results(tmp_path)
+    assert [len(run["test"]) for run in (augmented, plain, pooled)] == [4, 1, 4]
+    assert (plain["converged"], plain["recipe"]["augment"], pooled["recipe"]["augment"]) == (False, False, True)
+    assert f"{augmented['test']['musedata']['mean']:.3f} ±" in tables
+    assert "-5.01" in tables
+    monkeypatch.setattr(experiments, "score", pytest.fail)
+    launch("reproduce", *flags)
+    assert capsys.readouterr().out == tables == (tmp_path / "tables.md").read_text("utf-8")
+
+    with pytest.raises(SystemExit):
+        launch("reproduce", *flags, "--seed=1")
+    assert "choose another --output" in capsys.readouterr().err
+
+    # A record must not outlive the weights that it describes.
+    monkeypatch.setattr(experiments, "score", score)
+    shutil.rmtree(tmp_path / "runs")
+    launch("reproduce", *flags, "--variants=plain", "--learning_rate=0.1")
+    assert experiments.read_results(tmp_path)[1]["test"] != plain["test"]

@@ -1,0 +1,74 @@
+"""The tables of experiments, against sums done by hand."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import launch
+
+from data_pipeline.results.comparison import experiment_tables, score_table, standard_error
+from walder_jax.scoring import Score
+
+ROOT = Path(__file__).parents[2]
+RECORDED = ROOT / "benchmarks" / "reproduction"
+
+
+def run(variant, totals, width=8, data=("jsb",)):
+    """A roll run whose test pieces have ten frames each, and these totals on each dataset."""
+    record = json.loads((RECORDED / "results" / "paper800-roll-plain-jsb.json").read_text("utf-8"))["result"]
+    scores = {name: Score([np.full(10, total / 10) for total in values]) for name, values in totals.items()}
+    test = {name: score.summary() | {"residuals": score.residuals.tolist()} for name, score in scores.items()}
+    return record | {"variant": variant, "data": data, "model": record["model"] | {"hidden_size": width}, "test": test}
+
+
+def row(tables, heading, label):
+    lines = tables.partition(heading)[2].partition("##")[0].splitlines()
+    (line,) = (line for line in lines if line.startswith(f"| {label} "))
+    return [cell.strip() for cell in line.split("|")[2:-1]]
+
+
+def test_the_error_of_equal_pieces_is_the_textbook_one():
+    means = np.array([1.0, 2.0, 6.0, 3.0])
+    assert standard_error(10 * (means - means.mean()), 40) == pytest.approx(means.std(ddof=1) / 2)
+    assert standard_error([0.0], 10) is None
+
+
+def test_the_papers_columns_appear_only_where_it_has_a_figure():
+    result = {"data": "mine", "split": "test"} | Score([np.full(4, -2.0)]).summary()
+    assert score_table("notes", [result]).splitlines()[0].endswith("| nats a note |")
+    assert "-1.32" in score_table("notes", [result, result | {"data": "jsb"}])
+
+
+def test_a_gain_pairs_pieces_and_compares_only_like_networks():
+    plain, augmented = run("plain", {"jsb": [-100, -50, -30]}), run("augmented", {"jsb": [-90, -38, -22]})
+    tables = experiment_tables([plain, augmented, run("pooled", {"jsb": [-1, -2, -3]}, width=16)])
+    # The pieces gain 1.0, 1.2 and 0.8 a frame, though each score alone is uncertain by 2.
+    assert row(tables, "augmented over plain", "`roll`: paper model, width 8") == [*["not run"] * 3, "+1.000 ± 0.115"]
+    assert row(tables, "augmented over plain", "`roll`: published") == ["+1.24", "+0.40", "+0.70", "+0.67"]
+    assert "width" not in tables.partition("pooled over augmented")[2].partition("##")[0]
+
+
+def test_a_record_without_residuals_gives_a_gain_without_an_error():
+    plain, augmented = run("plain", {"jsb": [-20, -40]}), run("augmented", {"jsb": [-10, -30]})
+    del plain["test"]["jsb"]["residuals"]
+    assert row(experiment_tables([plain, augmented]), "over plain", "`roll`: paper model, width 8")[3] == "+1.000"
+
+
+def test_scores_on_other_data_go_to_the_transfer_table_alone():
+    tables = experiment_tables([run("augmented", {"jsb": [-10, -10], "musedata": [-70, -70]})])
+    own, other = "-1.000 ± 0.000 (57 min)", "-7.000 ± 0.000 (57 min)"
+    assert row(tables, "## `roll`:", "augmented: paper model, width 8") == ["not run", "not run", "not run", own]
+    assert row(tables, "tested on each", "jsb: paper model, width 8") == ["not run", "not run", other, own]
+
+
+def test_the_manual_shows_the_recorded_scores_and_no_others(capsys):
+    def compared_rows(text):
+        rows = (" ".join(line.replace("\N{MINUS SIGN}", "-").split()) for line in text.splitlines())
+        return sorted(line for line in rows if re.match(r"\| \S+: (published|paper model)", line))
+
+    launch("reproduce", f"--output={RECORDED}", "--tasks=")
+    assert (
+        compared_rows((ROOT / "docs" / "results.md").read_text("utf-8")) == compared_rows(capsys.readouterr().out) != []
+    )

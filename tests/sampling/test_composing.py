@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from helpers import Q, random_piece, random_roll, tiny_model
+
+from data_pipeline.constraints.outer_lines import outer_line
+from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.errors import WalderError
+from data_pipeline.music.grid import to_roll
+from data_pipeline.music.pieces import Piece
+from data_pipeline.render.sample_files import planned_samples, to_takes
+from walder_jax.sampling.composing import compose
+from walder_jax.scoring import score
+
+KEY = jax.random.key(0)
+D_MINOR = {0, 2, 4, 5, 7, 9, 10}
+
+
+def test_combined_wishes_hold_in_every_sample():
+    wishes = Wishes(keep_tracks=[1], keep="top", prime_beats=2, scale="D minor", pitch_range="43:75")
+    for piece, source, kept, _ in compose(
+        *tiny_model("paper", "notes"), [random_piece(3, 60)], KEY, wishes, 6, particles=2
+    ):
+        assert kept[(source.track == 1) | (source.start < 2 * Q)].all()
+        line = outer_line(source, "top")
+        assert kept[line].all()
+        assert outer_line(piece, "top")[line].all()
+        np.testing.assert_array_equal(piece.pitch[kept], source.pitch[kept])
+        assert set(piece.pitch[~kept] % 12) <= D_MINOR
+        assert 43 <= piece.pitch[~kept].min() <= piece.pitch[~kept].max() <= 75
+
+
+def test_added_voices_lie_under_a_loose_melody_and_are_scored_as_written():
+    model, params = tiny_model("paper", "notes")
+    start = np.arange(1, 9) * Q + [40, -90, 10, 120, -30, 0, 75, -60]
+    melody = Piece.from_notes([72, 74, 76, 77, 79, 76, 74, 72], start, start + Q - 200)
+    ((piece, _, kept, log_likelihood),) = compose(model, params, [melody], KEY, Wishes(add_voices=3))
+    soprano, alto, tenor, bass = piece.pitch.reshape(4, 8)
+    assert kept.sum() == 8
+    assert ((soprano == melody.pitch) & (soprano > alto) & (alto >= tenor) & (tenor >= bass)).all()
+    assert log_likelihood == pytest.approx(score(model, params, [piece]).log_likelihood)
+
+
+def test_a_roll_model_takes_a_primer_a_scale_and_a_range():
+    source, wishes = random_roll(0), Wishes(prime_beats=3, scale="D minor", pitch_range="60:67")
+    (composition,) = compose(*tiny_model("paper", "roll"), [source], KEY, wishes, frames=20)
+    frames = to_roll(composition.piece).frames()
+    assert frames[:6] == source.frames()[:6]
+    assert {pitch for frame in frames[6:] for pitch in frame} == {60, 62, 64, 65, 67}
+
+
+def test_a_roll_model_refuses_to_keep_a_line():
+    with pytest.raises(WalderError, match="Use a notes model"):
+        compose(*tiny_model("paper", "roll"), [random_roll(0)], KEY, Wishes(keep="top"))
+
+
+@pytest.mark.parametrize(("sources", "frames"), [([], 3), ([random_roll(0, 3), random_roll(1, 3)], None)])
+def test_the_files_planned_are_those_that_the_samples_get(sources, frames):
+    takes = to_takes(compose(*tiny_model("paper", "roll"), sources, KEY, num_samples=2, frames=frames))
+    planned = [path.name for path in planned_samples(sources, 2, ["mid"], Path())]
+    assert planned == [*(f"{take.stem}.mid" for take in takes), "index.html", "samples.json"]

@@ -1,0 +1,118 @@
+"""The shape of the code: imports run one way, and the paths of earlier releases lead to today's modules."""
+
+import ast
+import importlib
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import data_pipeline
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("data_pipeline", "walder_jax", "launch")
+MOVED = {
+    f"{package}.{old}": f"{package}.{new}"
+    for package in PACKAGES
+    for old, new in importlib.import_module(f"{package}._moved").MOVED.items()
+}
+# Each may import itself and those before it. A package's name stands for its `__init__` and its commands.
+LAYERS = [
+    *(f"data_pipeline.{name}" for name in ("old_paths", "errors", "limits", "files", "music", "formats", "encoding")),
+    *(f"data_pipeline.{name}" for name in ("constraints", "datasets", "results", "render")),
+    "data_pipeline",
+    *(f"walder_jax.{name}" for name in ("devices", "recipe", "models", "likelihood", "scoring", "checkpoints")),
+    *(f"walder_jax.{name}" for name in ("sampling", "contract", "training")),
+    "walder_jax",
+    "launch.common",
+    "launch",
+]
+FOREIGN = {"data_pipeline": {"jax", "flax", "optax", "orbax", "absl"}, "walder_jax": {"absl", "tqdm"}, "launch": set()}
+
+
+def sources(*folders):
+    return [path.relative_to(ROOT) for folder in folders for path in sorted((ROOT / folder).rglob("*.py"))]
+
+
+def imports(path):
+    """Dotted paths, with the imported name at the end of a `from` import. Those inside functions count too."""
+    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer(name):
+    parts = name.split(".")
+    return LAYERS.index(".".join(parts[:2]) if ".".join(parts[:2]) in LAYERS else parts[0])
+
+
+def is_file_or_folder(name):
+    path = ROOT.joinpath(*name.split("."))
+    return path.with_suffix(".py").is_file() or (path / "__init__.py").is_file()
+
+
+def test_no_import_runs_upward():
+    faults = [
+        f"{path} imports {name}"
+        for path in sources(*PACKAGES)
+        for name in imports(path)
+        if name.split(".")[0] in FOREIGN[path.parts[0]]
+        or (name.split(".")[0] in PACKAGES and layer(name) > layer(".".join(path.with_suffix("").parts)))
+    ]
+    assert faults == []
+
+
+def test_every_folder_has_its_layer_and_the_top_of_launch_only_commands():
+    tops = {".".join(path.with_suffix("").parts[:2]) for path in sources(*PACKAGES)}
+    for name in tops - set(LAYERS):
+        assert name.split(".")[1].startswith("_") or hasattr(importlib.import_module(name), "FLAGS"), name
+
+
+def test_our_own_code_uses_only_the_new_paths():
+    faults = [
+        f"{path} imports {name}"
+        for path in sources(*PACKAGES, "benchmarks", "examples", "tests")
+        for name in imports(path)
+        if ".".join(name.split(".")[:2]) in MOVED and not is_file_or_folder(".".join(name.split(".")[:3]))
+    ]
+    assert faults == []
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_gives_the_same_objects_in_every_style_of_import(old):
+    new = vars(importlib.import_module(MOVED[old]))
+    package, name = old.split(".")
+    public = {key for key in new if not key.startswith("_")}
+    for module in (importlib.import_module(old), getattr(importlib.import_module(package), name)):
+        assert all(getattr(module, key) is new[key] for key in public)
+    starred = {}
+    exec(f"from {old} import *", starred)
+    assert public <= set(starred)
+
+
+def test_a_pickle_that_names_an_old_path_loads():
+    assert pickle.loads(b"cdata_pipeline.pieces\nPiece\n.") is data_pipeline.Piece
+
+
+def test_old_paths_work_as_a_programs_first_import_and_load_nothing_else():
+    program = """
+import sys
+from launch.cli import say
+from data_pipeline.datasets import load_dataset
+from data_pipeline import pieces
+import data_pipeline.rhythm
+print(data_pipeline.rhythm.__spec__.name, data_pipeline.slots.to_slots.__name__, "jax" in sys.modules)
+"""
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
+    assert output.split() == ["data_pipeline.encoding.rhythm_features", "to_slots", "False"]
+
+
+@pytest.mark.parametrize("statement", ["import data_pipeline.nothing", "from walder_jax.training import nothing"])
+def test_a_path_that_never_existed_is_still_an_import_error(statement):
+    with pytest.raises(ImportError, match="nothing"):
+        exec(statement)

@@ -1,0 +1,25 @@
+"""Where the modules of earlier releases are now. `data_pipeline.old_paths` keeps their old paths working."""
+
+MOVED = {
+    "checkpoints": "checkpoints.saved_model",
+    "choosing": "sampling.search",
+    "composing": "sampling.composing",
+    "curves": "training.curves",
+    "dropout": "models.dropout",
+    "experiments": "training.experiments",
+    "features": "models.motif.features",
+    "lstm": "models.lstm",
+    "matching": "models.motif.matching",
+    "model": "models.base",
+    "models": "models.registry",
+    "motif": "models.motif.network",
+    "optimisation": "training.step",
+    "paper": "models.paper",
+    "sampling": "sampling.sampler",
+    "storage": "checkpoints.storage",
+    "sweep": "sampling.scan",
+    "training": "training.loop",
+    "voting": "models.motif.voting",
+    "walks": "sampling.feedback",
+    "workdir": "training.workdir",
+}

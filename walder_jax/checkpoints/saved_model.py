@@ -1,0 +1,141 @@
+"""Saved models: `model.json` beside an Orbax folder `params`. One call loads a bundled model or a run's best."""
+
+import dataclasses
+import difflib
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+
+from data_pipeline.errors import Notify, WalderError
+from walder_jax.checkpoints.storage import (
+    DamagedCheckpointError,
+    read_record,
+    restore_arrays,
+    save_arrays,
+    write_record,
+)
+from walder_jax.devices import fetch
+from walder_jax.models.base import Model, Params
+from walder_jax.models.registry import from_config, to_config
+from walder_jax.recipe import StoppingRule
+
+BUNDLED = {f"pretrained-{task}": Path(__file__).parents[1] / "pretrained" / task for task in ("notes", "roll")}
+
+
+class SavedModel(NamedTuple):
+    """A model, its parameters as NumPy arrays, and the folder that was asked for."""
+
+    model: Model
+    params: Params
+    path: Path
+
+
+@dataclasses.dataclass(frozen=True)
+class Progress:
+    """Where a run stands.
+
+    Attributes:
+      minutes: spent on it so far, over all its starts.
+      valid: the validation score at this very step, if it was taken.
+      best_step, best_valid: the best validation that did not come from an interruption.
+      epoch_total, epoch_count: the training log-likelihood, and the notes or frames, of the epoch so far.
+    """
+
+    step: int = 0
+    minutes: float = 0.0
+    valid: float | None = None
+    best_step: int | None = None
+    best_valid: float = -math.inf
+    epoch_total: float = 0.0
+    epoch_count: int = 0
+    rule: StoppingRule = dataclasses.field(default_factory=StoppingRule)
+
+    @property
+    def step_to_use(self) -> int:
+        """The step whose parameters are best, as far as is known."""
+        if self.best_step is None or (self.valid is not None and self.valid > self.best_valid):
+            return self.step
+        return self.best_step
+
+
+def save_model(folder: str | os.PathLike[str], model: Model, params: Params) -> None:
+    """Writes a model for `load_model`, without the optimiser's state."""
+    folder = Path(os.path.expanduser(folder))
+    if (folder / "params").exists():
+        raise WalderError(f"{folder} already holds a model. Choose a new folder.")
+    config = to_config(model)
+    checksum = save_arrays(folder / "params", fetch(params))
+    write_record(folder / "model.json", {"config": config, "checksum": checksum})
+
+
+def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: Notify = warnings.warn) -> SavedModel:
+    """Loads a bundled model by name, a workdir's best validation checkpoint, or one saved model's folder."""
+    path = Path(os.path.expanduser(checkpoint))
+    if not path.exists():
+        if str(checkpoint) not in BUNDLED:
+            close = difflib.get_close_matches(str(checkpoint), BUNDLED, 1)
+            remedy = f"Did you mean {close[0]}?" if close else f"Give a workdir, or one of {', '.join(BUNDLED)}."
+            raise WalderError(f"There is no checkpoint at {checkpoint}. {remedy}")
+        path = BUNDLED[str(checkpoint)]
+    if (path / "model.json").exists():
+        return read_model(path)
+    for folder in _best_first(path, notify):
+        try:
+            return read_model(folder)._replace(path=path)
+        except DamagedCheckpointError as error:
+            notify(f"Warning: {error} Trying another checkpoint of the run.")
+    raise WalderError(f"{checkpoint} holds no usable checkpoint. Give the --workdir of a run of launch.train.")
+
+
+def read_model(folder: Path) -> SavedModel:
+    """Loads one saved model, and checks its arrays against the shapes that its configuration implies."""
+    record = read_record(folder / "model.json", "config", "checksum")
+    params = restore_arrays(folder / "params", record["checksum"])
+    try:
+        model = from_config(record["config"])
+        expected = jax.eval_shape(model.init_params, jax.random.key(0))
+    except (KeyError, TypeError, ValueError) as error:
+        raise DamagedCheckpointError(f"{folder} describes a model that this release does not know.") from error
+    if jax.tree.map(lambda leaf: leaf.shape, params) != jax.tree.map(lambda leaf: leaf.shape, expected):
+        raise DamagedCheckpointError(f"{folder} is damaged: its arrays do not have the shapes that model.json implies.")
+    return SavedModel(model, params, folder)
+
+
+def step_folder(workdir: Path, step: int) -> Path:
+    """Where a run keeps the checkpoint of a step."""
+    return workdir / "checkpoints" / f"{step:08d}"
+
+
+def step_folders(workdir: Path) -> list[Path]:
+    """A run's finished checkpoints, newest first."""
+    return sorted((workdir / "checkpoints").glob("[0-9]" * 8), reverse=True)
+
+
+def write_progress(folder: Path, progress: Progress) -> None:
+    """Records a checkpoint's progress. Scores that do not exist yet are left out, as JSON has no infinity."""
+    record = dataclasses.asdict(progress, dict_factory=lambda items: {k: v for k, v in items if v != -math.inf})
+    write_record(folder / "progress.json", {"progress": record})
+
+
+def read_progress(folder: Path) -> Progress:
+    """The inverse of `write_progress`."""
+    record = read_record(folder / "progress.json", "progress")["progress"]
+    try:
+        return Progress(**record | {"rule": StoppingRule(**record["rule"])})
+    except (KeyError, TypeError) as error:
+        raise DamagedCheckpointError(f"{folder / 'progress.json'} is damaged.") from error
+
+
+def _best_first(workdir: Path, notify: Notify) -> list[Path]:
+    folders = step_folders(workdir)
+    for folder in folders:
+        try:
+            best = step_folder(workdir, read_progress(folder).step_to_use)
+            return [best, *(other for other in folders if other != best)]
+        except DamagedCheckpointError as error:
+            notify(f"Warning: {error} Going by an earlier checkpoint.")
+    return folders

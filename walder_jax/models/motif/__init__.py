@@ -1,0 +1,1 @@
+"""The motif network and its parts."""

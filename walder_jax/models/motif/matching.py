@@ -1,0 +1,254 @@
+"""Matching the present against the piece's own past, one column at a time. Nothing here is learned.
+
+A chord is the notes of one onset time, or a roll's frame. For each lag, a running score says how alike
+the recent chords are to those that far back: once by pitch, and once by interval from the bass before,
+which finds transposed repeats. The best lags are recalled, each with the notes that came next there.
+
+The functions see one lane and one column. Suffixes: W lags, M recalled lags, V = 2 views (pitch, interval).
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from numpy.typing import DTypeLike
+
+from data_pipeline.encoding.columns import END, Columns
+from data_pipeline.encoding.rhythm_features import RHYTHM_FIELDS
+from data_pipeline.music.pieces import NUM_PITCHES
+
+RECALLED_PER_VIEW = 12
+HISTORY = 7
+CHORD_SLOTS = 16
+SCORE_DECAYS = (0.7, 0.96)
+TRACE_DECAYS = (0.6, 0.88, 0.985)
+# A signature has one bit for each pitch modulo 25, since notes that far apart seldom sound together.
+# The top note fills the other seven bits.
+_SET_BITS = 25
+_SET_MASK = np.uint32(2**_SET_BITS - 1)
+_OUTLOOK_BYTES = np.array([255 << shift for shift in (0, 8, 16, 24)], np.uint32)
+_OUTLOOK_WEIGHTS = (0.2, 0.25, 0.15, 0.15)
+
+
+class Chord(NamedTuple):
+    """The chord under way. `bass` and `top` are those of the latest earlier chord with notes."""
+
+    pitches: Array
+    size: Array
+    signature_V: Array
+    outlook: Array
+    clock: Array
+    bass: Array
+    top: Array
+
+
+class Memory(NamedTuple):
+    """What a lane remembers. All zeros is the state before a piece.
+
+    Attributes:
+      finished: how many chords are complete.
+      marks_3W: the two signatures and the rhythm's outlook of past chords, latest first.
+      scores_2VW: fast and slow running scores of each lag.
+      pitches_W, facts_W: a ring of past chords: their notes, and their size, clock, `bass` and `top`.
+      traces: how recently each pitch was struck, at each of `TRACE_DECAYS`.
+      recent: the two latest chords, as pitch rows.
+      ringing, released: the pitches that sounded a column ago, and those that ended just before this chord.
+      last_pitches: the two latest pitches.
+    """
+
+    finished: Array
+    chord: Chord
+    marks_3W: Array
+    scores_2VW: Array
+    pitches_W: Array
+    facts_W: Array
+    traces: Array
+    recent: Array
+    ringing: Array
+    released: Array
+    last_pitches: Array
+
+
+class Recall(NamedTuple):
+    """What memory holds for one column. `marks` start at the recalled chord and go back `HISTORY` in all."""
+
+    lag_M: Array
+    valid_M: Array
+    rank_score_M: Array
+    scores_M2: Array
+    marks_M3H: Array
+    pitches_M: Array
+    facts_M: Array
+    own_marks_3H: Array
+    last_chord: Array
+    chord: Chord
+    traces: Array
+    recent: Array
+    released: Array
+    last_pitches: Array
+
+
+def empty_memory(lanes: int, window: int) -> Memory:
+    """Memory for `window` chords in each lane."""
+
+    def zeros(*shape: int, dtype: DTypeLike = np.int32) -> Any:
+        return np.zeros((lanes, *shape), dtype)
+
+    signatures, outlook = zeros(2, dtype=np.uint32), zeros(dtype=np.uint32)
+    return Memory(
+        finished=zeros(),
+        chord=Chord(zeros(CHORD_SLOTS, dtype=np.int8), zeros(), signatures, outlook, zeros(), zeros(), zeros()),
+        marks_3W=zeros(3, window, dtype=np.uint32),
+        scores_2VW=zeros(2, 2, window, dtype=np.float32),
+        pitches_W=zeros(window, CHORD_SLOTS, dtype=np.int8),
+        facts_W=zeros(window, 4),
+        traces=zeros(len(TRACE_DECAYS), NUM_PITCHES, dtype=np.float32),
+        recent=zeros(2, NUM_PITCHES, dtype=bool),
+        ringing=zeros(NUM_PITCHES, dtype=bool),
+        released=zeros(NUM_PITCHES, dtype=bool),
+        last_pitches=zeros(2),
+    )
+
+
+def match(memory: Memory, columns: Columns) -> tuple[Memory, Recall]:
+    """Runs over [T, B] columns. The cost of a column depends on the window, and not on the piece's length."""
+
+    def step(memory: Memory, column: Columns) -> tuple[Memory, Recall]:
+        memory = _advance(_hear(_forget(memory, column.first), column), column)
+        return memory, _recall(memory)
+
+    return jax.lax.scan(jax.vmap(step), memory, columns)
+
+
+def rhythm_field(columns: Columns, name: str) -> Array:
+    """One of `RHYTHM_FIELDS`."""
+    return columns.rhythm[..., RHYTHM_FIELDS.index(name)]
+
+
+def overlap(a: Array, b: Array) -> Array:
+    """The share of their notes that two signatures have in common. Two silences are alike."""
+    both, either = _count_notes(a & b), _count_notes(a | b)
+    return (both + 1e-3) / (either + 1e-3)
+
+
+def same_top(a: Array, b: Array) -> Array:
+    """1 where two signatures have the same top note."""
+    return ((a ^ b) <= _SET_MASK).astype(jnp.float32)
+
+
+def same_outlook(a: Array, b: Array) -> Array:
+    """1 where each of the rhythm's four hashes agrees, along a new first axis."""
+    difference = (a ^ b)[None]
+    return (difference & _OUTLOOK_BYTES.reshape(4, *[1] * (difference.ndim - 1)) == 0).astype(jnp.float32)
+
+
+def _count_notes(signature: Array) -> Array:
+    return jax.lax.population_count(signature & _SET_MASK).astype(jnp.int32).astype(jnp.float32)
+
+
+def _forget(memory: Memory, first: Array) -> Memory:
+    # The ring is not wiped, which would be slow: `finished` hides its old rows.
+    rest = memory._replace(pitches_W=None, facts_W=None)  # type: ignore[arg-type]
+    rest = jax.tree.map(lambda x: jnp.where(first, jnp.zeros_like(x), x), rest)
+    return rest._replace(pitches_W=memory.pitches_W, facts_W=memory.facts_W)
+
+
+def _hear(memory: Memory, column: Columns) -> Memory:
+    """Adds the pitch of the column before to the chord under way."""
+    chord, pitch = memory.chord, column.previous
+    heard = (pitch >= 0) & (pitch < END) & ~column.first
+    seen_V = pitch - jnp.stack([0, chord.bass])
+    bit_V = jnp.uint32(1) << (seen_V % _SET_BITS).astype(jnp.uint32)
+    signature_V = chord.signature_V & _SET_MASK | bit_V | (seen_V % NUM_PITCHES).astype(jnp.uint32) << _SET_BITS
+    slot = jnp.arange(CHORD_SLOTS) == jnp.minimum(chord.size, CHORD_SLOTS - 1)
+    return memory._replace(
+        chord=chord._replace(
+            pitches=jnp.where(heard & slot, pitch.astype(jnp.int8), chord.pitches),
+            size=chord.size + heard.astype(jnp.int32),
+            signature_V=jnp.where(heard, signature_V, chord.signature_V),
+        ),
+        ringing=memory.ringing | heard & (jnp.arange(NUM_PITCHES) == pitch),
+        last_pitches=jnp.where(heard, jnp.stack([pitch, memory.last_pitches[0]]), memory.last_pitches),
+    )
+
+
+def _advance(memory: Memory, column: Columns) -> Memory:
+    """Files the chord away and rescores every lag, if this column begins a new chord."""
+    chord, window = memory.chord, memory.marks_3W.shape[-1]
+    begins = (rhythm_field(column, "slot") == 0) & ~column.first
+    signature_V1, past_VW = chord.signature_V[:, None], memory.marks_3W[:2]
+    alike_VW = 0.7 * overlap(signature_V1, past_VW) ** 2 + 0.3 * same_top(signature_V1, past_VW)
+    alike_VW = jnp.where(jnp.arange(window)[None] < memory.finished, alike_VW, 0)
+    rate = jnp.where(begins, 1 - np.array(SCORE_DECAYS, np.float32), 0)[:, None, None]
+    marks_31 = jnp.append(chord.signature_V, chord.outlook)[:, None]
+    struck = _pitch_row(chord)
+    decays = np.array(TRACE_DECAYS, np.float32)[:, None]
+    new_chord = jax.tree.map(jnp.zeros_like, chord)._replace(
+        bass=jnp.where(chord.size > 0, chord.pitches[0].astype(jnp.int32), chord.bass), top=memory.last_pitches[0]
+    )
+    changed = {
+        "finished": memory.finished + 1,
+        "chord": new_chord,
+        "marks_3W": jnp.concatenate([marks_31, memory.marks_3W[:, :-1]], -1),
+        "traces": decays * memory.traces + (1 - decays) * struck[None].astype(jnp.float32),
+        "recent": jnp.stack([struck, memory.recent[0]]),
+        "released": memory.ringing & ~column.sounding,
+    }
+    changed = jax.tree.map(lambda a, b: jnp.where(begins, a, b), changed, {k: getattr(memory, k) for k in changed})
+    outlook = jax.lax.bitcast_convert_type(rhythm_field(column, "outlook"), jnp.uint32)
+    changed["chord"] = changed["chord"]._replace(outlook=outlook, clock=rhythm_field(column, "clock"))
+    # The chord under way is written at every column. Its row counts only once the chord is finished.
+    row = memory.finished % window
+    return memory._replace(
+        **changed,
+        scores_2VW=memory.scores_2VW + rate * (alike_VW[None] - memory.scores_2VW),
+        pitches_W=memory.pitches_W.at[row].set(chord.pitches),
+        facts_W=memory.facts_W.at[row].set(jnp.stack([chord.size, chord.clock, chord.bass, chord.top])),
+        ringing=column.sounding,
+    )
+
+
+def _pitch_row(chord: Chord) -> Array:
+    pitches = jnp.where(jnp.arange(CHORD_SLOTS) < chord.size, chord.pitches.astype(jnp.int32), END)
+    return jnp.zeros(END + 1, bool).at[pitches].set(True)[:END]
+
+
+def _recall(memory: Memory) -> Recall:
+    chord, window = memory.chord, memory.marks_3W.shape[-1]
+    past_VW, back_W = memory.marks_3W[:2], jnp.arange(window)
+    misses_VW = _count_notes(chord.signature_V[:, None] & ~past_VW)
+    agreements = same_outlook(chord.outlook, memory.marks_3W[2])
+    rhythm_W = sum(weight * agreements[index] for index, weight in enumerate(_OUTLOOK_WEIGHTS))
+    # An untransposed lag is the first view's to find, so the second spends no place on it.
+    untransposed_W = ((past_VW[0] >> _SET_BITS) - (past_VW[1] >> _SET_BITS)) % NUM_PITCHES == chord.bass.astype(
+        jnp.uint32
+    )
+    rank_VW = memory.scores_2VW[0] + memory.scores_2VW[1] - 0.3 * misses_VW
+    rank_VW += (rhythm_W - 0.01 * np.log1p(np.arange(window, dtype=np.float32)))[None]
+    usable = jnp.minimum(memory.finished, window - HISTORY)
+    ruled_out_VW = (back_W >= usable)[None] | untransposed_W[None] & np.array([[False], [True]])
+    # Ruled-out lags get falling values: `top_k` is slow on ties.
+    rank_VM, back_VM = jax.lax.top_k(
+        jnp.where(ruled_out_VW, -100.0 - back_W[None].astype(jnp.float32), rank_VW), RECALLED_PER_VIEW
+    )
+    back_M, valid_M = back_VM.ravel(), rank_VM.ravel() > -100
+    row_M = (memory.finished - 1 - back_M) % window
+    scores_2VM = jnp.take_along_axis(memory.scores_2VW, back_VM[None], -1, mode="promise_in_bounds")
+    return Recall(
+        lag_M=back_M + 1,
+        valid_M=valid_M,
+        rank_score_M=jnp.where(valid_M, rank_VM.ravel(), 0),
+        scores_M2=scores_2VM.reshape(2, -1).T,
+        marks_M3H=jax.vmap(lambda back: jax.lax.dynamic_slice_in_dim(memory.marks_3W, back, HISTORY, 1))(back_M),
+        pitches_M=jnp.where(valid_M[:, None], memory.pitches_W[row_M], 0),
+        facts_M=jnp.where(valid_M[:, None], memory.facts_W[row_M], 0),
+        own_marks_3H=memory.marks_3W[:, :HISTORY],
+        last_chord=jnp.where(memory.finished > 0, memory.pitches_W[(memory.finished - 1) % window], 0),
+        chord=chord,
+        traces=memory.traces,
+        recent=memory.recent,
+        released=memory.released,
+        last_pitches=memory.last_pitches,
+    )

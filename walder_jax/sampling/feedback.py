@@ -1,0 +1,78 @@
+"""Building each column from the symbols drawn so far: the sampler's counterpart of `to_columns`.
+
+A walk is one particle's book-keeping, and its methods see one row of a script. Zeros are the start of a piece.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from data_pipeline.constraints.sampling_plan import NoteScript, RollScript
+from data_pipeline.encoding.columns import END, NO_TARGET, Columns
+from data_pipeline.encoding.rhythm_features import frame_rhythm
+from data_pipeline.music.pieces import NUM_PITCHES
+
+
+class Question(NamedTuple):
+    """The column for the model, whether it asks for a symbol, and the symbols allowed."""
+
+    column: Columns
+    asks: Array
+    allowed: Array
+
+
+class NoteWalk(NamedTuple):
+    """`columns_left` counts down each sounding pitch. `busy_until` is when a part may use a pitch again."""
+
+    previous: Array
+    columns_left: Array
+    busy_until: Array
+
+    @classmethod
+    def start(cls, lanes: int, parts: int) -> "NoteWalk":
+        """The walks of `lanes` particles through pieces of up to `parts` parts."""
+        return cls(*(jnp.zeros((lanes, *shape), jnp.int32) for shape in ((), (NUM_PITCHES,), (parts, NUM_PITCHES))))
+
+    def question(self, row: NoteScript) -> Question:
+        """The next column."""
+        previous = jnp.where(row.first, NO_TARGET, self.previous)
+        bound = jnp.where(row.in_chord, previous, 0)
+        column = Columns(self.columns_left > 0, row.timing, NO_TARGET, bound, previous, row.first, row.rhythm)
+        in_order = jnp.arange(NUM_PITCHES) >= bound + row.rise
+        is_kept = row.end == 0
+        free = is_kept | (self.busy_until[row.part] <= row.start)
+        return Question(column, row.asks, jnp.unpackbits(row.allowed).astype(bool) & in_order & free)
+
+    def answered(self, row: NoteScript, symbol: Array) -> "NoteWalk":
+        """The walk after drawing `symbol`, which is NO_TARGET where nothing was asked."""
+        struck = jnp.arange(NUM_PITCHES) == symbol
+        columns_left = jnp.maximum(self.columns_left - 1, jnp.where(struck, row.hold, 0))
+        return NoteWalk(symbol, columns_left, self.busy_until.at[row.part].max(jnp.where(struck, row.end, 0)))
+
+
+class RollWalk(NamedTuple):
+    """`chord` is the current frame so far, and `frame` counts the finished ones."""
+
+    previous: Array
+    chord: Array
+    frame: Array
+
+    @classmethod
+    def start(cls, lanes: int) -> "RollWalk":
+        """The walks of `lanes` particles."""
+        return cls(jnp.zeros(lanes, jnp.int32), jnp.zeros((lanes, NUM_PITCHES), bool), jnp.zeros(lanes, jnp.int32))
+
+    def question(self, row: RollScript) -> Question:
+        """The next column. Once the last frame is finished, nothing is asked."""
+        previous = jnp.where(row.first, NO_TARGET, self.previous)
+        slot = self.chord.sum(dtype=jnp.int32)
+        timing = jnp.stack([slot > 0, previous == END]).astype(jnp.float32)
+        bound = jnp.where(slot > 0, previous + 1, 0)
+        column = Columns(self.chord, timing, NO_TARGET, bound, previous, row.first, frame_rhythm(slot, self.frame, jnp))
+        return Question(column, self.frame < row.frames, jnp.unpackbits(row.allowed, count=END + 1).astype(bool))
+
+    def answered(self, row: RollScript, symbol: Array) -> "RollWalk":
+        """The walk after drawing `symbol`."""
+        chord = (self.chord | (jnp.arange(NUM_PITCHES) == symbol)) & (symbol != END)
+        return RollWalk(symbol, chord, self.frame + (symbol == END).astype(jnp.int32))

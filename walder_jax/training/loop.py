@@ -1,0 +1,265 @@
+"""The training loop: budgets, validation, the stopping rule, and saving so that a resume is exact."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from data_pipeline.datasets.pooling import fingerprint
+from data_pipeline.encoding.batches import TrainingStream, round_up
+from data_pipeline.encoding.columns import END, NO_TARGET, Columns
+from data_pipeline.errors import Notify, WalderError
+from data_pipeline.music.pieces import Music
+from walder_jax.checkpoints.saved_model import Progress, step_folder, step_folders, write_progress
+from walder_jax.devices import describe, fetch, lane_mesh, largest_over_processes, place
+from walder_jax.models.base import Model, Params
+from walder_jax.models.registry import to_config
+from walder_jax.recipe import Recipe
+from walder_jax.scoring import check_task, score
+from walder_jax.training import workdir as workdirs
+from walder_jax.training.curves import Curves
+from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
+
+_LOG_EVERY_STEPS = 10
+# These decide what a checkpoint's carry and optimiser state mean. Budgets and rates may change on a resume.
+_FIXED_SETTINGS = ("batch_size", "unroll", "augment", "seed", "optimizer")
+
+
+class Outcome(NamedTuple):
+    """How a run ended. `reason` is converged, max_epochs, max_steps, max_minutes or interrupted."""
+
+    reason: str
+    progress: Progress
+    epochs: float
+
+    @property
+    def valid(self) -> float:
+        """The validation score of the checkpoint that `load_model` returns."""
+        return max(self.progress.best_valid, -math.inf if self.progress.valid is None else self.progress.valid)
+
+    def summary(self) -> str:
+        """Two sentences for a person."""
+        progress = self.progress
+        return (
+            f"Stopped ({self.reason}) at step {progress.step:,}, epoch {self.epochs:.3g}, "
+            f"after {progress.minutes:.1f} minutes. "
+            f"The best validation score is {self.valid:.4f}, at step {progress.step_to_use:,}."
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Watcher:
+    """How a caller follows a run and asks it to stop.
+
+    Attributes:
+      on_step: takes the step, the share of the budget spent, and that batch's score.
+    """
+
+    notify: Notify = lambda message: None
+    on_step: Callable[[int, float, float], None] = lambda step, spent, train: None
+    should_stop: Callable[[], bool] = lambda: False
+
+
+def train(
+    model: Model,
+    recipe: Recipe,
+    train_pieces: Sequence[Music],
+    valid_pieces: Sequence[Music],
+    workdir: str | os.PathLike[str],
+    params: Params | None = None,
+    watcher: Watcher | None = None,
+    mesh: Mesh | None = None,
+) -> Outcome:
+    """Trains from `params` or from scratch, or resumes the run in `workdir`. `load_model(workdir)` gives the result."""
+    check_task(model, train_pieces)
+    check_task(model, valid_pieces)
+    workdir = Path(os.path.expanduser(workdir))
+    identity = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
+    identity["data"] = [fingerprint(train_pieces), fingerprint(valid_pieces)]
+    with contextlib.ExitStack() as stack:
+        if jax.process_index() == 0:
+            stack.enter_context(workdirs.claim(workdir, identity))
+        run = _Run(
+            model, recipe, train_pieces, valid_pieces, workdir, params, watcher or Watcher(), mesh or lane_mesh()
+        )
+        if run.curves:
+            stack.callback(run.curves.close)
+        return run.until_done()
+
+
+class _Run:
+    """The mutable shell around the pure step. Every process runs it alike, and the first one writes."""
+
+    def __init__(
+        self,
+        model: Model,
+        recipe: Recipe,
+        train_pieces: Sequence[Music],
+        valid_pieces: Sequence[Music],
+        workdir: Path,
+        params: Params | None,
+        watcher: Watcher,
+        mesh: Mesh,
+    ) -> None:
+        self.clock = time.monotonic()
+        self.model, self.recipe, self.valid_pieces = model, recipe, valid_pieces
+        self.workdir, self.watcher, self.mesh = workdir, watcher, mesh
+        self.stream = TrainingStream.from_music(
+            train_pieces, recipe.batch_size, recipe.unroll, recipe.seed, recipe.augment, model.reads_ends
+        )
+        self.steps_per_epoch = self.stream.steps_per_epoch
+        self.lanes = round_up(recipe.batch_size, mesh.size)
+        largest_over_processes(0)  # No process reads the workdir before the first has claimed it.
+        self.state, self.progress, self.saved_step = self._start(params)
+        self.curves = Curves(workdir, self.progress.step) if jax.process_index() == 0 else None
+        self.stop_asked = False
+
+    def until_done(self) -> Outcome:
+        step_function = compile_train_step(self.model, self.recipe, self.mesh)
+        batches = self.stream.batches(self.progress.step, self.lanes)
+        batch = next(batches)
+        while not (reason := self._reason_to_stop()):
+            step = self.progress.step
+            rate = self.recipe.rate(step, self._spent())
+            self.state, loss = step_function(self.state, place(batch, self.mesh, 1), np.int32(step), np.float32(rate))
+            # The devices are busy meanwhile, so the next batch costs no time.
+            done, batch = batch, next(batches)
+            self._count(done, float(loss))
+            every = self.recipe.checkpoint_every_steps
+            if self.progress.step % self.steps_per_epoch == 0:
+                self._finish_epoch()
+            elif every and self.progress.step % every == 0:
+                self._save()
+        if reason == "interrupted":
+            self._save()
+            self.watcher.notify(f"Saved step {self.progress.step}. Validating; interrupt again to skip that.")
+        if self.progress.valid is None:
+            self._validate()
+        # Where an interruption falls is chance, so its score must not change what a resumed run ends with.
+        if reason != "interrupted":
+            self._keep_if_best()
+        self._save()
+        return Outcome(reason, self.progress, self.progress.step / self.steps_per_epoch)
+
+    def _start(self, params: Params | None) -> tuple[TrainState, Progress, int | None]:
+        model, recipe = self.model, self.recipe
+        if params is not None and step_folders(self.workdir):
+            self.watcher.notify(
+                f"{self.workdir} holds a run already, so its weights are used and not the initial ones."
+            )
+        params = model.init_params(jax.random.key(recipe.seed)) if params is None else params
+        state = TrainState(params, jax.jit(make_optimizer(recipe).init)(params), model.initial_state(recipe.batch_size))
+        restored = workdirs.restore(self.workdir, state, self.watcher.notify)
+        state, progress = restored or (state, Progress())
+        size = sum(leaf.size for leaf in jax.tree.leaves(params))
+        self.watcher.notify(
+            f"{f'Resuming from step {progress.step}' if restored else 'Training'} on {describe(self.mesh)}: "
+            f"{size:,} parameters, {len(self.stream.corpus):,} pieces, {self.steps_per_epoch:,} steps an epoch."
+        )
+        spare = self.lanes - recipe.batch_size
+        carry = jax.tree.map(lambda x: np.pad(x, [(0, spare)] + [(0, 0)] * (x.ndim - 1)), state.carry)
+        placed = TrainState(
+            place(state.params, self.mesh), place(state.optimizer, self.mesh), place(carry, self.mesh, 0)
+        )
+        return placed, progress, progress.step if restored else None
+
+    def _update(self, **changes: Any) -> None:
+        self.progress = dataclasses.replace(self.progress, **changes)
+
+    def _tick(self) -> None:
+        before, self.clock = self.clock, time.monotonic()
+        seconds, stop = largest_over_processes(self.clock - before, self.watcher.should_stop())
+        self._update(minutes=self.progress.minutes + seconds / 60)
+        self.stop_asked |= bool(stop)
+
+    def _spent(self) -> float:
+        return self.recipe.spent(self.progress.step, self.progress.minutes, self.steps_per_epoch)
+
+    def _reason_to_stop(self) -> str | None:
+        recipe, progress = self.recipe, self.progress
+        reasons = {
+            "converged": 0 < recipe.patience <= progress.rule.strikes,
+            "max_epochs": progress.step >= recipe.max_epochs * self.steps_per_epoch,
+            "max_steps": recipe.max_steps is not None and progress.step >= recipe.max_steps,
+            "max_minutes": recipe.max_minutes is not None and progress.minutes >= recipe.max_minutes,
+            "interrupted": self.stop_asked,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+    def _count(self, batch: Columns, loss: float) -> None:
+        self._require_finite("training loss", loss)
+        targets = int(np.sum(batch.target != NO_TARGET))
+        units = int(np.sum(batch.target == END)) if self.model.task == "roll" else targets
+        progress = self.progress
+        self._update(
+            step=progress.step + 1,
+            valid=None,
+            epoch_total=progress.epoch_total - loss * targets,
+            epoch_count=progress.epoch_count + units,
+        )
+        self._tick()
+        batch_score = -loss * targets / max(units, 1)
+        if self.progress.step % _LOG_EVERY_STEPS == 0:
+            self._log(train=batch_score)
+        self.watcher.on_step(self.progress.step, min(self._spent(), 1.0), batch_score)
+
+    def _epoch_score(self) -> float:
+        return self.progress.epoch_total / max(self.progress.epoch_count, 1)
+
+    def _finish_epoch(self) -> None:
+        valid = self._validate()
+        self._keep_if_best()
+        self._update(rule=self.progress.rule.after_epoch(self._epoch_score(), valid), epoch_total=0.0, epoch_count=0)
+        self._save()
+
+    def _validate(self) -> float:
+        valid = score(self.model, fetch(self.state.params), self.valid_pieces, mesh=self.mesh).mean
+        self._require_finite("validation score", valid)
+        self._update(valid=valid)
+        self._tick()
+        scores = {"train": self._epoch_score(), "valid": valid} if self.progress.epoch_count else {"valid": valid}
+        self._log(**scores)
+        listed = ", ".join(f"{split} {value:.4f}" for split, value in scores.items())
+        self.watcher.notify(
+            f"Epoch {self.progress.step / self.steps_per_epoch:.4g}, step {self.progress.step}: {listed}"
+        )
+        return valid
+
+    def _keep_if_best(self) -> None:
+        if self.progress.step_to_use == self.progress.step:
+            self._update(best_step=self.progress.step, best_valid=self.progress.valid)
+
+    def _save(self) -> None:
+        step, writes = self.progress.step, jax.process_index() == 0
+        if step != self.saved_step:
+            state = fetch(self.state)
+            self._require_finite("sum of the weights", sum(leaf.sum() for leaf in jax.tree.leaves(state.params)))
+            carry = jax.tree.map(lambda x: x[: self.recipe.batch_size], state.carry)
+            if writes:
+                workdirs.save(self.workdir, self.model, state._replace(carry=carry), self.progress)
+        elif writes:
+            write_progress(step_folder(self.workdir, step), self.progress)
+        self.saved_step = step
+
+    def _log(self, **scores: float) -> None:
+        step, minutes = self.progress.step, round(self.progress.minutes, 3)
+        if self.curves:
+            self.curves.add({"step": step, "epoch": round(step / self.steps_per_epoch, 4), "minutes": minutes} | scores)
+
+    def _require_finite(self, what: str, value: float) -> None:
+        if not math.isfinite(value):
+            kept = (
+                "Nothing was saved" if self.saved_step is None else f"The checkpoint of step {self.saved_step} is kept"
+            )
+            raise WalderError(
+                f"The {what} became {value} at step {self.progress.step}. {kept}. "
+                "Run the command again with a lower --learning_rate."
+            )

@@ -1,0 +1,149 @@
+"""A run's folder: what it is a run of, who is using it, and its checkpoints."""
+
+import contextlib
+import dataclasses
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import jax
+
+from data_pipeline.errors import Notify, WalderError
+from walder_jax.checkpoints.saved_model import (
+    Progress,
+    read_model,
+    read_progress,
+    save_model,
+    step_folder,
+    step_folders,
+    write_progress,
+)
+from walder_jax.checkpoints.storage import (
+    DamagedCheckpointError,
+    flush_to_disk,
+    read_record,
+    restore_arrays,
+    save_arrays,
+    write_record,
+)
+from walder_jax.models.base import Model
+from walder_jax.training.step import TrainState
+
+_CHECKPOINTS_KEPT = 2
+# An array is a folder and two files.
+_BYTES_PER_ARRAY = 4 * 4096
+
+
+@contextlib.contextmanager
+def claim(workdir: Path, identity: dict[str, Any]) -> Iterator[None]:
+    """Holds the workdir for one run. One that is in use, or holds something else, is refused untouched."""
+    _check_identity(workdir, identity)
+    workdir.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(workdir / ".lock", blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise WalderError(f"{workdir} is in use by another run. Wait for it, or choose another --workdir.") from None
+    try:
+        _check_identity(workdir, identity)
+        if not (workdir / "run.json").exists():
+            write_record(workdir / "run.json", {"identity": identity})
+        yield
+    finally:
+        lock.release()
+
+
+def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> None:
+    """Writes a checkpoint of NumPy arrays. It appears by one rename, so a kill leaves it whole or absent."""
+    unfinished = workdir / "checkpoints" / "unfinished"
+    final = step_folder(workdir, progress.step)
+    shutil.rmtree(unfinished, ignore_errors=True)
+    try:
+        _require_space(workdir, state)
+        save_model(unfinished, model, state.params)
+        rest = {"optimizer": jax.tree.leaves(state.optimizer), "carry": jax.tree.leaves(state.carry)}
+        write_record(unfinished / "state.json", {"checksum": save_arrays(unfinished / "state", rest)})
+        write_progress(unfinished, progress)
+        flush_to_disk(unfinished)
+        shutil.rmtree(final, ignore_errors=True)
+        unfinished.rename(final)
+    except (OSError, WalderError) as error:
+        shutil.rmtree(unfinished, ignore_errors=True)
+        raise WalderError(
+            f"Cannot save a checkpoint in {workdir}: {error}. Earlier checkpoints are kept. "
+            "Free some disk space, then run the same command to resume."
+        ) from error
+    _prune(workdir, progress.step)
+
+
+def restore(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState, Progress] | None:
+    """The newest checkpoint that is whole, or None for a new run."""
+    folders = step_folders(workdir)
+    for folder in folders:
+        try:
+            progress = read_progress(folder)
+            params = read_model(folder).params
+            rest = restore_arrays(folder / "state", read_record(folder / "state.json", "checksum")["checksum"])
+        except DamagedCheckpointError as error:
+            notify(f"Warning: {error} Falling back to an earlier checkpoint.")
+            continue
+        optimizer = jax.tree.unflatten(jax.tree.structure(like.optimizer), rest["optimizer"])
+        carry = jax.tree.unflatten(jax.tree.structure(like.carry), rest["carry"])
+        return TrainState(params, optimizer, carry), _with_whole_best(workdir, progress, notify)
+    if folders:
+        raise WalderError(f"Every checkpoint in {workdir} is damaged. Restore a copy, or choose another --workdir.")
+    return None
+
+
+def _require_space(workdir: Path, state: TrainState) -> None:
+    """Asks first, since Orbax logs pages of tracebacks when a disk fills under it."""
+    needed = sum(leaf.nbytes + _BYTES_PER_ARRAY for leaf in jax.tree.leaves(state))
+    if (free := shutil.disk_usage(workdir).free) < needed:
+        raise OSError(f"it needs {needed / 1e6:.1f} MB, and the disk has {free / 1e6:.1f} MB free")
+
+
+def _with_whole_best(workdir: Path, progress: Progress, notify: Notify) -> Progress:
+    if progress.best_step not in (None, progress.step):
+        try:
+            read_model(step_folder(workdir, progress.step_to_use))
+        except DamagedCheckpointError as error:
+            notify(f"Warning: {error} It was the best checkpoint, so the next one validated takes its place.")
+            return dataclasses.replace(progress, valid=None, best_step=None, best_valid=Progress.best_valid)
+    return progress
+
+
+def _prune(workdir: Path, step: int) -> None:
+    """Keeps the latest checkpoints and the best of each. Any beyond `step` were found damaged."""
+    folders = step_folders(workdir)
+    kept = [folder for folder in folders if folder <= step_folder(workdir, step)][:_CHECKPOINTS_KEPT]
+    for folder in list(kept):
+        with contextlib.suppress(DamagedCheckpointError):
+            best = read_progress(folder).best_step
+            kept += [] if best is None else [step_folder(workdir, best)]
+    for folder in folders:
+        if folder not in kept:
+            # Renamed first, so that a kill cannot leave half a checkpoint under a real name.
+            shutil.rmtree(folder.rename(folder.with_name("unfinished")))
+
+
+def _check_identity(workdir: Path, identity: dict[str, Any]) -> None:
+    if workdir.exists() and not workdir.is_dir():
+        raise WalderError(f"{workdir} is a file. Give --workdir a folder.")
+    if not (workdir / "run.json").exists():
+        for name in ("checkpoints", "log.jsonl", "model.json"):
+            if (workdir / name).exists():
+                raise WalderError(f"{workdir} holds a {name} that is not from a run. Choose another --workdir.")
+        return
+    stored = read_record(workdir / "run.json", "identity")["identity"]
+    changes = [
+        "other data" if key == "data" else f"--{key}={stored[key]} (not {value})"
+        for key, value in identity.items()
+        if stored.get(key, value) != value
+    ]
+    if changes:
+        raise WalderError(
+            f"{workdir} holds a different run, with {', '.join(changes)}. "
+            "Repeat that run's flags to resume it, or choose another --workdir."
+        )
