@@ -20,6 +20,7 @@ from data_pipeline.encoding.columns import (
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import DataError, WalderError
 from data_pipeline.formats import read_piece, write_midi
+from data_pipeline.formats.options import ReadOptions
 from data_pipeline.music.grid import to_piece, to_roll
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
 from data_pipeline.music.scales import range_pitches, scale_pitches
@@ -40,6 +41,7 @@ __all__ = [
     "Dataset",
     "Part",
     "Piece",
+    "ReadOptions",
     "Roll",
     "TrainingStream",
     "WalderError",

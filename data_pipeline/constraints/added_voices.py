@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from data_pipeline.constraints.feasibility import ConstraintError
-from data_pipeline.constraints.outer_lines import Mask, outer_line, overlaps
+from data_pipeline.constraints.outer_lines import outer_line, overlaps
 from data_pipeline.encoding.rhythm_features import beat_length
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import bar_number, beat_starts
 

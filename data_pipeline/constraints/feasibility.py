@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.constraints.outer_lines import Mask, overlaps
+from data_pipeline.constraints.outer_lines import overlaps
 from data_pipeline.encoding.events import QUANTUM, to_events
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import bar_number
 

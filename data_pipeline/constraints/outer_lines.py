@@ -3,12 +3,10 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from data_pipeline.encoding.events import quantise
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 
-Mask = NDArray[np.bool_]
 Side = Literal["top", "bottom"]
 SIDES = ("top", "bottom")
 # Notes are compared this long after they start, when a spread chord is complete and a legato tail has ended.

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from data_pipeline.constraints.feasibility import NEW_CHORD, Slots
-from data_pipeline.constraints.outer_lines import Mask
 from data_pipeline.encoding.columns import END, NO_TARGET, packed_columns
 from data_pipeline.encoding.events import to_events
-from data_pipeline.music.pieces import Roll
+from data_pipeline.music.pieces import Mask, Roll
 
 
 class NoteScript(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.constraints.added_voices import VOICE_RHYTHMS, VoiceRhythm, add_voices
-from data_pipeline.constraints.outer_lines import SIDES, Mask, Side, inside_line, outer_line
+from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Music, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Mask, Music, Piece
 from data_pipeline.music.scales import range_pitches, scale_pitches
 
 

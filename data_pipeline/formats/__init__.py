@@ -1,42 +1,35 @@
-"""File formats. A reader is a function from bytes to `Contents`; a new format is one entry in a table here."""
+"""Bytes to pieces and back. `readers` has the table of formats."""
 
 import dataclasses
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 from data_pipeline.errors import DataError
 from data_pipeline.files import read_bytes
-from data_pipeline.formats import five_tuples, json_rolls, mat, midi, musicxml, pickled_rolls
 from data_pipeline.formats.cache import cached
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi_writer import midi_bytes, write_midi
+from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
+from data_pipeline.formats.readers import READERS, ROLL_READERS, SCORE_READERS, TABLE_READERS, Reader, reader_for
 from data_pipeline.music.pieces import Piece
 
-__all__ = ["READERS", "midi_bytes", "read_file", "read_piece", "write_midi"]
-
-Reader = Callable[[bytes], Contents]
-
-SCORE_READERS: dict[str, Reader] = {
-    **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), midi.read),
-    **dict.fromkeys((".musicxml", ".xml", ".mxl"), musicxml.read),
-}
-TABLE_READERS: dict[str, Reader] = dict.fromkeys((".csv", ".tsv"), five_tuples.read)
-ROLL_READERS: dict[str, Reader] = {
-    ".mat": mat.read,
-    ".json": json_rolls.read,
-    **dict.fromkeys((".pickle", ".pkl"), pickled_rolls.read),
-}
-READERS = SCORE_READERS | TABLE_READERS | ROLL_READERS
+__all__ = [
+    "READERS",
+    "ROLL_READERS",
+    "SCORE_READERS",
+    "TABLE_READERS",
+    "Reader",
+    "midi_bytes",
+    "read_file",
+    "read_piece",
+    "write_midi",
+]
 
 
-def read_file(path: Path) -> Contents:
+def read_file(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Contents:
     """What any supported file holds, through the cache. Errors give the cause without the path."""
     data = read_bytes(path)
-    reader = midi.read if data.startswith(b"MThd") else READERS.get(path.suffix.lower())
-    if reader is None:
-        raise DataError(f"its type is not supported. Give one of {' '.join(READERS)}")
-    return cached(reader, data)
+    return cached(reader_for(path.suffix, data), data, options)
 
 
 def why_empty(contents: Contents) -> str:
@@ -45,11 +38,11 @@ def why_empty(contents: Contents) -> str:
     return f"no notes are left after dropping {causes}" if causes else "it has no notes"
 
 
-def read_piece(path: str | os.PathLike[str]) -> Piece:
-    """The cleaned piece of one MIDI or MusicXML file, named after the file."""
+def read_piece(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTIONS) -> Piece:
+    """The cleaned piece of one MIDI file or score, named after the file."""
     path = Path(os.path.expanduser(path))
     try:
-        contents = read_file(path)
+        contents = read_file(path, options)
         if not contents.music:
             raise DataError(why_empty(contents))
         piece, *others = contents.music

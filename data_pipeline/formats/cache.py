@@ -7,7 +7,7 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 import platformdirs
@@ -16,11 +16,16 @@ from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.formats.contents import Contents
-from data_pipeline.music.pieces import Arrangement, Event, Ints, Music, Part, Piece, Roll
+from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
+from data_pipeline.music.pieces import Arrangement, Ints, Music, Piece, Roll
 
 # Raise this whenever a reader's result, or the layout of an entry, changes.
-VERSION = 2
+VERSION = 3
 _DIGEST_BYTES = 32
+# Each field of an arrangement is a tuple of rows, which JSON turns into lists.
+_ROW_MAKERS: dict[str, Any] = {
+    field: getattr(get_args(hint)[0], "_make", tuple) for field, hint in get_type_hints(Arrangement).items()
+}
 
 
 def cache_dir() -> Path:
@@ -28,16 +33,17 @@ def cache_dir() -> Path:
     return Path(os.environ.get("WALDER_CACHE_DIR") or platformdirs.user_cache_dir("walder-jax")).expanduser()
 
 
-def cached(read: Callable[[bytes], Contents], data: bytes) -> Contents:
+def cached(read: Callable[..., Contents], data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> Contents:
     """`read(data)`, from the cache if it is there. Entries appear whole, so concurrent runs need no lock."""
-    key = hashlib.sha256(data).hexdigest()
+    keywords = options.taken_by(read)
+    key = "-".join([hashlib.sha256(data).hexdigest(), *map(str, keywords.values())])
     path = cache_dir() / f"parsed-{VERSION}" / read.__module__.rpartition(".")[2] / key
     with contextlib.suppress(OSError):
         entry = path.read_bytes()
         digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
         if hashlib.sha256(body).digest() == digest:
             return _decode(body)
-    contents = read(data)
+    contents = read(data, **keywords)
     body = _encode(contents)
     with contextlib.suppress(WalderError):
         write_atomically(path, hashlib.sha256(body).digest() + body)
@@ -73,11 +79,7 @@ def _decode(entry: bytes) -> Contents:
 def _rebuild(item: dict[str, Any], values: Ints) -> Music:
     if "ticks_per_frame" in item:
         return Roll(item["name"], values[: item["notes"]], values[item["notes"] :], item["ticks_per_frame"])
-    arrangement = Arrangement(
-        tuple(Part(*part) for part in item["parts"]),
-        tuple(map(tuple, item["tempos"])),
-        tuple(map(tuple, item["time_signatures"])),
-        tuple(Event(track, tick, bytes.fromhex(data)) for track, tick, data in item["events"]),
-    )
+    item["events"] = [(track, tick, bytes.fromhex(data)) for track, tick, data in item["events"]]
+    arrangement = Arrangement(**{field: tuple(map(make, item[field])) for field, make in _ROW_MAKERS.items()})
     fields = dict(zip(NOTE_FIELDS, values.reshape(len(NOTE_FIELDS), -1), strict=True))
     return Piece(item["name"], **fields, arrangement=arrangement)

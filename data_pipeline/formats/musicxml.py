@@ -81,7 +81,11 @@ class _Column(NamedTuple):
 
 def read(data: bytes) -> Contents:
     """The cleaned piece of a score. Each staff is a part."""
-    root = parse_score(data)
+    return read_score(parse_score(data))
+
+
+def read_score(root: Element) -> Contents:
+    """The same, from a <score-partwise> element."""
     parts = root.findall("part[measure]")
     if not parts:
         return Contents(())

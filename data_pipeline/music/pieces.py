@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from data_pipeline.errors import DataError
+from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
 
 TICKS_PER_QUARTER = 2400
 TICKS_PER_FRAME = TICKS_PER_QUARTER // 2
@@ -19,6 +20,7 @@ TASKS = ("notes", "roll")
 
 Task = Literal["notes", "roll"]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 class Part(NamedTuple):
@@ -47,12 +49,31 @@ class Arrangement:
       tempos: (tick, microseconds a quarter). Empty means 120 quarters a minute.
       time_signatures: (tick, numerator, denominator). Empty means 4/4.
       events: drum notes, track names, program changes, controllers and the like.
+      key_signatures, chord_symbols, lyrics, markers, spellings, bends: see `markings`.
     """
 
     parts: tuple[Part, ...] = ()
     tempos: tuple[tuple[int, int], ...] = ()
     time_signatures: tuple[tuple[int, int, int], ...] = ()
     events: tuple[Event, ...] = ()
+    key_signatures: tuple[KeySignature, ...] = ()
+    chord_symbols: tuple[ChordSymbol, ...] = ()
+    lyrics: tuple[Lyric, ...] = ()
+    markers: tuple[Marker, ...] = ()
+    spellings: tuple[Spelling, ...] = ()
+    bends: tuple[Bend, ...] = ()
+
+    @property
+    def upbeat(self) -> int:
+        """The ticks before the first full bar, or 0.
+
+        As in MIDI, `time_signatures` gives an upbeat a short bar of its own, so that barlines fall in their places.
+        """
+        if len(self.time_signatures) < 2:
+            return 0
+        (begins, *short), (ends, *full) = sorted(self.time_signatures)[:2]
+        short_bar, full_bar = (4 * TICKS_PER_QUARTER * top // max(bottom, 1) for top, bottom in (short, full))
+        return ends if begins == 0 and ends == short_bar < full_bar else 0
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -6,10 +6,9 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
-from data_pipeline.constraints.outer_lines import Mask
 from data_pipeline.files import write_atomically
 from data_pipeline.music.grid import to_piece
-from data_pipeline.music.pieces import Music, Piece, Roll
+from data_pipeline.music.pieces import Mask, Music, Piece, Roll
 from data_pipeline.render.gallery import Take, planned_files
 
 MANIFEST = "samples.json"

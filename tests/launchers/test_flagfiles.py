@@ -46,7 +46,7 @@ def test_however_it_was_saved(encoding, newline):
     ],
 )
 def test_lines(line, expected):
-    Path("a.flags").write_text(line, "utf-8", "utf-8")
+    Path("a.flags").write_text(line, "utf-8")
     assert read("a.flags") == expected
 
 
@@ -85,5 +85,5 @@ def test_mistakes(content, expected):
 @given(value=st.text(" \t-=#/\\',aé", max_size=12))
 def test_quotes_keep_any_value(value, tmp_path_factory):
     path = tmp_path_factory.mktemp("flags") / "a.flags"
-    path.write_text(f'--data="{value}" # comment', "utf-8", "utf-8")
+    path.write_text(f'--data="{value}" # comment', "utf-8")
     assert read(path) == [("data", value)]

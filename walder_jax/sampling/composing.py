@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from data_pipeline.constraints.outer_lines import Mask
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
 from data_pipeline.errors import WalderError
 from data_pipeline.music.grid import to_piece
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Music, Piece, Roll
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Music, Piece, Roll
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls
 from walder_jax.scoring import check_task, score

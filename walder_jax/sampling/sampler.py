@@ -12,13 +12,12 @@ from jax.sharding import Mesh
 from jaxtyping import Array, PRNGKeyArray
 
 from data_pipeline.constraints.feasibility import Slots, to_slots, without_dead_ends
-from data_pipeline.constraints.outer_lines import Mask
 from data_pipeline.constraints.sampling_plan import NoteScript, RollScript, note_script, roll_script
 from data_pipeline.encoding.batches import cut_window, lanes_for, pack, round_up, windows
 from data_pipeline.encoding.columns import END, NO_TARGET
 from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece, Roll
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, Roll
 from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.feedback import NoteWalk, RollWalk

@@ -1,0 +1,58 @@
+"""What a musician writes beside the notes. No model predicts it, and kept notes come back with it.
+
+Ticks count the music as it is played, with repeats written out. A marking of one note names that note by its
+`track`, `start` and `pitch`, so it lapses when the note gets another pitch.
+"""
+
+from typing import NamedTuple
+
+
+class KeySignature(NamedTuple):
+    """At concert pitch, with flats as negative sharps. `mode` is major, minor, dorian and so on, or "" if unstated."""
+
+    tick: int
+    sharps: int
+    mode: str = ""
+
+
+class ChordSymbol(NamedTuple):
+    """At concert pitch, as `chord_symbols.parse_chord` reads it: "F#m7/C#", say, or "N.C." for no chord."""
+
+    tick: int
+    text: str
+
+
+class Lyric(NamedTuple):
+    """One syllable, sung by `track` from `tick`. `syllabic` is its place in the word: single, begin, middle or end."""
+
+    tick: int
+    track: int
+    text: str
+    syllabic: str = "single"
+    verse: int = 1
+
+
+class Marker(NamedTuple):
+    """A rehearsal mark, or the name of a section."""
+
+    tick: int
+    text: str
+
+
+class Spelling(NamedTuple):
+    """The letter, A to G, with which a note is written at concert pitch. Its accidental follows from the pitch."""
+
+    track: int
+    start: int
+    pitch: int
+    letter: str
+
+
+class Bend(NamedTuple):
+    """From `offset` ticks after its start, a note sounds `semitones` above its pitch."""
+
+    track: int
+    start: int
+    pitch: int
+    offset: int
+    semitones: float
