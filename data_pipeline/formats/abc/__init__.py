@@ -1,0 +1,80 @@
+"""ABC notation, after version 2.1 of its standard. Each tune of a file is a piece, and each voice a part.
+
+`text` finds the tunes, `tune` reads the lines of one into voices, and `score` writes those as MusicXML for its reader.
+"""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError
+from data_pipeline.formats import musicxml
+from data_pipeline.formats.abc.score import to_musicxml
+from data_pipeline.formats.abc.text import Line, split_tunes, unescape
+from data_pipeline.formats.abc.tune import Tune
+from data_pipeline.formats.contents import Contents
+from data_pipeline.music.pieces import Music
+
+
+def read(data: bytes) -> Contents:
+    """The cleaned pieces of a file.
+
+    One tune among several is named by its number and title. If it cannot be read, it is left out with a warning.
+    """
+    limits.ABC_BYTES.check(len(data))
+    book = split_tunes(data)
+    if not book.tunes:
+        raise DataError("it holds no ABC tune. Begin each with a line X:1, and end its header with a key such as K:C")
+    limits.PIECES.check(len(book.tunes))
+    defaults = Tune(book.header)
+    music: list[Music] = []
+    dropped: Counter[str] = Counter()
+    warnings, failures = _described(defaults.ignored), []
+    work = 0
+    for name, lines in zip(_names(book.tunes), book.tunes, strict=True):
+        prefix = f"tune {name}: " if name else ""
+        tune = None
+        try:
+            tune = Tune(lines, defaults)
+            score = to_musicxml(tune)
+            contents = musicxml.read_score(score)
+        except DataError as error:
+            failures.append(f"{prefix}{error}")
+            warnings.append(f"{prefix}{error}; left out")
+            # A few bytes can ask for any number of repeats, and finding them too many takes time too.
+            work += limits.NOTES.most if tune else 0
+        else:
+            music += [dataclasses.replace(piece, name=name) for piece in contents.music]
+            dropped.update(contents.dropped)
+            remarks = [*_described(tune.ignored), *contents.warnings]
+            remarks += ["it has no notes; left out"] if name and not contents.music else []
+            warnings += [prefix + remark for remark in remarks]
+            work += contents.notes + sum(contents.dropped.values()) + len(score.findall("part/measure/*"))
+        limits.ABC_SYMBOLS.check(work)
+    if failures and not music:
+        raise DataError(failures[0])
+    if book.stray_music:
+        warnings.append(
+            f"lines of music outside any tune, which are not played: {len(book.stray_music)}, from line "
+            f"{book.stray_music[0]}. A blank line ends a tune"
+        )
+    return Contents(tuple(music), (), dict(dropped), tuple(warnings))
+
+
+def _names(tunes: Sequence[Sequence[Line]]) -> list[str]:
+    """Such as "12 The Ash Grove", and all different. An only tune needs none."""
+    if len(tunes) == 1:
+        return [""]
+    names = []
+    seen: Counter[str] = Counter()
+    for place, lines in enumerate(tunes, 1):
+        number, title = (next((line.text for line in lines if line.field == field), "") for field in "XT")
+        name = unescape(f"{number or place} {title}")[:80]
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names
+
+
+def _described(ignored: Counter[str]) -> list[str]:
+    return [f"{description}: {count}" for description, count in ignored.items()]

@@ -1,0 +1,147 @@
+"""The values of ABC's fields: keys, clefs, metres, unit lengths, tempos and the order of sections."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError
+
+ACCIDENTALS = {"^^": 2, "^": 1, "=": 0, "_": -1, "__": -2}
+_FIFTHS = "FCGDAEB"
+# How many sharps each mode has beside the major scale on the same tonic.
+_MODES = {"major": 0, "ionian": 0, "lydian": 1, "mixolydian": -1, "dorian": -2}
+_MODES |= {"minor": -3, "aeolian": -3, "phrygian": -4, "locrian": -5}
+_KEY = re.compile(rf"([A-G])([#b♯♭]?)(?!ass)\s*((?i:(?:{'|'.join(mode[:3] for mode in _MODES)})[a-z]*|m\b))?")
+_KEY_ACCIDENTAL = re.compile(r"(\^\^?|__?|=)([A-Ga-g])")
+_PROPERTY = re.compile(r'([A-Za-z]{2,20}) ?= ?("[^"]*"|\S*)|(\S+)')
+_CLEF = re.compile(r"(treble|alto|tenor|bass|baritone|mezzo|soprano|perc|none)[1-5]?([+-]8)?", re.IGNORECASE)
+_FRACTION = r"([1-9]\d{0,2}) ?/ ?([1-9]\d{0,2})"
+
+
+class Key(NamedTuple):
+    """A signature, and the semitones by which it alters each letter."""
+
+    sharps: int
+    mode: str
+    alterations: Mapping[str, int]
+
+
+class Metre(NamedTuple):
+    """A time signature."""
+
+    beats: int
+    unit: int
+
+
+def signature(sharps: int, mode: str = "") -> Key:
+    """The key with this many sharps, or flats if negative."""
+    return Key(sharps, mode, {letter: (sharps - place + 6) // 7 for place, letter in enumerate(_FIFTHS)})
+
+
+def parse_key(text: str, current: Key) -> tuple[Key, str]:
+    """The key that a K: field sets, and the rest of the field. A field with only a clef keeps the `current` key."""
+    key = current
+    if found := re.match(r"H[Pp]\b", text):
+        key = signature(2, "mixolydian")  # The Highland pipes.
+    elif found := re.match(r"none\b|$", text, re.IGNORECASE):
+        key = signature(0)
+    elif found := _KEY.match(text):
+        tonic, sign, written = found.groups("")
+        mode = (
+            "minor" if written in ("m", "M") else next(mode for mode in _MODES if mode.startswith(written[:3].lower()))
+        )
+        sharps = _FIFTHS.index(tonic) - 1 + (0 if not sign else 7 if sign in "#♯" else -7)
+        key = signature(sharps + _MODES[mode], mode)
+    rest = text[found.end() :] if found else text
+    is_known = re.match(r"$|[\s^_=]" if found else r"[\^_=]|[a-z]+ ?=", rest) or _CLEF.match(rest)
+    if not is_known:
+        raise DataError(f"K:{text[:20]} is not a key. Write one such as K:G, K:Ebm or K:Ador")
+    words, alterations = [], dict(key.alterations)
+    for word in rest.split():
+        if word == "exp":
+            key = signature(0)
+            alterations = dict(key.alterations)
+        elif not _KEY_ACCIDENTAL.sub("", word):
+            alterations |= {letter.upper(): ACCIDENTALS[sign] for sign, letter in _KEY_ACCIDENTAL.findall(word)}
+        else:
+            words.append(word)
+    if alterations != key.alterations:
+        # Such as K:D =c, which is the ordinary signature of one sharp but no longer D major.
+        plain = signature(sum(alterations.values()))
+        key = plain if plain.alterations == alterations else key._replace(alterations=alterations)
+    return key, " ".join(words)
+
+
+def parse_properties(text: str) -> tuple[dict[str, str], list[str]]:
+    """The name=value pairs of a K: or V: field, and its other words. A clef's name alone counts as clef=name."""
+    properties, others = {}, []
+    for name, value, word in _PROPERTY.findall(text):
+        if name:
+            properties[name.lower()] = value.strip('"')
+        elif _CLEF.fullmatch(word):
+            properties["clef"] = word
+        else:
+            others.append(word)
+    return properties, others
+
+
+def parse_metre(text: str) -> Metre | None:
+    """The metre of an M: field, or None for free metre. Raises ValueError for other text."""
+    text = "".join(text.split())
+    if text.lower() in ("", "none"):
+        return None
+    text = {"C": "4/4", "C|": "2/2"}.get(text.upper(), text)
+    found = re.fullmatch(r"\(?([1-9]\d{0,2}(?:\+\d\d?){0,20})\)?/([1-9]\d{0,2})", text)
+    if not found:
+        raise ValueError(text)
+    return Metre(sum(map(int, found[1].split("+"))), int(found[2]))
+
+
+def parse_unit(text: str) -> Fraction:
+    """The unit length of an L: field, in whole notes."""
+    found = re.fullmatch(_FRACTION, "1/1" if text == "1" else text)
+    if not found:
+        raise DataError(f"L:{text[:20]} is not a note length. Write one such as L:1/8")
+    return Fraction(int(found[1]), int(found[2]))
+
+
+def parse_tempo(text: str, unit: Fraction) -> float | None:
+    """Quarters a minute, or None if the Q: field has only words. Raises ValueError for other text."""
+    text = re.sub(r'"[^"]*"', "", text).strip()
+    if not text:
+        return None
+    beat, _, rate = (side.strip() for side in text.rpartition("="))
+    if not re.fullmatch(r"[1-9]\d{0,3}(\.\d*)?", rate):
+        raise ValueError(text)
+    # The old forms Q:120 and Q:C3=120 count unit lengths.
+    if units := re.fullmatch(r"(?:[CL]([1-9])?)?", beat):
+        return float(4 * unit * int(units[1] or 1)) * float(rate)
+    if not re.fullmatch(rf"(?:{_FRACTION} *){{1,4}}", beat):
+        raise ValueError(text)
+    return 4 * sum(int(top) / int(bottom) for top, bottom in re.findall(_FRACTION, beat)) * float(rate)
+
+
+def parse_order(text: str) -> str:
+    """The sections of a header's P: field as they are played, so "ABAB" for (AB)2. Raises ValueError for words."""
+    groups, last = [""], ""
+    size = 0
+    for token in re.findall(r"\d{1,6}|[^\s.]", text):
+        if token == "(":
+            groups.append(last := "")
+        elif token == ")" and len(groups) > 1:
+            last = groups.pop()
+            groups[-1] += last
+        elif token.isdecimal() and last and int(token):
+            limits.BARS.check(size := size + len(last) * (int(token) - 1))
+            groups[-1] += last * (int(token) - 1)
+            last = ""
+        elif "A" <= token <= "Z":
+            limits.BARS.check(size := size + 1)
+            groups[-1] += (last := token)
+        else:
+            raise ValueError(text)
+    if len(groups) > 1:
+        raise ValueError(text)
+    return groups[0]

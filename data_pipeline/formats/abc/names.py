@@ -1,0 +1,44 @@
+"""Names for the voices of an ABC tune, most of which have only a label such as "1" or "S1V2"."""
+
+import re
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+
+from data_pipeline.formats.abc.voice import Voice
+from data_pipeline.music.instruments import INSTRUMENTS
+
+_CHOIR = ["Soprano", "Alto", "Tenor", "Bass"]
+_MIDDLE_C = 4 * 7
+
+
+def voice_names(voices: Sequence[Voice], programs: Sequence[int]) -> list[str]:
+    """Each voice's own name, else its label if that is a word, else its instrument, place in a choir, or register."""
+    heights = [_height(voice) for voice in voices]
+    is_choir = len(voices) == len(_CHOIR) and heights == sorted(heights, reverse=True)
+    by_initial = {name[0]: name for name in _CHOIR} if len(voices) > 2 else {}
+    has_initials = all(voice.label.rstrip("12") in by_initial for voice in voices)
+    names = []
+    for number, (voice, program, height) in enumerate(zip(voices, programs, heights, strict=True)):
+        if voice.name or re.fullmatch(r"[^\W\d]{3,}\d?", voice.label):
+            names.append(voice.name or voice.label)
+        elif has_initials:
+            names.append(by_initial[voice.label[0]])
+        elif is_choir and len(set(programs)) == 1:
+            names.append(_CHOIR[number])
+        elif program:
+            names.append(INSTRUMENTS[program][0].upper() + INSTRUMENTS[program][1:])
+        else:
+            names.append("Melody" if number == 0 else "Treble" if height >= _MIDDLE_C else "Bass")
+    totals, seen = Counter(names), Counter[str]()
+    for number, name in enumerate(names):
+        seen[name] += 1
+        if totals[name] > 1 and not voices[number].name:
+            names[number] = f"{name} {seen[name]}"
+    return names
+
+
+def _height(voice: Voice) -> float:
+    """The mean place of the voice's notes on the staff."""
+    heads = [7 * pitch.octave + "CDEFGAB".index(pitch.letter) for note in voice.notes for pitch in note.pitches]
+    return statistics.fmean(heads or [_MIDDLE_C])

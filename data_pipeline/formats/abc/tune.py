@@ -1,0 +1,243 @@
+"""The lines of one ABC tune, read into its voices."""
+
+import contextlib
+import copy
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError
+from data_pipeline.formats.abc import fields
+from data_pipeline.formats.abc.lyrics import Singer
+from data_pipeline.formats.abc.music_line import SHORTHANDS, read_music
+from data_pipeline.formats.abc.text import MUSIC, Line, unescape
+from data_pipeline.formats.abc.voice import Mark, Settings, Voice
+
+_NUMBER = re.compile(r"[+-]?\d{1,3}")
+_UNFOLLOWED_PROPERTIES = {"instrument", "shift", "sound"}
+
+
+class Tune:
+    """A tune as written. One that has read only a file's header can be the `defaults` of the file's tunes.
+
+    Attributes:
+      voices: by the label of their V: field, in the order in which they first appear.
+      marks: the tempo and section that hold for all voices, where no voice gives them.
+      order: the header's P: field, which lists the sections as they are played.
+      programs: the instrument of each MIDI channel that %%MIDI program names.
+      ignored: how many things of each description could not be followed.
+    """
+
+    def __init__(self, lines: Sequence[Line], defaults: "Tune | None" = None) -> None:
+        self.voices: dict[str, Voice] = {}
+        self.marks: list[Mark] = []
+        self.order = ""
+        self.programs: dict[int, int] = dict(defaults.programs) if defaults else {}
+        self.ignored: Counter[str] = Counter()
+        self._settings: Settings = copy.copy(defaults._settings) if defaults else Settings()
+        self._shorthands: dict[str, str] = dict(defaults._shorthands if defaults else SHORTHANDS)
+        self._in_header = True
+        # The header's voices and tempo wait for its key and unit length, which may come after them.
+        self._header_voices: list[tuple[str, str]] = []
+        self._header_tempo = ""
+        self._current: Voice | None = None
+        self._singers: dict[str, Singer] = {}
+        self._verses: list[str] = []
+        # For each voice, the first note of its latest line.
+        self._line_starts: dict[str, tuple[int, int]] = {}
+        self._line = 0
+        self._sections: set[str] = set()
+        self._new_section = False
+        self._section_start = 0
+        for line in _joined(lines):
+            try:
+                self._read_line(line)
+            except DataError as error:
+                raise DataError(f"line {line.number}: {error}") from error
+        self._set_lyrics()
+        if defaults and self._in_header:
+            raise DataError("it has no K: field. End its header with one, such as K:C")
+
+    def _read_line(self, line: Line) -> None:
+        if line.field == "w":
+            self._verses.append(line.text)
+            return
+        if line.field in (MUSIC, "V"):
+            self._set_lyrics()
+        if line.field != MUSIC:
+            self._read_field(line.field, line.text)
+        elif self._in_header and not line.text.startswith("[K:"):
+            self.ignored["lines of the header that are not fields, which are passed over"] += 1
+        else:
+            self._line = line.number
+            read_music(line.text, self._voice_of_music, self._read_field, self._shorthands)
+
+    def _voice_of_music(self) -> Voice:
+        voice = self._current or self._enter(next(iter(self.voices), "1"))
+        if self._line_starts.get(voice.label, (0, 0))[0] != self._line:
+            self._line_starts[voice.label] = self._line, len(voice.notes)
+        self._new_section = False
+        return voice
+
+    def _enter(self, label: str) -> Voice:
+        if label not in self.voices:
+            limits.TRACKS.check(len(self.voices) + 1)
+            voice = self.voices[label] = Voice(label, copy.copy(self._settings), self.ignored)
+            self._singers[label] = Singer(voice)
+            voice.mark("key", voice.settings.key)
+            voice.mark("metre", voice.settings.metre)
+            _mark_transposition(voice)
+        self._current = self.voices[label]
+        self._current.now = max(self._current.now, self._section_start)
+        return self._current
+
+    def _set_lyrics(self) -> None:
+        if self._verses and self._current:
+            label = self._current.label
+            self._singers[label].sing(self._verses, self._line_starts.get(label, (0, 0))[1])
+        self._verses = []
+
+    def _read_field(self, letter: str, text: str) -> None:
+        if self._in_header and letter == "Q":
+            self._header_tempo = text
+        elif self._in_header and (letter == "V" or (letter == "I" and self._header_voices and text.startswith("MIDI"))):
+            self._header_voices.append((letter, text))
+        elif letter == "V":
+            self._read_voice(text)
+        elif letter == "P":
+            self._read_section(text)
+        elif letter == "Q":
+            self._read_tempo(text)
+        elif letter == "U":
+            if found := re.fullmatch(r"([~H-Wh-w]) ?= ?[!+]?([^!+]{0,30})[!+]?", text):
+                self._shorthands[found[1]] = found[2]
+        elif letter == "m":
+            self.ignored["macros, which are not expanded"] += 1
+        elif letter in "KLMI":
+            self._read_setting(letter, text)
+
+    def _read_setting(self, letter: str, text: str) -> None:
+        """Changes the current voice, or all of them before the music begins."""
+        voices = [self._current] if self._current else list(self.voices.values())
+        for voice in voices if self._current else (None, *voices):
+            settings = voice.settings if voice else self._settings
+            if letter == "K":
+                settings.key, rest = fields.parse_key(text, settings.key)
+                if self._set_properties(settings, rest)[1]:
+                    self.ignored["words in a K: field that are not ABC, which are passed over"] += 1
+            elif letter == "L":
+                settings.unit = fields.parse_unit(text)
+            elif letter == "M":
+                settings.metre = self._metre(text)
+            elif letter == "I":
+                self._read_directive(settings, text)
+            if voice and letter in "KM":
+                voice.mark(*(("key", settings.key) if letter == "K" else ("metre", settings.metre)))
+            if voice and (letter == "K" or "transpose" in text):
+                _mark_transposition(voice)
+        if letter == "K" and self._in_header:
+            self._end_header()
+
+    def _metre(self, text: str) -> fields.Metre | None:
+        try:
+            return fields.parse_metre(text)
+        except ValueError:
+            self.ignored["M: fields that are not metres, which are read as free metre"] += 1
+            return None
+
+    def _end_header(self) -> None:
+        self._in_header = False
+        beats, unit = self._settings.metre or (4, 4)
+        self._settings.unit = self._settings.unit or Fraction(1, 16 if beats / unit < 0.75 else 8)
+        self._read_tempo(self._header_tempo)
+        for letter, text in self._header_voices:
+            self._read_field(letter, text)
+        self._current = None
+
+    def _read_voice(self, text: str) -> None:
+        # A P: field that stands before V: begins its section in all voices, also those that rested until then.
+        if self._new_section:
+            self._section_start, self._new_section = (
+                max((voice.end for voice in self.voices.values()), default=0),
+                False,
+            )
+        label, *rest = text.split(maxsplit=1) or ["1"]
+        voice = self._enter(label)
+        if rest:
+            properties, _ = self._set_properties(voice.settings, rest[0])
+            voice.name = unescape(properties.get("name", properties.get("nm", "")).replace("\\n", " ")) or voice.name
+            _mark_transposition(voice)
+
+    def _set_properties(self, settings: Settings, text: str) -> tuple[dict[str, str], list[str]]:
+        properties, others = fields.parse_properties(text)
+        if clef := properties.get("clef"):
+            settings.clef_octave = clef.endswith("+8") - clef.endswith("-8")
+            settings.percussion = clef.startswith("perc")
+        if _NUMBER.fullmatch(properties.get("octave", "")):
+            settings.octave = int(properties["octave"])
+        if _NUMBER.fullmatch(properties.get("transpose", "")):
+            settings.transpose = int(properties["transpose"])
+        if _UNFOLLOWED_PROPERTIES & properties.keys():
+            self.ignored["transpositions of ABC 2.2, which are not applied (write transpose= instead)"] += 1
+        return properties, others
+
+    def _read_directive(self, settings: Settings, text: str) -> None:
+        words = [int(word) if _NUMBER.fullmatch(word) else word for word in text.replace("=", " ").split()[:8]]
+        match words:
+            case ["propagate-accidentals", "not" | "octave" | "pitch" as scope]:
+                settings.propagation = scope
+            case ["octave", int(octave)]:
+                settings.octave = octave
+            case ["MIDI", "program", int(channel), int(program), *_] if 0 <= program < 128 and 1 <= channel <= 16:
+                self.programs.setdefault(channel, program)
+            case ["MIDI", "program", int(program), *_] if 0 <= program < 128:
+                settings.program = program
+            case ["MIDI", "voice", *label, "instrument", int(number)] if 1 <= number <= 128:
+                named = self.voices.get(str(label[0])) if label else None
+                (named.settings if named else settings).program = number - 1
+            case ["MIDI", "channel", int(channel)] if 1 <= channel <= 16:
+                settings.channel = channel
+            case ["MIDI", "transpose", int(semitones)]:
+                settings.midi_transpose = semitones
+            case ["MIDI", "rtranspose", int(semitones)]:
+                settings.midi_transpose += semitones
+            case ["MIDI", "nobarlines"]:
+                settings.propagation = "not"
+            case ["MIDI", "drumon" | "droneon"]:
+                self.ignored["drum patterns and drones of %%MIDI, which are not played"] += 1
+            case ["abc-include", *_]:
+                self.ignored["included files, which are not opened"] += 1
+
+    def _read_section(self, text: str) -> None:
+        if self._in_header:
+            self.order = text
+            return
+        label = unescape(text)
+        self.marks.append(Mark(self._current.now if self._current else 0, "section", label))
+        self._new_section = label not in self._sections
+        self._sections.add(label)
+
+    def _read_tempo(self, text: str) -> None:
+        settings = self._current.settings if self._current else self._settings
+        with contextlib.suppress(ValueError):
+            if tempo := fields.parse_tempo(text, settings.unit or Fraction(1, 8)):
+                self.marks.append(Mark(self._current.now if self._current else 0, "tempo", tempo))
+            return
+        self.ignored["Q: fields that are not tempos, which are passed over"] += 1
+
+
+def _mark_transposition(voice: Voice) -> None:
+    voice.mark("transpose", voice.settings.transpose + voice.settings.midi_transpose)
+
+
+def _joined(lines: Sequence[Line]) -> Iterable[Line]:
+    """The lines, with a field's continuation by +: joined to it."""
+    groups: list[list[Line]] = []
+    for line in lines:
+        if line.field != "+":
+            groups.append([line])
+        elif groups and groups[-1][0].field != MUSIC:
+            groups[-1].append(line)
+    return (group[0]._replace(text=" ".join(line.text for line in group)) for group in groups)

@@ -1,0 +1,240 @@
+"""One voice of an ABC tune: its notes, barlines and marks on a time line, as written, with no repeat played."""
+
+import dataclasses
+import re
+from collections import Counter
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+
+from data_pipeline.formats.abc.fields import ACCIDENTALS, Key, Metre, signature
+from data_pipeline.music.pieces import TICKS_PER_QUARTER
+
+# Time is counted in steps so fine that tuplets of up to 16 notes are whole numbers of them.
+STEPS_PER_TICK = 16 * 9 * 7 * 11 * 13
+WHOLE_NOTE = 4 * TICKS_PER_QUARTER * STEPS_PER_TICK
+
+MarkKind = Literal["key", "metre", "transpose", "tempo", "dynamic", "chord", "words", "section"]
+
+
+@dataclasses.dataclass
+class Settings:
+    """What the fields have set so far. A file's header passes them to its tunes, and a tune's to its voices.
+
+    Attributes:
+      unit: the length of a plain letter, in whole notes. None until L: or the metre settles it.
+      octave, clef_octave, transpose, midi_transpose: octaves and semitones from written to sounding pitch.
+      propagation: an accidental holds to the barline for its letter ("pitch"), its "octave" only, or "not" at all.
+      channel: from 1, as %%MIDI counts them.
+    """
+
+    unit: Fraction | None = None
+    metre: Metre | None = None
+    key: Key = signature(0)  # noqa: RUF009
+    octave: int = 0
+    clef_octave: int = 0
+    transpose: int = 0
+    midi_transpose: int = 0
+    propagation: str = "pitch"
+    program: int | None = None
+    channel: int | None = None
+    percussion: bool = False
+
+
+@dataclasses.dataclass
+class Pitch:
+    """One note head, before any transposition by semitones. Middle C is in octave 4."""
+
+    letter: str
+    octave: int
+    alter: int
+    tied: bool = False
+
+
+class Syllable(NamedTuple):
+    """As `markings.Lyric`, for the note that holds it."""
+
+    verse: int
+    text: str
+    syllabic: str
+
+
+@dataclasses.dataclass
+class Note:
+    """A note, a chord or, with no pitches, a rest. A grace note has no length. Overlays have a `layer` above 0."""
+
+    start: int
+    length: int
+    pitches: list[Pitch]
+    layer: int
+    bar: int
+    syllables: list[Syllable] = dataclasses.field(default_factory=list)
+
+
+@dataclasses.dataclass
+class Barline:
+    """`plays` is how often the section that it closes is played, or 0. `ending` numbers the ending that it begins."""
+
+    opens_repeat: bool = False
+    plays: int = 0
+    double: bool = False
+    ending: tuple[int, ...] = ()
+
+
+class Mark(NamedTuple):
+    """Anything else that stands at a time. `closes_bar` says that it was written before the barline at that time."""
+
+    time: int
+    kind: MarkKind
+    value: Any
+    closes_bar: bool = False
+
+
+class Voice:
+    """Takes the symbols of one voice in order. `ignored` counts those that cannot be followed, by description."""
+
+    def __init__(self, label: str, settings: Settings, ignored: Counter[str]) -> None:
+        self.label, self.name, self.settings, self.ignored = label, "", settings, ignored
+        self.notes: list[Note] = []
+        self.marks: list[Mark] = []
+        self.barlines: dict[int, Barline] = {}
+        self.now = 0
+        self._bar_starts = [0]
+        self._accidentals: dict[tuple[str, int | None], int] = {}
+        # The latest note of each layer, and of the main one before a first ending.
+        self._previous: dict[int, Note] = {}
+        self._before_endings: Note | None = None
+        self._layer = self._overlay_start = self._overlay_end = 0
+        self._bracketed_overlay = False
+        self._tuplets: list[tuple[Fraction, int]] = []
+        self._broken_rhythm: Fraction | None = None
+        self._plays = 2
+
+    @property
+    def end(self) -> int:
+        """The time at which the voice's last note or rest ends."""
+        return max(self.now, self._overlay_end)
+
+    def mark(self, kind: MarkKind, value: Any) -> None:
+        """Puts a mark before the next note."""
+        self.marks.append(Mark(self.now, kind, value))
+        if kind == "key":
+            self._accidentals.clear()
+
+    def pitch(self, accidental: str, name: str, grace: bool = False) -> Pitch:
+        """The pitch of a name such as "c'", under its own accidental, a tie, the bar's accidentals or the key."""
+        settings, letter = self.settings, name[0].upper()
+        octave = 4 + name[0].islower() + name.count("'") - name.count(",") + settings.octave + settings.clef_octave
+        scope = letter, None if settings.propagation == "pitch" else octave
+        alter = self._accidentals.get(scope, settings.key.alterations[letter])
+        if accidental in ACCIDENTALS:
+            alter = ACCIDENTALS[accidental]
+            if settings.propagation != "not":
+                self._accidentals[scope] = alter
+        elif accidental:
+            self.ignored["microtones, which are played as the nearest semitone"] += 1
+            alter = round(ACCIDENTALS[accidental[0]] * Fraction(*multiplier(accidental[1:])))
+        elif not grace and (previous := self._previous.get(self._layer)):
+            held = (old.alter for old in previous.pitches if old.tied and (old.letter, old.octave) == (letter, octave))
+            alter = next(held, alter)
+        return Pitch(letter, octave, alter)
+
+    def add(self, pitches: list[Pitch], top: int, bottom: int) -> None:
+        """Adds a note, chord or rest of top / bottom unit lengths."""
+        for ratio in filter(None, (self.settings.unit, self._broken_rhythm, *(ratio for ratio, _ in self._tuplets))):
+            top, bottom = top * ratio.numerator, bottom * ratio.denominator
+        self._broken_rhythm = None
+        self._tuplets = [(ratio, left - 1) for ratio, left in self._tuplets if left > 1]
+        note = Note(self.now, WHOLE_NOTE * top // bottom, pitches, self._layer, len(self._bar_starts))
+        self._previous[self._layer] = note
+        self.notes.append(note)
+        self.now += note.length
+
+    def add_grace(self, pitch: Pitch) -> None:
+        """Adds a grace note, which takes no time."""
+        self.notes.append(Note(self.now, 0, [pitch], self._layer, len(self._bar_starts)))
+
+    def rest_bars(self, count: int) -> None:
+        """Adds a rest of whole bars."""
+        beats, unit = self.settings.metre or (4, 4)
+        self.now += count * WHOLE_NOTE * beats // unit
+        self._previous.pop(self._layer, None)
+
+    def tie(self) -> None:
+        """Ties the latest note or chord to the next."""
+        for pitch in self._previous[self._layer].pitches if self._layer in self._previous else ():
+            pitch.tied = True
+
+    def break_rhythm(self, signs: str) -> None:
+        """Dots the latest note and shortens the next for ">", or the reverse for "<"."""
+        previous = self._previous.get(self._layer)
+        if (
+            not previous
+            or self._broken_rhythm
+            or self.now in self.barlines
+            or previous.start + previous.length != self.now
+        ):
+            self.ignored["broken rhythms that follow no note, which are ignored"] += 1
+            return
+        short = Fraction(1, 2 ** len(signs))
+        first, self._broken_rhythm = (2 - short, short) if signs[0] == ">" else (short, 2 - short)
+        previous.length = int(previous.length * first)
+        self.now = previous.start + previous.length
+
+    def start_tuplet(self, notes: int, time: int, count: int) -> None:
+        """Puts `notes` into the `time` of so many, for the next `count` notes. A 0 stands for the usual value."""
+        beats = self.settings.metre.beats if self.settings.metre else 4
+        usual = {2: 3, 3: 2, 4: 3, 6: 2, 8: 3}.get(notes, 3 if beats > 3 and beats % 3 == 0 else 2)
+        self._tuplets = [*self._tuplets[-2:], (Fraction(time or usual, notes), count or notes)]
+
+    def overlay(self, sign: str) -> None:
+        """Each "&" goes back a bar for another layer of notes. "(&" and "&)" bracket layers of any length."""
+        if sign == "(&":
+            self._bracketed_overlay, self._overlay_start = True, self.now
+        elif sign == "&)":
+            self._end_overlay()
+        else:
+            if not self._bracketed_overlay:
+                self._overlay_start = self._bar_starts[-min(len(sign), len(self._bar_starts))]
+            self._overlay_end, self.now = self.end, self._overlay_start
+            self._layer += 1
+            self._accidentals.clear()
+
+    def _end_overlay(self) -> None:
+        self.now, self._layer, self._bracketed_overlay = self.end, 0, False
+
+    def barline(self, sign: str, ending: tuple[int, ...] = ()) -> None:
+        """Adds a barline such as "|", "::" or ":|]", and the numbers of an ending that begins at it."""
+        self._accidentals.clear()
+        if self._layer and (self._bracketed_overlay or self._overlay_start < self.now <= self._bar_starts[-1]):
+            return
+        if self._layer:
+            self._end_overlay()
+        if self.now > self._bar_starts[-1]:
+            self._bar_starts.append(self.now)
+            for index in reversed(range(len(self.marks))):
+                if self.marks[index].time != self.now:
+                    break
+                self.marks[index] = self.marks[index]._replace(closes_bar=True)
+        line = self.barlines.setdefault(self.now, Barline())
+        before, after = len(sign) - len(sign.lstrip(":")), len(sign) - len(sign.rstrip(":"))
+        if before == len(sign):
+            before = after = len(sign) // 2
+        if before:
+            line.plays, self._plays = max(before + 1, self._plays), 2
+        if after:
+            line.opens_repeat, self._plays = True, after + 1
+        line.double |= bool(re.search(r"\|[|\]]|\[\|", sign)) and sign != "[|]"
+        line.ending = ending or line.ending
+        if 1 in ending:
+            self._before_endings = self._previous.get(0)
+        elif ending and self._before_endings:
+            self._previous[0] = self._before_endings
+
+
+def multiplier(length: str) -> tuple[int, int]:
+    """The top and bottom of a length as written after a note, such as "3", "/", "//" or "3/2"."""
+    top, *divisors = length.split("/")
+    bottom = 1
+    for divisor in divisors:
+        bottom *= int(divisor or 2) or 1
+    return int(top or 1), bottom
