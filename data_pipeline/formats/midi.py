@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.errors import DataError
+from data_pipeline.errors import DataError, require_one_of
 from data_pipeline.files import decode_text
 from data_pipeline.formats import smf
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.options import PEDALS, Pedal
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
 from data_pipeline.music.timing import DEFAULT_TEMPO
 
@@ -32,8 +33,9 @@ _LABEL = b"\x7dwalder1 %d %d"
 _LABEL_PATTERN = re.compile(rb"\x7dwalder1 (\d{1,2}) (\d{1,9})")
 
 
-def read(data: bytes) -> Contents:
-    """The cleaned piece of a MIDI file, with its arrangement."""
+def read(data: bytes, pedal: Pedal = "restrike") -> Contents:
+    """The cleaned piece of a MIDI file, with its arrangement. `ReadOptions` explains `pedal`."""
+    require_one_of(PEDALS, pedal, "pedal")
     scan = smf.scan(data)
     # Checked before the slower pairing, so that a refusal is quick.
     limits.NOTES.check(sum(m[2] & 0xF0 == smf.NOTE_ON and m[4] > 0 for track in scan.tracks for m in track.voice))
@@ -42,7 +44,7 @@ def read(data: bytes) -> Contents:
     clock = _clock(scan.division, tempos)
     events = [event for number, track in enumerate(scan.tracks) for event in _kept_events(track, number, clock)]
     channels = Channels(events)
-    performance = _Performance(channels, clock)
+    performance = _Performance(channels, clock, pedal)
     for tracks in [[track] for track in scan.tracks] if scan.sequential else [scan.tracks]:
         performance.play(sorted((message for track in tracks for message in track.voice), key=operator.itemgetter(0)))
     warnings += [f"{what}: {count}" for what, count in performance.oddities.items()]
@@ -80,12 +82,12 @@ class _Performance:
     A place is a (file track, channel) pair as one number. A line is a (port, channel) pair likewise.
     """
 
-    def __init__(self, channels: Channels, clock: Clock) -> None:
+    def __init__(self, channels: Channels, clock: Clock, pedal: Pedal) -> None:
         self.notes: list[list[int]] = []
         self.drum_notes = 0
         self.drum_events: list[Event] = []
         self.oddities: Counter[str] = Counter()
-        self._channels, self._clock = channels, clock
+        self._channels, self._clock, self._pedal = channels, clock, pedal
 
     def play(self, messages: Sequence[tuple[int, int, int, int, int]]) -> None:
         """Plays one sequence. Whatever still sounds at its last note message ends there."""
@@ -94,6 +96,7 @@ class _Performance:
         ringing: dict[int, dict[int, list[list[int]]]] = {}
         last_strike: dict[tuple[int, int], int] = {}
         lines: dict[int, tuple[int, bool]] = {}
+        restrike_cuts = self._pedal == "restrike"
         last_tick = now = last_note = 0
         for tick, track, status, key, value in messages:
             if tick != last_tick:
@@ -117,7 +120,7 @@ class _Performance:
                 self.notes.append([place, key, now, now, value])
                 held[place, key].append(self.notes[-1])
                 last_strike[line, key] = now
-                if line in ringing:
+                if line in ringing and restrike_cuts:
                     _end(ringing[line].pop(key, ()), now)
             elif kind <= smf.NOTE_ON:
                 if not held[place, key]:
@@ -125,11 +128,11 @@ class _Performance:
                 last_note, note = now, held[place, key].popleft()
                 if note is None:
                     self._keep_drum(track, now, status, key, value)
-                elif line in ringing and last_strike[line, key] == note[2]:
+                elif line in ringing and (last_strike[line, key] == note[2] or not restrike_cuts):
                     ringing[line].setdefault(key, []).append(note)
                 else:
                     note[3] = now
-            elif kind == smf.CONTROL and key == _SUSTAIN:
+            elif kind == smf.CONTROL and key == _SUSTAIN and self._pedal != "ignore":
                 if value >= 64:
                     ringing.setdefault(line, {})
                 else:

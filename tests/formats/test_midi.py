@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from midi_bytes import END, at, chunk, header, meta, midi_file, mutations, notes, off, on, pedal, sysex, tune
 
 from data_pipeline import limits
-from data_pipeline.errors import DataError
+from data_pipeline.errors import DataError, WalderError
 from data_pipeline.formats import midi
 from data_pipeline.music.pieces import Part
 
@@ -122,6 +122,26 @@ def test_the_pedal_holds_until_lifted_or_struck_again():
     ]
     for elsewhere in (pedal(0, 127, 1), meta(0, 0x21, b"\1") + pedal(0, 127)):
         assert read(midi_file(track, elsewhere)) == read(midi_file(track))
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected", "dropped"),
+    [
+        ("restrike", [(60, 0, 200), (60, 200, 350), (60, 400, 500), (62, 100, 350), (62, 350, 400)], {}),
+        ("hold", [(60, 0, 350), (60, 400, 500), (62, 100, 350), (62, 350, 400)], {"overlap": 1}),
+        ("ignore", [(60, 0, 100), (60, 200, 300), (60, 400, 500), (62, 100, 200), (62, 350, 400)], {}),
+    ],
+)
+def test_each_reading_of_the_pedal(rule, expected, dropped):
+    track = tune(60, 62, 60) + on(50, 62) + off(50, 62) + tune(60)
+    contents = midi.read(midi_file(track, pedal(50, 127) + pedal(300, 0)), pedal=rule)
+    assert notes(contents.music[0], ("pitch", "start", "end")) == expected
+    assert contents.dropped == dropped
+
+
+def test_a_misspelt_pedal_is_refused():
+    with pytest.raises(WalderError, match="pedal cannot be 'held'"):
+        midi.read(PLAIN, pedal="held")
 
 
 def test_what_is_never_released_ends_with_the_last_note():
