@@ -7,22 +7,21 @@ The report also gives each piece's track numbers and instruments, for --keep_tra
 
 from absl import flags
 
-from data_pipeline.datasets.loading import input_files, read_dataset, require_pieces, split_sources
+from data_pipeline.datasets.loading import read_dataset, require_pieces, split_sources
 from data_pipeline.datasets.prepared import prepared_files, write_prepared
 from data_pipeline.files import refuse_overwriting
-from launch.common import cli
+from launch.common import cli, inputs
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
 flags.DEFINE_string("output", None, "Folder for the tables and the report.", required=True, flag_values=FLAGS)
-cli.define_data_flags(FLAGS)
+inputs.define_reading_flags(FLAGS)
 
 
 def main() -> None:
-    sources = split_sources(FLAGS.data)
-    inputs = [path for source in sources for path in input_files(source, FLAGS.data_dir)]
-    refuse_overwriting(inputs, prepared_files(FLAGS.output))
-    datasets = [read_dataset(source, data_dir=FLAGS.data_dir, notify=cli.say) for source in sources]
+    sources, options = split_sources(FLAGS.data), inputs.read_options(FLAGS)
+    refuse_overwriting(inputs.files(FLAGS, FLAGS.data), prepared_files(FLAGS.output))
+    datasets = [read_dataset(source, data_dir=FLAGS.data_dir, notify=cli.say, options=options) for source in sources]
     sizes = write_prepared(datasets, FLAGS.output)
     for dataset in datasets:
         require_pieces(dataset)

@@ -61,11 +61,16 @@ BENCHMARKS = {
 }
 
 
+def data_folder(data_dir: DataDir = None) -> Path:
+    """Where named datasets are kept: `data_dir`, else WALDER_DATA_DIR, else `data` in the cache folder."""
+    return Path(data_dir or os.environ.get("WALDER_DATA_DIR") or cache_dir() / "data").expanduser()
+
+
 def benchmark_files(
     name: str, task: Task, data_dir: DataDir = None, splits: Sequence[str] = SPLITS
 ) -> dict[SourceFile, Download]:
     """Each file of a benchmark by name, with its download. The files need not be there."""
-    root = Path(data_dir or os.environ.get("WALDER_DATA_DIR") or cache_dir() / "data").expanduser()
+    root = data_folder(data_dir)
     benchmark = BENCHMARKS[name]
     if task == "roll":
         path = root / "rolls" / benchmark.roll_file
@@ -80,8 +85,11 @@ def benchmark_files(
     return files
 
 
-def ensure_present(name: str, downloads: Sequence[Download], notify: Notify | None = None) -> None:
-    """Downloads the files that are absent. Refuses one that differs, since scores on it would not be comparable."""
+def ensure_present(name: str, downloads: Sequence[Download], notify: Notify | None = None, *, terms: str = "") -> None:
+    """Downloads the files that are absent. Refuses one that differs, since scores on it would not be comparable.
+
+    `notify` hears of a download and of its `terms` of use, which by default are those of the benchmark `name`.
+    """
     missing = []
     for download in downloads:
         if not os.path.isfile(download.path):
@@ -95,7 +103,7 @@ def ensure_present(name: str, downloads: Sequence[Download], notify: Notify | No
         return
     if notify:
         folder = os.path.commonpath([download.path.parent for download in missing])
-        notify(f"Downloading {len(missing)} file(s) of {name} to {folder}. {BENCHMARKS[name].terms}")
+        notify(f"Downloading {len(missing)} file(s) of {name} to {folder}. {terms or BENCHMARKS[name].terms}")
     try:
         download_all(missing, progress=notify is not None)
     except DataError as error:

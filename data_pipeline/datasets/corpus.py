@@ -11,6 +11,7 @@ from data_pipeline.datasets.read_ahead import reading_ahead
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import read_file, why_empty
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.music.grid import to_roll
 from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task
 from data_pipeline.music.splits import hashed_split
@@ -20,15 +21,22 @@ _SECONDS_ALONE = 1.5
 _FILES_NAMED = 5
 
 
-def read_corpus(name: str, files: Sequence[SourceFile], task: Task, notify: Notify | None = None) -> Dataset:
+def read_corpus(
+    name: str,
+    files: Sequence[SourceFile],
+    task: Task,
+    notify: Notify | None = None,
+    *,
+    options: ReadOptions = DEFAULT_OPTIONS,
+) -> Dataset:
     """Reads every file. One that cannot be used is reported as skipped, so the result may have no pieces."""
     splits: dict[str, list[Music]] = {split: [] for split in SPLITS}
     reports = []
     some_are_placed = any(file.split for file in files)
-    for file in _paced(name, files, notify):
+    for file in _paced(name, files, notify, options):
         report = FileReport(file.name, "skipped")
         try:
-            contents = read_file(file.path)
+            contents = read_file(file.path, options)
             note_ons = contents.notes + sum(contents.dropped.values())
             report = dataclasses.replace(
                 report, note_ons=note_ons, notes=contents.notes, dropped=contents.dropped, warnings=contents.warnings
@@ -94,7 +102,7 @@ def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, 
     return placed
 
 
-def _paced(name: str, files: Sequence[SourceFile], notify: Notify | None) -> Iterator[SourceFile]:
+def _paced(name: str, files: Sequence[SourceFile], notify: Notify | None, options: ReadOptions) -> Iterator[SourceFile]:
     """Yields the files. Where they turn out slow to read, reports progress and has a second process read ahead."""
     began = last_news = time.monotonic()
     alone = True
@@ -102,7 +110,7 @@ def _paced(name: str, files: Sequence[SourceFile], notify: Notify | None) -> Ite
         for done, file in enumerate(files):
             now = time.monotonic()
             if alone and now - began > _SECONDS_ALONE and len(files) - done > max(done, 1):
-                stack.enter_context(reading_ahead([later.path for later in files[done + 1 :]]))
+                stack.enter_context(reading_ahead([later.path for later in files[done + 1 :]], options))
                 alone = False
             if notify and now - last_news > _SECONDS_BETWEEN_NEWS:
                 notify(f"Reading {name}: {done:,} of {len(files):,} files.")

@@ -10,13 +10,15 @@ from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_fil
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
 from data_pipeline.datasets.corpus import read_corpus, summary
 from data_pipeline.datasets.finding import SourceFile, folder_files, single_file
+from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import READERS
+from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.music.pieces import SPLITS, TASKS, Dataset, Roll, Task
 
 Source = str | os.PathLike[str]
 
-_NAMES = (*BENCHMARKS, CHORALES)
+_NAMES = (*BENCHMARKS, JSB16, CHORALES)
 
 
 def split_sources(value: str) -> list[str]:
@@ -39,6 +41,7 @@ def load_datasets(
     data_dir: DataDir = None,
     splits: Sequence[str] = SPLITS,
     notify: Notify | None = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
 ) -> list[Dataset]:
     """One dataset for each entry of a comma-separated list. See `load_dataset`."""
     sources = split_sources(value)
@@ -46,7 +49,10 @@ def load_datasets(
     for source in sources:
         if not _is_named(source):
             _existing_path(source)
-    return [load_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify) for source in sources]
+    return [
+        load_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify, options=options)
+        for source in sources
+    ]
 
 
 def load_dataset(
@@ -56,6 +62,7 @@ def load_dataset(
     data_dir: DataDir = None,
     splits: Sequence[str] = SPLITS,
     notify: Notify | None = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
 ) -> Dataset:
     """Loads a benchmark, the chorales, a file or a folder. Raises DataError if it has no usable piece.
 
@@ -65,8 +72,9 @@ def load_dataset(
       data_dir: where benchmarks are kept. By default WALDER_DATA_DIR, else the user's cache folder.
       splits: the splits that are needed. A benchmark may leave the others empty.
       notify: receives progress, terms of use, and a summary of what was skipped or dropped.
+      options: how the pedal and written voices are read.
     """
-    dataset = read_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify)
+    dataset = read_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify, options=options)
     require_pieces(dataset)
     return dataset
 
@@ -78,15 +86,18 @@ def read_dataset(
     data_dir: DataDir = None,
     splits: Sequence[str] = SPLITS,
     notify: Notify | None = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
 ) -> Dataset:
     """As `load_dataset`, but returns the account of the files even if none of them was usable."""
     if task not in TASKS:
         raise DataError(f"There is no task {task!r}. Give one of {', '.join(TASKS)}.")
     name = os.fspath(source)
     if source in BENCHMARKS:
-        dataset = _read_benchmark(name, task, data_dir, SPLITS if "all" in splits else splits, notify)
+        dataset = _read_benchmark(name, task, data_dir, SPLITS if "all" in splits else splits, notify, options)
+    elif source == JSB16 and _is_named(source):
+        dataset = read_jsb16(task, data_dir, notify)
     else:
-        dataset = read_corpus(name, _files(source, notify), task, notify)
+        dataset = read_corpus(name, _files(source, notify), task, notify, options=options)
         if not _is_named(source) and _existing_path(source).is_file() and len(dataset.select("all")) == 1:
             dataset = _as_whole(dataset)
     if notify and dataset.select("all"):
@@ -109,13 +120,17 @@ def input_files(source: Source, data_dir: DataDir = None) -> list[Path]:
     """Every file that loading one entry of `--data` may read, for `refuse_overwriting`."""
     if source in BENCHMARKS:
         return [file.path for task in ("notes", "roll") for file in benchmark_files(str(source), task, data_dir)]
+    if source == JSB16 and _is_named(source):
+        return [jsb16_download(data_dir).path]
     return [file.path for file in _files(source, None)]
 
 
-def _read_benchmark(name: str, task: Task, data_dir: DataDir, splits: Sequence[str], notify: Notify | None) -> Dataset:
+def _read_benchmark(
+    name: str, task: Task, data_dir: DataDir, splits: Sequence[str], notify: Notify | None, options: ReadOptions
+) -> Dataset:
     files = benchmark_files(name, task, data_dir, splits)
     ensure_present(name, list(files.values()), notify)
-    dataset = read_corpus(name, list(files), task, notify)
+    dataset = read_corpus(name, list(files), task, notify, options=options)
     ticks = BENCHMARKS[name].ticks_per_frame
     on_their_grid = {
         split: tuple(dataclasses.replace(m, ticks_per_frame=ticks) if isinstance(m, Roll) else m for m in pieces)
@@ -144,7 +159,9 @@ def _as_whole(dataset: Dataset) -> Dataset:
 
 
 def _is_named(source: Source) -> bool:
-    return isinstance(source, str) and (source in BENCHMARKS or source.partition(":")[0] == CHORALES)
+    if not isinstance(source, str):
+        return False
+    return source in BENCHMARKS or source.partition(":")[0] == CHORALES or (source == JSB16 and not _exists(source))
 
 
 def _exists(source: Source) -> bool:

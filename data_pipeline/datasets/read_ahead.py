@@ -5,6 +5,7 @@ script again. The caller still reads every file itself, so nothing depends on th
 """
 
 import contextlib
+import json
 import os
 import subprocess
 import sys
@@ -14,10 +15,11 @@ from pathlib import Path
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_file
+from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 
 
 @contextlib.contextmanager
-def reading_ahead(paths: Sequence[Path]) -> Iterator[None]:
+def reading_ahead(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[None]:
     """Reads the files, last first, in another process for as long as the block lasts."""
     process = None
     if (os.cpu_count() or 1) > 1 and sys.executable and not getattr(sys, "frozen", False):
@@ -25,7 +27,7 @@ def reading_ahead(paths: Sequence[Path]) -> Iterator[None]:
             names.write(b"\0".join(map(os.fsencode, reversed(paths))))
             names.seek(0)
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
+                [sys.executable, "-P", "-m", __name__, json.dumps(vars(options))],
                 stdin=names,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -42,4 +44,4 @@ def reading_ahead(paths: Sequence[Path]) -> Iterator[None]:
 if __name__ == "__main__":
     for name in sys.stdin.buffer.read().split(b"\0"):
         with contextlib.suppress(DataError):
-            read_file(Path(os.fsdecode(name)))
+            read_file(Path(os.fsdecode(name)), ReadOptions(**json.loads(sys.argv[1])))

@@ -8,6 +8,7 @@ from absl import flags
 
 from data_pipeline.datasets.loading import BENCHMARKS, input_files, load_datasets, split_sources
 from data_pipeline.errors import DataError
+from data_pipeline.formats.options import DEFAULT_OPTIONS, PEDALS, ReadOptions
 from data_pipeline.music.pieces import SPLITS, Music, Task
 from launch.common import cli
 
@@ -20,19 +21,42 @@ class Selection(NamedTuple):
     pieces: tuple[Music, ...]
 
 
+def define_reading_flags(values: flags.FlagValues) -> None:
+    """Defines --data_dir, --pedal and --by_voice."""
+    cli.define_data_flags(values)
+    flags.DEFINE_enum(
+        "pedal",
+        DEFAULT_OPTIONS.pedal,
+        PEDALS,
+        "A pedalled note ends when its key is struck again (restrike), only when the pedal lifts (hold), or at its "
+        "release (ignore).",
+        flag_values=values,
+    )
+    text = "Read a score with one part for each written voice, and not one for each staff."
+    flags.DEFINE_bool("by_voice", DEFAULT_OPTIONS.by_voice, text, flag_values=values)
+
+
+def read_options(values: flags.FlagValues) -> ReadOptions:
+    """What the flags of `define_reading_flags` ask of the readers."""
+    return ReadOptions(pedal=values.pedal, by_voice=values.by_voice)
+
+
 def define_split(values: flags.FlagValues) -> None:
-    """Defines --split and --data_dir."""
+    """Defines --split and the flags of `define_reading_flags`."""
     flags.DEFINE_enum(
         "split", "test", [*SPLITS, "all"], "Which pieces. A single file is taken whole.", flag_values=values
     )
-    cli.define_data_flags(values)
+    define_reading_flags(values)
 
 
 def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
     """Loads each entry's --split. Left at its default, it gives way to all pieces of a file, or if it is empty."""
     wanted = SPLITS if values.split == "all" else (values.split,)
+    options = read_options(values)
     selections = []
-    for dataset in load_datasets(sources, task, data_dir=values.data_dir, splits=wanted, notify=cli.say):
+    for dataset in load_datasets(
+        sources, task, data_dir=values.data_dir, splits=wanted, notify=cli.say, options=options
+    ):
         is_a_file = dataset.name not in BENCHMARKS and os.path.isfile(dataset.name)
         split = "all" if dataset.whole or (is_a_file and not values["split"].present) else values.split
         if not dataset.select(split):
