@@ -163,7 +163,7 @@ def start_up() -> Iterator[Row]:
             while process.poll() is None:
                 if until is None:
                     time.sleep(0.5)
-                    done = os.path.exists(f"{workdir}/checkpoints/00000004")
+                    done = os.path.exists(f"{workdir}/checkpoints/4")
                 else:
                     said += os.read(process.stderr.fileno(), 4096)
                     done = until in said

@@ -17,7 +17,7 @@ from data_pipeline.encoding.columns import (
     to_columns,
     transpose,
 )
-from data_pipeline.encoding.events import quantise
+from data_pipeline.encoding.events import note_order, quantise
 from data_pipeline.errors import DataError, WalderError
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.formats.options import ReadOptions
@@ -50,6 +50,7 @@ __all__ = [
     "constrain",
     "load_dataset",
     "load_datasets",
+    "note_order",
     "pack",
     "packed_columns",
     "padded_batches",

@@ -7,7 +7,10 @@ Notify = Callable[[str], None]
 
 
 class WalderError(Exception):
-    """A problem with the user's input or machine. The message names the cause and the remedy."""
+    """A problem with the user's input or machine. The message names the cause and the remedy.
+
+    It names an argument in backticks, such as `workdir`. A launcher shows its flag of that name instead.
+    """
 
 
 class DataError(WalderError):

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import stat
 import uuid
 from collections.abc import Iterable
@@ -11,6 +12,8 @@ from pathlib import Path
 from data_pipeline import limits
 from data_pipeline.errors import DataError, WalderError
 
+# `Path` turns the two slashes into one. A single letter would be a Windows drive.
+_ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]")
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +22,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+def local_path(path: str | os.PathLike[str]) -> Path:
+    """The path with ~ expanded. An address such as gs://bucket/run is refused, or it would become a local folder."""
+    text = os.fspath(path)
+    if _ADDRESS.match(text):
+        raise WalderError(
+            f"{text} is an address, and only local paths are supported. "
+            "Mount the storage as a folder, or work in a local folder and copy it."
+        )
+    return Path(os.path.expanduser(text))
 
 
 def read_bytes(path: Path) -> bytes:
@@ -35,7 +49,7 @@ def read_bytes(path: Path) -> bytes:
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     """Writes all of `data` or leaves the file as it was. Creates folders as needed."""
-    path = Path(os.path.expanduser(path))
+    path = local_path(path)
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -15,21 +15,25 @@ from data_pipeline.render.surprise import write_surprise_picture
 from data_pipeline.results.comparison import score_table
 from data_pipeline.results.tables import surprise_csv
 from launch.common import cli, inputs, runtime
-from walder_jax.checkpoints.saved_model import load_model
+from launch.common.help_text import group_flags
+from launch.common.own_models import define_model_flag, load_checkpoint
 from walder_jax.scoring import score
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-notes", "A workdir, or a bundled model.", flag_values=FLAGS)
+define_model_flag(FLAGS)
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
 inputs.define_split(FLAGS)
+group_flags(FLAGS, {"Model and data": " ".join(FLAGS)})
 flags.DEFINE_bool("json", False, "Print JSON instead of a table.", flag_values=FLAGS)
 flags.DEFINE_string("surprise_csv", None, "File for each note's or frame's log-likelihood.", flag_values=FLAGS)
 flags.DEFINE_string("surprise_png", None, "Folder for piano rolls coloured by surprise.", flag_values=FLAGS)
+group_flags(FLAGS, {"Output": "json surprise_csv surprise_png"})
 
 
 def main() -> None:
     runtime.tune()
-    model, params, _ = load_model(FLAGS.checkpoint, cli.say)
+    model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint)
     selections = inputs.select(FLAGS, FLAGS.data, model.task)
     stems = numbered_stems(piece.name for selection in selections for piece in selection.pieces)
     pictures = [Path(FLAGS.surprise_png, f"{stem}.png") for stem in stems] if FLAGS.surprise_png else []

@@ -12,7 +12,8 @@ from data_pipeline.music.pieces import TASKS
 from data_pipeline.render.report import columns_section, data_section, model_section, report_files, write_report
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs
-from walder_jax.checkpoints.saved_model import load_model
+from launch.common.help_text import group_flags
+from launch.common.own_models import define_model_flag, load_checkpoint
 from walder_jax.training.curves import read_curves
 
 FLAGS = flags.FlagValues()
@@ -22,12 +23,14 @@ flags.DEFINE_string("checkpoint", None, "A workdir or bundled model, for curves 
 flags.DEFINE_string("piece", None, "A file to draw as columns. Of a dataset, its first piece.", flag_values=FLAGS)
 flags.DEFINE_enum("task", None, TASKS, "How to read music. By default the checkpoint's, else notes.", flag_values=FLAGS)
 cli.define_data_flags(FLAGS)
+define_model_flag(FLAGS)
+group_flags(FLAGS, {"What to draw, and where": " ".join(FLAGS)})
 
 
 def main() -> None:
     if not (FLAGS.data or FLAGS.checkpoint or FLAGS.piece):
         raise WalderError("There is nothing to report on. Give --data, --checkpoint or --piece.")
-    saved = load_model(FLAGS.checkpoint, cli.say) if FLAGS.checkpoint else None
+    saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None
     task = FLAGS.task or (saved.model.task if saved else "notes")
     sections = []
     if FLAGS.data:

@@ -16,6 +16,7 @@ from data_pipeline.music.pieces import TASKS
 from data_pipeline.results.comparison import experiment_tables
 from data_pipeline.results.published import DATASETS, VARIANTS
 from launch.common import cli, progress, runtime, training_flags
+from launch.common.help_text import group_flags
 from walder_jax.training.experiments import plan, read_results, run_experiment
 
 FLAGS = flags.FlagValues()
@@ -24,6 +25,7 @@ for _name, _choices in {"tasks": TASKS, "variants": VARIANTS, "data": DATASETS}.
     flags.DEFINE_list(_name, list(_choices), "The subset to run.", flag_values=FLAGS)
     flags.register_validator(_name, set(_choices).issuperset, f"choose from {','.join(_choices)}.", FLAGS)
 cli.define_data_flags(FLAGS)
+group_flags(FLAGS, {"Experiments": " ".join(FLAGS)})
 training_flags.define(FLAGS)
 FLAGS["augment"].help = "Has no effect here: each variant decides."
 
@@ -38,10 +40,10 @@ def main() -> None:
         cli.say(f"Run {number} of {len(experiments)}: {experiment.name(model)}")
         try:
             with progress.watch_training() as watcher:
-                record = run_experiment(experiment, model, recipe, load, output, watcher)
+                record = run_experiment(experiment, model, recipe, load, output, watcher, FLAGS.accept_new_data)
         except WalderError as error:
-            # The trainer's remedies name the flag of launch.train.
-            raise WalderError(str(error).replace("--workdir", "--output")) from error
+            # The trainer's remedies name its own argument.
+            raise WalderError(str(error).replace("`workdir`", "`output`")) from error
         if record is None or watcher.should_stop():
             cli.stop_for_resuming()
         write_atomically(output / "tables.md", experiment_tables(read_results(output)).encode())

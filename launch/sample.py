@@ -14,17 +14,21 @@ from data_pipeline.constraints.outer_lines import SIDES
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
+from data_pipeline.music.scales import SCALES
 from data_pipeline.render.gallery import FORMATS, write_gallery
 from data_pipeline.render.sample_files import planned_samples, to_takes, write_manifest
 from launch.common import cli, inputs, progress, runtime
-from walder_jax.checkpoints.saved_model import load_model
+from launch.common.help_text import group_flags
+from launch.common.own_models import define_model_flag, load_checkpoint
 from walder_jax.sampling.composing import Composition, compose
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", None, "A workdir. By default a bundled model.", flag_values=FLAGS)
+define_model_flag(FLAGS)
 flags.DEFINE_string("output", None, "Folder for the samples.", required=True, flag_values=FLAGS)
 flags.DEFINE_string("rhythm", None, "A file, or anything that --data takes.", flag_values=FLAGS)
 inputs.define_split(FLAGS)
+group_flags(FLAGS, {"Model and source": " ".join(FLAGS)})
 flags.DEFINE_integer("frames", None, "Length of a roll model's samples.", 1, 100_000, flag_values=FLAGS)
 flags.DEFINE_integer("num_samples", 1, "Samples of each rhythm.", 1, 100_000, flag_values=FLAGS)
 flags.DEFINE_integer("seed", 0, "Another seed gives other samples.", 0, 2**31 - 1, flag_values=FLAGS)
@@ -36,7 +40,7 @@ flags.DEFINE_enum("keep", None, SIDES, "The top or bottom line keeps its pitches
 flags.DEFINE_float("prime_beats", 0, "The notes of this many opening quarters stay.", 0, flag_values=FLAGS)
 flags.DEFINE_integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES, flag_values=FLAGS)
 flags.DEFINE_enum("voice_rhythm", "notes", VOICE_RHYTHMS, "Added voices move on notes or beats.", flag_values=FLAGS)
-flags.DEFINE_string("scale", None, 'Scale of the new notes, such as "D minor".', flag_values=FLAGS)
+flags.DEFINE_string("scale", None, f'As "D minor": a tonic and one of {", ".join(SCALES)}.', flag_values=FLAGS)
 flags.DEFINE_string("pitch_range", None, "New notes' range, as 48:84. By default a piano's.", flag_values=FLAGS)
 flags.DEFINE_integer(
     "particles", None, "Look-ahead. By default 64 with kept notes, else 1.", 1, 4096, flag_values=FLAGS
@@ -46,13 +50,22 @@ flags.DEFINE_list("formats", ["mid"], f"Any of {','.join(FORMATS)}.", flag_value
 flags.register_validator(
     "formats", lambda names: set(names) <= set(FORMATS), f"choose from {','.join(FORMATS)}.", FLAGS
 )
+group_flags(
+    FLAGS,
+    {
+        "Output": "output num_samples formats",
+        "What to keep": "keep_tracks keep prime_beats",
+        "New notes": "frames add_voices voice_rhythm scale pitch_range",
+        "Search": "seed temperature top_p particles beam",
+    },
+)
 
 
 def main() -> None:
     if FLAGS.rhythm is None and FLAGS.frames is None:
         raise WalderError("Give --rhythm (a MIDI file, say), or --frames for a roll model.")
     runtime.tune()
-    model, params, _ = load_model(FLAGS.checkpoint or f"pretrained-{'roll' if FLAGS.frames else 'notes'}", cli.say)
+    model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or f"pretrained-{'roll' if FLAGS.frames else 'notes'}")
     selections = inputs.select(FLAGS, FLAGS.rhythm, model.task) if FLAGS.rhythm else []
     sources = [piece for selection in selections for piece in selection.pieces]
     output = Path(FLAGS.output)

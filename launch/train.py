@@ -11,7 +11,9 @@ from data_pipeline.datasets.loading import load_datasets
 from data_pipeline.datasets.pooling import pool
 from data_pipeline.music.pieces import TASKS
 from launch.common import cli, progress, runtime, training_flags
-from walder_jax.checkpoints.saved_model import load_model
+from launch.common.help_text import group_flags
+from launch.common.own_models import load_checkpoint
+from walder_jax.contract import check_leaks
 from walder_jax.training.loop import train
 
 FLAGS = flags.FlagValues()
@@ -24,6 +26,7 @@ flags.DEFINE_list("restruck_repeats", [], "Likewise, with held notes struck agai
 for _name in ("repeats", "restruck_repeats"):
     flags.register_validator(_name, lambda counts: all(map(str.isdecimal, counts)), "give whole numbers.", FLAGS)
 cli.define_data_flags(FLAGS)
+group_flags(FLAGS, {"Data and folders": " ".join(FLAGS)})
 training_flags.define(FLAGS)
 runtime.define_cluster_flags(FLAGS)
 
@@ -31,14 +34,19 @@ runtime.define_cluster_flags(FLAGS)
 def main() -> None:
     runtime.tune(training=True)
     with runtime.cluster(FLAGS):
-        base, params, _ = load_model(FLAGS.init_from, cli.say) if FLAGS.init_from else (None, None, None)
+        base, params, _ = load_checkpoint(FLAGS, FLAGS.init_from) if FLAGS.init_from else (None, None, None)
         model = training_flags.model_from(FLAGS, FLAGS.task, base)
+        if not type(model).__module__.startswith("walder_jax."):
+            check_leaks(model)
         datasets = load_datasets(
             FLAGS.data, model.task, data_dir=FLAGS.data_dir, splits=("train", "valid"), notify=cli.say
         )
         pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
         with progress.watch_training() as watcher:
-            outcome = train(model, training_flags.recipe_from(FLAGS), *pieces, FLAGS.workdir, params, watcher)
+            recipe = training_flags.recipe_from(FLAGS)
+            outcome = train(
+                model, recipe, *pieces, FLAGS.workdir, params, watcher, accept_new_data=FLAGS.accept_new_data
+            )
     if jax.process_index() == 0:
         if outcome.reason.startswith("max_"):
             cli.say(f"--{outcome.reason} ended the run. A larger value continues it.")

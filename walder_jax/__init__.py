@@ -3,38 +3,56 @@
 from data_pipeline.old_paths import keep_old_paths
 from walder_jax._moved import MOVED
 from walder_jax.checkpoints.saved_model import SavedModel, load_model, save_model
+from walder_jax.contract import ContractError, check_leaks, check_model
 from walder_jax.likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
-from walder_jax.models.base import Model
+from walder_jax.models.base import ColumnsWarning, Model
 from walder_jax.models.lstm import LSTMCell
 from walder_jax.models.motif.network import MotifModel
 from walder_jax.models.paper import PaperModel
-from walder_jax.models.registry import MODELS
+from walder_jax.models.registry import MODELS, find_model
 from walder_jax.recipe import Recipe
 from walder_jax.sampling.composing import Composition, compose
-from walder_jax.sampling.sampler import Sample, Search, sample_notes, sample_rolls, sample_window
+from walder_jax.sampling.sampler import (
+    Sample,
+    Search,
+    sample_notes,
+    sample_rolls,
+    sample_window,
+    start_notes,
+    start_rolls,
+)
+from walder_jax.sampling.scan import Particles, Trace, follow_back
 from walder_jax.scoring import Score, score, score_window
 from walder_jax.training.loop import Outcome, Watcher, train
 from walder_jax.training.step import TrainState, make_optimizer, train_step
 
 __all__ = [
     "MODELS",
+    "ColumnsWarning",
     "Composition",
+    "ContractError",
     "LSTMCell",
     "Model",
     "MotifModel",
     "Outcome",
     "PaperModel",
+    "Particles",
     "Recipe",
     "Sample",
     "SavedModel",
     "Score",
     "Search",
+    "Trace",
     "TrainState",
     "Watcher",
     "batch_loss",
     "bounded_log_softmax",
     "bounded_loss",
+    "check_leaks",
+    "check_model",
     "compose",
+    "find_model",
+    "follow_back",
     "load_model",
     "make_optimizer",
     "sample_notes",
@@ -43,6 +61,8 @@ __all__ = [
     "save_model",
     "score",
     "score_window",
+    "start_notes",
+    "start_rolls",
     "target_log_likelihood",
     "train",
     "train_step",

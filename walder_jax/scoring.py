@@ -14,12 +14,11 @@ from data_pipeline.encoding.batches import lanes_for, pack, padded_batches
 from data_pipeline.encoding.columns import Columns, packed_columns
 from data_pipeline.encoding.events import to_events
 from data_pipeline.encoding.rhythm_features import most_chords
-from data_pipeline.errors import DataError
 from data_pipeline.music.pieces import Music, Roll
 from data_pipeline.results.comparison import standard_error
 from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
 from walder_jax.likelihood import target_log_likelihood
-from walder_jax.models.base import Model, Params, State
+from walder_jax.models.base import Model, Params, State, check_task, start_state
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +62,14 @@ class Score:
 def score_window(
     model: Model, variables: dict[str, Any], state: State, columns: Columns
 ) -> tuple[State, Float[Array, "T B"]]:
-    """Each column's log-likelihood in one window, and the state for the next."""
+    """The pure scoring step. Returns the state for the next window, and each column's log-likelihood.
+
+    Args:
+      model: the network.
+      variables: from `model.inference_variables(params)`.
+      state: from `model.initial_state(lanes)`, or from the window before.
+      columns: from `model.batch(pieces)`, or the next rows of that. A column without a target scores 0.
+    """
     state, logits = model.predict(variables, state, columns)
     return state, target_log_likelihood(logits, columns)
 
@@ -84,7 +90,7 @@ def score(
     lanes = lanes_for(lengths, batch_size, mesh.size)
     placements = pack(lengths, lanes)
     variables = place(model.inference_variables(params), mesh)
-    state = place(model.initial_state(lanes, most_chords(columns.rhythm for columns in corpus)), mesh, 0)
+    state = place(start_state(model, lanes, most_chords(columns.rhythm for columns in corpus)), mesh, 0)
     step = _compiled_window(model, mesh)
     windows = []
     for batch in padded_batches(corpus, placements, lanes, unroll):
@@ -95,15 +101,6 @@ def score(
     grid = np.concatenate(fetch(windows)).astype(np.float64)
     by_column = [grid[begin:end, lane] for _, lane, begin, end, _ in sorted(placements)]
     return Score([_by_unit(model, piece, values) for piece, values in zip(pieces, by_column, strict=True)])
-
-
-def check_task(model: Model, pieces: Sequence[Music]) -> None:
-    """Refuses no pieces, and rolls given to a notes model or the reverse."""
-    if not pieces:
-        raise DataError("There are no pieces to work on.")
-    for piece in pieces:
-        if isinstance(piece, Roll) != (model.task == "roll"):
-            raise DataError(f"{piece.name} is a {type(piece).__name__}, which a {model.task} model cannot read.")
 
 
 @functools.lru_cache(maxsize=16)

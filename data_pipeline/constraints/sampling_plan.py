@@ -1,8 +1,12 @@
-"""Everything a sampler is told in advance, as one row a column. It holds no pitch but the allowed ones."""
+"""Scripts: the sampler's plan for a piece, with one row for each column.
+
+A script holds all that is known before any pitch is drawn: the rhythm, and the pitches that each note may take.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int, UInt8
 
 from data_pipeline.constraints.feasibility import NEW_CHORD, Slots
 from data_pipeline.encoding.columns import END, NO_TARGET, packed_columns
@@ -11,43 +15,48 @@ from data_pipeline.music.pieces import Mask, Roll
 
 
 class NoteScript(NamedTuple):
-    """A rhythm to walk. A row of zeros is padding.
+    """The plan for new pitches under a rhythm. Arrays are [column, ...] or [column, group, ...]. Zeros are padding.
 
     Attributes:
       first, timing, rhythm: as in `Columns`.
-      draw: (sample number, column number), from which the column's random key is made.
-      allowed: 128 packed bits.
-      asks: this column is an onset. The fields below describe its note.
-      in_chord, rise: it must lie `rise` or more above the pitch before.
+      draw: the sample's number and the column's, from which the column's random key is made.
+      allowed: the pitches that the note may take, as 128 packed bits.
+      asks: this column asks for a pitch. The fields below describe its note.
+      in_chord: the note starts together with the one before.
+      rise: it must then lie at least this many semitones above that one.
       hold: how many of the next columns show it sounding.
-      part, start, end: its track, and the ranks of its exact times. Kept notes have 0 for `end`.
+      part: its track, counting only the tracks that have notes.
+      start, end: its times, as places among all the piece's distinct times. A kept note has 0 for `end`.
     """
 
-    first: Any
-    draw: Any
-    allowed: Any
-    timing: Any
-    rhythm: Any
-    asks: Any
-    in_chord: Any
-    rise: Any
-    hold: Any
-    part: Any
-    start: Any
-    end: Any
+    first: Bool[Any, "*rows"]
+    draw: Int[Any, "*rows 2"]
+    allowed: UInt8[Any, "*rows 16"]
+    timing: Float[Any, "*rows timing"]
+    rhythm: Int[Any, "*rows fields"]
+    asks: Bool[Any, "*rows"]
+    in_chord: Bool[Any, "*rows"]
+    rise: Int[Any, "*rows"]
+    hold: Int[Any, "*rows"]
+    part: Int[Any, "*rows"]
+    start: Int[Any, "*rows"]
+    end: Int[Any, "*rows"]
 
 
 class RollScript(NamedTuple):
-    """The same for a roll of `frames` frames, whose number of columns is not known in advance."""
+    """The plan for a roll of `frames` frames. How many columns those take is known only once they are drawn.
 
-    first: Any
-    draw: Any
-    allowed: Any
-    frames: Any
+    The other fields are those of `NoteScript`, with a 129th bit in `allowed` for END.
+    """
+
+    first: Bool[Any, "*rows"]
+    draw: Int[Any, "*rows 2"]
+    allowed: UInt8[Any, "*rows 17"]
+    frames: Int[Any, "*rows"]
 
 
 def note_script(slots: Slots, sample_number: int, ends: bool = True) -> NoteScript:
-    """The script of one sample of a rhythm."""
+    """The script of one sample of a rhythm. `ends` is the model's `reads_ends`."""
     piece, note = slots.piece, slots.note
     columns, events = packed_columns(piece, ends), to_events(piece, ends)
     count = len(columns.target)

@@ -23,7 +23,7 @@ def pool(
     """
     counts = repeats or [1] * len(datasets), restruck_repeats or [0] * len(datasets)
     if any(len(numbers) != len(datasets) for numbers in counts):
-        raise DataError(f"Repeats need one number for each of the {len(datasets)} entries of --data.")
+        raise DataError(f"Repeats need one number for each of the {len(datasets)} entries of `data`.")
     train: list[Music] = []
     valid: list[Music] = []
     none_given = not any(dataset.splits["valid"] for dataset in datasets)

@@ -73,6 +73,12 @@ def cut_window(tables: Sequence[Table], active: Sequence[Placement], begin: int,
     return type(like)(*window)
 
 
+def side_by_side(tables: Sequence[Table]) -> Table:
+    """Whole tables as one of shape [row, table, ...]. The shorter ones are followed by zeros."""
+    placements = [Placement(lane, lane, 0, len(table[0])) for lane, table in enumerate(tables)]
+    return cut_window(tables, placements, 0, max(placement.end for placement in placements), len(tables))
+
+
 def padded_batches(
     corpus: Sequence[Columns], placements: Iterable[Placement], lanes: int, unroll: int, first_window: int = 0
 ) -> Iterator[Columns]:
@@ -116,7 +122,10 @@ class TrainingStream:
         augment: bool = False,
         ends: bool = True,
     ) -> "TrainingStream":
-        """With `augment`, an epoch holds each piece in every transposition that stays inside 0 to 127."""
+        """With `augment`, an epoch holds each piece in every transposition that stays inside 0 to 127.
+
+        `ends` must be the `reads_ends` of the model that is trained. `Model.training_stream` sees to that.
+        """
         if not pieces:
             raise DataError("There are no pieces to train on.")
         versions = [

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 from numpy.typing import NDArray
 
 from data_pipeline.encoding.events import to_events
@@ -15,32 +16,37 @@ NO_TARGET = -1
 NUM_SYMBOLS = {"notes": NUM_PITCHES, "roll": NUM_PITCHES + 1}
 # On a roll's grid the two Δt rows would either be constant or give END away.
 TIMING_ROWS = {"notes": ("t", "Δt event", "Δt step", "ε onset", "ε offset"), "roll": ("ε onset", "ε offset")}
+# The type of `previous` in columns that include note ends. Under `jit`, a type can be seen and a value cannot.
+_MARK_OF_ENDS = np.int16
 
 
 class Columns(NamedTuple):
     """NumPy or JAX arrays with leading axes [column] for one piece, or [column, lane] for a batch.
 
     Attributes:
-      sounding: [..., 128] the pitch rows.
-      timing: [..., rows] the task's `TIMING_ROWS`. t runs from 0 to 1, and the Δt rows are in quarters.
+      sounding: the pitch rows.
+      timing: the task's `TIMING_ROWS`. t runs from 0 to 1, and the Δt rows are in quarters.
       target: a pitch, END, or NO_TARGET for ends and padding.
       lower_bound: the lowest symbol allowed. For a roll it is one above the pitch before.
       previous: the target of the column before.
       first: a piece begins here, so the model's state starts again from zero.
-      rhythm: [..., fields] `RHYTHM_FIELDS`, which the paper's model ignores.
+      rhythm: `RHYTHM_FIELDS`, which the paper's model ignores.
     """
 
-    sounding: Any
-    timing: Any
-    target: Any
-    lower_bound: Any
-    previous: Any
-    first: Any
-    rhythm: Any
+    sounding: Bool[Any, "*columns 128"]
+    timing: Float[Any, "*columns rows"]
+    target: Int[Any, "*columns"]
+    lower_bound: Int[Any, "*columns"]
+    previous: Int[Any, "*columns"]
+    first: Bool[Any, "*columns"]
+    rhythm: Int[Any, "*columns fields"]
 
 
 def to_columns(music: Music, ends: bool = True) -> Columns:
-    """The columns of one piece or roll. Without `ends`, a piece has columns for its onsets alone."""
+    """The columns of one piece or roll, as the paper's model reads them. `Model.columns` gives any model its own.
+
+    Without `ends`, a piece has columns for its onsets alone.
+    """
     return unpack(packed_columns(music, ends))
 
 
@@ -51,6 +57,11 @@ def packed_columns(music: Music, ends: bool = True) -> Columns:
     if len(music.pitch) and not 0 <= music.pitch.min() <= music.pitch.max() < NUM_PITCHES:
         raise DataError(f"{music.name} has a pitch outside 0 to 127.")
     return _roll_columns(music) if isinstance(music, Roll) else _note_columns(music, ends)
+
+
+def has_ends(columns: Columns) -> bool:
+    """Whether these are a piece's columns made with `ends`. It also works on traced arrays."""
+    return getattr(columns.previous, "dtype", None) == _MARK_OF_ENDS
 
 
 def unpack(columns: Columns) -> Columns:
@@ -93,7 +104,8 @@ def _note_columns(piece: Piece, ends: bool) -> Columns:
     after_end = (previous < 0) & (np.arange(count) > 0)
     timing = [time / events.end.max(), duration / TICKS_PER_QUARTER, step / TICKS_PER_QUARTER, in_chord, after_end]
     sounding = _pitch_rows(pitch, events.column + 1, events.release, count)
-    return _assemble(sounding, timing, target, np.where(in_chord, previous, 0), rhythm)
+    columns = _assemble(sounding, timing, target, np.where(in_chord, previous, 0), rhythm)
+    return columns._replace(previous=columns.previous.astype(_MARK_OF_ENDS)) if ends else columns
 
 
 def _roll_columns(roll: Roll) -> Columns:

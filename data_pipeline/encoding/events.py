@@ -35,6 +35,11 @@ def quantise(start: Ints, end: Ints) -> tuple[Ints, Ints]:
     return np.where(collapsed, start, new_start), np.where(collapsed, end, new_end)
 
 
+def note_order(piece: Piece) -> Ints:
+    """The indices of a piece's notes, in the order in which columns ask for their pitches."""
+    return to_events(piece).note
+
+
 def to_events(piece: Piece, ends: bool = True) -> Events:
     """Sorts the onsets, and with `ends` one event for each distinct end time, ends first."""
     start, end = quantise(piece.start, piece.end)

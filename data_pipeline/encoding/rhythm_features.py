@@ -28,6 +28,8 @@ RHYTHM_FIELDS = (
     "next_size",
     "outlook",  # four one-byte hashes: this chord's durations, and the shapes of the next 1, 4 and 12 chords
 )
+# These tell of notes after the one that is asked for, which the paper's network does not read.
+COMING_FIELDS = ("size", "longest", "shortest", "next_gap", "second_gap", "time_left", "next_size", "outlook")
 CLOCK_PER_BEAT = 48
 LENGTH_CLASSES = 24
 # Divisible by every usual bar length, and small enough for 32 bits.
@@ -80,13 +82,13 @@ def note_rhythm(piece: Piece, events: Events) -> NDArray[np.int32]:
 
 
 def frame_rhythm(slot: Any, frame: Any, xp: ModuleType = np) -> Any:
-    """The same rows for a roll, which is given no rhythm: only the place so far. `xp` is NumPy or its like."""
+    """Rows of `RHYTHM_FIELDS` for a roll. No rhythm is given, so all but slot and clock are 0. `xp` is np or jnp."""
     clock = frame * (CLOCK_PER_BEAT // 2) % _CLOCK_PERIOD
     return xp.stack([slot, clock] + [xp.zeros_like(slot)] * (len(RHYTHM_FIELDS) - 2), -1).astype(xp.int32)
 
 
 def most_chords(rhythms: Iterable[NDArray[np.int32]]) -> int:
-    """No piece with these rows has more chords or frames."""
+    """The largest number of chords or frames in any one piece, given each piece's rows of `RHYTHM_FIELDS`."""
     return max(int(np.sum(rows[:, RHYTHM_FIELDS.index("slot")] == 0)) for rows in rhythms)
 
 

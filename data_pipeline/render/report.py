@@ -51,17 +51,20 @@ def data_section(datasets: Sequence[Dataset]) -> Section:
     return Section("Data", pictures, [columns, *([row[name] for name in columns] for row in rows)])
 
 
-def model_section(name: str, task: Task, embedding: ArrayLike, log: Sequence[Mapping[str, float]]) -> Section:
-    """The learning curves of a run's `log`, which may be empty, and the correlations of its embedding."""
-    pictures, correlation = [], correlations(embedding)
+def model_section(name: str, task: Task, embedding: ArrayLike | None, log: Sequence[Mapping[str, float]]) -> Section:
+    """The learning curves of a run's `log`, which may be empty, and the correlations of its embedding, if any."""
+    pictures, finding = [], "This model gives no embedding to draw."
     if log:
         curves = draw_learning_curves(log, "frame" if task == "roll" else "note")
         caption = "Higher is better. Training scores are taken with dropout on, as the weights change."
         pictures.append(Picture("learning-curves.png", caption, to_png(curves)))
-    caption = "The paper's stripes run beside the diagonal, an octave from it. Pitches never heard stay random."
-    pictures.append(Picture("embedding.png", caption, to_png(draw_embedding(correlation, TIMING_ROWS[task]))))
+    if embedding is not None:
+        correlation = correlations(embedding)
+        caption = "The paper's stripes run beside the diagonal, an octave from it. Pitches never heard stay random."
+        pictures.append(Picture("embedding.png", caption, to_png(draw_embedding(correlation, TIMING_ROWS[task]))))
+        finding = octave_stripes(correlation).describe()
     remark = "" if log else " This checkpoint has no training log, so there are no learning curves."
-    return Section(f"Model: {name}", pictures, finding=octave_stripes(correlation).describe() + remark)
+    return Section(f"Model: {name}", pictures, finding=finding + remark)
 
 
 def columns_section(music: Music) -> Section:

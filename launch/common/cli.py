@@ -6,7 +6,6 @@ import math
 import os
 import re
 import sys
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
@@ -14,10 +13,11 @@ import tqdm
 from absl import flags
 
 from data_pipeline.errors import WalderError
+from data_pipeline.files import local_path
 from launch.common import flagfiles
+from launch.common.help_text import help_text, is_required
 
 _HELP = {"--help", "-help", "-h", "--helpshort", "--helpfull", "-?"}
-_WIDTH = 100
 _USAGE_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _OUT_OF_MEMORY = "Out of memory. Use a smaller model, batch or number of samples, or less data at a time."
 
@@ -39,7 +39,7 @@ def run(
             stream.reconfigure(errors="backslashreplace")
     try:
         if _HELP.intersection(arguments):
-            print(_help(flag_values, usage or ""))
+            print(help_text(flag_values, usage or ""))
         else:
             try:
                 _parse(flag_values, arguments)
@@ -48,7 +48,7 @@ def run(
             main()
         sys.stdout.flush()
     except WalderError as error:
-        _fail(str(error))
+        _fail(in_flags(str(error), flag_values))
     except BrokenPipeError:
         _discard_output()
         _fail("The program reading the output closed it early.", _BROKEN_PIPE)
@@ -93,7 +93,7 @@ def _parse(flag_values: flags.FlagValues, arguments: list[str]) -> None:
         _apply(flag_values, setting)
     flag_values.mark_as_parsed()
     missing = [
-        f"--{name}" for name in flag_values if _is_required(flag_values[name]) and flag_values[name].value is None
+        f"--{name}" for name in flag_values if is_required(flag_values[name]) and flag_values[name].value is None
     ]
     if missing:
         raise WalderError(f"Give {' and '.join(missing)}. --help has an example.")
@@ -120,6 +120,9 @@ def _apply(flag_values: flags.FlagValues, setting: flagfiles.Setting) -> None:
     flag = flag_values[name]
     if value == "" and flag.default is None:
         raise WalderError(f"--{name} is empty{place}. Give it a value.")
+    if value and "://" in value and not os.path.exists(value):
+        for entry in value.split(","):
+            local_path(entry.strip())
     # Shells leave the tilde of --workdir=~/runs alone.
     text = "true" if value is None else re.sub(r"(?<![^,])~(?=/|$)", lambda _: os.path.expanduser("~"), value)
     try:
@@ -144,28 +147,11 @@ def _expected(flag: flags.Flag) -> str:
     return " ".join([kind, *(f"{word} {bound}" for word, bound in bounds if bound is not None)])
 
 
-def _is_required(flag: flags.Flag) -> bool:
-    """absl keeps no mark on a required flag, only a validator with this message."""
-    return any("other than None" in validator.message for validator in flag.validators)
-
-
-def _help(flag_values: flags.FlagValues, usage: str) -> str:
-    rows = []
-    for name in flag_values:
-        flag = flag_values[name]
-        default = ",".join(map(str, flag.default)) if isinstance(flag.default, list) else flag.default
-        if flag.boolean:
-            rows.append((f"--[no]{name}", f"{flag.help} ({'on' if default else 'off'} by default)"))
-        else:
-            label = f"--{name}" if default in (None, "") else f"--{name}={default}"
-            rows.append((label, f"{flag.help}{' (required)' if _is_required(flag) else ''}"))
-    rows.append(("--flagfile", "A file of flags, or a preset's name. Later flags override earlier ones."))
-    column = max(len(label) for label, _ in rows) + 4
-    lines = [
-        textwrap.fill(text, _WIDTH, initial_indent=f"  {label}".ljust(column), subsequent_indent=" " * column)
-        for label, text in rows
-    ]
-    return "\n".join([usage.strip(), "", "Flags, with their defaults:", *lines])
+def in_flags(message: str, flag_values: flags.FlagValues) -> str:
+    """The library names arguments, as `workdir` or `seed=1`. Where there is a flag of that name, it is shown."""
+    return re.sub(
+        r"`((\w+)(=[^`]*)?)`", lambda found: f"--{found[1]}" if found[2] in flag_values else found[0], message
+    )
 
 
 def _describe(error: OSError) -> str:

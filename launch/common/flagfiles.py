@@ -58,6 +58,16 @@ def expand(arguments: Iterable[str], valued: Collection[str]) -> Iterator[Settin
     return walk([_Word(argument, "") for argument in arguments], ())
 
 
+def presets_for(names: Iterable[str]) -> dict[str, str]:
+    """The presets that a command with these flags can take, each with the comment in its first line."""
+    known = {prefix + name for name in names for prefix in ("", "no")}
+    return {
+        path.name: path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+        for path in sorted(PRESETS.glob("*.flags"))
+        if all(setting.name in known for setting in expand([f"--flagfile={path}"], ()))
+    }
+
+
 def _settings(words: list[_Word], valued: Collection[str]) -> Iterator[Setting]:
     remaining, name = iter(words), ""
     for text, place in remaining:

@@ -14,6 +14,7 @@ from absl import flags
 from data_pipeline.errors import WalderError
 from data_pipeline.formats.cache import cache_dir
 from launch.common import cli
+from launch.common.help_text import group_flags
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _TRIM_AFTER_BYTES = 2**28
@@ -72,6 +73,7 @@ def define_cluster_flags(values: flags.FlagValues) -> None:
     )
     flags.DEFINE_integer("num_processes", None, "Processes in the job.", lower_bound=1, flag_values=values)
     flags.DEFINE_integer("process_id", None, "This process's number, from 0.", lower_bound=0, flag_values=values)
+    group_flags(values, {"Several machines": "coordinator num_processes process_id"})
 
 
 @contextlib.contextmanager
@@ -107,7 +109,7 @@ def cluster(values: flags.FlagValues) -> Iterator[None]:
         cause = str(error).splitlines()[0][:200]
         cli.say(f"Error: the job failed or lost a process ({cause}). Start every process again to resume.")
     except (WalderError, OSError) as error:
-        cli.say(f"Error: {error}")
+        cli.say(f"Error: {cli.in_flags(str(error), values)}")
     sys.stderr.flush()
     # A normal exit would wait at JAX's shutdown barrier for processes that will never reach it.
     os._exit(1)

@@ -5,9 +5,10 @@ import dataclasses
 from absl import flags
 
 from data_pipeline.errors import WalderError
+from launch.common.help_text import group_flags
 from walder_jax.models.base import Model
 from walder_jax.models.motif.network import PARTS
-from walder_jax.models.registry import MODELS, from_config, to_config
+from walder_jax.models.registry import MODELS, find_model, from_config, to_config
 from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
 
 _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
@@ -23,7 +24,8 @@ def define(values: flags.FlagValues) -> None:
     def number(name: str, default: float | None, text: str, highest: float | None = None) -> None:
         flags.DEFINE_float(name, default, text, lower_bound=0, upper_bound=highest, flag_values=values)
 
-    flags.DEFINE_enum("model", "paper", list(MODELS), "The network. See also motif.flags.", flag_values=values)
+    text = f"The network: {', '.join(MODELS)}, or your own as my_module:MyModel. See also motif.flags."
+    flags.DEFINE_string("model", "paper", text, flag_values=values)
     integer("hidden_size", model.hidden_size, 1, "Width of the embedding and of each LSTM layer.")
     integer("num_layers", model.num_layers, 1, "LSTM layers.")
     number("dropout_rate", model.dropout_rate, "Share of units dropped between layers.", 0.99)
@@ -43,6 +45,14 @@ def define(values: flags.FlagValues) -> None:
     number("max_minutes", recipe.max_minutes, "Most minutes, over all starts of the run.")
     integer("seed", recipe.seed, 0, "Seed of weights, order and dropout.", 2**31 - 1)
     integer("checkpoint_every_steps", recipe.checkpoint_every_steps, 0, "Saves besides each epoch's; 0 for none.")
+    text = "Resume although the data has changed, or is read differently."
+    flags.DEFINE_bool("accept_new_data", False, text, flag_values=values)
+    groups = {
+        "The model": "model hidden_size num_layers dropout_rate without dtype",
+        "Learning": "batch_size unroll augment optimizer learning_rate schedule weight_decay clip_norm seed",
+        "Stopping and resuming": "patience max_epochs max_steps max_minutes checkpoint_every_steps accept_new_data",
+    }
+    group_flags(values, groups)
 
 
 def recipe_from(values: flags.FlagValues) -> Recipe:
@@ -52,9 +62,11 @@ def recipe_from(values: flags.FlagValues) -> Recipe:
 
 def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -> Model:
     """The model that the flags give. A `base` to start from fixes its shape, and gives its dropout a default."""
-    config = {"task": task} | {name: values[name].value for name in (*_SHAPE_FLAGS[1:], "dropout_rate")}
+    # A flag that is left out gives way to the defaults of the model's class.
+    given = {name: values[name].value for name in ("hidden_size", "num_layers", "dropout_rate") if values[name].present}
+    config = to_config(find_model(values.model)(task=task, **given))  # type: ignore[arg-type]
     if base is not None:
-        given = {name: value for name, value in config.items() if values[name].present}
+        given |= {name: config[name] for name in ("task", "model") if values[name].present}
         config = to_config(base)
         for name in _SHAPE_FLAGS:
             if given.get(name, config[name]) != config[name]:

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import orbax.checkpoint as ocp
 import pytest
@@ -10,6 +11,7 @@ from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.results.published import PAPER_SCORES
 from walder_jax import MODELS, PaperModel
 from walder_jax.checkpoints.saved_model import BUNDLED, load_model, save_model
+from walder_jax.checkpoints.storage import DamagedCheckpointError
 from walder_jax.scoring import score
 
 MODEL, PARAMS = tiny_model("paper", "notes")
@@ -83,3 +85,10 @@ def test_a_model_of_ones_own_is_saved_once_it_has_a_name(tmp_path, monkeypatch):
     monkeypatch.setitem(MODELS, "mine", Mine)
     save_model(tmp_path, Mine(hidden_size=8), PARAMS)
     assert type(load_model(tmp_path).model) is Mine
+
+
+def test_an_orbax_that_cannot_be_imported_is_not_taken_for_damage(saved, monkeypatch):
+    monkeypatch.setitem(sys.modules, "orbax.checkpoint", None)
+    with pytest.raises(WalderError, match="upgrade orbax-checkpoint") as refusal:
+        load_model(saved)
+    assert not isinstance(refusal.value, DamagedCheckpointError)

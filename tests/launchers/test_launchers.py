@@ -4,6 +4,9 @@ import csv
 import json
 import re
 import shutil
+import sys
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,8 +14,11 @@ from helpers import launch, random_piece, random_roll, snapshot, write_corpus
 
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.music.pieces import SPLITS, Dataset
+from data_pipeline.music.scales import SCALES
 from launch.common import progress
+from launch.common.flagfiles import PRESETS
 from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.models.registry import MODELS
 from walder_jax.scoring import score
 from walder_jax.training import experiments
 
@@ -67,7 +73,9 @@ def test_surprise_adds_up_to_the_score_and_names_stay_text(capsys, tmp_path):
 
 def test_fine_tuning_on_one_file_starts_from_the_checkpoint_and_says_how_it_validates(capsys, tmp_path):
     launch("train", "--data=midi/test/test-0.mid", f"--workdir={tmp_path}", "--init_from=run", "--max_steps=0")
-    assert "too few pieces to hold any out" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "too few pieces to hold any out" in said
+    assert f"Starting from valid {evaluated(capsys, '--data=midi/test/test-0.mid')['results'][0]['mean']:.4f}" in said
     np.testing.assert_array_equal(load_model(tmp_path).params["embedding"], load_model("run").params["embedding"])
 
 
@@ -101,7 +109,12 @@ def test_flags_that_do_nothing_are_pointed_out(tmp_path, capsys):
         ("train --data=midi --workdir=new --repeats=1,2", "one number for each"),
         ("train --data=midi --workdir=new --without=votes", "motif model"),
         ("train --data=midi --workdir=new --num_processes=2", "--coordinator"),
-        ("train --data=midi --workdir=run", "different run"),
+        ("train --data=midi --workdir=run", "different run, with --hidden_size=8 (not 800)"),
+        ("train --data=midi/train --workdir=run " + " ".join(TINY), "--accept_new_data"),
+        ("train --data=midi --workdir=gs://new/run", "only local paths"),
+        ("train --data=midi --workdir=new --model=motiv", "Did you mean motif"),
+        ("train --data=midi --workdir=new --model=nowhere:Mine", "Cannot import nowhere:Mine"),
+        ("train --data=midi --workdir=new --model=json:JSONDecoder", "no subclass of walder_jax.Model"),
         ("evaluate --checkpoint=new --data=midi", "no checkpoint at new"),
         ("evaluate --checkpoint=midi --data=midi", "no usable checkpoint"),
         ("sample --checkpoint=run --output=new", "--rhythm"),
@@ -170,3 +183,34 @@ def test_reproduce_fills_the_tables_and_does_nothing_twice(tmp_path, capsys, mon
     shutil.rmtree(tmp_path / "runs")
     launch("reproduce", *flags, "--variants=plain", "--learning_rate=0.1")
     assert experiments.read_results(tmp_path)[1]["test"] != plain["test"]
+
+
+def test_help_groups_the_flags_and_lists_the_presets_and_scales(capsys):
+    texts = {}
+    for name in ("train", "reproduce", "sample"):
+        launch(name, "--help")
+        texts[name] = " ".join(capsys.readouterr().out.split())
+    assert re.search(r"The model: --model=paper .* Learning: --batch_size=50 .* Presets", texts["train"])
+    assert all(path.name in texts["train"] for path in PRESETS.iterdir())
+    assert "small.flags The paper's network" in texts["reproduce"]
+    assert "jsb.flags" not in texts["reproduce"] + texts["sample"]
+    assert all(scale in texts["sample"] for scale in SCALES)
+
+
+def test_a_users_model_is_imported_only_when_a_flag_names_it(tmp_path, monkeypatch, capsys):
+    shutil.copy(Path(__file__).parents[2] / "examples" / "own_model.py", tmp_path / "my_networks.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    mine, run = "--model=my_networks:GRUModel", tmp_path / "run"
+    with mock.patch.dict(MODELS):
+        launch("train", "--data=midi", f"--workdir={run}", mine, *TINY)
+    del sys.modules["my_networks"]
+    with pytest.raises(SystemExit):
+        launch("evaluate", "--data=midi", f"--checkpoint={run}")
+    assert "give its import path to --model" in capsys.readouterr().err
+    assert "my_networks" not in sys.modules
+    with mock.patch.dict(MODELS):
+        assert evaluated(capsys, "--data=midi", f"--checkpoint={run}", mine)["results"][0]["count"] == 60
+        launch("sample", "--rhythm=midi/test/test-0.mid", f"--checkpoint={run}", f"--output={tmp_path}", mine)
+        launch("report", f"--checkpoint={run}", f"--output={tmp_path}/report", mine)
+        assert load_model(run).model.dropout_rate == 0.2
+    assert len(read_piece(tmp_path / "test-0-000.mid")) == 30

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+from pathlib import Path
 
 from helpers import launch
 
@@ -37,7 +38,7 @@ def use(run):
     """Scores and samples a stored run, then resumes it."""
     found = {"score": evaluate(run), "sample": sample(run)}
     train(run, 6)
-    return found | {"resumed_score": evaluate(f"{run}/checkpoints/00000006")}
+    return found | {"resumed_score": evaluate(next(Path(run, "checkpoints").glob("*6")))}
 
 
 def prepared_notes():

@@ -6,14 +6,11 @@ import numpy as np
 import pytest
 from helpers import CASES, Q, mask_of, narrowed, random_piece, tiny_model
 
-from data_pipeline.constraints.feasibility import to_slots
-from data_pipeline.constraints.sampling_plan import note_script
-from data_pipeline.encoding.batches import cut_window, pack
+from data_pipeline.encoding.events import note_order
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.music.pieces import Piece, Roll
-from walder_jax.sampling.feedback import NoteWalk
-from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls, sample_window
-from walder_jax.sampling.scan import Particles
+from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls, sample_window, start_notes, start_rolls
+from walder_jax.sampling.scan import follow_back
 from walder_jax.scoring import score
 
 KEY = jax.random.key(0)
@@ -134,9 +131,23 @@ def test_new_lengths_compile_nothing_new(caplog):
 @pytest.mark.parametrize("name", ["paper", "motif"])
 def test_the_sampling_step_lowers_for_cuda(name):
     model, params = tiny_model(name, "notes")
-    script = cut_window([note_script(to_slots(RHYTHM), 0, model.reads_ends)], pack([4], 1), 0, 4, 1)
-    particles = Particles(model.initial_state(2), NoteWalk.start(2, 2), np.zeros((1, 2), np.float32))
+    particles, script = start_notes(model, [RHYTHM], 2)
     step = jax.jit(lambda *args: sample_window(model, *args, top_p=0.9))
     exported = jax.export.export(step, platforms=["cuda"])(model.inference_variables(params), particles, script, KEY)
     assert exported.platforms == ("cuda",)
     assert "stablehlo.while" in exported.mlir_module()
+
+
+def test_the_pure_step_draws_what_the_loops_do():
+    model, params = tiny_model("paper", "notes")
+    rhythms = [random_piece(0, 9), random_piece(1, 20)]
+    _, trace = sample_window(model, model.inference_variables(params), *start_notes(model, rhythms), KEY)
+    for group, sample in enumerate(sample_notes(model, params, rhythms, KEY)):
+        pitches, log_likelihood = follow_back(trace, group)
+        assert pitches.tolist() == sample.music.pitch[note_order(rhythms[group])].tolist()
+        assert log_likelihood == pytest.approx(sample.log_likelihood, rel=1e-5)
+
+    model, params = narrowed("paper", "roll", [60, 64, 128])
+    _, trace = sample_window(model, model.inference_variables(params), *start_rolls(model, [4], 16), KEY)
+    frames = sample_rolls(model, params, [4], KEY)[0].music.frames()
+    assert follow_back(trace)[0].tolist() == [symbol for frame in frames for symbol in [*frame, 128]]

@@ -1,12 +1,14 @@
 import dataclasses
 import errno
 import json
+import pathlib
 import shutil
 import types
 
 import filelock
 import jax
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
 from helpers import assert_same_weights, random_piece, snapshot, tiny_model
 
@@ -117,9 +119,9 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_checkpoint(tmp_path, unbrok
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"model": MODEL.clone(hidden_size=4)}, r"--hidden_size=8 \(not 4\)"),
-        ({"pieces": TRAIN[1:]}, "other data"),
-        ({"batch_size": 2}, "--batch_size=3"),
+        ({"model": MODEL.clone(hidden_size=4)}, r"`hidden_size=8` \(not 4\)"),
+        ({"pieces": TRAIN[1:]}, "other data.*`accept_new_data`"),
+        ({"batch_size": 2}, "`batch_size=3`"),
     ],
 )
 def test_a_different_run_is_refused_and_left_untouched(unbroken, change, cause):
@@ -142,5 +144,38 @@ def test_another_programs_checkpoints_are_never_pruned(tmp_path):
 
 def test_records_are_strict_json(unbroken):
     records = [json.loads(path.read_text("utf-8"), parse_constant=pytest.fail) for path in unbroken.rglob("*.json")]
-    assert {record["format_version"] for record in records} == {1}
+    assert {record["format_version"] for record in records} == {1, 2}
     assert np.isfinite(jax.tree.leaves(read_curves(unbroken))).all()
+
+
+def test_a_stock_checkpoint_manager_opens_a_run(unbroken):
+    manager = ocp.CheckpointManager(unbroken / "checkpoints")
+    assert manager.latest_step() == 12
+    assert set(manager.all_steps()) == {int(folder.name) for folder in step_folders(unbroken)}
+    assert_same_weights(manager.restore(12)["params"], latest(unbroken))
+    only_params = ocp.args.Composite(params=ocp.args.StandardRestore())
+    manager = ocp.CheckpointManager(unbroken / "checkpoints")
+    assert_same_weights(manager.restore(12, args=only_params)["params"], latest(unbroken))
+
+
+@pytest.mark.parametrize("address", ["gs://bucket/run", pathlib.Path("s3://bucket/run")])
+def test_a_cloud_address_does_not_become_a_local_folder(address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(WalderError, match="only local paths"):
+        run(address)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_goes_on_with_new_data_when_told_to_and_keeps_its_best(tmp_path, unbroken):
+    workdir, messages = shutil.copytree(unbroken, tmp_path / "run"), []
+    harder = [piece.with_pitches(piece.pitch + 40) for piece in VALID]
+    recipe = dataclasses.replace(RECIPE, max_steps=14)
+    outcome = train(MODEL, recipe, TRAIN[1:], harder, workdir, watcher=Watcher(messages.append), accept_new_data=True)
+    before = score(MODEL, load_model(unbroken).params, harder).mean
+    assert any(f"{before:.4f}" in message for message in messages)
+    assert outcome.progress.step == 14
+    assert outcome.valid == pytest.approx(score(MODEL, load_model(workdir).params, harder).mean)
+    assert outcome.valid >= before - 1e-6
+    assert train(MODEL, recipe, TRAIN[1:], harder, workdir).valid == outcome.valid
+    with pytest.raises(WalderError, match="`batch_size=3`"):
+        train(MODEL, dataclasses.replace(recipe, batch_size=2), TRAIN, VALID, workdir, accept_new_data=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 
 from data_pipeline.errors import Notify, WalderError
+from data_pipeline.files import local_path
 from walder_jax.checkpoints.storage import (
     DamagedCheckpointError,
     read_record,
@@ -20,10 +21,14 @@ from walder_jax.checkpoints.storage import (
 )
 from walder_jax.devices import fetch
 from walder_jax.models.base import Model, Params
-from walder_jax.models.registry import from_config, to_config
+from walder_jax.models.registry import MODELS, from_config, to_config
 from walder_jax.recipe import StoppingRule
 
 BUNDLED = {f"pretrained-{task}": Path(__file__).parents[1] / "pretrained" / task for task in ("notes", "roll")}
+
+
+class UnknownModelError(DamagedCheckpointError):
+    """A checkpoint is of a model that is not in `MODELS`."""
 
 
 class SavedModel(NamedTuple):
@@ -64,7 +69,7 @@ class Progress:
 
 def save_model(folder: str | os.PathLike[str], model: Model, params: Params) -> None:
     """Writes a model for `load_model`, without the optimiser's state."""
-    folder = Path(os.path.expanduser(folder))
+    folder = local_path(folder)
     if (folder / "params").exists():
         raise WalderError(f"{folder} already holds a model. Choose a new folder.")
     config = to_config(model)
@@ -74,7 +79,7 @@ def save_model(folder: str | os.PathLike[str], model: Model, params: Params) -> 
 
 def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: Notify = warnings.warn) -> SavedModel:
     """Loads a bundled model by name, a workdir's best validation checkpoint, or one saved model's folder."""
-    path = Path(os.path.expanduser(checkpoint))
+    path = local_path(checkpoint)
     if not path.exists():
         if str(checkpoint) not in BUNDLED:
             close = difflib.get_close_matches(str(checkpoint), BUNDLED, 1)
@@ -86,9 +91,11 @@ def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: 
     for folder in _best_first(path, notify):
         try:
             return read_model(folder)._replace(path=path)
+        except UnknownModelError:
+            raise
         except DamagedCheckpointError as error:
             notify(f"Warning: {error} Trying another checkpoint of the run.")
-    raise WalderError(f"{checkpoint} holds no usable checkpoint. Give the --workdir of a run of launch.train.")
+    raise WalderError(f"{checkpoint} holds no usable checkpoint. Give the workdir of a training run.")
 
 
 def read_model(folder: Path) -> SavedModel:
@@ -96,6 +103,11 @@ def read_model(folder: Path) -> SavedModel:
     record = read_record(folder / "model.json", "config", "checksum")
     params = restore_arrays(folder / "params", record["checksum"])
     try:
+        if (name := record["config"]["model"]) not in MODELS:
+            raise UnknownModelError(
+                f"{folder} holds a model named {name!r}, which this release does not know. A checkpoint never imports "
+                "code. If you trust that model's code, give its import path to --model or to walder_jax.find_model."
+            )
         model = from_config(record["config"])
         expected = jax.eval_shape(model.init_params, jax.random.key(0))
     except (KeyError, TypeError, ValueError) as error:
@@ -106,13 +118,18 @@ def read_model(folder: Path) -> SavedModel:
 
 
 def step_folder(workdir: Path, step: int) -> Path:
-    """Where a run keeps the checkpoint of a step."""
-    return workdir / "checkpoints" / f"{step:08d}"
+    """Where a run keeps the checkpoint of a step.
+
+    The name is the plain number, as Orbax's `CheckpointManager` expects. A run of format 1 keeps its eight digits.
+    """
+    padded = any(folder.name != str(int(folder.name)) for folder in step_folders(workdir))
+    return workdir / "checkpoints" / (f"{step:08d}" if padded else str(step))
 
 
 def step_folders(workdir: Path) -> list[Path]:
     """A run's finished checkpoints, newest first."""
-    return sorted((workdir / "checkpoints").glob("[0-9]" * 8), reverse=True)
+    folders = (folder for folder in (workdir / "checkpoints").glob("*") if folder.name.isdecimal())
+    return sorted(folders, key=lambda folder: int(folder.name), reverse=True)
 
 
 def write_progress(folder: Path, progress: Progress) -> None:

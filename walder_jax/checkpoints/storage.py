@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
 
 FORMAT_VERSION = 1
+_ORBAX_METADATA = "_CHECKPOINT_METADATA"
 
 
 class DamagedCheckpointError(WalderError):
@@ -37,8 +39,9 @@ def save_arrays(path: Path, tree: PyTree) -> int:
 
 def restore_arrays(path: Path, checksum: int) -> PyTree:
     """Reads them back as NumPy arrays, which suit any devices."""
+    checkpointer = _checkpointer()
     try:
-        tree = _checkpointer().restore(path.absolute())
+        tree = checkpointer.restore(path.absolute())
     except MemoryError:
         raise
     except Exception as error:  # Orbax raises many kinds, the bare Exception among them.
@@ -48,19 +51,26 @@ def restore_arrays(path: Path, checksum: int) -> PyTree:
     return tree
 
 
-def write_record(path: Path, record: dict[str, Any]) -> None:
-    """Writes JSON with the format version, all at once or not at all."""
-    write_atomically(path, (json.dumps({"format_version": FORMAT_VERSION} | record, indent=1) + "\n").encode())
+def describe_items(folder: Path, items: Sequence[str]) -> None:
+    """Tells a stock `ocp.CheckpointManager` which subfolders of a step `save_arrays` wrote, and how to read them."""
+    metadata = json.loads((folder / items[0] / _ORBAX_METADATA).read_bytes())
+    metadata["item_handlers"] = dict.fromkeys(items, metadata["item_handlers"])
+    write_atomically(folder / _ORBAX_METADATA, json.dumps(metadata).encode())
 
 
-def read_record(path: Path, *keys: str) -> dict[str, Any]:
-    """Reads the given entries of what `write_record` wrote."""
+def write_record(path: Path, record: dict[str, Any], version: int = FORMAT_VERSION) -> None:
+    """Writes JSON with its format version, all at once or not at all."""
+    write_atomically(path, (json.dumps({"format_version": version} | record, indent=1) + "\n").encode())
+
+
+def read_record(path: Path, *keys: str, newest: int = FORMAT_VERSION) -> dict[str, Any]:
+    """Reads the given entries of what `write_record` wrote, in any format version up to `newest`."""
     try:
         record = json.loads(path.read_bytes())
-        if record["format_version"] > FORMAT_VERSION:
+        if record["format_version"] > newest:
             raise WalderError(
                 f"{path} has format version {record['format_version']}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade walder-jax."
+                f"{newest}. Upgrade walder-jax."
             )
         return {key: record[key] for key in keys}
     except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
@@ -88,7 +98,13 @@ def _checksum(tree: PyTree) -> int:
 
 
 def _checkpointer() -> Any:
-    import orbax.checkpoint as ocp
+    try:
+        import orbax.checkpoint as ocp
+    except (ImportError, AttributeError) as error:
+        raise WalderError(
+            f"Orbax does not work with the installed JAX {jax.__version__} ({error}). Your files are untouched. "
+            "Run: pip install --upgrade orbax-checkpoint"
+        ) from error
 
     # Whichever process calls does all the work, on arrays that it holds whole.
     process = jax.process_index()

@@ -1,5 +1,8 @@
 """What the trainer, the scorer and the sampler ask of a model."""
 
+import inspect
+import warnings
+from collections.abc import Sequence
 from typing import Any, ClassVar, cast
 
 import flax.linen as nn
@@ -8,16 +11,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from data_pipeline.encoding.columns import Columns, to_columns
-from data_pipeline.music.pieces import Piece, Roll, Task
+from data_pipeline.encoding.batches import Placement, TrainingStream, padded_batches
+from data_pipeline.encoding.columns import NO_TARGET, Columns, has_ends, packed_columns, to_columns
+from data_pipeline.errors import DataError
+from data_pipeline.music.pieces import Music, Piece, Roll, Task
 from walder_jax.models.dropout import dropout
 
 Params = dict[str, Any]
 State = Any
+# Results are JAX arrays under `jit`, and NumPy arrays once they are fetched.
+AnyArray = jax.Array | np.ndarray
+
+
+class ColumnsWarning(UserWarning):
+    """A model was given columns that were made for another kind of model, so its results are wrong."""
 
 
 class Model(nn.Module):
     """A causal network from columns to logits. The defaults are the paper's.
+
+    A subclass gives `__call__` and `initial_state`. `check_model` and `check_leaks` test it.
 
     Attributes:
       dropout_rate: the share dropped, so 0.55 keeps 0.45.
@@ -34,21 +47,47 @@ class Model(nn.Module):
     reads_ends: ClassVar[bool] = True
 
     def __call__(self, state: State, columns: Columns, train: bool = False) -> tuple[State, Float[Array, "T B S"]]:
-        """Unbounded logits for T columns of B lanes. It may not read `columns.target`."""
-        raise NotImplementedError
+        """The state after T columns of B lanes, and unbounded logits for each column.
 
-    @nn.nowrap
-    def initial_state(self, lanes: int, most_chords: int | None = None) -> State:
-        """The state before any column: arrays whose first axis is the lane.
-
-        `most_chords` promises that no piece has more chords or frames. It may save work, and changes no result.
+        It may not read `columns.target`. It resets a lane's state wherever `columns.first` is set.
         """
         raise NotImplementedError
 
     @nn.nowrap
-    def embedding(self, params: Params) -> Float[Array, "rows H"]:
-        """The vectors of the 128 pitch rows, then those of the timing rows."""
+    def initial_state(self, lanes: int, most_chords: int | None = None) -> State:
+        """The state before any column: arrays of zeros whose first axis is the lane.
+
+        `most_chords` promises that no piece has more chords or frames. It may save work, and changes no result.
+        A subclass may leave that argument out.
+        """
         raise NotImplementedError
+
+    @nn.nowrap
+    def columns(self, music: Music) -> Columns:
+        """One piece as this model reads it, with arrays of shape [column, ...]."""
+        check_task(self, [music])
+        return to_columns(music, self.reads_ends)
+
+    @nn.nowrap
+    def batch(self, pieces: Sequence[Music]) -> Columns:
+        """Whole pieces as one [column, lane, ...] window, one piece a lane. Padding has no targets."""
+        check_task(self, pieces)
+        corpus = [packed_columns(piece, self.reads_ends) for piece in pieces]
+        placements = [Placement(lane, lane, 0, len(columns.first)) for lane, columns in enumerate(corpus)]
+        return next(padded_batches(corpus, placements, len(corpus), max(place.end for place in placements)))
+
+    @nn.nowrap
+    def training_stream(
+        self, pieces: Sequence[Music], batch_size: int = 50, unroll: int = 150, seed: int = 0, augment: bool = False
+    ) -> TrainingStream:
+        """Endless batches of the pieces as this model reads them."""
+        check_task(self, pieces)
+        return TrainingStream.from_music(pieces, batch_size, unroll, seed, augment, self.reads_ends)
+
+    @nn.nowrap
+    def embedding(self, params: Params) -> Float[Array, "rows H"] | None:
+        """The vectors of the 128 pitch rows and then of the timing rows, if it has any, for `launch.report`."""
+        return None
 
     @nn.nowrap
     def inference_variables(self, params: Params) -> dict[str, Any]:
@@ -59,8 +98,8 @@ class Model(nn.Module):
     def init_params(self, key: PRNGKeyArray) -> Params:
         """Random parameters."""
         music = Roll.from_frames([[60]]) if self.task == "roll" else Piece.from_notes([60], [0], [2400])
-        columns = jax.tree.map(lambda field: np.asarray(field[:1, None]), to_columns(music, self.reads_ends))
-        return jax.jit(lambda key: self.init(key, self.initial_state(1), columns)["params"])(key)
+        columns = jax.tree.map(lambda field: field[:1], self.batch([music]))
+        return jax.jit(lambda key: self.init(key, self.initial_state(1), columns, train=False)["params"])(key)
 
     @nn.nowrap
     def predict(
@@ -70,11 +109,51 @@ class Model(nn.Module):
         rngs = {} if dropout_key is None else {"dropout": dropout_key}
         return cast(tuple[State, Array], self.apply(variables, state, columns, train=bool(rngs), rngs=rngs))
 
+    @nn.nowrap
+    def apply(self, variables: Any, *args: Any, **kwargs: Any) -> Any:
+        """Flax's `apply`, which also warns of columns that were made for another kind of model."""
+        for argument in (*args, *kwargs.values()):
+            if isinstance(argument, Columns) and self.task == "notes" and not _suits(argument, self.reads_ends):
+                warnings.warn(
+                    f"{type(self).__name__} reads columns made with ends={self.reads_ends}, and these were not, so its "
+                    "results are wrong. Make them with model.columns, model.batch or model.training_stream.",
+                    ColumnsWarning,
+                    stacklevel=2,
+                )
+        return super().apply(variables, *args, **kwargs)
+
     def drop(self, x: Float[Array, "T B H"], train: bool) -> Float[Array, "T B H"]:
         """Dropout at the model's rate, in training alone."""
         return dropout(self.make_rng("dropout"), x, self.dropout_rate) if train and self.dropout_rate else x
 
 
+def start_state(model: Model, lanes: int, most_chords: int | None = None) -> State:
+    """`model.initial_state`, which is told `most_chords` only if it has an argument for it."""
+    takes_it = len(inspect.signature(model.initial_state).parameters) > 1
+    return model.initial_state(lanes, most_chords) if takes_it else model.initial_state(lanes)
+
+
+def check_task(model: Model, pieces: Sequence[Music]) -> None:
+    """Raises DataError if there are no pieces, or if a notes model is given rolls or the reverse."""
+    if not pieces:
+        raise DataError("There are no pieces to work on.")
+    for piece in pieces:
+        if isinstance(piece, Roll) != (model.task == "roll"):
+            raise DataError(f"{piece.name} is a {type(piece).__name__}, which a {model.task} model cannot read.")
+
+
 def symbols_from(lower_bound: Int[Array, "*batch"], count: int) -> Bool[Array, "*batch S"]:
     """Which of `count` symbols are at or above each bound."""
     return jax.lax.broadcasted_iota(jnp.int32, (*lower_bound.shape, count), lower_bound.ndim) >= lower_bound[..., None]
+
+
+def _suits(columns: Columns, reads_ends: bool) -> bool:
+    """Columns with ends are always known by their mark. Those without are known only by their values."""
+    if not reads_ends or has_ends(columns):
+        return reads_ends == has_ends(columns)
+    if any(isinstance(field, jax.core.Tracer) for field in columns):
+        return True
+    sounding, asked = np.asarray(columns.sounding), np.asarray(columns.target) != NO_TARGET
+    # With ends, a pitch stops sounding only after a column that asks for nothing.
+    stops = (sounding[:-1] > sounding[1:]).any(-1) & ~np.asarray(columns.first)[1:]
+    return not (stops & asked[:-1] & asked[1:]).any()

@@ -1,12 +1,13 @@
-"""Building each column from the symbols drawn so far: the sampler's counterpart of `to_columns`.
+"""Builds each column from the symbols drawn so far: the sampler's counterpart of `to_columns`.
 
-A walk is one particle's book-keeping, and its methods see one row of a script. Zeros are the start of a piece.
+A walk is what one particle must remember of its own draws. `question` gives the next column, and `answered` takes in
+the symbol that was drawn for it. Both see one particle and one row of a script. A walk of zeros starts a piece.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Bool, Int
 
 from data_pipeline.constraints.sampling_plan import NoteScript, RollScript
 from data_pipeline.encoding.columns import END, NO_TARGET, Columns
@@ -18,16 +19,22 @@ class Question(NamedTuple):
     """The column for the model, whether it asks for a symbol, and the symbols allowed."""
 
     column: Columns
-    asks: Array
-    allowed: Array
+    asks: Bool[Array, ""]
+    allowed: Bool[Array, " S"]
 
 
 class NoteWalk(NamedTuple):
-    """`columns_left` counts down each sounding pitch. `busy_until` is when a part may use a pitch again."""
+    """The walk of the notes task.
 
-    previous: Array
-    columns_left: Array
-    busy_until: Array
+    Attributes:
+      previous: the symbol of the column before.
+      columns_left: for how many more columns each pitch sounds.
+      busy_until: when each part may strike each pitch again, in the times of the script.
+    """
+
+    previous: Int[Array, "*lanes"]
+    columns_left: Int[Array, "*lanes 128"]
+    busy_until: Int[Array, "*lanes parts 128"]
 
     @classmethod
     def start(cls, lanes: int, parts: int) -> "NoteWalk":
@@ -35,7 +42,7 @@ class NoteWalk(NamedTuple):
         return cls(*(jnp.zeros((lanes, *shape), jnp.int32) for shape in ((), (NUM_PITCHES,), (parts, NUM_PITCHES))))
 
     def question(self, row: NoteScript) -> Question:
-        """The next column."""
+        """The next column. A pitch is allowed if the script has it, and its part is not still holding it."""
         previous = jnp.where(row.first, NO_TARGET, self.previous)
         bound = jnp.where(row.in_chord, previous, 0)
         column = Columns(self.columns_left > 0, row.timing, NO_TARGET, bound, previous, row.first, row.rhythm)
@@ -52,11 +59,17 @@ class NoteWalk(NamedTuple):
 
 
 class RollWalk(NamedTuple):
-    """`chord` is the current frame so far, and `frame` counts the finished ones."""
+    """The walk of the roll task.
 
-    previous: Array
-    chord: Array
-    frame: Array
+    Attributes:
+      previous: the symbol of the column before.
+      chord: the pitches of the current frame so far.
+      frame: how many frames are finished.
+    """
+
+    previous: Int[Array, "*lanes"]
+    chord: Bool[Array, "*lanes 128"]
+    frame: Int[Array, "*lanes"]
 
     @classmethod
     def start(cls, lanes: int) -> "RollWalk":

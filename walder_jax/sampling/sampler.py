@@ -1,4 +1,4 @@
-"""Sampling whole pieces and rolls. The work goes in windows of one shape, so any length compiles once."""
+"""Samples whole pieces and rolls. The work goes in windows of one shape, so that any length compiles once."""
 
 import dataclasses
 import functools
@@ -13,20 +13,21 @@ from jaxtyping import Array, PRNGKeyArray
 
 from data_pipeline.constraints.feasibility import Slots, to_slots, without_dead_ends
 from data_pipeline.constraints.sampling_plan import NoteScript, RollScript, note_script, roll_script
-from data_pipeline.encoding.batches import cut_window, lanes_for, pack, round_up, windows
-from data_pipeline.encoding.columns import END, NO_TARGET
+from data_pipeline.encoding.batches import cut_window, lanes_for, pack, round_up, side_by_side, windows
+from data_pipeline.encoding.columns import END
 from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, Roll
+from data_pipeline.music.pieces import NUM_PITCHES, Mask, Piece, Roll
 from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
-from walder_jax.models.base import Model, Params
+from walder_jax.models.base import Model, Params, check_task, start_state
 from walder_jax.sampling.feedback import NoteWalk, RollWalk
-from walder_jax.sampling.scan import Particles, Trace, sweep
+from walder_jax.sampling.scan import Particles, Trace, follow_back, sweep
 from walder_jax.sampling.search import Choice, draw, extend_beam
-from walder_jax.scoring import check_task
 
 _WINDOW = 32
 _LANES_PER_DEVICE = 64
+# Room for parts grows in these steps, so that most pieces share one compiled shape.
+_PARTS_AT_A_TIME = 16
 _NOT_FINITE = "The model's probabilities are not finite. Use another checkpoint."
 
 
@@ -55,7 +56,7 @@ ANCESTRAL = Search()
 
 
 class Sample(NamedTuple):
-    """New music, and its log-likelihood under the unconstrained model at temperature 1."""
+    """A new `Piece` or `Roll`, and its log-likelihood under the unconstrained model at temperature 1."""
 
     music: Any
     log_likelihood: float
@@ -76,18 +77,12 @@ def sample_notes(
     `allowed` gives each rhythm a [notes, 128] mask. It holds exactly, or is refused before any sampling.
     A sample's random draws depend on the key and its place in the list, and not on the other rhythms.
     """
-    check_task(model, rhythms)
-    masks = allowed or [None] * len(rhythms)
-    slots: dict[int, Slots] = {}
-    for number, (piece, mask) in enumerate(zip(rhythms, masks, strict=True)):
-        # Several samples of one rhythm share the search for a solution, which can be slow.
-        repeated = number > 0 and piece is rhythms[number - 1] and mask is masks[number - 1]
-        slots[number] = slots[number - 1] if repeated else to_slots(piece, mask)
+    slots = dict(enumerate(_slots_of_each(model, rhythms, allowed)))
     sampler = _Sampler(model, params, key, search, mesh or lane_mesh())
-    samples = _walk_rhythms(sampler, slots, on_progress)
+    samples = _sample_slots(sampler, slots, on_progress)
     stuck = {number: without_dead_ends(slots[number]) for number in slots if number not in samples}
     if stuck:
-        samples |= _walk_rhythms(sampler, stuck, lambda share: None)
+        samples |= _sample_slots(sampler, stuck, lambda share: None)
     if len(samples) < len(slots):
         raise WalderError(_NOT_FINITE)
     return [samples[number] for number in slots]
@@ -117,27 +112,49 @@ def sample_rolls(
     for offset in range(0, len(primers), groups):
         # Spare groups repeat the last primer, and their results are dropped.
         numbers = np.minimum(np.arange(offset, offset + groups), len(primers) - 1).tolist()
-        particles, traces = sampler.start(groups, max(frames) + 1, RollWalk.start), []
+        particles, traces = sampler.start(groups, max(frames) + 1), []
         for begin in itertools.count(0, _WINDOW):
-            rows = [roll_script(primers[n], frames[n], pitches, n, range(begin, begin + _WINDOW)) for n in numbers]
-            script = RollScript._make(np.stack(field, 1) for field in zip(*rows, strict=True))
+            columns = range(begin, begin + _WINDOW)
+            script = side_by_side([roll_script(primers[n], frames[n], pitches, n, columns) for n in numbers])
             particles, window = sampler.advance(particles, script)
             traces.append(window)
             frame, log_weight = fetch((particles.walk.frame, particles.log_weight))
-            reached = (frame.reshape(groups, -1) / script.frames[0, :, None])[log_weight > -np.inf].min(initial=1)
-            on_progress(min((offset + groups * reached) / len(primers), 1.0))
-            if reached == 1:
+            share_drawn = (frame.reshape(groups, -1) / script.frames[0, :, None])[log_weight > -np.inf].min(initial=1)
+            on_progress(min((offset + groups * share_drawn) / len(primers), 1.0))
+            if share_drawn == 1:
                 break
         trace = _joined(traces)
         if not trace.alive[-1].all():
             raise WalderError(_NOT_FINITE)
         for group, primer in enumerate(primers[offset : offset + groups]):
-            symbols, log_likelihood = _follow_back(trace, group, 0, len(trace.pick))
+            symbols, log_likelihood = follow_back(trace, group)
             sizes = np.diff(np.flatnonzero(symbols == END), prepend=-1) - 1
-            samples.append(
-                Sample(dataclasses.replace(primer, pitch=symbols[symbols != END], sizes=sizes), log_likelihood)
-            )
+            roll = dataclasses.replace(primer, pitch=symbols[symbols != END], sizes=sizes)
+            samples.append(Sample(roll, log_likelihood))
     return samples
+
+
+def start_notes(
+    model: Model, rhythms: Sequence[Piece], particles: int = 1, allowed: Sequence[Mask | None] | None = None
+) -> tuple[Particles, NoteScript]:
+    """The particles and the whole script with which `sample_window` draws one sample of each rhythm.
+
+    The script is [column, rhythm, ...]. `follow_back` gives the pitches in the order of `note_order(rhythm)`.
+    """
+    slots = _slots_of_each(model, rhythms, allowed)
+    scripts = [note_script(each, number, model.reads_ends) for number, each in enumerate(slots)]
+    return _start_particles(model, len(scripts), particles, parts=_count_parts(scripts)), side_by_side(scripts)
+
+
+def start_rolls(model: Model, frames: Sequence[int], columns: int, particles: int = 1) -> tuple[Particles, RollScript]:
+    """The same for one roll of each length in `frames`. A frame takes one of `columns` for each note, and one for END.
+
+    Rolls are cut short if the columns run out.
+    """
+    silence, any_pitch = Roll.from_frames([]), np.ones(NUM_PITCHES, bool)
+    check_task(model, [silence] * len(frames))
+    scripts = [roll_script(silence, count, any_pitch, number, range(columns)) for number, count in enumerate(frames)]
+    return _start_particles(model, len(scripts), particles), side_by_side(scripts)
 
 
 def sample_window(
@@ -150,7 +167,16 @@ def sample_window(
     top_p: float | None = None,
     beam: bool = False,
 ) -> tuple[Particles, Trace]:
-    """The pure sampling step: one window of a script under a model."""
+    """The pure sampling step. Returns the particles for the next window, and a trace for `follow_back`.
+
+    Args:
+      model: the network.
+      variables: from `model.inference_variables(params)`.
+      particles: from `start_notes` or `start_rolls`, or from the window before.
+      script: the script that they gave, or its next rows.
+      key: the same key serves every window, since each row folds in its own number.
+      temperature, top_p, beam: as in `Search`.
+    """
 
     def choose(key: PRNGKeyArray, log_weight: Array, log_prob: Array, allowed: Array) -> Choice:
         if beam:
@@ -161,18 +187,18 @@ def sample_window(
 
 
 class _Sampler:
-    """`sample_window` with its arguments placed on the devices."""
+    """Runs the compiled `sample_window` with its arguments placed on the devices."""
 
     def __init__(self, model: Model, params: Params, key: PRNGKeyArray, search: Search, mesh: Mesh) -> None:
         self.model, self.key, self.search, self.mesh = model, key, search, mesh
         self.variables = place(model.inference_variables(params), mesh)
 
     def groups_for(self, lengths: Sequence[int]) -> int:
+        """How many pieces of these lengths to work on side by side."""
         return lanes_for(lengths, max(_LANES_PER_DEVICE // self.search.particles, 1) * self.mesh.size, self.mesh.size)
 
-    def start(self, groups: int, chords: int, start_walk: Callable[[int], Any]) -> Particles:
-        lanes, log_weight = groups * self.search.particles, jax.numpy.zeros((groups, self.search.particles))
-        return place(Particles(self.model.initial_state(lanes, chords), start_walk(lanes), log_weight), self.mesh, 0)
+    def start(self, groups: int, chords: int, parts: int = 0) -> Particles:
+        return place(_start_particles(self.model, groups, self.search.particles, chords, parts), self.mesh, 0)
 
     def advance(self, particles: Particles, script: NoteScript | RollScript) -> tuple[Particles, Trace]:
         search = self.search
@@ -188,19 +214,38 @@ def _compiled_window(model: Model, mesh: Mesh, beam: bool) -> Any:
     return jit_over_lanes(functools.partial(sample_window, model, beam=beam), mesh)
 
 
-def _walk_rhythms(
+def _start_particles(model: Model, groups: int, count: int, chords: int | None = None, parts: int = 0) -> Particles:
+    lanes = groups * count
+    walk = RollWalk.start(lanes) if model.task == "roll" else NoteWalk.start(lanes, parts)
+    return Particles(start_state(model, lanes, chords), walk, jax.numpy.zeros((groups, count)))
+
+
+def _count_parts(scripts: Sequence[NoteScript]) -> int:
+    return round_up(max(int(script.part.max()) + 1 for script in scripts), _PARTS_AT_A_TIME)
+
+
+def _slots_of_each(model: Model, rhythms: Sequence[Piece], allowed: Sequence[Mask | None] | None) -> list[Slots]:
+    check_task(model, rhythms)
+    masks = allowed or [None] * len(rhythms)
+    slots: list[Slots] = []
+    for number, (piece, mask) in enumerate(zip(rhythms, masks, strict=True)):
+        # Several samples of one rhythm share the search for a solution, which can be slow.
+        repeated = number > 0 and piece is rhythms[number - 1] and mask is masks[number - 1]
+        slots.append(slots[-1] if repeated else to_slots(piece, mask))
+    return slots
+
+
+def _sample_slots(
     sampler: _Sampler, slots: dict[int, Slots], on_progress: Callable[[float], None]
 ) -> dict[int, Sample]:
-    """Samples by number, without those in which every particle met a dead end."""
+    """Samples by number. A number is missing where every particle met a dead end."""
     numbers = list(slots)
     scripts = [note_script(slots[number], number, sampler.model.reads_ends) for number in numbers]
     lengths = [len(script.first) for script in scripts]
     groups = sampler.groups_for(lengths)
     placements = pack(lengths, groups)
-    parts = round_up(max(int(script.part.max()) + 1 for script in scripts), 16)
-    chords = most_chords(script.rhythm for script in scripts)
-    particles, traces = sampler.start(groups, chords, functools.partial(NoteWalk.start, parts=parts)), []
-    columns = max(placement.end for placement in placements)
+    particles = sampler.start(groups, most_chords(script.rhythm for script in scripts), _count_parts(scripts))
+    columns, traces = max(placement.end for placement in placements), []
     for begin, active in zip(itertools.count(0, _WINDOW), windows(placements, _WINDOW)):
         particles, window = sampler.advance(particles, cut_window(scripts, active, begin, _WINDOW, groups))
         traces.append(window)
@@ -208,23 +253,12 @@ def _walk_rhythms(
     trace, samples = _joined(traces), {}
     for index, group, begin, end, _ in placements:
         if trace.alive[end - 1, group]:
-            pitches, log_likelihood = _follow_back(trace, group, begin, end)
+            pitches, log_likelihood = follow_back(trace, group, begin, end)
             source = slots[numbers[index]]
-            samples[numbers[index]] = Sample(
-                source.piece.with_pitches(pitches[np.argsort(source.note)]), log_likelihood
-            )
+            piece = source.piece.with_pitches(pitches[np.argsort(source.note)])
+            samples[numbers[index]] = Sample(piece, log_likelihood)
     return samples
 
 
 def _joined(traces: Sequence[Trace]) -> Trace:
     return Trace._make(np.concatenate(field) for field in zip(*traces, strict=True))
-
-
-def _follow_back(trace: Trace, group: int, begin: int, end: int) -> tuple[Ints, float]:
-    """The symbols and log-likelihood of the picked particle's line of descent."""
-    line = [int(trace.pick[end - 1, group])]
-    for parents in trace.parent[begin + 1 : end, group][::-1]:
-        line.append(parents[line[-1]])
-    steps = np.arange(begin, end), group, np.array(line[::-1])
-    symbols = trace.symbol[steps].astype(np.int64)
-    return symbols[symbols != NO_TARGET], float(trace.log_prob[steps].sum(dtype=np.float64))

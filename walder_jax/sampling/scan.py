@@ -1,6 +1,7 @@
-"""The sampler's scan. It knows no model and no task: only a step function and a walk.
+"""The sampler's `lax.scan`: build a column, predict, choose a symbol, and feed it back.
 
-Suffixes: T columns, G groups that each work on one piece at a time, P particles a group, S symbols.
+It knows no model and no task. The model is a function `predict`, and the task is a walk (see `feedback`).
+Suffixes: T columns, G groups that each work on one piece at a time, P particles in a group, S symbols.
 """
 
 from collections.abc import Callable
@@ -8,75 +9,118 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from data_pipeline.constraints.sampling_plan import NoteScript, RollScript
 from data_pipeline.encoding.columns import NO_TARGET, Columns
+from data_pipeline.errors import WalderError
+from data_pipeline.music.pieces import Ints
 from walder_jax.likelihood import bounded_log_softmax
-from walder_jax.models.base import State
+from walder_jax.models.base import AnyArray, State
 from walder_jax.sampling.search import Choice
 
 Predict = Callable[[State, Columns], tuple[State, Array]]
+# From a key, one group's [P] log-weights, and its [P, S] log-probabilities and allowed symbols.
 Choose = Callable[[PRNGKeyArray, Array, Array, Array], Choice]
 
 
 class Particles(NamedTuple):
-    """The model's state and a walk for each of G x P lanes, and the [G, P] log-weights."""
+    """The versions of each piece that are being drawn side by side. Each has one of G x P lanes.
+
+    Attributes:
+      state: the model's state in each lane.
+      walk: each lane's `NoteWalk` or `RollWalk`.
+      log_weight: how well each particle has met the constraints, against the others of its group.
+    """
 
     state: State
     walk: Any
-    log_weight: Array
+    log_weight: Float[Array, "G P"]
 
 
 class Trace(NamedTuple):
-    """[T, G, P] steps to follow back from a piece's last column, starting at its [T, G] `pick`.
+    """What was drawn at each column. `follow_back` reads a sample from it.
 
-    `log_prob` is the unconstrained model's. `alive` is false where every particle has met a dead end.
+    Attributes:
+      symbol: each particle's symbol, or NO_TARGET where the column asked for none.
+      parent: which particle of the column before it continues.
+      log_prob: the symbol's log-probability under the model alone, without constraints or temperature.
+      pick: the particle to return if the piece ends at this column.
+      alive: false once every particle of the group has met a dead end.
     """
 
-    symbol: Any
-    parent: Any
-    log_prob: Any
-    pick: Any
-    alive: Any
+    symbol: Int[AnyArray, "T G P"]
+    parent: Int[AnyArray, "T G P"]
+    log_prob: Float[AnyArray, "T G P"]
+    pick: Int[AnyArray, "T G"]
+    alive: Bool[AnyArray, "T G"]
 
 
 def sweep(
     predict: Predict, choose: Choose, particles: Particles, script: NoteScript | RollScript, key: PRNGKeyArray
 ) -> tuple[Particles, Trace]:
-    """Walks a [T, G] script, feeding each symbol back. A row that is `first` starts a new piece in its group."""
+    """Samples the T rows of a [T, G] script. A row that is `first` starts a new piece in its group.
+
+    Returns the particles, ready for the rows that follow, and what they drew.
+    """
     groups, count = particles.log_weight.shape
-    kind = type(particles.walk)
+    walk_type = type(particles.walk)
 
-    def grouped(x: Array) -> Array:
-        return x.reshape(groups, count, *x.shape[1:])
+    def by_group(lanes: Array) -> Array:
+        return lanes.reshape(groups, count, *lanes.shape[1:])
 
-    def inherit(tree: Any, parent_GP: Array) -> Any:
-        return jax.tree.map(lambda x: jax.vmap(lambda own, p: own[p])(grouped(x), parent_GP).reshape(x.shape), tree)
+    def copy_parents(tree: Any, parent_GP: Array) -> Any:
+        return jax.tree.map(lambda x: jax.vmap(lambda own, p: own[p])(by_group(x), parent_GP).reshape(x.shape), tree)
 
     def step(particles: Particles, row_G: Any) -> tuple[Particles, Trace]:
         row = jax.tree.map(lambda x: jnp.repeat(x, count, 0), row_G)
-        walk = jax.vmap(_wiped)(particles.walk, row.first)
-        column, asks, allowed = jax.vmap(kind.question)(walk, row)
+        walk = jax.vmap(_reset)(particles.walk, row.first)
+        column, asks, allowed = jax.vmap(walk_type.question)(walk, row)
         state, logits = predict(particles.state, jax.tree.map(lambda x: x[None], column))
-        # Where nothing is asked, symbol 0 is certain, so the weights pass through unchanged.
-        certain = jnp.where(jnp.arange(logits.shape[-1]) == 0, 0, -jnp.inf)[None]
-        log_prob_GPS = grouped(jnp.where(asks[:, None], bounded_log_softmax(logits[0], column.lower_bound), certain))
+        # Where nothing is asked, symbol 0 is made certain, so that the weights pass through unchanged.
+        log_prob = bounded_log_softmax(logits[0], column.lower_bound)
+        log_prob_GPS = by_group(jnp.where(asks[:, None], log_prob, _only_first(logits.shape[-1])))
+
         # All particles of a new piece are alike, so it starts from one.
-        fresh_1P = jnp.where(jnp.arange(count) == 0, 0, -jnp.inf)[None]
-        log_weight_GP = jnp.where(row_G.first[:, None], fresh_1P, particles.log_weight)
+        log_weight_GP = jnp.where(row_G.first[:, None], _only_first(count), particles.log_weight)
         keys = jax.vmap(lambda draw: jax.random.fold_in(jax.random.fold_in(key, draw[0]), draw[1]))(row_G.draw)
-        choice = jax.vmap(choose)(keys, log_weight_GP, log_prob_GPS, grouped(allowed | ~asks[:, None]))
+        choice = jax.vmap(choose)(keys, log_weight_GP, log_prob_GPS, by_group(allowed | ~asks[:, None]))
         if count > 1:
-            moved = jnp.any(choice.parent != jnp.arange(count)[None])
-            state, walk, asks = jax.lax.cond(moved, inherit, lambda tree, _: tree, (state, walk, asks), choice.parent)
+            # Copying the state is dear, and most steps do not resample.
+            resampled = jnp.any(choice.parent != jnp.arange(count)[None])
+            lanes = state, walk, asks
+            state, walk, asks = jax.lax.cond(resampled, copy_parents, lambda tree, _: tree, lanes, choice.parent)
+
         symbol = jnp.where(asks, choice.symbol.ravel(), NO_TARGET)
         log_prob_GP = jax.vmap(lambda table, p, s: table[p, s])(log_prob_GPS, choice.parent, choice.symbol)
-        trace = Trace(grouped(symbol), choice.parent, log_prob_GP, choice.pick, choice.log_weight.max(-1) > -jnp.inf)
-        return Particles(state, jax.vmap(kind.answered)(walk, row, symbol), choice.log_weight), trace
+        alive_G = choice.log_weight.max(-1) > -jnp.inf
+        trace = Trace(by_group(symbol), choice.parent, log_prob_GP, choice.pick, alive_G)
+        return Particles(state, jax.vmap(walk_type.answered)(walk, row, symbol), choice.log_weight), trace
 
     return jax.lax.scan(step, particles, script)
 
 
-def _wiped(walk: Any, first: Array) -> Any:
+def follow_back(trace: Trace, group: int = 0, begin: int = 0, end: int | None = None) -> tuple[Ints, float]:
+    """The symbols and the log-likelihood of the sample that a group drew in columns `begin` up to `end`.
+
+    It starts at the particle picked in the last column, and goes back from parent to parent.
+    """
+    trace = Trace._make(np.asarray(field)[begin:end, group] for field in trace)
+    if not trace.alive[-1]:
+        raise WalderError("Every particle met a dead end. Allow more pitches, or use more particles.")
+    line = [int(trace.pick[-1])]
+    for parents in trace.parent[:0:-1]:
+        line.append(parents[line[-1]])
+    steps = np.arange(len(line)), np.array(line[::-1])
+    symbols = np.asarray(trace.symbol[steps], np.int64)
+    return symbols[symbols != NO_TARGET], float(trace.log_prob[steps].sum(dtype=np.float64))
+
+
+def _only_first(count: int) -> Float[Array, "1 count"]:
+    """Log-probabilities that put everything on the first entry."""
+    return jnp.where(jnp.arange(count) == 0, 0, -jnp.inf)[None]
+
+
+def _reset(walk: Any, first: Array) -> Any:
     return jax.tree.map(lambda x: jnp.where(first, jnp.zeros_like(x), x), walk)

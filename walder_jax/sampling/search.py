@@ -9,11 +9,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+# Stands in for temperature 0, which cannot be divided by.
 _COLDEST = 1e-4
 
 
 class Choice(NamedTuple):
-    """For each new particle its parent, symbol and log-weight, and which one to return if the piece ends here."""
+    """One step of a group of particles.
+
+    Attributes:
+      parent, symbol, log_weight: for each new particle, the old one that it continues, its symbol and its weight.
+      pick: the particle to return if the piece ends here.
+    """
 
     parent: Int[Array, " P"]
     symbol: Int[Array, " P"]
@@ -29,9 +35,11 @@ def draw(
     temperature: float = 1.0,
     top_p: float | None = None,
 ) -> Choice:
-    """Weighs each particle by the chance that it obeys this column, resamples if need be, then draws.
+    """One step of sequential Monte Carlo.
 
-    With many particles, the pick follows the tempered model conditioned on every constraint, later ones too.
+    Each particle's weight is multiplied by the probability that it gives to the allowed symbols. The particles are
+    resampled if their weights have grown uneven, and each then draws an allowed symbol. With many particles, the
+    picked one follows the tempered model conditioned on every constraint, later ones too.
     """
     resample_key, symbol_key, pick_key = jax.random.split(key, 3)
     tempered_PS = jax.nn.log_softmax(log_prob_PS / jnp.maximum(temperature, _COLDEST))
@@ -45,17 +53,21 @@ def draw(
 def extend_beam(
     log_weight_P: Float[Array, " P"], log_prob_PS: Float[Array, "P S"], allowed_PS: Bool[Array, "P S"]
 ) -> Choice:
-    """Keeps the likeliest continuations. The weights are the log-likelihoods, less that of the best."""
+    """One step of beam search: keeps the P likeliest continuations. A weight is a log-likelihood less the best one."""
     totals_PS = jnp.where(allowed_PS, log_weight_P[:, None] + log_prob_PS, -jnp.inf)
     total_P, place_P = jax.lax.top_k(totals_PS.ravel(), len(log_weight_P))
     parent_P, symbol_P = jnp.divmod(place_P, log_prob_PS.shape[1])
-    return Choice(parent_P, symbol_P, _relative(total_P), jnp.int32(0))
+    return Choice(parent_P, symbol_P, _relative_to_best(total_P), jnp.int32(0))
 
 
 def resample(key: PRNGKeyArray, log_weight_P: Float[Array, " P"]) -> tuple[Int[Array, " P"], Float[Array, " P"]]:
-    """Systematic resampling, when under half of the particles are effective. Dead ones are never parents."""
+    """Each new particle's parent and log-weight.
+
+    Particles are resampled, systematically, only when the effective sample size is at most half their number.
+    Otherwise each is its own parent. A particle of weight zero is never copied.
+    """
     count = len(log_weight_P)
-    log_weight_P = _relative(log_weight_P)
+    log_weight_P = _relative_to_best(log_weight_P)
     weight_P = jnp.exp(log_weight_P)
     cumulative_P = jnp.cumsum(weight_P)
     total = cumulative_P[-1]
@@ -76,6 +88,6 @@ def nucleus(logits: Float[Array, "*batch S"], top_p: float) -> Float[Array, "*ba
     return jnp.where(logits >= threshold, logits, -jnp.inf)
 
 
-def _relative(log_weight_P: Array) -> Array:
+def _relative_to_best(log_weight_P: Array) -> Array:
     best = log_weight_P.max()
     return log_weight_P - jnp.where(best > -jnp.inf, best, 0)

@@ -53,13 +53,14 @@ def run_experiment(
     load: Callable[[str, Task], Dataset],
     output: Path,
     watcher: Watcher,
+    accept_new_data: bool = False,
 ) -> Record | None:
     """Trains or resumes, then scores the test splits and records it all. None if it was interrupted."""
     name = experiment.name(model)
     recipe = dataclasses.replace(recipe, augment=experiment.variant != "plain")
     datasets = {data: load(data, experiment.task) for data in experiment.tested_on}
     pieces = pool([datasets[data] for data in experiment.data])
-    outcome = train(model, recipe, *pieces, output / "runs" / name, watcher=watcher)
+    outcome = train(model, recipe, *pieces, output / "runs" / name, watcher=watcher, accept_new_data=accept_new_data)
     if outcome.reason == "interrupted":
         return None
     path = output / "results" / f"{name}.json"

@@ -14,15 +14,17 @@ import numpy as np
 from jax.sharding import Mesh
 
 from data_pipeline.datasets.pooling import fingerprint
-from data_pipeline.encoding.batches import TrainingStream, round_up
+from data_pipeline.encoding.batches import round_up
 from data_pipeline.encoding.columns import END, NO_TARGET, Columns
 from data_pipeline.errors import Notify, WalderError
+from data_pipeline.files import local_path
 from data_pipeline.music.pieces import Music
-from walder_jax.checkpoints.saved_model import Progress, step_folder, step_folders, write_progress
+from walder_jax.checkpoints.saved_model import Progress, load_model, step_folder, step_folders, write_progress
+from walder_jax.contract import check_model
 from walder_jax.devices import describe, fetch, lane_mesh, largest_over_processes, place
 from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import to_config
-from walder_jax.recipe import Recipe
+from walder_jax.recipe import Recipe, StoppingRule
 from walder_jax.scoring import check_task, score
 from walder_jax.training import workdir as workdirs
 from walder_jax.training.curves import Curves
@@ -77,26 +79,43 @@ def train(
     params: Params | None = None,
     watcher: Watcher | None = None,
     mesh: Mesh | None = None,
+    accept_new_data: bool = False,
 ) -> Outcome:
-    """Trains from `params` or from scratch, or resumes the run in `workdir`. `load_model(workdir)` gives the result."""
+    """Trains a model, or resumes the run in `workdir`. `load_model(workdir)` gives the result.
+
+    Args:
+      model, recipe: what to train, and how.
+      train_pieces, valid_pieces: what to learn from, and what to choose the best checkpoint by.
+      workdir: a local folder for checkpoints and curves.
+      params: the weights that a new run starts from. By default, random ones.
+      watcher: hears of the progress, and may stop the run.
+      mesh: the devices to use. By default, all.
+      accept_new_data: resume even if the pieces are not those that the run began with.
+    """
+    check_model(model)
     check_task(model, train_pieces)
     check_task(model, valid_pieces)
-    workdir = Path(os.path.expanduser(workdir))
-    identity = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
-    identity["data"] = [fingerprint(train_pieces), fingerprint(valid_pieces)]
+    workdir = local_path(workdir)
+    settings = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
+    identity = settings | {"data": [fingerprint(train_pieces), fingerprint(valid_pieces)]}
     with contextlib.ExitStack() as stack:
         if jax.process_index() == 0:
-            stack.enter_context(workdirs.claim(workdir, identity))
+            resumes_on_any_data = accept_new_data and workdirs.read_identity(workdir)
+            stack.enter_context(workdirs.claim(workdir, settings if resumes_on_any_data else identity))
         run = _Run(
             model, recipe, train_pieces, valid_pieces, workdir, params, watcher or Watcher(), mesh or lane_mesh()
         )
         if run.curves:
             stack.callback(run.curves.close)
+        if accept_new_data:
+            run.take_new_data(identity)
+        if params is not None and run.saved_step is None:
+            run.report_starting_score()
         return run.until_done()
 
 
 class _Run:
-    """The mutable shell around the pure step. Every process runs it alike, and the first one writes."""
+    """The state of a run around the pure step. Every process of a job runs it, and only process 0 writes files."""
 
     def __init__(
         self,
@@ -112,15 +131,32 @@ class _Run:
         self.clock = time.monotonic()
         self.model, self.recipe, self.valid_pieces = model, recipe, valid_pieces
         self.workdir, self.watcher, self.mesh = workdir, watcher, mesh
-        self.stream = TrainingStream.from_music(
-            train_pieces, recipe.batch_size, recipe.unroll, recipe.seed, recipe.augment, model.reads_ends
-        )
+        self.stream = model.training_stream(train_pieces, recipe.batch_size, recipe.unroll, recipe.seed, recipe.augment)
         self.steps_per_epoch = self.stream.steps_per_epoch
         self.lanes = round_up(recipe.batch_size, mesh.size)
         largest_over_processes(0)  # No process reads the workdir before the first has claimed it.
         self.state, self.progress, self.saved_step = self._start(params)
         self.curves = Curves(workdir, self.progress.step) if jax.process_index() == 0 else None
         self.stop_asked = False
+
+    def take_new_data(self, identity: dict[str, Any]) -> None:
+        """Goes on with other data. Old validation scores cannot be compared with new ones, so the best is rescored."""
+        (changed,) = largest_over_processes(workdirs.read_identity(self.workdir).get("data") != identity["data"])
+        if changed and self.saved_step is not None:
+            best = self.progress.step_to_use
+            valid = self._score(load_model(step_folder(self.workdir, best)).params)
+            self._update(valid=None, best_step=best, best_valid=valid, epoch_total=0.0, epoch_count=0)
+            self._update(rule=StoppingRule(best_valid=valid))
+            self.watcher.notify(f"On the new data, the best step so far ({best}) has valid {valid:.4f}.")
+            self._save()
+        if changed and jax.process_index() == 0:
+            workdirs.write_identity(self.workdir, identity)
+
+    def report_starting_score(self) -> None:
+        """Says what the given weights score before any training, so that a user can tell whether it helped."""
+        valid = self._score(fetch(self.state.params))
+        self._require_finite("validation score", valid)
+        self.watcher.notify(f"Starting from valid {valid:.4f}.")
 
     def until_done(self) -> Outcome:
         step_function = compile_train_step(self.model, self.recipe, self.mesh)
@@ -143,7 +179,7 @@ class _Run:
             self.watcher.notify(f"Saved step {self.progress.step}. Validating; interrupt again to skip that.")
         if self.progress.valid is None:
             self._validate()
-        # Where an interruption falls is chance, so its score must not change what a resumed run ends with.
+        # An unbroken run never validates at the step of an interruption, so that step must not become the best.
         if reason != "interrupted":
             self._keep_if_best()
         self._save()
@@ -220,8 +256,11 @@ class _Run:
         self._update(rule=self.progress.rule.after_epoch(self._epoch_score(), valid), epoch_total=0.0, epoch_count=0)
         self._save()
 
+    def _score(self, params: Params) -> float:
+        return score(self.model, params, self.valid_pieces, mesh=self.mesh).mean
+
     def _validate(self) -> float:
-        valid = score(self.model, fetch(self.state.params), self.valid_pieces, mesh=self.mesh).mean
+        valid = self._score(fetch(self.state.params))
         self._require_finite("validation score", valid)
         self._update(valid=valid)
         self._tick()
@@ -261,5 +300,5 @@ class _Run:
             )
             raise WalderError(
                 f"The {what} became {value} at step {self.progress.step}. {kept}. "
-                "Run the command again with a lower --learning_rate."
+                "Start again with a lower `learning_rate`."
             )

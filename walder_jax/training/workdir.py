@@ -22,6 +22,7 @@ from walder_jax.checkpoints.saved_model import (
 )
 from walder_jax.checkpoints.storage import (
     DamagedCheckpointError,
+    describe_items,
     flush_to_disk,
     read_record,
     restore_arrays,
@@ -31,6 +32,8 @@ from walder_jax.checkpoints.storage import (
 from walder_jax.models.base import Model
 from walder_jax.training.step import TrainState
 
+# Format 1 pads the names of step folders with zeros. Format 2 does not.
+WORKDIR_VERSION = 2
 _CHECKPOINTS_KEPT = 2
 # An array is a folder and two files.
 _BYTES_PER_ARRAY = 4 * 4096
@@ -41,18 +44,29 @@ def claim(workdir: Path, identity: dict[str, Any]) -> Iterator[None]:
     """Holds the workdir for one run. One that is in use, or holds something else, is refused untouched."""
     _check_identity(workdir, identity)
     workdir.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(workdir / ".lock", blocking=False)
+    lock = filelock.FileLock(workdir / ".lock")
     try:
-        lock.acquire()
+        lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise WalderError(f"{workdir} is in use by another run. Wait for it, or choose another --workdir.") from None
+        raise WalderError(f"{workdir} is in use by another run. Wait for it, or choose another `workdir`.") from None
     try:
         _check_identity(workdir, identity)
-        if not (workdir / "run.json").exists():
-            write_record(workdir / "run.json", {"identity": identity})
+        if not read_identity(workdir):
+            write_identity(workdir, identity)
         yield
     finally:
         lock.release()
+
+
+def read_identity(workdir: Path) -> dict[str, Any]:
+    """The model, the fixed settings and the hashes of the data of the run in a workdir, or {} if it has none."""
+    path = workdir / "run.json"
+    return read_record(path, "identity", newest=WORKDIR_VERSION)["identity"] if path.exists() else {}
+
+
+def write_identity(workdir: Path, identity: dict[str, Any]) -> None:
+    """The inverse of `read_identity`."""
+    write_record(workdir / "run.json", {"identity": identity}, WORKDIR_VERSION)
 
 
 def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> None:
@@ -66,6 +80,7 @@ def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> 
         rest = {"optimizer": jax.tree.leaves(state.optimizer), "carry": jax.tree.leaves(state.carry)}
         write_record(unfinished / "state.json", {"checksum": save_arrays(unfinished / "state", rest)})
         write_progress(unfinished, progress)
+        describe_items(unfinished, ("params", "state"))
         flush_to_disk(unfinished)
         shutil.rmtree(final, ignore_errors=True)
         unfinished.rename(final)
@@ -93,7 +108,7 @@ def restore(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState
         carry = jax.tree.unflatten(jax.tree.structure(like.carry), rest["carry"])
         return TrainState(params, optimizer, carry), _with_whole_best(workdir, progress, notify)
     if folders:
-        raise WalderError(f"Every checkpoint in {workdir} is damaged. Restore a copy, or choose another --workdir.")
+        raise WalderError(f"Every checkpoint in {workdir} is damaged. Restore a copy, or choose another `workdir`.")
     return None
 
 
@@ -117,7 +132,7 @@ def _with_whole_best(workdir: Path, progress: Progress, notify: Notify) -> Progr
 def _prune(workdir: Path, step: int) -> None:
     """Keeps the latest checkpoints and the best of each. Any beyond `step` were found damaged."""
     folders = step_folders(workdir)
-    kept = [folder for folder in folders if folder <= step_folder(workdir, step)][:_CHECKPOINTS_KEPT]
+    kept = [folder for folder in folders if int(folder.name) <= step][:_CHECKPOINTS_KEPT]
     for folder in list(kept):
         with contextlib.suppress(DamagedCheckpointError):
             best = read_progress(folder).best_step
@@ -130,20 +145,22 @@ def _prune(workdir: Path, step: int) -> None:
 
 def _check_identity(workdir: Path, identity: dict[str, Any]) -> None:
     if workdir.exists() and not workdir.is_dir():
-        raise WalderError(f"{workdir} is a file. Give --workdir a folder.")
+        raise WalderError(f"{workdir} is a file. Give `workdir` a folder.")
     if not (workdir / "run.json").exists():
         for name in ("checkpoints", "log.jsonl", "model.json"):
             if (workdir / name).exists():
-                raise WalderError(f"{workdir} holds a {name} that is not from a run. Choose another --workdir.")
+                raise WalderError(f"{workdir} holds a {name} that is not from a run. Choose another `workdir`.")
         return
-    stored = read_record(workdir / "run.json", "identity")["identity"]
-    changes = [
-        "other data" if key == "data" else f"--{key}={stored[key]} (not {value})"
-        for key, value in identity.items()
-        if stored.get(key, value) != value
-    ]
-    if changes:
+    stored = read_identity(workdir)
+    changed = [key for key, value in identity.items() if stored.get(key, value) != value]
+    if changed == ["data"]:
+        raise WalderError(
+            f"{workdir} holds a run on other data: the files have changed, or they are read differently. "
+            "Set `accept_new_data` to go on with the data as it is read today, or choose another `workdir`."
+        )
+    if changed:
+        changes = ("other data" if key == "data" else f"`{key}={stored[key]}` (not {identity[key]})" for key in changed)
         raise WalderError(
             f"{workdir} holds a different run, with {', '.join(changes)}. "
-            "Repeat that run's flags to resume it, or choose another --workdir."
+            "Repeat that run's settings to resume it, or choose another `workdir`."
         )

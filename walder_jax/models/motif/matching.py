@@ -1,10 +1,12 @@
-"""Matching the present against the piece's own past, one column at a time. Nothing here is learned.
+"""Finds the earlier passages of a piece that resemble the present, one column at a time. Nothing here is learned.
 
-A chord is the notes of one onset time, or a roll's frame. For each lag, a running score says how alike
-the recent chords are to those that far back: once by pitch, and once by interval from the bass before,
-which finds transposed repeats. The best lags are recalled, each with the notes that came next there.
+A chord is the notes of one onset time, or a roll's frame. A lag is a number of chords back. For each lag, a running
+score says how alike the recent chords are to those that far back. There are two views: one compares pitches, and the
+other intervals from the bass before, which finds transposed repeats. The best lags of each view are recalled, each
+with the notes that came next there.
 
-The functions see one lane and one column. Suffixes: W lags, M recalled lags, V = 2 views (pitch, interval).
+To compare quickly, a chord is packed into a 32-bit signature, and the coming rhythm into a 32-bit outlook.
+The private functions see one lane and one column. Suffixes: W lags, M recalled lags, V views, H chords of history.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool, Float, Int, UInt32
 from numpy.typing import DTypeLike
 
 from data_pipeline.encoding.columns import END, Columns
@@ -20,78 +22,104 @@ from data_pipeline.encoding.rhythm_features import RHYTHM_FIELDS
 from data_pipeline.music.pieces import NUM_PITCHES
 
 RECALLED_PER_VIEW = 12
+# How many chords of each recalled passage are handed on, for a closer comparison.
 HISTORY = 7
+# The most notes of one chord that are remembered.
 CHORD_SLOTS = 16
 SCORE_DECAYS = (0.7, 0.96)
 TRACE_DECAYS = (0.6, 0.88, 0.985)
+# The rows of a chord's marks: its signature in each view, and its outlook.
+BY_PITCH, BY_INTERVAL, OUTLOOK = range(3)
 # A signature has one bit for each pitch modulo 25, since notes that far apart seldom sound together.
 # The top note fills the other seven bits.
 _SET_BITS = 25
 _SET_MASK = np.uint32(2**_SET_BITS - 1)
 _OUTLOOK_BYTES = np.array([255 << shift for shift in (0, 8, 16, 24)], np.uint32)
+# Two chords are alike by their shared notes and by their top note.
+_OVERLAP_WEIGHT, _TOP_WEIGHT = 0.7, 0.3
+# A lag ranks higher for each hash of the outlook that agrees, and lower for each note of the chord under way that
+# it lacks and for being far back.
 _OUTLOOK_WEIGHTS = (0.2, 0.25, 0.15, 0.15)
+_MISS_COST, _DISTANCE_COST = 0.3, 0.01
+_RULED_OUT = -100.0
 
 
 class Chord(NamedTuple):
-    """The chord under way. `bass` and `top` are those of the latest earlier chord with notes."""
+    """The chord under way: the notes of this onset time that have been heard so far.
 
-    pitches: Array
-    size: Array
-    signature_V: Array
-    outlook: Array
-    clock: Array
-    bass: Array
-    top: Array
+    Attributes:
+      pitches, size: those notes from the bottom up, and how many there are.
+      signature_V: their signature in each view.
+      outlook, clock: the chord's `RHYTHM_FIELDS` of those names.
+      bass, top: the outer notes of the latest earlier chord that had any.
+    """
+
+    pitches: Int[Array, "*batch slots"]
+    size: Int[Array, "*batch"]
+    signature_V: UInt32[Array, "*batch V"]
+    outlook: UInt32[Array, "*batch"]
+    clock: Int[Array, "*batch"]
+    bass: Int[Array, "*batch"]
+    top: Int[Array, "*batch"]
 
 
 class Memory(NamedTuple):
-    """What a lane remembers. All zeros is the state before a piece.
+    """What a lane remembers of its piece. All zeros is the state before a piece.
 
     Attributes:
       finished: how many chords are complete.
-      marks_3W: the two signatures and the rhythm's outlook of past chords, latest first.
-      scores_2VW: fast and slow running scores of each lag.
-      pitches_W, facts_W: a ring of past chords: their notes, and their size, clock, `bass` and `top`.
+      marks_3W: the marks (`BY_PITCH`, `BY_INTERVAL`, `OUTLOOK`) of past chords, latest first.
+      scores_2VW: each lag's running score, at each of `SCORE_DECAYS`.
+      pitches_W, facts_W: a ring buffer of past chords: their notes, and their `size`, `clock`, `bass` and `top`.
       traces: how recently each pitch was struck, at each of `TRACE_DECAYS`.
-      recent: the two latest chords, as pitch rows.
+      recent: the pitches of the two latest chords.
       ringing, released: the pitches that sounded a column ago, and those that ended just before this chord.
-      last_pitches: the two latest pitches.
+      last_pitches: the two latest pitches, latest first.
     """
 
-    finished: Array
+    finished: Int[Array, "*batch"]
     chord: Chord
-    marks_3W: Array
-    scores_2VW: Array
-    pitches_W: Array
-    facts_W: Array
-    traces: Array
-    recent: Array
-    ringing: Array
-    released: Array
-    last_pitches: Array
+    marks_3W: UInt32[Array, "*batch 3 W"]
+    scores_2VW: Float[Array, "*batch 2 V W"]
+    pitches_W: Int[Array, "*batch W slots"]
+    facts_W: Int[Array, "*batch W 4"]
+    traces: Float[Array, "*batch 3 128"]
+    recent: Bool[Array, "*batch 2 128"]
+    ringing: Bool[Array, "*batch 128"]
+    released: Bool[Array, "*batch 128"]
+    last_pitches: Int[Array, "*batch 2"]
 
 
 class Recall(NamedTuple):
-    """What memory holds for one column. `marks` start at the recalled chord and go back `HISTORY` in all."""
+    """The best lags for one column, those by pitch first. From `chord` on, the fields are those of `Memory`.
 
-    lag_M: Array
-    valid_M: Array
-    rank_score_M: Array
-    scores_M2: Array
-    marks_M3H: Array
-    pitches_M: Array
-    facts_M: Array
-    own_marks_3H: Array
-    last_chord: Array
+    Attributes:
+      valid_M: false where the piece is still too short to have this many lags.
+      rank_score_M, scores_M2: what each lag was chosen by, and its two running scores.
+      marks_M3H: the marks of the chord at each lag, and of those before it.
+      pitches_M, facts_M: that chord's notes and facts. It is what came next after the similar passage.
+      own_marks_3H: the marks of the latest finished chords.
+      last_chord: the notes of the latest finished chord.
+    """
+
+    lag_M: Int[Array, "*batch M"]
+    valid_M: Bool[Array, "*batch M"]
+    rank_score_M: Float[Array, "*batch M"]
+    scores_M2: Float[Array, "*batch M 2"]
+    marks_M3H: UInt32[Array, "*batch M 3 H"]
+    pitches_M: Int[Array, "*batch M slots"]
+    facts_M: Int[Array, "*batch M 4"]
+    own_marks_3H: UInt32[Array, "*batch 3 H"]
+    last_chord: Int[Array, "*batch slots"]
     chord: Chord
-    traces: Array
-    recent: Array
-    released: Array
-    last_pitches: Array
+    traces: Float[Array, "*batch 3 128"]
+    recent: Bool[Array, "*batch 2 128"]
+    released: Bool[Array, "*batch 128"]
+    last_pitches: Int[Array, "*batch 2"]
 
 
 def empty_memory(lanes: int, window: int) -> Memory:
-    """Memory for `window` chords in each lane."""
+    """The memory of `lanes` lanes before any column, each with room for `window` chords."""
 
     def zeros(*shape: int, dtype: DTypeLike = np.int32) -> Any:
         return np.zeros((lanes, *shape), dtype)
@@ -113,17 +141,20 @@ def empty_memory(lanes: int, window: int) -> Memory:
 
 
 def match(memory: Memory, columns: Columns) -> tuple[Memory, Recall]:
-    """Runs over [T, B] columns. The cost of a column depends on the window, and not on the piece's length."""
+    """Reads [T, B] columns. Returns the memory after them, and what is recalled at each.
+
+    The cost of a column depends on the memory's window, and not on the length of the piece.
+    """
 
     def step(memory: Memory, column: Columns) -> tuple[Memory, Recall]:
-        memory = _advance(_hear(_forget(memory, column.first), column), column)
+        memory = _close_chord(_hear_pitch(_reset(memory, column.first), column), column)
         return memory, _recall(memory)
 
     return jax.lax.scan(jax.vmap(step), memory, columns)
 
 
 def rhythm_field(columns: Columns, name: str) -> Array:
-    """One of `RHYTHM_FIELDS`."""
+    """The values of one of `RHYTHM_FIELDS`, by name."""
     return columns.rhythm[..., RHYTHM_FIELDS.index(name)]
 
 
@@ -148,14 +179,15 @@ def _count_notes(signature: Array) -> Array:
     return jax.lax.population_count(signature & _SET_MASK).astype(jnp.int32).astype(jnp.float32)
 
 
-def _forget(memory: Memory, first: Array) -> Memory:
-    # The ring is not wiped, which would be slow: `finished` hides its old rows.
+def _reset(memory: Memory, first: Array) -> Memory:
+    """Empties the memory where a new piece begins."""
+    # Wiping the ring buffer would be slow. Its old rows are never read, since `finished` is 0 again.
     rest = memory._replace(pitches_W=None, facts_W=None)  # type: ignore[arg-type]
     rest = jax.tree.map(lambda x: jnp.where(first, jnp.zeros_like(x), x), rest)
     return rest._replace(pitches_W=memory.pitches_W, facts_W=memory.facts_W)
 
 
-def _hear(memory: Memory, column: Columns) -> Memory:
+def _hear_pitch(memory: Memory, column: Columns) -> Memory:
     """Adds the pitch of the column before to the chord under way."""
     chord, pitch = memory.chord, column.previous
     heard = (pitch >= 0) & (pitch < END) & ~column.first
@@ -174,12 +206,12 @@ def _hear(memory: Memory, column: Columns) -> Memory:
     )
 
 
-def _advance(memory: Memory, column: Columns) -> Memory:
-    """Files the chord away and rescores every lag, if this column begins a new chord."""
+def _close_chord(memory: Memory, column: Columns) -> Memory:
+    """If this column begins a new chord, stores the finished one and updates the score of every lag."""
     chord, window = memory.chord, memory.marks_3W.shape[-1]
     begins = (rhythm_field(column, "slot") == 0) & ~column.first
-    signature_V1, past_VW = chord.signature_V[:, None], memory.marks_3W[:2]
-    alike_VW = 0.7 * overlap(signature_V1, past_VW) ** 2 + 0.3 * same_top(signature_V1, past_VW)
+    signature_V1, past_VW = chord.signature_V[:, None], memory.marks_3W[:OUTLOOK]
+    alike_VW = _OVERLAP_WEIGHT * overlap(signature_V1, past_VW) ** 2 + _TOP_WEIGHT * same_top(signature_V1, past_VW)
     alike_VW = jnp.where(jnp.arange(window)[None] < memory.finished, alike_VW, 0)
     rate = jnp.where(begins, 1 - np.array(SCORE_DECAYS, np.float32), 0)[:, None, None]
     marks_31 = jnp.append(chord.signature_V, chord.outlook)[:, None]
@@ -216,24 +248,24 @@ def _pitch_row(chord: Chord) -> Array:
 
 
 def _recall(memory: Memory) -> Recall:
+    """Ranks every lag, and looks up the best of each view."""
     chord, window = memory.chord, memory.marks_3W.shape[-1]
-    past_VW, back_W = memory.marks_3W[:2], jnp.arange(window)
+    past_VW, back_W = memory.marks_3W[:OUTLOOK], jnp.arange(window)
     misses_VW = _count_notes(chord.signature_V[:, None] & ~past_VW)
-    agreements = same_outlook(chord.outlook, memory.marks_3W[2])
+    agreements = same_outlook(chord.outlook, memory.marks_3W[OUTLOOK])
     rhythm_W = sum(weight * agreements[index] for index, weight in enumerate(_OUTLOOK_WEIGHTS))
-    # An untransposed lag is the first view's to find, so the second spends no place on it.
-    untransposed_W = ((past_VW[0] >> _SET_BITS) - (past_VW[1] >> _SET_BITS)) % NUM_PITCHES == chord.bass.astype(
-        jnp.uint32
-    )
-    rank_VW = memory.scores_2VW[0] + memory.scores_2VW[1] - 0.3 * misses_VW
-    rank_VW += (rhythm_W - 0.01 * np.log1p(np.arange(window, dtype=np.float32)))[None]
+    # The view by pitch finds untransposed repeats, so the view by interval leaves them out.
+    bass_then_W = ((past_VW[BY_PITCH] >> _SET_BITS) - (past_VW[BY_INTERVAL] >> _SET_BITS)) % NUM_PITCHES
+    untransposed_W = bass_then_W == chord.bass.astype(jnp.uint32)
+    rank_VW = memory.scores_2VW[0] + memory.scores_2VW[1] - _MISS_COST * misses_VW
+    rank_VW += (rhythm_W - _DISTANCE_COST * np.log1p(np.arange(window, dtype=np.float32)))[None]
     usable = jnp.minimum(memory.finished, window - HISTORY)
     ruled_out_VW = (back_W >= usable)[None] | untransposed_W[None] & np.array([[False], [True]])
     # Ruled-out lags get falling values: `top_k` is slow on ties.
     rank_VM, back_VM = jax.lax.top_k(
-        jnp.where(ruled_out_VW, -100.0 - back_W[None].astype(jnp.float32), rank_VW), RECALLED_PER_VIEW
+        jnp.where(ruled_out_VW, _RULED_OUT - back_W[None].astype(jnp.float32), rank_VW), RECALLED_PER_VIEW
     )
-    back_M, valid_M = back_VM.ravel(), rank_VM.ravel() > -100
+    back_M, valid_M = back_VM.ravel(), rank_VM.ravel() > _RULED_OUT
     row_M = (memory.finished - 1 - back_M) % window
     scores_2VM = jnp.take_along_axis(memory.scores_2VW, back_VM[None], -1, mode="promise_in_bounds")
     return Recall(

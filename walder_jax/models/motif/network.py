@@ -1,6 +1,8 @@
-"""The motif model: an LSTM that also hears what followed similar passages earlier in the piece.
+"""The motif model: an LSTM that is also told what followed similar passages earlier in the piece.
 
-Suffixes: T columns, B lanes, P pitches, K voting heads, D units of the network that all pitches share.
+`matching` finds those passages, `voting` turns them into votes for the next pitch, and `features` describes the
+present. This file puts them together. Suffixes: T columns, B lanes, P pitches, S symbols, H hidden units,
+K voting heads, D units of the pitch network.
 """
 
 from typing import ClassVar
@@ -9,26 +11,36 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from data_pipeline.encoding.columns import END, TIMING_ROWS, Columns
+from data_pipeline.encoding.rhythm_features import COMING_FIELDS, RHYTHM_FIELDS
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import Model, Params, State, symbols_from
 from walder_jax.models.lstm import LSTMCell, matmul, zero_carries
 from walder_jax.models.motif import features
+from walder_jax.models.motif.features import Anchor, Heard, Plane
 from walder_jax.models.motif.matching import HISTORY, empty_memory, match
 from walder_jax.models.motif.voting import Mix, Voting
 
-PARTS = ("votes", "intervals", "pitch_network")
+PARTS = ("votes", "intervals", "pitch_network", "coming_rhythm")
+# How many chords or frames back the matching looks. Pieces that fit the short window are quicker with it.
 WINDOWS = {"notes": 2048, "roll": 1024}
 _SHORT_WINDOW = 320
-_INPUT_REACH = 19
-_HEAD_REACHES = (48, 12, 12)
-_PITCH_UNITS = 16
+# How far from each of `features.anchors` the read-out scores intervals, in semitones.
+_ANCHOR_REACHES = (48, 12, 12)
+_PITCH_UNITS, _PITCH_GAIN = 16, 4
+# In quarters. Longer times would swamp the other inputs.
+_LONGEST_TIMING = 4
+# Few pitches of a frame sound, so each starts at odds of about 1 to 20.
+_ROLL_PRIOR_LOG_ODDS = -3
+# Keeps the gradient of a square root finite where a pitch has no votes.
+_VOTE_FLOOR = 1e-3
+_IS_COMING_11F = np.isin(RHYTHM_FIELDS, COMING_FIELDS)[None, None]
 
 
 class MotifModel(Model):
-    """The same bound and exact likelihood as the paper's model, with three additions.
+    """The same bound and exact likelihood as the paper's model, with the additions in `PARTS`.
 
     Attributes:
       without: any of `PARTS`, comma-separated, to leave out when measuring what each adds.
@@ -42,39 +54,43 @@ class MotifModel(Model):
 
     @nn.compact
     def __call__(self, state: State, columns: Columns, train: bool = False) -> tuple[State, Float[Array, "T B S"]]:
-        memory, recall = match(state[0], columns)
-        heard = features.heard_planes(recall, columns)
-        classes = [features.pitch_classes(plane) for plane in heard]
+        memory, carries = state
+        if "coming_rhythm" in self.without:
+            columns = columns._replace(rhythm=jnp.where(_IS_COMING_11F, 0, columns.rhythm))
+        memory, recall = match(memory, columns)
+        heard = Heard(*features.heard_planes(recall, columns))
+        classes = Heard(*map(features.pitch_classes, heard))
         anchors = features.anchors(recall)
-        votes_KTBS, summary = Voting(self.task == "notes", name="voting")(recall, columns)
+        sizes_given = self.task == "notes" and "coming_rhythm" not in self.without
+        votes_KTBS, summary = Voting(sizes_given, name="voting")(recall, columns)
         votes_KTBP = votes_KTBS[..., :END]
         if "votes" in self.without:
             votes_KTBP, summary = jnp.zeros_like(votes_KTBP), jnp.zeros_like(summary)
 
-        rows = [heard[0], jnp.minimum(columns.timing, 4), *features.rhythm_rows(columns, self.task == "notes")]
+        rows = [heard.sounding, jnp.minimum(columns.timing, _LONGEST_TIMING)]
+        rows += features.rhythm_rows(columns, self.task == "notes")
         if "intervals" not in self.without:
-            seen = [heard[0], heard[1], heard[5], *jax.lax.stop_gradient(votes_KTBP[:2])]
-            rows += [features.around(plane, anchors[0], _INPUT_REACH) for plane in seen]
-            rows += [features.slices(jnp.tile(twelve, (1, 1, 2)), anchors[0] % 12, 12) for twelve in classes]
-            rows += features.interval_rows(recall, anchors)
+            rows += _seen_from(anchors[0], heard, classes, votes_KTBP) + features.interval_rows(recall, anchors)
         inputs = jnp.concatenate(rows, -1)
         embedding = self.param("embedding", nn.initializers.normal(0.1), (inputs.shape[-1], self.hidden_size))
-        x = matmul(inputs, embedding, self.dtype) + nn.Dense(self.hidden_size, name="summary")(summary)
-        carries, x = self._trunk(state[1], x, columns, train)
+        x_TBH = matmul(inputs, embedding, self.dtype) + nn.Dense(self.hidden_size, name="summary")(summary)
+        carries, x_TBH = self._trunk(carries, x_TBH, columns, train)
 
-        logits = self._head(x, NUM_PITCHES, "by_pitch")
+        logits = self._head(x_TBH, NUM_PITCHES, "by_pitch")
         if "intervals" not in self.without:
-            for index, (anchor, reach) in enumerate(zip(anchors, _HEAD_REACHES, strict=True)):
-                logits += features.placed(self._head(x, 2 * reach + 1, f"by_interval_{index}"), anchor)
-            twelve = jnp.tile(self._head(x, 12, "by_interval_class"), (1, 1, 12))
-            logits += features.slices(twelve, -anchors[0] % 12, NUM_PITCHES)
+            for index, (anchor, reach) in enumerate(zip(anchors, _ANCHOR_REACHES, strict=True)):
+                logits += features.placed(self._head(x_TBH, 2 * reach + 1, f"by_interval_{index}"), anchor)
+            by_class = jnp.tile(self._head(x_TBH, 12, "by_interval_class"), (1, 1, 12))
+            logits += features.slices(by_class, -anchors[0] % 12, NUM_PITCHES)
         if "pitch_network" not in self.without:
-            logits += self._pitch_network(x, heard, classes, votes_KTBP)
+            logits += self._pitch_network(x_TBH, heard, classes, votes_KTBP)
         if self.task == "roll":
-            logits = first_success_logits(logits - 3, columns.lower_bound)
+            logits = first_success_logits(logits + _ROLL_PRIOR_LOG_ODDS, columns.lower_bound)
         return (memory, carries), logits
 
-    def _trunk(self, carries: State, x: Array, columns: Columns, train: bool) -> tuple[State, Array]:
+    def _trunk(
+        self, carries: State, x: Float[Array, "T B H"], columns: Columns, train: bool
+    ) -> tuple[State, Float[Array, "T B H"]]:
         """Residual LSTM layers and one feed-forward layer."""
         x, new_carries = self.drop(x, train), []
         for layer, carry in enumerate(carries):
@@ -86,19 +102,26 @@ class MotifModel(Model):
         x += self.drop(nn.Dense(self.hidden_size, name="narrow")(wide), train)
         return tuple(new_carries), self.drop(nn.RMSNorm(name="norm_out")(x), train)
 
-    def _head(self, x: Array, size: int, name: str) -> Array:
+    def _head(self, x: Float[Array, "T B H"], size: int, name: str) -> Float[Array, "T B size"]:
+        """A read-out that starts at zero, so that an untrained model finds every pitch about as likely."""
         return nn.Dense(size, kernel_init=nn.initializers.zeros, name=name)(x)
 
-    def _pitch_network(self, x: Array, heard: list[Array], classes: list[Array], votes_KTBP: Array) -> Array:
-        """One small network scores every pitch from the planes at that pitch. The LSTM sets its biases and output."""
-        sounding, released, lead_vote = heard[0], heard[1], jax.lax.stop_gradient(votes_KTBP[0])
-        fixed = [*heard, *(features.over_octaves(classes[plane]) for plane in (0, 2, 4, 5, 6))]
-        fixed += [features.moved(released, step) for step in (-2, -1, 1, 2)]
-        fixed += [features.moved(plane, 1) + features.moved(plane, -1) for plane in (sounding, lead_vote)]
-        fixed += [features.over_octaves(features.pitch_classes(lead_vote))]
+    def _pitch_network(
+        self, x: Float[Array, "T B H"], heard: Heard, classes: Heard, votes_KTBP: Float[Array, "K T B P"]
+    ) -> Plane:
+        """Scores every pitch with one small network, which reads the planes at that pitch and beside it.
 
-        hidden_DTBP = Mix(_PITCH_UNITS, 4, name="from_heard")(jnp.stack(fixed))
-        hidden_DTBP += Mix(_PITCH_UNITS, 4, name="from_votes")(2 * jnp.sqrt(votes_KTBP + 1e-3))
+        The LSTM's output `x` sets that network's biases and output weights.
+        """
+        first_vote = jax.lax.stop_gradient(votes_KTBP[0])
+        by_class = (classes.sounding, classes.last_chord, classes.fast_trace, classes.medium_trace, classes.slow_trace)
+        planes = [*heard, *map(features.over_octaves, by_class)]
+        planes += [features.moved(heard.released, step) for step in (-2, -1, 1, 2)]
+        planes += [features.moved(plane, 1) + features.moved(plane, -1) for plane in (heard.sounding, first_vote)]
+        planes += [features.over_octaves(features.pitch_classes(first_vote))]
+
+        hidden_DTBP = Mix(_PITCH_UNITS, _PITCH_GAIN, name="from_heard")(jnp.stack(planes))
+        hidden_DTBP += Mix(_PITCH_UNITS, _PITCH_GAIN, name="from_votes")(2 * jnp.sqrt(votes_KTBP + _VOTE_FLOOR))
         bias_DTB1 = jnp.moveaxis(self._head(x, _PITCH_UNITS, "pitch_bias"), -1, 0)[..., None]
         gain = nn.Dense(_PITCH_UNITS, kernel_init=nn.initializers.normal(0.02), name="pitch_gain")(x)
         return (nn.relu(hidden_DTBP + bias_DTB1) * jnp.moveaxis(gain, -1, 0)[..., None]).sum(0)
@@ -114,8 +137,15 @@ class MotifModel(Model):
         return params["embedding"][: NUM_PITCHES + len(TIMING_ROWS[self.task])]
 
 
-def first_success_logits(odds: Float[Array, "T B P"], lower_bound: Array) -> Float[Array, "T B S"]:
-    """Tries each pitch upward from the bound, with probability sigmoid(odds). END is no success at all.
+def _seen_from(last: Anchor, heard: Heard, classes: Heard, votes_KTBP: Float[Array, "K T B P"]) -> list[Array]:
+    """Some planes, the first two heads' votes and all pitch classes, as intervals from the last pitch."""
+    planes = [heard.sounding, heard.released, heard.medium_trace, *jax.lax.stop_gradient(votes_KTBP[:2])]
+    rows = [features.around(plane, last, features.INTERVAL_REACH) for plane in planes]
+    return rows + [features.slices(jnp.tile(twelve, (1, 1, 2)), last % 12, 12) for twelve in classes]
+
+
+def first_success_logits(odds: Float[Array, "T B P"], lower_bound: Int[Array, "T B"]) -> Float[Array, "T B S"]:
+    """A roll's logits. Each pitch from the bound upward is tried with probability sigmoid(odds); if none is taken, END.
 
     log p(s) = odds_s - Σ_{bound ≤ r ≤ s} softplus(odds_r), which sums to one over the bounded symbols.
     """

@@ -1,0 +1,150 @@
+"""Checks for a model of your own: that the trainer, the scorer and the sampler can use it, and that it cannot cheat."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS, Columns
+from data_pipeline.errors import WalderError
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll
+from walder_jax.likelihood import bounded_log_softmax
+from walder_jax.models.base import Model, Params, start_state
+from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls
+from walder_jax.scoring import score
+
+_LANES = 3
+_CHORDS = 8
+# Some layers start at zero, which would hide whatever leaks into them.
+_NOISE = 0.1
+# In nats. Rounding differs between compiled programs, most of all in bfloat16 and on a GPU.
+_TOLERANCE = 0.02
+
+
+class ContractError(WalderError):
+    """A model does not do what `Model` asks of it."""
+
+
+def check_model(model: Model) -> None:
+    """Raises ContractError unless the model takes the calls and gives the shapes that `Model` describes.
+
+    It computes nothing, so it is quick. `train` calls it before the first step.
+    """
+    if not isinstance(model, Model):
+        raise ContractError(f"Give an instance of a subclass of walder_jax.Model, and not {model!r}.")
+    name, key = type(model).__name__, jax.random.key(0)
+    with _explaining(f"{name} cannot be hashed, as jit needs. Make its fields numbers, strings or tuples"):
+        hash(model)
+    with _explaining(f"{name}.initial_state(lanes) failed"):
+        states = [start_state(model, _LANES, most_chords) for most_chords in (None, _CHORDS)]
+    if any(np.shape(leaf)[:1] != (_LANES,) for leaf in jax.tree.leaves(states)):
+        raise ContractError(f"Each array of {name}.initial_state(lanes) must have the lanes as its first axis.")
+    with _explaining(f"{name}.__call__(state, columns, train) failed while its parameters were made"):
+        params = jax.eval_shape(model.init_params, key)
+
+    window = model.batch([_example(model, seed) for seed in range(_LANES)])
+    calls = {
+        "in training": (states[0], window, key),
+        "on one column, as the sampler calls it": (states[1], jax.tree.map(lambda field: field[:1], window), None),
+    }
+    for when, (state, columns, dropout_key) in calls.items():
+        with _explaining(f"{name}.__call__ must return (state, logits), and failed {when}"):
+            new_state, logits = jax.eval_shape(model.predict, {"params": params}, state, columns, dropout_key)
+            shape = logits.shape
+        if shape != (wanted := (*columns.first.shape, NUM_SYMBOLS[model.task])):
+            raise ContractError(f"{name} gave logits of shape {shape}. Give [column, lane, symbol], here {wanted}.")
+        if _layout(new_state) != _layout(state):
+            raise ContractError(
+                f"{name} was given the state {_layout(state)} and returned {_layout(new_state)}. They must be alike."
+            )
+
+
+def check_leaks(model: Model, params: Params | None = None) -> None:
+    """Raises ContractError if the model's scores are no true likelihoods. By default it tries random parameters.
+
+    No prediction may depend on its own target, on a later column, or on another piece. Each must sum to one.
+    And the sampler must give its samples the scorer's score. It takes a few compilations.
+    """
+    check_model(model)
+    if params is None:
+        rng = np.random.default_rng(0)
+        params = model.init_params(jax.random.key(0))
+        params = jax.tree.map(lambda leaf: (leaf + rng.normal(0, _NOISE, leaf.shape)).astype(leaf.dtype), params)
+    _check_causal(model, params)
+    _check_sampler(model, params)
+
+
+def _check_causal(model: Model, params: Params) -> None:
+    name = type(model).__name__
+    predict = jax.jit(functools.partial(model.predict, model.inference_variables(params)))
+    both = model.batch([_example(model, seed) for seed in range(2 * _LANES)])
+    ours, others = (jax.tree.map(lambda x, i=i: x[:, i::2], both) for i in range(2))
+    fresh = start_state(model, _LANES)
+
+    def probabilities(columns: Columns, state: Any) -> np.ndarray:
+        return np.exp(bounded_log_softmax(predict(state, columns)[1], ours.lower_bound))
+
+    def require_unchanged(where: Mask, columns: Columns, cause: str, state: Any = fresh) -> None:
+        # One compiled program makes both, so they agree far more closely than `_TOLERANCE`.
+        if not np.allclose(probabilities(columns, state)[where], expected[where], rtol=1e-5, atol=1e-12):
+            raise ContractError(f"The predictions of {name} depend on {cause}.")
+
+    def others_outside(kept: Mask) -> Columns:
+        return jax.tree.map(lambda our, other: np.where(kept.T, our.T, other.T).T, ours, others)
+
+    expected = probabilities(ours, fresh)
+    if not np.allclose(expected.sum(-1), 1, atol=1e-3):
+        raise ContractError(f"The probabilities of {name} do not sum to one. Its logits must be finite.")
+    column, lane = np.indices(ours.first.shape)
+    everywhere = column >= 0
+    require_unchanged(everywhere, ours._replace(target=np.full_like(ours.target, NO_TARGET)), "its targets")
+    for cut in range(1, len(column)):
+        require_unchanged(column < cut, others_outside(column < cut), "later columns")
+    require_unchanged(lane == 0, others_outside(lane == 0), "other lanes")
+    used, _ = predict(fresh, others)
+    require_unchanged(everywhere, ours, "the piece before. Reset the state wherever columns.first is set", used)
+
+
+def _check_sampler(model: Model, params: Params) -> None:
+    key, search = jax.random.key(0), Search(particles=2)
+    if model.task == "roll":
+        samples = sample_rolls(model, params, [_CHORDS] * 2, key, search, pitches=np.arange(NUM_PITCHES) // 4 == 15)
+    else:
+        rhythms: list[Any] = [_example(model, seed) for seed in range(2)]
+        samples = sample_notes(model, params, rhythms, key, search)
+    scored = [piece.sum() for piece in score(model, params, [sample.music for sample in samples]).by_piece]
+    drawn = [sample.log_likelihood for sample in samples]
+    if not np.allclose(drawn, scored, rtol=1e-3, atol=_TOLERANCE):
+        raise ContractError(
+            f"{type(model).__name__} scores a piece {scored[0]:.3f} in one window, and {drawn[0]:.3f} one column at a "
+            "time. Whatever it needs of earlier columns must be in its state."
+        )
+
+
+def _example(model: Model, seed: int) -> Music:
+    """A few random chords of two notes."""
+    rng = np.random.default_rng(seed)
+    chords = np.stack([rng.integers(48, 60, _CHORDS), rng.integers(60, 72, _CHORDS)], -1)
+    if model.task == "roll":
+        return Roll.from_frames(chords.tolist())
+    times = np.cumsum(rng.integers(1, 4, _CHORDS + 1)) * TICKS_PER_QUARTER // 2
+    return Piece.from_notes(chords.ravel(), times[:-1].repeat(2), times[1:].repeat(2), [1, 0] * _CHORDS)
+
+
+def _layout(state: Any) -> Any:
+    return jax.tree.map(lambda leaf: f"{jax.dtypes.canonicalize_dtype(leaf.dtype)}{list(leaf.shape)}", state)
+
+
+@contextlib.contextmanager
+def _explaining(fault: str) -> Iterator[None]:
+    """Says which part of the contract was being tried when the model's own code raised."""
+    try:
+        yield
+    except WalderError:
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise ContractError(f"{fault}. {type(error).__name__}: {cause}") from error
