@@ -1,111 +1,117 @@
-"""The order in which a MusicXML score's bars are played.
+"""The order in which a MusicXML score's bars are played."""
 
-music21 can expand repeats too, but it copies every bar, which costs more than parsing them, and it refuses the
-unbalanced repeat signs that many real scores have.
-"""
-
-import dataclasses
-import re
+import itertools
+from collections import Counter
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
-
-# Each sign by its attribute of <sound>, and by the words that may stand for it instead.
-_WORDS = {
-    # A dance's name may come first. Other words may not, since "tacet on D.C." is no jump.
-    "dacapo": r"((men|min|scherz|gavot|bour|passep|aria|marc)\w*\.? (i+\.? )?)?(d\.? ?c\b|da capo).*",
-    "dalsegno": r"(d\.? ?s\b|dal segno).*",
-    "fine": r"fine\.?",
-    "tocoda": r"(to|al) coda.*",
-    "segno": r"segno",
-    "coda": r"coda",
-    "forward-repeat": r"\|:",
-}
-
-
-@dataclasses.dataclass
-class _Bar:
-    signs: set[str] = dataclasses.field(default_factory=set)
-    times: int = 0
-    endings: frozenset[int] = frozenset()
-    last_ending: int = 0
+from data_pipeline.formats.score.endings import Ending, Passage, find_passages
+from data_pipeline.formats.score.jumps import Jump, find_jumps, find_movements, find_skips
+from data_pipeline.formats.score.signs import Signs, read_signs
 
 
 def playing_order(parts: Sequence[Element]) -> list[int]:
-    """Indices of bars. A sign in any part holds for all. After D.C. or D.S., repeats are not taken again."""
-    bars = _read_bars(parts)
-    segno = next((i for i, bar in enumerate(bars) if "segno" in bar.signs), None)
-    codas = [i for i, bar in enumerate(bars) if bar.signs & {"coda", "tocoda"}]
-    order: list[int] = []
-    jumps_taken: set[int] = set()
-    here = section = steps = 0
-    turn, returning = 1, False
-    while here < len(bars):
-        steps += 1
-        limits.BARS.check(steps)
-        bar, following = bars[here], here + 1
-        after_endings = not bar.endings and here > 0 and bool(bars[here - 1].endings)
-        if here != section and ("forward-repeat" in bar.signs or after_endings):
-            section, turn = here, 1
-        if bar.endings and (max(bar.last_ending, 2) if returning else turn) not in bar.endings:
-            here = following
-            continue
-        order.append(here)
-        if returning and "fine" in bar.signs:
-            break
-        if returning and here in codas[:-1]:
-            following = section = codas[-1]
-            turn, returning = 1, False
-        elif bar.times and not returning and turn < max(bar.times, bar.last_ending):
-            following, turn = section, turn + 1
-        elif bar.signs & {"dacapo", "dalsegno"} and here not in jumps_taken:
-            jumps_taken.add(here)
-            following = section = (segno or 0) if "dalsegno" in bar.signs else 0
-            returning = True
-        elif bar.times:
-            section, turn, returning = following, 1, returning and here not in jumps_taken
-        elif here in jumps_taken:
-            section, turn, returning = following, 1, False
-        here = following
-    return order
+    """Indices of bars, from a score's <part> elements. A sign in any part holds for all.
+
+    A D.C. or D.S. stays in its movement, and the music goes on after it once the fine is reached. On the way,
+    repeats are not taken again unless they are marked `after-jump`.
+    """
+    return _Player(read_signs(parts)).play()
 
 
-def _read_bars(parts: Sequence[Element]) -> list[_Bar]:
-    bars = [_Bar() for _ in range(max(len(part.findall("measure")) for part in parts) + 1)]
-    for part in parts:
-        endings: frozenset[int] = frozenset()
-        last_in_ending = None
-        for i, measure in enumerate(part.findall("measure")):
-            bars[i].signs |= _signs(measure)
-            for barline in measure.iterfind("barline[repeat]"):
-                sign = barline.findall("repeat")[0]
-                if sign.get("direction") == "forward":
-                    bars[i + (barline.get("location") == "right")].signs.add("forward-repeat")
-                else:
-                    times = sign.get("times", "").strip()
-                    bars[max(i - (barline.get("location") == "left"), 0)].times = int(times) if times.isdecimal() else 2
-            for start in measure.iterfind("barline/ending[@type='start']"):
-                endings = frozenset(map(int, re.findall(r"\d+", start.get("number") or start.text or "")))
-                # A bracket is often drawn shorter than its ending, which lasts until the next one.
-                if last_in_ending is not None and min(endings, default=1) > max(bars[last_in_ending].endings):
-                    for bar in bars[last_in_ending:i]:
-                        bar.endings = bars[last_in_ending].endings
-            if endings:
-                bars[i].endings, last_in_ending = endings, i
-            if bars[i].times or any(end.get("type") != "start" for end in measure.iterfind("barline/ending")):
-                endings = frozenset()
-    for i in reversed(range(len(bars) - 1)):
-        if bars[i].endings:
-            bars[i].last_ending = max(*bars[i].endings, bars[i + 1].last_ending)
-    return bars[:-1]
+class _Player:
+    """Walks through the bars, and remembers which repeats and jumps are used up."""
 
+    def __init__(self, bars: Sequence[Signs]) -> None:
+        self._bars = bars
+        movements = find_movements(bars)
+        passages = find_passages(bars, set(movements))
+        self._jumps = find_jumps(bars, movements)
+        self._skips = find_skips(bars, self._jumps)
+        self._forks = {passage.endings[0].first: passage for passage in passages if passage.endings}
+        self._closes = {
+            last: passage
+            for passage in passages
+            for last in [ending.last for ending in passage.endings] or [passage.last]
+        }
+        self._within = {index: passage for passage in passages for index in range(passage.start, passage.last + 1)}
+        # For each bar: the earliest bar to which a jump from there on goes back.
+        targets = [self._jumps[index].target if index in self._jumps else len(bars) for index in range(len(bars) + 1)]
+        self._earliest = list(itertools.accumulate(reversed(targets), min))[::-1]
+        self._visits: Counter[int] = Counter()
+        self._turns: Counter[tuple[int, int | None]] = Counter()
+        self._taken: set[int] = set()
+        # The bar of the jump whose return is being played.
+        self._returning: int | None = None
 
-def _signs(measure: Element) -> set[str]:
-    texts = [(words.text or "").strip().lower() for words in measure.iter("words")]
-    return (
-        {sign for sound in measure.iter("sound") for sign in _WORDS if sound.get(sign, "no") != "no"}
-        | {sign for text in texts for sign, pattern in _WORDS.items() if re.fullmatch(pattern, text, re.DOTALL)}
-        | {sign.tag for sign in measure.iterfind("direction/direction-type/*") if sign.tag in ("segno", "coda")}
-        | {sign.tag for sign in measure.iterfind("barline/*") if sign.tag in ("segno", "coda")}
-    )
+    def play(self) -> list[int]:
+        order: list[int] = []
+        here = steps = 0
+        while here < len(self._bars):
+            limits.BARS.check(steps := steps + 1)
+            if here in self._forks:
+                passage = self._forks[here]
+                ending = self._choose_ending(passage)
+                if ending is None:
+                    here = passage.start if self._has_turns_left(passage) else passage.last + 1
+                    continue
+                here = ending.first
+            order.append(here)
+            self._visits[here] += 1
+            here = self._after(here)
+        return order
+
+    def _tally(self, passage: Passage) -> tuple[int, int | None]:
+        """Under which key a passage's turns are counted. One that is repeated after a jump starts a new count."""
+        again = self._returning is not None and (
+            self._jumps[self._returning].repeats
+            or self._bars[passage.endings[0].last if passage.endings else passage.last].after_jump
+        )
+        return passage.last, self._returning if again else None
+
+    def _has_turns_left(self, passage: Passage) -> bool:
+        return self._turns[self._tally(passage)] < passage.times
+
+    def _choose_ending(self, passage: Passage) -> Ending | None:
+        """The next ending in turn. Once all are played: the one that holds the way out, or else the last."""
+        if self._has_turns_left(passage):
+            self._turns[self._tally(passage)] += 1
+        elif self._returning is not None:
+            way_out = self._jumps[self._returning].exit
+            for ending in passage.endings:
+                if ending.first <= way_out <= ending.last and way_out != self._returning:
+                    return ending
+        turn = self._turns[self._tally(passage)]
+        return next((ending for ending in passage.endings if turn in ending.turns), None)
+
+    def _after(self, here: int) -> int:
+        """The bar that follows this playing of a bar."""
+        bar, passage = self._bars[here], self._closes.get(here)
+        if here in self._skips and self._visits[here] in (bar.turns or {2}):
+            return self._skips[here]
+        if passage and not passage.endings:
+            self._turns[self._tally(passage)] += 1
+        if passage and bar.times and self._has_turns_left(passage):
+            return passage.start
+        if self._returning is not None and self._leaves_at(here, self._jumps[self._returning]):
+            left, self._returning = self._returning, None
+            if here != left:
+                return self._jumps[left].resume
+        if here in self._jumps and (self._visits[here] in bar.turns if bar.turns else here not in self._taken):
+            self._taken.add(here)
+            self._returning = here
+            return self._jumps[here].target
+        if passage is None:
+            return here + 1
+        # An ending without a repeat sign waits for a later jump. If none will come, the sign was left out.
+        forgotten = self._has_turns_left(passage) and self._earliest[passage.last + 1] > here
+        return passage.start if forgotten else passage.last + 1
+
+    def _leaves_at(self, here: int, jump: Jump) -> bool:
+        """Within a passage that is being repeated, the way out is taken on the last turn."""
+        passage = self._within.get(here)
+        if here != jump.exit or passage is None or passage.endings or here == passage.last:
+            return here == jump.exit
+        tally = self._tally(passage)
+        return tally[1] is None or self._turns[tally] + 1 >= passage.times

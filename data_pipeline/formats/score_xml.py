@@ -66,6 +66,8 @@ def _parse(data: bytes) -> Element:
         root = ElementTree.fromstring(text.strip())
     except (ElementTree.ParseError, ValueError) as error:
         raise DataError(f"not a MusicXML score: it is not well-formed XML ({error})") from error
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+    # A namespace for links alone, which many exporters declare, renames no element.
+    if re.search(r"xmlns(?!:xlink)", text):
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
     return root

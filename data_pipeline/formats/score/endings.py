@@ -1,0 +1,100 @@
+"""Repeat signs and endings, each matched with the bar to which it goes back."""
+
+from collections.abc import Container, Iterator, Sequence
+from typing import NamedTuple
+
+from data_pipeline.formats.score.signs import MOST_ENDINGS, TRIO, Signs
+
+
+class Ending(NamedTuple):
+    """The bars under one bracket, and the times through the passage on which they are played, from 1."""
+
+    first: int
+    last: int
+    turns: frozenset[int] | range
+
+
+class Passage(NamedTuple):
+    """Bars that are played `times` times from `start`. `last` has the repeat sign, or closes the last ending."""
+
+    start: int
+    last: int
+    times: int
+    endings: tuple[Ending, ...] = ()
+
+
+def find_passages(bars: Sequence[Signs], movements: Container[int]) -> list[Passage]:
+    """The repeated passages in order. One without an opening sign starts after the last, or with its movement."""
+    groups = {group[0].first: group for group in _groups(bars)}
+    passages: list[Passage] = []
+    start = index = 0
+    while index < len(bars):
+        bar = bars[index]
+        # A final barline alone does not close a repeat that was opened.
+        begins_anew = (index in movements or TRIO in bar.marks) and (bar.states_metre or not bars[start].forward)
+        if bar.forward or begins_anew:
+            start = index
+        passage = _with_endings(bars, start, groups[index], 0) if index in groups else None
+        if bar.times and not passage:
+            # Before a second ending with no first, the plain repeat sign serves as the first.
+            later = [] if bar.jumps else groups.get(index + 1, [])
+            if len(later) > 1 and all(1 not in ending.turns for ending in later):
+                passage = _with_endings(bars, start, later, bar.times - 1)
+            passage = passage or Passage(start, index, bar.times)
+        if passage:
+            passages.append(passage)
+            index, start = passage.last, passage.last + 1
+        index += 1
+    return passages
+
+
+def _with_endings(bars: Sequence[Signs], start: int, endings: list[Ending], plain_turns: int) -> Passage | None:
+    """Closes up the numbers, so that every ending gets its turn. `plain_turns` come first and have no ending."""
+    numbers = sorted({number for ending in endings for number in ending.turns})
+    last = endings[-1].last
+    if len(endings) > 1:
+        turn = {number: place for place, number in enumerate(numbers, plain_turns + 1)}
+        closed_up = (ending._replace(turns=frozenset(map(turn.__getitem__, ending.turns))) for ending in endings)
+        return Passage(start, last, plain_turns + len(numbers), tuple(closed_up))
+    if 1 not in numbers or not (bars[last].times or bars[last].jumps):
+        return None
+    # The last turn leaves a lone bracket out, unless it is numbered for all turns and the music ends with it.
+    times = max(bars[last].times, len(numbers) + (last + 1 < len(bars)), 2)
+    turns = range(1, max(times, len(numbers) + 1))
+    return Passage(start, last, times, (endings[0]._replace(turns=turns),))
+
+
+def _groups(bars: Sequence[Signs]) -> Iterator[list[Ending]]:
+    """The brackets that follow one another as the endings of one passage."""
+    group: list[Ending] = []
+    taken: set[int] = set()
+    for first, bar in enumerate(bars):
+        if bar.ending is None:
+            continue
+        if group and (group[-1].last + 1 != first or 1 in bar.ending & taken or len(group) == MOST_ENDINGS):
+            yield group
+            group, taken = [], set()
+        turns = bar.ending - taken or frozenset({max(taken, default=0) + 1})
+        taken |= turns
+        # The last ending may itself open the next repeat, and is then only a place to go to.
+        last = first - 1 if group and bar.forward else _last_bar(bars, first, turns)
+        group.append(Ending(first, last, turns))
+    if group:
+        yield group
+
+
+def _last_bar(bars: Sequence[Signs], first: int, turns: frozenset[int]) -> int:
+    """A bracket is often drawn shorter than its ending, which lasts until its repeat sign or jump."""
+    closed, last = None, first
+    while True:
+        if closed is None and bars[last].closes_ending:
+            closed = last
+        following = bars[last + 1] if last + 1 < len(bars) else Signs(forward=True)
+        if bars[last].times or bars[last].jumps or following.forward or following.ending is not None:
+            break
+        last += 1
+    goes_back = bool(bars[last].times) or bars[last].jumps
+    next_turn = following.ending is not None and min(following.ending, default=MOST_ENDINGS) > min(turns)
+    if (next_turn and (goes_back or closed is None)) or (1 in turns and bars[last].times):
+        return last
+    return first if closed is None else closed

@@ -1,0 +1,44 @@
+"""What the <part-list> says of a part."""
+
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from data_pipeline.formats.channels import DRUM_CHANNEL
+from data_pipeline.formats.score.values import one_line, whole_number
+from data_pipeline.music.pieces import NUM_PITCHES
+
+_SIDE_STICK = 37
+
+
+class Instrument(NamedTuple):
+    """One <midi-instrument>. `drum` is the key that its unpitched notes strike."""
+
+    on_drum_channel: bool = False
+    drum: int = _SIDE_STICK
+
+
+class PartEntry(NamedTuple):
+    """One <score-part>. `instruments` go by their ids, and the first plays the notes that name none."""
+
+    name: str
+    program: int
+    instruments: dict[str | None, Instrument]
+
+
+def read_entry(entry: Element) -> PartEntry:
+    """The name, General MIDI program and instruments of a <score-part>."""
+    instruments = {
+        sound.get("id"): Instrument(
+            _from_one(sound.findtext("midi-channel"), 0) == DRUM_CHANNEL,
+            _from_one(sound.findtext("midi-unpitched"), _SIDE_STICK),
+        )
+        for sound in entry.findall("midi-instrument")
+    }
+    name = one_line(entry.findtext("part-name")) or one_line(entry.findtext("score-instrument/instrument-name"))
+    return PartEntry(name, _from_one(entry.findtext("midi-instrument/midi-program"), 0), instruments)
+
+
+def _from_one(text: str | None, default: int) -> int:
+    """MusicXML counts channels, programs and drums from 1."""
+    value = whole_number(text) - 1
+    return value if 0 <= value < NUM_PITCHES else default

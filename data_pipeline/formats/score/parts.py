@@ -1,0 +1,262 @@
+"""One <part> element to its written bars, at concert pitch."""
+
+import dataclasses
+import operator
+from xml.etree.ElementTree import Element
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError
+from data_pipeline.formats.score import directions, notations
+from data_pipeline.formats.score.clock import Clock, note_value
+from data_pipeline.formats.score.harmony import chord_text
+from data_pipeline.formats.score.instruments import Instrument, PartEntry
+from data_pipeline.formats.score.pitches import Transposition, concert_key, read_pitch, read_transposition
+from data_pipeline.formats.score.settings import ALL_STAVES, Place, Setting
+from data_pipeline.formats.score.values import number, number_list, one_line, required_number, to_tick, whole_number
+from data_pipeline.formats.score.written import Bar, Note, RepeatSign, Voice, WrittenPart, metre_ticks
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER
+
+CUE, PLACEHOLDER = "cue", "placeholder"
+# A note's `dynamics` is a percentage of this velocity.
+_FORTE = 90
+_UNSET_VELOCITY = 0
+_SILENT_STAVES = {"cue": CUE, "ossia": "ossia"}
+_FEWEST_DIVISIONS = 1e-3
+_MOST_UNNAMED_VOICES = 16
+
+
+def read_part(part: Element, index: int, entry: PartEntry, cues_sound: bool) -> WrittenPart:
+    """The bars of the score's part number `index`. `cues_sound` says that <cue/> only marks a note as small."""
+    reader = _PartReader(index, entry, cues_sound)
+    for place, measure in enumerate(part.findall("measure"), 1):
+        try:
+            reader.read_bar(measure)
+        except DataError as error:
+            where = f"bar {one_line(measure.get('number')) or place} of {entry.name or f'part {index + 1}'}"
+            raise DataError(f"in {where}, {error}. Export it again, or as MIDI") from error
+    return reader.finish()
+
+
+class _PartReader:
+    """Takes elements in the file's order. What depends on the order in time waits for `finish`."""
+
+    def __init__(self, index: int, entry: PartEntry, cues_sound: bool) -> None:
+        self._index, self._cues_sound, self._instruments = index, cues_sound, entry.instruments
+        self._usual_instrument = next(iter(entry.instruments.values()), Instrument())
+        self._part = WrittenPart(entry.name, entry.program)
+        self._bar, self._clock = Bar(), Clock()
+        self._transposition, self._velocity = Setting(Transposition()), Setting(DEFAULT_VELOCITY)
+        # Where slashes stand for the music: the labels of the voices that are excepted. Elsewhere, None.
+        self._slashes = Setting[frozenset[str] | None](None)
+        self._staff_types: dict[int, str] = {}
+        self._keys: list[tuple[Place, int, Element]] = []
+        self._harmonies: list[tuple[Place, int, Element]] = []
+        self._voices: dict[tuple[str | None, str], Voice] = {}
+        # The start and voice of the latest note that is not marked <chord/>.
+        self._chord: tuple[float, str] | None = None
+        # For notes that name no voice: until when each voice of a staff is busy.
+        self._busy: dict[tuple[str | None, int], float] = {}
+
+    def read_bar(self, measure: Element) -> None:
+        self._bar = bar = Bar(self._bar.metre)
+        self._part.bars.append(bar)
+        self._clock.start_bar()
+        self._chord, self._busy = None, {}
+        for element in measure:
+            tag = element.tag
+            if tag == "note":
+                self._read_note(element)
+            elif tag == "direction":
+                self._read_direction(element)
+            elif tag == "backup" or tag == "forward":
+                self._read_move(element)
+            elif tag == "attributes":
+                self._read_attributes(element)
+            elif tag == "harmony":
+                place = self._place(element.findtext("offset"))
+                self._harmonies.append((place, whole_number(element.findtext("staff"), 1), element))
+            elif tag == "sound" and (tempo := directions.stated_tempo(element)):
+                bar.tempos[self._place(element.findtext("offset"))[1]] = tempo
+        limits.TICKS.check(bar.length)
+
+    def finish(self) -> WrittenPart:
+        part = self._part
+        for index, bar in enumerate(part.bars):
+            self._silence_placeholders(index, bar)
+            self._transpose(index, bar)
+            self._set_velocities(index, bar)
+        for (index, tick), staff, element in self._keys:
+            if key := concert_key(element, self._transposition.at((index, tick), staff)):
+                part.bars[index].keys.setdefault(tick, key)
+        for (index, tick), staff, element in self._harmonies:
+            if text := chord_text(element, self._transposition.at((index, tick), staff).fifths):
+                part.bars[index].chords.setdefault(tick, text)
+            else:
+                part.unread_chords += 1
+        part.repeat_signs.sort(key=operator.attrgetter("bar", "tick"))
+        return part
+
+    def _place(self, offset: str | None = None) -> Place:
+        time = self._clock.now + (number(offset) * self._clock.division if offset else 0)
+        return len(self._part.bars) - 1, max(to_tick(time), 0)
+
+    def _read_note(self, element: Element) -> None:
+        bar, clock, label = self._bar, self._clock, element.findtext("voice")
+        length, stated = (0.0, 0.0) if element.find("grace") is not None else clock.length(element)
+        if self._chord and element.find("chord") is not None:
+            begins, label = self._chord[0], label or self._chord[1]
+        else:
+            begins, label = clock.now, label or self._free_voice(element.findtext("staff"), length)
+            self._chord = begins, label
+            clock.advance(length, stated)
+        start, end = to_tick(begins), to_tick(begins + length)
+        rest = element.find("rest")
+        if rest is not None and start == 0 and self._rests_throughout(element, rest, end):
+            bar.rested = max(bar.rested, end)
+            return
+        bar.filled = max(bar.filled, min(end, to_tick(clock.now)))
+        if rest is not None:
+            return
+        if element.find("cue") is not None and not self._cues_sound:
+            bar.silent[CUE] += 1
+        elif element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
+            bar.silent[PLACEHOLDER] += 1
+        else:
+            bar.notes.append(self._sounding_note(element, self._voice(element.findtext("staff"), label), start, end))
+
+    def _rests_throughout(self, element: Element, rest: Element, end: int) -> bool:
+        if rest.get("measure") == "yes":
+            return True
+        return element.findtext("type", "whole") == "whole" and end >= metre_ticks(self._bar.metre) > 0
+
+    def _free_voice(self, staff: str | None, length: float) -> str:
+        layer = 1
+        while layer < _MOST_UNNAMED_VOICES and to_tick(self._busy.get((staff, layer), 0)) > to_tick(self._clock.now):
+            layer += 1
+        self._busy[staff, layer] = self._clock.now + length
+        return str(layer)
+
+    def _voice(self, staff: str | None, label: str) -> Voice:
+        key = staff, label
+        if key not in self._voices:
+            self._voices[key] = Voice(self._index, max(whole_number(staff), 1), one_line(label))
+        return self._voices[key]
+
+    def _sounding_note(self, element: Element, voice: Voice, start: int, end: int) -> Note:
+        named = element.find("instrument")
+        instrument = self._usual_instrument
+        if named is not None:
+            instrument = self._instruments.get(named.get("id"), instrument)
+        pitch = element.find("pitch")
+        if pitch is not None:
+            note = Note(voice, start, end, *read_pitch(pitch), _UNSET_VELOCITY, instrument.on_drum_channel)
+        elif element.find("unpitched") is not None:
+            note = Note(voice, start, end, instrument.drum, velocity=_UNSET_VELOCITY, is_drum=True)
+        else:
+            raise DataError("a <note> has no <pitch>, <unpitched> or <rest>")
+        note.in_chord = element.find("chord") is not None
+        note.starts_tie, note.stops_tie = notations.read_ties(element)
+        if element.find("lyric") is not None:
+            note.syllables = notations.read_syllables(element)
+        if element.find("notations") is not None:
+            note.bends = notations.read_bends(element, end - start, self._clock.division)
+        if loudness := number(element.get("dynamics")):
+            note.velocity = min(max(round(loudness * _FORTE / 100), 1), 127)
+        if passes := element.get("time-only"):
+            note.passes = number_list(passes)
+        return note
+
+    def _read_move(self, element: Element) -> None:
+        began = self._clock.now
+        self._clock.move(element)
+        now = to_tick(self._clock.now)
+        if element.tag == "backup":
+            return
+        if began == 0 and now >= metre_ticks(self._bar.metre) > 0:
+            self._bar.rested = max(self._bar.rested, now)
+        else:
+            self._bar.filled = max(self._bar.filled, now)
+
+    def _read_direction(self, direction: Element) -> None:
+        offset, sound = direction.find("offset"), direction.find("sound")
+        # An offset only moves the print, unless it says otherwise.
+        shift = offset.text if offset is not None and offset.get("sound") == "yes" else None
+        tempo = None if sound is None else directions.stated_tempo(sound)
+        for printed in direction.findall("direction-type"):
+            for mark in printed:
+                if mark.tag == "dynamics" and (velocity := directions.marked_velocity(mark)):
+                    self._velocity.set(self._place(shift), whole_number(direction.findtext("staff")), velocity)
+                elif mark.tag == "metronome":
+                    tempo = tempo or directions.printed_tempo(mark)
+                elif mark.tag == "rehearsal" and (text := one_line(mark.text)):
+                    self._bar.markers.setdefault(self._place(shift)[1], text)
+        if tempo:
+            self._bar.tempos[self._place(direction.findtext("sound/offset", shift))[1]] = tempo
+
+    def _read_attributes(self, attributes: Element) -> None:
+        for element in attributes:
+            tag, staff = element.tag, whole_number(element.get("number"), ALL_STAVES)
+            if tag == "divisions":
+                self._clock.division = TICKS_PER_QUARTER / required_number(element.text or "", tag, _FEWEST_DIVISIONS)
+            elif tag == "time":
+                self._bar.metre = directions.read_metre(element)
+            elif tag == "key":
+                self._keys.append((self._place(), staff or 1, element))
+            elif tag == "transpose":
+                transposition = read_transposition(element)
+                self._transposition.set(self._place(), staff, transposition)
+                self._part.transposes |= bool(transposition.fifths)
+            elif tag == "clef" and one_line(element.findtext("sign")) == "TAB":
+                self._part.tablatures.add(staff or 1)
+            elif tag == "staff-details" and (kind := one_line(element.findtext("staff-type"))):
+                if kind == "alternate":
+                    self._part.tablatures.add(staff or 1)
+                self._staff_types[staff or 1] = kind
+            elif tag == "measure-style":
+                for style in element:
+                    self._read_style(style, staff)
+
+    def _read_style(self, style: Element, staff: int) -> None:
+        starts, (bar, tick) = style.get("type") == "start", self._place()
+        if style.tag == "slash":
+            excepted = frozenset(one_line(voice.text) for voice in style.findall("except-voice"))
+            self._slashes.set((bar, tick), staff, excepted if starts else None)
+        elif style.tag == "measure-repeat":
+            self._part.repeat_signs.append(RepeatSign(bar, 0, staff, bars=starts * max(whole_number(style.text), 1)))
+        elif style.tag == "beat-repeat":
+            beats, unit = self._bar.metre or (4, 4)
+            beat = note_value(style.findtext("slash-type"), len(style.findall("slash-dot")))
+            beat = beat or metre_ticks((3 if unit >= 8 and beats % 3 == 0 else 1, unit))
+            self._part.repeat_signs.append(RepeatSign(bar, tick, staff, ticks=starts * to_tick(beat)))
+
+    def _silence_placeholders(self, index: int, bar: Bar) -> None:
+        if not self._staff_types and not self._slashes.staves:
+            return
+        written, bar.notes = bar.notes, []
+        for note in written:
+            excepted = self._slashes.at((index, note.start), note.voice.staff)
+            if excepted is not None and note.voice.label not in excepted and not note.is_drum:
+                bar.silent[PLACEHOLDER] += 1
+            elif cause := _SILENT_STAVES.get(self._staff_types.get(note.voice.staff, "")):
+                bar.silent[cause] += 1
+            else:
+                bar.notes.append(note)
+
+    def _transpose(self, index: int, bar: Bar) -> None:
+        doubles = []
+        for note in bar.notes:
+            if self._transposition.staves and not note.is_drum:
+                semitones, fifths, doubling = self._transposition.at((index, note.start), note.voice.staff)
+                note.pitch += semitones
+                note.fifths += fifths
+                if doubling:
+                    doubles.append(dataclasses.replace(note, pitch=note.pitch + doubling, syllables=()))
+        bar.notes += doubles
+
+    def _set_velocities(self, index: int, bar: Bar) -> None:
+        """Dynamics that one staff alone has printed hold for all of the part."""
+        marked = self._velocity.staves
+        only = next(iter(marked)) if len(marked) == 1 else None
+        for note in bar.notes:
+            if note.velocity == _UNSET_VELOCITY:
+                note.velocity = self._velocity.at((index, note.start), only or note.voice.staff)

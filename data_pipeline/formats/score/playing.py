@@ -1,0 +1,99 @@
+"""Written bars to the notes that sound: repeats written out, and tied notes joined."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+
+from data_pipeline import limits
+from data_pipeline.formats.score.written import Bar, Note, PlayedBar, WrittenPart, junctions
+
+_MOST_BENDS = 1000
+
+
+@dataclasses.dataclass(slots=True)
+class Sound:
+    """A note as it is played, in ticks from the start of the piece.
+
+    `first` and `last` are the written notes at either end of its ties. `bends` are as in `Note`.
+    """
+
+    first: Note
+    last: Note
+    start: int
+    end: int
+    bends: tuple[tuple[int, float], ...]
+
+
+def merge_parts(parts: Sequence[WrittenPart]) -> list[Bar]:
+    """The bars of all parts together, without key signatures. Where parts differ in a marking, the upper one holds."""
+    bars = [Bar() for _ in range(max(len(part.bars) for part in parts))]
+    for part in parts:
+        for bar, own in zip(bars, part.bars, strict=False):
+            bar.metre = bar.metre or own.metre
+            bar.filled, bar.rested = max(bar.filled, own.filled), max(bar.rested, own.rested)
+            bar.notes += own.notes
+            if own.silent:
+                bar.silent.update(own.silent)
+            if own.tempos or own.chords or own.markers:
+                bar.tempos, bar.chords = own.tempos | bar.tempos, own.chords | bar.chords
+                bar.markers = own.markers | bar.markers
+    for bar in bars:
+        bar.notes.sort(key=lambda note: (note.start, not note.stops_tie))
+    return bars
+
+
+def lay_out(bars: Sequence[Bar], order: Sequence[int]) -> list[PlayedBar]:
+    """Gives each bar of the playing order its time."""
+    limits.NOTES.check(sum(len(bars[index].notes) for index in order))
+    turns: Counter[int] = Counter()
+    played, now = [], 0
+    for index in order:
+        turns[index] += 1
+        played.append(PlayedBar(index, now, turns[index]))
+        now += bars[index].length
+    limits.TICKS.check(now)
+    return played
+
+
+def play(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> tuple[list[Sound], Counter[str]]:
+    """The sounds in order of time, and how many notes stayed silent, by cause."""
+    marks_stops = {note.voice.part for bar in bars for note in bar.notes if note.stops_tie}
+    sounds: list[Sound] = []
+    silent: Counter[str] = Counter()
+    # The sounds that wait for the rest of their tie, by part, pitch and end.
+    tied: dict[tuple[int, int, int], list[Sound]] = {}
+    # At these bars a tie may be meant for another way through.
+    forks = junctions(played)
+    for index, begins, turn in played:
+        at_fork = index in forks
+        if bars[index].silent:
+            silent.update(bars[index].silent)
+        for note in bars[index].notes:
+            if note.passes and turn not in note.passes:
+                silent["other_pass"] += 1
+                continue
+            part, start, end = note.voice.part, begins + note.start, begins + note.end
+            waiting = tied.get((part, note.pitch, start)) if end > start else None
+            sound = _continued(waiting, note, at_fork and not note.start and part in marks_stops) if waiting else None
+            if sound:
+                sound.last, sound.end = note, end
+                if note.bends and len(sound.bends) < _MOST_BENDS:
+                    sound.bends += tuple((start - sound.start + tick, change) for tick, change in note.bends)
+            else:
+                sounds.append(sound := Sound(note, note, start, end, note.bends))
+            if note.starts_tie and end > start:
+                tied.setdefault((part, note.pitch, end), []).append(sound)
+                limits.CHORD.check(len(tied[part, note.pitch, end]))
+    return sounds, silent
+
+
+def _continued(waiting: list[Sound], note: Note, needs_stop: bool) -> Sound | None:
+    """Takes from `waiting` the sound that `note` prolongs: of its own voice if it can, and otherwise of its staff.
+
+    A tie whose end is not marked still joins within its voice, unless `needs_stop`.
+    """
+    sound = max(waiting, key=lambda sound: (sound.last.voice.label == note.voice.label, sound.last.voice == note.voice))
+    if not note.stops_tie and (needs_stop or sound.last.voice.label != note.voice.label):
+        return None
+    waiting[:] = [other for other in waiting if other is not sound]
+    return sound

@@ -1,0 +1,129 @@
+"""Tempos, time and key signatures, chord symbols and markers at the times when they are played."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from data_pipeline import limits
+from data_pipeline.formats.score.written import Bar, Key, Metre, PlayedBar, WrittenPart, metre_ticks
+from data_pipeline.music.markings import ChordSymbol, KeySignature, Marker
+from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.timing import DEFAULT_TEMPO
+
+T = TypeVar("T")
+
+
+def tempos(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> tuple[tuple[int, int], ...]:
+    """(tick, microseconds a quarter). A bar that is played again starts in the tempo that it had the first time."""
+    return _changes(_resumed([bar.tempos for bar in bars], bars, played, DEFAULT_TEMPO))
+
+
+def chord_symbols(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> tuple[ChordSymbol, ...]:
+    """Every written symbol, and the one that still holds where a repeat goes back to a bar without its own."""
+    return tuple(map(ChordSymbol._make, _resumed([bar.chords for bar in bars], bars, played, None).items()))
+
+
+def markers(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> tuple[Marker, ...]:
+    """The rehearsal marks, each time that they are passed."""
+    limits.MARKINGS.check(sum(len(bars[bar.written].markers) for bar in played))
+    return tuple(
+        Marker(begins + tick, text) for index, begins, _ in played for tick, text in sorted(bars[index].markers.items())
+    )
+
+
+def key_signatures(parts: Sequence[WrittenPart], played: Sequence[PlayedBar]) -> tuple[KeySignature, ...]:
+    """Those that most parts have, since horns and drums are often written without. Parts at pitch come first."""
+    written = [
+        [(index, *key) for index, bar in enumerate(part.bars) for key in sorted(bar.keys.items())] for part in parts
+    ]
+    sharps = [tuple((index, tick, key[0]) for index, tick, key in keys) for keys in written]
+    votes = Counter(sharps)
+
+    def trust(number: int) -> tuple[bool, bool, int, bool]:
+        keys = written[number]
+        return bool(keys), not parts[number].transposes, votes[sharps[number]], any(key[1] for _, _, key in keys)
+
+    changes = [sorted(bar.keys.items()) for bar in parts[max(range(len(parts)), key=trust)].bars]
+    at_start: list[Key | None] = [None]
+    for keys in changes:
+        at_start.append(keys[-1][1] if keys else at_start[-1])
+    limits.MARKINGS.check(sum(len(changes[bar.written]) for bar in played if bar.written < len(changes)))
+    found: dict[int, Key] = {}
+    for index, begins, _ in played:
+        if index < len(changes):
+            found |= {begins + tick: key for tick, key in [(0, at_start[index]), *changes[index]] if key}
+    return tuple(KeySignature(tick, *key) for tick, key in _changes(found))
+
+
+def time_signatures(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> tuple[tuple[int, int, int], ...]:
+    """The metres that put MIDI's barlines where the score's are. An upbeat or odd bar gets one of its own."""
+    found: list[tuple[int, int, int]] = []
+    whole = list(_whole_bars(bars, played))
+    for place, (begins, length, metre) in enumerate(whole, 1):
+        # The last bar may stop short, since no barline follows it.
+        is_plain = length == metre_ticks(metre) or (place == len(whole) and length < metre_ticks(metre))
+        own = metre if metre and is_plain and _fits_midi(metre) else _metre_of(length, metre)
+        if own and place == len(whole) and not metre and (not found or length < metre_ticks(found[-1][1:])):
+            continue
+        if own and (not found or found[-1][1:] != own or (begins - found[-1][0]) % metre_ticks(own)):
+            found.append((begins, *own))
+    return tuple(found)
+
+
+def _whole_bars(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> Iterator[tuple[int, int, Metre | None]]:
+    """(start, length, metre). A repeat sign often cuts a bar in two, and the second piece completes it."""
+    pieces = [(begins, bars[index].length, bars[index].metre) for index, begins, _ in played if bars[index].length]
+    place = 0
+    while place < len(pieces):
+        begins, length, metre = pieces[place]
+        place += 1
+        if begins and place < len(pieces) and pieces[place][1:] == (metre_ticks(metre) - length, metre):
+            length, place = metre_ticks(metre), place + 1
+        yield begins, length, metre
+
+
+def _metre_of(length: int, written: Metre | None) -> Metre | None:
+    """A time signature for a bar of this length, in the written unit if it can be. None if MIDI has none."""
+    wholes = Fraction(length, 4 * TICKS_PER_QUARTER)
+    unit = max(written[1] if written and _fits_midi(written) else 4, wholes.denominator)
+    metre = int(wholes * unit), unit
+    return (
+        metre
+        if _fits_midi(metre) and metre_ticks(metre) == length
+        else written
+        if written and _fits_midi(written)
+        else None
+    )
+
+
+def _fits_midi(metre: Metre) -> bool:
+    beats, unit = metre
+    return 0 < beats < 256 and unit.bit_count() == 1 and unit <= 128
+
+
+def _resumed(
+    written: Sequence[Mapping[int, T]], bars: Sequence[Bar], played: Sequence[PlayedBar], default: T | None
+) -> dict[int, T]:
+    """Values by tick, in order. Going back to a bar brings back the value with which it was first entered."""
+    limits.MARKINGS.check(sum(len(written[bar.written]) for bar in played))
+    found: dict[int, T] = {}
+    entered: dict[int, T | None] = {}
+    value, before = default, -1
+    for index, begins, _ in played:
+        entered.setdefault(index, value)
+        if index != before + 1 and entered[index] != value and (earlier := entered[index]) is not None:
+            found[begins] = value = earlier
+        for tick, value in sorted(written[index].items()):
+            found[begins + min(tick, bars[index].length)] = value
+        before = index
+    return found
+
+
+def _changes(values: Mapping[int, T]) -> tuple[tuple[int, T], ...]:
+    """Leaves out each value that repeats the one before it."""
+    changes: list[tuple[int, T]] = []
+    for tick, value in sorted(values.items()):
+        if not changes or changes[-1][1] != value:
+            changes.append((tick, value))
+    return tuple(changes)
