@@ -5,7 +5,6 @@ python -m launch.report --data=jsb,nottingham --checkpoint=runs/nott --piece=tun
 
 from absl import flags
 
-from data_pipeline.datasets.loading import load_datasets
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
 from data_pipeline.music.pieces import TASKS
@@ -22,7 +21,7 @@ flags.DEFINE_string("data", None, "Benchmarks, files or folders to sum up, comma
 flags.DEFINE_string("checkpoint", None, "A workdir or bundled model, for curves and embedding.", flag_values=FLAGS)
 flags.DEFINE_string("piece", None, "A file to draw as columns. Of a dataset, its first piece.", flag_values=FLAGS)
 flags.DEFINE_enum("task", None, TASKS, "How to read music. By default the checkpoint's, else notes.", flag_values=FLAGS)
-cli.define_data_flags(FLAGS)
+inputs.define_reading_flags(FLAGS)
 define_model_flag(FLAGS)
 group_flags(FLAGS, {"What to draw, and where": " ".join(FLAGS)})
 
@@ -34,12 +33,12 @@ def main() -> None:
     task = FLAGS.task or (saved.model.task if saved else "notes")
     sections = []
     if FLAGS.data:
-        sections.append(data_section(load_datasets(FLAGS.data, task, data_dir=FLAGS.data_dir, notify=cli.say)))
+        sections.append(data_section(inputs.load(FLAGS, FLAGS.data, task)))
     if saved:
         model, params, path = saved
         sections.append(model_section(FLAGS.checkpoint, model.task, model.embedding(params), read_curves(path)))
     if FLAGS.piece:
-        dataset = load_datasets(FLAGS.piece, task, data_dir=FLAGS.data_dir, notify=cli.say)[0]
+        dataset = inputs.load(FLAGS, FLAGS.piece, task)[0]
         sections.append(columns_section(dataset.select("all")[0]))
 
     sources = [*inputs.files(FLAGS, FLAGS.data), *inputs.files(FLAGS, FLAGS.piece)]

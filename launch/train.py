@@ -7,10 +7,9 @@ python -m launch.train --data=my_midi --workdir=runs/mine --flagfile=motif.flags
 import jax
 from absl import flags
 
-from data_pipeline.datasets.loading import load_datasets
 from data_pipeline.datasets.pooling import pool
 from data_pipeline.music.pieces import TASKS
-from launch.common import cli, progress, runtime, training_flags
+from launch.common import cli, inputs, progress, runtime, training_flags
 from launch.common.help_text import group_flags
 from launch.common.own_models import load_checkpoint
 from walder_jax.contract import check_leaks
@@ -25,7 +24,7 @@ flags.DEFINE_list("repeats", [], "How often an epoch holds each entry of --data,
 flags.DEFINE_list("restruck_repeats", [], "Likewise, with held notes struck again at each onset.", flag_values=FLAGS)
 for _name in ("repeats", "restruck_repeats"):
     flags.register_validator(_name, lambda counts: all(map(str.isdecimal, counts)), "give whole numbers.", FLAGS)
-cli.define_data_flags(FLAGS)
+inputs.define_reading_flags(FLAGS)
 group_flags(FLAGS, {"Data and folders": " ".join(FLAGS)})
 training_flags.define(FLAGS)
 runtime.define_cluster_flags(FLAGS)
@@ -38,9 +37,7 @@ def main() -> None:
         model = training_flags.model_from(FLAGS, FLAGS.task, base)
         if not type(model).__module__.startswith("walder_jax."):
             check_leaks(model)
-        datasets = load_datasets(
-            FLAGS.data, model.task, data_dir=FLAGS.data_dir, splits=("train", "valid"), notify=cli.say
-        )
+        datasets = inputs.load(FLAGS, FLAGS.data, model.task, ("train", "valid"))
         pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
         with progress.watch_training() as watcher:
             recipe = training_flags.recipe_from(FLAGS)

@@ -1,6 +1,7 @@
 """Choosing the pieces that `launch.evaluate` and `launch.sample` work on."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from absl import flags
 from data_pipeline.datasets.loading import BENCHMARKS, input_files, load_datasets, split_sources
 from data_pipeline.errors import DataError
 from data_pipeline.formats.options import DEFAULT_OPTIONS, PEDALS, ReadOptions
-from data_pipeline.music.pieces import SPLITS, Music, Task
+from data_pipeline.music.pieces import SPLITS, Dataset, Music, Task
 from launch.common import cli
 
 
@@ -49,14 +50,17 @@ def define_split(values: flags.FlagValues) -> None:
     define_reading_flags(values)
 
 
+def load(values: flags.FlagValues, sources: str, task: Task, splits: Sequence[str] = SPLITS) -> list[Dataset]:
+    """The datasets of a data flag, read as the flags of `define_reading_flags` say."""
+    options = read_options(values)
+    return load_datasets(sources, task, data_dir=values.data_dir, splits=splits, notify=cli.say, options=options)
+
+
 def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
     """Loads each entry's --split. Left at its default, it gives way to all pieces of a file, or if it is empty."""
     wanted = SPLITS if values.split == "all" else (values.split,)
-    options = read_options(values)
     selections = []
-    for dataset in load_datasets(
-        sources, task, data_dir=values.data_dir, splits=wanted, notify=cli.say, options=options
-    ):
+    for dataset in load(values, sources, task, wanted):
         is_a_file = dataset.name not in BENCHMARKS and os.path.isfile(dataset.name)
         split = "all" if dataset.whole or (is_a_file and not values["split"].present) else values.split
         if not dataset.select(split):
