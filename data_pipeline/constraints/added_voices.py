@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from data_pipeline.constraints.added_parts import with_added_parts
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.outer_lines import outer_line, overlaps
 from data_pipeline.encoding.rhythm_features import beat_length
@@ -25,7 +26,7 @@ _SPACING = 5
 def add_voices(
     piece: Piece, count: int, rhythm: VoiceRhythm = "notes", pitches: Mask | None = None
 ) -> tuple[Piece, Piece]:
-    """Appends `count` voices under the top line, each on its own track, with stand-ins among `pitches`.
+    """Appends `count` voices under the top line, each a named part on its own track, with stand-ins among `pitches`.
 
     Returns the piece as it was played, and the same notes with tidy timing for a model to read.
     """
@@ -41,7 +42,7 @@ def add_voices(
         ceiling[overlaps(start, end, tidy.start[here], tidy.end[here])] = pitch
     choices = np.arange(NUM_PITCHES) if pitches is None else np.flatnonzero(pitches)
     if ceiling.min() <= choices[0]:
-        bar = bar_number(piece.arrangement, int(start[ceiling.argmin()]))
+        bar = bar_number(piece.arrangement, start[ceiling.argmin()], tidy.start.min())
         raise ConstraintError(
             f"{piece.name}, bar {bar}: the top line falls to {pitch_name(int(ceiling.min()))}, and new notes may go no "
             f"lower than {pitch_name(int(choices[0]))}. Widen the pitch range, or give the melody alone."
@@ -56,6 +57,7 @@ def add_voices(
 
     voice = np.repeat(np.arange(count), len(start))
     first_track = max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
+    arrangement = with_added_parts(piece, melody, first_track, count)
 
     def joined(base: Piece, new_start: Ints, new_end: Ints) -> Piece:
         added = {
@@ -66,7 +68,7 @@ def add_voices(
             "velocity": np.tile(np.ceil(velocity).astype(np.int64), count),
         }
         fields = {name: np.concatenate([getattr(base, name), values]) for name, values in added.items()}
-        return Piece(base.name, **fields, arrangement=base.arrangement)
+        return Piece(base.name, **fields, arrangement=arrangement)
 
     return joined(piece, *played), joined(tidy, start, end)
 

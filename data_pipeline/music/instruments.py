@@ -19,3 +19,23 @@ _FAMILIES = (
     "fret noise,breath noise,seashore,bird,telephone,helicopter,applause,gunshot",
 )
 INSTRUMENTS = tuple(name for family in _FAMILIES for name in family.split(","))
+
+PIANO, VIOLIN, VIOLA, CELLO, DOUBLE_BASS = 0, 40, 41, 42, 43
+# Written on two staves under a brace: pianos, mallets, organs, accordions and the harp.
+KEYBOARDS = frozenset({*range(9), 11, 12, *range(16, 22), 23, 46})
+GUITARS, BASS_GUITARS, VOICES = range(24, 32), range(32, 40), range(52, 55)
+
+# For a melody on any of some programs, those that join it as alto, tenor, baritone and bass.
+_ENSEMBLES = (
+    ((VIOLIN, VIOLA, CELLO, 110), (VIOLIN, VIOLA, CELLO, CELLO)),
+    ((56, 57, 58, 59, 60), (60, 57, 57, 58)),
+    ((64, 65, 66, 67), (65, 66, 67, 67)),
+    ((*range(68, 74), 78), (71, 71, 70, 70)),
+    # Unpitched sounds, and others that blur a chord.
+    ((9, 14, 47, 55, *BASS_GUITARS, *range(96, 104), *range(112, 128)), (PIANO,) * 4),
+)
+
+
+def accompanying_programs(program: int) -> tuple[int, ...]:
+    """The alto, tenor, baritone and bass that suit a melody: the rest of its family, or else more of the same."""
+    return next((ensemble for leaders, ensemble in _ENSEMBLES if program in leaders), (program,) * 4)

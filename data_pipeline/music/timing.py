@@ -1,6 +1,6 @@
 """Ticks as seconds, bars and beats, by a piece's tempo map and time signatures."""
 
-from typing import SupportsInt
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,33 @@ from numpy.typing import ArrayLike, NDArray
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints
 
 DEFAULT_TEMPO = 500_000
+# A player who comes in less than this before or after a beat means that beat.
+_LEEWAY = TICKS_PER_QUARTER // 8
+
+
+class Bar(NamedTuple):
+    """One bar as a score shows it. An upbeat lacks the first `missing` ticks of a full bar, and is not counted."""
+
+    start: int
+    end: int
+    number: int
+    metre: tuple[int, int]
+    missing: int = 0
+
+    @property
+    def downbeat(self) -> int:
+        """The tick from which its beats count. For an upbeat that is before its start."""
+        return self.start - self.missing
+
+    @property
+    def full_length(self) -> int:
+        """The ticks in a complete bar of its metre."""
+        return _length(*self.metre)
+
+    @property
+    def beat(self) -> int:
+        """The ticks in one beat. Compound metres beat in dotted values."""
+        return _length(_units_a_beat(*self.metre), self.metre[1])
 
 
 def seconds(arrangement: Arrangement, ticks: ArrayLike) -> NDArray[np.float64]:
@@ -36,9 +63,71 @@ def beat_starts(arrangement: Arrangement, until_tick: SupportsInt) -> Ints:
     return _pulses(beats, until_tick)
 
 
-def bar_number(arrangement: Arrangement, tick: SupportsInt) -> int:
-    """The bar that holds a tick, from 1."""
-    return len(bar_starts(arrangement, int(tick) + 1))
+def bar_number(arrangement: Arrangement, tick: SupportsInt, first_onset: SupportsInt = 0) -> int:
+    """The number that a score gives the bar that holds a tick. See `bar_numbers`."""
+    return int(bar_numbers(arrangement, int(tick) + 1, first_onset)[-1])
+
+
+def bar_numbers(arrangement: Arrangement, until_tick: SupportsInt, first_onset: SupportsInt = 0) -> Ints:
+    """The number of each of `bar_starts`. The first full bar is 1, and an upbeat before it is 0.
+
+    With `first_onset`, the start of the piece's first note, a first bar that begins in silence is an upbeat too.
+    """
+    upbeats = [tick for tick, (_, missing) in _written_metres(arrangement).items() if missing]
+    upbeats += [0] * opens_with_unmarked_upbeat(arrangement, first_onset)
+    return np.cumsum(~np.isin(bar_starts(arrangement, until_tick), upbeats))
+
+
+def opens_with_unmarked_upbeat(arrangement: Arrangement, first_onset: SupportsInt) -> bool:
+    """Whether the silence before the first note only pads an upbeat to a full bar, as it does in most MIDI files.
+
+    Notes with spellings come from a score, whose opening rests were written on purpose.
+    """
+    metre, missing = _written_metres(arrangement)[0]
+    bar = min([_length(*metre), *(tick for tick, *_ in metres(arrangement)[1:2])])
+    shortest_silence = max(min(TICKS_PER_QUARTER, bar // 3) - _LEEWAY, _LEEWAY)
+    return not missing and not arrangement.spellings and shortest_silence <= int(first_onset) <= bar - _LEEWAY
+
+
+def written_bars(arrangement: Arrangement, until_tick: SupportsInt, first_onset: SupportsInt = 0) -> list[Bar]:
+    """The bars that start before `until_tick`, with upbeats and other incomplete bars under the real metre."""
+    changes, bars = _written_metres(arrangement), []
+    starts = bar_starts(arrangement, until_tick).tolist()
+    _, *last_metre = max(change for change in metres(arrangement) if change[0] <= starts[-1])
+    last_end = min([starts[-1] + _length(*last_metre), *(tick for tick in changes if tick > starts[-1])])
+    numbers, metre = bar_numbers(arrangement, until_tick, first_onset).tolist(), (4, 4)
+    for start, end, number in zip(starts, [*starts[1:], last_end], numbers, strict=True):
+        metre, missing = changes.get(start, (metre, 0))
+        bars.append(Bar(start, end, number, metre, missing))
+    return bars
+
+
+def _written_metres(arrangement: Arrangement) -> dict[int, tuple[tuple[int, int], int]]:
+    """For the tick of each of `metres`, the metre that a score shows there and the ticks that an upbeat lacks.
+
+    MIDI gives an incomplete bar a time signature of its own. A lone short bar is taken for one if it opens the piece,
+    has a single beat, or fits together with the opening upbeat or with its neighbour. Otherwise the metre does change.
+    """
+    given = metres(arrangement)
+    spans = np.diff([tick for tick, *_ in given]).tolist()
+    lone = [span if span <= _length(*metre) else 0 for span, (_, *metre) in zip(spans, given, strict=False)] + [0]
+    written: dict[int, tuple[tuple[int, int], int]] = {}
+    shown, upbeat, unfinished = given[0][1:], 0, 0
+    for index, (tick, top, bottom) in enumerate(given):
+        length, full, missing = lone[index], _length(*shown), 0
+        coming = given[index + 1][1:] if length else shown
+        if length and length == unfinished:
+            missing = full - length
+        elif index and 0 < length < full and full - length in (upbeat, lone[index + 1]):
+            pass
+        elif 0 < length < _length(*coming) and (not index or top == 1 or length == upbeat):
+            shown, missing = coming, _length(*coming) - length
+            upbeat = upbeat if index else length
+        else:
+            shown = top, bottom
+        unfinished = _length(*shown) - length if length and not missing else 0
+        written[tick] = shown, missing
+    return written
 
 
 def _units_a_beat(numerator: int, denominator: int) -> int:

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import write_midi
+from data_pipeline.music.keys import with_key_signatures
+from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import seconds
@@ -92,10 +94,10 @@ def _write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> 
     writers: dict[str, Callable[[Path], None]] = {
         "wav": lambda path: write_wav(take.piece, path),
         "png": lambda path: write_piano_roll(take.piece, path, kept=take.kept, title=take.stem),
-        "musicxml": lambda path: write_musicxml(take.piece, path),
+        "musicxml": lambda path: write_musicxml(take.piece, path, take.kept),
         "svg": lambda path: engrave(path.with_suffix(".musicxml"), path),
     }
-    write_midi(take.piece, folder / f"{take.stem}.mid")
+    write_midi(with_key_signatures(take.piece, take.kept), folder / f"{take.stem}.mid")
     written = ["mid"]
     for suffix in suffixes[1:]:
         if suffix != "svg" or "musicxml" in written:
@@ -151,9 +153,7 @@ def _facts(piece: Piece) -> list[str]:
 
 def _tracks(piece: Piece) -> str:
     """Lists the numbers that --keep_tracks takes."""
-    names = dict(enumerate(part.name for part in piece.arrangement.parts))
+    names = part_names(piece)
     tracks = zip(*np.unique(piece.track, return_counts=True), strict=True)
-    items = "".join(
-        f"<li>{track}: {escape(names.get(track) or 'unnamed')}, {count} notes</li>" for track, count in tracks
-    )
+    items = "".join(f"<li>{track}: {escape(names[track])}, {count} notes</li>" for track, count in tracks)
     return f"<details><summary>Tracks</summary><ul>{items}</ul></details>"

@@ -4,6 +4,7 @@ import numpy as np
 
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece
 from data_pipeline.music.timing import bar_starts, seconds
+from data_pipeline.render.note_values import on_its_pulse
 
 _TOP = NUM_PITCHES - 1
 _PIXELS_A_SECOND = 5
@@ -13,16 +14,13 @@ _MAX_BARLINES = 1000
 
 def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int) -> str:
     """x is in milliseconds and y in semitones down from 127. `kinds` names each note's CSS class."""
-
-    def milliseconds(ticks: Ints) -> Ints:
-        return np.rint(1000 * seconds(piece.arrangement, ticks)).astype(np.int64)
-
-    start, end = milliseconds(piece.start), milliseconds(piece.end)
+    start, end = _milliseconds(piece, piece.start), _milliseconds(piece, piece.end)
     width, top, height = int(end.max(initial=1)), _TOP - high, high - low
     # Stopping a little short keeps repeated notes apart, to the eye and the ear.
     length = np.maximum(end - start - np.minimum((end - start) // 8, 60), 1)
-    bars = bar_starts(piece.arrangement, piece.end.max(initial=1))
-    rules = [f"M{x} {top}v{height}" for x in milliseconds(bars[:: 1 + len(bars) // _MAX_BARLINES]).tolist()]
+    notated = on_its_pulse(piece)
+    bars = bar_starts(notated.arrangement, notated.end.max(initial=1))
+    rules = [f"M{x} {top}v{height}" for x in _milliseconds(notated, bars[:: 1 + len(bars) // _MAX_BARLINES]).tolist()]
     rules += [f"M0 {_TOP - pitch}H{width}" for pitch in range(low, high) if pitch % 12 == 0]
     paths = [f'<path class="rules" d="{"".join(rules)}"/>']
     for kind in np.unique(kinds):
@@ -34,3 +32,7 @@ def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int) -> str:
         f'preserveAspectRatio="none" style="min-width:{pixels}px">{"".join(paths)}'
         f'<path class="cursor" d="M0 {top}v{height}"/></svg></div>'
     )
+
+
+def _milliseconds(piece: Piece, ticks: Ints) -> Ints:
+    return np.rint(1000 * seconds(piece.arrangement, ticks)).astype(np.int64)

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from data_pipeline.files import write_atomically
 from data_pipeline.music.pieces import Ints, Piece
 from data_pipeline.music.pitch_names import pitch_name
-from data_pipeline.music.timing import bar_starts
+from data_pipeline.music.timing import bar_numbers, bar_starts
 from data_pipeline.render.canvas import BLUE, ORANGE, new_figure, to_png
+from data_pipeline.render.note_values import on_its_pulse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,8 +53,10 @@ def draw_piano_roll(
     for name, values in (("kept", kept), ("surprise", surprise)):
         if values is not None and np.shape(values) != (len(piece),):
             raise ValueError(f"{name} needs one value for each of the {len(piece)} notes.")
+    piece = on_its_pulse(piece)
     last = int(piece.end.max(initial=1))
     bars = bar_starts(piece.arrangement, last)
+    numbers = bar_numbers(piece.arrangement, last, piece.start.min() if len(piece) else 0)
     bars_a_row = math.ceil(len(bars) / min(math.ceil(len(bars) / _BARS_A_ROW), _MAX_ROWS))
     edges = np.append(bars[::bars_a_row], last)
     low, high = pitch_span(piece.pitch)
@@ -86,7 +89,7 @@ def draw_piano_roll(
         notes = PolyCollection(list(corners[here]), facecolors=colours[here], edgecolors="white", linewidths=outline)
         axes.add_collection(notes)
         _draw_keys(axes, low, high)
-        _draw_bars(axes, bars, left, right)
+        _draw_bars(axes, bars, numbers, left, right)
         # The last row keeps the scale of the one above.
         axes.set_xlim(left, right if right < last or len(rows) == 1 else max(right, 2 * left - edges[-3]))
     rows[-1].set_xlabel("bar")
@@ -112,9 +115,9 @@ def _draw_keys(axes: "Axes", low: int, high: int) -> None:
     axes.set_ylim(low - 0.5, high + 0.5)
 
 
-def _draw_bars(axes: "Axes", bars: Ints, left: int, right: int) -> None:
-    numbers = np.flatnonzero((bars >= left) & (bars < right))
-    numbers = numbers[:: math.ceil(len(numbers) / _BARS_A_ROW)]
-    axes.set_xticks(bars[numbers], [str(number + 1) for number in numbers], fontsize=8)
+def _draw_bars(axes: "Axes", bars: Ints, numbers: Ints, left: int, right: int) -> None:
+    shown = np.flatnonzero((bars >= left) & (bars < right))
+    shown = shown[:: math.ceil(len(shown) / _BARS_A_ROW)]
+    axes.set_xticks(bars[shown], [str(number) for number in numbers[shown]], fontsize=8)
     axes.grid(axis="x", color="#cccccc", linewidth=0.6)
     axes.set_axisbelow(True)

@@ -72,5 +72,5 @@ def test_voices_fit_among_kept_notes_whenever_the_range_reaches_under_the_top_li
 
 
 def test_a_range_above_the_melody_is_refused_with_the_bar():
-    with pytest.raises(ConstraintError, match="bar 1: the top line falls to C5, and new notes may go no lower than C5"):
+    with pytest.raises(ConstraintError, match="bar 0: the top line falls to C5, and new notes may go no lower than C5"):
         constrain(MELODY, Wishes(add_voices=2, pitch_range="72:84"))

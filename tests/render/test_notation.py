@@ -95,7 +95,7 @@ def test_a_pulse_of_120_ticks_under_a_header_of_100(path):
     [
         ([63, 65, 67, 68, 70, 72, 74, 75], "-3", "EFGABCDE", []),
         ([64, 66, 68, 69, 71, 73, 75, 76], "4", "EFGABCDE", []),
-        ([62, 64, 65, 67, 69, 70, 72, 70, 62, 61, 61, 60], "-1", "DEFGABCBDCCC", ["sharp", "natural"]),
+        ([62, 64, 65, 67, 69, 70, 72, 70, 62, 61, 61, 60], "-1", "DEFGABCBDDDC", ["flat"]),
     ],
 )
 def test_key_and_spelling(path, pitches, fifths, letters, accidentals):

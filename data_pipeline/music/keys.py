@@ -1,0 +1,111 @@
+"""Keys: finding one from the notes, and deciding which key signatures a piece should show.
+
+A place on the line of fifths counts from C: G is 1, F is -1, F sharp is 6 and G flat is -6.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data_pipeline.music.markings import KeySignature
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
+
+MOST_SHARPS = 7
+
+
+class _Mode(NamedTuple):
+    """`tonic` is in fifths above the major key of the same signature. `shares` go by semitones above the tonic."""
+
+    tonic: int
+    log_prior: float
+    shares: tuple[float, ...]
+
+
+_MODES = {
+    "major": _Mode(0, 0, (19, 0.2, 15, 0.3, 18, 10, 1, 20, 0.4, 9, 0.6, 6)),
+    "minor": _Mode(3, -0.5, (19, 0.4, 14, 15, 0.8, 13, 0.5, 20, 5, 1.5, 6, 3.5)),
+    "dorian": _Mode(2, -3, (20, 0.1, 14, 13, 0.3, 13, 0.1, 20, 0.1, 6, 12, 0.3)),
+    "mixolydian": _Mode(1, -4, (20, 0.1, 13, 0.3, 14, 13, 0.1, 20, 0.1, 9, 10, 0.3)),
+}
+_KEYS = [(sharps, mode) for sharps in range(-6, 6) for mode in _MODES]
+# Log-odds of the lowest first and last note, by semitones above the tonic.
+_OPENING = np.array([1.5, 0, 0, 0.5, 0.5, 0, 0, 1.5, 0, 0, 0, 0])
+_CLOSE = np.array([4.5, 0, 0.5, 1, 1.5, 0, 0, 1.5, 0, 0, 0, 0])
+# Music repeats itself, so any number of notes says no more than this many independent ones would.
+_MOST_EVIDENCE, _MOST_EVIDENCE_OF_NEW_NOTES = 40, 3
+_COST_OF_A_SHARP = 0.15
+_PLAINLY_FALSE = 3
+
+
+def find_key_signature(piece: Piece, kept: Mask | None = None) -> KeySignature:
+    """The likeliest key of the notes: major or minor, or dorian or mixolydian where a tune plainly keeps to that.
+
+    Where `kept` marks some notes, they decide, and the others only tip the balance.
+    """
+    sharps, mode = _KEYS[_log_odds(piece, kept).argmax()]
+    # F sharp major is more usual than G flat major, but E flat minor than D sharp minor.
+    return KeySignature(0, 6 if (sharps, mode) == (-6, "major") else sharps, mode)
+
+
+def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:
+    """The piece with the key signatures to show: in order, from tick 0, and each unlike the one before.
+
+    Its own hold, unless it has none, or only the C major that sequencers write by default and its notes deny.
+    """
+    stated = {max(key.tick, 0): key for key in sorted(piece.arrangement.key_signatures, key=lambda key: key.tick)}
+    keys: list[KeySignature] = []
+    for tick, (_, sharps, mode) in stated.items():
+        sharps = sharps if abs(sharps) <= MOST_SHARPS else (sharps + 6) % 12 - 6
+        if not keys or keys[-1][1:] != (sharps, mode):
+            keys.append(KeySignature(tick if keys else 0, sharps, mode))
+    by_default = [key[1:] for key in keys] in ([(0, "major")], [(0, "")]) and not piece.arrangement.spellings
+    if len(piece) and (not keys or (by_default and _denies_c_major(piece, kept))):
+        keys = [find_key_signature(piece, kept)]
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, key_signatures=tuple(keys)))
+
+
+def _denies_c_major(piece: Piece, kept: Mask | None) -> bool:
+    odds = _log_odds(piece, kept)
+    return bool(odds.max() - odds[_KEYS.index((0, "major"))] > _PLAINLY_FALSE)
+
+
+def _log_odds(piece: Piece, kept: Mask | None) -> NDArray[np.float64]:
+    """One for each of `_KEYS`."""
+    if kept is not None and np.shape(kept) != (len(piece),):
+        raise ValueError(f"kept needs one value for each of the {len(piece)} notes.")
+    trusted = np.asarray(kept, bool) if kept is not None and np.any(kept) else np.ones(len(piece), bool)
+    heard = _heard(piece, trusted, _MOST_EVIDENCE) + _heard(piece, ~trusted, _MOST_EVIDENCE_OF_NEW_NOTES)
+    first, last = (_lowest_at(piece, trusted, moment) for moment in _ends(piece))
+    odds = []
+    for sharps, name in _KEYS:
+        mode = _MODES[name]
+        tonic = 7 * (sharps + mode.tonic) % 12
+        fit = np.roll(heard, -tonic) @ np.log(np.divide(mode.shares, sum(mode.shares)))
+        ends = _OPENING[(first - tonic) % 12].sum() + _CLOSE[(last - tonic) % 12].sum()
+        odds.append(fit + ends + mode.log_prior - _COST_OF_A_SHARP * abs(sharps))
+    return np.array(odds)
+
+
+def _heard(piece: Piece, notes: Mask, most: int) -> NDArray[np.float64]:
+    """How many of these notes each pitch class has, scaled down to `most` in all."""
+    start, length = piece.start[notes], (piece.end - piece.start)[notes]
+    # A long piece is in its key where it opens and closes, and wanders in between.
+    from_an_end = np.minimum(start, piece.start.max(initial=0) - start) / TICKS_PER_QUARTER
+    weight = np.sqrt(np.minimum(length, 2 * TICKS_PER_QUARTER)) * (0.2 + np.exp(-from_an_end / 24))
+    counts = np.bincount(piece.pitch[notes] % 12, weight, 12)
+    return counts / max(counts.sum(), 1) * min(len(start), most)
+
+
+def _ends(piece: Piece) -> tuple[int, int]:
+    """A moment within the first chord, and one within the last."""
+    if not len(piece):
+        return 0, 0
+    first = piece.start.argmin()
+    return int(piece.start[first] + min((piece.end - piece.start)[first] // 2, 200)), int(piece.start.max())
+
+
+def _lowest_at(piece: Piece, notes: Mask, tick: int) -> Ints:
+    """The lowest of these notes that sounds at a tick or has only just ended, as an array that may be empty."""
+    return np.sort(piece.pitch[notes & (piece.start <= tick) & (piece.end > tick)])[:1]

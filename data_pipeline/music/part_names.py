@@ -1,0 +1,100 @@
+"""What to call each part, and which neighbouring parts are the staves of one keyboard."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.music.instruments import INSTRUMENTS, KEYBOARDS, PIANO, VOICES
+from data_pipeline.music.pieces import Piece
+
+LOWER_VOICES = ("Alto", "Tenor", "Baritone", "Bass")
+# The usual middle of each lower voice's notes.
+_MIDDLES = (65, 59, 54, 49)
+# What programs call a part that nobody named.
+_PLACEHOLDER = re.compile(
+    r"((midi|musicxml|new|instrument) )?(track|part|staff|channel|instrument|untitled|unnamed|spur|piste)?[\s_#-]*\d*",
+    re.IGNORECASE,
+)
+_HAND = re.compile(r"[\s,:(-]*\b((right|left)( hand)?|[rl]\.?h\b\.?)\)?$", re.IGNORECASE)
+_MOST_STAVES = 3
+
+
+class Player(NamedTuple):
+    """One instrument or singer of a score. A keyboard may have a track for each of its staves."""
+
+    name: str
+    program: int
+    tracks: tuple[int, ...]
+
+
+def players(piece: Piece) -> list[Player]:
+    """The players of the tracks that have notes, in order. A nameless one is called after its instrument or role."""
+    parts, found = piece.arrangement.parts, []
+    for track in np.unique(piece.track).tolist():
+        name, program = (parts[track].name.strip(), parts[track].program) if track < len(parts) else ("", PIANO)
+        found.append(Player("" if _PLACEHOLDER.fullmatch(name) else name, program, (track,)))
+    found = _with_keyboards_joined(piece, found)
+    given = [player.name for player in found if player.name]
+    heights = [float(np.median(piece.pitch[np.isin(piece.track, player.tracks)])) for player in found]
+    roles = [_role(piece, found, heights, index) for index, player in enumerate(found) if not player.name]
+    names = iter(numbered(roles, given))
+    return [player if player.name else player._replace(name=next(names)) for player in found]
+
+
+def part_names(piece: Piece) -> dict[int, str]:
+    """A name for each track that has notes."""
+    return {track: player.name for player in players(piece) for track in player.tracks}
+
+
+def numbered(names: Sequence[str], taken: Collection[str] = ()) -> list[str]:
+    """Numbers the names that come twice or are `taken`: Alto 1 and Alto 2, or Alto 2 beside someone else's Alto."""
+    counts, used, result = Counter(names), {name.casefold() for name in taken}, []
+    for name in names:
+        if counts[name] > 1 or not used.isdisjoint({name.casefold(), f"{name} 1".casefold()}):
+            choices = (f"{name} {number}" for number in itertools.count(2 if name.casefold() in used else 1))
+            name = next(choice for choice in choices if choice.casefold() not in used)
+        used.add(name.casefold())
+        result.append(name)
+    return result
+
+
+def _with_keyboards_joined(piece: Piece, singles: list[Player]) -> list[Player]:
+    joined = []
+    for (name, program), group in itertools.groupby(singles, lambda one: (_HAND.sub("", one.name), one.program)):
+        run = list(group)
+        tracks = [player.tracks[0] for player in run]
+        # Unnamed lines are more often voices, or a tune over its chords, than two hands.
+        hands = name or (len(run) == 2 and (run[0].name or _share_in_chords(piece, tracks[0]) > 0.1))
+        size = len(run) if len(run) <= _MOST_STAVES else 2
+        if program in KEYBOARDS and hands and len(run) > 1:
+            joined += [Player(name, program, tuple(tracks[at : at + size])) for at in range(0, len(run), size)]
+        else:
+            joined += run
+    return joined
+
+
+def _role(piece: Piece, everyone: list[Player], heights: list[float], index: int) -> str:
+    """The instrument's name. A piano is only MIDI's default sound, so its single lines are named like voices."""
+    _, program, tracks = everyone[index]
+    plays_chords = len(tracks) > 1 or _share_in_chords(piece, tracks[0]) > 0.3
+    if program != PIANO and (program not in VOICES or plays_chords):
+        instrument = INSTRUMENTS[program].rstrip(" 12")
+        return instrument[0].upper() + instrument[1:]
+    rank = sum(height > heights[index] for height in heights) + heights[:index].count(heights[index])
+    if plays_chords:
+        return "Piano" if len(tracks) > 1 or not rank else "Accompaniment"
+    if not rank:
+        return "Melody"
+    if len(everyone) == 4:
+        return ("Alto", "Tenor", "Bass")[rank - 1]
+    return LOWER_VOICES[np.abs(np.subtract(_MIDDLES, heights[index])).argmin()]
+
+
+def _share_in_chords(piece: Piece, track: int) -> float:
+    """The share of a track's notes that start together with an earlier one of its notes."""
+    starts = piece.start[piece.track == track]
+    return 1 - len(np.unique(starts)) / len(starts)

@@ -1,0 +1,151 @@
+"""A piece's tempos and markings as MusicXML elements, each with the tick or the note that it belongs to."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
+from data_pipeline.music.markings import Lyric
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece
+from data_pipeline.music.timing import Bar, seconds
+from data_pipeline.render.text import printable
+
+_TEMPO_CHANGE_WORTH_MARKING = 0.15
+_BEAT_UNITS = {TICKS_PER_QUARTER * 3 // 2: "quarter", TICKS_PER_QUARTER * 2: "half", TICKS_PER_QUARTER * 3: "half"}
+_SYLLABICS = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
+_DEGREE = re.compile(r"(add|no|omit|sus)?([#b+-])?(\d+)|sus")
+# In semitones. Anything less is vibrato or tuning.
+_SMALLEST_BEND = 0.4
+
+
+def add(parent: Element, tag: str, text: object = None, /, **attributes: object) -> Element:
+    """Appends a child. Underscores in the attributes' names stand for hyphens."""
+    child = SubElement(parent, tag, {name.replace("_", "-"): str(value) for name, value in attributes.items()})
+    child.text = None if text is None else str(text)
+    return child
+
+
+def directions(arrangement: Arrangement, bars: Sequence[Bar]) -> list[tuple[int, Element]]:
+    """(tick, element) for all that stands above the top staff: rehearsal marks, tempos and chord symbols."""
+    markers = [(tick, _direction("rehearsal", text)) for tick, text in arrangement.markers if text.strip()]
+    chords = [(tick, _chord_symbol(text)) for tick, text in arrangement.chord_symbols if text.strip()]
+    return [*markers, *_tempos(arrangement, bars), *chords]
+
+
+def lyrics(piece: Piece) -> dict[int, list[Element]]:
+    """For each note that has any, one syllable a verse. Each goes to the top note of its track's nearest onset."""
+    by_track: dict[int, list[Lyric]] = defaultdict(list)
+    for lyric in sorted(piece.arrangement.lyrics, key=lambda lyric: lyric.tick):
+        by_track[lyric.track] += [lyric] if lyric.text.strip() else []
+    sung: dict[tuple[int, int], list[Lyric]] = defaultdict(list)
+    for track in by_track.keys() & set(piece.track.tolist()):
+        notes = np.flatnonzero(piece.track == track)
+        notes = notes[np.lexsort((-piece.pitch[notes], piece.start[notes]))]
+        onsets, top = np.unique(piece.start[notes], return_index=True)
+        nearest = np.searchsorted((onsets[:-1] + onsets[1:]) / 2, [lyric.tick for lyric in by_track[track]])
+        for note, lyric in zip(notes[top[nearest]].tolist(), by_track[track], strict=True):
+            sung[note, max(lyric.verse, 1)].append(lyric)
+    elements = defaultdict(list)
+    for (note, verse), syllables in sorted(sung.items()):
+        elements[note].append(_lyric(verse, syllables))
+    return dict(elements)
+
+
+def bends(piece: Piece) -> dict[int, Element]:
+    """For each bent note, its widest bend to the nearest quarter tone, and the release if it comes back."""
+    curves = defaultdict(list)
+    for bend in sorted(piece.arrangement.bends):
+        curves[bend[:3]].append(bend)
+    elements = {}
+    for note, key in enumerate(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True)):
+        peak = max(curves.get(key, ()), key=lambda bend: abs(bend.semitones), default=None)
+        if peak and abs(peak.semitones) >= _SMALLEST_BEND:
+            elements[note], semitones = Element("technical"), round(2 * peak.semitones) / 2
+            rise = add(elements[note], "bend")
+            add(rise, "bend-alter", f"{semitones:g}")
+            if peak.offset <= 0:
+                add(rise, "pre-bend")
+            if abs(curves[key][-1].semitones) < _SMALLEST_BEND:
+                fall = add(elements[note], "bend")
+                add(fall, "bend-alter", f"{-semitones:g}")
+                add(fall, "release")
+    return elements
+
+
+def _direction(kind: str, text: str | None = None) -> Element:
+    direction = Element("direction", placement="above")
+    add(add(direction, "direction-type"), kind, text and printable(text.strip()))
+    return direction
+
+
+def _tempos(arrangement: Arrangement, bars: Sequence[Bar]) -> Iterator[tuple[int, Element]]:
+    """Marks the first bar's tempo and each large change, since a performance changes tempo on every beat."""
+    ticks = np.linspace([bar.start for bar in bars], [bar.end for bar in bars], 8, axis=1)
+    tempos = 60 / TICKS_PER_QUARTER * np.diff(ticks) / np.maximum(np.diff(seconds(arrangement, ticks)), 1e-6)
+    marked = 0.0
+    for bar, tempo in zip(bars, np.median(tempos, axis=1), strict=True):
+        if arrangement.tempos and abs(tempo - marked) > _TEMPO_CHANGE_WORTH_MARKING * marked:
+            direction, marked = _direction("metronome"), tempo
+            beat, metronome = bar.beat if bar.beat in _BEAT_UNITS else TICKS_PER_QUARTER, direction[0][0]
+            add(metronome, "beat-unit", _BEAT_UNITS.get(beat, "quarter"))
+            if beat % 9 == 0:
+                add(metronome, "beat-unit-dot")
+            add(metronome, "per-minute", max(round(tempo * TICKS_PER_QUARTER / beat), 1))
+            add(direction, "sound", tempo=f"{tempo:.2f}".removesuffix(".00"))
+            yield bar.start, direction
+
+
+def _chord_symbol(text: str) -> Element:
+    """A <harmony>, or plain words if the text is no chord."""
+    chord = Chord("C", "none") if text.strip() == NO_CHORD else parse_chord(text)
+    if chord is None:
+        return _direction("words", text)
+    harmony = Element("harmony")
+    _add_pitch_class(harmony, "root", chord.root)
+    if chord.kind == "none":
+        harmony[0][0].set("text", "")
+        add(harmony, "kind", "none", text=NO_CHORD)
+        return harmony
+    add(harmony, "kind", chord.kind, text=SUFFIXES[chord.kind] + chord.alterations)
+    if chord.bass:
+        _add_pitch_class(harmony, "bass", chord.bass)
+    for number, alteration, action in _degrees(chord):
+        # The kind's text shows them already.
+        degree = add(harmony, "degree", print_object="no")
+        for tag, value in (("value", number), ("alter", alteration), ("type", action)):
+            add(degree, f"degree-{tag}", value)
+    return harmony
+
+
+def _add_pitch_class(harmony: Element, role: str, name: str) -> None:
+    element = add(harmony, role)
+    add(element, f"{role}-step", name[0])
+    if name[1:]:
+        add(element, f"{role}-alter", name.count("#") - name.count("b"))
+
+
+def _degrees(chord: Chord) -> Iterator[tuple[int, int, str]]:
+    """(degree, semitones, add or alter or subtract) for each of a chord's alterations."""
+    highest = max([5, *map(int, re.findall(r"\d+", SUFFIXES[chord.kind]))])
+    for found in _DEGREE.finditer(chord.alterations):
+        word, sign, number = found[1], found[2], max(int(found[3] or 4), 1)
+        if found[0].startswith("sus"):
+            yield from ((number, 0, "add"), (3, 0, "subtract"))
+        elif word in ("no", "omit"):
+            yield number, 0, "subtract"
+        else:
+            alteration = 0 if not sign else 1 if sign in "#+" else -1
+            yield number, alteration, "alter" if alteration and not word and number % 2 and number <= highest else "add"
+
+
+def _lyric(verse: int, syllables: list[Lyric]) -> Element:
+    """Syllables that share a note are run together."""
+    goes_on = [syllable.syllabic in ("begin", "middle") for syllable in syllables]
+    text = "".join(syllable.text.strip() + " " * (not more) for syllable, more in zip(syllables, goes_on, strict=True))
+    element = Element("lyric", number=str(verse))
+    add(element, "syllabic", _SYLLABICS[syllables[0].syllabic in ("middle", "end"), goes_on[-1]])
+    add(element, "text", printable(text.strip()))
+    return element
