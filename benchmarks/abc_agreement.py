@@ -63,7 +63,7 @@ def played_by_abc2midi(tune: str) -> Contents:
     """The cleaned notes of the MIDI file that abc2midi writes."""
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "tune.abc"), Path(folder, "tune.mid")
-        source.write_text(re.sub(r"(?m)^K:.*", r"\g<0>\n%%MIDI chordattack 0", tune, count=1), "utf-8")
+        source.write_text(re.sub(r"(?m)^X:.*", r"\g<0>\n%%MIDI chordattack 0", tune), "utf-8")
         command = ["abc2midi", str(source), "-NFER", "-NGRA", "-NGUI", "-o", str(output)]
         subprocess.run(command, capture_output=True, timeout=60, check=False)
         return midi.read(output.read_bytes()) if output.exists() else Contents(())
