@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats import abc, five_tuples, json_rolls, mat, midi, musicxml, pickled_rolls
+from data_pipeline.formats import abc, five_tuples, json_rolls, mat, midi, musicxml, npz, pickled_rolls
 from data_pipeline.formats.contents import Contents
 
 Reader = Callable[..., Contents]
@@ -16,6 +16,7 @@ SCORE_READERS: dict[str, Reader] = {
 TABLE_READERS: dict[str, Reader] = dict.fromkeys((".csv", ".tsv"), five_tuples.read)
 ROLL_READERS: dict[str, Reader] = {
     ".mat": mat.read,
+    ".npz": npz.read,
     ".json": json_rolls.read,
     **dict.fromkeys((".pickle", ".pkl"), pickled_rolls.read),
 }

@@ -11,7 +11,8 @@ from data_pipeline.formats.contents import Contents
 from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Roll
 from data_pipeline.music.splits import named_split
 
-_LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
+LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
+_SILENT_VOICE = -1
 
 
 def collect(found: Any, to_roll: Callable[[Any, str], Roll]) -> Contents:
@@ -49,7 +50,7 @@ def from_matrix(matrix: Any, name: str) -> Roll:
         raise DataError("it is not a matrix of numbers")
     if 0 in shape:
         return Roll.from_frames([], name)
-    if shape[1] not in _LOWEST_PITCH_BY_WIDTH:
+    if shape[1] not in LOWEST_PITCH_BY_WIDTH:
         raise DataError(f"it is {shape[0]} x {shape[1]}. Give a row for each frame, with 88 or 128 columns")
     limits.FRAMES.check(shape[0])
     matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
@@ -57,11 +58,11 @@ def from_matrix(matrix: Any, name: str) -> Roll:
         raise DataError("it has negative or missing values. Use 0 for silence and 1 for sound")
     limits.ROLL_NOTES.check(int(np.count_nonzero(matrix)))
     frame, key = np.nonzero(matrix)
-    return Roll(name, key + _LOWEST_PITCH_BY_WIDTH[shape[1]], np.bincount(frame, minlength=shape[0]))
+    return Roll(name, key + LOWEST_PITCH_BY_WIDTH[shape[1]], np.bincount(frame, minlength=shape[0]))
 
 
 def from_lists(frames: Any, name: str) -> Roll:
-    """A roll from one list of MIDI pitches a frame."""
+    """A roll from one list of MIDI pitches a frame. In a list with a place for each voice, -1 is a silent one."""
     if not isinstance(frames, list | tuple):
         raise DataError("it is not a list of frames")
     limits.FRAMES.check(len(frames))
@@ -70,12 +71,12 @@ def from_lists(frames: Any, name: str) -> Roll:
     limits.ROLL_NOTES.check(sum(map(len, frames)))
     for number, frame in enumerate(frames):
         for pitch in frame:
-            if type(pitch) not in (int, float) or not 0 <= pitch < NUM_PITCHES or pitch % 1:
+            if type(pitch) not in (int, float) or not _SILENT_VOICE <= pitch < NUM_PITCHES or pitch % 1:
                 shown = repr(pitch)[:20] if isinstance(pitch, str | float) or pitch in range(-999, 999) else "a value"
                 raise DataError(f"frame {number} holds {shown} where a MIDI pitch from 0 to 127 belongs")
-    if frames and all(len(frame) in _LOWEST_PITCH_BY_WIDTH and max(frame) <= 1 for frame in frames):
+    if frames and all(len(frame) in LOWEST_PITCH_BY_WIDTH and max(frame) <= 1 for frame in frames):
         return from_matrix(np.array(frames), name)
-    return Roll.from_frames(frames, name)
+    return Roll.from_frames(([pitch for pitch in frame if pitch != _SILENT_VOICE] for frame in frames), name)
 
 
 def from_nested_lists(found: Any) -> Contents:
