@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats import abc, five_tuples, json_rolls, mat, midi, musicxml, npz, pickled_rolls
+from data_pipeline.formats import abc, five_tuples, json_rolls, mat, mei, midi, musicxml, npz, pickled_rolls
 from data_pipeline.formats.contents import Contents
 
 Reader = Callable[..., Contents]
@@ -12,6 +12,8 @@ SCORE_READERS: dict[str, Reader] = {
     **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), midi.read),
     **dict.fromkeys((".musicxml", ".xml", ".mxl"), musicxml.read),
     ".abc": abc.read,
+    ".krn": mei.read_kern,
+    ".mei": mei.read,
 }
 TABLE_READERS: dict[str, Reader] = dict.fromkeys((".csv", ".tsv"), five_tuples.read)
 ROLL_READERS: dict[str, Reader] = {

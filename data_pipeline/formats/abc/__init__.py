@@ -14,11 +14,12 @@ from data_pipeline.formats.abc.score import to_musicxml
 from data_pipeline.formats.abc.text import Line, split_tunes, unescape
 from data_pipeline.formats.abc.tune import Tune
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.written_music import described
 from data_pipeline.music.pieces import Music
 
 
-def read(data: bytes) -> Contents:
-    """The cleaned pieces of a file.
+def read(data: bytes, by_voice: bool = False) -> Contents:
+    """The cleaned pieces of a file. `by_voice` makes a part of each overlay too.
 
     One tune among several is named by its number and title. If it cannot be read, it is left out with a warning.
     """
@@ -30,7 +31,7 @@ def read(data: bytes) -> Contents:
     defaults = Tune(book.header)
     music: list[Music] = []
     dropped: Counter[str] = Counter()
-    warnings, failures = _described(defaults.ignored), []
+    warnings, failures = described(defaults.ignored), []
     work = 0
     for name, lines in zip(_names(book.tunes), book.tunes, strict=True):
         prefix = f"tune {name}: " if name else ""
@@ -38,7 +39,7 @@ def read(data: bytes) -> Contents:
         try:
             tune = Tune(lines, defaults)
             score = to_musicxml(tune)
-            contents = musicxml.read_score(score)
+            contents = musicxml.read_score(score, by_voice)
         except DataError as error:
             failures.append(f"{prefix}{error}")
             warnings.append(f"{prefix}{error}; left out")
@@ -47,7 +48,7 @@ def read(data: bytes) -> Contents:
         else:
             music += [dataclasses.replace(piece, name=name) for piece in contents.music]
             dropped.update(contents.dropped)
-            remarks = [*_described(tune.ignored), *contents.warnings]
+            remarks = [*described(tune.ignored), *contents.warnings]
             remarks += ["it has no notes; left out"] if name and not contents.music else []
             warnings += [prefix + remark for remark in remarks]
             work += contents.notes + sum(contents.dropped.values()) + len(score.findall("part/measure/*"))
@@ -74,7 +75,3 @@ def _names(tunes: Sequence[Sequence[Line]]) -> list[str]:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return names
-
-
-def _described(ignored: Counter[str]) -> list[str]:
-    return [f"{description}: {count}" for description, count in ignored.items()]

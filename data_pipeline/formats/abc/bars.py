@@ -9,35 +9,22 @@ from collections.abc import Sequence
 from data_pipeline import limits
 from data_pipeline.formats.abc.fields import parse_order
 from data_pipeline.formats.abc.tune import Tune
-from data_pipeline.formats.abc.voice import WHOLE_NOTE, Barline, Voice
-
-
-@dataclasses.dataclass
-class Bar:
-    """The written time from `start` to `end`. `opens_repeat`, `plays` and `ending` are those of its two barlines."""
-
-    start: int
-    end: int
-    opens_repeat: bool = False
-    plays: int = 0
-    ending: tuple[int, ...] = ()
-    begins_ending: bool = False
-    after_double: bool = False
+from data_pipeline.formats.abc.voice import Barline, Voice
+from data_pipeline.formats.written_music import WHOLE_NOTE, Bar
 
 
 def written_bars(tune: Tune, voices: Sequence[Voice]) -> list[Bar]:
     """The longest voice gives the barlines. A repeat sign or ending in any voice holds for all."""
     leader = max(voices, key=lambda voice: voice.end)
     lines = {mark.time: Barline() for mark in tune.marks if mark.kind == "section"} | leader.barlines
-    for voice in voices:
-        for time, line in voice.barlines.items():
-            if (line.opens_repeat or line.plays or line.ending) and lines.get(time, Barline()) in (
-                Barline(),
-                Barline(double=True),
-            ):
-                lines[time] = line
-    if any(voice.end != leader.end for voice in voices):
-        tune.ignored["voices that end before the others"] += sum(voice.end != leader.end for voice in voices)
+    repeats = [_repeat_signs(voice) for voice in voices]
+    for signs in sorted(repeats, key=len):
+        lines |= signs
+    first_ends = _repeat_ends(repeats[0])
+    if differing := sum(_repeat_ends(signs) != first_ends for signs in repeats):
+        tune.ignored["voices whose repeat signs differ from the first voice's, though all repeat together"] += differing
+    if short := sum(voice.end != leader.end for voice in voices):
+        tune.ignored["voices that end before the others"] += short
     bars: list[Bar] = []
     ending: tuple[int, ...] = ()
     for start, end in itertools.pairwise(_bar_times(leader, sorted({0, leader.end, *lines}))):
@@ -45,6 +32,14 @@ def written_bars(tune: Tune, voices: Sequence[Voice]) -> list[Bar]:
         ending = left.ending or (() if left.plays or left.opens_repeat or left.double else ending)
         bars.append(Bar(start, end, left.opens_repeat, right.plays, ending, bool(left.ending), left.double))
     return bars
+
+
+def _repeat_signs(voice: Voice) -> dict[int, Barline]:
+    return {time: line for time, line in voice.barlines.items() if line.opens_repeat or line.plays or line.ending}
+
+
+def _repeat_ends(signs: dict[int, Barline]) -> set[int]:
+    return {time for time, line in signs.items() if line.plays}
 
 
 def _bar_times(leader: Voice, barlines: Sequence[int]) -> list[int]:
@@ -95,17 +90,3 @@ def _on_turn(section: list[Bar], turn: int) -> list[Bar]:
         return section
     kept = (bar for bar in section if not bar.ending or turn in bar.ending)
     return [dataclasses.replace(bar, ending=(), begins_ending=False) for bar in kept]
-
-
-def with_repeat_starts(section: Sequence[Bar]) -> list[Bar]:
-    """A copy in which each repeat has a start: the section's, the end of the previous repeat, or a double barline."""
-    bars = [dataclasses.replace(bar) for bar in section]
-    start, is_open = 0, False
-    for index, bar in enumerate(bars):
-        previous = bars[index - 1] if index else bar
-        after_repeat = index and not bar.ending and (previous.plays or previous.ending)
-        if bar.opens_repeat or after_repeat or (bar.after_double and not is_open and not bar.ending):
-            start, is_open = index, bar.opens_repeat
-        if bar.plays:
-            bars[start].opens_repeat = True
-    return bars

@@ -1,43 +1,21 @@
 """The values of ABC's fields: keys, clefs, metres, unit lengths, tempos and the order of sections."""
 
 import re
-from collections.abc import Mapping
 from fractions import Fraction
-from typing import NamedTuple
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
+from data_pipeline.formats.written_music import FIFTHS, Key, Metre, signature
 
 ACCIDENTALS = {"^^": 2, "^": 1, "=": 0, "_": -1, "__": -2}
-_FIFTHS = "FCGDAEB"
 # How many sharps each mode has beside the major scale on the same tonic.
 _MODES = {"major": 0, "ionian": 0, "lydian": 1, "mixolydian": -1, "dorian": -2}
 _MODES |= {"minor": -3, "aeolian": -3, "phrygian": -4, "locrian": -5}
-_KEY = re.compile(rf"([A-G])([#b♯♭]?)(?!ass)\s*((?i:(?:{'|'.join(mode[:3] for mode in _MODES)})[a-z]*|m\b))?")
+_KEY = re.compile(rf"([A-G])([#b♯♭]?)(?:\s*((?i:(?:{'|'.join(mode[:3] for mode in _MODES)})[a-z]*|m\b(?!=))))?")
 _KEY_ACCIDENTAL = re.compile(r"(\^\^?|__?|=)([A-Ga-g])")
 _PROPERTY = re.compile(r'([A-Za-z]{2,20}) ?= ?("[^"]*"|\S*)|(\S+)')
 _CLEF = re.compile(r"(treble|alto|tenor|bass|baritone|mezzo|soprano|perc|none)[1-5]?([+-]8)?", re.IGNORECASE)
 _FRACTION = r"([1-9]\d{0,2}) ?/ ?([1-9]\d{0,2})"
-
-
-class Key(NamedTuple):
-    """A signature, and the semitones by which it alters each letter."""
-
-    sharps: int
-    mode: str
-    alterations: Mapping[str, int]
-
-
-class Metre(NamedTuple):
-    """A time signature."""
-
-    beats: int
-    unit: int
-
-
-def signature(sharps: int, mode: str = "") -> Key:
-    """The key with this many sharps, or flats if negative."""
-    return Key(sharps, mode, {letter: (sharps - place + 6) // 7 for place, letter in enumerate(_FIFTHS)})
 
 
 def parse_key(text: str, current: Key) -> tuple[Key, str]:
@@ -52,7 +30,7 @@ def parse_key(text: str, current: Key) -> tuple[Key, str]:
         mode = (
             "minor" if written in ("m", "M") else next(mode for mode in _MODES if mode.startswith(written[:3].lower()))
         )
-        sharps = _FIFTHS.index(tonic) - 1 + (0 if not sign else 7 if sign in "#♯" else -7)
+        sharps = FIFTHS.index(tonic) - 1 + (0 if not sign else 7 if sign in "#♯" else -7)
         key = signature(sharps + _MODES[mode], mode)
     rest = text[found.end() :] if found else text
     is_known = re.match(r"$|[\s^_=]" if found else r"[\^_=]|[a-z]+ ?=", rest) or _CLEF.match(rest)

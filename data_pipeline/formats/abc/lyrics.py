@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 
 from data_pipeline.formats.abc.text import unescape
-from data_pipeline.formats.abc.voice import Note, Syllable, Voice
+from data_pipeline.formats.abc.voice import Voice
+from data_pipeline.formats.written_music import Note, Syllable
 
 _TOKEN = re.compile(r"(?P<text>(?:\\.|[^\s\-_*|\\])+)(?P<hyphen>-?)|[-_*|]")
 _VERSE_NUMBER = re.compile(r"^\d{1,2}\.[~ ]*")

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 
 from data_pipeline import limits
 from data_pipeline.formats.abc.text import unescape
-from data_pipeline.formats.abc.voice import Pitch, Voice, multiplier
+from data_pipeline.formats.abc.voice import Voice, multiplier
+from data_pipeline.formats.written_music import DYNAMIC, Pitch, ending_numbers
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 
 # The decorations that one character stands for, where they matter to the sound. U: fields add others.
@@ -26,7 +27,6 @@ _SYMBOL = re.compile(
     | (?P<text>{_TEXTS}) | (?P<shorthand>[.~H-Wh-w!]) | (?P<unknown>.)""",
     re.VERBOSE,
 )
-_DYNAMIC = re.compile(r"p{1,4}|f{1,4}|mp|mf")
 _ORNAMENT = re.compile(r"trill\(?|roll|(lower|upper)?mordent|pralltriller|(inverted)?turnx?|slide|trem\d|/+")
 _JUMPS = {"dacapo": "D.C.", "dacoda": "to coda", "segno": "segno", "coda": "coda", "fine": "fine"}
 
@@ -55,7 +55,9 @@ def _read_symbol(symbol: re.Match[str], voice: Voice, shorthands: Mapping[str, s
         case "bars_rest":
             voice.rest_bars(int(text[1:] or 1))
         case "barline":
-            voice.barline(symbol["sign"], _ending_numbers(symbol["ending"] or ""))
+            # A quoted label, such as "2-9" for the later verses, only gives the ending's place among the others.
+            label = symbol["ending"] or ""
+            voice.barline(symbol["sign"], ending_numbers(label)[: 1 if label.startswith('"') else None])
         case "tie":
             voice.tie()
         case "broken":
@@ -71,7 +73,7 @@ def _read_symbol(symbol: re.Match[str], voice: Voice, shorthands: Mapping[str, s
             _decorate(shorthands.get(text, ""), voice)
         case "text" if text[0] == '"':
             _annotate(unescape(text[1:-1]), voice)
-        case "text" if text[0] == "+" and not _NOTE.sub("", text[1:-1]) and not _DYNAMIC.fullmatch(text[1:-1]):
+        case "text" if text[0] == "+" and not _NOTE.sub("", text[1:-1]) and not DYNAMIC.fullmatch(text[1:-1]):
             _read_chord(text[1:-1], "", voice, shorthands)  # Early ABC wrote chords between plus signs.
         case "text":
             _decorate(text[1:-1], voice)
@@ -98,13 +100,8 @@ def _read_chord(heads: str, length: str, voice: Voice, shorthands: Mapping[str, 
         voice.add(pitches, top * outer_top, bottom * outer_bottom)
 
 
-def _ending_numbers(text: str) -> tuple[int, ...]:
-    ranges = re.findall(r"(\d\d?)(?:-(\d\d?))?", text)
-    return tuple(sorted({number for first, last in ranges for number in range(int(first), int(last or first) + 1)}))
-
-
 def _decorate(name: str, voice: Voice) -> None:
-    if _DYNAMIC.fullmatch(name):
+    if DYNAMIC.fullmatch(name):
         voice.mark("dynamic", name)
     elif name.lower() in _JUMPS:
         voice.mark("words", _JUMPS[name.lower()])

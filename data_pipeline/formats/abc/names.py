@@ -16,8 +16,10 @@ def voice_names(voices: Sequence[Voice], programs: Sequence[int]) -> list[str]:
     """Each voice's own name, else its label if that is a word, else its instrument, place in a choir, or register."""
     heights = [_height(voice) for voice in voices]
     is_choir = len(voices) == len(_CHOIR) and heights == sorted(heights, reverse=True)
-    by_initial = {name[0]: name for name in _CHOIR} if len(voices) > 2 else {}
-    has_initials = all(voice.label.rstrip("12") in by_initial for voice in voices)
+    by_initial = {name[0]: name for name in _CHOIR}
+    initials = {voice.label.rstrip("12") for voice in voices}
+    # "A" and "B" alone may only be the start of the alphabet.
+    has_initials = initials <= by_initial.keys() and not initials <= {"A", "B"}
     names = []
     for number, (voice, program, height) in enumerate(zip(voices, programs, heights, strict=True)):
         if voice.name or re.fullmatch(r"[^\W\d]{3,}\d?", voice.label):

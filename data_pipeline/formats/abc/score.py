@@ -1,52 +1,29 @@
-"""An ABC tune as a MusicXML score, whose reader then plays the repeats, joins the ties and keeps the markings."""
+"""An ABC tune as a MusicXML score."""
 
-import bisect
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import Element
 
-from data_pipeline import limits
-from data_pipeline.formats.abc.bars import Bar, section_order, with_repeat_starts, written_bars
+from data_pipeline.formats.abc.bars import section_order, written_bars
 from data_pipeline.formats.abc.names import voice_names
 from data_pipeline.formats.abc.tune import Tune
-from data_pipeline.formats.abc.voice import STEPS_PER_TICK, Mark, Note, Voice
+from data_pipeline.formats.abc.voice import Voice
 from data_pipeline.formats.channels import DRUM_CHANNEL
-from data_pipeline.music.chord_symbols import Chord
-from data_pipeline.music.pieces import TICKS_PER_QUARTER
-
-# These marks hold until the next of their kind, so a section that is played out of turn must state them again.
-_LASTING = ("key", "metre", "transpose", "tempo")
-_ARRIVALS = ("segno", "coda")
+from data_pipeline.formats.musicxml_builder import build_score
+from data_pipeline.formats.written_music import WrittenPart
 
 
 def to_musicxml(tune: Tune) -> Element:
     """A <score-partwise> with one part for each voice that has notes."""
-    score = Element("score-partwise")
     programs = {voice: _program(tune, voice, number) for number, voice in enumerate(tune.voices.values())}
     voices = [voice for voice in programs if any(note.pitches for note in voice.notes)]
     written = written_bars(tune, voices) if voices else []
-    if not written:
-        return score
     sections = section_order(tune, written)
-    bars = [bar for section in sections or [written] for bar in with_repeat_starts(section)]
-    limits.BARS.check(max(len(bars), len(written)) * len(voices))
-    starts = [bar.start for bar in written]
-    part_list = SubElement(score, "part-list")
-    size = 0
-    for number, name in enumerate(voice_names(voices, [programs[voice] for voice in voices])):
-        voice = voices[number]
-        entry = _add(part_list, "score-part", {"part-name": name}, id=f"P{number}")
-        sound = _add(entry, "midi-instrument", {"midi-program": programs[voice] + 1}, id=f"I{number}")
-        if voice.settings.percussion or voice.settings.channel == DRUM_CHANNEL + 1:
-            SubElement(sound, "midi-channel").text = str(DRUM_CHANNEL + 1)
+    parts: list[WrittenPart] = []
+    for voice, name in zip(voices, voice_names(voices, [programs[voice] for voice in voices]), strict=True):
         # An order of sections has the D.C. or D.S. in it already.
         marks = [mark for mark in voice.marks if not (sections and mark.kind == "words")]
-        part = SubElement(score, "part", id=f"P{number}")
-        for measure in _measures(voice, marks + (tune.marks if number == 0 else []), starts, bars):
-            limits.SCORE_ELEMENTS.check(size := size + len(measure))
-            part.append(measure)
-    return score
+        is_drum = voice.settings.percussion or voice.settings.channel == DRUM_CHANNEL + 1
+        parts.append(WrittenPart(name, programs[voice], is_drum, voice.notes, marks + ([] if parts else tune.marks)))
+    return build_score(parts, written, sections or [written])
 
 
 def _program(tune: Tune, voice: Voice, number: int) -> int:
@@ -54,132 +31,3 @@ def _program(tune: Tune, voice: Voice, number: int) -> int:
     if voice.settings.program is not None:
         return voice.settings.program
     return tune.programs.get(voice.settings.channel or number + 1 + (number >= DRUM_CHANNEL), 0)
-
-
-def _measures(voice: Voice, marks: list[Mark], starts: Sequence[int], bars: Sequence[Bar]) -> Iterator[Element]:
-    """A <measure> for each of `bars`. `starts` are the times of all written bars."""
-    marks = sorted(marks, key=lambda mark: mark.time)
-    lasting = {kind: [mark for mark in marks if mark.kind == kind] for kind in _LASTING}
-    contents: dict[int, list[Mark | Note]] = defaultdict(list)
-    for mark in marks:
-        # "Fine" before a barline belongs to the bar that ends there, and a segno to the one that begins.
-        looks_back = mark.kind == "words" and mark.closes_bar and mark.value.lower() not in _ARRIVALS
-        contents[starts[max(bisect.bisect_right(starts, mark.time - looks_back) - 1, 0)]].append(mark)
-    size = 0
-    for note in (note for note in voice.notes if note.pitches):
-        first = bisect.bisect_right(starts, note.start) - 1
-        for start in starts[first : max(bisect.bisect_left(starts, note.start + note.length), first + 1)]:
-            limits.NOTES.check(size := size + len(note.pitches))
-            contents[start].append(note)
-    for index, bar in enumerate(bars):
-        measure = Element("measure", number=str(index + 1))
-        _open_bar(measure, bar)
-        if index == 0:
-            _add(measure, "attributes", {"divisions": TICKS_PER_QUARTER})
-        if index == 0 or bars[index - 1].end != bar.start:
-            for changes in lasting.values():
-                if earlier := bisect.bisect_left(changes, bar.start, key=lambda mark: mark.time):
-                    _write_mark(measure, changes[earlier - 1])
-        _fill(measure, bar, contents[bar.start])
-        following = bars[index + 1] if index + 1 < len(bars) else None
-        _close_bar(measure, bar, not following or following.begins_ending or not following.ending)
-        yield measure
-
-
-def _open_bar(measure: Element, bar: Bar) -> None:
-    if bar.begins_ending:
-        _add(_add(measure, "barline", location="left"), "ending", type="start", number=_numbers(bar))
-    if bar.opens_repeat:
-        _add(_add(measure, "barline", location="left"), "repeat", direction="forward")
-
-
-def _close_bar(measure: Element, bar: Bar, ending_stops: bool) -> None:
-    if bar.ending and ending_stops:
-        _add(_add(measure, "barline", location="right"), "ending", type="stop", number=_numbers(bar))
-    if bar.plays:
-        times = {"times": str(bar.plays)} if bar.plays > 2 else {}
-        SubElement(_add(measure, "barline", location="right"), "repeat", times, direction="backward")
-
-
-def _numbers(bar: Bar) -> str:
-    return ",".join(map(str, bar.ending))
-
-
-def _fill(measure: Element, bar: Bar, contents: Sequence[Mark | Note]) -> None:
-    """Writes each mark and note at its time. A note that crosses a barline is tied over it."""
-    now = _ticks(bar.start)
-
-    def move_to(time: int) -> None:
-        if distance := _ticks(time) - now:
-            _add(measure, "forward" if distance > 0 else "backup", {"duration": abs(distance)})
-
-    def start_of(item: Mark | Note) -> int:
-        return min(max(item.time if isinstance(item, Mark) else item.start, bar.start), bar.end)
-
-    for item in sorted(contents, key=start_of):
-        move_to(start_of(item))
-        now = _ticks(start_of(item))
-        if isinstance(item, Mark):
-            _write_mark(measure, item)
-        else:
-            duration = _ticks(min(item.start + item.length, bar.end)) - now
-            _write_note(measure, item, duration, item.start >= bar.start, item.start + item.length > bar.end)
-            now += duration
-    if _ticks(bar.end) > now:
-        _add(measure, "note", {"rest": "", "duration": _ticks(bar.end) - now, "voice": 1})
-
-
-def _write_note(measure: Element, note: Note, duration: int, begins_here: bool, goes_on: bool) -> None:
-    for index, pitch in enumerate(note.pitches):
-        element = SubElement(measure, "note")
-        if index:
-            SubElement(element, "chord")
-        _add(element, "pitch", {"step": pitch.letter, "alter": pitch.alter, "octave": pitch.octave})
-        SubElement(element, "duration" if duration else "grace").text = str(duration or "")
-        if pitch.tied or goes_on:
-            SubElement(element, "tie", type="start")
-        SubElement(element, "voice").text = str(note.layer + 1)
-        for verse, text, syllabic in note.syllables if begins_here and not index else ():
-            _add(element, "lyric", {"syllabic": syllabic, "text": text}, number=str(verse))
-
-
-def _write_mark(measure: Element, mark: Mark) -> None:
-    value = mark.value
-    match mark.kind:
-        case "key":
-            _add(SubElement(measure, "attributes"), "key", {"fifths": value.sharps, "mode": value.mode})
-        case "metre":
-            time = {"beats": value.beats, "beat-type": value.unit} if value else {"senza-misura": ""}
-            _add(SubElement(measure, "attributes"), "time", time)
-        case "transpose":
-            _add(
-                SubElement(measure, "attributes"), "transpose", {"diatonic": round(value * 7 / 12), "chromatic": value}
-            )
-        case "tempo":
-            SubElement(measure, "sound", tempo=str(value))
-        case "chord":
-            _write_chord(SubElement(measure, "harmony"), value)
-        case "dynamic":
-            _add(SubElement(SubElement(measure, "direction"), "direction-type"), "dynamics", {value: ""})
-        case "words" | "section":
-            tag = "words" if mark.kind == "words" else "rehearsal"
-            _add(SubElement(measure, "direction"), "direction-type", {tag: value})
-
-
-def _write_chord(harmony: Element, chord: Chord | None) -> None:
-    for tag, name in (("root", chord.root), ("bass", chord.bass)) if chord else ():
-        if name:
-            _add(harmony, tag, {f"{tag}-step": name[0], f"{tag}-alter": name.count("#") - name.count("b")})
-    SubElement(harmony, "kind").text = chord.kind if chord else "none"
-
-
-def _add(parent: Element, tag: str, children: dict[str, Any] | None = None, **attributes: str) -> Element:
-    """Adds an element whose children hold these values as text."""
-    element = SubElement(parent, tag, attributes)
-    for child, value in (children or {}).items():
-        SubElement(element, child).text = str(value)
-    return element
-
-
-def _ticks(time: int) -> int:
-    return (time + STEPS_PER_TICK // 2) // STEPS_PER_TICK

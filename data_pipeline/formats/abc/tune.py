@@ -13,7 +13,8 @@ from data_pipeline.formats.abc import fields
 from data_pipeline.formats.abc.lyrics import Singer
 from data_pipeline.formats.abc.music_line import SHORTHANDS, read_music
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
-from data_pipeline.formats.abc.voice import Mark, Settings, Voice
+from data_pipeline.formats.abc.voice import Settings, Voice
+from data_pipeline.formats.written_music import Mark, Metre
 
 _NUMBER = re.compile(r"[+-]?\d{1,3}")
 _UNFOLLOWED_PROPERTIES = {"instrument", "shift", "sound"}
@@ -140,7 +141,7 @@ class Tune:
         if letter == "K" and self._in_header:
             self._end_header()
 
-    def _metre(self, text: str) -> fields.Metre | None:
+    def _metre(self, text: str) -> Metre | None:
         try:
             return fields.parse_metre(text)
         except ValueError:

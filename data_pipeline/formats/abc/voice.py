@@ -4,16 +4,10 @@ import dataclasses
 import re
 from collections import Counter
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
-from data_pipeline.formats.abc.fields import ACCIDENTALS, Key, Metre, signature
-from data_pipeline.music.pieces import TICKS_PER_QUARTER
-
-# Time is counted in steps so fine that tuplets of up to 16 notes are whole numbers of them.
-STEPS_PER_TICK = 16 * 9 * 7 * 11 * 13
-WHOLE_NOTE = 4 * TICKS_PER_QUARTER * STEPS_PER_TICK
-
-MarkKind = Literal["key", "metre", "transpose", "tempo", "dynamic", "chord", "words", "section"]
+from data_pipeline.formats.abc.fields import ACCIDENTALS
+from data_pipeline.formats.written_music import WHOLE_NOTE, Key, Mark, MarkKind, Metre, Note, Pitch, signature
 
 
 @dataclasses.dataclass
@@ -41,36 +35,6 @@ class Settings:
 
 
 @dataclasses.dataclass
-class Pitch:
-    """One note head, before any transposition by semitones. Middle C is in octave 4."""
-
-    letter: str
-    octave: int
-    alter: int
-    tied: bool = False
-
-
-class Syllable(NamedTuple):
-    """As `markings.Lyric`, for the note that holds it."""
-
-    verse: int
-    text: str
-    syllabic: str
-
-
-@dataclasses.dataclass
-class Note:
-    """A note, a chord or, with no pitches, a rest. A grace note has no length. Overlays have a `layer` above 0."""
-
-    start: int
-    length: int
-    pitches: list[Pitch]
-    layer: int
-    bar: int
-    syllables: list[Syllable] = dataclasses.field(default_factory=list)
-
-
-@dataclasses.dataclass
 class Barline:
     """`plays` is how often the section that it closes is played, or 0. `ending` numbers the ending that it begins."""
 
@@ -78,15 +42,6 @@ class Barline:
     plays: int = 0
     double: bool = False
     ending: tuple[int, ...] = ()
-
-
-class Mark(NamedTuple):
-    """Anything else that stands at a time. `closes_bar` says that it was written before the barline at that time."""
-
-    time: int
-    kind: MarkKind
-    value: Any
-    closes_bar: bool = False
 
 
 class Voice:
@@ -194,7 +149,8 @@ class Voice:
             self._end_overlay()
         else:
             if not self._bracketed_overlay:
-                self._overlay_start = self._bar_starts[-min(len(sign), len(self._bar_starts))]
+                back = len(sign) + (self.now == self._bar_starts[-1] and not self._layer)
+                self._overlay_start = self._bar_starts[-min(back, len(self._bar_starts))]
             self._overlay_end, self.now = self.end, self._overlay_start
             self._layer += 1
             self._accidentals.clear()
@@ -205,7 +161,7 @@ class Voice:
     def barline(self, sign: str, ending: tuple[int, ...] = ()) -> None:
         """Adds a barline such as "|", "::" or ":|]", and the numbers of an ending that begins at it."""
         self._accidentals.clear()
-        if self._layer and (self._bracketed_overlay or self._overlay_start < self.now <= self._bar_starts[-1]):
+        if self._layer and (self._bracketed_overlay or self.now < self._bar_starts[-1]):
             return
         if self._layer:
             self._end_overlay()
