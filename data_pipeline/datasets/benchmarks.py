@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from data_pipeline.datasets.downloads import Download, download_all, is_intact
-from data_pipeline.datasets.finding import SourceFile
+from data_pipeline.datasets.source_files import SourceFile
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats.cache import cache_dir
 from data_pipeline.music.pieces import SPLITS, TICKS_PER_FRAME, TICKS_PER_QUARTER, Task

@@ -4,7 +4,7 @@ import importlib.util
 import re
 from pathlib import Path
 
-from data_pipeline.datasets.finding import SourceFile
+from data_pipeline.datasets.source_files import SourceFile
 from data_pipeline.errors import DataError
 
 CHORALES = "chorales"

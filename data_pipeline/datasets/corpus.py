@@ -6,10 +6,11 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from data_pipeline.datasets.finding import SPLIT_FILES, SourceFile
+from data_pipeline.datasets.finding import SPLIT_FILES
 from data_pipeline.datasets.read_ahead import reading_ahead
+from data_pipeline.datasets.source_files import InputFile, file_reader
 from data_pipeline.errors import DataError, Notify
-from data_pipeline.formats import read_file, why_empty
+from data_pipeline.formats import why_empty
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.music.grid import to_roll
@@ -23,7 +24,7 @@ _FILES_NAMED = 5
 
 def read_corpus(
     name: str,
-    files: Sequence[SourceFile],
+    files: Sequence[InputFile],
     task: Task,
     notify: Notify | None = None,
     *,
@@ -32,11 +33,12 @@ def read_corpus(
     """Reads every file. One that cannot be used is reported as skipped, so the result may have no pieces."""
     splits: dict[str, list[Music]] = {split: [] for split in SPLITS}
     reports = []
+    read = file_reader(options)
     some_are_placed = any(file.split for file in files)
     for file in _paced(name, files, notify, options):
         report = FileReport(file.name, "skipped")
         try:
-            contents = read_file(file.path, options)
+            contents = read(file)
             note_ons = contents.notes + sum(contents.dropped.values())
             report = dataclasses.replace(
                 report, note_ons=note_ons, notes=contents.notes, dropped=contents.dropped, warnings=contents.warnings
@@ -87,9 +89,9 @@ def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
         yield "    and others. `python -m launch.prepare` lists them all in report.json."
 
 
-def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, Music]]:
+def _place(file: InputFile, contents: Contents, task: Task) -> list[tuple[str, Music]]:
     """Each piece of a file, named and in the task's form, with its split."""
-    is_empty_split = file.name in SPLIT_FILES.values() and not contents.dropped
+    is_empty_split = file.name.rpartition("/")[2] in SPLIT_FILES.values() and not contents.dropped
     if not contents.music and not is_empty_split:
         raise DataError(why_empty(contents))
     placed: list[tuple[str, Music]] = []
@@ -102,7 +104,7 @@ def _place(file: SourceFile, contents: Contents, task: Task) -> list[tuple[str, 
     return placed
 
 
-def _paced(name: str, files: Sequence[SourceFile], notify: Notify | None, options: ReadOptions) -> Iterator[SourceFile]:
+def _paced(name: str, files: Sequence[InputFile], notify: Notify | None, options: ReadOptions) -> Iterator[InputFile]:
     """Yields the files. Where they turn out slow to read, reports progress and has a second process read ahead."""
     began = last_news = time.monotonic()
     alone = True
@@ -110,7 +112,7 @@ def _paced(name: str, files: Sequence[SourceFile], notify: Notify | None, option
         for done, file in enumerate(files):
             now = time.monotonic()
             if alone and now - began > _SECONDS_ALONE and len(files) - done > max(done, 1):
-                stack.enter_context(reading_ahead([later.path for later in files[done + 1 :]], options))
+                stack.enter_context(reading_ahead(files[done + 1 :], options))
                 alone = False
             if notify and now - last_news > _SECONDS_BETWEEN_NEWS:
                 notify(f"Reading {name}: {done:,} of {len(files):,} files.")

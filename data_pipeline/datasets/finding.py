@@ -1,75 +1,137 @@
-"""Finding the files behind a path."""
+"""Finding the music files in a folder, in a zip archive, or among the matches of a wildcard."""
 
+import contextlib
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
-from data_pipeline.formats import READERS, ROLL_READERS, SCORE_READERS, TABLE_READERS
+from data_pipeline import limits
+from data_pipeline.datasets.archives import ARCHIVE_SUFFIX, member_names, open_archive
+from data_pipeline.datasets.source_files import ArchivedFile, InputFile, RefusedFile, SourceFile, file_reader, suffix_of
+from data_pipeline.datasets.walking import is_hidden_file, is_hidden_folder, walk
+from data_pipeline.errors import DataError
+from data_pipeline.files import read_bytes
+from data_pipeline.formats import ROLL_READERS, SCORE_READERS, TABLE_READERS
+from data_pipeline.formats.readers import EXPORT_ADVICE
 from data_pipeline.music.pieces import SPLITS
 from data_pipeline.music.splits import named_split
 
 REPORT_FILE = "report.json"
 SPLIT_FILES = {split: f"{split}.csv" for split in SPLITS}
 
+_MIDI_AND_MUSICXML = {".mid", ".midi", ".kar", ".rmi", ".smf", ".musicxml", ".xml", ".mxl"}
+# Without MIDI or MusicXML, the first of these kinds that has a usable file is read. The order keeps a folder of tables
+# or rolls from being hidden by a stray tune, array or backup.
+_OTHER_KINDS = (set(TABLE_READERS), set(ROLL_READERS) - {".npz"}, set(SCORE_READERS), {".npz"}, {ARCHIVE_SUFFIX})
 
-class SourceFile(NamedTuple):
-    """A file to read, the name that it goes by, and its split where its place gives one."""
-
-    path: Path
-    name: str
-    split: str | None = None
+# The files to read by name, and a count by suffix of the others.
+Found = tuple[list[InputFile], Counter[str]]
 
 
 def single_file(path: Path) -> SourceFile:
     """A file given by itself."""
-    return SourceFile(path, path.name, _split_of(PurePosixPath(path.name)))
+    return SourceFile(path, path.name, _split_of(path.name))
 
 
-def folder_files(folder: Path) -> tuple[list[SourceFile], Counter[str]]:
+def folder_files(folder: Path) -> Found:
     """The music files under a folder by name, and a count by suffix of the other files.
 
-    Scores hide tables and tables hide rolls, since music often lies beside its metadata as CSV or JSON.
+    Only one kind is read, since music often lies beside its metadata as CSV or JSON: see `_OTHER_KINDS`.
     """
-    found: list[SourceFile] = []
-    unlisted: list[SourceFile] = []
-    for path, listed in _walk(folder):
-        name = PurePosixPath(path.relative_to(folder).as_posix())
-        (found if listed else unlisted).append(SourceFile(path, str(name), _split_of(name)))
-    top = {file.name for file in found if "/" not in file.name}
-    if top >= {REPORT_FILE, *SPLIT_FILES.values()} and not any(_suffix(name) in SCORE_READERS for name in top):
-        found = [file for file in found if file.name != REPORT_FILE]
-        chosen = [file for file in found if file.name in SPLIT_FILES.values()]
-    else:
-        suffixes = {_suffix(file.name) for file in found}
-        wanted = next((kind for kind in (SCORE_READERS, TABLE_READERS, ROLL_READERS) if suffixes & set(kind)), READERS)
-        chosen = [file for file in found if _suffix(file.name) in wanted]
-    others = Counter(_suffix(file.name) or "no suffix" for file in set(found) - set(chosen))
+    return files_among([folder], folder)
+
+
+def files_among(paths: Iterable[Path], root: Path) -> Found:
+    """As `folder_files`, for a folder `root` that held only these of its files and folders."""
+    is_listed: dict[Path, bool] = {}
+    walked: set[Path] = set()
+    for path in paths:
+        if not os.path.isdir(path):
+            is_listed[path] = True
+        elif path not in walked:
+            for folder, names in walk(path):
+                walked.add(folder)
+                is_listed |= {folder: False} if names is None else {folder / name: True for name in names}
+    found: list[InputFile] = []
+    unlisted: list[InputFile] = []
+    for path, listed in is_listed.items():
+        name = path.relative_to(root).as_posix()
+        (found if listed else unlisted).append(SourceFile(path, name, _split_of(name)))
+    chosen, others = _choose(found)
     # A folder that cannot be listed goes on as a file that cannot be read, and so reaches the report.
     return sorted(chosen + unlisted, key=lambda file: file.name), others
 
 
-def _walk(folder: Path) -> Iterator[tuple[Path, bool]]:
-    """Files with True, and folders that cannot be listed with False. Follows links once and skips hidden names."""
-    seen = {os.path.realpath(folder)}
-    errors: list[OSError] = []
-    for parent, folders, names in os.walk(folder, onerror=errors.append, followlinks=True):
-        visible = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")
-        folders.clear()
-        for name in visible:
-            if (target := os.path.realpath(os.path.join(parent, name))) not in seen:
-                seen.add(target)
-                folders.append(name)
-        yield from ((Path(parent, name), True) for name in names if not name.startswith(("._", ".DS_Store")))
-    yield from ((Path(error.filename), False) for error in errors)
+def archive_files(path: Path, name: str = "") -> Found:
+    """As `folder_files`, for the folder that a zip archive unpacks to. Errors give the cause without the path.
+
+    An archive that was found in a folder has a `name` there, which goes in front of its members' names.
+    """
+    archive = open_archive(read_bytes(path))
+    members: list[InputFile] = []
+    for member, index in member_names(archive).items():
+        *folders, leaf = member.split("/")
+        if not is_hidden_file(leaf) and not any(map(is_hidden_folder, folders)):
+            members.append(ArchivedFile(path, member, _split_of(name) or _split_of(member), index))
+    # Trying a table or a roll unpacks it, so all that might be read must be within the limit first.
+    readable = set().union(*_OTHER_KINDS) - {ARCHIVE_SUFFIX}
+    limits.ARCHIVE_BYTES.check(
+        sum(each.file_size for each in archive.infolist() if suffix_of(each.filename) in readable)
+    )
+    chosen, others = _choose(members)
+    return [file._replace(name=f"{name}/{file.name}") if name else file for file in chosen], others
 
 
-def _split_of(name: PurePosixPath) -> str | None:
-    """A folder's name gives the split, and so does a table's. A score called test.mid is just a score."""
-    words = [*name.parent.parts, name.stem] if _suffix(name.name) in TABLE_READERS else name.parent.parts
-    return next(filter(None, map(named_split, words)), None)
+def _choose(found: Sequence[InputFile]) -> Found:
+    """The files of the one kind that is read, with archives opened, and a count by suffix of the rest."""
+    found = sorted(found, key=lambda file: file.name)
+    top = {file.name for file in found if "/" not in file.name}
+    if top >= {REPORT_FILE, *SPLIT_FILES.values()} and not _MIDI_AND_MUSICXML & set(map(suffix_of, top)):
+        found = [file for file in found if file.name != REPORT_FILE]
+        kinds = [[file for file in found if file.name in SPLIT_FILES.values()]]
+    else:
+        has_scores = any(suffix_of(file.name) in _MIDI_AND_MUSICXML for file in found)
+        wanted = [set(SCORE_READERS)] if has_scores else [*_OTHER_KINDS, set(EXPORT_ADVICE)]
+        kinds = [files for kind in wanted if (files := [file for file in found if suffix_of(file.name) in kind])] or [
+            []
+        ]
+    chosen = next(filter(_any_is_usable, kinds), kinds[0]) if kinds[1:] else kinds[0]
+    others = Counter(suffix_of(file.name) or "no suffix" for file in set(found) - set(chosen))
+    return list(_opened(chosen, others)), others
 
 
-def _suffix(name: str) -> str:
-    return os.path.splitext(name)[1].lower()
+def _opened(files: Iterable[InputFile], others: Counter[str]) -> Iterator[InputFile]:
+    """The files, with each archive's music in its place. Adds the rest of the archives' members to `others`."""
+    for file in files:
+        suffix = suffix_of(file.name)
+        if suffix in EXPORT_ADVICE:
+            yield RefusedFile(file.path, file.name, f"its type is not supported. {EXPORT_ADVICE[suffix]}")
+        elif suffix != ARCHIVE_SUFFIX:
+            yield file
+        elif isinstance(file, ArchivedFile):
+            yield RefusedFile(file.path, file.name, "it is an archive within an archive. Unpack the outer one")
+        else:
+            try:
+                members, passed_over = archive_files(file.path, file.name)
+            except DataError as error:
+                yield RefusedFile(file.path, file.name, str(error))
+            else:
+                others.update(passed_over)
+                yield from members
+
+
+def _any_is_usable(files: Iterable[InputFile]) -> bool:
+    read = file_reader()
+    for file in _opened(files, Counter()):
+        with contextlib.suppress(DataError):
+            if read(file).music:
+                return True
+    return False
+
+
+def _split_of(name: str) -> str | None:
+    """The name of a folder, a table or an archive gives the split. A score called test.mid is just a score."""
+    path = PurePosixPath(name)
+    own_name = [path.stem] if suffix_of(name) in (*TABLE_READERS, ARCHIVE_SUFFIX) else []
+    return next(filter(None, map(named_split, [*path.parent.parts, *own_name])), None)

@@ -3,29 +3,39 @@
 import dataclasses
 import difflib
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from data_pipeline.datasets.archives import ARCHIVE_SUFFIX
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
 from data_pipeline.datasets.corpus import read_corpus, summary
-from data_pipeline.datasets.finding import SourceFile, folder_files, single_file
+from data_pipeline.datasets.finding import Found, archive_files, files_among, folder_files, single_file
 from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
+from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
+from data_pipeline.datasets.source_files import InputFile, suffix_of
+from data_pipeline.datasets.walking import expand, has_wildcard
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import READERS
+from data_pipeline.formats.example_tunes import EXAMPLE_TUNES, example_or_path, tune_suggestion
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
+from data_pipeline.formats.readers import EXPORT_ADVICE
 from data_pipeline.music.pieces import SPLITS, TASKS, Dataset, Roll, Task
 
 Source = str | os.PathLike[str]
 
-_NAMES = (*BENCHMARKS, JSB16, CHORALES)
+_NAMES = (*BENCHMARKS, JSB16, *COLLECTIONS, CHORALES)
+# Pictures and recordings lie beside most music, and are not meant to be read.
+_UNWANTED_ADVICE = {EXPORT_ADVICE[".png"], EXPORT_ADVICE[".wav"]}
+_KINDS_NAMED = 8
 
 
 def split_sources(value: str) -> list[str]:
-    """The entries of a comma-separated list. An existing path is taken whole, commas included."""
+    """The entries of a comma-separated list. A path that exists or matches is taken whole, commas included."""
     words, entries = value.split(","), []
     while words:
-        runs = (count for count in range(len(words), 1, -1) if _exists(",".join(words[:count]).strip()))
+        runs = (count for count in range(len(words), 1, -1) if _is_there(",".join(words[:count]).strip()))
         count = next(runs, 1)
         entry, words = ",".join(words[:count]), words[count:]
         entries.append(entry if _exists(entry) else entry.strip())
@@ -47,8 +57,10 @@ def load_datasets(
     sources = split_sources(value)
     # A mistake in the last entry should not wait for the first one's download.
     for source in sources:
-        if not _is_named(source):
-            _existing_path(source)
+        if source in COLLECTIONS and is_named(source):
+            collection_files(source, data_dir)
+        elif not is_named(source) and not _is_there(example_or_path(source)):
+            raise _not_found(source)
     return [
         load_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify, options=options)
         for source in sources
@@ -64,13 +76,14 @@ def load_dataset(
     notify: Notify | None = None,
     options: ReadOptions = DEFAULT_OPTIONS,
 ) -> Dataset:
-    """Loads a benchmark, the chorales, a file or a folder. Raises DataError if it has no usable piece.
+    """Loads a named dataset, example tune, file, folder, zip archive or wildcard. Raises if it has no usable piece.
 
     Args:
-      source: one entry of `--data`. A name wins over a folder of that name; a `Path` is always a path.
+      source: one entry of `--data`. The names in `BENCHMARKS` and "chorales" win over a path of that name, and a
+        path that exists wins over all else. A `Path` is never a name.
       task: "notes" gives `Piece`s and "roll" gives `Roll`s.
-      data_dir: where benchmarks are kept. By default WALDER_DATA_DIR, else the user's cache folder.
-      splits: the splits that are needed. A benchmark may leave the others empty.
+      data_dir: where named datasets are kept. By default WALDER_DATA_DIR, else the user's cache folder.
+      splits: the splits that are needed. A named dataset may leave the others empty.
       notify: receives progress, terms of use, and a summary of what was skipped or dropped.
       options: how the pedal and written voices are read.
     """
@@ -91,15 +104,25 @@ def read_dataset(
     """As `load_dataset`, but returns the account of the files even if none of them was usable."""
     if task not in TASKS:
         raise DataError(f"There is no task {task!r}. Give one of {', '.join(TASKS)}.")
-    name = os.fspath(source)
-    if source in BENCHMARKS:
-        dataset = _read_benchmark(name, task, data_dir, SPLITS if "all" in splits else splits, notify, options)
-    elif source == JSB16 and _is_named(source):
-        dataset = read_jsb16(task, data_dir, notify)
-    else:
-        dataset = read_corpus(name, _files(source, notify), task, notify, options=options)
-        if not _is_named(source) and _existing_path(source).is_file() and len(dataset.select("all")) == 1:
+    name, wanted = os.fspath(source), SPLITS if "all" in splits else splits
+    if not is_named(source):
+        if notify and source in _NAMES and _exists(source):
+            notify(f"{name} is a path here, and is read in place of the dataset of that name.")
+        files, others = _files_at(source)
+        if notify and others:
+            notify(_not_read(name, others))
+        dataset = read_corpus(name, files, task, notify, options=options)
+        if is_one_file(source) and len(dataset.select("all")) == 1:
             dataset = _as_whole(dataset)
+    elif name in BENCHMARKS:
+        dataset = _read_benchmark(name, task, data_dir, wanted, notify, options)
+    elif name == JSB16:
+        dataset = read_jsb16(task, data_dir, notify)
+    elif name in COLLECTIONS:
+        scores = [file for file in collection_files(name, data_dir, notify) if file.split in wanted]
+        dataset = read_corpus(name, scores or collection_files(name, data_dir), task, notify, options=options)
+    else:
+        dataset = read_corpus(name, chorale_files(name), task, notify, options=options)
     if notify and dataset.select("all"):
         notify("\n".join(summary(dataset)))
     return dataset
@@ -111,18 +134,37 @@ def require_pieces(dataset: Dataset) -> None:
         return
     if not dataset.files:
         raise DataError(f"{dataset.name} holds no music files. These are read: {' '.join(READERS)}")
-    if os.path.isfile(os.path.expanduser(dataset.name)):
+    if is_one_file(dataset.name):
         raise DataError(f"Cannot use {dataset.name}: {dataset.files[0].reason or 'it has no notes'}.")
     raise DataError("\n".join([f"No file in {dataset.name} can be used.", *summary(dataset)[1:]]))
 
 
 def input_files(source: Source, data_dir: DataDir = None) -> list[Path]:
     """Every file that loading one entry of `--data` may read, for `refuse_overwriting`."""
-    if source in BENCHMARKS:
-        return [file.path for task in ("notes", "roll") for file in benchmark_files(str(source), task, data_dir)]
-    if source == JSB16 and _is_named(source):
+    name = os.fspath(source)
+    files: Sequence[InputFile]
+    if not is_named(source):
+        files = _files_at(source)[0]
+    elif name in BENCHMARKS:
+        files = [file for task in ("notes", "roll") for file in benchmark_files(name, task, data_dir)]
+    elif name == JSB16:
         return [jsb16_download(data_dir).path]
-    return [file.path for file in _files(source, None)]
+    else:
+        files = collection_files(name, data_dir) if name in COLLECTIONS else chorale_files(name)
+    return list(dict.fromkeys(file.path for file in files))
+
+
+def is_named(source: Source) -> bool:
+    """Whether an entry of `--data` means a dataset that the package knows by name, and not a path."""
+    if not isinstance(source, str):
+        return False
+    return source in BENCHMARKS or source.partition(":")[0] == CHORALES or (source in _NAMES and not _exists(source))
+
+
+def is_one_file(source: Source) -> bool:
+    """Whether an entry of `--data` means one music file or example tune. An archive counts as a folder."""
+    path = example_or_path(source)
+    return not is_named(source) and os.path.isfile(path) and suffix_of(path.name) != ARCHIVE_SUFFIX
 
 
 def _read_benchmark(
@@ -139,17 +181,35 @@ def _read_benchmark(
     return dataclasses.replace(dataset, splits=on_their_grid)
 
 
-def _files(source: Source, notify: Notify | None) -> list[SourceFile]:
-    if _is_named(source):
-        return chorale_files(str(source))
-    path = _existing_path(source)
-    if not path.is_dir():
-        return [single_file(path)]
-    files, others = folder_files(path)
-    if notify and others:
-        kinds = ", ".join(f"{count:,} {suffix}" for suffix, count in others.most_common(8))
-        notify(f"{os.fspath(source)}: {others.total():,} other file(s) are not read ({kinds}).")
-    return files
+def _files_at(source: Source) -> Found:
+    """The files behind an entry that is no dataset's name."""
+    path = example_or_path(source)
+    if not _exists(path):
+        root, matches = expand(os.fspath(source))
+        if not matches:
+            raise _not_found(source)
+        return files_among(matches, root)
+    if path.is_dir():
+        return folder_files(path)
+    if suffix_of(path.name) != ARCHIVE_SUFFIX:
+        return [single_file(path)], Counter()
+    try:
+        return archive_files(path)
+    except DataError as error:
+        raise DataError(f"Cannot use {os.fspath(source)}: {error}.") from error
+
+
+def _not_read(name: str, others: Counter[str]) -> str:
+    """Counts the files that were passed over, and says how those that may hold music can be read."""
+    kinds = ", ".join(f"{count:,} {suffix}" for suffix, count in others.most_common(_KINDS_NAMED))
+    lines = [f"{name}: {others.total():,} other file(s) are not read ({kinds})."]
+    if readable := sorted(others.keys() & {*READERS, ARCHIVE_SUFFIX}):
+        example = f" with a wildcard such as **/*{readable[0]}" * (suffix_of(name) != ARCHIVE_SUFFIX)
+        lines.append(f"  If the {', '.join(readable)} files hold music, give them by themselves{example}.")
+    advised = [
+        suffix for suffix in sorted(others.keys() & EXPORT_ADVICE) if EXPORT_ADVICE[suffix] not in _UNWANTED_ADVICE
+    ]
+    return "\n".join([*lines, *(f"  To use a {suffix} file: {EXPORT_ADVICE[suffix]}." for suffix in advised)])
 
 
 def _as_whole(dataset: Dataset) -> Dataset:
@@ -158,28 +218,32 @@ def _as_whole(dataset: Dataset) -> Dataset:
     return Dataset(dataset.name, splits, (dataclasses.replace(dataset.files[0], split="train"),), whole=True)
 
 
-def _is_named(source: Source) -> bool:
-    if not isinstance(source, str):
-        return False
-    return source in BENCHMARKS or source.partition(":")[0] == CHORALES or (source == JSB16 and not _exists(source))
-
-
 def _exists(source: Source) -> bool:
     return os.path.exists(os.path.expanduser(source))
 
 
-def _existing_path(source: Source) -> Path:
+def _is_there(source: Source) -> bool:
     name = os.fspath(source)
-    if _exists(name):
-        return Path(os.path.expanduser(name))
+    return _exists(name) or (has_wildcard(name) and bool(expand(name)[1]))
+
+
+def _not_found(source: Source) -> DataError:
+    name = os.fspath(source)
+    if has_wildcard(name):
+        return DataError(
+            f"No file or folder matches {name}. Check the letter case, or write **/ to look in subfolders."
+        )
     folder, leaf = os.path.split(name.rstrip("/"))
     try:
         neighbours = os.listdir(os.path.expanduser(folder) or ".")
     except OSError:
         neighbours = []
-    known = {other.lower(): other for other in [*neighbours, *(() if folder else _NAMES)]}
-    begun = [other for other in _NAMES if not folder and len(leaf) > 2 and other[:3] == leaf[:3].lower()]
+    names = () if folder else (*_NAMES, *EXAMPLE_TUNES)
+    known = {other.lower(): other for other in [*neighbours, *names]}
+    begun = [other for other in names if len(leaf) > 2 and other[:3] == leaf[:3].lower()]
     close = [other for other in difflib.get_close_matches(leaf.lower(), known, 2) if known[other] != leaf] or begun
-    remedy = f"Give a file, a folder, or one of {', '.join(_NAMES)}."
-    suggestion = f"Did you mean {os.path.join(folder, known[close[0]])}? " if close else ""
-    raise DataError(f"There is no dataset, file or folder named {name}. {suggestion}{remedy}")
+    suggestion = f" Did you mean {os.path.join(folder, known[close[0]])}?" if close else tune_suggestion(Path(name))
+    return DataError(
+        f"There is no dataset, file or folder named {name}.{suggestion} Give a file, a folder, or one of "
+        f"{', '.join(_NAMES)}. The example tunes are {', '.join(EXAMPLE_TUNES)}."
+    )

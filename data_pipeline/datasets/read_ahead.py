@@ -5,30 +5,31 @@ script again. The caller still reads every file itself, so nothing depends on th
 """
 
 import contextlib
-import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from data_pipeline.datasets.source_files import InputFile, SourceFile, file_reader
 from data_pipeline.errors import DataError
-from data_pipeline.formats import read_file
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 
 
 @contextlib.contextmanager
-def reading_ahead(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[None]:
+def reading_ahead(paths: Sequence[Path | InputFile], options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[None]:
     """Reads the files, last first, in another process for as long as the block lasts."""
     process = None
     if (os.cpu_count() or 1) > 1 and sys.executable and not getattr(sys, "frozen", False):
-        with contextlib.suppress(OSError), tempfile.TemporaryFile() as names:
-            names.write(b"\0".join(map(os.fsencode, reversed(paths))))
-            names.seek(0)
+        files = [file if isinstance(file, InputFile) else SourceFile(Path(file), "") for file in reversed(paths)]
+        with contextlib.suppress(OSError), tempfile.TemporaryFile() as job:
+            pickle.dump((files, options), job)
+            job.seek(0)
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, json.dumps(vars(options))],
-                stdin=names,
+                [sys.executable, "-P", "-m", __name__],
+                stdin=job,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
@@ -41,7 +42,12 @@ def reading_ahead(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS)
             process.wait()
 
 
-if __name__ == "__main__":
-    for name in sys.stdin.buffer.read().split(b"\0"):
+def _read_all(files: Sequence[InputFile], options: ReadOptions) -> None:
+    read = file_reader(options)
+    for file in files:
         with contextlib.suppress(DataError):
-            read_file(Path(os.fsdecode(name)), ReadOptions(**json.loads(sys.argv[1])))
+            read(file)
+
+
+if __name__ == "__main__":
+    _read_all(*pickle.load(sys.stdin.buffer))

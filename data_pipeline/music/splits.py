@@ -26,5 +26,10 @@ def hashed_split(music: Music) -> str:
     else:
         notes = np.stack([music.end - music.start, music.pitch, music.start - music.start.min()])
         values = notes[:, np.lexsort(notes)]
-    digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()
+    return split_of_bytes(values.astype("<i8").tobytes())
+
+
+def split_of_bytes(data: bytes) -> str:
+    """About 80/10/10, by a hash of the bytes."""
+    digest = hashlib.sha256(data).digest()
     return _SPLIT_BY_TENTH[int.from_bytes(digest[:8]) % len(_SPLIT_BY_TENTH)]

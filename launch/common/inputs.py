@@ -1,13 +1,12 @@
 """Choosing the pieces that `launch.evaluate` and `launch.sample` work on."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from absl import flags
 
-from data_pipeline.datasets.loading import BENCHMARKS, input_files, load_datasets, split_sources
+from data_pipeline.datasets.loading import input_files, is_one_file, load_datasets, split_sources
 from data_pipeline.errors import DataError
 from data_pipeline.formats.options import DEFAULT_OPTIONS, PEDALS, ReadOptions
 from data_pipeline.music.pieces import SPLITS, Dataset, Music, Task
@@ -61,8 +60,7 @@ def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection
     wanted = SPLITS if values.split == "all" else (values.split,)
     selections = []
     for dataset in load(values, sources, task, wanted):
-        is_a_file = dataset.name not in BENCHMARKS and os.path.isfile(dataset.name)
-        split = "all" if dataset.whole or (is_a_file and not values["split"].present) else values.split
+        split = "all" if dataset.whole or (is_one_file(dataset.name) and not values["split"].present) else values.split
         if not dataset.select(split):
             if values["split"].present:
                 raise DataError(f"{dataset.name} has no pieces in its {split} split. Use --split=all.")

@@ -1,0 +1,119 @@
+"""`hymns`, `lieder` and `quartets`: collections of scores that are free of copyright, which the user fetches by git."""
+
+import csv
+import re
+import shlex
+from importlib import resources
+from pathlib import Path
+from typing import NamedTuple
+
+from data_pipeline.datasets.benchmarks import DataDir, data_folder
+from data_pipeline.datasets.source_files import SourceFile
+from data_pipeline.errors import DataError, Notify
+from data_pipeline.files import read_bytes
+from data_pipeline.music.splits import split_of_bytes
+
+# The scores that share music with others, and so cannot go where their own bytes would send them.
+SHARED_MUSIC_TABLE = "shared_music.tsv"
+
+
+class Collection(NamedTuple):
+    """Where a collection is published, and which files belong to it.
+
+    Attributes:
+      repository, commit: the git address and the pinned commit.
+      folder, suffix: the scores are the files with this suffix, at any depth under this folder of the repository.
+      size: how many scores the commit has.
+      terms: their credit and licence.
+      mark: a regular expression. A file that does not hold it is left out.
+    """
+
+    repository: str
+    commit: str
+    folder: str
+    suffix: str
+    size: int
+    terms: str
+    mark: bytes = b""
+
+
+COLLECTIONS = {
+    "hymns": Collection(
+        "https://github.com/mzealey/openhymnal",
+        "d35811b2d5c9b0bbc5887d60a2936454815416e8",
+        "Complete",
+        ".abc",
+        282,
+        "The hymns are from the Open Hymnal Project. Only those that it marks as public domain are read.",
+        rb"(?m)^C: copyright: public domain",
+    ),
+    "lieder": Collection(
+        "https://github.com/OpenScore/Lieder",
+        "bca122458de6da362abe62dd6aec62e25d7759b1",
+        "scores",
+        ".mxl",
+        1460,
+        "OpenScore publishes the songs under CC0.",
+    ),
+    "quartets": Collection(
+        "https://github.com/OpenScore/StringQuartets",
+        "2c723a5b7b4ea5420826116dfa912956c6a022c2",
+        "scores",
+        ".mxl",
+        122,
+        "OpenScore publishes the quartets under CC0.",
+    ),
+}
+
+
+def collection_files(name: str, data_dir: DataDir = None, notify: Notify | None = None) -> list[SourceFile]:
+    """The scores of a collection by name, each with its split.
+
+    The split is the one in `SHARED_MUSIC_TABLE`, or else by its bytes. No file is parsed to find it, so it is
+    the same under every reading option.
+    """
+    table = resources.files("data_pipeline").joinpath(SHARED_MUSIC_TABLE).read_text("utf-8")
+    rows = csv.DictReader(table.splitlines(), delimiter="\t")
+    listed = {row["file"]: row["split"] for row in rows if row["dataset"] == name}
+    files = [
+        file._replace(split=listed.get(file.path.name, file.split)) for file in scores_by_own_split(name, data_dir)
+    ]
+    if notify and len(files) != COLLECTIONS[name].size:
+        notify(
+            f"{name} has {len(files):,} score(s) here and {COLLECTIONS[name].size:,} at its pinned commit, so results "
+            "on it will not be comparable."
+        )
+    return files
+
+
+def scores_by_own_split(name: str, data_dir: DataDir = None) -> list[SourceFile]:
+    """The scores of a collection by name, each in the split that a hash of its bytes gives it.
+
+    `scores/<name>` under the data folder holds either the whole repository or the content of its folder of scores.
+    """
+    collection, place = COLLECTIONS[name], data_folder(data_dir) / "scores" / name
+    root = place / collection.folder if (place / collection.folder).is_dir() else place
+    files = []
+    for path in root.rglob(f"[!.]*{collection.suffix}"):
+        try:
+            data = read_bytes(path)
+        except DataError as error:
+            raise DataError(f"Cannot use {path}: {error}.") from error
+        if re.search(collection.mark, data):
+            # Git may change line ends when it checks a text file out.
+            files.append(SourceFile(path, path.relative_to(root).as_posix(), split_of_bytes(data.replace(b"\r", b""))))
+    if not files:
+        raise DataError(
+            f"The scores of {name} are not in {place}. {collection.terms} Point --data_dir at a copy, or fetch them:\n"
+            + "\n".join(f"  {shlex.join(command)}" for command in _fetch_commands(collection, place))
+        )
+    return sorted(files, key=lambda file: file.name)
+
+
+def _fetch_commands(collection: Collection, place: Path) -> list[list[str]]:
+    folder = str(place.absolute())
+    return [
+        ["git", "init", "--quiet", folder],
+        ["git", "-C", folder, "fetch", "--depth=1", collection.repository, collection.commit],
+        ["git", "-C", folder, "checkout", "--quiet", collection.commit],
+    ]
