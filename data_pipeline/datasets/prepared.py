@@ -40,7 +40,9 @@ def write_prepared(datasets: Sequence[Dataset], folder: str | os.PathLike[str]) 
                 if not isinstance(piece, Piece):
                     raise DataError(f"{dataset.name} holds piano rolls, and only notes can be written as five-tuples.")
                 numbered[split].append((len(pieces), piece))
-                pieces.append({"piece": len(pieces), "split": split, "name": piece.name, "tracks": _tracks(piece)})
+                pieces.append(
+                    {"piece": len(pieces), "split": split, "name": piece.name, "tracks": describe_tracks(piece)}
+                )
         source = {"data": dataset.name} if len(datasets) > 1 else {}
         files += [_entry(file, first) | source for file in dataset.files]
     report = json.dumps({"version": VERSION, "files": files, "pieces": pieces}, indent=1, ensure_ascii=False)
@@ -64,7 +66,8 @@ def _entry(file: FileReport, first: dict[str, int]) -> dict[str, Any]:
     return entry
 
 
-def _tracks(piece: Piece) -> list[dict[str, Any]]:
+def describe_tracks(piece: Piece) -> list[dict[str, Any]]:
+    """Each track's number, notes, lowest and highest pitch and, where known, its name, instrument and program."""
     tracks = []
     for number in np.unique(piece.track).tolist():
         pitch = piece.pitch[piece.track == number]

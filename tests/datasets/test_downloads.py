@@ -1,14 +1,17 @@
 import hashlib
 import http.server
+import io
+import json
 import socket
 import threading
+import zipfile
 from types import SimpleNamespace
 from urllib.parse import unquote
 
 import pytest
 from midi_bytes import midi_file, tune
 
-from data_pipeline.datasets import benchmarks, downloads
+from data_pipeline.datasets import benchmarks, downloads, jsb16
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import DataError
 
@@ -17,17 +20,41 @@ FILES = {f"{split} 1.mid": midi_file(tune(60, 61 + i)) for i, split in enumerate
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    """Serves a three-file MuseData on loopback. Each of `faults` spoils one answer."""
-    state = SimpleNamespace(faults=[], paths=[])
+    """Serves a three-file MuseData on loopback. Each of `faults` spoils one answer.
+
+    After `quota` answers it refuses all requests until the client has waited. Waiting takes no time.
+    """
+    state = SimpleNamespace(files=dict(FILES), faults=[], paths=[], waits=[], connections=0, refused=0, served=0)
+    state.quota, state.refusal = 10**6, {"Retry-After": "10"}
+    lock = threading.Lock()
+
+    def sleep(seconds):
+        state.waits.append(seconds)
+        if seconds >= 10:
+            state.served = 0
 
     class Handler(http.server.BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+        disable_nagle_algorithm = True
+
+        def setup(self):
+            super().setup()
+            with lock:
+                state.connections += 1
+
         def do_GET(self):
-            state.paths.append(unquote(self.path))
-            body = FILES[unquote(self.path).rpartition("/")[2]]
-            fault = state.faults.pop(0) if state.faults else None
-            self.send_response(503 if fault == "busy" else 200)
-            self.send_header("Content-Length", str(len(body)))
+            with lock:
+                state.paths.append(unquote(self.path))
+                fault = state.faults.pop(0) if state.faults else None
+                refused = state.served >= state.quota
+                state.refused += refused
+                state.served += not refused
+            body = b"Slow down" if refused else state.files.get(unquote(self.path).rpartition("/")[2], b"")
+            self.send_response(429 if refused else 503 if fault == "busy" else 200 if body else 404)
+            for name, value in {"Content-Length": str(len(body)), **(state.refusal if refused else {})}.items():
+                self.send_header(name, value)
             self.end_headers()
+            self.close_connection = fault == "cut"
             self.wfile.write({"cut": body[:9], "wrong": body[::-1]}.get(fault, body))
 
         def log_message(self, *arguments):
@@ -36,12 +63,13 @@ def server(tmp_path, monkeypatch):
     rows = [f"musedata\t{name.split()[0]}\t{name}\t{hashlib.sha256(data).hexdigest()}" for name, data in FILES.items()]
     (tmp_path / "splits.tsv").write_text("\n".join(rows), "utf-8")
     monkeypatch.setattr(benchmarks, "resources", SimpleNamespace(files=lambda package: tmp_path))
-    monkeypatch.setattr(downloads, "FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(sleep=sleep, time=lambda: 784111777))
     monkeypatch.setenv("WALDER_DATA_DIR", str(tmp_path / "data"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
-        for name in ("MIDI_URL", "ROLLS_URL"):
-            monkeypatch.setattr(benchmarks, name, f"http://127.0.0.1:{httpd.server_port}")
+        state.url = f"http://127.0.0.1:{httpd.server_port}"
+        for module, name in ((benchmarks, "MIDI_URL"), (benchmarks, "ROLLS_URL"), (jsb16, "JSB16_URL")):
+            monkeypatch.setattr(module, name, state.url)
         threading.Thread(target=httpd.serve_forever, args=(0.01,)).start()
         yield state
         httpd.shutdown()
@@ -90,3 +118,112 @@ def test_a_changed_file_is_refused_and_left_alone(server, tmp_path):
     with pytest.raises(DataError, match="checksum differs"):
         load_dataset("musedata")
     assert path.read_bytes() == b"mine"
+
+
+def test_a_folder_that_cannot_be_written_is_named(server, tmp_path):
+    (tmp_path / "data").write_bytes(b"")
+    with pytest.raises(DataError, match="cannot be written"):
+        load_dataset("musedata")
+
+
+def test_jsb16_is_downloaded(server, monkeypatch):
+    grids = json.dumps({split: [[[72, 67, 64, 48]]] for split in ("train", "valid", "test")}).encode()
+    server.files["Jsb16thSeparated.json"] = grids
+    monkeypatch.setattr(jsb16, "JSB16_SHA256", hashlib.sha256(grids).hexdigest())
+    assert load_dataset("jsb16").splits["test"][0].track.tolist() == [3, 2, 1, 0]
+
+
+@pytest.fixture
+def many(server, tmp_path):
+    """Sixty small files on the server, as downloads."""
+    server.files = {f"{number}.mid": b"music %d" % number for number in range(60)}
+    return [
+        downloads.Download(f"{server.url}/{name}", tmp_path / "many" / name, hashlib.sha256(data).hexdigest())
+        for name, data in server.files.items()
+    ]
+
+
+def test_a_limited_rate_is_sat_out_on_the_same_connections(server, many):
+    server.quota = 20
+    said = []
+    benchmarks.ensure_present("nottingham", many, said.append)
+    assert all(map(downloads.is_intact, many))
+    assert server.waits == [10, 10]
+    assert sum("Waiting 10 second" in message for message in said) == 2
+    # Each connection may have one request under way at the first refusal. After it there is one request at a time.
+    assert server.refused <= 4 + 1
+    assert server.connections <= 4
+    assert len(server.paths) == len(many) + server.refused
+
+
+@pytest.mark.parametrize(
+    ("refusal", "waits", "cause"),
+    [
+        ({"Retry-After": "3600"}, [], "a wait of 60 minutes"),
+        ({"Retry-After": "0"}, [1] * 5, "still refuses"),
+        ({}, [60] * 5, "still refuses"),
+    ],
+)
+def test_waiting_has_an_end(server, many, refusal, waits, cause):
+    server.quota, server.refusal = 0, refusal
+    with pytest.raises(DataError, match=cause):
+        downloads.download_all(many)
+    assert server.waits == waits
+    assert server.refused == len(waits) + 1
+
+
+@pytest.mark.parametrize(
+    ("headers", "seconds"),
+    [
+        ({"Retry-After": " 12 "}, 12),
+        ({"Retry-After": "Sun, 06 Nov 1994 08:50:07 GMT"}, 30),
+        ({"Retry-After": "Sun Nov  6 08:50:07 1994"}, 30),
+        ({"Retry-After": "Mon, 01 Jan 2024 00:01:00 GMT", "Date": "Mon, 01 Jan 2024 00:00:15 GMT"}, 45),
+        ({"Retry-After": "Sat, 05 Nov 1994 08:00:00 GMT"}, 0),
+        ({"Retry-After": "-5"}, None),
+        ({"Retry-After": "soon"}, None),
+        ({}, None),
+    ],
+)
+def test_retry_after_is_seconds_or_a_date(server, headers, seconds):
+    assert downloads.seconds_to_wait(headers) == seconds
+
+
+@pytest.fixture
+def archived(server, many, monkeypatch):
+    """Adds an archive that lacks file 7 and has a wrong file 8."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, data in (server.files | {"8.mid": b"changed", "../README": b"other"}).items():
+            if name != "7.mid":
+                archive.writestr(f"repository/datasets/{name}", data)
+    server.files["all.zip"] = packed.getvalue()
+    monkeypatch.setattr(benchmarks, "ARCHIVE_URLS", {server.url: f"{server.url}/all.zip"})
+
+
+def test_many_files_come_as_one_archive_and_a_few_singly(server, many, archived):
+    benchmarks.ensure_present("nottingham", many)
+    assert server.paths == ["/all.zip", "/7.mid", "/8.mid"]
+    assert all(map(downloads.is_intact, many))
+    assert len(list(many[0].path.parent.iterdir())) == len(many)
+    many[0].path.unlink()
+    benchmarks.ensure_present("nottingham", many)
+    assert server.paths[3:] == ["/0.mid"]
+
+
+@pytest.mark.parametrize("fault", ["busy", "cut", "wrong"])
+def test_single_files_stand_in_for_a_failed_archive(server, many, archived, fault):
+    server.faults.append(fault)
+    said = []
+    benchmarks.ensure_present("nottingham", many, said.append)
+    assert "one by one" in said[1]
+    assert all(map(downloads.is_intact, many))
+
+
+def test_only_the_published_address_has_the_published_archive(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(benchmarks, "download_all", lambda *_, archive_url, **__: asked.append(archive_url))
+    for address in (benchmarks.MIDI_URL, "http://127.0.0.1:1"):
+        monkeypatch.setattr(benchmarks, "MIDI_URL", address)
+        benchmarks.ensure_present("jsb", list(benchmarks.benchmark_files("jsb", "notes", tmp_path).values()))
+    assert asked == ["https://github.com/stwykd/rnn-rbm/archive/9da1c95fc95f76a257414d05b088ae726d680c17.zip", ""]

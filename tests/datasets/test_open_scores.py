@@ -1,0 +1,101 @@
+import collections
+import csv
+import shlex
+import shutil
+import subprocess
+from importlib import resources
+
+import pytest
+from midi_bytes import notes
+
+from data_pipeline.datasets import open_scores
+from data_pipeline.datasets.loading import input_files, load_dataset, load_datasets
+from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
+from data_pipeline.errors import DataError
+from data_pipeline.files import write_atomically
+from data_pipeline.formats.options import ReadOptions
+
+
+def hymn(number, terms="public domain."):
+    return f"X:1\nC: copyright: {terms}\n%%score (1 2)\nK:C\nV:1\nCD{number + 1}E\nV:2\nCG,\n".encode()
+
+
+HYMNS = {f"hymn {number}/{number}.abc": hymn(number) for number in range(30)}
+
+
+def fill(folder, files):
+    for name, data in files.items():
+        write_atomically(folder / name, data)
+
+
+def listed():
+    text = resources.files("data_pipeline").joinpath(open_scores.SHARED_MUSIC_TABLE).read_text("utf-8")
+    return list(csv.DictReader(text.splitlines(), delimiter="\t"))
+
+
+def music(dataset):
+    return {split: [(piece.name, notes(piece)) for piece in pieces] for split, pieces in dataset.splits.items()}
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_the_commands_in_the_message_fetch_the_same_dataset_as_a_copy(tmp_path, monkeypatch):
+    def git(*arguments):
+        command = ["git", "-C", tmp_path / "origin", "-c", "user.name=a", "-c", "user.email=a@localhost", *arguments]
+        return subprocess.check_output(command, text=True).strip()
+
+    others = {"Complete/new/a.abc": hymn(1, "words 1990, music public domain"), "Choir/b.abc": hymn(2)}
+    complete = {f"Complete/{name}": data.replace(b"\n", b"\r\n") for name, data in HYMNS.items()}
+    fill(tmp_path / "origin", complete | others | {"Complete/hymn 1/1.mid": b"MThd"})
+    git("init", "-q")
+    git("add", ".")
+    git("commit", "-qm", "Pinned")
+    pinned = COLLECTIONS["hymns"]._replace(repository=(tmp_path / "origin").as_uri(), commit=git("rev-parse", "HEAD"))
+    git("rm", "-qr", "Complete/hymn 2")
+    git("commit", "-qm", "Later")
+    monkeypatch.setitem(COLLECTIONS, "hymns", pinned)
+    with pytest.raises(DataError) as error:
+        load_datasets("hymns", data_dir=tmp_path / "my data")
+    for command in str(error.value).splitlines()[1:]:
+        subprocess.run(shlex.split(command), check=True, capture_output=True)
+    fill(tmp_path / "copy/scores/hymns", HYMNS)
+    fetched, copy = (load_dataset("hymns", data_dir=tmp_path / folder) for folder in ("my data", "copy"))
+    assert music(fetched) == music(copy)
+    assert all(copy.splits.values())
+    assert len(input_files("hymns", tmp_path / "my data")) == len(HYMNS)
+
+
+def test_splits_follow_the_table_and_not_the_options(tmp_path):
+    guarded = [row["file"] for row in listed() if row["dataset"] == "hymns" and row["split"] == "test"]
+    fill(tmp_path / "scores/hymns", HYMNS | {name: hymn(40 + number) for number, name in enumerate(guarded)})
+    said = []
+    by_staff = load_dataset("hymns", data_dir=tmp_path, notify=said.append)
+    by_voice = load_dataset("hymns", data_dir=tmp_path, splits=["test"], options=ReadOptions(by_voice=True))
+    assert [file.path for file in by_voice.files] == [piece.name for piece in by_staff.splits["test"]]
+    assert {file.path for file in by_voice.files} > set(guarded)
+    assert "282 at its pinned commit" in said[0]
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+def test_a_folder_of_that_name_wins_and_is_mentioned(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fill(tmp_path / name, {"mine.abc": hymn(1, "mine")})
+    said = []
+    assert [file.path for file in load_datasets(name, notify=said.append)[0].files] == ["mine.abc"]
+    assert "in place of the dataset" in said[0]
+
+
+def test_the_table_keeps_groups_together_and_held_out_chorales_from_training():
+    splits = collections.defaultdict(set)
+    for row in listed():
+        splits[row["dataset"], row["group"]].add(row["split"])
+        assert row["split"] != "train" or row["jsb16"] in ("-", "train")
+    assert {len(found) for found in splits.values()} == {1}
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+def test_the_real_collections_are_whole_and_have_every_listed_file(name, data_dir):
+    if not (data_dir / "scores" / name).is_dir():
+        pytest.skip(f"needs {name}, and tests never download")
+    names = {file.path.name for file in collection_files(name, data_dir)}
+    assert len(names) == COLLECTIONS[name].size
+    assert names >= {row["file"] for row in listed() if row["dataset"] == name}
