@@ -64,3 +64,30 @@ def mutations(data, count):
             place, size = rng.randrange(len(mutant)), rng.choice([0, 1, 1, 1, 5])
             mutant[place : place + size] = rng.randbytes(rng.choice([size, size, 1, 0]))
         yield bytes(mutant)
+
+
+def timed(messages):
+    """A track from (tick, message) pairs. Those of one tick keep their order."""
+    messages = sorted(messages, key=lambda pair: pair[0])
+    ticks = [0, *(tick for tick, _ in messages)]
+    return b"".join(at(tick - before, *message) for before, (tick, message) in zip(ticks, messages, strict=False))
+
+
+def played(rows, *others):
+    """A track from (pitch, start, end) or (pitch, start, end, channel), with other (tick, message) pairs."""
+    rows = [(*row, 0)[:4] for row in rows]
+    releases = [(end, [0x80 | channel, pitch, 0]) for pitch, _, end, channel in rows]
+    return timed([*releases, *others, *((start, [0x90 | channel, pitch, 64]) for pitch, start, _, channel in rows)])
+
+
+def wheel(tick, position, channel=0):
+    return tick, [0xE0 | channel, (position + 8192) % 128, (position + 8192) // 128]
+
+
+def parameter(tick, number, value, channel=0):
+    """The three messages that set a registered parameter."""
+    return [(tick, [0xB0 | channel, *setting]) for setting in ((101, 0), (100, number), (6, value))]
+
+
+def text(tick, kind, payload):
+    return tick, meta(0, kind, payload)[1:]

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.constraints.added_voices import VOICE_RHYTHMS, VoiceRhythm, add_voices
+from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Mask, Music, Piece
+from data_pipeline.formats.key_switches import kept_switches
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece
 from data_pipeline.music.scales import range_pitches, scale_pitches
 
 
@@ -21,7 +23,8 @@ class Wishes:
     Attributes:
       keep_tracks: these tracks keep their pitches.
       keep: this outer line keeps its pitches, and stays the outer line.
-      prime_beats: notes that start in this many opening quarters keep their pitches.
+      prime_beats: notes that start in this many opening quarters keep their pitches. They count from where the
+        music starts, after any silent bars.
       add_voices: every note is kept, and this many voices are added under the top line, in `voice_rhythm`.
       scale, pitch_range: such as "D minor" and "48:84". Kept notes are exempt.
     """
@@ -67,7 +70,7 @@ class Constrained(NamedTuple):
 
 
 def constrain(piece: Piece, wishes: Wishes) -> Constrained:
-    """Applies the wishes to one piece."""
+    """Turns the wishes into the notes to sample for one piece, and the pitches that each may take."""
     if missing := sorted(set(wishes.keep_tracks) - set(piece.track.tolist())):
         tracks = ", ".join(map(str, np.unique(piece.track)))
         raise WalderError(f"{piece.name} has no track {missing[0]} to keep. Its tracks are {tracks}.")
@@ -81,12 +84,24 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
     else:
         played = guide = piece
         kept = np.isin(piece.track, wishes.keep_tracks)
-        kept |= piece.start < wishes.prime_beats * TICKS_PER_QUARTER
+        kept |= piece.start < primer_end(piece, wishes.prime_beats)
         allowed = np.ones((len(piece), NUM_PITCHES), bool)
         if wishes.keep:
             line = outer_line(piece, wishes.keep)
             kept |= line
             allowed = inside_line(piece, line, wishes.keep)
     allowed &= pitches[None]
+    _forbid_key_switches(piece, allowed)
     allowed[kept] = np.eye(NUM_PITCHES, dtype=bool)[played.pitch[kept]]
     return Constrained(played, guide, allowed, kept)
+
+
+def _forbid_key_switches(piece: Piece, allowed: Mask) -> None:
+    """A new note at or beyond its part's key switches would change the articulation instead of sounding."""
+    switches = kept_switches(piece.arrangement.events)
+    for number, part in enumerate(piece.arrangement.parts):
+        for key in switches.get(part[:2], ()):
+            notes = np.flatnonzero(piece.track == number)
+            allowed[notes, key] = False
+            allowed[notes, :key] &= key > piece.pitch[notes].min(initial=NUM_PITCHES)
+            allowed[notes, key:] &= key < piece.pitch[notes].max(initial=0)

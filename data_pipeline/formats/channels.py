@@ -10,6 +10,8 @@ from data_pipeline.music.pieces import Event
 
 DRUM_CHANNEL = 9
 NUM_CHANNELS = 16
+# A port and a channel: what a synthesiser tells apart.
+Line = tuple[int, int]
 
 _DRUM_BANKS = (120, 126, 127)
 _GM2_MELODY_BANK = 121

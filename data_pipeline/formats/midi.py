@@ -1,156 +1,152 @@
-"""MIDI files to pieces: pairing notes, the sustain pedal, percussion and the change of resolution."""
+"""MIDI files to pieces: which notes make up which part, at our resolution, and what is kept beside them.
+
+A place is a (file track, channel) pair as one number.
+"""
 
 import bisect
+import contextlib
 import dataclasses
+import itertools
 import operator
 import re
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError, require_one_of
-from data_pipeline.files import decode_text
 from data_pipeline.formats import smf
+from data_pipeline.formats.bends import read_bends, read_expressions
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.key_switches import find_key_switches, may_pass_for_switches
+from data_pipeline.formats.midi_instruments import Instruments
+from data_pipeline.formats.midi_labels import Labels, read_labels
+from data_pipeline.formats.midi_labels import label as label
+from data_pipeline.formats.midi_lyrics import read_lyrics
+from data_pipeline.formats.midi_markings import CHORD_SYSEX, read_key_signatures, read_markers_and_chords
 from data_pipeline.formats.options import PEDALS, Pedal
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
+from data_pipeline.formats.parameters import Parameters
+from data_pipeline.formats.performance import SUSTAIN, Performance
+from data_pipeline.formats.zones import Zone, find_zones, without_members
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Mask, Part, Piece
 from data_pipeline.music.timing import DEFAULT_TEMPO
 
 Clock = Callable[[int], int]
 
-_SUSTAIN = 64
 # These would lengthen, glide from or cut off the notes of a sample: pedals, portamento source, channel modes.
-_NOTE_CONTROLLERS = frozenset({_SUSTAIN, 66, 69, 84, 120, 123, 124, 125, 126, 127})
+_NOTE_CONTROLLERS = frozenset({SUSTAIN, 66, 69, 84, 120, 123, 124, 125, 126, 127})
 _KEPT_META = (smf.COPYRIGHT, smf.TRACK_NAME, smf.INSTRUMENT_NAME, smf.DEVICE_NAME, smf.PORT)
 _WHOLE_SYSEX = re.compile(rb"[\x00-\x7f]*\xf7")
-_TUNING = re.compile(rb"[\x7e\x7f].\x08", re.DOTALL)
-# 7D is the manufacturer number for non-commercial use, and 1 the version of this label.
-_LABEL = b"\x7dwalder1 %d %d"
-_LABEL_PATTERN = re.compile(rb"\x7dwalder1 (\d{1,2}) (\d{1,9})")
+# Tunings and chord names.
+_OF_PITCHES = re.compile(rb"[\x7e\x7f].\x08|" + re.escape(CHORD_SYSEX), re.DOTALL)
+
+
+class _Parts(NamedTuple):
+    """The notes of a file, sorted into parts.
+
+    Attributes:
+      piece: the cleaned notes, with an arrangement that has only the parts.
+      place: where each of them was played.
+      zones: the parts that were played at several places.
+      switches: (place, key) of the notes that are key switches.
+      dropped: how many notes are not in the piece, by cause.
+    """
+
+    piece: Piece
+    place: Ints
+    zones: Sequence[Zone]
+    switches: set[tuple[int, int]]
+    dropped: Counter[str]
 
 
 def read(data: bytes, pedal: Pedal = "restrike") -> Contents:
     """The cleaned piece of a MIDI file, with its arrangement. `ReadOptions` explains `pedal`."""
     require_one_of(PEDALS, pedal, "pedal")
     scan = smf.scan(data)
+    tracks, warnings = scan.tracks, list(scan.warnings)
     # Checked before the slower pairing, so that a refusal is quick.
-    limits.NOTES.check(sum(m[2] & 0xF0 == smf.NOTE_ON and m[4] > 0 for track in scan.tracks for m in track.voice))
-    warnings = list(scan.warnings)
-    tempos, signatures = _tempos_and_signatures(scan.tracks, warnings)
+    if sum(len(track.voice) for track in tracks) > limits.NOTES.most:
+        limits.NOTES.check(sum(m[2] & 0xF0 == smf.NOTE_ON and m[4] > 0 for track in tracks for m in track.voice))
+    tempos, signatures = _tempos_and_signatures(tracks, warnings)
     clock = _clock(scan.division, tempos)
-    events = [event for number, track in enumerate(scan.tracks) for event in _kept_events(track, number, clock)]
-    channels = Channels(events)
-    performance = _Performance(channels, clock, pedal)
-    for tracks in [[track] for track in scan.tracks] if scan.sequential else [scan.tracks]:
-        performance.play(sorted((message for track in tracks for message in track.voice), key=operator.itemgetter(0)))
+    events = [event for number, track in enumerate(tracks) for event in _kept_events(track, number, clock)]
+    channels, labels = Channels(events), read_labels(tracks)
+    parameters = Parameters(events, channels)
+    zones = [] if labels.numbers else find_zones(tracks, channels, parameters)
+
+    performance = Performance(channels, clock, pedal, zones)
+    for together in [[track] for track in tracks] if scan.sequential else [tracks]:
+        performance.play(sorted((message for track in together for message in track.voice), key=operator.itemgetter(0)))
     warnings += [f"{what}: {count}" for what, count in performance.oddities.items()]
+    found = _sort_into_parts(performance, zones, labels, channels, Instruments(events, channels))
+    if not len(found.piece):
+        return Contents((), (), dict(found.dropped), tuple(warnings))
 
-    place, pitch, start, end, velocity = np.array(performance.notes, np.int64).reshape(-1, 5).T
-    labels = _labels(scan.tracks)
-    labelled = set(labels) == set(place.tolist()) if labels else False
-    piece, dropped = clean(Piece("", place, pitch, start, end, velocity), keep_tiny_parts=labelled)
-    dropped += Counter(percussion=performance.drum_notes)
-    events = sorted(events + performance.drum_events, key=lambda event: (event.file_track, event.tick))
-    places, first, track = np.unique(piece.track, return_index=True, return_inverse=True)
-    parts = _parts(places.tolist(), piece.start[first].tolist(), events, channels)
-    if labelled:
-        numbers = [labels[place] for place in places.tolist()]
-        track, parts = np.array(numbers, np.int64)[track], _renumbered(parts, numbers)
+    events, of_single_notes = without_members(events, found.zones)
+    events += [*performance.drum_events, *_switch_events(tracks, found, clock)]
+    markers, chord_symbols = read_markers_and_chords(tracks, clock)
+    timed: dict[str, Sequence[Any]] = {
+        "tempos": [(clock(tick), tempo) for tick, tempo in tempos],
+        "time_signatures": [(clock(tick), *signature) for tick, signature in signatures],
+        "key_signatures": read_key_signatures(tracks, clock, labels.modes),
+        "chord_symbols": chord_symbols,
+        "markers": markers,
+    }
     latest = limits.TICKS.most
-    arrangement = Arrangement(
-        parts,
-        tuple((clock(tick), tempo) for tick, tempo in tempos if clock(tick) <= latest),
-        tuple((clock(tick), *signature) for tick, signature in signatures if clock(tick) <= latest),
-        tuple(event for event in events if event.tick <= latest),
-    )
-    piece = dataclasses.replace(piece, track=track, arrangement=arrangement)
-    return Contents((piece,) if len(piece) else (), (), dict(dropped), tuple(warnings))
+    fields = {name: tuple(row for row in rows if row[0] <= latest) for name, rows in timed.items()}
+    fields["events"] = tuple(sorted((event for event in events if event.tick <= latest), key=operator.itemgetter(0, 1)))
+    with _left_out_if_too_many("lyrics", warnings):
+        fields["lyrics"] = tuple(lyric for lyric in read_lyrics(found.piece, tracks, clock) if lyric.tick <= latest)
+    with _left_out_if_too_many("bends", warnings):
+        fields["bends"] = read_bends(found.piece, found.place, found.zones, tracks, clock, channels, parameters)
+    with _left_out_if_too_many("pressure and timbre", warnings):
+        fields["expressions"] = read_expressions(found.piece, found.place, of_single_notes)
+    piece = dataclasses.replace(found.piece, arrangement=Arrangement(found.piece.arrangement.parts, **fields))
+    return Contents((piece,), (), dict(found.dropped), tuple(warnings))
 
 
-def label(channel: int, track: int) -> bytes:
-    """A message that gives a part its track number, for pieces that plain MIDI would renumber or thin out."""
-    return smf.meta_message(smf.SEQUENCER, _LABEL % (channel, track))
+@contextlib.contextmanager
+def _left_out_if_too_many(markings: str, warnings: list[str]) -> Iterator[None]:
+    """The notes are worth having even where their markings pass a limit."""
+    try:
+        yield
+    except DataError as error:
+        warnings.append(f"its {markings} are left out, since {error}")
 
 
-class _Performance:
-    """Plays channel messages in order, and collects notes as [place, pitch, start, end, velocity].
+def _sort_into_parts(
+    performance: Performance, zones: Sequence[Zone], labels: Labels, channels: Channels, instruments: Instruments
+) -> _Parts:
+    notes = np.fromiter(itertools.chain.from_iterable(performance.notes), np.int64)
+    place, pitch, start, end, velocity, release = notes.reshape(-1, 6).T
+    is_switch = np.zeros(len(pitch), bool)
+    if labels.switches:
+        is_switch[:] = [note in labels.switches for note in zip(place.tolist(), pitch.tolist(), strict=True)]
+    # The labels of a file that we wrote settle what is otherwise inferred, unless it has been edited since.
+    labelled = bool(labels.numbers) and set(labels.numbers) == set(place[~is_switch].tolist())
+    zones = _labelled_zones(labels) if labelled else zones
+    homes = _homes(zones)
+    home = np.array([homes.get(each, each) for each in place.tolist()], np.int64) if homes else place
+    if not labelled:
+        is_switch |= _inferred_switches(Piece("", home, pitch, start, release, velocity), channels, instruments)
 
-    A place is a (file track, channel) pair as one number. A line is a (port, channel) pair likewise.
-    """
-
-    def __init__(self, channels: Channels, clock: Clock, pedal: Pedal) -> None:
-        self.notes: list[list[int]] = []
-        self.drum_notes = 0
-        self.drum_events: list[Event] = []
-        self.oddities: Counter[str] = Counter()
-        self._channels, self._clock, self._pedal = channels, clock, pedal
-
-    def play(self, messages: Sequence[tuple[int, int, int, int, int]]) -> None:
-        """Plays one sequence. Whatever still sounds at its last note message ends there."""
-        held: dict[tuple[int, int], deque[list[int] | None]] = defaultdict(deque)
-        # Only a line whose pedal is down has an entry: the notes that the pedal holds, by pitch.
-        ringing: dict[int, dict[int, list[list[int]]]] = {}
-        last_strike: dict[tuple[int, int], int] = {}
-        lines: dict[int, tuple[int, bool]] = {}
-        restrike_cuts = self._pedal == "restrike"
-        last_tick = now = last_note = 0
-        for tick, track, status, key, value in messages:
-            if tick != last_tick:
-                last_tick, now = tick, self._clock(tick)
-            kind, channel = status & 0xF0, status & 0x0F
-            place = track * NUM_CHANNELS + channel
-            if place not in lines:
-                port = self._channels.port(track)
-                lines[place] = port * NUM_CHANNELS + channel, self._channels.ever_plays_drums(port, channel)
-            line, may_drum = lines[place]
-            if kind == smf.NOTE_ON and value:
-                last_note = now
-                if value > 127:
-                    self.oddities["velocities clamped to 127"] += 1
-                    value = 127
-                if may_drum and self._channels.plays_drums(line // NUM_CHANNELS, channel, now):
-                    self.drum_notes += 1
-                    self._keep_drum(track, now, status, key, value)
-                    held[place, key].append(None)
-                    continue
-                self.notes.append([place, key, now, now, value])
-                held[place, key].append(self.notes[-1])
-                last_strike[line, key] = now
-                if line in ringing and restrike_cuts:
-                    _end(ringing[line].pop(key, ()), now)
-            elif kind <= smf.NOTE_ON:
-                if not held[place, key]:
-                    continue
-                last_note, note = now, held[place, key].popleft()
-                if note is None:
-                    self._keep_drum(track, now, status, key, value)
-                elif line in ringing and (last_strike[line, key] == note[2] or not restrike_cuts):
-                    ringing[line].setdefault(key, []).append(note)
-                else:
-                    note[3] = now
-            elif kind == smf.CONTROL and key == _SUSTAIN and self._pedal != "ignore":
-                if value >= 64:
-                    ringing.setdefault(line, {})
-                else:
-                    for notes in ringing.pop(line, {}).values():
-                        _end(notes, now)
-        unreleased = [note for notes in held.values() for note in notes if note]
-        _end(unreleased, last_note)
-        _end((note for keys in ringing.values() for notes in keys.values() for note in notes), last_note)
-        self.oddities += Counter({"notes never released, and closed at the end": len(unreleased)})
-
-    def _keep_drum(self, track: int, tick: int, status: int, key: int, value: int) -> None:
-        if key <= 127:
-            self.drum_events.append(Event(track, tick, bytes([status, key, min(value, 127)])))
-
-
-def _end(notes: Iterable[list[int]], tick: int) -> None:
-    for note in notes:
-        note[3] = tick
+    # Cleaning sorts and drops notes, so each one's index travels in place of its velocity.
+    music = np.flatnonzero(~is_switch)
+    piece, dropped = clean(Piece("", home[music], pitch[music], start[music], end[music], music), labelled)
+    dropped += Counter(percussion=performance.drum_notes, key_switch=len(pitch) - len(music))
+    index = piece.velocity
+    places, first, track = np.unique(piece.track, return_index=True, return_inverse=True)
+    parts = tuple(map(instruments.part, places.tolist(), piece.start[first].tolist()))
+    if labelled:
+        numbers = [labels.numbers[each] for each in places.tolist()]
+        track, parts = np.array(numbers, np.int64)[track], _renumbered(parts, numbers)
+    piece = Piece("", track, piece.pitch, piece.start, piece.end, velocity[index], Arrangement(parts))
+    switches = set(zip(place[is_switch].tolist(), pitch[is_switch].tolist(), strict=True))
+    return _Parts(piece, place[index], zones, switches, dropped)
 
 
 def _tempos_and_signatures(
@@ -195,7 +191,7 @@ def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]
     for tick, status, kind, payload in track.other:
         if status == smf.META and kind in _KEPT_META:
             yield Event(number, clock(tick), smf.meta_message(kind, payload))
-        elif status == smf.SYSEX and _WHOLE_SYSEX.fullmatch(payload) and not _TUNING.match(payload):
+        elif status == smf.SYSEX and _WHOLE_SYSEX.fullmatch(payload) and not _OF_PITCHES.match(payload):
             yield Event(number, clock(tick), bytes([status]) + payload)
     for tick, _, status, first, second in track.voice:
         if not smf.CONTROL <= status < smf.BEND or first > 127:
@@ -206,36 +202,39 @@ def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]
             yield Event(number, clock(tick), bytes([status, first, min(second, 127)]))
 
 
-def _parts(places: list[int], starts: list[int], events: Sequence[Event], channels: Channels) -> tuple[Part, ...]:
-    """Each part with its track's first name, and the program in force at its first note."""
-    names: dict[int, str] = {}
-    own: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
-    shared: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
-    for track, tick, data in sorted(events, key=lambda event: event.tick):
-        if data[0] & 0xF0 == smf.PROGRAM:
-            own[track, data[0] & 0x0F].append((tick, data[1]))
-            shared[channels.port(track), data[0] & 0x0F].append((tick, data[1]))
-        elif data[0] == smf.META and data[1] == smf.TRACK_NAME and track not in names:
-            names[track] = decode_text(smf.meta_payload(data).rstrip(b"\0")).strip()
-
-    def part(track: int, channel: int, start: int) -> Part:
-        for changes in (own[track, channel], shared[channels.port(track), channel]):
-            if passed := bisect.bisect_right(changes, start, key=operator.itemgetter(0)):
-                return Part(track, channel, names.get(track, ""), changes[passed - 1][1])
-        return Part(track, channel, names.get(track, ""))
-
-    return tuple(part(*divmod(place, NUM_CHANNELS), start) for place, start in zip(places, starts, strict=True))
+def _homes(zones: Sequence[Zone]) -> dict[int, int]:
+    """For each place of a zone, the place where its part lives."""
+    return {member: zone.places[0] for zone in zones for member in zone.places}
 
 
-def _labels(tracks: Sequence[smf.Track]) -> dict[int, int]:
-    """The track number of each place, in a file that `write_midi` labelled."""
-    labels = {
-        number * NUM_CHANNELS + int(match[1]): int(match[2])
-        for number, track in enumerate(tracks)
-        for _, _, kind, payload in track.other
-        if kind == smf.SEQUENCER and (match := _LABEL_PATTERN.fullmatch(payload))
-    }
-    return labels if len(set(labels.values())) == len(labels) else {}
+def _labelled_zones(labels: Labels) -> list[Zone]:
+    """The parts that `write_midi` spread over several channels, to keep their notes' bends apart."""
+    places = defaultdict(list)
+    for place, number in labels.numbers.items():
+        places[number].append(place)
+    return [Zone(tuple(own)) for own in places.values() if len(own) > 1]
+
+
+def _inferred_switches(keys: Piece, channels: Channels, instruments: Instruments) -> Mask:
+    """Which notes are key switches. A channel that ever plays drums has none, since its keys are not in a row."""
+    if not may_pass_for_switches(keys):
+        return np.zeros(len(keys), bool)
+    places, which = np.unique(keys.track, return_inverse=True)
+    lines = [(channels.port(place // NUM_CHANNELS), place % NUM_CHANNELS) for place in places.tolist()]
+    line = np.array([port * NUM_CHANNELS + channel for port, channel in lines], np.int64)[which]
+    melodic = np.array([not channels.ever_plays_drums(*each) for each in lines], bool)[which]
+    return find_key_switches(keys, line, instruments.family) & melodic
+
+
+def _switch_events(tracks: Sequence[smf.Track], found: _Parts, clock: Clock) -> Iterable[Event]:
+    """The strikes and releases of the key switches as they are in the file, at the place of their part."""
+    switches, homes = found.switches, _homes(found.zones)
+    for number in sorted({place // NUM_CHANNELS for place, _ in switches}):
+        for tick, _, status, key, velocity in tracks[number].voice:
+            place = number * NUM_CHANNELS + (status & 0x0F)
+            if status < smf.KEY_PRESSURE and (place, key) in switches:
+                track, channel = divmod(homes.get(place, place), NUM_CHANNELS)
+                yield Event(track, clock(tick), bytes([status & 0xF0 | channel, key, min(velocity, 127)]))
 
 
 def _renumbered(parts: Sequence[Part], numbers: Sequence[int]) -> tuple[Part, ...]:

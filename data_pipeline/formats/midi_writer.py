@@ -3,7 +3,7 @@
 import io
 import itertools
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import mido
@@ -13,13 +13,22 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import midi, smf
+from data_pipeline.formats.bend_writer import bend_events
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART, overlapping
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Part, Piece
+from data_pipeline.formats.key_switches import kept_switches, may_pass_for_switches
+from data_pipeline.formats.midi_labels import switch_label
+from data_pipeline.formats.midi_lyrics import lyric_events
+from data_pipeline.formats.midi_markings import marking_events
+from data_pipeline.formats.parameters import Parameters
+from data_pipeline.formats.zones import FEWEST_CHANNELS
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
 
 _LONGEST_DELTA = 2**28 - 1
 _NUM_PORTS = 128
 _MIDI_CLOCKS_PER_CLICK, _32NDS_PER_QUARTER = 24, 8
+# The keys that switch articulations, by file track and channel.
+_Switches = dict[tuple[int, int], set[int]]
 
 
 def write_midi(piece: Piece, path: str | os.PathLike[str]) -> None:
@@ -30,16 +39,21 @@ def write_midi(piece: Piece, path: str | os.PathLike[str]) -> None:
 def midi_bytes(piece: Piece) -> bytes:
     """The file that `write_midi` writes."""
     _check(piece)
-    parts, ports = _place(piece)
+    switches = kept_switches(piece.arrangement.events)
+    parts, ports = _place(piece, switches)
     kept = [*ports, *piece.arrangement.events]
-    notes = list(_note_events(piece, parts))
+    kept += list(_missing_settings(piece, parts, kept))
+    channel, bends = bend_events(piece, parts, kept)
+    notes = list(_note_events(piece, parts, channel))
     # Sorting is stable, so within one tick a track has its releases, then its settings, then its strikes.
     events = [
         *_timing_events(piece.arrangement),
         *(event for event in notes if event.data[0] < smf.NOTE_ON),
         *kept,
-        *_missing_settings(piece, parts, kept),
-        *_labels(piece, parts),
+        *_labels(piece, parts, channel, switches),
+        *marking_events(piece.arrangement),
+        *bends,
+        *lyric_events(piece.arrangement.lyrics, parts),
         *(event for event in notes if event.data[0] >= smf.NOTE_ON),
     ]
     file = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_QUARTER)
@@ -69,12 +83,12 @@ def _check(piece: Piece) -> None:
             raise DataError(f"{piece.name} cannot be written as MIDI: note {notes.argmax()} has {fault}.")
 
 
-def _place(piece: Piece) -> tuple[dict[int, Part], list[Event]]:
+def _place(piece: Piece, switches: _Switches) -> tuple[dict[int, Part], list[Event]]:
     """The part of each track number in use, and the port messages of the file tracks that had to be added."""
     arrangement = piece.arrangement
     channels = Channels(arrangement.events)
     by_channel = [(track, data[0]) for track, _, data in arrangement.events if data[0] < smf.SYSEX]
-    taken = {(track, status & 0x0F) for track, status in by_channel if status < smf.KEY_PRESSURE}
+    taken = {(track, status & 0x0F) for track, status in by_channel if status < smf.KEY_PRESSURE} - set(switches)
     busy = {(channels.port(track), status & 0x0F) for track, status in by_channel}
     busy |= {(channels.port(part.file_track), part.channel) for part in arrangement.parts}
     lines = itertools.product(range(_NUM_PORTS), range(NUM_CHANNELS))
@@ -86,6 +100,8 @@ def _place(piece: Piece) -> tuple[dict[int, Part], list[Event]]:
     def reads_back(part: Part, number: int) -> bool:
         line = channels.port(part.file_track), part.channel
         starts = piece.start[piece.track == number].tolist() if channels.ever_plays_drums(*line) else []
+        if part[:2] in switches and np.isin(piece.pitch[piece.track == number], list(switches[part[:2]])).any():
+            return False
         return part[:2] not in taken and not any(channels.plays_drums(*line, start) for start in starts)
 
     parts, ports = {}, []
@@ -128,19 +144,31 @@ def _missing_settings(piece: Piece, parts: dict[int, Part], events: list[Event])
             yield Event(track, tick, bytes([smf.PROGRAM | channel, program]))
 
 
-def _labels(piece: Piece, parts: dict[int, Part]) -> list[Event]:
-    """Needed only where reading would number the parts differently, or drop one as too small."""
+def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Switches) -> list[Event]:
+    """Needed only where reading could number the parts differently, join or divide them, or drop some notes."""
     in_file_order = sorted(parts, key=lambda number: parts[number][:2])
     sizes = np.unique(piece.track, return_counts=True)[1]
-    if in_file_order == list(range(len(parts))) and (sizes >= FEWEST_NOTES_IN_PART).all():
+    used = [divmod(each, NUM_CHANNELS) for each in np.unique(piece.track * NUM_CHANNELS + channel).tolist()]
+    events = piece.arrangement.events
+    places = {part[:2] for part in parts.values()}
+    places |= {(track, data[0] & 0x0F) for track, _, data in events if data[0] & 0xF0 == smf.NOTE_ON}
+    if (
+        in_file_order == list(range(len(parts)))
+        and (sizes >= FEWEST_NOTES_IN_PART).all()
+        and all(parts[number].channel == own for number, own in used)
+        and max(Counter(track for track, _ in places).values(), default=0) < FEWEST_CHANNELS
+        and not (switches or may_pass_for_switches(piece) or Parameters(events, Channels(events)).masters)
+    ):
         return []
-    return [Event(part.file_track, 0, midi.label(part.channel, number)) for number, part in parts.items()]
+    used.sort(key=lambda pair: parts[pair[0]].channel != pair[1])
+    labels = [Event(parts[number].file_track, 0, midi.label(own, number)) for number, own in used]
+    return labels + [Event(track, 0, switch_label(own, keys)) for (track, own), keys in switches.items()]
 
 
-def _note_events(piece: Piece, parts: dict[int, Part]) -> Iterator[Event]:
-    notes = np.stack([piece.track, piece.pitch, piece.start, piece.end, piece.velocity], 1)
-    for number, pitch, start, end, velocity in notes.tolist():
-        track, channel = parts[number][:2]
+def _note_events(piece: Piece, parts: dict[int, Part], channels: Ints) -> Iterator[Event]:
+    notes = np.stack([piece.track, channels, piece.pitch, piece.start, piece.end, piece.velocity], 1)
+    for number, channel, pitch, start, end, velocity in notes.tolist():
+        track = parts[number].file_track
         yield Event(track, start, bytes([smf.NOTE_ON | channel, pitch, velocity]))
         yield Event(track, end, bytes([smf.NOTE_OFF | channel, pitch, 0]))
 

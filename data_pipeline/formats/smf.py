@@ -9,6 +9,7 @@ from data_pipeline.errors import DataError
 NOTE_OFF, NOTE_ON, KEY_PRESSURE, CONTROL, PROGRAM, PRESSURE, BEND, SYSEX = range(0x80, 0x100, 0x10)
 ESCAPE, META = 0xF7, 0xFF
 COPYRIGHT, TRACK_NAME, INSTRUMENT_NAME, DEVICE_NAME, PORT = 0x02, 0x03, 0x04, 0x09, 0x21
+TEXT, LYRIC, MARKER, CHANNEL_PREFIX, KEY_SIGNATURE = 0x01, 0x05, 0x06, 0x20, 0x59
 END_OF_TRACK, TEMPO, TIME_SIGNATURE, SEQUENCER = 0x2F, 0x51, 0x58, 0x7F
 
 _HEADER, _TRACK, _END = b"MThd", b"MTrk", b"\xff\x2f\x00"
@@ -77,6 +78,11 @@ def meta_message(kind: int, payload: bytes) -> bytes:
 def meta_payload(message: bytes) -> bytes:
     """The payload of a meta message."""
     return message[_read_number(message, 2)[1] :]
+
+
+def is_release(status: int, velocity: int) -> bool:
+    """Whether a channel message is a note-off, or the note-on with velocity 0 that stands for one."""
+    return status < NOTE_ON or (status < KEY_PRESSURE and not velocity)
 
 
 def _unwrap(data: bytes) -> bytes:

@@ -56,3 +56,17 @@ class Bend(NamedTuple):
     pitch: int
     offset: int
     semitones: float
+
+
+class Expression(NamedTuple):
+    """From `offset` ticks after its start, a note of an MPE controller has this "pressure" or "timbre", 0 to 127.
+
+    It belongs to the playing and not to the pitch, so a note keeps it when it gets another pitch.
+    """
+
+    track: int
+    start: int
+    pitch: int
+    offset: int
+    kind: str
+    value: int

@@ -1,6 +1,7 @@
 """Music in memory: notes with exact times, piano rolls, and datasets of either."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from data_pipeline.errors import DataError
-from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
+from data_pipeline.music.markings import Bend, ChordSymbol, Expression, KeySignature, Lyric, Marker, Spelling
 
 TICKS_PER_QUARTER = 2400
 TICKS_PER_FRAME = TICKS_PER_QUARTER // 2
@@ -48,8 +49,8 @@ class Arrangement:
       parts: indexed by `Piece.track`. A track without an entry gets a default when written.
       tempos: (tick, microseconds a quarter). Empty means 120 quarters a minute.
       time_signatures: (tick, numerator, denominator). Empty means 4/4.
-      events: drum notes, track names, program changes, controllers and the like.
-      key_signatures, chord_symbols, lyrics, markers, spellings, bends: see `markings`.
+      events: drum notes, key switches, track names, program changes, controllers and the like.
+      key_signatures, chord_symbols, lyrics, markers, spellings, bends, expressions: see `markings`.
     """
 
     parts: tuple[Part, ...] = ()
@@ -62,6 +63,7 @@ class Arrangement:
     markers: tuple[Marker, ...] = ()
     spellings: tuple[Spelling, ...] = ()
     bends: tuple[Bend, ...] = ()
+    expressions: tuple[Expression, ...] = ()
 
     @property
     def upbeat(self) -> int:
@@ -107,12 +109,33 @@ class Piece:
         track, pitch, start, end, velocity = map(np.array, np.broadcast_arrays(*fields, np.int64(DEFAULT_VELOCITY)))
         return cls(name, track, pitch, start, end, velocity)
 
-    def with_pitches(self, pitch: ArrayLike) -> "Piece":
-        """The same rhythm and arrangement with other pitches."""
+    def with_pitches(self, pitch: ArrayLike, kept: Mask | None = None) -> "Piece":
+        """The same rhythm and arrangement with other pitches, and without the markings that those would make false.
+
+        Only kept notes keep their spelling and bends. A key signature stays if a kept note starts under it, and chord
+        symbols stay until the first new note. Lyrics and markers belong to the rhythm, and all stay.
+
+        Args:
+          pitch: one for each note.
+          kept: which notes are the old ones. By default, those whose pitch is the same. If that is under half of
+            them it is taken for chance, which fixes no key.
+        """
         pitch = _whole_numbers(pitch, f"pitch of {self.name}")
         if len(pitch) != len(self):
             raise DataError(f"{self.name} has {len(self)} notes, and was given {len(pitch)} pitches.")
-        return dataclasses.replace(self, pitch=pitch)
+        if kept is not None and np.shape(kept) != pitch.shape:
+            raise DataError(f"{self.name} has {len(self)} notes, and kept needs one value for each.")
+        same = (pitch == self.pitch) & (True if kept is None else np.asarray(kept, bool))
+        if same.all():
+            return dataclasses.replace(self, pitch=pitch)
+        fixes_key = kept is not None or 2 * same.sum() >= len(self)
+        old = self.arrangement
+        arrangement = dataclasses.replace(
+            _with_note_markings(self, pitch, same),
+            key_signatures=_keys_in_force(old.key_signatures, self.start[same]) if fixes_key else (),
+            chord_symbols=_chords_over_by(old.chord_symbols, self.start[~same].min()),
+        )
+        return dataclasses.replace(self, pitch=pitch, arrangement=arrangement)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -179,6 +202,33 @@ class Dataset:
         if split == "all" or self.whole:
             return tuple(piece for name in SPLITS for piece in self.splits[name])
         return self.splits[split]
+
+
+def _with_note_markings(piece: Piece, pitch: Ints, kept: Mask) -> Arrangement:
+    """The arrangement in which the markings of single notes suit these pitches."""
+    old = piece.arrangement
+    if not (old.spellings or old.bends or old.expressions):
+        return old
+    notes = list(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True))
+    staying, becomes = set(itertools.compress(notes, kept)), dict(zip(notes, pitch.tolist(), strict=True))
+    return dataclasses.replace(
+        old,
+        spellings=tuple(spelling for spelling in old.spellings if spelling[:3] in staying),
+        bends=tuple(bend for bend in old.bends if bend[:3] in staying),
+        expressions=tuple(mark._replace(pitch=becomes[mark[:3]]) for mark in old.expressions if mark[:3] in becomes),
+    )
+
+
+def _keys_in_force(keys: Iterable[KeySignature], ticks: Ints) -> tuple[KeySignature, ...]:
+    """The signatures that hold at any of these ticks. The first also holds before its own."""
+    keys = sorted(keys, key=lambda key: key.tick)
+    used = np.unique(np.searchsorted([key.tick for key in keys[1:]], ticks, "right"))
+    return tuple(keys[index] for index in used) if keys else ()
+
+
+def _chords_over_by(chords: Iterable[ChordSymbol], tick: int) -> tuple[ChordSymbol, ...]:
+    """The symbols that another has followed by this tick."""
+    return tuple(chord for chord, following in itertools.pairwise(sorted(chords)) if following.tick <= tick)
 
 
 def _whole_numbers(values: ArrayLike, what: str) -> Ints:

@@ -8,9 +8,9 @@ from data_pipeline.datasets import read_ahead
 from data_pipeline.formats import cache, json_rolls, midi
 from data_pipeline.formats.cleaning import NOTE_FIELDS
 
-DATA = midi_file(meta(0, 3, b"Oboe") + meta(0, 0x51, b"\7\0\0") + at(0, 0xC0, 68) + tune(60, 62) + tune(9, channel=9))[
-    :-1
-]
+MARKINGS = meta(0, 0x59, b"\2\0") + meta(0, 5, b"l\xe0") + meta(0, 6, b"A") + at(0, 0xE0, 1, 70)
+SETTINGS = meta(0, 3, b"Oboe") + meta(0, 0x51, b"\7\0\0") + at(0, 0xC0, 68)
+DATA = midi_file(SETTINGS + MARKINGS + tune(60, 62) + tune(9, channel=9))[:-1]
 
 
 @pytest.fixture

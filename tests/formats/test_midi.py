@@ -183,7 +183,7 @@ def test_parts_have_their_names_and_programs():
 
 
 @given(
-    st.lists(st.tuples(st.integers(0, 500), st.integers(1, 500), st.integers(0, 127)), min_size=2), st.integers(1, 2400)
+    st.lists(st.tuples(st.integers(0, 500), st.integers(1, 500), st.integers(36, 83)), min_size=2), st.integers(1, 2400)
 )
 def test_agrees_with_what_mido_writes(steps, division):
     track, expected, now = mido.MidiTrack(), [], 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from midi_bytes import at, meta, midi_file, mutations, notes, pedal, sysex, tune
+from midi_bytes import at, meta, midi_file, mutations, notes, parameter, pedal, played, sysex, text, tune, wheel
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import midi, midi_bytes, read_piece, write_midi
@@ -21,6 +21,18 @@ BAND = midi_file(
     meta(0, 3, b"Fl\xfbte") + meta(0, 0x21, b"\1") + at(0, 0xC3, 73) + pedal(0, 127, 3) + tune(72, 74, channel=3),
     sysex(0, "411042124011150218f7") + at(0, 0xB2, 7, 90) + at(0, 0xE2, 0, 99) + tune(40, 41, channel=2),
     tune(35, 38, channel=9) + tune(36, 37),
+)
+SONG = midi_file(
+    played(
+        [(0, 0, 5), *((60 + n, 100 * n, 100 * n + 150, 1 + n) for n in range(4))],
+        *parameter(0, 6, 7),
+        *(wheel(70 * n, 99 * n, n) for n in range(5)),
+        (90, [0xD2, 40]),
+        text(0, 0x59, b"\2\1"),
+        text(0, 6, b"Intro"),
+        text(9, 1, b"Chord: Bm"),
+        *(text(100 * n, 5, syllable) for n, syllable in enumerate([b"\xe9-", b"t\xe9 ", b"la"])),
+    )
 )
 
 
@@ -87,14 +99,19 @@ def test_any_piece_reads_back(rows):
     assert max(message.time for track in messages(piece) for message in track) < 2**28
 
 
-def test_whatever_is_read_reads_back():
-    for data in mutations(BAND, 400):
+@pytest.mark.parametrize("file", [BAND, SONG], ids=["band", "song"])
+def test_whatever_is_read_reads_back(file):
+    for data in mutations(file, 300):
         try:
             pieces = midi.read(data).music
         except DataError:
             continue
         for piece in pieces:
-            assert_reads_back(piece)
+            given, again = piece.arrangement, assert_reads_back(piece).arrangement
+            assert (again.key_signatures, again.chord_symbols) == (given.key_signatures, given.chord_symbols)
+            assert again.markers == given.markers
+            assert [lyric[:2] for lyric in again.lyrics] == [lyric[:2] for lyric in given.lyrics]
+            assert {bend[:3] for bend in again.bends} <= {bend[:3] for bend in given.bends}
 
 
 @pytest.mark.parametrize(
