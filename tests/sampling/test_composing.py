@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import jax
@@ -9,7 +10,8 @@ from data_pipeline.constraints.outer_lines import outer_line
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.music.grid import to_roll
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
+from data_pipeline.music.pieces import Arrangement, Piece, Roll
 from data_pipeline.render.sample_files import planned_samples, to_takes
 from walder_jax.sampling.composing import compose
 from walder_jax.scoring import score
@@ -61,3 +63,49 @@ def test_the_files_planned_are_those_that_the_samples_get(sources, frames):
     takes = to_takes(compose(*tiny_model("paper", "roll"), sources, KEY, num_samples=2, frames=frames))
     planned = [path.name for path in planned_samples(sources, 2, ["mid"], Path())]
     assert planned == [*(f"{take.stem}.mid" for take in takes), "index.html", "samples.json"]
+
+
+MARKED = Arrangement(
+    key_signatures=(KeySignature(0, 2, "major"), KeySignature(3 * Q, 3, "major")),
+    chord_symbols=(ChordSymbol(0, "D"), ChordSymbol(2 * Q, "Bm")),
+    lyrics=(Lyric(3 * Q, 0, "la"),),
+    markers=(Marker(0, "Verse"),),
+    spellings=(Spelling(0, 0, 74, "D"), Spelling(0, 3 * Q, 74, "D")),
+    bends=(Bend(0, 0, 74, 9, 0.5), Bend(0, 3 * Q, 74, 0, 1)),
+)
+NONE_LEFT = {"key_signatures": (), "chord_symbols": (), "spellings": (), "bends": ()}
+
+
+@pytest.mark.parametrize(
+    ("wishes", "changes"),
+    [
+        (Wishes(keep_tracks=[0], scale="B minor"), {}),
+        (Wishes(add_voices=2), {"chord_symbols": ()}),
+        (Wishes(pitch_range="74:74"), NONE_LEFT),
+        (Wishes(scale="G minor"), NONE_LEFT | {"key_signatures": (KeySignature(0, -2, "minor"),)}),
+        (Wishes(prime_beats=2, pitch_range="74:74"), {field: getattr(MARKED, field)[:1] for field in NONE_LEFT}),
+    ],
+)
+def test_a_sample_has_the_markings_that_are_still_true(wishes, changes):
+    source = dataclasses.replace(Piece.from_notes(74, np.arange(4) * Q, np.arange(1, 5) * Q), arrangement=MARKED)
+    (sample,) = compose(*tiny_model("paper", "notes"), [source], KEY, wishes, particles=1)
+    assert dataclasses.replace(sample.piece.arrangement, parts=()) == dataclasses.replace(MARKED, **changes)
+
+
+def test_a_rolls_primer_comes_after_its_silence():
+    source = Roll.from_frames([[]] * 8 + [[60], [62], [64]])
+    (sample,) = compose(*tiny_model("paper", "roll"), [source], KEY, Wishes(prime_beats=1))
+    assert sample.piece.pitch[sample.kept].tolist() == [60, 62]
+
+
+@pytest.mark.parametrize(
+    ("task", "arguments", "message"),
+    [
+        ("notes", {"frames": 8}, "^frames is for a roll model"),
+        ("roll", {}, "needs frames, or sources"),
+        ("roll", {"frames": 8, "wishes": Wishes(prime_beats=1)}, "^prime_beats needs sources"),
+    ],
+)
+def test_errors_name_the_arguments(task, arguments, message):
+    with pytest.raises(WalderError, match=message):
+        compose(*tiny_model("paper", task), [], KEY, **arguments)

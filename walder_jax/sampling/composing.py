@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from data_pipeline.constraints.opening import primer_end
+from data_pipeline.constraints.scale_keys import with_key_of_scale
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
 from data_pipeline.errors import WalderError
 from data_pipeline.music.grid import to_piece
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Music, Piece, Roll
+from data_pipeline.music.pieces import Mask, Music, Piece, Roll
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls
 from walder_jax.scoring import check_task, score
@@ -19,7 +21,14 @@ LOOK_AHEAD_PARTICLES = 64
 
 
 class Composition(NamedTuple):
-    """One sample as notes, the music that it came from (if any), and which notes were kept."""
+    """One finished sample.
+
+    Attributes:
+      piece: its notes and arrangement, ready for `write_midi`.
+      source: the music that it came from, if any.
+      kept: which of its notes are the source's own.
+      log_likelihood: its total in nats, under the unconstrained model at temperature 1.
+    """
 
     piece: Piece
     source: Music | None
@@ -38,13 +47,34 @@ def compose(
     on_progress: Callable[[float], None] = lambda share: None,
     **search: Any,
 ) -> list[Composition]:
-    """`num_samples` samples of each source in turn. A roll model may have no sources, and needs `frames` then.
+    """Composes new music from each source, under the given wishes.
 
-    `search` takes the fields of `Search`. Particles default to 64 when there is something to look ahead to.
+    A notes model gives new pitches to the rhythm of each source. A roll model writes frames freely, after the opening
+    of each source if `wishes.prime_beats` asks for one.
+
+    Args:
+      model, params: a trained model, as `load_model` returns them.
+      sources: pieces for a notes model, or rolls for a roll model. A roll model may be given none.
+      key: the JAX random key. The same key gives the same samples.
+      wishes: what to keep, which voices to add, and the scale and range of new notes. By default nothing is kept.
+      num_samples: how many samples to draw of each source.
+      frames: the length of a roll model's samples. By default that of each source.
+      on_progress: is called with the share of the work that is done, from 0 to 1.
+      **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. `particles` defaults to 64 for a beam,
+        or where a kept note comes with or after a new one, and else to 1.
+
+    Returns:
+      `num_samples` compositions of the first source, then those of the second, and so on. A piece from a notes model
+      lists its source's notes in their order, then any added voices. It has the markings that are still true (see
+      `Piece.with_pitches`), and the key signature of `wishes.scale` if that fits the kept notes. Added voices do not
+      follow chord symbols, so they remove them.
+
+    Raises:
+      WalderError: if the arguments do not suit the model's task, or the wishes cannot be met.
     """
     wishes = wishes or Wishes()
     if frames is not None and model.task == "notes":
-        raise WalderError("--frames is for a roll model. A notes model takes its length from --rhythm.")
+        raise WalderError("frames is for a roll model. A notes model takes its length from sources.")
     if sources or model.task == "notes":
         check_task(model, sources)
     repeated: list[Any] = [source for source in sources for _ in range(num_samples)] or [None] * num_samples
@@ -55,7 +85,10 @@ def compose(
     guides, allowed = [brief.guide for brief in briefs], [brief.allowed for brief in briefs]
     chosen = _search(search, any(map(_keeps_later_notes, briefs)))
     samples = sample_notes(model, params, guides, key, chosen, allowed, on_progress=on_progress)
-    pieces = [brief.piece.with_pitches(sample.music.pitch) for brief, sample in zip(briefs, samples, strict=True)]
+    pieces = [
+        with_key_of_scale(brief.piece.with_pitches(sample.music.pitch, brief.kept), brief.kept, wishes.scale)
+        for brief, sample in zip(briefs, samples, strict=True)
+    ]
     totals = [sample.log_likelihood for sample in samples]
     if any(brief.guide is not brief.piece for brief in briefs):
         # The model chose under tidied timing, but the score must be that of the notes as written.
@@ -91,20 +124,24 @@ def _compose_rolls(
         raise WalderError(
             "A roll model takes a primer, a scale and a range. Use a notes model to keep tracks or lines or add voices."
         )
-    if sources[0] is None and (frames is None or wishes.prime_beats):
-        raise WalderError("A roll model needs --frames, and --prime_beats needs a --rhythm to take the opening from.")
+    if sources[0] is None and frames is None:
+        raise WalderError("A roll model needs frames, or sources to take the length from.")
+    if sources[0] is None and wishes.prime_beats:
+        raise WalderError("prime_beats needs sources to take the opening from.")
     primers = [_opening(Roll.from_frames([]) if source is None else source, wishes.prime_beats) for source in sources]
     lengths = [frames or len(source) for source in sources]
     samples = sample_rolls(
         model, params, lengths, key, search, primers, wishes.pitches(primers), on_progress=on_progress
     )
-    pieces = [to_piece(sample.music) for sample in samples]
-    return [
-        Composition(piece, source, piece.start < len(primer) * primer.ticks_per_frame, sample.log_likelihood)
-        for piece, source, primer, sample in zip(pieces, sources, primers, samples, strict=True)
-    ]
+    compositions = []
+    for source, primer, sample in zip(sources, primers, samples, strict=True):
+        piece = to_piece(sample.music)
+        kept = piece.start < len(primer) * primer.ticks_per_frame
+        piece = with_key_of_scale(piece, kept, wishes.scale)
+        compositions.append(Composition(piece, source, kept, sample.log_likelihood))
+    return compositions
 
 
 def _opening(roll: Roll, beats: float) -> Roll:
-    sizes = roll.sizes[np.arange(len(roll)) * roll.ticks_per_frame < beats * TICKS_PER_QUARTER]
+    sizes = roll.sizes[np.arange(len(roll)) * roll.ticks_per_frame < primer_end(roll, beats)]
     return dataclasses.replace(roll, pitch=roll.pitch[: sizes.sum()], sizes=sizes)

@@ -1,0 +1,58 @@
+"""The key signature of a sample whose new notes keep to a scale."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from data_pipeline.music.markings import KeySignature
+from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.scales import scale_pitches
+
+# For each kind of scale that has a signature: its mode, and its sharps when it starts on C.
+_KINDS = {
+    "major": ("major", 0),
+    "major pentatonic": ("major", 0),
+    **dict.fromkeys(("minor", "harmonic minor", "melodic minor", "minor pentatonic", "blues"), ("minor", -3)),
+    **{mode: (mode, sharps) for mode, sharps in (("lydian", 1), ("mixolydian", -1), ("dorian", -2))},
+    **{mode: (mode, sharps) for mode, sharps in (("phrygian", -4), ("locrian", -5))},
+}
+_LETTERS_BY_FIFTHS = "fcgdaeb"
+_SIGNS = {"": 0, "#": 7, "♯": 7, "sharp": 7, "b": -7, "♭": -7, "flat": -7}
+_MOST_ACCIDENTALS = 0.1
+
+
+def scale_signature(scale: str) -> KeySignature | None:
+    """The signature of a scale such as "Bb major" or "D dorian". The chromatic and whole-tone scales have none."""
+    pitches = scale_pitches(scale)
+    letter, rest = scale.strip().lower()[0], re.sub(r"^[ -]", "", scale.strip().lower()[1:])
+    # The b of "C blues" looks like a flat, so a reading counts only if it gives the same pitches.
+    for sign in sorted((sign for sign in _SIGNS if rest.startswith(sign)), key=len, reverse=True):
+        for kind, (mode, on_c) in _KINDS.items():
+            if np.array_equal(scale_pitches(f"{letter}{sign} {kind}"), pitches):
+                sharps = _LETTERS_BY_FIFTHS.index(letter) - 1 + _SIGNS[sign] + on_c
+                return KeySignature(0, sharps if abs(sharps) <= 7 else (sharps + 6) % 12 - 6, mode)
+    return None
+
+
+def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:
+    """The piece in the signature of the scale of its new notes, if that fits the kept ones.
+
+    It fits if it leaves them no more accidentals than the piece's own signatures do, or without those only a few.
+    """
+    key = scale_signature(scale) if scale and not kept.all() else None
+    if key is None:
+        return piece
+    pitch, own = piece.pitch[kept], sorted(piece.arrangement.key_signatures)
+    most = _MOST_ACCIDENTALS * len(pitch)
+    if own:
+        in_force = np.searchsorted([each.tick for each in own[1:]], piece.start[kept], "right")
+        most = _accidentals(pitch, np.array([each.sharps for each in own])[in_force])
+    if _accidentals(pitch[~scale_pitches(str(scale))[pitch]], key.sharps) > most:
+        return piece
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, key_signatures=(key,)))
+
+
+def _accidentals(pitch: Ints, sharps: Ints | int) -> int:
+    """How many pitches lie outside the seven fifths in a row that a signature stands for."""
+    return int(((7 * pitch - sharps + 1) % 12 >= 7).sum())
