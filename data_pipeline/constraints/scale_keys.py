@@ -14,8 +14,11 @@ _KINDS = {
     "major": ("major", 0),
     "major pentatonic": ("major", 0),
     **dict.fromkeys(("minor", "harmonic minor", "melodic minor", "minor pentatonic", "blues"), ("minor", -3)),
-    **{mode: (mode, sharps) for mode, sharps in (("lydian", 1), ("mixolydian", -1), ("dorian", -2))},
-    **{mode: (mode, sharps) for mode, sharps in (("phrygian", -4), ("locrian", -5))},
+    "lydian": ("lydian", 1),
+    "mixolydian": ("mixolydian", -1),
+    "dorian": ("dorian", -2),
+    "phrygian": ("phrygian", -4),
+    "locrian": ("locrian", -5),
 }
 _LETTERS_BY_FIFTHS = "fcgdaeb"
 _SIGNS = {"": 0, "#": 7, "♯": 7, "sharp": 7, "b": -7, "♭": -7, "flat": -7}
@@ -31,7 +34,7 @@ def scale_signature(scale: str) -> KeySignature | None:
         for kind, (mode, on_c) in _KINDS.items():
             if np.array_equal(scale_pitches(f"{letter}{sign} {kind}"), pitches):
                 sharps = _LETTERS_BY_FIFTHS.index(letter) - 1 + _SIGNS[sign] + on_c
-                return KeySignature(0, sharps if abs(sharps) <= 7 else (sharps + 6) % 12 - 6, mode)
+                return KeySignature(0, sharps, mode).writable()
     return None
 
 
@@ -40,15 +43,14 @@ def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:
 
     It fits if it leaves them no more accidentals than the piece's own signatures do, or without those only a few.
     """
-    key = scale_signature(scale) if scale and not kept.all() else None
-    if key is None:
+    if not scale or kept.all() or not (key := scale_signature(scale)):
         return piece
     pitch, own = piece.pitch[kept], sorted(piece.arrangement.key_signatures)
     most = _MOST_ACCIDENTALS * len(pitch)
     if own:
         in_force = np.searchsorted([each.tick for each in own[1:]], piece.start[kept], "right")
         most = _accidentals(pitch, np.array([each.sharps for each in own])[in_force])
-    if _accidentals(pitch[~scale_pitches(str(scale))[pitch]], key.sharps) > most:
+    if _accidentals(pitch[~scale_pitches(scale)[pitch]], key.sharps) > most:
         return piece
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, key_signatures=(key,)))
 

@@ -8,6 +8,7 @@ from data_pipeline.formats import smf
 from data_pipeline.formats.code_pages import decode_texts
 from data_pipeline.formats.midi_labels import mode_label
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
+from data_pipeline.music.keys import MOST_SHARPS
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Marker
 from data_pipeline.music.pieces import Arrangement, Event
 
@@ -15,7 +16,6 @@ from data_pipeline.music.pieces import Arrangement, Event
 CHORD_SYSEX = b"\x00\x20\x24\x00\x01"
 
 _MODES = ("major", "minor")
-_MOST_SHARPS = 7
 _OUR_CHORD = b"Chord: "
 # What precedes a chord symbol in each kind of message that can be nothing else.
 _CHORD_PREFIXES = {smf.TEXT: _OUR_CHORD, smf.MARKER: _OUR_CHORD, smf.LYRIC: b"%", 0: CHORD_SYSEX}
@@ -37,7 +37,7 @@ def read_key_signatures(
         for tick, _, kind, payload in track.other:
             if kind == smf.KEY_SIGNATURE and len(payload) >= 2 and payload[1] < len(_MODES):
                 sharps = int.from_bytes(payload[:1], signed=True)
-                if abs(sharps) <= _MOST_SHARPS:
+                if abs(sharps) <= MOST_SHARPS:
                     votes[clock(tick)][number] = sharps, modes.get(tick, _MODES[payload[1]])
     keys: list[KeySignature] = []
     for tick in sorted(votes):
@@ -73,8 +73,7 @@ def read_markers_and_chords(
 
 def marking_events(arrangement: Arrangement) -> Iterator[Event]:
     """The key signatures, markers and chord symbols of a piece, for the first track of its file."""
-    for tick, sharps, mode in arrangement.key_signatures:
-        sharps = sharps if abs(sharps) <= _MOST_SHARPS else (sharps + 6) % 12 - 6
+    for tick, sharps, mode in map(KeySignature.writable, arrangement.key_signatures):
         payload = bytes([sharps % 256, mode in ("minor", "aeolian")])
         yield Event(0, tick, smf.meta_message(smf.KEY_SIGNATURE, payload))
         if mode not in _MODES:

@@ -14,6 +14,10 @@ class KeySignature(NamedTuple):
     sharps: int
     mode: str = ""
 
+    def writable(self) -> "KeySignature":
+        """The same key with at most seven sharps or flats: G sharp major becomes A flat major."""
+        return self if abs(self.sharps) <= 7 else self._replace(sharps=(self.sharps + 6) % 12 - 6)
+
 
 class ChordSymbol(NamedTuple):
     """At concert pitch, as `chord_symbols.parse_chord` reads it: "F#m7/C#", say, or "N.C." for no chord."""
