@@ -184,9 +184,9 @@ def _read_benchmark(
 def _files_at(source: Source) -> Found:
     """The files behind an entry that is no dataset's name."""
     path = example_or_path(source)
-    if not _exists(path):
+    if source not in EXAMPLE_TUNES and not _exists(source):
         root, matches = expand(os.fspath(source))
-        if not matches:
+        if not matches or not has_wildcard(os.fspath(source)):
             raise _not_found(source)
         return files_among(matches, root)
     if path.is_dir():

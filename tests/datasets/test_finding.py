@@ -99,3 +99,9 @@ def test_a_folder_of_files_that_need_exporting_says_how():
     create("a.mscz", "b.MSCZ", "c.sib")
     with pytest.raises(DataError, match=r"(?s)a\.mscz, b\.MSCZ: .*MuseScore.*c\.sib: .*Sibelius"):
         load_dataset(".")
+
+
+def test_an_empty_name_is_not_the_current_folder():
+    create("a.mid")
+    with pytest.raises(DataError, match="There is no"):
+        load_dataset("")
