@@ -24,7 +24,8 @@ from launch.common import cli
 
 # Bach's freest versions of a tune score about 0.80, as do a few unrelated tunes. A false match costs less than a miss.
 SAME_TUNE = 0.79
-SAME_PIECE = 0.15
+# Below this, songs share only figures of accompaniment.
+SAME_PIECE = 0.2
 _REPEAT_NOTES = 8
 _PASSAGE_NOTES = 12
 _FEWEST_STEP_SIZES = 5
