@@ -20,7 +20,7 @@ _KARAOKE_HEADER = re.compile(rb"@[KLT]")
 _NEW_LINE = (b"/", b"\\")
 # Headers, chords, and the tags for the language and the title.
 _NOT_SUNG = re.compile(r"^[@%].*|\{[@#][^{}]*\}?", re.DOTALL)
-_BREAK = re.compile(r"\\[rn]$|^[/\\<]+|[/\\]+$|\s+")
+_BREAK = re.compile(r"\\[rn]$|^[/\\<]+|[/\\]{1,3}$|\s+")
 _NEAR = TICKS_PER_QUARTER // 4
 _MOST_TRACKS_WITHOUT_NOTES = 16
 _SHORTEST_VERSE = 8
