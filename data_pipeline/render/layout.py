@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.music.instruments import KEYBOARDS, VOICES
+from data_pipeline.music.markings import Lyric
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
 from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
 from data_pipeline.render.clefs import BASS, TREBLE, Clef, choose_clefs
+from data_pipeline.render.lyrics import lyrics_by_note
 from data_pipeline.render.note_values import snap
 from data_pipeline.render.voices import Entry, neighbours, voices
 
@@ -28,12 +30,13 @@ class StaffLayout(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """`start` and `end` are the written times of the piece's notes. `parts` go from the top of the page."""
+    """`start` and `end` are the written times of the piece's notes, and `lyrics` are theirs. `parts` go downward."""
 
     bars: list[Bar]
     start: Ints
     end: Ints
     parts: list[tuple[Player, list[StaffLayout]]]
+    lyrics: dict[int, list[Lyric]]
 
 
 def lay_out_score(piece: Piece) -> Layout:
@@ -51,17 +54,19 @@ def lay_out_score(piece: Piece) -> Layout:
     if opens_with_unmarked_upbeat(piece.arrangement, first_onset):
         bars = _from_first_note(bars, int(start.min()))
     bars[-1] = _last_bar(bars, int(end.max()))
+    lyrics = lyrics_by_note(piece)
 
     def laid_out(player: Player, notes: Ints, hand: Clef | None) -> StaffLayout:
         pitches = [piece.pitch[notes[(start[notes] < bar.end) & (end[notes] > bar.start)]] for bar in bars]
         clefs = choose_clefs(player.name, player.program, hand, pitches)
-        return StaffLayout(int(piece.track[notes[0]]), clefs, voices(bars, notes, piece.pitch, start, end))
+        sung = {note: [lyric.tick for lyric in lyrics[note]] for note in notes.tolist() if note in lyrics}
+        return StaffLayout(int(piece.track[notes[0]]), clefs, voices(bars, notes, piece.pitch, start, end, sung))
 
     parts = []
     for player, staves in shares:
         hands = [TREBLE, BASS, BASS] if len(staves) > 1 else [None]
         parts.append((player, [laid_out(player, notes, hand) for notes, hand in zip(staves, hands, strict=False)]))
-    return Layout(bars, start, end, parts)
+    return Layout(bars, start, end, parts, lyrics)
 
 
 def _staves(piece: Piece, player: Player) -> list[Ints]:

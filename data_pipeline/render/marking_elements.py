@@ -8,14 +8,12 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
-from data_pipeline.music.markings import Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece
 from data_pipeline.music.timing import Bar, seconds
 from data_pipeline.render.text import printable
 
 _TEMPO_CHANGE_WORTH_MARKING = 0.15
 _BEAT_UNITS = {TICKS_PER_QUARTER * 3 // 2: "quarter", TICKS_PER_QUARTER * 2: "half", TICKS_PER_QUARTER * 3: "half"}
-_SYLLABICS = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
 _DEGREE = re.compile(r"(add|no|omit|sus)?([#b+-])?(\d+)|sus")
 # In semitones. Anything less is vibrato or tuning.
 _SMALLEST_BEND = 0.4
@@ -33,25 +31,6 @@ def directions(arrangement: Arrangement, bars: Sequence[Bar]) -> list[tuple[int,
     markers = [(tick, _direction("rehearsal", text)) for tick, text in arrangement.markers if text.strip()]
     chords = [(tick, _chord_symbol(text)) for tick, text in arrangement.chord_symbols if text.strip()]
     return [*markers, *_tempos(arrangement, bars), *chords]
-
-
-def lyrics(piece: Piece) -> dict[int, list[Element]]:
-    """For each note that has any, one syllable a verse. Each goes to the top note of its track's nearest onset."""
-    by_track: dict[int, list[Lyric]] = defaultdict(list)
-    for lyric in sorted(piece.arrangement.lyrics, key=lambda lyric: lyric.tick):
-        by_track[lyric.track] += [lyric] if lyric.text.strip() else []
-    sung: dict[tuple[int, int], list[Lyric]] = defaultdict(list)
-    for track in by_track.keys() & set(piece.track.tolist()):
-        notes = np.flatnonzero(piece.track == track)
-        notes = notes[np.lexsort((-piece.pitch[notes], piece.start[notes]))]
-        onsets, top = np.unique(piece.start[notes], return_index=True)
-        nearest = np.searchsorted((onsets[:-1] + onsets[1:]) / 2, [lyric.tick for lyric in by_track[track]])
-        for note, lyric in zip(notes[top[nearest]].tolist(), by_track[track], strict=True):
-            sung[note, max(lyric.verse, 1)].append(lyric)
-    elements = defaultdict(list)
-    for (note, verse), syllables in sorted(sung.items()):
-        elements[note].append(_lyric(verse, syllables))
-    return dict(elements)
 
 
 def bends(piece: Piece) -> dict[int, Element]:
@@ -139,13 +118,3 @@ def _degrees(chord: Chord) -> Iterator[tuple[int, int, str]]:
         else:
             alteration = 0 if not sign else 1 if sign in "#+" else -1
             yield number, alteration, "alter" if alteration and not word and number % 2 and number <= highest else "add"
-
-
-def _lyric(verse: int, syllables: list[Lyric]) -> Element:
-    """Syllables that share a note are run together."""
-    goes_on = [syllable.syllabic in ("begin", "middle") for syllable in syllables]
-    text = "".join(syllable.text.strip() + " " * (not more) for syllable, more in zip(syllables, goes_on, strict=True))
-    element = Element("lyric", number=str(verse))
-    add(element, "syllabic", _SYLLABICS[syllables[0].syllabic in ("middle", "end"), goes_on[-1]])
-    add(element, "text", printable(text.strip()))
-    return element

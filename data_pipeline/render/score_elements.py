@@ -11,14 +11,15 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.readers import READERS
 from data_pipeline.music.instruments import INSTRUMENTS
-from data_pipeline.music.markings import KeySignature
+from data_pipeline.music.markings import KeySignature, Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.spelling import note_name, spell
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.accidentals import shown_accidentals
 from data_pipeline.render.beams import beams
 from data_pipeline.render.layout import Layout, StaffLayout, lay_out_score
-from data_pipeline.render.marking_elements import add, bends, directions, lyrics
+from data_pipeline.render.lyrics import lyric_elements
+from data_pipeline.render.marking_elements import add, bends, directions
 from data_pipeline.render.rhythm import Value, note_values
 from data_pipeline.render.text import printable
 from data_pipeline.render.voices import Entry
@@ -79,7 +80,7 @@ class _PartWriter:
     def __init__(self, piece: Piece, layout: Layout) -> None:
         self._bars, self._start, self._end = layout.bars, layout.start.tolist(), layout.end.tolist()
         self._names = list(map(note_name, spell(piece).tolist(), piece.pitch.tolist()))
-        self._lyrics, self._bends = lyrics(piece), bends(piece)
+        self._lyrics, self._bends = layout.lyrics, bends(piece)
         keys = piece.arrangement.key_signatures
         changes = [key.tick for key in keys]
         # A change inside a bar moves to the nearer barline.
@@ -213,12 +214,16 @@ class _PartWriter:
             if len(notations):
                 note.append(notations)
             if not position:
-                note.extend(self._syllables(entry))
+                note.extend(lyric_elements(self._syllables(entry)))
 
-    def _syllables(self, entry: Entry) -> list[Element]:
-        """Those of all the notes that a chord strikes, since programs look for them on its first note."""
-        struck = (index for index in entry.notes if self._start[index] == entry.value.start)
-        return [syllable for index in struck for syllable in self._lyrics.get(index, ())]
+    def _syllables(self, entry: Entry) -> list[Lyric]:
+        """Those that come during a chord, on any of its notes."""
+        return [
+            lyric
+            for note in entry.notes
+            for lyric in self._lyrics.get(note, ())
+            if entry.value.start <= min(self._start[note] + lyric.tick, self._end[note] - 1) < entry.value.end
+        ]
 
     def _duration(self, ticks: int) -> int:
         return ticks * self._divisions // TICKS_PER_QUARTER

@@ -35,7 +35,7 @@ class Staff(NamedTuple):
 
 def lay_out(piece: Piece) -> tuple[Ints, list[Staff]]:
     """The barlines, the closing one included, and the staves from the top. Every note appears."""
-    bars, start, end, parts = lay_out_score(piece)
+    bars, start, end, parts, _ = lay_out_score(piece)
 
     def chord(entry: Entry) -> Chord:
         left, right = entry.value[:2]

@@ -1,14 +1,16 @@
 """The notes of one staff as one or two voices of chords and rests, bar by bar."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.pieces import Ints, Mask
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.rhythm import Value, note_values
+
+_THIRTY_SECOND = TICKS_PER_QUARTER // 8
 
 
 class Entry(NamedTuple):
@@ -19,10 +21,13 @@ class Entry(NamedTuple):
     hidden: bool = False
 
 
-def voices(bars: Sequence[Bar], notes: Ints, pitch: Ints, start: Ints, end: Ints) -> list[dict[int, list[Entry]]]:
+def voices(
+    bars: Sequence[Bar], notes: Ints, pitch: Ints, start: Ints, end: Ints, breaks: Mapping[int, list[int]]
+) -> list[dict[int, list[Entry]]]:
     """For each bar, the entries of voice 0 (the upper) and voice 1, of those that it has. Each voice fills its bar.
 
-    `notes` are the staff's indices into the other arrays, whose times are snapped.
+    `notes` are the staff's indices into the other arrays, whose times are snapped. `breaks` gives some of them
+    ticks after their start at which to begin a new tied note, for a syllable to stand under.
     """
     notes = notes[np.lexsort((pitch[notes], end[notes], start[notes]))]
     pitch, start, end = pitch[notes], start[notes], end[notes]
@@ -36,7 +41,9 @@ def voices(bars: Sequence[Bar], notes: Ints, pitch: Ints, start: Ints, end: Ints
     result = []
     for bar, here in zip(bars, by_bar, strict=True):
         shares = {voice: here[lower[here] == voice] for voice in (0, 1)}
-        entries = {voice: _entries(bar, sorted(rows[share].tolist())) for voice, share in shares.items() if len(share)}
+        entries = {
+            voice: _entries(bar, sorted(rows[share].tolist()), breaks) for voice, share in shares.items() if len(share)
+        }
         if len(entries) == 2:
             entries[1] = _without_needless_rests(entries[1], entries[0])
         result.append(entries)
@@ -76,13 +83,17 @@ def _in_lower_voice(pitch: Ints, start: Ints, end: Ints) -> Mask:
     return lower[chord]
 
 
-def _entries(bar: Bar, rows: list[list[int]]) -> list[Entry]:
+def _entries(bar: Bar, rows: list[list[int]], breaks: Mapping[int, list[int]]) -> list[Entry]:
     """Cuts a voice wherever one of its (pitch, start, end, index) begins or ends. What goes on will be tied."""
 
     def sounding(tick: int) -> tuple[int, ...]:
         return tuple(note for _, start, end, note in rows if start <= tick < end)
 
-    cuts = sorted({bar.start, bar.end, *(tick for row in rows for tick in row[1:3] if bar.start < tick < bar.end)})
+    ticks = [tick for row in rows for tick in row[1:3]]
+    inner = [start + offset for _, start, _, note in rows for offset in breaks.get(note, ())]
+    if all(tick % _THIRTY_SECOND == 0 for tick in ticks + inner):
+        ticks += inner
+    cuts = sorted({bar.start, bar.end, *(tick for tick in ticks if bar.start < tick < bar.end)})
     values = note_values(bar, cuts, [not sounding(cut) for cut in cuts[:-1]])
     return [Entry(value, sounding(value.start)) for value in values]
 
