@@ -24,10 +24,9 @@ FLAGS = flags.FlagValues()
 flags.DEFINE_list("folders", [], "Further folders of MusicXML or ABC files.", flag_values=FLAGS)
 flags.DEFINE_integer("every", 1, "Take only every n-th file of those folders.", 1, flag_values=FLAGS)
 
-# Parts of the corpus that comes with music21.
+# Parts of the corpus that comes with music21. Its Essen songs are of no use here: minor ones have major signatures.
 COLLECTIONS = {
     "Bach chorales": "bach/bwv*.mxl",
-    "Essen, German songs": "essenFolksong/erk*.abc",
     "O'Neill's, Irish tunes": "oneills1850/*.abc",
     "Ryan's, fiddle tunes": "ryansMammoth/*.abc",
 }

@@ -1,7 +1,4 @@
-"""Keys: finding one from the notes, and deciding which key signatures a piece should show.
-
-A place on the line of fifths counts from C: G is 1, F is -1, F sharp is 6 and G flat is -6.
-"""
+"""Keys: finding one from the notes, and deciding which key signatures a piece should show."""
 
 import dataclasses
 from typing import NamedTuple
@@ -35,8 +32,13 @@ _OPENING = np.array([1.5, 0, 0, 0.5, 0.5, 0, 0, 1.5, 0, 0, 0, 0])
 _CLOSE = np.array([4.5, 0, 0.5, 1, 1.5, 0, 0, 1.5, 0, 0, 0, 0])
 # Music repeats itself, so any number of notes says no more than this many independent ones would.
 _MOST_EVIDENCE, _MOST_EVIDENCE_OF_NEW_NOTES = 40, 3
+# In log-odds: against each sharp or flat of a signature, and by which another key must beat a stated C major.
 _COST_OF_A_SHARP = 0.15
 _PLAINLY_FALSE = 3
+# Against a major key whose seventh sounds, but is flat every time.
+_COST_OF_NO_LEADING_NOTE = 4
+# The notes of a played chord start within this many ticks.
+_SPREAD = TICKS_PER_QUARTER // 12
 
 
 def find_key_signature(piece: Piece, kept: Mask | None = None) -> KeySignature:
@@ -61,14 +63,20 @@ def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:
         if not keys or keys[-1][1:] != (sharps, mode):
             keys.append(KeySignature(tick if keys else 0, sharps, mode))
     by_default = [key[1:] for key in keys] in ([(0, "major")], [(0, "")]) and not piece.arrangement.spellings
-    if len(piece) and (not keys or (by_default and _denies_c_major(piece, kept))):
+    if len(piece) and not keys:
         keys = [find_key_signature(piece, kept)]
+    elif len(piece) and by_default:
+        keys = [_instead_of_c_major(piece, kept) or keys[0]]
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, key_signatures=tuple(keys)))
 
 
-def _denies_c_major(piece: Piece, kept: Mask | None) -> bool:
-    odds = _log_odds(piece, kept)
-    return bool(odds.max() - odds[_KEYS.index((0, "major"))] > _PLAINLY_FALSE)
+def _instead_of_c_major(piece: Piece, kept: Mask | None) -> KeySignature | None:
+    """Another signature, or else another mode of the empty one, if the notes plainly call for it."""
+    odds = dict(zip(_KEYS, _log_odds(piece, kept), strict=True))
+    mode = max(_MODES, key=lambda mode: odds[0, mode])
+    if max(odds.values()) - odds[0, mode] > _PLAINLY_FALSE:
+        return find_key_signature(piece, kept)
+    return KeySignature(0, 0, mode) if odds[0, mode] - odds[0, "major"] > _PLAINLY_FALSE else None
 
 
 def _log_odds(piece: Piece, kept: Mask | None) -> NDArray[np.float64]:
@@ -76,7 +84,8 @@ def _log_odds(piece: Piece, kept: Mask | None) -> NDArray[np.float64]:
     if kept is not None and np.shape(kept) != (len(piece),):
         raise ValueError(f"kept needs one value for each of the {len(piece)} notes.")
     trusted = np.asarray(kept, bool) if kept is not None and np.any(kept) else np.ones(len(piece), bool)
-    heard = _heard(piece, trusted, _MOST_EVIDENCE) + _heard(piece, ~trusted, _MOST_EVIDENCE_OF_NEW_NOTES)
+    sure = _heard(piece, trusted, _MOST_EVIDENCE)
+    heard = sure + _heard(piece, ~trusted, _MOST_EVIDENCE_OF_NEW_NOTES)
     first, last = (_lowest_at(piece, trusted, moment) for moment in _ends(piece))
     odds = []
     for sharps, name in _KEYS:
@@ -84,6 +93,8 @@ def _log_odds(piece: Piece, kept: Mask | None) -> NDArray[np.float64]:
         tonic = 7 * (sharps + mode.tonic) % 12
         fit = np.roll(heard, -tonic) @ np.log(np.divide(mode.shares, sum(mode.shares)))
         ends = _OPENING[(first - tonic) % 12].sum() + _CLOSE[(last - tonic) % 12].sum()
+        if name == "major" and sure[(tonic + 10) % 12] and not sure[(tonic + 11) % 12]:
+            fit -= _COST_OF_NO_LEADING_NOTE
         odds.append(fit + ends + mode.log_prior - _COST_OF_A_SHARP * abs(sharps))
     return np.array(odds)
 
@@ -103,9 +114,9 @@ def _ends(piece: Piece) -> tuple[int, int]:
     if not len(piece):
         return 0, 0
     first = piece.start.argmin()
-    return int(piece.start[first] + min((piece.end - piece.start)[first] // 2, 200)), int(piece.start.max())
+    return int(piece.start[first] + min((piece.end - piece.start)[first] // 2, _SPREAD)), int(piece.start.max())
 
 
 def _lowest_at(piece: Piece, notes: Mask, tick: int) -> Ints:
-    """The lowest of these notes that sounds at a tick or has only just ended, as an array that may be empty."""
+    """The lowest of these notes that sounds at a tick, as an array that may be empty."""
     return np.sort(piece.pitch[notes & (piece.start <= tick) & (piece.end > tick)])[:1]

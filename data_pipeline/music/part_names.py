@@ -67,14 +67,19 @@ def _with_keyboards_joined(piece: Piece, singles: list[Player]) -> list[Player]:
     for (name, program), group in itertools.groupby(singles, lambda one: (_HAND.sub("", one.name), one.program)):
         run = list(group)
         tracks = [player.tracks[0] for player in run]
-        # Unnamed lines are more often voices, or a tune over its chords, than two hands.
-        hands = name or (len(run) == 2 and (run[0].name or _share_in_chords(piece, tracks[0]) > 0.1))
+        hands = run[0].name or (len(run) == 2 and _are_two_hands(piece, *tracks))
         size = len(run) if len(run) <= _MOST_STAVES else 2
         if program in KEYBOARDS and hands and len(run) > 1:
             joined += [Player(name, program, tuple(tracks[at : at + size])) for at in range(0, len(run), size)]
         else:
             joined += run
     return joined
+
+
+def _are_two_hands(piece: Piece, first: int, second: int) -> bool:
+    """For nameless tracks, which are more often two voices, or a tune and its chords."""
+    first_is_higher = piece.pitch[piece.track == first].mean() > piece.pitch[piece.track == second].mean()
+    return bool(first_is_higher) and _share_in_chords(piece, first) > 0.1
 
 
 def _role(piece: Piece, everyone: list[Player], heights: list[float], index: int) -> str:

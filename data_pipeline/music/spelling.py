@@ -13,14 +13,17 @@ from data_pipeline.music.pieces import Ints, Mask, Piece
 _LETTERS = "FCGDAEB"
 _FLATTEST, _SHARPEST = -15, 19
 # How odd an interval looks, by its distance in fifths: in a chord, and from one note of a line to the next.
-_IN_A_CHORD = np.array([0, 0, 0, 0, 0, 0.2, 0.3, 2, 1.5, 0.8, 1, 3, 4])
+_IN_A_CHORD = np.array([0, 0, 0, 0, 0, 0.2, 0.3, 2, 2.5, 0.8, 1, 3, 4])
 _IN_A_LINE = np.array([0, 0, 0, 0, 0, 0, 0.6, 1.2, 1.2, 1.2, 2, 3, 4])
 # A note is spelt by where it goes more than by where it comes from: C, C sharp, D but D, D flat, C.
-_LEAVING, _ARRIVING, _TOGETHER = 2.0, 0.7, 1.0
+_LEAVING, _ARRIVING, _TOGETHER = 3.0, 0.4, 1.0
 _KEY_PULL, _CONTEXT_PULL = 0.25, 0.5
-_CONTEXT_NOTES = 16
+# In fifths above the signature's major tonic: the middle of a key's notes, and a minor key's leading note.
+_MAJOR_CENTRE, _MINOR_CENTRE, _LEADING_NOTE = 2.4, 3.4, 8
+_LEADING_NOTE_PULL, _SCALE_PULL = 2.0, 2.5
+_CONTEXT_NOTES = 32
 _NEIGHBOURS = 10
-_ROUNDS = 3
+_TEMPERATURES = (3, 1.5, 0.7, 0.2)
 
 
 def spell(piece: Piece) -> Ints:
@@ -31,36 +34,39 @@ def spell(piece: Piece) -> Ints:
     """
     if not len(piece):
         return np.zeros(0, np.int64)
-    centre = _key_centres(piece)
+    sharps, minor = _keys(piece)
     choices = (7 * piece.pitch[:, None] - _FLATTEST) % 12 + _FLATTEST + np.array([[0, 12, 24]])
-    key_cost = np.where(choices <= _SHARPEST, _KEY_PULL * np.abs(choices - centre[:, None]), np.inf)
+    key_cost = np.where(choices <= _SHARPEST, _key_costs(choices - sharps[:, None], minor[:, None]), np.inf)
     written = _written(piece, choices) & (choices <= _SHARPEST)
     key_cost[written.any(1)[:, None] & ~written] = np.inf
-    notes, order = np.arange(len(piece)), np.lexsort((piece.pitch, piece.start))
-    place = choices[notes, key_cost.argmin(1)]
-
-    (lower, upper), (earlier, later) = _chord_pairs(piece, order), _line_pairs(piece)
+    order = np.lexsort((piece.pitch, piece.start))
+    (lower, upper), (earlier, later) = _chord_pairs(piece, order), _line_pairs(piece, sharps)
     links = [
         (np.append(lower, upper), np.append(upper, lower), _TOGETHER * _IN_A_CHORD),
         (earlier, later, _LEAVING * _IN_A_LINE),
         (later, earlier, _ARRIVING * _IN_A_LINE),
     ]
-    pitch_class = piece.pitch % 12
-    for _ in range(_ROUNDS):
-        base_cost = key_cost + _CONTEXT_PULL * np.abs(choices - _context(place, order)[:, None])
-        # One pitch class at a time, since two notes that both gave way to each other would clash again.
-        for turn in np.argsort(np.bincount(pitch_class, minlength=12), kind="stable"):
-            cost, movers = base_cost.copy(), pitch_class == turn
-            for note, other, oddness in links:
-                pairs = movers[note] & ~movers[other]
-                distance = np.abs(choices[note[pairs]] - place[other[pairs], None])
-                np.add.at(cost, note[pairs], oddness[np.minimum(distance, len(oddness) - 1)])
-            place[movers] = choices[notes, cost.argmin(1)][movers]
-    # A repeated note is spelt like its last repetition, which is the one that moves on.
-    repeats = (piece.pitch[earlier] == piece.pitch[later]) & ~written.any(1)[earlier]
-    for note, repetition in zip(earlier[repeats][::-1].tolist(), later[repeats][::-1].tolist(), strict=True):
-        place[note] = place[repetition]
-    return place
+    pitch_class, free = piece.pitch % 12, ~written.any(1)
+    # Repeated and doubled notes share one spelling.
+    first, second = np.append(lower, earlier), np.append(upper, later)
+    alike = (pitch_class[first] == pitch_class[second]) & free[first] & free[second]
+    group = _connected(len(piece), first[alike], second[alike])
+
+    # Beliefs harden by degrees, since two notes that had both been misspelt would hold each other in place.
+    belief = _softmin(key_cost / _TEMPERATURES[0])
+    for temperature in _TEMPERATURES:
+        context = sharps + _context((belief * choices).sum(1) - sharps, order)
+        own_cost = (key_cost + _CONTEXT_PULL * np.abs(choices - context[:, None])) / np.bincount(group)[group, None]
+        for turn in np.unique(pitch_class[free]):
+            cost, movers = np.zeros(choices.shape), free & (pitch_class == turn)
+            np.add.at(cost, group[movers], own_cost[movers])
+            for notes, others, oddness in links:
+                pairs = movers[notes] & ~movers[others]
+                note, other = notes[pairs], others[pairs]
+                distance = np.minimum(np.abs(choices[note, :, None] - choices[other, None]), len(oddness) - 1)
+                np.add.at(cost, group[note], (oddness[distance] * belief[other, None]).sum(-1))
+            belief[movers] = _softmin(cost[group[movers]] / temperature)
+    return choices[np.arange(len(piece)), belief.argmax(1)]
 
 
 def note_name(place: int, pitch: int) -> tuple[str, int, int]:
@@ -74,11 +80,20 @@ def signature_alteration(letter: str, sharps: int) -> int:
     return (sharps - _LETTERS.index(letter) + 6) // 7
 
 
-def _key_centres(piece: Piece) -> NDArray[np.float64]:
-    """For each note, the middle of the twelve places that its key prefers. The leading note pulls minor sharpward."""
-    keys = sorted(piece.arrangement.key_signatures) or [find_key_signature(piece)]
-    centres = np.array([key.sharps + (3.4 if key.mode in ("minor", "aeolian") else 2.4) for key in keys])
-    return centres[np.searchsorted([key.tick for key in keys[1:]], piece.start, "right")]
+def _keys(piece: Piece) -> tuple[Ints, Mask]:
+    """Each note's key signature, and whether it is minor. One without a mode is minor if the notes say so."""
+    found = find_key_signature(piece)
+    keys = sorted(piece.arrangement.key_signatures) or [found]
+    modes = [key.mode or (found.mode if key.sharps == found.sharps else "") for key in keys]
+    in_force = np.searchsorted([key.tick for key in keys[1:]], piece.start, "right")
+    return np.array([key.sharps for key in keys])[in_force], np.isin(modes, ("minor", "aeolian"))[in_force]
+
+
+def _key_costs(in_key: Ints, minor: Mask) -> NDArray[np.float64]:
+    """How foreign places are to a key, when counted from its signature's major tonic."""
+    distance = np.abs(in_key - np.where(minor, _MINOR_CENTRE, _MAJOR_CENTRE))
+    in_scale, leads = (in_key >= -1) & (in_key <= 5), minor & (in_key == _LEADING_NOTE)
+    return _KEY_PULL * distance - _SCALE_PULL * in_scale - _LEADING_NOTE_PULL * leads
 
 
 def _written(piece: Piece, choices: Ints) -> Mask:
@@ -89,7 +104,20 @@ def _written(piece: Piece, choices: Ints) -> Mask:
     return (choices + 1) % 7 == np.array([letters.get(note, -1) for note in notes])[:, None]
 
 
-def _context(place: Ints, order: Ints) -> NDArray[np.float64]:
+def _softmin(costs: NDArray[np.float64]) -> NDArray[np.float64]:
+    weights = np.exp(costs.min(1, keepdims=True) - costs)
+    return weights / weights.sum(1, keepdims=True)
+
+
+def _connected(count: int, first: Ints, second: Ints) -> Ints:
+    """For each of `count` notes, a number that it shares with all that a chain of these pairs joins to it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(coo_array((np.ones(len(first)), (first, second)), (count, count)), directed=False)[1]
+
+
+def _context(place: NDArray[np.float64], order: Ints) -> NDArray[np.float64]:
     """The mean place of the notes just before and after each note."""
     total, rank = np.concatenate([[0], np.cumsum(place[order])]), np.argsort(order)
     first, stop = np.maximum(rank - _CONTEXT_NOTES, 0), np.minimum(rank + _CONTEXT_NOTES + 1, len(place))
@@ -104,13 +132,14 @@ def _chord_pairs(piece: Piece, order: Ints) -> tuple[Ints, Ints]:
     return first[together], second[together]
 
 
-def _line_pairs(piece: Piece) -> tuple[Ints, Ints]:
-    """Each note, and the nearest in pitch of those that its part plays next."""
+def _line_pairs(piece: Piece, sharps: Ints) -> tuple[Ints, Ints]:
+    """Each note, and the nearest in pitch of those that its part plays next, unless the key changes between."""
     order = np.lexsort((piece.start, piece.track))
     track, start, pitch = piece.track[order], piece.start[order], piece.pitch[order]
     chord = np.cumsum(np.append(True, (np.diff(start) != 0) | (np.diff(track) != 0)))
     ahead = np.minimum(np.searchsorted(chord, chord + 1)[:, None] + np.arange(_NEIGHBOURS)[None], len(order) - 1)
     follows = (chord[ahead] == chord[:, None] + 1) & (track[ahead] == track[:, None])
     nearest = np.where(follows, np.abs(pitch[ahead] - pitch[:, None]), np.inf).argmin(1)
-    linked = follows.any(1)
-    return order[linked], order[ahead[np.arange(len(order)), nearest][linked]]
+    following = order[ahead[np.arange(len(order)), nearest]]
+    linked = follows.any(1) & (sharps[order] == sharps[following])
+    return order[linked], following[linked]

@@ -52,7 +52,9 @@ def choose_clefs(name: str, program: int, hand: Clef | None, bars: Sequence[Ints
     if not hand and not named + known and len(sung) > 1:
         own = ()
     clefs = list(dict.fromkeys([*own, TREBLE, BASS]))
-    habit = np.array([0 if clef in own[:1] or not own else _UNUSUAL if clef in own else _FOREIGN for clef in clefs])
+    habit = np.array(
+        [0 if clef in own[:1] or not own else _UNUSUAL * own.index(clef) if clef in own else _FOREIGN for clef in clefs]
+    )
     middles = np.array([[clef.middle for clef in clefs]])
     distances = [np.abs(pitch[:, None] - middles) for pitch in bars]
     costs = np.array([(np.maximum(far - _COMFORTABLE, 0) + far / 100 + habit[None]).sum(0) for far in distances])

@@ -15,6 +15,8 @@ from data_pipeline.render.text import printable
 _TEMPO_CHANGE_WORTH_MARKING = 0.15
 _BEAT_UNITS = {TICKS_PER_QUARTER * 3 // 2: "quarter", TICKS_PER_QUARTER * 2: "half", TICKS_PER_QUARTER * 3: "half"}
 _DEGREE = re.compile(r"(add|no|omit|sus)?([#b+-])?(\d+)|sus")
+# Notation programs write 7sus4 and 9sus4 as a suspended fourth with these degrees added.
+_SUSPENDED = {"dominant": (7,), "dominant-ninth": (7, 9)}
 # In semitones. Anything less is vibrato or tuning.
 _SMALLEST_BEND = 0.4
 
@@ -88,10 +90,13 @@ def _chord_symbol(text: str) -> Element:
         harmony[0][0].set("text", "")
         add(harmony, "kind", "none", text=NO_CHORD)
         return harmony
-    add(harmony, "kind", chord.kind, text=SUFFIXES[chord.kind] + chord.alterations)
+    kind, degrees = chord.kind, list(_degrees(chord))
+    if chord.alterations in ("sus", "sus4") and kind in _SUSPENDED:
+        kind, degrees = "suspended-fourth", [(number, 0, "add") for number in _SUSPENDED[kind]]
+    add(harmony, "kind", kind, text=SUFFIXES[chord.kind] + chord.alterations)
     if chord.bass:
         _add_pitch_class(harmony, "bass", chord.bass)
-    for number, alteration, action in _degrees(chord):
+    for number, alteration, action in degrees:
         # The kind's text shows them already.
         degree = add(harmony, "degree", print_object="no")
         for tag, value in (("value", number), ("alter", alteration), ("type", action)):

@@ -81,3 +81,13 @@ def test_a_silent_sample_goes_without_a_score_and_says_so(tmp_path):
 def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(WalderError, match="'mp3' is not a format"):
         write_gallery([TAKE], ["mp3"], tmp_path)
+
+
+def test_the_score_and_the_midi_file_take_the_key_of_the_kept_notes_and_the_page_names_every_track(tmp_path):
+    tune = np.array([71, 76, 78, 79, 81, 83, 84, 83, 79, 78, 75, 76])
+    start = np.tile(np.arange(12) * Q, 2)
+    piece = Piece.from_notes([*tune, *[49, 53, 56, 54, 58, 49] * 2], start, start + Q, np.repeat([0, 1], 12))
+    page = Page(write_gallery([Take("a", piece, piece.track == 0)], ["musicxml"], tmp_path))
+    assert [message.key for message in mido.MidiFile(tmp_path / "a.mid") if message.type == "key_signature"] == ["Em"]
+    assert set(re.findall("<fifths>(.*)<", (tmp_path / "a.musicxml").read_text("utf-8"))) == {"1"}
+    assert "0: Melody, 12 notes" in page.text

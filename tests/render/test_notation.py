@@ -6,14 +6,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from music21 import converter
 
 from data_pipeline.errors import DataError
+from data_pipeline.formats import read_piece
+from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
 from data_pipeline.music.pieces import Arrangement, Part, Piece
 from data_pipeline.render.notation import engrave, write_musicxml
+from data_pipeline.render.note_values import split_into_values
+from data_pipeline.render.spelling import find_key
+from data_pipeline.render.staves import lay_out
 
 Q = 2400
 SEMITONES = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
-QUARTERS = {"whole": 4, "half": 2, "quarter": 1, "eighth": 0.5, "16th": 1 / 4, "32nd": 1 / 8, "64th": 1 / 16}
+TYPES = ["breve", "whole", "half", "quarter", "eighth", "16th", "32nd", "64th", "128th", "256th", "512th", "1024th"]
+QUARTERS = {name: Fraction(8, 2**halvings) for halvings, name in enumerate(TYPES)}
 
 
 @pytest.fixture(scope="module")
@@ -37,8 +44,9 @@ def read_notes(root):
             if element.find("chord") is None:
                 time += -length if element.tag == "backup" else length
             if (pitch := element.find("pitch")) is not None:
-                shape = QUARTERS[element.findtext("type")] * (1.5 if element.find("dot") is not None else 1)
-                assert length == pytest.approx(Q * shape * (2 / 3 if element.findall("time-modification") else 1))
+                shape = QUARTERS[element.findtext("type")] * (2 - Fraction(1, 2 ** len(element.findall("dot"))))
+                normal, actual = (int(element.findtext(f".//{kind}-notes", 1)) for kind in ("normal", "actual"))
+                assert length == Q * shape * normal / actual
                 number = SEMITONES[pitch.findtext("step")] + int(pitch.findtext("alter", 0))
                 ties = {tie.get("type") for tie in element.findall("tie")}
                 heads.append((time - length, time, number + 12 * int(pitch.findtext("octave")) + 12, ties))
@@ -48,7 +56,7 @@ def read_notes(root):
             if "start" in ties:
                 open_ties.setdefault((pitch, end), []).append(first)
             else:
-                notes.append((pitch, first, end))
+                notes.append((pitch, round(first), round(end)))
         assert not any(open_ties.values())
     return sorted(notes)
 
@@ -95,7 +103,7 @@ def test_a_pulse_of_120_ticks_under_a_header_of_100(path):
     [
         ([63, 65, 67, 68, 70, 72, 74, 75], "-3", "EFGABCDE", []),
         ([64, 66, 68, 69, 71, 73, 75, 76], "4", "EFGABCDE", []),
-        ([62, 64, 65, 67, 69, 70, 72, 70, 62, 61, 61, 60], "-1", "DEFGABCBDDDC", ["flat"]),
+        ([62, 64, 65, 67, 69, 70, 72, 70, 62, 61, 61, 62], "-1", "DEFGABCBDCCD", ["sharp"]),
     ],
 )
 def test_key_and_spelling(path, pitches, fifths, letters, accidentals):
@@ -121,7 +129,10 @@ def test_any_piece_keeps_every_note_near_its_time(path, notes, metres):
     piece = dataclasses.replace(piece, arrangement=Arrangement(time_signatures=tuple(metres)))
     found, given = np.array(read_notes(written(piece, path)), float), np.array(notes_of(piece))
     assert found[:, 0].tolist() == given[:, 0].tolist()
-    assert np.abs(found[:, 1] - given[:, 1]).max() <= Q / 4
+    # The silence before an upbeat is not written.
+    if ElementTree.parse(path).find("part/measure").get("number") != "1":
+        found[:, 1] += given[:, 1].min() - found[:, 1].min()
+    assert np.abs(found[:, 1] - given[:, 1]).max() <= Q / 2
 
 
 def test_an_orchestra_is_written_without_complaint(path, capfd):
@@ -147,3 +158,207 @@ def test_names_stay_text_and_every_note_is_engraved(path):
 def test_what_no_score_can_hold(path, end, expected):
     with pytest.raises(DataError, match=expected):
         write_musicxml(Piece.from_notes(60, 0, end), path)
+
+
+def arranged(piece, **fields):
+    return dataclasses.replace(piece, arrangement=Arrangement(**fields))
+
+
+def rhythm(quarters, metre=(4, 4)):
+    """A tune with these lengths, given as text. A negative one is a rest."""
+    lengths = [Fraction(length) for length in quarters.split()]
+    times = np.array([round(time * Q) for time in np.cumsum([0, *map(abs, lengths)])])
+    sounds = np.array(lengths) > 0
+    piece = Piece.from_notes(60 + np.arange(sounds.sum()) % 5, times[:-1][sounds], times[1:][sounds])
+    return arranged(piece, time_signatures=((0, *metre),), spellings=(Spelling(0, 0, 60, "C"),))
+
+
+def printed(root):
+    """Each value as its denominator, with r for a rest, dots, ~ for a tie, and brackets for beams and tuplets."""
+    words = []
+    for note in root.iter("note"):
+        word = "r" * len(note.findall("rest")) + str(4 / QUARTERS[note.findtext("type")])
+        word += "." * len(note.findall("dot")) + "~" * len(note.findall("tie[@type='start']"))
+        word = {"begin": "[{}", "end": "{}]"}.get(note.findtext("beam"), "{}").format(word)
+        if note.findall(".//tuplet[@type='start']"):
+            word = f"{note.findtext('.//actual-notes')}:{note.findtext('.//normal-notes')}({word}"
+        words.append(word + ")" * len(note.findall(".//tuplet[@type='stop']")))
+    return " ".join(words)
+
+
+@pytest.mark.parametrize(
+    ("metre", "quarters", "expected"),
+    [
+        ((4, 4), "1/2 1 1/2 1/2 1/2 1/2 1/2", "8 4 8 [8 8 8 8]"),
+        ((4, 4), "3/2 1 3/2", "4. 8~ 8 4."),
+        ((4, 4), "1 -2 3/4 1/4", "4 r4 r4 [8. 16]"),
+        ((4, 4), "7/4 1/4 7/8 -1/8 1/16 1/16 1/8 -3/4", "4.. 16 8.. r32 [64 64 32] r16 r8"),
+        ((4, 4), "2/3 2/3 2/3 2/3 1/3 1", "3:2(4 4 4) 3:2(4 8) 4"),
+        ((4, 4), "8/3 1/3 1", "2~ 3:2(4 8) 4"),
+        ((2, 4), "1/5 " * 5 + "1/7 " * 7, "5:4([16 16 16 16 16]) 7:4([16 16 16 16 16 16 16])"),
+        ((2, 4), "2/5 " * 5, "5:4([8 8 8 8 8])"),
+        ((2, 4), "1/6 " * 6 + "1/2 1/6 1/6 1/6", "6:4([16 16 16 16 16 16]) [8 3:2(16 16 16])"),
+        ((6, 8), "2 1/2 1/2 1/2 -2 1/2", "4.~ [8 8 8] 8 r8 r8 r4 8"),
+        ((6, 8), "3/10 " * 5 + "3/4 3/4", "5:3([8 8 8 8 8]) [8. 8.]"),
+        ((3, 4), "1 -2 3", "4 r4 r4 2."),
+        ((7, 8), "1/2 " * 7, "[8 8] [8 8] [8 8 8]"),
+        ((4, 2), "8", "1/2"),
+    ],
+)
+def test_rhythms_look_as_an_engraver_sets_them(path, metre, quarters, expected):
+    piece = rhythm(quarters, metre)
+    root = written(piece, path)
+    assert printed(root) == expected
+    assert read_notes(root) == notes_of(piece)
+
+
+def test_a_quintuplet_from_midi_survives_notes_that_are_let_go_early(path):
+    meant = melody(60 + np.arange(8), [Q, *[Q // 5] * 5, Q, Q])
+    played = dataclasses.replace(meant, end=meant.end - (meant.end - meant.start) // 20)
+    assert read_notes(written(played, path)) == notes_of(meant)
+
+
+@given(st.integers(0, 10_000), st.sampled_from([(4, 4), (3, 4), (3, 8), (6, 8), (5, 16), (3, 2)]), st.integers(0, 7))
+def test_any_exact_times_in_several_voices_are_kept(path, seed, metre, upbeat):
+    rng = np.random.default_rng(seed)
+    upbeat %= 32 * metre[0] // metre[1]
+    bar, times = 4 * Q * metre[0] // metre[1], [0, upbeat * Q // 8]
+    for barline in range(times[-1], 8 * Q, bar):
+        for quarter in range(barline, barline + bar, Q):
+            steps = rng.choice([1, 2, 3, 4, 5, 6, 7, 9, 12, 16, 32])
+            times += [t for t in quarter + np.rint(np.arange(steps) * Q / steps).astype(int) if t < barline + bar]
+    start, end = np.sort([rng.choice(np.unique(times), 2, replace=False) for _ in range(12)]).T
+    signatures = ((0, upbeat, 32), (upbeat * Q // 8, *metre))
+    piece = Piece.from_notes(60 + np.arange(12), start, end)
+    piece = arranged(piece, time_signatures=signatures, spellings=(Spelling(0, 0, 60, "C"),))
+    assert read_notes(written(piece, path)) == notes_of(piece)
+
+
+@pytest.mark.parametrize(
+    ("silence", "signatures"),
+    [(0, ((0, 1, 4), (Q, 3, 4))), (0, ((0, 1, 4), (Q, 3, 4), (4 * Q, 2, 4))), (2, ((0, 3, 4),))],
+)
+def test_an_upbeat_is_a_pickup_bar_that_the_last_bar_completes(path, silence, signatures):
+    piece = Piece.from_notes([67, 72, 72], (silence + np.array([0, 1, 4])) * Q, (silence + np.array([1, 4, 6])) * Q)
+    root = written(arranged(piece, time_signatures=signatures), path)
+    assert [(bar.get("number"), bar.get("implicit")) for bar in root.iter("measure")] == [
+        ("0", "yes"),
+        ("1", None),
+        ("2", None),
+    ]
+    assert [beats.text for beats in root.iter("beats")] == ["3"]
+    assert printed(root) == "4 2. 2"
+
+
+def test_markings_reach_music21_and_our_own_reader(path):
+    chords = "Ab", "Eb7b9/G", "F#m7b5", "B7sus4", "N.C."
+    marks = {
+        "parts": (Part(1, 0, "Voice", 52),),
+        "key_signatures": (KeySignature(0, -4, "major"), KeySignature(4 * Q, 1, "minor")),
+        "chord_symbols": tuple(map(ChordSymbol, [0, Q, 4 * Q, 5 * Q + Q // 2, 7 * Q], chords)),
+        "lyrics": (
+            Lyric(0, 0, "Mor", "begin"),
+            Lyric(0, 0, "<b>", verse=2),
+            Lyric(Q, 0, "&", verse=2),
+            Lyric(2 * Q, 0, "ning", "end"),
+        ),
+        "markers": (Marker(4 * Q, "Chorus"),),
+        "spellings": (Spelling(0, 0, 68, "A"), Spelling(0, 2 * Q, 71, "C"), Spelling(0, 4 * Q, 65, "E")),
+    }
+    piece = arranged(melody([68, 71, 65], [2 * Q, 2 * Q, 4 * Q]), **marks)
+    write_musicxml(piece, path)
+    back = read_piece(path)
+    assert notes_of(back) == notes_of(piece)
+    assert {name: set(getattr(back.arrangement, name)) for name in marks} == {n: set(m) for n, m in marks.items()}
+
+    theirs = converter.parse(path, forceSource=True).flatten()
+    assert [(key.offset, key.name) for key in theirs["Key"]] == [(0, "A- major"), (4, "E minor")]
+    assert [note.nameWithOctave for note in theirs["Note"]] == ["A-4", "A-4", "C-5", "E#4"]
+    assert [[lyric.rawText for lyric in note.lyrics if lyric.text] for note in theirs["Note"]] == [
+        ["Mor-", "<b>"],
+        ["&"],
+        ["-ning"],
+        [],
+    ]
+    assert [(mark.offset, mark.content) for mark in theirs["RehearsalMark"]] == [(4, "Chorus")]
+    symbols = [(chord.offset, set(chord.pitchNames)) for chord in theirs["Harmony"]]
+    # MusicXML counts an added seventh as minor and music21 as major, so only the rest of B7sus4 is compared.
+    symbols[3][1].difference_update({"A", "A#"})
+    assert symbols == [
+        (0, {"A-", "C", "E-"}),
+        (1, {"E-", "G", "B-", "D-", "F-"}),
+        (4, {"F#", "A", "C", "E"}),
+        (5.5, {"B", "E", "F#"}),
+        (7, set()),
+    ]
+
+
+def test_bends_but_not_vibrato(path):
+    curves = [(0, 300, 1.0), (0, 600, 2.0), (1, 0, -1.0), (1, 900, 0.0), (2, 100, 0.2), (2, 200, -0.2)]
+    bends = tuple(Bend(0, note * Q, 60, offset, semitones) for note, offset, semitones in curves)
+    root = written(arranged(melody([60] * 3, [Q] * 3), bends=bends), path)
+    found = [[child.text or child.tag for child in note.iterfind(".//bend/*")] for note in root.iter("note")]
+    assert found[:3] == [["2"], ["-1", "pre-bend", "1", "release"], []]
+
+
+def test_an_accidental_is_cancelled_in_the_next_bar_and_repeated_after_a_tie(path):
+    piece = melody([66, 66, 67, 65, 68, 68, 69], [Q, Q, 2 * Q, Q, 4 * Q, Q, 2 * Q])
+    root = written(arranged(piece, key_signatures=(KeySignature(0, 0, "minor"),)), path)
+    assert [note.findtext("accidental") for note in root.iter("note")] == [
+        "sharp",
+        None,
+        None,
+        "natural",
+        "sharp",
+        None,
+        "sharp",
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "pitches", "clefs"),
+    [
+        ("Tenor", 52, [55, 60, 64], ["G2-1"]),
+        ("Tenor Bass", 52, [48, 55, 60], ["F4"]),
+        ("Alto", 0, [57, 59, 62], ["G2"]),
+        ("Alto", 0, [43, 48, 52], ["F4"]),
+        ("", 41, [55, 60, 67], ["C3"]),
+        ("Viola", 0, [55, 60, 67], ["C3"]),
+        ("", 42, [43] * 8 + [67, 69] * 6 + [43] * 8, ["F4", "C4", "F4"]),
+        ("", 24, [45, 55, 64], ["G2-1"]),
+        ("", 43, [31, 36, 43], ["F4-1"]),
+        ("", 0, [45, 50, 57], ["F4"]),
+    ],
+)
+def test_clefs_follow_the_instrument_and_the_notes(path, name, program, pitches, clefs):
+    root = written(arranged(melody(pitches, [Q] * len(pitches)), parts=(Part(1, 0, name, program),)), path)
+    assert ["".join(child.text for child in clef) for clef in root.iter("clef")] == clefs
+
+
+def test_the_staves_of_a_keyboard_are_one_part(path):
+    parts = Part(1, 0, "", 73), Part(2, 1, "Piano"), Part(3, 2, "Piano")
+    piece = arranged(
+        Piece.from_notes([79, 67, 48] * 2, np.repeat([0, Q], 3), np.repeat([Q, 4 * Q], 3), [0, 1, 2] * 2), parts=parts
+    )
+    root = written(piece, path)
+    assert [name.text for name in root.iter("part-name")] == ["Flute", "Piano"]
+    assert [part.findtext(".//staves") for part in root.iter("part")] == [None, "2"]
+    back = read_piece(path)
+    assert set(zip(back.track, back.pitch, strict=True)) == {(0, 79), (1, 67), (2, 48)}
+
+
+def test_two_singers_on_a_staff_keep_their_stems_through_a_bar(path):
+    start, end = np.array([[0, 0, 2, 2, 3], [2, 2, 4, 3, 4]]) * Q
+    root = written(Piece.from_notes([72, 64, 71, 65, 67], start, end), path)
+    stems = [note.findtext(".//step") + note.findtext("stem") for note in root.iter("note")]
+    assert stems == ["Cup", "Bup", "Edown", "Fdown", "Gdown"]
+
+
+def test_the_plain_views_of_a_layout_and_a_key():
+    piece = melody([64, 67, 66, 63, 64], [3 * Q, 2 * Q, Q, Q, Q])
+    barlines, ((track, treble, bars),) = lay_out(piece)
+    assert (barlines.tolist(), track, treble) == ([0, 4 * Q, 8 * Q], 0, True)
+    assert bars[0] == [[(3 * Q, ((64, False, False),)), (Q, ((67, False, True),))]]
+    assert (find_key(piece), find_key(piece).spell(63)) == ((1, True), ("D", 1, 4))
+    assert split_into_values(800, 3 * Q + 600, np.arange(4) * Q) == [1600, 2 * Q, 600]

@@ -38,3 +38,8 @@ def test_a_long_piece_wraps_with_its_bars_numbered_on():
 def test_values_must_match_the_notes():
     with pytest.raises(ValueError, match="each of the 2 notes"):
         draw_piano_roll(PIECE, surprise=np.zeros(3))
+
+
+def test_an_upbeat_is_bar_0():
+    (axes,) = draw_piano_roll(Piece.from_notes([60, 64], [3 * Q, 4 * Q], [4 * Q, 12 * Q])).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0", "1", "2"]
