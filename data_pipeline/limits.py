@@ -29,6 +29,7 @@ ARCHIVE_MEMBERS = Limit(200_000, "members in a zip archive", "Unpack it, and giv
 SCORE_BYTES = Limit(48 * 2**20, "bytes of unpacked MusicXML", "Export it as MIDI")
 SCORE_ELEMENTS = Limit(1_500_000, "MusicXML elements", "Export it as MIDI")
 ABC_BYTES = Limit(4 * 2**20, "bytes in an ABC file", _DIVIDE)
+TUNE_SYMBOLS = Limit(500_000, "notes and signs in an ABC tune", _SHORTEN)
 ABC_SYMBOLS = Limit(4_000_000, "notes and signs, written or played, in an ABC file", _DIVIDE)
 VEROVIO_BYTES = Limit(16 * 2**20, "bytes of Humdrum or MEI", _SHORTEN)
 VEROVIO_SECONDS = Limit(120, "seconds for verovio to read a Humdrum or MEI file", _SHORTEN)

@@ -16,6 +16,8 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER
 # These marks hold until the next of their kind, so a section that is played out of turn must state them again.
 _LASTING = ("key", "metre", "transpose", "tempo")
 _ARRIVALS = ("segno", "coda")
+# Repeats copy a syllable or a name any number of times.
+_LONGEST_TEXT = 200
 
 
 def build_score(parts: Sequence[WrittenPart], written: Sequence[Bar], sections: Sequence[Sequence[Bar]]) -> Element:
@@ -173,14 +175,14 @@ def _write_chord(harmony: Element, chord: Chord | None) -> None:
     kind = SubElement(harmony, "kind")
     kind.text = "none" if chord is None else "other" if chord.alterations else chord.kind
     if chord and chord.alterations:
-        kind.set("text", SUFFIXES[chord.kind] + chord.alterations)
+        kind.set("text", (SUFFIXES[chord.kind] + chord.alterations)[:_LONGEST_TEXT])
 
 
 def _add(parent: Element, tag: str, children: dict[str, Any] | None = None, **attributes: str) -> Element:
     """Adds an element whose children hold these values as text."""
     element = SubElement(parent, tag, attributes)
     for child, value in (children or {}).items():
-        SubElement(element, child).text = str(value)
+        SubElement(element, child).text = str(value)[:_LONGEST_TEXT]
     return element
 
 

@@ -111,6 +111,7 @@ def test_pitches(key, body, expected):
         ("L:1/4", "[C2E2]3/2 [C-E][CG]", "0+3 0+3 3+2 3+1 4+1"),
         ("L:1/4", "[CE]-[CE] [C2E]>D", "0+2 0+2 2+3 2+3 5+1/2"),
         ("L:1/4\nM:3/4", "C x z | Z2 | X | D", "0+1 12+1"),
+        ("L:1/4", "[C2E\n2] [\nDF]", "0+2 0+2 2+1 2+1"),
         ("L:1/4", "C D | E2 & G A | F", "0+1 1+1 2+2 2+1 3+1 4+1"),
         ("L:1/4", "C | D | && E | F | G", "0+1 0+1 1+1 1+1 2+1"),
         ("L:1/4", "C (& D | E & F | G &) A", "0+1 1+1 1+1 2+1 2+1 3+1"),
@@ -135,6 +136,8 @@ def test_times(header, body, expected):
         ("|: C [1,3 D :| [2 E :| [4 F |]", "CDCECDCF"),
         ("|: C [1-3 D :| [4 E |]", "CDCDCDCE"),
         ('C |["1" D :|["2-9" E | F', "CDCEF"),
+        ("C |1 D :|2 E | F | G :|", "CDCEFGFG"),
+        ("C |1 D :|2 E | F |1 G :|2 A", "CDCEFGFA"),
         ("C !fine!| D !D.C.!|]", "CDC"),
         ('C | SD | "Fine"E | "_D.S."F |]', "CDEFDE"),
         ("C !dacoda!| D !D.C.alcoda!|| !coda!E |]", "CDCE"),
@@ -247,6 +250,7 @@ def test_tempo(field, quarters):
         ("[V:1]cd [V:2]EF [V:3]G,A, [V:4]C,D,", ["Soprano", "Alto", "Tenor", "Bass"]),
         ("[V:S]cd [V:A]EF [V:B]C,D,", ["Soprano", "Alto", "Bass"]),
         ("[V:1]cd [V:2]EF [V:3]EF [V:4]EF [V:5]C,D,", ["Melody", "Treble 1", "Treble 2", "Treble 3", "Bass"]),
+        ("[V:S1]cd [V:S2]C,D,", ["Melody", "Bass"]),
         ("V:Fiddle\ncd\nV:2\n%%MIDI program 42\nCD", ["Fiddle", "Cello"]),
     ],
 )
@@ -260,6 +264,7 @@ def test_voices_without_names_get_some(body, expected):
         ("", "~C !trill!D", "ornaments, which are not played: 2"),
         ("U:W=!trill!\nU:T=!tenuto!", "WC TD", "ornaments, which are not played: 1"),
         ("", "^/C D", "microtones"),
+        ("", "[C>E>] D", "inside a chord"),
         ("", "C ? D", "characters that are not ABC"),
         ("", "CD\nw:a b c", "syllables that have no note"),
         ("", "CD|\n\nEF|", "outside any tune, which are not played: 1, from line 6"),
@@ -325,7 +330,9 @@ def test_refusals(text, cause):
         abc.read(text.encode())
 
 
-@pytest.mark.parametrize("name", ["ABC_BYTES", "ABC_SYMBOLS", "PIECES", "TRACKS", "BARS", "NOTES", "SCORE_ELEMENTS"])
+@pytest.mark.parametrize(
+    "name", ["ABC_BYTES", "ABC_SYMBOLS", "TUNE_SYMBOLS", "PIECES", "TRACKS", "BARS", "NOTES", "SCORE_ELEMENTS"]
+)
 def test_limits(name, monkeypatch):
     monkeypatch.setattr(limits, name, getattr(limits, name)._replace(most=1))
     with pytest.raises(DataError, match="over the limit of 1 "):

@@ -51,7 +51,8 @@ def read(data: bytes, by_voice: bool = False) -> Contents:
             remarks = [*described(tune.ignored), *contents.warnings]
             remarks += ["it has no notes; left out"] if name and not contents.music else []
             warnings += [prefix + remark for remark in remarks]
-            work += contents.notes + sum(contents.dropped.values()) + len(score.findall("part/measure/*"))
+            work += contents.notes + sum(contents.dropped.values())
+            work += len(score.findall("part/measure/*")) + len(score.findall("part/measure")) * _most_turns(tune)
         limits.ABC_SYMBOLS.check(work)
     if failures and not music:
         raise DataError(failures[0])
@@ -61,6 +62,12 @@ def read(data: bytes, by_voice: bool = False) -> Contents:
             f"{book.stray_music[0]}. A blank line ends a tune"
         )
     return Contents(tuple(music), (), dict(dropped), tuple(warnings))
+
+
+def _most_turns(tune: Tune) -> int:
+    """The most times that a repeat is played."""
+    barlines = (line for voice in tune.voices.values() for line in voice.barlines.values())
+    return max((max(line.plays, 1, *line.ending) for line in barlines), default=1)
 
 
 def _names(tunes: Sequence[Sequence[Line]]) -> list[str]:

@@ -31,7 +31,24 @@ def written_bars(tune: Tune, voices: Sequence[Voice]) -> list[Bar]:
         left, right = lines.get(start, Barline()), lines.get(end, Barline())
         ending = left.ending or (() if left.plays or left.opens_repeat or left.double else ending)
         bars.append(Bar(start, end, left.opens_repeat, right.plays, ending, bool(left.ending), left.double))
+    _close_last_endings(bars)
     return bars
+
+
+def _close_last_endings(bars: Sequence[Bar]) -> None:
+    """A last ending that no double barline closes is as long as the one before it. A new passage follows it."""
+    endings: list[list[Bar]] = []
+    for bar in bars:
+        if bar.begins_ending:
+            endings.append([])
+        if bar.ending:
+            endings[-1].append(bar)
+    for before, ending, after in itertools.zip_longest(endings[:-1], endings[1:], endings[2:]):
+        is_last = not after or 1 in after[0].ending
+        runs_on = ending[-1].plays or (after and after[0].start == ending[-1].end)
+        if is_last and runs_on and before[-1].plays and 1 not in ending[0].ending:
+            for bar in ending[len(before) :]:
+                bar.ending = ()
 
 
 def _repeat_signs(voice: Voice) -> dict[int, Barline]:

@@ -13,7 +13,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 SHORTHANDS = {"~": "roll", "M": "mordent", "P": "pralltriller", "T": "trill", "O": "coda", "S": "segno"}
 _LENGTH = r"\d{0,4}(?:/\d{0,4}){0,6}"
 _NOTE = re.compile(rf"(\^\^|__|[\^_]{_LENGTH}|=|)([A-Ga-g][,']{{0,9}})({_LENGTH})")
-_TEXTS = r'"(?:\\.|[^"\\]){0,500}"|![^!|\s]{1,30}!|!D\.[CS]\.[^!|]{1,20}!|\+[^+|\s]{1,30}\+'
+_TEXTS = r'"(?:\\.|[^"\\]){0,200}+"|![^!|\s]{1,30}!|!D\.[CS]\.[^!|]{1,20}!|\+[^+|\s]{1,30}\+'
 _SYMBOL = re.compile(
     rf"""(?P<note>{_NOTE.pattern})
     | (?P<engraving>[\s`)\\$*]+ | y\d* | \.?\((?![1-9&])[,']? | \.(?=[|-]))
@@ -22,8 +22,8 @@ _SYMBOL = re.compile(
         (?P<ending>(?<![\]:])\d\d?(?:[,-]\d\d?){{0,20}} | (?<=\[)"[^"]{{0,40}}")?)
     | (?P<chord>\[(?P<heads>[^\[\]|]*)\](?P<chord_length>{_LENGTH}))
     | (?P<rest>[zx]{_LENGTH}) | (?P<bars_rest>[ZX]\d{{0,4}})
-    | (?P<tie>-) | (?P<broken>>{{1,3}}|<{{1,3}}) | (?P<tuplet>\([1-9]\d?(?::\d{{0,2}}){{0,2}})
-    | (?P<overlay>\(&|&\)|&+) | (?P<graces>\{{[^{{}}|]*\}})
+    | (?P<tie>-[-\s]*) | (?P<broken>>{{1,3}}|<{{1,3}}) | (?P<tuplet>\([1-9]\d?(?::\d{{0,2}}){{0,2}})
+    | (?P<overlay>\(&|&\)|&+) | (?P<graces>\{{[^{{}}|]{{0,200}}\}})
     | (?P<text>{_TEXTS}) | (?P<shorthand>[.~H-Wh-w!]) | (?P<unknown>.)""",
     re.VERBOSE,
 )
@@ -93,8 +93,10 @@ def _read_chord(heads: str, length: str, voice: Voice, shorthands: Mapping[str, 
             limits.CHORD.check(len(pitches))
         elif symbol.lastgroup == "tie" and pitches:
             pitches[-1].tied = True
-        elif symbol.lastgroup in ("text", "shorthand", "graces", "unknown"):
+        elif symbol.lastgroup in ("text", "shorthand", "graces"):
             _read_symbol(symbol, voice, shorthands)
+        elif symbol.lastgroup != "engraving":
+            voice.ignored["signs that do not belong inside a chord, which are passed over"] += 1
     if pitches:
         (top, bottom), (outer_top, outer_bottom) = multiplier(first_length), multiplier(length)
         voice.add(pitches, top * outer_top, bottom * outer_bottom)

@@ -18,8 +18,8 @@ def voice_names(voices: Sequence[Voice], programs: Sequence[int]) -> list[str]:
     is_choir = len(voices) == len(_CHOIR) and heights == sorted(heights, reverse=True)
     by_initial = {name[0]: name for name in _CHOIR}
     initials = {voice.label.rstrip("12") for voice in voices}
-    # "A" and "B" alone may only be the start of the alphabet.
-    has_initials = initials <= by_initial.keys() and not initials <= {"A", "B"}
+    # "S1" and "S2" alone may be staves, and "A" and "B" the start of the alphabet.
+    has_initials = initials <= by_initial.keys() and len(initials) > 1 and initials != {"A", "B"}
     names = []
     for number, (voice, program, height) in enumerate(zip(voices, programs, heights, strict=True)):
         if voice.name or re.fullmatch(r"[^\W\d]{3,}\d?", voice.label):

@@ -17,6 +17,7 @@ from data_pipeline.formats.abc.voice import Settings, Voice
 from data_pipeline.formats.written_music import Mark, Metre
 
 _NUMBER = re.compile(r"[+-]?\d{1,3}")
+_OPEN_CHORD = re.compile(r"\[(?!\d)[\w^=,'/-]{0,40}$")
 _UNFOLLOWED_PROPERTIES = {"instrument", "shift", "sound"}
 
 
@@ -48,7 +49,7 @@ class Tune:
         self._verses: list[str] = []
         # For each voice, the first note of its latest line.
         self._line_starts: dict[str, tuple[int, int]] = {}
-        self._line = 0
+        self._line = self._symbols = 0
         self._sections: set[str] = set()
         self._new_section = False
         self._section_start = 0
@@ -75,7 +76,13 @@ class Tune:
             self._line = line.number
             read_music(line.text, self._voice_of_music, self._read_field, self._shorthands)
 
+    def _count(self, symbols: int) -> None:
+        """A field that concerns all voices counts once for each."""
+        self._symbols += symbols
+        limits.TUNE_SYMBOLS.check(self._symbols)
+
     def _voice_of_music(self) -> Voice:
+        self._count(1)
         voice = self._current or self._enter(next(iter(self.voices), "1"))
         if self._line_starts.get(voice.label, (0, 0))[0] != self._line:
             self._line_starts[voice.label] = self._line, len(voice.notes)
@@ -122,6 +129,7 @@ class Tune:
     def _read_setting(self, letter: str, text: str) -> None:
         """Changes the current voice, or all of them before the music begins."""
         voices = [self._current] if self._current else list(self.voices.values())
+        self._count(len(voices))
         for voice in voices if self._current else (None, *voices):
             settings = voice.settings if voice else self._settings
             if letter == "K":
@@ -160,6 +168,7 @@ class Tune:
     def _read_voice(self, text: str) -> None:
         # A P: field that stands before V: begins its section in all voices, also those that rested until then.
         if self._new_section:
+            self._count(len(self.voices))
             self._section_start, self._new_section = (
                 max((voice.end for voice in self.voices.values()), default=0),
                 False,
@@ -234,11 +243,15 @@ def _mark_transposition(voice: Voice) -> None:
 
 
 def _joined(lines: Sequence[Line]) -> Iterable[Line]:
-    """The lines, with a field's continuation by +: joined to it."""
+    """The lines, with a field's continuation by +: joined to it, and the halves of a chord that a line break cut."""
     groups: list[list[Line]] = []
     for line in lines:
-        if line.field != "+":
+        if line.field == MUSIC and groups and groups[-1][0].field == MUSIC and _OPEN_CHORD.search(groups[-1][-1].text):
+            groups[-1].append(line)
+        elif line.field != "+":
             groups.append([line])
         elif groups and groups[-1][0].field != MUSIC:
             groups[-1].append(line)
-    return (group[0]._replace(text=" ".join(line.text for line in group)) for group in groups)
+    return (
+        group[0]._replace(text=(" " if group[0].field else "").join(line.text for line in group)) for group in groups
+    )

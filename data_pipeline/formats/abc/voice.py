@@ -55,9 +55,10 @@ class Voice:
         self.now = 0
         self._bar_starts = [0]
         self._accidentals: dict[tuple[str, int | None], int] = {}
-        # The latest note of each layer, and of the main one before a first ending.
         self._previous: dict[int, Note] = {}
-        self._before_endings: Note | None = None
+        # The alterations that ties carry on from each layer's latest note, and into each ending.
+        self._tied: dict[int, dict[tuple[str, int], int]] = {}
+        self._tied_into_endings: dict[tuple[str, int], int] = {}
         self._layer = self._overlay_start = self._overlay_end = 0
         self._bracketed_overlay = False
         self._tuplets: list[tuple[Fraction, int]] = []
@@ -88,9 +89,8 @@ class Voice:
         elif accidental:
             self.ignored["microtones, which are played as the nearest semitone"] += 1
             alter = round(ACCIDENTALS[accidental[0]] * Fraction(*multiplier(accidental[1:])))
-        elif not grace and (previous := self._previous.get(self._layer)):
-            held = (old.alter for old in previous.pitches if old.tied and (old.letter, old.octave) == (letter, octave))
-            alter = next(held, alter)
+        elif not grace:
+            alter = self._tied.get(self._layer, {}).get((letter, octave), alter)
         return Pitch(letter, octave, alter)
 
     def add(self, pitches: list[Pitch], top: int, bottom: int) -> None:
@@ -101,6 +101,7 @@ class Voice:
         self._tuplets = [(ratio, left - 1) for ratio, left in self._tuplets if left > 1]
         note = Note(self.now, WHOLE_NOTE * top // bottom, pitches, self._layer, len(self._bar_starts))
         self._previous[self._layer] = note
+        self._tied[self._layer] = {(pitch.letter, pitch.octave): pitch.alter for pitch in pitches if pitch.tied}
         self.notes.append(note)
         self.now += note.length
 
@@ -113,11 +114,13 @@ class Voice:
         beats, unit = self.settings.metre or (4, 4)
         self.now += count * WHOLE_NOTE * beats // unit
         self._previous.pop(self._layer, None)
+        self._tied.pop(self._layer, None)
 
     def tie(self) -> None:
         """Ties the latest note or chord to the next."""
         for pitch in self._previous[self._layer].pitches if self._layer in self._previous else ():
             pitch.tied = True
+            self._tied[self._layer][pitch.letter, pitch.octave] = pitch.alter
 
     def break_rhythm(self, signs: str) -> None:
         """Dots the latest note and shortens the next for ">", or the reverse for "<"."""
@@ -182,9 +185,9 @@ class Voice:
         line.double |= bool(re.search(r"\|[|\]]|\[\|", sign)) and sign != "[|]"
         line.ending = ending or line.ending
         if 1 in ending:
-            self._before_endings = self._previous.get(0)
-        elif ending and self._before_endings:
-            self._previous[0] = self._before_endings
+            self._tied_into_endings = self._tied.get(0, {})
+        elif ending:
+            self._tied[0] = self._tied_into_endings
 
 
 def multiplier(length: str) -> tuple[int, int]:

@@ -35,7 +35,9 @@ def main() -> None:
     os.dup2(2, 1)
     toolkit = verovio.toolkit(False)
     toolkit.setResourcePath(str(Path(verovio.__file__).parent / "data"))
-    toolkit.setOptions({"breaks": "none", "mdivAll": True, "expandNever": True})
+    toolkit.setOptions({"breaks": "none", "mdivAll": True})
+    if "expandNever" in toolkit.getDefaultOptions():  # Versions that have it would write out the repeats in the times.
+        toolkit.setOptions({"expandNever": True})
 
     def load(text: str, form: str) -> None:
         toolkit.setInputFrom(form)
