@@ -154,9 +154,8 @@ def _write_mark(measure: Element, mark: Mark) -> None:
             time = {"beats": value.beats, "beat-type": value.unit} if value else {"senza-misura": ""}
             _add(SubElement(measure, "attributes"), "time", time)
         case "transpose":
-            _add(
-                SubElement(measure, "attributes"), "transpose", {"diatonic": round(value * 7 / 12), "chromatic": value}
-            )
+            interval = {"diatonic": round(value * 7 / 12), "chromatic": value}
+            _add(SubElement(measure, "attributes"), "transpose", interval)
         case "tempo":
             SubElement(measure, "sound", tempo=str(value))
         case "chord":

@@ -204,6 +204,11 @@ def test_markings():
     assert piece.velocity[piece.track == 0][:2].tolist() == [80, 50]
 
 
+def test_a_voice_of_rests_gives_its_chord_symbols():
+    marks = tune('[V:1] "G"x2 "D7"x2 | [V:2] G2 F2 |').arrangement
+    assert (marks.chord_symbols, len(marks.parts)) == ((ChordSymbol(0, "G"), ChordSymbol(2 * Q, "D7")), 1)
+
+
 def test_keys_and_chords_of_a_transposing_voice_are_at_concert_pitch():
     marks = tune('"D7b9"D "N.C."E "Am(C)"F "slowly"G', "D transpose=-2").arrangement
     assert marks.key_signatures == (KeySignature(0, 0, "major"),)

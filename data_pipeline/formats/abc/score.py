@@ -17,12 +17,15 @@ def to_musicxml(tune: Tune) -> Element:
     voices = [voice for voice in programs if any(note.pitches for note in voice.notes)]
     written = written_bars(tune, voices) if voices else []
     sections = section_order(tune, written)
+    # A voice of rests often carries the chord symbols.
+    silent = (voice for voice in programs if voice not in voices)
+    shared = tune.marks + [mark for voice in silent for mark in voice.marks if mark.kind in ("chord", "words")]
     parts: list[WrittenPart] = []
     for voice, name in zip(voices, voice_names(voices, [programs[voice] for voice in voices]), strict=True):
         # An order of sections has the D.C. or D.S. in it already.
-        marks = [mark for mark in voice.marks if not (sections and mark.kind == "words")]
+        marks = [mark for mark in voice.marks + ([] if parts else shared) if not (sections and mark.kind == "words")]
         is_drum = voice.settings.percussion or voice.settings.channel == DRUM_CHANNEL + 1
-        parts.append(WrittenPart(name, programs[voice], is_drum, voice.notes, marks + ([] if parts else tune.marks)))
+        parts.append(WrittenPart(name, programs[voice], is_drum, voice.notes, marks))
     return build_score(parts, written, sections or [written])
 
 

@@ -169,10 +169,8 @@ class Tune:
         # A P: field that stands before V: begins its section in all voices, also those that rested until then.
         if self._new_section:
             self._count(len(self.voices))
-            self._section_start, self._new_section = (
-                max((voice.end for voice in self.voices.values()), default=0),
-                False,
-            )
+            self._section_start = max((voice.end for voice in self.voices.values()), default=0)
+            self._new_section = False
         label, *rest = text.split(maxsplit=1) or ["1"]
         voice = self._enter(label)
         if rest:
