@@ -47,7 +47,7 @@ def read_score(root: Element, by_voice: bool = False) -> Contents:
     if not elements:
         return Contents(())
     order = playing_order(elements)
-    parts = _written_parts(root, elements)
+    parts = written_parts(root)
     bars = merge_parts(parts)
     played = lay_out(bars, order)
     sounds, dropped = play(bars, played)
@@ -84,19 +84,9 @@ def read_score(root: Element, by_voice: bool = False) -> Contents:
     return Contents((dataclasses.replace(piece, arrangement=arrangement),), (), dict(dropped), warnings)
 
 
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A score is a great many objects with no cycles among them, which the garbage collector would search in vain."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def _written_parts(root: Element, elements: Sequence[Element]) -> list[WrittenPart]:
+def written_parts(root: Element) -> list[WrittenPart]:
+    """The parts of a <score-partwise> that have bars, at concert pitch and before repeats are played."""
+    elements = root.findall("part[measure]")
     limits.TRACKS.check(len(elements))
     entries = {entry.get("id"): read_entry(entry) for entry in root.iterfind("part-list/score-part")}
     unlisted = read_entry(Element("score-part"))
@@ -109,6 +99,18 @@ def _written_parts(root: Element, elements: Sequence[Element]) -> list[WrittenPa
     write_out_repeat_signs(parts)
     drop_tablature_doubles(parts)
     return parts
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A score is a great many objects with no cycles among them, which the garbage collector would search in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _numbers(tracks: Sequence[Track]) -> dict[Voice, int]:

@@ -1,40 +1,18 @@
+import gc
 import io
 import zipfile
+from xml.etree import ElementTree
 
 import pytest
 from midi_bytes import mutations, notes
+from score_bytes import BACK, C, D, metre, note, read, score
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats import midi, midi_bytes, musicxml
+from data_pipeline.formats.repeats import playing_order
+from data_pipeline.formats.score_xml import parse_score
 from data_pipeline.music.timing import bar_starts
-
-BEGIN = "<attributes><divisions>3</divisions><time><beats>1</beats><beat-type>4</beat-type></time></attributes>"
-FORWARD = '<barline location="left"><repeat direction="forward"/></barline>'
-BACK = '<barline><repeat direction="backward"/></barline>'
-PITCHES = dict(zip("CDEFGAB", (60, 62, 64, 65, 67, 69, 71), strict=True))
-
-
-def note(step, duration=3, extra=""):
-    return f"<note>{extra}<pitch><step>{step}</step><octave>4</octave></pitch><duration>{duration}</duration></note>"
-
-
-def ending(number, content):
-    mark = f'<barline><ending number="{number}" type="%s"/></barline>'
-    return mark % "start" + content + mark % "stop"
-
-
-def words(text):
-    return f"<direction><direction-type><words>{text}</words></direction-type></direction>"
-
-
-def score(*parts, entry="<part-name>Clarinet in B♭</part-name>"):
-    entries = "".join(f'<score-part id="P{i}">{entry}</score-part>' for i in range(len(parts)))
-    body = "".join(
-        f'<part id="P{i}"><measure>{BEGIN}{"</measure><measure>".join(bars)}</measure></part>'
-        for i, bars in enumerate(parts)
-    )
-    return f"<score-partwise><part-list>{entries}</part-list>{body}</score-partwise>".encode()
 
 
 def zipped(**members):
@@ -43,37 +21,6 @@ def zipped(**members):
         for name, data in members.items():
             archive.writestr(name, data)
     return output.getvalue()
-
-
-def read(data):
-    return notes(musicxml.read(data).music[0])
-
-
-C, D, E, F, G = map(note, "CDEFG")
-
-
-@pytest.mark.parametrize(
-    ("bars", "played"),
-    [
-        ([C, D + BACK, E], "CDCDE"),
-        ([C, FORWARD + D + BACK.replace("/>", ' times="3"/>'), E], "CDDDE"),
-        ([C + BACK, D + BACK], "CCDD"),
-        ([C, FORWARD + D, E], "CDE"),
-        ([C, ending(1, D + BACK), ending(2, E), F + BACK], "CDCEFF"),
-        ([C, ending("1, 2", D + BACK), ending(3, E)], "CDCDCE"),
-        ([C, ending(1, D), E + BACK, ending(2, F)], "CDECF"),
-        ([C + BACK, D + words("Fine"), E + words("D.C. al Fine")], "CCDECD"),
-        ([C + words("Fine"), D + words("Menuetto I da capo")], "CDC"),
-        ([C + words("tacet on D.C."), D], "CD"),
-        ([C, ending(1, D + BACK), ending(2, E), F + '<sound dacapo="yes"/>'], "CDCEFCEF"),
-        ([C, '<sound segno="s"/>' + D + words("To Coda"), E + words("D.S. al Coda"), '<sound coda="c"/>' + F], "CDEDF"),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_repeats_are_played_in_every_part(bars, played):
-    found = read(score(bars, [G] * len(bars)))
-    expected = [(0, PITCHES[step], 2400 * i, 2400 * (i + 1)) for i, step in enumerate(played)]
-    assert found == sorted(expected) + [(1, 67, start, end) for _, _, start, end in expected]
 
 
 def test_ties_join_single_notes_of_a_chord():
@@ -118,12 +65,13 @@ def test_the_arrangement_reaches_a_midi_file():
 def test_every_container_gives_the_same_notes():
     plain = score([C, D])
     container = '<container><rootfiles><rootfile full-path="b.xml"/></rootfiles></container>'
-    timewise = "".join(f'<measure><part id="P">{bar}</part></measure>' for bar in (BEGIN + C, D))
+    timewise = "".join(f'<measure><part id="P">{bar}</part></measure>' for bar in (metre(1) + C, D))
     for data in (
         plain.decode().encode("utf-16"),
         b'\n<?xml version="1.0" encoding="Shift_JIS"?>' + plain.decode().encode("shift_jis"),
         zipped(**{"a.musicxml": plain}),
         zipped(**{"META-INF/container.xml": container, "a.xml": "<other/>", "b.xml": plain}),
+        plain.replace(b"<score-partwise>", b'<score-partwise xmlns="urn:example">'),
         f"<score-timewise>{timewise}</score-timewise>".encode(),
     ):
         assert read(data) == [(0, 60, 0, 2400), (0, 62, 2400, 4800)]
@@ -138,6 +86,13 @@ def test_refusals(monkeypatch):
         (zipped(**{"a.xml": " " * 6000}), "limit of 5,000"),
         (zipped(**{"a.txt": ""}), "no MusicXML"),
         (score([C, D + BACK.replace("/>", ' times="999999999"/>')]), "Check its repeats"),
+        (score([C, note("H")]), "in bar 2 of Clarinet in B♭, <step> cannot be 'H'"),
+        (score([C, note("D", "nan")]), "<duration> cannot be 'nan'"),
+        (score([C, note("D", -3)]), "<duration> cannot be '-3'"),
+        (score([C, note("D", "")]), "neither <duration> nor <type>"),
+        (score([C, note("D", 10**12)]), "ticks in a piece"),
+        (score([metre(1, divisions=0) + C, D]), "<divisions> cannot be '0'"),
+        (score([C, "<note><duration>3</duration></note>"]), "no <pitch>"),
     ):
         with pytest.raises(DataError, match=cause):
             musicxml.read(data)
@@ -171,9 +126,11 @@ def test_agrees_with_music21s_own_expansion(name):
         ([1, 4, 4, 3], [0, 1, 5, 9]),
         ([1, 4, 3, 1, 4], [0, 1, 5, 9]),
         ([4, 2, 4, 4], [0, 4, 6, 10]),
+        ([4, 5, 4, 4], [0, 4, 9, 13]),
+        ([1, 3, 4], [0, 1, 4]),
         ([4, 4, 4], [0, 4, 8]),
     ],
-    ids=["upbeat", "a bar cut in two", "a short bar", "plain"],
+    ids=["upbeat", "a bar cut in two", "a short bar", "a long bar", "an upbeat before a short bar", "plain"],
 )
 def test_barlines_stay_where_the_score_has_them(quarters, barlines):
     data = score([C * count for count in quarters]).replace(b"<beats>1", b"<beats>4")
@@ -198,3 +155,35 @@ def test_a_stated_tempo_outranks_a_vague_mark():
     mark = "<metronome><beat-unit>quarter</beat-unit><per-minute>c. 60</per-minute></metronome>"
     direction = f'<direction><direction-type>{mark}</direction-type><sound tempo="60"/></direction>'
     assert musicxml.read(score([direction + C, D])).music[0].arrangement.tempos == ((0, 1_000_000),)
+
+
+def test_reading_leaves_the_tree_and_the_collector_as_they_were():
+    root = parse_score(score([C + BACK, D]))
+    before = ElementTree.tostring(root)
+    assert notes(musicxml.read_score(root).music[0]) == read(before)
+    assert ElementTree.tostring(root) == before
+    with pytest.raises(DataError):
+        musicxml.read(b"<html/>")
+    assert gc.isenabled()
+
+
+def test_op_132_plays_every_bar_and_its_da_capo_stays_in_the_second_movement():
+    from music21 import corpus
+
+    order = playing_order(parse_score(corpus.getWork("beethoven/opus132.mxl").read_bytes()).findall("part"))
+    assert set(order) == set(range(1124))
+    assert (order.count(263), order[order.index(509) + 1]) == (1, 264)
+
+
+def test_the_shared_cases_give_their_expected_notes(data_dir):
+    table = data_dir.parent / "score-cases" / "expected.tsv"
+    if not table.is_file():
+        pytest.skip("needs a score-cases folder beside WALDER_DATA_DIR")
+    cases = [line.split("\t") for line in table.read_text("utf-8").splitlines()[1:]]
+    assert cases
+    for name, listed in cases:
+        music = musicxml.read((table.parent / name).read_bytes()).music
+        found = [value for piece in music for row in notes(piece, ("pitch", "start", "end")) for value in row]
+        expected = sorted(tuple(map(int, row.split(":"))) for row in listed.split())
+        assert [row[0] for row in expected] == found[::3], name
+        assert found == pytest.approx([value for row in expected for value in row], abs=2), name

@@ -2,19 +2,26 @@
 
 from xml.etree.ElementTree import Element
 
+from data_pipeline.errors import DataError
 from data_pipeline.formats.score.values import number, required_number, whole_number
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 
 _NAMES = "maxima long breve whole half quarter eighth 16th 32nd 64th 128th 256th 512th 1024th"
 _NOTE_VALUES = {name: 32 * TICKS_PER_QUARTER / 2**halvings for halvings, name in enumerate(_NAMES.split())}
 _THIRTY_SECOND = _NOTE_VALUES["32nd"]
-# In ticks: what floating point may lose, and the most by which a time is moved onto a grid.
-_NEGLIGIBLE, _FARTHEST_SNAP = 1e-6, 25
+_FINEST_GRID = _NOTE_VALUES["128th"] / 3
+# The ticks that floating point may lose.
+_NEGLIGIBLE = 1e-6
 
 
 def note_value(name: str | None, dots: int) -> float:
     """The ticks of a note type, such as "quarter", with its dots. An unknown type has none."""
     return _NOTE_VALUES.get((name or "").strip(), 0) * (2 - 0.5**dots)
+
+
+def is_plain(ticks: float) -> bool:
+    """Whether a time is made of halves and thirds of a quarter, down to the shortest values in use."""
+    return (ticks + _NEGLIGIBLE) % _FINEST_GRID < 2 * _NEGLIGIBLE
 
 
 class Clock:
@@ -39,19 +46,22 @@ class Clock:
     def length(self, note: Element) -> tuple[float, float]:
         """The ticks of a <note>, exactly and as the file states them."""
         duration, tuplet = note.findtext("duration"), note.find("time-modification")
-        if duration is not None and tuplet is None:
-            stated = required_number(duration, "duration", 0) * self.division
+        stated = required_number(duration or "0", "duration", 0) * self.division
+        if duration and tuplet is None and is_plain(stated):
             return stated, stated
         exact, actual = note_value(note.findtext("type"), len(note.findall("dot"))), 1
         if tuplet is not None:
             actual = max(whole_number(tuplet.findtext("actual-notes")), 1)
             exact *= max(number(tuplet.findtext("normal-notes")), 0) / actual
-        if duration is None and exact:
+        if not duration and not exact:
+            raise DataError("a <note> has neither <duration> nor <type>")
+        if not duration:
             return exact, exact
-        stated = required_number(duration, "duration", 0) * self.division
         # Some exporters round every note alike, and others let the last one make up the difference.
         error = min(abs(stated - exact), abs(stated - exact + self._drift))
-        if not exact or abs(stated - exact) < _NEGLIGIBLE or error > self.division - _NEGLIGIBLE:
+        # A larger difference without a tuplet means that the tuplet was left unmarked.
+        most = self.division if tuplet is not None else min(self.division, exact / 10)
+        if not exact or abs(stated - exact) < _NEGLIGIBLE or error > most - _NEGLIGIBLE:
             return stated, stated
         self._tuplet = actual
         if not self._drift:
@@ -74,7 +84,7 @@ class Clock:
 
     def _settle(self, stated: float) -> None:
         """A move may count rounded durations or true ones. The reading that lands on a plain time is the one meant."""
-        reach = min(self.division, _FARTHEST_SNAP) - _NEGLIGIBLE
+        reach = min(self.division, _FINEST_GRID) - _NEGLIGIBLE
         for grid in (_THIRTY_SECOND, _THIRTY_SECOND / self._tuplet):
             for time in (stated, self.now):
                 if abs((nearest := round(time / grid) * grid) - time) < reach:

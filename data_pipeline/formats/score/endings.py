@@ -52,6 +52,8 @@ def _with_endings(bars: Sequence[Signs], start: int, endings: list[Ending], plai
     """Closes up the numbers, so that every ending gets its turn. `plain_turns` come first and have no ending."""
     numbers = sorted({number for ending in endings for number in ending.turns})
     last = endings[-1].last
+    if 1 not in numbers and not any(bars[ending.last].times for ending in endings):
+        return None
     if len(endings) > 1:
         turn = {number: place for place, number in enumerate(numbers, plain_turns + 1)}
         closed_up = (ending._replace(turns=frozenset(map(turn.__getitem__, ending.turns))) for ending in endings)

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.score import directions, notations
-from data_pipeline.formats.score.clock import Clock, note_value
+from data_pipeline.formats.score.clock import Clock, is_plain, note_value
 from data_pipeline.formats.score.harmony import chord_text
 from data_pipeline.formats.score.instruments import Instrument, PartEntry
 from data_pipeline.formats.score.pitches import Transposition, concert_key, read_pitch, read_transposition
@@ -111,12 +111,11 @@ class _PartReader:
             clock.advance(length, stated)
         start, end = to_tick(begins), to_tick(begins + length)
         rest = element.find("rest")
-        if rest is not None and start == 0 and self._rests_throughout(element, rest, end):
-            bar.rested = max(bar.rested, end)
+        if rest is not None:
+            whole = element.findtext("type", "whole") == "whole" and end >= metre_ticks(bar.metre) > 0
+            self._pass_silence(end, start == 0 and (whole or rest.get("measure") == "yes"))
             return
         bar.filled = max(bar.filled, min(end, to_tick(clock.now)))
-        if rest is not None:
-            return
         if element.find("cue") is not None and not self._cues_sound:
             bar.silent[CUE] += 1
         elif element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
@@ -124,10 +123,15 @@ class _PartReader:
         else:
             bar.notes.append(self._sounding_note(element, self._voice(element.findtext("staff"), label), start, end))
 
-    def _rests_throughout(self, element: Element, rest: Element, end: int) -> bool:
-        if rest.get("measure") == "yes":
-            return True
-        return element.findtext("type", "whole") == "whole" and end >= metre_ticks(self._bar.metre) > 0
+    def _pass_silence(self, end: int, is_whole_bar: bool) -> None:
+        """A rest or gap up to `end`. One that overruns the bar by an odd amount is an exporter's padding."""
+        bar = self._bar
+        if not is_plain(end) and bar.metre:
+            end = min(end, metre_ticks(bar.metre))
+        if is_whole_bar:
+            bar.rested = max(bar.rested, end)
+        else:
+            bar.filled = max(bar.filled, end)
 
     def _free_voice(self, staff: str | None, length: float) -> str:
         layer = 1
@@ -169,13 +173,9 @@ class _PartReader:
     def _read_move(self, element: Element) -> None:
         began = self._clock.now
         self._clock.move(element)
-        now = to_tick(self._clock.now)
-        if element.tag == "backup":
-            return
-        if began == 0 and now >= metre_ticks(self._bar.metre) > 0:
-            self._bar.rested = max(self._bar.rested, now)
-        else:
-            self._bar.filled = max(self._bar.filled, now)
+        if element.tag == "forward":
+            end = to_tick(self._clock.now)
+            self._pass_silence(end, began == 0 and end >= metre_ticks(self._bar.metre) > 0)
 
     def _read_direction(self, direction: Element) -> None:
         offset, sound = direction.find("offset"), direction.find("sound")

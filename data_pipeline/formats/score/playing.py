@@ -2,11 +2,14 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from data_pipeline import limits
-from data_pipeline.formats.score.written import Bar, Note, PlayedBar, WrittenPart, junctions
+from data_pipeline.formats.score.values import to_tick
+from data_pipeline.formats.score.written import Bar, Note, PlayedBar, WrittenPart, junctions, metre_ticks
 
+T = TypeVar("T")
 _MOST_BENDS = 1000
 
 
@@ -29,8 +32,12 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[Bar]:
     bars = [Bar() for _ in range(max(len(part.bars) for part in parts))]
     for part in parts:
         for bar, own in zip(bars, part.bars, strict=False):
-            bar.metre = bar.metre or own.metre
+            bar.metre = max(bar.metre, own.metre, key=metre_ticks)
             bar.filled, bar.rested = max(bar.filled, own.filled), max(bar.rested, own.rested)
+    for part in parts:
+        for bar, own in zip(bars, part.bars, strict=False):
+            if 0 < own.filled < bar.length:
+                own = _lengthened(own, bar)
             bar.notes += own.notes
             if own.silent:
                 bar.silent.update(own.silent)
@@ -40,6 +47,25 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[Bar]:
     for bar in bars:
         bar.notes.sort(key=lambda note: (note.start, not note.stops_tie))
     return bars
+
+
+def _lengthened(own: Bar, whole: Bar) -> Bar:
+    """One part's bar, which is shorter than the others'. In a metre of its own, as 2/4 against 6/8, it is stretched."""
+    in_own_metre = own.filled == metre_ticks(own.metre) and whole.length == metre_ticks(whole.metre)
+    scale = whole.length / own.filled if in_own_metre else 1
+
+    def scaled(values: Mapping[int, T]) -> dict[int, T]:
+        return {to_tick(tick * scale): value for tick, value in values.items()}
+
+    def placed(note: Note) -> Note:
+        ties_over = note.starts_tie and note.start < note.end == own.filled
+        end = whole.length if ties_over else to_tick(note.end * scale)
+        return dataclasses.replace(note, start=to_tick(note.start * scale), end=end)
+
+    notes = list(map(placed, own.notes))
+    return dataclasses.replace(
+        own, notes=notes, tempos=scaled(own.tempos), chords=scaled(own.chords), markers=scaled(own.markers)
+    )
 
 
 def lay_out(bars: Sequence[Bar], order: Sequence[int]) -> list[PlayedBar]:

@@ -41,6 +41,7 @@ class Signs:
       marks: the marks of this module, such as `SEGNO`, each with its name or "".
       sounded: the marks that a <sound> states, and not only print.
       words: the printed text of a jump, in lower case.
+      jump_part: the first part that has the jump.
       turns: the times through the bar on which its jump is taken, if the score says.
       barline: the style of the closing barline, or "" for a plain one.
       states_metre, has_heading: it has a time signature; it has words or a tempo.
@@ -55,6 +56,7 @@ class Signs:
     marks: dict[str, str] = dataclasses.field(default_factory=dict)
     sounded: tuple[str, ...] = ()
     words: str = ""
+    jump_part: int | None = None
     turns: frozenset[int] = frozenset()
     barline: str = ""
     states_metre: bool = False
@@ -72,7 +74,7 @@ def read_signs(parts: Sequence[Element]) -> list[Signs]:
     limits.BARS.check(sum(map(len, measures)))
     # The spare entry takes what the last barline says of the bar after it.
     bars = [Signs() for _ in range(max(map(len, measures), default=0) + 1)]
-    for part in measures:
+    for number, part in enumerate(measures):
         for index, measure in enumerate(part):
             bar = bars[index]
             bar.label = bar.label or one_line(measure.get("number"))
@@ -83,6 +85,8 @@ def read_signs(parts: Sequence[Element]) -> list[Signs]:
                 _read_direction(direction, bar)
             for sound in measure.findall("sound"):
                 _read_sound(sound, bar)
+            if bar.jump_part is None and bar.jumps:
+                bar.jump_part = number
     _place_printed_jumps(bars[:-1])
     return bars[:-1]
 
@@ -165,7 +169,9 @@ def _place_printed_jumps(bars: list[Signs]) -> None:
         if not bar.jumps or {DA_CAPO, DAL_SEGNO} & set(bar.sounded) or bar.barline or bar.times or bar.closes_ending:
             continue
         ends_movement = FINE in bar.words and following.barline == FINAL_BARLINE and index + 2 < len(bars)
-        if following.jumps or ends_movement:
+        ends_repeat = following.times and not following.forward and following.ending is None
+        moves = ends_movement or (ends_repeat and CODA not in bar.words)
+        if following.jump_part != bar.jump_part if following.jumps else moves:
             for mark in (DA_CAPO, DAL_SEGNO):
                 if bar.marks.pop(mark, None) is not None and not following.jumps:
                     following.marks[mark], following.words = "", bar.words
