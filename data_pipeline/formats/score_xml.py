@@ -13,7 +13,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 
 _CONTAINER = "META-INF/container.xml"
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)""", re.IGNORECASE)
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf|punycode|idna)([\w.-]+)""", re.IGNORECASE)
 
 
 def parse_score(data: bytes) -> Element:
@@ -39,17 +39,22 @@ def _unpack(data: bytes) -> bytes:
 
             def member(name: str) -> bytes:
                 limits.SCORE_BYTES.check(archive.getinfo(name).file_size)
+                # The other methods unpack a whole block at once, however little is asked for.
+                if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise DataError(
+                        "the archive is not compressed in the way that MusicXML prescribes. Export it again"
+                    )
                 with archive.open(name) as file:
                     return file.read(limits.SCORE_BYTES.most + 1)
 
-            names = archive.namelist()
+            names = dict.fromkeys(archive.namelist())
             listed = _parse(member(_CONTAINER)).iter("rootfile") if _CONTAINER in names else ()
             scores = [entry.get("full-path", "") for entry in listed if entry.get("full-path") in names]
             scores += [name for name in names if re.fullmatch(r"(?!META-INF|__MACOSX).*\.(music)?xml", name, re.I)]
             if not scores:
                 raise DataError("the archive holds no MusicXML score")
             return member(scores[0])
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError, ValueError) as error:
         raise DataError(f"the compressed score is damaged ({error}). Export it again") from error
 
 
@@ -60,8 +65,8 @@ def _parse(data: bytes) -> Element:
         with contextlib.suppress(LookupError, ValueError):
             text = data.decode(declared[1].decode())
     limits.SCORE_ELEMENTS.check(text.count("<") - text.count("</"))
-    if "<!ENTITY" in text:
-        raise DataError("it declares XML entities, which can unpack without bound. Export it again")
+    if "<!ENTITY" in text or "<!ATTLIST" in text:
+        raise DataError("it declares XML entities or attributes, which can unpack without bound. Export it again")
     try:
         root = ElementTree.fromstring(text.strip())
     except (ElementTree.ParseError, ValueError) as error:

@@ -15,9 +15,9 @@ from data_pipeline.formats.score_xml import parse_score
 from data_pipeline.music.timing import bar_starts
 
 
-def zipped(**members):
+def zipped(method=zipfile.ZIP_DEFLATED, **members):
     output = io.BytesIO()
-    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(output, "w", method) as archive:
         for name, data in members.items():
             archive.writestr(name, data)
     return output.getvalue()
@@ -84,6 +84,8 @@ def test_refusals(monkeypatch):
         (score([C, D])[:-9], "line 1"),
         (b'<!DOCTYPE a [<!ENTITY b "c">]>' + score([C, D]), "entities"),
         (zipped(**{"a.xml": " " * 6000}), "limit of 5,000"),
+        (b'<!DOCTYPE a [<!ATTLIST note b CDATA "c">]>' + score([C, D]), "attributes"),
+        (zipped(zipfile.ZIP_BZIP2, **{"a.xml": score([C, D])}), "not compressed in the way"),
         (zipped(**{"a.txt": ""}), "no MusicXML"),
         (score([C, D + BACK.replace("/>", ' times="999999999"/>')]), "Check its repeats"),
         (score([C, note("H")]), "in bar 2 of Clarinet in B♭, <step> cannot be 'H'"),

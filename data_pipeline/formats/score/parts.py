@@ -182,14 +182,15 @@ class _PartReader:
         # An offset only moves the print, unless it says otherwise.
         shift = offset.text if offset is not None and offset.get("sound") == "yes" else None
         tempo = None if sound is None else directions.stated_tempo(sound)
+        place, staff = self._place(shift), whole_number(direction.findtext("staff"), ALL_STAVES)
         for printed in direction.findall("direction-type"):
             for mark in printed:
                 if mark.tag == "dynamics" and (velocity := directions.marked_velocity(mark)):
-                    self._velocity.set(self._place(shift), whole_number(direction.findtext("staff")), velocity)
+                    self._velocity.set(place, staff, velocity)
                 elif mark.tag == "metronome":
                     tempo = tempo or directions.printed_tempo(mark)
                 elif mark.tag == "rehearsal" and (text := one_line(mark.text)):
-                    self._bar.markers.setdefault(self._place(shift)[1], text)
+                    self._bar.markers.setdefault(place[1], text)
         if tempo:
             self._bar.tempos[self._place(direction.findtext("sound/offset", shift))[1]] = tempo
 
@@ -243,9 +244,11 @@ class _PartReader:
                 bar.notes.append(note)
 
     def _transpose(self, index: int, bar: Bar) -> None:
+        if not self._transposition.staves:
+            return
         doubles = []
         for note in bar.notes:
-            if self._transposition.staves and not note.is_drum:
+            if not note.is_drum:
                 semitones, fifths, doubling = self._transposition.at((index, note.start), note.voice.staff)
                 note.pitch += semitones
                 note.fifths += fifths

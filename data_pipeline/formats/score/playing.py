@@ -10,7 +10,8 @@ from data_pipeline.formats.score.values import to_tick
 from data_pipeline.formats.score.written import Bar, Note, PlayedBar, WrittenPart, junctions, metre_ticks
 
 T = TypeVar("T")
-_MOST_BENDS = 1000
+# Far above real music. They keep the work for each tied note small.
+_MOST_BENDS, _MOST_UNISONS = 1000, 16
 
 
 @dataclasses.dataclass(slots=True)
@@ -34,16 +35,16 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[Bar]:
         for bar, own in zip(bars, part.bars, strict=False):
             bar.metre = max(bar.metre, own.metre, key=metre_ticks)
             bar.filled, bar.rested = max(bar.filled, own.filled), max(bar.rested, own.rested)
-    for part in parts:
+    for part in reversed(parts):
         for bar, own in zip(bars, part.bars, strict=False):
             if 0 < own.filled < bar.length:
                 own = _lengthened(own, bar)
             bar.notes += own.notes
             if own.silent:
                 bar.silent.update(own.silent)
-            if own.tempos or own.chords or own.markers:
-                bar.tempos, bar.chords = own.tempos | bar.tempos, own.chords | bar.chords
-                bar.markers = own.markers | bar.markers
+            bar.tempos |= own.tempos
+            bar.chords |= own.chords
+            bar.markers |= own.markers
     for bar in bars:
         bar.notes.sort(key=lambda note: (note.start, not note.stops_tie))
     return bars
@@ -118,8 +119,8 @@ def _continued(waiting: list[Sound], note: Note, needs_stop: bool) -> Sound | No
 
     A tie whose end is not marked still joins within its voice, unless `needs_stop`.
     """
-    sound = max(waiting, key=lambda sound: (sound.last.voice.label == note.voice.label, sound.last.voice == note.voice))
-    if not note.stops_tie and (needs_stop or sound.last.voice.label != note.voice.label):
+    voices = [sound.last.voice for sound in waiting[:_MOST_UNISONS]]
+    voice = max(voices, key=lambda voice: (voice.label == note.voice.label, voice.staff == note.voice.staff))
+    if not note.stops_tie and (needs_stop or voice.label != note.voice.label):
         return None
-    waiting[:] = [other for other in waiting if other is not sound]
-    return sound
+    return waiting.pop(voices.index(voice))

@@ -26,7 +26,7 @@ _WORDS = re.compile(
     r"|(?P<forward>\|:)"
 )
 _ENDING_NUMBERS = re.compile(r"(\d{1,6})(?:\.? ?(?:[-\u2013\u2014]|to|bis) ?(\d{1,6}))?")
-MOST_ENDINGS = 100
+MOST_ENDINGS = 32
 
 
 @dataclasses.dataclass(slots=True)
@@ -134,10 +134,11 @@ def _read_direction(direction: Element, bar: Signs) -> None:
             elif mark.tag in ("words", "rehearsal", "metronome"):
                 bar.has_heading = True
                 _read_words(one_line(mark.text).lower(), bar)
-    for sound in direction.findall("sound"):
+    sounds = direction.findall("sound")
+    for sound in sounds:
         _read_sound(sound, bar)
-        if sound.get(DA_CAPO) or sound.get(DAL_SEGNO):
-            bar.words = one_line(" ".join(words.text or "" for words in direction.iter("words"))).lower() or bar.words
+    if any(sound.get(DA_CAPO) or sound.get(DAL_SEGNO) for sound in sounds):
+        bar.words = one_line(" ".join(words.text or "" for words in direction.iter("words"))).lower() or bar.words
 
 
 def _read_words(text: str, bar: Signs) -> None:

@@ -28,11 +28,15 @@ def markers(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> tuple[Marker, .
     """The rehearsal marks, each time that they are passed."""
     limits.MARKINGS.check(sum(len(bars[bar.written].markers) for bar in played))
     return tuple(
-        Marker(begins + tick, text) for index, begins, _ in played for tick, text in sorted(bars[index].markers.items())
+        Marker(begins + min(tick, bars[index].length), text)
+        for index, begins, _ in played
+        for tick, text in sorted(bars[index].markers.items())
     )
 
 
-def key_signatures(parts: Sequence[WrittenPart], played: Sequence[PlayedBar]) -> tuple[KeySignature, ...]:
+def key_signatures(
+    parts: Sequence[WrittenPart], bars: Sequence[Bar], played: Sequence[PlayedBar]
+) -> tuple[KeySignature, ...]:
     """Those that most parts have, since horns and drums are often written without. Parts at pitch come first."""
     written = [
         [(index, *key) for index, bar in enumerate(part.bars) for key in sorted(bar.keys.items())] for part in parts
@@ -52,7 +56,8 @@ def key_signatures(parts: Sequence[WrittenPart], played: Sequence[PlayedBar]) ->
     found: dict[int, Key] = {}
     for index, begins, _ in played:
         if index < len(changes):
-            found |= {begins + tick: key for tick, key in [(0, at_start[index]), *changes[index]] if key}
+            keys_here = [(0, at_start[index]), *changes[index]]
+            found |= {begins + min(tick, bars[index].length): key for tick, key in keys_here if key}
     return tuple(KeySignature(tick, *key) for tick, key in _changes(found))
 
 
@@ -84,17 +89,12 @@ def _whole_bars(bars: Sequence[Bar], played: Sequence[PlayedBar]) -> Iterator[tu
 
 
 def _metre_of(length: int, written: Metre | None) -> Metre | None:
-    """A time signature for a bar of this length, in the written unit if it can be. None if MIDI has none."""
+    """A time signature for a bar of this length, in the written unit if it can be. Failing that, the written one."""
+    written = written if written and _fits_midi(written) else None
     wholes = Fraction(length, 4 * TICKS_PER_QUARTER)
-    unit = max(written[1] if written and _fits_midi(written) else 4, wholes.denominator)
+    unit = max(written[1] if written else 4, wholes.denominator)
     metre = int(wholes * unit), unit
-    return (
-        metre
-        if _fits_midi(metre) and metre_ticks(metre) == length
-        else written
-        if written and _fits_midi(written)
-        else None
-    )
+    return metre if _fits_midi(metre) and metre_ticks(metre) == length else written
 
 
 def _fits_midi(metre: Metre) -> bool:

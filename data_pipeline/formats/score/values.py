@@ -33,12 +33,12 @@ def required_number(text: str | None, tag: str, least: float = -math.inf) -> flo
 
 def number_list(text: str | None) -> frozenset[int]:
     """The numbers of a `time-only` attribute, such as "1, 3"."""
-    return frozenset(whole_number(item) for item in text.split(",")) - {0} if text else frozenset()
+    return frozenset(map(whole_number, one_line(text).split(","))) - {0}
 
 
 def one_line(text: str | None) -> str:
     """Text with single spaces between its words, and of bounded length."""
-    return " ".join((text or "").split())[:_LONGEST_TEXT]
+    return " ".join(text.split(maxsplit=_LONGEST_TEXT)[:_LONGEST_TEXT])[:_LONGEST_TEXT] if text else ""
 
 
 def to_tick(time: float) -> int:
