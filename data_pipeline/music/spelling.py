@@ -21,6 +21,7 @@ _KEY_PULL, _CONTEXT_PULL = 0.25, 0.5
 # In fifths above the signature's major tonic: the middle of a key's notes, and a minor key's leading note.
 _MAJOR_CENTRE, _MINOR_CENTRE, _LEADING_NOTE = 2.4, 3.4, 8
 _LEADING_NOTE_PULL, _SCALE_PULL = 2.0, 2.5
+_DOUBLE_ACCIDENTAL = 2.0
 _CONTEXT_NOTES = 32
 _NEIGHBOURS = 10
 _TEMPERATURES = (3, 1.5, 0.7, 0.2)
@@ -37,6 +38,7 @@ def spell(piece: Piece) -> Ints:
     sharps, minor = _keys(piece)
     choices = (7 * piece.pitch[:, None] - _FLATTEST) % 12 + _FLATTEST + np.array([[0, 12, 24]])
     key_cost = np.where(choices <= _SHARPEST, _key_costs(choices - sharps[:, None], minor[:, None]), np.inf)
+    key_cost += _DOUBLE_ACCIDENTAL * (np.abs((choices + 1) // 7) > 1)
     written = _written(piece, choices) & (choices <= _SHARPEST)
     key_cost[written.any(1)[:, None] & ~written] = np.inf
     order = np.lexsort((piece.pitch, piece.start))

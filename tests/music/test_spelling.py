@@ -33,6 +33,7 @@ def music(text, **markings):
         (-1, "minor", "D4 C#4 C4 B-3 A3 C#4 D4"),
         (3, "minor", "F#4 E#4 F#4 A4 G#4 E#4 F#4"),
         (5, "minor", "G#4 F##4 G#4 B4 A#4 G#4"),
+        (-4, "major", "A-2,E-4,C5 E3,G3,B3 F3,A-3,C4"),
         (-6, "major", "G-4 C-5 B-4 A-4 G-4"),
         (0, "major", "C3,E4,G4 B2,D#4,F#4 E3,E4,G#4 A2,C#4,A4 D3,D4,F4"),
         (0, "major", "C3,E4,G4 A-2,E-4,C5 D-3,F4,A-4 G2,D4,B4 C3,E4,C5"),
@@ -45,7 +46,7 @@ def test_lines_and_chords_are_spelt_as_a_textbook_would(sharps, mode, text):
 
 def test_a_key_change_changes_the_spelling():
     keys = KeySignature(0, 5, "major"), KeySignature(3 * Q, -5, "major")
-    assert names(music("F#4 G#4 A#4 G-4 A-4 B-4", key_signatures=keys)) == "F#4 G#4 A#4 G-4 A-4 B-4".split()
+    assert names(music("F#4 G#4 A#4 G-4 A-4 B-4", key_signatures=keys)) == ["F#4", "G#4", "A#4", "G-4", "A-4", "B-4"]
 
 
 def test_a_written_letter_holds_unless_it_is_impossible_or_of_another_pitch():

@@ -129,10 +129,12 @@ def test_any_piece_keeps_every_note_near_its_time(path, notes, metres):
     piece = dataclasses.replace(piece, arrangement=Arrangement(time_signatures=tuple(metres)))
     found, given = np.array(read_notes(written(piece, path)), float), np.array(notes_of(piece))
     assert found[:, 0].tolist() == given[:, 0].tolist()
-    # The silence before an upbeat is not written.
+    slack = Q / 4
+    # The silence before an upbeat is not written, so times count from a first note that was itself moved.
     if ElementTree.parse(path).find("part/measure").get("number") != "1":
         found[:, 1] += given[:, 1].min() - found[:, 1].min()
-    assert np.abs(found[:, 1] - given[:, 1]).max() <= Q / 2
+        slack *= 2
+    assert np.abs(found[:, 1] - given[:, 1]).max() <= slack
 
 
 def test_an_orchestra_is_written_without_complaint(path, capfd):
