@@ -121,6 +121,7 @@ def test_mei_pitches_and_times():
         (mei.read_kern, b"**kern\n4c\t4d\n*-\n", "line 2: Expected 1 fields"),
         (mei.read_kern, b"**text\nla\n*-\n", r"no \*\*kern spine"),
         (mei.read_kern, 2 * b"**kern\n4c\n*-\n", "2 Humdrum scores"),
+        (mei.read, mei_file(f'<staff n="1"><layer n="1">{note("c4", dur="brevis")}</layer></staff>'), "in no bars"),
         (mei.read, b"<html/>", "no <music>"),
         (mei.read, b"<mei><music><body><mdiv", "verovio cannot read it"),
     ],

@@ -8,6 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
+from data_pipeline.errors import DataError
 from data_pipeline.formats.mei.staff import Staff, number, text_of
 from data_pipeline.formats.mei.verovio_process import ID, LAST_BARLINE
 from data_pipeline.formats.musicxml_builder import build_score
@@ -49,6 +50,8 @@ class Score:
         self._staves: dict[str, Staff] = {}
         self._movements = root.findall(".//score")
         measures = [measure for measure in root.iter("measure") if measure.get(ID) in self._starts]
+        if not measures and root.find(".//note") is not None:
+            raise DataError("its notes lie in no bars, as in mensural notation. Transcribe it into modern notation")
         times = [*(self._starts[measure.attrib[ID]] for measure in measures), self._starts.get(LAST_BARLINE, 0)]
         spans = zip(measures, itertools.pairwise(times), strict=True)
         self._bars = {measure: Bar(start, end) for measure, (start, end) in spans if start < end}
