@@ -56,12 +56,18 @@ class _PartReader:
         self._chord: tuple[float, str] | None = None
         # For notes that name no voice: until when each voice of a staff is busy.
         self._busy: dict[tuple[str | None, int], float] = {}
+        # How far <forward> has reached in this bar.
+        self._gap_end = 0
+        # In this bar: the staves with a rest for all of it, and those with notes.
+        self._resting_staves: set[str | None] = set()
+        self._written_staves: set[str | None] = set()
 
     def read_bar(self, measure: Element) -> None:
         self._bar = bar = Bar(self._bar.metre)
         self._part.bars.append(bar)
         self._clock.start_bar()
-        self._chord, self._busy = None, {}
+        self._chord, self._busy, self._gap_end = None, {}, 0
+        self._resting_staves, self._written_staves = set(), set()
         for element in measure:
             tag = element.tag
             if tag == "note":
@@ -77,6 +83,12 @@ class _PartReader:
                 self._harmonies.append((place, whole_number(element.findtext("staff"), 1), element))
             elif tag == "sound" and (tempo := directions.stated_tempo(element)):
                 bar.tempos[self._place(element.findtext("offset"))[1]] = tempo
+        is_upbeat = measure.get("implicit") == "yes"
+        # Finale pads an upbeat to a whole bar with gaps.
+        self._pass_silence(self._gap_end, is_upbeat and self._reaches_barline(self._gap_end))
+        # MuseScore lets a second voice stop short beneath a first that rests.
+        if not is_upbeat and self._resting_staves & self._written_staves:
+            bar.filled = max(bar.filled, bar.rested)
         limits.TICKS.check(bar.length)
 
     def finish(self) -> WrittenPart:
@@ -102,26 +114,33 @@ class _PartReader:
 
     def _read_note(self, element: Element) -> None:
         bar, clock, label = self._bar, self._clock, element.findtext("voice")
+        staff = element.findtext("staff")
         length, stated = (0.0, 0.0) if element.find("grace") is not None else clock.length(element)
         if self._chord and element.find("chord") is not None:
             begins, label = self._chord[0], label or self._chord[1]
         else:
-            begins, label = clock.now, label or self._free_voice(element.findtext("staff"), length)
+            begins, label = clock.now, label or self._free_voice(staff, length)
             self._chord = begins, label
             clock.advance(length, stated)
         start, end = to_tick(begins), to_tick(begins + length)
         rest = element.find("rest")
         if rest is not None:
-            whole = element.findtext("type", "whole") == "whole" and end >= metre_ticks(bar.metre) > 0
-            self._pass_silence(end, start == 0 and (whole or rest.get("measure") == "yes"))
+            whole = element.findtext("type", "whole") == "whole" and self._reaches_barline(end)
+            if is_whole_bar := start == 0 and (whole or rest.get("measure") == "yes"):
+                self._resting_staves.add(staff)
+            self._pass_silence(end, is_whole_bar)
             return
+        self._written_staves.add(staff)
         bar.filled = max(bar.filled, min(end, to_tick(clock.now)))
         if element.find("cue") is not None and not self._cues_sound:
             bar.silent[CUE] += 1
         elif element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
             bar.silent[PLACEHOLDER] += 1
         else:
-            bar.notes.append(self._sounding_note(element, self._voice(element.findtext("staff"), label), start, end))
+            bar.notes.append(self._sounding_note(element, self._voice(staff, label), start, end))
+
+    def _reaches_barline(self, tick: int) -> bool:
+        return tick >= metre_ticks(self._bar.metre) > 0
 
     def _pass_silence(self, end: int, is_whole_bar: bool) -> None:
         """A rest or gap up to `end`. One that overruns the bar by an odd amount is an exporter's padding."""
@@ -175,7 +194,10 @@ class _PartReader:
         self._clock.move(element)
         if element.tag == "forward":
             end = to_tick(self._clock.now)
-            self._pass_silence(end, began == 0 and end >= metre_ticks(self._bar.metre) > 0)
+            if began == 0 and self._reaches_barline(end):
+                self._pass_silence(end, True)
+            else:
+                self._gap_end = max(self._gap_end, end)
 
     def _read_direction(self, direction: Element) -> None:
         offset, sound = direction.find("offset"), direction.find("sound")

@@ -64,6 +64,16 @@ def test_a_tie_holds_over_the_gap_in_a_short_part():
     assert found[:2] == [(0, 60, 2400, 9600), (0, 62, 0, 2400)]
 
 
+@pytest.mark.parametrize(("gaps", "start"), [(1, 2), (3, 1)])
+def test_an_upbeat_keeps_its_gaps_unless_they_pad_it_to_a_whole_bar(gaps, start):
+    data = score([metre(4) + C + forward() * gaps, D]).replace(b'number="1"', b'number="0" implicit="yes"')
+    assert heard(data)[1] == (start, 62, start + 1)
+
+
+def test_a_second_voice_may_stop_short_beneath_a_rest():
+    assert heard(score([metre(4) + rest(12, whole=True) + backup(12) + note("C", voice=2), D]))[1] == (4, 62, 5)
+
+
 def test_padding_past_the_barline_is_no_music():
     assert heard(score([metre(1, divisions=672) + note("C", 672) + rest(59), note("D", 672)]))[1] == (1, 62, 2)
 
