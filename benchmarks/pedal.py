@@ -10,17 +10,13 @@ from data_pipeline.formats.options import PEDALS
 from walder_jax import load_model, score
 
 
-def notes_of(piece: Piece) -> list[tuple[int, int, int, int]]:
-    return list(zip(*(field.tolist() for field in (piece.track, piece.pitch, piece.start, piece.end)), strict=True))
-
-
-def revealed(restruck: Piece, released: Piece) -> int:
-    """How many notes start just where a note of their pitch, which only the pedal held, is cut off."""
-    release = {(track, pitch, start): end for track, pitch, start, end in notes_of(released)}
-    cuts = {
-        (pitch, end) for track, pitch, start, end in notes_of(restruck) if release.get((track, pitch, start), end) < end
-    }
-    return sum((pitch, start) in cuts for _, pitch, start, _ in notes_of(restruck))
+def revealed(restruck: Piece, held: Piece) -> int:
+    """How many notes start just where a note of their pitch is cut off, which the pedal would have held on."""
+    ends = set(zip(restruck.pitch.tolist(), restruck.end.tolist(), strict=True))
+    return sum(
+        (pitch, start) in ends and bool(((held.pitch == pitch) & (held.start < start) & (held.end > start)).any())
+        for pitch, start in zip(restruck.pitch.tolist(), restruck.start.tolist(), strict=True)
+    )
 
 
 def main(checkpoints: list[str]) -> None:
@@ -28,7 +24,7 @@ def main(checkpoints: list[str]) -> None:
         pedal: load_dataset("piano_midi", splits=["test"], options=ReadOptions(pedal)).splits["test"]
         for pedal in PEDALS
     }
-    count = sum(map(revealed, readings["restrike"], readings["ignore"]))
+    count = sum(map(revealed, readings["restrike"], readings["hold"]))
     print(f"A cut note's end reveals the pitch of {count / sum(map(len, readings['restrike'])):.1%} of the notes.")
     for checkpoint in checkpoints:
         model, params, _ = load_model(checkpoint)

@@ -43,7 +43,7 @@ def commands(page):
     return [shlex.split(found, comments=True) for found in re.findall(r"(?:python -m|\(RUN\)) launch\.([^`\n]+)", text)]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/composing.md", "docs/training.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/composing.md", "docs/training.md", "docs/architecture.md"])
 def test_commands_on_a_users_files_run_and_write_their_output(page):
     runnable = [words for words in commands(ROOT / page) if OWN_FILES.search(" ".join(words))]
     assert runnable
