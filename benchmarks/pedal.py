@@ -5,31 +5,38 @@ python -m benchmarks.pedal [checkpoint ...]
 
 import sys
 
-from data_pipeline import Piece, ReadOptions, load_dataset
-from data_pipeline.formats.options import PEDALS
+from data_pipeline import ReadOptions, load_dataset
+from data_pipeline.datasets.benchmarks import benchmark_files
+from data_pipeline.formats import smf
+from data_pipeline.formats.channels import Channels
+from data_pipeline.formats.options import PEDALS, Pedal
+from data_pipeline.formats.performance import Performance
 from walder_jax import load_model, score
 
 
-def revealed(restruck: Piece, held: Piece) -> int:
-    """How many notes start just where a note of their pitch is cut off, which the pedal would have held on."""
-    ends = set(zip(restruck.pitch.tolist(), restruck.end.tolist(), strict=True))
-    return sum(
-        (pitch, start) in ends and bool(((held.pitch == pitch) & (held.start < start) & (held.end > start)).any())
-        for pitch, start in zip(restruck.pitch.tolist(), restruck.start.tolist(), strict=True)
-    )
+def played(data: bytes, pedal: Pedal) -> list[list[int]]:
+    """[pitch, start, end] of every note of a MIDI file, before any is dropped."""
+    performance = Performance(Channels([]), int, pedal, [])
+    performance.play(sorted((m for track in smf.scan(data).tracks for m in track.voice), key=lambda m: m[0]))
+    return [note[1:4] for note in performance.notes]
+
+
+def revealed(data: bytes) -> list[bool]:
+    """For each note, whether it starts just where a note of its pitch is cut off that the pedal would have held on."""
+    restruck, held = played(data, "restrike"), played(data, "hold")
+    cuts = {(pitch, end) for (pitch, _, end), (_, _, later) in zip(restruck, held, strict=True) if later > end}
+    return [(pitch, start) in cuts for pitch, start, _ in restruck]
 
 
 def main(checkpoints: list[str]) -> None:
-    readings = {
-        pedal: load_dataset("piano_midi", splits=["test"], options=ReadOptions(pedal)).splits["test"]
-        for pedal in PEDALS
-    }
-    count = sum(map(revealed, readings["restrike"], readings["hold"]))
-    print(f"A cut note's end reveals the pitch of {count / sum(map(len, readings['restrike'])):.1%} of the notes.")
+    readings = {pedal: load_dataset("piano_midi", splits=["test"], options=ReadOptions(pedal)) for pedal in PEDALS}
+    files = benchmark_files("piano_midi", "notes", splits=["test"])
+    notes = [is_revealed for file in files for is_revealed in revealed(file.path.read_bytes())]
+    print(f"A cut note's end reveals the pitch of {sum(notes) / len(notes):.1%} of the notes.", flush=True)
     for checkpoint in checkpoints:
         model, params, _ = load_model(checkpoint)
-        for pedal, pieces in readings.items():
-            result = score(model, params, pieces)
+        for pedal, dataset in readings.items():
+            result = score(model, params, dataset.splits["test"])
             print(f"{checkpoint}, {pedal}: {result.count:,} notes, {result.mean:.3f} ± {result.standard_error:.3f}")
 
 

@@ -15,6 +15,7 @@ from data_pipeline.files import refuse_overwriting
 from data_pipeline.music.pieces import Piece
 from data_pipeline.results.track_table import track_table
 from launch.common import cli, inputs
+from launch.common.help_text import group_flags
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string(
@@ -26,6 +27,7 @@ flags.DEFINE_string(
 )
 flags.DEFINE_string("output", None, "Folder for the tables and the report.", flag_values=FLAGS)
 inputs.define_reading_flags(FLAGS)
+group_flags(FLAGS, {"What to read, and where to write": " ".join(FLAGS)})
 
 
 def main() -> None:

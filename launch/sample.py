@@ -14,6 +14,7 @@ from data_pipeline.constraints.outer_lines import SIDES
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
+from data_pipeline.music.pieces import Arrangement
 from data_pipeline.music.scales import SCALES
 from data_pipeline.render.gallery import FORMATS, write_gallery
 from data_pipeline.render.sample_files import planned_samples, to_takes, write_manifest
@@ -26,7 +27,7 @@ FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", None, "A workdir. By default a bundled model.", flag_values=FLAGS)
 define_model_flag(FLAGS)
 flags.DEFINE_string("output", None, "Folder for the samples.", required=True, flag_values=FLAGS)
-flags.DEFINE_string("rhythm", None, "A file, or anything that --data takes.", flag_values=FLAGS)
+flags.DEFINE_string("rhythm", None, "A file, an example tune, or anything that --data takes.", flag_values=FLAGS)
 inputs.define_split(FLAGS)
 group_flags(FLAGS, {"Model and source": " ".join(FLAGS)})
 flags.DEFINE_integer("frames", None, "Length of a roll model's samples.", 1, 100_000, flag_values=FLAGS)
@@ -37,7 +38,7 @@ flags.DEFINE_float("top_p", 1.0, "Draw among the likeliest pitches that make up 
 flags.DEFINE_list("keep_tracks", [], "These tracks keep their pitches, such as 0,2.", flag_values=FLAGS)
 flags.register_validator("keep_tracks", lambda ts: all(t.isdecimal() for t in ts), "give track numbers.", FLAGS)
 flags.DEFINE_enum("keep", None, SIDES, "The top or bottom line keeps its pitches.", flag_values=FLAGS)
-flags.DEFINE_float("prime_beats", 0, "The notes of this many opening quarters stay.", 0, flag_values=FLAGS)
+flags.DEFINE_float("prime_beats", 0, "Keep this many quarters from where the music starts.", 0, flag_values=FLAGS)
 flags.DEFINE_integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES, flag_values=FLAGS)
 flags.DEFINE_enum("voice_rhythm", "notes", VOICE_RHYTHMS, "Added voices move on notes or beats.", flag_values=FLAGS)
 flags.DEFINE_string("scale", None, f'As "D minor": a tonic and one of {", ".join(SCALES)}.', flag_values=FLAGS)
@@ -92,6 +93,8 @@ def _warn_of_idle_flags(compositions: list[Composition]) -> None:
         cli.say("Warning: a sample keeps every note, so it is a copy. Keep less, or harmonise it with --add_voices.")
     if FLAGS.frames and FLAGS.rhythm and not FLAGS.prime_beats:
         cli.say("Warning: a roll model takes no notes from --rhythm unless --prime_beats says how many.")
+    if FLAGS.add_voices and any(getattr(s.source, "arrangement", Arrangement()).chord_symbols for s in compositions):
+        cli.say("Warning: the added voices do not follow the chord symbols, so the samples leave those out.")
     if FLAGS.voice_rhythm != "notes" and not FLAGS.add_voices:
         cli.say("Warning: --voice_rhythm does nothing without --add_voices.")
 

@@ -156,8 +156,9 @@ def _clash(slots: Slots, slot: int) -> ConstraintError:
     setting = [f"a chord of {size} notes that keep their order"] if size > 1 else []
     setting += [f"{held} notes that its track still holds"] if held else []
     setting += [f"the kept {', '.join(kept[:6])}"] if kept and not slots.kept[slot] else []
+    bar = bar_number(piece.arrangement, piece.start[note], piece.start.min())
     return ConstraintError(
-        f"{piece.name}, bar {bar_number(piece.arrangement, int(piece.start[note]))}: the allowed pitches leave no room "
+        f"{piece.name}, bar {bar}: the allowed pitches leave no room "
         f"for {what} in track {piece.track[note]}{', given ' if setting else ''}{' and '.join(setting)}. "
         "Widen the pitch range or the scale, or keep fewer notes."
     )

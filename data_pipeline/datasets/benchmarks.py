@@ -101,7 +101,7 @@ def ensure_present(name: str, downloads: Sequence[Download], notify: Notify | No
         elif not is_intact(download):
             raise DataError(
                 f"{download.path} is not the published file of {name}: its checksum differs. Delete it to have it "
-                "downloaded again, or give its path as --data to use it as it is."
+                "downloaded again, or give its path in place of the name to use it as it is."
             )
     if not missing:
         return
@@ -121,7 +121,7 @@ def ensure_present(name: str, downloads: Sequence[Download], notify: Notify | No
 
 def _by_hand(downloads: Sequence[Download]) -> str:
     first, *others = [download for download in downloads if not os.path.isfile(download.path)] or downloads
-    advice = f"Try again, point --data_dir at a copy, or save\n  {first.url}\nas\n  {first.path}"
+    advice = f"Try again, point `data_dir` at a copy, or save\n  {first.url}\nas\n  {first.path}"
     if not others:
         return advice
     return (

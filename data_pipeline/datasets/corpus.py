@@ -97,7 +97,7 @@ def _place(file: InputFile, contents: Contents, task: Task) -> list[tuple[str, M
     placed: list[tuple[str, Music]] = []
     for number, music in enumerate(contents.music):
         if isinstance(music, Roll) and task == "notes":
-            raise DataError("it holds piano rolls, which have no note lengths. Use it with --task=roll or a roll model")
+            raise DataError("it holds piano rolls, which have no note lengths. Use it with the roll task")
         split = contents.splits[number] if contents.splits else file.split or hashed_split(music)
         music = dataclasses.replace(music, name=f"{file.name}#{music.name}" if contents.music[1:] else file.name)
         placed.append((split, to_roll(music) if isinstance(music, Piece) and task == "roll" else music))

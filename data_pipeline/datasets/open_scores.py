@@ -104,7 +104,7 @@ def scores_by_own_split(name: str, data_dir: DataDir = None) -> list[SourceFile]
             files.append(SourceFile(path, path.relative_to(root).as_posix(), split_of_bytes(data.replace(b"\r", b""))))
     if not files:
         raise DataError(
-            f"The scores of {name} are not in {place}. {collection.terms} Point --data_dir at a copy, or fetch them:\n"
+            f"The scores of {name} are not in {place}. {collection.terms} Point `data_dir` at a copy, or fetch them:\n"
             + "\n".join(f"  {shlex.join(command)}" for command in _fetch_commands(collection, place))
         )
     return sorted(files, key=lambda file: file.name)

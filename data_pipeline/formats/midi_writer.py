@@ -1,7 +1,6 @@
 """Pieces to MIDI files that read back as the same notes."""
 
 import io
-import itertools
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from data_pipeline.formats import midi, smf
 from data_pipeline.formats.bend_writer import bend_events
 from data_pipeline.formats.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART, overlapping
+from data_pipeline.formats.free_parts import free_parts
 from data_pipeline.formats.key_switches import kept_switches, may_pass_for_switches
 from data_pipeline.formats.midi_labels import switch_label
 from data_pipeline.formats.midi_lyrics import lyric_events
@@ -25,7 +25,6 @@ from data_pipeline.formats.zones import FEWEST_CHANNELS
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
 
 _LONGEST_DELTA = 2**28 - 1
-_NUM_PORTS = 128
 _MIDI_CLOCKS_PER_CLICK, _32NDS_PER_QUARTER = 24, 8
 # The keys that switch articulations, by file track and channel.
 _Switches = dict[tuple[int, int], set[int]]
@@ -87,15 +86,8 @@ def _place(piece: Piece, switches: _Switches) -> tuple[dict[int, Part], list[Eve
     """The part of each track number in use, and the port messages of the file tracks that had to be added."""
     arrangement = piece.arrangement
     channels = Channels(arrangement.events)
-    by_channel = [(track, data[0]) for track, _, data in arrangement.events if data[0] < smf.SYSEX]
-    taken = {(track, status & 0x0F) for track, status in by_channel if status < smf.KEY_PRESSURE} - set(switches)
-    busy = {(channels.port(track), status & 0x0F) for track, status in by_channel}
-    busy |= {(channels.port(part.file_track), part.channel) for part in arrangement.parts}
-    lines = itertools.product(range(_NUM_PORTS), range(NUM_CHANNELS))
-    melodic = [line for line in lines if not channels.ever_plays_drums(*line)]
-    free = itertools.cycle([line for line in melodic if line not in busy] or melodic)
-    used_tracks = [part.file_track for part in arrangement.parts] + [event.file_track for event in arrangement.events]
-    new_tracks = itertools.count(max(used_tracks, default=0) + 1)
+    played = {(track, data[0] & 0x0F) for track, _, data in arrangement.events if data[0] < smf.KEY_PRESSURE}
+    taken, free = played - set(switches), free_parts(arrangement)
 
     def reads_back(part: Part, number: int) -> bool:
         line = channels.port(part.file_track), part.channel
@@ -108,10 +100,10 @@ def _place(piece: Piece, switches: _Switches) -> tuple[dict[int, Part], list[Eve
     for number in np.unique(piece.track).tolist():
         part = arrangement.parts[number] if number < len(arrangement.parts) else None
         if part is None or not reads_back(part, number):
-            port, channel = next(free)
+            place, port = next(free)
             name, program = part[2:] if part else (f"Part {number}", 0)
-            part = Part(next(new_tracks), channel, name, program)
-            ports += [Event(part.file_track, 0, smf.meta_message(smf.PORT, bytes([port])))] if port else []
+            part = place._replace(name=name, program=program)
+            ports += port
         parts[number] = part
         taken.add(part[:2])
     return parts, ports

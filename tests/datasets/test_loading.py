@@ -80,7 +80,7 @@ def test_commas_part_entries_unless_the_path_exists(tmp_path, monkeypatch):
         ("JSB", "Did you mean jsb"),
         ("muse", "Did you mean musedata"),
         ("rols.json", "Did you mean rolls.json"),
-        ("rolls.json", "--task=roll"),
+        ("rolls.json", "the roll task"),
         ("empty", "holds no music files"),
         ("empty/a.txt", "not supported"),
         ("drums.mid", "no notes are left after dropping 2 percussion"),

@@ -101,9 +101,9 @@ def test_a_rolls_primer_comes_after_its_silence():
 @pytest.mark.parametrize(
     ("task", "arguments", "message"),
     [
-        ("notes", {"frames": 8}, "^frames is for a roll model"),
-        ("roll", {}, "needs frames, or sources"),
-        ("roll", {"frames": 8, "wishes": Wishes(prime_beats=1)}, "^prime_beats needs sources"),
+        ("notes", {"frames": 8}, "^`frames` is for a roll model"),
+        ("roll", {}, "needs `frames`, or a source"),
+        ("roll", {"frames": 8, "wishes": Wishes(prime_beats=1)}, "^`prime_beats` needs a source"),
     ],
 )
 def test_errors_name_the_arguments(task, arguments, message):

@@ -106,7 +106,7 @@ def read_model(folder: Path) -> SavedModel:
         if (name := record["config"]["model"]) not in MODELS:
             raise UnknownModelError(
                 f"{folder} holds a model named {name!r}, which this release does not know. A checkpoint never imports "
-                "code. If you trust that model's code, give its import path to --model or to walder_jax.find_model."
+                "code. If you trust that model's code, give its import path to --model, or to walder_jax.find_model."
             )
         model = from_config(record["config"])
         expected = jax.eval_shape(model.init_params, jax.random.key(0))

@@ -74,7 +74,7 @@ def compose(
     """
     wishes = wishes or Wishes()
     if frames is not None and model.task == "notes":
-        raise WalderError("frames is for a roll model. A notes model takes its length from sources.")
+        raise WalderError("`frames` is for a roll model. A notes model takes its length from its source.")
     if sources or model.task == "notes":
         check_task(model, sources)
     repeated: list[Any] = [source for source in sources for _ in range(num_samples)] or [None] * num_samples
@@ -125,9 +125,9 @@ def _compose_rolls(
             "A roll model takes a primer, a scale and a range. Use a notes model to keep tracks or lines or add voices."
         )
     if sources[0] is None and frames is None:
-        raise WalderError("A roll model needs frames, or sources to take the length from.")
+        raise WalderError("A roll model needs `frames`, or a source to take the length from.")
     if sources[0] is None and wishes.prime_beats:
-        raise WalderError("prime_beats needs sources to take the opening from.")
+        raise WalderError("`prime_beats` needs a source to take the opening from.")
     primers = [_opening(Roll.from_frames([]) if source is None else source, wishes.prime_beats) for source in sources]
     lengths = [frames or len(source) for source in sources]
     samples = sample_rolls(
