@@ -1,41 +1,35 @@
 """The key signature of a sample whose new notes keep to a scale."""
 
 import dataclasses
-import re
 
 import numpy as np
 
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import Ints, Mask, Piece
-from data_pipeline.music.scales import scale_pitches
+from data_pipeline.music.scales import parse_scale, scale_pitches
 
 # For each kind of scale that has a signature: its mode, and its sharps when it starts on C.
 _KINDS = {
-    "major": ("major", 0),
-    "major pentatonic": ("major", 0),
-    **dict.fromkeys(("minor", "harmonic minor", "melodic minor", "minor pentatonic", "blues"), ("minor", -3)),
+    **dict.fromkeys(("major", "ionian", "major pentatonic"), ("major", 0)),
+    **dict.fromkeys(
+        ("minor", "aeolian", "harmonic minor", "melodic minor", "minor pentatonic", "blues"), ("minor", -3)
+    ),
     "lydian": ("lydian", 1),
     "mixolydian": ("mixolydian", -1),
     "dorian": ("dorian", -2),
     "phrygian": ("phrygian", -4),
     "locrian": ("locrian", -5),
 }
-_LETTERS_BY_FIFTHS = "fcgdaeb"
-_SIGNS = {"": 0, "#": 7, "♯": 7, "sharp": 7, "b": -7, "♭": -7, "flat": -7}
 _MOST_ACCIDENTALS = 0.1
 
 
 def scale_signature(scale: str) -> KeySignature | None:
     """The signature of a scale such as "Bb major" or "D dorian". The chromatic and whole-tone scales have none."""
-    pitches = scale_pitches(scale)
-    letter, rest = scale.strip().lower()[0], re.sub(r"^[ -]", "", scale.strip().lower()[1:])
-    # The b of "C blues" looks like a flat, so a reading counts only if it gives the same pitches.
-    for sign in sorted((sign for sign in _SIGNS if rest.startswith(sign)), key=len, reverse=True):
-        for kind, (mode, on_c) in _KINDS.items():
-            if np.array_equal(scale_pitches(f"{letter}{sign} {kind}"), pitches):
-                sharps = _LETTERS_BY_FIFTHS.index(letter) - 1 + _SIGNS[sign] + on_c
-                return KeySignature(0, sharps, mode).writable()
-    return None
+    fifths, kind = parse_scale(scale)
+    if kind not in _KINDS:
+        return None
+    mode, on_c = _KINDS[kind]
+    return KeySignature(0, fifths + on_c, mode).writable()
 
 
 def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:

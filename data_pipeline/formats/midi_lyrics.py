@@ -11,11 +11,9 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.formats import smf
 from data_pipeline.formats.code_pages import decode_texts
-from data_pipeline.music.markings import Lyric
+from data_pipeline.music.markings import SYLLABIC, Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Ints, Part, Piece
 
-# By whether the word has begun before a syllable, and goes on after it.
-_SYLLABIC = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
 _KARAOKE_HEADER = re.compile(rb"@[KLT]")
 _NEW_LINE = (b"/", b"\\")
 # Headers, chords, and the tags for the language and the title.
@@ -130,7 +128,7 @@ def _syllables(events: Sequence[tuple[int, str]]) -> tuple[Ints, list[tuple[str,
             syllables.append(syllable)
             hyphen, broken = text.rstrip(" _").endswith("-"), False
         broken |= text.endswith(" ")
-    places = [_SYLLABIC[pair] for pair in itertools.pairwise([*continues, hyphen])]
+    places = [SYLLABIC[pair] for pair in itertools.pairwise([*continues, hyphen])]
     return np.array(ticks, np.int64), list(zip(syllables, places, strict=True))
 
 

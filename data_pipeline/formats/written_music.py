@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.spelling import signature_alteration
 
 FIFTHS = "FCGDAEB"
 DYNAMIC = re.compile(r"p{1,4}|f{1,4}|mp|mf")
@@ -33,7 +34,7 @@ class Metre(NamedTuple):
 
 def signature(sharps: int, mode: str = "") -> Key:
     """The key with this many sharps, or flats if negative."""
-    return Key(sharps, mode, {letter: (sharps - place + 6) // 7 for place, letter in enumerate(FIFTHS)})
+    return Key(sharps, mode, {letter: signature_alteration(letter, sharps) for letter in FIFTHS})
 
 
 @dataclasses.dataclass

@@ -58,8 +58,8 @@ def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:
     """
     stated = {max(key.tick, 0): key for key in sorted(piece.arrangement.key_signatures, key=lambda key: key.tick)}
     keys: list[KeySignature] = []
-    for tick, (_, sharps, mode) in stated.items():
-        sharps = sharps if abs(sharps) <= MOST_SHARPS else (sharps + 6) % 12 - 6
+    for tick, key in stated.items():
+        _, sharps, mode = key.writable()
         if not keys or keys[-1][1:] != (sharps, mode):
             keys.append(KeySignature(tick if keys else 0, sharps, mode))
     by_default = [key[1:] for key in keys] in ([(0, "major")], [(0, "")]) and not piece.arrangement.spellings

@@ -6,6 +6,9 @@ Ticks count the music as it is played, with repeats written out. A marking of on
 
 from typing import NamedTuple
 
+# A syllable's place in its word, by whether the word has begun before it and whether it goes on after it.
+SYLLABIC = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
+
 
 class KeySignature(NamedTuple):
     """At concert pitch, with flats as negative sharps. `mode` is major, minor, dorian and so on, or "" if unstated."""

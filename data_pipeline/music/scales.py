@@ -29,6 +29,12 @@ _NOTE = r"([a-g])(?:[ -]?(#|♯|♭|sharp|flat|b(?!lues)))?"
 
 def scale_pitches(name: str) -> NDArray[np.bool_]:
     """Which of the 128 pitches are in a scale such as "D minor", "F# dorian" or "Bb major"."""
+    fifths, kind = parse_scale(name)
+    return np.isin((np.arange(NUM_PITCHES) - 7 * fifths) % 12, SCALES[kind])
+
+
+def parse_scale(name: str) -> tuple[int, str]:
+    """A scale's tonic, in fifths above C so that F sharp differs from G flat, and its kind, a key of `SCALES`."""
     found = re.fullmatch(_NOTE + r"[ _-]*(.*)", name.strip().lower())
     kind = " ".join(re.split(r"[\s_-]+", found[3])) if found else ""
     # In chord symbols, M is major and m is minor.
@@ -37,7 +43,7 @@ def scale_pitches(name: str) -> NDArray[np.bool_]:
         close = difflib.get_close_matches(kind, SCALES, 1) if found else []
         hint = f"Did you mean {close[0]}?" if close else f"The kinds are {', '.join(SCALES)}."
         raise WalderError(f'Unknown scale "{name}". Give a tonic and a kind, such as "D minor". {hint}')
-    return np.isin((np.arange(NUM_PITCHES) - _semitone(found[1], found[2])) % 12, SCALES[kind])
+    return "fcgdaeb".index(found[1]) - 1 + 7 * _ACCIDENTALS.get(found[2] or "", 0), kind
 
 
 def range_pitches(text: str) -> NDArray[np.bool_]:

@@ -7,12 +7,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.music.markings import Lyric
+from data_pipeline.music.markings import SYLLABIC, Lyric
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.marking_elements import add
 from data_pipeline.render.text import printable
-
-_SYLLABICS = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
 
 
 def lyrics_by_note(piece: Piece) -> dict[int, list[Lyric]]:
@@ -46,6 +44,6 @@ def lyric_elements(lyrics: Iterable[Lyric]) -> Iterator[Element]:
         goes_on = [syllable.syllabic in ("begin", "middle") for syllable in syllables]
         words = (syllable.text.strip() + " " * (not more) for syllable, more in zip(syllables, goes_on, strict=True))
         element = Element("lyric", number=str(verse))
-        add(element, "syllabic", _SYLLABICS[syllables[0].syllabic in ("middle", "end"), goes_on[-1]])
+        add(element, "syllabic", SYLLABIC[syllables[0].syllabic in ("middle", "end"), goes_on[-1]])
         add(element, "text", printable("".join(words).strip()))
         yield element

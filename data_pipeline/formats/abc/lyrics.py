@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from data_pipeline.formats.abc.text import unescape
 from data_pipeline.formats.abc.voice import Voice
 from data_pipeline.formats.written_music import Note, Syllable
+from data_pipeline.music.markings import SYLLABIC
 
 _TOKEN = re.compile(r"(?P<text>(?:\\.|[^\s\-_*|\\])+)(?P<hyphen>-?)|[-_*|]")
 _VERSE_NUMBER = re.compile(r"^\d{1,2}\.[~ ]*")
-_SYLLABIC = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
 
 
 class Singer:
@@ -49,9 +49,7 @@ class Singer:
             elif token["text"]:
                 goes_on = bool(token["hyphen"]) or token.string.startswith((" -", "_-", "*-"), token.end())
                 text = unescape(re.sub(r"(?<!\\)~", " ", token["text"]).replace("\\-", "-"))
-                notes[index].syllables.append(
-                    Syllable(verse, text, _SYLLABIC[self._in_word.get(verse, False), goes_on])
-                )
+                notes[index].syllables.append(Syllable(verse, text, SYLLABIC[self._in_word.get(verse, False), goes_on]))
                 self._in_word[verse] = goes_on
             index, after_barline = index + 1, False
 
