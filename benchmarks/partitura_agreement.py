@@ -21,9 +21,10 @@ from benchmarks.partitura_notes import score_files, stored_reading
 from data_pipeline.errors import DataError
 from data_pipeline.formats.musicxml import written_parts
 from data_pipeline.formats.repeats import playing_order
+from data_pipeline.formats.score.exporters import find_quirks
 from data_pipeline.formats.score.playing import lay_out, merge_parts, play
 from data_pipeline.formats.score.signs import FINE, TO_CODA, read_signs
-from data_pipeline.formats.score.written import Bar, WrittenPart
+from data_pipeline.formats.score.written import Bar, WrittenPart, metre_ticks
 from data_pipeline.formats.score_xml import parse_score
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli
@@ -45,18 +46,18 @@ _ROUNDING = 300
 def disagreements(root: Element, theirs: dict[str, Any]) -> Iterator[Finding]:
     """Where our reading of a score differs from `stored_reading`'s."""
     elements, parts = root.findall("part[measure]"), written_parts(root)
-    differing = set()
+    differing, mixed = set(), find_quirks(root).mixed_metres
     for element, part, other in zip(elements, parts, theirs["parts"], strict=True):
         for kind, bar in _notes(element, part, other["notes"]):
             differing.add(bar)
-            yield f"notes: {kind}", bar
+            yield "notes: parts in different metres" if bar in mixed else f"notes: {kind}", bar
     bars = merge_parts(parts)
     for index, bar in enumerate(bars):
         lengths = [other["lengths"][index] for other in theirs["parts"] if index < len(other["lengths"])]
         if any(0 < own.filled < bar.length for part in parts for own in part.bars[index : index + 1]):
             differing.add(index)
             yield "bar length: the parts differ, and partitura lets them drift apart", index
-        if abs(bar.length - max(lengths)) > 1:
+        if abs(bar.length - max(lengths)) > 1 and index not in mixed:
             yield f"bar length: {_length_kind(bar, max(lengths))}", index
     yield from ((f"tie: {kind}", bar) for kind, bar in _ties(bars, theirs["parts"]) if not {bar - 1, bar} & differing)
     order = playing_order(elements)
@@ -108,7 +109,9 @@ def _length_kind(bar: Bar, theirs: int) -> str:
         return "empty bar"
     if bar.rested == theirs:
         return "whole-bar rest beside a shorter bar"
-    return "rounded durations or padding" if abs(bar.length - theirs) < _ROUNDING else "other"
+    if abs(bar.length - theirs) < _ROUNDING:
+        return "rounded durations or padding"
+    return "rests past the barline in some parts" if bar.length == metre_ticks(bar.metre) < theirs else "other"
 
 
 def _ties(bars: Sequence[Bar], theirs: Sequence[dict[str, Any]]) -> Iterator[Finding]:
@@ -122,6 +125,7 @@ def _ties(bars: Sequence[Bar], theirs: Sequence[dict[str, Any]]) -> Iterator[Fin
     }
     ours = Counter(key[:4] for key in written if key[4] not in struck)
     stops = Counter(key[:4] for key, note in written.items() if note.stops_tie)
+    graces = {(index, n.start, n.pitch) for index, bar in enumerate(bars) for n in bar.notes if n.end == n.start}
     others: Counter[tuple[int, ...]] = Counter()
     for number, part in enumerate(theirs):
         for tied in {row[-1] for row in part["notes"] if row[-1] >= 0 and row[2]}:
@@ -131,8 +135,10 @@ def _ties(bars: Sequence[Bar], theirs: Sequence[dict[str, Any]]) -> Iterator[Fin
     for key in ours - others:
         if ours[key] > stops[key]:
             yield "a start with no stop", key[1]
+        elif key[1:] in graces:
+            yield "through a grace note", key[1]
         else:
-            yield "two voices in unison" if stops[key] > 1 else "joined only by us", key[1]
+            yield "two voices in unison" if stops[key] > 1 else "other", key[1]
     yield from (("joined only by partitura", key[1]) for key in others - ours)
 
 

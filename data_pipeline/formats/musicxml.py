@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import gc
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
@@ -17,6 +16,7 @@ from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.repeats import playing_order
 from data_pipeline.formats.score import timelines
+from data_pipeline.formats.score.exporters import find_quirks
 from data_pipeline.formats.score.instruments import read_entry
 from data_pipeline.formats.score.lyrics import sung_lyrics
 from data_pipeline.formats.score.parts import CUE, read_part
@@ -30,8 +30,6 @@ from data_pipeline.music.markings import Bend, Spelling
 from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece
 
 _MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
-# These versions write <cue/> on every small note, though they play it.
-_SMALL_NOTES_AS_CUES = re.compile(r"\s*MuseScore [0-2]\b")
 _BARS_IN_WARNING = 8
 
 
@@ -90,10 +88,9 @@ def written_parts(root: Element) -> list[WrittenPart]:
     limits.TRACKS.check(len(elements))
     entries = {entry.get("id"): read_entry(entry) for entry in root.iterfind("part-list/score-part")}
     unlisted = read_entry(Element("score-part"))
-    exporters = root.findall("identification/encoding/software")
-    cues_sound = any(_SMALL_NOTES_AS_CUES.match(exporter.text or "") for exporter in exporters)
+    quirks = find_quirks(root)
     parts = [
-        read_part(element, index, entries.get(element.get("id"), unlisted), cues_sound)
+        read_part(element, index, entries.get(element.get("id"), unlisted), quirks)
         for index, element in enumerate(elements)
     ]
     write_out_repeat_signs(parts)

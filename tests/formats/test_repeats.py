@@ -142,6 +142,8 @@ def test_each_dal_segno_has_its_own_sign_and_coda():
         ([C + FINE + FINAL, D + FINE, E + DA_CAPO], None, "CDED"),
         ([C, metre(1) + words("Scherzo") + D + FINE, E + DA_CAPO + FINAL, F], None, "CDEDF"),
         ([C, metre(1) + words("Allegro") + D + FINE, E + DA_CAPO + FINAL], None, "CDECD"),
+        ([C, metre(1) + words("Menuetto") + D, words("Trio") + E + words("Men. D.C."), metre(1) + F], None, "CDEDF"),
+        ([C + FINE, D + DA_CAPO, E, metre(1) + F], None, "CDECF"),
         ([C + FINAL, D, E + BACK], None, "CDEDE"),
         ([FORWARD + C + FINAL, D + BACK], None, "CDCD"),
         ([C + FINE, D + DA_CAPO, E + FINAL, F], None, "CDECF"),

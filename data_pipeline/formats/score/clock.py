@@ -43,11 +43,11 @@ class Clock:
         self._drift = 0.0
         self._tuplet = 0
 
-    def length(self, note: Element) -> tuple[float, float]:
-        """The ticks of a <note>, exactly and as the file states them."""
+    def length(self, note: Element, by_type: bool) -> tuple[float, float]:
+        """The ticks of a <note>, exactly and as the file states them. `by_type` prefers its printed value."""
         duration, tuplet = note.findtext("duration"), note.find("time-modification")
         stated = required_number(duration or "0", "duration", 0) * self.division
-        if duration and tuplet is None and is_plain(stated):
+        if duration and tuplet is None and is_plain(stated) and not by_type:
             return stated, stated
         exact, actual = note_value(note.findtext("type"), len(note.findall("dot"))), 1
         if tuplet is not None:
@@ -55,7 +55,7 @@ class Clock:
             exact *= max(number(tuplet.findtext("normal-notes")), 0) / actual
         if not duration and not exact:
             raise DataError("a <note> has neither <duration> nor <type>")
-        if not duration:
+        if not duration or (by_type and exact):
             return exact, exact
         # Some exporters round every note alike, and others let the last one make up the difference.
         error = min(abs(stated - exact), abs(stated - exact + self._drift))

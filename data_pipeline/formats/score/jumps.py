@@ -49,14 +49,16 @@ class Marks:
 
 
 def find_movements(bars: Sequence[Signs]) -> list[int]:
-    """The first bar of each movement, for which MusicXML has no sign: the numbers start again, or a final barline ends.
+    """The first bar of each movement, for which MusicXML has no sign.
 
+    One begins where the bar numbers start again, after a final barline, or with a time signature after a jump.
     A trio or a coda belongs to its movement, and so does what lies between a fine and the jump that uses it.
     """
     numbered = [(index, int(bar.label)) for index, bar in enumerate(bars) if bar.label.isdecimal()]
+    following = [*numbered[2:], (len(bars), 0)]
     renumbered = {
         index
-        for (_, before), (index, number), (_, after) in zip(numbered, numbered[1:], numbered[2:], strict=False)
+        for (_, before), (index, number), (_, after) in zip(numbered, numbered[1:], following, strict=False)
         if number <= 1 and number < before and after <= number + 1
     }
     # For each bar: whether the next of the fines and jumps from there on is a jump.
@@ -68,6 +70,8 @@ def find_movements(bars: Sequence[Signs]) -> list[int]:
         open_exit = (open_exit or FINE in before.marks or TO_CODA in before.marks) and not before.jumps
         if index in renumbered:
             begins = not (open_exit and jump_is_next[index] and FINE in before.marks)
+        elif before.jumps and bar.states_metre:
+            begins = not jump_is_next[index] or (before.barline == FINAL_BARLINE and not renumbered)
         else:
             # Where the numbers show the movements, or among endings, a final barline alone is too little.
             doubtful = bool(renumbered) or before.closes_ending or bar.ending is not None
@@ -92,10 +96,10 @@ def find_jumps(bars: Sequence[Signs], movements: Sequence[int]) -> dict[int, Jum
         target = _segno(marks, bar, index, first)
         if target is None:
             target = first
-            fine = marks.last(FINE, first, index)
-            # More music after a D.C. al fine betrays a file of movements. One may have no sign but its metre and title.
-            if fine is not None and len(movements) > movement and len(bars) > index + 1:
-                heading = _last(headed, first + 1, fine)
+            end = _fine(marks, first, index)
+            # In a file of several movements, one may have no sign but its time signature and title.
+            if end is not None and len(movements) > movement:
+                heading = _last(headed, first + 1, end)
                 if heading is not None and (movement == 1 or bars[heading - 1].barline == FINAL_BARLINE):
                     target = heading
         way_out = _way_out(bars, marks, target, index, last)
@@ -140,9 +144,14 @@ def _way_out(bars: Sequence[Signs], marks: Marks, target: int, index: int, last:
     if leave is not None and (fine is None or CODA in words or (FINE not in words and leave <= fine)):
         named = marks.first(CODA, after, len(bars), bars[leave].marks.get(TO_CODA, ""))
         return leave, named if named is not None and named <= last + 1 else after
-    if fine is None and (trio := marks.first(TRIO, target + 1, index)) is not None:
-        fine = trio - 1
-    return index if fine is None else fine, after
+    end = _fine(marks, target, index)
+    return index if end is None else end, after
+
+
+def _fine(marks: Marks, first: int, jump: int) -> int | None:
+    """The bar with the fine. Without one, a minuet ends where its trio begins."""
+    fine, trio = marks.last(FINE, first, jump), marks.first(TRIO, first + 1, jump)
+    return trio - 1 if fine is None and trio is not None else fine
 
 
 def _last(bars: Sequence[int], lowest: int, highest: int) -> int | None:

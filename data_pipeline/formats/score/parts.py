@@ -2,12 +2,14 @@
 
 import dataclasses
 import operator
+from collections.abc import Collection
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.score import directions, notations
 from data_pipeline.formats.score.clock import Clock, is_plain, note_value
+from data_pipeline.formats.score.exporters import Quirks
 from data_pipeline.formats.score.harmony import chord_text
 from data_pipeline.formats.score.instruments import Instrument, PartEntry
 from data_pipeline.formats.score.pitches import Transposition, concert_key, read_pitch, read_transposition
@@ -25,9 +27,9 @@ _FEWEST_DIVISIONS = 1e-3
 _MOST_UNNAMED_VOICES = 16
 
 
-def read_part(part: Element, index: int, entry: PartEntry, cues_sound: bool) -> WrittenPart:
-    """The bars of the score's part number `index`. `cues_sound` says that <cue/> only marks a note as small."""
-    reader = _PartReader(index, entry, cues_sound)
+def read_part(part: Element, index: int, entry: PartEntry, quirks: Quirks) -> WrittenPart:
+    """The bars of the score's part number `index`."""
+    reader = _PartReader(index, entry, quirks)
     for place, measure in enumerate(part.findall("measure"), 1):
         try:
             reader.read_bar(measure)
@@ -40,8 +42,8 @@ def read_part(part: Element, index: int, entry: PartEntry, cues_sound: bool) -> 
 class _PartReader:
     """Takes elements in the file's order. What depends on the order in time waits for `finish`."""
 
-    def __init__(self, index: int, entry: PartEntry, cues_sound: bool) -> None:
-        self._index, self._cues_sound, self._instruments = index, cues_sound, entry.instruments
+    def __init__(self, index: int, entry: PartEntry, quirks: Quirks) -> None:
+        self._index, self._quirks, self._instruments = index, quirks, entry.instruments
         self._usual_instrument = next(iter(entry.instruments.values()), Instrument())
         self._part = WrittenPart(entry.name, entry.program)
         self._bar, self._clock = Bar(), Clock()
@@ -114,8 +116,9 @@ class _PartReader:
 
     def _read_note(self, element: Element) -> None:
         bar, clock, label = self._bar, self._clock, element.findtext("voice")
-        staff = element.findtext("staff")
-        length, stated = (0.0, 0.0) if element.find("grace") is not None else clock.length(element)
+        staff, rest = element.findtext("staff"), element.find("rest")
+        by_type = rest is not None and bool(self._metres_here())
+        length, stated = (0.0, 0.0) if element.find("grace") is not None else clock.length(element, by_type)
         if self._chord and element.find("chord") is not None:
             begins, label = self._chord[0], label or self._chord[1]
         else:
@@ -123,7 +126,6 @@ class _PartReader:
             self._chord = begins, label
             clock.advance(length, stated)
         start, end = to_tick(begins), to_tick(begins + length)
-        rest = element.find("rest")
         if rest is not None:
             whole = element.findtext("type", "whole") == "whole" and self._reaches_barline(end)
             if is_whole_bar := start == 0 and (whole or rest.get("measure") == "yes"):
@@ -131,13 +133,17 @@ class _PartReader:
             self._pass_silence(end, is_whole_bar)
             return
         self._written_staves.add(staff)
-        bar.filled = max(bar.filled, min(end, to_tick(clock.now)))
-        if element.find("cue") is not None and not self._cues_sound:
+        bar.noted = max(bar.noted, min(end, to_tick(clock.now)))
+        bar.filled = max(bar.filled, bar.noted)
+        if element.find("cue") is not None and not self._quirks.cues_sound:
             bar.silent[CUE] += 1
         elif element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
             bar.silent[PLACEHOLDER] += 1
         else:
             bar.notes.append(self._sounding_note(element, self._voice(staff, label), start, end))
+
+    def _metres_here(self) -> Collection[int]:
+        return self._quirks.mixed_metres.get(len(self._part.bars) - 1, ())
 
     def _reaches_barline(self, tick: int) -> bool:
         return tick >= metre_ticks(self._bar.metre) > 0
@@ -198,6 +204,8 @@ class _PartReader:
                 self._pass_silence(end, True)
             else:
                 self._gap_end = max(self._gap_end, end)
+        elif to_tick(began - self._clock.now) in self._metres_here():
+            self._clock.start_bar()
 
     def _read_direction(self, direction: Element) -> None:
         offset, sound = direction.find("offset"), direction.find("sound")

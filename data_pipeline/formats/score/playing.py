@@ -35,6 +35,12 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[Bar]:
         for bar, own in zip(bars, part.bars, strict=False):
             bar.metre = max(bar.metre, own.metre, key=metre_ticks)
             bar.filled, bar.rested = max(bar.filled, own.filled), max(bar.rested, own.rested)
+            bar.noted = max(bar.noted, own.noted)
+    # Rests that overrun the barline in some parts only are a slip, and no longer bar.
+    for part in parts:
+        for bar, own in zip(bars, part.bars, strict=False):
+            if bar.filled > own.length == metre_ticks(bar.metre) >= max(bar.noted, 1) and (own.filled or own.rested):
+                bar.filled = own.length
     for part in reversed(parts):
         for bar, own in zip(bars, part.bars, strict=False):
             if 0 < own.filled < bar.length:

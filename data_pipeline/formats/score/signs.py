@@ -169,7 +169,10 @@ def _place_printed_jumps(bars: list[Signs]) -> None:
     for index, (bar, following) in enumerate(itertools.pairwise(bars)):
         if not bar.jumps or {DA_CAPO, DAL_SEGNO} & set(bar.sounded) or bar.barline or bar.times or bar.closes_ending:
             continue
-        ends_movement = FINE in bar.words and following.barline == FINAL_BARLINE and index + 2 < len(bars)
+        ends_movement = index + 2 < len(bars) and (
+            (FINE in bar.words and following.barline == FINAL_BARLINE)
+            or (bars[index + 2].states_metre and not following.states_metre and not following.marks)
+        )
         ends_repeat = following.times and not following.forward and following.ending is None
         moves = ends_movement or (ends_repeat and CODA not in bar.words)
         if following.jump_part != bar.jump_part if following.jumps else moves:

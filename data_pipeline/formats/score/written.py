@@ -65,6 +65,7 @@ class Bar:
     Attributes:
       metre: the time signature in force, if there is one.
       filled: how far its notes, rests and gaps reach, apart from rests for the whole bar.
+      noted: how far its notes alone reach.
       rested: how far rests for the whole bar reach.
       silent: how many written notes do not sound, by cause.
       tempos: microseconds a quarter, by tick.
@@ -72,6 +73,7 @@ class Bar:
 
     metre: Metre | None = None
     filled: int = 0
+    noted: int = 0
     rested: int = 0
     notes: list[Note] = dataclasses.field(default_factory=list)
     silent: Counter[str] = dataclasses.field(default_factory=Counter)

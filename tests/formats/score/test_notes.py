@@ -74,6 +74,18 @@ def test_a_second_voice_may_stop_short_beneath_a_rest():
     assert heard(score([metre(4) + rest(12, whole=True) + backup(12) + note("C", voice=2), D]))[1] == (4, 62, 5)
 
 
+def test_musescore_4_times_rests_and_backups_by_the_metre_of_the_score():
+    head = tags(identification=tags(encoding=tags(software="MuseScore 4.5.2")))
+    local = metre(3) + rest(2, type="quarter") + C + D + backup(6) + note("G", 9, voice=2)
+    found = read(score([metre(2) + E + E], [local], head=head))
+    assert found[2:] == [(1, 60, 2400, 4800), (1, 62, 4800, 7200), (1, 67, 0, 7200)]
+
+
+def test_rests_lengthen_a_bar_only_if_all_parts_agree():
+    assert heard(score([C + rest(), D], [E, rest()]))[-1] == (1, 62, 2)
+    assert heard(score([C + rest(), D], [E + rest(), G]))[-1] == (2, 67, 3)
+
+
 def test_padding_past_the_barline_is_no_music():
     assert heard(score([metre(1, divisions=672) + note("C", 672) + rest(59), note("D", 672)]))[1] == (1, 62, 2)
 
