@@ -75,7 +75,7 @@ def rich_score():
     entry = (
         tags(part_name="S/A") + f'<midi-instrument id="I">{tags(midi_channel=1, midi_unpitched=40)}</midi-instrument>'
     )
-    return score(melody, other, entry=entry)
+    return score(melody, other, entry=entry, head=tags(identification=tags(encoding=tags(software="MuseScore 4.0"))))
 
 
 def mutate(root, rng):
