@@ -1,7 +1,7 @@
 """Times the MusicXML reader against an older checkout of this project and against partitura.
 
-  git worktree add /tmp/older 8a230ca
-  python -m benchmarks.reading --older=/tmp/older --folders=data/scores
+  git worktree add ../older 8a230ca
+  python -m benchmarks.reading --older=../older --folders=data/scores
 
 Each reader takes the same seeded sample of music21's corpus and the folders, from bytes and with no cache, in a process
 of its own. Imports are not timed. Partitura is left out unless it is installed (`pip install partitura`); it only loads

@@ -22,7 +22,7 @@ SMALL = {
     "sample": ["--particles=2"],
 }
 # Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
-OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|examples)\b|--frames=")
+OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy)\b|--frames=")
 
 
 @pytest.fixture(autouse=True)

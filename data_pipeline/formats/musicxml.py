@@ -170,6 +170,10 @@ def _warnings(
 ) -> Iterator[str]:
     if cues := sum(bar.silent[CUE] for bar in bars):
         yield f"cue notes, which do not sound: {cues}"
+    # A wavy line only prolongs a trill.
+    signs = (sign for element in elements for group in element.iter("ornaments") for sign in group)
+    if ornaments := sum(sign.tag not in ("wavy-line", "accidental-mark") for sign in signs):
+        yield f"ornaments and tremolos, which are played as plain notes: {ornaments}"
     if unplayed:
         measures = max((element.findall("measure") for element in elements), key=len)
         labels = [measures[index].get("number", str(index + 1))[:20] for index in unplayed[:_BARS_IN_WARNING]]
