@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -70,7 +71,10 @@ def summary(dataset: Dataset) -> list[str]:
     if dropped:
         lines.append(f"  Dropped notes: {', '.join(f'{count:,} {cause}' for cause, count in dropped.most_common())}.")
     skipped = [(file.path, file.reason or "") for file in dataset.files if file.status == "skipped"]
-    warned = [(file.path, "; ".join(file.warnings[:3])) for file in dataset.files if file.warnings]
+    warned = [(file.path, warning) for file in dataset.files for warning in file.warnings[:3]]
+    if len(dict(warned)) > _FILES_NAMED:
+        # Without their counts, the warnings of many files come down to a few causes.
+        warned = [(path, re.sub(r": \d+$", "", warning)) for path, warning in warned]
     return [*lines, *_listing("Skipped", skipped), *_listing("Warnings for", warned)]
 
 
@@ -80,7 +84,7 @@ def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
     for path, cause in entries:
         by_cause.setdefault(cause, []).append(path)
     if entries:
-        yield f"  {title} {len(entries):,} file(s):"
+        yield f"  {title} {len(dict(entries)):,} file(s):"
     ranked = sorted(by_cause.items(), key=lambda item: -len(item[1]))
     for cause, paths in ranked[: 2 * _FILES_NAMED]:
         more = f" and {len(paths) - _FILES_NAMED:,} more" if len(paths) > _FILES_NAMED else ""
