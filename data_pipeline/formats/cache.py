@@ -81,5 +81,5 @@ def _rebuild(item: dict[str, Any], values: Ints) -> Music:
         return Roll(item["name"], values[: item["notes"]], values[item["notes"] :], item["ticks_per_frame"])
     item["events"] = [(track, tick, bytes.fromhex(data)) for track, tick, data in item["events"]]
     arrangement = Arrangement(**{field: tuple(map(make, item[field])) for field, make in _ROW_MAKERS.items()})
-    fields = dict(zip(NOTE_FIELDS, values.reshape(len(NOTE_FIELDS), -1), strict=True))
+    fields: dict[str, Any] = dict(zip(NOTE_FIELDS, values.reshape(len(NOTE_FIELDS), -1), strict=True))
     return Piece(item["name"], **fields, arrangement=arrangement)

@@ -19,6 +19,8 @@ _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf|punycode|
 def parse_score(data: bytes) -> Element:
     """The <score-partwise> element, whichever way the file is laid out."""
     root = _parse(_unpack(data) if data.startswith(b"PK") else data)
+    if root.tag == "mei":
+        raise DataError("it is MEI and not MusicXML. Rename it to end in .mei")
     if root.tag not in ("score-partwise", "score-timewise"):
         raise DataError(f"not a MusicXML score: it starts with <{root.tag[:40]}>")
     if root.tag == "score-timewise":

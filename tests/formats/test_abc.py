@@ -403,3 +403,15 @@ def test_hymns_give_the_notes_that_abc2midi_plays(data_dir):
     if not hymns:
         pytest.skip("needs the hymns under scores/hymns")
     assert sum(abc_agreement.compare(text) is None for _, text in hymns) >= 0.95 * len(hymns)
+
+
+@pytest.mark.parametrize("remark", ["This tune is from my dad", "Learnt from Mary.", "play it slowly, then repeat"])
+def test_a_remark_under_the_music_is_not_played(remark):
+    contents = abc.read(f"X:1\nK:G\nGABc|\nuA vB Tc\n{remark}\n".encode())
+    assert contents.music[0].pitch.tolist() == [67, 69, 71, 72, 69, 71, 72]
+    assert "lines of words among the music, which are passed over: 1" in contents.warnings
+
+
+def test_curly_quotes_hold_chord_symbols_too():
+    (tune,) = abc.read("X:1\nK:G\n\u201cD7\u201dd4 \u201dG\u201dB4|\n".encode()).music
+    assert (tune.pitch.tolist(), [chord.text for chord in tune.arrangement.chord_symbols]) == ([74, 71], ["D7", "G"])

@@ -27,15 +27,27 @@ _SYMBOL = re.compile(
     | (?P<text>{_TEXTS}) | (?P<shorthand>[.~H-Wh-w!]) | (?P<unknown>.)""",
     re.VERBOSE,
 )
+# Word processors curl the quotes around chord symbols.
+_CURLY_QUOTED = re.compile('[\u201c\u201d\u201e]([^\u201c\u201d"|]{0,40})[\u201c\u201d]')
 _ORNAMENT = re.compile(r"trill\(?|roll|(lower|upper)?mordent|pralltriller|(inverted)?turnx?|slide|trem\d|/+")
+# In music, these letters are decorations that stand before a note, and never at the end of a word.
+_NO_MUSIC = re.compile(r"[^\W\d]+([h-wy]|[h-w]{2}[a-g]+)[.,:;!?)]?")
 _JUMPS = {"dacapo": "D.C.", "dacoda": "to coda", "segno": "segno", "coda": "coda", "fine": "fine"}
+
+
+def is_prose(text: str) -> bool:
+    """Whether a line is a remark with no blank line before it, whose letters would otherwise be played."""
+    words = re.sub(_TEXTS, "", text).split()
+    return not re.search(r"[|\[]", text) and 2 * sum(bool(_NO_MUSIC.fullmatch(word)) for word in words) >= max(
+        len(words), 3
+    )
 
 
 def read_music(
     text: str, voice: Callable[[], Voice], on_field: Callable[[str, str], None], shorthands: Mapping[str, str]
 ) -> None:
     """Gives each symbol to the current `voice()`, and the letter and value of each inline field to `on_field`."""
-    for symbol in _SYMBOL.finditer(text):
+    for symbol in _SYMBOL.finditer(_CURLY_QUOTED.sub(r'"\1"', text)):
         if symbol.lastgroup == "field":
             on_field(symbol[0][1], symbol[0][3:-1].strip())
         elif symbol.lastgroup != "engraving":

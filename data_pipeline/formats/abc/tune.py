@@ -11,7 +11,7 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.abc import fields
 from data_pipeline.formats.abc.lyrics import Singer
-from data_pipeline.formats.abc.music_line import SHORTHANDS, read_music
+from data_pipeline.formats.abc.music_line import SHORTHANDS, is_prose, read_music
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
 from data_pipeline.formats.abc.voice import Settings, Voice
 from data_pipeline.formats.written_music import Mark, Metre
@@ -72,6 +72,8 @@ class Tune:
             self._read_field(line.field, line.text)
         elif self._in_header and not line.text.startswith("[K:"):
             self.ignored["lines of the header that are not fields, which are passed over"] += 1
+        elif is_prose(line.text):
+            self.ignored["lines of words among the music, which are passed over"] += 1
         else:
             self._line = line.number
             read_music(line.text, self._voice_of_music, self._read_field, self._shorthands)
