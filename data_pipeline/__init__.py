@@ -3,6 +3,7 @@
 from data_pipeline._moved import MOVED
 from data_pipeline.constraints.added_voices import add_voices
 from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset, load_datasets
 from data_pipeline.datasets.pooling import pool
@@ -39,6 +40,7 @@ __all__ = [
     "ConstraintError",
     "DataError",
     "Dataset",
+    "Form",
     "Part",
     "Piece",
     "ReadOptions",

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from absl import flags
 
+from data_pipeline.datasets.jsb16 import JSB16, voice_sixteenths
+from data_pipeline.datasets.loading import is_named
 from data_pipeline.files import refuse_overwriting, write_atomically
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.surprise import write_surprise_picture
@@ -44,6 +46,8 @@ def main() -> None:
     for data, split, pieces in selections:
         result = score(model, params, pieces)
         results.append({"data": data, "split": split} | result.summary())
+        if model.task == "parts" and data == JSB16 and is_named(data):
+            results[-1]["per_voice_and_sixteenth"] = result.log_likelihood / voice_sixteenths(pieces)
         scored += [(data, piece, values) for piece, values in zip(pieces, result.by_piece, strict=True)]
     for path in table:
         write_atomically(path, surprise_csv(scored))

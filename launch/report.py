@@ -7,7 +7,7 @@ from absl import flags
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
-from data_pipeline.music.pieces import TASKS
+from data_pipeline.music.pieces import TASKS, Task
 from data_pipeline.render.report import columns_section, data_section, model_section, report_files, write_report
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs
@@ -30,7 +30,7 @@ def main() -> None:
     if not (FLAGS.data or FLAGS.checkpoint or FLAGS.piece):
         raise WalderError("There is nothing to report on. Give --data, --checkpoint or --piece.")
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None
-    task = FLAGS.task or (saved.model.task if saved else "notes")
+    task: Task = FLAGS.task or ("roll" if saved and saved.model.task == "roll" else "notes")
     sections = []
     if FLAGS.data:
         sections.append(data_section(inputs.load(FLAGS, FLAGS.data, task)))

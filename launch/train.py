@@ -8,7 +8,7 @@ import jax
 from absl import flags
 
 from data_pipeline.datasets.pooling import pool
-from data_pipeline.music.pieces import TASKS
+from data_pipeline.music.pieces import ALL_TASKS
 from launch.common import cli, inputs, progress, runtime, training_flags
 from launch.common.help_text import group_flags
 from launch.common.own_models import load_checkpoint
@@ -18,7 +18,9 @@ from walder_jax.training.loop import train
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
 flags.DEFINE_string("workdir", None, "Folder for checkpoints and curves.", required=True, flag_values=FLAGS)
-flags.DEFINE_enum("task", "notes", TASKS, "Pitches under a given rhythm, or piano rolls.", flag_values=FLAGS)
+flags.DEFINE_enum(
+    "task", "notes", ALL_TASKS, "Pitches under a given rhythm, piano rolls, or all of each part.", flag_values=FLAGS
+)
 flags.DEFINE_string("init_from", None, "Checkpoint to fine-tune. It fixes task and shape.", flag_values=FLAGS)
 flags.DEFINE_list("repeats", [], "How often an epoch holds each entry of --data, such as 4,1.", flag_values=FLAGS)
 flags.DEFINE_list("restruck_repeats", [], "Likewise, with held notes struck again at each onset.", flag_values=FLAGS)
@@ -34,6 +36,8 @@ def main() -> None:
     runtime.tune(training=True)
     with runtime.cluster(FLAGS):
         base, params, _ = load_checkpoint(FLAGS, FLAGS.init_from) if FLAGS.init_from else (None, None, None)
+        if (base.task if base else FLAGS.task) == "parts":
+            cli.take_defaults(FLAGS, "parts.flags")
         model = training_flags.model_from(FLAGS, FLAGS.task, base)
         if not type(model).__module__.startswith("walder_jax."):
             check_leaks(model)

@@ -14,6 +14,9 @@ jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Tiny models run quickly unoptimised, and compiling is most of the suite's time.
 jax.config.update("jax_disable_most_optimizations", True)
+if jax.__version_info__ < (0, 11):
+    # This halves the rest. XLA aborts on a flag that it does not know, so later versions go without.
+    os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_use_fusion_emitters=false"
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("quick")
@@ -23,6 +26,10 @@ settings.load_profile("quick")
 def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("WALDER_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        # The workers of one run share their compiled programs.
+        folder = tmp_path_factory.getbasetemp()
+        compiled = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "compiled"
+        jax.config.update("jax_compilation_cache_dir", str(compiled))
         yield
 
 

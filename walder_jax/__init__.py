@@ -9,9 +9,11 @@ from walder_jax.models.base import ColumnsWarning, Model
 from walder_jax.models.lstm import LSTMCell
 from walder_jax.models.motif.network import MotifModel
 from walder_jax.models.paper import PaperModel
+from walder_jax.models.parts.network import PartsModel
 from walder_jax.models.registry import MODELS, find_model
 from walder_jax.recipe import Recipe
 from walder_jax.sampling.composing import Composition, compose
+from walder_jax.sampling.rules import Rule
 from walder_jax.sampling.sampler import (
     Sample,
     Search,
@@ -22,6 +24,7 @@ from walder_jax.sampling.sampler import (
     start_rolls,
 )
 from walder_jax.sampling.scan import Particles, Trace, follow_back
+from walder_jax.sampling.whole_pieces import compose_pieces, usual_rules
 from walder_jax.scoring import Score, score, score_window
 from walder_jax.training.loop import Outcome, Watcher, train
 from walder_jax.training.step import TrainState, make_optimizer, train_step
@@ -37,7 +40,9 @@ __all__ = [
     "Outcome",
     "PaperModel",
     "Particles",
+    "PartsModel",
     "Recipe",
+    "Rule",
     "Sample",
     "SavedModel",
     "Score",
@@ -51,6 +56,7 @@ __all__ = [
     "check_leaks",
     "check_model",
     "compose",
+    "compose_pieces",
     "find_model",
     "follow_back",
     "load_model",
@@ -66,6 +72,7 @@ __all__ = [
     "target_log_likelihood",
     "train",
     "train_step",
+    "usual_rules",
 ]
 
 __getattr__ = keep_old_paths(__name__, MOVED)

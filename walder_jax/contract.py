@@ -8,12 +8,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS, Columns
+from data_pipeline.constraints.forms import Form, plan_form
+from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS
+from data_pipeline.encoding.part_columns import ANSWERS
+from data_pipeline.encoding.part_setting import plain_setting
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll
 from walder_jax.likelihood import bounded_log_softmax
-from walder_jax.models.base import Model, Params, start_state
+from walder_jax.models.base import Model, Params, start_state, whole_batch
 from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls
+from walder_jax.sampling.whole_pieces import sample_parts
 from walder_jax.scoring import score
 
 _LANES = 3
@@ -36,6 +40,10 @@ def check_model(model: Model) -> None:
     if not isinstance(model, Model):
         raise ContractError(f"Give an instance of a subclass of walder_jax.Model, and not {model!r}.")
     name, key = type(model).__name__, jax.random.key(0)
+    if model.task not in model.supported_tasks:
+        raise ContractError(
+            f"{name} cannot do the task {model.task!r}. Give one of {', '.join(model.supported_tasks)}."
+        )
     with _explaining(f"{name} cannot be hashed, as jit needs. Make its fields numbers, strings or tuples"):
         hash(model)
     with _explaining(f"{name}.initial_state(lanes) failed"):
@@ -45,7 +53,7 @@ def check_model(model: Model) -> None:
     with _explaining(f"{name}.__call__(state, columns, train) failed while its parameters were made"):
         params = jax.eval_shape(model.init_params, key)
 
-    window = model.batch([_example(model, seed) for seed in range(_LANES)])
+    window = whole_batch(model, [_example(model, seed) for seed in range(_LANES)])
     calls = {
         "in training": (states[0], window, key),
         "on one column, as the sampler calls it": (states[1], jax.tree.map(lambda field: field[:1], window), None),
@@ -53,8 +61,8 @@ def check_model(model: Model) -> None:
     for when, (state, columns, dropout_key) in calls.items():
         with _explaining(f"{name}.__call__ must return (state, logits), and failed {when}"):
             new_state, logits = jax.eval_shape(model.predict, {"params": params}, state, columns, dropout_key)
-            shape = logits.shape
-        if shape != (wanted := (*columns.first.shape, NUM_SYMBOLS[model.task])):
+            shape = jax.tree.leaves(logits)[0].shape
+        if shape != (wanted := (*columns.first.shape, NUM_SYMBOLS.get(model.task, NUM_PITCHES))):
             raise ContractError(f"{name} gave logits of shape {shape}. Give [column, lane, symbol], here {wanted}.")
         if _layout(new_state) != _layout(state):
             raise ContractError(
@@ -80,27 +88,35 @@ def check_leaks(model: Model, params: Params | None = None) -> None:
 def _check_causal(model: Model, params: Params) -> None:
     name = type(model).__name__
     predict = jax.jit(functools.partial(model.predict, model.inference_variables(params)))
-    both = model.batch([_example(model, seed) for seed in range(2 * _LANES)])
+    both = whole_batch(model, [_example(model, seed) for seed in range(2 * _LANES)])
     ours, others = (jax.tree.map(lambda x, i=i: x[:, i::2], both) for i in range(2))
     fresh = start_state(model, _LANES)
 
-    def probabilities(columns: Columns, state: Any) -> np.ndarray:
-        return np.exp(bounded_log_softmax(predict(state, columns)[1], ours.lower_bound))
+    def probabilities(columns: Any, state: Any) -> list[np.ndarray]:
+        """One distribution for each of `answers`."""
+        logits = predict(state, columns)[1]
+        if model.task == "parts":
+            return [np.exp(getattr(head, "log_prob", head)) for head in logits]
+        return [np.exp(bounded_log_softmax(logits, ours.lower_bound))]
 
-    def require_unchanged(where: Mask, columns: Columns, cause: str, state: Any = fresh) -> None:
-        # One compiled program makes both, so they agree far more closely than `_TOLERANCE`.
-        if not np.allclose(probabilities(columns, state)[where], expected[where], rtol=1e-5, atol=1e-12):
-            raise ContractError(f"The predictions of {name} depend on {cause}.")
+    def require_unchanged(where: Mask, columns: Any, cause: str, state: Any = fresh, heads: int | None = None) -> None:
+        for found, before in zip(probabilities(columns, state)[:heads], expected, strict=False):
+            # One compiled program makes both, so they agree far more closely than `_TOLERANCE`.
+            if not np.allclose(found[where], before[where], rtol=1e-5, atol=1e-12):
+                raise ContractError(f"The predictions of {name} depend on {cause}.")
 
-    def others_outside(kept: Mask) -> Columns:
+    def others_outside(kept: Mask) -> Any:
         return jax.tree.map(lambda our, other: np.where(kept.T, our.T, other.T).T, ours, others)
 
+    answers = ANSWERS if model.task == "parts" else ("target",)
     expected = probabilities(ours, fresh)
-    if not np.allclose(expected.sum(-1), 1, atol=1e-3):
+    if not all(np.allclose(distribution.sum(-1), 1, atol=1e-3) for distribution in expected):
         raise ContractError(f"The probabilities of {name} do not sum to one. Its logits must be finite.")
     column, lane = np.indices(ours.first.shape)
     everywhere = column >= 0
-    require_unchanged(everywhere, ours._replace(target=np.full_like(ours.target, NO_TARGET)), "its targets")
+    for asked in range(len(answers)):
+        hidden = {answer: np.full_like(ours.target, NO_TARGET) for answer in answers[asked:]}
+        require_unchanged(everywhere, ours._replace(**hidden), "its targets", heads=asked + 1)
     for cut in range(1, len(column)):
         require_unchanged(column < cut, others_outside(column < cut), "later columns")
     require_unchanged(lane == 0, others_outside(lane == 0), "other lanes")
@@ -110,11 +126,15 @@ def _check_causal(model: Model, params: Params) -> None:
 
 def _check_sampler(model: Model, params: Params) -> None:
     key, search = jax.random.key(0), Search(particles=2)
+    examples: list[Any] = [_example(model, seed) for seed in range(2)]
     if model.task == "roll":
         samples = sample_rolls(model, params, [_CHORDS] * 2, key, search, pitches=np.arange(NUM_PITCHES) // 4 == 15)
+    elif model.task == "notes":
+        samples = sample_notes(model, params, examples, key, search)
     else:
-        rhythms: list[Any] = [_example(model, seed) for seed in range(2)]
-        samples = sample_notes(model, params, rhythms, key, search)
+        form = Form(bars=1, style="folk")
+        plan = plan_form(form)._replace(setting=plain_setting(form.blank()))
+        samples = [s._replace(music=form.piece(*s.music)) for s in sample_parts(model, params, plan, key, 2, search)]
     scored = [piece.sum() for piece in score(model, params, [sample.music for sample in samples]).by_piece]
     drawn = [sample.log_likelihood for sample in samples]
     if not np.allclose(drawn, scored, rtol=1e-3, atol=_TOLERANCE):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,23 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from data_pipeline.encoding.batches import lanes_for, pack, padded_batches
-from data_pipeline.encoding.columns import Columns, packed_columns
-from data_pipeline.encoding.events import to_events
-from data_pipeline.encoding.rhythm_features import most_chords
-from data_pipeline.music.pieces import Music, Roll
+from data_pipeline.encoding.batches import lanes_for, pack
+from data_pipeline.encoding.columns import Columns
+from data_pipeline.music.pieces import Music
 from data_pipeline.results.comparison import standard_error
 from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
-from walder_jax.likelihood import target_log_likelihood
 from walder_jax.models.base import Model, Params, State, check_task, start_state
 
 
 @dataclasses.dataclass(frozen=True)
 class Score:
-    """Log-likelihoods in nats: for each piece, one for each note in the piece's own order, or for each frame."""
+    """Log-likelihoods in nats: for each piece, one for each note in the piece's own order, or for each frame.
+
+    For the parts task, `by_field` divides the total among the things that are predicted.
+    """
 
     by_piece: Sequence[NDArray[np.float64]]
+    by_field: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -56,7 +57,8 @@ class Score:
     def summary(self) -> dict[str, Any]:
         """The totals as plain data."""
         totals = ("count", "log_likelihood", "mean", "standard_error")
-        return {"pieces": len(self.by_piece)} | {name: getattr(self, name) for name in totals}
+        fields = {"by_field": dict(self.by_field)} if self.by_field else {}
+        return {"pieces": len(self.by_piece)} | {name: getattr(self, name) for name in totals} | fields
 
 
 def score_window(
@@ -71,7 +73,7 @@ def score_window(
       columns: from `model.batch(pieces)`, or the next rows of that. A column without a target scores 0.
     """
     state, logits = model.predict(variables, state, columns)
-    return state, target_log_likelihood(logits, columns)
+    return state, model.column_log_likelihoods(logits, columns)
 
 
 def score(
@@ -85,31 +87,25 @@ def score(
     """Scores every piece from a zero state. `batch_size`, `unroll` and `mesh` change only the speed."""
     check_task(model, pieces)
     mesh = mesh or lane_mesh()
-    corpus = [packed_columns(piece, model.reads_ends) for piece in pieces]
+    encoding = model.task_encoding()
+    corpus = [encoding.encode(piece) for piece in pieces]
     lengths = [len(columns.target) for columns in corpus]
     lanes = lanes_for(lengths, batch_size, mesh.size)
     placements = pack(lengths, lanes)
     variables = place(model.inference_variables(params), mesh)
-    state = place(start_state(model, lanes, most_chords(columns.rhythm for columns in corpus)), mesh, 0)
+    state = place(start_state(model, lanes, encoding.most_chords(corpus)), mesh, 0)
     step = _compiled_window(model, mesh)
     windows = []
-    for batch in padded_batches(corpus, placements, lanes, unroll):
+    for batch in encoding.windows(corpus, placements, lanes, unroll):
         state, window = step(variables, state, place(batch, mesh, 1))
         windows.append(window)
         # One window stays in flight: the next is prepared meanwhile, and memory stays flat.
         windows[-2:-1] = fetch(windows[-2:-1])
     grid = np.concatenate(fetch(windows)).astype(np.float64)
     by_column = [grid[begin:end, lane] for _, lane, begin, end, _ in sorted(placements)]
-    return Score([_by_unit(model, piece, values) for piece, values in zip(pieces, by_column, strict=True)])
+    return Score(list(map(encoding.by_unit, pieces, by_column)), encoding.by_field(np.concatenate(by_column)))
 
 
 @functools.lru_cache(maxsize=16)
 def _compiled_window(model: Model, mesh: Mesh) -> Any:
     return jit_over_lanes(functools.partial(score_window, model), mesh)
-
-
-def _by_unit(model: Model, piece: Music, by_column: NDArray[np.float64]) -> NDArray[np.float64]:
-    if isinstance(piece, Roll):
-        return np.add.reduceat(by_column, np.cumsum(piece.sizes + 1) - piece.sizes - 1)
-    events = to_events(piece, model.reads_ends)
-    return by_column[events.column][np.argsort(events.note)]

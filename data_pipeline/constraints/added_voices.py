@@ -1,7 +1,7 @@
 """A rhythm for new voices under a melody."""
 
 import dataclasses
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def add_voices(
             "end": np.tile(np.maximum(new_end, new_start + 1), count),
             "velocity": np.tile(np.ceil(velocity).astype(np.int64), count),
         }
-        fields = {name: np.concatenate([getattr(base, name), values]) for name, values in added.items()}
+        fields: dict[str, Any] = {name: np.concatenate([getattr(base, name), values]) for name, values in added.items()}
         return Piece(base.name, **fields, arrangement=arrangement)
 
     return joined(piece, *played), joined(tidy, start, end)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from data_pipeline.datasets.finding import SPLIT_FILES
 from data_pipeline.datasets.read_ahead import reading_ahead
 from data_pipeline.datasets.source_files import InputFile, file_reader
+from data_pipeline.encoding.part_notes import beyond_limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import why_empty
 from data_pipeline.formats.contents import Contents
@@ -100,10 +101,12 @@ def _place(file: InputFile, contents: Contents, task: Task) -> list[tuple[str, M
         raise DataError(why_empty(contents))
     placed: list[tuple[str, Music]] = []
     for number, music in enumerate(contents.music):
-        if isinstance(music, Roll) and task == "notes":
+        if isinstance(music, Roll) and task != "roll":
             raise DataError("it holds piano rolls, which have no note lengths. Use it with the roll task")
         split = contents.splits[number] if contents.splits else file.split or hashed_split(music)
         music = dataclasses.replace(music, name=f"{file.name}#{music.name}" if contents.music[1:] else file.name)
+        if isinstance(music, Piece) and task == "parts" and (fault := beyond_limits(music)):
+            raise DataError(f"it {fault}")
         placed.append((split, to_roll(music) if isinstance(music, Piece) and task == "roll" else music))
     return placed
 

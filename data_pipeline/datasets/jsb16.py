@@ -1,6 +1,7 @@
 """`jsb16`: the chorales and splits of `jsb` as four voices, on a grid of sixteenths."""
 
 import json
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -66,3 +67,8 @@ def tied_voices(grid: Ints, name: str) -> Piece:
     notes = np.stack([track, pitch, start * TICKS_PER_SIXTEENTH, end * TICKS_PER_SIXTEENTH]).astype(np.int64)
     track, pitch, start, end = notes[:, np.lexsort((track, pitch, start))]
     return Piece(name, track, pitch, start, end, np.full_like(pitch, DEFAULT_VELOCITY), _CHOIR)
+
+
+def voice_sixteenths(pieces: Iterable[Music]) -> int:
+    """Four times the sixteenths of these chorales, by which published scores on them are divided."""
+    return sum(4 * int(piece.end.max()) // TICKS_PER_SIXTEENTH for piece in pieces if isinstance(piece, Piece))

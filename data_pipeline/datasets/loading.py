@@ -6,6 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from data_pipeline.datasets.archives import ARCHIVE_SUFFIX
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
@@ -21,7 +22,7 @@ from data_pipeline.formats import READERS
 from data_pipeline.formats.example_tunes import EXAMPLE_TUNES, example_or_path, tune_suggestion
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.formats.readers import EXPORT_ADVICE
-from data_pipeline.music.pieces import SPLITS, TASKS, Dataset, Roll, Task
+from data_pipeline.music.pieces import ALL_TASKS, SPLITS, Dataset, Roll, Task
 
 Source = str | os.PathLike[str]
 
@@ -29,6 +30,15 @@ _NAMES = (*BENCHMARKS, JSB16, *COLLECTIONS, CHORALES)
 # Pictures and recordings lie beside most music, and are not meant to be read.
 _UNWANTED_ADVICE = {EXPORT_ADVICE[".png"], EXPORT_ADVICE[".wav"]}
 _KINDS_NAMED = 8
+# The MIDI files of `jsb` are left out: their notes do not lie on the grid that their headers state.
+_STYLES = {
+    JSB16: "chorale",
+    CHORALES: "chorale",
+    "hymns": "hymn",
+    "nottingham": "folk",
+    "lieder": "song",
+    "quartets": "quartet",
+}
 
 
 def split_sources(value: str) -> list[str]:
@@ -81,7 +91,7 @@ def load_dataset(
     Args:
       source: one entry of `--data`. The names in `BENCHMARKS` and "chorales" win over a path of that name, and a
         path that exists wins over all else. A `Path` is never a name.
-      task: "notes" gives `Piece`s and "roll" gives `Roll`s.
+      task: "notes" gives `Piece`s and "roll" gives `Roll`s. "parts" gives `Piece`s with the `style` of their dataset.
       data_dir: where named datasets are kept. By default WALDER_DATA_DIR, else the user's cache folder.
       splits: the splits that are needed. A named dataset may leave the others empty.
       notify: receives progress, terms of use, and a summary of what was skipped or dropped.
@@ -102,8 +112,8 @@ def read_dataset(
     options: ReadOptions = DEFAULT_OPTIONS,
 ) -> Dataset:
     """As `load_dataset`, but returns the account of the files even if none of them was usable."""
-    if task not in TASKS:
-        raise DataError(f"There is no task {task!r}. Give one of {', '.join(TASKS)}.")
+    if task not in ALL_TASKS:
+        raise DataError(f"There is no task {task!r}. Give one of {', '.join(ALL_TASKS)}.")
     name, wanted = os.fspath(source), SPLITS if "all" in splits else splits
     if not is_named(source):
         if notify and source in _NAMES and _exists(source):
@@ -123,6 +133,8 @@ def read_dataset(
         dataset = read_corpus(name, scores or collection_files(name, data_dir), task, notify, options=options)
     else:
         dataset = read_corpus(name, chorale_files(name), task, notify, options=options)
+    if task == "parts" and is_named(source):
+        dataset = _in_style(dataset, _STYLES.get(name.partition(":")[0], ""))
     if notify and dataset.select("all"):
         notify("\n".join(summary(dataset)))
     return dataset
@@ -179,6 +191,12 @@ def _read_benchmark(
         for split, pieces in dataset.splits.items()
     }
     return dataclasses.replace(dataset, splits=on_their_grid)
+
+
+def _in_style(dataset: Dataset, style: str) -> Dataset:
+    splits: dict[str, Any] = dict(dataset.splits)
+    styled = {split: tuple(dataclasses.replace(p, style=style) for p in pieces) for split, pieces in splits.items()}
+    return dataclasses.replace(dataset, splits=styled)
 
 
 def _files_at(source: Source) -> Found:

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from data_pipeline.constraints.added_voices import restruck
+from data_pipeline.encoding.part_setting import plain_setting
 from data_pipeline.errors import DataError, Notify
-from data_pipeline.music.pieces import Dataset, Music, Roll
+from data_pipeline.music.pieces import Dataset, Music, Piece, Roll, Task
 from data_pipeline.music.splits import hashed_split
 
 
@@ -52,10 +54,18 @@ def pool(
     return train, valid or list(dict.fromkeys(train))
 
 
-def fingerprint(pieces: Iterable[Music]) -> str:
-    """A hash of all that a model sees of the pieces, in order. Names and places do not count."""
+def fingerprint(pieces: Iterable[Music], task: Task = "notes") -> str:
+    """A hash of all that a model of this task sees of the pieces, in order. Names and places do not count."""
     digest = hashlib.sha256()
     for piece in pieces:
-        for field in (piece.pitch, piece.sizes) if isinstance(piece, Roll) else (piece.pitch, piece.start, piece.end):
+        for field in (piece.pitch, piece.sizes) if isinstance(piece, Roll) else _seen(piece, task):
             digest.update(np.append(len(field), field).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
+
+
+def _seen(piece: Piece, task: Task) -> list[Any]:
+    notes = [piece.pitch, piece.start, piece.end]
+    if task != "parts":
+        return notes
+    setting = plain_setting(piece)
+    return [*notes, piece.track, *setting.metre, setting.parts.role, [setting.style, setting.barlines]]

@@ -62,15 +62,24 @@ def windows(placements: Iterable[Placement], unroll: int, first_window: int = 0)
 
 
 def cut_window(tables: Sequence[Table], active: Sequence[Placement], begin: int, unroll: int, lanes: int) -> Table:
-    """Copies the rows that fall in one window into a table of shape [unroll, lanes, ...], zero elsewhere."""
-    like = tables[0]
-    window = [np.zeros((unroll, lanes, *field.shape[1:]), field.dtype) for field in like]
+    """Copies the rows that fall in one window into a table of shape [unroll, lanes, ...], zero elsewhere.
+
+    A table is a named tuple of arrays, or of further tables.
+    """
+    copies = []
     for placement in active:
-        rows = _rows_in_window(placement, begin, unroll)
-        offset = begin - placement.begin
-        for out, field in zip(window, tables[placement.piece], strict=True):
-            out[rows, placement.lane] = field[rows.start + offset : rows.stop + offset]
-    return type(like)(*window)
+        rows, offset = _rows_in_window(placement, begin, unroll), begin - placement.begin
+        copies.append(((rows, placement.lane), slice(rows.start + offset, rows.stop + offset)))
+
+    def cut(like: Any, sources: Sequence[Any]) -> Any:
+        if isinstance(like, tuple):
+            return type(like)(*(cut(field, [source[i] for source in sources]) for i, field in enumerate(like)))
+        window = np.zeros((unroll, lanes, *like.shape[1:]), like.dtype)
+        for (to, rows), source in zip(copies, sources, strict=True):
+            window[to] = source[rows]
+        return window
+
+    return cut(tables[0], [tables[placement.piece] for placement in active])
 
 
 def side_by_side(tables: Sequence[Table]) -> Table:
@@ -126,31 +135,43 @@ class TrainingStream:
 
         `ends` must be the `reads_ends` of the model that is trained. `Model.training_stream` sees to that.
         """
-        if not pieces:
-            raise DataError("There are no pieces to train on.")
-        versions = [
-            (index, semitones)
-            for index, piece in enumerate(pieces)
-            for semitones in (TRANSPOSITIONS if augment else [0])
-            if piece.pitch.min(initial=60) + semitones >= 0 and piece.pitch.max(initial=60) + semitones < NUM_PITCHES
-        ]
+        versions = transpositions(pieces, augment)
         return cls([packed_columns(piece, ends) for piece in pieces], versions, batch_size, unroll, seed)
+
+    @property
+    def lengths(self) -> list[int]:
+        """Each piece's number of columns."""
+        return [len(columns.target) for columns in self.corpus]
 
     @property
     def steps_per_epoch(self) -> int:
         """Batches that hold as many columns as one pass over the data."""
-        columns = sum(len(self.corpus[index].target) for index, _ in self.versions)
-        return -(-columns // (self.batch_size * self.unroll))
+        lengths = self.lengths
+        return -(-sum(lengths[index] for index, _ in self.versions) // (self.batch_size * self.unroll))
 
-    def batches(self, first_step: int = 0, lanes: int | None = None) -> Iterator[Columns]:
-        """The batches from `first_step` on. Lanes beyond the batch size are padding."""
+    def placements(self) -> Iterator[Placement]:
+        """Where each piece lies, epoch after epoch."""
         rng = np.random.default_rng(self.seed)
         # Lanes begin part-way into their first pieces, or a few long pieces would be read in lockstep.
         head_starts = rng.random(self.batch_size).tolist()
         shuffled = (self.versions[i] for _ in itertools.count() for i in rng.permutation(len(self.versions)))
-        lengths = [len(columns.target) for columns in self.corpus]
-        placements = _fill_lanes(shuffled, lengths, self.batch_size, head_starts)
-        return padded_batches(self.corpus, placements, lanes or self.batch_size, self.unroll, first_step)
+        return _fill_lanes(shuffled, self.lengths, self.batch_size, head_starts)
+
+    def batches(self, first_step: int = 0, lanes: int | None = None) -> Iterator[Columns]:
+        """The batches from `first_step` on. Lanes beyond the batch size are padding."""
+        return padded_batches(self.corpus, self.placements(), lanes or self.batch_size, self.unroll, first_step)
+
+
+def transpositions(pieces: Sequence[Music], augment: bool) -> list[tuple[int, int]]:
+    """Every (piece, semitones) of one epoch. Without `augment`, no piece is transposed."""
+    if not pieces:
+        raise DataError("There are no pieces to train on.")
+    return [
+        (index, semitones)
+        for index, piece in enumerate(pieces)
+        for semitones in (TRANSPOSITIONS if augment else [0])
+        if piece.pitch.min(initial=60) + semitones >= 0 and piece.pitch.max(initial=60) + semitones < NUM_PITCHES
+    ]
 
 
 def _fill_lanes(

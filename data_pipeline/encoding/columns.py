@@ -16,8 +16,6 @@ NO_TARGET = -1
 NUM_SYMBOLS = {"notes": NUM_PITCHES, "roll": NUM_PITCHES + 1}
 # On a roll's grid the two Δt rows would either be constant or give END away.
 TIMING_ROWS = {"notes": ("t", "Δt event", "Δt step", "ε onset", "ε offset"), "roll": ("ε onset", "ε offset")}
-# The type of `previous` in columns that include note ends. Under `jit`, a type can be seen and a value cannot.
-_MARK_OF_ENDS = np.int16
 
 
 class Columns(NamedTuple):
@@ -42,6 +40,22 @@ class Columns(NamedTuple):
     rhythm: Int[Any, "*columns fields"]
 
 
+class _EqualToColumns(type):
+    """JAX compares the types of two trees, and should take a subclass of `Columns` for the class itself."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is Columns
+
+    def __hash__(cls) -> int:
+        return hash(Columns)
+
+
+class ColumnsWithEnds(Columns, metaclass=_EqualToColumns):
+    """A piece's columns that include its notes' ends. Under `jit` a model can see this type, though not the values."""
+
+    __slots__ = ()
+
+
 def to_columns(music: Music, ends: bool = True) -> Columns:
     """The columns of one piece or roll, as the paper's model reads them. `Model.columns` gives any model its own.
 
@@ -57,11 +71,6 @@ def packed_columns(music: Music, ends: bool = True) -> Columns:
     if len(music.pitch) and not 0 <= music.pitch.min() <= music.pitch.max() < NUM_PITCHES:
         raise DataError(f"{music.name} has a pitch outside 0 to 127.")
     return _roll_columns(music) if isinstance(music, Roll) else _note_columns(music, ends)
-
-
-def has_ends(columns: Columns) -> bool:
-    """Whether these are a piece's columns made with `ends`. It also works on traced arrays."""
-    return getattr(columns.previous, "dtype", None) == _MARK_OF_ENDS
 
 
 def unpack(columns: Columns) -> Columns:
@@ -105,7 +114,7 @@ def _note_columns(piece: Piece, ends: bool) -> Columns:
     timing = [time / events.end.max(), duration / TICKS_PER_QUARTER, step / TICKS_PER_QUARTER, in_chord, after_end]
     sounding = _pitch_rows(pitch, events.column + 1, events.release, count)
     columns = _assemble(sounding, timing, target, np.where(in_chord, previous, 0), rhythm)
-    return columns._replace(previous=columns.previous.astype(_MARK_OF_ENDS)) if ends else columns
+    return ColumnsWithEnds._make(columns) if ends else columns
 
 
 def _roll_columns(roll: Roll) -> Columns:

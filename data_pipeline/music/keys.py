@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from data_pipeline.errors import WalderError
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.scales import parse_scale
 
 MOST_SHARPS = 7
 
@@ -49,6 +51,20 @@ def find_key_signature(piece: Piece, kept: Mask | None = None) -> KeySignature:
     sharps, mode = _KEYS[_log_odds(piece, kept).argmax()]
     # F sharp major is more usual than G flat major, but E flat minor than D sharp minor.
     return KeySignature(0, 6 if (sharps, mode) == (-6, "major") else sharps, mode)
+
+
+def parse_key(name: str) -> KeySignature:
+    """The signature of a major or minor key, such as "G major" or "Bb minor"."""
+    fifths, mode = parse_scale(name)
+    if mode not in ("major", "minor"):
+        raise WalderError(f'The key cannot be "{name}". Give a major or a minor key, such as "D minor".')
+    return KeySignature(0, fifths - _MODES[mode].tonic, mode).writable()
+
+
+def tonic_and_minor(key: KeySignature) -> tuple[int, bool]:
+    """For a key from `find_key_signature` or `parse_key`: its tonic's pitch class, and whether its third is minor."""
+    mode = _MODES[key.mode]
+    return 7 * (key.sharps + mode.tonic) % 12, mode.shares[3] > mode.shares[4]
 
 
 def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:

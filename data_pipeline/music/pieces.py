@@ -17,9 +17,12 @@ NUM_PITCHES = 128
 PIANO_KEYS = range(21, 109)
 DEFAULT_VELOCITY = 80
 SPLITS = ("train", "valid", "test")
+# The paper's two tasks, and with them our own.
 TASKS = ("notes", "roll")
+ALL_TASKS = (*TASKS, "parts")
+STYLES = ("chorale", "hymn", "folk", "song", "quartet")
 
-Task = Literal["notes", "roll"]
+Task = Literal["notes", "roll", "parts"]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
@@ -83,6 +86,7 @@ class Piece:
     """The paper's five-tuples of one piece, as one array a field. Notes may be in any order.
 
     `track` numbers the parts from 0. `start` and `end` are ticks, with `0 <= start < end`.
+    `style` is one of `STYLES`, or "" if it is not known. Only the parts model reads it.
     """
 
     name: str
@@ -92,6 +96,7 @@ class Piece:
     end: Ints
     velocity: Ints
     arrangement: Arrangement = dataclasses.field(default_factory=Arrangement)
+    style: str = ""
 
     def __len__(self) -> int:
         return len(self.pitch)

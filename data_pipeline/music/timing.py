@@ -73,7 +73,7 @@ def bar_numbers(arrangement: Arrangement, until_tick: SupportsInt, first_onset: 
 
     With `first_onset`, the start of the piece's first note, a first bar that begins in silence is an upbeat too.
     """
-    upbeats = [tick for tick, (_, missing) in _written_metres(arrangement).items() if missing]
+    upbeats = [tick for tick, (_, missing) in written_metres(arrangement).items() if missing]
     upbeats += [0] * opens_with_unmarked_upbeat(arrangement, first_onset)
     return np.cumsum(~np.isin(bar_starts(arrangement, until_tick), upbeats))
 
@@ -83,7 +83,7 @@ def opens_with_unmarked_upbeat(arrangement: Arrangement, first_onset: SupportsIn
 
     Notes with spellings come from a score, whose opening rests were written on purpose.
     """
-    metre, missing = _written_metres(arrangement)[0]
+    metre, missing = written_metres(arrangement)[0]
     bar = min([_length(*metre), *(tick for tick, *_ in metres(arrangement)[1:2])])
     shortest_silence = max(min(TICKS_PER_QUARTER, bar // 3) - _LEEWAY, _LEEWAY)
     return not missing and not arrangement.spellings and shortest_silence <= int(first_onset) <= bar - _LEEWAY
@@ -91,7 +91,7 @@ def opens_with_unmarked_upbeat(arrangement: Arrangement, first_onset: SupportsIn
 
 def written_bars(arrangement: Arrangement, until_tick: SupportsInt, first_onset: SupportsInt = 0) -> list[Bar]:
     """The bars that start before `until_tick`, with upbeats and other incomplete bars under the real metre."""
-    changes, bars = _written_metres(arrangement), []
+    changes, bars = written_metres(arrangement), []
     starts = bar_starts(arrangement, until_tick).tolist()
     _, *last_metre = max(change for change in metres(arrangement) if change[0] <= starts[-1])
     last_end = min([starts[-1] + _length(*last_metre), *(tick for tick in changes if tick > starts[-1])])
@@ -102,7 +102,7 @@ def written_bars(arrangement: Arrangement, until_tick: SupportsInt, first_onset:
     return bars
 
 
-def _written_metres(arrangement: Arrangement) -> dict[int, tuple[tuple[int, int], int]]:
+def written_metres(arrangement: Arrangement) -> dict[int, tuple[tuple[int, int], int]]:
     """For the tick of each of `metres`, the metre that a score shows there and the ticks that an upbeat lacks.
 
     MIDI gives an incomplete bar a time signature of its own. A lone short bar is taken for one if it opens the piece,

@@ -19,6 +19,8 @@ _UNITS = {"notes": "note", "roll": "frame"}
 
 def score_table(task: str, results: Sequence[Record]) -> str:
     """One row a dataset. The paper's figures appear only beside a benchmark's test split."""
+    if task == "parts":
+        return _parts_table(results)
     unit = _UNITS[task]
     rows = [["data", "split", "pieces", f"{unit}s", f"nats a {unit}", *(f"paper: {name}" for name in VARIANTS)]]
     for result in results:
@@ -26,6 +28,18 @@ def score_table(task: str, results: Sequence[Record]) -> str:
         paper = [f"{PAPER_SCORES[task][name][result['data']]:.2f}" if comparable else "" for name in VARIANTS]
         rows.append([result["data"], result["split"], result["pieces"], result["count"], _with_error(result), *paper])
     return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[: -len(VARIANTS)] for row in rows])
+
+
+def _parts_table(results: Sequence[Record]) -> str:
+    """Each field's share of the score, and for `jsb16` the figure that other work on it reports."""
+    rows = [["data", "split", "pieces", "notes", "nats a note", *results[0]["by_field"], "a voice and sixteenth"]]
+    for result in results:
+        shares = [f"{total / result['count']:.3f}" for total in result["by_field"].values()]
+        by_step = f"{result['per_voice_and_sixteenth']:.4f}" if "per_voice_and_sixteenth" in result else ""
+        rows.append(
+            [*(result[key] for key in ("data", "split", "pieces", "count")), _with_error(result), *shares, by_step]
+        )
+    return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows])
 
 
 def experiment_tables(records: Sequence[Record]) -> str:

@@ -78,6 +78,15 @@ def stop_for_resuming() -> NoReturn:
     raise SystemExit(_INTERRUPTED)
 
 
+def take_defaults(flag_values: flags.FlagValues, preset: str) -> None:
+    """Gives a preset's values to the flags that the user left out. They still count as left out."""
+    for setting in flagfiles.expand([f"--flagfile={flagfiles.PRESETS / preset}"], ()):
+        flag = flag_values[setting.name if setting.name in flag_values else setting.name.removeprefix("no")]
+        if not flag.present:
+            _apply(flag_values, setting)
+            flag.present = 0
+
+
 def define_data_flags(flag_values: flags.FlagValues) -> None:
     """Defines --data_dir."""
     text = "Where the benchmarks are kept. By default WALDER_DATA_DIR, else your cache folder."

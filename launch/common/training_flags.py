@@ -8,10 +8,13 @@ from data_pipeline.errors import WalderError
 from launch.common.help_text import group_flags
 from walder_jax.models.base import Model
 from walder_jax.models.motif.network import PARTS
+from walder_jax.models.parts.network import ABLATIONS, PartsModel
 from walder_jax.models.registry import MODELS, find_model, from_config, to_config
 from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
 
 _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
+_PARTS_FLAGS = ("input_dropout_rate", "hint_share")
+_ABLATIONS = {"motif": PARTS, "parts": ABLATIONS}
 
 
 def define(values: flags.FlagValues) -> None:
@@ -29,7 +32,10 @@ def define(values: flags.FlagValues) -> None:
     integer("hidden_size", model.hidden_size, 1, "Width of the embedding and of each LSTM layer.")
     integer("num_layers", model.num_layers, 1, "LSTM layers.")
     number("dropout_rate", model.dropout_rate, "Share of units dropped between layers.", 0.99)
-    flags.DEFINE_list("without", [], f"Parts of the motif model to leave out: {', '.join(PARTS)}.", flag_values=values)
+    text = "; ".join(f"of {name}, {', '.join(pieces)}" for name, pieces in _ABLATIONS.items())
+    flags.DEFINE_list("without", [], f"What to leave out of a model: {text}.", flag_values=values)
+    number("input_dropout_rate", PartsModel.input_dropout_rate, "Share of a parts model's inputs dropped.", 0.99)
+    number("hint_share", PartsModel.hint_share, "Share of a parts model's pieces that come with hints.", 1)
     flags.DEFINE_enum("dtype", model.dtype, ["float32", "bfloat16"], "Type of the large products.", flag_values=values)
     integer("batch_size", recipe.batch_size, 1, "Lanes in a batch, over all devices.")
     integer("unroll", recipe.unroll, 1, "Columns in a window of backpropagation.")
@@ -48,7 +54,7 @@ def define(values: flags.FlagValues) -> None:
     text = "Resume although the data has changed, or is read differently."
     flags.DEFINE_bool("accept_new_data", False, text, flag_values=values)
     groups = {
-        "The model": "model hidden_size num_layers dropout_rate without dtype",
+        "The model": "model hidden_size num_layers dropout_rate without input_dropout_rate hint_share dtype",
         "Learning": "batch_size unroll augment optimizer learning_rate schedule weight_decay clip_norm seed",
         "Stopping and resuming": "patience max_epochs max_steps max_minutes checkpoint_every_steps accept_new_data",
     }
@@ -62,11 +68,23 @@ def recipe_from(values: flags.FlagValues) -> Recipe:
 
 def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -> Model:
     """The model that the flags give. A `base` to start from fixes its shape, and gives its dropout a default."""
-    # A flag that is left out gives way to the defaults of the model's class.
-    given = {name: values[name].value for name in ("hidden_size", "num_layers", "dropout_rate") if values[name].present}
-    config = to_config(find_model(values.model)(task=task, **given))  # type: ignore[arg-type]
-    if base is not None:
-        given |= {name: config[name] for name in ("task", "model") if values[name].present}
+    kind = find_model(values.model)
+    fields = {field.name for field in dataclasses.fields(base or kind)}
+    for name in _PARTS_FLAGS:
+        if values[name].present and name not in fields:
+            raise WalderError(f"--{name} is for a parts model.")
+    names = [name for name in ("hidden_size", "num_layers", "dropout_rate", *_PARTS_FLAGS) if name in fields]
+    if base is None:
+        if task not in kind.supported_tasks:
+            raise WalderError(
+                f"--model={values.model} cannot do --task={task}. For the parts task, give --flagfile=parts.flags last."
+            )
+        # A flag that nothing has set gives way to the default of the model's class.
+        given = {name: values[name].value for name in names if not values[name].using_default_value}
+        config = to_config(kind(task=task, **given))  # type: ignore[arg-type]
+    else:
+        given = {name: values[name].value for name in (*names, "task") if values[name].present}
+        given |= {"model": to_config(kind())["model"]} if values["model"].present else {}
         config = to_config(base)
         for name in _SHAPE_FLAGS:
             if given.get(name, config[name]) != config[name]:
@@ -76,7 +94,9 @@ def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -
                 )
         config |= given
     if values.without:
-        if base is not None or config["model"] != "motif" or not set(values.without) <= set(PARTS):
-            raise WalderError(f"--without is for a new motif model, and takes any of {', '.join(PARTS)}.")
+        known = _ABLATIONS.get(config["model"], ())
+        if base is not None or not set(values.without) <= set(known):
+            choices = f", and takes any of {', '.join(known)}" if known else ""
+            raise WalderError(f"--without is for a new motif model or parts model{choices}.")
         config["without"] = ",".join(sorted(set(values.without)))
     return from_config(config).clone(dtype=values.dtype)

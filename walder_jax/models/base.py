@@ -7,14 +7,15 @@ from typing import Any, ClassVar, cast
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from data_pipeline.encoding.batches import Placement, TrainingStream, padded_batches
-from data_pipeline.encoding.columns import NO_TARGET, Columns, has_ends, packed_columns, to_columns
+from data_pipeline.encoding.batches import Placement, TrainingStream
+from data_pipeline.encoding.columns import NO_TARGET, TIMING_ROWS, Columns, ColumnsWithEnds
+from data_pipeline.encoding.tasks import Encoding, PitchEncoding
 from data_pipeline.errors import DataError
 from data_pipeline.music.pieces import Music, Piece, Roll, Task
+from walder_jax.models.bound import target_log_likelihood
 from walder_jax.models.dropout import dropout
 
 Params = dict[str, Any]
@@ -43,6 +44,8 @@ class Model(nn.Module):
     dropout_rate: float = 0.55
     dtype: str = "float32"
 
+    # The tasks that this class of model can do.
+    supported_tasks: ClassVar[tuple[Task, ...]] = ("notes", "roll")
     # Whether the model steps through the columns of note ends, which ask for nothing.
     reads_ends: ClassVar[bool] = True
 
@@ -63,18 +66,24 @@ class Model(nn.Module):
         raise NotImplementedError
 
     @nn.nowrap
-    def columns(self, music: Music) -> Columns:
-        """One piece as this model reads it, with arrays of shape [column, ...]."""
-        check_task(self, [music])
-        return to_columns(music, self.reads_ends)
+    def task_encoding(self) -> Encoding:
+        """How music becomes this model's columns."""
+        return PitchEncoding(self.reads_ends)
 
     @nn.nowrap
-    def batch(self, pieces: Sequence[Music]) -> Columns:
+    def column_log_likelihoods(self, logits: Any, columns: Any) -> Float[Array, "T B ..."]:
+        """Each column's log-probability of its target, from what `__call__` gave. It is 0 where there is none."""
+        return target_log_likelihood(logits, columns)
+
+    @nn.nowrap
+    def columns(self, music: Music) -> Any:
+        """One piece as this model reads it, with arrays of shape [column, ...]."""
+        return jax.tree.map(lambda field: field[:, 0], whole_batch(self, [music]))
+
+    @nn.nowrap
+    def batch(self, pieces: Sequence[Music]) -> Any:
         """Whole pieces as one [column, lane, ...] window, one piece a lane. Padding has no targets."""
-        check_task(self, pieces)
-        corpus = [packed_columns(piece, self.reads_ends) for piece in pieces]
-        placements = [Placement(lane, lane, 0, len(columns.first)) for lane, columns in enumerate(corpus)]
-        return next(padded_batches(corpus, placements, len(corpus), max(place.end for place in placements)))
+        return whole_batch(self, pieces)
 
     @nn.nowrap
     def training_stream(
@@ -82,7 +91,7 @@ class Model(nn.Module):
     ) -> TrainingStream:
         """Endless batches of the pieces as this model reads them."""
         check_task(self, pieces)
-        return TrainingStream.from_music(pieces, batch_size, unroll, seed, augment, self.reads_ends)
+        return self.task_encoding().stream(pieces, batch_size, unroll, seed, augment)
 
     @nn.nowrap
     def embedding(self, params: Params) -> Float[Array, "rows H"] | None:
@@ -98,7 +107,7 @@ class Model(nn.Module):
     def init_params(self, key: PRNGKeyArray) -> Params:
         """Random parameters."""
         music = Roll.from_frames([[60]]) if self.task == "roll" else Piece.from_notes([60], [0], [2400])
-        columns = jax.tree.map(lambda field: field[:1], self.batch([music]))
+        columns = jax.tree.map(lambda field: field[:1], whole_batch(self, [music]))
         return jax.jit(lambda key: self.init(key, self.initial_state(1), columns, train=False)["params"])(key)
 
     @nn.nowrap
@@ -133,6 +142,15 @@ def start_state(model: Model, lanes: int, most_chords: int | None = None) -> Sta
     return model.initial_state(lanes, most_chords) if takes_it else model.initial_state(lanes)
 
 
+def whole_batch(model: Model, pieces: Sequence[Music]) -> Any:
+    """`model.batch`, for our own code: a subclass may use that name for something else."""
+    check_task(model, pieces)
+    encoding = model.task_encoding()
+    corpus = [encoding.encode(piece) for piece in pieces]
+    placements = [Placement(lane, lane, 0, len(columns.first)) for lane, columns in enumerate(corpus)]
+    return next(encoding.windows(corpus, placements, len(corpus), max(place.end for place in placements)))
+
+
 def check_task(model: Model, pieces: Sequence[Music]) -> None:
     """Raises DataError if there are no pieces, or if a notes model is given rolls or the reverse."""
     if not pieces:
@@ -142,17 +160,14 @@ def check_task(model: Model, pieces: Sequence[Music]) -> None:
             raise DataError(f"{piece.name} is a {type(piece).__name__}, which a {model.task} model cannot read.")
 
 
-def symbols_from(lower_bound: Int[Array, "*batch"], count: int) -> Bool[Array, "*batch S"]:
-    """Which of `count` symbols are at or above each bound."""
-    return jax.lax.broadcasted_iota(jnp.int32, (*lower_bound.shape, count), lower_bound.ndim) >= lower_bound[..., None]
-
-
 def _suits(columns: Columns, reads_ends: bool) -> bool:
-    """Columns with ends are always known by their mark. Those without are known only by their values."""
-    if not reads_ends or has_ends(columns):
-        return reads_ends == has_ends(columns)
+    """False where the columns' type or values show that they were made with the other setting of `ends`."""
+    if isinstance(columns, ColumnsWithEnds):
+        return reads_ends
     if any(isinstance(field, jax.core.Tracer) for field in columns):
         return True
+    if not reads_ends:
+        return not np.asarray(columns.timing)[..., TIMING_ROWS["notes"].index("ε offset")].any()
     sounding, asked = np.asarray(columns.sounding), np.asarray(columns.target) != NO_TARGET
     # With ends, a pitch stops sounding only after a column that asks for nothing.
     stops = (sounding[:-1] > sounding[1:]).any(-1) & ~np.asarray(columns.first)[1:]

@@ -10,8 +10,9 @@ from data_pipeline.errors import WalderError
 from walder_jax.models.base import Model
 from walder_jax.models.motif.network import MotifModel
 from walder_jax.models.paper import PaperModel
+from walder_jax.models.parts.network import PartsModel
 
-MODELS: dict[str, type[Model]] = {"paper": PaperModel, "motif": MotifModel}
+MODELS: dict[str, type[Model]] = {"paper": PaperModel, "motif": MotifModel, "parts": PartsModel}
 
 
 def find_model(name: str) -> type[Model]:

@@ -73,6 +73,10 @@ def compose(
       WalderError: if the arguments do not suit the model's task, or the wishes cannot be met.
     """
     wishes = wishes or Wishes()
+    if model.task == "parts":
+        raise WalderError(
+            "A parts model writes whole pieces, and takes no source. Give `bars`, or call compose_pieces."
+        )
     if frames is not None and model.task == "notes":
         raise WalderError("`frames` is for a roll model. A notes model takes its length from its source.")
     if sources or model.task == "notes":

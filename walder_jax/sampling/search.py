@@ -42,7 +42,7 @@ def draw(
     picked one follows the tempered model conditioned on every constraint, later ones too.
     """
     resample_key, symbol_key, pick_key = jax.random.split(key, 3)
-    tempered_PS = jax.nn.log_softmax(log_prob_PS / jnp.maximum(temperature, _COLDEST))
+    tempered_PS = tempered(log_prob_PS, temperature)
     masked_PS = jnp.where(allowed_PS, tempered_PS, -jnp.inf)
     parent_P, log_weight_P = resample(resample_key, log_weight_P + jax.nn.logsumexp(masked_PS, -1))
     masked_PS = masked_PS[parent_P] if top_p is None else nucleus(masked_PS[parent_P], top_p)
@@ -78,6 +78,11 @@ def resample(key: PRNGKeyArray, log_weight_P: Float[Array, " P"]) -> tuple[Int[A
     needed = total**2 <= count / 2 * jnp.sum(weight_P**2)
     needed &= total > 0
     return jnp.where(needed, parent_P, jnp.arange(count)), jnp.where(needed, 0, log_weight_P)
+
+
+def tempered(log_prob: Float[Array, "*batch S"], temperature: float) -> Float[Array, "*batch S"]:
+    """The log-probabilities at a temperature."""
+    return jax.nn.log_softmax(log_prob / jnp.maximum(temperature, _COLDEST))
 
 
 def nucleus(logits: Float[Array, "*batch S"], top_p: float) -> Float[Array, "*batch S"]:

@@ -97,7 +97,7 @@ def train(
     check_task(model, valid_pieces)
     workdir = local_path(workdir)
     settings = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
-    identity = settings | {"data": [fingerprint(train_pieces), fingerprint(valid_pieces)]}
+    identity = settings | {"data": [fingerprint(pieces, model.task) for pieces in (train_pieces, valid_pieces)]}
     with contextlib.ExitStack() as stack:
         if jax.process_index() == 0:
             resumes_on_any_data = accept_new_data and workdirs.read_identity(workdir)
@@ -131,7 +131,9 @@ class _Run:
         self.clock = time.monotonic()
         self.model, self.recipe, self.valid_pieces = model, recipe, valid_pieces
         self.workdir, self.watcher, self.mesh = workdir, watcher, mesh
-        self.stream = model.training_stream(train_pieces, recipe.batch_size, recipe.unroll, recipe.seed, recipe.augment)
+        self.stream = model.task_encoding().stream(
+            train_pieces, recipe.batch_size, recipe.unroll, recipe.seed, recipe.augment
+        )
         self.steps_per_epoch = self.stream.steps_per_epoch
         self.lanes = round_up(recipe.batch_size, mesh.size)
         largest_over_processes(0)  # No process reads the workdir before the first has claimed it.

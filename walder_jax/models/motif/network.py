@@ -16,7 +16,8 @@ from jaxtyping import Array, Float, Int
 from data_pipeline.encoding.columns import END, TIMING_ROWS, Columns
 from data_pipeline.encoding.rhythm_features import COMING_FIELDS, RHYTHM_FIELDS
 from data_pipeline.music.pieces import NUM_PITCHES
-from walder_jax.models.base import Model, Params, State, symbols_from
+from walder_jax.models.base import Model, Params, State
+from walder_jax.models.bound import symbols_from
 from walder_jax.models.lstm import LSTMCell, matmul, zero_carries
 from walder_jax.models.motif import features
 from walder_jax.models.motif.features import Anchor, Heard, Plane

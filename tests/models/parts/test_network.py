@@ -1,0 +1,54 @@
+"""The guarantees that make a parts score a likelihood."""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+from helpers import Q, random_piece, tiny_model
+
+from data_pipeline import Arrangement, Piece
+from data_pipeline.encoding.part_columns import FIELDS
+from data_pipeline.encoding.part_notes import MAX_QUANTA
+from walder_jax import Recipe, TrainState, check_leaks, make_optimizer, score, train_step
+from walder_jax.models.parts.repeats import MEMORY
+
+MODEL, PARAMS = tiny_model("parts", "parts")
+
+
+def test_it_passes_the_leak_tests():
+    assert check_leaks(MODEL, PARAMS) is None
+
+
+def test_a_score_does_not_depend_on_windows_lanes_or_the_order_of_the_notes():
+    pieces = [random_piece(0, MEMORY + 50, 4), random_piece(1, 9, 1)]
+    whole = score(MODEL, PARAMS, pieces)
+    order = np.random.default_rng(0).permutation(len(pieces[0]))
+    shuffled = Piece.from_notes(*(getattr(pieces[0], field)[order] for field in ("pitch", "start", "end", "track")))
+    again = score(MODEL, PARAMS, [random_piece(2), pieces[1], shuffled, random_piece(3, 2 * MEMORY)][::-1], unroll=7)
+    np.testing.assert_allclose(again.by_piece[1], whole.by_piece[0][order], rtol=2e-3, atol=2e-3)
+    np.testing.assert_allclose(again.by_piece[2], whole.by_piece[1], rtol=2e-3, atol=2e-3)
+    assert tuple(whole.by_field) == FIELDS
+    assert sum(whole.by_field.values()) == pytest.approx(whole.log_likelihood)
+
+
+def test_every_piece_within_the_limits_has_a_probability():
+    septuplet = np.arange(8) * Q // 7
+    odd_metres = Arrangement(time_signatures=((0, 1, 8), (Q // 2, 7, 8), (4 * Q, 255, 1), (5 * Q, 1, 128)))
+    pieces = [
+        Piece.from_notes([0, 127, 127, 127], [0, 0, 0, 1], [1, Q, Q, 2]),
+        Piece.from_notes([60, 61], [1000 * Q, (MAX_QUANTA - 9) * 25], [(MAX_QUANTA - 1) * 25] * 2),
+        Piece.from_notes(np.arange(32) + 40, 0, Q, np.arange(32)[::-1] * 100),
+        dataclasses.replace(Piece.from_notes(60, septuplet[:-1], septuplet[1:]), arrangement=odd_metres, style="song"),
+    ]
+    result = score(MODEL, PARAMS, pieces)
+    assert [len(notes) for notes in result.by_piece] == list(map(len, pieces))
+    assert all(notes.min() > -1e3 and notes.max() < 0 for notes in result.by_piece)
+
+
+def test_the_training_step_lowers_for_cuda():
+    optimizer = make_optimizer(Recipe())
+    batch = next(MODEL.training_stream([random_piece(0)], 2, 4, augment=True).batches())
+    state = TrainState(PARAMS, jax.eval_shape(optimizer.init, PARAMS), MODEL.initial_state(2))
+    step = jax.jit(lambda state, batch, key: train_step(MODEL, optimizer, state, batch, key, 0.1))
+    assert jax.export.export(step, platforms=["cuda"])(state, batch, jax.random.key(0)).platforms == ("cuda",)

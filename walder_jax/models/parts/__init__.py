@@ -1,0 +1,1 @@
+"""The parts model, which predicts rhythm, parts and pitch."""
