@@ -1,0 +1,67 @@
+"""Compares a parts model's whole pieces with the validation pieces of their style.
+
+python -m benchmarks.whole_pieces --checkpoint=runs/parts --data=jsb16
+"""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+from absl import flags
+
+from benchmarks.four_part import four_part_counts
+from benchmarks.musicality import describe_music, longest_copies
+from data_pipeline import TICKS_PER_QUARTER, Form, Piece
+from data_pipeline.results.tables import markdown_table
+from launch.common import cli, inputs, runtime
+from walder_jax import compose_pieces, load_model
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("checkpoint", None, "A workdir of the parts task.", required=True, flag_values=FLAGS)
+flags.DEFINE_string("data", "jsb16", "Datasets that have a style.", flag_values=FLAGS)
+flags.DEFINE_integer("bars", 16, "The length of each sample.", 1, flag_values=FLAGS)
+flags.DEFINE_integer("samples", 4, "Samples in each of four keys and metres.", 1, flag_values=FLAGS)
+inputs.define_reading_flags(FLAGS)
+
+_KEYS_AND_METRES = (("G major", "4/4"), ("A minor", "4/4"), ("F major", "3/4"), ("G minor", "3/4"))
+
+
+def describe_rhythm(pieces: Sequence[Piece]) -> dict[str, float]:
+    """Means over the pieces. Lengths are in quarters, and a quarter is silent if nothing sounds as it begins."""
+
+    def silent(piece: Piece) -> float:
+        beats = np.arange(piece.start.min(), piece.end.max(), TICKS_PER_QUARTER)
+        begun, ended = (np.searchsorted(np.sort(ticks), beats, "right") for ticks in (piece.start, piece.end))
+        return np.mean(begun == ended)
+
+    return {
+        "length": np.mean([np.mean(piece.end - piece.start) for piece in pieces]) / TICKS_PER_QUARTER,
+        "notes a quarter": np.mean([len(piece) / piece.end.max() for piece in pieces]) * TICKS_PER_QUARTER,
+        "silent": np.mean(list(map(silent, pieces))),
+    }
+
+
+def main() -> None:
+    runtime.tune()
+    model, params, _ = load_model(FLAGS.checkpoint, cli.say)
+    for dataset in inputs.load(FLAGS, FLAGS.data, "parts", ("train", "valid")):
+        style, groups = dataset.splits["valid"][0].style, {"validation": dataset.splits["valid"]}
+        four_parts = style in ("chorale", "hymn")
+        for name, rules in {"sampled": None, **({"--norules": ()} if four_parts else {})}.items():
+            forms = [Form(FLAGS.bars, style, metre, key) for key, metre in _KEYS_AND_METRES]
+            groups[name] = [
+                sample.piece
+                for seed, form in enumerate(forms)
+                for sample in compose_pieces(model, params, form, jax.random.key(seed), FLAGS.samples, rules=rules)
+            ]
+        rows = []
+        for name, pieces in groups.items():
+            figures = describe_rhythm(pieces) | describe_music(pieces)
+            figures |= four_part_counts([piece for piece in pieces if piece.track.max() == 3]) if four_parts else {}
+            copied = max(longest_copies(pieces, dataset.splits["train"]))
+            rows.append([name, *(f"{value:.2f}" for value in figures.values()), copied])
+        print(markdown_table([[dataset.name, *figures, "longest copy"], *rows]), flush=True)
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)
