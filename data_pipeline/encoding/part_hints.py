@@ -4,22 +4,28 @@ import dataclasses
 
 import numpy as np
 
-from data_pipeline.encoding.part_notes import QUARTER, PartNotes, part_notes
+from data_pipeline.encoding.part_notes import QUARTER, PartNotes, part_notes, to_quanta
 from data_pipeline.encoding.part_setting import (
     Barlines,
+    Chords,
     Parts,
     Setting,
     by_part,
+    chord_table,
     guide_table,
     metre_table,
     plain_setting,
 )
 from data_pipeline.music.barlines import find_time_signatures
+from data_pipeline.music.harmony_analysis import find_chords
 from data_pipeline.music.keys import find_key_signature, tonic_and_minor
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
+from data_pipeline.music.timing import beat_starts
 
-# The chance of each hint in a piece that gets hints, and of a guide.
-_EACH_HINT, _GUIDE = 0.8, 0.4
+# The chance of each hint in a piece that gets hints, of a guide, and of chords.
+_EACH_HINT, _GUIDE, _CHORD_HINT = 0.8, 0.45, 0.3
+# Lead sheets change chords at many rates. A user may know only some of them, such as those of a cadence.
+_COST_OF_A_CHANGE, _SOME_CHORDS = (0.1, 0.7), 0.3
 # Where a passage is to be rewritten, the kept line has a hole.
 _WITH_HOLES, _HOLE_QUARTERS = 0.25, (4, 17)
 # A user's file may have no known style, and parts in any order with no telling names.
@@ -71,7 +77,20 @@ def hinted_setting(piece: Piece, rng: np.random.Generator) -> Setting:
         if rng.random() < _WITH_HOLES:
             shown &= (notes.start // (QUARTER * rng.integers(*_HOLE_QUARTERS)) + rng.integers(3)) % 3 > 0
         setting = setting._replace(guide=guide_table(PartNotes._make(field[shown] for field in notes)))
+    if rng.random() < _CHORD_HINT:
+        setting = setting._replace(chords=_chord_hints(piece, rng))
     return setting
+
+
+def _chord_hints(piece: Piece, rng: np.random.Generator) -> Chords:
+    beats = beat_starts(piece.arrangement, piece.end.max())
+    start, tones, bass = find_chords(piece, beats, rng.uniform(*_COST_OF_A_CHANGE))
+    if rng.random() < _SOME_CHORDS:
+        from_the_end = np.arange(len(start))[::-1]
+        tones = np.where(from_the_end % rng.integers(6, 20) < rng.integers(1, 5), tones, 0)
+        changes = np.diff(tones, prepend=0) != 0
+        start, tones, bass = start[changes], tones[changes], bass[changes]
+    return chord_table(to_quanta(start), tones, bass)
 
 
 def with_ranges(parts: Parts, notes: PartNotes, rng: np.random.Generator) -> Parts:

@@ -1,8 +1,8 @@
 """What the parts model is told about a piece before it predicts any note.
 
 It is always told what a file states apart from the notes: the metre, the style and each part's role. Hints tell it
-what a user may ask for: true barlines, the key, the end, each part's range, and a line that is kept. They are read off
-the notes, so they are for training and sampling alone. A score never has them.
+what a user may ask for: true barlines, the key, the end, each part's range, a line that is kept, and chords. They are
+read off the notes, so they are for training and sampling alone. A score never has them.
 """
 
 import enum
@@ -66,6 +66,14 @@ class Guide(NamedTuple):
     length: Int[Any, "*rows notes"]
 
 
+class Chords(NamedTuple):
+    """Chords that are known in advance, by start. `tones` has a bit for each pitch class, and is 0 for no chord."""
+
+    start: Int[Any, "*rows chords"]
+    tones: Int[Any, "*rows chords"]
+    bass: Int[Any, "*rows chords"]
+
+
 class Setting(NamedTuple):
     """All that is told about one piece, or from `setting_at`, about each of its columns. Times are quanta.
 
@@ -79,6 +87,7 @@ class Setting(NamedTuple):
     metre: Metre
     parts: Parts
     guide: Guide
+    chords: Chords
     style: Int[Any, "*rows"]
     barlines: Int[Any, "*rows"]
     tonic: Int[Any, "*rows"]
@@ -99,6 +108,7 @@ def plain_setting(piece: Piece) -> Setting:
         metre=metre_table(arrangement),
         parts=Parts(*map(by_part, ([ROLES.index(role) + 1 for role in roles], [], [], [], []))),
         guide=guide_table(PartNotes(*np.zeros((5, 0), np.int64))),
+        chords=chord_table(*np.zeros((3, 0), np.int64)),
         style=STYLES.index(piece.style) + 1 if piece.style else 0,
         barlines=Barlines.STATED if arrangement.time_signatures else Barlines.UNSTATED,
         tonic=UNKNOWN,
@@ -108,17 +118,19 @@ def plain_setting(piece: Piece) -> Setting:
 
 
 def setting_at(setting: Setting, time: Any, xp: ModuleType = np) -> Setting:
-    """The setting as columns at these times see it: the metre in force, and the guide's next notes.
+    """The setting as columns at these times see it: the metre in force, the guide's next notes, and two chords.
 
     `xp` is NumPy for training and scoring, and jax.numpy in the sampler.
     """
     metre = xp.searchsorted(setting.metre.since, time, side="right") - 1
     coming = xp.searchsorted(setting.guide.start, time)[:, None] + xp.arange(GUIDE_NOTES)[None]
+    chords = xp.searchsorted(setting.chords.start, time, side="right")[:, None] + xp.arange(-1, 1)[None]
     constants = (setting.style, setting.barlines, setting.tonic, setting.minor, setting.end)
     return Setting(
         Metre._make(field[metre] for field in setting.metre),
         Parts._make(xp.broadcast_to(field, (len(time), MAX_PARTS)) for field in setting.parts),
         Guide._make(field[coming] for field in setting.guide),
+        Chords._make(field[chords] for field in setting.chords),
         *(xp.full(len(time), value, xp.int32) for value in constants),
     )
 
@@ -137,6 +149,12 @@ def guide_table(line: PartNotes) -> Guide:
     highest = order[np.diff(line.start[order], prepend=-1) > 0]
     fields = zip((line.start, line.part, line.pitch, line.length), (_NEVER, 0, 0, 0), strict=True)
     return Guide._make(np.append(field[highest], [none] * GUIDE_NOTES).astype(np.int32) for field, none in fields)
+
+
+def chord_table(start: Ints, tones: Ints, bass: Ints) -> Chords:
+    """The table of these chords, in which every time has a row in force and a row to come."""
+    fields = zip((start, tones, bass), (_NEVER, 0, 0), strict=True)
+    return Chords._make(np.hstack([0, field, none]).astype(np.int32) for field, none in fields)
 
 
 def by_part(values: Sequence[int] | Ints) -> Int[np.ndarray, " parts"]:

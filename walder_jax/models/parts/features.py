@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from data_pipeline.encoding.part_columns import PartColumns
-from data_pipeline.encoding.part_notes import MAX_PARTS, QUARTER
+from data_pipeline.encoding.part_notes import MAX_PARTS, MAX_QUANTA, QUARTER
 from data_pipeline.encoding.part_setting import GUIDE_NOTES, UNKNOWN, Barlines
 from data_pipeline.music.pieces import NUM_PITCHES, STYLES
 from data_pipeline.music.roles import ROLES
@@ -96,7 +96,7 @@ def trunk_inputs(view: View) -> Float[Array, "T B F"]:
 
 def setting_inputs(view: View) -> Float[Array, "T B F"]:
     """What the recurrent layers read of the setting. These are never dropped, so that the model learns to obey them."""
-    setting, ledger = view.columns.setting, view.ledger
+    setting, ledger, chords = view.columns.setting, view.ledger, view.columns.setting.chords
     left, middles = setting.end - ledger.time, setting.parts.middle.astype(jnp.int32)
     middle = pick(middles, ledger.part)
     lower_parts = ((middles > 0) & (middles < middle[..., None])).sum(-1)
@@ -112,8 +112,17 @@ def setting_inputs(view: View) -> Float[Array, "T B F"]:
         (jnp.where(setting.tonic == UNKNOWN, -1, (view.anchor - setting.tonic) % 12 + 12 * setting.minor), 24),
         (jnp.where(setting.end == UNKNOWN, -1, jnp.minimum((left - 1) // view.bar, 8)), 9),
         (jnp.where(setting.end == UNKNOWN, -1, (left - 1) // view.beat), 16),
+        (jnp.where(chords.tones[..., 0] > 0, chords.start[..., 0] == ledger.time, -1), 2),
+        (jnp.where(to_next_chord(view) > 0, 2 * (to_next_chord(view) - 1) // view.beat, -1), 9),
     ]
     return one_hots(rows)
+
+
+def to_next_chord(view: View) -> Int[Array, "T B"]:
+    """The time until a hinted chord starts or ends, or -1."""
+    chords = view.columns.setting.chords
+    left = chords.start[..., 1] - view.ledger.time
+    return jnp.where((chords.tones > 0).any(-1) & (left < MAX_QUANTA), left, -1)
 
 
 def pitch_planes(view: View) -> list[Array]:
@@ -228,9 +237,11 @@ def _class_planes(view: View) -> Float[Array, "T B planes 12"]:
     def single(pitch: Array, known: Array) -> Array:
         return ((pitch[..., None] % 12 == twelve) & known[..., None]).astype(jnp.float32)
 
-    def of_parts(pitch_N: Array, chosen_N: Array) -> Array:
-        bits = jax.lax.reduce(jnp.where(chosen_N, 1 << pitch_N % 12, 0), 0, jax.lax.bitwise_or, (2,))
+    def of_bits(bits: Array) -> Array:
         return (bits[..., None] >> twelve & 1).astype(jnp.float32)
+
+    def of_parts(pitch_N: Array, chosen_N: Array) -> Array:
+        return of_bits(jax.lax.reduce(jnp.where(chosen_N, 1 << pitch_N % 12, 0), 0, jax.lax.bitwise_or, (2,)))
 
     # Moving to one of these would follow a fifth or an octave with another, against a part that has just moved.
     moved = (lines.start == time) & (lines.size_before > 0) & (lines.pitch != lines.pitch_before)
@@ -240,6 +251,8 @@ def _class_planes(view: View) -> Float[Array, "T B planes 12"]:
     bass, top = (line_of(lines, part) for part in _outer_parts(view))
     scale = jnp.asarray(_SCALES)[setting.minor[..., None], (twelve - setting.tonic[..., None]) % 12]
     guide, offered = setting.guide, view.offers.outcome.pitch
+    _, tones, chord_bass = setting.chords
+    coming = jnp.where(to_next_chord(view) <= view.bar, tones[..., 1], 0)
     planes = [
         fold(_struck(view)),
         fold(_held(view)),
@@ -253,6 +266,9 @@ def _class_planes(view: View) -> Float[Array, "T B planes 12"]:
         single(setting.tonic, setting.tonic != UNKNOWN),
         jnp.where(setting.tonic[..., None] == UNKNOWN, 0, scale),
         single(guide.pitch[..., 0], guide.length[..., 0] > 0),
+        of_bits(tones[..., 0]),
+        single(chord_bass[..., 0], tones[..., 0] > 0),
+        (of_bits(coming) + single(chord_bass[..., 1], coming > 0)) / 2,
         single(offered[..., 0], offered[..., 0] >= 0) + single(offered[..., -1], offered[..., -1] >= 0),
     ]
     shares = ledger.traces / (ledger.traces.sum(-1, keepdims=True) + 1)

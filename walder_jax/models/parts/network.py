@@ -74,7 +74,7 @@ class PartsModel(Model):
         self.trunk = _Trunk(self.hidden_size, self.dropout_rate, self.dtype)
         self.harmony = _Harmony()
         self.pitch_head = _PitchHead()
-        self.after_pitch = _Block(self.hidden_size, self.dropout_rate)
+        self.after_pitch = _Block(self.hidden_size, self.dropout_rate, self.dtype)
         self.after_length, self.after_gap = _Step(_TIMING_UNITS), _Step(_TIMING_UNITS // 2)
         self.length_head, self.gap_head, self.part_head = _Choice(), _Choice(), _Choice()
 
@@ -219,8 +219,9 @@ class _Block(_Dropping):
 
     @nn.compact
     def __call__(self, x: Hidden, answer: Array, train: bool) -> Hidden:
-        wide = nn.relu(_Linear(self.size, name="widen")(x) + _Linear(self.size, nn.initializers.normal(0.3))(answer))
-        return x + self.drop(_Linear(self.size, name="narrow")(wide), train)
+        heard = _Linear(self.size, nn.initializers.normal(0.3))(answer)
+        wide = nn.relu(_Linear(self.size, dtype=self.dtype, name="widen")(x) + heard)
+        return x + self.drop(_Linear(self.size, dtype=self.dtype, name="narrow")(wide), train)
 
 
 class _Step(nn.Module):

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from data_pipeline.encoding.part_notes import QUARTER
 from data_pipeline.encoding.part_setting import UNKNOWN
 from data_pipeline.music.pieces import NUM_PITCHES
-from walder_jax.models.parts.features import PARTS, View, count_row, length_row, one_hots, place_rows
+from walder_jax.models.parts.features import PARTS, View, count_row, length_row, one_hots, place_rows, to_next_chord
 from walder_jax.models.parts.spans import NOTE_VALUES
 
 Times = Int[Array, "T B"]
@@ -138,14 +138,14 @@ def _with_note_values(pointers: list[Times]) -> Int[Array, "T B C"]:
 
 
 def _arrival_facts(view: View, values: Int[Array, "T B C"]) -> list[Array]:
-    """Where in the bar each candidate ends, and how that lies to the end of the piece."""
+    """Where in the bar each candidate ends, and how that lies to the next chord and to the end of the piece."""
     arrival = (view.place[..., None] + values).astype(jnp.float32)
     bar, beat = (pulse[..., None].astype(jnp.float32) for pulse in (view.bar, view.beat))
     pulses: list[Any] = [bar, bar / 2, beat, *(np.float32(QUARTER / division) for division in (2, 3, 4, 8))]
-    left = _time_left(view)[..., None]
+    limits = [_time_left(view)[..., None], to_next_chord(view)[..., None]]
     return [
         *(jnp.round(arrival / pulse) * pulse == arrival for pulse in pulses),
         arrival > bar,
-        values == left,
-        (values > left) & (left > 0),
+        *(values == left for left in limits),
+        *((values > left) & (left > 0) for left in limits),
     ]
