@@ -9,6 +9,8 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
 from data_pipeline.music.sonorities import FITS_A_CHORD
 
 _SILENT = -1
+# Of the alto, the tenor and the bass.
+_RANGES = np.array([(53, 74), (48, 69), (36, 62)])
 
 
 def voices_at(piece: Piece, ticks: Ints) -> Ints:
@@ -41,14 +43,51 @@ def closes(piece: Piece) -> bool:
 
 
 def four_part_counts(pieces: Sequence[Piece]) -> dict[str, float]:
-    """Faults and habits for 100 beats, and the percentage of pieces that close."""
-    beats = np.concatenate([voices_at(p, np.arange(p.start.min(), p.end.max(), TICKS_PER_QUARTER)) for p in pieces])
-    classes = np.bitwise_or.reduce(np.where(beats == _SILENT, 0, 1 << beats % 12), 1)
-    full = beats[(beats != _SILENT).all(1)]
+    """Faults and habits for 100 beats, or as a percentage of the lower voices' notes or of the pieces."""
+    grids = [_beats(piece) for piece in pieces]
+    beats = np.concatenate(grids)
+    lower = np.concatenate([np.stack([p.track, p.pitch, _is_own_onset(p)], 1)[p.track > 0] for p in pieces])
+    low, high = _RANGES[lower[:, 0] - 1].T
     return {
         "parallels": 100 * sum(map(parallels, pieces)) / len(beats),
-        "clashes": 100 * np.mean(~FITS_A_CHORD[classes]),
-        "crossed": 100 * np.sum((np.diff(full) > 0).any(1)) / len(beats),
-        "bass moves": 100 * np.mean(np.diff(beats[:, 3] % 12) != 0),
+        "clashes": 100 * np.mean(~FITS_A_CHORD[_classes(beats)]),
+        "outside": 100 * np.mean((lower[:, 1] < low) | (lower[:, 1] > high)),
+        "own onsets": 100 * lower[:, 2].mean(),
+        "bass moves": 100 * sum((np.diff(g[g[:, 3] != _SILENT, 3] % 12) != 0).sum() for g in grids) / len(beats),
         "closes": 100 * np.mean(list(map(closes, pieces))),
     }
+
+
+def finer_counts(pieces: Sequence[Piece]) -> dict[str, float]:
+    """For 100 beats on which all four sound. The leading note is the one under the last bass note.
+
+    `leaps` is the percentage of the inner voices' steps that are wider than a fourth, and `chords` the number of
+    different ones in 32 beats.
+    """
+    grids = [grid[(grid != _SILENT).all(1)] for grid in map(_beats, pieces)]
+    beats = np.concatenate(grids)
+    leading = np.concatenate([(grid - grid[-1, 3]) % 12 == 11 for grid in grids])
+    apart = (beats[:, :, None] - beats[:, None]) % 12
+    lines = [p.pitch[p.track == track][np.argsort(p.start[p.track == track])] for p in pieces for track in (1, 2)]
+    stretches = [_classes(grid[at : at + 32]) for grid in grids for at in range(0, max(len(grid) - 31, 1), 32)]
+    return {
+        "leaps": 100 * np.mean(np.abs(np.concatenate(list(map(np.diff, lines)))) > 5),
+        "doubled leading notes": 100 * np.mean(leading.sum(1) > 1),
+        "no third": 100 * np.mean(~np.isin(apart, (3, 4)).any((1, 2))),
+        "wide spacing": 100 * np.mean((-np.diff(beats[:, :3]) > 12).any(1)),
+        "crossed": 100 * np.mean((np.diff(beats) > 0).any(1)),
+        "chords": float(np.mean([len(set(stretch)) for stretch in stretches])),
+    }
+
+
+def _beats(piece: Piece) -> Ints:
+    tune = piece.track == 0
+    return voices_at(piece, np.arange(piece.start[tune].min(), piece.end[tune].max(), TICKS_PER_QUARTER))
+
+
+def _classes(beats: Ints) -> Ints:
+    return np.bitwise_or.reduce(np.where(beats == _SILENT, 0, 1 << beats % 12), 1)
+
+
+def _is_own_onset(piece: Piece) -> Ints:
+    return ~np.isin(piece.start, piece.start[piece.track == 0])

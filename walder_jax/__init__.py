@@ -12,7 +12,8 @@ from walder_jax.models.paper import PaperModel
 from walder_jax.models.parts.network import PartsModel
 from walder_jax.models.registry import MODELS, find_model
 from walder_jax.recipe import Recipe
-from walder_jax.sampling.composing import Composition, compose
+from walder_jax.sampling.composing import Composition, compose, compose_pieces
+from walder_jax.sampling.part_jobs import usual_rules
 from walder_jax.sampling.rules import Rule
 from walder_jax.sampling.sampler import (
     Sample,
@@ -24,7 +25,6 @@ from walder_jax.sampling.sampler import (
     start_rolls,
 )
 from walder_jax.sampling.scan import Particles, Trace, follow_back
-from walder_jax.sampling.whole_pieces import compose_pieces, usual_rules
 from walder_jax.scoring import Score, score, score_window
 from walder_jax.training.loop import Outcome, Watcher, train
 from walder_jax.training.step import TrainState, make_optimizer, train_step

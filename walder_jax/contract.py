@@ -1,6 +1,7 @@
 """Checks for a model of your own: that the trainer, the scorer and the sampler can use it, and that it cannot cheat."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from data_pipeline.constraints.forms import Form, plan_form
+from data_pipeline.constraints.forms import Form
+from data_pipeline.constraints.part_plan import filled, plan_draft
 from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS
 from data_pipeline.encoding.part_columns import ANSWERS
 from data_pipeline.encoding.part_setting import plain_setting
@@ -16,8 +18,8 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll
 from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import Model, Params, start_state, whole_batch
+from walder_jax.sampling.part_sampler import sample_parts
 from walder_jax.sampling.sampler import Search, sample_notes, sample_rolls
-from walder_jax.sampling.whole_pieces import sample_parts
 from walder_jax.scoring import score
 
 _LANES = 3
@@ -132,9 +134,10 @@ def _check_sampler(model: Model, params: Params) -> None:
     elif model.task == "notes":
         samples = sample_notes(model, params, examples, key, search)
     else:
-        form = Form(bars=1, style="folk")
-        plan = plan_form(form)._replace(setting=plain_setting(form.blank()))
-        samples = [s._replace(music=form.piece(*s.music)) for s in sample_parts(model, params, plan, key, 2, search)]
+        draft = Form(bars=1, style="folk").draft()
+        plan = plan_draft(draft)._replace(setting=plain_setting(dataclasses.replace(draft.piece, track=np.arange(2))))
+        drawn_notes = sample_parts(model, params, plan, key, 2, search)
+        samples = [sample._replace(music=filled(draft, sample.music)[0]) for sample in drawn_notes]
     scored = [piece.sum() for piece in score(model, params, [sample.music for sample in samples]).by_piece]
     drawn = [sample.log_likelihood for sample in samples]
     if not np.allclose(drawn, scored, rtol=1e-3, atol=_TOLERANCE):

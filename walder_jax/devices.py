@@ -23,7 +23,8 @@ def lane_sharding(mesh: Mesh, axis: int | None) -> NamedSharding:
 def jit_over_lanes(window_function: Callable[..., Any], mesh: Mesh) -> Any:
     """Compiles a function that returns a [lane, ...] state and [column, lane, ...] results."""
     # People wait for these compilations. On a CPU this level is quicker to build, and runs as fast.
-    options = {"xla_backend_optimization_level": 1} if mesh.devices.flat[0].platform == "cpu" else None
+    lowers_level = mesh.devices.flat[0].platform == "cpu" and not jax.config.values["jax_disable_most_optimizations"]
+    options = {"xla_backend_optimization_level": 1} if lowers_level else None
     shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
     return jax.jit(window_function, out_shardings=shardings, compiler_options=options)
 

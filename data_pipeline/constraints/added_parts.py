@@ -1,6 +1,7 @@
 """Names, instruments and channels for the voices that are added under a melody."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,16 +26,21 @@ def with_added_parts(piece: Piece, melody: Mask, first_track: int, count: int) -
 
     Earlier tracks that have no part, as in a CSV file, get one too.
     """
-    parts, events = list(piece.arrangement.parts), list(piece.arrangement.events)
-    names, lead = part_names(piece), int(np.bincount(piece.track[melody]).argmax())
+    parts, lead = piece.arrangement.parts, int(np.bincount(piece.track[melody]).argmax())
     programs = accompanying_programs(parts[lead].program if lead < len(parts) else PIANO)
     height = np.median(piece.pitch[melody])
     roles = [int(role) for role in next(roles for low, roles in _ROLES.items() if height >= low)[count - 1]]
+    return with_new_parts(piece, first_track, [(LOWER_VOICES[role], programs[role]) for role in roles])
+
+
+def with_new_parts(piece: Piece, first_track: int, new: Sequence[tuple[str, int]]) -> Arrangement:
+    """The same for parts of these names and programs. A name that is taken gets a number."""
+    parts, events, names = list(piece.arrangement.parts), list(piece.arrangement.events), part_names(piece)
     wanted = {track: (name, PIANO) for track, name in names.items()}
-    new_names = numbered([LOWER_VOICES[role] for role in roles], names.values())
-    wanted |= enumerate(zip(new_names, (programs[role] for role in roles), strict=True), first_track)
+    new_names = numbered([name for name, _ in new], names.values())
+    wanted |= enumerate(zip(new_names, (program for _, program in new), strict=True), first_track)
     places = free_parts(piece.arrangement)
-    for track in range(len(parts), first_track + count):
+    for track in range(len(parts), first_track + len(new)):
         place, port = next(places) if track in wanted else (_UNUSED, [])
         parts.append(Part(place.file_track, place.channel, *wanted.get(track, ("", PIANO))))
         events += port

@@ -14,8 +14,10 @@ from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mas
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import bar_number, beat_starts
 
-VoiceRhythm = Literal["notes", "beats"]
+VoiceRhythm = Literal["free", "notes", "beats"]
+# Those that are set before any pitch is drawn, and with them the parts model's own.
 VOICE_RHYTHMS = ("notes", "beats")
+ALL_VOICE_RHYTHMS = ("free", *VOICE_RHYTHMS)
 MAX_VOICES = 8
 _TOGETHER = TICKS_PER_QUARTER // 16
 _SHORTEST_HARMONISED = TICKS_PER_QUARTER // 6
@@ -30,10 +32,9 @@ def add_voices(
 
     Returns the piece as it was played, and the same notes with tidy timing for a model to read.
     """
-    if not 1 <= count <= MAX_VOICES:
-        raise WalderError(f"Cannot add {count} voices. Ask for 1 to {MAX_VOICES}.")
+    require_voices(count)
     require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
-    tidy = _without_ringing(tidy_timing(piece))
+    tidy = without_ringing(tidy_timing(piece))
     melody = outer_line(tidy, "top")
     start, end = _chord_times(tidy, tidy.start[melody], tidy.end[melody], rhythm)
     ceiling = np.zeros(len(start), np.int64)
@@ -73,6 +74,12 @@ def add_voices(
     return joined(piece, *played), joined(tidy, start, end)
 
 
+def require_voices(count: int) -> None:
+    """Raises WalderError unless that many voices can be added."""
+    if not 1 <= count <= MAX_VOICES:
+        raise WalderError(f"Cannot add {count} voices. Ask for 1 to {MAX_VOICES}.")
+
+
 def restruck(piece: Piece) -> Piece:
     """The piece with its held notes struck again at every onset: the texture that `add_voices` asks for.
 
@@ -105,7 +112,7 @@ def tidy_timing(piece: Piece) -> Piece:
     return dataclasses.replace(piece, start=start, end=end)
 
 
-def _without_ringing(tidy: Piece) -> Piece:
+def without_ringing(tidy: Piece) -> Piece:
     """One part without chords is a bare melody, in which a pedalled note must not hide the lower ones after it."""
     onsets = np.unique(tidy.start)
     if len(onsets) < len(tidy) or len(np.unique(tidy.track)) > 1:

@@ -1,66 +1,25 @@
-"""A wish for a whole piece, turned into what the parts sampler is told and what it must obey."""
+"""A wish for a whole piece."""
 
 import dataclasses
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int
 
-from data_pipeline.encoding.events import QUANTUM
-from data_pipeline.encoding.part_notes import MAX_PARTS
-from data_pipeline.encoding.part_setting import Barlines, Parts, Setting, by_part, plain_setting
+from data_pipeline.constraints.cadences import full_close, tonic_chord
+from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
+from data_pipeline.constraints.drafts import Draft, DraftPart, Writer
+from data_pipeline.constraints.ensembles import ENSEMBLES, FOUR_PART_STYLES
+from data_pipeline.constraints.wishes import MAX_BARS
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.music.instruments import CELLO, PIANO, VIOLA, VIOLIN, VOICES
-from data_pipeline.music.keys import parse_key, tonic_and_minor
-from data_pipeline.music.pieces import NUM_PITCHES, STYLES, TICKS_PER_QUARTER, Arrangement, Ints, Part, Piece
+from data_pipeline.music.keys import Tonality, parse_key
+from data_pipeline.music.pieces import STYLES, Arrangement, Part, Piece
+from data_pipeline.music.roles import role_of
 
-MAX_BARS = 1000
 # In bars. In the other styles all parts start together.
 _LONGEST_INTRODUCTION = {"song": 4, "quartet": 2}
 _TEMPOS = (10, 400)
 _TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
-
-
-class Seat(NamedTuple):
-    """One part of an ensemble: its name, its MIDI program, its usual range, and the range that it never leaves."""
-
-    name: str
-    program: int
-    usual: tuple[int, int, int]
-    limits: tuple[int, int]
-    plays_chords: bool = False
-
-
-_CHOIR = (
-    Seat("Soprano", VOICES[0], (64, 70, 76), (60, 79)),
-    Seat("Alto", VOICES[0], (59, 65, 70), (53, 74)),
-    Seat("Tenor", VOICES[0], (53, 59, 65), (48, 69)),
-    Seat("Bass", VOICES[0], (42, 51, 59), (38, 62)),
-)
-# For each style: its parts, and its tempo in quarters a minute.
-ENSEMBLES = {
-    "chorale": (_CHOIR, 76),
-    "hymn": (_CHOIR, 96),
-    "folk": ((Seat("Melody", PIANO, (64, 72, 81), (55, 86)), Seat("Chords", PIANO, (50, 57, 66), (43, 69), True)), 132),
-    "song": (
-        (
-            Seat("Voice", VOICES[0], (62, 70, 77), (57, 81)),
-            Seat("Piano", PIANO, (56, 67, 81), (48, 96), True),
-            Seat("Piano", PIANO, (34, 53, 65), (24, 72), True),
-        ),
-        88,
-    ),
-    "quartet": (
-        (
-            Seat("Violin 1", VIOLIN, (59, 75, 88), (55, 96)),
-            Seat("Violin 2", VIOLIN, (56, 67, 80), (55, 88)),
-            Seat("Viola", VIOLA, (50, 61, 73), (48, 81)),
-            Seat("Cello", CELLO, (37, 51, 65), (36, 72)),
-        ),
-        108,
-    ),
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +30,7 @@ class Form:
       style: one of `STYLES`. It chooses the parts.
       time_signature, key: such as "3/4" and "D minor".
       tempo: in quarters a minute. By default one that suits the style.
+      chords: a chart such as "G | C D7 | G", for as many of the first bars as it has.
     """
 
     bars: int = 16
@@ -78,6 +38,7 @@ class Form:
     time_signature: str = "4/4"
     key: str = "C major"
     tempo: float | None = None
+    chords: str | None = None
 
     def __post_init__(self) -> None:
         require_one_of(STYLES, self.style, "style")
@@ -99,46 +60,21 @@ class Form:
             key_signatures=(parse_key(self.key),),
         )
 
-    def piece(self, part: Ints, pitch: Ints, start: Ints, length: Ints) -> Piece:
-        """The piece with these notes, whose times are quanta."""
-        piece = Piece.from_notes(pitch, start * QUANTUM, (start + length) * QUANTUM, part, self.style)
-        return dataclasses.replace(piece, arrangement=self.arrangement(), style=self.style)
-
-    def blank(self) -> Piece:
-        """A piece of this form with one short note in each part, for `plain_setting`."""
-        parts = np.arange(len(ENSEMBLES[self.style][0]))
-        return self.piece(parts, parts, np.zeros_like(parts), np.ones_like(parts))
-
-
-class PartPlan(NamedTuple):
-    """What the parts sampler is told, and what it must obey. The first note starts at 0.
-
-    Attributes:
-      end: when the last note ends, in quanta.
-      enter_by: when every part must have started a note, before `end`.
-      allowed: the pitches of each part.
-      one_line: the parts that never have two notes at once.
-    """
-
-    setting: Setting
-    end: Int[Any, ""]
-    enter_by: Int[Any, ""]
-    allowed: Bool[Any, "parts 128"]
-    one_line: Bool[Any, " parts"]
-
-
-def plan_form(form: Form) -> PartPlan:
-    """The plan of a whole piece, with every hint that the form gives."""
-    seats, arrangement = ENSEMBLES[form.style][0], form.arrangement()
-    _, top, bottom = arrangement.time_signatures[0]
-    bar = 4 * TICKS_PER_QUARTER * top // bottom // QUANTUM
-    end, enter_by = form.bars * bar, min(form.bars // 2, _LONGEST_INTRODUCTION.get(form.style, 0)) * bar
-    setting = plain_setting(form.blank())
-    textures = [1 + seat.plays_chords for seat in seats]
-    parts = Parts(setting.parts.role, *map(by_part, (*zip(*(seat.usual for seat in seats), strict=True), textures)))
-    tonic, minor = tonic_and_minor(arrangement.key_signatures[0])
-    setting = setting._replace(parts=parts, barlines=int(Barlines.TRUE), tonic=tonic, minor=int(minor), end=end)
-    allowed = np.zeros((MAX_PARTS, NUM_PITCHES), bool)
-    for number, seat in enumerate(seats):
-        allowed[number, seat.limits[0] : seat.limits[1] + 1] = True
-    return PartPlan(setting, end, enter_by, allowed, parts.texture == 1)
+    def draft(self) -> Draft:
+        """An empty piece in which every part writes."""
+        nothing: Any = np.zeros((5, 0), np.int64)
+        piece = Piece(self.style, *nothing, arrangement=self.arrangement(), style=self.style)  # type: ignore[misc]
+        first = bars_of(piece, 1)[0]
+        span = 0, self.bars * first.full_length
+        bars, is_choir = bars_of(piece, span[1]), self.style in FOUR_PART_STYLES
+        piece = with_chart(piece, self.chords, bars, span)
+        introduction = min(self.bars // 2, _LONGEST_INTRODUCTION.get(self.style, 0)) * first.full_length
+        seats, parts = ENSEMBLES[self.style][0], []
+        for track, (seat, part) in enumerate(zip(seats, piece.arrangement.parts, strict=True)):
+            writer = Writer(seat.pitches, is_choir, 0 if track == len(seats) - 1 else introduction)
+            parts.append(DraftPart(track, role_of(part), seat.usual, not seat.plays_chords, writer))
+        key = Tonality.of_signature(piece.arrangement.key_signatures[0])
+        chords = progression_of(piece.arrangement.chord_symbols)
+        close = full_close(key, bars[-1], 0, 2 if not is_choir and first.full_length == 4 * first.beat else 1)
+        hints = chords.over(close.over(tonic_chord(key, 0, first.beat)))
+        return Draft(piece, piece, tuple(parts), key, np.zeros(0, bool), span=span, chords=chords, hinted_chords=hints)

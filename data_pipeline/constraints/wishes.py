@@ -1,19 +1,25 @@
 """A user's wishes, reduced to data: for each note, the set of pitches that it may take."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from data_pipeline.constraints.added_voices import VOICE_RHYTHMS, VoiceRhythm, add_voices
+from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
+from data_pipeline.constraints.ensembles import find_seat
 from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.key_switches import kept_switches
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, STYLES, Mask, Music, Piece
 from data_pipeline.music.scales import range_pitches, scale_pitches
+
+MAX_BARS = 1000
+_BAR_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[:-]\s*(\d{1,9})\s*)?")
+_FOR_ANY_MODEL = ("keep_tracks", "keep", "prime_beats", "add_voices", "voice_rhythm", "scale", "pitch_range")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,21 +32,67 @@ class Wishes:
       prime_beats: notes that start in this many opening quarters keep their pitches. They count from where the
         music starts, after any silent bars.
       add_voices: every note is kept, and this many voices are added under the top line, in `voice_rhythm`.
+        Only a parts model can choose a rhythm, so a notes model takes "free" for "notes".
       scale, pitch_range: such as "D minor" and "48:84". Kept notes are exempt.
+
+    These need a parts model:
+      add_parts: names of parts to add above or below, such as ("flute", "cello").
+      redo_bars, redo_tracks: such as "5:8" and (1, 2). They get new notes in a new rhythm. With `closeness` or `keep`
+        they keep their rhythm.
+      extend_bars: how many bars to add after the end.
+      chords: a chart such as "G | C D7 | G", or "none". By default the source's own chord symbols hold.
+      closeness: how near new pitches stay to the original ones, from 0 (free) to 1 (the same).
+      style: one of `STYLES`, in place of the source's.
     """
 
     keep_tracks: Sequence[int] = ()
     keep: Side | None = None
     prime_beats: float = 0
     add_voices: int = 0
-    voice_rhythm: VoiceRhythm = "notes"
+    voice_rhythm: VoiceRhythm = "free"
     scale: str | None = None
     pitch_range: str | None = None
+    add_parts: Sequence[str] = ()
+    redo_bars: str | None = None
+    redo_tracks: Sequence[int] = ()
+    extend_bars: int = 0
+    chords: str | None = None
+    closeness: float | None = None
+    style: str | None = None
 
     def __post_init__(self) -> None:
         if self.keep:
             require_one_of(SIDES, self.keep, "keep")
-        require_one_of(VOICE_RHYTHMS, self.voice_rhythm, "voice_rhythm")
+        require_one_of(ALL_VOICE_RHYTHMS, self.voice_rhythm, "voice_rhythm")
+        if self.style:
+            require_one_of(STYLES, self.style, "style")
+        if isinstance(self.add_parts, str):
+            object.__setattr__(self, "add_parts", tuple(self.add_parts.split(",")))
+        for name in self.add_parts:
+            find_seat(name)
+        if self.redo_bars is not None:
+            self.bar_range()
+        if not (isinstance(self.extend_bars, int | np.integer) and 0 <= self.extend_bars <= MAX_BARS):
+            raise WalderError(f"`extend_bars` cannot be {self.extend_bars}. Give a whole number up to {MAX_BARS}.")
+        if self.closeness is not None and not 0 <= self.closeness <= 1:
+            raise WalderError(f"`closeness` cannot be {self.closeness}. Give a number from 0 to 1.")
+
+    def bar_range(self) -> tuple[int, int]:
+        """The first and the last of `redo_bars`."""
+        found = _BAR_RANGE.fullmatch(str(self.redo_bars))
+        if not found or int(found[1]) > int(found[2] or found[1]):
+            raise WalderError(f'`redo_bars` cannot be "{self.redo_bars}". Give first:last, such as 5:8, or one bar.')
+        return int(found[1]), int(found[2] or found[1])
+
+    def for_notes_models(self) -> dict[str, Any]:
+        """The wishes that need no parts model, by name."""
+        return {name: getattr(self, name) for name in _FOR_ANY_MODEL}
+
+    def needing_parts(self) -> list[str]:
+        """The names of the wishes that are made, and that only a parts model can meet."""
+        made = {name: value for name, value in vars(self).items() if name not in _FOR_ANY_MODEL}
+        made |= {"redo_tracks": len(self.redo_tracks), "chords": self.chords not in (None, "none")}
+        return [name for name, value in made.items() if value]
 
     def pitches(self, sources: Sequence[Music] = ()) -> Mask:
         """The pitches left for new notes. The default range is a piano's, or wider where the sources are."""
@@ -76,7 +128,8 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
         raise WalderError(f"{piece.name} has no track {missing[0]} to keep. Its tracks are {tracks}.")
     pitches = wishes.pitches([piece])
     if wishes.add_voices:
-        played, guide = add_voices(piece, wishes.add_voices, wishes.voice_rhythm, pitches)
+        rhythm = "notes" if wishes.voice_rhythm == "free" else wishes.voice_rhythm
+        played, guide = add_voices(piece, wishes.add_voices, rhythm, pitches)
         if np.array_equal(quantise(played.start, played.end), quantise(guide.start, guide.end)):
             guide = played
         kept = np.arange(len(played)) < len(piece)

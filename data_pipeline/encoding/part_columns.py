@@ -14,7 +14,7 @@ from jaxtyping import Bool, Int
 from data_pipeline.encoding.batches import Placement, TrainingStream, cut_window, transpositions, windows
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.part_hints import hinted_setting, varied
-from data_pipeline.encoding.part_notes import part_notes
+from data_pipeline.encoding.part_notes import PartNotes, part_notes
 from data_pipeline.encoding.part_setting import Setting, plain_setting, setting_at
 from data_pipeline.music.pieces import Piece
 
@@ -54,7 +54,11 @@ class PartColumns(NamedTuple):
 
 def part_columns(piece: Piece, setting: Setting | None = None) -> PartColumns:
     """The columns of one piece. By default the setting has no hints."""
-    notes = part_notes(piece)
+    return note_columns(part_notes(piece), setting or plain_setting(piece))
+
+
+def note_columns(notes: PartNotes, setting: Setting) -> PartColumns:
+    """The columns of notes that are in model order already."""
 
     def column(*values: Any) -> Any:
         return np.hstack(values).astype(np.int32)
@@ -66,7 +70,7 @@ def part_columns(piece: Piece, setting: Setting | None = None) -> PartColumns:
         part=column(0, notes.part),
         previous_pitch=column(0, 0, notes.pitch[:-1]),
         previous_length=column(0, length[:-1]),
-        setting=setting_at(setting or plain_setting(piece), start),
+        setting=setting_at(setting, start),
         target=column(NO_TARGET, notes.pitch),
         length=length,
         gap=column(np.diff(start), THE_END),

@@ -23,7 +23,7 @@ from data_pipeline.music.timing import Bar, written_metres
 GUIDE_NOTES = 4
 UNKNOWN = -1
 # Later than any note.
-_NEVER = 2 * MAX_QUANTA
+NEVER = 2 * MAX_QUANTA
 
 
 class Barlines(enum.IntEnum):
@@ -147,13 +147,13 @@ def guide_table(line: PartNotes) -> Guide:
     """The guide that shows the highest of these notes at each start."""
     order = np.lexsort((-line.pitch, line.start))
     highest = order[np.diff(line.start[order], prepend=-1) > 0]
-    fields = zip((line.start, line.part, line.pitch, line.length), (_NEVER, 0, 0, 0), strict=True)
+    fields = zip((line.start, line.part, line.pitch, line.length), (NEVER, 0, 0, 0), strict=True)
     return Guide._make(np.append(field[highest], [none] * GUIDE_NOTES).astype(np.int32) for field, none in fields)
 
 
 def chord_table(start: Ints, tones: Ints, bass: Ints) -> Chords:
     """The table of these chords, in which every time has a row in force and a row to come."""
-    fields = zip((start, tones, bass), (_NEVER, 0, 0), strict=True)
+    fields = zip((start, tones, bass), (NEVER, 0, 0), strict=True)
     return Chords._make(np.hstack([0, field, none]).astype(np.int32) for field, none in fields)
 
 

@@ -32,6 +32,36 @@ SUFFIXES = {
     "suspended-fourth": "sus4",
     "power": "5",
 }
+# The degrees of each kind of chord, by its suffix.
+_DEGREES = {
+    "": "3 5",
+    "m": "b3 5",
+    "aug": "3 #5",
+    "dim": "b3 b5",
+    "7": "3 5 b7",
+    "maj7": "3 5 7",
+    "m7": "b3 5 b7",
+    "dim7": "b3 b5 6",
+    "aug7": "3 #5 b7",
+    "m7b5": "b3 b5 b7",
+    "m(maj7)": "b3 5 7",
+    "6": "3 5 6",
+    "m6": "b3 5 6",
+    "9": "3 5 b7 9",
+    "maj9": "3 5 7 9",
+    "m9": "b3 5 b7 9",
+    "11": "5 b7 9 11",
+    "maj11": "3 5 7 9 11",
+    "m11": "b3 5 b7 9 11",
+    "13": "3 5 b7 9 13",
+    "maj13": "3 5 7 9 13",
+    "m13": "b3 5 b7 9 11 13",
+    "sus2": "2 5",
+    "sus4": "4 5",
+    "5": "5",
+}
+_MAJOR_SCALE = (0, 2, 4, 5, 7, 9, 11)
+_DEGREE = re.compile(r"(add|no|omit|sus)?([#b+-]?)(\d\d?)|(sus|alt)")
 _KINDS = {suffix: kind for kind, suffix in SUFFIXES.items()}
 # Other ways to begin a suffix, as lead sheets have them.
 _SYNONYMS = (
@@ -64,6 +94,33 @@ class Chord(NamedTuple):
         # Without brackets, the flat of C(b9) would be the root's.
         suffix = f"({suffix})" if suffix.startswith(("b", "#")) else suffix
         return self.root + suffix + (f"/{self.bass}" if self.bass else "")
+
+    @property
+    def bass_class(self) -> int:
+        """The pitch class of its bass, which is the root unless it names another."""
+        return _pitch_class(self.bass or self.root)
+
+    @property
+    def tones(self) -> int:
+        """A bit for each of its pitch classes, the bass included."""
+        steps = {1: {0}}
+        written = f"{_DEGREES[SUFFIXES[self.kind]]} {self.alterations.replace('alt', 'b9 #9 #5')}"
+        for word, sign, number, bare in _DEGREE.findall(written):
+            degree = int(number or 4)
+            step = _MAJOR_SCALE[(degree - 1) % 7] + (sign in ("#", "+")) - (sign in ("b", "-"))
+            if "sus" in (word, bare):
+                steps.pop(3, None)
+            if word in ("no", "omit"):
+                steps.pop(degree, None)
+            else:
+                # An altered degree replaces the plain one, but both ninths may be altered.
+                steps[degree] = steps.get(degree, set()) - {_MAJOR_SCALE[(degree - 1) % 7]} | {step}
+        classes = {(_pitch_class(self.root) + step) % 12 for own in steps.values() for step in own} | {self.bass_class}
+        return sum(1 << pitch_class for pitch_class in classes)
+
+
+def _pitch_class(name: str) -> int:
+    return (_MAJOR_SCALE["CDEFGAB".index(name[0])] + name.count("#") - name.count("b")) % 12
 
 
 def parse_chord(text: str) -> Chord | None:

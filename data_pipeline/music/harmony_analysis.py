@@ -1,6 +1,9 @@
-"""Finds the chords that a piece's notes spell out. A chord is a set of pitch classes, with a bit for each."""
+"""Chord progressions, and finding the one that some notes spell out. A chord has a bit for each pitch class."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from data_pipeline.music.pieces import Ints, Piece
 
@@ -10,10 +13,41 @@ _KINDS |= {(0, 4, 7, 11): 0.3, (0, 3, 6, 9): 0.25, (0, 5, 7): 0.25}
 _TONES = np.array([np.isin(np.arange(12), (root + np.array(kind)) % 12) for kind in _KINDS for root in range(12)])
 _COSTS = np.repeat(list(_KINDS.values()), 12)
 _ROOT_IN_THE_BASS = 0.15
+ALL_CLASSES = 2**12 - 1
 
 
-def find_chords(piece: Piece, beats: Ints, cost_of_a_change: float) -> tuple[Ints, Ints, Ints]:
-    """The tick, the tones and the lowest pitch class of each chord. Chords change only at `beats`, which start at 0.
+class Progression(NamedTuple):
+    """The tick, the tones and the lowest pitch class of each chord, in order. Tones of 0 are no chord."""
+
+    start: Ints
+    tones: Ints
+    bass: Ints
+
+    def tones_at(self, ticks: Ints) -> Ints:
+        """Those of the chord in force at each tick."""
+        return self._at(ticks)[0]
+
+    def over(self, other: "Progression") -> "Progression":
+        """These chords, and the other's wherever there are none."""
+        start = np.union1d(self.start, other.start)
+        chords = np.where(self.tones_at(start) > 0, self._at(start), other._at(start))
+        changes = np.diff(chords, prepend=0).any(0)
+        return Progression(start[changes], *chords[:, changes])
+
+    def _at(self, ticks: Ints) -> Ints:
+        return np.pad([self.tones, self.bass], [(0, 0), (1, 0)])[:, np.searchsorted(self.start, ticks, "right")]
+
+
+NO_CHORDS = Progression._make(np.zeros((3, 0), np.int64))
+
+
+def classes_of(pitches: ArrayLike) -> int:
+    """The set of these pitches' classes."""
+    return int(np.bitwise_or.reduce(1 << np.asarray(pitches, np.int64) % 12))
+
+
+def find_chords(piece: Piece, beats: Ints, cost_of_a_change: float) -> Progression:
+    """The chords that fit the notes best. They change only at `beats`, which start at 0.
 
     A beat scores up to 1 for a chord that holds all its notes, so a higher `cost_of_a_change` gives longer chords.
     """
@@ -35,7 +69,7 @@ def find_chords(piece: Piece, beats: Ints, cost_of_a_change: float) -> tuple[Int
     fit = shares @ (2 * _TONES.T - 1) - _COSTS + _ROOT_IN_THE_BASS * has_root_below
     chords = _best_path(fit * weight.any(1, keepdims=True), cost_of_a_change)
     changes = np.diff(chords, prepend=-1) != 0
-    return beats[changes], _TONES[chords[changes]] @ (1 << np.arange(12)), lowest[changes] % 12
+    return Progression(beats[changes], _TONES[chords[changes]] @ (1 << np.arange(12)), lowest[changes] % 12)
 
 
 def _best_path(fit: np.ndarray, cost_of_a_change: float) -> Ints:

@@ -1,5 +1,6 @@
 """Keys: finding one from the notes, and deciding which key signatures a piece should show."""
 
+import bisect
 import dataclasses
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
-from data_pipeline.music.scales import parse_scale
+from data_pipeline.music.scales import SCALES, parse_scale
 
 MOST_SHARPS = 7
 
@@ -37,6 +39,10 @@ _MOST_EVIDENCE, _MOST_EVIDENCE_OF_NEW_NOTES = 40, 3
 # In log-odds: against each sharp or flat of a signature, and by which another key must beat a stated C major.
 _COST_OF_A_SHARP = 0.15
 _PLAINLY_FALSE = 3
+# For a key whose signature is the written one.
+_AS_WRITTEN = 3
+# A pitch class with this share of the notes belongs to the piece's scale.
+_OFTEN = 0.03
 # Against a major key whose seventh sounds, but is flat every time.
 _COST_OF_NO_LEADING_NOTE = 4
 # The notes of a played chord start within this many ticks.
@@ -65,6 +71,62 @@ def tonic_and_minor(key: KeySignature) -> tuple[int, bool]:
     """For a key from `find_key_signature` or `parse_key`: its tonic's pitch class, and whether its third is minor."""
     mode = _MODES[key.mode]
     return 7 * (key.sharps + mode.tonic) % 12, mode.shares[3] > mode.shares[4]
+
+
+class Tonality(NamedTuple):
+    """A key as it sounds. `tonic` is a pitch class, or None where the key changes. `scale` has a bit for each class."""
+
+    tonic: int | None
+    is_minor: bool
+    scale: int
+
+    @classmethod
+    def of_signature(cls, key: KeySignature) -> "Tonality":
+        """A minor key's scale has its leading note too."""
+        tonic, is_minor = tonic_and_minor(key)
+        classes = [*(7 * np.arange(key.sharps - 1, key.sharps + 6)), *[tonic - 1] * (key.mode == "minor")]
+        return cls(tonic, is_minor, classes_of(classes))
+
+
+def tonality_of(
+    piece: Piece, scale: str | None = None, since: int = 0, until: int | None = None, is_a_tune: bool = False
+) -> Tonality:
+    """The key of a stretch of a piece, from its signature and its notes, or that of `scale`.
+
+    With `is_a_tune`, a last note outside the key's chord is taken for the tonic of a mode.
+    """
+    if scale:
+        fifths, kind = parse_scale(scale)
+        return Tonality(7 * fifths % 12, 4 not in SCALES[kind], classes_of(np.add(7 * fifths, SCALES[kind])))
+    keys = with_key_signatures(piece).arrangement.key_signatures
+    ticks = [key.tick for key in keys]
+    index = bisect.bisect(ticks, since) - 1
+    if index + 1 < len(keys) and (until is None or until > ticks[index + 1]):
+        return Tonality(None, False, ALL_CLASSES)
+    section = (piece.start >= ticks[index]) & (piece.start < [*ticks, piece.end.max()][index + 1])
+    section = section if section.any() else ~section
+    notes = Piece.from_notes(piece.pitch[section], piece.start[section], piece.end[section])
+    stated = {"aeolian": "minor", "ionian": "major"}.get(keys[index].mode, keys[index].mode)
+    # MIDI files call most keys major, so only another mode is strong evidence.
+    as_written = [
+        (sharps - keys[index].sharps) % 12 == 0 and _AS_WRITTEN * (2 if mode == stated != "major" else 1)
+        for sharps, mode in _KEYS
+    ]
+    key = Tonality.of_signature(KeySignature(0, *_KEYS[(_log_odds(notes, None) + as_written).argmax()]))
+    return _as_used(key, notes, is_a_tune)
+
+
+def _as_used(key: Tonality, notes: Piece, is_a_tune: bool) -> Tonality:
+    """Adds the classes that the notes often use, and takes out the leading note of a piece that always flattens it."""
+    counts, (tonic, is_minor, scale) = np.bincount(notes.pitch % 12, minlength=12), key
+    assert tonic is not None
+    if is_minor and counts[(tonic - 2) % 12] > 1 and not counts[(tonic - 1) % 12]:
+        scale &= ~classes_of([tonic - 1])
+    scale |= classes_of(np.flatnonzero(counts >= _OFTEN * len(notes)))
+    last = int(_lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0])
+    if is_a_tune and (last - tonic) % 12 not in (0, 3 if is_minor else 4, 7):
+        return Tonality(last % 12, not scale >> (last + 4) % 12 & 1, scale)
+    return Tonality(tonic, is_minor, scale)
 
 
 def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:

@@ -41,7 +41,8 @@ def help_text(values: flags.FlagValues, usage: str) -> str:
 def _row(flag: flags.Flag) -> tuple[str, str]:
     default = ",".join(map(str, flag.default)) if isinstance(flag.default, list) else flag.default
     if flag.boolean:
-        return f"--[no]{flag.name}", f"{flag.help} ({'on' if default else 'off'} by default)"
+        usually = "" if default is None else f" ({'on' if default else 'off'} by default)"
+        return f"--[no]{flag.name}", f"{flag.help}{usually}"
     label = f"--{flag.name}" if default in (None, "") else f"--{flag.name}={default}"
     return label, f"{flag.help}{' (required)' if is_required(flag) else ''}"
 

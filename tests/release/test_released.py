@@ -11,6 +11,8 @@ from release import interface, stored
 
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("*.json"))}
+# An older model reads "free" as "notes", so the new default gives a released program what the old one did.
+NEW_DEFAULTS = {("voice_rhythm", "notes"): "free"}
 
 
 def argument_breaks(old, new):
@@ -25,7 +27,8 @@ def argument_breaks(old, new):
     if new_order[: len(old_order)] != old_order:
         yield f"took {old_order} and takes {new_order}"
     for name, default in old_defaults.items():
-        if name not in new_defaults or default not in ("", new_defaults[name]):
+        may_be = repr(NEW_DEFAULTS.get((name, default.strip("'")), name))
+        if name not in new_defaults or (default and new_defaults[name] not in (default, may_be)):
             yield f"lost {name}={default}"
     yield from (f"needs {n}" for n, default in new_defaults.items() if not (n in old_defaults or default or "*" in n))
 
@@ -74,7 +77,7 @@ def test_flags_and_presets_still_work(release):
     for entry, old in RELEASES[release]["flags"].items():
         path, name = entry.split(":")
         new = interface.describe_flag(importlib.import_module(path).FLAGS[name])
-        assert new["default"] == old["default"], entry
+        assert new["default"] == NEW_DEFAULTS.get((name, str(old["default"])), old["default"]), entry
         if new["type"] == "string" and old["type"] == "string enum":
             continue
         assert new["type"] == old["type"], entry

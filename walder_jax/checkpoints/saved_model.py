@@ -12,6 +12,7 @@ import jax
 
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import local_path
+from data_pipeline.music.pieces import ALL_TASKS
 from walder_jax.checkpoints.storage import (
     DamagedCheckpointError,
     read_record,
@@ -24,7 +25,7 @@ from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import MODELS, from_config, to_config
 from walder_jax.recipe import StoppingRule
 
-BUNDLED = {f"pretrained-{task}": Path(__file__).parents[1] / "pretrained" / task for task in ("notes", "roll")}
+BUNDLED = {f"pretrained-{task}": Path(__file__).parents[1] / "pretrained" / task for task in ALL_TASKS}
 
 
 class UnknownModelError(DamagedCheckpointError):

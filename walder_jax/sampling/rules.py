@@ -1,7 +1,7 @@
 """Rules of voice leading, as costs in nats that the parts sampler takes off a particle's weight.
 
 A rule makes a fault less likely and never impossible, so it cannot leave a request without a solution. To change one,
-use `_replace(cost=...)`. To add one, write its function. Suffixes: N parts, P pitches. Times are quanta.
+use `_replace(cost=...)`. To add one, write its function. Suffixes: N parts, P pitches, C candidates. Times are quanta.
 """
 
 from collections.abc import Callable
@@ -9,15 +9,16 @@ from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from data_pipeline.encoding.part_notes import MAX_PARTS
-from data_pipeline.encoding.part_setting import Setting
+from data_pipeline.constraints.part_plan import Manner
+from data_pipeline.encoding.part_notes import MAX_PARTS, MAX_QUANTA
+from data_pipeline.encoding.part_setting import UNKNOWN, Setting
 from data_pipeline.music.pieces import NUM_PITCHES
 from data_pipeline.music.sonorities import FITS_A_CHORD
 from walder_jax.models.parts.ledger import Lines
 
-_PITCHES = np.arange(NUM_PITCHES, dtype=np.int32)
+_PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
 _FIFTH = 7
 
 
@@ -26,104 +27,168 @@ class Moment(NamedTuple):
 
     Attributes:
       time, part: those of the next note. At the end of the piece, `time` is that end.
+      pitch: for a rule on pitches, all 128 candidates. For one on lengths, the pitch that was drawn.
+      length: for a rule on lengths, the candidates.
+      original: the pitch that the note has in the source, or UNKNOWN for a note with a rhythm of its own.
       lines: what each part did last.
-      ends: when each part's latest note of each pitch ends.
+      ends: when the latest note of each pitch ends.
       setting: what the model is told about the piece.
+      manner: the scale of the key, and the quickest note that suits the tempo.
     """
 
     time: Int[Array, ""]
     part: Int[Array, ""]
+    pitch: Int[Array, "*P"]
+    length: Int[Array, "*C"]
+    original: Int[Array, ""]
     lines: Lines
-    ends: Int[Array, "N P"]
+    ends: Int[Array, " P"]
     setting: Setting
+    manner: Manner
 
 
 class Rule(NamedTuple):
-    """`faults` counts the faults of each candidate pitch of a "note", or those of the piece at its "end"."""
+    """`faults` counts the faults of each candidate "pitch" or "length" of a note, or those of a piece at its "end"."""
 
     faults: Callable[[Moment], Array]
     cost: float
-    at: Literal["note", "end"] = "note"
+    at: Literal["pitch", "length", "end"] = "pitch"
 
 
 def parallels(moment: Moment) -> Int[Array, " P"]:
     """With how many parts a pitch would go from a fifth to a fifth, or an octave to an octave, moving the same way."""
     lines, last = moment.lines, moment.lines.pitch[moment.part]
-    has_moved_N = (lines.start == moment.time) & (lines.size_before > 0) & (jnp.arange(MAX_PARTS) != moment.part)
+    has_moved_N = (lines.start == moment.time) & (lines.size_before > 0) & (moment.part != _PARTS)
     has_moved_N &= (lines.end[moment.part] == moment.time) & (lines.count[moment.part] > 0)
-    theirs_N1, ours_1P = (lines.pitch - lines.pitch_before)[:, None], (_PITCHES - last)[None]
-    before_N1, after_NP = (
-        (jnp.abs(last - lines.pitch_before) % 12)[:, None],
-        jnp.abs(_PITCHES[None] - lines.pitch[:, None]),
-    )
-    perfect_NP = (after_NP % 12 == before_N1) & ((before_N1 == 0) | (before_N1 == _FIFTH))
+    theirs_N1, ours_1P = (lines.pitch - lines.pitch_before)[:, None], (moment.pitch - last)[None]
+    before_N1 = (jnp.abs(last - lines.pitch_before) % 12)[:, None]
+    after_NP = jnp.abs(moment.pitch[None] - lines.pitch[:, None]) % 12
+    perfect_NP = (after_NP == before_N1) & ((before_N1 == 0) | (before_N1 == _FIFTH))
     return (has_moved_N[:, None] & perfect_NP & (theirs_N1 * ours_1P > 0) & (ours_1P % 12 != 0)).sum(0)
 
 
 def clashes(moment: Moment) -> Bool[Array, " P"]:
     """Whether a pitch, on a beat, would be the first that leaves the sounding notes without a usual chord."""
-    metre, fits = moment.setting.metre, jnp.asarray(FITS_A_CHORD)
-    classes = _pitch_classes((moment.ends > moment.time).any(0))
-    on_beat = (moment.time - metre.origin) % metre.beat == 0
-    return on_beat & fits[classes] & ~fits[classes | 1 << _PITCHES % 12]
+    fits, classes = jnp.asarray(FITS_A_CHORD), _pitch_classes(moment.ends > moment.time)
+    return _is_on_beat(moment, moment.time) & fits[classes] & ~fits[classes | 1 << moment.pitch % 12]
 
 
 def crossings(moment: Moment) -> Int[Array, " P"]:
     """With how many sounding parts a pitch would be out of the order of their ranges."""
-    middle = moment.setting.parts.middle
-    sounding_N = (moment.lines.end > moment.time) & (middle > 0)
-    side_N1 = jnp.sign(middle.astype(jnp.int32) - middle[moment.part])[:, None]
-    return (sounding_N[:, None] & (side_N1 * (moment.lines.pitch[:, None] - _PITCHES[None]) < 0)).sum(0)
+    middle = moment.setting.parts.middle.astype(jnp.int32)
+    side_N1 = jnp.sign(middle - middle[moment.part])[:, None]
+    crosses_NP = side_N1 * (moment.lines.pitch[:, None] - moment.pitch[None]) < 0
+    return ((moment.lines.end > moment.time)[:, None] & crosses_NP).sum(0)
 
 
-def other_mode(moment: Moment) -> Bool[Array, " P"]:
-    """Whether a pitch is the third of the major key in a minor piece, or the reverse. The last bar may use it."""
-    setting = moment.setting
-    is_other_third = (_PITCHES - setting.tonic) % 12 == jnp.where(setting.minor == 1, 4, 3)
-    return is_other_third & (moment.time < setting.end - setting.metre.bar)
+def foreign_notes(moment: Moment) -> Bool[Array, " P"]:
+    """Whether a pitch is outside the key's scale, and outside the chord that was asked for."""
+    return ~_has(moment.manner.scale | moment.setting.chords.tones[0], moment.pitch)
 
 
-def missed_cadence(moment: Moment) -> Bool[Array, " P"]:
-    """Whether a pitch on a beat leaves the dominant seventh just before the last bar, or the key's chord within it.
+def off_chord(moment: Moment) -> Bool[Array, " P"]:
+    """Whether a pitch on a beat is outside the chord that the model is told of, such as that of a cadence."""
+    tones = moment.setting.chords.tones[0]
+    is_accented = _is_on_beat(moment, moment.time) | (moment.time == moment.setting.chords.start[0])
+    return is_accented & (tones > 0) & ~_has(tones, moment.pitch)
 
-    It steers the particles towards the ending that `open_ending` can judge only afterwards.
-    """
-    setting, metre = moment.setting, moment.setting.metre
-    degree_P, in_last_bar = (_PITCHES - setting.tonic) % 12, moment.time - (setting.end - metre.bar)
-    middles = jnp.where(setting.parts.middle > 0, setting.parts.middle, NUM_PITCHES - 1)
-    is_one_line = setting.parts.texture[moment.part] == 1
-    takes_root = is_one_line & ((moment.part == 0) | (moment.part == middles.argmin()))
-    in_tonic_P = (degree_P == 0) | ~takes_root & (
-        (degree_P == _FIFTH) | (degree_P == 4) | (degree_P == 4 - setting.minor)
-    )
-    in_dominant_P = jnp.isin(degree_P, np.array([7, 11, 2, 5]))
-    on_beat = (moment.time - metre.origin) % metre.beat == 0
-    return on_beat & jnp.where(in_last_bar >= 0, ~in_tonic_P, (in_last_bar == -metre.beat) & ~in_dominant_P)
+
+def wrong_bass(moment: Moment) -> Bool[Array, " P"]:
+    """Whether the lowest part would start such a chord, or go on in the last one, on another note than its bass."""
+    (start, _), (tones, _), (bass, _) = moment.setting.chords
+    is_chords_lowest = (moment.lines.start[moment.part] < moment.time) | (moment.lines.count[moment.part] == 0)
+    is_due = (moment.time == start) | _is_in_last_chord(moment)
+    return _is_bass(moment) & is_chords_lowest & is_due & (tones > 0) & (moment.pitch % 12 != bass)
+
+
+def held_over(moment: Moment) -> Bool[Array, " C"]:
+    """Whether a note would sound on into such a chord without belonging to it, or in the bass without being that."""
+    (_, start), (_, tones), (_, bass) = moment.setting.chords
+    fits = jnp.where(_is_bass(moment), moment.pitch % 12 == bass, _has(tones, moment.pitch))
+    return (tones > 0) & ~fits & (moment.time + moment.length > start)
+
+
+def hurried(moment: Moment) -> Bool[Array, " C"]:
+    """Whether a note would end between two of the quickest notes that suit the tempo."""
+    end, pulse = moment.time + moment.length, jnp.maximum(moment.manner.pulse, 1)
+    return (moment.original == UNKNOWN) & ((end - moment.setting.metre.origin) % pulse != 0)
+
+
+def restless_close(moment: Moment) -> Bool[Array, " C"]:
+    """Whether a note of the last chord would stop before the piece does."""
+    is_new = moment.original == UNKNOWN
+    return is_new & _is_in_last_chord(moment) & (moment.time + moment.length < moment.setting.end)
 
 
 def open_ending(moment: Moment) -> Int[Array, ""]:
-    """The ways in which the last chord is not the key's own, with its root in the bass and at the top, held by all."""
-    setting, closing_NP = moment.setting, moment.ends == moment.time
-    closing_P = closing_NP.any(0)
-    degree_P = (_PITCHES - setting.tonic) % 12
-    # A piece in a minor key may end on the major chord, but not on both.
-    is_major = (setting.minor == 0) | (closing_P & (degree_P == 4)).any()
-    in_chord_P = (degree_P == 0) | (degree_P == _FIFTH) | (degree_P == jnp.where(is_major, 4, 3))
+    """The ways in which the last chord is not the cadence's, with its root in the bass and on top, held by all."""
+    (_, _), (tones, _), (root, _) = moment.setting.chords
+    closing_P = moment.ends == moment.time
     faults = [
-        (closing_P & ~in_chord_P).any(),
-        degree_P[closing_P.argmax()] != 0,
-        jnp.where(closing_NP[0].any(), degree_P[::-1][closing_NP[0, ::-1].argmax()] != 0, True),
-        ((setting.parts.role > 0) & ~closing_NP.any(1)).any(),
-        moment.time - moment.lines.start.max() < setting.metre.beat,
+        (closing_P & ~_has(tones, _PITCHES)).any(),
+        closing_P.argmax() % 12 != root,
+        jnp.where(closing_P, _PITCHES, 0).max() % 12 != root,
+        ((moment.lines.end >= moment.setting.chords.start[0]) & (moment.lines.end < moment.time)).any(),
     ]
-    return jnp.stack(faults).sum()
+    return jnp.stack(faults).sum() * (tones > 0)
 
 
-IN_KEY = (Rule(other_mode, 1.0), Rule(missed_cadence, 3.0), Rule(open_ending, 6.0, "end"))
-VOICE_LEADING = (Rule(parallels, 5.0), Rule(clashes, 1.0), Rule(crossings, 1.0))
+def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
+    """Whether the highest line would be on another note than the root in the last chord."""
+    parts, (root, _) = moment.setting.parts, moment.setting.chords.bass
+    is_tune = (moment.part == parts.middle.argmax()) & (parts.texture[moment.part] == 1)
+    return is_tune & _is_in_last_chord(moment) & (moment.pitch % 12 != root)
+
+
+def wide_leaps(moment: Moment) -> Bool[Array, " P"]:
+    """Whether a single line would leap by more than an octave."""
+    is_line = (moment.setting.parts.texture[moment.part] == 1) & (moment.lines.count[moment.part] > 0)
+    return is_line & (jnp.abs(moment.pitch - moment.lines.pitch[moment.part]) > 12)
+
+
+def strays(moment: Moment) -> Float[Array, " P"]:
+    """How far a pitch is from the note's original one: 1 for any change, and 1 more for each six semitones."""
+    distance = jnp.abs(moment.pitch - moment.original).astype(jnp.float32)
+    return jnp.where((moment.original != UNKNOWN) & (distance > 0), 1 + distance / 6, 0)
+
+
+IN_KEY = (
+    Rule(foreign_notes, 0.7),
+    Rule(wide_leaps, 1.0),
+    Rule(off_chord, 3.0),
+    Rule(wrong_bass, 4.0),
+    Rule(held_over, 3.0, "length"),
+    Rule(hurried, 2.0, "length"),
+    Rule(off_the_tonic, 3.0),
+    Rule(restless_close, 1.5, "length"),
+    Rule(open_ending, 6.0, "end"),
+)
+VOICE_LEADING = (Rule(parallels, 7.0), Rule(clashes, 2.0), Rule(crossings, 3.0))
+
+
+def _has(classes: Array, pitch: Array | np.ndarray) -> Array:
+    return classes >> pitch % 12 & 1 > 0
 
 
 def _pitch_classes(pitches_P: Bool[Array, " P"]) -> Int[Array, ""]:
     """A bit for each pitch class."""
     sounds = (pitches_P[:, None] & (_PITCHES[:, None] % 12 == np.arange(12)[None])).any(0)
     return (sounds.astype(jnp.int32) << jnp.arange(12)).sum()
+
+
+def _is_on_beat(moment: Moment, time: Array) -> Array:
+    return (time - moment.setting.metre.origin) % moment.setting.metre.beat == 0
+
+
+def _is_bass(moment: Moment) -> Array:
+    """A melody alone has no bass."""
+    parts = moment.setting.parts
+    is_lowest = moment.part == jnp.where(parts.role > 0, parts.middle, NUM_PITCHES - 1).argmin()
+    return is_lowest & ((parts.role[1] > 0) | (parts.texture[0] == 2)) & (parts.middle[moment.part] < 62)
+
+
+def _is_in_last_chord(moment: Moment) -> Array:
+    """Whether the chord in force is the last of the piece, and starts within its last bar or so."""
+    setting = moment.setting
+    is_last = (setting.chords.tones[0] > 0) & (setting.chords.start[1] > MAX_QUANTA)
+    return is_last & (setting.end - moment.time <= setting.metre.bar)

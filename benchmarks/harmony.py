@@ -1,0 +1,95 @@
+"""Counts the faults and habits of four-part harmonisations, beside Bach's.
+
+python -m benchmarks.harmony
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import jax
+import numpy as np
+from absl import flags
+
+from benchmarks.four_part import finer_counts, four_part_counts
+from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes, load_dataset
+from data_pipeline.constraints.drafts import notes_of
+from data_pipeline.music.keys import tonality_of
+from data_pipeline.results.tables import markdown_table
+from launch.common import cli, runtime
+from walder_jax import Rule, compose, load_model
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("checkpoint", "pretrained-parts", "A parts model.", flag_values=FLAGS)
+flags.DEFINE_enum("split", "test", ["valid", "test"], "Tune on valid, which has none of tunes.abc.", flag_values=FLAGS)
+flags.DEFINE_integer("tunes", 8, "How many to take from each of hymns and nottingham.", 1, flag_values=FLAGS)
+cli.define_data_flags(FLAGS)
+
+_MOST_QUARTERS = 64
+# In ticks, a sixteenth of a quarter: 30 ms at a tempo of 120.
+_LOOSENESS = TICKS_PER_QUARTER // 16
+
+
+def melodies(pieces: Sequence[Piece], count: int) -> list[Piece]:
+    """The top lines of `count` pieces, spread over those that end on their tonic. A long one keeps its last bars."""
+    tunes = []
+    for piece in pieces:
+        tune = notes_of(piece, piece.track == 0)
+        _, top, bottom = (piece.arrangement.time_signatures or [(0, 4, 4)])[-1]
+        bar = 4 * TICKS_PER_QUARTER * top // bottom
+        cut = max(tune.end.max() - _MOST_QUARTERS * TICKS_PER_QUARTER, 0) // bar * bar
+        tune = notes_of(dataclasses.replace(tune, start=tune.start - cut, end=tune.end - cut), tune.start >= cut)
+        is_a_line = (np.sort(tune.start)[1:] >= np.sort(tune.end)[:-1]).all()
+        if is_a_line and tune.pitch[tune.start.argmax()] % 12 == tonality_of(piece).tonic:
+            arrangement = dataclasses.replace(tune.arrangement, parts=tune.arrangement.parts[:1], chord_symbols=())
+            tunes.append(dataclasses.replace(tune, arrangement=arrangement, style=""))
+    return tunes[:: max(len(tunes) // count, 1)][:count]
+
+
+def by_hand(tune: Piece, rng: np.random.Generator) -> Piece:
+    """The tune with each note a little early or late, and held for 70% to 105% of its length."""
+    start = np.maximum(tune.start + rng.normal(0, _LOOSENESS / 1.5, len(tune)).astype(int), 0)
+    end = start + ((tune.end - tune.start) * rng.uniform(0.7, 1.05, len(tune))).astype(int)
+    return dataclasses.replace(
+        tune, start=start, end=end, arrangement=dataclasses.replace(tune.arrangement, spellings=())
+    )
+
+
+def as_written(harmonised: Piece, played: Piece, tune: Piece) -> Piece:
+    """A harmonisation of the `played` tune, put back on the written one's beats so that it can be counted."""
+    order = np.argsort(tune.start)
+    knots = np.append(played.start[order], played.end.max()), np.append(tune.start[order], tune.end.max())
+    start, end = (np.rint(np.interp(t, *knots) / 100).astype(int) * 100 for t in (harmonised.start, harmonised.end))
+    start[: len(tune)], end[: len(tune)] = tune.start, tune.end
+    return dataclasses.replace(harmonised, start=start, end=end)
+
+
+def main() -> None:
+    runtime.tune()
+    model, params, _ = load_model(FLAGS.checkpoint, cli.say)
+
+    def held_out(name: str) -> Sequence[Piece]:
+        return load_dataset(name, "parts", data_dir=FLAGS.data_dir, splits=[FLAGS.split]).select(FLAGS.split)  # type: ignore[return-value]
+
+    def harmonised(tunes: Sequence[Piece], rules: Sequence[Rule] | None) -> list[Piece]:
+        samples = compose(model, params, tunes, jax.random.key(0), Wishes(add_voices=3), rules=rules)
+        return [sample.piece for sample in samples]
+
+    groups = {name: melodies(held_out(name), FLAGS.tunes) for name in ("hymns", "nottingham")}
+    if FLAGS.split == "test":
+        groups["tunes.abc"] = list(load_dataset(str(Path(__file__).with_name("tunes.abc")), "parts").select("all"))  # type: ignore[arg-type]
+    written, rng = list(groups.values())[-1], np.random.default_rng(0)
+    played = [by_hand(tune, rng) for tune in written]
+    rows = {"Bach": held_out("jsb16")}
+    for label, rules in {"default": None, "--norules": ()}.items():
+        results = {name: harmonised(tunes, rules) for name, tunes in groups.items()}
+        results["by hand"] = list(map(as_written, harmonised(played, rules), played, written))
+        rows[f"{label}, all"] = [piece for pieces in results.values() for piece in pieces]
+        rows |= {f"{label}, {name}": pieces for name, pieces in results.items()}
+    for count in (four_part_counts, finer_counts):
+        table = [[name, len(pieces), *(f"{x:.1f}" for x in count(pieces).values())] for name, pieces in rows.items()]
+        print(markdown_table([["", "pieces", *count(rows["Bach"])], *table]), end="\n\n")
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)

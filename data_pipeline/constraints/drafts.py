@@ -1,0 +1,177 @@
+"""A draft: a piece with room for new notes. Every job of the parts model makes one, and the sampler fills it.
+
+Times are ticks. Those of the new notes are tidy ones, as in `Draft.tidy`.
+"""
+
+import collections
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.syllables import resung
+from data_pipeline.encoding.part_notes import MAX_PARTS
+from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
+from data_pipeline.music.keys import Tonality
+from data_pipeline.music.markings import Lyric
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.roles import role_of
+from data_pipeline.music.timing import bar_number
+
+NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
+_NO_TIMES = np.zeros(0, np.int64)
+# A part is one line if fewer of its notes than this share start while another of its own sounds.
+_MOST_OVERLAPS = 0.05
+# A new part is a little softer than the music that it joins.
+_ACCOMPANYING = 0.85
+# A player may come in this much before the barline.
+_EARLY = TICKS_PER_QUARTER // 6
+
+
+class Writer(NamedTuple):
+    """How a part gets new notes.
+
+    Attributes:
+      pitches: those that it may use.
+      legato: it is one line that fills the draft's span, but for the draft's rests.
+      enter_by: otherwise, when it must have started a note, or None if it may stay silent.
+    """
+
+    pitches: Mask
+    legato: bool = False
+    enter_by: int | None = None
+
+
+class DraftPart(NamedTuple):
+    """What the model is told about a track: one of `ROLES`, its usual low, middle and high pitch, and its texture."""
+
+    track: int
+    role: str
+    usual: tuple[int, int, int]
+    one_line: bool
+    writer: Writer | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Draft:
+    """Notes whose timing is fixed, and parts that may add notes of their own.
+
+    Attributes:
+      piece: those notes as they will be returned, with the arrangement of the result.
+      tidy: the same notes as the model reads them, with the barlines and the style that it is told.
+      parts: in the order in which the model meets them. Kept parts come first, so that new notes hear them.
+      allowed: [notes, 128], the pitches of each note that is not `kept`.
+      span: new notes lie between these two times.
+      rests: the starts and the ends of the times at which legato parts are silent.
+      chords: these hold on the beats. The model is told `hinted_chords`, which may add a cadence.
+      pulse: the quickest note that suits the tempo, or 0.
+      played: tidy times, and when each is played. New notes follow them.
+    """
+
+    piece: Piece
+    tidy: Piece
+    parts: tuple[DraftPart, ...]
+    key: Tonality
+    kept: Mask
+    allowed: Mask | None = None
+    span: tuple[int, int] = (0, 0)
+    rests: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
+    chords: Progression = NO_CHORDS
+    hinted_chords: Progression = NO_CHORDS
+    pulse: int = 0
+    played: tuple[Ints, Ints] | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.parts) > MAX_PARTS:
+            raise ConstraintError(
+                f"{self.piece.name} would have {len(self.parts)} parts, and a parts model takes {MAX_PARTS}. "
+                "Merge or remove some."
+            )
+
+    def ranked(self) -> Piece:
+        """`tidy`, with each track numbered by its place in `parts`."""
+        tracks = np.array([part.track for part in self.parts])
+        order = np.argsort(tracks)
+        return dataclasses.replace(self.tidy, track=order[np.searchsorted(tracks[order], self.tidy.track)])
+
+    def refusal(self, tick: int, cause: str) -> ConstraintError:
+        """The error for a request that cannot be met at a tick."""
+        bar = bar_number(self.piece.arrangement, tick, self.tidy.start.min() if len(self.tidy) else 0)
+        return ConstraintError(f"{self.piece.name}, bar {bar}: {cause}")
+
+    def filled(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
+        """The piece with these pitches and then the `new` notes, and which of them all are kept."""
+        piece = self.piece if self.kept.all() else _repitched(self.piece, pitch, self.kept)
+        if self.played is not None:
+            start, end = (np.interp(times, *self.played).round().astype(np.int64) for times in (new.start, new.end))
+            new = dataclasses.replace(new, start=start, end=np.maximum(end, start + 1))
+        new = _clear_of(piece, dataclasses.replace(new, velocity=_velocities(piece, new)))
+        fields: dict[str, Any] = {name: np.append(getattr(piece, name), getattr(new, name)) for name in NOTE_FIELDS}
+        arrangement = dataclasses.replace(piece.arrangement, lyrics=self._lyrics(new))
+        return dataclasses.replace(piece, **fields, arrangement=arrangement), np.pad(self.kept, (0, len(new)))
+
+    def _lyrics(self, new: Piece) -> tuple[Lyric, ...]:
+        """The syllables whose notes are gone move to the new ones."""
+        lyrics, sung = self.piece.arrangement.lyrics, set(zip(self.piece.track, self.piece.start, strict=True))
+        verses = collections.defaultdict(list)
+        for lyric in sorted(lyrics):
+            is_redone = self.span[0] - _EARLY <= lyric.tick < self.span[1] and lyric.track in new.track
+            if is_redone and (lyric.track, lyric.tick) not in sung:
+                verses[lyric.track, lyric.verse].append(lyric)
+        if not verses:
+            return lyrics
+        moved = [resung(verse, np.unique(new.start[new.track == track])) for (track, _), verse in verses.items()]
+        return tuple(sorted(set(lyrics).difference(*verses.values()).union(*moved)))
+
+
+def notes_of(piece: Piece, chosen: Mask) -> Piece:
+    """The piece with only some of its notes."""
+    fields: dict[str, Any] = {name: getattr(piece, name)[chosen] for name in NOTE_FIELDS}
+    return dataclasses.replace(piece, **fields)
+
+
+def parts_of(tidy: Piece) -> list[DraftPart]:
+    """A description of each track that has notes."""
+    parts, named = [], tidy.arrangement.parts
+    for track in np.unique(tidy.track).tolist():
+        own = notes_of(tidy, tidy.track == track)
+        order = np.argsort(own.start)
+        overlaps = own.start[order][1:] < np.maximum.accumulate(own.end[order])[:-1]
+        low, middle, high = np.percentile(own.pitch, [1, 50, 99]).round().astype(int).tolist()
+        role = role_of(named[track]) if 0 <= track < len(named) else "unknown"
+        parts.append(DraftPart(track, role, (low, middle, high), bool(overlaps.sum() <= _MOST_OVERLAPS * len(own))))
+    return parts
+
+
+def _repitched(piece: Piece, pitch: Ints, kept: Mask) -> Piece:
+    """As `with_pitches`, but the key and the chords stay, since the new pitches follow them."""
+    old, new = piece.arrangement, piece.with_pitches(pitch, kept)
+    arrangement = dataclasses.replace(
+        new.arrangement, key_signatures=old.key_signatures, chord_symbols=old.chord_symbols
+    )
+    return dataclasses.replace(new, arrangement=arrangement)
+
+
+def _velocities(piece: Piece, new: Piece) -> Ints:
+    """Those of the part's own notes around each new one, or for a new part those of the whole piece."""
+    velocity = np.full(len(new), DEFAULT_VELOCITY)
+    for track in np.unique(new.track) if len(piece) else ():
+        is_old = track in piece.track
+        models = notes_of(piece, (piece.track == track) | (not is_old))
+        onsets, onset = np.unique(models.start, return_inverse=True)
+        loudness = np.bincount(onset, models.velocity) / np.bincount(onset) * (1 if is_old else _ACCOMPANYING)
+        own = new.track == track
+        velocity[own] = np.ceil(np.interp(new.start[own], onsets, loudness, right=np.median(loudness[-8:])))
+    return velocity
+
+
+def _clear_of(piece: Piece, new: Piece) -> Piece:
+    """Loosely played notes reach past their tidy times, and a track cannot hold one pitch twice at once."""
+    start, end = new.start.copy(), new.end.copy()
+    near = (piece.end > start.min(initial=2**62)) & (piece.start < end.max(initial=0)) & np.isin(piece.track, new.track)
+    for track, pitch, begins, ends in np.stack([piece.track, piece.pitch, piece.start, piece.end], 1)[near]:
+        collides = (new.track == track) & (new.pitch == pitch) & (start < ends) & (end > begins)
+        end[collides & (start < begins)] = begins
+        start[collides & (start >= begins)] = ends
+    return notes_of(dataclasses.replace(new, start=start, end=end), start < end)

@@ -1,0 +1,176 @@
+"""Drafts that add voices or named parts to a piece."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_pipeline.constraints.added_parts import with_added_parts, with_new_parts
+from data_pipeline.constraints.added_voices import require_voices
+from data_pipeline.constraints.cadences import closing_chord, tonic_chord
+from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
+from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, parts_of
+from data_pipeline.constraints.ensembles import CHOIR, SEATS, Seat, find_seat
+from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.outer_lines import outer_line
+from data_pipeline.constraints.selection import nearest_pitches
+from data_pipeline.constraints.tidy_view import tidy_view
+from data_pipeline.constraints.varying import within_chords
+from data_pipeline.constraints.wishes import Wishes, constrain
+from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
+from data_pipeline.music.keys import Tonality, tonality_of
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.timing import Bar, seconds
+
+_QUICKEST_SECONDS = 0.2
+# In semitones, between the middles of two neighbouring lines.
+_LEAST_APART = 4
+
+
+def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
+    """`wishes.add_voices` voices under the top line, with their own rhythm or in `wishes.voice_rhythm`."""
+    require_voices(wishes.add_voices)
+    piece, tidy = _charted(piece, wishes)
+    first = _first_free_track(piece)
+    arrangement = with_added_parts(tidy, outer_line(tidy, "top"), first, wishes.add_voices)
+    piece = _with_parts(piece, arrangement)
+    middle = max(part.usual[1] for part in parts_of(tidy))
+    seats = []
+    for part in arrangement.parts[first:]:
+        seat = SEATS[part.name.split()[0].lower()]
+        middle = min(seat.usual[1], middle - _LEAST_APART)
+        seats.append(_centred(seat, middle))
+    draft = _draft(piece, tidy, seats, wishes)
+    return draft if wishes.voice_rhythm == "free" else _in_a_set_rhythm(draft, wishes)
+
+
+def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
+    """The parts that `wishes.add_parts` names. Each keeps clear of the lines that are there, as far as it can."""
+    piece, tidy = _charted(piece, wishes)
+    middles, seats = [part.usual[1] for part in parts_of(tidy) if part.one_line], []
+    for seat in map(find_seat, wishes.add_parts):
+        if (nearest_pitches(wishes.pitches(), *seat.limits) & ~seat.pitches).any():
+            low, high = map(pitch_name, seat.limits)
+            raise ConstraintError(
+                f"{seat.name} plays from {low} to {high}, and `pitch_range` leaves too little of that."
+            )
+        choices = sorted(range(seat.usual[0] + 2, seat.usual[2] - 1), key=lambda at: abs(at - seat.usual[1] - 0.1))
+        middle = max(choices, key=lambda at: min([_LEAST_APART + 1, *(abs(at - other) for other in middles)]))
+        middles.append(middle)
+        seats.append(_centred(seat, middle))
+    arrangement = with_new_parts(piece, _first_free_track(piece), [seat[:2] for seat in seats])
+    return _draft(_with_parts(piece, arrangement), tidy, seats, wishes)
+
+
+def _charted(piece: Piece, wishes: Wishes) -> tuple[Piece, Piece]:
+    """The piece with the chord symbols to follow, and its tidy view."""
+    if wishes.chords is not None:
+        barred = tidy_view(piece, keeps_bars=True)
+        bars = bars_of(barred, int(barred.end.max()))
+        piece = with_chart(piece, wishes.chords, bars, (0, bars[-1].end))
+    return piece, tidy_view(piece, keeps_bars=bool(piece.arrangement.chord_symbols))
+
+
+def _first_free_track(piece: Piece) -> int:
+    return max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
+
+
+def _with_parts(piece: Piece, source: Arrangement) -> Piece:
+    arrangement = dataclasses.replace(piece.arrangement, parts=source.parts, events=source.events)
+    return dataclasses.replace(piece, arrangement=arrangement)
+
+
+def _centred(seat: Seat, middle: int) -> Seat:
+    low, usual, high = seat.usual
+    shift, (lowest, highest) = middle - usual, seat.limits
+    return seat._replace(usual=(max(low + shift, lowest), middle, min(high + shift, highest)))
+
+
+def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> Draft:
+    first, span = len(piece.arrangement.parts) - len(seats), (int(tidy.start.min()), int(tidy.end.max()))
+    bars, key, wished = bars_of(tidy, span[1]), tonality_of(tidy, wishes.scale, is_a_tune=True), wishes.pitches([piece])
+    parts = parts_of(tidy)
+    for track, seat in sorted(enumerate(seats, first), key=lambda entry: -entry[1].usual[1]):
+        writer = Writer(
+            nearest_pitches(wished, *seat.limits), not seat.plays_chords, span[0] if seat.plays_chords else None
+        )
+        parts.append(DraftPart(track, "keyboard", seat.usual, not seat.plays_chords, writer))
+    are_lines = all(part.one_line for part in parts)
+    style = wishes.style or ("chorale" if are_lines else "song" if seats[-1].name == "Piano" else piece.style)
+    # The model learnt to write lines from voices, so it is told of each as the voice of its register.
+    parts = [
+        part._replace(role=_voice(part, style)) if part.one_line and (are_lines or part.writer) else part
+        for part in parts
+    ]
+    chords = progression_of(piece.arrangement.chord_symbols)
+    hints = closing_chord(tidy, tonality_of(tidy, wishes.scale, since=span[1] - 1, is_a_tune=True))
+    onsets, first_note = np.unique(tidy.start, return_index=True)
+    rests = _rests(tidy, bars[-1].beat)
+    knots = np.append(onsets, span[1]), np.append(piece.start[first_note], piece.end.max())
+    return Draft(
+        piece,
+        dataclasses.replace(tidy, style=style),
+        tuple(parts),
+        key,
+        np.ones(len(piece), bool),
+        span=span,
+        rests=rests,
+        chords=chords,
+        hinted_chords=chords.over(hints.over(_opening_chord(tidy, key, bars))),
+        pulse=_pulse(piece, tidy, bars[-1]),
+        played=knots,
+    )
+
+
+def _voice(part: DraftPart, style: str) -> str:
+    if style not in ("chorale", "hymn"):
+        return part.role if not part.writer else "voice" if part.usual[1] > 57 else "cello"
+    return min(CHOIR, key=lambda seat: abs(seat.usual[1] - part.usual[1])).name.lower()
+
+
+def _opening_chord(tidy: Piece, key: Tonality, bars: Sequence[Bar]) -> Progression:
+    """The key's chord on the first downbeat, if the notes there belong to it."""
+    bar = next((bar for bar in bars if bar.number > 0 and bar.start >= tidy.start.min()), bars[-1])
+    chord = tonic_chord(key, bar.start, bar.start + bar.beat)
+    heard = tidy.pitch[(tidy.start <= bar.start) & (tidy.end > bar.start)]
+    return chord if len(chord.start) and (chord.tones[0] >> heard % 12 & 1).all() else NO_CHORDS
+
+
+def _rests(tidy: Piece, beat: int) -> tuple[Ints, Ints]:
+    """Where the whole piece is silent for a beat or more. New lines play through shorter gaps."""
+    order = np.argsort(tidy.start)
+    silent_from, until = np.maximum.accumulate(tidy.end[order])[:-1], tidy.start[order][1:]
+    is_rest = until - silent_from >= min(beat, TICKS_PER_QUARTER)
+    return silent_from[is_rest], until[is_rest]
+
+
+def _pulse(piece: Piece, tidy: Piece, bar: Bar) -> int:
+    """The shortest division of the beat that one can still sing at the tempo."""
+    played = np.ptp(seconds(piece.arrangement, [piece.start.min(), piece.end.max()]))
+    a_tick = played / (tidy.end.max() - tidy.start.min())
+    divisions = (6, 3) if bar.beat % 9 == 0 else (4, 2)
+    return next((bar.beat // count for count in divisions if bar.beat / count * a_tick >= _QUICKEST_SECONDS), bar.beat)
+
+
+def _in_a_set_rhythm(draft: Draft, wishes: Wishes) -> Draft:
+    """The same voices with the notes of `add_voices`, of which only the pitches are left to choose."""
+    arrangement = draft.piece.arrangement
+    alone = dataclasses.replace(arrangement, parts=arrangement.parts[: -wishes.add_voices])
+    notes = constrain(dataclasses.replace(draft.piece, arrangement=alone), Wishes(**wishes.for_notes_models()))
+    for part in draft.parts:
+        if part.writer:
+            fits = (notes.piece.track == part.track) & (notes.allowed & part.writer.pitches).any(1)
+            notes.allowed[fits] &= part.writer.pitches
+    tidy = dataclasses.replace(notes.guide, style=draft.tidy.style)
+    chords = progression_of(arrangement.chord_symbols)
+    return Draft(
+        dataclasses.replace(notes.piece, arrangement=arrangement),
+        tidy,
+        tuple(part._replace(writer=None) for part in draft.parts),
+        draft.key,
+        notes.kept,
+        within_chords(notes.allowed, tidy, chords),
+        chords=chords,
+        hinted_chords=chords.over(tonic_chord(draft.key, int(tidy.start.max()))),
+    )

@@ -1,0 +1,265 @@
+"""What the parts sampler is told and what it must obey, as arrays. Times are quanta.
+
+Every table is padded to one of a few sizes, so that pieces of any length share a compiled sampler.
+"""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from jaxtyping import Bool, Int, UInt8
+
+from data_pipeline.constraints.drafts import Draft
+from data_pipeline.encoding.events import QUANTUM
+from data_pipeline.encoding.part_notes import MAX_PARTS, PartNotes, part_notes, to_quanta
+from data_pipeline.encoding.part_setting import (
+    NEVER,
+    UNKNOWN,
+    Barlines,
+    Parts,
+    Setting,
+    by_part,
+    chord_table,
+    guide_table,
+    plain_setting,
+)
+from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
+from data_pipeline.music.part_names import part_names
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.roles import ROLES
+from data_pipeline.music.timing import beat_starts
+
+_FEWEST_ROWS, _GROWTH = 512, 8
+# After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
+_BARS_AHEAD = 2
+Table = TypeVar("Table", bound=tuple[Any, ...])
+
+
+class Given(NamedTuple):
+    """The notes whose timing is fixed, in model order. The rows after them start at NEVER.
+
+    Attributes:
+      pitch: the one that it has in the source.
+      is_kept: it keeps that pitch. Otherwise it takes one of `allowed`, which has 128 packed bits.
+      above: how many notes of its chord still need a pitch above its own.
+      holds_until: its part cannot strike its pitch again before this.
+      next_in_part: for each part, the start of its first note from this row on.
+    """
+
+    start: Int[Any, " rows"]
+    part: Int[Any, " rows"]
+    pitch: Int[Any, " rows"]
+    length: Int[Any, " rows"]
+    is_kept: Bool[Any, " rows"]
+    allowed: UInt8[Any, "rows 16"]
+    above: Int[Any, " rows"]
+    holds_until: Int[Any, " rows"]
+    next_in_part: Int[Any, "rows parts"]
+
+
+class Writers(NamedTuple):
+    """The parts that get new notes, as in `Writer`. The other parts have no pitches."""
+
+    pitches: Bool[Any, "parts 128"]
+    one_line: Bool[Any, " parts"]
+    legato: Bool[Any, " parts"]
+    enter_by: Int[Any, " parts"]
+
+
+class Rests(NamedTuple):
+    """When the legato parts are silent, in order."""
+
+    start: Int[Any, " rows"]
+    end: Int[Any, " rows"]
+
+
+class ChordChecks(NamedTuple):
+    """The beats and changes of chord. A new note that sounds at one has a pitch class of `tones`.
+
+    `until` is the next of them that does not allow each pitch class.
+    """
+
+    time: Int[Any, " rows"]
+    tones: Int[Any, " rows"]
+    until: Int[Any, "rows 12"]
+
+
+class Manner(NamedTuple):
+    """What only the rules read.
+
+    Attributes:
+      scale: a bit for each pitch class that belongs to the key.
+      pulse: the quickest note that suits the tempo.
+    """
+
+    scale: Int[Any, ""]
+    pulse: Int[Any, ""]
+
+
+class PartPlan(NamedTuple):
+    """One request to the parts sampler.
+
+    Attributes:
+      begin, end: new notes lie between these times, and the piece lasts at least until `end`.
+      stop: nothing from here on needs to be read.
+    """
+
+    setting: Setting
+    given: Given
+    writers: Writers
+    rests: Rests
+    checks: ChordChecks
+    manner: Manner
+    begin: Int[Any, ""]
+    end: Int[Any, ""]
+    stop: Int[Any, ""]
+
+
+def _given_notes(draft: Draft) -> PartNotes:
+    """The draft's notes in model order, with each one's place among the draft's `parts`."""
+    if not len(draft.piece):
+        return PartNotes._make(np.zeros((5, 0), np.int64))
+    ranked = draft.ranked()
+    notes = part_notes(ranked)
+    return notes._replace(part=ranked.track[notes.note])
+
+
+def plan_draft(draft: Draft) -> PartPlan:
+    """The plan that fills a draft."""
+    notes, writers = _given_notes(draft), _writers(draft)
+    is_kept = draft.kept[notes.note]
+    begin, end = to_quanta(np.array(draft.span)).tolist()
+    last_end = max(end, int((notes.start + notes.length).max(initial=0)))
+    setting = _setting(draft, PartNotes._make(field[is_kept] for field in notes))._replace(end=last_end)
+    stop = max(end, int(notes.start[~is_kept].max(initial=0)) + 1) + _BARS_AHEAD * int(setting.metre.bar.max())
+    given = _given(draft, notes)
+    rests = Rests._make(np.append(to_quanta(times), NEVER) for times in draft.rests)
+    checks = _chord_checks(draft)
+    _refuse_if_impossible(draft, given, checks)
+    tables = (given, rests, checks, setting.metre, setting.guide, setting.chords)
+    rows = _FEWEST_ROWS
+    while rows < max(len(table[0]) for table in tables):
+        rows *= _GROWTH
+    metre = setting.metre._replace(since=np.append(setting.metre.since, NEVER))
+    setting = Setting(
+        _padded(metre, rows),
+        setting.parts,
+        _padded(setting.guide, rows),
+        _padded(setting.chords, rows),
+        *map(np.int32, setting[4:]),
+    )
+    manner = Manner(np.int32(draft.key.scale), np.int32(to_quanta(np.array(draft.pulse))))
+    times = map(np.int32, (begin, end, stop))
+    return PartPlan(setting, _padded(given, rows), writers, _padded(rests, rows), _padded(checks, rows), manner, *times)
+
+
+def filled(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
+    """The piece that the sampler's five rows of symbols make of a draft, and which of its notes were kept."""
+    part, pitch, start, length, row = symbols
+    pitches, new, tracks = draft.piece.pitch.copy(), row == 0, np.array([each.track for each in draft.parts])
+    pitches[_given_notes(draft).note[row[~new] - 1]] = pitch[~new]
+    times = start[new] * QUANTUM, (start + length)[new] * QUANTUM
+    return draft.filled(pitches, Piece("new", tracks[part[new]], pitch[new], *times, np.zeros(new.sum(), np.int64)))
+
+
+def _refuse_if_impossible(draft: Draft, given: Given, checks: ChordChecks) -> None:
+    names = part_names(draft.piece) if len(draft.piece) else {}
+    names |= {track: part.name for track, part in enumerate(draft.piece.arrangement.parts) if part.name}
+    remedy = "Widen `pitch_range` or `scale`"
+    choices = np.unpackbits(given.allowed[:-1], 1).sum(1)
+    for row in np.flatnonzero(choices <= given.above[:-1])[:1]:
+        name = names[draft.parts[given.part[row]].track]
+        raise draft.refusal(given.start[row] * QUANTUM, f"too few pitches are left for {name}. {remedy}, or keep less.")
+    ticks = checks.time[:-1] * QUANTUM
+    for part in draft.parts:
+        fits = checks.tones[:-1] & (classes_of(np.flatnonzero(part.writer.pitches)) if part.writer else ALL_CLASSES)
+        for tick in ticks[(fits == 0) & (ticks >= draft.span[0]) & (ticks < draft.span[1])][:1]:
+            cause = f"no note of the chord is left for {names[part.track]}. {remedy}, or change `chords`."
+            raise draft.refusal(tick, cause)
+
+
+def _setting(draft: Draft, kept: PartNotes) -> Setting:
+    roles = [ROLES.index(part.role) + 1 for part in draft.parts]
+    ranges = np.clip([part.usual for part in draft.parts], 1, NUM_PITCHES - 1).T
+    start, tones, bass = draft.hinted_chords
+    return plain_setting(draft.tidy)._replace(
+        parts=Parts(*map(by_part, (roles, *ranges, [2 - part.one_line for part in draft.parts]))),
+        guide=guide_table(_guide_line(draft, kept)),
+        chords=chord_table(to_quanta(start), tones, bass),
+        barlines=Barlines.TRUE,
+        tonic=UNKNOWN if draft.key.tonic is None else draft.key.tonic,
+        minor=draft.key.is_minor,
+    )
+
+
+def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
+    """The highest part that is kept beside the new notes, or else after them."""
+    new = np.append(to_quanta(draft.tidy.start[~draft.kept]), to_quanta(np.array(draft.span)) - [0, 1])
+    new = new if draft.span[1] else new[:-2]
+    later = kept.start >= new.min(initial=NEVER)
+    beside = later & (kept.start <= new.max(initial=0))
+    # A few notes that are tied over are not a line.
+    counts = np.bincount(kept.part[beside], minlength=MAX_PARTS)
+    choices = np.flatnonzero((counts > 1) & (4 * counts >= counts.mean(where=counts > 0) if counts.any() else False))
+    choices = choices if len(choices) else np.unique(kept.part[later])
+    part = max(choices, key=lambda part: draft.parts[part].usual[1], default=-1)
+    return PartNotes._make(field[kept.part == part] for field in kept)
+
+
+def _given(draft: Draft, notes: PartNotes) -> Given:
+    is_kept, count = draft.kept[notes.note], len(notes.note)
+    allowed = np.zeros((count, NUM_PITCHES), bool) if draft.allowed is None else draft.allowed[notes.note]
+    allowed[is_kept] = np.arange(NUM_PITCHES) == notes.pitch[is_kept, None]
+    above = np.zeros(count, np.int64)
+    for row in np.flatnonzero((np.diff(notes.start) == 0) & (np.diff(notes.part) == 0))[::-1]:
+        above[row] = 0 if is_kept[row + 1] else above[row + 1] + 1
+        allowed[row, _highest(allowed[row + 1]) :] &= is_kept[row]
+    next_in_part = np.full((count + 1, MAX_PARTS), NEVER, np.int32)
+    next_in_part[np.arange(count), notes.part] = notes.start
+    columns = {"part": notes.part, "pitch": notes.pitch, "length": notes.length, "is_kept": is_kept, "above": above}
+    columns["holds_until"] = _holds_until(draft, notes)
+    return Given(
+        start=np.append(notes.start, NEVER),
+        allowed=np.packbits(np.pad(allowed, [(0, 1), (0, 0)]), 1),
+        next_in_part=np.minimum.accumulate(next_in_part[::-1])[::-1],
+        **{name: np.pad(values, (0, 1)) for name, values in columns.items()},
+    )
+
+
+def _holds_until(draft: Draft, notes: PartNotes) -> Ints:
+    """Whether two notes overlap depends on how they are played, and not on their tidy times."""
+    start, end = draft.piece.start[notes.note], draft.piece.end[notes.note]
+    order = np.argsort(start)
+    latest = np.maximum.accumulate(notes.start[order])[np.searchsorted(start[order], end) - 1]
+    in_span = (notes.start + notes.length > to_quanta(np.array(draft.span[0]))) & (draft.span[1] > 0)
+    return np.where(in_span, notes.start + notes.length, latest + 1)
+
+
+def _highest(pitches: Mask) -> int:
+    return int(np.flatnonzero(pitches).max(initial=0))
+
+
+def _writers(draft: Draft) -> Writers:
+    pitches, one_line = np.zeros((MAX_PARTS, NUM_PITCHES), bool), np.zeros(MAX_PARTS, bool)
+    legato, enter_by = np.zeros(MAX_PARTS, bool), np.full(MAX_PARTS, NEVER, np.int32)
+    for place, part in enumerate(draft.parts):
+        if writer := part.writer:
+            pitches[place], one_line[place], legato[place] = writer.pitches, part.one_line, writer.legato
+            enter_by[place] = NEVER if writer.enter_by is None else to_quanta(np.array(writer.enter_by))
+    return Writers(pitches, one_line, legato, enter_by)
+
+
+def _chord_checks(draft: Draft) -> ChordChecks:
+    changes = draft.chords.start
+    beats = beat_starts(draft.tidy.arrangement, draft.span[1]) if len(changes) else changes
+    ticks = np.union1d(np.append(beats, 0), changes)
+    tones = draft.chords.tones_at(ticks)
+    time, tones = np.append(to_quanta(ticks), NEVER), np.append(np.where(tones > 0, tones, ALL_CLASSES), ALL_CLASSES)
+    refuses = np.where(tones[:, None] >> np.arange(12) & 1, NEVER, time[:, None])
+    until = np.minimum.accumulate(np.roll(refuses, -1, 0)[-2::-1])[::-1]
+    return ChordChecks(time, tones, np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER))
+
+
+def _padded(table: Table, rows: int) -> Table:
+    """Repeats the last row, and makes whole numbers 32 bits wide."""
+    fields = (np.pad(field, [(0, rows - len(field))] + [(0, 0)] * (field.ndim - 1), "edge") for field in table)
+    return type(table)(*(field.astype(np.int32) if field.dtype.kind == "i" else field for field in fields))

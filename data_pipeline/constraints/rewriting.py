@@ -1,0 +1,120 @@
+"""Drafts in which a piece's own parts write anew: some bars of it, or bars after its end."""
+
+import dataclasses
+
+import numpy as np
+
+from data_pipeline.constraints.cadences import closing_chord, full_close
+from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
+from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of, parts_of
+from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.selection import own_pitches, select
+from data_pipeline.constraints.tidy_view import tidy_view
+from data_pipeline.constraints.wishes import Wishes, constrain
+from data_pipeline.music.harmony_analysis import NO_CHORDS
+from data_pipeline.music.keys import tonality_of
+from data_pipeline.music.pieces import Arrangement, Mask, Piece
+from data_pipeline.music.timing import DEFAULT_TEMPO, metres
+
+# A line that sounds for this share of a passage goes on without rests.
+_UNBROKEN = 0.97
+# An extension has the parts that play in this many of the last bars.
+_LAST_BARS = 8
+
+
+def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
+    """The `redo_bars` of the `redo_tracks`, emptied. A note that is held into or out of them stays."""
+    tidy = tidy_view(piece, keeps_bars=True, style=wishes.style)
+    tracks, (begin, end), redone = select(tidy, wishes)
+    parts = parts_of(tidy)
+    is_line = np.isin(tidy.track, [part.track for part in parts if part.one_line])
+    redone &= np.where(is_line, tidy.end <= end, tidy.start + tidy.end < 2 * end)
+    if not len(wishes.redo_tracks):
+        tracks = np.unique(tidy.track[redone]) if redone.any() else tracks
+    if not len(tracks) or begin >= end:
+        raise ConstraintError(f"{piece.name} has nothing left to rewrite. Keep less, or choose other bars or tracks.")
+    bars = bars_of(tidy, int(tidy.end.max()))
+    piece = with_chart(piece, wishes.chords, bars, (begin, end))
+    for place, part in enumerate(parts):
+        if part.track in tracks:
+            entry = tidy.start[redone & (tidy.track == part.track)].min(initial=end)
+            parts[place] = _writing(part, piece, tidy, wishes, (begin, end), begin if entry == end else int(entry))
+    key = tonality_of(tidy, wishes.scale, begin, end)
+    chords = progression_of(piece.arrangement.chord_symbols)
+    return Draft(
+        _without(piece, redone),
+        notes_of(tidy, ~redone),
+        tuple(sorted(parts, key=lambda part: part.writer is not None)),
+        key,
+        np.ones((~redone).sum(), bool),
+        span=(begin, end),
+        chords=chords,
+        hinted_chords=chords.over(closing_chord(tidy, key) if tidy.start.max() < end else NO_CHORDS),
+    )
+
+
+def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
+    """`extend_bars` more bars. A piece whose last bar lacks its upbeat gets that upbeat, and ends as short again."""
+    piece = dataclasses.replace(piece, arrangement=_going_on(piece))
+    tidy = tidy_view(piece, keeps_bars=True, style=wishes.style)
+    begin = int(tidy.end.max())
+    bars = bars_of(tidy, begin)
+    first, last = bars[0], bars[-1]
+    upbeat = first.end - int(tidy.start.min()) if first.number == 0 else 0
+    phrase_end = last.end - upbeat if begin <= last.end - upbeat else last.end
+    # A rest after the last note belongs to its phrase. A piece that breaks off earlier goes on at once.
+    begin = phrase_end if phrase_end - begin <= last.beat else begin
+    end = phrase_end + wishes.extend_bars * last.full_length
+    bars, lately = bars_of(tidy, end), (max(begin - _LAST_BARS * last.full_length, int(tidy.start.min())), begin)
+    piece = with_chart(piece, wishes.chords, bars, (begin, end))
+    parts, playing = parts_of(tidy), np.unique(tidy.track[tidy.end > lately[0]])
+    for place, part in enumerate(parts):
+        if part.track in playing:
+            is_lead = part.track == tidy.track[tidy.start.argmax()]
+            entry = phrase_end if is_lead else min(phrase_end + last.full_length, bars[-1].start)
+            parts[place] = _writing(part, piece, tidy, wishes, lately, entry)
+    key = tonality_of(tidy, wishes.scale, begin, is_a_tune=len(parts) == 1)
+    chords = progression_of(piece.arrangement.chord_symbols, since=begin)
+    hints = chords.over(full_close(key, bars[-1], begin))
+    return Draft(
+        piece, tidy, tuple(parts), key, np.ones(len(piece), bool), span=(begin, end), chords=chords, hinted_chords=hints
+    )
+
+
+def _writing(
+    part: DraftPart, piece: Piece, tidy: Piece, wishes: Wishes, like: tuple[int, int], entry: int
+) -> DraftPart:
+    """The part as a writer, in its own range and as unbroken as it is between the ticks of `like`."""
+    own = tidy.track == part.track
+    sounding = (np.clip(tidy.end[own], *like) - np.clip(tidy.start[own], *like)).sum()
+    legato = part.one_line and sounding >= _UNBROKEN * (like[1] - like[0])
+    wished = constrain(notes_of(piece, own), Wishes(scale=wishes.scale, pitch_range=wishes.pitch_range)).allowed.all(0)
+    return part._replace(writer=Writer(own_pitches(piece, part.track, wished), bool(legato), entry))
+
+
+def _without(piece: Piece, notes: Mask) -> Piece:
+    """The piece without some notes, and without the markings of those."""
+    gone, old = set(zip(piece.track[notes], piece.start[notes], piece.pitch[notes], strict=True)), piece.arrangement
+    arrangement = dataclasses.replace(
+        old,
+        spellings=tuple(mark for mark in old.spellings if mark[:3] not in gone),
+        bends=tuple(mark for mark in old.bends if mark[:3] not in gone),
+        expressions=tuple(mark for mark in old.expressions if mark[:3] not in gone),
+    )
+    return dataclasses.replace(notes_of(piece, ~notes), arrangement=arrangement)
+
+
+def _going_on(piece: Piece) -> Arrangement:
+    """The arrangement without the signature of a short last bar, and in tempo again after a closing ritardando."""
+    arrangement, end = piece.arrangement, int(piece.end.max())
+    bars = bars_of(piece, int(piece.start.max()) + 1)
+    before, last = bars[max(len(bars) - 2, 0)], bars[-1]
+    if arrangement.upbeat and last.full_length + arrangement.upbeat == before.full_length:
+        arrangement = dataclasses.replace(
+            arrangement, time_signatures=tuple(m for m in metres(arrangement) if m[0] < last.start)
+        )
+    tempos = sorted(({0: DEFAULT_TEMPO} | dict(arrangement.tempos)).items())
+    steady = [tempo for tick, tempo in tempos if tick <= max(before.start - before.full_length, 0)][-1]
+    if tempos[-1][1] > steady and tempos[-1][0] < end:
+        arrangement = dataclasses.replace(arrangement, tempos=(*arrangement.tempos, (end, steady)))
+    return arrangement

@@ -1,0 +1,59 @@
+"""Which bars and tracks of a piece a request means, and which pitches a track's new notes may take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.constraints.chord_charts import bars_of
+from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.opening import primer_end
+from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+
+# A part that has used fewer pitches may take the nearest others.
+_FEWEST_PITCHES = 5
+
+
+class Selection(NamedTuple):
+    """The notes of `tracks` that start within `span`, in tidy ticks."""
+
+    tracks: Ints
+    span: tuple[int, int]
+    notes: Mask
+
+
+def select(tidy: Piece, wishes: Wishes) -> Selection:
+    """The `redo_bars` of the `redo_tracks`, by default all, less the tracks and the opening that are to be kept."""
+    present = np.unique(tidy.track)
+    if missing := sorted({*wishes.redo_tracks, *wishes.keep_tracks} - set(present.tolist())):
+        raise ConstraintError(f"{tidy.name} has no track {missing[0]}. Its tracks are {', '.join(map(str, present))}.")
+    tracks = np.setdiff1d(wishes.redo_tracks if len(wishes.redo_tracks) else present, wishes.keep_tracks)
+    begin, end = 0, int(tidy.end.max())
+    if wishes.redo_bars:
+        (first, last), bars = wishes.bar_range(), bars_of(tidy, end)
+        if first < bars[0].number or last > bars[-1].number:
+            raise ConstraintError(
+                f"{tidy.name} has bars {bars[0].number} to {bars[-1].number}, and no bar "
+                f"{first if first < bars[0].number else last}. To go on past the end, use `extend_bars`."
+            )
+        chosen = [bar for bar in bars if first <= bar.number <= last]
+        begin, end = chosen[0].start, min(chosen[-1].end, end)
+    notes = np.isin(tidy.track, tracks) & (tidy.start >= begin) & (tidy.start < end)
+    if wishes.prime_beats:
+        notes &= tidy.start >= primer_end(tidy, wishes.prime_beats)
+        begin = int(tidy.start[notes].min(initial=end)) if begin < primer_end(tidy, wishes.prime_beats) else begin
+    return Selection(tracks, (max(begin, int(tidy.start.min())), end), notes)
+
+
+def own_pitches(piece: Piece, track: int, wished: Mask) -> Mask:
+    """The wished pitches within a track's own range, or if those are too few for its chords, the nearest ones."""
+    own = piece.track == track
+    start, end = np.sort(piece.start[own]), np.sort(piece.end[own])
+    most_at_once = (np.arange(1, len(start) + 1) - np.searchsorted(end, start, "right")).max()
+    return nearest_pitches(wished, piece.pitch[own].min(), piece.pitch[own].max(), most_at_once)
+
+
+def nearest_pitches(wished: Mask, low: int, high: int, needed: int = 1) -> Mask:
+    """The wished pitches from `low` to `high`, and if those are too few, the nearest others."""
+    outside = np.maximum(np.maximum(low - np.arange(NUM_PITCHES), np.arange(NUM_PITCHES) - high), 0)
+    return wished & (outside <= np.sort(outside[wished])[: max(needed, _FEWEST_PITCHES)].max(initial=0))

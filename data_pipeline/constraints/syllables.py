@@ -1,0 +1,27 @@
+"""Keeps the words of a passage that gets a new rhythm."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_pipeline.music.markings import SYLLABIC, Lyric
+from data_pipeline.music.pieces import Ints
+
+
+def resung(syllables: Sequence[Lyric], onsets: Ints) -> list[Lyric]:
+    """One verse's syllables in order, each on the new note nearest to its old one. Too few notes share them."""
+    count, spare = len(syllables), len(onsets) - len(syllables)
+    if spare < 0:
+        notes = np.arange(count) * len(onsets) // count
+    else:
+        nearest = np.abs(onsets[None] - np.array([[syllable.tick] for syllable in syllables])).argmin(1)
+        notes = np.arange(count) + np.maximum.accumulate(np.clip(nearest - np.arange(count), 0, spare))
+    result: list[Lyric] = []
+    for syllable, tick in zip(syllables, onsets[notes].tolist(), strict=True):
+        if result and result[-1].tick == tick:
+            earlier = result.pop()
+            text = earlier.text + ("" if earlier.syllabic in ("begin", "middle") else " ") + syllable.text
+            place = SYLLABIC[earlier.syllabic in ("middle", "end"), syllable.syllabic in ("begin", "middle")]
+            syllable = syllable._replace(text=text, syllabic=place)
+        result.append(syllable._replace(tick=tick))
+    return result

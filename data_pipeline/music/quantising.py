@@ -1,0 +1,67 @@
+"""Notes as a score would time them, for a model that has learnt from scores."""
+
+import dataclasses
+
+import numpy as np
+
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+
+_TOGETHER = TICKS_PER_QUARTER // 16
+_GRIDS = tuple(TICKS_PER_QUARTER // division for division in (2, 4, 3, 6))
+_FINEST = TICKS_PER_QUARTER // 8
+_ON_THE_GRID = 0.9
+# The time from one onset to the next in beats, and how unusual each is, in nats.
+_STEPS = {0.25: 1.5, 1 / 3: 3.0, 0.5: 0.3, 0.75: 2.0, 1: 0.0, 1.5: 1.2, 2: 0.7, 3: 1.5, 4: 1.5, 6: 3.0, 8: 3.0}
+# A player's steps are about this far from even, and their beat this far from the file's, as logarithms.
+_UNEVENNESS, _OTHER_TEMPO = 0.1, 0.3
+
+
+def is_notated(piece: Piece) -> bool:
+    """Whether most notes start and end exactly where a score could put them."""
+    return bool(np.mean((piece.start % 50 == 0) & (piece.end % 50 == 0)) >= 0.8)
+
+
+def onsets_on_a_grid(piece: Piece, keeps_bars: bool) -> Piece:
+    """The piece with its onsets on the coarsest grid that fits most of them.
+
+    If none does, it was played without a click. Unless it `keeps_bars`, it then gets the note values that the player
+    seems to mean, and loses its time signatures.
+    """
+    times, which = np.unique(piece.start, return_inverse=True)
+    begins_chord = np.diff(times, prepend=-_TOGETHER) >= _TOGETHER
+    played, chord = times[begins_chord], (np.cumsum(begins_chord) - 1)[which]
+    grid = next((grid for grid in _GRIDS if np.mean(_is_near(played, grid)) >= _ON_THE_GRID), None)
+    if grid is None and not keeps_bars and len(played) > 1:
+        meant, beat = _as_meant(played)
+        length = np.maximum(np.rint((piece.end - piece.start) * TICKS_PER_QUARTER / beat).astype(np.int64), 1)
+        arrangement = dataclasses.replace(piece.arrangement, time_signatures=(), spellings=())
+        return dataclasses.replace(piece, start=meant[chord], end=meant[chord] + length, arrangement=arrangement)
+    grid = grid or 2 * _FINEST
+    snapped = np.where(_is_near(played, grid), _rounded(played, grid), _rounded(played, grid // 2))
+    # A quick run must not become a chord.
+    spacing = np.arange(len(snapped)) * _TOGETHER
+    start = (np.maximum.accumulate(snapped - spacing) + spacing)[chord]
+    return dataclasses.replace(piece, start=start, end=piece.end - piece.start + start)
+
+
+def _rounded(ticks: Ints, grid: int) -> Ints:
+    return (ticks + grid // 2) // grid * grid
+
+
+def _is_near(ticks: Ints, grid: int) -> np.ndarray:
+    return np.abs(ticks - _rounded(ticks, grid)) <= grid / 3.5
+
+
+def _as_meant(played: Ints) -> tuple[Ints, float]:
+    """The onsets from 0 in plain note values, and the ticks in the player's beat."""
+    steps, costs = np.array(list(_STEPS.items())).T
+    tempos = np.linspace(-1, 1, 101)
+    off = np.log(np.diff(played) / TICKS_PER_QUARTER)[None, :, None] - tempos[:, None, None] - np.log(steps)[None, None]
+    misfit = np.minimum((off / _UNEVENNESS) ** 2 / 2, 6 + np.abs(off)) + costs[None, None]
+    best = (misfit.min(2).sum(1) + (tempos / _OTHER_TEMPO) ** 2 / 2).argmin()
+    meant = [0.0]
+    for step in steps[misfit[best].argmin(1)]:
+        # One misread value must not put the rest off the beat.
+        grid = 1 if step >= 2 else 1 / 2 if step >= 1 else 1 / 12
+        meant.append(round((meant[-1] + step) / grid) * grid)
+    return np.rint(np.array(meant) * TICKS_PER_QUARTER).astype(np.int64), TICKS_PER_QUARTER * np.exp(tempos[best])

@@ -1,0 +1,102 @@
+"""The flags of `launch.sample`."""
+
+import dataclasses
+
+from absl import flags
+
+from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
+from data_pipeline.constraints.ensembles import SEATS
+from data_pipeline.constraints.forms import Form
+from data_pipeline.constraints.outer_lines import SIDES
+from data_pipeline.constraints.wishes import MAX_BARS, Wishes
+from data_pipeline.music.pieces import STYLES
+from data_pipeline.music.scales import SCALES
+from data_pipeline.render.gallery import FORMATS
+from launch.common import inputs
+from launch.common.help_text import group_flags
+from launch.common.own_models import define_model_flag
+
+FORM = ("bars", "time_signature", "key", "tempo")
+WISHES = tuple(field.name for field in dataclasses.fields(Wishes))
+SEARCH = ("temperature", "top_p", "particles", "beam")
+_TRACK_LISTS = ("keep_tracks", "redo_tracks")
+
+
+def define(values: flags.FlagValues) -> None:
+    """Every flag, in the groups of --help."""
+
+    def string(name: str, text: str, default: str | None = None) -> None:
+        flags.DEFINE_string(name, default, text, flag_values=values)
+
+    def integer(name: str, default: int | None, text: str, lowest: int, highest: int) -> None:
+        flags.DEFINE_integer(name, default, text, lowest, highest, flag_values=values)
+
+    def number(name: str, default: float | None, text: str, highest: float | None = None) -> None:
+        flags.DEFINE_float(name, default, text, 0, highest, flag_values=values)
+
+    string("checkpoint", "A workdir. By default the bundled model that suits the job.")
+    define_model_flag(values)
+    string("rhythm", "The same as --source.")
+    flags.DEFINE_alias("source", "rhythm", flag_values=values)
+    values["source"].help = "A file, an example tune, or anything that --data takes."
+    inputs.define_split(values)
+    group_flags(values, {"Model and source": " ".join(values)})
+
+    flags.DEFINE_string("output", None, "Folder for the samples.", required=True, flag_values=values)
+    integer("num_samples", 1, "Samples of each source.", 1, 100_000)
+    flags.DEFINE_list("formats", ["mid"], f"Any of {','.join(FORMATS)}.", flag_values=values)
+    flags.register_validator(
+        "formats", lambda names: {*names} <= {*FORMATS}, f"choose from {','.join(FORMATS)}.", values
+    )
+
+    integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES)
+    text = "Added voices have their own rhythm, or move on the melody's notes or on the beats."
+    flags.DEFINE_enum("voice_rhythm", "free", ALL_VOICE_RHYTHMS, text, flag_values=values)
+    flags.DEFINE_list("add_parts", [], f"Keep every note, and add any of: {', '.join(SEATS)}.", flag_values=values)
+    string("redo_bars", "Rewrite these bars, such as 5:8.")
+    flags.DEFINE_list("redo_tracks", [], "Rewrite these tracks, such as 1,2.", flag_values=values)
+    integer("extend_bars", 0, "Go on for this many bars, to an ending.", 0, MAX_BARS)
+    number("closeness", None, "Keep the rhythm, with pitches from 0 (free) to 1 (the original ones).", 1)
+
+    flags.DEFINE_list("keep_tracks", [], "These tracks stay as they are, such as 0,2.", flag_values=values)
+    flags.DEFINE_enum("keep", None, SIDES, "The top or bottom line keeps its pitches.", flag_values=values)
+    number("prime_beats", 0, "Keep this many quarters from where the music starts.")
+    for name in _TRACK_LISTS:
+        flags.register_validator(name, lambda tracks: all(map(str.isdecimal, tracks)), "give track numbers.", values)
+
+    string("chords", 'As "G | C D7 | G", or none. By default the source\'s chord symbols hold.')
+    flags.DEFINE_enum("style", None, STYLES, "By default the source's. A whole piece is a chorale.", flag_values=values)
+    string("scale", f'As "D minor": a tonic and one of {", ".join(SCALES)}.')
+    string("pitch_range", "As 48:84 or C3:C6. By default each part's own.")
+    text = "Turns on or off the rules that keep the key, close with a cadence and lead the voices."
+    flags.DEFINE_bool("rules", None, text, flag_values=values)
+
+    integer("bars", Form.bars, "The length of the piece.", 1, MAX_BARS)
+    string("time_signature", "Such as 3/4 or 6/8.", Form.time_signature)
+    string("key", "A major or a minor key.", Form.key)
+    number("tempo", None, "Quarters a minute. By default the style's.")
+    integer("frames", None, "The length of a piano roll, from a roll model.", 1, 100_000)
+
+    integer("seed", 0, "Another seed gives other samples.", 0, 2**31 - 1)
+    number("temperature", 1.0, "Below 1 is safer, above 1 wilder. A parts model has a lower default.", 1000)
+    number("top_p", 1.0, "Draw among the likeliest choices that make up this share. Likewise.", 1)
+    integer("particles", None, "How many versions are drawn at once, to look ahead. By default up to 64.", 1, 4096)
+    text = "Take the likeliest result of a beam as wide as --particles, from a notes or roll model."
+    flags.DEFINE_bool("beam", False, text, flag_values=values)
+    groups = {
+        "Output": "output num_samples formats",
+        "What to do with the source (by default, new pitches)": (
+            "add_voices voice_rhythm add_parts redo_bars redo_tracks extend_bars closeness"
+        ),
+        "What to keep": "keep_tracks keep prime_beats",
+        "New notes": "chords style scale pitch_range rules",
+        "Without a source": " ".join([*FORM, "frames"]),
+        "Search": " ".join(["seed", *SEARCH]),
+    }
+    group_flags(values, groups)
+
+
+def wishes_from(values: flags.FlagValues) -> Wishes:
+    """The wishes that the flags give."""
+    tracks = {name: list(map(int, getattr(values, name))) for name in _TRACK_LISTS}
+    return Wishes(**{name: getattr(values, name) for name in WISHES} | tracks)

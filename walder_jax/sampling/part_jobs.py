@@ -1,0 +1,124 @@
+"""What a musician asks of the parts model: whole pieces, variations, new passages, endings, voices and parts."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from data_pipeline.constraints.drafts import Draft
+from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
+from data_pipeline.constraints.forms import Form
+from data_pipeline.constraints.harmonising import draft_parts, draft_voices
+from data_pipeline.constraints.part_plan import filled, plan_draft
+from data_pipeline.constraints.rewriting import draft_extension, draft_passage
+from data_pipeline.constraints.scale_keys import with_key_of_scale
+from data_pipeline.constraints.varying import draft_variation
+from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.encoding.events import QUANTUM
+from data_pipeline.encoding.part_notes import part_notes
+from data_pipeline.music.pieces import Mask, Piece
+from walder_jax.models.base import Model, Params
+from walder_jax.sampling.part_sampler import DeadEndError, sample_parts
+from walder_jax.sampling.rules import IN_KEY, VOICE_LEADING, Rule, strays
+from walder_jax.sampling.sampler import Search
+
+PARTS_SEARCH = Search(temperature=0.85, top_p=0.99, particles=32)
+# New pitches under a given rhythm gain little from more, and such pieces are often long.
+VARIATION_PARTICLES = 4
+_TRIES = 3
+Job = Callable[[Piece, Wishes], Draft]
+Progress = Callable[[float], None]
+
+
+def usual_rules(voice_leading: bool = True) -> tuple[Rule, ...]:
+    """The rules that keep the key and close in it, and those of `voice_leading` at their cost or at none."""
+    return IN_KEY + tuple(rule if voice_leading else rule._replace(cost=0) for rule in VOICE_LEADING)
+
+
+def jobs_of(wishes: Wishes) -> list[Job]:
+    """The steps that the wishes ask for, in the order in which they are taken."""
+    rewrites = bool(wishes.redo_bars or len(wishes.redo_tracks))
+    jobs: dict[Job, object] = {
+        draft_variation: wishes.closeness is not None or (rewrites and wishes.keep),
+        draft_passage: rewrites and wishes.closeness is None and not wishes.keep,
+        draft_extension: wishes.extend_bars,
+        draft_voices: wishes.add_voices,
+        draft_parts: len(wishes.add_parts),
+    }
+    return [job for job, asked in jobs.items() if asked] or [draft_variation]
+
+
+def refuse_if_impossible(source: Piece, wishes: Wishes) -> None:
+    """Plans every job on the source as it is, so that a request that cannot be met is refused before any sampling."""
+    part_notes(source)
+    for job in jobs_of(wishes):
+        plan_draft(job(source, wishes))
+        wishes = dataclasses.replace(wishes, chords=None)
+
+
+@dataclasses.dataclass(frozen=True)
+class Composer:
+    """A parts model with the settings that every job shares. `search` holds the fields of `Search` that were given."""
+
+    model: Model
+    params: Params
+    search: dict[str, float]
+    rules: Sequence[Rule] | None
+
+    def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> list[Piece]:
+        """Whole pieces."""
+        return [piece for piece, _ in self.fill(form.draft(), key, count, on_progress)]
+
+    def rework(self, source: Piece, wishes: Wishes, key: PRNGKeyArray, on_progress: Progress) -> tuple[Piece, Mask]:
+        """One sample of a source after every job of the wishes, and which of its notes are the source's own."""
+        jobs, piece, own = jobs_of(wishes), source, set(_notes(source))
+        for number, job in enumerate(jobs):
+
+            def show(share: float, done: int = number) -> None:
+                on_progress((done + share) / len(jobs))
+
+            draft = job(piece, wishes)
+            ((piece, kept),) = self.fill(draft, jax.random.fold_in(key, number), 1, show, wishes.closeness)
+            own &= set(_notes(piece, kept))
+            # A chart is written into the piece by the first job, and the others follow it from there.
+            wishes = dataclasses.replace(wishes, chords=None, closeness=None)
+        kept = np.array([note in own for note in _notes(piece)])
+        return with_key_of_scale(piece, kept, wishes.scale), kept
+
+    def fill(
+        self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None
+    ) -> list[tuple[Piece, Mask]]:
+        """Samples of a draft, each with the notes that it kept."""
+        plan = plan_draft(draft)
+        if not plan.end and draft.kept.all():
+            return [(draft.piece, draft.kept)] * count
+        particles = PARTS_SEARCH.particles if plan.end or draft.kept.any() else VARIATION_PARTICLES
+        search = dataclasses.replace(PARTS_SEARCH, **{"particles": particles} | self.search)  # type: ignore[arg-type]
+        rules = usual_rules(_leads_voices(draft)) if self.rules is None else self.rules
+        rules = (*rules, Rule(strays, _cost_of_straying(closeness or 0)))
+        for attempt in range(_TRIES):
+            try:
+                its_key = jax.random.fold_in(key, attempt)
+                samples = sample_parts(self.model, self.params, plan, its_key, count, search, rules, None, on_progress)
+                break
+            except DeadEndError as error:
+                if attempt == _TRIES - 1:
+                    cause = "no pitch was left for a note. Widen the range or the scale, or use more `particles`."
+                    raise draft.refusal(error.time * QUANTUM, cause) from error
+        return [filled(draft, sample.music) for sample in samples]
+
+
+def _leads_voices(draft: Draft) -> bool:
+    """New voices, chorales and hymns keep the rules of voice leading. So do up to four lines of no known style."""
+    are_voices = all(part.one_line for part in draft.parts) and len(draft.parts) <= 4 and not draft.tidy.style
+    return draft.played is not None or draft.tidy.style in FOUR_PART_STYLES or are_voices
+
+
+def _cost_of_straying(closeness: float) -> float:
+    return 3 * closeness / (1.25 - closeness) ** 0.5
+
+
+def _notes(piece: Piece, chosen: Mask | slice = slice(None)) -> list[tuple[int, ...]]:
+    return list(map(tuple, np.stack([piece.track, piece.pitch, piece.start, piece.end], 1)[chosen].tolist()))
