@@ -61,7 +61,7 @@ def as_written(harmonised: Piece, played: Piece, tune: Piece) -> Piece:
     knots = np.append(played.start[order], played.end.max()), np.append(tune.start[order], tune.end.max())
     start, end = (np.rint(np.interp(t, *knots) / 100).astype(int) * 100 for t in (harmonised.start, harmonised.end))
     start[: len(tune)], end[: len(tune)] = tune.start, tune.end
-    return dataclasses.replace(harmonised, start=start, end=end)
+    return dataclasses.replace(harmonised, start=start, end=np.minimum(end, tune.end.max()))
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Compares a parts model's whole pieces with the validation pieces of their style.
 
-python -m benchmarks.whole_pieces --checkpoint=runs/parts --data=jsb16
+python -m benchmarks.whole_pieces --bars=64 --samples=1
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from launch.common import cli, inputs, runtime
 from walder_jax import compose_pieces, load_model
 
 FLAGS = flags.FlagValues()
-flags.DEFINE_string("checkpoint", None, "A workdir of the parts task.", required=True, flag_values=FLAGS)
-flags.DEFINE_string("data", "jsb16", "Datasets that have a style.", flag_values=FLAGS)
+flags.DEFINE_string("checkpoint", "pretrained-parts", "A parts model.", flag_values=FLAGS)
+flags.DEFINE_string("data", "jsb16,hymns,nottingham,lieder,quartets", "Datasets that have a style.", flag_values=FLAGS)
 flags.DEFINE_integer("bars", 16, "The length of each sample.", 1, flag_values=FLAGS)
 flags.DEFINE_integer("samples", 4, "Samples in each of four keys and metres.", 1, flag_values=FLAGS)
 inputs.define_reading_flags(FLAGS)

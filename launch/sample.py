@@ -16,7 +16,7 @@ from absl import flags
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, parse_chart
 from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.wishes import Wishes
-from data_pipeline.encoding.part_notes import MAX_PARTS
+from data_pipeline.encoding.part_notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
 from data_pipeline.music.pieces import Arrangement, Music, Piece, Task
@@ -76,7 +76,7 @@ def _from_sources(output: Path, show: Callable[[float], None]) -> list[Compositi
     planned = planned_samples(sources, FLAGS.num_samples, FLAGS.formats, output)
     refuse_overwriting(inputs.files(FLAGS, FLAGS.rhythm), planned)
     if not saved and task == "parts" and not wishes.needing_parts() and _is_too_large(sources, wishes):
-        cli.say("There are too many parts for pretrained-parts, so pretrained-notes chooses the pitches.")
+        cli.say("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         task = "notes"
     model, params, _ = saved or load_checkpoint(FLAGS, f"pretrained-{task}")
     key = jax.random.key(FLAGS.seed)
@@ -92,7 +92,8 @@ def _search() -> dict[str, Any]:
 
 
 def _is_too_large(sources: list[Music], wishes: Wishes) -> bool:
-    return any(isinstance(piece, Piece) and len(set(piece.track)) + wishes.add_voices > MAX_PARTS for piece in sources)
+    pieces = [source for source in sources if isinstance(source, Piece)]
+    return any(beyond_limits(piece) or len(set(piece.track)) + wishes.add_voices > MAX_PARTS for piece in pieces)
 
 
 def _warn_of_idle_flags(compositions: list[Composition], task: Task) -> None:

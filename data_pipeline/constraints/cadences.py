@@ -1,10 +1,13 @@
 """The chords that make an opening or an ending sound like one. They are hints, which the rules back up."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from data_pipeline.constraints.outer_lines import overlaps
 from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression, classes_of
 from data_pipeline.music.keys import Tonality
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import Bar
 
 _MAJOR, _MINOR = (0, 4, 7), (0, 3, 7)
@@ -12,28 +15,75 @@ _MAJOR, _MINOR = (0, 4, 7), (0, 3, 7)
 
 def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progression:
     """The key's triad from one tick, until another or for good."""
-    if key.tonic is None:
-        return NO_CHORDS
-    tones = classes_of(np.add(key.tonic, _MINOR if key.is_minor else _MAJOR))
-    rows = [(start, tones, key.tonic)] + [(end, 0, 0)] * (end is not None)
-    return Progression._make(np.array(rows, np.int64).T)
+    return NO_CHORDS if key.tonic is None else _chord(key.tonic, key.is_minor, start, end)
 
 
 def full_close(key: Tonality, last_bar: Bar, earliest: int, beats: int = 1) -> Progression:
-    """Dominant to tonic, onto the last bar. A mode without a leading note comes from the chord on its seventh."""
+    """Dominant to tonic, onto the last bar."""
     close, start = tonic_chord(key, max(last_bar.start, earliest)), last_bar.start - beats * last_bar.beat
-    if key.tonic is None or start < earliest:
-        return close
-    root = (key.tonic + (7 if key.scale >> (key.tonic + 11) % 12 & 1 else 10)) % 12
-    dominant = Progression._make(np.array([[start], [classes_of(np.add(root, _MAJOR))], [root]]))
-    return close.over(dominant)
+    return close if key.tonic is None or start < earliest else close.over(_chord(_dominant(key), False, start))
 
 
 def closing_chord(tidy: Piece, key: Tonality) -> Progression:
     """The chord that a piece ends on, from its last onset. Under a bare tune it is the key's, if that fits."""
     tick = int(tidy.start.max())
     last = tidy.pitch[tidy.end > tick]
-    close = tonic_chord(key, tick)
     if len(np.unique(last % 12)) >= 3:
         return Progression._make(np.array([[tick], [classes_of(last)], [last.min() % 12]]))
-    return close if len(close.start) and not classes_of(last) & ~close.tones[0] else NO_CHORDS
+    return _if_it_fits(tonic_chord(key, tick), tidy)
+
+
+def cadences_of(tune: Piece, key: Tonality, last_key: Tonality, bars: Sequence[Bar]) -> Progression:
+    """For a piece to harmonise: the key's chord on its first downbeat, and a cadence at the end of each phrase."""
+    opening = next((bar for bar in bars if bar.number > 0 and bar.start >= tune.start.min()), bars[-1])
+    beat, hints = opening.beat, closing_chord(tune, last_key)
+    hints = hints.over(_approach(hints, tune, last_key, beat))
+    for start, end in _phrase_ends(tune, opening) if key.tonic is not None else ():
+        tonic, dominant = tonic_chord(key, start, end), _chord(_dominant(key), False, start, end)
+        others = [_chord(key.tonic + step, False, start, end) for step in ((3, 10) if key.is_minor else (5,))]
+        # On the fifth of the key, a phrase is left open.
+        fitting = (_if_it_fits(chord, tune) for chord in (dominant, tonic, *others) if not chord.tones[0] & ~key.scale)
+        chord = next((chord for chord in fitting if len(chord.start)), NO_CHORDS)
+        hints = hints.over(chord).over(_approach(chord, tune, key, beat))
+    return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
+
+
+def _phrase_ends(tune: Piece, bar: Bar) -> list[tuple[int, int]]:
+    """The start and the end of each long note that rounds off two or four bars, fills one, or comes before a rest."""
+    onsets = np.unique(tune.start)
+    start, end, steps = onsets[:-1], onsets[1:], np.diff(onsets)
+    if not len(steps):
+        return []
+    is_long = (steps >= 2 * min(bar.beat, TICKS_PER_QUARTER)) & (steps >= 1.5 * np.median(steps))
+    rounds_off = (end - onsets[0]) % (2 * bar.full_length) == 0
+    is_silent = ~overlaps(end - 1, end, tune.start, tune.end)
+    closes_four = ((end - onsets[0]) % (4 * bar.full_length) == 0) & (steps >= min(bar.beat, TICKS_PER_QUARTER))
+    chosen = closes_four | is_long & (rounds_off | is_silent | (steps >= bar.full_length))
+    chosen &= (start - bar.start) % bar.beat == 0
+    return list(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
+
+
+def _approach(chord: Progression, tune: Piece, key: Tonality, beat: int) -> Progression:
+    """The dominant on the beat before a tonic chord, if the tune allows it."""
+    if not len(chord.start) or chord.bass[0] != key.tonic or chord.start[0] < tune.start.min() + beat:
+        return NO_CHORDS
+    return _if_it_fits(_chord(_dominant(key), False, chord.start[0] - beat, chord.start[0]), tune)
+
+
+def _dominant(key: Tonality) -> int:
+    """A mode without a leading note has the chord on its seventh instead."""
+    tonic = key.tonic or 0
+    return tonic + (7 if key.scale >> (tonic + 11) % 12 & 1 else 10)
+
+
+def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Progression:
+    rows = [(start, classes_of(np.add(root, _MINOR if is_minor else _MAJOR)), root % 12)]
+    return Progression._make(np.array(rows + [(end, 0, 0)] * (end is not None), np.int64).T)
+
+
+def _if_it_fits(chord: Progression, tune: Piece) -> Progression:
+    """One chord, if it holds the notes that sound as it starts."""
+    if not len(chord.start):
+        return chord
+    heard = tune.pitch[(tune.start <= chord.start[0]) & (tune.end > chord.start[0])]
+    return NO_CHORDS if classes_of(heard) & ~chord.tones[0] else chord

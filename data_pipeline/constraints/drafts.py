@@ -36,11 +36,14 @@ class Writer(NamedTuple):
       pitches: those that it may use.
       legato: it is one line that fills the draft's span, but for the draft's rests.
       enter_by: otherwise, when it must have started a note, or None if it may stay silent.
+      pulse, has_passing_notes: what the rules favour: times that are multiples of this, and motion between the beats.
     """
 
     pitches: Mask
     legato: bool = False
     enter_by: int | None = None
+    pulse: int = 0
+    has_passing_notes: bool = False
 
 
 class DraftPart(NamedTuple):
@@ -65,7 +68,7 @@ class Draft:
       span: new notes lie between these two times.
       rests: the starts and the ends of the times at which legato parts are silent.
       chords: these hold on the beats. The model is told `hinted_chords`, which may add a cadence.
-      pulse: the quickest note that suits the tempo, or 0.
+      tied: notes that the model does not hear, since it takes them for part of the note before.
       played: tidy times, and when each is played. New notes follow them.
     """
 
@@ -79,7 +82,7 @@ class Draft:
     rests: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
     chords: Progression = NO_CHORDS
     hinted_chords: Progression = NO_CHORDS
-    pulse: int = 0
+    tied: Mask | None = None
     played: tuple[Ints, Ints] | None = None
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ from data_pipeline.constraints.ensembles import ENSEMBLES, FOUR_PART_STYLES
 from data_pipeline.constraints.wishes import MAX_BARS
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.music.keys import Tonality, parse_key
-from data_pipeline.music.pieces import STYLES, Arrangement, Part, Piece
+from data_pipeline.music.pieces import STYLES, TICKS_PER_QUARTER, Arrangement, Part, Piece
 from data_pipeline.music.roles import role_of
 
 # In bars. In the other styles all parts start together.
@@ -71,7 +71,9 @@ class Form:
         introduction = min(self.bars // 2, _LONGEST_INTRODUCTION.get(self.style, 0)) * first.full_length
         seats, parts = ENSEMBLES[self.style][0], []
         for track, (seat, part) in enumerate(zip(seats, piece.arrangement.parts, strict=True)):
-            writer = Writer(seat.pitches, is_choir, 0 if track == len(seats) - 1 else introduction)
+            entry = 0 if track == len(seats) - 1 else introduction
+            pulse = first.beat if seat.name == "Chords" else TICKS_PER_QUARTER // (4 if is_choir else 12)
+            writer = Writer(seat.pitches, is_choir, entry, pulse, self.style == "chorale" and track > 0)
             parts.append(DraftPart(track, role_of(part), seat.usual, not seat.plays_chords, writer))
         key = Tonality.of_signature(piece.arrangement.key_signatures[0])
         chords = progression_of(piece.arrangement.chord_symbols)

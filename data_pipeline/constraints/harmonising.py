@@ -7,7 +7,7 @@ import numpy as np
 
 from data_pipeline.constraints.added_parts import with_added_parts, with_new_parts
 from data_pipeline.constraints.added_voices import require_voices
-from data_pipeline.constraints.cadences import closing_chord, tonic_chord
+from data_pipeline.constraints.cadences import cadences_of, tonic_chord
 from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
 from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, parts_of
 from data_pipeline.constraints.ensembles import CHOIR, SEATS, Seat, find_seat
@@ -17,13 +17,13 @@ from data_pipeline.constraints.selection import nearest_pitches
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.varying import within_chords
 from data_pipeline.constraints.wishes import Wishes, constrain
-from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
-from data_pipeline.music.keys import Tonality, tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.keys import tonality_of
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import Bar, seconds
 
 _QUICKEST_SECONDS = 0.2
+_BREATH = TICKS_PER_QUARTER // 2
 # In semitones, between the middles of two neighbouring lines.
 _LEAST_APART = 4
 
@@ -90,35 +90,37 @@ def _centred(seat: Seat, middle: int) -> Seat:
 def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> Draft:
     first, span = len(piece.arrangement.parts) - len(seats), (int(tidy.start.min()), int(tidy.end.max()))
     bars, key, wished = bars_of(tidy, span[1]), tonality_of(tidy, wishes.scale, is_a_tune=True), wishes.pitches([piece])
-    parts = parts_of(tidy)
+    parts, pulse = parts_of(tidy), _pulse(piece, tidy, bars[-1])
     for track, seat in sorted(enumerate(seats, first), key=lambda entry: -entry[1].usual[1]):
-        writer = Writer(
-            nearest_pitches(wished, *seat.limits), not seat.plays_chords, span[0] if seat.plays_chords else None
-        )
-        parts.append(DraftPart(track, "keyboard", seat.usual, not seat.plays_chords, writer))
+        is_line, pitches = not seat.plays_chords, nearest_pitches(wished, *seat.limits)
+        writer = Writer(pitches, is_line, span[0], pulse, has_passing_notes=is_line and pulse < bars[-1].beat)
+        parts.append(DraftPart(track, "keyboard", seat.usual, is_line, writer))
     are_lines = all(part.one_line for part in parts)
-    style = wishes.style or ("chorale" if are_lines else "song" if seats[-1].name == "Piano" else piece.style)
+    # Bach has no chorales in compound time.
+    four_part = "hymn" if _is_compound(bars[-1]) or wishes.voice_rhythm != "free" else "chorale"
+    style = wishes.style or (four_part if are_lines else "song" if seats[-1].name == "Piano" else piece.style)
     # The model learnt to write lines from voices, so it is told of each as the voice of its register.
     parts = [
         part._replace(role=_voice(part, style)) if part.one_line and (are_lines or part.writer) else part
         for part in parts
     ]
     chords = progression_of(piece.arrangement.chord_symbols)
-    hints = closing_chord(tidy, tonality_of(tidy, wishes.scale, since=span[1] - 1, is_a_tune=True))
+    hints = cadences_of(tidy, key, tonality_of(tidy, wishes.scale, since=span[1] - 1, is_a_tune=True), bars)
     onsets, first_note = np.unique(tidy.start, return_index=True)
     rests = _rests(tidy, bars[-1].beat)
     knots = np.append(onsets, span[1]), np.append(piece.start[first_note], piece.end.max())
+    heard, tied = _with_repeats_tied(tidy) if style == "chorale" else (tidy, None)
     return Draft(
         piece,
-        dataclasses.replace(tidy, style=style),
+        dataclasses.replace(heard, style=style),
         tuple(parts),
         key,
         np.ones(len(piece), bool),
         span=span,
         rests=rests,
         chords=chords,
-        hinted_chords=chords.over(hints.over(_opening_chord(tidy, key, bars))),
-        pulse=_pulse(piece, tidy, bars[-1]),
+        hinted_chords=chords.over(hints),
+        tied=tied,
         played=knots,
     )
 
@@ -129,12 +131,13 @@ def _voice(part: DraftPart, style: str) -> str:
     return min(CHOIR, key=lambda seat: abs(seat.usual[1] - part.usual[1])).name.lower()
 
 
-def _opening_chord(tidy: Piece, key: Tonality, bars: Sequence[Bar]) -> Progression:
-    """The key's chord on the first downbeat, if the notes there belong to it."""
-    bar = next((bar for bar in bars if bar.number > 0 and bar.start >= tidy.start.min()), bars[-1])
-    chord = tonic_chord(key, bar.start, bar.start + bar.beat)
-    heard = tidy.pitch[(tidy.start <= bar.start) & (tidy.end > bar.start)]
-    return chord if len(chord.start) and (chord.tones[0] >> heard % 12 & 1).all() else NO_CHORDS
+def _with_repeats_tied(tidy: Piece) -> tuple[Piece, Mask]:
+    """The model's chorales tie every repeated pitch. Returns the longer notes, and those that they cover."""
+    order = np.lexsort((tidy.start, tidy.pitch, tidy.track))
+    track, pitch, start, end = (field[order] for field in (tidy.track, tidy.pitch, tidy.start, tidy.end))
+    repeats = np.append(False, (np.diff(track) == 0) & (np.diff(pitch) == 0) & (start[1:] - end[:-1] < _BREATH))
+    end[~repeats] = end[~np.roll(repeats, -1)]
+    return dataclasses.replace(tidy, end=end[np.argsort(order)]), repeats[np.argsort(order)]
 
 
 def _rests(tidy: Piece, beat: int) -> tuple[Ints, Ints]:
@@ -145,11 +148,15 @@ def _rests(tidy: Piece, beat: int) -> tuple[Ints, Ints]:
     return silent_from[is_rest], until[is_rest]
 
 
+def _is_compound(bar: Bar) -> bool:
+    return bar.beat % 9 == 0
+
+
 def _pulse(piece: Piece, tidy: Piece, bar: Bar) -> int:
     """The shortest division of the beat that one can still sing at the tempo."""
     played = np.ptp(seconds(piece.arrangement, [piece.start.min(), piece.end.max()]))
     a_tick = played / (tidy.end.max() - tidy.start.min())
-    divisions = (6, 3) if bar.beat % 9 == 0 else (4, 2)
+    divisions = (6, 3) if _is_compound(bar) else (4, 2)
     return next((bar.beat // count for count in divisions if bar.beat / count * a_tick >= _QUICKEST_SECONDS), bar.beat)
 
 
@@ -157,7 +164,7 @@ def _in_a_set_rhythm(draft: Draft, wishes: Wishes) -> Draft:
     """The same voices with the notes of `add_voices`, of which only the pitches are left to choose."""
     arrangement = draft.piece.arrangement
     alone = dataclasses.replace(arrangement, parts=arrangement.parts[: -wishes.add_voices])
-    notes = constrain(dataclasses.replace(draft.piece, arrangement=alone), Wishes(**wishes.for_notes_models()))
+    notes = constrain(dataclasses.replace(draft.piece, arrangement=alone), wishes)
     for part in draft.parts:
         if part.writer:
             fits = (notes.piece.track == part.track) & (notes.allowed & part.writer.pitches).any(1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Bool, Int, UInt8
 
-from data_pipeline.constraints.drafts import Draft
+from data_pipeline.constraints.drafts import Draft, notes_of
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.part_notes import MAX_PARTS, PartNotes, part_notes, to_quanta
 from data_pipeline.encoding.part_setting import (
@@ -41,6 +41,7 @@ class Given(NamedTuple):
       pitch: the one that it has in the source.
       is_kept: it keeps that pitch. Otherwise it takes one of `allowed`, which has 128 packed bits.
       above: how many notes of its chord still need a pitch above its own.
+      in_line: it is the top of its chord, and in the source within an octave of the top before.
       holds_until: its part cannot strike its pitch again before this.
       next_in_part: for each part, the start of its first note from this row on.
     """
@@ -52,6 +53,7 @@ class Given(NamedTuple):
     is_kept: Bool[Any, " rows"]
     allowed: UInt8[Any, "rows 16"]
     above: Int[Any, " rows"]
+    in_line: Bool[Any, " rows"]
     holds_until: Int[Any, " rows"]
     next_in_part: Int[Any, "rows parts"]
 
@@ -88,11 +90,14 @@ class Manner(NamedTuple):
 
     Attributes:
       scale: a bit for each pitch class that belongs to the key.
-      pulse: the quickest note that suits the tempo.
+      pulse, has_passing_notes: for each part, as in `Writer`.
+      lead: the highest part if it gets new notes, or else UNKNOWN.
     """
 
     scale: Int[Any, ""]
-    pulse: Int[Any, ""]
+    pulse: Int[Any, " parts"]
+    has_passing_notes: Bool[Any, " parts"]
+    lead: Int[Any, ""]
 
 
 class PartPlan(NamedTuple):
@@ -119,8 +124,10 @@ def _given_notes(draft: Draft) -> PartNotes:
     if not len(draft.piece):
         return PartNotes._make(np.zeros((5, 0), np.int64))
     ranked = draft.ranked()
-    notes = part_notes(ranked)
-    return notes._replace(part=ranked.track[notes.note])
+    heard = np.ones(len(ranked), bool) if draft.tied is None else ~draft.tied
+    notes = part_notes(notes_of(ranked, heard))
+    note = np.flatnonzero(heard)[notes.note]
+    return notes._replace(note=note, part=ranked.track[note])
 
 
 def plan_draft(draft: Draft) -> PartPlan:
@@ -147,7 +154,7 @@ def plan_draft(draft: Draft) -> PartPlan:
         _padded(setting.chords, rows),
         *map(np.int32, setting[4:]),
     )
-    manner = Manner(np.int32(draft.key.scale), np.int32(to_quanta(np.array(draft.pulse))))
+    manner = _manner(draft)
     times = map(np.int32, (begin, end, stop))
     return PartPlan(setting, _padded(given, rows), writers, _padded(rests, rows), _padded(checks, rows), manner, *times)
 
@@ -165,8 +172,13 @@ def _refuse_if_impossible(draft: Draft, given: Given, checks: ChordChecks) -> No
     names = part_names(draft.piece) if len(draft.piece) else {}
     names |= {track: part.name for track, part in enumerate(draft.piece.arrangement.parts) if part.name}
     remedy = "Widen `pitch_range` or `scale`"
-    choices = np.unpackbits(given.allowed[:-1], 1).sum(1)
-    for row in np.flatnonzero(choices <= given.above[:-1])[:1]:
+    allowed = np.unpackbits(given.allowed[:-1], 1)
+    is_stuck = ~allowed.any(1)
+    for part in np.unique(given.part[:-1][~given.is_kept[:-1]]):
+        own = np.flatnonzero(given.part[:-1] == part)
+        released = np.searchsorted(np.sort(given.holds_until[own]), given.start[own], "right")
+        is_stuck[own] |= np.arange(1, len(own) + 1) - released > allowed[own].any(0).sum()
+    for row in np.flatnonzero(is_stuck)[:1]:
         name = names[draft.parts[given.part[row]].track]
         raise draft.refusal(given.start[row] * QUANTUM, f"too few pitches are left for {name}. {remedy}, or keep less.")
     ticks = checks.time[:-1] * QUANTUM
@@ -210,19 +222,28 @@ def _given(draft: Draft, notes: PartNotes) -> Given:
     allowed = np.zeros((count, NUM_PITCHES), bool) if draft.allowed is None else draft.allowed[notes.note]
     allowed[is_kept] = np.arange(NUM_PITCHES) == notes.pitch[is_kept, None]
     above = np.zeros(count, np.int64)
-    for row in np.flatnonzero((np.diff(notes.start) == 0) & (np.diff(notes.part) == 0))[::-1]:
+    lower_notes = np.flatnonzero((np.diff(notes.start) == 0) & (np.diff(notes.part) == 0))
+    for row in lower_notes:
+        allowed[row + 1, : allowed[row].argmax() + 1] &= is_kept[row + 1]
+    for row in lower_notes[::-1]:
         above[row] = 0 if is_kept[row + 1] else above[row + 1] + 1
         allowed[row, _highest(allowed[row + 1]) :] &= is_kept[row]
     next_in_part = np.full((count + 1, MAX_PARTS), NEVER, np.int32)
     next_in_part[np.arange(count), notes.part] = notes.start
     columns = {"part": notes.part, "pitch": notes.pitch, "length": notes.length, "is_kept": is_kept, "above": above}
-    columns["holds_until"] = _holds_until(draft, notes)
+    columns |= {"in_line": _in_line(notes), "holds_until": _holds_until(draft, notes)}
     return Given(
         start=np.append(notes.start, NEVER),
         allowed=np.packbits(np.pad(allowed, [(0, 1), (0, 0)]), 1),
         next_in_part=np.minimum.accumulate(next_in_part[::-1])[::-1],
         **{name: np.pad(values, (0, 1)) for name, values in columns.items()},
     )
+
+
+def _in_line(notes: PartNotes) -> Mask:
+    order = np.argsort(notes.part, kind="stable")
+    tops = order[(np.diff(notes.start[order], append=-1) != 0) | (np.diff(notes.part[order], append=-1) != 0)]
+    return np.isin(np.arange(len(order)), tops[1:][np.abs(np.diff(notes.pitch[tops])) <= 12])
 
 
 def _holds_until(draft: Draft, notes: PartNotes) -> Ints:
@@ -246,6 +267,16 @@ def _writers(draft: Draft) -> Writers:
             pitches[place], one_line[place], legato[place] = writer.pitches, part.one_line, writer.legato
             enter_by[place] = NEVER if writer.enter_by is None else to_quanta(np.array(writer.enter_by))
     return Writers(pitches, one_line, legato, enter_by)
+
+
+def _manner(draft: Draft) -> Manner:
+    pulse, has_passing_notes = np.ones(MAX_PARTS, np.int32), np.zeros(MAX_PARTS, bool)
+    for place, part in enumerate(draft.parts):
+        if part.writer:
+            pulse[place], has_passing_notes[place] = max(part.writer.pulse // QUANTUM, 1), part.writer.has_passing_notes
+    top = int(np.argmax([part.usual[1] for part in draft.parts]))
+    lead = top if draft.parts[top].writer else UNKNOWN
+    return Manner(np.int32(draft.key.scale), pulse, has_passing_notes, np.int32(lead))
 
 
 def _chord_checks(draft: Draft) -> ChordChecks:

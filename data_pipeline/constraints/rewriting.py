@@ -11,9 +11,10 @@ from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.selection import own_pitches, select
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.wishes import Wishes, constrain
+from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.pieces import Arrangement, Mask, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Mask, Piece
 from data_pipeline.music.timing import DEFAULT_TEMPO, metres
 
 # A line that sounds for this share of a passage goes on without rests.
@@ -88,8 +89,11 @@ def _writing(
     own = tidy.track == part.track
     sounding = (np.clip(tidy.end[own], *like) - np.clip(tidy.start[own], *like)).sum()
     legato = part.one_line and sounding >= _UNBROKEN * (like[1] - like[0])
-    wished = constrain(notes_of(piece, own), Wishes(scale=wishes.scale, pitch_range=wishes.pitch_range)).allowed.all(0)
-    return part._replace(writer=Writer(own_pitches(piece, part.track, wished), bool(legato), entry))
+    wished = constrain(notes_of(piece, own), Wishes(scale=wishes.scale, pitch_range=wishes.pitch_range)).allowed[0]
+    # Half of the part's own grid leaves room for livelier notes, but not for a new kind of tuplet.
+    grid = int(np.gcd.reduce([TICKS_PER_QUARTER, *tidy.start[own]]))
+    pulse = grid // 2 if grid % (2 * QUANTUM) == 0 else grid
+    return part._replace(writer=Writer(own_pitches(piece, part.track, wished), bool(legato), entry, pulse))
 
 
 def _without(piece: Piece, notes: Mask) -> Piece:

@@ -8,10 +8,11 @@ from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.wishes import Wishes
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 
 # A part that has used fewer pitches may take the nearest others.
 _FEWEST_PITCHES = 5
+_NEARLY = TICKS_PER_QUARTER // 8
 
 
 class Selection(NamedTuple):
@@ -49,8 +50,9 @@ def own_pitches(piece: Piece, track: int, wished: Mask) -> Mask:
     """The wished pitches within a track's own range, or if those are too few for its chords, the nearest ones."""
     own = piece.track == track
     start, end = np.sort(piece.start[own]), np.sort(piece.end[own])
-    most_at_once = (np.arange(1, len(start) + 1) - np.searchsorted(end, start, "right")).max()
-    return nearest_pitches(wished, piece.pitch[own].min(), piece.pitch[own].max(), most_at_once)
+    # Notes that nearly touch may be one chord to the model.
+    most_at_once = (np.arange(1, len(start) + 1) - np.searchsorted(end + _NEARLY, start, "right")).max()
+    return nearest_pitches(wished, piece.pitch[own].min(), piece.pitch[own].max(), most_at_once + 2)
 
 
 def nearest_pitches(wished: Mask, low: int, high: int, needed: int = 1) -> Mask:

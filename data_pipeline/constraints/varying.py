@@ -27,7 +27,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     tidy = tidy_view(piece, counts_bars, wishes.style)
     chosen = select(tidy, dataclasses.replace(wishes, prime_beats=0))
     piece = with_chart(piece, chart, bars_of(tidy, int(tidy.end.max())), chosen.span)
-    _, _, allowed, kept = constrain(piece, Wishes(**wishes.for_notes_models() | {"add_voices": 0}))
+    _, _, allowed, kept = constrain(piece, dataclasses.replace(wishes, add_voices=0))
     kept |= ~chosen.notes | (wishes.closeness == 1)
     wished, parts = wishes.pitches([piece]), parts_of(tidy)
     for part in parts:

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,10 +83,6 @@ class Wishes:
         if not found or int(found[1]) > int(found[2] or found[1]):
             raise WalderError(f'`redo_bars` cannot be "{self.redo_bars}". Give first:last, such as 5:8, or one bar.')
         return int(found[1]), int(found[2] or found[1])
-
-    def for_notes_models(self) -> dict[str, Any]:
-        """The wishes that need no parts model, by name."""
-        return {name: getattr(self, name) for name in _FOR_ANY_MODEL}
 
     def needing_parts(self) -> list[str]:
         """The names of the wishes that are made, and that only a parts model can meet."""

@@ -1,6 +1,7 @@
 """The reader of each suffix. A reader is a function from bytes to `Contents`, and may take some `ReadOptions`."""
 
 from collections.abc import Callable
+from typing import cast
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import abc, five_tuples, json_rolls, mat, mei, midi, musicxml, npz, pickled_rolls
@@ -9,8 +10,8 @@ from data_pipeline.formats.contents import Contents
 Reader = Callable[..., Contents]
 
 SCORE_READERS: dict[str, Reader] = {
-    **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), midi.read),
-    **dict.fromkeys((".musicxml", ".xml", ".mxl"), musicxml.read),
+    **dict.fromkeys((".mid", ".midi", ".kar", ".rmi", ".smf"), cast(Reader, midi.read)),
+    **dict.fromkeys((".musicxml", ".xml", ".mxl"), cast(Reader, musicxml.read)),
     ".abc": abc.read,
     ".krn": mei.read_kern,
     ".mei": mei.read,

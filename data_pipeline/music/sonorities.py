@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_TRIADS = ((0, 4, 7), (0, 3, 7), (0, 3, 6), (0, 4, 8))
+_TRIADS = ((0, 4, 7), (0, 3, 7), (0, 3, 6))
 _SEVENTHS = ((0, 3, 6, 9), (0, 4, 7, 10), (0, 3, 7, 10), (0, 3, 6, 10), (0, 4, 7, 11))
 _SUSPENDED_FOURTH = (0, 5, 7)
 _CHORDS = np.array(
@@ -12,5 +12,14 @@ _CHORDS = np.array(
         for root in range(12)
     ]
 )
-# For each set, whether it is all or part of a triad, a seventh chord or a suspended fourth.
+# For each set, whether it is all or part of a triad (but not an augmented one), a seventh chord or a suspended fourth.
 FITS_A_CHORD = (np.arange(2**12)[:, None] & ~_CHORDS[None] == 0).any(1)
+# In semitones above the bass: triads in root position and first inversion, the dominant seventh in every position, the
+# usual sevenths on the second degree, the diminished seventh, and the fourth that is suspended over a root.
+_FIRM = (
+    *((0, 4), (0, 3), (0, 4, 7), (0, 3, 7), (0, 3, 8), (0, 4, 9), (0, 3, 9)),
+    *((0, 4, 10), (0, 4, 7, 10), (0, 3, 6, 8), (0, 3, 5, 9), (0, 2, 6, 9)),
+    *((0, 3, 10), (0, 3, 7, 10), (0, 4, 7, 9), (0, 3, 7, 9), (0, 3, 6, 9), (0, 5, 7)),
+)
+# For each set, counted from its bass, whether it is a chord that can stand on any beat.
+IS_FIRM = np.isin(np.arange(2**12), [sum(1 << step for step in chord) for chord in _FIRM])

@@ -1,6 +1,7 @@
 """The flags of `launch.sample`."""
 
 import dataclasses
+from typing import Any
 
 from absl import flags
 
@@ -98,5 +99,5 @@ def define(values: flags.FlagValues) -> None:
 
 def wishes_from(values: flags.FlagValues) -> Wishes:
     """The wishes that the flags give."""
-    tracks = {name: list(map(int, getattr(values, name))) for name in _TRACK_LISTS}
-    return Wishes(**{name: getattr(values, name) for name in WISHES} | tracks)
+    tracks: dict[str, Any] = {name: list(map(int, getattr(values, name))) for name in _TRACK_LISTS}
+    return Wishes(**{name: tracks.get(name, getattr(values, name)) for name in WISHES})

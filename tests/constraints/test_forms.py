@@ -1,17 +1,25 @@
 import pytest
 
 from data_pipeline import Form, WalderError
-from data_pipeline.constraints.forms import ENSEMBLES, plan_form
+from data_pipeline.constraints.ensembles import ENSEMBLES
+from data_pipeline.constraints.part_plan import plan_draft
 from data_pipeline.music.pieces import STYLES
 
 
 @pytest.mark.parametrize("style", STYLES)
 def test_a_plan_has_the_styles_parts_and_the_forms_hints(style):
-    plan = plan_form(Form(5, style, " 3 / 8", "F# minor"))
+    plan = plan_draft(Form(5, style, " 3 / 8", "F# minor").draft())
     seats = ENSEMBLES[style][0]
     assert (plan.end, plan.setting.end, plan.setting.tonic, plan.setting.minor) == (720, 720, 6, 1)
-    assert plan.allowed.any(1).sum() == (plan.setting.parts.role > 1).sum() == len(seats)
-    assert plan.one_line[: len(seats)].tolist() == [not seat.plays_chords for seat in seats]
+    assert plan.writers.pitches.any(1).sum() == (plan.setting.parts.role > 1).sum() == len(seats)
+    assert plan.writers.one_line[: len(seats)].tolist() == [not seat.plays_chords for seat in seats]
+
+
+def test_a_piece_opens_on_its_tonic_and_closes_from_its_dominant():
+    start, tones, bass = Form(4, key="D minor").draft().hinted_chords
+    d_minor, a_major = 1 << 2 | 1 << 5 | 1 << 9, 1 << 9 | 1 << 1 | 1 << 4
+    assert ((start // 2400).tolist(), tones.tolist()) == ([0, 1, 11, 12], [d_minor, 0, a_major, d_minor])
+    assert bass[tones > 0].tolist() == [2, 9, 2]
 
 
 @pytest.mark.parametrize(

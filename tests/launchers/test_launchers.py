@@ -117,7 +117,7 @@ def test_flags_that_do_nothing_are_pointed_out(tmp_path, capsys):
         ("train --data=midi --workdir=new --model=json:JSONDecoder", "no subclass of walder_jax.Model"),
         ("evaluate --checkpoint=new --data=midi", "no checkpoint at new"),
         ("evaluate --checkpoint=midi --data=midi", "no usable checkpoint"),
-        ("sample --checkpoint=run --output=new", "--rhythm"),
+        ("sample --checkpoint=run --output=new", "--source"),
         ("sample --checkpoint=run --output=new --frames=8", "roll model"),
         ("sample --checkpoint=run --output=new --rhythm=midi --top_p=0", "top_p"),
         ("sample --checkpoint=run --output=new --rhythm=midi --formats=mp3", "wav"),

@@ -67,11 +67,15 @@ def test_the_task_alone_gives_the_presets_recipe_and_a_users_flags_win(monkeypat
         ("train --data=ode_to_joy --workdir=new --task=parts --model=paper", "--flagfile=parts.flags"),
         ("train --data=ode_to_joy --workdir=new --model=parts", "cannot do --task=notes"),
         ("train --data=ode_to_joy --workdir=new --hint_share=0.1", "for a parts model"),
-        ("sample --output=new --bars=4", "--task=parts"),
+        ("sample --output=new --bars=4 --source=ode_to_joy", "--extend_bars adds bars"),
+        ("sample --output=new --source=ode_to_joy --redo_bars=8:5", "--redo_bars cannot be"),
+        ("sample --output=new --source=ode_to_joy --add_parts=celo", "Did you mean cello?"),
+        ("sample --output=new --source=ode_to_joy --chords=G|H7", '--chords, bar 2: "H7" is no chord'),
+        ("sample --output=new --source=ode_to_joy --extend_bars=2 --checkpoint=pretrained-notes", "needs a parts"),
         ("sample --output=new --bars=4 --checkpoint=pretrained-notes", "needs a parts model"),
         ("sample --output=new --bars=4 --add_voices=3", "--add_voices does not go with"),
         ("sample --output=new --tempo=5", "--tempo cannot be"),
-        ("sample --output=new --rhythm=ode_to_joy --checkpoint=model", "Give --bars"),
+        ("sample --output=new --rhythm=ode_to_joy --checkpoint=model --beam", "has no --beam"),
     ],
 )
 def test_a_mistake_ends_in_one_message(command, cause, tmp_path, monkeypatch, capsys):

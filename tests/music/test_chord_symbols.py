@@ -30,3 +30,29 @@ def test_every_kind_reads_back():
 @pytest.mark.parametrize("text", ["Fine", "D.C.", "Allegro", "N.C.", "", "Coda", "A tempo"])
 def test_other_words_are_no_chords(text):
     assert parse_chord(text) is None
+
+
+@pytest.mark.parametrize(
+    "suffix", ["", "m", "aug", "dim", "7", "maj7", "m7", "dim7", "m7b5", "6", "m6", "9", "m9", "sus4"]
+)
+def test_a_chords_tones_are_those_that_music21_gives(suffix):
+    from music21 import harmony
+
+    expected = {pitch.pitchClass for pitch in harmony.ChordSymbol(f"F#{suffix}").pitches}
+    assert parse_chord(f"F#{suffix}").tones == sum(1 << step for step in expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "classes", "bass"),
+    [
+        ("C/Bb", {0, 4, 7, 10}, 10),
+        ("C7sus4", {0, 5, 7, 10}, 0),
+        ("C7(b9,#9)", {0, 4, 7, 10, 1, 3}, 0),
+        ("C7b5", {0, 4, 6, 10}, 0),
+        ("Cadd9", {0, 2, 4, 7}, 0),
+        ("C7no3", {0, 7, 10}, 0),
+        ("Bbm6/9", {10, 1, 5, 7, 0}, 10),
+    ],
+)
+def test_altered_chords_and_their_bass(text, classes, bass):
+    assert (parse_chord(text).tones, parse_chord(text).bass_class) == (sum(1 << step for step in classes), bass)

@@ -1,10 +1,12 @@
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline.music.keys import find_key_signature, with_key_signatures
+from data_pipeline import load_dataset
+from data_pipeline.music.keys import find_key_signature, tonality_of, tonic_and_minor, with_key_signatures
 from data_pipeline.music.markings import KeySignature, Spelling
 from data_pipeline.music.pieces import Arrangement, Piece
 
@@ -68,3 +70,15 @@ def test_only_a_missing_signature_or_a_false_default_is_replaced(piece, stated, 
     arrangement = dataclasses.replace(piece.arrangement, key_signatures=tuple(map(KeySignature._make, stated)))
     piece = with_key_signatures(dataclasses.replace(piece, arrangement=arrangement))
     assert list(piece.arrangement.key_signatures) == shown
+
+
+def test_the_benchmark_tunes_sound_in_the_keys_that_they_were_written_in():
+    tunes = load_dataset(str(Path(__file__).parents[2] / "benchmarks" / "tunes.abc")).select("all")
+    for tune in tunes:
+        written = tonic_and_minor(tune.arrangement.key_signatures[0])
+        # A MIDI file calls every key major.
+        as_midi = (tune.arrangement.key_signatures[0]._replace(mode="major"),)
+        for piece in (tune, dataclasses.replace(tune, arrangement=Arrangement(key_signatures=as_midi))):
+            assert tonality_of(piece, is_a_tune=True)[:2] == written, tune.name
+        key = tonality_of(tune)
+        assert key.scale >> (key.tonic - 1) % 12 & 1 == ((tune.pitch - key.tonic) % 12 == 11).any(), tune.name

@@ -67,9 +67,9 @@ def compose(
       frames: the length of a roll model's samples. By default that of each source.
       on_progress: is called with the share of the work that is done, from 0 to 1.
       rules: for a parts model. By default the `usual_rules`, with voice leading for voices, chorales and hymns.
-      **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has the defaults of
-        `PARTS_SEARCH`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with or after
-        a new one, and else to 1.
+      **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
+        job, in `part_jobs`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
+        or after a new one, and else to 1.
 
     Returns:
       `num_samples` compositions of the first source, then those of the second, and so on. A piece lists the notes
@@ -158,7 +158,7 @@ def _pieces(sources: Sequence[Music]) -> list[Piece]:
 
 def _search(fields: dict[str, Any], looks_ahead: bool) -> Search:
     default = LOOK_AHEAD_PARTICLES if looks_ahead or fields.get("beam") else 1
-    return Search(**fields | {"particles": fields.get("particles") or default})
+    return dataclasses.replace(Search(particles=default), **_given(fields))
 
 
 def _keeps_later_notes(brief: Constrained) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -24,9 +25,11 @@ from walder_jax.sampling.part_sampler import DeadEndError, sample_parts
 from walder_jax.sampling.rules import IN_KEY, VOICE_LEADING, Rule, strays
 from walder_jax.sampling.sampler import Search
 
-PARTS_SEARCH = Search(temperature=0.85, top_p=0.99, particles=32)
-# New pitches under a given rhythm gain little from more, and such pieces are often long.
-VARIATION_PARTICLES = 4
+# An accompaniment should be safe, whereas a tune at that temperature repeats itself.
+ACCOMPANYING = Search(temperature=0.75, top_p=0.99, particles=32)
+INVENTING = Search(temperature=0.95, top_p=0.99, particles=32)
+# New pitches under a given rhythm gain little from more particles, and such pieces are often long.
+VARYING = Search(temperature=0.95, top_p=0.99, particles=4)
 _TRIES = 3
 Job = Callable[[Piece, Wishes], Draft]
 Progress = Callable[[float], None]
@@ -64,7 +67,7 @@ class Composer:
 
     model: Model
     params: Params
-    search: dict[str, float]
+    search: dict[str, Any]
     rules: Sequence[Rule] | None
 
     def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> list[Piece]:
@@ -94,8 +97,7 @@ class Composer:
         plan = plan_draft(draft)
         if not plan.end and draft.kept.all():
             return [(draft.piece, draft.kept)] * count
-        particles = PARTS_SEARCH.particles if plan.end or draft.kept.any() else VARIATION_PARTICLES
-        search = dataclasses.replace(PARTS_SEARCH, **{"particles": particles} | self.search)  # type: ignore[arg-type]
+        search = dataclasses.replace(_usual_search(draft), **self.search)
         rules = usual_rules(_leads_voices(draft)) if self.rules is None else self.rules
         rules = (*rules, Rule(strays, _cost_of_straying(closeness or 0)))
         for attempt in range(_TRIES):
@@ -110,6 +112,13 @@ class Composer:
         return [filled(draft, sample.music) for sample in samples]
 
 
+def _usual_search(draft: Draft) -> Search:
+    has_kept_part = any(not part.writer and draft.kept[draft.piece.track == part.track].all() for part in draft.parts)
+    if _leads_voices(draft) and (has_kept_part or draft.tidy.style in FOUR_PART_STYLES):
+        return ACCOMPANYING
+    return INVENTING if draft.span[1] else VARYING
+
+
 def _leads_voices(draft: Draft) -> bool:
     """New voices, chorales and hymns keep the rules of voice leading. So do up to four lines of no known style."""
     are_voices = all(part.one_line for part in draft.parts) and len(draft.parts) <= 4 and not draft.tidy.style
@@ -117,7 +126,7 @@ def _leads_voices(draft: Draft) -> bool:
 
 
 def _cost_of_straying(closeness: float) -> float:
-    return 3 * closeness / (1.25 - closeness) ** 0.5
+    return 2.2 * closeness / (1.25 - closeness) ** 0.5
 
 
 def _notes(piece: Piece, chosen: Mask | slice = slice(None)) -> list[tuple[int, ...]]:

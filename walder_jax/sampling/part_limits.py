@@ -69,7 +69,11 @@ def pitches_left(plan: PartPlan, walk: PartWalk) -> Bool[Array, " P"]:
     new_P = plan.writers.pitches[walk.part] & is_free_P & (tones >> _PITCHES % 12 & 1 > 0)
     given_P = jnp.unpackbits(plan.given.allowed[walk.row]) > 0
     given_P &= is_free_P | plan.given.is_kept[walk.row]
-    given_P &= given_P.sum() - jnp.cumsum(given_P) >= plan.given.above[walk.row]
+    # The rest of its chord needs room above it, among the pitches that are not held.
+    above = plan.given.above[walk.row]
+    top_P = (jnp.unpackbits(plan.given.allowed[walk.row + above]) > 0) & is_free_P
+    roomy_P = given_P & (top_P.sum() - jnp.cumsum(top_P) >= above)
+    given_P = jnp.where(roomy_P.any(), roomy_P, given_P)
     return jnp.where(is_given(plan, walk), given_P, new_P)
 
 

@@ -166,8 +166,9 @@ def _answer(
     state, view, x = call("listen", state, jax.tree.map(lambda field: field[None], column))
     ledger, is_given = state[0], limits(part_limits.is_given, walk)
     original = jnp.where(is_given, plan.given.pitch[walk.row], UNKNOWN)
-    manner = jax.tree.map(lambda value: zero + value, plan.manner)
-    moment = Moment(walk.start, walk.part, zero, zero, original, ledger.lines, ledger.end_P, setting, manner)
+    manner = jax.tree.map(lambda value: jnp.broadcast_to(value, (*zero.shape, *value.shape)), plan.manner)
+    in_line = jnp.where(is_given, plan.given.in_line[walk.row], plan.writers.one_line[walk.part])
+    moment = Moment(walk.start, walk.part, zero, zero, original, in_line, ledger.lines, ledger.end_P, setting, manner)
 
     pitches, allowed_BP = call("pitches", view, x), limits(part_limits.pitches_left, walk)
     cost_BP = _costs(rules, "pitch", moment._replace(pitch=zero[:, None] + _PITCHES[None]))

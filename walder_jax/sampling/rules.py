@@ -14,9 +14,10 @@ from jaxtyping import Array, Bool, Float, Int
 from data_pipeline.constraints.part_plan import Manner
 from data_pipeline.encoding.part_notes import MAX_PARTS, MAX_QUANTA
 from data_pipeline.encoding.part_setting import UNKNOWN, Setting
+from data_pipeline.music.harmony_analysis import ALL_CLASSES
 from data_pipeline.music.pieces import NUM_PITCHES
-from data_pipeline.music.sonorities import FITS_A_CHORD
-from walder_jax.models.parts.ledger import Lines
+from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
+from walder_jax.models.parts.ledger import Lines, line_of
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
 _FIFTH = 7
@@ -30,10 +31,11 @@ class Moment(NamedTuple):
       pitch: for a rule on pitches, all 128 candidates. For one on lengths, the pitch that was drawn.
       length: for a rule on lengths, the candidates.
       original: the pitch that the note has in the source, or UNKNOWN for a note with a rhythm of its own.
+      in_line: whether the note carries on a line: its part has one note at a time, or did move smoothly here.
       lines: what each part did last.
       ends: when the latest note of each pitch ends.
       setting: what the model is told about the piece.
-      manner: the scale of the key, and the quickest note that suits the tempo.
+      manner: the scale of the key, and how each part should move.
     """
 
     time: Int[Array, ""]
@@ -41,6 +43,7 @@ class Moment(NamedTuple):
     pitch: Int[Array, "*P"]
     length: Int[Array, "*C"]
     original: Int[Array, ""]
+    in_line: Bool[Array, ""]
     lines: Lines
     ends: Int[Array, " P"]
     setting: Setting
@@ -81,6 +84,24 @@ def crossings(moment: Moment) -> Int[Array, " P"]:
     return ((moment.lines.end > moment.time)[:, None] & crosses_NP).sum(0)
 
 
+def weak_chords(moment: Moment) -> Bool[Array, " P"]:
+    """Whether the pitch that completes a chord on a beat would make it a weak one, such as an open fifth."""
+    present_N = moment.setting.parts.role > 0
+    is_last = (present_N & (moment.lines.end <= moment.time) & (moment.part != _PARTS)).sum() == 0
+    sounding_P = moment.ends > moment.time
+    classes_P = _pitch_classes(sounding_P) | 1 << moment.pitch % 12
+    bass_P = jnp.minimum(jnp.where(sounding_P, _PITCHES, NUM_PITCHES).min(), moment.pitch) % 12
+    above_bass_P = (classes_P | classes_P << 12) >> bass_P & ALL_CLASSES
+    return is_last & (present_N.sum() > 2) & _is_on_beat(moment, moment.time) & ~jnp.asarray(IS_FIRM)[above_bass_P]
+
+
+def doubled_leading_notes(moment: Moment) -> Bool[Array, " P"]:
+    """Whether a pitch would double the key's leading note, or a note from outside the key."""
+    tonic = moment.setting.tonic
+    is_tense = (tonic != UNKNOWN) & ((moment.pitch - tonic) % 12 == 11) | ~_has(moment.manner.scale, moment.pitch)
+    return is_tense & _has(_pitch_classes(moment.ends > moment.time), moment.pitch)
+
+
 def foreign_notes(moment: Moment) -> Bool[Array, " P"]:
     """Whether a pitch is outside the key's scale, and outside the chord that was asked for."""
     return ~_has(moment.manner.scale | moment.setting.chords.tones[0], moment.pitch)
@@ -109,9 +130,16 @@ def held_over(moment: Moment) -> Bool[Array, " C"]:
 
 
 def hurried(moment: Moment) -> Bool[Array, " C"]:
-    """Whether a note would end between two of the quickest notes that suit the tempo."""
-    end, pulse = moment.time + moment.length, jnp.maximum(moment.manner.pulse, 1)
-    return (moment.original == UNKNOWN) & ((end - moment.setting.metre.origin) % pulse != 0)
+    """Whether a note would end off its part's pulse, which is the quickest note that suits it."""
+    return (moment.time + moment.length - moment.setting.metre.origin) % moment.manner.pulse[moment.part] != 0
+
+
+def passing_notes(moment: Moment) -> Bool[Array, " C"]:
+    """Whether a note on a beat would give way to another in the second half of a beat, in a part that should move."""
+    metre = moment.setting.metre
+    place = (moment.time + moment.length - metre.origin) % metre.beat
+    should_move = moment.manner.has_passing_notes[moment.part] & ~_is_in_last_chord(moment)
+    return should_move & _is_on_beat(moment, moment.time) & ((2 * place == metre.beat) | (3 * place == 2 * metre.beat))
 
 
 def restless_close(moment: Moment) -> Bool[Array, " C"]:
@@ -140,10 +168,26 @@ def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
     return is_tune & _is_in_last_chord(moment) & (moment.pitch % 12 != root)
 
 
-def wide_leaps(moment: Moment) -> Bool[Array, " P"]:
-    """Whether a single line would leap by more than an octave."""
-    is_line = (moment.setting.parts.texture[moment.part] == 1) & (moment.lines.count[moment.part] > 0)
-    return is_line & (jnp.abs(moment.pitch - moment.lines.pitch[moment.part]) > 12)
+def wide_leaps(moment: Moment) -> Float[Array, " P"]:
+    """1 if a line would leap by more than an octave, and less for a seventh or a tritone."""
+    own = line_of(moment.lines, moment.part)
+    leap = jnp.abs(moment.pitch - jnp.where(own.start == moment.time, own.pitch_before, own.pitch))
+    return (moment.in_line & (own.count > 0)) * ((leap > 12) + 0.3 * ((leap == 6) | (leap == 10) | (leap == 11)))
+
+
+def silent_tune(moment: Moment) -> Bool[Array, ""]:
+    """Whether the leading part has played, and has then been silent for over a bar while the others go on."""
+    lead = line_of(moment.lines, moment.manner.lead)
+    is_silent = (lead.count > 0) & (moment.time - lead.end > moment.setting.metre.bar)
+    return (moment.manner.lead != UNKNOWN) & (moment.part != moment.manner.lead) & is_silent
+
+
+def stuck(moment: Moment) -> Int[Array, " P"]:
+    """1 if a single line would have one pitch for the fourth time running, and 2 from the fifth time on."""
+    own = line_of(moment.lines, moment.part)
+    repeats = [(own.intervals >> 8 * back & 255 == NUM_PITCHES) & (own.count > back + 1) for back in range(3)]
+    is_again = (moment.setting.parts.texture[moment.part] == 1) & (moment.pitch == own.pitch)
+    return (is_again & repeats[0] & repeats[1]) * (1 + repeats[2].astype(jnp.int32))
 
 
 def strays(moment: Moment) -> Float[Array, " P"]:
@@ -154,16 +198,25 @@ def strays(moment: Moment) -> Float[Array, " P"]:
 
 IN_KEY = (
     Rule(foreign_notes, 0.7),
-    Rule(wide_leaps, 1.0),
+    Rule(wide_leaps, 4.0),
+    Rule(silent_tune, 0.5),
+    Rule(stuck, 0.7),
     Rule(off_chord, 3.0),
     Rule(wrong_bass, 4.0),
     Rule(held_over, 3.0, "length"),
-    Rule(hurried, 2.0, "length"),
+    Rule(hurried, 3.0, "length"),
     Rule(off_the_tonic, 3.0),
     Rule(restless_close, 1.5, "length"),
     Rule(open_ending, 6.0, "end"),
 )
-VOICE_LEADING = (Rule(parallels, 7.0), Rule(clashes, 2.0), Rule(crossings, 3.0))
+VOICE_LEADING = (
+    Rule(parallels, 7.0),
+    Rule(clashes, 2.0),
+    Rule(crossings, 3.0),
+    Rule(weak_chords, 2.0),
+    Rule(doubled_leading_notes, 1.5),
+    Rule(passing_notes, -0.6, "length"),
+)
 
 
 def _has(classes: Array, pitch: Array | np.ndarray) -> Array:

@@ -148,7 +148,7 @@ def recall(memory: Memory, ledger: Ledger, own: Lines, columns: PartColumns) -> 
 
     likeness = _compare(ours, theirs)
     indices = [
-        best(sum(weight * getattr(likeness, name) for name, weight in weights.items()), usable_TBW)
+        best(sum(weight * getattr(likeness, name) for name, weight in weights.items()), usable_TBW)  # type: ignore[arg-type]
         for weights in _WEIGHTS.values()
     ]
     lag, lag_TB = _follow_lag(memory.lag, ours, look_up(past, indices[0][..., None]), indices[0] >= 0, columns.first)

@@ -1,0 +1,43 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from helpers import Q
+
+from data_pipeline import Arrangement, Piece, Wishes
+from data_pipeline.constraints.rewriting import draft_extension, draft_passage
+
+UPBEAT = ((0, 1, 4), (Q, 4, 4))
+
+
+def line(*times, **arrangement):
+    piece = Piece.from_notes(60 + np.arange(len(times) - 1) % 5, np.multiply(times[:-1], Q), np.multiply(times[1:], Q))
+    return dataclasses.replace(piece, arrangement=Arrangement(**arrangement))
+
+
+@pytest.mark.parametrize(
+    ("piece", "span"),
+    [
+        (line(*range(9)), (8, 16)),
+        (line(*range(8)), (8, 16)),
+        (line(*range(6)), (5, 16)),
+        (line(*range(9), time_signatures=UPBEAT), (8, 16)),
+        (line(*range(10), time_signatures=UPBEAT), (9, 17)),
+        (line(*range(3, 12)), (11, 19)),
+        (line(*range(9), time_signatures=(*UPBEAT, (5 * Q, 3, 4))), (8, 16)),
+    ],
+    ids=["whole bars", "a last rest", "broken off", "upbeat", "upbeat and full bar", "padded upbeat", "short last bar"],
+)
+def test_where_two_more_bars_begin_and_end(piece, span):
+    assert draft_extension(piece, Wishes(extend_bars=2)).span == (span[0] * Q, span[1] * Q)
+
+
+def test_an_extension_is_in_tempo_again_after_a_closing_ritardando():
+    tempos = ((0, 500_000), (14 * Q, 900_000))
+    draft = draft_extension(line(*range(17), tempos=tempos), Wishes(extend_bars=1))
+    assert draft.piece.arrangement.tempos == (*tempos, (16 * Q, 500_000))
+
+
+def test_notes_that_are_held_into_or_out_of_a_passage_stay():
+    draft = draft_passage(line(0, 3, 5, 6, 7, 9, 12), Wishes(redo_bars="2"))
+    assert (draft.piece.start // Q).tolist() == [0, 3, 7, 9]
