@@ -101,9 +101,10 @@ def _warn_of_idle_flags(compositions: list[Composition], task: Task) -> None:
         cli.say("Warning: a sample keeps every note, so it is a copy. Keep less, or harmonise it with --add_voices.")
     if FLAGS.frames and FLAGS.rhythm and not FLAGS.prime_beats:
         cli.say("Warning: a roll model takes no notes from --source unless --prime_beats says how many.")
-    has_symbols = any(getattr(sample.source, "arrangement", Arrangement()).chord_symbols for sample in compositions)
-    if task == "notes" and has_symbols and FLAGS.chords is None:
-        cli.say("Warning: a notes model does not follow the chord symbols, so the samples leave those out.")
+    had_symbols = [s for s in compositions if getattr(s.source, "arrangement", Arrangement()).chord_symbols]
+    if FLAGS.chords is None and any(not sample.piece.arrangement.chord_symbols for sample in had_symbols):
+        cause = "a variation in another --scale" if task == "parts" else f"a {task} model"
+        cli.say(f"Warning: {cause} does not follow the chord symbols, so the samples leave those out.")
     if FLAGS["voice_rhythm"].present and not FLAGS.add_voices:
         cli.say("Warning: --voice_rhythm does nothing without --add_voices.")
     elif FLAGS["voice_rhythm"].present and FLAGS.voice_rhythm == "free" and task == "notes":

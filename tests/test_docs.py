@@ -22,7 +22,7 @@ SMALL = {
     "sample": ["--particles=2"],
 }
 # Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
-OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy)\b|--frames=")
+OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy)\b|--frames=|--bars=")
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +39,7 @@ def a_users_folder(tmp_path, monkeypatch):
 
 
 def commands(page):
-    text = page.read_text("utf-8").replace("\\\n", " ")
+    text = page.read_text("utf-8").replace("\\\n", " ").replace("\\|", "|")
     return [shlex.split(found, comments=True) for found in re.findall(r"(?:python -m|\(RUN\)) launch\.([^`\n]+)", text)]
 
 
@@ -65,7 +65,7 @@ def test_every_documented_command_has_valid_flags(monkeypatch):
     assert len(parsed) == len(found) > 20
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/rules.md"])
 def test_python_examples_run(page, capsys):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples

@@ -1,12 +1,11 @@
 """The chords that make an opening or an ending sound like one. They are hints, which the rules back up."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.outer_lines import overlaps
 from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression, classes_of
-from data_pipeline.music.keys import Tonality
+from data_pipeline.music.keys import Tonality, tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import Bar
 
@@ -33,12 +32,16 @@ def closing_chord(tidy: Piece, key: Tonality) -> Progression:
     return _if_it_fits(tonic_chord(key, tick), tidy)
 
 
-def cadences_of(tune: Piece, key: Tonality, last_key: Tonality, bars: Sequence[Bar]) -> Progression:
+def cadences_of(tune: Piece, scale: str | None = None) -> Progression:
     """For a piece to harmonise: the key's chord on its first downbeat, and a cadence at the end of each phrase."""
+    key, last_key = (tonality_of(tune, scale, since, is_a_tune=True) for since in (0, int(tune.start.max())))
+    bars = bars_of(tune, int(tune.end.max()))
     opening = next((bar for bar in bars if bar.number > 0 and bar.start >= tune.start.min()), bars[-1])
     beat, hints = opening.beat, closing_chord(tune, last_key)
     hints = hints.over(_approach(hints, tune, last_key, beat))
-    for start, end in _phrase_ends(tune, opening) if key.tonic is not None else ():
+    if key.tonic is None:
+        return hints
+    for start, end in _phrase_ends(tune, opening):
         tonic, dominant = tonic_chord(key, start, end), _chord(_dominant(key), False, start, end)
         others = [_chord(key.tonic + step, False, start, end) for step in ((3, 10) if key.is_minor else (5,))]
         # On the fifth of the key, a phrase is left open.

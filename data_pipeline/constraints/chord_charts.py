@@ -50,25 +50,23 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
         return piece
     old = sorted(piece.arrangement.chord_symbols)
     new = [] if chart.strip().lower() == IGNORE_CHORDS else _placed(parse_chart(chart), bars, span, piece.name)
-    before, after = (
-        [symbol for symbol in old if (symbol.tick < edge) == early] for edge, early in zip(span, (1, 0), strict=True)
-    )
+    before, after = [each for each in old if each.tick < span[0]], [each for each in old if each.tick >= span[1]]
     resumed = [ChordSymbol(span[1], symbol.text) for symbol in old if symbol.tick < span[1] < bars[-1].end][-1:]
     breaks = [ChordSymbol(span[0], NO_CHORD)] if before else []
     inside = [ChordSymbol(max(symbol.tick, span[0]), symbol.text) for symbol in new if symbol.tick < span[1]]
     symbols: list[ChordSymbol] = []
     for tick, text in sorted(dict([*breaks, *inside, *resumed]).items()):
-        if text != ([ChordSymbol(0, NO_CHORD), *before, *symbols])[-1].text:
+        if text != [ChordSymbol(0, NO_CHORD), *before, *symbols][-1].text:
             symbols.append(ChordSymbol(tick, text))
     chosen = tuple(map(ChordSymbol._make, sorted(dict([*before, *symbols, *after]).items())))
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chosen))
 
 
-def progression_of(symbols: Sequence[ChordSymbol], since: int = 0) -> Progression:
-    """The chords of the symbols from a tick on. Text that is no chord leaves the notes free."""
+def progression_of(symbols: Sequence[ChordSymbol]) -> Progression:
+    """The chords of the symbols. Text that is no chord leaves the notes free."""
     # A symbol that was typed in by hand may lie a little off its beat.
     sixteenth = TICKS_PER_QUARTER // 4
-    chords = {round(tick / sixteenth) * sixteenth: parse_chord(text) for tick, text in sorted(symbols) if tick >= since}
+    chords = {round(tick / sixteenth) * sixteenth: parse_chord(text) for tick, text in sorted(symbols)}
     rows = [(tick, chord.tones, chord.bass_class) if chord else (tick, 0, 0) for tick, chord in chords.items()]
     rows = [row for row, before in zip(rows, [(0, 0, 0), *rows], strict=False) if row[1:] != before[1:]]
     return Progression._make(np.array(rows, np.int64).reshape(-1, 3).T)
@@ -78,11 +76,8 @@ def _placed(chart: list[list[str]], bars: Sequence[Bar], span: tuple[int, int], 
     full = [bar for bar in bars if bar.number > 0 and not bar.missing]
     inside = [bar for bar in full if span[0] < bar.end and bar.start < span[1]]
     # An extension may begin with the upbeat that completes the source's last bar.
-    inside = (
-        inside[1:]
-        if len(inside) > len(chart) and inside[0].start < span[0] < inside[0].end and span[0] > bars[0].end
-        else inside
-    )
+    if len(inside) > len(chart) and max(inside[0].start, bars[0].end) < span[0]:
+        inside = inside[1:]
     chosen = full if len(chart) == len(full) else inside
     if len(chart) > len(chosen):
         raise WalderError(f"`chords` has {len(chart)} bars, and the new music of {name} has {len(chosen)}. Give fewer.")

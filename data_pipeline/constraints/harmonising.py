@@ -7,10 +7,10 @@ import numpy as np
 
 from data_pipeline.constraints.added_parts import with_added_parts, with_new_parts
 from data_pipeline.constraints.added_voices import require_voices
-from data_pipeline.constraints.cadences import cadences_of, tonic_chord
+from data_pipeline.constraints.cadences import cadences_of
 from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
-from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, parts_of
-from data_pipeline.constraints.ensembles import CHOIR, SEATS, Seat, find_seat
+from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of, parts_of
+from data_pipeline.constraints.ensembles import CHOIR, FOUR_PART_STYLES, SEATS, Seat, find_seat
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.outer_lines import outer_line
 from data_pipeline.constraints.selection import nearest_pitches
@@ -55,6 +55,7 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
             raise ConstraintError(
                 f"{seat.name} plays from {low} to {high}, and `pitch_range` leaves too little of that."
             )
+        # The nearest to its usual middle that is clear of the others, and of two the higher.
         choices = sorted(range(seat.usual[0] + 2, seat.usual[2] - 1), key=lambda at: abs(at - seat.usual[1] - 0.1))
         middle = max(choices, key=lambda at: min([_LEAST_APART + 1, *(abs(at - other) for other in middles)]))
         middles.append(middle)
@@ -105,7 +106,6 @@ def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> 
         for part in parts
     ]
     chords = progression_of(piece.arrangement.chord_symbols)
-    hints = cadences_of(tidy, key, tonality_of(tidy, wishes.scale, since=span[1] - 1, is_a_tune=True), bars)
     onsets, first_note = np.unique(tidy.start, return_index=True)
     rests = _rests(tidy, bars[-1].beat)
     knots = np.append(onsets, span[1]), np.append(piece.start[first_note], piece.end.max())
@@ -119,15 +119,15 @@ def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> 
         span=span,
         rests=rests,
         chords=chords,
-        hinted_chords=chords.over(hints),
+        hinted_chords=chords.over(cadences_of(tidy, wishes.scale)),
         tied=tied,
         played=knots,
     )
 
 
 def _voice(part: DraftPart, style: str) -> str:
-    if style not in ("chorale", "hymn"):
-        return part.role if not part.writer else "voice" if part.usual[1] > 57 else "cello"
+    if style not in FOUR_PART_STYLES:
+        return part.role if not part.writer else "voice" if part.usual[1] >= SEATS["tenor"].usual[1] else "cello"
     return min(CHOIR, key=lambda seat: abs(seat.usual[1] - part.usual[1])).name.lower()
 
 
@@ -170,7 +170,7 @@ def _in_a_set_rhythm(draft: Draft, wishes: Wishes) -> Draft:
             fits = (notes.piece.track == part.track) & (notes.allowed & part.writer.pitches).any(1)
             notes.allowed[fits] &= part.writer.pitches
     tidy = dataclasses.replace(notes.guide, style=draft.tidy.style)
-    chords = progression_of(arrangement.chord_symbols)
+    chords, tune = progression_of(arrangement.chord_symbols), notes_of(tidy, notes.kept)
     return Draft(
         dataclasses.replace(notes.piece, arrangement=arrangement),
         tidy,
@@ -179,5 +179,5 @@ def _in_a_set_rhythm(draft: Draft, wishes: Wishes) -> Draft:
         notes.kept,
         within_chords(notes.allowed, tidy, chords),
         chords=chords,
-        hinted_chords=chords.over(tonic_chord(draft.key, int(tidy.start.max()))),
+        hinted_chords=chords.over(cadences_of(tune, wishes.scale)),
     )

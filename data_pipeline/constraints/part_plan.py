@@ -6,11 +6,12 @@ Every table is padded to one of a few sizes, so that pieces of any length share 
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from jaxtyping import Bool, Int, UInt8
+from jaxtyping import Bool, Int
 
-from data_pipeline.constraints.drafts import Draft, notes_of
+from data_pipeline.constraints.drafts import Draft
+from data_pipeline.constraints.given_notes import Given, given_notes, given_table, stuck_rows
 from data_pipeline.encoding.events import QUANTUM
-from data_pipeline.encoding.part_notes import MAX_PARTS, PartNotes, part_notes, to_quanta
+from data_pipeline.encoding.part_notes import MAX_PARTS, PartNotes, to_quanta
 from data_pipeline.encoding.part_setting import (
     NEVER,
     UNKNOWN,
@@ -32,30 +33,6 @@ _FEWEST_ROWS, _GROWTH = 512, 8
 # After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
 _BARS_AHEAD = 2
 Table = TypeVar("Table", bound=tuple[Any, ...])
-
-
-class Given(NamedTuple):
-    """The notes whose timing is fixed, in model order. The rows after them start at NEVER.
-
-    Attributes:
-      pitch: the one that it has in the source.
-      is_kept: it keeps that pitch. Otherwise it takes one of `allowed`, which has 128 packed bits.
-      above: how many notes of its chord still need a pitch above its own.
-      in_line: it is the top of its chord, and in the source within an octave of the top before.
-      holds_until: its part cannot strike its pitch again before this.
-      next_in_part: for each part, the start of its first note from this row on.
-    """
-
-    start: Int[Any, " rows"]
-    part: Int[Any, " rows"]
-    pitch: Int[Any, " rows"]
-    length: Int[Any, " rows"]
-    is_kept: Bool[Any, " rows"]
-    allowed: UInt8[Any, "rows 16"]
-    above: Int[Any, " rows"]
-    in_line: Bool[Any, " rows"]
-    holds_until: Int[Any, " rows"]
-    next_in_part: Int[Any, "rows parts"]
 
 
 class Writers(NamedTuple):
@@ -119,26 +96,15 @@ class PartPlan(NamedTuple):
     stop: Int[Any, ""]
 
 
-def _given_notes(draft: Draft) -> PartNotes:
-    """The draft's notes in model order, with each one's place among the draft's `parts`."""
-    if not len(draft.piece):
-        return PartNotes._make(np.zeros((5, 0), np.int64))
-    ranked = draft.ranked()
-    heard = np.ones(len(ranked), bool) if draft.tied is None else ~draft.tied
-    notes = part_notes(notes_of(ranked, heard))
-    note = np.flatnonzero(heard)[notes.note]
-    return notes._replace(note=note, part=ranked.track[note])
-
-
 def plan_draft(draft: Draft) -> PartPlan:
     """The plan that fills a draft."""
-    notes, writers = _given_notes(draft), _writers(draft)
+    notes, writers = given_notes(draft), _writers(draft)
     is_kept = draft.kept[notes.note]
     begin, end = to_quanta(np.array(draft.span)).tolist()
     last_end = max(end, int((notes.start + notes.length).max(initial=0)))
     setting = _setting(draft, PartNotes._make(field[is_kept] for field in notes))._replace(end=last_end)
     stop = max(end, int(notes.start[~is_kept].max(initial=0)) + 1) + _BARS_AHEAD * int(setting.metre.bar.max())
-    given = _given(draft, notes)
+    given = given_table(draft, notes)
     rests = Rests._make(np.append(to_quanta(times), NEVER) for times in draft.rests)
     checks = _chord_checks(draft)
     _refuse_if_impossible(draft, given, checks)
@@ -163,7 +129,7 @@ def filled(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
     """The piece that the sampler's five rows of symbols make of a draft, and which of its notes were kept."""
     part, pitch, start, length, row = symbols
     pitches, new, tracks = draft.piece.pitch.copy(), row == 0, np.array([each.track for each in draft.parts])
-    pitches[_given_notes(draft).note[row[~new] - 1]] = pitch[~new]
+    pitches[given_notes(draft).note[row[~new] - 1]] = pitch[~new]
     times = start[new] * QUANTUM, (start + length)[new] * QUANTUM
     return draft.filled(pitches, Piece("new", tracks[part[new]], pitch[new], *times, np.zeros(new.sum(), np.int64)))
 
@@ -172,13 +138,7 @@ def _refuse_if_impossible(draft: Draft, given: Given, checks: ChordChecks) -> No
     names = part_names(draft.piece) if len(draft.piece) else {}
     names |= {track: part.name for track, part in enumerate(draft.piece.arrangement.parts) if part.name}
     remedy = "Widen `pitch_range` or `scale`"
-    allowed = np.unpackbits(given.allowed[:-1], 1)
-    is_stuck = ~allowed.any(1)
-    for part in np.unique(given.part[:-1][~given.is_kept[:-1]]):
-        own = np.flatnonzero(given.part[:-1] == part)
-        released = np.searchsorted(np.sort(given.holds_until[own]), given.start[own], "right")
-        is_stuck[own] |= np.arange(1, len(own) + 1) - released > allowed[own].any(0).sum()
-    for row in np.flatnonzero(is_stuck)[:1]:
+    for row in stuck_rows(given)[:1]:
         name = names[draft.parts[given.part[row]].track]
         raise draft.refusal(given.start[row] * QUANTUM, f"too few pitches are left for {name}. {remedy}, or keep less.")
     ticks = checks.time[:-1] * QUANTUM
@@ -205,58 +165,16 @@ def _setting(draft: Draft, kept: PartNotes) -> Setting:
 
 def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
     """The highest part that is kept beside the new notes, or else after them."""
-    new = np.append(to_quanta(draft.tidy.start[~draft.kept]), to_quanta(np.array(draft.span)) - [0, 1])
-    new = new if draft.span[1] else new[:-2]
-    later = kept.start >= new.min(initial=NEVER)
-    beside = later & (kept.start <= new.max(initial=0))
-    # A few notes that are tied over are not a line.
-    counts = np.bincount(kept.part[beside], minlength=MAX_PARTS)
-    choices = np.flatnonzero((counts > 1) & (4 * counts >= counts.mean(where=counts > 0) if counts.any() else False))
-    choices = choices if len(choices) else np.unique(kept.part[later])
+    begin, end = to_quanta(np.array(draft.span))
+    if not end:
+        varied = to_quanta(draft.tidy.start[~draft.kept])
+        begin, end = varied.min(initial=NEVER), varied.max(initial=0) + 1
+    # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide.
+    counts = np.bincount(kept.part[(kept.start >= begin) & (kept.start < end)], minlength=MAX_PARTS)
+    choices = np.flatnonzero(counts > max(counts.max() / 8, 1))
+    choices = choices if len(choices) else np.unique(kept.part[kept.start >= begin])
     part = max(choices, key=lambda part: draft.parts[part].usual[1], default=-1)
     return PartNotes._make(field[kept.part == part] for field in kept)
-
-
-def _given(draft: Draft, notes: PartNotes) -> Given:
-    is_kept, count = draft.kept[notes.note], len(notes.note)
-    allowed = np.zeros((count, NUM_PITCHES), bool) if draft.allowed is None else draft.allowed[notes.note]
-    allowed[is_kept] = np.arange(NUM_PITCHES) == notes.pitch[is_kept, None]
-    above = np.zeros(count, np.int64)
-    lower_notes = np.flatnonzero((np.diff(notes.start) == 0) & (np.diff(notes.part) == 0))
-    for row in lower_notes:
-        allowed[row + 1, : allowed[row].argmax() + 1] &= is_kept[row + 1]
-    for row in lower_notes[::-1]:
-        above[row] = 0 if is_kept[row + 1] else above[row + 1] + 1
-        allowed[row, _highest(allowed[row + 1]) :] &= is_kept[row]
-    next_in_part = np.full((count + 1, MAX_PARTS), NEVER, np.int32)
-    next_in_part[np.arange(count), notes.part] = notes.start
-    columns = {"part": notes.part, "pitch": notes.pitch, "length": notes.length, "is_kept": is_kept, "above": above}
-    columns |= {"in_line": _in_line(notes), "holds_until": _holds_until(draft, notes)}
-    return Given(
-        start=np.append(notes.start, NEVER),
-        allowed=np.packbits(np.pad(allowed, [(0, 1), (0, 0)]), 1),
-        next_in_part=np.minimum.accumulate(next_in_part[::-1])[::-1],
-        **{name: np.pad(values, (0, 1)) for name, values in columns.items()},
-    )
-
-
-def _in_line(notes: PartNotes) -> Mask:
-    order = np.argsort(notes.part, kind="stable")
-    tops = order[(np.diff(notes.start[order], append=-1) != 0) | (np.diff(notes.part[order], append=-1) != 0)]
-    return np.isin(np.arange(len(order)), tops[1:][np.abs(np.diff(notes.pitch[tops])) <= 12])
-
-
-def _holds_until(draft: Draft, notes: PartNotes) -> Ints:
-    """Whether two notes overlap depends on how they are played, and not on their tidy times."""
-    start, end = draft.piece.start[notes.note], draft.piece.end[notes.note]
-    order = np.argsort(start)
-    latest = np.maximum.accumulate(notes.start[order])[np.searchsorted(start[order], end) - 1]
-    in_span = (notes.start + notes.length > to_quanta(np.array(draft.span[0]))) & (draft.span[1] > 0)
-    return np.where(in_span, notes.start + notes.length, latest + 1)
-
-
-def _highest(pitches: Mask) -> int:
-    return int(np.flatnonzero(pitches).max(initial=0))
 
 
 def _writers(draft: Draft) -> Writers:

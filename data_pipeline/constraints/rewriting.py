@@ -75,7 +75,9 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
             entry = phrase_end if is_lead else min(phrase_end + last.full_length, bars[-1].start)
             parts[place] = _writing(part, piece, tidy, wishes, lately, entry)
     key = tonality_of(tidy, wishes.scale, begin, is_a_tune=len(parts) == 1)
-    chords = progression_of(piece.arrangement.chord_symbols, since=begin)
+    # The source's last chord does not hold on through the extension, unless a chart goes on after it.
+    symbols = piece.arrangement.chord_symbols
+    chords = progression_of(symbols) if any(symbol.tick >= begin for symbol in symbols) else NO_CHORDS
     hints = chords.over(full_close(key, bars[-1], begin))
     return Draft(
         piece, tidy, tuple(parts), key, np.ones(len(piece), bool), span=(begin, end), chords=chords, hinted_chords=hints

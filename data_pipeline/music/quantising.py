@@ -1,6 +1,7 @@
 """Notes as a score would time them, for a model that has learnt from scores."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -27,9 +28,10 @@ def onsets_on_a_grid(piece: Piece, keeps_bars: bool) -> Piece:
     If none does, it was played without a click. Unless it `keeps_bars`, it then gets the note values that the player
     seems to mean, and loses its time signatures.
     """
-    times, which = np.unique(piece.start, return_inverse=True)
-    begins_chord = np.diff(times, prepend=-_TOGETHER) >= _TOGETHER
-    played, chord = times[begins_chord], (np.cumsum(begins_chord) - 1)[which]
+    times: list[int] = np.unique(piece.start).tolist()
+    firsts = itertools.accumulate(times, lambda first, at: first if at < first + _TOGETHER else at)
+    played = np.unique(list(firsts))
+    chord = np.searchsorted(played, piece.start, "right") - 1
     grid = next((grid for grid in _GRIDS if np.mean(_is_near(played, grid)) >= _ON_THE_GRID), None)
     if grid is None and not keeps_bars and len(played) > 1:
         meant, beat = _as_meant(played)

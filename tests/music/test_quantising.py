@@ -29,3 +29,4 @@ def test_playing_without_a_click_gets_its_note_values(tempo):
 def test_a_spread_chord_is_one_and_a_quick_run_is_not():
     start = onsets_on_a_grid(played([0, 40, 90, Q, Q + 160, Q + 320, Q + 480]), True).start
     assert (start[:3].tolist(), len(set(start[3:]))) == ([0, 0, 0], 4)
+    assert np.bincount(onsets_on_a_grid(played(np.arange(12) * 110), True).start).max() == 2

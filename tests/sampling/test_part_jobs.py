@@ -161,7 +161,11 @@ def test_an_extension_keeps_the_piece_and_completes_its_upbeat():
 
 def test_jobs_combine():
     source = duet()
-    piece, _, kept, _ = composed(source, redo_bars="2", extend_bars=1, add_voices=1, add_parts=["flute"])
+    piece, _, kept, _ = composed(
+        source, redo_bars="2", extend_bars=1, add_voices=1, add_parts=["flute"], chords="C|D|D|E|F"
+    )
+    for bar, root in enumerate((0, 2, 2, 4, 5)):
+        assert set((sounding(piece, 4 * bar * Q, ~kept) - root) % 12) <= {0, 4, 7}
     assert notes(piece, kept) == notes(source, source.start // (4 * Q) != 1)
     assert [piece.end[piece.track == track].max() for track in range(4)] == [20 * Q] * 4
 

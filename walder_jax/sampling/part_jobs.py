@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from data_pipeline.constraints.chord_charts import bars_of, with_chart
 from data_pipeline.constraints.drafts import Draft
 from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
 from data_pipeline.constraints.forms import Form
@@ -56,9 +57,9 @@ def jobs_of(wishes: Wishes) -> list[Job]:
 def refuse_if_impossible(source: Piece, wishes: Wishes) -> None:
     """Plans every job on the source as it is, so that a request that cannot be met is refused before any sampling."""
     part_notes(source)
+    source, wishes = _with_shared_chart(source, wishes)
     for job in jobs_of(wishes):
         plan_draft(job(source, wishes))
-        wishes = dataclasses.replace(wishes, chords=None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +77,8 @@ class Composer:
 
     def rework(self, source: Piece, wishes: Wishes, key: PRNGKeyArray, on_progress: Progress) -> tuple[Piece, Mask]:
         """One sample of a source after every job of the wishes, and which of its notes are the source's own."""
-        jobs, piece, own = jobs_of(wishes), source, set(_notes(source))
+        piece, wishes = _with_shared_chart(source, wishes)
+        jobs, own = jobs_of(wishes), set(_notes(source))
         for number, job in enumerate(jobs):
 
             def show(share: float, done: int = number) -> None:
@@ -85,8 +87,6 @@ class Composer:
             draft = job(piece, wishes)
             ((piece, kept),) = self.fill(draft, jax.random.fold_in(key, number), 1, show, wishes.closeness)
             own &= set(_notes(piece, kept))
-            # A chart is written into the piece by the first job, and the others follow it from there.
-            wishes = dataclasses.replace(wishes, chords=None, closeness=None)
         kept = np.array([note in own for note in _notes(piece)])
         return with_key_of_scale(piece, kept, wishes.scale), kept
 
@@ -110,6 +110,15 @@ class Composer:
                     cause = "no pitch was left for a note. Widen the range or the scale, or use more `particles`."
                     raise draft.refusal(error.time * QUANTUM, cause) from error
         return [filled(draft, sample.music) for sample in samples]
+
+
+def _with_shared_chart(source: Piece, wishes: Wishes) -> tuple[Piece, Wishes]:
+    """For several jobs, a chart starts at bar 1. It is written into the piece, and they all follow it from there."""
+    if len(jobs_of(wishes)) == 1 or wishes.chords is None:
+        return source, wishes
+    last = bars_of(source, int(source.end.max()))[-1]
+    end = last.end + wishes.extend_bars * last.full_length
+    return with_chart(source, wishes.chords, bars_of(source, end), (0, end)), dataclasses.replace(wishes, chords=None)
 
 
 def _usual_search(draft: Draft) -> Search:
