@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from absl import flags
 
-from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, parse_chart
+from data_pipeline.constraints.chord_charts import is_ignoring, parse_chart
 from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.part_notes import MAX_PARTS, beyond_limits
@@ -48,16 +48,19 @@ def _whole_pieces(show: Callable[[float], None]) -> list[Composition]:
     form = {name: getattr(FLAGS, name) for name in (*sampling_flags.FORM, "style", "chords") if FLAGS[name].present}
     if not form:
         raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
-    for name in set(sampling_flags.WISHES) - {"style", "chords", "add_parts"}:
+    for name in set(sampling_flags.WISHES) - {"style", "chords", "add_parts", "add_voices", "voice_rhythm"}:
         if FLAGS[name].present:
             raise WalderError(f"--{name} does not go with a whole piece. It needs a --source.")
-    if FLAGS.chords not in (None, IGNORE_CHORDS):
+    if FLAGS.chords and not is_ignoring(FLAGS.chords):
         form = {"bars": len(parse_chart(FLAGS.chords))} | form
-    chosen, more = Form(**form), Wishes(add_parts=FLAGS.add_parts)
+    chosen, more = (
+        Form(**form),
+        Wishes(add_voices=FLAGS.add_voices, voice_rhythm=FLAGS.voice_rhythm, add_parts=FLAGS.add_parts),
+    )
     model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or "pretrained-parts")
     key = jax.random.key(FLAGS.seed)
     samples = compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **_search())
-    if not FLAGS.add_parts:
+    if not (FLAGS.add_parts or FLAGS.add_voices):
         return samples
     samples = compose(model, params, [sample.piece for sample in samples], key, more, on_progress=show, **_search())
     return [sample._replace(source=None, kept=np.zeros_like(sample.kept)) for sample in samples]
@@ -70,7 +73,8 @@ def _from_sources(output: Path, show: Callable[[float], None]) -> list[Compositi
             raise WalderError(f"--{name} is for a whole piece, without a source. {remedy.get(name, 'Leave it out')}.")
     wishes = sampling_flags.wishes_from(FLAGS)
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None
-    task: Task = saved.model.task if saved else "roll" if FLAGS.frames else "notes" if FLAGS.beam else "parts"
+    is_beam = FLAGS.beam and not wishes.needing_parts()
+    task: Task = saved.model.task if saved else "roll" if FLAGS.frames else "notes" if is_beam else "parts"
     selections = inputs.select(FLAGS, FLAGS.rhythm, task) if FLAGS.rhythm else []
     sources = [piece for selection in selections for piece in selection.pieces]
     planned = planned_samples(sources, FLAGS.num_samples, FLAGS.formats, output)
@@ -105,6 +109,13 @@ def _warn_of_idle_flags(compositions: list[Composition], task: Task) -> None:
     if FLAGS.chords is None and any(not sample.piece.arrangement.chord_symbols for sample in had_symbols):
         cause = "a variation in another --scale" if task == "parts" else f"a {task} model"
         cli.say(f"Warning: {cause} does not follow the chord symbols, so the samples leave those out.")
+    only_adds = (FLAGS.add_voices or FLAGS.add_parts or FLAGS.extend_bars) and FLAGS.closeness is None
+    if (
+        only_adds
+        and not (FLAGS.redo_bars or FLAGS.redo_tracks)
+        and (FLAGS.keep or FLAGS.keep_tracks or FLAGS.prime_beats)
+    ):
+        cli.say("Warning: this job keeps every note, so --keep, --keep_tracks and --prime_beats do nothing.")
     if FLAGS["voice_rhythm"].present and not FLAGS.add_voices:
         cli.say("Warning: --voice_rhythm does nothing without --add_voices.")
     elif FLAGS["voice_rhythm"].present and FLAGS.voice_rhythm == "free" and task == "notes":

@@ -9,12 +9,21 @@ import numpy as np
 from data_pipeline.errors import WalderError
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.harmony_analysis import Progression
-from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.keys import find_key_signature
+from data_pipeline.music.markings import ChordSymbol, KeySignature
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
 from data_pipeline.music.timing import Bar, written_bars
 
-IGNORE_CHORDS = "none"
+# Two charts that hold no chords: one ignores the piece's own symbols, and the other insists on them.
+IGNORE_CHORDS, OWN_CHORDS = "none", ""
+# A player may come in this much before the beat.
+_EARLY = TICKS_PER_QUARTER // 6
 _SAME_AGAIN = ("%", "/", ".", "-")
+
+
+def is_ignoring(chart: str | None) -> bool:
+    """Whether a chart is the word that ignores all chords."""
+    return (chart or "").strip().lower() == IGNORE_CHORDS
 
 
 def parse_chart(chart: str) -> list[list[str]]:
@@ -41,16 +50,34 @@ def bars_of(piece: Piece, until: int) -> list[Bar]:
     return written_bars(piece.arrangement, until, piece.start.min() if len(piece) else 0)
 
 
+def beats_of(piece: Piece, until: int) -> Ints:
+    """The ticks of its beats before that one. Those of an upbeat count back from its barline."""
+    beats = np.concatenate([np.arange(bar.downbeat, bar.end, bar.beat) for bar in bars_of(piece, until)])
+    return np.unique(beats[(beats >= 0) & (beats < until)])
+
+
+def key_of_chart(chart: str) -> KeySignature:
+    """The likeliest key of a chart's chords."""
+    chords = [chord for bar in parse_chart(chart) for text in bar if (chord := parse_chord(text))]
+    notes = [(48 + chord.bass_class, number) for number, chord in enumerate(chords)]
+    notes += [
+        (60 + step, number) for number, chord in enumerate(chords) for step in range(12) if chord.tones >> step & 1
+    ]
+    pitch, start = np.array(notes or [(60, 0), (64, 0), (67, 0)]).T * [[1], [TICKS_PER_QUARTER]]
+    return find_key_signature(Piece.from_notes(pitch, start, start + TICKS_PER_QUARTER))
+
+
 def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple[int, int]) -> Piece:
     """The piece with the symbols that new notes within `span` follow: its own, none, or a chart's.
 
     A chart starts at the first full bar of the span, or at bar 1 if it is as long as the whole piece.
     """
-    if chart is None:
+    if not chart:
         return piece
     old = sorted(piece.arrangement.chord_symbols)
-    new = [] if chart.strip().lower() == IGNORE_CHORDS else _placed(parse_chart(chart), bars, span, piece.name)
+    new = [] if is_ignoring(chart) else _placed(parse_chart(chart), bars, span, piece.name)
     before, after = [each for each in old if each.tick < span[0]], [each for each in old if each.tick >= span[1]]
+    before = before if len(piece) and span[0] > piece.start.min() + _EARLY else []
     resumed = [ChordSymbol(span[1], symbol.text) for symbol in old if symbol.tick < span[1] < bars[-1].end][-1:]
     breaks = [ChordSymbol(span[0], NO_CHORD)] if before else []
     inside = [ChordSymbol(max(symbol.tick, span[0]), symbol.text) for symbol in new if symbol.tick < span[1]]
@@ -75,8 +102,8 @@ def progression_of(symbols: Sequence[ChordSymbol]) -> Progression:
 def _placed(chart: list[list[str]], bars: Sequence[Bar], span: tuple[int, int], name: str) -> list[ChordSymbol]:
     full = [bar for bar in bars if bar.number > 0 and not bar.missing]
     inside = [bar for bar in full if span[0] < bar.end and bar.start < span[1]]
-    # An extension may begin with the upbeat that completes the source's last bar.
-    if len(inside) > len(chart) and max(inside[0].start, bars[0].end) < span[0]:
+    # New music that begins in the second half of a bar begins with an upbeat.
+    if len(inside) > len(chart) and 2 * span[0] >= inside[0].start + inside[0].end:
         inside = inside[1:]
     chosen = full if len(chart) == len(full) else inside
     if len(chart) > len(chosen):

@@ -12,6 +12,7 @@ import numpy as np
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.syllables import resung
 from data_pipeline.encoding.part_notes import MAX_PARTS
+from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import Lyric
@@ -19,7 +20,6 @@ from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Ints
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import bar_number
 
-NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
 _NO_TIMES = np.zeros(0, np.int64)
 # A part is one line if fewer of its notes than this share start while another of its own sounds.
 _MOST_OVERLAPS = 0.05
@@ -68,6 +68,8 @@ class Draft:
       span: new notes lie between these two times.
       rests: the starts and the ends of the times at which legato parts are silent.
       chords: these hold on the beats. The model is told `hinted_chords`, which may add a cadence.
+      ceiling: from each of some ticks, the highest pitch of a new note.
+      accompanies: the new notes are parts that join the piece.
       tied: notes that the model does not hear, since it takes them for part of the note before.
       played: tidy times, and when each is played. New notes follow them.
     """
@@ -82,15 +84,18 @@ class Draft:
     rests: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
     chords: Progression = NO_CHORDS
     hinted_chords: Progression = NO_CHORDS
+    ceiling: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
+    accompanies: bool = False
     tied: Mask | None = None
     played: tuple[Ints, Ints] | None = None
 
     def __post_init__(self) -> None:
-        if len(self.parts) > MAX_PARTS:
-            raise ConstraintError(
-                f"{self.piece.name} would have {len(self.parts)} parts, and a parts model takes {MAX_PARTS}. "
-                "Merge or remove some."
-            )
+        require_room(self.piece, len(self.parts))
+
+    @property
+    def has_writers(self) -> bool:
+        """Whether any new note has a rhythm of its own."""
+        return any(part.writer for part in self.parts)
 
     def ranked(self) -> Piece:
         """`tidy`, with each track numbered by its place in `parts`."""
@@ -128,7 +133,15 @@ class Draft:
         return tuple(sorted(set(lyrics).difference(*verses.values()).union(*moved)))
 
 
-def notes_of(piece: Piece, chosen: Mask) -> Piece:
+def require_room(piece: Piece, parts: int) -> None:
+    """Raises ConstraintError if a parts model cannot take the piece with that many parts."""
+    if parts > MAX_PARTS:
+        raise ConstraintError(
+            f"{piece.name} would have {parts} parts, and a parts model takes {MAX_PARTS}. Merge or remove some."
+        )
+
+
+def notes_of(piece: Piece, chosen: Mask | Ints) -> Piece:
     """The piece with only some of its notes."""
     fields: dict[str, Any] = {name: getattr(piece, name)[chosen] for name in NOTE_FIELDS}
     return dataclasses.replace(piece, **fields)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.constraints.cadences import full_close, tonic_chord
-from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import bars_of, is_ignoring, key_of_chart, progression_of, with_chart
 from data_pipeline.constraints.drafts import Draft, DraftPart, Writer
 from data_pipeline.constraints.ensembles import ENSEMBLES, FOUR_PART_STYLES
 from data_pipeline.constraints.wishes import MAX_BARS
@@ -28,7 +28,7 @@ class Form:
 
     Attributes:
       style: one of `STYLES`. It chooses the parts.
-      time_signature, key: such as "3/4" and "D minor".
+      time_signature, key: such as "3/4" and "D minor". By default the key is that of the chords, or C major.
       tempo: in quarters a minute. By default one that suits the style.
       chords: a chart such as "G | C D7 | G", for as many of the first bars as it has.
     """
@@ -36,7 +36,7 @@ class Form:
     bars: int = 16
     style: str = "chorale"
     time_signature: str = "4/4"
-    key: str = "C major"
+    key: str | None = None
     tempo: float | None = None
     chords: str | None = None
 
@@ -53,11 +53,14 @@ class Form:
         if not (metre := _TIME_SIGNATURE.fullmatch(self.time_signature)):
             raise WalderError(f'Unknown time signature "{self.time_signature}". Give one such as 4/4, 3/4 or 6/8.')
         seats, tempo = ENSEMBLES[self.style]
+        key = parse_key(self.key or "C major")
+        if self.chords and not self.key and not is_ignoring(self.chords):
+            key = key_of_chart(self.chords)
         return Arrangement(
             parts=tuple(Part(number + 1, number, seat.name, seat.program) for number, seat in enumerate(seats)),
             tempos=((0, round(60e6 / (self.tempo or tempo))),),
             time_signatures=((0, int(metre[1]), int(metre[2])),),
-            key_signatures=(parse_key(self.key),),
+            key_signatures=(key,),
         )
 
     def draft(self) -> Draft:

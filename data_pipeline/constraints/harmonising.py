@@ -16,16 +16,19 @@ from data_pipeline.constraints.outer_lines import outer_line
 from data_pipeline.constraints.selection import nearest_pitches
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.varying import within_chords
-from data_pipeline.constraints.wishes import Wishes, constrain
+from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
+from data_pipeline.music.instruments import VOICES
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece
 from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import Bar, seconds
 
 _QUICKEST_SECONDS = 0.2
 _BREATH = TICKS_PER_QUARTER // 2
 # In semitones, between the middles of two neighbouring lines.
 _LEAST_APART = 4
+_WIDEST_DIP = 19
 
 
 def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
@@ -33,16 +36,28 @@ def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
     require_voices(wishes.add_voices)
     piece, tidy = _charted(piece, wishes)
     first = _first_free_track(piece)
-    arrangement = with_added_parts(tidy, outer_line(tidy, "top"), first, wishes.add_voices)
+    is_top = outer_line(tidy, "top")
+    arrangement = with_added_parts(tidy, is_top, first, wishes.add_voices)
     piece = _with_parts(piece, arrangement)
-    middle = max(part.usual[1] for part in parts_of(tidy))
-    seats = []
-    for part in arrangement.parts[first:]:
-        seat = SEATS[part.name.split()[0].lower()]
+    # Where the melody rests, the top line may be a bass note, which is no ceiling.
+    melody = notes_of(tidy, is_top & (tidy.pitch >= np.median(tidy.pitch[is_top]) - _WIDEST_DIP))
+    middle, seats = int(np.median(melody.pitch)), []
+    for number, part in enumerate(arrangement.parts[first:]):
+        seat = _voice_seat(part)
+        if melody.pitch.min() < seat.limits[0]:
+            seat = seat._replace(limits=(melody.pitch.min() - _LEAST_APART * (number + 1), seat.limits[1]))
         middle = min(seat.usual[1], middle - _LEAST_APART)
         seats.append(_centred(seat, middle))
     draft = _draft(piece, tidy, seats, wishes)
-    return draft if wishes.voice_rhythm == "free" else _in_a_set_rhythm(draft, wishes)
+    if wishes.voice_rhythm != "free":
+        return _in_a_set_rhythm(draft, wishes)
+    lowest, note = max(int(part.writer.pitches.argmax()) for part in draft.parts if part.writer), melody.pitch.argmin()
+    if melody.pitch[note] < lowest:
+        falls, floor = pitch_name(int(melody.pitch[note])), pitch_name(lowest)
+        cause = f"the top line falls to {falls}, and a new voice may go no lower than {floor}. Widen `pitch_range`."
+        raise draft.refusal(melody.start[note], cause)
+    order = np.lexsort((melody.pitch, melody.start))
+    return dataclasses.replace(draft, ceiling=(melody.start[order], melody.pitch[order]))
 
 
 def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
@@ -56,7 +71,7 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
                 f"{seat.name} plays from {low} to {high}, and `pitch_range` leaves too little of that."
             )
         # The nearest to its usual middle that is clear of the others, and of two the higher.
-        choices = sorted(range(seat.usual[0] + 2, seat.usual[2] - 1), key=lambda at: abs(at - seat.usual[1] - 0.1))
+        choices = sorted(range(seat.usual[0] + 2, seat.usual[2] - 1), key=lambda at: (abs(at - seat.usual[1]), -at))
         middle = max(choices, key=lambda at: min([_LEAST_APART + 1, *(abs(at - other) for other in middles)]))
         middles.append(middle)
         seats.append(_centred(seat, middle))
@@ -64,12 +79,22 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     return _draft(_with_parts(piece, arrangement), tidy, seats, wishes)
 
 
+def _voice_seat(part: Part) -> Seat:
+    """The voice of that name, within the range of the instrument that plays it."""
+    seat = SEATS[part.name.split()[0].lower()]
+    for instrument in SEATS.values():
+        if instrument.program == part.program and part.program not in VOICES:
+            (low, high), (lowest, highest) = seat.limits, instrument.limits
+            seat = seat._replace(limits=(max(low, lowest), min(high, highest)))
+    return seat
+
+
 def _charted(piece: Piece, wishes: Wishes) -> tuple[Piece, Piece]:
     """The piece with the chord symbols to follow, and its tidy view."""
-    if wishes.chords is not None:
+    if wishes.chords:
         barred = tidy_view(piece, keeps_bars=True)
         bars = bars_of(barred, int(barred.end.max()))
-        piece = with_chart(piece, wishes.chords, bars, (0, bars[-1].end))
+        piece = with_chart(piece, wishes.chords, bars, (int(barred.start.min()), bars[-1].end))
     return piece, tidy_view(piece, keeps_bars=bool(piece.arrangement.chord_symbols))
 
 
@@ -95,7 +120,7 @@ def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> 
     for track, seat in sorted(enumerate(seats, first), key=lambda entry: -entry[1].usual[1]):
         is_line, pitches = not seat.plays_chords, nearest_pitches(wished, *seat.limits)
         writer = Writer(pitches, is_line, span[0], pulse, has_passing_notes=is_line and pulse < bars[-1].beat)
-        parts.append(DraftPart(track, "keyboard", seat.usual, is_line, writer))
+        parts.append(DraftPart(track, role_of(piece.arrangement.parts[track]), seat.usual, is_line, writer))
     are_lines = all(part.one_line for part in parts)
     # Bach has no chorales in compound time.
     four_part = "hymn" if _is_compound(bars[-1]) or wishes.voice_rhythm != "free" else "chorale"
@@ -120,6 +145,7 @@ def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> 
         rests=rests,
         chords=chords,
         hinted_chords=chords.over(cadences_of(tidy, wishes.scale)),
+        accompanies=True,
         tied=tied,
         played=knots,
     )
@@ -149,7 +175,7 @@ def _rests(tidy: Piece, beat: int) -> tuple[Ints, Ints]:
 
 
 def _is_compound(bar: Bar) -> bool:
-    return bar.beat % 9 == 0
+    return bar.beat != 4 * TICKS_PER_QUARTER // bar.metre[1]
 
 
 def _pulse(piece: Piece, tidy: Piece, bar: Bar) -> int:
@@ -164,20 +190,40 @@ def _in_a_set_rhythm(draft: Draft, wishes: Wishes) -> Draft:
     """The same voices with the notes of `add_voices`, of which only the pitches are left to choose."""
     arrangement = draft.piece.arrangement
     alone = dataclasses.replace(arrangement, parts=arrangement.parts[: -wishes.add_voices])
-    notes = constrain(dataclasses.replace(draft.piece, arrangement=alone), wishes)
+    chords = progression_of(arrangement.chord_symbols)
+    notes = _struck_again(constrain(dataclasses.replace(draft.piece, arrangement=alone), wishes), chords.start)
     for part in draft.parts:
         if part.writer:
             fits = (notes.piece.track == part.track) & (notes.allowed & part.writer.pitches).any(1)
             notes.allowed[fits] &= part.writer.pitches
     tidy = dataclasses.replace(notes.guide, style=draft.tidy.style)
-    chords, tune = progression_of(arrangement.chord_symbols), notes_of(tidy, notes.kept)
     return Draft(
         dataclasses.replace(notes.piece, arrangement=arrangement),
         tidy,
         tuple(part._replace(writer=None) for part in draft.parts),
         draft.key,
         notes.kept,
-        within_chords(notes.allowed, tidy, chords),
+        within_chords(notes.allowed, notes.piece, tidy, chords),
         chords=chords,
-        hinted_chords=chords.over(cadences_of(tune, wishes.scale)),
+        hinted_chords=chords.over(cadences_of(notes_of(tidy, notes.kept), wishes.scale)),
+        accompanies=True,
     )
+
+
+def _struck_again(notes: Constrained, ticks: Ints) -> Constrained:
+    """Divides the new notes that are held across any of these tidy ticks."""
+    piece, tidy, allowed, kept = notes
+    first, stop = np.searchsorted(ticks, tidy.start, "right"), np.searchsorted(ticks, tidy.end)
+    note = np.repeat(np.arange(len(tidy)), np.where(kept, 0, stop - first) + 1)
+    section = np.arange(len(note)) - np.searchsorted(note, note)
+    start = np.where(section > 0, np.append(0, ticks)[first[note] + section], tidy.start[note])
+    end = np.where(np.diff(note, append=-1) == 0, np.roll(start, -1), tidy.end[note])
+
+    def divided(whole: Piece) -> Piece:
+        scale = ((whole.end - whole.start) / (tidy.end - tidy.start))[note]
+        begins, ends = (
+            whole.start[note] + np.rint((t - tidy.start[note]) * scale).astype(np.int64) for t in (start, end)
+        )
+        return dataclasses.replace(notes_of(whole, note), start=begins, end=ends)
+
+    return Constrained(divided(piece), divided(tidy), allowed[note], kept[note])

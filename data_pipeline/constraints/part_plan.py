@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Bool, Int
 
+from data_pipeline.constraints.chord_charts import beats_of
 from data_pipeline.constraints.drafts import Draft
 from data_pipeline.constraints.given_notes import Given, given_notes, given_table, stuck_rows
 from data_pipeline.encoding.events import QUANTUM
@@ -27,7 +28,6 @@ from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.roles import ROLES
-from data_pipeline.music.timing import beat_starts
 
 _FEWEST_ROWS, _GROWTH = 512, 8
 # After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
@@ -51,15 +51,16 @@ class Rests(NamedTuple):
     end: Int[Any, " rows"]
 
 
-class ChordChecks(NamedTuple):
-    """The beats and changes of chord. A new note that sounds at one has a pitch class of `tones`.
+class Checks(NamedTuple):
+    """The times at which the sounding new notes must have a pitch class of `tones`, or their ceiling changes.
 
-    `until` is the next of them that does not allow each pitch class.
+    `until` is the next of them that does not allow each pitch.
     """
 
     time: Int[Any, " rows"]
     tones: Int[Any, " rows"]
-    until: Int[Any, "rows 12"]
+    ceiling: Int[Any, " rows"]
+    until: Int[Any, "rows 128"]
 
 
 class Manner(NamedTuple):
@@ -89,7 +90,7 @@ class PartPlan(NamedTuple):
     given: Given
     writers: Writers
     rests: Rests
-    checks: ChordChecks
+    checks: Checks
     manner: Manner
     begin: Int[Any, ""]
     end: Int[Any, ""]
@@ -106,7 +107,7 @@ def plan_draft(draft: Draft) -> PartPlan:
     stop = max(end, int(notes.start[~is_kept].max(initial=0)) + 1) + _BARS_AHEAD * int(setting.metre.bar.max())
     given = given_table(draft, notes)
     rests = Rests._make(np.append(to_quanta(times), NEVER) for times in draft.rests)
-    checks = _chord_checks(draft)
+    checks = _checks(draft, writers)
     _refuse_if_impossible(draft, given, checks)
     tables = (given, rests, checks, setting.metre, setting.guide, setting.chords)
     rows = _FEWEST_ROWS
@@ -134,7 +135,7 @@ def filled(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
     return draft.filled(pitches, Piece("new", tracks[part[new]], pitch[new], *times, np.zeros(new.sum(), np.int64)))
 
 
-def _refuse_if_impossible(draft: Draft, given: Given, checks: ChordChecks) -> None:
+def _refuse_if_impossible(draft: Draft, given: Given, checks: Checks) -> None:
     names = part_names(draft.piece) if len(draft.piece) else {}
     names |= {track: part.name for track, part in enumerate(draft.piece.arrangement.parts) if part.name}
     remedy = "Widen `pitch_range` or `scale`"
@@ -166,7 +167,7 @@ def _setting(draft: Draft, kept: PartNotes) -> Setting:
 def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
     """The highest part that is kept beside the new notes, or else after them."""
     begin, end = to_quanta(np.array(draft.span))
-    if not end:
+    if not draft.has_writers:
         varied = to_quanta(draft.tidy.start[~draft.kept])
         begin, end = varied.min(initial=NEVER), varied.max(initial=0) + 1
     # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide.
@@ -197,15 +198,21 @@ def _manner(draft: Draft) -> Manner:
     return Manner(np.int32(draft.key.scale), pulse, has_passing_notes, np.int32(lead))
 
 
-def _chord_checks(draft: Draft) -> ChordChecks:
-    changes = draft.chords.start
-    beats = beat_starts(draft.tidy.arrangement, draft.span[1]) if len(changes) else changes
-    ticks = np.union1d(np.append(beats, 0), changes)
-    tones = draft.chords.tones_at(ticks)
-    time, tones = np.append(to_quanta(ticks), NEVER), np.append(np.where(tones > 0, tones, ALL_CLASSES), ALL_CLASSES)
-    refuses = np.where(tones[:, None] >> np.arange(12) & 1, NEVER, time[:, None])
-    until = np.minimum.accumulate(np.roll(refuses, -1, 0)[-2::-1])[::-1]
-    return ChordChecks(time, tones, np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER))
+def _checks(draft: Draft, writers: Writers) -> Checks:
+    changes, (since, highest) = draft.chords.start, draft.ceiling
+    accents = np.union1d(beats_of(draft.tidy, draft.span[1]), changes) if len(changes) else changes
+    ticks = np.union1d(np.append(accents, 0), since)
+    tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
+    tones[tones == 0] = ALL_CLASSES
+    in_chord = tones[:, None] >> np.arange(NUM_PITCHES) % 12 & 1 > 0
+    ceiling = np.append(np.append(NUM_PITCHES, highest)[np.searchsorted(since, ticks, "right")], NUM_PITCHES)
+    # Where a chord leaves a part no note under the ceiling, the ceiling gives way.
+    for pitches in writers.pitches[writers.pitches.any(1)]:
+        ceiling = np.maximum(ceiling, (in_chord & pitches).argmax(1))
+    time = np.append(to_quanta(ticks), NEVER)
+    refuses = np.where(in_chord & (np.arange(NUM_PITCHES) <= ceiling[:, None]), NEVER, time[:, None])
+    until = np.minimum.accumulate(refuses[:0:-1])[::-1]
+    return Checks(time, tones, ceiling, np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER))
 
 
 def _padded(table: Table, rows: int) -> Table:

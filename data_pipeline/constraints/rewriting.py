@@ -1,26 +1,30 @@
 """Drafts in which a piece's own parts write anew: some bars of it, or bars after its end."""
 
+import collections
 import dataclasses
 
 import numpy as np
 
 from data_pipeline.constraints.cadences import closing_chord, full_close
-from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
 from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of, parts_of
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.selection import own_pitches, select
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.events import QUANTUM
+from data_pipeline.formats import smf
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Mask, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece
 from data_pipeline.music.timing import DEFAULT_TEMPO, metres
 
 # A line that sounds for this share of a passage goes on without rests.
 _UNBROKEN = 0.97
 # An extension has the parts that play in this many of the last bars.
 _LAST_BARS = 8
+# The controllers of volume and expression.
+_LOUDNESS = (7, 11)
 
 
 def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
@@ -32,8 +36,13 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
     redone &= np.where(is_line, tidy.end <= end, tidy.start + tidy.end < 2 * end)
     if not len(wishes.redo_tracks):
         tracks = np.unique(tidy.track[redone]) if redone.any() else tracks
-    if not len(tracks) or begin >= end:
-        raise ConstraintError(f"{piece.name} has nothing left to rewrite. Keep less, or choose other bars or tracks.")
+    is_held = is_line & ~redone & (tidy.start <= begin) & (tidy.end >= end)
+    if begin >= end or not len(np.setdiff1d(tracks, tidy.track[is_held])):
+        cause = "those bars come before the first note, or all of it is kept" if begin >= end or not len(tracks) else ""
+        raise ConstraintError(
+            f"{piece.name} has nothing left to rewrite in bar {bars_of(tidy, end)[-1].number}: "
+            f"{cause or 'a note is held right through it'}. Choose more bars or tracks, or keep less."
+        )
     bars = bars_of(tidy, int(tidy.end.max()))
     piece = with_chart(piece, wishes.chords, bars, (begin, end))
     for place, part in enumerate(parts):
@@ -58,26 +67,23 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     """`extend_bars` more bars. A piece whose last bar lacks its upbeat gets that upbeat, and ends as short again."""
     piece = dataclasses.replace(piece, arrangement=_going_on(piece))
     tidy = tidy_view(piece, keeps_bars=True, style=wishes.style)
-    begin = int(tidy.end.max())
-    bars = bars_of(tidy, begin)
-    first, last = bars[0], bars[-1]
-    upbeat = first.end - int(tidy.start.min()) if first.number == 0 else 0
-    phrase_end = last.end - upbeat if begin <= last.end - upbeat else last.end
-    # A rest after the last note belongs to its phrase. A piece that breaks off earlier goes on at once.
-    begin = phrase_end if phrase_end - begin <= last.beat else begin
-    end = phrase_end + wishes.extend_bars * last.full_length
+    onset, source_end = int(tidy.start.min()), int(tidy.end.max())
+    first, last = bars_of(tidy, onset + 1)[-1], bars_of(tidy, source_end)[-1]
+    upbeat = first.end - onset if first.number == 0 or 2 * onset > first.start + first.end else 0
+    # A rest after the last note belongs to its phrase.
+    begin = last.end - upbeat if source_end <= last.end - upbeat else last.end
+    end = begin + wishes.extend_bars * last.full_length
     bars, lately = bars_of(tidy, end), (max(begin - _LAST_BARS * last.full_length, int(tidy.start.min())), begin)
-    piece = with_chart(piece, wishes.chords, bars, (begin, end))
+    # The source's last chord does not hold on through the extension.
+    piece = with_chart(piece, IGNORE_CHORDS if wishes.chords is None else wishes.chords, bars, (begin, end))
     parts, playing = parts_of(tidy), np.unique(tidy.track[tidy.end > lately[0]])
     for place, part in enumerate(parts):
         if part.track in playing:
             is_lead = part.track == tidy.track[tidy.start.argmax()]
-            entry = phrase_end if is_lead else min(phrase_end + last.full_length, bars[-1].start)
+            entry = begin if is_lead else min(begin + last.full_length, bars[-1].start)
             parts[place] = _writing(part, piece, tidy, wishes, lately, entry)
     key = tonality_of(tidy, wishes.scale, begin, is_a_tune=len(parts) == 1)
-    # The source's last chord does not hold on through the extension, unless a chart goes on after it.
-    symbols = piece.arrangement.chord_symbols
-    chords = progression_of(symbols) if any(symbol.tick >= begin for symbol in symbols) else NO_CHORDS
+    chords = progression_of(piece.arrangement.chord_symbols)
     hints = chords.over(full_close(key, bars[-1], begin))
     return Draft(
         piece, tidy, tuple(parts), key, np.ones(len(piece), bool), span=(begin, end), chords=chords, hinted_chords=hints
@@ -111,7 +117,7 @@ def _without(piece: Piece, notes: Mask) -> Piece:
 
 
 def _going_on(piece: Piece) -> Arrangement:
-    """The arrangement without the signature of a short last bar, and in tempo again after a closing ritardando."""
+    """The arrangement without the signature of a short last bar, and as it was before a ritardando or a fade."""
     arrangement, end = piece.arrangement, int(piece.end.max())
     bars = bars_of(piece, int(piece.start.max()) + 1)
     before, last = bars[max(len(bars) - 2, 0)], bars[-1]
@@ -123,4 +129,15 @@ def _going_on(piece: Piece) -> Arrangement:
     steady = [tempo for tick, tempo in tempos if tick <= max(before.start - before.full_length, 0)][-1]
     if tempos[-1][1] > steady and tempos[-1][0] < end:
         arrangement = dataclasses.replace(arrangement, tempos=(*arrangement.tempos, (end, steady)))
-    return arrangement
+    return dataclasses.replace(arrangement, events=(*arrangement.events, *_after_a_fade(arrangement, end)))
+
+
+def _after_a_fade(arrangement: Arrangement, tick: int) -> list[Event]:
+    """Messages that bring each channel's volume and expression back, if they end at under half their highest."""
+    levels = collections.defaultdict(list)
+    for track, _, data in sorted(arrangement.events, key=lambda event: event.tick):
+        if data[0] & 0xF0 == smf.CONTROL and data[1] in _LOUDNESS:
+            levels[track, data[:2]].append(data[2])
+    tick = max([tick, *(event.tick for event in arrangement.events if (event.file_track, event.data[:2]) in levels)])
+    faded = {control: max(values) for control, values in levels.items() if 2 * values[-1] < max(values)}
+    return [Event(track, tick, control + bytes([level])) for (track, control), level in faded.items()]

@@ -25,9 +25,8 @@ class Selection(NamedTuple):
 
 def select(tidy: Piece, wishes: Wishes) -> Selection:
     """The `redo_bars` of the `redo_tracks`, by default all, less the tracks and the opening that are to be kept."""
+    require_tracks(tidy, wishes)
     present = np.unique(tidy.track)
-    if missing := sorted({*wishes.redo_tracks, *wishes.keep_tracks} - set(present.tolist())):
-        raise ConstraintError(f"{tidy.name} has no track {missing[0]}. Its tracks are {', '.join(map(str, present))}.")
     tracks = np.setdiff1d(wishes.redo_tracks if len(wishes.redo_tracks) else present, wishes.keep_tracks)
     begin, end = 0, int(tidy.end.max())
     if wishes.redo_bars:
@@ -44,6 +43,13 @@ def select(tidy: Piece, wishes: Wishes) -> Selection:
         notes &= tidy.start >= primer_end(tidy, wishes.prime_beats)
         begin = int(tidy.start[notes].min(initial=end)) if begin < primer_end(tidy, wishes.prime_beats) else begin
     return Selection(tracks, (max(begin, int(tidy.start.min())), end), notes)
+
+
+def require_tracks(piece: Piece, wishes: Wishes) -> None:
+    """Raises ConstraintError if the wishes name a track that has no notes."""
+    present = np.unique(piece.track).tolist()
+    if missing := sorted({*wishes.redo_tracks, *wishes.keep_tracks} - set(present)):
+        raise ConstraintError(f"{piece.name} has no track {missing[0]}. Its tracks are {', '.join(map(str, present))}.")
 
 
 def own_pitches(piece: Piece, track: int, wished: Mask) -> Mask:

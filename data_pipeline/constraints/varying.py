@@ -1,11 +1,12 @@
 """Drafts that keep a piece's rhythm, and leave its pitches to choose."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
 from data_pipeline.constraints.cadences import closing_chord
-from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, beats_of, progression_of, with_chart
 from data_pipeline.constraints.drafts import Draft, parts_of
 from data_pipeline.constraints.outer_lines import overlaps
 from data_pipeline.constraints.selection import own_pitches, select
@@ -38,7 +39,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
             held = own & kept & (piece.pitch == pitch)
             allowed[own, pitch] &= ~overlaps(piece.start[own], piece.end[own], piece.start[held], piece.end[held])
     chords, key = progression_of(piece.arrangement.chord_symbols), tonality_of(tidy, wishes.scale)
-    in_chords = within_chords(allowed, tidy, chords)
+    in_chords = within_chords(allowed, piece, tidy, chords)
     hints = closing_chord(tidy, key)
     if wishes.closeness and not wishes.scale:
         hints = find_chords(tidy, beat_starts(tidy.arrangement, tidy.end.max()), _COST_OF_A_CHANGE)
@@ -47,17 +48,19 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     return Draft(piece, tidy, tuple(parts), key, kept, in_chords, chords=chords, hinted_chords=chords.over(hints))
 
 
-def within_chords(allowed: Mask, tidy: Piece, chords: Progression) -> Mask:
+def within_chords(allowed: Mask, piece: Piece, tidy: Piece, chords: Progression) -> Mask:
     """[notes, 128]: `allowed`, with the notes on the beats kept to their chords wherever that leaves them room."""
-    accents = np.union1d(beat_starts(tidy.arrangement, tidy.end.max()), chords.start)
+    accents = np.union1d(beats_of(tidy, int(tidy.end.max())), chords.start)
     first, stop = np.searchsorted(accents, tidy.start), np.searchsorted(accents, tidy.end)
     tones = chords.tones_at(accents)
     refusals = np.cumsum(np.pad((tones[:, None] > 0) & (tones[:, None] >> np.arange(12) & 1 == 0), [(1, 0), (0, 0)]), 0)
     needed = np.zeros(len(tidy), np.int64)
-    for track in np.unique(tidy.track):
+    for timed, track in itertools.product((piece, tidy), np.unique(tidy.track)):
         own = tidy.track == track
-        begun = np.searchsorted(np.sort(tidy.start[own]), tidy.end[own])
-        needed[own] = begun - np.searchsorted(np.sort(tidy.end[own]), tidy.start[own], "right")
+        start, end = timed.start[own], timed.end[own]
+        others = np.searchsorted(np.sort(start), end) - np.searchsorted(np.sort(end), start, "right") - 1
+        # Each other note that its part holds may take one pitch, and rule out another by its place in a chord.
+        needed[own] = np.maximum(needed[own], 2 * others + 1)
     # A note that is held through several chords fits them all if it can, and else the first.
     for until in (np.minimum(first + 1, stop), stop):
         fitting = allowed & (refusals[until] == refusals[first])[:, np.arange(NUM_PITCHES) % 12]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
+from data_pipeline.constraints.chord_charts import is_ignoring
 from data_pipeline.constraints.ensembles import find_seat
 from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, outer_line
@@ -68,6 +69,10 @@ class Wishes:
             require_one_of(STYLES, self.style, "style")
         if isinstance(self.add_parts, str):
             object.__setattr__(self, "add_parts", tuple(self.add_parts.split(",")))
+        if np.ndim(self.redo_tracks) != 1:
+            raise WalderError(f"`redo_tracks` cannot be {self.redo_tracks}. Give a list of track numbers.")
+        if not isinstance(self.chords, str | None):
+            raise WalderError(f'`chords` cannot be {self.chords}. Give one string, such as "G | C D7 | G".')
         for name in self.add_parts:
             find_seat(name)
         if self.redo_bars is not None:
@@ -87,7 +92,7 @@ class Wishes:
     def needing_parts(self) -> list[str]:
         """The names of the wishes that are made, and that only a parts model can meet."""
         made = {name: value for name, value in vars(self).items() if name not in _FOR_ANY_MODEL}
-        made |= {"redo_tracks": len(self.redo_tracks), "chords": self.chords not in (None, "none")}
+        made |= {"redo_tracks": len(self.redo_tracks), "chords": self.chords and not is_ignoring(self.chords)}
         return [name for name, value in made.items() if value]
 
     def pitches(self, sources: Sequence[Music] = ()) -> Mask:

@@ -1,7 +1,6 @@
 """Notes as a score would time them, for a model that has learnt from scores."""
 
 import dataclasses
-import itertools
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
 _TOGETHER = TICKS_PER_QUARTER // 16
 _GRIDS = tuple(TICKS_PER_QUARTER // division for division in (2, 4, 3, 6))
 _FINEST = TICKS_PER_QUARTER // 8
+# Sixty-fourth notes and their triplets are multiples of this.
+_WRITTEN = TICKS_PER_QUARTER // 48
 _ON_THE_GRID = 0.9
 # The time from one onset to the next in beats, and how unusual each is, in nats.
 _STEPS = {0.25: 1.5, 1 / 3: 3.0, 0.5: 0.3, 0.75: 2.0, 1: 0.0, 1.5: 1.2, 2: 0.7, 3: 1.5, 4: 1.5, 6: 3.0, 8: 3.0}
@@ -19,7 +20,7 @@ _UNEVENNESS, _OTHER_TEMPO = 0.1, 0.3
 
 def is_notated(piece: Piece) -> bool:
     """Whether most notes start and end exactly where a score could put them."""
-    return bool(np.mean((piece.start % 50 == 0) & (piece.end % 50 == 0)) >= 0.8)
+    return bool(np.mean((piece.start % _WRITTEN == 0) & (piece.end % _WRITTEN == 0)) >= 0.8)
 
 
 def onsets_on_a_grid(piece: Piece, keeps_bars: bool) -> Piece:
@@ -28,9 +29,7 @@ def onsets_on_a_grid(piece: Piece, keeps_bars: bool) -> Piece:
     If none does, it was played without a click. Unless it `keeps_bars`, it then gets the note values that the player
     seems to mean, and loses its time signatures.
     """
-    times: list[int] = np.unique(piece.start).tolist()
-    firsts = itertools.accumulate(times, lambda first, at: first if at < first + _TOGETHER else at)
-    played = np.unique(list(firsts))
+    played = _chord_starts(piece)
     chord = np.searchsorted(played, piece.start, "right") - 1
     grid = next((grid for grid in _GRIDS if np.mean(_is_near(played, grid)) >= _ON_THE_GRID), None)
     if grid is None and not keeps_bars and len(played) > 1:
@@ -44,6 +43,15 @@ def onsets_on_a_grid(piece: Piece, keeps_bars: bool) -> Piece:
     spacing = np.arange(len(snapped)) * _TOGETHER
     start = (np.maximum.accumulate(snapped - spacing) + spacing)[chord]
     return dataclasses.replace(piece, start=start, end=piece.end - piece.start + start)
+
+
+def _chord_starts(piece: Piece) -> Ints:
+    """The first onset of each group that is played together."""
+    starts = [-_TOGETHER]
+    for tick in np.unique(piece.start).tolist():
+        if tick >= starts[-1] + _TOGETHER:
+            starts.append(tick)
+    return np.array(starts[1:])
 
 
 def _rounded(ticks: Ints, grid: int) -> Ints:

@@ -4,10 +4,13 @@ A spelling is a place on the line of fifths, counted from C: G is 1, F is -1, F 
 distance between two places names their interval: 4 is a major third, and 8 a diminished fourth.
 """
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.music.keys import find_key_signature
+from data_pipeline.music.markings import Spelling
 from data_pipeline.music.pieces import Ints, Mask, Piece
 
 _LETTERS = "FCGDAEB"
@@ -69,6 +72,13 @@ def spell(piece: Piece) -> Ints:
                 np.add.at(cost, group[note], (oddness[distance] * belief[other, None]).sum(-1))
             belief[movers] = _softmin(cost[group[movers]] / temperature)
     return choices[np.arange(len(piece)), belief.argmax(1)]
+
+
+def with_spellings(piece: Piece) -> Piece:
+    """The piece with a `Spelling` for every note."""
+    notes = np.stack([piece.track, piece.start, piece.pitch, spell(piece)], 1).tolist()
+    spellings = tuple(Spelling(track, start, pitch, note_name(place, pitch)[0]) for track, start, pitch, place in notes)
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, spellings=spellings))
 
 
 def note_name(place: int, pitch: int) -> tuple[str, int, int]:

@@ -74,13 +74,15 @@ def define(values: flags.FlagValues) -> None:
 
     integer("bars", Form.bars, "The length of the piece.", 1, MAX_BARS)
     string("time_signature", "Such as 3/4 or 6/8.", Form.time_signature)
-    string("key", "A major or a minor key.", Form.key)
+    string("key", "A major or a minor key. By default that of --chords, or C major.")
     number("tempo", None, "Quarters a minute. By default the style's.")
     integer("frames", None, "The length of a piano roll, from a roll model.", 1, 100_000)
 
     integer("seed", 0, "Another seed gives other samples.", 0, 2**31 - 1)
-    number("temperature", 1.0, "Below 1 is safer, above 1 wilder. A parts model has a lower default.", 1000)
-    number("top_p", 1.0, "Draw among the likeliest choices that make up this share. Likewise.", 1)
+    number(
+        "temperature", 1.0, "Below 1 is safer, above 1 wilder. A parts model has lower defaults, here and next.", 1000
+    )
+    number("top_p", 1.0, "Draw among the likeliest choices that make up this share.", 1)
     integer("particles", None, "How many versions are drawn at once, to look ahead. By default up to 64.", 1, 4096)
     text = "Take the likeliest result of a beam as wide as --particles, from a notes or roll model."
     flags.DEFINE_bool("beam", False, text, flag_values=values)

@@ -5,7 +5,14 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Arrangement, Piece, WalderError
-from data_pipeline.constraints.chord_charts import bars_of, parse_chart, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import (
+    bars_of,
+    beats_of,
+    key_of_chart,
+    parse_chart,
+    progression_of,
+    with_chart,
+)
 from data_pipeline.music.markings import ChordSymbol
 
 
@@ -49,3 +56,21 @@ def test_a_chart_for_an_extension_starts_after_the_upbeat_that_completes_the_sou
 def test_text_that_is_no_chord_frees_the_notes():
     chords = progression_of([ChordSymbol(5, "C/E"), ChordSymbol(Q - 9, "N.C."), ChordSymbol(2 * Q, "Fine")])
     assert np.array(chords).T.tolist() == [[0, 0b10010001, 4], [Q, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("chart", "key"),
+    [
+        ("A | D | E7 | A | F#m | D | E7 | A", (3, "major")),
+        ("G | C D7 | G", (1, "major")),
+        ("Dm | Gm A7 | Dm", (-1, "minor")),
+    ],
+)
+def test_a_charts_key(chart, key):
+    assert key_of_chart(chart)[1:] == key
+
+
+def test_the_beats_of_an_upbeat_count_back_from_the_barline():
+    arrangement = Arrangement(time_signatures=((0, 3, 8), (3 * Q // 2, 4, 4)))
+    piece = dataclasses.replace(Piece.from_notes([60], [0], [Q]), arrangement=arrangement)
+    assert (beats_of(piece, 3 * Q) / Q).tolist() == [0.5, 1.5, 2.5]

@@ -73,7 +73,7 @@ def test_the_task_alone_gives_the_presets_recipe_and_a_users_flags_win(monkeypat
         ("sample --output=new --source=ode_to_joy --chords=G|H7", '--chords, bar 2: "H7" is no chord'),
         ("sample --output=new --source=ode_to_joy --extend_bars=2 --checkpoint=pretrained-notes", "needs a parts"),
         ("sample --output=new --bars=4 --checkpoint=pretrained-notes", "needs a parts model"),
-        ("sample --output=new --bars=4 --add_voices=3", "--add_voices does not go with"),
+        ("sample --output=new --bars=4 --keep=top", "--keep does not go with"),
         ("sample --output=new --tempo=5", "--tempo cannot be"),
         ("sample --output=new --rhythm=ode_to_joy --checkpoint=model --beam", "has no --beam"),
     ],

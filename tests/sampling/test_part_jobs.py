@@ -107,6 +107,35 @@ def test_added_voices_follow_a_players_timing_and_rests(rhythm):
     assert (len(sounding(piece, 4 * Q)), piece.end.max()) == (0, tune.end.max())
 
 
+@pytest.mark.parametrize("lowest", [36, 50, 55, 67])
+def test_added_voices_stay_under_a_melody_of_any_height(lowest):
+    start = np.arange(12) * Q
+    tune = Piece.from_notes(lowest + np.tile([12, 7, 0, 4], 3), start, start + Q)
+    piece, _, kept, _ = composed(tune, add_voices=3)
+    for pitch, tick in zip(tune.pitch, start, strict=True):
+        assert piece.pitch[~kept & (piece.start < tick + Q) & (piece.end > tick)].max() <= pitch
+
+
+def test_a_chart_starts_after_silent_bars_and_is_struck_under_a_long_note():
+    start = np.array([8, 12]) * Q
+    tune = Piece.from_notes([72, 74], start, start + 4 * Q)
+    piece, _, kept, _ = composed(tune, add_voices=2, voice_rhythm="notes", chords="F G | Bb")
+    for beat, chord in ((8, {5, 9, 0}), (10, {7, 11, 2}), (12, {10, 2, 5})):
+        assert len(heard := sounding(piece, beat * Q, ~kept)) == 2
+        assert set(heard % 12) <= chord
+
+
+def test_a_pedalled_melody_can_be_varied_under_chords():
+    start = np.arange(16) * Q
+    tune = Piece.from_notes(np.tile([60, 62, 64, 65], 4), start, (start // (4 * Q) + 1) * 4 * Q)
+    assert len(composed(tune, chords="C | G | C | C").piece) == 16
+
+
+def test_a_rewritten_score_is_still_a_score():
+    piece = composed(grace(), closeness=0).piece
+    assert len(piece.arrangement.spellings) == len(piece)
+
+
 def test_added_parts_have_their_instruments_and_ranges():
     piece = composed(duet(), add_parts=["Flute", "double_bass", "guitar"]).piece
     for track, seat in enumerate((SEATS["flute"], SEATS["double bass"], SEATS["guitar"]), 2):
@@ -204,7 +233,9 @@ def test_closeness_runs_from_free_to_the_same_pitches():
         ),
         ({"extend_bars": 1, "add_parts": ["tuba"], "pitch_range": "70:90"}, "Tuba plays from F1 to"),
         ({"extend_bars": 2, "chords": "C | F | G"}, "has 3 bars, and the new music of piece has 2"),
-        ({"add_parts": ["oboe"] * 31}, "33 parts"),
+        ({"add_voices": 1, "add_parts": ["oboe"] * 30}, "33 parts"),
+        ({"add_voices": 3, "pitch_range": "74:84"}, "bar 1: the top line falls to C5"),
+        ({"extend_bars": 1, "keep_tracks": [9]}, "no track 9"),
     ],
 )
 def test_an_impossible_request_is_refused_before_sampling(wishes, cause, monkeypatch):

@@ -8,22 +8,24 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from data_pipeline.constraints.chord_charts import bars_of, with_chart
-from data_pipeline.constraints.drafts import Draft
+from data_pipeline.constraints.chord_charts import OWN_CHORDS, bars_of, with_chart
+from data_pipeline.constraints.drafts import Draft, require_room
 from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
 from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.harmonising import draft_parts, draft_voices
 from data_pipeline.constraints.part_plan import filled, plan_draft
 from data_pipeline.constraints.rewriting import draft_extension, draft_passage
 from data_pipeline.constraints.scale_keys import with_key_of_scale
+from data_pipeline.constraints.selection import require_tracks
 from data_pipeline.constraints.varying import draft_variation
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.part_notes import part_notes
 from data_pipeline.music.pieces import Mask, Piece
+from data_pipeline.music.spelling import with_spellings
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.part_sampler import DeadEndError, sample_parts
-from walder_jax.sampling.rules import IN_KEY, VOICE_LEADING, Rule, strays
+from walder_jax.sampling.rules import KEY_AND_LINE, VOICE_LEADING, Rule, strays
 from walder_jax.sampling.sampler import Search
 
 # An accompaniment should be safe, whereas a tune at that temperature repeats itself.
@@ -38,7 +40,7 @@ Progress = Callable[[float], None]
 
 def usual_rules(voice_leading: bool = True) -> tuple[Rule, ...]:
     """The rules that keep the key and close in it, and those of `voice_leading` at their cost or at none."""
-    return IN_KEY + tuple(rule if voice_leading else rule._replace(cost=0) for rule in VOICE_LEADING)
+    return KEY_AND_LINE + tuple(rule if voice_leading else rule._replace(cost=0) for rule in VOICE_LEADING)
 
 
 def jobs_of(wishes: Wishes) -> list[Job]:
@@ -57,6 +59,8 @@ def jobs_of(wishes: Wishes) -> list[Job]:
 def refuse_if_impossible(source: Piece, wishes: Wishes) -> None:
     """Plans every job on the source as it is, so that a request that cannot be met is refused before any sampling."""
     part_notes(source)
+    require_tracks(source, wishes)
+    require_room(source, len(set(source.track)) + wishes.add_voices + len(wishes.add_parts))
     source, wishes = _with_shared_chart(source, wishes)
     for job in jobs_of(wishes):
         plan_draft(job(source, wishes))
@@ -88,14 +92,18 @@ class Composer:
             ((piece, kept),) = self.fill(draft, jax.random.fold_in(key, number), 1, show, wishes.closeness)
             own &= set(_notes(piece, kept))
         kept = np.array([note in own for note in _notes(piece)])
-        return with_key_of_scale(piece, kept, wishes.scale), kept
+        piece = with_key_of_scale(piece, kept, wishes.scale)
+        # Spellings mark a piece as a score, whose key and opening rests are then taken as written.
+        return with_spellings(
+            piece
+        ) if source.arrangement.spellings and not piece.arrangement.spellings else piece, kept
 
     def fill(
         self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None
     ) -> list[tuple[Piece, Mask]]:
         """Samples of a draft, each with the notes that it kept."""
         plan = plan_draft(draft)
-        if not plan.end and draft.kept.all():
+        if not draft.has_writers and draft.kept.all():
             return [(draft.piece, draft.kept)] * count
         search = dataclasses.replace(_usual_search(draft), **self.search)
         rules = usual_rules(_leads_voices(draft)) if self.rules is None else self.rules
@@ -107,34 +115,36 @@ class Composer:
                 break
             except DeadEndError as error:
                 if attempt == _TRIES - 1:
-                    cause = "no pitch was left for a note. Widen the range or the scale, or use more `particles`."
+                    cause = "no pitch was left for a note. Widen `pitch_range` or `scale`, or give `chords=none`."
                     raise draft.refusal(error.time * QUANTUM, cause) from error
         return [filled(draft, sample.music) for sample in samples]
 
 
 def _with_shared_chart(source: Piece, wishes: Wishes) -> tuple[Piece, Wishes]:
-    """For several jobs, a chart starts at bar 1. It is written into the piece, and they all follow it from there."""
+    """For several jobs, a chart starts with the music. It is written into the piece, where they all find it."""
     if len(jobs_of(wishes)) == 1 or wishes.chords is None:
         return source, wishes
     last = bars_of(source, int(source.end.max()))[-1]
     end = last.end + wishes.extend_bars * last.full_length
-    return with_chart(source, wishes.chords, bars_of(source, end), (0, end)), dataclasses.replace(wishes, chords=None)
+    charted = with_chart(source, wishes.chords, bars_of(source, end), (int(source.start.min()), end))
+    return charted, dataclasses.replace(wishes, chords=OWN_CHORDS)
 
 
 def _usual_search(draft: Draft) -> Search:
     has_kept_part = any(not part.writer and draft.kept[draft.piece.track == part.track].all() for part in draft.parts)
     if _leads_voices(draft) and (has_kept_part or draft.tidy.style in FOUR_PART_STYLES):
         return ACCOMPANYING
-    return INVENTING if draft.span[1] else VARYING
+    return INVENTING if draft.has_writers else VARYING
 
 
 def _leads_voices(draft: Draft) -> bool:
     """New voices, chorales and hymns keep the rules of voice leading. So do up to four lines of no known style."""
     are_voices = all(part.one_line for part in draft.parts) and len(draft.parts) <= 4 and not draft.tidy.style
-    return draft.played is not None or draft.tidy.style in FOUR_PART_STYLES or are_voices
+    return draft.accompanies or draft.tidy.style in FOUR_PART_STYLES or are_voices
 
 
 def _cost_of_straying(closeness: float) -> float:
+    """A curve under which about as large a share of the notes keep their pitch as `closeness` says."""
     return 2.2 * closeness / (1.25 - closeness) ** 0.5
 
 

@@ -67,6 +67,7 @@ def pitches_left(plan: PartPlan, walk: PartWalk) -> Bool[Array, " P"]:
     is_free_P, check = walk.held[walk.part] <= walk.start, _check_at(plan, walk.start)
     tones = jnp.where(plan.checks.time[check] == walk.start, plan.checks.tones[check], ALL_CLASSES)
     new_P = plan.writers.pitches[walk.part] & is_free_P & (tones >> _PITCHES % 12 & 1 > 0)
+    new_P &= plan.checks.ceiling[check] >= _PITCHES
     given_P = jnp.unpackbits(plan.given.allowed[walk.row]) > 0
     given_P &= is_free_P | plan.given.is_kept[walk.row]
     # The rest of its chord needs room above it, among the pitches that are not held.
@@ -82,7 +83,7 @@ def lengths_left(plan: PartPlan, walk: PartWalk, pitch: Int[Array, ""]) -> tuple
     limits = [
         plan.end,
         plan.given.next_in_part[walk.row, walk.part],
-        plan.checks.until[_check_at(plan, walk.start), pitch % 12],
+        plan.checks.until[_check_at(plan, walk.start), pitch],
         jnp.where(plan.writers.legato[walk.part], plan.rests.start[_rest_after(plan, walk.start)], NEVER),
     ]
     given, length = is_given(plan, walk), plan.given.length[walk.row]

@@ -20,7 +20,9 @@ from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
 from walder_jax.models.parts.ledger import Lines, line_of
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
-_FIFTH = 7
+_FIFTH, _MIDDLE_C = 7, 60
+# The texture of a part without chords.
+_ONE_LINE = 1
 
 
 class Moment(NamedTuple):
@@ -164,7 +166,7 @@ def open_ending(moment: Moment) -> Int[Array, ""]:
 def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
     """Whether the highest line would be on another note than the root in the last chord."""
     parts, (root, _) = moment.setting.parts, moment.setting.chords.bass
-    is_tune = (moment.part == parts.middle.argmax()) & (parts.texture[moment.part] == 1)
+    is_tune = (moment.part == parts.middle.argmax()) & (parts.texture[moment.part] == _ONE_LINE)
     return is_tune & _is_in_last_chord(moment) & (moment.pitch % 12 != root)
 
 
@@ -186,7 +188,7 @@ def stuck(moment: Moment) -> Int[Array, " P"]:
     """1 if a single line would have one pitch for the fourth time running, and 2 from the fifth time on."""
     own = line_of(moment.lines, moment.part)
     repeats = [(own.intervals >> 8 * back & 255 == NUM_PITCHES) & (own.count > back + 1) for back in range(3)]
-    is_again = (moment.setting.parts.texture[moment.part] == 1) & (moment.pitch == own.pitch)
+    is_again = (moment.setting.parts.texture[moment.part] == _ONE_LINE) & (moment.pitch == own.pitch)
     return (is_again & repeats[0] & repeats[1]) * (1 + repeats[2].astype(jnp.int32))
 
 
@@ -196,7 +198,7 @@ def strays(moment: Moment) -> Float[Array, " P"]:
     return jnp.where((moment.original != UNKNOWN) & (distance > 0), 1 + distance / 6, 0)
 
 
-IN_KEY = (
+KEY_AND_LINE = (
     Rule(foreign_notes, 0.7),
     Rule(wide_leaps, 4.0),
     Rule(silent_tune, 0.5),
@@ -234,10 +236,11 @@ def _is_on_beat(moment: Moment, time: Array) -> Array:
 
 
 def _is_bass(moment: Moment) -> Array:
-    """A melody alone has no bass."""
+    """The lowest part, unless that is a melody alone or lies above middle C."""
     parts = moment.setting.parts
+    has_more_than_a_line = (parts.role[1] > 0) | (parts.texture[0] != _ONE_LINE)
     is_lowest = moment.part == jnp.where(parts.role > 0, parts.middle, NUM_PITCHES - 1).argmin()
-    return is_lowest & ((parts.role[1] > 0) | (parts.texture[0] == 2)) & (parts.middle[moment.part] < 62)
+    return is_lowest & has_more_than_a_line & (parts.middle[moment.part] <= _MIDDLE_C)
 
 
 def _is_in_last_chord(moment: Moment) -> Array:
