@@ -10,8 +10,9 @@ import numpy as np
 from absl import flags
 
 from benchmarks.four_part import four_part_counts
-from benchmarks.musicality import describe_music, longest_copies
+from benchmarks.musicality import describe_music, longest_copies, pitches_in_order
 from data_pipeline import TICKS_PER_QUARTER, Form, Piece
+from data_pipeline.constraints.drafts import notes_of
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import compose_pieces, load_model
@@ -27,7 +28,7 @@ _KEYS_AND_METRES = (("G major", "4/4"), ("A minor", "4/4"), ("F major", "3/4"), 
 
 
 def describe_rhythm(pieces: Sequence[Piece]) -> dict[str, float]:
-    """Means over the pieces. Lengths are in quarters, and a quarter is silent if nothing sounds as it begins."""
+    """Means over the pieces. Lengths are in quarters. A silent quarter begins in silence. Leaps are the first part's."""
 
     def silent(piece: Piece) -> float:
         beats = np.arange(piece.start.min(), piece.end.max(), TICKS_PER_QUARTER)
@@ -38,6 +39,7 @@ def describe_rhythm(pieces: Sequence[Piece]) -> dict[str, float]:
         "length": np.mean([np.mean(piece.end - piece.start) for piece in pieces]) / TICKS_PER_QUARTER,
         "notes a quarter": np.mean([len(piece) / piece.end.max() for piece in pieces]) * TICKS_PER_QUARTER,
         "silent": np.mean(list(map(silent, pieces))),
+        "leap": np.mean([np.abs(np.diff(pitches_in_order(notes_of(p, p.track == 0)))).mean() for p in pieces]),
     }
 
 
@@ -56,7 +58,8 @@ def main() -> None:
             ]
         rows = []
         for name, pieces in groups.items():
-            figures = describe_rhythm(pieces) | describe_music(pieces)
+            figures = describe_music(pieces) | describe_rhythm(pieces)
+            del figures["steps"]
             figures |= four_part_counts([piece for piece in pieces if piece.track.max() == 3]) if four_parts else {}
             copied = max(longest_copies(pieces, dataset.splits["train"]))
             rows.append([name, *(f"{value:.2f}" for value in figures.values()), copied])

@@ -38,6 +38,7 @@ def cadences_of(tune: Piece, scale: str | None = None) -> Progression:
     bars = bars_of(tune, int(tune.end.max()))
     opening = next((bar for bar in bars if bar.number > 0 and bar.start >= tune.start.min()), bars[-1])
     beat, hints = opening.beat, closing_chord(tune, last_key)
+    hints = _from_the_barline(hints, tune, bars)
     hints = hints.over(_approach(hints, tune, last_key, beat))
     if key.tonic is None:
         return hints
@@ -49,6 +50,15 @@ def cadences_of(tune: Piece, scale: str | None = None) -> Progression:
         chord = next((chord for chord in fitting if len(chord.start)), NO_CHORDS)
         hints = hints.over(chord).over(_approach(chord, tune, key, beat))
     return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
+
+
+def _from_the_barline(close: Progression, tune: Piece, bars: list[Bar]) -> Progression:
+    """The closing chord from the start of its bar, if the tune keeps to it from there."""
+    if not len(close.start):
+        return close
+    bar = next(bar for bar in bars if close.start[0] < bar.end)
+    fits = not classes_of(tune.pitch[tune.end > bar.start]) & ~close.tones[0]
+    return close._replace(start=np.array([bar.start])) if fits and bar.start > tune.start.min() else close
 
 
 def _phrase_ends(tune: Piece, bar: Bar) -> list[tuple[int, int]]:

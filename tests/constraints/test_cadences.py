@@ -35,5 +35,11 @@ def test_the_close_suits_the_mode(pitches, expected):
     assert hints(Piece.from_notes(pitches, start, [*start[1:], 12 * Q])) == chords(expected)
 
 
+def test_a_repeated_last_note_has_the_tonic_from_its_barline():
+    assert list(hints(read_piece("greensleeves"), chords="none").items())[-2:] == list(
+        chords({44: "B", 45.5: "Em"}).items()
+    )
+
+
 def test_a_users_chords_come_first():
     assert hints(read_piece("ode_to_joy"), chords="Em")[0] == chords({0: "Em"})[0]

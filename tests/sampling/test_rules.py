@@ -11,7 +11,7 @@ from data_pipeline.constraints.part_plan import plan_draft
 from data_pipeline.encoding.part_columns import part_columns
 from walder_jax import usual_rules
 from walder_jax.models.parts.ledger import empty_ledger, enter_note, keep_ledger
-from walder_jax.sampling.rules import Moment
+from walder_jax.sampling.rules import Moment, loops
 
 
 def chorale(*chords, lengths=None):
@@ -30,7 +30,7 @@ def count_faults(columns, manner):
 
     def at_a_note(column, ledger):
         ledger = jax.tree.map(lambda field: field[0], ledger)
-        note = column.start, column.part, column.target, column.length, -1, True
+        note = column.start, column.part, column.target, column.length, -1, True, -1, 0
         moment, after = (
             Moment(*note, ledger.lines, ledger.end_P, column.setting, manner),
             enter_note(ledger, *note[2:4]),
@@ -88,6 +88,18 @@ def test_a_tune_may_rest_for_a_bar_but_no_longer():
     assert (
         faults(Piece.from_notes([72, *[48] * 6], [0, *bass], [Q, *bass + Q], [0, *[1] * 6]), bars=9)["silent_tune"] == 2
     )
+
+
+def test_a_syncopation_is_counted():
+    chords = [(72, 64, 55, 48), (0, 67, 0, 0), (71, 0, 62, 43), CLOSE]
+    assert faults(chorale(*chords, lengths=[Q // 2, Q // 2, Q, 2 * Q]))["syncopations"] == 1
+
+
+def test_a_repeat_costs_more_with_each_bar_after_the_sixth():
+    plan = plan_draft(Form().draft())
+    setting = plan.setting._replace(metre=plan.setting.metre._replace(bar=384))
+    moment = Moment(0, 0, np.array([60, 62]), 0, -1, True, 62, 0, None, None, setting, plan.manner)
+    assert [loops(moment._replace(echoed=384 * bars)).tolist() for bars in (6, 8)] == [[0, 0], [0, 2]]
 
 
 def test_random_chords_have_the_faults_that_the_benchmark_counts():

@@ -29,10 +29,11 @@ from walder_jax.sampling.rules import KEY_AND_LINE, VOICE_LEADING, Rule, strays
 from walder_jax.sampling.sampler import Search
 
 # An accompaniment should be safe, whereas a tune at that temperature repeats itself.
-ACCOMPANYING = Search(temperature=0.75, top_p=0.99, particles=32)
-INVENTING = Search(temperature=0.95, top_p=0.99, particles=32)
-# New pitches under a given rhythm gain little from more particles, and such pieces are often long.
-VARYING = Search(temperature=0.95, top_p=0.99, particles=4)
+ACCOMPANYING = Search(temperature=0.65, top_p=0.97, particles=32)
+FOUR_PART = Search(temperature=0.8, top_p=0.98, particles=32)
+LEADING_IN = Search(temperature=0.95, top_p=0.99, particles=32)
+# With no kept music to lead into, more particles only favour the versions that have few notes to pay for.
+INVENTING = Search(temperature=0.95, top_p=0.99, particles=4)
 _TRIES = 3
 Job = Callable[[Piece, Wishes], Draft]
 Progress = Callable[[float], None]
@@ -132,9 +133,9 @@ def _with_shared_chart(source: Piece, wishes: Wishes) -> tuple[Piece, Wishes]:
 
 def _usual_search(draft: Draft) -> Search:
     has_kept_part = any(not part.writer and draft.kept[draft.piece.track == part.track].all() for part in draft.parts)
-    if _leads_voices(draft) and (has_kept_part or draft.tidy.style in FOUR_PART_STYLES):
-        return ACCOMPANYING
-    return INVENTING if draft.has_writers else VARYING
+    if _leads_voices(draft) and (has_kept_part or len(draft.parts) > 2):
+        return ACCOMPANYING if has_kept_part else FOUR_PART
+    return LEADING_IN if draft.has_writers and (draft.tidy.end > draft.span[0]).any() else INVENTING
 
 
 def _leads_voices(draft: Draft) -> bool:

@@ -27,6 +27,7 @@ class PartWalk(NamedTuple):
       opened, finished: whether the opening has been answered, and whether nothing is left to draw.
       start, part, previous_pitch, previous_length: as in its next column.
       row: the first of the plan's given notes that it has not yet played.
+      echoed: the time for which the leading part has repeated earlier music, less that for which it has not.
       held: until when each part cannot strike each pitch again.
     """
 
@@ -37,6 +38,7 @@ class PartWalk(NamedTuple):
     previous_pitch: Int[Array, "*B"]
     previous_length: Int[Array, "*B"]
     row: Int[Array, "*B"]
+    echoed: Int[Array, "*B"]
     held: Int[Array, "*B N P"]
 
 

@@ -106,7 +106,7 @@ def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int)
         state = listen(params, state, jax.tree.map(lambda field, rows=window: field[rows], columns))
     held = np.zeros_like(particles.walk.held[0])
     np.maximum.at(held, (notes.part, notes.pitch), given.holds_until[:row])
-    last = given.start[row], given.part[row], notes.pitch[-1], notes.length[-1], np.int32(row), held
+    last = given.start[row], given.part[row], notes.pitch[-1], notes.length[-1], np.int32(row), np.int32(0), held
     walk = jax.tree.map(lambda field: np.asarray(field)[None], PartWalk(True, False, *last))  # type: ignore[arg-type]
     state, walk = jax.tree.map(lambda field: np.repeat(field, count, 0), (fetch(state), walk))
     return particles._replace(state=state, walk=walk)

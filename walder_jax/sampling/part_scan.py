@@ -48,7 +48,7 @@ class PartParticles(NamedTuple):
 def start_parts(model: PartsModel, particles: int) -> PartParticles:
     """The particles of one piece, before its first note."""
     flag, number = np.zeros(particles, bool), np.zeros(particles, np.int32)
-    walk: Any = (flag, flag, *[number] * 5, np.zeros((particles, MAX_PARTS, NUM_PITCHES), np.int32))
+    walk: Any = (flag, flag, *[number] * 6, np.zeros((particles, MAX_PARTS, NUM_PITCHES), np.int32))
     counters: Any = np.zeros(particles, np.float32), np.int32(0), np.int32(0)
     return PartParticles(model.initial_state(particles), PartWalk(*walk), *counters)
 
@@ -168,7 +168,21 @@ def _answer(
     original = jnp.where(is_given, plan.given.pitch[walk.row], UNKNOWN)
     manner = jax.tree.map(lambda value: jnp.broadcast_to(value, (*zero.shape, *value.shape)), plan.manner)
     in_line = jnp.where(is_given, plan.given.in_line[walk.row], plan.writers.one_line[walk.part])
-    moment = Moment(walk.start, walk.part, zero, zero, original, in_line, ledger.lines, ledger.end_P, setting, manner)
+    echo = view.offers.outcome.pitch[0, :, 0]
+    moment = Moment(
+        walk.start,
+        walk.part,
+        zero,
+        zero,
+        original,
+        in_line,
+        echo,
+        walk.echoed,
+        ledger.lines,
+        ledger.end_P,
+        setting,
+        manner,
+    )
 
     pitches, allowed_BP = call("pitches", view, x), limits(part_limits.pitches_left, walk)
     cost_BP = _costs(rules, "pitch", moment._replace(pitch=zero[:, None] + _PITCHES[None]))
@@ -206,7 +220,9 @@ def _answer(
     answered = jax.tree.map(lambda f: f[None], column._replace(target=pitch, length=length, gap=gap, next_part=part))
     log_prob = model.column_log_likelihoods(LogProbs(pitches, lengths, gaps, parts), answered)
     start = walk.start + jnp.maximum(gap, 0)
-    new_walk = PartWalk(zero == 0, ends | (start >= plan.stop), start, part, pitch, length, played.row, held)
+    leads = (walk.part == plan.manner.lead) & ~is_given
+    echoed = jnp.maximum(walk.echoed + leads * jnp.where(pitch == echo, length, -length), 0)
+    new_walk = PartWalk(zero == 0, ends | (start >= plan.stop), start, part, pitch, length, played.row, echoed, held)
     return state, new_walk, log_prob[0].sum(-1), sum(log_weights)  # type: ignore[return-value]
 
 

@@ -23,6 +23,8 @@ _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, 
 _FIFTH, _MIDDLE_C = 7, 60
 # The texture of a part without chords.
 _ONE_LINE = 1
+# In bars.
+_LONGEST_REPEAT = 6
 
 
 class Moment(NamedTuple):
@@ -34,6 +36,8 @@ class Moment(NamedTuple):
       length: for a rule on lengths, the candidates.
       original: the pitch that the note has in the source, or UNKNOWN for a note with a rhythm of its own.
       in_line: whether the note carries on a line: its part has one note at a time, or did move smoothly here.
+      echo, echoed: the pitch that would carry on a repeat of earlier music, and for how long the leading part has
+        mostly been repeating itself.
       lines: what each part did last.
       ends: when the latest note of each pitch ends.
       setting: what the model is told about the piece.
@@ -46,6 +50,8 @@ class Moment(NamedTuple):
     length: Int[Array, "*C"]
     original: Int[Array, ""]
     in_line: Bool[Array, ""]
+    echo: Int[Array, ""]
+    echoed: Int[Array, ""]
     lines: Lines
     ends: Int[Array, " P"]
     setting: Setting
@@ -64,7 +70,8 @@ def parallels(moment: Moment) -> Int[Array, " P"]:
     """With how many parts a pitch would go from a fifth to a fifth, or an octave to an octave, moving the same way."""
     lines, last = moment.lines, moment.lines.pitch[moment.part]
     has_moved_N = (lines.start == moment.time) & (lines.size_before > 0) & (moment.part != _PARTS)
-    has_moved_N &= (lines.end[moment.part] == moment.time) & (lines.count[moment.part] > 0)
+    has_moved_N &= lines.start[moment.part] < moment.time
+    has_moved_N &= (moment.time - lines.end[moment.part] < moment.setting.metre.bar) & (lines.count[moment.part] > 0)
     theirs_N1, ours_1P = (lines.pitch - lines.pitch_before)[:, None], (moment.pitch - last)[None]
     before_N1 = (jnp.abs(last - lines.pitch_before) % 12)[:, None]
     after_NP = jnp.abs(moment.pitch[None] - lines.pitch[:, None]) % 12
@@ -117,10 +124,13 @@ def off_chord(moment: Moment) -> Bool[Array, " P"]:
 
 
 def wrong_bass(moment: Moment) -> Bool[Array, " P"]:
-    """Whether the lowest part would start such a chord, or go on in the last one, on another note than its bass."""
-    (start, _), (tones, _), (bass, _) = moment.setting.chords
+    """Whether the lowest part would start such a chord, or go on in the last two, on another note than its bass."""
+    (start, until), (tones, coming), (bass, _) = moment.setting.chords
+    is_closing = (coming > 0) & (until >= moment.setting.end - moment.setting.metre.bar)
     is_chords_lowest = (moment.lines.start[moment.part] < moment.time) | (moment.lines.count[moment.part] == 0)
-    is_due = (moment.time == start) | _is_in_last_chord(moment)
+    is_due = (
+        (moment.time == start) | is_closing & (until - start <= moment.setting.metre.beat) | _is_in_last_chord(moment)
+    )
     return _is_bass(moment) & is_chords_lowest & is_due & (tones > 0) & (moment.pitch % 12 != bass)
 
 
@@ -136,12 +146,21 @@ def hurried(moment: Moment) -> Bool[Array, " C"]:
     return (moment.time + moment.length - moment.setting.metre.origin) % moment.manner.pulse[moment.part] != 0
 
 
-def passing_notes(moment: Moment) -> Bool[Array, " C"]:
-    """Whether a note on a beat would give way to another in the second half of a beat, in a part that should move."""
-    metre = moment.setting.metre
+def passing_notes(moment: Moment) -> Int[Array, " C"]:
+    """For a note that would give way to another within its beat: 1 if no other part does, 0 for one, else -1."""
+    metre, lines = moment.setting.metre, moment.lines
     place = (moment.time + moment.length - metre.origin) % metre.beat
+    passes = _is_on_beat(moment, moment.time) & ((2 * place == metre.beat) | (3 * place == 2 * metre.beat))
+    others = ((lines.end > moment.time) & (lines.end < moment.time + metre.beat)).sum()
     should_move = moment.manner.has_passing_notes[moment.part] & ~_is_in_last_chord(moment)
-    return should_move & _is_on_beat(moment, moment.time) & ((2 * place == metre.beat) | (3 * place == 2 * metre.beat))
+    return (should_move & passes & (moment.length < metre.beat)) * jnp.maximum(1 - others, -1)
+
+
+def syncopations(moment: Moment) -> Bool[Array, " C"]:
+    """Whether a note that starts between two beats would be held past the second."""
+    metre = moment.setting.metre
+    place = (moment.time - metre.origin) % metre.beat
+    return (moment.original == UNKNOWN) & (place > 0) & (place + moment.length > metre.beat)
 
 
 def restless_close(moment: Moment) -> Bool[Array, " C"]:
@@ -184,6 +203,12 @@ def silent_tune(moment: Moment) -> Bool[Array, ""]:
     return (moment.manner.lead != UNKNOWN) & (moment.part != moment.manner.lead) & is_silent
 
 
+def loops(moment: Moment) -> Float[Array, " P"]:
+    """If the leading part would go on repeating itself, by how many bars that is too long."""
+    too_long = jnp.maximum(moment.echoed / moment.setting.metre.bar - _LONGEST_REPEAT, 0)
+    return ((moment.part == moment.manner.lead) & (moment.pitch == moment.echo)) * too_long
+
+
 def stuck(moment: Moment) -> Int[Array, " P"]:
     """1 if a single line would have one pitch for the fourth time running, and 2 from the fifth time on."""
     own = line_of(moment.lines, moment.part)
@@ -202,6 +227,7 @@ KEY_AND_LINE = (
     Rule(foreign_notes, 0.7),
     Rule(wide_leaps, 4.0),
     Rule(silent_tune, 0.5),
+    Rule(loops, 1.0),
     Rule(stuck, 0.7),
     Rule(off_chord, 3.0),
     Rule(wrong_bass, 4.0),
@@ -212,12 +238,13 @@ KEY_AND_LINE = (
     Rule(open_ending, 6.0, "end"),
 )
 VOICE_LEADING = (
-    Rule(parallels, 7.0),
+    Rule(parallels, 10.0),
     Rule(clashes, 2.0),
     Rule(crossings, 3.0),
     Rule(weak_chords, 2.0),
     Rule(doubled_leading_notes, 1.5),
-    Rule(passing_notes, -0.6, "length"),
+    Rule(syncopations, 1.5, "length"),
+    Rule(passing_notes, -1.0, "length"),
 )
 
 
