@@ -28,7 +28,7 @@ _KEYS_AND_METRES = (("G major", "4/4"), ("A minor", "4/4"), ("F major", "3/4"), 
 
 
 def describe_rhythm(pieces: Sequence[Piece]) -> dict[str, float]:
-    """Means over the pieces. Lengths are in quarters. A silent quarter begins in silence. Leaps are the first part's."""
+    """Means over the pieces. Lengths are in quarters. Leaps are those of the first part."""
 
     def silent(piece: Piece) -> float:
         beats = np.arange(piece.start.min(), piece.end.max(), TICKS_PER_QUARTER)
