@@ -27,8 +27,8 @@ from data_pipeline.music.timing import Bar, seconds
 _QUICKEST_SECONDS = 0.2
 _BREATH = TICKS_PER_QUARTER // 2
 # In semitones, between the middles of two neighbouring lines.
-_LEAST_APART = 4
-_WIDEST_DIP = 19
+_LEAST_APART, _USUALLY_APART = 4, 6
+_MOST_RISE, _WIDEST_DIP = 4, 19
 
 
 def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
@@ -46,7 +46,9 @@ def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
         seat = _voice_seat(part)
         if melody.pitch.min() < seat.limits[0]:
             seat = seat._replace(limits=(melody.pitch.min() - _LEAST_APART * (number + 1), seat.limits[1]))
-        middle = min(seat.usual[1], middle - _LEAST_APART)
+        # The inner voices rise a little to stay near a high melody.
+        rise = 0 if number == wishes.add_voices - 1 else np.clip(middle - _USUALLY_APART - seat.usual[1], 0, _MOST_RISE)
+        middle = min(seat.usual[1] + int(rise), middle - _LEAST_APART)
         seats.append(_centred(seat, middle))
     draft = _draft(piece, tidy, seats, wishes)
     if wishes.voice_rhythm != "free":

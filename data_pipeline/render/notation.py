@@ -20,6 +20,7 @@ _PAGE = {
     "footer": "none",
     "header": "none",
     "pageMarginLeft": 110,
+    "pageWidth": 2600,
     "svgViewBox": True,
     "xmlIdSeed": 1,
 }

@@ -152,7 +152,7 @@ def passing_notes(moment: Moment) -> Int[Array, " C"]:
     place = (moment.time + moment.length - metre.origin) % metre.beat
     passes = _is_on_beat(moment, moment.time) & ((2 * place == metre.beat) | (3 * place == 2 * metre.beat))
     others = ((lines.end > moment.time) & (lines.end < moment.time + metre.beat)).sum()
-    should_move = moment.manner.has_passing_notes[moment.part] & ~_is_in_last_chord(moment)
+    should_move = moment.manner.has_passing_notes[moment.part] & ~_is_in_last_chord(moment) & ~_is_at_rest(moment)
     return (should_move & passes & (moment.length < metre.beat)) * jnp.maximum(1 - others, -1)
 
 
@@ -164,9 +164,10 @@ def syncopations(moment: Moment) -> Bool[Array, " C"]:
 
 
 def restless_close(moment: Moment) -> Bool[Array, " C"]:
-    """Whether a note of the last chord would stop before the piece does."""
-    is_new = moment.original == UNKNOWN
-    return is_new & _is_in_last_chord(moment) & (moment.time + moment.length < moment.setting.end)
+    """Whether a note would stop within the last chord, or within one under the long last note of a phrase."""
+    end, setting = moment.time + moment.length, moment.setting
+    stops = _is_in_last_chord(moment) & (end < setting.end) | _is_at_rest(moment) & (end < setting.chords.start[1])
+    return (moment.original == UNKNOWN) & stops
 
 
 def open_ending(moment: Moment) -> Int[Array, ""]:
@@ -241,10 +242,10 @@ VOICE_LEADING = (
     Rule(parallels, 10.0),
     Rule(clashes, 2.0),
     Rule(crossings, 3.0),
-    Rule(weak_chords, 2.0),
+    Rule(weak_chords, 3.0),
     Rule(doubled_leading_notes, 1.5),
     Rule(syncopations, 1.5, "length"),
-    Rule(passing_notes, -1.0, "length"),
+    Rule(passing_notes, -0.8, "length"),
 )
 
 
@@ -268,6 +269,15 @@ def _is_bass(moment: Moment) -> Array:
     has_more_than_a_line = (parts.role[1] > 0) | (parts.texture[0] != _ONE_LINE)
     is_lowest = moment.part == jnp.where(parts.role > 0, parts.middle, NUM_PITCHES - 1).argmin()
     return is_lowest & has_more_than_a_line & (parts.middle[moment.part] <= _MIDDLE_C)
+
+
+def _is_at_rest(moment: Moment) -> Array:
+    """Whether the guide holds one note through the chord in force, and that lasts two beats or more."""
+    (start, until), (tones, _), _ = moment.setting.chords
+    guide = moment.setting.guide
+    holds = (guide.length[0] > 0) & (jnp.where(guide.start[0] == start, guide.start[1], guide.start[0]) >= until)
+    is_its_start = moment.lines.start[guide.part[0]] == start
+    return (tones > 0) & (until - start >= 2 * moment.setting.metre.beat) & holds & is_its_start
 
 
 def _is_in_last_chord(moment: Moment) -> Array:
