@@ -1,10 +1,20 @@
+import jax
 import pytest
 
 from benchmarks.four_part import four_part_counts
-from data_pipeline import load_dataset
+from data_pipeline import Wishes, load_dataset, read_piece
+from walder_jax import compose, load_model
 
 
 def test_bachs_counts_are_the_known_ones(data_dir):
     counts = four_part_counts(load_dataset("jsb16", "parts", data_dir=data_dir).splits["test"])
     assert [counts[name] for name in ("parallels", "clashes", "outside")] == pytest.approx([0.4, 4.7, 0], abs=0.1)
     assert [counts[name] for name in ("own onsets", "bass moves", "closes")] == pytest.approx([40, 75, 99], abs=1)
+
+
+def test_the_bundled_model_harmonises_the_ode_to_joy_by_the_book():
+    model, params, _ = load_model("pretrained-parts")
+    (hymn,) = compose(model, params, [read_piece("ode_to_joy")], jax.random.key(0), Wishes(add_voices=3))
+    counts = four_part_counts([hymn.piece])
+    assert (counts["parallels"], counts["outside"], counts["closes"]) == (0, 0, 100)
+    assert counts["clashes"] < 8 < counts["own onsets"]

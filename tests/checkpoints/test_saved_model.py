@@ -53,10 +53,10 @@ def test_a_mistyped_checkpoint_gets_a_suggestion_and_is_not_created(tmp_path, mo
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("task", ["notes", "roll"])
-def test_bundled_models_are_small_and_load(task):
+@pytest.mark.parametrize(("task", "most_bytes"), [("notes", 5e6), ("roll", 5e6), ("parts", 1e7)])
+def test_bundled_models_are_small_and_load(task, most_bytes):
     assert load_model(f"pretrained-{task}").model.task == task
-    assert sum(path.stat().st_size for path in BUNDLED[f"pretrained-{task}"].rglob("*") if path.is_file()) < 5e6
+    assert sum(path.stat().st_size for path in BUNDLED[f"pretrained-{task}"].rglob("*") if path.is_file()) < most_bytes
 
 
 @pytest.mark.parametrize("task", ["notes", "roll"])
@@ -92,3 +92,9 @@ def test_an_orbax_that_cannot_be_imported_is_not_taken_for_damage(saved, monkeyp
     with pytest.raises(WalderError, match="upgrade orbax-checkpoint") as refusal:
         load_model(saved)
     assert not isinstance(refusal.value, DamagedCheckpointError)
+
+
+def test_the_bundled_parts_model_keeps_its_score(data_dir):
+    model, params, _ = load_model("pretrained-parts")
+    chorales = load_dataset("jsb16", "parts", data_dir=data_dir).splits["valid"]
+    assert score(model, params, chorales).log_likelihood / (4 * 18_408) == pytest.approx(-0.3287, abs=0.001)

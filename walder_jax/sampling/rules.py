@@ -191,10 +191,11 @@ def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
 
 
 def wide_leaps(moment: Moment) -> Float[Array, " P"]:
-    """1 if a line would leap by more than an octave, and less for a seventh or a tritone."""
+    """1 if a line would leap by over an octave, and less for a seventh or a tritone. In a variation, twice that."""
     own = line_of(moment.lines, moment.part)
     leap = jnp.abs(moment.pitch - jnp.where(own.start == moment.time, own.pitch_before, own.pitch))
-    return (moment.in_line & (own.count > 0)) * ((leap > 12) + 0.3 * ((leap == 6) | (leap == 10) | (leap == 11)))
+    weight = (moment.in_line & (own.count > 0)) * jnp.where(moment.original == UNKNOWN, 1.0, 2.0)
+    return weight * ((leap > 12) + 0.3 * ((leap == 6) | (leap == 10) | (leap == 11)))
 
 
 def silent_tune(moment: Moment) -> Bool[Array, ""]:
