@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 EXTRAS ?= dev$(shell nvidia-smi -L 2>/dev/null | grep -q '^GPU' && echo ,cuda12)
 RUN := .venv/bin/python -m
 
-.PHONY: install demo test check
+.PHONY: install demo test test-gpu check
 
 install: .venv/installed
 
@@ -21,6 +21,9 @@ demo: install
 
 test: install
 	$(RUN) pytest --numprocesses=2
+
+test-gpu: install
+	$(RUN) launch.check_device
 
 check: install
 	$(RUN) ruff check .

@@ -1,9 +1,10 @@
 """Measures training, sampling, scoring, loading and start-up. Run it on a quiet machine, and trust the ratios.
 
-python -m benchmarks.speed
+python -m benchmarks.speed --older=../older
 python -m benchmarks.speed --parts=training --widths=256
 """
 
+import functools
 import importlib.util
 import itertools
 import os
@@ -18,7 +19,9 @@ import jax
 import numpy as np
 from absl import flags
 
+from benchmarks import everyday
 from benchmarks.baselines import TorchModel, flax_training_step
+from benchmarks.everyday import Row
 from data_pipeline.constraints.feasibility import to_slots
 from data_pipeline.constraints.sampling_plan import note_script
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset
@@ -28,13 +31,15 @@ from data_pipeline.music.pieces import TASKS, Piece
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
 from walder_jax.devices import describe, lane_mesh, place
+from walder_jax.models.base import Model
 from walder_jax.models.paper import PaperModel
+from walder_jax.models.parts.network import PartsModel
+from walder_jax.programs import keep_programs
 from walder_jax.recipe import Recipe
 from walder_jax.sampling.sampler import sample_notes
 from walder_jax.scoring import score
 from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
 
-Row = tuple[str, str]
 _LIMIT_SIZE = 3072
 
 
@@ -48,13 +53,22 @@ def interleaved(jobs: dict[str, Callable[[], Any]]) -> dict[str, float]:
     return {name: min(times[1:]) for name, times in seconds.items()}
 
 
+def beside_the_limit(jobs: dict[str, Callable[[], Any]]) -> tuple[dict[str, float], float]:
+    """The jobs' seconds, and the operations a second of one large matrix product that takes turns with them."""
+    square, multiply = jax.numpy.ones((_LIMIT_SIZE, _LIMIT_SIZE)), jax.jit(lambda x: x @ x)
+    seconds = interleaved(jobs | {"limit": lambda: multiply(square).block_until_ready()})
+    return seconds, 2 * _LIMIT_SIZE**3 / seconds.pop("limit")
+
+
 def tunes(split: str) -> Any:
     return load_dataset("nottingham", data_dir=FLAGS.data_dir, notify=cli.say).splits[split]
 
 
-def our_training_step(width: int, batches: Iterator[Columns], waits: list[float]) -> Callable[[], float]:
+def our_training_step(
+    model: Model, recipe: Recipe, batches: Iterator[Columns], waits: list[float]
+) -> Callable[[], float]:
     """The trainer's inner loop. `waits` collects the seconds for which the devices could have had no work."""
-    model, recipe, mesh = PaperModel(hidden_size=width), Recipe(), lane_mesh()
+    mesh = lane_mesh()
     params, step, batch = model.init_params(jax.random.key(0)), compile_train_step(model, recipe, mesh), next(batches)
     carry = place(model.initial_state(batch.target.shape[1]), mesh, 0)
     state = TrainState(place(params, mesh), place(make_optimizer(recipe).init(params), mesh), carry)
@@ -75,18 +89,16 @@ def our_training_step(width: int, batches: Iterator[Columns], waits: list[float]
 
 def training() -> Iterator[Row]:
     stream = TrainingStream.from_music(tunes("train"), augment=True)
-    batch, square = next(stream.batches()), jax.numpy.ones((_LIMIT_SIZE, _LIMIT_SIZE))
-    multiply = jax.jit(lambda x: x @ x)
+    batch = next(stream.batches())
     for width in map(int, FLAGS.widths):
         waits: list[float] = []
         jobs = {
-            "ours": our_training_step(width, stream.batches(), waits),
+            "ours": our_training_step(PaperModel(hidden_size=width), Recipe(), stream.batches(), waits),
             "stock Flax": flax_training_step(width, batch),
         }
         if importlib.util.find_spec("torch"):
             jobs["PyTorch"] = TorchModel(width).training_step(batch)
-        seconds = interleaved(jobs | {"limit": lambda: multiply(square).block_until_ready()})
-        limit = 2 * _LIMIT_SIZE**3 / seconds.pop("limit")
+        seconds, limit = beside_the_limit(jobs)
         # Each weight costs three products, except the embedding's, whose input needs no gradient.
         flops = 2 * batch.target.size * (3 * (16 * width + 128) * width + 2 * 133 * width)
         yield f"width {width}: matrix-multiply limit", f"{limit / 1e9:.0f} GFLOP/s"
@@ -94,6 +106,23 @@ def training() -> Iterator[Row]:
             lead = "" if name == "ours" else f"; ours is {taken / seconds['ours']:.2f} x as fast"
             yield f"width {width}: step, {name}", f"{taken:.2f} s, {flops / taken / limit:.2f} of the limit{lead}"
         yield f"width {width}: waiting for data", f"{np.median(waits) / seconds['ours']:.2%}"
+
+
+def parts_training() -> Iterator[Row]:
+    """The steps of parts.flags and of pretrained-parts.flags."""
+    chorales = load_dataset("jsb16", "parts", data_dir=FLAGS.data_dir, notify=cli.say).splits["train"]
+    for width, lanes in ((192, 64), (224, 128)):
+        model = PartsModel(hidden_size=width, num_layers=1)
+        recipe = Recipe(batch_size=lanes, unroll=32, optimizer="muon", weight_decay=1, clip_norm=1)
+        batches = model.training_stream(chorales, lanes, recipe.unroll, augment=True).batches()
+        seconds, limit = beside_the_limit({"step": our_training_step(model, recipe, batches, [])})
+        shapes, notes = jax.eval_shape(model.init_params, jax.random.key(0)), lanes * recipe.unroll
+        weights = sum(leaf.size for leaf in jax.tree.leaves(shapes))
+        # As for the paper's model. The harmony kernel is used once for each pitch class. The optimiser is not counted.
+        products = 3 * weights - shapes["trunk"]["embedding"]["kernel"].size + 21 * shapes["harmony"]["kernel"].size
+        share = 2 * notes * products / seconds["step"] / limit
+        figure = f"{notes / seconds['step']:,.0f} notes/s, {share:.2f} of the limit of {limit / 1e9:.0f} GFLOP/s"
+        yield f"parts, width {width} and {lanes} lanes: step", figure
 
 
 def sampling() -> Iterator[Row]:
@@ -177,17 +206,27 @@ def start_up() -> Iterator[Row]:
         yield label, f"{seconds:.0f} s" if until else f"{peak / 1e9:.1f} GB"
 
 
-PARTS = {part.__name__: part for part in (start_up, training, sampling, loading)}
+def motif() -> Iterator[Row]:
+    return everyday.against_older(interleaved, FLAGS.older, FLAGS.data_dir)
+
+
+PARTS = {part.__name__: part for part in (start_up, training, parts_training, motif, sampling, loading)}
+PARTS |= {part.__name__: functools.partial(part, interleaved) for part in (everyday.commands, everyday.harmonising)}
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("parts", list(PARTS), "What to measure.", flag_values=FLAGS)
 flags.register_validator("parts", set(PARTS).issuperset, f"choose from {','.join(PARTS)}.", FLAGS)
 flags.DEFINE_list("widths", ["256", "800"], "Widths of the paper's model.", flag_values=FLAGS)
 flags.DEFINE_integer("rounds", 3, "Timed turns of each job.", 1, flag_values=FLAGS)
+flags.DEFINE_string(
+    "older", None, "A checkout of an older release, to compare the motif model with.", flag_values=FLAGS
+)
 cli.define_data_flags(FLAGS)
 
 
 def main() -> None:
     runtime.tune(training=True)
+    # So that every compilation is seen.
+    keep_programs(None)
     if not importlib.util.find_spec("torch"):
         cli.say("PyTorch is not installed, so its rows are left out.")
     rows = []

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.datasets.jsb16 import JSB16, voice_sixteenths
 from data_pipeline.datasets.loading import is_named
 from data_pipeline.files import refuse_overwriting, write_atomically
@@ -19,7 +20,6 @@ from data_pipeline.results.tables import surprise_csv
 from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
-from walder_jax.scoring import score
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-notes", "A workdir, or a bundled model.", flag_values=FLAGS)
@@ -44,7 +44,7 @@ def main() -> None:
 
     results, scored = [], []
     for data, split, pieces in selections:
-        result = score(model, params, pieces)
+        result = wj.score(model, params, pieces)
         results.append({"data": data, "split": split} | result.summary())
         if model.task == "parts" and data == JSB16 and is_named(data):
             results[-1]["per_voice_and_sixteenth"] = result.log_likelihood / voice_sixteenths(pieces)

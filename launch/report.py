@@ -10,10 +10,9 @@ from data_pipeline.files import refuse_overwriting
 from data_pipeline.music.pieces import TASKS, Task
 from data_pipeline.render.report import columns_section, data_section, model_section, report_files, write_report
 from data_pipeline.results.tables import markdown_table
-from launch.common import cli, inputs
+from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
-from walder_jax.training.curves import read_curves
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("output", None, "Folder for the page and the figures.", required=True, flag_values=FLAGS)
@@ -27,6 +26,9 @@ group_flags(FLAGS, {"What to draw, and where": " ".join(FLAGS)})
 
 
 def main() -> None:
+    from walder_jax.training.curves import read_curves
+
+    runtime.tune()
     if not (FLAGS.data or FLAGS.checkpoint or FLAGS.piece):
         raise WalderError("There is nothing to report on. Give --data, --checkpoint or --piece.")
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None

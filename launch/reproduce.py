@@ -17,7 +17,6 @@ from data_pipeline.results.comparison import experiment_tables
 from data_pipeline.results.published import DATASETS, VARIANTS
 from launch.common import cli, progress, runtime, training_flags
 from launch.common.help_text import group_flags
-from walder_jax.training.experiments import plan, read_results, run_experiment
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("output", "runs/reproduce", "Folder for runs, results and tables.md.", flag_values=FLAGS)
@@ -31,7 +30,9 @@ FLAGS["augment"].help = "Has no effect here: each variant decides."
 
 
 def main() -> None:
-    runtime.tune(training=True)
+    from walder_jax.training.experiments import plan, read_results, run_experiment
+
+    runtime.tune(training=True, deterministic=FLAGS.deterministic)
     output, recipe = Path(FLAGS.output), training_flags.recipe_from(FLAGS)
     load = functools.partial(load_dataset, data_dir=FLAGS.data_dir, notify=cli.say)
     experiments = plan(FLAGS.tasks, FLAGS.variants, FLAGS.data)

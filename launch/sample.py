@@ -9,10 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.constraints.chord_charts import is_ignoring, parse_chart
 from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.wishes import Wishes
@@ -24,8 +24,6 @@ from data_pipeline.render.gallery import write_gallery
 from data_pipeline.render.sample_files import planned_samples, to_takes, write_manifest
 from launch.common import cli, inputs, progress, runtime, sampling_flags
 from launch.common.own_models import load_checkpoint
-from walder_jax.sampling.composing import Composition, compose, compose_pieces
-from walder_jax.sampling.part_jobs import usual_rules
 
 FLAGS = flags.FlagValues()
 sampling_flags.define(FLAGS)
@@ -44,7 +42,7 @@ def main() -> None:
     print(page.absolute())
 
 
-def _whole_pieces(show: Callable[[float], None]) -> list[Composition]:
+def _whole_pieces(show: Callable[[float], None]) -> list["wj.Composition"]:
     form = {name: getattr(FLAGS, name) for name in (*sampling_flags.FORM, "style", "chords") if FLAGS[name].present}
     if not form:
         raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
@@ -58,15 +56,15 @@ def _whole_pieces(show: Callable[[float], None]) -> list[Composition]:
         Wishes(add_voices=FLAGS.add_voices, voice_rhythm=FLAGS.voice_rhythm, add_parts=FLAGS.add_parts),
     )
     model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or "pretrained-parts")
-    key = jax.random.key(FLAGS.seed)
-    samples = compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **_search())
+    key = _key()
+    samples = wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **_search())
     if not (FLAGS.add_parts or FLAGS.add_voices):
         return samples
-    samples = compose(model, params, [sample.piece for sample in samples], key, more, on_progress=show, **_search())
+    samples = wj.compose(model, params, [sample.piece for sample in samples], key, more, on_progress=show, **_search())
     return [sample._replace(source=None, kept=np.zeros_like(sample.kept)) for sample in samples]
 
 
-def _from_sources(output: Path, show: Callable[[float], None]) -> list[Composition]:
+def _from_sources(output: Path, show: Callable[[float], None]) -> list["wj.Composition"]:
     for name in sampling_flags.FORM:
         if FLAGS[name].present:
             remedy = {"bars": "--extend_bars adds bars to a source", "key": "--scale sets the key of new notes"}
@@ -83,16 +81,22 @@ def _from_sources(output: Path, show: Callable[[float], None]) -> list[Compositi
         cli.say("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         task = "notes"
     model, params, _ = saved or load_checkpoint(FLAGS, f"pretrained-{task}")
-    key = jax.random.key(FLAGS.seed)
-    samples = compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **_search())
+    key = _key()
+    samples = wj.compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **_search())
     _warn_of_idle_flags(samples, task)
     return samples
+
+
+def _key() -> Any:
+    import jax
+
+    return jax.random.key(FLAGS.seed)
 
 
 def _search() -> dict[str, Any]:
     """What the flags say about the search and the rules. The rest is left to the model's own defaults."""
     search = {name: getattr(FLAGS, name) for name in sampling_flags.SEARCH if FLAGS[name].present}
-    return search | ({"rules": usual_rules() if FLAGS.rules else ()} if FLAGS["rules"].present else {})
+    return search | ({"rules": wj.usual_rules() if FLAGS.rules else ()} if FLAGS["rules"].present else {})
 
 
 def _is_too_large(sources: list[Music], wishes: Wishes) -> bool:
@@ -100,7 +104,7 @@ def _is_too_large(sources: list[Music], wishes: Wishes) -> bool:
     return any(beyond_limits(piece) or len(set(piece.track)) + wishes.add_voices > MAX_PARTS for piece in pieces)
 
 
-def _warn_of_idle_flags(compositions: list[Composition], task: Task) -> None:
+def _warn_of_idle_flags(compositions: list["wj.Composition"], task: Task) -> None:
     if any(len(sample.kept) and sample.kept.all() for sample in compositions):
         cli.say("Warning: a sample keeps every note, so it is a copy. Keep less, or harmonise it with --add_voices.")
     if FLAGS.frames and FLAGS.rhythm and not FLAGS.prime_beats:

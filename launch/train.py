@@ -4,16 +4,14 @@ python -m launch.train --flagfile=nott.flags --hidden_size=256 --max_minutes=10
 python -m launch.train --data=my_midi --workdir=runs/mine --flagfile=motif.flags --init_from=pretrained-notes
 """
 
-import jax
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.datasets.pooling import pool
 from data_pipeline.music.pieces import ALL_TASKS
 from launch.common import cli, inputs, progress, runtime, training_flags
 from launch.common.help_text import group_flags
 from launch.common.own_models import load_checkpoint
-from walder_jax.contract import check_leaks
-from walder_jax.training.loop import train
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
@@ -33,19 +31,21 @@ runtime.define_cluster_flags(FLAGS)
 
 
 def main() -> None:
-    runtime.tune(training=True)
+    import jax
+
+    runtime.tune(training=True, deterministic=FLAGS.deterministic)
     with runtime.cluster(FLAGS):
         base, params, _ = load_checkpoint(FLAGS, FLAGS.init_from) if FLAGS.init_from else (None, None, None)
         if (base.task if base else FLAGS.task) == "parts":
             cli.take_defaults(FLAGS, "parts.flags")
         model = training_flags.model_from(FLAGS, FLAGS.task, base)
         if not type(model).__module__.startswith("walder_jax."):
-            check_leaks(model)
+            wj.check_leaks(model)
         datasets = inputs.load(FLAGS, FLAGS.data, model.task, ("train", "valid"))
         pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
         with progress.watch_training() as watcher:
             recipe = training_flags.recipe_from(FLAGS)
-            outcome = train(
+            outcome = wj.train(
                 model, recipe, *pieces, FLAGS.workdir, params, watcher, accept_new_data=FLAGS.accept_new_data
             )
     if jax.process_index() == 0:

@@ -10,6 +10,10 @@ from hypothesis import settings
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA_DIR = Path(os.environ.get("WALDER_DATA_DIR") or SHARED / "data")
 
+# Also where there is a GPU: its products round differently, and each worker would claim most of its memory.
+# `make test-gpu` checks that one. The variable reaches the processes that tests start.
+os.environ["JAX_PLATFORMS"] = "cpu"
+jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Tiny models run quickly unoptimised, and compiling is most of the suite's time.

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import re
 
 import jax
 import numpy as np
@@ -71,6 +72,17 @@ def logits_of(model, params, columns):
 
 def assert_same_weights(a, b, tolerance=0.0):
     jax.tree.map(lambda x, y: np.testing.assert_allclose(x, y, rtol=0, atol=tolerance), a, b)
+
+
+def lowered_for_cuda(step, *arguments):
+    """The step's program for a GPU. It has no branch and no call back, at which the GPU would wait for the host."""
+    module = jax.export.export(jax.jit(step), platforms=["cuda"])(*arguments).mlir_module()
+    assert "stablehlo.while" in module
+    assert "callback" not in module
+    # What `platform_dependent` leaves is a case of a constant, or with one branch.
+    assert "stablehlo.if" not in module
+    assert not re.search(r'^(\s*)\S.*"stablehlo\.case"\(%\d.*\n(?:\1 .*\n)*\1\}, \{', module, re.MULTILINE)
+    return module
 
 
 def snapshot(folder):

@@ -1,6 +1,7 @@
 """Spreading lanes over devices and processes. Parameters are replicated."""
 
-from collections.abc import Callable
+import collections
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import jax
@@ -20,13 +21,38 @@ def lane_sharding(mesh: Mesh, axis: int | None) -> NamedSharding:
     return NamedSharding(mesh, PartitionSpec() if axis is None else PartitionSpec(*[None] * axis, "lanes"))
 
 
+def is_cpu(mesh: Mesh) -> bool:
+    """Whether the mesh's devices are the host's own processor."""
+    return mesh.devices.flat[0].platform == "cpu"
+
+
+def compiler_options(mesh: Mesh) -> dict[str, Any] | None:
+    """What `jax.jit` is given for the models' steps."""
+    if not is_cpu(mesh) or jax.config.values["jax_disable_most_optimizations"]:
+        return None
+    # This level builds sooner, and the higher ones leave some of our loops unvectorised.
+    return {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
+
+
 def jit_over_lanes(window_function: Callable[..., Any], mesh: Mesh) -> Any:
     """Compiles a function that returns a [lane, ...] state and [column, lane, ...] results."""
-    # People wait for these compilations. On a CPU this level is quicker to build, and runs as fast.
-    lowers_level = mesh.devices.flat[0].platform == "cpu" and not jax.config.values["jax_disable_most_optimizations"]
-    options = {"xla_backend_optimization_level": 1} if lowers_level else None
     shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
-    return jax.jit(window_function, out_shardings=shardings, compiler_options=options)
+    return jax.jit(window_function, out_shardings=shardings, compiler_options=compiler_options(mesh))
+
+
+def fetched(results: Iterable[PyTree], ahead: int = 1) -> Iterator[PyTree]:
+    """Fetches each result once `ahead` more have been started, so that the devices never wait for the host."""
+    started: collections.deque[PyTree] = collections.deque()
+    for result in results:
+        started.append(result)
+        if len(started) > ahead:
+            yield fetch(started.popleft())
+    yield from map(fetch, started)
+
+
+def steps_ahead(mesh: Mesh) -> int:
+    """How many steps to start before a result that may say to stop. A GPU must not idle, and a CPU is the host."""
+    return 0 if is_cpu(mesh) else 1
 
 
 def place(tree: PyTree, mesh: Mesh, axis: int | None = None) -> PyTree:
@@ -37,6 +63,8 @@ def place(tree: PyTree, mesh: Mesh, axis: int | None = None) -> PyTree:
         host = np.asarray(array)
         return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
 
+    if sharding.is_fully_addressable:
+        return jax.device_put(jax.tree.map(np.asarray, tree), sharding)
     return jax.tree.map(put, tree)
 
 
@@ -48,6 +76,10 @@ def fetch(tree: PyTree) -> PyTree:
             return multihost_utils.process_allgather(array, tiled=True)
         return np.array(array)
 
+    # All copies start before the first is waited for.
+    for leaf in jax.tree.leaves(tree):
+        if isinstance(leaf, jax.Array) and leaf.is_fully_addressable:
+            leaf.copy_to_host_async()
     return jax.tree.map(get, tree)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,12 @@ from data_pipeline.encoding.batches import lanes_for, pack
 from data_pipeline.encoding.columns import Columns
 from data_pipeline.music.pieces import Music
 from data_pipeline.results.comparison import standard_error
-from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
+from walder_jax.devices import fetched, is_cpu, jit_over_lanes, lane_mesh, place
 from walder_jax.models.base import Model, Params, State, check_task, start_state
+from walder_jax.programs import kept
+
+# The most columns of one window on a CPU. The scratch memory of a larger one is asked of the system anew each time.
+_CPU_WINDOW = 512
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,17 +99,19 @@ def score(
     variables = place(model.inference_variables(params), mesh)
     state = place(start_state(model, lanes, encoding.most_chords(corpus)), mesh, 0)
     step = _compiled_window(model, mesh)
-    windows = []
-    for batch in encoding.windows(corpus, placements, lanes, unroll):
-        state, window = step(variables, state, place(batch, mesh, 1))
-        windows.append(window)
-        # One window stays in flight: the next is prepared meanwhile, and memory stays flat.
-        windows[-2:-1] = fetch(windows[-2:-1])
-    grid = np.concatenate(fetch(windows)).astype(np.float64)
+    if is_cpu(mesh):
+        unroll = min(unroll, max(_CPU_WINDOW * mesh.size // lanes, 1))
+
+    def windows(state: State) -> Iterator[Array]:
+        for batch in encoding.windows(corpus, placements, lanes, unroll):
+            state, window = step(variables, state, place(batch, mesh, 1))
+            yield window
+
+    grid = np.concatenate(list(fetched(windows(state)))).astype(np.float64)
     by_column = [grid[begin:end, lane] for _, lane, begin, end, _ in sorted(placements)]
     return Score(list(map(encoding.by_unit, pieces, by_column)), encoding.by_field(np.concatenate(by_column)))
 
 
 @functools.lru_cache(maxsize=16)
 def _compiled_window(model: Model, mesh: Mesh) -> Any:
-    return jit_over_lanes(functools.partial(score_window, model), mesh)
+    return kept(jit_over_lanes(functools.partial(score_window, model), mesh), mesh, score_window, model)

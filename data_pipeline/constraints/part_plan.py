@@ -29,7 +29,7 @@ from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.roles import ROLES
 
-_FEWEST_ROWS, _GROWTH = 512, 8
+_FEWEST_ROWS, _GROWTH = 4096, 16
 # After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
 _BARS_AHEAD = 2
 Table = TypeVar("Table", bound=tuple[Any, ...])

@@ -2,9 +2,8 @@
 
 from absl import flags
 
+import walder_jax as wj
 from launch.common import cli
-from walder_jax.checkpoints.saved_model import SavedModel, load_model
-from walder_jax.models.registry import find_model
 
 
 def define_model_flag(values: flags.FlagValues) -> None:
@@ -13,8 +12,8 @@ def define_model_flag(values: flags.FlagValues) -> None:
     flags.DEFINE_string("model", None, text, flag_values=values)
 
 
-def load_checkpoint(values: flags.FlagValues, checkpoint: str) -> SavedModel:
+def load_checkpoint(values: flags.FlagValues, checkpoint: str) -> "wj.SavedModel":
     """Imports the class that --model names, if any, and then loads the checkpoint."""
     if values.model:
-        find_model(values.model)
-    return load_model(checkpoint, cli.say)
+        wj.find_model(values.model)
+    return wj.load_model(checkpoint, cli.say)

@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterator
 from time import monotonic
 from typing import Any
 
-import jax
 import tqdm
 
+import walder_jax as wj
 from launch.common import cli, runtime
-from walder_jax.training.loop import Watcher
 
 _STEPS_TIMED = 2
 _LONG_HOURS = 1.5
@@ -39,8 +38,10 @@ def share_bar(label: str) -> Iterator[Callable[..., None]]:
 
 
 @contextlib.contextmanager
-def watch_training() -> Iterator[Watcher]:
+def watch_training() -> Iterator["wj.Watcher"]:
     """The first Ctrl-C or SIGTERM asks the run to save and stop. A second one stops it at once."""
+    import jax
+
     signals: list[int] = []
     marks: list[tuple[float, float]] = []
     trim_heap = runtime.heap_trimmer()
@@ -64,13 +65,15 @@ def watch_training() -> Iterator[Watcher]:
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with share_bar("Training") as show:
-            yield Watcher(cli.say if speaks else lambda message: None, on_step, lambda: bool(signals))
+            yield wj.Watcher(cli.say if speaks else lambda message: None, on_step, lambda: bool(signals))
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
 def _warn_if_long(first: tuple[float, float], last: tuple[float, float]) -> None:
+    import jax
+
     hours = (last[0] - first[0]) / max(last[1] - first[1], 1e-12) * (1 - last[1]) / 3600
     if hours >= _LONG_HOURS:
         cli.say(

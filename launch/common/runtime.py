@@ -5,25 +5,36 @@ import ctypes
 import os
 import platform
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import jax
 from absl import flags
 
 from data_pipeline.errors import WalderError
 from data_pipeline.formats.cache import cache_dir
 from launch.common import cli
+from launch.common.addresses import bind_address, route_cpu_traffic
 from launch.common.help_text import group_flags
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _TRIM_AFTER_BYTES = 2**28
 _HEARTBEAT_SECONDS = 30
+_MEMORY_VARIABLES = {
+    "XLA_CLIENT_MEM_FRACTION",
+    *(f"XLA_PYTHON_CLIENT_{name}" for name in ("PREALLOCATE", "MEM_FRACTION", "ALLOCATOR")),
+}
+# Scatters then add in a fixed order, and kernels are not chosen by timing them.
+_DETERMINISTIC_FLAGS = ("--xla_gpu_deterministic_ops=true", "--xla_gpu_autotune_level=0")
 
 
-def tune(training: bool = False) -> None:
-    """Keeps compiled programs between runs, and for training, freed memory between steps."""
+def tune(training: bool = False, deterministic: bool = False) -> None:
+    """Keeps compiled programs between runs, and for training, freed memory between steps. Call it before JAX works."""
+    import jax
+
+    from walder_jax.programs import keep_programs
+
     sys.unraisablehook = _report_unraisable
+    os.environ.update(gpu_settings(os.environ, deterministic))
     with contextlib.suppress(OSError):
         if not jax.config.values["jax_compilation_cache_dir"]:
             folder = cache_dir() / "compiled"
@@ -31,10 +42,22 @@ def tune(training: bool = False) -> None:
             if os.access(folder, os.W_OK):
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+                keep_programs(cache_dir() / "programs")
     if training and (libc := _glibc()):
         # XLA frees its scratch memory after each step. By default glibc hands it back, to be faulted in again.
         for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
             libc.mallopt(option, value)
+
+
+def gpu_settings(environment: Mapping[str, str], deterministic: bool) -> dict[str, str]:
+    """The variables to add to an environment. What the user has set there stands."""
+    # By default JAX claims three quarters of a GPU at once, which leaves no room to sample beside a training run.
+    added = {} if environment.keys() & _MEMORY_VARIABLES else {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    if deterministic:
+        given = environment.get("XLA_FLAGS", "")
+        missing = [flag for flag in _DETERMINISTIC_FLAGS if flag.partition("=")[0] not in given]
+        added["XLA_FLAGS"] = " ".join([given, *missing]).strip()
+    return added
 
 
 def heap_trimmer() -> Callable[[], None]:
@@ -79,6 +102,8 @@ def define_cluster_flags(values: flags.FlagValues) -> None:
 @contextlib.contextmanager
 def cluster(values: flags.FlagValues) -> Iterator[None]:
     """Joins the job that the flags describe, if any. When another process dies, this one ends with a message."""
+    import jax
+
     address, count, number = values.coordinator, values.num_processes, values.process_id
     if address is None and count is None and number is None:
         yield
@@ -99,9 +124,10 @@ def cluster(values: flags.FlagValues) -> Iterator[None]:
             count,
             number,
             cluster_detection_method="deactivate",
-            coordinator_bind_address=address,
+            coordinator_bind_address=bind_address(address),
             heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
         )
+        route_cpu_traffic(address, count, number)
     try:
         yield
         return

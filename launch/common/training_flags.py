@@ -4,22 +4,19 @@ import dataclasses
 
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.errors import WalderError
 from launch.common.help_text import group_flags
-from walder_jax.models.base import Model
-from walder_jax.models.motif.network import PARTS
-from walder_jax.models.parts.network import ABLATIONS, PartsModel
-from walder_jax.models.registry import MODELS, find_model, from_config, to_config
+from walder_jax.models import settings
 from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
 
 _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
 _PARTS_FLAGS = ("input_dropout_rate", "hint_share")
-_ABLATIONS = {"motif": PARTS, "parts": ABLATIONS}
 
 
 def define(values: flags.FlagValues) -> None:
     """Every default is the paper's."""
-    model, recipe = Model(), Recipe()
+    recipe = Recipe()
 
     def integer(name: str, default: int | None, lowest: int, text: str, highest: int | None = None) -> None:
         flags.DEFINE_integer(name, default, text, lower_bound=lowest, upper_bound=highest, flag_values=values)
@@ -27,16 +24,16 @@ def define(values: flags.FlagValues) -> None:
     def number(name: str, default: float | None, text: str, highest: float | None = None) -> None:
         flags.DEFINE_float(name, default, text, lower_bound=0, upper_bound=highest, flag_values=values)
 
-    text = f"The network: {', '.join(MODELS)}, or your own as my_module:MyModel. See also motif.flags."
+    text = f"The network: {', '.join(settings.MODEL_NAMES)}, or your own as my_module:MyModel. See also motif.flags."
     flags.DEFINE_string("model", "paper", text, flag_values=values)
-    integer("hidden_size", model.hidden_size, 1, "Width of the embedding and of each LSTM layer.")
-    integer("num_layers", model.num_layers, 1, "LSTM layers.")
-    number("dropout_rate", model.dropout_rate, "Share of units dropped between layers.", 0.99)
-    text = "; ".join(f"of {name}, {', '.join(pieces)}" for name, pieces in _ABLATIONS.items())
+    integer("hidden_size", settings.HIDDEN_SIZE, 1, "Width of the embedding and of each LSTM layer.")
+    integer("num_layers", settings.NUM_LAYERS, 1, "LSTM layers.")
+    number("dropout_rate", settings.DROPOUT_RATE, "Share of units dropped between layers.", 0.99)
+    text = "; ".join(f"of {name}, {', '.join(pieces)}" for name, pieces in settings.ABLATIONS.items())
     flags.DEFINE_list("without", [], f"What to leave out of a model: {text}.", flag_values=values)
-    number("input_dropout_rate", PartsModel.input_dropout_rate, "Share of a parts model's inputs dropped.", 0.99)
-    number("hint_share", PartsModel.hint_share, "Share of a parts model's pieces that come with hints.", 1)
-    flags.DEFINE_enum("dtype", model.dtype, ["float32", "bfloat16"], "Type of the large products.", flag_values=values)
+    number("input_dropout_rate", settings.INPUT_DROPOUT_RATE, "Share of a parts model's inputs dropped.", 0.99)
+    number("hint_share", settings.HINT_SHARE, "Share of a parts model's pieces that come with hints.", 1)
+    flags.DEFINE_enum("dtype", "float32", settings.DTYPES, "Type of the large products.", flag_values=values)
     integer("batch_size", recipe.batch_size, 1, "Lanes in a batch, over all devices.")
     integer("unroll", recipe.unroll, 1, "Columns in a window of backpropagation.")
     flags.DEFINE_bool("augment", recipe.augment, "Train on 12 transpositions of each piece.", flag_values=values)
@@ -53,9 +50,12 @@ def define(values: flags.FlagValues) -> None:
     integer("checkpoint_every_steps", recipe.checkpoint_every_steps, 0, "Saves besides each epoch's; 0 for none.")
     text = "Resume although the data has changed, or is read differently."
     flags.DEFINE_bool("accept_new_data", False, text, flag_values=values)
+    text = "On a GPU, give the same weights in every run and after a resume, at some cost in speed."
+    flags.DEFINE_bool("deterministic", False, text, flag_values=values)
     groups = {
         "The model": "model hidden_size num_layers dropout_rate without input_dropout_rate hint_share dtype",
-        "Learning": "batch_size unroll augment optimizer learning_rate schedule weight_decay clip_norm seed",
+        "Learning": "batch_size unroll augment optimizer learning_rate schedule weight_decay clip_norm",
+        "Repeating a run": "seed deterministic",
         "Stopping and resuming": "patience max_epochs max_steps max_minutes checkpoint_every_steps accept_new_data",
     }
     group_flags(values, groups)
@@ -66,9 +66,11 @@ def recipe_from(values: flags.FlagValues) -> Recipe:
     return Recipe(**{field.name: getattr(values, field.name) for field in dataclasses.fields(Recipe)})
 
 
-def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -> Model:
+def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = None) -> "wj.Model":
     """The model that the flags give. A `base` to start from fixes its shape, and gives its dropout a default."""
-    kind = find_model(values.model)
+    from walder_jax.models.registry import from_config, to_config
+
+    kind = wj.find_model(values.model)
     fields = {field.name for field in dataclasses.fields(base or kind)}
     for name in _PARTS_FLAGS:
         if values[name].present and name not in fields:
@@ -94,7 +96,7 @@ def model_from(values: flags.FlagValues, task: str, base: Model | None = None) -
                 )
         config |= given
     if values.without:
-        known = _ABLATIONS.get(config["model"], ())
+        known = settings.ABLATIONS.get(config["model"], ())
         if base is not None or not set(values.without) <= set(known):
             choices = f", and takes any of {', '.join(known)}" if known else ""
             raise WalderError(f"--without is for a new motif model or parts model{choices}.")

@@ -1,6 +1,8 @@
 import json
 import sys
 
+import jax
+import numpy as np
 import orbax.checkpoint as ocp
 import pytest
 from helpers import assert_same_weights, figure_one, tiny_model
@@ -11,7 +13,7 @@ from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.results.published import PAPER_SCORES
 from walder_jax import MODELS, PaperModel
 from walder_jax.checkpoints.saved_model import BUNDLED, load_model, save_model
-from walder_jax.checkpoints.storage import DamagedCheckpointError
+from walder_jax.checkpoints.storage import DamagedCheckpointError, restore_arrays
 from walder_jax.scoring import score
 
 MODEL, PARAMS = tiny_model("paper", "notes")
@@ -55,7 +57,12 @@ def test_a_mistyped_checkpoint_gets_a_suggestion_and_is_not_created(tmp_path, mo
 
 @pytest.mark.parametrize(("task", "most_bytes"), [("notes", 5e6), ("roll", 5e6), ("parts", 1e7)])
 def test_bundled_models_are_small_and_load(task, most_bytes):
-    assert load_model(f"pretrained-{task}").model.task == task
+    model, params, path = load_model(f"pretrained-{task}")
+    assert model.task == task
+    assert jax.tree.map(np.shape, params) == jax.tree.map(
+        np.shape, jax.eval_shape(model.init_params, jax.random.key(0))
+    )
+    assert_same_weights(params, ocp.StandardCheckpointer().restore(path / "params"))
     assert sum(path.stat().st_size for path in BUNDLED[f"pretrained-{task}"].rglob("*") if path.is_file()) < most_bytes
 
 
@@ -89,8 +96,9 @@ def test_a_model_of_ones_own_is_saved_once_it_has_a_name(tmp_path, monkeypatch):
 
 def test_an_orbax_that_cannot_be_imported_is_not_taken_for_damage(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "orbax.checkpoint", None)
+    assert_same_weights(load_model(saved).params, PARAMS)
     with pytest.raises(WalderError, match="upgrade orbax-checkpoint") as refusal:
-        load_model(saved)
+        restore_arrays(saved / "params", checksum=0)
     assert not isinstance(refusal.value, DamagedCheckpointError)
 
 

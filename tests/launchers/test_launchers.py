@@ -80,7 +80,7 @@ def test_fine_tuning_on_one_file_starts_from_the_checkpoint_and_says_how_it_vali
 
 
 def test_no_output_replaces_an_input(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("launch.sample.compose", lambda *_, **__: pytest.fail("The refusal came after sampling."))
+    monkeypatch.setattr("walder_jax.compose", lambda *_, **__: pytest.fail("The refusal came after sampling."))
     for name in ("a.mid", "a-000.mid"):
         write_midi(random_piece(0), tmp_path / name)
     before = snapshot(tmp_path)

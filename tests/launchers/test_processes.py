@@ -76,16 +76,25 @@ def test_a_kill_during_a_save_and_a_sigterm_change_nothing(start, unbroken, tmp_
     assert_same_weights(load_model(tmp_path).params, load_model(unbroken).params)
 
 
-def test_two_processes_survive_a_kill_and_match_one(start, unbroken, tmp_path):
+def test_two_processes_survive_the_death_of_either_and_match_one(start, unbroken, tmp_path):
     def job():
         with socket.create_server(("127.0.0.1", 0)) as probe:
             address = f"--coordinator=127.0.0.1:{probe.getsockname()[1]}"
-        return [start(tmp_path, address, "--num_processes=2", f"--process_id={number}") for number in range(2)]
+        return [
+            start(tmp_path, address, "--num_processes=2", "--deterministic", f"--process_id={number}")
+            for number in range(2)
+        ]
 
     first, second = job()
     wait_for_a_save_after(3, tmp_path, first)
     second.kill()
     assert "lost a process" in finish(first, 1)
+    first, second = job()
+    wait_for_a_save_after(8, tmp_path, first)
+    first.kill()
+    # Whichever notices first ends it: our step, or JAX's own watch on the coordinator.
+    errors = second.communicate(timeout=150)[1]
+    assert {1: "lost a process", -signal.SIGABRT: "Terminating process"}[second.returncode] in errors
     assert "in 2 processes" in "".join(finish(process) for process in job())
     assert_same_weights(latest(tmp_path), latest(unbroken), tolerance=1e-5)
     scores = [[row["train"] for row in read_curves(workdir)] for workdir in (tmp_path, unbroken)]

@@ -8,7 +8,7 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from helpers import tiny_model
+from helpers import lowered_for_cuda, tiny_model
 
 from data_pipeline import Arrangement, Form, Piece, WalderError, Wishes
 from data_pipeline.constraints import tidy_view
@@ -195,4 +195,23 @@ def test_another_tasks_model_is_refused():
 def test_the_sampling_step_lowers_for_cuda():
     step = jax.jit(lambda *arguments: sample_parts_window(MODEL, *arguments, top_p=0.9))
     arguments = {"params": PARAMS}, start_parts(MODEL, 2), plan_draft(Form().draft()), KEY
-    assert "stablehlo.while" in jax.export.export(step, platforms=["cuda"])(*arguments).mlir_module()
+    assert lowered_for_cuda(step, *arguments)
+
+
+def test_running_a_window_ahead_as_on_a_gpu_changes_no_sample(monkeypatch):
+    params, plan = fond_of_short_notes(), plan_draft(drafted(duet(0, 1), extend_bars=2, pitch_range="55:70"))
+
+    def drawn(ahead):
+        monkeypatch.setattr(part_sampler, "steps_ahead", lambda mesh: ahead)
+        return [s.music.tolist() for s in sample_parts(MODEL, params, plan, KEY, 3, Search(particles=24), RULES)]
+
+    assert drawn(1) == drawn(0)
+
+
+def test_pieces_of_any_length_and_part_count_share_one_program():
+    def types(bars, parts):
+        notes = [(part, 40 + 2 * part, time, 1) for part in range(parts) for time in range(2 * bars)]
+        plan = plan_draft(drafted(notes, redo_bars="1"))
+        return [(np.shape(leaf), np.asarray(leaf).dtype) for leaf in jax.tree.leaves(plan)]
+
+    assert types(2, 1) == types(300, 4) == types(60, 32)

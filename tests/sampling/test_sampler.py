@@ -4,7 +4,7 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from helpers import CASES, Q, mask_of, narrowed, random_piece, tiny_model
+from helpers import CASES, Q, lowered_for_cuda, mask_of, narrowed, random_piece, tiny_model
 
 from data_pipeline.encoding.events import note_order
 from data_pipeline.formats import read_piece, write_midi
@@ -132,10 +132,8 @@ def test_new_lengths_compile_nothing_new(caplog):
 def test_the_sampling_step_lowers_for_cuda(name):
     model, params = tiny_model(name, "notes")
     particles, script = start_notes(model, [RHYTHM], 2)
-    step = jax.jit(lambda *args: sample_window(model, *args, top_p=0.9))
-    exported = jax.export.export(step, platforms=["cuda"])(model.inference_variables(params), particles, script, KEY)
-    assert exported.platforms == ("cuda",)
-    assert "stablehlo.while" in exported.mlir_module()
+    arguments = model.inference_variables(params), particles, script, KEY
+    assert lowered_for_cuda(lambda *args: sample_window(model, *args, top_p=0.9), *arguments)
 
 
 def test_the_pure_step_draws_what_the_loops_do():

@@ -17,6 +17,7 @@ from walder_jax.checkpoints.saved_model import load_model, step_folders
 from walder_jax.devices import lane_mesh
 from walder_jax.recipe import Recipe
 from walder_jax.scoring import score
+from walder_jax.training import loop
 from walder_jax.training import workdir as workdirs
 from walder_jax.training.curves import read_curves
 from walder_jax.training.loop import Watcher, train
@@ -179,3 +180,16 @@ def test_a_run_goes_on_with_new_data_when_told_to_and_keeps_its_best(tmp_path, u
     assert train(MODEL, recipe, TRAIN[1:], harder, workdir).valid == outcome.valid
     with pytest.raises(WalderError, match="`batch_size=3`"):
         train(MODEL, dataclasses.replace(recipe, batch_size=2), TRAIN, VALID, workdir, accept_new_data=True)
+
+
+def test_running_a_step_ahead_as_on_a_gpu_changes_no_weight_or_curve(tmp_path, unbroken, monkeypatch):
+    monkeypatch.setattr(loop, "steps_ahead", lambda mesh: 1)
+    steps = []
+    stopped = run(
+        tmp_path, watcher=Watcher(on_step=lambda step, *_: steps.append(step), should_stop=lambda: 1 in steps)
+    )
+    assert (stopped.reason, stopped.progress.step, steps) == ("interrupted", 3, [1, 2, 3])
+    run(tmp_path)
+    assert_same_weights(latest(tmp_path), latest(unbroken))
+    ours, theirs = ({row["step"]: row.get("train") for row in read_curves(path)} for path in (tmp_path, unbroken))
+    assert {step: ours[step] for step in theirs} == theirs

@@ -1,8 +1,10 @@
+import functools
+
 import jax
 import numpy as np
 import optax
 import pytest
-from helpers import random_piece, tiny_model
+from helpers import lowered_for_cuda, random_piece, tiny_model
 
 from data_pipeline.encoding.batches import TrainingStream
 from walder_jax.likelihood import batch_loss
@@ -31,7 +33,13 @@ def test_the_default_step_is_optax_adam():
 @pytest.mark.parametrize(("name", "dtype"), [("paper", "float32"), ("motif", "bfloat16")])
 def test_the_training_step_lowers_for_cuda(name, dtype):
     model, optimizer, state, batch = start(name, Recipe(optimizer="muon", clip_norm=1))
-    step = jax.jit(lambda *args: train_step(model.clone(dtype=dtype), optimizer, *args))
-    exported = jax.export.export(step, platforms=["cuda"])(state, batch, KEY, 1e-3)
-    assert exported.platforms == ("cuda",)
-    assert ("bf16" in exported.mlir_module()) == (dtype == "bfloat16")
+    step = functools.partial(train_step, model.clone(dtype=dtype), optimizer)
+    assert ("bf16" in lowered_for_cuda(step, state, batch, KEY, 1e-3)) == (dtype == "bfloat16")
+
+
+def test_the_check_for_cuda_finds_a_branch():
+    def step(x):
+        return jax.lax.scan(lambda x, _: (jax.lax.cond(x > 0, jax.numpy.sin, jax.numpy.cos, x), None), x, length=2)
+
+    with pytest.raises(AssertionError):
+        lowered_for_cuda(step, 1.0)

@@ -110,6 +110,9 @@ def read_model(folder: Path) -> SavedModel:
                 "code. If you trust that model's code, give its import path to --model, or to walder_jax.find_model."
             )
         model = from_config(record["config"])
+        # Tracing a model takes a second. A test checks the bundled ones, and their checksums still hold.
+        if folder in BUNDLED.values():
+            return SavedModel(model, params, folder)
         expected = jax.eval_shape(model.init_params, jax.random.key(0))
     except (KeyError, TypeError, ValueError) as error:
         raise DamagedCheckpointError(f"{folder} describes a model that this release does not know.") from error

@@ -1,5 +1,7 @@
 """Arrays through Orbax and records as JSON, both checked when they are read back."""
 
+import contextlib
+import functools
 import json
 import logging
 import os
@@ -17,6 +19,8 @@ from data_pipeline.files import write_atomically
 
 FORMAT_VERSION = 1
 _ORBAX_METADATA = "_CHECKPOINT_METADATA"
+# Orbax's code for a key of a dictionary, as against an index of a sequence.
+_DICTIONARY_KEY = 2
 
 
 class DamagedCheckpointError(WalderError):
@@ -39,6 +43,9 @@ def save_arrays(path: Path, tree: PyTree) -> int:
 
 def restore_arrays(path: Path, checksum: int) -> PyTree:
     """Reads them back as NumPy arrays, which suit any devices."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if _checksum(tree := _read_plain_arrays(path)) == checksum:
+            return tree
     checkpointer = _checkpointer()
     try:
         tree = checkpointer.restore(path.absolute())
@@ -83,6 +90,22 @@ def flush_to_disk(folder: Path) -> None:
         if path.is_file():
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
+
+
+def _read_plain_arrays(path: Path) -> dict[str, Any]:
+    """Reads nested dictionaries of arrays, such as weights, without Orbax, which is slow to import."""
+    import tensorstore
+
+    entries = json.loads((path / "_METADATA").read_bytes())["tree_metadata"].values()
+    tree: dict[str, Any] = {}
+    for entry in entries:
+        if any(key["key_type"] != _DICTIONARY_KEY for key in entry["key_metadata"]):
+            raise ValueError("Only Orbax can rebuild other trees.")
+        *parents, name = keys = [key["key"] for key in entry["key_metadata"]]
+        files = {"driver": "file", "path": str(path.absolute() / ".".join(keys))}
+        array = tensorstore.open({"driver": "zarr", "kvstore": files}, read=True).result().read().result()
+        functools.reduce(lambda node, key: node.setdefault(key, {}), parents, tree)[name] = array
+    return tree
 
 
 def _is_not_about_ocdbt(record: logging.LogRecord) -> bool:

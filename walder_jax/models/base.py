@@ -15,6 +15,7 @@ from data_pipeline.encoding.columns import NO_TARGET, TIMING_ROWS, Columns, Colu
 from data_pipeline.encoding.tasks import Encoding, PitchEncoding
 from data_pipeline.errors import DataError
 from data_pipeline.music.pieces import Music, Piece, Roll, Task
+from walder_jax.models import settings
 from walder_jax.models.bound import target_log_likelihood
 from walder_jax.models.dropout import dropout
 
@@ -39,9 +40,9 @@ class Model(nn.Module):
     """
 
     task: Task = "notes"
-    hidden_size: int = 800
-    num_layers: int = 2
-    dropout_rate: float = 0.55
+    hidden_size: int = settings.HIDDEN_SIZE
+    num_layers: int = settings.NUM_LAYERS
+    dropout_rate: float = settings.DROPOUT_RATE
     dtype: str = "float32"
 
     # The tasks that this class of model can do.

@@ -27,7 +27,7 @@ class LSTMCell(nn.Module):
     def setup(self) -> None:
         shape = (self.features, 4 * self.features)
         self.input_kernel = self.param("input_kernel", nn.initializers.lecun_normal(), shape)
-        # Stored as [G, H]: XLA's CPU products are quickest that way round, in both directions.
+        # Stored as [G, H], the way round that the gradient's loop multiplies by it.
         self.hidden_kernel = self.param("hidden_kernel", nn.initializers.lecun_normal(-1, -2), shape[::-1])
         self.bias = self.param("bias", lambda _: jnp.repeat(jnp.array([0.0, 1.0, 0.0, 0.0]), self.features))
 
@@ -42,12 +42,19 @@ class LSTMCell(nn.Module):
     ) -> tuple[Carry, Float[Array, "T B H"]]:
         """The same, for inputs that have been through the input kernel already."""
         keep_TB1 = (~first_TB[..., None]).astype(jnp.float32)
-        return _unroll(self.dtype, self.hidden_kernel, self.bias[None], carry, projected_TBG, keep_TB1)
+        is_turned = self.has_variable("folded", "turned_kernel")
+        kernel = self.get_variable("folded", "turned_kernel").T if is_turned else self.hidden_kernel
+        return _unroll(self.dtype, kernel, self.bias[None], carry, projected_TBG, keep_TB1)
 
 
 def zero_carries(lanes: int, features: int, layers: int) -> tuple[Carry, ...]:
     """The state of a stack of cells before the first column."""
     return tuple((jnp.zeros((lanes, features)), jnp.zeros((lanes, features))) for _ in range(layers))
+
+
+def turned(cell_params: dict[str, Any]) -> dict[str, Any]:
+    """A cell's "folded" variables. A sampler takes one step at a time, and would turn the kernel at each."""
+    return {"turned_kernel": cell_params["hidden_kernel"].T}
 
 
 def matmul(inputs: Array, kernel: Array, dtype: Any) -> Array:
@@ -75,12 +82,13 @@ def _split(squashed_BG: Array) -> tuple[Array, Array, Array, Array]:
 def _scan_cell(
     dtype: Any, kernel: Array, bias_1G: Array, carry: Carry, projected_TBG: Array, keep_TB1: Array
 ) -> tuple[Carry, tuple[Array, ...]]:
-    kernel = kernel.astype(dtype)
+    # Turned once here, since XLA's CPU product would turn it again at every step.
+    kernel_HG = kernel.astype(dtype).T
 
     def step(carry: Carry, inputs: tuple[Array, Array]) -> tuple[Carry, tuple[Array, ...]]:
         projected, keep = inputs
         old_c, old_h = carry[0] * keep, carry[1] * keep
-        gates = _squash(projected + bias_1G + _recurrent(old_h, kernel))
+        gates = _squash(projected + bias_1G + matmul(old_h, kernel_HG, dtype))
         i, f, g, o = _split(gates)
         c = f * old_c + i * g
         tanh_c = jnp.tanh(c)

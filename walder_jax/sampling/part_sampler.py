@@ -1,13 +1,13 @@
 """Runs the parts sampler over a plan. The work goes in windows of one shape, so that any length compiles once."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.part_plan import PartPlan
@@ -15,9 +15,10 @@ from data_pipeline.encoding.batches import lanes_for
 from data_pipeline.encoding.part_columns import note_columns
 from data_pipeline.encoding.part_notes import PartNotes
 from data_pipeline.errors import WalderError
-from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
-from walder_jax.models.base import Model, Params
+from walder_jax.devices import compiler_options, fetch, fetched, jit_over_lanes, lane_mesh, place, steps_ahead
+from walder_jax.models.base import Model, Params, State
 from walder_jax.models.parts.network import PartsModel
+from walder_jax.programs import kept
 from walder_jax.sampling.part_limits import PartWalk
 from walder_jax.sampling.part_scan import PartParticles, sample_parts_window, start_parts
 from walder_jax.sampling.rules import Rule
@@ -66,20 +67,25 @@ def sample_parts(
     begin, end = int(fresh.walk.start[0]), min(plan.stop, plan.setting.end)
     fresh, plan = jax.tree.map(lambda x: np.broadcast_to(x, (groups, *np.shape(x))), fresh), place(plan, mesh)
     samples: list[Sample] = []
+
+    def windows(numbers: np.ndarray) -> Iterator[tuple[Trace, Array, Array]]:
+        particles, placed = place((fresh, numbers), mesh, 0)
+        while True:
+            particles, window = step(variables, particles, placed, plan, *settings)
+            yield window, particles.horizon, particles.walk.finished
+
     for offset in range(0, num_samples, groups):
-        particles, traces, finished = place(fresh, mesh, 0), [], False
-        numbers = place(np.arange(offset, offset + groups, dtype=np.int32), mesh, 0)
-        while not finished:
-            particles, window = step(variables, particles, numbers, plan, *settings)
-            window, horizon, ended = fetch((window, particles.horizon, particles.walk.finished))
+        traces, numbers = [], np.arange(offset, offset + groups, dtype=np.int32)
+        for window, horizon, ended in fetched(windows(numbers), steps_ahead(mesh)):
             if np.isnan(window.log_prob).any():
                 raise WalderError("The model's probabilities are not finite. Use another checkpoint.")
             if not window.alive[-1].all():
                 raise DeadEndError(int(horizon[window.alive[-1].argmin()]) - 1)
             traces.append(window)
-            finished = ended.all()
             share = np.clip((horizon.min() - begin) / max(end - begin, 1), 0, 1)
             on_progress(min((offset + groups * share) / num_samples, 1.0))
+            if ended.all():
+                break
         trace = Trace._make(np.concatenate(field) for field in zip(*traces, strict=True))
         for group in range(min(groups, num_samples - offset)):
             symbols, log_likelihood = follow_back(trace, group)
@@ -114,7 +120,11 @@ def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int)
 
 @functools.lru_cache(maxsize=4)
 def _compiled_listening(model: PartsModel) -> Any:
-    return jax.jit(lambda params, state, columns: model.apply({"params": params}, state, columns, method="listen")[0])
+    def listen(params: Params, state: State, columns: Any) -> State:
+        return model.apply({"params": params}, state, columns, method="listen")[0]
+
+    mesh = lane_mesh(1)
+    return kept(jax.jit(listen, compiler_options=compiler_options(mesh)), mesh, _after_primer, model)
 
 
 @functools.lru_cache(maxsize=16)
@@ -127,4 +137,5 @@ def _compiled_window(model: PartsModel, mesh: Mesh, rules: tuple[Rule, ...]) -> 
         key = jax.random.fold_in(key, number)
         return sample_parts_window(model, variables, particles, plan, key, temperature, top_p, priced)
 
-    return jit_over_lanes(jax.vmap(window, (None, 0, 0, None, None, None, None, None), (0, 1)), mesh)
+    step = jit_over_lanes(jax.vmap(window, (None, 0, 0, None, None, None, None, None), (0, 1)), mesh)
+    return kept(step, mesh, sample_parts, model, rules)

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -18,8 +18,9 @@ from data_pipeline.encoding.columns import END
 from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, Mask, Piece, Roll
-from walder_jax.devices import fetch, jit_over_lanes, lane_mesh, place
+from walder_jax.devices import fetched, jit_over_lanes, lane_mesh, place, steps_ahead
 from walder_jax.models.base import Model, Params, check_task, start_state
+from walder_jax.programs import kept
 from walder_jax.sampling.feedback import NoteWalk, RollWalk
 from walder_jax.sampling.scan import Particles, Trace, follow_back, sweep
 from walder_jax.sampling.search import Choice, draw, extend_beam
@@ -109,17 +110,21 @@ def sample_rolls(
     sampler = _Sampler(model, params, key, search, mesh or lane_mesh())
     groups = sampler.groups_for([1] * len(primers))
     samples: list[Sample] = []
+
+    def scripts(numbers: list[int]) -> Iterator[RollScript]:
+        for begin in itertools.count(0, _WINDOW):
+            columns = range(begin, begin + _WINDOW)
+            yield side_by_side([roll_script(primers[n], frames[n], pitches, n, columns) for n in numbers])
+
     for offset in range(0, len(primers), groups):
         # Spare groups repeat the last primer, and their results are dropped.
         numbers = np.minimum(np.arange(offset, offset + groups), len(primers) - 1).tolist()
-        particles, traces = sampler.start(groups, max(frames) + 1), []
-        for begin in itertools.count(0, _WINDOW):
-            columns = range(begin, begin + _WINDOW)
-            script = side_by_side([roll_script(primers[n], frames[n], pitches, n, columns) for n in numbers])
-            particles, window = sampler.advance(particles, script)
+        steps = sampler.run(sampler.start(groups, max(frames) + 1), scripts(numbers))
+        results = ((window, particles.walk.frame, particles.log_weight) for particles, window in steps)
+        traces, wanted = [], np.asarray(frames)[numbers, None]
+        for window, frame, log_weight in fetched(results, steps_ahead(sampler.mesh)):
             traces.append(window)
-            frame, log_weight = fetch((particles.walk.frame, particles.log_weight))
-            share_drawn = (frame.reshape(groups, -1) / script.frames[0, :, None])[log_weight > -np.inf].min(initial=1)
+            share_drawn = (frame.reshape(groups, -1) / wanted)[log_weight > -np.inf].min(initial=1)
             on_progress(min((offset + groups * share_drawn) / len(primers), 1.0))
             if share_drawn == 1:
                 break
@@ -200,24 +205,27 @@ class _Sampler:
     def start(self, groups: int, chords: int, parts: int = 0) -> Particles:
         return place(_start_particles(self.model, groups, self.search.particles, chords, parts), self.mesh, 0)
 
-    def advance(self, particles: Particles, script: NoteScript | RollScript) -> tuple[Particles, Trace]:
+    def run(self, particles: Particles, scripts: Iterable[Any]) -> Iterator[tuple[Particles, Trace]]:
+        """Starts one window after another, and waits for none."""
         search = self.search
         top_p = float(search.top_p) if search.top_p < 1 else None
         step = _compiled_window(self.model, self.mesh, search.beam)
-        script = place(script, self.mesh, 1)
-        particles, trace = step(self.variables, particles, script, self.key, float(search.temperature), top_p)
-        return particles, fetch(trace)
+        for script in scripts:
+            script = place(script, self.mesh, 1)
+            particles, trace = step(self.variables, particles, script, self.key, float(search.temperature), top_p)
+            yield particles, trace
 
 
 @functools.lru_cache(maxsize=16)
 def _compiled_window(model: Model, mesh: Mesh, beam: bool) -> Any:
-    return jit_over_lanes(functools.partial(sample_window, model, beam=beam), mesh)
+    step = jit_over_lanes(functools.partial(sample_window, model, beam=beam), mesh)
+    return kept(step, mesh, sample_window, model, beam)
 
 
 def _start_particles(model: Model, groups: int, count: int, chords: int | None = None, parts: int = 0) -> Particles:
     lanes = groups * count
     walk = RollWalk.start(lanes) if model.task == "roll" else NoteWalk.start(lanes, parts)
-    return Particles(start_state(model, lanes, chords), walk, jax.numpy.zeros((groups, count)))
+    return Particles(start_state(model, lanes, chords), walk, jax.numpy.asarray(np.zeros((groups, count), np.float32)))
 
 
 def _count_parts(scripts: Sequence[NoteScript]) -> int:
@@ -246,10 +254,13 @@ def _sample_slots(
     placements = pack(lengths, groups)
     particles = sampler.start(groups, most_chords(script.rhythm for script in scripts), _count_parts(scripts))
     columns, traces = max(placement.end for placement in placements), []
-    for begin, active in zip(itertools.count(0, _WINDOW), windows(placements, _WINDOW)):
-        particles, window = sampler.advance(particles, cut_window(scripts, active, begin, _WINDOW, groups))
+    rows = (
+        cut_window(scripts, active, number * _WINDOW, _WINDOW, groups)
+        for number, active in enumerate(windows(placements, _WINDOW))
+    )
+    for window in fetched(window for _, window in sampler.run(particles, rows)):
         traces.append(window)
-        on_progress(min((begin + _WINDOW) / columns, 1.0))
+        on_progress(min(len(traces) * _WINDOW / columns, 1.0))
     trace, samples = _joined(traces), {}
     for index, group, begin, end, _ in placements:
         if trace.alive[end - 1, group]:

@@ -73,6 +73,10 @@ def sweep(
     def copy_parents(tree: Any, parent_GP: Array) -> Any:
         return jax.tree.map(lambda x: jax.vmap(lambda own, p: own[p])(by_group(x), parent_GP).reshape(x.shape), tree)
 
+    def copy_if_resampled(tree: Any, parent_GP: Array) -> Any:
+        resampled = jnp.any(parent_GP != jnp.arange(count)[None])
+        return jax.lax.cond(resampled, copy_parents, lambda tree, _: tree, tree, parent_GP)
+
     def step(particles: Particles, row_G: Any) -> tuple[Particles, Trace]:
         row = jax.tree.map(lambda x: jnp.repeat(x, count, 0), row_G)
         walk = jax.vmap(_reset)(particles.walk, row.first)
@@ -87,10 +91,10 @@ def sweep(
         keys = jax.vmap(lambda draw: jax.random.fold_in(jax.random.fold_in(key, draw[0]), draw[1]))(row_G.draw)
         choice = jax.vmap(choose)(keys, log_weight_GP, log_prob_GPS, by_group(allowed | ~asks[:, None]))
         if count > 1:
-            # Copying the state is dear, and most steps do not resample.
-            resampled = jnp.any(choice.parent != jnp.arange(count)[None])
-            lanes = state, walk, asks
-            state, walk, asks = jax.lax.cond(resampled, copy_parents, lambda tree, _: tree, lanes, choice.parent)
+            # On a CPU, copying the state is dear. On a GPU, asking whether to is: the host has to wait for the answer.
+            state, walk, asks = jax.lax.platform_dependent(
+                (state, walk, asks), choice.parent, cpu=copy_if_resampled, default=copy_parents
+            )
 
         symbol = jnp.where(asks, choice.symbol.ravel(), NO_TARGET)
         log_prob_GP = jax.vmap(lambda table, p, s: table[p, s])(log_prob_GPS, choice.parent, choice.symbol)

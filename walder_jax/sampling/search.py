@@ -87,10 +87,12 @@ def tempered(log_prob: Float[Array, "*batch S"], temperature: float) -> Float[Ar
 
 def nucleus(logits: Float[Array, "*batch S"], top_p: float) -> Float[Array, "*batch S"]:
     """Keeps the fewest likeliest symbols whose probabilities reach `top_p`."""
-    ranked = jnp.sort(logits, descending=True)
-    probs = jax.nn.softmax(ranked)
+    # The bits of probabilities are in the same order as they are, and a CPU sorts whole numbers much sooner.
+    bits = jax.lax.bitcast_convert_type(jax.nn.softmax(logits.astype(jnp.float32)), jnp.int32)
+    ranked = -jax.lax.sort(-bits, is_stable=False)
+    probs = jax.lax.bitcast_convert_type(ranked, jnp.float32)
     threshold = jnp.where(jnp.cumsum(probs, -1) - probs < top_p, ranked, ranked[..., :1]).min(-1, keepdims=True)
-    return jnp.where(logits >= threshold, logits, -jnp.inf)
+    return jnp.where(bits >= threshold, logits, -jnp.inf)
 
 
 def _relative_to_best(log_weight_P: Array) -> Array:

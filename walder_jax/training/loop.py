@@ -1,5 +1,6 @@
 """The training loop: budgets, validation, the stopping rule, and saving so that a resume is exact."""
 
+import collections
 import contextlib
 import dataclasses
 import math
@@ -21,7 +22,7 @@ from data_pipeline.files import local_path
 from data_pipeline.music.pieces import Music
 from walder_jax.checkpoints.saved_model import Progress, load_model, step_folder, step_folders, write_progress
 from walder_jax.contract import check_model
-from walder_jax.devices import describe, fetch, lane_mesh, largest_over_processes, place
+from walder_jax.devices import describe, fetch, lane_mesh, largest_over_processes, place, steps_ahead
 from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import to_config
 from walder_jax.recipe import Recipe, StoppingRule
@@ -140,6 +141,9 @@ class _Run:
         self.state, self.progress, self.saved_step = self._start(params)
         self.curves = Curves(workdir, self.progress.step) if jax.process_index() == 0 else None
         self.stop_asked = False
+        # The steps that were started, and whose losses have not been read. Up to `ahead` of them wait here.
+        self.uncounted: collections.deque[tuple[int, Columns, jax.Array]] = collections.deque()
+        self.ahead = steps_ahead(mesh)
 
     def take_new_data(self, identity: dict[str, Any]) -> None:
         """Goes on with other data. Old validation scores cannot be compared with new ones, so the best is rescored."""
@@ -163,19 +167,23 @@ class _Run:
     def until_done(self) -> Outcome:
         step_function = compile_train_step(self.model, self.recipe, self.mesh)
         batches = self.stream.batches(self.progress.step, self.lanes)
-        batch = next(batches)
+        batch, every = next(batches), self.recipe.checkpoint_every_steps
         while not (reason := self._reason_to_stop()):
             step = self.progress.step
             rate = self.recipe.rate(step, self._spent())
             self.state, loss = step_function(self.state, place(batch, self.mesh, 1), np.int32(step), np.float32(rate))
+            self.uncounted.append((step + 1, batch, loss))
+            self._update(step=step + 1, valid=None)
             # The devices are busy meanwhile, so the next batch costs no time.
-            done, batch = batch, next(batches)
-            self._count(done, float(loss))
-            every = self.recipe.checkpoint_every_steps
-            if self.progress.step % self.steps_per_epoch == 0:
+            batch = next(batches)
+            ends_epoch = (step + 1) % self.steps_per_epoch == 0
+            is_saved = ends_epoch or (every and (step + 1) % every == 0)
+            self._count(leave=0 if is_saved else self.ahead)
+            if ends_epoch:
                 self._finish_epoch()
-            elif every and self.progress.step % every == 0:
+            elif is_saved:
                 self._save()
+        self._count(leave=0)
         if reason == "interrupted":
             self._save()
             self.watcher.notify(f"Saved step {self.progress.step}. Validating; interrupt again to skip that.")
@@ -232,22 +240,24 @@ class _Run:
         }
         return next((reason for reason, holds in reasons.items() if holds), None)
 
-    def _count(self, batch: Columns, loss: float) -> None:
+    def _count(self, leave: int) -> None:
+        while len(self.uncounted) > leave:
+            step, batch, loss = self.uncounted.popleft()
+            self._count_step(step, batch, float(loss))
+
+    def _count_step(self, step: int, batch: Columns, loss: float) -> None:
         self._require_finite("training loss", loss)
         targets = int(np.sum(batch.target != NO_TARGET))
         units = int(np.sum(batch.target == END)) if self.model.task == "roll" else targets
         progress = self.progress
-        self._update(
-            step=progress.step + 1,
-            valid=None,
-            epoch_total=progress.epoch_total - loss * targets,
-            epoch_count=progress.epoch_count + units,
-        )
-        self._tick()
+        self._update(epoch_total=progress.epoch_total - loss * targets, epoch_count=progress.epoch_count + units)
+        # Processes can agree on the time only by waiting for their devices.
+        if not (self.ahead and jax.process_count() > 1) or step % _LOG_EVERY_STEPS == 0:
+            self._tick()
         batch_score = -loss * targets / max(units, 1)
-        if self.progress.step % _LOG_EVERY_STEPS == 0:
-            self._log(train=batch_score)
-        self.watcher.on_step(self.progress.step, min(self._spent(), 1.0), batch_score)
+        if step % _LOG_EVERY_STEPS == 0:
+            self._log(step, train=batch_score)
+        self.watcher.on_step(step, min(self._spent(), 1.0), batch_score)
 
     def _epoch_score(self) -> float:
         return self.progress.epoch_total / max(self.progress.epoch_count, 1)
@@ -267,7 +277,7 @@ class _Run:
         self._update(valid=valid)
         self._tick()
         scores = {"train": self._epoch_score(), "valid": valid} if self.progress.epoch_count else {"valid": valid}
-        self._log(**scores)
+        self._log(self.progress.step, **scores)
         listed = ", ".join(f"{split} {value:.4f}" for split, value in scores.items())
         self.watcher.notify(
             f"Epoch {self.progress.step / self.steps_per_epoch:.4g}, step {self.progress.step}: {listed}"
@@ -290,8 +300,8 @@ class _Run:
             write_progress(step_folder(self.workdir, step), self.progress)
         self.saved_step = step
 
-    def _log(self, **scores: float) -> None:
-        step, minutes = self.progress.step, round(self.progress.minutes, 3)
+    def _log(self, step: int, **scores: float) -> None:
+        minutes = round(self.progress.minutes, 3)
         if self.curves:
             self.curves.add({"step": step, "epoch": round(step / self.steps_per_epoch, 4), "minutes": minutes} | scores)
 

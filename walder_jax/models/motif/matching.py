@@ -9,6 +9,7 @@ To compare quickly, a chord is packed into a 32-bit signature, and the coming rh
 The private functions see one lane and one column. Suffixes: W lags, M recalled lags, V views, H chords of history.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -42,6 +43,10 @@ _OVERLAP_WEIGHT, _TOP_WEIGHT = 0.7, 0.3
 _OUTLOOK_WEIGHTS = (0.2, 0.25, 0.15, 0.15)
 _MISS_COST, _DISTANCE_COST = 0.3, 0.01
 _RULED_OUT = -100.0
+# Where no piece has come this far yet, the matching looks no further back.
+_REACHES = (320, 768)
+# A long ranking is searched in groups of this many lags.
+_GROUP = 8
 
 
 class Chord(NamedTuple):
@@ -150,7 +155,22 @@ def match(memory: Memory, columns: Columns) -> tuple[Memory, Recall]:
         memory = _close_chord(_hear_pitch(_reset(memory, column.first), column), column)
         return memory, _recall(memory)
 
-    return jax.lax.scan(jax.vmap(step), memory, columns)
+    def within(reach: int, memory: Memory) -> tuple[Memory, Recall]:
+        near = memory._replace(marks_3W=memory.marks_3W[..., :reach], scores_2VW=memory.scores_2VW[..., :reach])
+        near, recall = jax.lax.scan(jax.vmap(step), near, columns)
+        marks, scores = (_padded(field, window) for field in (near.marks_3W, near.scores_2VW))
+        return near._replace(marks_3W=marks, scores_2VW=scores), recall
+
+    def within_the_least(memory: Memory) -> tuple[Memory, Recall]:
+        too_short = jnp.sum(memory.finished.max() + steps + HISTORY > np.array(reaches[:-1]))
+        return jax.lax.switch(too_short, [functools.partial(within, reach) for reach in reaches], memory)
+
+    steps, window = len(columns.first), memory.marks_3W.shape[-1]
+    reaches = [*(reach for reach in _REACHES if reach < window), window]
+    if steps == 1 or len(reaches) == 1:
+        return within(window, memory)
+    # Lags beyond the start of every lane's piece hold only zeros. A CPU skips them; a GPU would wait to learn where.
+    return jax.lax.platform_dependent(memory, cpu=within_the_least, default=functools.partial(within, window))
 
 
 def rhythm_field(columns: Columns, name: str) -> Array:
@@ -173,6 +193,10 @@ def same_outlook(a: Array, b: Array) -> Array:
     """1 where each of the rhythm's four hashes agrees, along a new first axis."""
     difference = (a ^ b)[None]
     return (difference & _OUTLOOK_BYTES.reshape(4, *[1] * (difference.ndim - 1)) == 0).astype(jnp.float32)
+
+
+def _padded(field: Array, window: int) -> Array:
+    return jnp.pad(field, [(0, 0)] * (field.ndim - 1) + [(0, window - field.shape[-1])])
 
 
 def _count_notes(signature: Array) -> Array:
@@ -215,6 +239,7 @@ def _close_chord(memory: Memory, column: Columns) -> Memory:
     alike_VW = jnp.where(jnp.arange(window)[None] < memory.finished, alike_VW, 0)
     rate = jnp.where(begins, 1 - np.array(SCORE_DECAYS, np.float32), 0)[:, None, None]
     marks_31 = jnp.append(chord.signature_V, chord.outlook)[:, None]
+    older_3W = jnp.pad(memory.marks_3W[:, :-1], [(0, 0), (1, 0)])
     struck = _pitch_row(chord)
     decays = np.array(TRACE_DECAYS, np.float32)[:, None]
     new_chord = jax.tree.map(jnp.zeros_like, chord)._replace(
@@ -223,7 +248,7 @@ def _close_chord(memory: Memory, column: Columns) -> Memory:
     changed = {
         "finished": memory.finished + 1,
         "chord": new_chord,
-        "marks_3W": jnp.concatenate([marks_31, memory.marks_3W[:, :-1]], -1),
+        "marks_3W": jnp.where(jnp.arange(window)[None] == 0, marks_31, older_3W),
         "traces": decays * memory.traces + (1 - decays) * struck[None].astype(jnp.float32),
         "recent": jnp.stack([struck, memory.recent[0]]),
         "released": memory.ringing & ~column.sounding,
@@ -232,7 +257,7 @@ def _close_chord(memory: Memory, column: Columns) -> Memory:
     outlook = jax.lax.bitcast_convert_type(rhythm_field(column, "outlook"), jnp.uint32)
     changed["chord"] = changed["chord"]._replace(outlook=outlook, clock=rhythm_field(column, "clock"))
     # The chord under way is written at every column. Its row counts only once the chord is finished.
-    row = memory.finished % window
+    row = memory.finished % len(memory.pitches_W)
     return memory._replace(
         **changed,
         scores_2VW=memory.scores_2VW + rate * (alike_VW[None] - memory.scores_2VW),
@@ -245,6 +270,19 @@ def _close_chord(memory: Memory, column: Columns) -> Memory:
 def _pitch_row(chord: Chord) -> Array:
     pitches = jnp.where(jnp.arange(CHORD_SLOTS) < chord.size, chord.pitches.astype(jnp.int32), END)
     return jnp.zeros(END + 1, bool).at[pitches].set(True)[:END]
+
+
+def _best_lags(rank_VW: Array) -> tuple[Array, Array]:
+    """`top_k` of each view. The best lags lie in the groups with the best maxima, so only those are searched."""
+    views, window = rank_VW.shape
+    if window <= _REACHES[0] or window % _GROUP:
+        return jax.lax.top_k(rank_VW, RECALLED_PER_VIEW)
+    groups = window // _GROUP
+    _, group_VM = jax.lax.top_k(functools.reduce(jnp.maximum, jnp.split(rank_VW, _GROUP, -1)), RECALLED_PER_VIEW)
+    back_VC = (group_VM[:, None] + groups * jnp.arange(_GROUP)[None, :, None]).reshape(views, -1)
+    rank_VC = jnp.take_along_axis(rank_VW, back_VC, -1, mode="promise_in_bounds")
+    rank_VM, place_VM = jax.lax.top_k(rank_VC, RECALLED_PER_VIEW)
+    return rank_VM, jnp.take_along_axis(back_VC, place_VM, -1, mode="promise_in_bounds")
 
 
 def _recall(memory: Memory) -> Recall:
@@ -262,11 +300,10 @@ def _recall(memory: Memory) -> Recall:
     usable = jnp.minimum(memory.finished, window - HISTORY)
     ruled_out_VW = (back_W >= usable)[None] | untransposed_W[None] & np.array([[False], [True]])
     # Ruled-out lags get falling values: `top_k` is slow on ties.
-    rank_VM, back_VM = jax.lax.top_k(
-        jnp.where(ruled_out_VW, _RULED_OUT - back_W[None].astype(jnp.float32), rank_VW), RECALLED_PER_VIEW
-    )
+    rank_VM, back_VM = _best_lags(jnp.where(ruled_out_VW, _RULED_OUT - back_W[None].astype(jnp.float32), rank_VW))
     back_M, valid_M = back_VM.ravel(), rank_VM.ravel() > _RULED_OUT
-    row_M = (memory.finished - 1 - back_M) % window
+    rows = len(memory.pitches_W)
+    row_M = (memory.finished - 1 - back_M) % rows
     scores_2VM = jnp.take_along_axis(memory.scores_2VW, back_VM[None], -1, mode="promise_in_bounds")
     return Recall(
         lag_M=back_M + 1,
@@ -277,7 +314,7 @@ def _recall(memory: Memory) -> Recall:
         pitches_M=jnp.where(valid_M[:, None], memory.pitches_W[row_M], 0),
         facts_M=jnp.where(valid_M[:, None], memory.facts_W[row_M], 0),
         own_marks_3H=memory.marks_3W[:, :HISTORY],
-        last_chord=jnp.where(memory.finished > 0, memory.pitches_W[(memory.finished - 1) % window], 0),
+        last_chord=jnp.where(memory.finished > 0, memory.pitches_W[(memory.finished - 1) % rows], 0),
         chord=chord,
         traces=memory.traces,
         recent=memory.recent,

@@ -1,8 +1,8 @@
 """The motif model: an LSTM that is also told what followed similar passages earlier in the piece.
 
-`matching` finds those passages, `voting` turns them into votes for the next pitch, and `features` describes the
-present. This file puts them together. Suffixes: T columns, B lanes, P pitches, S symbols, H hidden units,
-K voting heads, D units of the pitch network.
+`matching` finds those passages, `voting` turns them into votes for the next pitch, `features` describes the present,
+and `pitch_network` scores each pitch. This file puts them together. Suffixes: T columns, B lanes, P pitches, S symbols,
+H hidden units, K voting heads.
 """
 
 from typing import ClassVar
@@ -22,9 +22,11 @@ from walder_jax.models.lstm import LSTMCell, matmul, zero_carries
 from walder_jax.models.motif import features
 from walder_jax.models.motif.features import Anchor, Heard, Plane
 from walder_jax.models.motif.matching import HISTORY, empty_memory, match
+from walder_jax.models.motif.pitch_network import fixed_planes, pitch_logits
 from walder_jax.models.motif.voting import Mix, Voting
+from walder_jax.models.settings import ABLATIONS
 
-PARTS = ("votes", "intervals", "pitch_network", "coming_rhythm")
+PARTS = ABLATIONS["motif"]
 # How many chords or frames back the matching looks. Pieces that fit the short window are quicker with it.
 WINDOWS = {"notes": 2048, "roll": 1024}
 _SHORT_WINDOW = 320
@@ -35,8 +37,6 @@ _PITCH_UNITS, _PITCH_GAIN = 16, 4
 _LONGEST_TIMING = 4
 # Few pitches of a frame sound, so each starts at odds of about 1 to 20.
 _ROLL_PRIOR_LOG_ODDS = -3
-# Keeps the gradient of a square root finite where a pitch has no votes.
-_VOTE_FLOOR = 1e-3
 _IS_COMING_11F = np.isin(RHYTHM_FIELDS, COMING_FIELDS)[None, None]
 
 
@@ -110,22 +110,13 @@ class MotifModel(Model):
     def _pitch_network(
         self, x: Float[Array, "T B H"], heard: Heard, classes: Heard, votes_KTBP: Float[Array, "K T B P"]
     ) -> Plane:
-        """Scores every pitch with one small network, which reads the planes at that pitch and beside it.
-
-        The LSTM's output `x` sets that network's biases and output weights.
-        """
-        first_vote = jax.lax.stop_gradient(votes_KTBP[0])
-        by_class = (classes.sounding, classes.last_chord, classes.fast_trace, classes.medium_trace, classes.slow_trace)
-        planes = [*heard, *map(features.over_octaves, by_class)]
-        planes += [features.moved(heard.released, step) for step in (-2, -1, 1, 2)]
-        planes += [features.moved(plane, 1) + features.moved(plane, -1) for plane in (heard.sounding, first_vote)]
-        planes += [features.over_octaves(features.pitch_classes(first_vote))]
-
-        hidden_DTBP = Mix(_PITCH_UNITS, _PITCH_GAIN, name="from_heard")(jnp.stack(planes))
-        hidden_DTBP += Mix(_PITCH_UNITS, _PITCH_GAIN, name="from_votes")(2 * jnp.sqrt(votes_KTBP + _VOTE_FLOOR))
-        bias_DTB1 = jnp.moveaxis(self._head(x, _PITCH_UNITS, "pitch_bias"), -1, 0)[..., None]
+        """The LSTM's output `x` sets the small network's biases and output weights."""
+        planes = fixed_planes(heard, classes, votes_KTBP)
+        sizes = {"from_heard": len(planes), "from_votes": len(votes_KTBP)}
+        matrices = [Mix(_PITCH_UNITS, _PITCH_GAIN, name=name).matrix(size) for name, size in sizes.items()]
+        bias = self._head(x, _PITCH_UNITS, "pitch_bias")
         gain = nn.Dense(_PITCH_UNITS, kernel_init=nn.initializers.normal(0.02), name="pitch_gain")(x)
-        return (nn.relu(hidden_DTBP + bias_DTB1) * jnp.moveaxis(gain, -1, 0)[..., None]).sum(0)
+        return pitch_logits(jnp.concatenate(matrices, 1), planes, votes_KTBP, bias, gain)
 
     @nn.nowrap
     def initial_state(self, lanes: int, most_chords: int | None = None) -> State:

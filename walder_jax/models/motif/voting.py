@@ -79,13 +79,12 @@ class Voting(nn.Module):
         log_trust_KTBM = jnp.minimum(Mix(HEADS, name="trust")(hidden_DTBM) + prior_1TBM, _MOST_LOG_TRUST)
         trust_KTBM = jnp.where(recall.valid_M[None], jnp.exp(log_trust_KTBM), 0)
         weight_KTBM = trust_KTBM / (1 + trust_KTBM.sum(-1, keepdims=True))
-
-        def tally(offer_M: Array, weight_M: Array) -> Array:
-            return jnp.zeros(END + 1).at[offer_M].add(weight_M, mode="promise_in_bounds")
-
         offer_KTBM = jnp.stack([getattr(offers, name) for name in _HEAD_OFFERS])
-        votes_KTBS = jax.vmap(jax.vmap(jax.vmap(tally)))(offer_KTBM, weight_KTBM)
-        summary = [(weight_KTBM[:1] * hidden_DTBM).sum(-1), weight_KTBM.sum(-1), votes_KTBS[..., END]]
+        no_note_KTB = jnp.where(offer_KTBM == END, weight_KTBM, 0).sum(-1)
+        votes_KTBS = jnp.concatenate([_tally(offer_KTBM, weight_KTBM), no_note_KTB[..., None]], -1)
+        # The gradient of copies is a sum written out. That of a broadcast is a reduction, which is ten times slower.
+        trusted_DTBM = jnp.concatenate([weight_KTBM[:1]] * _WIDTH) * hidden_DTBM
+        summary = [trusted_DTBM.sum(-1), weight_KTBM.sum(-1), no_note_KTB]
         return votes_KTBS, jnp.moveaxis(jnp.concatenate(summary), 0, -1)
 
 
@@ -95,11 +94,39 @@ class Mix(nn.Module):
     units: int
     gain: float = 2.0
 
-    @nn.compact
     def __call__(self, x: Float[Array, "F T B N"]) -> Float[Array, "D T B N"]:
+        return jnp.dot(self.matrix(len(x)), x.reshape(len(x), -1)).reshape(self.units, *x.shape[1:])
+
+    @nn.compact
+    def matrix(self, features: int) -> Float[Array, "D F"]:
+        """What the layer multiplies by."""
         # The gain lets these few weights, on which much depends, move faster than the rest.
-        kernel = self.param("kernel", nn.initializers.normal(len(x) ** -0.5 / self.gain), (self.units, len(x)))
-        return jnp.dot(self.gain * kernel, x.reshape(len(x), -1)).reshape(self.units, *x.shape[1:])
+        start = nn.initializers.normal(features**-0.5 / self.gain)
+        return self.gain * self.param("kernel", start, (self.units, features))
+
+
+@jax.custom_jvp
+def _tally(offer_KTBM: Array, weight_KTBM: Array) -> Float[Array, "K T B P"]:
+    """The weight that each pitch is offered with. Unlike a scatter, it adds in a fixed order on any device."""
+    pitches = np.arange(END, dtype=np.int32)[None, None]
+
+    def head(rows: tuple[Array, Array]) -> Array:
+        offers, weights = (jnp.split(row, row.shape[-1], -1) for row in rows)
+        votes = (jnp.where(offer == pitches, weight, 0) for offer, weight in zip(offers, weights, strict=True))
+        return sum(votes, jnp.float32(0))
+
+    # Outside a loop, XLA would add the votes up again for each of their readers.
+    return jax.lax.map(head, (offer_KTBM, weight_KTBM))
+
+
+@_tally.defjvp
+def _tally_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The tangent is a scatter, so that the gradient is a look-up."""
+
+    def scatter(offer_M: Array, weight_M: Array) -> Array:
+        return jnp.zeros(END).at[offer_M].add(weight_M, mode="drop")
+
+    return _tally(*primals), jax.vmap(jax.vmap(jax.vmap(scatter)))(primals[0], tangents[1])
 
 
 def _offers(recall: Recall, columns: Columns, sizes_given: bool) -> tuple[_Offers, list[Array]]:

@@ -16,17 +16,17 @@ from jaxtyping import Array, Float, Int
 from data_pipeline.encoding.part_columns import THE_END, PartColumns
 from data_pipeline.encoding.tasks import Encoding, PartEncoding
 from data_pipeline.music.pieces import Task
-from walder_jax.models.base import Model, State
+from walder_jax.models.base import Model, Params, State
 from walder_jax.models.dropout import dropout
-from walder_jax.models.lstm import LSTMCell, matmul, zero_carries
+from walder_jax.models.lstm import LSTMCell, matmul, turned, zero_carries
 from walder_jax.models.motif.features import over_octaves, placed
 from walder_jax.models.parts import features, timing_features
 from walder_jax.models.parts.features import PITCHES, View
 from walder_jax.models.parts.ledger import empty_ledger, keep_ledger, line_of
 from walder_jax.models.parts.repeats import empty_memory, recall
 from walder_jax.models.parts.spans import BIN_LOW, IMPOSSIBLE, Spans, log_prob_of, with_bins
+from walder_jax.models.settings import HINT_SHARE, INPUT_DROPOUT_RATE
 
-ABLATIONS = ("repeats", "harmony", "bookkeeping")
 _INTERVAL_REACH = 36
 _HARMONY_UNITS, _TIMING_UNITS = 48, 96
 # Bins are seldom needed, so they start unlikely.
@@ -49,14 +49,14 @@ class PartsModel(Model):
     Attributes:
       input_dropout_rate: the share of the inputs that is dropped. It keeps a small corpus from being learnt by heart.
       hint_share: the share of training pieces that come with hints, such as the key and the end.
-      without: any of `ABLATIONS`, comma-separated, to leave out when measuring what each adds.
+      without: any of `ABLATIONS["parts"]`, comma-separated, to leave out when measuring what each adds.
     """
 
     task: Task = "parts"
     hidden_size: int = 192
     dropout_rate: float = 0.1
-    input_dropout_rate: float = 0.1
-    hint_share: float = 0.5
+    input_dropout_rate: float = INPUT_DROPOUT_RATE
+    hint_share: float = HINT_SHARE
     without: str = ""
 
     supported_tasks: ClassVar[tuple[Task, ...]] = ("parts",)
@@ -134,6 +134,11 @@ class PartsModel(Model):
     @nn.nowrap
     def initial_state(self, lanes: int, most_chords: int | None = None) -> State:
         return empty_ledger(lanes), empty_memory(lanes), zero_carries(lanes, self.hidden_size, self.num_layers)
+
+    @nn.nowrap
+    def inference_variables(self, params: Params) -> dict[str, Any]:
+        cells = {name: turned(cell) for name, cell in params["trunk"].items() if name.startswith("lstm_")}
+        return {"params": params, "folded": {"trunk": cells}}
 
     @nn.nowrap
     def task_encoding(self) -> Encoding:
@@ -274,4 +279,4 @@ class _Harmony(nn.Module):
         hidden = matmul(classes.reshape(*batch, -1), turned, "float32").reshape(*batch, 12, -1)
         hidden = nn.relu(hidden + _read_out(x, _HARMONY_UNITS, "bias")[..., None, :])
         gain = _Linear(_HARMONY_UNITS, nn.initializers.normal(0.01), name="gain")(x)
-        return (hidden * gain[..., None, :]).sum(-1)
+        return jnp.einsum("tbcu,tbu->tbc", hidden, gain)

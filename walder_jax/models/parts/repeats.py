@@ -140,7 +140,9 @@ def recall(memory: Memory, ledger: Ledger, own: Lines, columns: PartColumns) -> 
     def best(score_TBW: Array, allowed_TBW: Array) -> Array:
         """The index of the best note, the latest among equals, or -1."""
         shift = width.bit_length()
-        ranked = jnp.where(allowed_TBW, score_TBW << shift | index_11W, -1).max(-1)
+        # A CPU finds the largest float far sooner than the largest integer, and these are small enough to be exact.
+        ranks = jnp.where(allowed_TBW, score_TBW << shift | index_11W, -1).astype(jnp.float32)
+        ranked = ranks.max(-1).astype(jnp.int32)
         return jnp.where(ranked < 0, -1, ranked & (1 << shift) - 1)
 
     def look_up(table: Any, index_TBV: Array) -> Any:

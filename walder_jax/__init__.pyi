@@ -1,0 +1,74 @@
+# The public names. `__init__.py` reads this file, and imports each name when it is first used.
+
+from .checkpoints.saved_model import SavedModel, load_model, save_model
+from .contract import ContractError, check_leaks, check_model
+from .likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
+from .models.base import ColumnsWarning, Model
+from .models.lstm import LSTMCell
+from .models.motif.network import MotifModel
+from .models.paper import PaperModel
+from .models.parts.network import PartsModel
+from .models.registry import MODELS, find_model
+from .recipe import Recipe
+from .sampling.composing import Composition, compose, compose_pieces
+from .sampling.part_jobs import usual_rules
+from .sampling.rules import Rule
+from .sampling.sampler import (
+    Sample,
+    Search,
+    sample_notes,
+    sample_rolls,
+    sample_window,
+    start_notes,
+    start_rolls,
+)
+from .sampling.scan import Particles, Trace, follow_back
+from .scoring import Score, score, score_window
+from .training.loop import Outcome, Watcher, train
+from .training.step import TrainState, make_optimizer, train_step
+
+__all__ = [
+    "MODELS",
+    "ColumnsWarning",
+    "Composition",
+    "ContractError",
+    "LSTMCell",
+    "Model",
+    "MotifModel",
+    "Outcome",
+    "PaperModel",
+    "Particles",
+    "PartsModel",
+    "Recipe",
+    "Rule",
+    "Sample",
+    "SavedModel",
+    "Score",
+    "Search",
+    "Trace",
+    "TrainState",
+    "Watcher",
+    "batch_loss",
+    "bounded_log_softmax",
+    "bounded_loss",
+    "check_leaks",
+    "check_model",
+    "compose",
+    "compose_pieces",
+    "find_model",
+    "follow_back",
+    "load_model",
+    "make_optimizer",
+    "sample_notes",
+    "sample_rolls",
+    "sample_window",
+    "save_model",
+    "score",
+    "score_window",
+    "start_notes",
+    "start_rolls",
+    "target_log_likelihood",
+    "train",
+    "train_step",
+    "usual_rules",
+]
