@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 EXTRAS ?= dev$(shell nvidia-smi -L 2>/dev/null | grep -q '^GPU' && echo ,cuda12)
 RUN := .venv/bin/python -m
 
-.PHONY: install demo test test-gpu check
+.PHONY: install demo serve test test-gpu check check-js
 
 install: .venv/installed
 
@@ -19,6 +19,9 @@ demo: install
 	$(RUN) launch.evaluate --checkpoint=runs/demo --data=chorales:200
 	$(RUN) launch.sample --source=ode_to_joy,amazing_grace,god_rest_you_merry,greensleeves --add_voices=3 --formats=mid,musicxml --output=samples/demo
 
+serve: install
+	$(RUN) launch.serve
+
 test: install
 	$(RUN) pytest --numprocesses=2
 
@@ -29,3 +32,7 @@ check: install
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+
+# Needs Node.js, which nothing else does.
+check-js:
+	npx --yes @biomejs/biome@2.6.11 ci --error-on-warnings --colors=off

@@ -23,10 +23,10 @@ Race = Callable[[dict[str, Callable[[], Any]]], dict[str, float]]
 ROOT = Path(__file__).parents[1]
 _RELEASED_JOBS = [
     ("train", "notes", "nottingham"),
-    ("train", "notes", "piano"),
+    ("train", "notes", "piano_midi"),
     ("score", "notes", "jsb"),
     ("score", "notes", "nottingham"),
-    ("score", "notes", "piano"),
+    ("score", "notes", "piano_midi"),
     ("score", "roll", "jsb"),
 ]
 

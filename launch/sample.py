@@ -7,14 +7,11 @@ python -m launch.sample --style=chorale --bars=16 --key="G major" --output=sampl
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints.chord_charts import is_ignoring, parse_chart
-from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.part_notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError
@@ -43,24 +40,14 @@ def main() -> None:
 
 
 def _whole_pieces(show: Callable[[float], None]) -> list["wj.Composition"]:
-    form = {name: getattr(FLAGS, name) for name in (*sampling_flags.FORM, "style", "chords") if FLAGS[name].present}
-    if not form:
-        raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
-    for name in set(sampling_flags.WISHES) - {"style", "chords", "add_parts", "add_voices", "voice_rhythm"}:
-        if FLAGS[name].present:
-            raise WalderError(f"--{name} does not go with a whole piece. It needs a --source.")
-    if FLAGS.chords and not is_ignoring(FLAGS.chords):
-        form = {"bars": len(parse_chart(FLAGS.chords))} | form
-    chosen, more = (
-        Form(**form),
-        Wishes(add_voices=FLAGS.add_voices, voice_rhythm=FLAGS.voice_rhythm, add_parts=FLAGS.add_parts),
-    )
+    chosen, search = sampling_flags.form_from(FLAGS), sampling_flags.search_from(FLAGS)
+    more = Wishes(add_voices=FLAGS.add_voices, voice_rhythm=FLAGS.voice_rhythm, add_parts=FLAGS.add_parts)
     model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or "pretrained-parts")
-    key = _key()
-    samples = wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **_search())
+    key = sampling_flags.key_from(FLAGS)
+    samples = wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **search)
     if not (FLAGS.add_parts or FLAGS.add_voices):
         return samples
-    samples = wj.compose(model, params, [sample.piece for sample in samples], key, more, on_progress=show, **_search())
+    samples = wj.compose(model, params, [sample.piece for sample in samples], key, more, on_progress=show, **search)
     return [sample._replace(source=None, kept=np.zeros_like(sample.kept)) for sample in samples]
 
 
@@ -81,22 +68,10 @@ def _from_sources(output: Path, show: Callable[[float], None]) -> list["wj.Compo
         cli.say("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         task = "notes"
     model, params, _ = saved or load_checkpoint(FLAGS, f"pretrained-{task}")
-    key = _key()
-    samples = wj.compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **_search())
+    key, search = sampling_flags.key_from(FLAGS), sampling_flags.search_from(FLAGS)
+    samples = wj.compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **search)
     _warn_of_idle_flags(samples, task)
     return samples
-
-
-def _key() -> Any:
-    import jax
-
-    return jax.random.key(FLAGS.seed)
-
-
-def _search() -> dict[str, Any]:
-    """What the flags say about the search and the rules. The rest is left to the model's own defaults."""
-    search = {name: getattr(FLAGS, name) for name in sampling_flags.SEARCH if FLAGS[name].present}
-    return search | ({"rules": wj.usual_rules() if FLAGS.rules else ()} if FLAGS["rules"].present else {})
 
 
 def _is_too_large(sources: list[Music], wishes: Wishes) -> bool:

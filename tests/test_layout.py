@@ -27,6 +27,7 @@ LAYERS = [
     *(f"walder_jax.{name}" for name in ("checkpoints", "sampling", "contract", "training", "device_check")),
     "walder_jax",
     "launch.common",
+    "launch.editor",
     "launch",
 ]
 FOREIGN = {"data_pipeline": {"jax", "flax", "optax", "orbax", "absl"}, "walder_jax": {"absl", "tqdm"}, "launch": set()}

@@ -49,6 +49,18 @@ def test_a_damaged_program_and_other_settings_are_misses(folder):
         assert score_in_a_new_run()[1]
 
 
+def test_a_program_that_jax_has_cached_too_is_kept_whole(folder):
+    before = jax.config.values["jax_persistent_cache_min_compile_time_secs"]
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    try:
+        programs.keep_programs(None)
+        first, _ = score_in_a_new_run(MODEL.clone(dropout_rate=0.1))
+        programs.keep_programs(folder)
+        assert [score_in_a_new_run(MODEL.clone(dropout_rate=0.1)) for _ in range(2)] == [(first, True), (first, False)]
+    finally:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", before)
+
+
 def test_code_that_is_not_ours_is_never_kept(folder):
     class Mine(PaperModel):
         pass

@@ -13,6 +13,7 @@ import os
 import pickle
 import platform
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.compilation_cache import compilation_cache
 from jax.sharding import Mesh
 
 from data_pipeline.errors import WalderError
@@ -32,6 +34,7 @@ _MOST_PROGRAMS = 32
 _DIGEST_BYTES = 32
 # The folder, and a digest of what all its programs depend on. Empty until `keep_programs` is called.
 _STORE: list[tuple[Path, str]] = []
+_COMPILING = threading.Lock()
 
 
 def keep_programs(folder: Path | None) -> None:
@@ -54,7 +57,13 @@ def kept(jitted: Any, mesh: Mesh, *made_of: Any) -> Callable[..., Any]:
         types = [(np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves]
         key = hashlib.sha256(repr((circumstances, name, mesh.device_ids.tolist(), tree, types)).encode()).hexdigest()
         if key not in loaded:
-            loaded[key] = _load(folder / key, mesh) or _save(folder / key, jitted.lower(*arguments).compile())
+            # A program counts as loaded only once it has run.
+            with contextlib.suppress(Exception):
+                program = _load(folder / key, mesh)
+                results = jax.block_until_ready(program(*arguments))
+                loaded[key] = program
+                return results
+            loaded[key] = _save(folder / key, _compiled_afresh(jitted.lower(*arguments)))
         return loaded[key](*arguments)
 
     return call
@@ -87,15 +96,30 @@ def _circumstances() -> str:
 
 
 def _load(path: Path, mesh: Mesh) -> Any:
-    with contextlib.suppress(Exception):
-        entry = path.read_bytes()
-        digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
-        if hashlib.sha256(body).digest() == digest:
-            os.utime(path)
-            devices = list(mesh.devices.flat)
-            code, takes, gives = pickle.loads(body)
-            return serialize_executable.deserialize_and_load(code, takes, gives, devices[0].client, devices)
-    return None
+    entry, devices = path.read_bytes(), list(mesh.devices.flat)
+    digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
+    if hashlib.sha256(body).digest() != digest:
+        raise ValueError(f"{path} is damaged.")
+    with contextlib.suppress(OSError):
+        os.utime(path)
+    code, takes, gives = pickle.loads(body)
+    return serialize_executable.deserialize_and_load(code, takes, gives, devices[0].client, devices)
+
+
+def _compiled_afresh(lowered: Any) -> Any:
+    """Goes past JAX's own cache. A program that comes from there runs, but is saved without its machine code."""
+
+    def use_cache(enabled: bool) -> None:
+        jax.config.update("jax_enable_compilation_cache", enabled)
+        compilation_cache.reset_cache()
+
+    with _COMPILING:
+        was_enabled = jax.config.values["jax_enable_compilation_cache"]
+        use_cache(False)
+        try:
+            return lowered.compile()
+        finally:
+            use_cache(was_enabled)
 
 
 def _save(path: Path, compiled: Any) -> Any:

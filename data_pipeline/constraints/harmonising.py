@@ -13,7 +13,7 @@ from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of,
 from data_pipeline.constraints.ensembles import CHOIR, FOUR_PART_STYLES, SEATS, Seat, find_seat
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.outer_lines import outer_line
-from data_pipeline.constraints.selection import nearest_pitches
+from data_pipeline.constraints.selection import bar_span, nearest_pitches
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.varying import within_chords
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
@@ -96,8 +96,18 @@ def _charted(piece: Piece, wishes: Wishes) -> tuple[Piece, Piece]:
     if wishes.chords:
         barred = tidy_view(piece, keeps_bars=True)
         bars = bars_of(barred, int(barred.end.max()))
-        piece = with_chart(piece, wishes.chords, bars, (int(barred.start.min()), bars[-1].end))
-    return piece, tidy_view(piece, keeps_bars=bool(piece.arrangement.chord_symbols))
+        begin, end = _span(barred, wishes)
+        piece = with_chart(piece, wishes.chords, bars, (begin, end if wishes.add_bars else bars[-1].end))
+    return piece, tidy_view(piece, keeps_bars=bool(piece.arrangement.chord_symbols or wishes.add_bars))
+
+
+def _span(tidy: Piece, wishes: Wishes) -> tuple[int, int]:
+    """From the first note to the end of the last, within `add_bars`."""
+    begin, end = bar_span(tidy, *wishes.bar_range("add_bars")) if wishes.add_bars else (0, int(tidy.end.max()))
+    sounds = (tidy.end > begin) & (tidy.start < end)
+    if not sounds.any():
+        raise ConstraintError(f"{tidy.name} is silent in `add_bars={wishes.add_bars}`. Choose bars with notes to join.")
+    return max(begin, int(tidy.start[sounds].min())), min(end, int(tidy.end[sounds].max()))
 
 
 def _first_free_track(piece: Piece) -> int:
@@ -116,7 +126,7 @@ def _centred(seat: Seat, middle: int) -> Seat:
 
 
 def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> Draft:
-    first, span = len(piece.arrangement.parts) - len(seats), (int(tidy.start.min()), int(tidy.end.max()))
+    first, span = len(piece.arrangement.parts) - len(seats), _span(tidy, wishes)
     bars, key, wished = bars_of(tidy, span[1]), tonality_of(tidy, wishes.scale, is_a_tune=True), wishes.pitches([piece])
     parts, pulse = parts_of(tidy), _pulse(piece, tidy, bars[-1])
     for track, seat in sorted(enumerate(seats, first), key=lambda entry: -entry[1].usual[1]):
@@ -135,7 +145,7 @@ def _draft(piece: Piece, tidy: Piece, seats: Sequence[Seat], wishes: Wishes) -> 
     chords = progression_of(piece.arrangement.chord_symbols)
     onsets, first_note = np.unique(tidy.start, return_index=True)
     rests = _rests(tidy, bars[-1].beat)
-    knots = np.append(onsets, span[1]), np.append(piece.start[first_note], piece.end.max())
+    knots = np.append(onsets, tidy.end.max()), np.append(piece.start[first_note], piece.end.max())
     heard, tied = _with_repeats_tied(tidy) if style == "chorale" else (tidy, None)
     return Draft(
         piece,

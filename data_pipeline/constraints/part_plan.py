@@ -84,6 +84,7 @@ class PartPlan(NamedTuple):
     Attributes:
       begin, end: new notes lie between these times, and the piece lasts at least until `end`.
       stop: nothing from here on needs to be read.
+      recalled_from: no note before this time is offered to the model as a repeat.
     """
 
     setting: Setting
@@ -95,6 +96,7 @@ class PartPlan(NamedTuple):
     begin: Int[Any, ""]
     end: Int[Any, ""]
     stop: Int[Any, ""]
+    recalled_from: Int[Any, ""]
 
 
 def plan_draft(draft: Draft) -> PartPlan:
@@ -122,7 +124,7 @@ def plan_draft(draft: Draft) -> PartPlan:
         *map(np.int32, setting[4:]),
     )
     manner = _manner(draft)
-    times = map(np.int32, (begin, end, stop))
+    times = map(np.int32, (begin, end, stop, begin if draft.starts_afresh else 0))
     return PartPlan(setting, _padded(given, rows), writers, _padded(rests, rows), _padded(checks, rows), manner, *times)
 
 
@@ -170,8 +172,9 @@ def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
     if not draft.has_writers:
         varied = to_quanta(draft.tidy.start[~draft.kept])
         begin, end = varied.min(initial=NEVER), varied.max(initial=0) + 1
-    # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide.
+    # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide. Nor is a writer.
     counts = np.bincount(kept.part[(kept.start >= begin) & (kept.start < end)], minlength=MAX_PARTS)
+    counts[[place for place, part in enumerate(draft.parts) if part.writer]] = 0
     choices = np.flatnonzero(counts > max(counts.max() / 8, 1))
     choices = choices if len(choices) else np.unique(kept.part[kept.start >= begin])
     part = max(choices, key=lambda part: draft.parts[part].usual[1], default=-1)

@@ -14,6 +14,7 @@ from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.formats import smf
+from data_pipeline.music.editing import note_keys
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece
@@ -21,6 +22,8 @@ from data_pipeline.music.timing import DEFAULT_TEMPO, metres
 
 # A line that sounds for this share of a passage goes on without rests.
 _UNBROKEN = 0.97
+# A passage is a repeat if this share of its notes, and this many, stand in an earlier one.
+_REPEATED, _FEWEST_REPEATED = 0.6, 6
 # An extension has the parts that play in this many of the last bars.
 _LAST_BARS = 8
 # The controllers of volume and expression.
@@ -28,17 +31,21 @@ _LOUDNESS = (7, 11)
 
 
 def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
-    """The `redo_bars` of the `redo_tracks`, emptied. A note that is held into or out of them stays."""
+    """The `redo_bars` of the `redo_tracks`, emptied. A note stays if it is kept, or held into or out of them."""
     tidy = tidy_view(piece, keeps_bars=True, style=wishes.style)
     tracks, (begin, end), redone = select(tidy, wishes)
     parts = parts_of(tidy)
     is_line = np.isin(tidy.track, [part.track for part in parts if part.one_line])
     redone &= np.where(is_line, tidy.end <= end, tidy.start + tidy.end < 2 * end)
+    locked = wishes.kept_notes(piece)
+    is_all_locked = redone.any() and locked[redone].all()
+    redone &= ~locked
     if not len(wishes.redo_tracks):
         tracks = np.unique(tidy.track[redone]) if redone.any() else tracks
     is_held = is_line & ~redone & (tidy.start <= begin) & (tidy.end >= end)
-    if begin >= end or not len(np.setdiff1d(tracks, tidy.track[is_held])):
-        cause = "those bars come before the first note, or all of it is kept" if begin >= end or not len(tracks) else ""
+    is_kept = begin >= end or is_all_locked or not len(tracks)
+    if is_kept or not len(np.setdiff1d(tracks, tidy.track[is_held])):
+        cause = "those bars come before the first note, or all of it is kept" if is_kept else ""
         raise ConstraintError(
             f"{piece.name} has nothing left to rewrite in bar {bars_of(tidy, end)[-1].number}: "
             f"{cause or 'a note is held right through it'}. Choose more bars or tracks, or keep less."
@@ -60,6 +67,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
         span=(begin, end),
         chords=chords,
         hinted_chords=chords.over(closing_chord(tidy, key) if tidy.start.max() < end else NO_CHORDS),
+        starts_afresh=_is_a_repeat(tidy, redone, [begin - bar.start for bar in bars if bar.start < begin]),
     )
 
 
@@ -88,6 +96,13 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     return Draft(
         piece, tidy, tuple(parts), key, np.ones(len(piece), bool), span=(begin, end), chords=chords, hinted_chords=hints
     )
+
+
+def _is_a_repeat(tidy: Piece, notes: Mask, lags: list[int]) -> bool:
+    """Whether the model, recalling the music one of these times earlier, would mostly write the same notes again."""
+    old, others = note_keys(notes_of(tidy, notes)), set(note_keys(notes_of(tidy, ~notes)))
+    repeated = (sum((track, start - lag, pitch) in others for track, start, pitch in old) for lag in lags)
+    return any(count >= max(_REPEATED * len(old), _FEWEST_REPEATED) for count in repeated)
 
 
 def _writing(

@@ -28,21 +28,25 @@ def select(tidy: Piece, wishes: Wishes) -> Selection:
     require_tracks(tidy, wishes)
     present = np.unique(tidy.track)
     tracks = np.setdiff1d(wishes.redo_tracks if len(wishes.redo_tracks) else present, wishes.keep_tracks)
-    begin, end = 0, int(tidy.end.max())
-    if wishes.redo_bars:
-        (first, last), bars = wishes.bar_range(), bars_of(tidy, end)
-        if first < bars[0].number or last > bars[-1].number:
-            raise ConstraintError(
-                f"{tidy.name} has bars {bars[0].number} to {bars[-1].number}, and no bar "
-                f"{first if first < bars[0].number else last}. To go on past the end, use `extend_bars`."
-            )
-        chosen = [bar for bar in bars if first <= bar.number <= last]
-        begin, end = chosen[0].start, min(chosen[-1].end, end)
+    begin, end = bar_span(tidy, *wishes.bar_range()) if wishes.redo_bars else (0, int(tidy.end.max()))
     notes = np.isin(tidy.track, tracks) & (tidy.start >= begin) & (tidy.start < end)
     if wishes.prime_beats:
         notes &= tidy.start >= primer_end(tidy, wishes.prime_beats)
         begin = int(tidy.start[notes].min(initial=end)) if begin < primer_end(tidy, wishes.prime_beats) else begin
     return Selection(tracks, (max(begin, int(tidy.start.min())), end), notes)
+
+
+def bar_span(tidy: Piece, first: int, last: int) -> tuple[int, int]:
+    """The ticks from the start of one bar to the end of another, or of the piece's last note."""
+    end = int(tidy.end.max())
+    bars = bars_of(tidy, end)
+    if first < bars[0].number or last > bars[-1].number:
+        raise ConstraintError(
+            f"{tidy.name} has bars {bars[0].number} to {bars[-1].number}, and no bar "
+            f"{first if first < bars[0].number else last}. To go on past the end, use `extend_bars`."
+        )
+    chosen = [bar for bar in bars if first <= bar.number <= last]
+    return chosen[0].start, min(chosen[-1].end, end)
 
 
 def require_tracks(piece: Piece, wishes: Wishes) -> None:

@@ -15,12 +15,22 @@ from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, oute
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.key_switches import kept_switches
+from data_pipeline.music.editing import note_keys, notes_among
 from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, STYLES, Mask, Music, Piece
 from data_pipeline.music.scales import range_pitches, scale_pitches
 
 MAX_BARS = 1000
 _BAR_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[:-]\s*(\d{1,9})\s*)?")
-_FOR_ANY_MODEL = ("keep_tracks", "keep", "prime_beats", "add_voices", "voice_rhythm", "scale", "pitch_range")
+_FOR_ANY_MODEL = (
+    "keep_tracks",
+    "keep",
+    "prime_beats",
+    "add_voices",
+    "voice_rhythm",
+    "scale",
+    "pitch_range",
+    "keep_notes",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +45,11 @@ class Wishes:
       add_voices: every note is kept, and this many voices are added under the top line, in `voice_rhythm`.
         Only a parts model can choose a rhythm, so a notes model takes "free" for "notes".
       scale, pitch_range: such as "D minor" and "48:84". Kept notes are exempt.
+      keep_notes: single notes that stay as they are, each as (track, start in ticks, pitch).
 
     These need a parts model:
       add_parts: names of parts to add above or below, such as ("flute", "cello").
+      add_bars: such as "5:8". Added voices and parts play only there.
       redo_bars, redo_tracks: such as "5:8" and (1, 2). They get new notes in a new rhythm. With `closeness` or `keep`
         they keep their rhythm.
       extend_bars: how many bars to add after the end.
@@ -60,6 +72,8 @@ class Wishes:
     chords: str | None = None
     closeness: float | None = None
     style: str | None = None
+    keep_notes: Sequence[Sequence[int]] = ()
+    add_bars: str | None = None
 
     def __post_init__(self) -> None:
         if self.keep:
@@ -75,18 +89,29 @@ class Wishes:
             raise WalderError(f'`chords` cannot be {self.chords}. Give one string, such as "G | C D7 | G".')
         for name in self.add_parts:
             find_seat(name)
-        if self.redo_bars is not None:
-            self.bar_range()
+        for name in ("redo_bars", "add_bars"):
+            if getattr(self, name) is not None:
+                self.bar_range(name)
+        if self.add_bars and (self.voice_rhythm != "free" or not (self.add_voices or len(self.add_parts))):
+            raise WalderError("`add_bars` goes with `add_parts`, or with `add_voices` in their own rhythm.")
+        if any(np.shape(note) != (3,) for note in self.keep_notes):
+            raise WalderError("`keep_notes` needs a track, a start and a pitch for each note.")
         if not (isinstance(self.extend_bars, int | np.integer) and 0 <= self.extend_bars <= MAX_BARS):
             raise WalderError(f"`extend_bars` cannot be {self.extend_bars}. Give a whole number up to {MAX_BARS}.")
         if self.closeness is not None and not 0 <= self.closeness <= 1:
             raise WalderError(f"`closeness` cannot be {self.closeness}. Give a number from 0 to 1.")
 
-    def bar_range(self) -> tuple[int, int]:
-        """The first and the last of `redo_bars`."""
-        found = _BAR_RANGE.fullmatch(str(self.redo_bars))
+    def kept_notes(self, piece: Piece) -> Mask:
+        """Which of a piece's notes `keep_notes` names."""
+        for track, start, pitch in sorted(set(map(tuple, self.keep_notes)).difference(note_keys(piece)))[:1]:
+            raise WalderError(f"`keep_notes`: {piece.name} has no pitch {pitch} at tick {start} of track {track}.")
+        return notes_among(piece, self.keep_notes)
+
+    def bar_range(self, name: str = "redo_bars") -> tuple[int, int]:
+        """The first and the last of `redo_bars` or `add_bars`."""
+        found = _BAR_RANGE.fullmatch(bars := str(getattr(self, name)))
         if not found or int(found[1]) > int(found[2] or found[1]):
-            raise WalderError(f'`redo_bars` cannot be "{self.redo_bars}". Give first:last, such as 5:8, or one bar.')
+            raise WalderError(f'`{name}` cannot be "{bars}". Give first:last, such as 5:8, or one bar.')
         return int(found[1]), int(found[2] or found[1])
 
     def needing_parts(self) -> list[str]:
@@ -137,7 +162,7 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
         allowed = inside_line(guide, outer_line(guide, "top") & kept, "top", margin=1)
     else:
         played = guide = piece
-        kept = np.isin(piece.track, wishes.keep_tracks)
+        kept = np.isin(piece.track, wishes.keep_tracks) | wishes.kept_notes(piece)
         kept |= piece.start < primer_end(piece, wishes.prime_beats)
         allowed = np.ones((len(piece), NUM_PITCHES), bool)
         if wishes.keep:

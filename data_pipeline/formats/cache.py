@@ -20,7 +20,7 @@ from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.music.pieces import Arrangement, Ints, Music, Piece, Roll
 
 # Raise this whenever a reader's result, or the layout of an entry, changes.
-VERSION = 3
+VERSION = 4
 _DIGEST_BYTES = 32
 # Each field of an arrangement is a tuple of rows, which JSON turns into lists.
 _ROW_MAKERS: dict[str, Any] = {
@@ -66,7 +66,7 @@ def _describe(music: Music) -> dict[str, Any]:
     if isinstance(music, Roll):
         return {"name": music.name, "notes": len(music.pitch), "ticks_per_frame": music.ticks_per_frame}
     events = [(track, tick, data.hex()) for track, tick, data in music.arrangement.events]
-    return {"name": music.name, **vars(music.arrangement), "events": events}
+    return {"name": music.name, "style": music.style, **vars(music.arrangement), "events": events}
 
 
 def _decode(entry: bytes) -> Contents:
@@ -82,4 +82,4 @@ def _rebuild(item: dict[str, Any], values: Ints) -> Music:
     item["events"] = [(track, tick, bytes.fromhex(data)) for track, tick, data in item["events"]]
     arrangement = Arrangement(**{field: tuple(map(make, item[field])) for field, make in _ROW_MAKERS.items()})
     fields: dict[str, Any] = dict(zip(NOTE_FIELDS, values.reshape(len(NOTE_FIELDS), -1), strict=True))
-    return Piece(item["name"], **fields, arrangement=arrangement)
+    return Piece(item["name"], **fields, arrangement=arrangement, style=item["style"])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import cast
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats import abc, five_tuples, json_rolls, mat, mei, midi, musicxml, npz, pickled_rolls
+from data_pipeline.formats import abc, five_tuples, json_rolls, mat, mei, midi, musicxml, npz, own_format, pickled_rolls
 from data_pipeline.formats.contents import Contents
 
 Reader = Callable[..., Contents]
@@ -15,6 +15,7 @@ SCORE_READERS: dict[str, Reader] = {
     ".abc": abc.read,
     ".krn": mei.read_kern,
     ".mei": mei.read,
+    own_format.SUFFIX: own_format.read,
 }
 TABLE_READERS: dict[str, Reader] = dict.fromkeys((".csv", ".tsv"), five_tuples.read)
 ROLL_READERS: dict[str, Reader] = {

@@ -12,15 +12,18 @@ _MAX_PIXELS = 20_000
 _MAX_BARLINES = 1000
 
 
-def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int) -> str:
-    """x is in milliseconds and y in semitones down from 127. `kinds` names each note's CSS class."""
-    start, end = _milliseconds(piece, piece.start), _milliseconds(piece, piece.end)
+def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int, barlines: Ints | None = None) -> str:
+    """x is in milliseconds and y in semitones down from 127. `kinds` names each note's CSS classes.
+
+    `barlines` are ticks. By default they are those of the piece's score.
+    """
+    start, end = milliseconds(piece, piece.start), milliseconds(piece, piece.end)
     width, top, height = int(end.max(initial=1)), _TOP - high, high - low
     # Stopping a little short keeps repeated notes apart, to the eye and the ear.
     length = np.maximum(end - start - np.minimum((end - start) // 8, 60), 1)
-    notated = on_its_pulse(piece)
-    bars = bar_starts(notated.arrangement, notated.end.max(initial=1))
-    rules = [f"M{x} {top}v{height}" for x in _milliseconds(notated, bars[:: 1 + len(bars) // _MAX_BARLINES]).tolist()]
+    notated = on_its_pulse(piece) if barlines is None else piece
+    bars = bar_starts(notated.arrangement, notated.end.max(initial=1)) if barlines is None else barlines
+    rules = [f"M{x} {top}v{height}" for x in milliseconds(notated, bars[:: 1 + len(bars) // _MAX_BARLINES]).tolist()]
     rules += [f"M0 {_TOP - pitch}H{width}" for pitch in range(low, high) if pitch % 12 == 0]
     paths = [f'<path class="rules" d="{"".join(rules)}"/>']
     for kind in np.unique(kinds):
@@ -34,5 +37,6 @@ def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int) -> str:
     )
 
 
-def _milliseconds(piece: Piece, ticks: Ints) -> Ints:
+def milliseconds(piece: Piece, ticks: Ints) -> Ints:
+    """When each tick sounds."""
     return np.rint(1000 * seconds(piece.arrangement, ticks)).astype(np.int64)

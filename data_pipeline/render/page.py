@@ -17,10 +17,11 @@ def escape(text: object) -> str:
 def page(title: str, sections: Iterable[str], script: str | None = None) -> bytes:
     """A whole document around HTML `sections`, with the style and this package's file `script` inside it."""
     assets = resources.files("data_pipeline.render")
+    style = "".join((assets / name).read_text("utf-8") for name in ("page.css", "roll.css"))
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">',
-        f"<title>{escape(title)}</title>\n<style>\n{(assets / 'page.css').read_text('utf-8')}</style>\n</head>",
+        f"<title>{escape(title)}</title>\n<style>\n{style}</style>\n</head>",
         f"<body>\n<h1>{escape(title)}</h1>",
         *sections,
         f"<script>\n{(assets / script).read_text('utf-8')}</script>" if script else "",

@@ -42,13 +42,16 @@ class _Place(NamedTuple):
     stem: str | None
 
 
-def score_element(piece: Piece) -> Element:
-    """The <score-partwise> of a piece that has notes, keeps its pulse, and has been through `with_key_signatures`."""
+def score_element(piece: Piece, with_ids: bool = False) -> Element:
+    """The <score-partwise> of a piece that has notes, keeps its pulse, and has been through `with_key_signatures`.
+
+    `with_ids` gives each note head an id such as note-12-2400: the note's index, and the tick at which the head stands.
+    """
     layout = lay_out_score(piece)
     root = Element("score-partwise", version="4.0")
     add(root, "movement-title", printable(re.sub(r"\.\w+$", _without_suffix, piece.name)))
     _add_part_list(root, layout)
-    writer = _PartWriter(piece, layout)
+    writer = _PartWriter(piece, layout, with_ids)
     for number, (player, staves) in enumerate(layout.parts):
         writer.fill(add(root, "part", id=f"P{player.tracks[0]}"), staves, is_top=not number)
     return root
@@ -77,7 +80,8 @@ def _add_part_list(root: Element, layout: Layout) -> None:
 class _PartWriter:
     """Holds what all the parts of one score share."""
 
-    def __init__(self, piece: Piece, layout: Layout) -> None:
+    def __init__(self, piece: Piece, layout: Layout, with_ids: bool) -> None:
+        self._with_ids = with_ids
         self._bars, self._start, self._end = layout.bars, layout.start.tolist(), layout.end.tolist()
         self._names = list(map(note_name, spell(piece).tolist(), piece.pitch.tolist()))
         self._lyrics, self._bends = layout.lyrics, bends(piece)
@@ -193,6 +197,8 @@ class _PartWriter:
                 add(note, "rest")
             else:
                 _add_pitch(note, *self._names[index])
+                if self._with_ids:
+                    note.set("id", f"note-{index}-{value.start}")
             add(note, "duration", value.quarters * self._divisions)
             struck = index is not None and self._start[index] == value.start
             if index is not None:

@@ -42,7 +42,7 @@ def run(
             print(help_text(flag_values, usage or ""))
         else:
             try:
-                _parse(flag_values, arguments)
+                parse(flag_values, arguments)
             except WalderError as error:
                 _fail(str(error), _USAGE_ERROR)
             main()
@@ -93,7 +93,8 @@ def define_data_flags(flag_values: flags.FlagValues) -> None:
     flags.DEFINE_string("data_dir", None, text, flag_values=flag_values)
 
 
-def _parse(flag_values: flags.FlagValues, arguments: list[str]) -> None:
+def parse(flag_values: flags.FlagValues, arguments: list[str]) -> None:
+    """Sets the flags afresh. Raises WalderError for a mistake."""
     for name in flag_values:
         flag_values[name].unparse()
     valued = [name for name in flag_values if not flag_values[name].boolean]

@@ -1,15 +1,19 @@
 """The flags of `launch.sample`."""
 
 import dataclasses
+import re
 from typing import Any
 
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
+from data_pipeline.constraints.chord_charts import is_ignoring, parse_chart
 from data_pipeline.constraints.ensembles import SEATS
 from data_pipeline.constraints.forms import Form
 from data_pipeline.constraints.outer_lines import SIDES
 from data_pipeline.constraints.wishes import MAX_BARS, Wishes
+from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import STYLES
 from data_pipeline.music.scales import SCALES
 from data_pipeline.render.gallery import FORMATS
@@ -21,6 +25,7 @@ FORM = ("bars", "time_signature", "key", "tempo")
 WISHES = tuple(field.name for field in dataclasses.fields(Wishes))
 SEARCH = ("temperature", "top_p", "particles", "beam")
 _TRACK_LISTS = ("keep_tracks", "redo_tracks")
+_NOTE = re.compile(r"\d{1,9}:\d{1,12}:\d{1,3}")
 
 
 def define(values: flags.FlagValues) -> None:
@@ -54,12 +59,18 @@ def define(values: flags.FlagValues) -> None:
     text = "Added voices have their own rhythm, or move on the melody's notes or on the beats."
     flags.DEFINE_enum("voice_rhythm", "free", ALL_VOICE_RHYTHMS, text, flag_values=values)
     flags.DEFINE_list("add_parts", [], f"Keep every note, and add any of: {', '.join(SEATS)}.", flag_values=values)
+    string("add_bars", "Added voices and parts play only in these bars, such as 5:8.")
     string("redo_bars", "Rewrite these bars, such as 5:8.")
     flags.DEFINE_list("redo_tracks", [], "Rewrite these tracks, such as 1,2.", flag_values=values)
     integer("extend_bars", 0, "Go on for this many bars, to an ending.", 0, MAX_BARS)
     number("closeness", None, "Keep the rhythm, with pitches from 0 (free) to 1 (the original ones).", 1)
 
     flags.DEFINE_list("keep_tracks", [], "These tracks stay as they are, such as 0,2.", flag_values=values)
+    text = "These notes stay, each as track:start:pitch, with 2400 ticks a quarter."
+    flags.DEFINE_list("keep_notes", [], text, flag_values=values)
+    flags.register_validator(
+        "keep_notes", lambda notes: all(map(_NOTE.fullmatch, notes)), "give each as in 0:4800:67.", values
+    )
     flags.DEFINE_enum("keep", None, SIDES, "The top or bottom line keeps its pitches.", flag_values=values)
     number("prime_beats", 0, "Keep this many quarters from where the music starts.")
     for name in _TRACK_LISTS:
@@ -89,9 +100,9 @@ def define(values: flags.FlagValues) -> None:
     groups = {
         "Output": "output num_samples formats",
         "What to do with the source (by default, new pitches)": (
-            "add_voices voice_rhythm add_parts redo_bars redo_tracks extend_bars closeness"
+            "add_voices voice_rhythm add_parts add_bars redo_bars redo_tracks extend_bars closeness"
         ),
-        "What to keep": "keep_tracks keep prime_beats",
+        "What to keep": "keep_tracks keep_notes keep prime_beats",
         "New notes": "chords style scale pitch_range rules",
         "Without a source": " ".join([*FORM, "frames"]),
         "Search": " ".join(["seed", *SEARCH]),
@@ -101,5 +112,32 @@ def define(values: flags.FlagValues) -> None:
 
 def wishes_from(values: flags.FlagValues) -> Wishes:
     """The wishes that the flags give."""
-    tracks: dict[str, Any] = {name: list(map(int, getattr(values, name))) for name in _TRACK_LISTS}
-    return Wishes(**{name: tracks.get(name, getattr(values, name)) for name in WISHES})
+    lists: dict[str, Any] = {name: list(map(int, getattr(values, name))) for name in _TRACK_LISTS}
+    lists["keep_notes"] = [tuple(map(int, note.split(":"))) for note in values.keep_notes]
+    return Wishes(**{name: lists.get(name, getattr(values, name)) for name in WISHES})
+
+
+def form_from(values: flags.FlagValues) -> Form:
+    """The whole piece that the flags ask for. By default it is as long as its chords."""
+    given = {name: getattr(values, name) for name in (*FORM, "style", "chords") if values[name].present}
+    if not given:
+        raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
+    for name in set(WISHES) - {"style", "chords", "add_parts", "add_voices", "voice_rhythm"}:
+        if values[name].present:
+            raise WalderError(f"--{name} does not go with a whole piece. It needs a --source.")
+    if values.chords and not is_ignoring(values.chords):
+        given = {"bars": len(parse_chart(values.chords))} | given
+    return Form(**given)
+
+
+def search_from(values: flags.FlagValues) -> dict[str, Any]:
+    """What the flags say about the search and the rules. The rest is left to the model's own defaults."""
+    search = {name: getattr(values, name) for name in SEARCH if values[name].present}
+    return search | ({"rules": wj.usual_rules() if values.rules else ()} if values["rules"].present else {})
+
+
+def key_from(values: flags.FlagValues) -> Any:
+    """The random key of --seed."""
+    import jax
+
+    return jax.random.key(values.seed)

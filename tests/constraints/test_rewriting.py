@@ -72,3 +72,9 @@ def test_the_last_chord_holds_on_only_if_a_chart_repeats_it(chart, is_bound):
     draft = draft_extension(source, Wishes(extend_bars=1, chords=chart))
     assert (draft.chords.tones_at(np.array([9 * Q]))[0] > 0) == is_bound
     assert len(draft.piece.arrangement.chord_symbols) == 2 - is_bound
+
+
+def test_only_a_passage_that_repeats_an_earlier_one_starts_afresh():
+    # The line goes round in five notes, so it repeats after five bars.
+    starts_afresh = [draft_passage(line(*range(33)), Wishes(redo_bars=bars)).starts_afresh for bars in ("3:4", "6:7")]
+    assert starts_afresh == [False, True]

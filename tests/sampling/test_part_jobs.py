@@ -254,3 +254,35 @@ def test_a_chord_with_too_few_pitches_is_refused_with_its_bar(monkeypatch):
 def test_a_notes_model_refuses_what_it_cannot_do(wishes):
     with pytest.raises(WalderError, match=f"`{next(iter(wishes))}` needs a parts model"):
         compose(*tiny_model("paper", "notes"), [duet()], KEY, Wishes(**wishes))
+
+
+@pytest.mark.parametrize("closeness", [None, 0.0])
+def test_kept_notes_stay_while_the_passage_around_them_changes(closeness):
+    piece, locks = duet(), [(0, 5 * Q, 77), (1, 4 * Q, 52), (1, 11 * Q, 51)]
+    sample = composed(piece, redo_bars="2:3", keep_notes=locks, closeness=closeness)
+    inside = sample.kept & (sample.piece.start >= 4 * Q) & (sample.piece.start < 12 * Q)
+    assert sorted((track, start, pitch) for track, pitch, start, *_ in notes(sample.piece, inside)) == locks
+    for track in (0, 1):
+        assert_unbroken(sample.piece, track, 0, 16 * Q)
+
+
+def test_added_voices_and_parts_play_only_in_their_bars():
+    sample = composed(duet(), add_voices=1, add_parts=["flute"], add_bars="2:3")
+    for track in (2, 3):
+        assert_unbroken(sample.piece, track, 4 * Q, 12 * Q)
+    assert (sample.piece.start[~sample.kept].min(), sample.piece.end[~sample.kept].max()) == (4 * Q, 12 * Q)
+
+
+@pytest.mark.parametrize(
+    ("wishes", "cause"),
+    [
+        ({"redo_bars": "1", "keep_notes": [(0, 0, 71)]}, "no pitch 71 at tick 0 of track 0"),
+        ({"redo_bars": "1", "redo_tracks": [0], "keep_notes": [(0, n * Q, 72 + n) for n in range(4)]}, "is kept"),
+        ({"keep_notes": [(0, 0)]}, "a track, a start and a pitch"),
+        ({"add_bars": "1"}, "goes with `add_parts`"),
+        ({"add_bars": "5", "add_voices": 1}, "no bar 5"),
+    ],
+)
+def test_locks_and_bars_that_cannot_be_met_are_refused(wishes, cause):
+    with pytest.raises(WalderError, match=cause):
+        composed(duet(), **wishes)

@@ -124,6 +124,13 @@ def rewritten_track():
     return draft, [bass + line for line in lines(0, [61, 62], 0, 3)]
 
 
+def rewritten_around_a_locked_note():
+    bass = [(1, 60, 0, 2), (1, 59, 2, 3)]
+    notes, kept = [(0, 63, 0, 2), (0, 64, 2, 1), (0, 63, 3, 2), *bass], [(0, 2 * QUANTUM, 64)]
+    draft = drafted(notes, 5, redo_tracks=[0], pitch_range="61:62", keep_notes=kept)
+    return draft, [[*bass, notes[1], *a, *b] for a in lines(0, [61, 62], 0, 2) for b in lines(0, [61, 62], 3, 5)]
+
+
 def extension():
     return drafted(duet(0), extend_bars=1, pitch_range="61:62"), [duet(0) + new for new in new_duets(2)]
 
@@ -147,6 +154,7 @@ def in_order(notes):
         voice_that_rests_with_the_tune,
         rewritten_bar,
         rewritten_track,
+        rewritten_around_a_locked_note,
         extension,
         variation,
     ],
@@ -215,3 +223,12 @@ def test_pieces_of_any_length_and_part_count_share_one_program():
         return [(np.shape(leaf), np.asarray(leaf).dtype) for leaf in jax.tree.leaves(plan)]
 
     assert types(2, 1) == types(300, 4) == types(60, 32)
+
+
+def test_starting_afresh_matters_only_where_there_are_earlier_notes():
+    def log_likelihood(bar, starts_afresh):
+        draft = dataclasses.replace(drafted(duet(0, 1, 2), redo_bars=bar), starts_afresh=starts_afresh)
+        return sample_parts(MODEL, PARAMS, plan_draft(draft), KEY, 1, Search(0, particles=24), RULES)[0].log_likelihood
+
+    assert log_likelihood("1", True) == log_likelihood("1", False)
+    assert log_likelihood("3", True) != log_likelihood("3", False)

@@ -176,7 +176,7 @@ def _compose_rolls(
     search: Search,
     on_progress: Callable[[float], None],
 ) -> list[Composition]:
-    if wishes.keep_tracks or wishes.keep or wishes.add_voices:
+    if wishes.keep_tracks or wishes.keep or wishes.add_voices or len(wishes.keep_notes):
         raise WalderError(
             "A roll model takes a primer, a scale and a range. Use a notes model to keep tracks or lines or add voices."
         )

@@ -61,6 +61,7 @@ def refuse_if_impossible(source: Piece, wishes: Wishes) -> None:
     """Plans every job on the source as it is, so that a request that cannot be met is refused before any sampling."""
     part_notes(source)
     require_tracks(source, wishes)
+    wishes.kept_notes(source)
     require_room(source, len(set(source.track)) + wishes.add_voices + len(wishes.add_parts))
     source, wishes = _with_shared_chart(source, wishes)
     for job in jobs_of(wishes):
@@ -95,9 +96,8 @@ class Composer:
         kept = np.array([note in own for note in _notes(piece)])
         piece = with_key_of_scale(piece, kept, wishes.scale)
         # Spellings mark a piece as a score, whose key and opening rests are then taken as written.
-        return with_spellings(
-            piece
-        ) if source.arrangement.spellings and not piece.arrangement.spellings else piece, kept
+        lost_them = source.arrangement.spellings and not piece.arrangement.spellings
+        return with_spellings(piece) if lost_them else piece, kept
 
     def fill(
         self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None

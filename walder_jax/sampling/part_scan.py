@@ -23,6 +23,7 @@ from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import State
 from walder_jax.models.parts.ledger import enter_note
 from walder_jax.models.parts.network import LogProbs, PartsModel
+from walder_jax.models.parts.repeats import forgotten
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans, within
 from walder_jax.sampling import part_limits
 from walder_jax.sampling.part_limits import Openings, PartWalk
@@ -164,7 +165,8 @@ def _answer(
         return spans._replace(log_prob=tempered(spans.log_prob, temperature))
 
     state, view, x = call("listen", state, jax.tree.map(lambda field: field[None], column))
-    ledger, is_given = state[0], limits(part_limits.is_given, walk)
+    (ledger, memory, carries), is_given = state, limits(part_limits.is_given, walk)
+    state = ledger, forgotten(memory, walk.start < plan.recalled_from), carries
     original = jnp.where(is_given, plan.given.pitch[walk.row], UNKNOWN)
     manner = jax.tree.map(lambda value: jnp.broadcast_to(value, (*zero.shape, *value.shape)), plan.manner)
     in_line = jnp.where(is_given, plan.given.in_line[walk.row], plan.writers.one_line[walk.part])

@@ -121,6 +121,11 @@ def empty_memory(lanes: int) -> Memory:
     return Memory(Situation._make(situations), Outcome._make(outcomes), *counters)
 
 
+def forgotten(memory: Memory, lanes: Bool[Array, " B"]) -> Memory:
+    """The memory in which these lanes offer nothing that they have read so far."""
+    return memory._replace(count=jnp.where(lanes, 0, memory.count), lag=jnp.where(lanes, 0, memory.lag))
+
+
 def recall(memory: Memory, ledger: Ledger, own: Lines, columns: PartColumns) -> tuple[Memory, Offers]:
     """Reads [T, B] columns with their ledgers, and `own`, each one's own line. Returns the memory and the offers."""
     now = _situation(ledger, own, columns)

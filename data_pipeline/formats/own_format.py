@@ -1,0 +1,70 @@
+"""The .walder file: one piece as JSON, with everything that a `Piece` holds. The editor keeps its work in these.
+
+MIDI would lose spellings and later verses, and a score would lose exact times.
+"""
+
+import dataclasses
+import json
+import math
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError
+from data_pipeline.files import decode_text
+from data_pipeline.formats.cleaning import NOTE_FIELDS, clean
+from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.midi_writer import midi_bytes
+from data_pipeline.music.pieces import STYLES, Arrangement, Piece
+
+SUFFIX = ".walder"
+FORMAT_VERSION = 1
+# The type of a row in each field of an arrangement.
+_ROWS = {field: get_args(hint)[0] for field, hint in get_type_hints(Arrangement).items()}
+
+
+def own_bytes(piece: Piece) -> bytes:
+    """The file's content. The piece's name is left to the file's."""
+    notes = {field: getattr(piece, field).tolist() for field in NOTE_FIELDS}
+    record = {"format_version": FORMAT_VERSION, "style": piece.style, "notes": notes} | vars(piece.arrangement)
+    return json.dumps(record, default=_plain, separators=(",", ":")).encode()
+
+
+def read(data: bytes) -> Contents:
+    """The piece of a .walder file."""
+    limits.ROLL_TEXT_BYTES.check(len(data))
+    try:
+        record = json.loads(decode_text(data))
+        if record["format_version"] > FORMAT_VERSION:
+            raise DataError(f"it has format version {record['format_version']}. Upgrade walder-jax")
+        notes: Any = {field: np.array([_value(int, n) for n in record["notes"][field]], int) for field in NOTE_FIELDS}
+        rows: Any = {field: tuple(_row(kind, row) for row in record[field]) for field, kind in _ROWS.items()}
+        if record["style"] not in ("", *STYLES) or len({len(values) for values in notes.values()}) > 1:
+            raise ValueError("The style or the number of notes is wrong.")
+        limits.TRACKS.check(max([int(notes["track"].max(initial=0)), *(row.file_track for row in rows["parts"])]))
+        limits.TRACKS.check(max((event.file_track for event in rows["events"]), default=0))
+        piece, dropped = clean(Piece("", **notes, arrangement=Arrangement(**rows)), keep_tiny_parts=True)
+        # What can be written as MIDI is safe for the rest of the package.
+        midi_bytes(piece)
+    except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError, EOFError) as error:
+        raise DataError("it is damaged. Download the piece from the editor again, as MIDI or MusicXML") from error
+    return Contents((dataclasses.replace(piece, style=record["style"]),) if len(piece) else (), dropped=dict(dropped))
+
+
+def _plain(value: Any) -> Any:
+    return value.hex() if isinstance(value, bytes) else value.item()
+
+
+def _row(kind: Any, values: list[Any]) -> Any:
+    types = get_args(kind) or get_type_hints(kind).values()
+    return getattr(kind, "_make", tuple)(_value(each, value) for each, value in zip(types, values, strict=True))
+
+
+def _value(kind: type, value: Any) -> Any:
+    if kind is bytes:
+        return bytes.fromhex(value)
+    is_number = type(value) in (int, kind) and kind is not str and math.isfinite(value)
+    if not (abs(value) <= limits.TICKS.most if is_number else kind is str and isinstance(value, str)):
+        raise ValueError(f"{value!r} is no {kind.__name__} within the limits.")
+    return kind(value)

@@ -1,0 +1,188 @@
+"""The editor's routes, and the guards that keep other sites out. No path on disk comes from a request."""
+
+import io
+import logging
+import socket
+import tempfile
+import threading
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import flask
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.serving import BaseWSGIServer, make_server
+
+from data_pipeline.constraints.ensembles import SEATS
+from data_pipeline.datasets.uploads import read_upload
+from data_pipeline.errors import WalderError
+from data_pipeline.formats import EXAMPLE_TUNES, read_piece, write_midi
+from data_pipeline.music.keys import with_key_signatures
+from data_pipeline.music.pieces import STYLES, Piece
+from data_pipeline.render.audio import write_wav
+from data_pipeline.render.notation import engraved_pages, write_musicxml
+from data_pipeline.render.sample_files import numbered_stems
+from data_pipeline.render.text import printable
+from launch.editor.session import MOST_TAKES, Session
+from launch.editor.steps import MOST_NEW_BARS, in_launchers_words
+
+HOST = "127.0.0.1"
+MOST_UPLOAD_BYTES, MOST_REQUEST_BYTES = 16 * 2**20, 16 * 2**10
+ENGRAVED_BARS = 200
+_MOST_CHOICES = 1000
+_SCORE_WIDTHS = (1200, 4000)
+_ASSETS = {entry.name: entry for entry in (resources.files("launch.editor") / "static").iterdir()}
+_ASSETS |= {name: resources.files("data_pipeline.render") / name for name in ("player.js", "roll.css")}
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_WRITERS: dict[str, Callable[[Piece, Path], None]] = {
+    "mid": lambda piece, path: write_midi(with_key_signatures(piece), path),
+    "musicxml": write_musicxml,
+    "wav": write_wav,
+}
+_HEADERS = {
+    # An engraved score carries its own styles and font.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; font-src data:; "
+    "img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def listen(session: Session, port: int) -> BaseWSGIServer:
+    """A server on a loopback port, ready for `serve_forever`. Port 0 takes any that is free."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        raise WalderError(f"Cannot listen on port {port}: {error.strerror}. Choose another with `port`.") from error
+    logging.getLogger("werkzeug").setLevel(logging.WARNING)
+    with listener:
+        port = listener.getsockname()[1]
+        return make_server(HOST, port, create_app(session, port), threaded=True, fd=listener.fileno())
+
+
+def create_app(session: Session, port: int) -> flask.Flask:
+    """The application, which answers only pages of its own address."""
+    app = flask.Flask(__name__, static_folder=None)
+    _guard(app, port)
+    _add_reading_routes(app, session)
+    _add_changing_routes(app, session)
+    return app
+
+
+def _guard(app: flask.Flask, port: int) -> None:
+    # A browser leaves out the port that HTTP has by default.
+    own_hosts = {name + (f":{port}" if port != 80 else "") for name in (HOST, "localhost")}
+
+    @app.before_request
+    def refuse_others() -> None:
+        request, headers = flask.request, flask.request.headers
+        host = headers.get("Host", "")
+        # A link on another site may open the page, and do no more.
+        is_from_elsewhere = headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and request.path != "/"
+        if host not in own_hosts or headers.get("Origin", f"http://{host}") != f"http://{host}" or is_from_elsewhere:
+            flask.abort(403, f"The editor answers only its own page, at http://{HOST}:{port}.")
+        request.max_content_length = MOST_UPLOAD_BYTES if request.endpoint == "upload" else MOST_REQUEST_BYTES
+
+    @app.after_request
+    def add_headers(response: flask.Response) -> flask.Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.errorhandler(WalderError)
+    def mistake(error: WalderError) -> Any:
+        return {"error": in_launchers_words(error)}, 400
+
+    @app.errorhandler(RequestEntityTooLarge)
+    def too_large(error: RequestEntityTooLarge) -> Any:
+        return {"error": f"That is over the editor's limit of {flask.request.max_content_length:,} bytes."}, 413
+
+    @app.errorhandler(HTTPException)
+    def refusal(error: HTTPException) -> Any:
+        failed = "That failed. The terminal that runs the editor has the details."
+        return {"error": failed if error.code == 500 else error.description}, error.code
+
+
+def _add_reading_routes(app: flask.Flask, session: Session) -> None:
+    # Verovio is not safe for threads.
+    engraving = threading.Lock()
+
+    @app.get("/")
+    @app.get("/<name>")
+    def asset(name: str = "index.html") -> Any:
+        if name not in _ASSETS:
+            flask.abort(404)
+        return flask.Response(_ASSETS[name].read_bytes(), mimetype=_TYPES.get(Path(name).suffix))
+
+    @app.get("/api/choices")
+    def choices() -> Any:
+        limits = {"mostTakes": MOST_TAKES, "mostBars": MOST_NEW_BARS, "mostBytes": MOST_UPLOAD_BYTES}
+        lists = {"examples": list(EXAMPLE_TUNES), "styles": STYLES, "parts": list(SEATS)}
+        return limits | lists | {"engravedBars": ENGRAVED_BARS}
+
+    @app.get("/api/state")
+    def state() -> Any:
+        return session.state()
+
+    @app.get("/api/versions/<its_id>/view")
+    def view(its_id: str) -> Any:
+        return session.view(its_id, "surprise" in flask.request.args)
+
+    @app.get("/api/versions/<its_id>/score")
+    def score(its_id: str) -> Any:
+        narrowest, widest = _SCORE_WIDTHS
+        width = min(max(flask.request.args.get("width", widest, int), narrowest), widest)
+        with engraving:
+            return {"pages": engraved_pages(session.piece(its_id), width, ENGRAVED_BARS)}
+
+    @app.get(f"/api/versions/<its_id>/download.<any({','.join(_WRITERS)}):suffix>")
+    def download(its_id: str, suffix: str) -> Any:
+        piece = session.piece(its_id)
+        with tempfile.TemporaryDirectory() as folder:
+            _WRITERS[suffix](piece, Path(folder, "piece"))
+            content = io.BytesIO(Path(folder, "piece").read_bytes())
+        stem = numbered_stems([piece.name])[0].removesuffix("-000")
+        return flask.send_file(content, "application/octet-stream", True, f"{stem}.{suffix}")
+
+
+def _add_changing_routes(app: flask.Flask, session: Session) -> None:
+    def example(name: str) -> None:
+        if name not in EXAMPLE_TUNES:
+            raise WalderError(f"The example tunes are {', '.join(EXAMPLE_TUNES)}.")
+        session.open(read_piece(EXAMPLE_TUNES[name]))
+
+    # Each takes these fields of the request, in order.
+    actions: dict[str, tuple[Callable[..., None], dict[str, type]]] = {
+        "example": (example, {"name": str}),
+        "step": (session.start, {"seen": str, "label": str, "flags": dict, "takes": int, "isWhole": bool}),
+        "cancel": (session.cancel, {}),
+        "keep": (session.keep, {"seen": str, "take": str}),
+        "discard": (session.discard, {"seen": str}),
+        "move": (session.move, {"seen": str, "steps": int}),
+        "correct": (session.correct, {"seen": str, "note": int, "pitch": int}),
+        "lock": (session.lock, {"seen": str, "note": int, "isLocked": bool}),
+    }
+
+    @app.post(f"/api/<any({','.join(actions)}):name>")
+    def act(name: str) -> Any:
+        (action, fields), body = actions[name], flask.request.get_json()
+        for field, kind in fields.items():
+            if not isinstance(body, dict) or type(body.get(field)) is not kind:
+                raise WalderError(f"The request needs {field} as {kind.__name__}.")
+        action(*(body[field] for field in fields))
+        return session.state()
+
+    @app.post("/api/upload")
+    def upload() -> Any:
+        """Opens a file's only piece, or the one that `piece` counts to. Otherwise it lists them."""
+        request = flask.request
+        if request.mimetype != "application/octet-stream":
+            flask.abort(415)
+        pieces = read_upload(request.args.get("name", "upload"), request.get_data())[:_MOST_CHOICES]
+        number = request.args.get("piece", 0 if len(pieces) == 1 else -1, int)
+        if not 0 <= number < len(pieces):
+            return session.state() | {"choices": [printable(piece.name) for piece, _ in pieces]}
+        piece, remarks = pieces[number]
+        session.open(piece)
+        return session.state() | {"remarks": remarks[:5]}

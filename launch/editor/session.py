@@ -1,0 +1,196 @@
+"""What the page can ask for. Each change names the version that it saw, so a stale tab changes nothing."""
+
+import dataclasses
+import secrets
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import walder_jax as wj
+from data_pipeline.errors import WalderError
+from data_pipeline.formats import read_piece
+from data_pipeline.music.editing import note_keys, with_pitch
+from data_pipeline.music.pieces import Piece
+from data_pipeline.render.editor_view import editor_view
+from data_pipeline.render.text import printable
+from launch.editor import steps
+from launch.editor.history import History, Version
+from launch.editor.worker import Job, Worker
+
+MOST_NOTES, MOST_TAKES = 20_000, 8
+_SEEDS = 100_000
+# Between them, these compile all that the usual steps need: many particles and few, a long opening, and scoring.
+_WARM_UPS = (["--add_voices=3"], ["--extend_bars=1"])
+_CORRECTION = "Correct a note"
+
+
+class Session:
+    """A history, a model, and the job that is running on them.
+
+    Args:
+      history: the stored work.
+      saved: the model.
+      fixed_arguments: flags of `launch.sample` that hold for every step, such as the checkpoint.
+    """
+
+    def __init__(self, history: History, saved: "wj.SavedModel", fixed_arguments: Sequence[str] = ()) -> None:
+        self._history, self._saved, self._fixed = history, saved, list(fixed_arguments)
+        self._lock, self._worker = threading.RLock(), Worker()
+        self._job: Job | None = None
+        self._warm_ups: list[Job] = []
+        # The version that a correction made, and the note as it then stood.
+        self._corrected: tuple[str, tuple[int, int, int]] | None = None
+
+    def warm_up(self) -> None:
+        """Has the model compiled, while nothing else is asked of it."""
+        pieces = [read_piece("ode_to_joy")]
+
+        def job(arguments: list[str]) -> Job:
+            values = steps.parsed([*self._fixed, *arguments])
+            return Job("", lambda _: pieces.append(steps.draw(self._saved, pieces[-1], values, lambda _: None).piece))
+
+        self._warm_ups = [self._worker.submit(job(arguments), can_wait=True) for arguments in _WARM_UPS]
+
+    def state(self) -> dict[str, Any]:
+        """All that the page shows, but for the music itself."""
+        with self._lock:
+            history, job = self._history, self._job
+            coming = history.versions[history.place + 1 : history.place + 2]
+            return {
+                "version": dataclasses.asdict(history.current),
+                "undo": history.current.label,
+                "redo": coming[0].label if coming else "",
+                "job": job and job.status(),
+                "isWarming": not all(job.is_over for job in self._warm_ups),
+            }
+
+    def piece(self, its_id: str) -> Piece:
+        """The music of any version or take."""
+        with self._lock:
+            version = self._history.find(its_id)
+        return self._history.piece(version.piece, version.name)
+
+    def view(self, its_id: str, with_surprise: bool) -> dict[str, Any]:
+        """The same as the page draws it."""
+        with self._lock:
+            version = self._history.find(its_id)
+        piece, (model, params, _) = self.piece(its_id), self._saved
+        before = self._history.piece(version.before, version.name) if version.before else None
+        return editor_view(piece, before, wj.score(model, params, [piece], 1).by_piece[0] if with_surprise else None)
+
+    def open(self, piece: Piece) -> None:
+        """Starts on another piece. Undoing leads back to the one before."""
+        name = printable(piece.name)
+        if len(piece) > MOST_NOTES:
+            raise WalderError(f"{name} has {len(piece):,} notes, and the editor takes {MOST_NOTES:,}. Shorten it.")
+        # A piece that cannot be shown is refused before it becomes the current one.
+        editor_view(piece, None, None)
+        with self._lock:
+            self._add(Version(f"Open {name}", name, self._history.store(piece)))
+
+    def start(self, seen: str, label: str, settings: object, takes: int, is_whole: bool) -> None:
+        """Has the model draw takes, of the current piece or of a whole new one. Each is offered once it is ready."""
+        if not 1 <= takes <= MOST_TAKES:
+            raise WalderError(f"Ask for 1 to {MOST_TAKES} takes.")
+        with self._lock:
+            version, label = self._current(seen), printable(label, 80)
+            arguments, source = [*self._fixed, *steps.arguments_of(settings)], None
+            if not is_whole:
+                source = self._history.piece(version.piece, version.name)
+                arguments.insert(0, f"--source={self._history.path_of(str(version.piece))}")
+                if version.locks:
+                    arguments.append(f"--keep_notes={','.join(':'.join(map(str, key)) for key in version.locks)}")
+            steps.parsed(arguments)
+            first_seed, template = secrets.randbelow(_SEEDS), Version() if is_whole else version
+
+            def work(job: Job) -> None:
+                offered: list[Version] = []
+                for number in range(takes):
+                    seeded = [*arguments, f"--seed={first_seed + number}"]
+
+                    def show(share: float, done: int = number) -> None:
+                        job.report((done + share) / takes)
+
+                    sample = steps.draw(self._saved, source, steps.parsed(seeded), show)
+                    with self._lock:
+                        show(1)
+                        offered.append(self._take(template, label, sample, steps.command_of(seeded)))
+                        self._history.offer(tuple(offered))
+
+            self.cancel()
+            self._job = self._worker.submit(Job(label, work))
+
+    def cancel(self) -> None:
+        """Ends the running job. The takes that it has finished stay."""
+        with self._lock:
+            if self._job:
+                self._job.is_over, self._job = True, None
+
+    def keep(self, seen: str, take_id: str) -> None:
+        """Makes one of the takes the current version."""
+        with self._lock:
+            takes = [take for take in self._current(seen).takes if take.id == take_id]
+            if not takes:
+                raise WalderError("That take is gone. Choose another.")
+            self._add(takes[0].followed_by(takes[0].label))
+
+    def discard(self, seen: str) -> None:
+        """Drops the takes."""
+        with self._lock:
+            self._current(seen)
+            self.cancel()
+            self._history.offer(())
+
+    def move(self, seen: str, steps_on: int) -> None:
+        """Undoes with -1, and redoes with 1."""
+        with self._lock:
+            self._current(seen)
+            self.cancel()
+            self._history.move(steps_on)
+
+    def correct(self, seen: str, note: int, pitch: int) -> None:
+        """Gives a note another pitch, and locks it. Several corrections of one note in a row are undone as one."""
+        with self._lock:
+            version, piece, old = self._note(seen, note)
+            new = (old[0], old[1], pitch)
+            digest, locks = self._history.store(with_pitch(piece, note, pitch)), {*version.locks, new} - {old} | {new}
+            goes_on = self._corrected == (version.id, old) and not version.takes
+            self._add(version.followed_by(_CORRECTION, piece=digest, locks=tuple(sorted(locks))), goes_on)
+            self._corrected = self._history.current.id, new
+
+    def lock(self, seen: str, note: int, is_locked: bool) -> None:
+        """Locks or unlocks a note."""
+        with self._lock:
+            version, _, key = self._note(seen, note)
+            locks = {*version.locks, key} if is_locked else set(version.locks) - {key}
+            self._add(version.followed_by("Lock a note" if is_locked else "Unlock a note", locks=tuple(sorted(locks))))
+
+    def _current(self, seen: str) -> Version:
+        if seen != self._history.current.id:
+            raise WalderError("The piece was changed in another tab. This is how it stands now.")
+        return self._history.current
+
+    def _note(self, seen: str, note: int) -> tuple[Version, Piece, tuple[int, int, int]]:
+        version, piece = self._current(seen), self.piece(seen)
+        if not 0 <= note < len(piece):
+            raise WalderError(f"{piece.name} has no note {note}.")
+        return version, piece, note_keys(piece)[note]
+
+    def _add(self, version: Version, replacing: bool = False) -> None:
+        self.cancel()
+        self._history.add(version, replacing)
+
+    def _take(self, source: Version, label: str, sample: "wj.Composition", command: str) -> Version:
+        piece, notes = sample.piece, set(note_keys(sample.piece))
+        if len(piece) > MOST_NOTES:
+            raise WalderError(f"That would make {len(piece):,} notes, and the editor takes {MOST_NOTES:,}.")
+        return source.followed_by(
+            label,
+            name=source.name or piece.name,
+            piece=self._history.store(piece),
+            before=source.piece,
+            locks=tuple(key for key in source.locks if key in notes),
+            command=command,
+            command_label=label,
+            surprise=-sample.log_likelihood / len(piece),
+        )

@@ -1,0 +1,60 @@
+"""A step of the model is a list of `launch.sample`'s flags, so the page and the command do and say the same."""
+
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+
+from absl import flags
+
+import walder_jax as wj
+from data_pipeline.errors import WalderError
+from data_pipeline.music.pieces import Piece
+from launch.common import cli, sampling_flags
+
+MOST_NEW_BARS = 128
+_LONGEST_VALUE = 2000
+# What a page may set. None of them names a file.
+_PAGE_FLAGS = {*sampling_flags.FORM, *sampling_flags.WISHES, "temperature", "rules"} - {"keep_notes"}
+
+
+def arguments_of(settings: object) -> list[str]:
+    """The flags of a request, such as {"redo_bars": "5:8"}."""
+    if not isinstance(settings, Mapping):
+        raise WalderError("A step needs its flags.")
+    for name, value in settings.items():
+        if name not in _PAGE_FLAGS:
+            raise WalderError(f"The editor has no flag --{name:.40}.")
+        # A launcher would look whether an address is a file.
+        if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_VALUE or "://" in str(value):
+            raise WalderError(f"--{name} needs a number, or a plain text of up to {_LONGEST_VALUE:,} characters.")
+    return [f"--{name}={value}" for name, value in settings.items()]
+
+
+def parsed(arguments: Sequence[str]) -> flags.FlagValues:
+    """The flags as `launch.sample` reads them."""
+    values = flags.FlagValues()
+    sampling_flags.define(values)
+    cli.parse(values, [*arguments, "--output=samples"])
+    if max(values.bars, values.extend_bars) > MOST_NEW_BARS:
+        raise WalderError(f"The editor writes up to {MOST_NEW_BARS} bars at a time. launch.sample writes more.")
+    return values
+
+
+def in_launchers_words(error: WalderError) -> str:
+    """The message, with flags in place of the library's arguments."""
+    return cli.in_flags(str(error), parsed([]))
+
+
+def command_of(arguments: Sequence[str]) -> str:
+    """A line for a POSIX shell."""
+    return shlex.join(["python", "-m", "launch.sample", *arguments, "--output=samples"])
+
+
+def draw(
+    saved: "wj.SavedModel", source: Piece | None, values: flags.FlagValues, on_progress: Callable[[float], None]
+) -> "wj.Composition":
+    """One take: of a source, or without one a whole piece."""
+    (model, params, _), key, search = saved, sampling_flags.key_from(values), sampling_flags.search_from(values)
+    if source is None:
+        return wj.compose_pieces(model, params, sampling_flags.form_from(values), key, 1, on_progress, **search)[0]
+    wishes = sampling_flags.wishes_from(values)
+    return wj.compose(model, params, [source], key, wishes, on_progress=on_progress, **search)[0]

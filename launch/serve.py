@@ -1,0 +1,74 @@
+"""Opens an editor in your browser: select bars, rewrite them, listen, and keep the best take.
+
+python -m launch.serve
+python -m launch.serve --checkpoint=runs/mine --port=8000 --nobrowser
+"""
+
+import os
+import signal
+import sys
+import threading
+import webbrowser
+from pathlib import Path
+
+import filelock
+import platformdirs
+from absl import flags
+
+from data_pipeline.errors import WalderError
+from data_pipeline.files import local_path
+from launch.common import cli, runtime
+from launch.common.help_text import group_flags
+from launch.common.own_models import define_model_flag, load_checkpoint
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_integer("port", 8765, "The port on this machine. 0 takes any free one.", 0, 65535, flag_values=FLAGS)
+flags.DEFINE_bool("browser", True, "Open the page in your browser.", flag_values=FLAGS)
+flags.DEFINE_string("workdir", None, "Folder for your work. By default in your data folder.", flag_values=FLAGS)
+group_flags(FLAGS, {"The editor": " ".join(FLAGS)})
+flags.DEFINE_string("checkpoint", "pretrained-parts", "A workdir, or a bundled model.", flag_values=FLAGS)
+define_model_flag(FLAGS)
+flags.DEFINE_integer("particles", None, "As in launch.sample. Fewer are quicker.", 1, 4096, flag_values=FLAGS)
+group_flags(FLAGS, {"The model": "checkpoint model particles"})
+
+
+def main() -> None:
+    runtime.tune()
+    from launch.editor.history import History
+    from launch.editor.server import HOST, listen
+    from launch.editor.session import Session
+
+    saved = load_checkpoint(FLAGS, FLAGS.checkpoint)
+    if saved.model.task == "roll":
+        raise WalderError(f"{FLAGS.checkpoint} is a roll model. The editor needs a parts model, or a notes model.")
+    folder = local_path(FLAGS.workdir or Path(platformdirs.user_data_dir("walder-jax"), "editor")).absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout as error:
+        raise WalderError(f"Another editor is using {folder}. Use its page, or give another --workdir.") from error
+    with lock:
+        given = [
+            f"--{name}={FLAGS[name].value}" for name in ("checkpoint", "model", "particles") if FLAGS[name].present
+        ]
+        session = Session(History(folder), saved, given)
+        server = listen(session, FLAGS.port)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _stop)
+        print(address := f"http://{HOST}:{server.port}", flush=True)
+        cli.say(f"Your work is saved in {folder}. Ctrl-C stops the editor.")
+        session.warm_up()
+        if FLAGS.browser:
+            # A browser in the terminal would not return.
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        server.serve_forever()
+
+
+def _stop(number: int, frame: object) -> None:
+    """Every change is on disk already, and a normal exit would have to wait for the model."""
+    sys.stderr.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    cli.run(FLAGS, main, __doc__)

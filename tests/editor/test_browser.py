@@ -1,0 +1,290 @@
+"""The editor and the sample page in a real Chromium. The editor runs from an installed wheel."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from helpers import Q, launch
+
+from data_pipeline import Piece, read_piece
+from data_pipeline.music.editing import note_keys
+from data_pipeline.render.gallery import Take, write_gallery
+
+ROOT = Path(__file__).parents[2]
+NAMES = ("chromium", "chromium-browser", "google-chrome")
+BROWSER = os.environ.get("WALDER_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+pytestmark = pytest.mark.skipif(not BROWSER, reason="needs Chromium: install it, or set WALDER_CHROMIUM to its path")
+sync_api = pytest.importorskip("playwright.sync_api", reason="needs playwright: pip install '.[dev]'")
+expect = sync_api.expect
+
+MARKUP = "<img src=x onerror=alert(1)>"
+SONG = f"""X:1
+M:4/4
+L:1/4
+Q:1/4=200
+K:G
+V:1 name="{MARKUP}"
+G A B c | d2 B2 | c B A F | G4 |
+w: <b>la</b> la
+"""
+# Notes each pitch that is struck, and taps what reaches the loudspeakers.
+LISTENER = """
+window.struck = [];
+const start = OscillatorNode.prototype.start, connect = AudioNode.prototype.connect;
+OscillatorNode.prototype.start = function (when) {
+  struck.push(Math.round(69 + 12 * Math.log2(this.frequency.value / 440)));
+  start.call(this, when);
+};
+AudioNode.prototype.connect = function (to) {
+  if (to instanceof AudioDestinationNode) connect.call(this, (window.tap ??= new AnalyserNode(this.context)));
+  return connect.call(this, to);
+};
+window.loudness = () => {
+  const samples = new Float32Array(2048);
+  window.tap?.getFloatTimeDomainData(samples);
+  return Math.max(...samples);
+};
+"""
+
+
+@pytest.fixture
+def page():
+    with sync_api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER)
+        page, faults = browser.new_page(permissions=["clipboard-read", "clipboard-write"]), []
+        page.add_init_script(LISTENER)
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on(
+            "request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "file:", "blob:")) or faults.append(sent)
+        )
+        expect.set_options(timeout=30_000)
+        yield page
+        browser.close()
+    assert faults == []
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """A function that starts the installed editor anew, and returns its address."""
+    source, installed, running = tmp_path / "source", tmp_path / "installed", []
+    shutil.copytree(
+        ROOT, source, ignore=lambda folder, names: [n for n in names if Path(folder) == ROOT and is_spare(n)]
+    )
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    subprocess.run([*pip, "wheel", *offline, f"--wheel-dir={tmp_path}", source], check=True)
+    subprocess.run([*pip, "install", *offline, f"--target={installed}", *tmp_path.glob("*.whl")], check=True)
+    # With the suite's own settings, the server shares its compiled programs.
+    settings = ("jax_num_cpu_devices", "jax_disable_most_optimizations", "jax_compilation_cache_dir")
+    environment = os.environ | {name.upper(): str(jax.config.values[name]) for name in settings}
+    environment |= {"PYTHONPATH": str(installed), "WALDER_SOUNDFONT": "none"}
+
+    def stop():
+        for process in running:
+            process.terminate()
+            process.communicate()
+        running.clear()
+
+    def start(port=0):
+        stop()
+        flags = ["--nobrowser", f"--port={port}", "--workdir=my work", "--particles=2"]
+        command = [sys.executable, "-m", "launch.serve", *flags]
+        running.append(subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True))
+        return running[0].stdout.readline().strip()
+
+    yield start
+    stop()
+
+
+def is_spare(name):
+    return name.startswith(".") or name.endswith(".egg-info") or name in ("build", "runs", "samples", "tests")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def until(page, condition):
+    for _ in range(1500):
+        if page.evaluate(condition):
+            return
+        page.wait_for_timeout(20)
+    pytest.fail(f"It never came about that {condition}")
+
+
+def downloaded(page, button="MIDI"):
+    with page.expect_download() as download:
+        press(page, button)
+    path = Path(download.value.path())
+    return path.rename(path.with_name(download.value.suggested_filename))
+
+
+def notes_on_show(page):
+    return set(note_keys(read_piece(downloaded(page))))
+
+
+def await_takes(page, count):
+    expect(page.locator("#takes input")).to_have_count(count + 1, timeout=200_000)
+    expect(page.locator("#cancel")).to_be_hidden()
+
+
+def keep(page):
+    page.keyboard.press("k")
+    expect(page.locator("#offers")).to_be_hidden()
+
+
+def drop_and_read_a_song(page):
+    files = "([name, text]) => { const d = new DataTransfer(); d.items.add(new File([text], name)); return d; }"
+    page.dispatch_event("body", "drop", {"dataTransfer": page.evaluate_handle(files, [f"{MARKUP}.abc", SONG])})
+    expect(page.locator("h1")).to_have_text(f"{MARKUP}.abc")
+    expect(page.locator("#parts label")).to_have_text(MARKUP)
+    page.get_by_label("Score").check()
+    expect(page.locator("#score g.note")).to_have_count(11)
+    expect(page.locator("#score")).to_contain_text("<b>la</b>")
+    assert page.locator("img, b").count() == 0
+    page.locator("#score .notehead").nth(4).click(force=True)
+    expect(page.locator("#picked")).to_have_text(f"D5 · {MARKUP} · bar 2")
+    page.keyboard.press("s")
+    expect(page.locator("#roll")).to_be_visible()
+
+
+def harmonise_and_listen(page):
+    page.get_by_label("Takes", exact=True).first.fill("2")
+    press(page, "Harmonise")
+    await_takes(page, 2)
+    first = notes_on_show(page)
+    page.get_by_label("Take 2").check()
+    expect(page.get_by_label("Take 2")).to_be_checked()
+    keep(page)
+    assert notes_on_show(page) != first
+    expect(page.locator("#parts li")).to_have_count(4)
+
+    press(page, "To start")
+    press(page, "Solo Bass")
+    page.evaluate("struck.length = 0")
+    page.keyboard.press("Space")
+    until(page, "loudness() > 0.01 && struck.includes(67)")
+    until(page, "document.querySelector('.cursor').transform.baseVal[0].matrix.e > 100")
+    page.evaluate("document.querySelectorAll('#parts [title=Mute], [aria-pressed=true]').forEach((b) => b.click())")
+    until(page, "loudness() < 1e-4")
+    # It fell silent because of the muting, and not because it had ended.
+    assert page.locator("#play").inner_text() == "Stop"
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def correct_a_note_and_rewrite_around_it(page):
+    before, ruler = notes_on_show(page), page.locator(".ruler").bounding_box()
+    page.mouse.move(ruler["x"] + 0.3 * ruler["width"], ruler["y"] + 9)
+    page.mouse.down()
+    page.mouse.move(ruler["x"] + 0.6 * ruler["width"], ruler["y"] + 9, steps=3)
+    page.mouse.up()
+    expect(page.locator("#selection")).to_have_text("bars 2\u20133, all parts")
+    # The melody's D5 of bar 2 is still the picked note.
+    for key in ("ArrowRight", "ArrowUp", "ArrowUp", "ArrowUp"):
+        page.keyboard.press(key)
+    expect(page.locator("#picked")).to_have_text(f"D5 · {MARKUP} · bar 2 · locked")
+    page.keyboard.press("r")
+    await_takes(page, 2)
+    keep(page)
+    after = notes_on_show(page)
+    assert (0, 6 * Q, 74) in after
+    assert len(after - before) > 1
+    assert {note for note in after ^ before if not 4 * Q <= note[1] < 12 * Q} == set()
+
+    page.keyboard.press("Control+z")
+    await_takes(page, 2)
+    page.keyboard.press("Control+Shift+z")
+    expect(page.locator("#offers")).to_be_hidden()
+    return after
+
+
+def run_the_copied_command(page, folder):
+    press(page, "Copy command")
+    expect(page.locator("#copy")).to_have_text("Copied")
+    _, _, module, *flags = shlex.split(page.evaluate("navigator.clipboard.readText()"))
+    launch(module.removeprefix("launch."), *flags, f"--output={folder}")
+    return set(note_keys(read_piece(next(folder.glob("*.mid")))))
+
+
+def take_the_other_steps(page):
+    page.get_by_label("Takes", exact=True).first.fill("1")
+    for button in ("Vary", "Add part", "Extend"):
+        press(page, button)
+        await_takes(page, 1)
+        keep(page)
+    expect(page.locator(".ruler span")).to_have_count(8)
+    cello = {start for track, start, _ in notes_on_show(page) if track == 4}
+    assert min(cello) == 4 * Q
+    assert not cello & set(range(12 * Q, 16 * Q))
+    page.select_option("#colouring", "surprise")
+    expect(page.locator("#picked")).to_contain_text("nats of surprise")
+    assert (
+        page.evaluate("new Set([...document.querySelectorAll('.notes')].map((n) => getComputedStyle(n).stroke)).size")
+        > 2
+    )
+
+    page.get_by_label("Chords").fill("G | Hm")
+    press(page, "Rewrite")
+    expect(page.get_by_role("alert")).to_contain_text('Error: --chords, bar 2: "Hm" is no chord symbol.')
+
+
+def begin_a_new_piece_and_cancel(page):
+    def compose(bars):
+        press(page, "New…")
+        for label, value in {"Key": "D minor", "Metre": "3/4", "Bars": bars}.items():
+            page.locator("#new-dialog").get_by_label(label).fill(value)
+        press(page, "Compose")
+
+    page.get_by_label("Takes", exact=True).first.fill("8")
+    compose("128")
+    until(page, "document.getElementById('progress').value > 0")
+    page.locator("#cancel").click()
+    expect(page.locator("#cancel")).to_be_hidden()
+    assert page.locator("#takes input").count() < 9
+    page.get_by_label("Takes", exact=True).first.fill("1")
+    compose("2")
+    expect(page.locator(".ruler span")).to_have_count(2)
+    piece = read_piece(downloaded(page, "MusicXML"))
+    assert (piece.end.max(), piece.arrangement.key_signatures[0].sharps) == (6 * Q, -1)
+    assert downloaded(page, "WAV").read_bytes()[:4] == b"RIFF"
+
+
+def test_a_round_trip_through_the_installed_editor(page, serve, tmp_path):
+    address = serve()
+    assert address.startswith("http://127.0.0.1:")
+    page.goto(address)
+    expect(page.locator("#welcome")).to_be_visible()
+    drop_and_read_a_song(page)
+    harmonise_and_listen(page)
+    notes = correct_a_note_and_rewrite_around_it(page)
+    assert run_the_copied_command(page, tmp_path / "samples") == notes
+    take_the_other_steps(page)
+    begin_a_new_piece_and_cancel(page)
+
+    notes = notes_on_show(page)
+    serve(address.rpartition(":")[2])
+    page.reload()
+    await_takes(page, 1)
+    assert notes_on_show(page) == notes
+
+
+def test_the_sample_page_plays_one_card_at_a_time(page, tmp_path):
+    start = np.arange(40) * Q
+    takes = [Take(f"take-{pitch}", Piece.from_notes(pitch, start, start + Q)) for pitch in (60, 72)]
+    page.goto(write_gallery(takes, ["mid"], tmp_path).as_uri())
+    buttons = page.get_by_role("button")
+    buttons.first.click()
+    until(page, "loudness() > 0.01 && struck.every((pitch) => pitch === 60)")
+    page.locator(".roll").last.click()
+    expect(buttons).to_have_text(["Play", "Stop"])
+    until(page, "struck.includes(72) && document.querySelectorAll('.cursor')[1].transform.baseVal[0].matrix.e > 9000")
+    buttons.last.click()
+    until(page, "loudness() < 1e-4")

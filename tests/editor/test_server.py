@@ -1,0 +1,259 @@
+"""The editor's routes, guards and stored work. A stand-in draws the takes here; `test_browser` uses the real model."""
+
+import io
+import json
+import shlex
+import threading
+import time
+import zipfile
+
+import mido
+import numpy as np
+import pytest
+from helpers import Q, launch, snapshot, tiny_model
+
+from data_pipeline import Piece, WalderError, read_piece
+from data_pipeline.formats import midi_bytes
+from launch.editor import server, steps
+from launch.editor.history import History
+from launch.editor.session import Session
+from walder_jax import Composition, SavedModel
+
+PORT = 8765
+OWN = f"http://127.0.0.1:{PORT}"
+TUNE = Piece.from_notes([60, 62, 64, 65, 67], [0, Q, 2 * Q, 3 * Q, 3 * Q], [Q, 2 * Q, 3 * Q, 4 * Q, 4 * Q])
+
+
+class Page:
+    """Asks as the page does."""
+
+    def __init__(self, folder):
+        self.session = Session(History(folder), SavedModel(*tiny_model("paper", "notes"), folder), ["--particles=2"])
+        self.client = server.create_app(self.session, PORT).test_client()
+
+    def get(self, path, **options):
+        return self.client.get(path, base_url=OWN, **options)
+
+    @property
+    def version(self):
+        return self.get("/api/state").json["version"]
+
+    def post(self, action, **fields):
+        return self.client.post(f"/api/{action}", base_url=OWN, json={"seen": self.version["id"]} | fields)
+
+    def upload(self, name, data, **query):
+        query, kind = {"name": name} | query, "application/octet-stream"
+        return self.client.post("/api/upload", base_url=OWN, data=data, query_string=query, content_type=kind)
+
+    def start(self, takes=2, **flags):
+        return self.post("step", label="Vary", flags=flags, takes=takes, isWhole=False)
+
+    def finished(self):
+        deadline = time.monotonic() + 60
+        while not (job := self.get("/api/state").json["job"])["isOver"]:
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+        return job
+
+    def pitches(self):
+        return [note["pitch"] for note in self.get(f"/api/versions/{self.version['id']}/view").json["notes"]]
+
+
+@pytest.fixture
+def page(tmp_path):
+    page = Page(tmp_path / "work")
+    assert page.upload("tune.mid", midi_bytes(TUNE)).status_code == 200
+    return page
+
+
+@pytest.fixture
+def transposing(monkeypatch):
+    """Each take is the source a tone higher. A take waits until the event is set."""
+    may_go_on = threading.Event()
+
+    def draw(saved, source, values, on_progress):
+        on_progress(0.5)
+        assert may_go_on.wait(60)
+        return Composition(source.with_pitches(source.pitch + 2), source, np.zeros(len(source), bool), -5.0)
+
+    may_go_on.set()
+    monkeypatch.setattr(steps, "draw", draw)
+    return may_go_on
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Origin": OWN, "Sec-Fetch-Site": "same-origin"}, 200),
+        ({"Host": f"localhost:{PORT}"}, 200),
+        ({"Host": f"example.invalid:{PORT}"}, 403),
+        ({"Host": "127.0.0.1:1"}, 403),
+        ({"Origin": "http://example.invalid"}, 403),
+        ({"Origin": "http://127.0.0.1:1"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+    ],
+)
+def test_only_its_own_page_is_answered(page, headers, status):
+    assert page.get("/api/state", headers=headers).status_code == status
+    answer = page.client.post("/api/example", base_url=OWN, json={"name": "greensleeves"}, headers=headers)
+    assert answer.status_code == status
+    assert (page.version["name"] == "tune.mid") == (status == 403)
+
+
+def test_a_form_of_another_site_cannot_post(page):
+    for path in ("/api/example", "/api/upload"):
+        answer = page.client.post(path, base_url=OWN, data='{"name": "greensleeves"}', content_type="text/plain")
+        assert answer.status_code == 415
+
+
+def test_no_request_names_a_path(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "secret.mid").write_bytes(midi_bytes(TUNE))
+    for path in ("/../secret.mid", "/..%2Fserver.py", "/static/editor.js", "/api/versions/..%2Fhistory/view"):
+        assert page.get(path).status_code == 404
+    assert page.post("example", name="secret.mid").status_code == 400
+    for flag in ("source", "checkpoint", "model", "flagfile", "output", "data_dir"):
+        assert page.start(**{flag: "secret.mid"}).json["error"] == f"The editor has no flag --{flag}."
+    assert page.upload("../../written.mid", midi_bytes(TUNE)).status_code == 200
+    assert {path.suffix for path in snapshot(tmp_path) if path.stem != "secret"} == {".json", ".walder"}
+    download = page.get(f"/api/versions/{page.version['id']}/download.mid")
+    assert download.headers["Content-Disposition"] == "attachment; filename=written.mid"
+
+
+def test_requests_and_pieces_are_held_to_their_limits(page):
+    before, start = page.version, np.arange(20_001) * Q
+    assert page.upload("large.mid", bytes(server.MOST_UPLOAD_BYTES + 1)).status_code == 413
+    assert page.start(chords="C" * server.MOST_REQUEST_BYTES).status_code == 413
+    assert "20,000" in page.upload("long.mid", midi_bytes(Piece.from_notes(60, start, start + Q))).json["error"]
+    assert "1 to 8" in page.start(takes=9).json["error"]
+    assert "128 bars" in page.start(extend_bars=129).json["error"]
+    assert page.version == before
+
+
+@pytest.mark.parametrize(
+    ("action", "fields"),
+    [
+        ("correct", {"note": 5, "pitch": 60}),
+        ("correct", {"note": -1, "pitch": 60}),
+        ("correct", {"note": 0, "pitch": 128}),
+        ("correct", {"note": 3, "pitch": 67}),
+        ("correct", {"note": 0, "pitch": "60"}),
+        ("correct", {"note": 0, "pitch": 61, "seen": "an older version"}),
+        ("keep", {"take": "none"}),
+        ("step", {"label": "", "flags": {"chords": ["C"]}, "takes": 1, "isWhole": False}),
+        ("move", {}),
+    ],
+)
+def test_a_bad_request_is_refused_and_changes_nothing(page, tmp_path, action, fields):
+    before = snapshot(tmp_path)
+    answer = page.post(action, **fields)
+    assert (answer.status_code, list(answer.json)) == (400, ["error"])
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("flags", [{"closeness": 7}, {"redo_bars": "x"}, {"scale": "H major"}, {"extend_bars": 2}])
+def test_errors_are_in_the_launchers_words(page, tmp_path, flags, capsys, monkeypatch):
+    monkeypatch.setattr("launch.sample.load_checkpoint", lambda *_: page.session._saved)
+    said = page.start(**flags).json.get("error") or page.finished()["error"]
+    given = [f"--{name}={value}" for name, value in flags.items()]
+    with pytest.raises(SystemExit):
+        launch("sample", "--source=ode_to_joy", "--checkpoint=tiny", f"--output={tmp_path}", *given)
+    assert capsys.readouterr().err.endswith(f"Error: {said}\n")
+
+
+def test_takes_are_kept_undone_and_redone_and_outlast_the_server(page, transposing, tmp_path):
+    page.start(chords="C | F; rm 'x'")
+    assert page.finished()["error"] == ""
+    first, second = page.version["takes"]
+    assert first["command"] != second["command"]
+    assert "--chords=C | F; rm 'x'" in shlex.split(first["command"])
+    page.post("keep", take=second["id"])
+    assert page.pitches() == [62, 64, 66, 67, 69]
+    page.post("move", steps=-1)
+    again = Page(tmp_path / "work")
+    assert (again.pitches(), again.version["takes"]) == (TUNE.pitch.tolist(), [first, second])
+    again.post("move", steps=1)
+    assert again.version["command"] == second["command"]
+
+
+def test_a_job_shows_progress_and_is_cancelled_by_any_change(page, transposing):
+    transposing.clear()
+    page.start()
+    job = page.session._job
+    while page.get("/api/state").json["job"]["share"] != 0.25:
+        time.sleep(0.005)
+    page.post("lock", note=0, isLocked=True)
+    transposing.set()
+    page.start(takes=1)
+    page.finished()
+    assert (job.is_over, job.error, len(page.version["takes"])) == (True, "", 1)
+    assert "--keep_notes=0:0:60" in page.version["takes"][0]["command"]
+    page.post("move", steps=-1)
+    assert page.version["takes"] == []
+
+
+def test_corrections_of_one_note_lock_it_and_are_undone_together(page):
+    for note, pitch in [(1, 63), (1, 61), (2, 70)]:
+        page.post("correct", note=note, pitch=pitch)
+    assert (page.pitches(), page.version["locks"]) == ([60, 61, 70, 65, 67], [[0, Q, 61], [0, 2 * Q, 70]])
+    page.post("move", steps=-1)
+    page.post("move", steps=-1)
+    assert (page.pitches(), page.version["locks"]) == (TUNE.pitch.tolist(), [])
+
+
+def test_a_change_that_cannot_be_saved_is_not_made(page, monkeypatch):
+    def full(*_):
+        raise WalderError("No space left.")
+
+    monkeypatch.setattr("launch.editor.history.write_record", full)
+    assert page.post("correct", note=0, pitch=61).json == {"error": "No space left."}
+    assert page.pitches() == TUNE.pitch.tolist()
+
+
+@pytest.mark.parametrize(("change", "cause"), [({"place": 9}, "damaged"), ({"format_version": 2}, "Upgrade")])
+def test_a_history_that_cannot_be_read_is_left_alone(page, tmp_path, change, cause):
+    path = tmp_path / "work" / "history.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | change), "utf-8")
+    before = snapshot(tmp_path)
+    with pytest.raises(WalderError, match=cause):
+        History(path.parent)
+    assert snapshot(tmp_path) == before
+
+
+def test_archives_books_and_rolls_open_and_other_files_say_why_not(page):
+    book, archive = b"X:1\nL:1/4\nK:C\nCDEF|\n\nX:2\nL:1/4\nK:C\nGABc|\n", io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as file:
+        file.writestr("in/a.mid", midi_bytes(TUNE))
+    assert len(page.upload("book.abc", book).json["choices"]) == 2
+    page.upload("book.abc", book, piece=1)
+    assert page.pitches() == [67, 69, 71, 72]
+    page.upload("all.ZIP", archive.getvalue())
+    assert page.pitches() == TUNE.pitch.tolist()
+    page.upload("roll.json", json.dumps({"train": [[[60, 64], [62]]], "valid": [], "test": []}).encode())
+    assert page.pitches() == [60, 64, 62]
+    assert "Export > MusicXML" in page.upload("song.mscz", b"PK").json["error"]
+    assert page.upload("empty.mid", b"").json["error"].startswith("Cannot use empty.mid")
+
+
+def test_downloads_hold_the_piece_and_the_view_its_surprise(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("WALDER_SOUNDFONT", "none")
+    path = f"/api/versions/{page.version['id']}"
+    messages = mido.MidiFile(file=io.BytesIO(page.get(f"{path}/download.mid").data))
+    assert [message.note for message in messages if message.type == "note_on"] == TUNE.pitch.tolist()
+    (tmp_path / "a.musicxml").write_bytes(page.get(f"{path}/download.musicxml").data)
+    assert read_piece(tmp_path / "a.musicxml").pitch.tolist() == TUNE.pitch.tolist()
+    assert page.get(f"{path}/download.wav").data[8:12] == b"WAVE"
+    surprises = [note["surprise"] for note in page.get(f"{path}/view?surprise").json["notes"]]
+    expected = steps.wj.score(*tiny_model("paper", "notes"), [TUNE]).by_piece[0]
+    np.testing.assert_allclose(surprises, -expected, atol=0.006)
+
+
+def test_it_listens_on_loopback_and_names_a_port_that_is_taken(page):
+    listening = server.listen(page.session, 0)
+    try:
+        assert listening.socket.getsockname() == ("127.0.0.1", listening.port)
+        with pytest.raises(WalderError, match="Choose another with `port`"):
+            server.listen(page.session, listening.port)
+    finally:
+        listening.server_close()

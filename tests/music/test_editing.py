@@ -1,0 +1,15 @@
+import dataclasses
+
+from data_pipeline import read_piece
+from data_pipeline.music.editing import new_notes, note_keys, with_pitch
+from data_pipeline.music.markings import ChordSymbol
+
+
+def test_a_corrected_note_loses_its_spelling_and_nothing_else_changes():
+    tune = read_piece("ode_to_joy")
+    old = dataclasses.replace(tune.arrangement, chord_symbols=(ChordSymbol(0, "G"), ChordSymbol(9600, "D")))
+    tune = dataclasses.replace(tune, arrangement=old)
+    edited = with_pitch(tune, 2, 73)
+    assert new_notes(edited, tune).nonzero()[0].tolist() == [2]
+    others = tuple(spelling for spelling in old.spellings if spelling[:3] != note_keys(tune)[2])
+    assert edited.arrangement == dataclasses.replace(old, spellings=others)
