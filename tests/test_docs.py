@@ -92,7 +92,7 @@ import sys, data_pipeline
 assert "jax" not in sys.modules
 import jax, flax.linen, optax, absl.flags
 before = dict(jax.config.values), set(absl.flags.FLAGS)
-import walder_jax
+from walder_jax import *
 assert (dict(jax.config.values), set(absl.flags.FLAGS)) == before
 jax.config.update("jax_num_cpu_devices", 3)  # This raises once a device has been touched.
 print(len(jax.devices("cpu")))
