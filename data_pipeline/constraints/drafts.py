@@ -72,7 +72,7 @@ class Draft:
       accompanies: the new notes are parts that join the piece.
       tied: notes that the model does not hear, since it takes them for part of the note before.
       played: tidy times, and when each is played. New notes follow them.
-      starts_afresh: the model is not shown passages from before `span`, which it would only copy.
+      recalled_from: the model is offered no repeats from before this time.
     """
 
     piece: Piece
@@ -89,7 +89,7 @@ class Draft:
     accompanies: bool = False
     tied: Mask | None = None
     played: tuple[Ints, Ints] | None = None
-    starts_afresh: bool = False
+    recalled_from: int = 0
 
     def __post_init__(self) -> None:
         require_room(self.piece, len(self.parts))

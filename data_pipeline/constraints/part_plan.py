@@ -124,7 +124,7 @@ def plan_draft(draft: Draft) -> PartPlan:
         *map(np.int32, setting[4:]),
     )
     manner = _manner(draft)
-    times = map(np.int32, (begin, end, stop, begin if draft.starts_afresh else 0))
+    times = map(np.int32, (begin, end, stop, int(to_quanta(np.array(draft.recalled_from)))))
     return PartPlan(setting, _padded(given, rows), writers, _padded(rests, rows), _padded(checks, rows), manner, *times)
 
 

@@ -9,12 +9,11 @@ from data_pipeline.constraints.cadences import closing_chord, full_close
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
 from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of, parts_of
 from data_pipeline.constraints.feasibility import ConstraintError
-from data_pipeline.constraints.selection import own_pitches, select
+from data_pipeline.constraints.selection import own_pitches, recall_limit, select
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.formats import smf
-from data_pipeline.music.editing import note_keys
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece
@@ -22,8 +21,6 @@ from data_pipeline.music.timing import DEFAULT_TEMPO, metres
 
 # A line that sounds for this share of a passage goes on without rests.
 _UNBROKEN = 0.97
-# A passage is a repeat if this share of its notes, and this many, stand in an earlier one.
-_REPEATED, _FEWEST_REPEATED = 0.6, 6
 # An extension has the parts that play in this many of the last bars.
 _LAST_BARS = 8
 # The controllers of volume and expression.
@@ -67,7 +64,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
         span=(begin, end),
         chords=chords,
         hinted_chords=chords.over(closing_chord(tidy, key) if tidy.start.max() < end else NO_CHORDS),
-        starts_afresh=_is_a_repeat(tidy, redone, [begin - bar.start for bar in bars if bar.start < begin]),
+        recalled_from=recall_limit(tidy, redone, begin),
     )
 
 
@@ -96,13 +93,6 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     return Draft(
         piece, tidy, tuple(parts), key, np.ones(len(piece), bool), span=(begin, end), chords=chords, hinted_chords=hints
     )
-
-
-def _is_a_repeat(tidy: Piece, notes: Mask, lags: list[int]) -> bool:
-    """Whether the model, recalling the music one of these times earlier, would mostly write the same notes again."""
-    old, others = note_keys(notes_of(tidy, notes)), set(note_keys(notes_of(tidy, ~notes)))
-    repeated = (sum((track, start - lag, pitch) in others for track, start, pitch in old) for lag in lags)
-    return any(count >= max(_REPEATED * len(old), _FEWEST_REPEATED) for count in repeated)
 
 
 def _writing(

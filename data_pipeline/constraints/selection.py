@@ -1,5 +1,6 @@
 """Which bars and tracks of a piece a request means, and which pitches a track's new notes may take."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,14 @@ from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.music.editing import note_keys
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 
 # A part that has used fewer pitches may take the nearest others.
 _FEWEST_PITCHES = 5
 _NEARLY = TICKS_PER_QUARTER // 8
+# A passage is a repeat if this share of its notes, and this many, stand in an earlier one.
+_REPEATED, _FEWEST_REPEATED = 0.6, 6
 
 
 class Selection(NamedTuple):
@@ -47,6 +51,15 @@ def bar_span(tidy: Piece, first: int, last: int) -> tuple[int, int]:
         )
     chosen = [bar for bar in bars if first <= bar.number <= last]
     return chosen[0].start, min(chosen[-1].end, end)
+
+
+def recall_limit(tidy: Piece, notes: Mask, begin: int) -> int:
+    """`begin`, if the notes from there repeat earlier ones, which a model would only copy again. Else 0."""
+    keys = note_keys(tidy)
+    old, others = list(itertools.compress(keys, notes)), set(itertools.compress(keys, ~notes))
+    lags = [begin - bar.start for bar in bars_of(tidy, begin) if bar.start < begin]
+    repeated = (sum((track, start - lag, pitch) in others for track, start, pitch in old) for lag in lags)
+    return begin if any(count >= max(_REPEATED * len(old), _FEWEST_REPEATED) for count in repeated) else 0
 
 
 def require_tracks(piece: Piece, wishes: Wishes) -> None:

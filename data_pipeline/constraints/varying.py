@@ -9,7 +9,7 @@ from data_pipeline.constraints.cadences import closing_chord
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, beats_of, progression_of, with_chart
 from data_pipeline.constraints.drafts import Draft, parts_of
 from data_pipeline.constraints.outer_lines import overlaps
-from data_pipeline.constraints.selection import own_pitches, select
+from data_pipeline.constraints.selection import own_pitches, recall_limit, select
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.music.harmony_analysis import Progression, find_chords
@@ -45,7 +45,8 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
         hints = find_chords(tidy, beat_starts(tidy.arrangement, tidy.end.max()), _COST_OF_A_CHANGE)
         in_chords |= allowed & (np.arange(NUM_PITCHES) == piece.pitch[:, None]) & (wishes.chords is None)
     parts.sort(key=lambda part: not kept[piece.track == part.track].all())
-    return Draft(piece, tidy, tuple(parts), key, kept, in_chords, chords=chords, hinted_chords=chords.over(hints))
+    draft = Draft(piece, tidy, tuple(parts), key, kept, in_chords, chords=chords, hinted_chords=chords.over(hints))
+    return dataclasses.replace(draft, recalled_from=recall_limit(tidy, ~kept, chosen.span[0]))
 
 
 def within_chords(allowed: Mask, piece: Piece, tidy: Piece, chords: Progression) -> Mask:

@@ -42,8 +42,8 @@ def _read_archive(data: bytes) -> dict[str, Contents]:
 
 
 def _named(file: str, contents: Contents) -> list[tuple[Piece, list[str]]]:
-    dropped = ", ".join(f"{count:,} {cause}" for cause, count in contents.dropped.items())
-    remarks = [f"Dropped notes: {dropped}"] * bool(dropped) + list(contents.warnings)
+    dropped = ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in contents.dropped.items())
+    remarks = [f"Notes that are not shown or played here: {dropped}."] * bool(dropped) + list(contents.warnings)
     pieces = [(to_piece(music) if isinstance(music, Roll) else music, music.name) for music in contents.music]
     return [
         (dataclasses.replace(piece, name=f"{file}#{title}" if pieces[1:] else file), remarks)

@@ -12,6 +12,7 @@ from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.spelling import note_name, spell
 from data_pipeline.render.inline_roll import inline_roll, milliseconds
+from data_pipeline.render.note_values import on_its_pulse
 from data_pipeline.render.piano_roll import pitch_span
 from data_pipeline.render.text import printable
 
@@ -21,6 +22,12 @@ _COLOURS = 8
 # In nats: where each level of surprise after the first begins.
 _SURPRISE_LEVELS = (0.25, 0.75, 1.5, 3, 6)
 _ACCIDENTALS = {-2: "♭♭", -1: "♭", 0: "", 1: "♯", 2: "♯♯"}
+
+
+def as_engraved(piece: Piece) -> Piece:
+    """The piece with the bars of its score. That rescales a file whose notes keep another pulse than it states."""
+    rescaled = on_its_pulse(piece)
+    return piece if np.array_equal(rescaled.end, piece.end) else rescaled
 
 
 def editor_view(piece: Piece, before: Piece | None, log_likelihoods: NDArray[np.float64] | None) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def engrave(musicxml: str | os.PathLike[str], path: str | os.PathLike[str]) -> N
 def engraved_pages(piece: Piece, width: int, bars: int) -> list[str]:
     """The first bars as SVG pages, of a width in tenths of a millimetre. Notes have the ids of `score_element`."""
     margins = {"pageMarginTop": 20, "pageMarginBottom": 20, "pageMarginLeft": 60}
-    options = _PAGE | margins | {"pageWidth": width, "pageHeight": _LONG_PAGE}
+    options = _PAGE | margins | {"pageWidth": width, "pageHeight": _LONG_PAGE, "svgAdditionalAttribute": ["measure@n"]}
     toolkit = _engraved(_score(piece, with_ids=True), bars, options, piece.name)
     return [toolkit.renderToSVG(number + 1) for number in range(toolkit.getPageCount())]
 

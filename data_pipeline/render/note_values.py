@@ -49,6 +49,8 @@ def on_its_pulse(piece: Piece) -> Piece:
         lyrics=stretched(given.lyrics, "tick"),
         markers=stretched(given.markers, "tick"),
         bends=stretched(given.bends, "start", "offset"),
+        expressions=stretched(given.expressions, "start", "offset"),
+        events=stretched(given.events, "tick"),
     )
     start, end = (np.rint(ticks * stretch).astype(np.int64) for ticks in (piece.start, piece.end))
     return dataclasses.replace(piece, start=start, end=end, arrangement=arrangement)

@@ -15,12 +15,17 @@ from walder_jax.checkpoints.storage import DamagedCheckpointError, read_record, 
 FORMAT_VERSION = 1
 
 
+def _new_id() -> str:
+    return uuid.uuid4().hex[:12]
+
+
 @dataclasses.dataclass(frozen=True)
 class Version:
     """One state of the music. A take is a version that has not been kept yet.
 
     Attributes:
       label: the step that led to it.
+      work: the same for all versions of one opened or composed piece.
       piece, before: the digests of its piece, and of the one that the model's last step began with.
       locks: the keys of the notes that no step may change.
       command, command_label: what makes the model's last step again, and that step's label.
@@ -37,11 +42,12 @@ class Version:
     command_label: str = ""
     surprise: float | None = None
     takes: tuple["Version", ...] = ()
-    id: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex[:12])
+    work: str = dataclasses.field(default_factory=_new_id)
+    id: str = dataclasses.field(default_factory=_new_id)
 
     def followed_by(self, label: str, **changes: Any) -> "Version":
         """A new version that has all of this one but its takes."""
-        return dataclasses.replace(self, label=label, takes=(), id=Version().id, **changes)
+        return dataclasses.replace(self, label=label, takes=(), id=_new_id(), **changes)
 
 
 class History:

@@ -11,7 +11,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.editing import note_keys, with_pitch
 from data_pipeline.music.pieces import Piece
-from data_pipeline.render.editor_view import editor_view
+from data_pipeline.render.editor_view import as_engraved, editor_view
 from data_pipeline.render.text import printable
 from launch.editor import steps
 from launch.editor.history import History, Version
@@ -19,8 +19,9 @@ from launch.editor.worker import Job, Worker
 
 MOST_NOTES, MOST_TAKES = 20_000, 8
 _SEEDS = 100_000
-# Between them, these compile all that the usual steps need: many particles and few, a long opening, and scoring.
-_WARM_UPS = (["--add_voices=3"], ["--extend_bars=1"])
+# These compile all that the usual steps need: many particles, a long opening, and few particles. Each works on the
+# tune (0) or on its harmonisation (-1).
+_WARM_UPS = ((0, "--add_voices=3"), (-1, "--redo_bars=16"), (0, "--extend_bars=1"))
 _CORRECTION = "Correct a note"
 
 
@@ -45,11 +46,11 @@ class Session:
         """Has the model compiled, while nothing else is asked of it."""
         pieces = [read_piece("ode_to_joy")]
 
-        def job(arguments: list[str]) -> Job:
-            values = steps.parsed([*self._fixed, *arguments])
-            return Job("", lambda _: pieces.append(steps.draw(self._saved, pieces[-1], values, lambda _: None).piece))
+        def job(source: int, argument: str) -> Job:
+            values = steps.parsed([*self._fixed, argument])
+            return Job("", lambda job: pieces.append(steps.draw(self._saved, pieces[source], values, job.report).piece))
 
-        self._warm_ups = [self._worker.submit(job(arguments), can_wait=True) for arguments in _WARM_UPS]
+        self._warm_ups = [self._worker.submit(job(*warm_up), can_wait=True) for warm_up in _WARM_UPS]
 
     def state(self) -> dict[str, Any]:
         """All that the page shows, but for the music itself."""
@@ -80,7 +81,7 @@ class Session:
 
     def open(self, piece: Piece) -> None:
         """Starts on another piece. Undoing leads back to the one before."""
-        name = printable(piece.name)
+        piece, name = as_engraved(piece), printable(piece.name)
         if len(piece) > MOST_NOTES:
             raise WalderError(f"{name} has {len(piece):,} notes, and the editor takes {MOST_NOTES:,}. Shorten it.")
         # A piece that cannot be shown is refused before it becomes the current one.
@@ -89,7 +90,10 @@ class Session:
             self._add(Version(f"Open {name}", name, self._history.store(piece)))
 
     def start(self, seen: str, label: str, settings: object, takes: int, is_whole: bool) -> None:
-        """Has the model draw takes, of the current piece or of a whole new one. Each is offered once it is ready."""
+        """Has the model draw takes, of the current piece or of a whole new one. Each is offered once it is ready.
+
+        Undoing leads back to any takes that were on offer.
+        """
         if not 1 <= takes <= MOST_TAKES:
             raise WalderError(f"Ask for 1 to {MOST_TAKES} takes.")
         with self._lock:
@@ -118,6 +122,8 @@ class Session:
                         self._history.offer(tuple(offered))
 
             self.cancel()
+            if version.takes:
+                self._add(version.followed_by(label))
             self._job = self._worker.submit(Job(label, work))
 
     def cancel(self) -> None:
@@ -135,11 +141,9 @@ class Session:
             self._add(takes[0].followed_by(takes[0].label))
 
     def discard(self, seen: str) -> None:
-        """Drops the takes."""
+        """Sets the takes aside. Undoing brings them back."""
         with self._lock:
-            self._current(seen)
-            self.cancel()
-            self._history.offer(())
+            self._add(self._current(seen).followed_by("Discard the takes"))
 
     def move(self, seen: str, steps_on: int) -> None:
         """Undoes with -1, and redoes with 1."""
@@ -182,6 +186,8 @@ class Session:
 
     def _take(self, source: Version, label: str, sample: "wj.Composition", command: str) -> Version:
         piece, notes = sample.piece, set(note_keys(sample.piece))
+        if sample.kept.all():
+            raise WalderError("The selection holds no note that may change. Select more, or unlock some.")
         if len(piece) > MOST_NOTES:
             raise WalderError(f"That would make {len(piece):,} notes, and the editor takes {MOST_NOTES:,}.")
         return source.followed_by(

@@ -6,6 +6,7 @@ from helpers import Q
 
 from data_pipeline import Arrangement, ConstraintError, Piece, Wishes
 from data_pipeline.constraints.rewriting import draft_extension, draft_passage
+from data_pipeline.constraints.varying import draft_variation
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event
 
@@ -76,5 +77,5 @@ def test_the_last_chord_holds_on_only_if_a_chart_repeats_it(chart, is_bound):
 
 def test_only_a_passage_that_repeats_an_earlier_one_starts_afresh():
     # The line goes round in five notes, so it repeats after five bars.
-    starts_afresh = [draft_passage(line(*range(33)), Wishes(redo_bars=bars)).starts_afresh for bars in ("3:4", "6:7")]
-    assert starts_afresh == [False, True]
+    for job in (draft_passage, draft_variation):
+        assert [job(line(*range(33)), Wishes(redo_bars=bars)).recalled_from for bars in ("3:4", "6:7")] == [0, 20 * Q]

@@ -1,6 +1,7 @@
 """The editor and the sample page in a real Chromium. The editor runs from an installed wheel."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -151,6 +152,9 @@ def drop_and_read_a_song(page):
     assert page.locator("img, b").count() == 0
     page.locator("#score .notehead").nth(4).click(force=True)
     expect(page.locator("#picked")).to_have_text(f"D5 · {MARKUP} · bar 2")
+    page.locator("#score .measure").nth(2).locator(".staff > path").first.click(force=True, position={"x": 3, "y": 0})
+    expect(page.locator("#selection")).to_have_text("bar 3, all parts")
+    press(page, "All")
     page.keyboard.press("s")
     expect(page.locator("#roll")).to_be_visible()
 
@@ -218,8 +222,8 @@ def take_the_other_steps(page):
     page.get_by_label("Takes", exact=True).first.fill("1")
     for button in ("Vary", "Add part", "Extend"):
         press(page, button)
-        await_takes(page, 1)
-        keep(page)
+        expect(page.locator("#takes label").last).to_have_attribute("title", re.compile(button[:3]), timeout=200_000)
+    keep(page)
     expect(page.locator(".ruler span")).to_have_count(8)
     cello = {start for track, start, _ in notes_on_show(page) if track == 4}
     assert min(cello) == 4 * Q

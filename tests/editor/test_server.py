@@ -177,6 +177,27 @@ def test_takes_are_kept_undone_and_redone_and_outlast_the_server(page, transposi
     assert again.version["command"] == second["command"]
 
 
+def test_takes_that_were_replaced_or_discarded_come_back(page, transposing):
+    offered = []
+    for _ in range(2):
+        page.start()
+        page.finished()
+        offered.append(page.version["takes"])
+    page.post("discard")
+    for takes in ([], *offered[::-1]):
+        assert page.version["takes"] == takes
+        page.post("move", steps=-1)
+
+
+def test_a_file_that_keeps_another_pulse_gets_the_bars_of_its_score(page):
+    start = np.arange(32) * Q * 6 // 5
+    page.upload("jsb.mid", midi_bytes(Piece.from_notes(60 + np.arange(32) % 5, start, start + Q * 6 // 5)))
+    path = f"/api/versions/{page.version['id']}"
+    bars = page.get(f"{path}/view").json["bars"]
+    assert len(bars) == page.get(f"{path}/score").json["pages"][0].count('class="measure"') == 8
+    assert bars[-1]["end"] == 32 * 600
+
+
 def test_a_job_shows_progress_and_is_cancelled_by_any_change(page, transposing):
     transposing.clear()
     page.start()

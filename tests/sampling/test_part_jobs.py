@@ -286,3 +286,15 @@ def test_added_voices_and_parts_play_only_in_their_bars():
 def test_locks_and_bars_that_cannot_be_met_are_refused(wishes, cause):
     with pytest.raises(WalderError, match=cause):
         composed(duet(), **wishes)
+
+
+def test_a_variation_that_comes_back_as_a_copy_is_drawn_again_more_freely(monkeypatch):
+    asked = []
+
+    def fill(self, draft, key, count, on_progress, closeness):
+        asked.append(closeness)
+        return [(draft.piece.with_pitches(draft.piece.pitch + (len(asked) == 2)), draft.kept)]
+
+    monkeypatch.setattr(part_jobs.Composer, "fill", fill)
+    assert (composed(duet(), closeness=0.6).piece.pitch != duet().pitch).all()
+    assert asked == pytest.approx([0.6, 0.2])

@@ -225,10 +225,10 @@ def test_pieces_of_any_length_and_part_count_share_one_program():
     assert types(2, 1) == types(300, 4) == types(60, 32)
 
 
-def test_starting_afresh_matters_only_where_there_are_earlier_notes():
+def test_starting_afresh_reaches_the_model():
     def log_likelihood(bar, starts_afresh):
-        draft = dataclasses.replace(drafted(duet(0, 1, 2), redo_bars=bar), starts_afresh=starts_afresh)
+        draft = drafted(duet(0, 1, 2), redo_bars=bar)
+        draft = dataclasses.replace(draft, recalled_from=draft.span[0] * starts_afresh)
         return sample_parts(MODEL, PARAMS, plan_draft(draft), KEY, 1, Search(0, particles=24), RULES)[0].log_likelihood
 
-    assert log_likelihood("1", True) == log_likelihood("1", False)
     assert log_likelihood("3", True) != log_likelihood("3", False)

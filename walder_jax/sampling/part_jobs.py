@@ -91,13 +91,24 @@ class Composer:
                 on_progress((done + share) / len(jobs))
 
             draft = job(piece, wishes)
-            ((piece, kept),) = self.fill(draft, jax.random.fold_in(key, number), 1, show, wishes.closeness)
+            piece, kept = self._changed(draft, jax.random.fold_in(key, number), show, wishes.closeness)
             own &= set(_notes(piece, kept))
         kept = np.array([note in own for note in _notes(piece)])
         piece = with_key_of_scale(piece, kept, wishes.scale)
         # Spellings mark a piece as a score, whose key and opening rests are then taken as written.
         lost_them = source.arrangement.spellings and not piece.arrangement.spellings
         return with_spellings(piece) if lost_them else piece, kept
+
+    def _changed(
+        self, draft: Draft, key: PRNGKeyArray, on_progress: Progress, closeness: float | None
+    ) -> tuple[Piece, Mask]:
+        """One sample. A few notes among kept ones tend to come back as they were, so a copy is drawn again, freer."""
+        for attempt in range(_TRIES):
+            ((piece, kept),) = self.fill(draft, key, 1, on_progress, closeness and closeness / 3**attempt)
+            if not closeness or kept.all() or _notes(piece) != _notes(draft.piece):
+                break
+            key = jax.random.fold_in(key, _TRIES)
+        return piece, kept
 
     def fill(
         self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None

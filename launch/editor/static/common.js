@@ -1,5 +1,7 @@
 // What every part of the page uses: elements, requests and messages. Text only ever enters the page as text.
 
+export const NOT_RUNNING = "The editor is not running. Start python -m launch.serve again. Your work is saved.";
+
 export const $ = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
@@ -11,7 +13,7 @@ export function element(tag, properties = {}, ...children) {
 // Throws the server's own words for a refusal.
 export async function request(path, options) {
   const response = await fetch(`api/${path}`, options).catch(() => {
-    throw new Error("The editor is not running. Start it again with python -m launch.serve. Your work is saved.");
+    throw new Error(NOT_RUNNING);
   });
   if (!response.ok) throw new Error((await response.json()).error);
   return response;

@@ -10,9 +10,10 @@ const loaded = new Map();
 let version, view, engravedBars, drawnScore;
 let isPlaying = false;
 let turn = 0;
+// A long score takes seconds, so one is engraved at a time, and those that are out of date by then are skipped.
+let engraving = Promise.resolve();
 
 const keyOf = (note) => [note.track, note.tick, note.pitch];
-const noteOf = (key) => key && view?.notes.find((note) => String(keyOf(note)) === String(key));
 const present = (tracks) => tracks.filter((track) => view.parts.some((part) => part.track === track));
 const isAudible = (track) =>
   present(choice.soloed).length ? choice.soloed.includes(track) : !choice.muted.includes(track);
@@ -20,7 +21,18 @@ const display = (value) => $("display").querySelector(`[value=${value}]`);
 const showsScore = () => display("score").checked;
 const toggled = (list, item) => (list.includes(item) ? list.filter((other) => other !== item) : [...list, item]);
 
-export const pickedNote = () => noteOf(choice.picked);
+// After an undo, the picked note has its old pitch again.
+export function pickedNote() {
+  const [track, tick, pitch] = choice.picked ?? [];
+  const there = view?.notes.filter((note) => note.track === track && note.tick === tick) ?? [];
+  return there.sort((a, b) => Math.abs(a.pitch - pitch) - Math.abs(b.pitch - pitch))[0];
+}
+
+// Whether a note's part holds another note of this pitch while it lasts.
+export const isTaken = (note, pitch) =>
+  view.notes.some(
+    (other) => other.track === note.track && other.pitch === pitch && other.start < note.end && note.start < other.end,
+  );
 export const indexOf = (note) => view.notes.indexOf(note);
 export const isLocked = (note) => version.locks.some((key) => String(key) === String(keyOf(note)));
 
@@ -70,25 +82,40 @@ export async function show(wanted = version) {
   };
   const path = `versions/${wanted.id}`;
   const plain = () => cached(`${path}/view`);
-  const next = await ($("colouring").value === "surprise"
-    ? cached(`${path}/view?surprise`).catch(instead(plain))
-    : plain());
-  const engraved = showsScore() && (await cached(`${path}/score?width=${score.width()}`).catch(instead(() => false)));
+  const surprising = () => cached(`${path}/view?surprise`).catch(instead(plain));
+  $("desk").ariaBusy = true;
+  const next = await ($("colouring").value === "surprise" ? surprising() : plain()).catch((error) => {
+    $("desk").ariaBusy = false;
+    throw error;
+  });
   if (mine !== turn) return;
-  if (version && version.name !== wanted.name) Object.assign(choice, DEFAULTS);
   const isOther = next !== view;
   [version, view] = [wanted, next];
   $("desk").className = `by-${$("colouring").value}`;
-  $("score").hidden = !engraved;
-  $("roll").hidden = $("zooming").hidden = Boolean(engraved);
   if (isOther) {
+    drawnScore = undefined;
     roll.draw(view);
     listParts();
   }
-  if (engraved && (isOther || engraved !== drawnScore)) score.draw(view, engraved.pages, engravedBars);
+  choose(choice.work === wanted.work ? {} : { ...DEFAULTS, work: wanted.work });
+  if (isPlaying && isOther) play();
+  const showScore = async () => {
+    if (mine !== turn) return;
+    const engraved = await cached(`${path}/score?width=${score.width()}`).catch(instead(() => undefined));
+    if (mine === turn) reveal(engraved);
+  };
+  if (showsScore()) engraving = engraving.then(showScore);
+  else reveal(undefined);
+}
+
+// Shows the engraved pages, or without any the roll.
+function reveal(engraved) {
+  $("desk").ariaBusy = false;
+  $("score").hidden = !engraved;
+  $("roll").hidden = $("zooming").hidden = Boolean(engraved);
+  if (engraved && engraved !== drawnScore) score.draw(view, engraved.pages, engravedBars);
   drawnScore = engraved;
   mark();
-  if (isPlaying && isOther) play();
 }
 
 function listParts() {
@@ -227,7 +254,7 @@ export function start(choices, onMove) {
   const redraw = () => version && show().catch((error) => say(error.message, true));
   $("display").onchange = $("colouring").onchange = redraw;
   new ResizeObserver(() => drawnScore && redraw()).observe($("stage"));
-  $("zoom").oninput = mark;
+  $("zoom").oninput = () => view && mark();
   $("play").onclick = togglePlay;
   $("rewind").onclick = () => seek(0);
   $("all-bars").onclick = () => choose({ bars: null });
@@ -236,6 +263,7 @@ export function start(choices, onMove) {
     ["last-bar", Math.min],
   ]) {
     $(id).onchange = () => {
+      if (!$(id).value) return mark();
       const numbers = [$("first-bar"), $("last-bar")].map((input) => Math.round(input.value));
       const own = Math.round($(id).value);
       onBars({ number: own }, { number: pushed(...numbers) });

@@ -1,10 +1,10 @@
 // The page's requests: opening, steps, takes, corrections and the history. The server keeps all of the work.
-import { $, element, get, post, request, say } from "./common.js";
+import { $, element, get, NOT_RUNNING, post, request, say } from "./common.js";
 import * as desk from "./desk.js";
 
-const POLL_MILLISECONDS = { working: 100, warming: 1000 };
+const POLL_MILLISECONDS = { working: 100, waiting: 1000 };
 const [choices, firstState] = await Promise.all([get("choices"), get("state")]);
-let state, timer;
+let state, drawn, timer;
 // The take on show, if any.
 let takeId = sessionStorage.getItem("take");
 // Requests go one at a time, so each sees the version that the one before it left.
@@ -12,6 +12,7 @@ let queue = Promise.resolve();
 
 const shown = () => state.version.takes.find(({ id }) => id === takeId) ?? state.version;
 const isWorking = () => Boolean(state.job && !state.job.isOver);
+const focusMusic = () => document.querySelector("dialog[open]") ?? $("stage").focus({ preventScroll: true });
 const titled = (name) => name.replaceAll("_", " ").replace(/^./, (letter) => letter.toUpperCase());
 
 function inTurn(work) {
@@ -19,7 +20,7 @@ function inTurn(work) {
     say(error.message, true);
     await get("state")
       .then(accept)
-      .catch(() => isWorking() && poll(POLL_MILLISECONDS.warming));
+      .catch(() => poll(POLL_MILLISECONDS.waiting));
   });
 }
 
@@ -42,13 +43,17 @@ function refresh() {
 async function accept(next) {
   const [before, first] = [state, next.version.takes[0]];
   state = next;
+  if ($("message").textContent.includes(NOT_RUNNING)) say("");
   // A step's first take is shown as soon as it is there.
-  if (first && before?.version.id === state.version.id && before.version.takes[0]?.id !== first.id) takeId = first.id;
+  const isNew =
+    before?.version.id === state.version.id ? !before.version.takes.length : state.job?.id !== before?.job?.id;
+  if (first && before && state.job && isNew) takeId = first.id;
   if (state.job?.error && JSON.stringify(state.job) !== JSON.stringify(before?.job)) say(state.job.error, true);
-  if (isWorking() || state.isWarming) poll(POLL_MILLISECONDS[isWorking() ? "working" : "warming"]);
+  if (isWorking() || state.isWarming) poll(POLL_MILLISECONDS[isWorking() ? "working" : "waiting"]);
   showJob();
-  if (JSON.stringify([before?.version, before?.redo]) !== JSON.stringify([state.version, state.redo]))
-    await showVersion();
+  const wanted = JSON.stringify([state.version, state.redo]);
+  if (wanted !== drawn) await showVersion();
+  drawn = wanted;
 }
 
 function showJob() {
@@ -71,11 +76,12 @@ async function showVersion() {
   Object.assign($("redo"), { disabled: !redo, title: redo });
   $("welcome").hidden = Boolean(now.piece);
   $("downloads").disabled = !now.piece;
-  // Steps start from the piece that was kept. With a take on show they draw new takes in its place.
-  $("steps").disabled = !version.piece || now.name !== version.name;
   $("note-tools").disabled = now !== version;
   $("last-step").hidden = !now.command;
-  Object.assign($("command"), { textContent: now.command, title: `${now.command_label}: ${now.command}` });
+  Object.assign($("command"), {
+    textContent: now.command.replace(/'?--source=.*?\.walder'?/, "--source=…"),
+    title: `${now.command_label}: ${now.command}`,
+  });
   showTakes();
   await desk.show(now);
 }
@@ -109,7 +115,12 @@ function showTake(number) {
 
 function startStep(label, flags, isWhole = false) {
   const given = Object.entries(flags).filter(([, value]) => value !== null && value !== "");
-  act("step", { label, flags: Object.fromEntries(given), takes: Math.round($("take-count").value), isWhole });
+  const takes = Math.round($("take-count").value);
+  inTurn(async () => {
+    // The same step again draws other takes. Another step builds on the take that is on show.
+    if (takeId && !isWhole && shown().label !== label) await send("keep", { take: takeId });
+    await send("step", { label, flags: Object.fromEntries(given), takes, isWhole });
+  });
 }
 
 function stepOnSelection(describe) {
@@ -148,14 +159,17 @@ function editNote(change) {
     const note = desk.pickedNote();
     if (!note) return;
     if (takeId) return say("Keep this take first, or go back to Before, to change its notes.");
+    if (isWorking()) return say("Wait for the step, or cancel it, to change notes.");
     await change(note, desk.indexOf(note));
   });
 }
 
 function moveNote(semitones) {
   editNote(async (note, index) => {
-    await send("correct", { note: index, pitch: note.pitch + semitones });
-    desk.pick(note, note.pitch + semitones);
+    let pitch = note.pitch + semitones;
+    while (desk.isTaken(note, pitch)) pitch += Math.sign(semitones);
+    await send("correct", { note: index, pitch });
+    desk.pick(note, pitch);
   });
 }
 
@@ -171,6 +185,7 @@ function upload(file, piece = "") {
     );
     say((answer.remarks ?? []).join("\n"));
     await accept(answer);
+    focusMusic();
     if (!answer.choices) return;
     fillList($("pieces"), answer.choices, (number) => upload(file, number));
     $("pieces-dialog").showModal();
@@ -201,7 +216,8 @@ async function download(suffix) {
 function onKey(event) {
   const { key, target } = event;
   const isTyping = target.matches("select, input:not([type=radio], [type=checkbox], [type=range])");
-  if (document.querySelector("dialog[open]") || (isTyping && key !== "Escape")) return;
+  if (document.querySelector("dialog[open]")) return;
+  if (isTyping) return key === "Escape" && focusMusic();
   const press = (id) => () => $(id).checkVisibility() && $(id).click();
   const hasMusic = !$("desk").hidden;
   // Space and the arrows belong to a control that has the focus.
@@ -216,7 +232,8 @@ function onKey(event) {
     ...{ k: press("keep"), l: press("lock"), "?": () => $("keys-dialog").showModal() },
     escape: isWorking() ? press("cancel") : desk.selectAll,
     ...(hasMusic && { s: desk.switchDisplay, "[": () => desk.selectEdge(true), "]": () => desk.selectEdge(false) }),
-    ...(isFree && { " ": desk.togglePlay, home: () => desk.seek(0), arrowup: vertical(1), arrowdown: vertical(-1) }),
+    ...(hasMusic && !target.matches("button, [type=checkbox]") && { " ": desk.togglePlay }),
+    ...(isFree && { home: () => desk.seek(0), arrowup: vertical(1), arrowdown: vertical(-1) }),
     ...(isFree &&
       !event.altKey && { arrowleft: () => desk.pickNeighbour(-1, 0), arrowright: () => desk.pickNeighbour(1, 0) }),
   };
@@ -224,6 +241,17 @@ function onKey(event) {
   if (!command) return;
   event.preventDefault();
   command();
+}
+
+// The view and the steps' settings outlast a reload.
+function rememberSettings() {
+  const controls = [...document.querySelectorAll("#transport :is(input, select), #steps :is(input, select)")];
+  const field = (control) => (control.type === "radio" ? "checked" : "value");
+  JSON.parse(sessionStorage.getItem("settings"))?.forEach((value, place) => {
+    if (controls[place]) controls[place][field(controls[place])] = value;
+  });
+  const values = () => controls.map((control) => control[field(control)]);
+  addEventListener("pagehide", () => sessionStorage.setItem("settings", JSON.stringify(values())));
 }
 
 function connect() {
@@ -235,9 +263,13 @@ function connect() {
     select.append(...options(choices.styles));
   $("take-count").max = choices.mostTakes;
   $("more-bars").max = form.elements.bars.max = choices.mostBars;
-  form.onsubmit = () =>
+  form.onsubmit = () => {
     startStep(`Compose a ${form.elements.style.value}`, Object.fromEntries(new FormData(form)), true);
-  fillList($("examples"), choices.examples.map(titled), (number) => act("example", { name: choices.examples[number] }));
+    inTurn(focusMusic);
+  };
+  fillList($("examples"), choices.examples.map(titled), (number) =>
+    inTurn(() => send("example", { name: choices.examples[number] }).then(focusMusic)),
+  );
   for (const [id, describe] of Object.entries(STEPS)) $(id).onclick = stepOnSelection(describe);
   for (const button of document.querySelectorAll("[data-opens]"))
     button.onclick = () => $(button.dataset.opens).showModal();
@@ -252,8 +284,8 @@ function connect() {
   };
   $("undo").onclick = () => act("move", { steps: -1 });
   $("redo").onclick = () => act("move", { steps: 1 });
-  $("keep").onclick = () => inTurn(() => takeId && send("keep", { take: takeId }));
-  $("discard").onclick = () => act("discard");
+  $("keep").onclick = () => inTurn(() => takeId && send("keep", { take: takeId }).then(focusMusic));
+  $("discard").onclick = () => inTurn(() => send("discard").then(focusMusic));
   $("cancel").onclick = () => act("cancel");
   $("higher").onclick = () => moveNote(1);
   $("lower").onclick = () => moveNote(-1);
@@ -271,10 +303,10 @@ function connect() {
   addEventListener("keydown", onKey);
   // After a click on a button, Space should play and not press it again.
   addEventListener("click", ({ detail, target }) => {
-    if (detail && target.matches("main button, footer button, .switch input, #parts input"))
-      $("stage").focus({ preventScroll: true });
+    if (detail && target.matches("button, .switch input, #parts input")) focusMusic();
   });
   addEventListener("focus", refresh);
+  rememberSettings();
   for (const type of ["dragover", "dragleave", "drop"]) {
     addEventListener(type, (event) => {
       event.preventDefault();

@@ -1,11 +1,12 @@
-// The engraved score. Its note heads carry the numbers of the roll's notes, which tie it to the same selection and clock.
-import { $, barAt, element } from "./common.js";
+// The engraved score. Its note heads carry the numbers of the roll's notes, so both share one selection and clock.
+import { $, element } from "./common.js";
 
 // Tenths of a millimetre of the engraving for each pixel.
 const UNITS_A_PIXEL = 2.7;
 const playhead = element("div", { className: "playhead" });
 let view;
 let heads = [];
+let measures = [];
 // The first head of each note, by time.
 let onsets = [];
 
@@ -20,6 +21,12 @@ export function draw(shown, pages, engravedBars) {
     const note = view.notes[head.id.split("-")[1]];
     head.classList.add(...note.kind.split(" "));
     return { head, note, measure: head.closest(".measure") };
+  });
+  let bar = view.bars[0];
+  measures = [...$("score").querySelectorAll(".measure")].map((measure) => {
+    // A bar that is not counted goes with the one before.
+    bar = view.bars.find(({ number }) => String(number) === measure.dataset.n) ?? bar;
+    return { measure, bar };
   });
   const seen = new Set();
   onsets = heads.filter(({ note }) => !seen.has(note) && seen.add(note)).sort((a, b) => a.note.start - b.note.start);
@@ -45,10 +52,8 @@ export function mark({ bars, isDimmed, locked, picked }) {
     head.classList.toggle("picked", note === picked);
   }
   for (const band of $("score").querySelectorAll(".band")) band.remove();
-  const chosen = onsets.filter(({ note }) =>
-    bars?.includes(barAt(view, (note.start + Math.min(note.end, note.start + 200)) / 2)),
-  );
-  for (const { x, y, w, h } of [...new Set(chosen.map(({ measure }) => measure))].map(frameOf)) {
+  for (const { measure } of measures.filter(({ bar }) => bars?.includes(bar))) {
+    const { x, y, w, h } = frameOf(measure);
     $("score").append(
       element("div", { className: "band", style: `left:${x}px; top:${y}px; width:${w}px; height:${h}px` }),
     );
@@ -69,15 +74,18 @@ export function showTime(time, follows) {
 // A click on a head picks its note, and one elsewhere selects the bar. Shift stretches the selection.
 export function listen({ onPick, onBars }) {
   $("score").addEventListener("click", (event) => {
+    const [x, y] = [event.clientX, event.clientY];
     // Boxes are used, since a half note is hollow.
-    const holds = (shape) => {
-      const { left, right, top, bottom } = shape.getBoundingClientRect();
-      return left <= event.clientX && event.clientX <= right && top <= event.clientY && event.clientY <= bottom;
-    };
-    const clicked = heads.find(({ head }) => holds(head.querySelector(".notehead")));
+    const clicked = heads.find(({ head }) => {
+      const { left, right, top, bottom } = head.querySelector(".notehead").getBoundingClientRect();
+      return left <= x && x <= right && top <= y && y <= bottom;
+    });
     if (clicked) return onPick(clicked.note);
-    const measure = [...$("score").querySelectorAll(".measure")].findLast(holds);
-    const note = onsets.findLast((onset) => onset.measure === measure)?.note;
-    if (note) onBars(barAt(view, note.start), barAt(view, note.start), event.shiftKey);
+    const { left, top } = $("score").getBoundingClientRect();
+    const [across, down] = [x - left, y - top + $("score").scrollTop];
+    const holds = (frame) =>
+      frame.x <= across && across <= frame.x + frame.w && frame.y <= down && down <= frame.y + frame.h;
+    const { bar } = measures.findLast(({ measure }) => holds(frameOf(measure))) ?? {};
+    if (bar) onBars(bar, bar, event.shiftKey);
   });
 }
