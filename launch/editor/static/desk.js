@@ -262,6 +262,8 @@ export function start(choices, onMove) {
     ["first-bar", Math.max],
     ["last-bar", Math.min],
   ]) {
+    // Leaving one field can change the other, and typing there should still replace its number.
+    $(id).onfocus = () => $(id).select();
     $(id).onchange = () => {
       if (!$(id).value) return mark();
       const numbers = [$("first-bar"), $("last-bar")].map((input) => Math.round(input.value));
