@@ -1,6 +1,7 @@
 """The rows of `benchmarks.speed` for the bundled models and the commands that use them."""
 
 import contextlib
+import functools
 import logging
 import os
 import subprocess
@@ -98,7 +99,14 @@ def harmonising(race: Race) -> Iterator[Row]:
     key, tune, compiled = jax.random.key(0), read_piece("ode_to_joy"), []
     with _compilations(compiled):
         seconds = race({"voices": lambda: compose(model, params, [tune], key, Wishes(add_voices=3))})
-        yield "harmonising 16 bars, once compiled", f"{seconds['voices']:.2f} s, after {len(compiled)} compilations"
+        yield "harmonising 16 bars, once compiled", f"{seconds['voices']:.2f} s"
+        hymn = compose(model, params, [tune], key, Wishes(add_voices=3))[0].piece
+        passages = {
+            bars: functools.partial(compose, model, params, [hymn], key, Wishes(redo_bars=bars))
+            for bars in ("1:4", "5:8", "9:12", "13:16")
+        }
+        seconds = race(passages)
+        yield "rewriting four of those bars", f"{min(seconds.values()):.2f} to {max(seconds.values()):.2f} s"
         first, sizes = len(compiled), [(2, 1), (5, 2), (9, 4), (33, 7), (70, 12), (130, 3)]
         for bars, parts in sizes:
             start = np.tile(np.arange(4 * bars), parts) * TICKS_PER_QUARTER
@@ -108,7 +116,10 @@ def harmonising(race: Race) -> Iterator[Row]:
             compose(model, params, [piece], key, Wishes(redo_bars=f"{bars - 1}:{bars - 1}"))
             if parts == 1 or bars < 40:
                 compose(model, params, [piece], key, Wishes(add_parts=["cello"]))
-    yield f"further compilations for {len(sizes)} pieces of 2 to 130 bars and 1 to 12 parts", str(len(compiled) - first)
+    yield (
+        f"compilations after {len(sizes)} more pieces of 2 to 130 bars and 1 to 12 parts",
+        f"{first}, then {len(compiled)}",
+    )
 
 
 @contextlib.contextmanager

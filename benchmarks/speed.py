@@ -115,14 +115,15 @@ def parts_training() -> Iterator[Row]:
         model = PartsModel(hidden_size=width, num_layers=1)
         recipe = Recipe(batch_size=lanes, unroll=32, optimizer="muon", weight_decay=1, clip_norm=1)
         batches = model.training_stream(chorales, lanes, recipe.unroll, augment=True).batches()
-        seconds, limit = beside_the_limit({"step": our_training_step(model, recipe, batches, [])})
+        step = our_training_step(model, recipe, batches, [])
+        seconds, limit = beside_the_limit({"step": step, "batch": functools.partial(next, batches)})
         shapes, notes = jax.eval_shape(model.init_params, jax.random.key(0)), lanes * recipe.unroll
         weights = sum(leaf.size for leaf in jax.tree.leaves(shapes))
         # As for the paper's model. The harmony kernel is used once for each pitch class. The optimiser is not counted.
         products = 3 * weights - shapes["trunk"]["embedding"]["kernel"].size + 21 * shapes["harmony"]["kernel"].size
         share = 2 * notes * products / seconds["step"] / limit
         figure = f"{notes / seconds['step']:,.0f} notes/s, {share:.2f} of the limit of {limit / 1e9:.0f} GFLOP/s"
-        yield f"parts, width {width} and {lanes} lanes: step", figure
+        yield f"parts, width {width} and {lanes} lanes: step", f"{figure}; {seconds['batch']:.3f} s to build a batch"
 
 
 def sampling() -> Iterator[Row]:

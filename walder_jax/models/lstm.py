@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 Carry = tuple[Float[Array, "B H"], Float[Array, "B H"]]
+_STEPS_A_LOOP = 2
 
 
 class LSTMCell(nn.Module):
@@ -93,9 +94,9 @@ def _scan_cell(
         c = f * old_c + i * g
         tanh_c = jnp.tanh(c)
         h = o * tanh_c
-        return (c, h), (h, old_h, old_c, tanh_c, gates)
+        return (c, h), (h, old_c, tanh_c, gates)
 
-    return jax.lax.scan(step, carry, (projected_TBG, keep_TB1))
+    return jax.lax.scan(step, carry, (projected_TBG, keep_TB1), unroll=_STEPS_A_LOOP)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -110,9 +111,10 @@ def _unroll_jvp(dtype: Any, primals: tuple[Any, ...], tangents: tuple[Any, ...])
 
     A rule for the JVP, unlike one for the VJP, leaves forward mode and higher derivatives working.
     """
-    kernel, *_, keep_TB1 = primals
+    kernel, _, (_, first_h), _, keep_TB1 = primals
     d_kernel, d_bias_1G, d_carry, d_projected_TBG, _ = tangents
-    carry, (h_TBH, old_h_TBH, *saved) = _scan_cell(dtype, *primals)
+    carry, (h_TBH, *saved) = _scan_cell(dtype, *primals)
+    old_h_TBH = jnp.concatenate([first_h[None], h_TBH[:-1]]) * keep_TB1
     drive_TBG = d_projected_TBG + d_bias_1G[None] + _recurrent(old_h_TBH, d_kernel.astype(dtype))
     kernel = kernel.astype(dtype)
 
@@ -126,4 +128,4 @@ def _unroll_jvp(dtype: Any, primals: tuple[Any, ...], tangents: tuple[Any, ...])
         d_h = d_o * (tanh_c * o * (1 - o)) + d_c * (o * (1 - tanh_c * tanh_c))
         return (d_c, d_h), d_h
 
-    return (carry, h_TBH), jax.lax.scan(step, d_carry, (drive_TBG, keep_TB1, *saved))
+    return (carry, h_TBH), jax.lax.scan(step, d_carry, (drive_TBG, keep_TB1, *saved), unroll=_STEPS_A_LOOP)
