@@ -83,13 +83,15 @@ def _split(squashed_BG: Array) -> tuple[Array, Array, Array, Array]:
 def _scan_cell(
     dtype: Any, kernel: Array, bias_1G: Array, carry: Carry, projected_TBG: Array, keep_TB1: Array
 ) -> tuple[Carry, tuple[Array, ...]]:
-    # Turned once here, since XLA's CPU product would turn it again at every step.
-    kernel_HG = kernel.astype(dtype).T
+    kernel = kernel.astype(dtype)
+    # Turned once here, since XLA's CPU product would turn it again at every step. For one step that is no gain.
+    kernel_HG = kernel.T if len(projected_TBG) > 1 else None
 
     def step(carry: Carry, inputs: tuple[Array, Array]) -> tuple[Carry, tuple[Array, ...]]:
         projected, keep = inputs
         old_c, old_h = carry[0] * keep, carry[1] * keep
-        gates = _squash(projected + bias_1G + matmul(old_h, kernel_HG, dtype))
+        recurrent = _recurrent(old_h, kernel) if kernel_HG is None else matmul(old_h, kernel_HG, dtype)
+        gates = _squash(projected + bias_1G + recurrent)
         i, f, g, o = _split(gates)
         c = f * old_c + i * g
         tanh_c = jnp.tanh(c)
