@@ -26,18 +26,10 @@ def is_cpu(mesh: Mesh) -> bool:
     return mesh.devices.flat[0].platform == "cpu"
 
 
-def compiler_options(mesh: Mesh) -> dict[str, Any] | None:
-    """What `jax.jit` is given for the models' steps."""
-    if not is_cpu(mesh) or jax.config.values["jax_disable_most_optimizations"]:
-        return None
-    # This level builds sooner, and the higher ones leave some of our loops unvectorised.
-    return {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
-
-
 def jit_over_lanes(window_function: Callable[..., Any], mesh: Mesh) -> Any:
     """Compiles a function that returns a [lane, ...] state and [column, lane, ...] results."""
-    shardings = lane_sharding(mesh, 0), lane_sharding(mesh, 1)
-    return jax.jit(window_function, out_shardings=shardings, compiler_options=compiler_options(mesh))
+    # XLA's optimisation level 1 builds a little sooner, but makes LLVM abort on some small shapes.
+    return jax.jit(window_function, out_shardings=(lane_sharding(mesh, 0), lane_sharding(mesh, 1)))
 
 
 def fetched(results: Iterable[PyTree], ahead: int = 1) -> Iterator[PyTree]:

@@ -15,7 +15,7 @@ from data_pipeline.encoding.batches import lanes_for
 from data_pipeline.encoding.part_columns import note_columns
 from data_pipeline.encoding.part_notes import PartNotes
 from data_pipeline.errors import WalderError
-from walder_jax.devices import compiler_options, fetch, fetched, jit_over_lanes, lane_mesh, place, steps_ahead
+from walder_jax.devices import fetch, fetched, jit_over_lanes, lane_mesh, place, steps_ahead
 from walder_jax.models.base import Model, Params, State
 from walder_jax.models.parts.network import PartsModel
 from walder_jax.programs import kept
@@ -123,8 +123,7 @@ def _compiled_listening(model: PartsModel) -> Any:
     def listen(params: Params, state: State, columns: Any) -> State:
         return model.apply({"params": params}, state, columns, method="listen")[0]
 
-    mesh = lane_mesh(1)
-    return kept(jax.jit(listen, compiler_options=compiler_options(mesh)), mesh, _after_primer, model)
+    return kept(jax.jit(listen), lane_mesh(1), _after_primer, model)
 
 
 @functools.lru_cache(maxsize=16)

@@ -11,7 +11,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from data_pipeline.encoding.columns import Columns
-from walder_jax.devices import compiler_options, lane_sharding
+from walder_jax.devices import lane_sharding
 from walder_jax.likelihood import batch_loss
 from walder_jax.models.base import Model, Params, State
 from walder_jax.recipe import Recipe
@@ -74,4 +74,4 @@ def compile_train_step(model: Model, recipe: Recipe, mesh: Mesh) -> Callable[...
 
     whole, by_lane = lane_sharding(mesh, None), lane_sharding(mesh, 0)
     shardings = TrainState._make([whole, whole, by_lane]), whole
-    return jax.jit(step_at, donate_argnums=0, out_shardings=shardings, compiler_options=compiler_options(mesh))
+    return jax.jit(step_at, donate_argnums=0, out_shardings=shardings)

@@ -290,8 +290,12 @@ def _recall(memory: Memory) -> Recall:
     chord, window = memory.chord, memory.marks_3W.shape[-1]
     past_VW, back_W = memory.marks_3W[:OUTLOOK], jnp.arange(window)
     misses_VW = _count_notes(chord.signature_V[:, None] & ~past_VW)
-    agreements = same_outlook(chord.outlook, memory.marks_3W[OUTLOOK])
-    rhythm_W = sum(weight * agreements[index] for index, weight in enumerate(_OUTLOOK_WEIGHTS))
+    # As `same_outlook`, whose table of masks would keep this loop from being vectorised.
+    difference_W, weighted_masks = (
+        chord.outlook ^ memory.marks_3W[OUTLOOK],
+        zip(_OUTLOOK_WEIGHTS, _OUTLOOK_BYTES, strict=True),
+    )
+    rhythm_W = sum(weight * (difference_W & mask == 0).astype(jnp.float32) for weight, mask in weighted_masks)
     # The view by pitch finds untransposed repeats, so the view by interval leaves them out.
     bass_then_W = ((past_VW[BY_PITCH] >> _SET_BITS) - (past_VW[BY_INTERVAL] >> _SET_BITS)) % NUM_PITCHES
     untransposed_W = bass_then_W == chord.bass.astype(jnp.uint32)
