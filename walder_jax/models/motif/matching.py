@@ -291,10 +291,8 @@ def _recall(memory: Memory) -> Recall:
     past_VW, back_W = memory.marks_3W[:OUTLOOK], jnp.arange(window)
     misses_VW = _count_notes(chord.signature_V[:, None] & ~past_VW)
     # As `same_outlook`, whose table of masks would keep this loop from being vectorised.
-    difference_W, weighted_masks = (
-        chord.outlook ^ memory.marks_3W[OUTLOOK],
-        zip(_OUTLOOK_WEIGHTS, _OUTLOOK_BYTES, strict=True),
-    )
+    difference_W = chord.outlook ^ memory.marks_3W[OUTLOOK]
+    weighted_masks = zip(_OUTLOOK_WEIGHTS, _OUTLOOK_BYTES, strict=True)
     rhythm_W = sum(weight * (difference_W & mask == 0).astype(jnp.float32) for weight, mask in weighted_masks)
     # The view by pitch finds untransposed repeats, so the view by interval leaves them out.
     bass_then_W = ((past_VW[BY_PITCH] >> _SET_BITS) - (past_VW[BY_INTERVAL] >> _SET_BITS)) % NUM_PITCHES
