@@ -242,6 +242,15 @@ def test_a_history_that_cannot_be_read_is_left_alone(page, tmp_path, change, cau
     assert snapshot(tmp_path) == before
 
 
+def test_a_history_of_format_1_opens(tmp_path):
+    take = {"label": "Vary", "name": "a.mid", "piece": "ab", "before": "cd", "locks": [[0, 0, 60]], "takes": []}
+    take |= {"command": "python", "command_label": "Vary", "surprise": 1.5, "work": "w", "id": "2"}
+    record = {"format_version": 1, "place": 0, "versions": [take | {"id": "1", "takes": [take]}]}
+    (tmp_path / "history.json").write_text(json.dumps(record), "utf-8")
+    history = History(tmp_path)
+    assert (history.current.id, history.find("2").locks) == ("1", ((0, 0, 60),))
+
+
 def test_archives_books_and_rolls_open_and_other_files_say_why_not(page):
     book, archive = b"X:1\nL:1/4\nK:C\nCDEF|\n\nX:2\nL:1/4\nK:C\nGABc|\n", io.BytesIO()
     with zipfile.ZipFile(archive, "w") as file:
