@@ -13,7 +13,7 @@ from absl import flags
 
 from benchmarks.four_part import finer_counts, four_part_counts
 from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes, load_dataset
-from data_pipeline.constraints.drafts import notes_of
+from data_pipeline.formats.cleaning import take
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
@@ -34,11 +34,11 @@ def melodies(pieces: Sequence[Piece], count: int) -> list[Piece]:
     """The top lines of `count` pieces, spread over those that end on their tonic. A long one keeps its last bars."""
     tunes = []
     for piece in pieces:
-        tune = notes_of(piece, piece.track == 0)
+        tune = take(piece, piece.track == 0)
         _, top, bottom = (piece.arrangement.time_signatures or [(0, 4, 4)])[-1]
         bar = 4 * TICKS_PER_QUARTER * top // bottom
         cut = max(tune.end.max() - _MOST_QUARTERS * TICKS_PER_QUARTER, 0) // bar * bar
-        tune = notes_of(dataclasses.replace(tune, start=tune.start - cut, end=tune.end - cut), tune.start >= cut)
+        tune = take(dataclasses.replace(tune, start=tune.start - cut, end=tune.end - cut), tune.start >= cut)
         is_a_line = (np.sort(tune.start)[1:] >= np.sort(tune.end)[:-1]).all()
         if is_a_line and tune.pitch[tune.start.argmax()] % 12 == tonality_of(piece).tonic:
             arrangement = dataclasses.replace(tune.arrangement, parts=tune.arrangement.parts[:1], chord_symbols=())

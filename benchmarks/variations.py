@@ -10,7 +10,7 @@ import numpy as np
 from absl import flags
 
 from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes
-from data_pipeline.constraints.drafts import notes_of
+from data_pipeline.formats.cleaning import take
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import compose, load_model
@@ -28,7 +28,7 @@ _FEWEST_STEPS = 20
 
 def wide_leaps(piece: Piece, track: int) -> np.ndarray:
     """For each step of a track's top line, whether it is over an octave."""
-    own = notes_of(piece, piece.track == track)
+    own = take(piece, piece.track == track)
     order = np.lexsort((own.pitch, own.start))
     return np.abs(np.diff(own.pitch[order][np.diff(own.start[order], append=-1) != 0])) > 12
 
@@ -55,7 +55,7 @@ def main() -> None:
     rows = []
     for selection in inputs.select(FLAGS, FLAGS.source, "parts"):
         whole = [piece for piece in selection.pieces[: FLAGS.pieces] if isinstance(piece, Piece)]
-        pieces = [notes_of(piece, piece.start <= np.sort(piece.start)[: FLAGS.notes][-1]) for piece in whole]
+        pieces = [take(piece, piece.start <= np.sort(piece.start)[: FLAGS.notes][-1]) for piece in whole]
         for closeness in FLAGS.closeness:
             samples = compose(model, params, pieces, jax.random.key(0), Wishes(closeness=float(closeness)))
             figures = compare([(piece, sample.piece) for piece, sample in zip(pieces, samples, strict=True)])

@@ -12,7 +12,7 @@ from absl import flags
 from benchmarks.four_part import four_part_counts
 from benchmarks.musicality import describe_music, longest_copies, pitches_in_order
 from data_pipeline import TICKS_PER_QUARTER, Form, Piece
-from data_pipeline.constraints.drafts import notes_of
+from data_pipeline.formats.cleaning import take
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import compose_pieces, load_model
@@ -39,7 +39,7 @@ def describe_rhythm(pieces: Sequence[Piece]) -> dict[str, float]:
         "length": np.mean([np.mean(piece.end - piece.start) for piece in pieces]) / TICKS_PER_QUARTER,
         "notes a quarter": np.mean([len(piece) / piece.end.max() for piece in pieces]) * TICKS_PER_QUARTER,
         "silent": np.mean(list(map(silent, pieces))),
-        "leap": np.mean([np.abs(np.diff(pitches_in_order(notes_of(p, p.track == 0)))).mean() for p in pieces]),
+        "leap": np.mean([np.abs(np.diff(pitches_in_order(take(p, p.track == 0)))).mean() for p in pieces]),
     }
 
 

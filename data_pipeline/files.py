@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import hashlib
 import os
 import re
 import stat
@@ -14,6 +15,7 @@ from data_pipeline.errors import DataError, WalderError
 
 # `Path` turns the two slashes into one. A single letter would be a Windows drive.
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]")
+_DIGEST_BYTES = 32
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -63,6 +65,20 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def write_with_digest(path: Path, body: bytes) -> None:
+    """Writes a cache entry, behind a digest by which `read_with_digest` knows that it is whole."""
+    write_atomically(path, hashlib.sha256(body).digest() + body)
+
+
+def read_with_digest(path: Path) -> bytes:
+    """The body of such an entry. Raises OSError if it is missing or damaged."""
+    entry = path.read_bytes()
+    digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
+    if hashlib.sha256(body).digest() != digest:
+        raise OSError(f"{path} is damaged.")
+    return body
 
 
 def decode_text(data: bytes) -> str:

@@ -27,11 +27,10 @@ from jax.experimental.compilation_cache import compilation_cache
 from jax.sharding import Mesh
 
 from data_pipeline.errors import WalderError
-from data_pipeline.files import write_atomically
+from data_pipeline.files import read_with_digest, write_with_digest
 from walder_jax.devices import is_cpu
 
 _MOST_PROGRAMS = 32
-_DIGEST_BYTES = 32
 # The folder, and a digest of what all its programs depend on. Empty until `keep_programs` is called.
 _STORE: list[tuple[Path, str]] = []
 _COMPILING = threading.Lock()
@@ -96,10 +95,7 @@ def _circumstances() -> str:
 
 
 def _load(path: Path, mesh: Mesh) -> Any:
-    entry, devices = path.read_bytes(), list(mesh.devices.flat)
-    digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
-    if hashlib.sha256(body).digest() != digest:
-        raise ValueError(f"{path} is damaged.")
+    body, devices = read_with_digest(path), list(mesh.devices.flat)
     with contextlib.suppress(OSError):
         os.utime(path)
     code, takes, gives = pickle.loads(body)
@@ -126,7 +122,7 @@ def _save(path: Path, compiled: Any) -> Any:
     """Also drops the programs that have gone unused for longest."""
     with contextlib.suppress(OSError, WalderError, ValueError, NotImplementedError, pickle.PicklingError):
         body = pickle.dumps(serialize_executable.serialize(compiled))
-        write_atomically(path, hashlib.sha256(body).digest() + body)
+        write_with_digest(path, body)
         for old in sorted(path.parent.iterdir(), key=lambda entry: entry.stat().st_mtime)[:-_MOST_PROGRAMS]:
             old.unlink()
     return compiled

@@ -17,7 +17,7 @@ from data_pipeline.music.timing import Bar, written_bars
 # Two charts that hold no chords: one ignores the piece's own symbols, and the other insists on them.
 IGNORE_CHORDS, OWN_CHORDS = "none", ""
 # A player may come in this much before the beat.
-_EARLY = TICKS_PER_QUARTER // 6
+EARLY = TICKS_PER_QUARTER // 6
 _SAME_AGAIN = ("%", "/", ".", "-")
 
 
@@ -77,7 +77,7 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
     old = sorted(piece.arrangement.chord_symbols)
     new = [] if is_ignoring(chart) else _placed(parse_chart(chart), bars, span, piece.name)
     before, after = [each for each in old if each.tick < span[0]], [each for each in old if each.tick >= span[1]]
-    before = before if len(piece) and span[0] > piece.start.min() + _EARLY else []
+    before = before if len(piece) and span[0] > piece.start.min() + EARLY else []
     resumed = [ChordSymbol(span[1], symbol.text) for symbol in old if symbol.tick < span[1] < bars[-1].end][-1:]
     breaks = [ChordSymbol(span[0], NO_CHORD)] if before else []
     inside = [ChordSymbol(max(symbol.tick, span[0]), symbol.text) for symbol in new if symbol.tick < span[1]]

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from data_pipeline.constraints.chord_charts import EARLY
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.syllables import resung
 from data_pipeline.encoding.part_notes import MAX_PARTS
-from data_pipeline.formats.cleaning import NOTE_FIELDS
+from data_pipeline.formats.cleaning import NOTE_FIELDS, take
+from data_pipeline.music.editing import repitched
 from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import Lyric
-from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, Ints, Mask, Piece
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import bar_number
 
@@ -25,8 +27,6 @@ _NO_TIMES = np.zeros(0, np.int64)
 _MOST_OVERLAPS = 0.05
 # A new part is a little softer than the music that it joins.
 _ACCOMPANYING = 0.85
-# A player may come in this much before the barline.
-_EARLY = TICKS_PER_QUARTER // 6
 
 
 class Writer(NamedTuple):
@@ -112,7 +112,7 @@ class Draft:
 
     def filled(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
         """The piece with these pitches and then the `new` notes, and which of them all are kept."""
-        piece = self.piece if self.kept.all() else _repitched(self.piece, pitch, self.kept)
+        piece = self.piece if self.kept.all() else repitched(self.piece, pitch, self.kept)
         if self.played is not None:
             start, end = (np.interp(times, *self.played).round().astype(np.int64) for times in (new.start, new.end))
             new = dataclasses.replace(new, start=start, end=np.maximum(end, start + 1))
@@ -126,7 +126,7 @@ class Draft:
         lyrics, sung = self.piece.arrangement.lyrics, set(zip(self.piece.track, self.piece.start, strict=True))
         verses = collections.defaultdict(list)
         for lyric in sorted(lyrics):
-            is_redone = self.span[0] - _EARLY <= lyric.tick < self.span[1] and lyric.track in new.track
+            is_redone = self.span[0] - EARLY <= lyric.tick < self.span[1] and lyric.track in new.track
             if is_redone and (lyric.track, lyric.tick) not in sung:
                 verses[lyric.track, lyric.verse].append(lyric)
         if not verses:
@@ -143,17 +143,11 @@ def require_room(piece: Piece, parts: int) -> None:
         )
 
 
-def notes_of(piece: Piece, chosen: Mask | Ints) -> Piece:
-    """The piece with only some of its notes."""
-    fields: dict[str, Any] = {name: getattr(piece, name)[chosen] for name in NOTE_FIELDS}
-    return dataclasses.replace(piece, **fields)
-
-
 def parts_of(tidy: Piece) -> list[DraftPart]:
     """A description of each track that has notes."""
     parts, named = [], tidy.arrangement.parts
     for track in np.unique(tidy.track).tolist():
-        own = notes_of(tidy, tidy.track == track)
+        own = take(tidy, tidy.track == track)
         order = np.argsort(own.start)
         overlaps = own.start[order][1:] < np.maximum.accumulate(own.end[order])[:-1]
         low, middle, high = np.percentile(own.pitch, [1, 50, 99]).round().astype(int).tolist()
@@ -162,21 +156,12 @@ def parts_of(tidy: Piece) -> list[DraftPart]:
     return parts
 
 
-def _repitched(piece: Piece, pitch: Ints, kept: Mask) -> Piece:
-    """As `with_pitches`, but the key and the chords stay, since the new pitches follow them."""
-    old, new = piece.arrangement, piece.with_pitches(pitch, kept)
-    arrangement = dataclasses.replace(
-        new.arrangement, key_signatures=old.key_signatures, chord_symbols=old.chord_symbols
-    )
-    return dataclasses.replace(new, arrangement=arrangement)
-
-
 def _velocities(piece: Piece, new: Piece) -> Ints:
     """Those of the part's own notes around each new one, or for a new part those of the whole piece."""
     velocity = np.full(len(new), DEFAULT_VELOCITY)
     for track in np.unique(new.track) if len(piece) else ():
         is_old = track in piece.track
-        models = notes_of(piece, (piece.track == track) | (not is_old))
+        models = take(piece, (piece.track == track) | (not is_old))
         onsets, onset = np.unique(models.start, return_inverse=True)
         loudness = np.bincount(onset, models.velocity) / np.bincount(onset) * (1 if is_old else _ACCOMPANYING)
         own = new.track == track
@@ -192,4 +177,4 @@ def _clear_of(piece: Piece, new: Piece) -> Piece:
         collides = (new.track == track) & (new.pitch == pitch) & (start < ends) & (end > begins)
         end[collides & (start < begins)] = begins
         start[collides & (start >= begins)] = ends
-    return notes_of(dataclasses.replace(new, start=start, end=end), start < end)
+    return take(dataclasses.replace(new, start=start, end=end), start < end)

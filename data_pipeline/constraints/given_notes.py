@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int, UInt8
 
-from data_pipeline.constraints.drafts import Draft, notes_of
+from data_pipeline.constraints.drafts import Draft
 from data_pipeline.encoding.part_notes import MAX_PARTS, PartNotes, part_notes, to_quanta
 from data_pipeline.encoding.part_setting import NEVER
+from data_pipeline.formats.cleaning import take
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask
 
 
@@ -41,7 +42,7 @@ def given_notes(draft: Draft) -> PartNotes:
         return PartNotes._make(np.zeros((5, 0), np.int64))
     ranked = draft.ranked()
     heard = np.ones(len(ranked), bool) if draft.tied is None else ~draft.tied
-    notes = part_notes(notes_of(ranked, heard))
+    notes = part_notes(take(ranked, heard))
     note = np.flatnonzero(heard)[notes.note]
     return notes._replace(note=note, part=ranked.track[note])
 

@@ -9,7 +9,7 @@ from data_pipeline.constraints.added_parts import with_added_parts, with_new_par
 from data_pipeline.constraints.added_voices import require_voices
 from data_pipeline.constraints.cadences import cadences_of
 from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
-from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of, parts_of
+from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, parts_of
 from data_pipeline.constraints.ensembles import CHOIR, FOUR_PART_STYLES, SEATS, Seat, find_seat
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.outer_lines import outer_line
@@ -17,6 +17,7 @@ from data_pipeline.constraints.selection import bar_span, nearest_pitches
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.varying import within_chords
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
+from data_pipeline.formats.cleaning import take
 from data_pipeline.music.instruments import VOICES
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece
@@ -40,7 +41,7 @@ def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
     arrangement = with_added_parts(tidy, is_top, first, wishes.add_voices)
     piece = _with_parts(piece, arrangement)
     # Where the melody rests, the top line may be a bass note, which is no ceiling.
-    melody = notes_of(tidy, is_top & (tidy.pitch >= np.median(tidy.pitch[is_top]) - _WIDEST_DIP))
+    melody = take(tidy, is_top & (tidy.pitch >= np.median(tidy.pitch[is_top]) - _WIDEST_DIP))
     middle, seats = int(np.median(melody.pitch)), []
     for number, part in enumerate(arrangement.parts[first:]):
         seat = _voice_seat(part)
@@ -217,7 +218,7 @@ def _in_a_set_rhythm(draft: Draft, wishes: Wishes) -> Draft:
         notes.kept,
         within_chords(notes.allowed, notes.piece, tidy, chords),
         chords=chords,
-        hinted_chords=chords.over(cadences_of(notes_of(tidy, notes.kept), wishes.scale)),
+        hinted_chords=chords.over(cadences_of(take(tidy, notes.kept), wishes.scale)),
         accompanies=True,
     )
 
@@ -236,6 +237,6 @@ def _struck_again(notes: Constrained, ticks: Ints) -> Constrained:
         begins, ends = (
             whole.start[note] + np.rint((t - tidy.start[note]) * scale).astype(np.int64) for t in (start, end)
         )
-        return dataclasses.replace(notes_of(whole, note), start=begins, end=ends)
+        return dataclasses.replace(take(whole, note), start=begins, end=ends)
 
     return Constrained(divided(piece), divided(tidy), allowed[note], kept[note])

@@ -7,16 +7,17 @@ import numpy as np
 
 from data_pipeline.constraints.cadences import closing_chord, full_close
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
-from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, notes_of, parts_of
+from data_pipeline.constraints.drafts import Draft, DraftPart, Writer, parts_of
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.selection import own_pitches, recall_limit, select
 from data_pipeline.constraints.tidy_view import tidy_view
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.formats import smf
+from data_pipeline.formats.cleaning import take
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys
 from data_pipeline.music.timing import DEFAULT_TEMPO, metres
 
 # A line that sounds for this share of a passage goes on without rests.
@@ -57,7 +58,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
     chords = progression_of(piece.arrangement.chord_symbols)
     return Draft(
         _without(piece, redone),
-        notes_of(tidy, ~redone),
+        take(tidy, ~redone),
         tuple(sorted(parts, key=lambda part: part.writer is not None)),
         key,
         np.ones((~redone).sum(), bool),
@@ -102,7 +103,7 @@ def _writing(
     own = tidy.track == part.track
     sounding = (np.clip(tidy.end[own], *like) - np.clip(tidy.start[own], *like)).sum()
     legato = part.one_line and sounding >= _UNBROKEN * (like[1] - like[0])
-    wished = constrain(notes_of(piece, own), Wishes(scale=wishes.scale, pitch_range=wishes.pitch_range)).allowed[0]
+    wished = constrain(take(piece, own), Wishes(scale=wishes.scale, pitch_range=wishes.pitch_range)).allowed[0]
     # Half of the part's own grid leaves room for livelier notes, but not for a new kind of tuplet.
     grid = int(np.gcd.reduce([TICKS_PER_QUARTER, *tidy.start[own]]))
     pulse = grid // 2 if grid % (2 * QUANTUM) == 0 else grid
@@ -111,14 +112,14 @@ def _writing(
 
 def _without(piece: Piece, notes: Mask) -> Piece:
     """The piece without some notes, and without the markings of those."""
-    gone, old = set(zip(piece.track[notes], piece.start[notes], piece.pitch[notes], strict=True)), piece.arrangement
+    gone, old = set(note_keys(take(piece, notes))), piece.arrangement
     arrangement = dataclasses.replace(
         old,
         spellings=tuple(mark for mark in old.spellings if mark[:3] not in gone),
         bends=tuple(mark for mark in old.bends if mark[:3] not in gone),
         expressions=tuple(mark for mark in old.expressions if mark[:3] not in gone),
     )
-    return dataclasses.replace(notes_of(piece, ~notes), arrangement=arrangement)
+    return dataclasses.replace(take(piece, ~notes), arrangement=arrangement)
 
 
 def _going_on(piece: Piece) -> Arrangement:

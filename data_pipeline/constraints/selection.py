@@ -9,8 +9,7 @@ from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.wishes import Wishes
-from data_pipeline.music.editing import note_keys
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, note_keys
 
 # A part that has used fewer pitches may take the nearest others.
 _FEWEST_PITCHES = 5

@@ -15,8 +15,7 @@ from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, oute
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.key_switches import kept_switches
-from data_pipeline.music.editing import note_keys, notes_among
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, STYLES, Mask, Music, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, STYLES, Mask, Music, Piece, note_keys
 from data_pipeline.music.scales import range_pitches, scale_pitches
 
 MAX_BARS = 1000
@@ -103,9 +102,13 @@ class Wishes:
 
     def kept_notes(self, piece: Piece) -> Mask:
         """Which of a piece's notes `keep_notes` names."""
-        for track, start, pitch in sorted(set(map(tuple, self.keep_notes)).difference(note_keys(piece)))[:1]:
+        if not len(self.keep_notes):
+            return np.zeros(len(piece), bool)
+        wanted, keys = set(map(tuple, self.keep_notes)), note_keys(piece)
+        if missing := wanted.difference(keys):
+            track, start, pitch = min(missing)
             raise WalderError(f"`keep_notes`: {piece.name} has no pitch {pitch} at tick {start} of track {track}.")
-        return notes_among(piece, self.keep_notes)
+        return np.array([key in wanted for key in keys], bool)
 
     def bar_range(self, name: str = "redo_bars") -> tuple[int, int]:
         """The first and the last of `redo_bars` or `add_bars`."""

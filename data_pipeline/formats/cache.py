@@ -13,7 +13,7 @@ import numpy as np
 import platformdirs
 
 from data_pipeline.errors import WalderError
-from data_pipeline.files import write_atomically
+from data_pipeline.files import read_with_digest, write_with_digest
 from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
@@ -21,7 +21,6 @@ from data_pipeline.music.pieces import Arrangement, Ints, Music, Piece, Roll
 
 # Raise this whenever a reader's result, or the layout of an entry, changes.
 VERSION = 4
-_DIGEST_BYTES = 32
 # Each field of an arrangement is a tuple of rows, which JSON turns into lists.
 _ROW_MAKERS: dict[str, Any] = {
     field: getattr(get_args(hint)[0], "_make", tuple) for field, hint in get_type_hints(Arrangement).items()
@@ -39,14 +38,11 @@ def cached(read: Callable[..., Contents], data: bytes, options: ReadOptions = DE
     key = "-".join([hashlib.sha256(data).hexdigest(), *map(str, keywords.values())])
     path = cache_dir() / f"parsed-{VERSION}" / read.__module__.rpartition(".")[2] / key
     with contextlib.suppress(OSError):
-        entry = path.read_bytes()
-        digest, body = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
-        if hashlib.sha256(body).digest() == digest:
-            return _decode(body)
+        return _decode(read_with_digest(path))
     contents = read(data, **keywords)
     body = _encode(contents)
     with contextlib.suppress(WalderError):
-        write_atomically(path, hashlib.sha256(body).digest() + body)
+        write_with_digest(path, body)
     return contents
 
 

@@ -27,7 +27,7 @@ from data_pipeline.formats.score.tracks import Track, tracks_by_staff, tracks_by
 from data_pipeline.formats.score.written import Bar, Voice, WrittenPart
 from data_pipeline.formats.score_xml import parse_score
 from data_pipeline.music.markings import Bend, Spelling
-from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece, note_keys
 
 _MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
 _BARS_IN_WARNING = 8
@@ -126,7 +126,7 @@ def _kept_sounds(
 ) -> list[tuple[tuple[int, int, int], Sound]]:
     """For each note of the cleaned piece: its track, start and pitch, and the first of `sounds` that has them."""
     found = {(tracks.get(sound.first.voice), sound.start, sound.first.pitch): sound for sound in reversed(sounds)}
-    notes = zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True)
+    notes = note_keys(piece)
     return [(note, found[note]) for note in notes]
 
 

@@ -39,7 +39,7 @@ def read(data: bytes) -> Contents:
         if record["format_version"] > FORMAT_VERSION:
             raise DataError(f"it has format version {record['format_version']}. Upgrade walder-jax")
         notes: Any = {field: np.array([_value(int, n) for n in record["notes"][field]], int) for field in NOTE_FIELDS}
-        rows: Any = {field: tuple(_row(kind, row) for row in record[field]) for field, kind in _ROWS.items()}
+        rows: Any = {field: _rows(kind, record[field]) for field, kind in _ROWS.items()}
         if record["style"] not in ("", *STYLES) or len({len(values) for values in notes.values()}) > 1:
             raise ValueError("The style or the number of notes is wrong.")
         limits.TRACKS.check(max([int(notes["track"].max(initial=0)), *(row.file_track for row in rows["parts"])]))
@@ -56,9 +56,9 @@ def _plain(value: Any) -> Any:
     return value.hex() if isinstance(value, bytes) else value.item()
 
 
-def _row(kind: Any, values: list[Any]) -> Any:
-    types = get_args(kind) or get_type_hints(kind).values()
-    return getattr(kind, "_make", tuple)(_value(each, value) for each, value in zip(types, values, strict=True))
+def _rows(kind: Any, rows: list[list[Any]]) -> tuple[Any, ...]:
+    types, make = get_args(kind) or get_type_hints(kind).values(), getattr(kind, "_make", tuple)
+    return tuple(make(_value(each, value) for each, value in zip(types, row, strict=True)) for row in rows)
 
 
 def _value(kind: type, value: Any) -> Any:

@@ -1,28 +1,13 @@
-"""Changes that a musician makes by hand."""
+"""Changing the pitches of a piece, and telling what has changed."""
 
 import dataclasses
-from collections.abc import Iterable
 
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import NUM_PITCHES, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, note_keys
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.spelling import with_spellings
-
-# A note by its track, start and pitch, which no two notes of a piece share.
-NoteKey = tuple[int, int, int]
-
-
-def note_keys(piece: Piece) -> list[NoteKey]:
-    """The key of each note."""
-    return list(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True))
-
-
-def notes_among(piece: Piece, keys: Iterable[Iterable[int]]) -> Mask:
-    """Which notes have one of these keys."""
-    wanted = set(map(tuple, keys))
-    return np.array([key in wanted for key in note_keys(piece)], bool)
 
 
 def new_notes(piece: Piece, before: Piece) -> Mask:
@@ -38,8 +23,21 @@ def with_pitch(piece: Piece, note: int, pitch: int) -> Piece:
     others = (np.arange(len(piece)) != note) & (piece.track == piece.track[note]) & (piece.pitch == pitch)
     if (others & (piece.start < piece.end[note]) & (piece.end > piece.start[note])).any():
         raise WalderError(f"That part already holds {pitch_name(pitch)} there. Choose another pitch.")
-    old, edited = piece.arrangement, piece.with_pitches(np.where(np.arange(len(piece)) == note, pitch, piece.pitch))
-    kept = dataclasses.replace(edited.arrangement, key_signatures=old.key_signatures, chord_symbols=old.chord_symbols)
-    edited = dataclasses.replace(edited, arrangement=kept)
-    # Spellings mark a piece as a score, so it must not lose its last one.
-    return with_spellings(edited) if old.spellings and not kept.spellings else edited
+    return still_a_score(repitched(piece, np.where(np.arange(len(piece)) == note, pitch, piece.pitch)), piece)
+
+
+def repitched(piece: Piece, pitch: Ints, kept: Mask | None = None) -> Piece:
+    """As `Piece.with_pitches`, but the key and the chord symbols stay."""
+    old, new = piece.arrangement, piece.with_pitches(pitch, kept)
+    arrangement = dataclasses.replace(
+        new.arrangement, key_signatures=old.key_signatures, chord_symbols=old.chord_symbols
+    )
+    return dataclasses.replace(new, arrangement=arrangement)
+
+
+def still_a_score(piece: Piece, source: Piece) -> Piece:
+    """The piece, spelt anew if it has lost all of its source's spellings.
+
+    Spellings mark a piece as a score, whose key and opening rests are then taken as written.
+    """
+    return with_spellings(piece) if source.arrangement.spellings and not piece.arrangement.spellings else piece

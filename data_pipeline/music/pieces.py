@@ -209,12 +209,17 @@ class Dataset:
         return self.splits[split]
 
 
+def note_keys(piece: Piece) -> list[tuple[int, int, int]]:
+    """Each note by its track, start and pitch, as markings and locks name it."""
+    return list(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True))
+
+
 def _with_note_markings(piece: Piece, pitch: Ints, kept: Mask) -> Arrangement:
     """The arrangement in which the markings of single notes suit these pitches."""
     old = piece.arrangement
     if not (old.spellings or old.bends or old.expressions):
         return old
-    notes = list(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True))
+    notes = note_keys(piece)
     staying, becomes = set(itertools.compress(notes, kept)), dict(zip(notes, pitch.tolist(), strict=True))
     return dataclasses.replace(
         old,

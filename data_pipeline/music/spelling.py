@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import Spelling
-from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.pieces import Ints, Mask, Piece, note_keys
 
 _LETTERS = "FCGDAEB"
 _FLATTEST, _SHARPEST = -15, 19
@@ -112,7 +112,7 @@ def _written(piece: Piece, choices: Ints) -> Mask:
     """Which of each note's choices has the letter that the musician wrote."""
     numbers = {letter: number for number, letter in enumerate(_LETTERS)}
     letters = {spelling[:3]: numbers.get(spelling.letter, -1) for spelling in piece.arrangement.spellings}
-    notes = zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True)
+    notes = note_keys(piece)
     return (choices + 1) % 7 == np.array([letters.get(note, -1) for note in notes])[:, None]
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, note_keys
 from data_pipeline.music.timing import Bar, seconds
 from data_pipeline.render.text import printable
 
@@ -41,7 +41,7 @@ def bends(piece: Piece) -> dict[int, Element]:
     for bend in sorted(piece.arrangement.bends):
         curves[bend[:3]].append(bend)
     elements = {}
-    for note, key in enumerate(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True)):
+    for note, key in enumerate(note_keys(piece)):
         peak = max(curves.get(key, ()), key=lambda bend: abs(bend.semitones), default=None)
         if peak and abs(peak.semitones) >= _SMALLEST_BEND:
             elements[note], semitones = Element("technical"), round(2 * peak.semitones) / 2

@@ -9,8 +9,8 @@ from typing import Any
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
-from data_pipeline.music.editing import note_keys, with_pitch
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.editing import with_pitch
+from data_pipeline.music.pieces import Piece, note_keys
 from data_pipeline.render.editor_view import as_engraved, editor_view
 from data_pipeline.render.text import printable
 from launch.editor import steps

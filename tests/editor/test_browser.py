@@ -14,7 +14,7 @@ import pytest
 from helpers import Q, launch
 
 from data_pipeline import Piece, read_piece
-from data_pipeline.music.editing import note_keys
+from data_pipeline.music.pieces import note_keys
 from data_pipeline.render.gallery import Take, write_gallery
 
 ROOT = Path(__file__).parents[2]

@@ -1,8 +1,9 @@
 import dataclasses
 
 from data_pipeline import read_piece
-from data_pipeline.music.editing import new_notes, note_keys, with_pitch
+from data_pipeline.music.editing import new_notes, with_pitch
 from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.pieces import note_keys
 
 
 def test_a_corrected_note_loses_its_spelling_and_nothing_else_changes():

@@ -21,8 +21,8 @@ from data_pipeline.constraints.varying import draft_variation
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.part_notes import part_notes
+from data_pipeline.music.editing import still_a_score
 from data_pipeline.music.pieces import Mask, Piece
-from data_pipeline.music.spelling import with_spellings
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.part_sampler import DeadEndError, sample_parts
 from walder_jax.sampling.rules import KEY_AND_LINE, VOICE_LEADING, Rule, strays
@@ -94,10 +94,7 @@ class Composer:
             piece, kept = self._changed(draft, jax.random.fold_in(key, number), show, wishes.closeness)
             own &= set(_notes(piece, kept))
         kept = np.array([note in own for note in _notes(piece)])
-        piece = with_key_of_scale(piece, kept, wishes.scale)
-        # Spellings mark a piece as a score, whose key and opening rests are then taken as written.
-        lost_them = source.arrangement.spellings and not piece.arrangement.spellings
-        return with_spellings(piece) if lost_them else piece, kept
+        return still_a_score(with_key_of_scale(piece, kept, wishes.scale), source), kept
 
     def _changed(
         self, draft: Draft, key: PRNGKeyArray, on_progress: Progress, closeness: float | None
