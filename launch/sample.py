@@ -15,12 +15,12 @@ from absl import flags
 import walder_jax as wj
 from data_pipeline.constraints._accompaniment.patterns import pattern_files, require_suited
 from data_pipeline.constraints.chord_charts import is_auto
+from data_pipeline.constraints.drafts._feel import has_no_beat
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError
 from data_pipeline.files import refuse_overwriting
 from data_pipeline.music.pieces import Arrangement, Music, Piece, Task
-from data_pipeline.music.quantising import is_in_free_time
 from data_pipeline.render.pages.gallery import write_gallery
 from data_pipeline.render.sample_files import planned_samples, to_takes, write_manifest
 from launch.common import cli, inputs, progress, runtime, sampling_flags
@@ -116,7 +116,7 @@ def _warn_of_idle_flags(compositions: list["wj.Composition"], task: Task) -> Non
     ):
         cli.say("Warning: this job keeps every note, so --keep, --keep_tracks and --prime_beats do nothing.")
     rewrites = (FLAGS.redo_bars or FLAGS.redo_tracks) and FLAGS.closeness is None and FLAGS.density is None
-    if rewrites and any(isinstance(each.source, Piece) and is_in_free_time(each.source) for each in compositions):
+    if rewrites and any(isinstance(each.source, Piece) and has_no_beat(each.source) for each in compositions):
         cli.say("Warning: a piece has no steady beat, so it keeps its own rhythm. --density writes a new one.")
     if FLAGS["voice_rhythm"].present and not FLAGS.add_voices:
         cli.say("Warning: --voice_rhythm does nothing without --add_voices.")

@@ -28,6 +28,7 @@ from data_pipeline.constraints.drafts.draft import Draft, describe_parts
 from data_pipeline.constraints.ensembles import Performer
 from data_pipeline.constraints.jobs.selection import nearest_pitches
 from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.formats._joining import joined
 from data_pipeline.formats.cleaning import NOTE_FIELDS, take
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.swing import STRAIGHT
@@ -76,7 +77,7 @@ class FigureDraft(Draft):
         drawn = iter(pitch[~self.kept].tolist())
         notes = [note for chain in self.chains for note in _played(chain, _nearest_options(chain.voicings, drawn))]
         broken = _without_overlaps(_piece_of(notes))
-        piece, kept = self.plain.with_sampled_notes(self.plain.piece.pitch, _joined(broken, new))
+        piece, kept = self.plain.with_sampled_notes(self.plain.piece.pitch, joined(broken, new))
         # The figures' notes came with a percentage in place of a velocity.
         own, velocity = slice(kept.sum(), kept.sum() + len(broken)), piece.velocity.copy()
         velocity[own] = np.clip(velocity[own] * broken.velocity // 100, 1, 127)
@@ -99,7 +100,7 @@ def with_figures(
     # The model has learnt chords from keyboards, and low lines from cellos.
     lines = {each.left_track for each in accompanists if not each.performer.plays_chords}
     added = [part._replace(role="cello" if part.track in lines else "keyboard") for part in describe_parts(blocks)]
-    quantised = _joined(draft.quantised, blocks)
+    quantised = joined(draft.quantised, blocks)
     changes: dict[str, Any] = {
         "piece": dataclasses.replace(quantised, arrangement=draft.piece.arrangement),
         "tidy": quantised,
@@ -271,8 +272,3 @@ def _without_overlaps(notes: Piece) -> Piece:
 
 def _piece_of(notes: Sequence[tuple[int, ...]]) -> Piece:
     return Piece("new", *np.array(notes, np.int64).reshape(-1, len(NOTE_FIELDS)).T)
-
-
-def _joined(piece: Piece, more: Piece) -> Piece:
-    fields: dict[str, Any] = {name: np.append(getattr(piece, name), getattr(more, name)) for name in NOTE_FIELDS}
-    return dataclasses.replace(piece, **fields)

@@ -7,6 +7,7 @@ import numpy as np
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.formats.cleaning import take
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.quantising import is_in_free_time
 from data_pipeline.music.swing import find_swing, straightened, swung
 from data_pipeline.music.timing import bar_starts
 
@@ -23,6 +24,11 @@ def straight_view(piece: Piece, keeps_bars: bool, style: str | None = None) -> t
     """Returns the `quantised_view` of a piece without its swing, and that swing."""
     swing = find_swing(piece)
     return quantised_view(straightened(piece, swing), keeps_bars, style), swing
+
+
+def has_no_beat(piece: Piece) -> bool:
+    """Returns whether a piece is in free time, even without its swing."""
+    return is_in_free_time(straightened(piece, find_swing(piece)))
 
 
 def with_swing_of(piece: Piece, notes: Piece, swing: int) -> Piece:

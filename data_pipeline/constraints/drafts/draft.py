@@ -5,7 +5,7 @@ Times are ticks. Those of the new notes are on the timeline of `Draft.quantised`
 
 import collections
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from data_pipeline.constraints.drafts.syllables import reassign_syllables
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.encoding.parts.notes import MAX_PARTS
 from data_pipeline.encoding.parts.outline import Outline
-from data_pipeline.formats.cleaning import NOTE_FIELDS, take
+from data_pipeline.formats._joining import joined
+from data_pipeline.formats.cleaning import take
 from data_pipeline.music.editing import repitched
 from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality
@@ -135,9 +136,8 @@ class Draft:
             start, end = (np.interp(times, *self.played).round().astype(np.int64) for times in (new.start, new.end))
             new = dataclasses.replace(new, start=start, end=np.maximum(end, start + 1))
         new = _without_collisions(piece, new)
-        fields: dict[str, Any] = {name: np.append(getattr(piece, name), getattr(new, name)) for name in NOTE_FIELDS}
         arrangement = dataclasses.replace(piece.arrangement, lyrics=self._lyrics(new))
-        return dataclasses.replace(piece, **fields, arrangement=arrangement), np.pad(self.kept, (0, len(new)))
+        return dataclasses.replace(joined(piece, new), arrangement=arrangement), np.pad(self.kept, (0, len(new)))
 
     def _with_repeated_notes(self, new: Piece) -> Piece:
         tune = max((part for part in self.parts if part.track in self.quantised.track), key=lambda part: part.usual[1])

@@ -1,14 +1,18 @@
-"""Which jobs the wishes ask for, in which order, and whether they can be done."""
+"""Which jobs the wishes ask for, in which order, whether they can be done, and what finishes each."""
 
 import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from data_pipeline.constraints.chord_charts import OWN_CHORDS, bars_of, is_auto, with_chart
 from data_pipeline.constraints.drafts.arrays import PartPlan, plan_draft
 from data_pipeline.constraints.drafts.draft import Draft, require_room
-from data_pipeline.constraints.jobs._finishing import last_bar
+from data_pipeline.constraints.jobs._drums import with_drums_extended
+from data_pipeline.constraints.jobs._finishing import last_bar, with_repeats_in_new_parts
 from data_pipeline.constraints.jobs._found_chords import draft_chords, with_found_chords
+from data_pipeline.constraints.jobs._heard_tracks import with_unheard_tracks
 from data_pipeline.constraints.jobs.adding import draft_parts, draft_voices
 from data_pipeline.constraints.jobs.rewriting import draft_extension, draft_passage
 from data_pipeline.constraints.jobs.selection import require_tracks
@@ -16,7 +20,7 @@ from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import part_notes
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import Mask, Piece
 
 Job = Callable[[Piece, Wishes], Draft]
 
@@ -81,6 +85,25 @@ class Agenda(NamedTuple):
         charted, wishes = _with_shared_chart(source, wishes)
         first, *_ = (Planned.of(job(charted, wishes), outlines) for job in jobs)
         return cls(source, wishes, jobs, first)
+
+
+def finish_job(
+    job: Job, draft: Draft, sample: tuple[Piece, Mask], source: Piece, wishes: Wishes, outlines: bool
+) -> tuple[Piece, Mask, Wishes]:
+    """Returns a job's sample with all that no model draws, a mask of its kept notes, and the next job's wishes."""
+    piece, kept = sample
+    if job is draft_extension:
+        return with_drums_extended(piece, *draft.span), kept, wishes
+    if not draft.accompanies:
+        return piece, kept, wishes
+    piece, kept = with_unheard_tracks(piece, kept, source)
+    if not wishes.add_bars:
+        # Only under an outline are the two times drawn so alike that the joins stay smooth.
+        piece, kept = with_repeats_in_new_parts(piece, kept, in_its_score=outlines)
+    if len(wishes.from_tracks):
+        # Later parts must hear these new ones too.
+        wishes = dataclasses.replace(wishes, from_tracks=np.union1d(wishes.from_tracks, piece.track[~kept]).tolist())
+    return piece, kept, wishes
 
 
 def needs_outlines(name: str) -> WalderError:

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from data_pipeline.constraints.jobs._outlines import same_chords
 from data_pipeline.constraints.jobs._score_returns import Return, score_returns
 from data_pipeline.constraints.jobs._sections import Section, final_cadence, recalled
 from data_pipeline.encoding.parts.notes import to_quanta
-from data_pipeline.formats.cleaning import NOTE_FIELDS, take
+from data_pipeline.formats._joining import joined
+from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi._score_signs import Repeat, exact_repeats, fermata_label, repeat_label
 from data_pipeline.music.markings import Marker
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Mask, Piece
@@ -109,7 +109,7 @@ def with_repeats_in_new_parts(piece: Piece, kept: Mask, in_its_score: bool = Fal
     for first, again, ticks in repeats:
         # No note can be held across a repeat sign.
         new = _copied(_copied(new, first, first, ticks), first, again, ticks)
-    return _joined(old, _in_order(new)), np.arange(len(old) + len(new)) < len(old)
+    return joined(old, _in_order(new)), np.arange(len(old) + len(new)) < len(old)
 
 
 def _phrase_ends(piece: Piece, section: Section, bar: Bar) -> Iterator[int]:
@@ -147,12 +147,6 @@ def _in_order(piece: Piece) -> Piece:
     return take(piece, np.lexsort((piece.pitch, piece.track, piece.start)))
 
 
-def _joined(*pieces: Piece) -> Piece:
-    """Returns the notes of all the pieces, with the rest of the first."""
-    fields: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces]) for name in NOTE_FIELDS}
-    return dataclasses.replace(pieces[0], **fields)
-
-
 def _copied(piece: Piece, source: int, target: int, ticks: int) -> Piece:
     """Returns the piece with the music from `source` in place of that from `target`. A held note is cut at the edge."""
 
@@ -160,4 +154,4 @@ def _copied(piece: Piece, source: int, target: int, ticks: int) -> Piece:
         notes = take(piece, np.minimum(piece.end, end) > np.maximum(piece.start, begin))
         return dataclasses.replace(notes, start=notes.start.clip(begin) + shift, end=notes.end.clip(0, end) + shift)
 
-    return _joined(between(0, target), between(source, source + ticks, target - source), between(target + ticks, 2**62))
+    return joined(between(0, target), between(source, source + ticks, target - source), between(target + ticks, 2**62))

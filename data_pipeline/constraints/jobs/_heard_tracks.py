@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.jobs.selection import span_of_bars
 from data_pipeline.constraints.wishes import Wishes
-from data_pipeline.formats.cleaning import NOTE_FIELDS, take
+from data_pipeline.formats._joining import joined
+from data_pipeline.formats.cleaning import take
 from data_pipeline.music.pieces import Mask, Piece
 
 
@@ -37,9 +37,6 @@ def with_unheard_tracks(sample: Piece, kept: Mask, source: Piece) -> tuple[Piece
     """Returns all notes of the source and then the sample's new ones, and a mask of the former."""
     if kept.sum() == len(source):
         return sample, kept
-    notes: dict[str, Any] = {
-        name: np.append(getattr(source, name), getattr(sample, name)[~kept]) for name in NOTE_FIELDS
-    }
     markings = {name: getattr(source.arrangement, name) for name in ("spellings", "bends", "expressions")}
-    piece = dataclasses.replace(sample, **notes, arrangement=dataclasses.replace(sample.arrangement, **markings))
-    return piece, np.arange(len(piece)) < len(source)
+    piece, arrangement = joined(source, take(sample, ~kept)), dataclasses.replace(sample.arrangement, **markings)
+    return dataclasses.replace(piece, arrangement=arrangement), np.arange(len(piece)) < len(source)

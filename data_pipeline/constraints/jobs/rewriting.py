@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
-from data_pipeline.constraints.drafts._feel import straight_view
+from data_pipeline.constraints.drafts._feel import has_no_beat, straight_view
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.jobs._heard_tracks import heard_notes
@@ -21,8 +21,6 @@ from data_pipeline.formats.midi import smf
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys
-from data_pipeline.music.quantising import is_in_free_time
-from data_pipeline.music.swing import straightened
 from data_pipeline.music.timing import _tempo_map, metres
 
 # A line that sounds for this share of a passage goes on without rests.
@@ -58,7 +56,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
             f"{cause or 'a note is held right through it'}. Choose more bars or tracks, or keep less."
         )
     has_a_rhythm = np.isin(tracks, quantised.track[redone]).all()
-    if has_a_rhythm and wishes.density is None and is_in_free_time(straightened(piece, swing)):
+    if has_a_rhythm and wishes.density is None and has_no_beat(piece):
         return draft_variation(piece, wishes)
     bars = bars_of(quantised, int(quantised.end.max()))
     piece = with_chart(piece, wishes.chords, bars, (begin, end))

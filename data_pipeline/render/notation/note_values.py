@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
-from data_pipeline.music.timing import DEFAULT_TEMPO, Bar, metres
+from data_pipeline.music.timing import Bar, _tempo_map, metres
 from data_pipeline.render.notation.rhythm import note_values
 
 _QUARTER = TICKS_PER_QUARTER
@@ -39,10 +39,9 @@ def on_its_pulse(piece: Piece) -> Piece:
     def stretched(markings: tuple[Any, ...], *fields: str) -> tuple[Any, ...]:
         return tuple(mark._replace(**{f: round(getattr(mark, f) * stretch) for f in fields}) for mark in markings)
 
-    tempos = {0: DEFAULT_TEMPO} | dict(given.tempos)
     arrangement = dataclasses.replace(
         given,
-        tempos=tuple((round(tick * stretch), round(tempo / stretch)) for tick, tempo in sorted(tempos.items())),
+        tempos=tuple((round(tick * stretch), round(tempo / stretch)) for tick, tempo in _tempo_map(given)),
         time_signatures=time_signatures,
         key_signatures=stretched(given.key_signatures, "tick"),
         chord_symbols=stretched(given.chord_symbols, "tick"),

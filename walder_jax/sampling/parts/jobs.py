@@ -11,12 +11,8 @@ from jaxtyping import PRNGKeyArray
 from data_pipeline.constraints.drafts.arrays import decode_sample
 from data_pipeline.constraints.drafts.draft import Draft
 from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
-from data_pipeline.constraints.jobs._agenda import Agenda, Planned, needs_outlines
-from data_pipeline.constraints.jobs._drums import with_drums_extended
-from data_pipeline.constraints.jobs._finishing import with_repeats_in_new_parts
-from data_pipeline.constraints.jobs._heard_tracks import with_unheard_tracks
+from data_pipeline.constraints.jobs._agenda import Agenda, Planned, finish_job, needs_outlines
 from data_pipeline.constraints.jobs._sections import FREE
-from data_pipeline.constraints.jobs.rewriting import draft_extension
 from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.scale_keys import with_key_of_scale
 from data_pipeline.constraints.wishes import Wishes
@@ -108,17 +104,7 @@ class Composer:
             planned = Planned.of(job(piece, wishes), self._outlines) if number else planned
             its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
             sample = self._fill_until_changed(planned, its_key, show, wishes.closeness)
-            piece, kept = with_unheard_tracks(*sample, piece) if planned.draft.accompanies else sample
-            if job is draft_extension:
-                piece = with_drums_extended(piece, *planned.draft.span)
-            elif planned.draft.accompanies and not wishes.add_bars:
-                # Only under an outline are the two times drawn so alike that the joins stay smooth.
-                piece, kept = with_repeats_in_new_parts(piece, kept, self._outlines)
-            if planned.draft.accompanies and len(wishes.from_tracks):
-                # Later parts must hear these new ones too.
-                wishes = dataclasses.replace(
-                    wishes, from_tracks=np.union1d(wishes.from_tracks, piece.track[~kept]).tolist()
-                )
+            piece, kept, wishes = finish_job(job, planned.draft, sample, piece, wishes, self._outlines)
             own &= set(_notes(piece, kept))
         kept = np.array([note in own for note in _notes(piece)])
         return still_a_score(with_key_of_scale(piece, kept, wishes.scale), source), kept
