@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
     Attributes:
       tones, bass: a bit for each of the chord's pitch classes, and its lowest class.
       is_change: the chord is new here.
-      is_held: the figure gives way to one held chord, at a cadence or under an upbeat.
+      is_held: the figure gives way to one held chord, at a cadence or a fermata, or under an upbeat.
       lag: how long ago the same strain was first heard, or 0.
       tune: the notes of the top line that sound in it.
     """
@@ -48,7 +48,12 @@ class Stretch(NamedTuple):
 
 
 def stretches_of(
-    quantised: Piece, stated: Progression, found: Progression, span: tuple[int, int], tonic: int | None
+    quantised: Piece,
+    stated: Progression,
+    found: Progression,
+    span: tuple[int, int],
+    tonic: int | None,
+    pauses: Sequence[tuple[int, int]],
 ) -> list[Stretch]:
     """Returns the stretches to accompany, in order.
 
@@ -58,6 +63,7 @@ def stretches_of(
       found: chords for the other bars that have notes.
       span: the stretches lie within this. The music ends where it does, or else later.
       tonic: the pitch class of the key.
+      pauses: the start and end of each fermata.
     """
     tune, chords = take(quantised, outer_line(quantised, "top")), stated.over(found)
     last_tick = max(span[1], int(quantised.end.max()))
@@ -66,7 +72,8 @@ def stretches_of(
     for bar, lag in zip(bars, _lags(tune, bars, chords), strict=True):
         changes = [bar.start, *chords.start[(bar.start < chords.start) & (chords.start < bar.end)].tolist()]
         held_from = max(changes[-1], _arrival(tune, bar, last_tick)) if bar in cadences else bar.end
-        for start, end in itertools.pairwise(np.unique(np.clip([*changes, held_from, bar.end], *span)).tolist()):
+        cuts = np.clip([*changes, held_from, *itertools.chain(*pauses), bar.end], bar.start, bar.end)
+        for start, end in itertools.pairwise(np.unique(cuts.clip(*span)).tolist()):
             row, is_upbeat = np.searchsorted(chords.start, start, "right") - 1, bar.number == 0
             is_idle = is_upbeat or not len(_sounding(quantised, bar.start, bar.end))
             if row < 0 or not chords.tones[row] or (is_upbeat and end - start < bar.beat):
@@ -75,7 +82,7 @@ def stretches_of(
                 continue
             chord = int(chords.tones[row]), int(chords.bass[row])
             goes_on = any((last.end, last.tones, last.bass) == (start, *chord) for last in stretches[-1:])
-            is_held = is_upbeat or start >= held_from
+            is_held = is_upbeat or start >= held_from or any(begins <= start < ends for begins, ends in pauses)
             stretches.append(Stretch(start, end, bar, *chord, not goes_on, is_held, lag, _sounding(tune, start, end)))
     return stretches
 

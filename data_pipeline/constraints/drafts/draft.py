@@ -11,6 +11,7 @@ import numpy as np
 
 from data_pipeline.constraints.chord_charts import EARLY
 from data_pipeline.constraints.drafts import _feel as feel
+from data_pipeline.constraints.drafts._pauses import held_through
 from data_pipeline.constraints.drafts._repeated_notes import with_repeated_notes
 from data_pipeline.constraints.drafts.syllables import reassign_syllables
 from data_pipeline.constraints.feasibility import ConstraintError
@@ -81,6 +82,7 @@ class Draft:
       recalled_from: the model is offered no repeats from before this time, unless it follows the outline.
       outline: a plan for each bar, in quanta and in the order of `parts`, for a model that follows one.
       swing: that of the piece. The model reads and writes straight eighths, and new notes then get this swing.
+      pauses: the start and end of each fermata, through which new lines hold one note.
     """
 
     piece: Piece
@@ -100,6 +102,7 @@ class Draft:
     recalled_from: int = 0
     outline: Outline | None = None
     swing: int = STRAIGHT
+    pauses: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         require_room(self.piece, len(self.parts))
@@ -128,6 +131,7 @@ class Draft:
     def with_sampled_notes(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
         """Returns the piece with these pitches and the `new` notes appended, and a mask of its kept notes."""
         piece = self.piece if self.kept.all() else repitched(self.piece, pitch, self.kept)
+        new = held_through(new, [part.track for part in self.parts if part.writer and part.one_line], self.pauses)
         new = new if self.tied is None else self._with_repeated_notes(new)
         new = dataclasses.replace(new, velocity=feel.velocities_for(piece, self.quantised, new))
         new = feel.with_swing_of(piece, new, self.swing)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.constraints.chord_charts import beats_of, progression_of
-from data_pipeline.errors import DataError
-from data_pipeline.formats._source_score import parse_source
+from data_pipeline.formats._source_score import own_score
 from data_pipeline.music.pieces import Piece
 
 
@@ -20,11 +19,7 @@ class Return(NamedTuple):
 
 def score_returns(piece: Piece) -> list[Return]:
     """Returns each run of written bars that is played again, if the piece still has the same notes and chords there."""
-    try:
-        score = parse_source(piece.source_score) if piece.source_score else None
-    except DataError:
-        return []
-    if score is None or not score.has_bars_of(piece):
+    if not (score := own_score(piece)):
         return []
     first_played: dict[int, int] = {}
     runs: list[Return] = []

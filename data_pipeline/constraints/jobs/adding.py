@@ -10,6 +10,7 @@ from data_pipeline.constraints._accompaniment.stretches import stretches_of
 from data_pipeline.constraints.added_voices import require_voices
 from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
 from data_pipeline.constraints.drafts._feel import straight_view, with_swing_of
+from data_pipeline.constraints.drafts._pauses import pauses_of
 from data_pipeline.constraints.drafts._repeated_notes import held_across, split_at
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
 from data_pipeline.constraints.ensembles import CHOIR, FOUR_PART_STYLES, PERFORMERS, Performer, find_performer
@@ -131,7 +132,7 @@ def _accompanied(
     draft = _draft(piece, quantised, writers, dataclasses.replace(wishes, style=wishes.style or "song"))
     found = progression_of(find_chord_symbols(quantised, wishes.scale))
     span = _accompanied_span(quantised, draft.chords, wishes)
-    if not (stretches := stretches_of(quantised, draft.chords, found, span, draft.key.tonic)):
+    if not (stretches := stretches_of(quantised, draft.chords, found, span, draft.key.tonic, draft.pauses)):
         raise draft.refusal(span[0], "there is no chord to play. Give `chords`, or choose full bars with notes.")
     # Before the first note and after the last, a figure keeps the file's time.
     assert draft.played is not None
@@ -226,7 +227,7 @@ def _draft(piece: Piece, quantised: Piece, performers: Mapping[int, Performer], 
     chords = progression_of(piece.arrangement.chord_symbols)
     in_time = with_swing_of(piece, quantised, swing := find_swing(piece))
     onsets, first_note = np.unique(in_time.start, return_index=True)
-    rests = _rests(quantised, bars[-1].beat)
+    rests, pauses = _rests(quantised, bars[-1].beat), pauses_of(piece, quantised)
     knots = np.append(onsets, in_time.end.max()), np.append(piece.start[first_note], piece.end.max())
     heard, tied = _with_repeats_tied(quantised) if style == "chorale" else (quantised, None)
     return Draft(
@@ -238,11 +239,12 @@ def _draft(piece: Piece, quantised: Piece, performers: Mapping[int, Performer], 
         span=span,
         rests=rests,
         chords=chords,
-        hinted_chords=chords.over(cadences_of(quantised, wishes.scale)),
+        hinted_chords=chords.over(cadences_of(quantised, wishes.scale, pauses)),
         accompanies=True,
         tied=tied,
         played=knots,
         swing=swing,
+        pauses=pauses,
     )
 
 
@@ -313,7 +315,7 @@ def _with_fixed_rhythm(draft: Draft, wishes: Wishes) -> Draft:
         notes.kept,
         restrict_to_chords(notes.allowed, notes.piece, quantised, chords),
         chords=chords,
-        hinted_chords=chords.over(cadences_of(take(quantised, notes.kept), wishes.scale)),
+        hinted_chords=chords.over(cadences_of(take(quantised, notes.kept), wishes.scale, draft.pauses)),
         accompanies=True,
     )
 

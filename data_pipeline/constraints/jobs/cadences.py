@@ -1,5 +1,7 @@
 """The chords that make an opening or an ending sound like one. They are hints, which the rules back up."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from data_pipeline.constraints.chord_charts import bars_of
@@ -37,8 +39,11 @@ def final_chord(quantised: Piece, key: Tonality) -> Progression:
     return _if_it_fits(tonic_chord(key, tick), quantised)
 
 
-def cadences_of(tune: Piece, scale: str | None = None) -> Progression:
-    """Returns chords to harmonise a tune with: the tonic on its first downbeat, and a cadence to end each phrase."""
+def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[int, int]] = ()) -> Progression:
+    """Returns chords to harmonise a tune with: the tonic on its first downbeat, and a cadence to end each phrase.
+
+    `pauses` are the starts and ends of its fermatas, which end phrases too.
+    """
     key, last_key = (tonality_of(tune, scale, since, is_a_tune=True) for since in (0, int(tune.start.max())))
     bars = bars_of(tune, int(tune.end.max()))
     opening = next((bar for bar in bars if bar.number > 0 and bar.start >= tune.start.min()), bars[-1])
@@ -47,7 +52,7 @@ def cadences_of(tune: Piece, scale: str | None = None) -> Progression:
     hints = hints.over(_approach(hints, tune, last_key, beat))
     if key.tonic is None:
         return hints
-    for start, end in _phrase_ends(tune, opening):
+    for start, end in dict.fromkeys([*pauses, *_phrase_ends(tune, opening)]):
         tonic, dominant = tonic_chord(key, start, end), _chord(_dominant(key), False, start, end)
         others = [_chord(key.tonic + step, False, start, end) for step in ((3, 10) if key.is_minor else (5,))]
         # On the fifth of the key, a phrase is left open.
