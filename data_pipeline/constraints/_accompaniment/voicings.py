@@ -115,6 +115,8 @@ def guitar_voicings(stretch: Stretch, figure: Figure, strokes: Figure, compass: 
     # A bass that climbs through the chord may take every string but the top one, and leaves the others to the chord.
     spared = 1 if sum(height >= 0 for height in heights) > 1 else len(chord)
     basses = [_on_a_string(strings_OC[:, : max(len(STRINGS) - spared, 1)], height, tones) for height in heights]
+    # A shape with few strings would put two of the bass's notes on one.
+    costs_O += _DOUBLING * sum(low_O == high_O for low_O, high_O in itertools.pairwise(basses))
     above_OC = np.where(strings_OC > np.max([bass_O, *basses], 0)[:, None], strings_OC, strings_OC[:, -1:])
     columns = [(stroke, 2 * len(STRINGS) + heights.index(stroke.height)) for stroke in left]
     for stroke in right:

@@ -23,7 +23,15 @@ from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Arrangement
 from data_pipeline.render.notation.writer import write_musicxml
 
-CLASSES = {"C": [0, 4, 7], "G7": [7, 11, 2, 5], "Am": [9, 0, 4], "F/A": [9, 5, 0], "Bb": [10, 2, 5], "D": [2, 6, 9]}
+CLASSES = {
+    "C": [0, 4, 7],
+    "G7": [7, 11, 2, 5],
+    "Am": [9, 0, 4],
+    "F/A": [9, 5, 0],
+    "F": [5, 9, 0],
+    "Bb": [10, 2, 5],
+    "D": [2, 6, 9],
+}
 CHORDS = ["C", "Am", "F/A", "G7", "Bb", "D", "G7", "C"]
 
 
@@ -168,6 +176,14 @@ def test_a_guitar_strums_the_shapes_of_a_chord_book():
     # A barre, and the same with an open string under it.
     assert (41, 48, 53, 57, 60, 65) in f_major
     assert (41, 45, 53, 57, 60, 65) not in f_major
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_guitars_rocking_bass_has_a_string_for_each_of_its_notes(seed):
+    part = added(tune(chords=["F", "Bb", "D", "C"]), "guitar", seed, pattern="ballad")
+    for bar in range(3):
+        lowest = [pitches[0] for pitches in struck(part, 4 * Q * bar, 4 * Q * bar + 2 * Q).values()]
+        assert lowest[0] < lowest[1] < lowest[2]
 
 
 def test_a_guitar_picks_a_ballads_bass_and_strums_a_walking_one():
