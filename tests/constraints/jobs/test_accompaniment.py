@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks.accompaniment import figure_held, onsets_and_bass, unplayable
 from data_pipeline import Piece, WalderError, Wishes, read_piece
+from data_pipeline.constraints._accompaniment.figures import LEFT
 from data_pipeline.constraints._accompaniment.guitar import guitar_shapes
 from data_pipeline.constraints._accompaniment.patterns import PATTERN_FILES, find_pattern
 from data_pipeline.constraints.drafts.arrays import plan_draft
@@ -178,12 +179,11 @@ def test_a_guitar_strums_the_shapes_of_a_chord_book():
     assert (41, 45, 53, 57, 60, 65) not in f_major
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_guitars_rocking_bass_has_a_string_for_each_of_its_notes(seed):
-    part = added(tune(chords=["F", "Bb", "D", "C"]), "guitar", seed, pattern="ballad")
-    for bar in range(3):
-        lowest = [pitches[0] for pitches in struck(part, 4 * Q * bar, 4 * Q * bar + 2 * Q).values()]
-        assert lowest[0] < lowest[1] < lowest[2]
+def test_a_guitars_rocking_bass_has_a_string_for_each_of_its_notes():
+    draft = draft_parts(tune(chords=["F", "Bb", "D", "C"]), Wishes(add_parts="guitar", pattern="ballad"))
+    for voicings in draft.chains[0].voicings[:3]:
+        basses = [column for stroke, column in voicings.strokes if stroke.hand == LEFT][:3]
+        assert (np.diff(voicings.options[:, basses]) > 0).all()
 
 
 def test_a_guitar_picks_a_ballads_bass_and_strums_a_walking_one():
