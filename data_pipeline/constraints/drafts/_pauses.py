@@ -17,7 +17,9 @@ def pauses_of(piece: Piece, quantised: Piece) -> tuple[tuple[int, int], ...]:
     found = set()
     for tick in {*fermatas_of(piece.arrangement), *_fermatas_of_score(piece)}:
         if (sounds := (piece.start <= tick) & (tick < piece.end)).any():
-            found.add((int(quantised.start[sounds].max()), int(quantised.end[sounds].min())))
+            # Under one long note, only the last of several chords is held.
+            changes = [symbol.tick for symbol in piece.arrangement.chord_symbols if symbol.tick <= tick]
+            found.add((max([int(quantised.start[sounds].max()), *changes]), int(quantised.end[sounds].min())))
     return tuple(sorted((start, end) for start, end in found if start < end))
 
 

@@ -25,6 +25,11 @@ def test_a_scores_fermatas_are_found_in_each_pass_and_not_on_rests(tune):
     assert pauses_of(tune, tune) == ((3 * Q, 4 * Q), (11 * Q, 12 * Q), (21 * Q, 25 * Q))
 
 
+def test_a_pause_waits_for_the_last_chord_under_its_note(tune):
+    draft = draft_voices(tune, Wishes(add_voices=1, chords="C | G | C | G | G | F C"))
+    assert draft.pauses[-1] == (23 * Q, 25 * Q)
+
+
 def test_the_fermatas_of_a_written_chorale_are_found_in_its_midi_file(tmp_path):
     piece = Piece.from_notes([72, 74, 72, 48, 43, 48], [0, Q, 3 * Q] * 2, [Q, 3 * Q, 4 * Q] * 2, [0, 0, 0, 1, 1, 1])
     arrangement = dataclasses.replace(piece.arrangement, events=(fermata_label(3 * Q - 9),))
