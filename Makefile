@@ -17,7 +17,7 @@ install: .venv/installed
 demo: install
 	$(RUN) launch.train --flagfile=demo.flags
 	$(RUN) launch.evaluate --checkpoint=runs/demo --data=chorales:200
-	$(RUN) launch.sample --source=ode_to_joy,amazing_grace,god_rest_you_merry,greensleeves --add_voices=3 --formats=mid,musicxml --output=samples/demo
+	$(RUN) examples.three_pieces
 
 serve: install
 	$(RUN) launch.serve

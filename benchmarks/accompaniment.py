@@ -1,7 +1,4 @@
-"""Counts how well added parts hold their figure, and whether hands can play them. Any parts model will do.
-
-python -m benchmarks.accompaniment
-"""
+"""The rows of `benchmarks.form` on how well added parts hold their figure, and whether hands can play them."""
 
 import collections
 import itertools
@@ -10,7 +7,6 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from absl import flags
 
 from benchmarks.form_counts import bars_of
 from data_pipeline import Piece, Wishes, read_piece
@@ -18,13 +14,7 @@ from data_pipeline.constraints._accompaniment.patterns import PATTERN_FILES, fin
 from data_pipeline.formats import EXAMPLE_TUNES, read_file
 from data_pipeline.formats.cleaning import take
 from data_pipeline.music.timing import metres
-from data_pipeline.results.tables import markdown_table
-from launch.common import cli, runtime
-from walder_jax import SavedModel, compose, load_model
-
-FLAGS = flags.FlagValues()
-flags.DEFINE_string("checkpoint", "pretrained-parts", "A parts model.", flag_values=FLAGS)
-flags.DEFINE_integer("samples", 5, "How many tunes to accompany in each pattern.", 1, flag_values=FLAGS)
+from walder_jax import SavedModel, compose
 
 _FINGERS, _TENTH = 5, 16
 # A bass lies under this pitch, which is G3.
@@ -70,13 +60,3 @@ def accompaniment_rows(saved: SavedModel, count: int) -> Iterator[tuple[str, str
     yield "A piano with no flags: onsets a bar in 3/4; bars with a bass", "", f"{onsets:.1f}; {100 * bass:.0f}"
     chords = [chord for part in itertools.chain(waltzes, *parts.values()) for chord in unplayable(part)]
     yield "Piano chords that one hand cannot play", "", f"{100 * np.mean(chords):.1f} (of {len(chords):,})"
-
-
-def main() -> None:
-    runtime.configure_process()
-    rows = accompaniment_rows(load_model(FLAGS.checkpoint, cli.say), FLAGS.samples)
-    print(markdown_table([["", "Samples"], *([name, drawn] for name, _, drawn in rows)]))
-
-
-if __name__ == "__main__":
-    cli.run(FLAGS, main, __doc__)

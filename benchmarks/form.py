@@ -1,19 +1,21 @@
 """Counts the form and the texture of a parts model's music, beside those of held-out pieces.
 
-python -m benchmarks.form --checkpoint=runs/pretrained-parts-outlines
+python -m benchmarks.form
 """
 
+import collections
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import jax
 import numpy as np
 from absl import flags
 
-from benchmarks.accompaniment import accompaniment_rows
+from benchmarks.accompaniment import accompaniment_rows, unplayable
 from benchmarks.form_counts import bars_of, echoes, likeness, likeness_at, tune_of
-from data_pipeline import Form, Piece, Wishes
+from benchmarks.musicality import describe_music, longest_copies
+from data_pipeline import TICKS_PER_QUARTER, Form, Piece, Wishes
 from data_pipeline.constraints.jobs.selection import span_of_bars
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.timing import bar_number
@@ -22,7 +24,7 @@ from launch.common import cli, inputs, runtime
 from walder_jax import SavedModel, compose, compose_pieces, load_model
 
 FLAGS = flags.FlagValues()
-_DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,freedoom"
+_DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,chopin,freedoom,cc0_midis"
 flags.DEFINE_string("checkpoint", "pretrained-parts", "A parts model that follows outlines.", flag_values=FLAGS)
 flags.DEFINE_string("data", _DATA, "Datasets that have a style.", flag_values=FLAGS)
 flags.DEFINE_enum("split", "valid", ["valid", "test"], "The held-out pieces.", flag_values=FLAGS)
@@ -30,6 +32,9 @@ flags.DEFINE_integer("samples", 8, "How many to draw for each style and each job
 inputs.define_reading_flags(FLAGS)
 
 Row = tuple[str, str, str]
+# By style.
+Pieces = Mapping[str, Sequence[Piece]]
+_BARS = 32
 _METRES, _KEYS = ("4/4", "3/4", "6/8", "2/4"), ("G major", "D major", "A minor")
 _REWRITTEN_STYLES, _REWRITTEN_BARS, _FEWEST_NOTES = ("band", "piano", "quartet"), (9, 12), 8
 
@@ -42,20 +47,47 @@ def whole_pieces(saved: SavedModel, form: Form, count: int) -> list[Piece]:
     return [compose_pieces(*saved[:2], each, jax.random.key(seed))[0].piece for seed, each in forms]
 
 
-def form_rows(write: Callable[[Form], list[Piece]], held_out: Mapping[str, Sequence[Piece]]) -> Iterator[Row]:
+def form_rows(real: Pieces, drawn: Pieces, in_aaba: Sequence[Piece]) -> Iterator[Row]:
     """Yields how much the tunes of whole pieces repeat themselves."""
-    for style, pieces in held_out.items():
-        real, drawn = list(map(tune_of, pieces)), list(map(tune_of, write(Form(32, style))))
+    for style in real:
+        real_tunes, tunes = (list(map(tune_of, pieces[style])) for pieces in (real, drawn))
         if style == "tune":
-            both = [tune for tune in real if len(tune) == 32], drawn
-            yield "Tunes of 32 bars: echoes", *(f"{echoes(tunes):.0f}" for tunes in both)
+            both = [tune for tune in real_tunes if len(tune) == _BARS], tunes
+            yield f"Tunes of {_BARS} bars: echoes", *(f"{echoes(tunes):.0f}" for tunes in both)
             yield "… likeness at 4, 7 and 8", *(", ".join(f"{likeness_at(t, n):.0f}" for n in (4, 7, 8)) for t in both)
         else:
-            distance = np.mean([abs(likeness_at(real, n) - likeness_at(drawn, n)) for n in range(1, 17)])
+            distance = np.mean([abs(likeness_at(real_tunes, n) - likeness_at(tunes, n)) for n in range(1, 17)])
             yield f"`{style}`: likeness at 1 to 16, distance from the real", "", f"{distance:.1f}"
-    sections = [[bars[n : n + 4] for n in (0, 8, 12)] for bars in map(bars_of, write(Form(16, "piano", form="AABA")))]
+    sections = [[bars[n : n + 4] for n in (0, 8, 12)] for bars in map(bars_of, in_aaba)]
     alike = [100 * np.mean([list(map(likeness, each[0], each[other])) for each in sections]) for other in (2, 1)]
     yield "AABA: likeness of sections with one letter, and with two", "", "{:.0f}; {:.0f}".format(*alike)
+    hands = [chord for style in ("piano", "song") for piece in drawn.get(style, ()) for chord in unplayable(piece)]
+    yield "Whole songs and piano pieces: chords that one hand cannot play", "", f"{100 * np.mean(hands or [0]):.1f}"
+
+
+def habit_rows(real: Pieces, drawn: Pieces, trained_on: Pieces) -> Iterator[list[str]]:
+    """Yields a table with a column for each style, of what no form asks for. The real figures are in brackets."""
+
+    def habits(pieces: Sequence[Piece], style: str) -> dict[str, str]:
+        music, steps = describe_music(pieces), np.concatenate([np.diff(top_line(piece)) for piece in pieces])
+        return {
+            "Notes a quarter": f"{np.mean([TICKS_PER_QUARTER * len(p) / p.end.max() for p in pieces]):.1f}",
+            "The tune's mean step, in semitones": f"{np.abs(steps).mean():.1f}",
+            "… its repeated notes, %": f"{100 * np.mean(steps == 0):.0f}",
+            "Notes in the local key, %": f"{100 * music['in key']:.0f}",
+            "Runs of eight pitches that are new, %": f"{100 * music['distinct runs']:.0f}",
+            "Longest passage shared with training, in notes": str(max(longest_copies(pieces, trained_on[style]))),
+        }
+
+    columns = [(habits(drawn[style], style), habits(real[style], style)) for style in real]
+    yield ["", *(f"`{style}`" for style in real)]
+    for name in columns[0][0]:
+        yield [name, *(f"{ours[name]} ({theirs[name]})" for ours, theirs in columns)]
+
+
+def top_line(piece: Piece) -> np.ndarray:
+    """Returns the highest pitch at each onset of the highest part."""
+    return np.array([pitch for bar in tune_of(piece) for pitch in dict(sorted(note[1:] for note in bar)).values()])
 
 
 def rewritten_counts(saved: SavedModel, pieces: Sequence[Piece], density: float | None) -> np.ndarray:
@@ -76,7 +108,7 @@ def rewritten_counts(saved: SavedModel, pieces: Sequence[Piece], density: float 
     return np.array(counts)
 
 
-def rewriting_rows(saved: SavedModel, held_out: Mapping[str, Sequence[Piece]], count: int) -> Iterator[Row]:
+def rewriting_rows(saved: SavedModel, held_out: Pieces, count: int) -> Iterator[Row]:
     """Yields how well rewritten bars keep each part's density, or take the one that is asked for."""
     chosen = {}
     for style in (style for style in _REWRITTEN_STYLES if style in held_out):
@@ -94,15 +126,25 @@ def rewriting_rows(saved: SavedModel, held_out: Mapping[str, Sequence[Piece]], c
         yield f"`--density={density}`: onsets, against those before", "", f"{after / before:.2f}"
 
 
+def _by_style(pieces: Iterable[Piece]) -> Pieces:
+    grouped = collections.defaultdict(list)
+    for piece in pieces:
+        grouped[piece.style].append(piece)
+    return dict(grouped)
+
+
 def main() -> None:
     runtime.configure_process()
-    saved, held_out = load_model(FLAGS.checkpoint, cli.say), {}
-    for dataset in inputs.load(FLAGS, FLAGS.data, "parts", (FLAGS.split,)):
-        for piece in dataset.splits[FLAGS.split]:
-            held_out.setdefault(piece.style, []).append(piece)
-    rows = [*form_rows(lambda form: whole_pieces(saved, form, FLAGS.samples), held_out)]
-    rows += [*rewriting_rows(saved, held_out, FLAGS.samples), *accompaniment_rows(saved, FLAGS.samples)]
-    print(markdown_table([["", "Real music", "Samples"], *rows]))
+    saved = load_model(FLAGS.checkpoint, cli.say)
+    datasets = inputs.load(FLAGS, FLAGS.data, "parts", ("train", FLAGS.split))
+    trained_on, real = (
+        _by_style(p for each in datasets for p in each.splits[split]) for split in ("train", FLAGS.split)
+    )
+    drawn = {style: whole_pieces(saved, Form(_BARS, style), FLAGS.samples) for style in real}
+    rows = [*form_rows(real, drawn, whole_pieces(saved, Form(16, "piano", form="AABA"), FLAGS.samples))]
+    rows += [*rewriting_rows(saved, real, FLAGS.samples), *accompaniment_rows(saved, FLAGS.samples)]
+    print(markdown_table([["", "Real music", "Samples"], *rows]), end="\n\n")
+    print(markdown_table(list(habit_rows(real, drawn, trained_on))))
 
 
 if __name__ == "__main__":

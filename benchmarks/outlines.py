@@ -1,6 +1,6 @@
 """Measures how closely a parts model follows the outlines of held-out pieces, with nothing copied for it.
 
-python -m benchmarks.outlines --checkpoint=runs/pretrained-parts-outlines
+python -m benchmarks.outlines
 """
 
 from collections.abc import Sequence
