@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from absl import flags
 
 from data_pipeline import Piece
+from data_pipeline.datasets.trained_on import without_trained_pieces
 from data_pipeline.encoding.parts.columns import FIELDS
 from data_pipeline.encoding.parts.notes import MAX_PARTS, part_notes
 from data_pipeline.results.tables import markdown_table
@@ -79,7 +80,7 @@ def main() -> None:
     saved = load_model(FLAGS.checkpoint, cli.say) if FLAGS.checkpoint else None
     rows = [["nats a note", "", "all", *FIELDS]]
     for dataset in inputs.load(FLAGS, FLAGS.data, "parts", ("train", FLAGS.split)):
-        pieces = dataset.splits[FLAGS.split]
+        pieces = without_trained_pieces(dataset).splits[FLAGS.split]
         results = {"counting": counted_scores(dataset.splits["train"], pieces)}
         results |= {"model": score(saved.model, saved.params, pieces).by_field} if saved else {}
         for name, totals in results.items():
