@@ -14,6 +14,7 @@ from data_pipeline.constraints.drafts import _feel as feel
 from data_pipeline.constraints.drafts._pauses import held_through
 from data_pipeline.constraints.drafts._repeated_notes import with_repeated_notes
 from data_pipeline.constraints.drafts.syllables import reassign_syllables
+from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.encoding.parts.notes import MAX_PARTS
 from data_pipeline.encoding.parts.outline import Outline
@@ -116,6 +117,12 @@ class Draft:
     def has_writers(self) -> bool:
         """Whether any new note has a rhythm of its own."""
         return any(part.writer for part in self.parts)
+
+    @property
+    def leads_voices(self) -> bool:
+        """Whether voice leading applies: to new parts, chorales, hymns, and up to four lines of unknown style."""
+        are_voices = all(part.one_line for part in self.parts) and len(self.parts) <= 4 and not self.quantised.style
+        return self.accompanies or self.quantised.style in FOUR_PART_STYLES or are_voices
 
     def numbered_by_part(self) -> Piece:
         """Returns `quantised` with each track renumbered to its index in `parts`."""

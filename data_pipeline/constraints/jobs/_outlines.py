@@ -22,17 +22,21 @@ _PHRASE_BARS, _CADENCE_BARS = 8, 2
 def outline_rewriting(draft: Draft, source: Piece, density: float | None) -> Draft:
     """Returns the draft with the outline that the passage had in the quantised `source`.
 
-    A bar that repeated a kept one is asked to differ from it: the tune wholly, and an accompaniment in some notes.
+    A bar that repeated a kept one is asked to differ from it: the tune and the voices of a choir wholly, and an
+    accompaniment, which has a figure to keep, in some notes.
     """
     outline, writers = _read(draft, source), _mask(place for place, part in enumerate(draft.parts) if part.writer)
     inside = _bars_within(outline, draft.span)
     redone = inside[:, None] & writers[None]
-    changes_wholly = _mask([_lead(draft)]) | (density not in (None, 1))
+    is_choir = draft.leads_voices and len(draft.parts) > 2
+    changes_wholly = _mask([_lead(draft)]) | is_choir | (density not in (None, 1))
     _forget_repeats_of(outline, redone)
     echoes = redone & ~inside[_repeated_bars(outline), None]
-    outline.likeness[echoes] = np.minimum(outline.likeness, np.where(changes_wholly, Likeness.NEW, Likeness.VARIED))[
-        echoes
-    ]
+    at_most = np.where(changes_wholly, Likeness.NEW, Likeness.VARIED)
+    outline.likeness[echoes] = np.minimum(outline.likeness, at_most)[echoes]
+    # Shown the bar that it must not copy, the model would still copy half of it.
+    is_afresh = echoes.any(1) & changes_wholly[writers].all()
+    outline.lag[is_afresh], outline.likeness[is_afresh] = 0, np.minimum(outline.likeness[is_afresh], Likeness.NEW)
     outline.holds_figure[inside.argmax(), writers & changes_wholly] = UNKNOWN
     # A part that was silent there has been asked to play.
     outline.onsets[redone & ~(redone & (outline.onsets > 0)).any(0)] = UNKNOWN

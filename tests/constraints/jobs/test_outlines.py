@@ -35,6 +35,16 @@ def test_a_rewritten_passage_keeps_its_onsets_and_is_no_copy():
     assert (outline.likeness[12:, 0] == UNKNOWN).all()
 
 
+def test_rewritten_voices_are_not_shown_the_bars_that_they_repeated():
+    fields = (np.tile(field, 3) for field in (ODE.start, ODE.end))
+    track = np.repeat([0, 1, 2], len(ODE))
+    trio = Piece.from_notes(np.tile(ODE.pitch, 3) - 12 * track, *fields, track)
+    outline = drafted(trio, redo_bars="5:8", redo_tracks=[1, 2]).outline
+    assert (outline.lag[4:8] == 0).all()
+    assert (outline.likeness[4:8, :3] == Likeness.NEW).all()
+    assert (drafted(over_an_ostinato(), redo_bars="5:8", redo_tracks=[1]).outline.lag[4:7] > 0).all()
+
+
 @pytest.mark.parametrize(("density", "onsets"), [(0.5, [2, 2, 2, 2]), (2, [8, 8, 8, 6])])
 def test_density_reaches_only_the_rewritten_bars_and_tracks(density, onsets):
     outline = drafted(over_an_ostinato(), redo_bars="5:8", redo_tracks=[0], density=density).outline

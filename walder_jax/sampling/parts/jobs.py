@@ -10,7 +10,6 @@ from jaxtyping import PRNGKeyArray
 
 from data_pipeline.constraints.drafts.arrays import decode_sample
 from data_pipeline.constraints.drafts.draft import Draft
-from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
 from data_pipeline.constraints.jobs._agenda import Agenda, Planned, finish_job, needs_outlines
 from data_pipeline.constraints.jobs._sections import FREE
 from data_pipeline.constraints.jobs.whole_piece import Form
@@ -129,7 +128,7 @@ class Composer:
         search = _usual_search(draft)
         search = dataclasses.replace(search, particles=_OUTLINE_PARTICLES) if self._outlines else search
         search = dataclasses.replace(search, **self.search)
-        rules = usual_rules(_leads_voices(draft)) if self.rules is None else self.rules
+        rules = usual_rules(draft.leads_voices) if self.rules is None else self.rules
         if self._outlines and draft.outline is not None:
             # The outline says when to repeat, and a rule against loops would fight it.
             rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
@@ -148,15 +147,9 @@ class Composer:
 
 def _usual_search(draft: Draft) -> Search:
     has_kept_part = any(not part.writer and draft.kept[draft.piece.track == part.track].all() for part in draft.parts)
-    if _leads_voices(draft) and (has_kept_part or len(draft.parts) > 2):
+    if draft.leads_voices and (has_kept_part or len(draft.parts) > 2):
         return ACCOMPANYING if has_kept_part else FOUR_PART
     return LEADING_IN if draft.has_writers and (draft.quantised.end > draft.span[0]).any() else INVENTING
-
-
-def _leads_voices(draft: Draft) -> bool:
-    """Returns whether voice leading applies: to new parts, chorales, hymns, and up to four lines of unknown style."""
-    are_voices = all(part.one_line for part in draft.parts) and len(draft.parts) <= 4 and not draft.quantised.style
-    return draft.accompanies or draft.quantised.style in FOUR_PART_STYLES or are_voices
 
 
 def _cost_of_straying(closeness: float) -> float:
