@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.drafts._repeated_notes import split_at
 from data_pipeline.formats._source_score import own_score
 from data_pipeline.formats.cleaning import take
@@ -23,15 +24,21 @@ def pauses_of(piece: Piece, quantised: Piece) -> tuple[tuple[int, int], ...]:
     return tuple(sorted((start, end) for start, end in found if start < end))
 
 
-def held_through(piece: Piece, tracks: Sequence[int], pauses: Sequence[tuple[int, int]]) -> Piece:
-    """Returns the piece with these tracks' notes at the start of each pause held to its end, and no further."""
+def held_through(new: Piece, tracks: Sequence[int], pauses: Sequence[tuple[int, int]], source: Piece) -> Piece:
+    """Returns the new notes with one note in each of these tracks through each pause of the source, and no further.
+
+    It is the note of the pause's last beat, by when a suspension has resolved.
+    """
     for start, end in pauses:
-        goes_on = np.flatnonzero(np.isin(piece.track, tracks) & (piece.start < end) & (end < piece.end))
-        piece, _ = split_at(piece, goes_on, np.full(len(goes_on), end))
-        is_held = np.isin(piece.track, tracks) & (piece.start <= start) & (start < piece.end)
-        moves = np.isin(piece.track, piece.track[is_held]) & (start < piece.start) & (piece.start < end)
-        piece = take(dataclasses.replace(piece, end=np.where(is_held, end, piece.end)), ~moves)
-    return piece
+        goes_on = np.flatnonzero(np.isin(new.track, tracks) & (new.start < end) & (end < new.end))
+        new, _ = split_at(new, goes_on, np.full(len(goes_on), end))
+        last_beat = range(start, end, bars_of(source, start + 1)[-1].beat)[-1]
+        is_held = np.isin(new.track, tracks) & (new.start <= last_beat) & (last_beat < new.end)
+        gives_way = np.isin(new.track, new.track[is_held]) & (new.start < end) & (start < new.end)
+        starts = np.where(is_held, np.minimum(new.start, start), new.start)
+        ends = np.select([is_held, gives_way], [end, start], new.end)
+        new = take(dataclasses.replace(new, start=starts, end=ends), starts < ends)
+    return new
 
 
 def _fermatas_of_score(piece: Piece) -> Iterator[int]:

@@ -138,7 +138,8 @@ class Draft:
     def with_sampled_notes(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
         """Returns the piece with these pitches and the `new` notes appended, and a mask of its kept notes."""
         piece = self.piece if self.kept.all() else repitched(self.piece, pitch, self.kept)
-        new = held_through(new, [part.track for part in self.parts if part.writer and part.one_line], self.pauses)
+        lines = [part.track for part in self.parts if part.writer and part.one_line]
+        new = held_through(new, lines, self.pauses, self.quantised)
         new = new if self.tied is None else self._with_repeated_notes(new)
         new = dataclasses.replace(new, velocity=feel.velocities_for(piece, self.quantised, new))
         new = feel.with_swing_of(piece, new, self.swing)

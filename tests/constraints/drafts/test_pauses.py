@@ -38,10 +38,16 @@ def test_the_fermatas_of_a_written_chorale_are_found_in_its_midi_file(tmp_path):
     assert pauses_of(again, again) == ((Q, 3 * Q),)
 
 
-def test_a_line_holds_its_note_through_a_pause_and_is_struck_after_it():
+def test_a_line_holds_its_last_note_through_a_pause_and_is_struck_after_it():
     start, end = np.array([[0, 3, 4, 0, 3], [3, 4, 8, 3, 8]]) * Q
-    piece = held_through(Piece.from_notes([48, 50, 52, 60, 62], start, end, [0, 0, 0, 1, 1]), [0], [(2 * Q, 6 * Q)])
-    assert spans(piece) == [[0, 6, 48], [6, 8, 52], [0, 3, 60], [3, 8, 62]]
+    piece = Piece.from_notes([48, 50, 52, 60, 62], start, end, [0, 0, 0, 1, 1])
+    held = held_through(piece, [0], [(2 * Q, 6 * Q)], piece)
+    assert spans(held) == [[0, 2, 48], [2, 6, 52], [6, 8, 52], [0, 3, 60], [3, 8, 62]]
+
+
+def test_a_passing_note_is_not_held_under_a_fermata():
+    piece = Piece.from_notes([48, 50, 52], [0, Q // 2, Q], [Q // 2, Q, 2 * Q])
+    assert spans(held_through(piece, [0], [(0, Q)], piece)) == [[0, 1, 48], [1, 2, 52]]
 
 
 def test_an_added_voice_gets_a_cadence_and_one_note_under_a_fermata(tune):
