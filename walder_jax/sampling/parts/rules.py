@@ -23,7 +23,7 @@ from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
 from walder_jax.models.parts.ledger import Lines, line_of
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
-_FIFTH, _TENTH, _MIDDLE_C, _FINGERS = 7, 16, 60, 5
+_TONE, _FOURTH, _FIFTH, _TENTH, _MIDDLE_C, _FINGERS = 2, 5, 7, 16, 60, 5
 _KEYBOARD = ROLES.index("keyboard") + 1
 _WITH_HANDS = np.array([ALL_STYLES.index(s) + 1 for s in ("song", "piano")], np.int32)
 # The texture of a part without chords.
@@ -226,6 +226,14 @@ def wide_leaps(moment: Moment) -> Float[Array, " P"]:
     return weight * ((leap > 12) + 0.3 * ((leap == 6) | (leap == 10) | (leap == 11)))
 
 
+def skips(moment: Moment) -> Bool[Array, " P"]:
+    """Flags each leap of a new lower voice, among three or more. The bass may leap by a fourth and over."""
+    own, parts = line_of(moment.lines, moment.part), moment.setting.parts
+    is_lower = (parts.role[2] > 0) & (moment.part != parts.middle.argmax())
+    leap, goes_on = jnp.abs(moment.pitch - own.pitch), moment.in_line & (own.count > 0) & (moment.original == UNKNOWN)
+    return is_lower & goes_on & (leap > _TONE) & ((leap < _FOURTH) | ~_is_bass(moment))
+
+
 def beyond_a_hand(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch that would give one hand of a song or a piano piece a sixth note, or more than a tenth."""
     own, is_keyboard_N = line_of(moment.lines, moment.part), moment.setting.parts.role == _KEYBOARD
@@ -294,6 +302,7 @@ VOICE_LEADING = (
     Rule(doubled_leading_notes, 1.5),
     Rule(syncopations, 1.5, "length"),
     Rule(passing_notes, -0.8, "length"),
+    Rule(skips, 0.5),
 )
 
 
