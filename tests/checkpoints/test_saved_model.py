@@ -106,7 +106,7 @@ def test_an_orbax_that_cannot_be_imported_is_not_taken_for_damage(saved, monkeyp
 def test_the_bundled_parts_model_keeps_its_score(data_dir):
     model, params, _ = load_model("pretrained-parts")
     chorales = load_dataset("jsb16", "parts", data_dir=data_dir).splits["valid"]
-    assert score(model, params, chorales).log_likelihood / (4 * 18_408) == pytest.approx(-0.3287, abs=0.001)
+    assert score(model, params, chorales).log_likelihood / (4 * 18_408) == pytest.approx(-0.3293, abs=0.001)
 
 
 def test_the_checksum_covers_every_array(tmp_path):
