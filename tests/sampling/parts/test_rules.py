@@ -48,13 +48,12 @@ def count_faults(columns, rule_inputs):
     return jax.tree.map(lambda counts: counts.sum(), jax.vmap(at_a_note)(columns, ledgers))
 
 
-def faults(piece, key="C major", bars=2, style="chorale", but="skips"):
+def faults(piece, key="C major", bars=2, style="chorale"):
     """The faults of a piece in 2/4, of which the last bar should have the tonic, after a beat of the dominant."""
     plan = plan_draft(Form(bars, style, "2/4", key).draft())
     columns = part_columns(piece, plan.setting)
     padded = jax.tree.map(lambda field: np.concatenate([field, field[:1].repeat(50 - len(field), 0)]), columns)
-    counts = count_faults(padded, plan.rule_inputs)
-    return {name: float(count) for name, count in counts.items() if count and name != but}
+    return {name: float(count) for name, count in count_faults(padded, plan.rule_inputs).items() if count}
 
 
 TONIC, DOMINANT, CLOSE, HELD = (72, 67, 64, 48), (71, 67, 62, 43), (72, 67, 64, 48), (0, 0, 0, 0)
@@ -64,14 +63,14 @@ TONIC, DOMINANT, CLOSE, HELD = (72, 67, 64, 48), (71, 67, 62, 43), (72, 67, 64, 
     ("chords", "expected"),
     [
         ([TONIC, DOMINANT, CLOSE, HELD], {}),
-        ([(72, 64, 55, 48), (71, 62, 50, 43), (72, 64, 55, 48), HELD], {"parallels": 2}),
+        ([(72, 64, 55, 48), (71, 62, 50, 43), (72, 64, 55, 48), HELD], {"parallels": 2, "skips": 2}),
         ([(72, 64, 67, 48), (71, 62, 67, 43), (72, 64, 67, 48), HELD], {"crossings": 3}),
         ([TONIC, (71, 67, 63, 43), CLOSE, HELD], {"clashes": 1, "foreign_notes": 1, "off_chord": 1, "weak_chords": 1}),
-        ([TONIC, (71, 67, 59, 43), CLOSE, HELD], {"doubled_leading_notes": 1}),
+        ([TONIC, (71, 67, 59, 43), CLOSE, HELD], {"doubled_leading_notes": 1, "skips": 2}),
         ([TONIC, (71, 67, 62, 50), CLOSE, HELD], {"wrong_bass": 1, "weak_chords": 1}),
         ([TONIC, (71, 67, 0, 43), CLOSE, HELD], {"held_over": 1}),
         ([TONIC, DOMINANT, (76, 67, 60, 48), HELD], {"off_the_tonic": 1, "open_ending": 1}),
-        ([TONIC, DOMINANT, CLOSE, (0, 64, 55, 0)], {"restless_close": 2}),
+        ([TONIC, DOMINANT, CLOSE, (0, 64, 55, 0)], {"restless_close": 2, "skips": 2}),
         ([(72, 67, 64, 60), DOMINANT, CLOSE, HELD], {"wide_leaps": 1}),
         ([TONIC, DOMINANT, CLOSE, (0, 67, 0, 0)], {"stuck": 1, "restless_close": 1}),
     ],
@@ -82,15 +81,19 @@ def test_textbook_cases(chords, expected):
 
 def test_a_passing_note_is_counted_and_a_triplet_is_hurried():
     chords = [(72, 64, 55, 48), (0, 65, 0, 0), (71, 67, 62, 43), CLOSE]
-    assert faults(chorale(*chords, lengths=[Q // 2, Q // 2, Q, 2 * Q])) == {"passing_notes": 1}
-    assert faults(chorale(*chords, lengths=[Q // 3, 2 * Q // 3, Q, 2 * Q])) == {"hurried": 1, "off_the_grid": 1}
+    assert faults(chorale(*chords, lengths=[Q // 2, Q // 2, Q, 2 * Q])) == {"passing_notes": 1, "skips": 1}
+    assert faults(chorale(*chords, lengths=[Q // 3, 2 * Q // 3, Q, 2 * Q])) == {
+        "hurried": 1,
+        "off_the_grid": 1,
+        "skips": 1,
+    }
 
 
 @pytest.mark.parametrize(
     ("chord", "count"), [((79, 65, 55, 53), 0), ((72, 67, 55, 48), 1), ((72, 64, 60, 48), 1), ((72, 64, 55, 45), 1)]
 )
 def test_the_tune_may_leap_and_the_bass_by_a_fourth_but_no_inner_voice(chord, count):
-    assert faults(chorale((72, 64, 55, 48), chord), but=None).get("skips", 0) == count
+    assert faults(chorale((72, 64, 55, 48), chord)).get("skips", 0) == count
 
 
 def test_a_tune_may_rest_for_a_bar_but_no_longer():
