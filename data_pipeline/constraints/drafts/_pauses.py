@@ -1,14 +1,11 @@
 """Where a piece stands still under a fermata, so that added parts do too. Times are ticks."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from data_pipeline.constraints.chord_charts import bars_of
-from data_pipeline.constraints.drafts._repeated_notes import split_at
+from data_pipeline.constraints.drafts._repeated_notes import held_across, split_at
 from data_pipeline.formats._source_score import own_score
-from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi._score_signs import fermatas_of
 from data_pipeline.music.pieces import Piece
 
@@ -24,21 +21,11 @@ def pauses_of(piece: Piece, quantised: Piece) -> tuple[tuple[int, int], ...]:
     return tuple(sorted((start, end) for start, end in found if start < end))
 
 
-def held_through(new: Piece, tracks: Sequence[int], pauses: Sequence[tuple[int, int]], source: Piece) -> Piece:
-    """Returns the new notes with one note in each of these tracks through each pause of the source, and no further.
-
-    It is the note of the pause's last beat, by when a suspension has resolved.
-    """
-    for start, end in pauses:
-        goes_on = np.flatnonzero(np.isin(new.track, tracks) & (new.start < end) & (end < new.end))
-        new, _ = split_at(new, goes_on, np.full(len(goes_on), end))
-        last_beat = range(start, end, bars_of(source, start + 1)[-1].beat)[-1]
-        is_held = np.isin(new.track, tracks) & (new.start <= last_beat) & (last_beat < new.end)
-        gives_way = np.isin(new.track, new.track[is_held]) & (new.start < end) & (start < new.end)
-        starts = np.where(is_held, np.minimum(new.start, start), new.start)
-        ends = np.select([is_held, gives_way], [end, start], new.end)
-        new = take(dataclasses.replace(new, start=starts, end=ends), starts < ends)
-    return new
+def struck_after(new: Piece, tracks: Sequence[int], pauses: Sequence[tuple[int, int]]) -> Piece:
+    """Returns the new notes, with those of these tracks that are held past the end of a pause struck again there."""
+    note, tick = held_across(new, np.unique([end for _, end in pauses]).astype(np.int64))
+    breathes = np.isin(new.track[note], tracks)
+    return split_at(new, note[breathes], tick[breathes])[0]
 
 
 def _fermatas_of_score(piece: Piece) -> Iterator[int]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from data_pipeline.constraints.chord_charts import EARLY
 from data_pipeline.constraints.drafts import _feel as feel
-from data_pipeline.constraints.drafts._pauses import held_through
+from data_pipeline.constraints.drafts._pauses import struck_after
 from data_pipeline.constraints.drafts._repeated_notes import with_repeated_notes
 from data_pipeline.constraints.drafts.syllables import reassign_syllables
 from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
@@ -139,7 +139,7 @@ class Draft:
         """Returns the piece with these pitches and the `new` notes appended, and a mask of its kept notes."""
         piece = self.piece if self.kept.all() else repitched(self.piece, pitch, self.kept)
         lines = [part.track for part in self.parts if part.writer and part.one_line]
-        new = held_through(new, lines, self.pauses, self.quantised)
+        new = struck_after(new, lines, self.pauses)
         new = new if self.tied is None else self._with_repeated_notes(new)
         new = dataclasses.replace(new, velocity=feel.velocities_for(piece, self.quantised, new))
         new = feel.with_swing_of(piece, new, self.swing)

@@ -1,14 +1,18 @@
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 from helpers import Q
 
 from data_pipeline import Piece, Wishes, read_piece, write_midi
-from data_pipeline.constraints.drafts._pauses import held_through, pauses_of
+from data_pipeline.constraints.drafts._pauses import pauses_of, struck_after
+from data_pipeline.constraints.drafts.arrays import plan_draft
 from data_pipeline.constraints.jobs.adding import draft_parts, draft_voices
 from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi._score_signs import fermata_label
+from walder_jax.models.parts.spans import IMPOSSIBLE, Spans
+from walder_jax.sampling.parts.limits import PartCursor, cut_lengths
 
 
 @pytest.fixture
@@ -19,6 +23,15 @@ def tune(tmp_path):
 
 def spans(piece):
     return np.stack([piece.start / Q, piece.end / Q, piece.pitch], 1).tolist()
+
+
+def lengths_from(draft, quarter):
+    """Which of some lengths in quarters the sampler allows the added voice, for a middle C."""
+    plan, quanta = jax.tree.map(jax.numpy.asarray, plan_draft(draft)), np.array([48, 96, 144, 192, 288, 384])
+    row = int((plan.given.start <= 96 * quarter).sum())
+    cursor = PartCursor(True, False, int(96 * quarter), 1, 0, 0, row, 0, None)
+    allowed = cut_lengths(plan, cursor, 60, Spans(quanta, quanta, np.zeros(6))).log_prob > IMPOSSIBLE
+    return set(quanta[np.asarray(allowed)] / 96)
 
 
 def test_a_scores_fermatas_are_found_in_each_pass_and_not_on_rests(tune):
@@ -38,24 +51,27 @@ def test_the_fermatas_of_a_written_chorale_are_found_in_its_midi_file(tmp_path):
     assert pauses_of(again, again) == ((Q, 3 * Q),)
 
 
-def test_a_line_holds_its_last_note_through_a_pause_and_is_struck_after_it():
-    start, end = np.array([[0, 3, 4, 0, 3], [3, 4, 8, 3, 8]]) * Q
-    piece = Piece.from_notes([48, 50, 52, 60, 62], start, end, [0, 0, 0, 1, 1])
-    held = held_through(piece, [0], [(2 * Q, 6 * Q)], piece)
-    assert spans(held) == [[0, 2, 48], [2, 6, 52], [6, 8, 52], [0, 3, 60], [3, 8, 62]]
-
-
-def test_a_passing_note_is_not_held_under_a_fermata():
-    piece = Piece.from_notes([48, 50, 52], [0, Q // 2, Q], [Q // 2, Q, 2 * Q])
-    assert spans(held_through(piece, [0], [(0, Q)], piece)) == [[0, 1, 48], [1, 2, 52]]
+def test_a_line_is_struck_again_after_a_pause():
+    piece = Piece.from_notes([48, 52, 60], [0, Q, 0], [Q, 8 * Q, 8 * Q], [0, 0, 1])
+    assert spans(struck_after(piece, [0], [(2 * Q, 6 * Q)])) == [[0, 1, 48], [1, 6, 52], [6, 8, 52], [0, 8, 60]]
 
 
 def test_an_added_voice_gets_a_cadence_and_one_note_under_a_fermata(tune):
     draft = draft_voices(tune, Wishes(add_voices=1))
     assert draft.hinted_chords.bass[draft.hinted_chords.start == 3 * Q].tolist() == [7]
-    eighths = Piece.from_notes([48, 50] * 5, np.arange(10) * Q // 2, np.arange(1, 11) * Q // 2, [1] * 10)
-    piece, kept = draft.with_sampled_notes(tune.pitch, eighths)
-    assert spans(take(piece, ~kept))[5:8] == [[2.5, 3, 50], [3, 4, 48], [4, 4.5, 48]]
+    assert lengths_from(draft, 3) == {1, 1.5, 2, 3, 4}
+    assert lengths_from(draft, 2.5) == {0.5, 1.5, 2, 3, 4}
+    assert lengths_from(draft, 4) == {0.5, 1, 1.5, 2, 3, 4}
+
+
+def test_a_note_is_not_held_into_the_second_pause_from_now(tune):
+    draft = dataclasses.replace(draft_voices(tune, Wishes(add_voices=1)), pauses=((Q, 2 * Q), (3 * Q, 5 * Q)))
+    assert lengths_from(draft, 0) == {0.5, 1, 2, 3}
+
+
+def test_a_chord_that_changes_within_a_pause_leaves_the_voice_a_length(tune):
+    draft = draft_voices(tune, Wishes(add_voices=1, chords="C G | C"))
+    assert lengths_from(dataclasses.replace(draft, pauses=((Q, 5 * Q),)), 1) == {2}
 
 
 def test_a_figure_gives_way_under_a_fermata_and_goes_on_after_it(tune):

@@ -114,6 +114,14 @@ def voice_that_rests_with_the_tune():
     return draft, [tune + first + last for first in lines(1, [61, 62], 0, 2) for last in lines(1, [61, 62], 3, 4)]
 
 
+def voice_under_a_fermata():
+    """A note may be held into the fermata, but none starts within it."""
+    tune = [(0, 72, 0, 1), (0, 71, 1, 2)]
+    draft = drafted(tune, 3, add_voices=1, pitch_range="61:62")
+    still = [line for line in lines(1, [61, 62], 0, 3) if all(note[2] != 2 for note in line)]
+    return dataclasses.replace(draft, pauses=((QUANTUM, 3 * QUANTUM),)), [tune + line for line in still]
+
+
 def duet(*bars):
     return [(track, 60 + track, 2 * bar, 2) for bar in bars for track in (0, 1)]
 
@@ -198,6 +206,7 @@ def assert_exact_conditional(draft, outcomes, count=100):
         whole_piece,
         voice_under_a_chord,
         voice_that_rests_with_the_tune,
+        voice_under_a_fermata,
         rewritten_bar,
         rewritten_track,
         rewritten_around_a_locked_note,

@@ -1,11 +1,12 @@
-"""The pitches, lengths, gaps and parts that a plan allows a particle. Suffixes: N parts, P pitches. Times are quanta.
+"""The pitches, lengths, gaps and parts that a plan allows a particle.
 
 New notes may not step over the next note that is due: a given one, the next of a part without rests (`legato`), or a
-part's last chance to enter.
+part's last chance to enter. Suffixes: N parts, P pitches, C spans of lengths. Times are quanta.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
@@ -15,6 +16,7 @@ from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER
 from data_pipeline.music.harmony_analysis import ALL_CLASSES
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.parts.ledger import Lines
+from walder_jax.models.parts.spans import Spans, truncate_spans
 
 _PARTS, _PITCHES = np.arange(MAX_PARTS, dtype=np.int32), np.arange(NUM_PITCHES, dtype=np.int32)
 
@@ -90,6 +92,27 @@ def allowed_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""]) -
     ]
     given, length = is_at_given_note(plan, cursor), plan.given.length[cursor.row]
     return jnp.where(given, length, 1), jnp.where(given, length, jnp.stack(limits).min() - cursor.start)
+
+
+def _pause_lengths(plan: PartPlan, cursor: PartCursor) -> tuple[Int[Array, ""], Int[Array, ""]]:
+    """Returns the lengths with which the next note would reach a fermata's start and its end, if it must keep it."""
+    keeps_it = plan.writers.one_line[cursor.part] & ~is_at_given_note(plan, cursor)
+    start, end = jnp.where(keeps_it, plan.checks.pause[_check_at(plan, cursor.start)], NEVER) - cursor.start
+    return start, end
+
+
+def cut_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""], lengths: Spans) -> Spans:
+    """Returns the spans cut down to the `allowed_lengths` that end no new line within a fermata.
+
+    A span that reaches from before the fermata to after it keeps its first part. A change of chord may end a note early.
+    """
+    shortest, longest = allowed_lengths(plan, cursor, pitch)
+    to_start, to_end = _pause_lengths(plan, cursor)
+    ends_before_C = lengths.low <= to_start
+    low_C = jnp.where(ends_before_C, shortest, jnp.maximum(shortest, jnp.minimum(to_end, longest)))
+    high_C = jnp.where(ends_before_C, jnp.minimum(longest, to_start), longest)
+    each_alone = jax.tree.map(lambda field: field[:, None], lengths)
+    return jax.tree.map(lambda field: field[:, 0], truncate_spans(each_alone, low_C, high_C))
 
 
 def next_note_limits(plan: PartPlan, cursor: PartCursor, lines: Lines, higher_P: Bool[Array, " P"]) -> NextNoteLimits:

@@ -221,8 +221,8 @@ def _answer(
     pitch = jnp.where(cursor.opened, pitch, 0)
 
     y, lengths = call("lengths", view, x, pitch[None])
-    shortest, longest = limits(part_limits.allowed_lengths, cursor, pitch)
-    spans, moment = truncate_spans(temper(lengths), shortest[None], longest[None]), moment._replace(pitch=pitch)
+    spans = limits(part_limits.cut_lengths, cursor, pitch, jax.tree.map(lambda field: field[0], temper(lengths)))
+    spans, moment = jax.tree.map(lambda field: field[None], spans), moment._replace(pitch=pitch)
     length, low = draw_time(spans, _costs(rules, "length", moment._replace(length=spans.low[0])), cursor.opened)
     # A span was judged by its first length, so the weight takes the difference to the one that was drawn.
     surplus_B2 = _costs(rules, "length", moment._replace(length=jnp.stack([length, low], -1)))
