@@ -67,8 +67,8 @@ TONIC, DOMINANT, CLOSE, HELD = (72, 67, 64, 48), (71, 67, 62, 43), (72, 67, 64, 
         ([(72, 64, 67, 48), (71, 62, 67, 43), (72, 64, 67, 48), HELD], {"crossings": 3}),
         ([TONIC, (71, 67, 63, 43), CLOSE, HELD], {"clashes": 1, "foreign_notes": 1, "off_chord": 1, "weak_chords": 1}),
         ([TONIC, (71, 67, 59, 43), CLOSE, HELD], {"doubled_leading_notes": 1, "skips": 2}),
-        ([TONIC, (71, 67, 62, 50), CLOSE, HELD], {"wrong_bass": 1, "weak_chords": 1}),
-        ([TONIC, (71, 67, 0, 43), CLOSE, HELD], {"held_over": 1}),
+        ([TONIC, (71, 67, 62, 50), CLOSE, HELD], {"wrong_bass": 1, "weak_chords": 1, "leading_bass": 1}),
+        ([TONIC, (71, 67, 0, 43), CLOSE, HELD], {"held_over": 1, "common_tones": 1}),
         ([TONIC, DOMINANT, (76, 67, 60, 48), HELD], {"off_the_tonic": 1, "open_ending": 1}),
         ([TONIC, DOMINANT, CLOSE, (0, 64, 55, 0)], {"restless_close": 2, "skips": 2}),
         ([(72, 67, 64, 60), DOMINANT, CLOSE, HELD], {"wide_leaps": 1}),
@@ -94,6 +94,29 @@ def test_a_passing_note_is_counted_and_a_triplet_is_hurried():
 )
 def test_the_tune_may_leap_and_the_bass_by_a_fourth_but_no_inner_voice(chord, count):
     assert faults(chorale((72, 64, 55, 48), chord)).get("skips", 0) == count
+
+
+@pytest.mark.parametrize(("bass", "count"), [(49, 2), (50, 1), (41, 1), (47, 0), (46, 0), (55, 0)])
+def test_a_bass_leads_on_by_a_step_up_or_a_fifth_down(bass, count):
+    assert faults(chorale((72, 64, 55, 48), (73, 65, 57, bass)), bars=8).get("leading_bass", 0) == count
+
+
+@pytest.mark.parametrize(("first", "alto", "count"), [(Q, 69, 0), (Q // 2, 69, 1), (Q, 68, 2), (Q // 2, 66, 0)])
+def test_a_leap_is_awkward_from_a_passing_note_or_to_a_foreign_one(first, alto, count):
+    piece = chorale((72, 64, 55, 48), (0, 65, 0, 0), (0, alto, 0, 0), lengths=[first, 2 * Q - first, Q])
+    assert faults(piece, bars=8).get("awkward_leaps", 0) == count
+
+
+def test_only_the_lowest_part_has_a_running_bass():
+    def found(chord):
+        return faults(chorale((72, 64, 55, 48), chord, lengths=[Q // 2, Q // 2]), bars=8).get("running_bass", 0)
+
+    assert [found((0, 0, 0, 47)), found((0, 0, 57, 0))] == [1, 0]
+
+
+@pytest.mark.parametrize(("style", "count"), [("chorale", 2), ("hymn", 0)])
+def test_common_tones_are_those_of_a_chorales_inner_voices(style, count):
+    assert faults(chorale((72, 64, 55, 48), HELD), bars=8, style=style).get("common_tones", 0) == count
 
 
 def test_a_tune_may_rest_for_a_bar_but_no_longer():

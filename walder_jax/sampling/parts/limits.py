@@ -104,7 +104,7 @@ def _pause_lengths(plan: PartPlan, cursor: PartCursor) -> tuple[Int[Array, ""], 
 def cut_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""], lengths: Spans) -> Spans:
     """Returns the spans cut down to the `allowed_lengths` that end no new line within a fermata.
 
-    A span that reaches from before the fermata to after it keeps its first part. A change of chord may end a note early.
+    A span that reaches right across the fermata keeps its first part. A change of chord may end a note early.
     """
     shortest, longest = allowed_lengths(plan, cursor, pitch)
     to_start, to_end = _pause_lengths(plan, cursor)

@@ -24,7 +24,7 @@ from walder_jax.models.parts.ledger import Lines, line_of
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
 _TONE, _FOURTH, _FIFTH, _TENTH, _MIDDLE_C, _FINGERS = 2, 5, 7, 16, 60, 5
-_KEYBOARD = ROLES.index("keyboard") + 1
+_KEYBOARD, _CHORALE = ROLES.index("keyboard") + 1, ALL_STYLES.index("chorale") + 1
 _WITH_HANDS = np.array([ALL_STYLES.index(s) + 1 for s in ("song", "piano")], np.int32)
 # The texture of a part without chords.
 _ONE_LINE = 1
@@ -171,13 +171,21 @@ def off_the_grid(moment: Moment) -> Bool[Array, " C"]:
 
 def passing_notes(moment: Moment) -> Int[Array, " C"]:
     """Rates each length that makes room for a passing note: 1 if no other part has one, 0 if one has, and else -1."""
-    metre, lines = moment.setting.metre, moment.lines
-    place = (moment.time + moment.length - metre.origin) % metre.beat
-    passes = _is_on_beat(moment, moment.time) & ((2 * place == metre.beat) | (3 * place == 2 * metre.beat))
-    others = ((lines.end > moment.time) & (lines.end < moment.time + metre.beat)).sum()
-    should_move = moment.rule_inputs.has_passing_notes[moment.part] & ~_is_in_last_chord(moment)
-    should_move &= ~_is_at_phrase_end(moment)
-    return (should_move & passes & (moment.length < metre.beat)) * jnp.maximum(1 - others, -1)
+    ends = moment.lines.end
+    others = ((ends > moment.time) & (ends < moment.time + moment.setting.metre.beat)).sum()
+    return _leaves_room_to_pass(moment) * jnp.maximum(1 - others, -1)
+
+
+def running_bass(moment: Moment) -> Bool[Array, " C"]:
+    """Flags each length that makes room for a passing note in the lowest part."""
+    return _is_lowest(moment) & _leaves_room_to_pass(moment)
+
+
+def common_tones(moment: Moment) -> Bool[Array, " C"]:
+    """Flags each length with which a chorale's inner voice keeps its pitch from one beat into the next."""
+    is_inner = _is_new_lower_voice(moment) & ~_is_bass(moment) & moment.rule_inputs.has_passing_notes[moment.part]
+    is_held = _is_on_beat(moment, moment.time) & (moment.length > moment.setting.metre.beat)
+    return is_inner & (moment.setting.style == _CHORALE) & is_held & ~_is_in_last_chord(moment)
 
 
 def syncopations(moment: Moment) -> Bool[Array, " C"]:
@@ -228,10 +236,20 @@ def wide_leaps(moment: Moment) -> Float[Array, " P"]:
 
 def skips(moment: Moment) -> Bool[Array, " P"]:
     """Flags each leap of a new lower voice, among three or more. The bass may leap by a fourth and over."""
-    own, parts = line_of(moment.lines, moment.part), moment.setting.parts
-    is_lower = (parts.role[2] > 0) & (moment.part != parts.middle.argmax())
-    leap, goes_on = jnp.abs(moment.pitch - own.pitch), moment.in_line & (own.count > 0) & (moment.original == UNKNOWN)
-    return is_lower & goes_on & (leap > _TONE) & ((leap < _FOURTH) | ~_is_bass(moment))
+    leap = jnp.abs(_step_of_lower_voice(moment))
+    return (leap > _TONE) & ((leap < _FOURTH) | ~_is_bass(moment))
+
+
+def awkward_leaps(moment: Moment) -> Int[Array, " P"]:
+    """Gives a new lower voice 1 for a leap from a note between the beats, and 2 for one to a note outside the key."""
+    is_from_a_passing_note = ~_is_on_beat(moment, moment.lines.start[moment.part])
+    return (jnp.abs(_step_of_lower_voice(moment)) > _TONE) * (is_from_a_passing_note + 2 * foreign_notes(moment))
+
+
+def leading_bass(moment: Moment) -> Int[Array, " P"]:
+    """Rates the moves with which a bass leads on: 2 for a semitone up, and 1 for a tone up or a fifth down."""
+    step = _step_of_lower_voice(moment)
+    return _is_bass(moment) * (2 * (step == 1) + (step == _TONE) + (step == -_FIFTH))
 
 
 def beyond_a_hand(moment: Moment) -> Bool[Array, " P"]:
@@ -301,8 +319,12 @@ VOICE_LEADING = (
     Rule(weak_chords, 3.0),
     Rule(doubled_leading_notes, 1.5),
     Rule(syncopations, 1.5, "length"),
-    Rule(passing_notes, -0.8, "length"),
+    Rule(passing_notes, -0.3, "length"),
+    Rule(running_bass, -0.7, "length"),
+    Rule(common_tones, -0.4, "length"),
     Rule(skips, 0.5),
+    Rule(awkward_leaps, 0.5),
+    Rule(leading_bass, -0.3),
 )
 
 
@@ -320,12 +342,37 @@ def _is_on_beat(moment: Moment, time: Array) -> Array:
     return (time - moment.setting.metre.origin) % moment.setting.metre.beat == 0
 
 
+def _is_lowest(moment: Moment) -> Array:
+    parts = moment.setting.parts
+    return moment.part == jnp.where(parts.role > 0, parts.middle, NUM_PITCHES - 1).argmin()
+
+
 def _is_bass(moment: Moment) -> Array:
     """Returns whether the note's part is the lowest, and is neither a melody alone nor above middle C."""
     parts = moment.setting.parts
     has_more_than_a_line = (parts.role[1] > 0) | (parts.texture[0] != _ONE_LINE)
-    is_lowest = moment.part == jnp.where(parts.role > 0, parts.middle, NUM_PITCHES - 1).argmin()
-    return is_lowest & has_more_than_a_line & (parts.middle[moment.part] <= _MIDDLE_C)
+    return _is_lowest(moment) & has_more_than_a_line & (parts.middle[moment.part] <= _MIDDLE_C)
+
+
+def _is_new_lower_voice(moment: Moment) -> Array:
+    """Returns whether the note has a rhythm of its own, in a line under the highest of three or more parts."""
+    parts = moment.setting.parts
+    return (parts.role[2] > 0) & (moment.part != parts.middle.argmax()) & moment.in_line & (moment.original == UNKNOWN)
+
+
+def _step_of_lower_voice(moment: Moment) -> Array:
+    """Returns the semitones from a new lower voice's last note to each pitch, or 0 for any other note."""
+    own = line_of(moment.lines, moment.part)
+    return jnp.where(_is_new_lower_voice(moment) & (own.count > 0), moment.pitch - own.pitch, 0)
+
+
+def _leaves_room_to_pass(moment: Moment) -> Array:
+    """Returns whether each length leaves the rest of its beat for a passing note, in a part that should have some."""
+    metre = moment.setting.metre
+    place = (moment.time + moment.length - metre.origin) % metre.beat
+    passes = _is_on_beat(moment, moment.time) & ((2 * place == metre.beat) | (3 * place == 2 * metre.beat))
+    should_move = moment.rule_inputs.has_passing_notes[moment.part] & ~_is_in_last_chord(moment)
+    return should_move & ~_is_at_phrase_end(moment) & passes & (moment.length < metre.beat)
 
 
 def _is_at_phrase_end(moment: Moment) -> Array:
