@@ -33,10 +33,16 @@ def half_close(key: Tonality, start: int) -> Progression:
 def final_chord(quantised: Piece, key: Tonality) -> Progression:
     """Returns the chord at a piece's last onset. With under three pitch classes there, it is the tonic if that fits."""
     tick = int(quantised.start.max())
-    last = quantised.pitch[quantised.end > tick]
-    if len(np.unique(last % 12)) >= 3:
-        return Progression._make(np.array([[tick], [classes_of(last)], [last.min() % 12]]))
-    return _if_it_fits(tonic_chord(key, tick), quantised)
+    chord = _sounding(quantised, tick)
+    return chord if len(chord.start) else _if_it_fits(tonic_chord(key, tick), quantised)
+
+
+def own_cadences(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> Progression:
+    """Returns the chords on which the phrases of a piece in several voices end."""
+    hints = NO_CHORDS
+    for start, end in [*pauses, *_phrase_ends(quantised, _first_full_bar(quantised))]:
+        hints = hints.over(_sounding(quantised, start, end))
+    return hints
 
 
 def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[int, int]] = ()) -> Progression:
@@ -46,7 +52,7 @@ def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[in
     """
     key, last_key = (tonality_of(tune, scale, since, is_a_tune=True) for since in (0, int(tune.start.max())))
     bars = bars_of(tune, int(tune.end.max()))
-    opening = next((bar for bar in bars if bar.number > 0 and bar.start >= tune.start.min()), bars[-1])
+    opening = _first_full_bar(tune)
     beat, hints = opening.beat, final_chord(tune, last_key)
     hints = _from_the_barline(hints, tune, bars)
     hints = hints.over(_approach(hints, tune, last_key, beat))
@@ -60,6 +66,17 @@ def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[in
         chord = next((chord for chord in fitting if len(chord.start)), NO_CHORDS)
         hints = hints.over(chord).over(_approach(chord, tune, key, beat))
     return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
+
+
+def _first_full_bar(piece: Piece) -> Bar:
+    bars = bars_of(piece, int(piece.end.max()))
+    return next((bar for bar in bars if bar.number > 0 and bar.start >= piece.start.min()), bars[-1])
+
+
+def _sounding(piece: Piece, start: int, end: int | None = None) -> Progression:
+    """Returns the chord that sounds at `start`, or no chord if it has under three pitch classes."""
+    pitch = piece.pitch[(piece.start <= start) & (start < piece.end)]
+    return _progression(classes_of(pitch), pitch.min(), start, end) if len(np.unique(pitch % 12)) >= 3 else NO_CHORDS
 
 
 def _from_the_barline(close: Progression, tune: Piece, bars: list[Bar]) -> Progression:
@@ -100,7 +117,11 @@ def _dominant(key: Tonality) -> int:
 
 
 def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Progression:
-    rows = [(start, classes_of(np.add(root, _MINOR if is_minor else _MAJOR)), root % 12)]
+    return _progression(classes_of(np.add(root, _MINOR if is_minor else _MAJOR)), root, start, end)
+
+
+def _progression(tones: int, bass: int, start: int, end: int | None) -> Progression:
+    rows = [(start, tones, bass % 12)]
     return Progression._make(np.array(rows + [(end, 0, 0)] * (end is not None), np.int64).T)
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
 from data_pipeline.constraints.drafts._feel import has_no_beat, straight_view
+from data_pipeline.constraints.drafts._pauses import pauses_of
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.jobs._heard_tracks import heard_notes
 from data_pipeline.constraints.jobs._outlines import outline_extension, outline_rewriting
-from data_pipeline.constraints.jobs.cadences import final_chord, full_close
+from data_pipeline.constraints.jobs.cadences import final_chord, full_close, own_cadences
 from data_pipeline.constraints.jobs.selection import own_pitches, recall_cutoff, select_notes
 from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.constraints.wishes import Wishes, constrain
@@ -78,7 +79,13 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
         hinted_chords=chords.over(final_chord(quantised, key) if quantised.start.max() < end else NO_CHORDS),
         recalled_from=recall_cutoff(quantised, redone, begin),
         swing=swing,
+        pauses=pauses_of(piece, quantised),
     )
+    # A new scale would rule the old cadences out.
+    if draft.leads_voices and not wishes.scale:
+        draft = dataclasses.replace(
+            draft, hinted_chords=draft.hinted_chords.over(own_cadences(quantised, draft.pauses))
+        )
     return outline_rewriting(draft, quantised, wishes.density)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline import Arrangement, ConstraintError, Piece, Wishes
+from data_pipeline import Arrangement, ConstraintError, Piece, Wishes, read_piece
 from data_pipeline.constraints.jobs.rewriting import draft_extension, draft_passage
 from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.music.markings import ChordSymbol
@@ -79,3 +79,13 @@ def test_only_a_passage_that_repeats_an_earlier_one_starts_afresh():
     # The line goes round in five notes, so it repeats after five bars.
     for job in (draft_passage, draft_variation):
         assert [job(line(*range(33)), Wishes(redo_bars=bars)).recalled_from for bars in ("3:4", "6:7")] == [0, 20 * Q]
+
+
+def test_rewritten_voices_keep_the_cadences_and_fermatas_of_their_phrases(tmp_path):
+    voices = ["efed|cHd3|efed|c4", "GAGG|EB3|GAGB|G4", "CCCB,|G,G3|CCCF|E4", "C,F,C,G,|A,G,3|C,F,G,G,|C,4"]
+    lines = "".join(f"V:{number}\n{voice}|]\n" for number, voice in enumerate(voices, 1))
+    (tmp_path / "hymn.abc").write_text(f"X:1\nM:4/4\nL:1/4\nK:C\n{lines}")
+    draft = draft_passage(read_piece(tmp_path / "hymn.abc"), Wishes(redo_bars="1:3", redo_tracks=[1, 2, 3]))
+    g_major = 1 << 7 | 1 << 11 | 1 << 2
+    assert draft.hinted_chords.tones_at(Q * np.array([4, 5, 7, 8])).tolist() == [0, g_major, g_major, 0]
+    assert draft.pauses == ((5 * Q, 8 * Q),)
