@@ -132,7 +132,8 @@ class Composer:
         if self._outlines and draft.outline is not None:
             # The outline says when to repeat, and a rule against loops would fight it.
             rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
-        rules = (*rules, Rule(strays, _cost_of_straying(closeness or 0)), *[_AGAINST_THINNING] * self._outlines)
+        against_straying = Rule(strays, _cost_of_straying(closeness or 0, self._outlines))
+        rules = (*rules, against_straying, *[_AGAINST_THINNING] * self._outlines)
         for attempt in range(_TRIES):
             try:
                 its_key = jax.random.fold_in(key, attempt)
@@ -152,9 +153,12 @@ def _usual_search(draft: Draft) -> Search:
     return LEADING_IN if draft.has_writers and (draft.quantised.end > draft.span[0]).any() else INVENTING
 
 
-def _cost_of_straying(closeness: float) -> float:
-    """Returns the cost of `strays` at which about the share `closeness` of the notes keep their pitch. It is a fit."""
-    return 2.2 * closeness / (1.25 - closeness) ** 0.5
+def _cost_of_straying(closeness: float, outlines: bool) -> float:
+    """Returns the cost of `strays` at which about the share `closeness` of the notes keep their pitch. It is a fit.
+
+    A model that is told the source's outline stays nearer to it unaided.
+    """
+    return 2.2 * closeness ** (3 if outlines else 1) / (1.25 - closeness) ** 0.5
 
 
 def _notes(piece: Piece, chosen: Mask | slice = slice(None)) -> list[tuple[int, ...]]:
