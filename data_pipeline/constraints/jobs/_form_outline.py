@@ -112,7 +112,8 @@ def following(draft: Draft, outline: Outline) -> Draft:
         plays = outline.onsets[:, place] != 0
         assert part.writer
         # The first part opens the piece. Any other is only made to enter at its second bar.
-        bars = np.flatnonzero(plays)[:2] if plays.any() else [0]
+        # But a folk tune's chords would enter late, since the model's files do not mark their upbeats.
+        bars = np.flatnonzero(plays)[: 1 if draft.piece.style == "folk" else 2] if plays.any() else [0]
         opens = plays[0] and not (outline.onsets[0, :place] != 0).any()
         writer = part.writer._replace(
             enter_by=0 if opens else int(edges[bars[-1]]), legato=part.writer.legato and plays.all()

@@ -152,7 +152,7 @@ class Form:
         piece = with_chart(piece, self.chords, bars, span)
         key = Tonality.of_signature(piece.arrangement.key_signatures[0])
         chords = progression_of(piece.arrangement.chord_symbols)
-        beats = 2 if self.style not in FOUR_PART_STYLES and bars[0].full_length == 4 * bars[0].beat else 1
+        beats = self._beats_of_dominant(bars[0].full_length // bars[0].beat)
         cadences = cadences_of_sections(sections or [Section(0, 0, self.bars, 0, True)], bars[-self.bars :], key, beats)
         draft = Draft(piece, piece, self._parts(piece, bars[0]), key, np.zeros(0, bool), span=span, chords=chords)
         draft = dataclasses.replace(draft, hinted_chords=chords.over(cadences))
@@ -178,6 +178,12 @@ class Form:
     def _sections(self) -> list[Section]:
         return [] if self.form_like is not None else sections_of(self.form, self.bars, self.style)
 
+    def _beats_of_dominant(self, beats_a_bar: int) -> int:
+        """Returns how long the dominant of a full close lasts. The model's folk tunes have one chord a bar."""
+        if self.style == "folk":
+            return beats_a_bar
+        return 2 if self.style not in FOUR_PART_STYLES and beats_a_bar == 4 else 1
+
     def _performers(self) -> tuple[Performer, ...]:
         return self.performers or ENSEMBLES[self.style][0]
 
@@ -201,9 +207,10 @@ class Form:
         introduction = min(self.bars // 2, _LONGEST_INTRODUCTION.get(self.style, 0)) * bar.full_length
         # A section's planned onsets would be met with stray triplets.
         divisions = 4 if is_choir or self._sections() else 12
+        chord_pulse = bar.beat if piece.arrangement.chord_symbols else bar.full_length
         for track, (performer, part) in enumerate(zip(performers, piece.arrangement.parts, strict=True)):
             entry = 0 if track == len(performers) - 1 else introduction
-            pulse = bar.beat if performer.name == "Chords" else TICKS_PER_QUARTER // divisions
+            pulse = chord_pulse if performer.name == "Chords" else TICKS_PER_QUARTER // divisions
             legato = is_choir and not performer.plays_chords
             writer = Writer(performer.pitches, legato, entry, pulse, self.style == "chorale" and track > 0)
             parts.append(DraftPart(track, role_of(part), performer.usual, not performer.plays_chords, writer))

@@ -37,3 +37,14 @@ def test_a_piece_opens_on_its_tonic_and_closes_from_its_dominant():
 def test_an_impossible_form_is_refused(wish, cause):
     with pytest.raises(WalderError, match=cause):
         Form(**wish)
+
+
+@pytest.mark.parametrize(("upbeat", "chords", "pulse"), [(0, None, 3), (1, None, 3), (0, "C G | C", 1)])
+def test_a_folk_tunes_chords_enter_on_the_first_barline_and_last_a_bar_unless_charted(upbeat, chords, pulse):
+    writer = Form(8, "folk", "3/4", chords=chords, upbeat=upbeat).draft().parts[1].writer
+    assert (writer.enter_by, writer.pulse) == (2400 * upbeat, 2400 * pulse)
+
+
+def test_a_folk_tunes_last_dominant_has_a_whole_bar():
+    start, _, bass = Form(4, "folk", "3/4").draft().hinted_chords
+    assert ((start[-2:] // 2400).tolist(), bass[-2:].tolist()) == ([6, 9], [7, 0])
