@@ -86,19 +86,19 @@ def main() -> None:
     runtime.configure_process()
     model, params, _ = load_model(FLAGS.checkpoint, cli.say)
 
-    def held_out(name: str) -> Sequence[Piece]:
-        return load_dataset(name, "parts", data_dir=FLAGS.data_dir, splits=[FLAGS.split]).select(FLAGS.split)  # type: ignore[return-value]
+    def pieces_of(name: str, split: str) -> Sequence[Piece]:
+        return load_dataset(name, "parts", data_dir=FLAGS.data_dir, splits=[split]).select(split)  # type: ignore[return-value]
 
     def harmonised(tunes: Sequence[Piece], rules: Sequence[Rule] | None) -> list[Piece]:
         samples = compose(model, params, tunes, jax.random.key(0), Wishes(add_voices=3), rules=rules)
         return [sample.piece for sample in samples]
 
-    groups = {name: melodies(held_out(name), FLAGS.tunes) for name in ("hymns", "nottingham")}
+    groups = {name: melodies(pieces_of(name, FLAGS.split), FLAGS.tunes) for name in ("hymns", "nottingham")}
     if FLAGS.split == "test":
         groups["tunes.abc"] = list(load_dataset(str(Path(__file__).with_name("tunes.abc")), "parts").select("all"))  # type: ignore[arg-type]
     written, rng = list(groups.values())[-1], np.random.default_rng(0)
     played = [by_hand(tune, rng) for tune in written]
-    rows = {"Bach": held_out("jsb16")}
+    rows = {"Bach": pieces_of("jsb16", FLAGS.split)}
     for label, rules in {"default": None, "--norules": ()}.items():
         results = {name: harmonised(tunes, rules) for name, tunes in groups.items()}
         results["by hand"] = list(map(as_written, harmonised(played, rules), played, written))
@@ -109,9 +109,10 @@ def main() -> None:
         table = [[name, len(pieces), *(f"{x:.1f}" for x in count(pieces).values())] for name, pieces in rows.items()]
         print(markdown_table([["", "pieces", *count(rows["Bach"])], *table]), end="\n\n")
     # `jsb16` ties every repeated note, and Bach's scores do not.
-    scores = load_dataset("chorales", "parts", data_dir=FLAGS.data_dir, splits=[FLAGS.split]).select(FLAGS.split)
-    bach: list[Piece] = [piece for piece in scores if {*piece.track} == {0, 1, 2, 3}]  # type: ignore[misc, union-attr]
+    bach, more = ([p for p in pieces_of("chorales", s) if {*p.track} == {0, 1, 2, 3}] for s in (FLAGS.split, "train"))
     print(markdown_table(interval_rows(bach, harmonised(list(map(soprano_of, bach)), None))))
+    by_chance = [row[-1] for row in interval_rows(bach, more[:: len(more) // len(bach)][: len(bach)])[1:]]
+    print(f"\nSteps that would have to change in as many other chorales by Bach: {', '.join(by_chance)}")
 
 
 if __name__ == "__main__":
