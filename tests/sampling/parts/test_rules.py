@@ -107,6 +107,11 @@ def test_a_leap_is_awkward_from_a_passing_note_or_to_a_foreign_one(first, alto, 
     assert faults(piece, bars=8).get("awkward_leaps", 0) == count
 
 
+@pytest.mark.parametrize(("chord", "count"), [((76, 64, 55, 36), 0), ((79, 64, 55, 48), 1), ((79, 76, 60, 48), 1)])
+def test_only_the_bass_may_lie_over_an_octave_under_its_neighbour(chord, count):
+    assert faults(chorale(chord), bars=8).get("wide_spacing", 0) == count
+
+
 def test_only_the_lowest_part_has_a_running_bass():
     def found(chord):
         return faults(chorale((72, 64, 55, 48), chord, lengths=[Q // 2, Q // 2]), bars=8).get("running_bass", 0)

@@ -109,6 +109,14 @@ def crossings(moment: Moment) -> Int[Array, " P"]:
     return ((moment.lines.end > moment.time)[:, None] & crosses_NP).sum(0)
 
 
+def wide_spacing(moment: Moment) -> Bool[Array, " P"]:
+    """Flags each pitch that would leave a new inner voice over an octave under all that sounds in the higher parts."""
+    middle = moment.setting.parts.middle
+    is_above_N = (middle > middle[moment.part]) & (moment.lines.end > moment.time)
+    nearest = jnp.where(is_above_N, moment.lines.pitch, NUM_PITCHES).min()
+    return _is_new_lower_voice(moment) & ~_is_lowest(moment) & is_above_N.any() & (nearest - moment.pitch > 12)
+
+
 def weak_chords(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch that would complete a weak chord on a beat, such as an open fifth."""
     present_N = moment.setting.parts.role > 0
@@ -316,6 +324,7 @@ VOICE_LEADING = (
     Rule(parallels, 10.0),
     Rule(clashes, 2.0),
     Rule(crossings, 3.0),
+    Rule(wide_spacing, 1.0),
     Rule(weak_chords, 3.0),
     Rule(doubled_leading_notes, 1.5),
     Rule(syncopations, 1.5, "length"),
