@@ -96,9 +96,11 @@ def test_the_tune_may_leap_and_the_bass_by_a_fourth_but_no_inner_voice(chord, co
     assert faults(chorale((72, 64, 55, 48), chord)).get("skips", 0) == count
 
 
-@pytest.mark.parametrize(("bass", "count"), [(49, 2), (50, 1), (41, 1), (47, 0), (46, 0), (55, 0)])
-def test_a_bass_leads_on_by_a_step_up_or_a_fifth_down(bass, count):
-    assert faults(chorale((72, 64, 55, 48), (73, 65, 57, bass)), bars=8).get("leading_bass", 0) == count
+@pytest.mark.parametrize(
+    ("basses", "count"), [((47, 48), 2), ((48, 50), 1), ((48, 41), 1), ((48, 47), 0), ((48, 49), 0)]
+)
+def test_a_bass_leads_to_a_note_of_the_key_by_a_step_up_or_a_fifth_down(basses, count):
+    assert faults(chorale(*((72, 64, 55, bass) for bass in basses)), bars=8).get("leading_bass", 0) == count
 
 
 @pytest.mark.parametrize(("first", "alto", "count"), [(Q, 69, 0), (Q // 2, 69, 1), (Q, 68, 2), (Q // 2, 66, 0)])
@@ -112,9 +114,19 @@ def test_only_the_bass_may_lie_over_an_octave_under_its_neighbour(chord, count):
     assert faults(chorale(chord), bars=8).get("wide_spacing", 0) == count
 
 
+def test_a_foreign_note_should_be_left_by_step():
+    found = [faults(chorale((72, 66, 55, 48), (0, alto, 0, 0)), bars=8).get("awkward_leaps", 0) for alto in (67, 62)]
+    assert found == [0, 4]
+
+
+def test_only_the_start_of_a_run_is_rewarded():
+    run = chorale((72, 64, 55, 48), *((0, 0, 0, bass) for bass in (50, 47, 45, 43)), lengths=[Q, *[Q // 2] * 4])
+    assert faults(run, bars=8)["running_bass"] == 1
+
+
 def test_only_the_lowest_part_has_a_running_bass():
     def found(chord):
-        return faults(chorale((72, 64, 55, 48), chord, lengths=[Q // 2, Q // 2]), bars=8).get("running_bass", 0)
+        return faults(chorale(TONIC, DOMINANT, chord, lengths=[Q, Q // 2, Q // 2]), bars=8).get("running_bass", 0)
 
     assert [found((0, 0, 0, 47)), found((0, 0, 57, 0))] == [1, 0]
 

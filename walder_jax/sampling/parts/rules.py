@@ -185,8 +185,9 @@ def passing_notes(moment: Moment) -> Int[Array, " C"]:
 
 
 def running_bass(moment: Moment) -> Bool[Array, " C"]:
-    """Flags each length that makes room for a passing note in the lowest part."""
-    return _is_lowest(moment) & _leaves_room_to_pass(moment)
+    """Flags each length with which the lowest part would start a run. The model carries one on by itself."""
+    is_running = moment.lines.length[moment.part] < moment.setting.metre.beat
+    return _is_lowest(moment) & ~is_running & _leaves_room_to_pass(moment)
 
 
 def common_tones(moment: Moment) -> Bool[Array, " C"]:
@@ -249,15 +250,17 @@ def skips(moment: Moment) -> Bool[Array, " P"]:
 
 
 def awkward_leaps(moment: Moment) -> Int[Array, " P"]:
-    """Gives a new lower voice 1 for a leap from a note between the beats, and 2 for one to a note outside the key."""
-    is_from_a_passing_note = ~_is_on_beat(moment, moment.lines.start[moment.part])
-    return (jnp.abs(_step_of_lower_voice(moment)) > _TONE) * (is_from_a_passing_note + 2 * foreign_notes(moment))
+    """Rates a new lower voice's leaps: 1 from between the beats, 2 to a note outside the key, and 4 from one."""
+    own = line_of(moment.lines, moment.part)
+    was_foreign = ~_has(moment.rule_inputs.scale, own.pitch)
+    faults = ~_is_on_beat(moment, own.start) + 2 * foreign_notes(moment) + 4 * was_foreign
+    return (jnp.abs(_step_of_lower_voice(moment)) > _TONE) * faults
 
 
 def leading_bass(moment: Moment) -> Int[Array, " P"]:
-    """Rates the moves with which a bass leads on: 2 for a semitone up, and 1 for a tone up or a fifth down."""
+    """Rates a bass's moves to a note of the key: 2 for a semitone up, 1 for a tone up or a fifth down."""
     step = _step_of_lower_voice(moment)
-    return _is_bass(moment) * (2 * (step == 1) + (step == _TONE) + (step == -_FIFTH))
+    return (_is_bass(moment) & ~foreign_notes(moment)) * (2 * (step == 1) + (step == _TONE) + (step == -_FIFTH))
 
 
 def beyond_a_hand(moment: Moment) -> Bool[Array, " P"]:
@@ -328,9 +331,9 @@ VOICE_LEADING = (
     Rule(weak_chords, 3.0),
     Rule(doubled_leading_notes, 1.5),
     Rule(syncopations, 1.5, "length"),
-    Rule(passing_notes, -0.3, "length"),
-    Rule(running_bass, -0.7, "length"),
-    Rule(common_tones, -0.4, "length"),
+    Rule(passing_notes, -0.5, "length"),
+    Rule(running_bass, -1.0, "length"),
+    Rule(common_tones, -0.5, "length"),
     Rule(skips, 0.5),
     Rule(awkward_leaps, 0.5),
     Rule(leading_bass, -0.3),
