@@ -12,6 +12,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
 from data_pipeline.music.pieces import Arrangement, Part, Piece
+from data_pipeline.render.notation.clefs import BASS, TREBLE, choose_clefs
 from data_pipeline.render.notation.note_values import split_into_values
 from data_pipeline.render.notation.spelling import find_key
 from data_pipeline.render.notation.staves import lay_out
@@ -364,3 +365,10 @@ def test_the_plain_views_of_a_layout_and_a_key():
     assert bars[0] == [[(3 * Q, ((64, False, False),)), (Q, ((67, False, True),))]]
     assert (find_key(piece), find_key(piece).spell(63)) == ((1, True), ("D", 1, 4))
     assert split_into_values(800, 3 * Q + 600, np.arange(4) * Q) == [1600, 2 * Q, 600]
+
+
+def test_a_hand_changes_its_clef_for_another_register_but_not_within_one_figure():
+    tonic, dominant, seventh = (np.tile(chord, 4) for chord in ([55, 59, 62], [57, 62, 66], [54, 60, 62]))
+    waltz = [tonic, tonic, dominant, dominant, tonic, tonic, seventh, tonic]
+    assert len(set(choose_clefs("Piano", 0, TREBLE, waltz))) == 1
+    assert choose_clefs("Piano", 0, TREBLE, [tonic + 12, tonic - 12]) == [TREBLE, BASS]

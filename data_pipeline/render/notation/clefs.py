@@ -60,16 +60,17 @@ def choose_clefs(name: str, program: int, hand: Clef | None, bars: Sequence[Ints
     costs = np.array([(np.maximum(far - _COMFORTABLE, 0) + far / 100 + habit[None]).sum(0) for far in distances])
     if len(own) < 2:
         return [clefs[costs.sum(0).argmin()]] * len(bars)
-    return [clefs[index] for index in _cheapest_path(costs)]
+    # A hand's chords add up quickly, and one figure should not change its clef from bar to bar.
+    return [clefs[index] for index in _cheapest_path(costs, 2 * _CHANGE if hand else _CHANGE)]
 
 
-def _cheapest_path(costs: np.ndarray) -> list[int]:
-    """Returns one column for each row of `costs`, with the least sum when each change of column costs `_CHANGE`."""
+def _cheapest_path(costs: np.ndarray, change: float) -> list[int]:
+    """Returns one column for each row of `costs`, with the least sum when each change of column costs `change`."""
     totals = costs.copy()
     for row in range(1, len(costs)):
-        totals[row] += np.minimum(totals[row - 1], totals[row - 1].min() + _CHANGE)
+        totals[row] += np.minimum(totals[row - 1], totals[row - 1].min() + change)
     path = [int(totals[-1].argmin())]
     for before in totals[-2::-1]:
         # On a tie the change comes as late as it can, so it stands beside the notes that need it.
-        path.append(path[-1] if before[path[-1]] < before.min() + _CHANGE - 1e-6 else int(before.argmin()))
+        path.append(path[-1] if before[path[-1]] < before.min() + change - 1e-6 else int(before.argmin()))
     return path[::-1]
