@@ -158,7 +158,7 @@ def _cost_of_straying(closeness: float, outlines: bool) -> float:
 
     A model that is told the source's outline stays nearer to it unaided.
     """
-    return 2.2 * closeness ** (3 if outlines else 1) / (1.25 - closeness) ** 0.5
+    return 2.2 * closeness ** (2 if outlines else 1) / (1.25 - closeness) ** 0.5
 
 
 def _notes(piece: Piece, chosen: Mask | slice = slice(None)) -> list[tuple[int, ...]]:
