@@ -51,27 +51,25 @@ class Writers(NamedTuple):
 
 
 class Rests(NamedTuple):
-    """The times at which the legato parts are silent, in order."""
+    """Spans of time, in order: those in which the legato parts are silent, or those of the fermatas."""
 
     start: Int[Any, " rows"]
     end: Int[Any, " rows"]
 
 
 class Checks(NamedTuple):
-    """The times at which the chords, the ceiling or a fermata restrict new notes.
+    """The times at which the chords or the ceiling restrict the pitches of new notes.
 
     Attributes:
       tones: a bit for each pitch class that a new note may have if it sounds at `time`.
       ceiling: the highest pitch of a new note, from `time` on.
       until: for each pitch, the time of the next check that forbids it.
-      pause: the start and end of the next fermata that is not over. No new line may end between the two.
     """
 
     time: Int[Any, " rows"]
     tones: Int[Any, " rows"]
     ceiling: Int[Any, " rows"]
     until: Int[Any, "rows 128"]
-    pause: Int[Any, "rows 2"] = np.full((1, 2), NEVER, np.int32)
 
 
 class RuleInputs(NamedTuple):
@@ -153,6 +151,12 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     return PartPlan(setting, given, writers, rests, checks, _rule_inputs(draft), *times)
 
 
+def plan_pauses(draft: Draft, plan: PartPlan) -> Rests:
+    """Returns the start and end of each of a draft's fermatas, padded like the tables of its plan."""
+    times = np.append(to_quanta(np.array(draft.pauses, np.int64)), [NEVER, NEVER]).reshape(-1, 2)
+    return _padded(Rests(*times.T), len(plan.rests.start))
+
+
 def decode_sample(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
     """Returns the draft's piece with a sample's five rows of symbols filled in, and a mask of its kept notes."""
     part, pitch, start, length, row = symbols
@@ -232,8 +236,7 @@ def _rule_inputs(draft: Draft) -> RuleInputs:
 def _checks(draft: Draft, writers: Writers) -> Checks:
     changes, (since, highest) = draft.chords.start, draft.ceiling
     accents = np.union1d(beats_of(draft.quantised, draft.span[1]), changes) if len(changes) else changes
-    pauses = np.array(draft.pauses, np.int64).reshape(-1, 2)
-    ticks = np.union1d(np.append(accents, 0), np.append(since, pauses))
+    ticks = np.union1d(np.append(accents, 0), since)
     tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
     tones[tones == 0] = ALL_CLASSES
     in_chord = tones[:, None] >> np.arange(NUM_PITCHES) % 12 & 1 > 0
@@ -244,11 +247,7 @@ def _checks(draft: Draft, writers: Writers) -> Checks:
     time = np.append(to_quanta(ticks), NEVER)
     refuses = np.where(in_chord & (np.arange(NUM_PITCHES) <= ceiling[:, None]), NEVER, time[:, None])
     until = np.minimum.accumulate(refuses[:0:-1])[::-1]
-    until = np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER)
-    coming = np.searchsorted(to_quanta(pauses[:, 1]), time, "right")
-    pauses = np.pad(to_quanta(pauses), [(0, 2), (0, 0)], constant_values=NEVER)
-    # The sampler looks one pause ahead, so no note may reach into the one after.
-    return Checks(time, tones, ceiling, np.minimum(until, pauses[coming + 1, :1]), pauses[coming])
+    return Checks(time, tones, ceiling, np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER))
 
 
 def _padded(table: Table, rows: int) -> Table:

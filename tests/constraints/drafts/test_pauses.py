@@ -7,7 +7,7 @@ from helpers import Q
 
 from data_pipeline import Piece, Wishes, read_piece, write_midi
 from data_pipeline.constraints.drafts._pauses import pauses_of, struck_after
-from data_pipeline.constraints.drafts.arrays import plan_draft
+from data_pipeline.constraints.drafts.arrays import plan_draft, plan_pauses
 from data_pipeline.constraints.jobs.adding import draft_parts, draft_voices
 from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi._score_signs import fermata_label
@@ -27,15 +27,27 @@ def spans(piece):
 
 def lengths_from(draft, quarter):
     """Which of some lengths in quarters the sampler allows the added voice, for a middle C."""
-    plan, quanta = jax.tree.map(jax.numpy.asarray, plan_draft(draft)), np.array([48, 96, 144, 192, 288, 384])
+    plan, quanta = plan_draft(draft), np.array([48, 96, 144, 192, 288, 384])
+    plan, pauses = jax.tree.map(jax.numpy.asarray, (plan, plan_pauses(draft, plan)))
     row = int((plan.given.start <= 96 * quarter).sum())
     cursor = PartCursor(True, False, int(96 * quarter), 1, 0, 0, row, 0, None)
-    allowed = cut_lengths(plan, cursor, 60, Spans(quanta, quanta, np.zeros(6))).log_prob > IMPOSSIBLE
+    allowed = cut_lengths(plan, pauses, cursor, 60, Spans(quanta, quanta, np.zeros(6))).log_prob > IMPOSSIBLE
     return set(quanta[np.asarray(allowed)] / 96)
 
 
 def test_a_scores_fermatas_are_found_in_each_pass_and_not_on_rests(tune):
     assert pauses_of(tune, tune) == ((3 * Q, 4 * Q), (11 * Q, 12 * Q), (21 * Q, 25 * Q))
+
+
+@pytest.mark.parametrize(
+    ("voices", "pause"),
+    [("V:1\nefed|Hd4|c4|]\nV:2\nC4|HG,2z2|C4|]", (4 * Q, 8 * Q)), ("L:1/8\n(5:4:5cdHefg c4|]", (1925, 2875))],
+    ids=["of two lengths", "in a quintuplet"],
+)
+def test_pauses_are_apart_and_on_the_samplers_grid(tmp_path, voices, pause):
+    (tmp_path / "score.abc").write_text(f"X:1\nM:4/4\nL:1/4\nK:C\n{voices}\n")
+    score = read_piece(tmp_path / "score.abc")
+    assert pauses_of(score, score) == (pause,)
 
 
 def test_a_pause_waits_for_the_last_chord_under_its_note(tune):

@@ -503,3 +503,11 @@ def test_only_the_chosen_tracks_are_extended_and_give_the_chords():
 def test_chosen_tracks_that_mean_nothing_are_refused(wishes, cause):
     with pytest.raises(WalderError, match=cause):
         composed(flute_over_alto(), **wishes)
+
+
+@pytest.mark.parametrize("wishes", [{"add_voices": 2}, {"redo_bars": "2:3", "redo_tracks": [0]}])
+def test_new_lines_stand_still_under_fermatas_of_two_lengths(tmp_path, wishes):
+    (tmp_path / "duet.abc").write_text("X:1\nM:4/4\nL:1/4\nK:C\nV:1\nefed|Hd4|e4|c4|]\nV:2\nC4|HG,2z2|G,4|C4|]\n")
+    for seed in range(3):
+        piece = composed(read_piece(tmp_path / "duet.abc"), seed, **wishes).piece
+        assert not ((piece.start > 4 * Q) & (piece.start < 8 * Q)).any()

@@ -16,7 +16,7 @@ import pytest
 from helpers import lowered_for_cuda, tiny_model
 
 from data_pipeline import Arrangement, Form, Piece, WalderError, Wishes
-from data_pipeline.constraints.drafts.arrays import decode_sample, plan_draft
+from data_pipeline.constraints.drafts.arrays import decode_sample, plan_draft, plan_pauses
 from data_pipeline.constraints.drafts.draft import Writer
 from data_pipeline.constraints.jobs._agenda import jobs_of
 from data_pipeline.encoding import quantised_view
@@ -193,7 +193,8 @@ def assert_drawn_by(log_weights, drawn, outcomes, and_not_by):
 def assert_exact_conditional(draft, outcomes, count=100):
     params = fond_of_short_notes()
     exact = log_likelihoods(draft, outcomes, params)
-    samples = sample_parts(MODEL, params, plan_draft(draft), KEY, count, Search(particles=24), RULES)
+    pauses = plan_pauses(draft, plan := plan_draft(draft))
+    samples = sample_parts(MODEL, params, plan, KEY, count, Search(particles=24), RULES, pauses=pauses)
     drawn = [notes_of(decode_sample(draft, sample.music)[0]) for sample in samples]
     places = list(map(list(map(in_order, outcomes)).index, drawn))
     np.testing.assert_allclose([sample.log_likelihood for sample in samples], exact[places], rtol=1e-3)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from data_pipeline.constraints.drafts.arrays import decode_sample
+from data_pipeline.constraints.drafts.arrays import decode_sample, plan_pauses
 from data_pipeline.constraints.drafts.draft import Draft
 from data_pipeline.constraints.jobs._agenda import Agenda, Planned, finish_job, needs_outlines
 from data_pipeline.constraints.jobs._sections import FREE
@@ -134,10 +134,10 @@ class Composer:
             rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
         against_straying = Rule(strays, _cost_of_straying(closeness or 0, self._outlines))
         rules = (*rules, against_straying, *[_AGAINST_THINNING] * self._outlines)
+        options = count, search, rules, None, on_progress, plan_pauses(draft, plan)
         for attempt in range(_TRIES):
             try:
-                its_key = jax.random.fold_in(key, attempt)
-                samples = sample_parts(self.model, self.params, plan, its_key, count, search, rules, None, on_progress)
+                samples = sample_parts(self.model, self.params, plan, jax.random.fold_in(key, attempt), *options)
                 break
             except DeadEndError as error:
                 if attempt == _TRIES - 1:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from data_pipeline.constraints.drafts.arrays import PartPlan
+from data_pipeline.constraints.drafts.arrays import PartPlan, Rests
 from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER
 from data_pipeline.music.harmony_analysis import ALL_CLASSES
 from data_pipeline.music.pieces import NUM_PITCHES
@@ -94,21 +94,17 @@ def allowed_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""]) -
     return jnp.where(given, length, 1), jnp.where(given, length, jnp.stack(limits).min() - cursor.start)
 
 
-def _pause_lengths(plan: PartPlan, cursor: PartCursor) -> tuple[Int[Array, ""], Int[Array, ""]]:
-    """Returns the lengths with which the next note would reach a fermata's start and its end, if it must keep it."""
-    keeps_it = plan.writers.one_line[cursor.part] & ~is_at_given_note(plan, cursor)
-    start, end = jnp.where(keeps_it, plan.checks.pause[_check_at(plan, cursor.start)], NEVER) - cursor.start
-    return start, end
-
-
-def cut_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""], lengths: Spans) -> Spans:
+def cut_lengths(plan: PartPlan, pauses: Rests, cursor: PartCursor, pitch: Int[Array, ""], lengths: Spans) -> Spans:
     """Returns the spans cut down to the `allowed_lengths` that end no new line within a fermata.
 
     A span that reaches right across the fermata keeps its first part. A change of chord may end a note early.
     """
     shortest, longest = allowed_lengths(plan, cursor, pitch)
-    to_start, to_end = _pause_lengths(plan, cursor)
-    ends_before_C = lengths.low <= to_start
+    coming, plays_chords = (pauses.end <= cursor.start).sum(), ~plan.writers.one_line[cursor.part]
+    times = jnp.stack([pauses.start[coming], pauses.end[coming], pauses.start[coming + 1]])
+    to_start, to_end, to_next = jnp.where(plays_chords | is_at_given_note(plan, cursor), NEVER, times) - cursor.start
+    # Only the coming pause is looked at, so no note may reach into the one after.
+    longest, ends_before_C = jnp.minimum(longest, to_next), lengths.low <= to_start
     low_C = jnp.where(ends_before_C, shortest, jnp.maximum(shortest, jnp.minimum(to_end, longest)))
     high_C = jnp.where(ends_before_C, jnp.minimum(longest, to_start), longest)
     each_alone = jax.tree.map(lambda field: field[:, None], lengths)

@@ -9,11 +9,11 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, PRNGKeyArray
 
-from data_pipeline.constraints.drafts.arrays import PartPlan
+from data_pipeline.constraints.drafts.arrays import PartPlan, Rests
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.encoding.batches import lanes_for
 from data_pipeline.encoding.parts.columns import note_columns
-from data_pipeline.encoding.parts.notes import PartNotes
+from data_pipeline.encoding.parts.notes import NEVER, PartNotes
 from data_pipeline.errors import WalderError
 from walder_jax.devices import fetched, jit_over_lanes, lane_mesh, place, steps_ahead
 from walder_jax.models.base import Model, Params
@@ -49,11 +49,13 @@ def sample_parts(
     rules: Sequence[Rule] = (),
     mesh: Mesh | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
+    pauses: Rests | None = None,
 ) -> list[Sample]:
     """Returns samples of a plan. Each one's `music` has five rows, which are the symbols of `sample_parts_window`.
 
     A sample leaves out the kept notes long before or after the new ones, and so does its log-likelihood, which is the
-    model's under the plan's setting. Its draws depend on the key and on its place in the list alone.
+    model's under the plan's setting. Its draws depend on the key and on its place in the list alone. `pauses` are
+    the fermatas, from `plan_pauses`.
     """
     if not isinstance(model, PartsModel):
         raise WalderError(f"That needs a parts model, such as pretrained-parts, and this is a {model.task} model.")
@@ -66,13 +68,14 @@ def sample_parts(
     settings = key, float(search.temperature), top_p, [float(rule.cost) for rule in rules]
     fresh = _after_primer(model, params, plan, search.particles)
     begin, end = int(fresh.cursor.start[0]), min(plan.stop, plan.setting.end)
-    fresh, plan = jax.tree.map(lambda x: np.broadcast_to(x, (groups, *np.shape(x))), fresh), place(plan, mesh)
+    fresh = jax.tree.map(lambda x: np.broadcast_to(x, (groups, *np.shape(x))), fresh)
+    tables = place((plan, pauses or Rests._make(np.full_like(plan.rests, NEVER))), mesh)
     samples: list[Sample] = []
 
     def windows(numbers: np.ndarray) -> Iterator[tuple[Trace, Array, Array]]:
         particles, placed = place((fresh, numbers), mesh, 0)
         while True:
-            particles, window = step(variables, particles, placed, plan, *settings)
+            particles, window = step(variables, particles, placed, tables, *settings)
             yield window, particles.horizon, particles.cursor.finished
 
     for offset in range(0, num_samples, groups):
@@ -115,11 +118,11 @@ def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int)
 def _compiled_window(model: PartsModel, mesh: Mesh, rules: tuple[Rule, ...]) -> Any:
     """Returns the compiled step. The rules' costs are arguments, so that changing one compiles nothing."""
 
-    def window(variables: Any, particles: Any, number: Any, plan: PartPlan, key: PRNGKeyArray, *search: Any) -> Any:
-        temperature, top_p, costs = search
+    def window(variables: Any, particles: Any, number: Any, tables: Any, key: PRNGKeyArray, *search: Any) -> Any:
+        (plan, pauses), (temperature, top_p, costs) = tables, search
         priced = [rule._replace(cost=cost) for rule, cost in zip(rules, costs, strict=True)]
         key = jax.random.fold_in(key, number)
-        return sample_parts_window(model, variables, particles, plan, key, temperature, top_p, priced)
+        return sample_parts_window(model, variables, particles, plan, key, temperature, top_p, priced, pauses=pauses)
 
     def windows(variables: Any, particles: Any, numbers: Array, *shared: Any) -> Any:
         if len(numbers) > 1:

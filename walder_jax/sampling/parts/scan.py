@@ -15,10 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from data_pipeline.constraints.drafts.arrays import PartPlan
+from data_pipeline.constraints.drafts.arrays import PartPlan, Rests
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
-from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
+from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, NEVER, UNKNOWN
 from data_pipeline.encoding.parts.setting import setting_at
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import State
@@ -36,6 +36,7 @@ from walder_jax.sampling.search import resample, tempered
 _PARTS, _PITCHES = np.arange(MAX_PARTS, dtype=np.int32), np.arange(NUM_PITCHES, dtype=np.int32)
 # A pitch, a span and a time within it for the length and for the gap, and a part.
 _DRAWS = 6
+_NO_PAUSES = Rests(*np.full((2, 1), NEVER, np.int32))
 
 
 class PartParticles(NamedTuple):
@@ -79,6 +80,7 @@ def sample_parts_window(
     top_p: float | None = None,
     rules: Sequence[Rule] = (),
     steps: int = 32,
+    pauses: Rests = _NO_PAUSES,
 ) -> tuple[PartParticles, Trace]:
     """Takes some sampling steps, as a pure function. Returns the new particles, and a trace of what they drew.
 
@@ -95,8 +97,9 @@ def sample_parts_window(
       temperature, top_p: as in `Search`.
       rules: their costs are taken off the particles' weights.
       steps: how many to take. In each, a particle draws at most one note.
+      pauses: from `plan_pauses`. A new line's note under one of these fermatas is held to its end.
     """
-    plan = jax.tree.map(jnp.asarray, plan)
+    plan, pauses = jax.tree.map(jnp.asarray, (plan, pauses))
     # The same noise picks the particle to return at every step, so steps after the end do not change the pick.
     key, pick_key = jax.random.split(key)
     # The window's noise is drawn at once, which is far quicker than a little in each step.
@@ -104,7 +107,7 @@ def sample_parts_window(
     count = len(particles.log_weight)
     noise = jax.random.split(resample_key, steps), jax.random.uniform(noise_key, (steps, _DRAWS, count))
     pick_noise_B = jax.random.gumbel(pick_key, (count,))
-    answer = functools.partial(_answer, model, variables, plan, rules, temperature, top_p)
+    answer = functools.partial(_answer, model, variables, plan, pauses, rules, temperature, top_p)
 
     def step(particles: PartParticles, noise: tuple[Array, Array]) -> tuple[PartParticles, Trace]:
         resample_key, uniforms = noise
@@ -152,6 +155,7 @@ def _answer(
     model: PartsModel,
     variables: dict[str, Any],
     plan: PartPlan,
+    pauses: Rests,
     rules: Sequence[Rule],
     temperature: float,
     top_p: float | None,
@@ -221,7 +225,8 @@ def _answer(
     pitch = jnp.where(cursor.opened, pitch, 0)
 
     y, lengths = call("lengths", view, x, pitch[None])
-    spans = limits(part_limits.cut_lengths, cursor, pitch, jax.tree.map(lambda field: field[0], temper(lengths)))
+    cut = jax.vmap(functools.partial(part_limits.cut_lengths, plan, pauses))
+    spans = cut(cursor, pitch, jax.tree.map(lambda field: field[0], temper(lengths)))
     spans, moment = jax.tree.map(lambda field: field[None], spans), moment._replace(pitch=pitch)
     length, low = draw_time(spans, _costs(rules, "length", moment._replace(length=spans.low[0])), cursor.opened)
     # A span was judged by its first length, so the weight takes the difference to the one that was drawn.
