@@ -155,7 +155,7 @@ class Form:
         beats = self._beats_of_dominant(bars[0].full_length // bars[0].beat)
         cadences = cadences_of_sections(sections or [Section(0, 0, self.bars, 0, True)], bars[-self.bars :], key, beats)
         draft = Draft(piece, piece, self._parts(piece, bars[0]), key, np.zeros(0, bool), span=span, chords=chords)
-        draft = dataclasses.replace(draft, hinted_chords=chords.over(cadences))
+        draft = dataclasses.replace(draft, hinted_chords=chords.over(cadences), pauses=self._pauses(bars[-self.bars :]))
         if self.form_like is not None:
             outline = outline_like(draft, self.form_like)
         elif sections:
@@ -183,6 +183,12 @@ class Form:
         if self.style == "folk":
             return beats_a_bar
         return 2 if self.style not in FOUR_PART_STYLES and beats_a_bar == 4 else 1
+
+    def _pauses(self, bars: list[Bar]) -> tuple[tuple[int, int], ...]:
+        """Returns the last bar of each section of a choir, up to the next one's upbeat. `bars` are the full ones."""
+        length = bars[0].full_length
+        ends = [section.first + section.bars for section in self._sections() if self.style in FOUR_PART_STYLES]
+        return tuple((bars[end - 1].start, end * length) for end in ends)
 
     def _performers(self) -> tuple[Performer, ...]:
         return self.performers or ENSEMBLES[self.style][0]

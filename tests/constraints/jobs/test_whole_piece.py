@@ -48,3 +48,9 @@ def test_a_folk_tunes_chords_enter_on_the_first_barline_and_last_a_bar_unless_ch
 def test_a_folk_tunes_last_dominant_has_a_whole_bar():
     start, _, bass = Form(4, "folk", "3/4").draft().hinted_chords
     assert ((start[-2:] // 2400).tolist(), bass[-2:].tolist()) == ([6, 9], [7, 0])
+
+
+def test_a_choir_holds_the_last_bar_of_each_section_until_the_next_upbeat():
+    pauses = Form(8, "hymn", "3/4", form="AB", upbeat=1).draft().pauses
+    assert [(start / 2400, end / 2400) for start, end in pauses] == [(10, 12), (22, 24)]
+    assert not Form(8, "tune", form="AB").draft().pauses
