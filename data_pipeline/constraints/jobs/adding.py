@@ -36,7 +36,8 @@ from data_pipeline.music.roles import role_of
 from data_pipeline.music.swing import find_swing
 from data_pipeline.music.timing import Bar, seconds
 
-_QUICKEST_SECONDS = 0.2
+# The shortest note that can be sung, and the shortest beat that invites passing notes.
+_QUICKEST_SECONDS, _LEISURELY_SECONDS = 0.2, 0.48
 # In a beat of a new part, as in Bach's lower voices.
 _USUAL_ONSETS = 1.2
 _BREATH = TICKS_PER_QUARTER // 2
@@ -209,10 +210,12 @@ def _draft(piece: Piece, quantised: Piece, performers: Mapping[int, Performer], 
     span = _span(quantised, wishes)
     bars, key = bars_of(quantised, span[1]), tonality_of(quantised, wishes.scale, is_a_tune=True)
     wished = wishes.pitches([piece])
-    parts, pulse = describe_parts(quantised), _pulse(piece, quantised, bars[-1])
+    parts, beat_seconds = describe_parts(quantised), bars[-1].beat * _seconds_a_tick(piece, quantised)
+    pulse = _pulse(bars[-1], beat_seconds)
+    has_time_to_pass = pulse < bars[-1].beat and beat_seconds >= _LEISURELY_SECONDS
     for track, performer in sorted(performers.items(), key=lambda entry: -entry[1].usual[1]):
         is_line, pitches = not performer.plays_chords, nearest_pitches(wished, *performer.limits)
-        writer = Writer(pitches, is_line, span[0], pulse, has_passing_notes=is_line and pulse < bars[-1].beat)
+        writer = Writer(pitches, is_line, span[0], pulse, has_passing_notes=is_line and has_time_to_pass)
         parts.append(DraftPart(track, role_of(piece.arrangement.parts[track]), performer.usual, is_line, writer))
     are_lines = all(part.one_line for part in parts)
     # Bach has no chorales in compound time.
@@ -288,12 +291,15 @@ def _is_compound(bar: Bar) -> bool:
     return bar.beat != 4 * TICKS_PER_QUARTER // bar.metre[1]
 
 
-def _pulse(piece: Piece, quantised: Piece, bar: Bar) -> int:
-    """Returns the shortest division of the beat, in ticks, that can still be sung at the piece's tempo."""
+def _seconds_a_tick(piece: Piece, quantised: Piece) -> float:
     played = np.ptp(seconds(piece.arrangement, [piece.start.min(), piece.end.max()]))
-    a_tick = played / (quantised.end.max() - quantised.start.min())
+    return float(played / (quantised.end.max() - quantised.start.min()))
+
+
+def _pulse(bar: Bar, beat_seconds: float) -> int:
+    """Returns the shortest division of the beat, in ticks, that can still be sung."""
     divisions = (6, 3) if _is_compound(bar) else (4, 2)
-    return next((bar.beat // count for count in divisions if bar.beat / count * a_tick >= _QUICKEST_SECONDS), bar.beat)
+    return next((bar.beat // count for count in divisions if beat_seconds / count >= _QUICKEST_SECONDS), bar.beat)
 
 
 def _with_fixed_rhythm(draft: Draft, wishes: Wishes) -> Draft:

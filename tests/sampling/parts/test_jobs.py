@@ -511,3 +511,13 @@ def test_new_lines_stand_still_under_fermatas_of_two_lengths(tmp_path, wishes):
     for seed in range(3):
         piece = composed(read_piece(tmp_path / "duet.abc"), seed, **wishes).piece
         assert not ((piece.start > 4 * Q) & (piece.start < 8 * Q)).any()
+
+
+@pytest.mark.parametrize(
+    ("tempo", "sixteenths", "passes"), [(60, 1, True), (120, 2, True), (132, 2, False), (160, 4, False)]
+)
+def test_quicker_tunes_get_calmer_voices(tempo, sixteenths, passes):
+    tune = read_piece("ode_to_joy")
+    arrangement = dataclasses.replace(tune.arrangement, tempos=((0, round(60e6 / tempo)),))
+    draft = _agenda.draft_voices(dataclasses.replace(tune, arrangement=arrangement), Wishes(add_voices=1))
+    assert (draft.parts[1].writer.pulse, draft.parts[1].writer.has_passing_notes) == (sixteenths * Q // 4, passes)
