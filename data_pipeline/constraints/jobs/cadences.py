@@ -39,8 +39,8 @@ def final_chord(quantised: Piece, key: Tonality) -> Progression:
 
 def own_cadences(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> Progression:
     """Returns the chords on which the phrases of a piece in several voices end."""
-    hints = NO_CHORDS
-    for start, end in [*pauses, *_phrase_ends(quantised, _first_full_bar(quantised))]:
+    hints, bars = NO_CHORDS, bars_of(quantised, int(quantised.end.max()))
+    for start, end in [*pauses, *_phrase_ends(quantised, _first_full_bar(quantised, bars))]:
         hints = hints.over(_sounding(quantised, start, end))
     return hints
 
@@ -52,7 +52,7 @@ def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[in
     """
     key, last_key = (tonality_of(tune, scale, since, is_a_tune=True) for since in (0, int(tune.start.max())))
     bars = bars_of(tune, int(tune.end.max()))
-    opening = _first_full_bar(tune)
+    opening = _first_full_bar(tune, bars)
     beat, hints = opening.beat, final_chord(tune, last_key)
     hints = _from_the_barline(hints, tune, bars)
     hints = hints.over(_approach(hints, tune, last_key, beat))
@@ -68,8 +68,7 @@ def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[in
     return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
 
 
-def _first_full_bar(piece: Piece) -> Bar:
-    bars = bars_of(piece, int(piece.end.max()))
+def _first_full_bar(piece: Piece, bars: list[Bar]) -> Bar:
     return next((bar for bar in bars if bar.number > 0 and bar.start >= piece.start.min()), bars[-1])
 
 
