@@ -13,10 +13,11 @@ import pytest
 from helpers import launch, random_piece, random_roll, snapshot, write_corpus
 
 from data_pipeline.formats import read_piece, write_midi
-from data_pipeline.music.pieces import SPLITS, Dataset
+from data_pipeline.music.pieces import SPLITS, Dataset, Piece
 from data_pipeline.music.scales import SCALES
 from launch.common import progress
 from launch.common.flagfiles import PRESETS
+from walder_jax import Composition
 from walder_jax.checkpoints.saved_model import load_model
 from walder_jax.models.registry import MODELS
 from walder_jax.scoring import score
@@ -98,6 +99,27 @@ def test_flags_that_do_nothing_are_pointed_out(tmp_path, capsys):
     assert "Warning" not in capsys.readouterr().err
     launch("sample", *flags, "--prime_beats=999", "--voice_rhythm=beats")
     assert re.search("it is a copy.*without --add_voices", capsys.readouterr().err, re.DOTALL)
+    launch("sample", *flags, "--add_voices=1", "--prime_beats=1", "--voice_rhythm=free")
+    assert re.search("keeps every note, so --keep.*cannot choose a rhythm", capsys.readouterr().err, re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("slowest", "flags", "warns"),
+    [(1.3, [], True), (1.0, [], False), (1.3, ["--density=2"], False), (1.3, ["--closeness=0.5"], False)],
+)
+def test_rewriting_says_when_a_piece_in_free_time_keeps_its_rhythm(
+    slowest, flags, warns, tmp_path, monkeypatch, capsys
+):
+    def unchanged(model, params, sources, *_, **__):
+        return [Composition(source, source, np.zeros(len(source), bool), 0.0) for source in sources]
+
+    monkeypatch.setattr("walder_jax.compose", unchanged)
+    ode = read_piece("ode_to_joy")
+    lengths = np.diff(ode.start, append=ode.end[-1]) * np.random.default_rng(0).uniform(1, slowest, len(ode))
+    ticks = np.append(0, np.cumsum(lengths)).astype(int)
+    write_midi(Piece.from_notes(ode.pitch, ticks[:-1], ticks[1:]), played := tmp_path / "played.mid")
+    launch("sample", "--checkpoint=run", f"--source={played}", "--redo_bars=5:8", f"--output={tmp_path}/new", *flags)
+    assert ("no steady beat" in capsys.readouterr().err) == warns
 
 
 @pytest.mark.parametrize(
