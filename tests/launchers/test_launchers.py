@@ -1,6 +1,7 @@
 """Train, evaluate, sample and reproduce from end to end, and what each says to a mistake."""
 
 import csv
+import dataclasses
 import json
 import re
 import shutil
@@ -13,7 +14,8 @@ import pytest
 from helpers import launch, random_piece, random_roll, snapshot, write_corpus
 
 from data_pipeline.formats import read_piece, write_midi
-from data_pipeline.music.pieces import SPLITS, Dataset, Piece
+from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.pieces import SPLITS, Arrangement, Dataset, Piece
 from data_pipeline.music.scales import SCALES
 from launch.common import progress
 from launch.common.flagfiles import PRESETS
@@ -101,6 +103,23 @@ def test_flags_that_do_nothing_are_pointed_out(tmp_path, capsys):
     assert re.search("it is a copy.*without --add_voices", capsys.readouterr().err, re.DOTALL)
     launch("sample", *flags, "--add_voices=1", "--prime_beats=1", "--voice_rhythm=free")
     assert re.search("keeps every note, so --keep.*cannot choose a rhythm", capsys.readouterr().err, re.DOTALL)
+
+
+def test_a_roll_model_says_when_it_takes_nothing_from_the_source(tmp_path, capsys):
+    launch("train", "--data=midi", "--task=roll", f"--workdir={tmp_path}/roll", *TINY, "--max_steps=0")
+    flags = [f"--checkpoint={tmp_path}/roll", "--source=midi/test/test-0.mid", "--frames=8", f"--output={tmp_path}/new"]
+    launch("sample", *flags, "--prime_beats=1")
+    assert "Warning" not in capsys.readouterr().err
+    launch("sample", *flags)
+    assert "takes no notes from --source" in capsys.readouterr().err
+
+
+def test_a_notes_model_says_that_it_drops_chord_symbols(tmp_path, capsys):
+    lead_sheet = dataclasses.replace(random_piece(0), arrangement=Arrangement(chord_symbols=(ChordSymbol(0, "Am"),)))
+    write_midi(lead_sheet, source := tmp_path / "lead_sheet.mid")
+    launch("sample", "--checkpoint=run", f"--source={source}", f"--output={tmp_path}")
+    assert "a notes model does not follow the chord symbols" in capsys.readouterr().err
+    assert not read_piece(tmp_path / "lead_sheet-000.mid").arrangement.chord_symbols
 
 
 @pytest.mark.parametrize(
