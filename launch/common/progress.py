@@ -56,11 +56,12 @@ def watch_training() -> Iterator["wj.Watcher"]:
         trim_heap()
         if not speaks:
             return
+        # The warning redraws the bar, which must have counted this step by then.
+        show(spent, f"step {step}, train {train:.3f}")
         if len(marks) <= _STEPS_TIMED:
             marks.append((monotonic(), spent))
             if len(marks) > _STEPS_TIMED:
                 _warn_if_long(marks[0], marks[-1])
-        show(spent, f"step {step}, train {train:.3f}")
 
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

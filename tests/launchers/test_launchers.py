@@ -192,13 +192,14 @@ def test_presets_need_no_further_flag_and_hold_the_papers_recipe(preset, monkeyp
     assert training_flags.recipe_from(train.FLAGS) == Recipe(50, 150, augment=True, learning_rate=1e-3, max_epochs=60)
 
 
-def test_a_run_of_hours_is_announced(capsys, monkeypatch):
-    clock = iter([0, 6, 12])
-    monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
+def test_a_run_of_hours_is_announced_and_the_bar_agrees(capsys, monkeypatch):
+    step = 0
+    for clock in ("launch.common.progress.monotonic", "tqdm.std.time"):
+        monkeypatch.setattr(clock, lambda: 6 * step)
     with progress.watch_training() as watcher:
         for step in (1, 2, 3):
             watcher.on_step(step, step / 3003, -1.0)
-    assert "up to 5 hours on this CPU" in capsys.readouterr().err
+    assert re.search("up to 5 hours on this CPU.*5:00:00 left, step 3", capsys.readouterr().err, re.DOTALL)
 
 
 def test_reproduce_fills_the_tables_and_does_nothing_twice(tmp_path, capsys, monkeypatch):
