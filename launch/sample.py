@@ -106,7 +106,7 @@ def _warn_of_idle_flags(compositions: list["wj.Composition"], task: Task) -> Non
         cli.say("Warning: a roll model takes no notes from --source unless --prime_beats says how many.")
     had_symbols = [s for s in compositions if getattr(s.source, "arrangement", Arrangement()).chord_symbols]
     if FLAGS.chords is None and any(not sample.piece.arrangement.chord_symbols for sample in had_symbols):
-        cause = "a variation in another --scale" if task == "parts" else f"a {task} model"
+        cause = "a variation with --scale" if task == "parts" else f"a {task} model"
         cli.say(f"Warning: {cause} does not follow the chord symbols, so the samples leave those out.")
     only_adds = (FLAGS.add_voices or FLAGS.add_parts or FLAGS.extend_bars) and FLAGS.closeness is None
     if (

@@ -89,7 +89,10 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
     old = sorted(piece.arrangement.chord_symbols)
     new = [] if is_ignoring(chart) else _chart_symbols(parse_chart(chart), bars, span, piece.name)
     before, after = [each for each in old if each.tick < span[0]], [each for each in old if each.tick >= span[1]]
-    before = before if len(piece) and span[0] > piece.start.min() + EARLY else []
+    # The symbols of bars without notes go with the music beside them.
+    opens = not len(piece) or span[0] <= piece.start.min() + EARLY
+    before = [] if opens else before
+    after = [] if opens and span[1] >= bars[-1].end and is_ignoring(chart) else after
     resumed = [ChordSymbol(span[1], symbol.text) for symbol in old if symbol.tick < span[1] < bars[-1].end][-1:]
     breaks = [ChordSymbol(span[0], NO_CHORD)] if before else []
     inside = [ChordSymbol(max(symbol.tick, span[0]), symbol.text) for symbol in new if symbol.tick < span[1]]

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from helpers import launch, random_piece, random_roll, snapshot, write_corpus
 
+from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import SPLITS, Arrangement, Dataset, Piece
@@ -120,6 +121,20 @@ def test_a_notes_model_says_that_it_drops_chord_symbols(tmp_path, capsys):
     launch("sample", "--checkpoint=run", f"--source={source}", f"--output={tmp_path}")
     assert "a notes model does not follow the chord symbols" in capsys.readouterr().err
     assert not read_piece(tmp_path / "lead_sheet-000.mid").arrangement.chord_symbols
+
+
+@pytest.mark.parametrize(("flags", "drops"), [([], False), (["--scale=D minor"], True)])
+def test_a_variation_says_when_its_scale_drops_the_chord_symbols(flags, drops, tmp_path, monkeypatch, capsys):
+    def drafted(model, params, sources, key, wishes, *_, **__):
+        drafts = [draft_variation(source, wishes) for source in sources]
+        return [
+            Composition(draft.piece, source, draft.kept, 0.0) for draft, source in zip(drafts, sources, strict=True)
+        ]
+
+    monkeypatch.setattr("walder_jax.compose", drafted)
+    launch("sample", "--source=greensleeves", f"--output={tmp_path}", *flags)
+    assert ("with --scale does not follow the chord symbols" in capsys.readouterr().err) == drops
+    assert bool(read_piece(tmp_path / "greensleeves-000.mid").arrangement.chord_symbols) != drops
 
 
 @pytest.mark.parametrize(

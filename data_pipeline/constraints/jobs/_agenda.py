@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.constraints.chord_charts import OWN_CHORDS, bars_of, is_auto, with_chart
+from data_pipeline.constraints.chord_charts import OWN_CHORDS, is_auto
 from data_pipeline.constraints.drafts.arrays import PartPlan, plan_draft
 from data_pipeline.constraints.drafts.draft import Draft, require_room
+from data_pipeline.constraints.jobs._charting import with_chart_over
 from data_pipeline.constraints.jobs._drums import with_drums_extended
 from data_pipeline.constraints.jobs._finishing import last_bar, with_repeats_in_new_parts
 from data_pipeline.constraints.jobs._found_chords import draft_chords, with_found_chords
@@ -127,5 +128,5 @@ def _with_shared_chart(source: Piece, wishes: Wishes) -> tuple[Piece, Wishes]:
         return source, wishes
     last = last_bar(source)
     end = last.end + wishes.extend_bars * last.full_length
-    charted = with_chart(source, wishes.chords, bars_of(source, end), (int(source.start.min()), end))
+    charted = with_chart_over(source, wishes.chords, source, (int(source.start.min()), end))
     return charted, dataclasses.replace(wishes, chords=OWN_CHORDS)

@@ -8,13 +8,14 @@ import numpy as np
 from data_pipeline.constraints._accompaniment.draft import Accompanist, with_figures
 from data_pipeline.constraints._accompaniment.stretches import stretches_of
 from data_pipeline.constraints.added_voices import require_voices
-from data_pipeline.constraints.chord_charts import bars_of, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import bars_of, progression_of
 from data_pipeline.constraints.drafts._feel import straight_view, with_swing_of
 from data_pipeline.constraints.drafts._pauses import pauses_of
 from data_pipeline.constraints.drafts._repeated_notes import held_across, split_at
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
 from data_pipeline.constraints.ensembles import CHOIR, FOUR_PART_STYLES, PERFORMERS, Performer, find_performer
 from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.jobs._charting import with_chart_over
 from data_pipeline.constraints.jobs._heard_tracks import heard_notes, heard_only
 from data_pipeline.constraints.jobs._outlines import outline_adding
 from data_pipeline.constraints.jobs.cadences import cadences_of
@@ -168,9 +169,9 @@ def _with_chords(piece: Piece, wishes: Wishes) -> tuple[Piece, Piece]:
     """Returns the piece with the chord symbols that new notes must follow, and its `quantised_view`."""
     if wishes.chords:
         barred = quantised_view(piece, keeps_bars=True)
-        bars = bars_of(barred, int(barred.end.max()))
         begin, end = _span(barred, wishes)
-        piece = with_chart(piece, wishes.chords, bars, (begin, end if wishes.add_bars else bars[-1].end))
+        end = end if wishes.add_bars else bars_of(barred, end)[-1].end
+        piece = with_chart_over(piece, wishes.chords, barred, (begin, end))
     return piece, straight_view(piece, keeps_bars=bool(piece.arrangement.chord_symbols or wishes.add_bars))[0]
 
 

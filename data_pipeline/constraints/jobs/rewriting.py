@@ -5,11 +5,12 @@ import dataclasses
 
 import numpy as np
 
-from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of
 from data_pipeline.constraints.drafts._feel import has_no_beat, straight_view
 from data_pipeline.constraints.drafts._pauses import pauses_of
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
 from data_pipeline.constraints.feasibility import ConstraintError
+from data_pipeline.constraints.jobs._charting import with_chart_over
 from data_pipeline.constraints.jobs._heard_tracks import heard_notes
 from data_pipeline.constraints.jobs._outlines import outline_extension, outline_rewriting
 from data_pipeline.constraints.jobs.cadences import final_chord, full_close, own_cadences
@@ -59,8 +60,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
     has_a_rhythm = np.isin(tracks, quantised.track[redone]).all()
     if has_a_rhythm and wishes.density is None and has_no_beat(piece):
         return draft_variation(piece, wishes)
-    bars = bars_of(quantised, int(quantised.end.max()))
-    piece = with_chart(piece, wishes.chords, bars, (begin, end))
+    piece = with_chart_over(piece, wishes.chords, quantised, (begin, end))
     for place, part in enumerate(parts):
         if part.track in tracks:
             entry = quantised.start[redone & (quantised.track == part.track)].min(initial=end)
@@ -103,9 +103,9 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     begin = last.end - upbeat if source_end <= last.end - upbeat else last.end
     end = begin + wishes.extend_bars * last.full_length
     bars, lately = bars_of(quantised, end), (max(begin - _LAST_BARS * last.full_length, onset), begin)
-    # The source's last chord does not hold on through the extension, or come back after it.
+    # The source's last chord does not hold on through the extension.
     chart = IGNORE_CHORDS if wishes.chords is None else wishes.chords
-    piece = with_chart(piece, chart, [*bars[:-1], bars[-1]._replace(end=end)], (begin, end))
+    piece = with_chart_over(piece, chart, quantised, (begin, end))
     parts, chosen = describe_parts(quantised), take(quantised, heard_notes(quantised, wishes.from_tracks))
     playing = {*chosen.track[chosen.end > lately[0]]} or {*chosen.track}
     for place, part in enumerate(parts):

@@ -5,8 +5,9 @@ import itertools
 
 import numpy as np
 
-from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, beats_of, progression_of, with_chart
+from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, beats_of, progression_of
 from data_pipeline.constraints.drafts.draft import Draft, describe_parts
+from data_pipeline.constraints.jobs._charting import with_chart_over
 from data_pipeline.constraints.jobs._outlines import outline_variation
 from data_pipeline.constraints.jobs.cadences import final_chord
 from data_pipeline.constraints.jobs.selection import own_pitches, recall_cutoff, select_notes
@@ -29,7 +30,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     counts_bars = bool(wishes.redo_bars or wishes.chords or piece.arrangement.chord_symbols)
     quantised = quantised_view(piece, counts_bars, wishes.style)
     chosen = select_notes(quantised, dataclasses.replace(wishes, prime_beats=0))
-    piece = with_chart(piece, chart, bars_of(quantised, int(quantised.end.max())), chosen.span)
+    piece = with_chart_over(piece, chart, quantised, chosen.span)
     _, _, allowed, kept = constrain(piece, dataclasses.replace(wishes, add_voices=0))
     kept |= ~chosen.notes | (wishes.closeness == 1)
     wished, parts = wishes.pitches([piece]), describe_parts(quantised)
