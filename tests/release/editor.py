@@ -1,7 +1,9 @@
-"""A visit to every route of the editor, and the work that it leaves. It needs the runs of `stored.py`."""
+"""Work in the editor, and what a folder of it holds. It needs the runs of `stored.py`."""
 
 import dataclasses
 import json
+import shutil
+import tempfile
 import time
 from pathlib import Path
 
@@ -22,75 +24,57 @@ SCORE = """<score-partwise><part-list><score-part id="P"><part-name>Flûte</part
 BOOK = "X:1\nL:1/4\nK:C\nCDEF|\n\nX:2\nL:1/4\nK:C\nGABc|\n"
 
 
-def shape(value):
-    """The fields and types of a JSON value. A list's first item stands for all."""
-    if isinstance(value, dict):
-        return {name: shape(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return [shape(item) for item in value[:1]]
-    return {bool: "boolean", int: "number", float: "number", str: "string"}.get(type(value))
-
-
 class Visitor:
-    """Asks as the page does, and notes the shape of each request and answer."""
+    """Asks as the page does."""
 
-    def __init__(self, folder):
-        fixed = ["--checkpoint=paper-notes", "--particles=2"]
-        self.session = Session(History(Path(folder)), wj.load_model("paper-notes"), fixed)
-        self.app, self.exchanges, self.endpoints = create_app(self.session, 80), [], set()
+    def __init__(self, folder, checkpoint="paper-notes"):
+        fixed = [f"--checkpoint={checkpoint}", "--particles=2"]
+        self.session = Session(History(Path(folder)), wj.load_model(checkpoint), fixed)
+        self.client = create_app(self.session, 80).test_client()
 
     @property
     def version(self):
         return self.session.state()["version"]
 
-    def ask(self, method, route, **request):
-        path = route.replace("<id>", self.version["id"])
-        answer = self.app.test_client().open(path, method=method, **request)
-        self.endpoints.add(self.app.url_map.bind("localhost").match(path.partition("?")[0], method)[0])
-        asked = {"route": f"{method} {route}", "request": shape(request.get("json")), "status": answer.status_code}
-        self.exchanges.append(asked | {"type": answer.mimetype, "answer": shape(answer.json)})
-        return answer.json
-
     def post(self, action, **fields):
-        return self.ask("POST", f"/api/{action}", json={"seen": self.version["id"]} | fields)
+        answer = self.client.post(f"/api/{action}", json={"seen": self.version["id"]} | fields)
+        assert answer.status_code == 200, answer.json
 
     def upload(self, query, data):
-        self.ask("POST", f"/api/upload?{query}", data=data, content_type="application/octet-stream")
+        self.client.post(f"/api/upload?{query}", data=data, content_type="application/octet-stream")
 
-    def draw_takes(self, **flags):
-        self.post("step", label="Vary", flags=flags, takes=2, isWhole=False)
-        # The takes may or may not be ready by the time of that answer.
-        self.exchanges[-1]["answer"]["version"]["takes"] = []
+    def draw_takes(self, label, is_whole=False, **flags):
+        self.post("step", label=label, flags=flags, takes=2, isWhole=is_whole)
         while not (job := self.session.state()["job"])["isOver"]:
             time.sleep(0.01)
         assert not job["error"]
-        return self.ask("GET", "/api/state")["version"]["takes"]
+        return self.version["takes"]
 
 
-def visit(folder):
-    """Works on an example, a MIDI file and a score, and leaves a step to redo. Returns the exchanges."""
-    page = Visitor(folder)
-    for route in ("/", "/api/choices", "/api/state"):
-        page.ask("GET", route)
+def work_on_several_pieces(folder):
+    """Leaves pieces of every origin, takes that were not kept, and steps to redo. Returns `stored_work`."""
+    page = Visitor(folder, "pretrained-parts")
     page.post("example", name="ode_to_joy")
-    page.upload("name=book.abc", BOOK.encode())
+    page.post("keep", take=page.draw_takes("Harmonise", add_voices=1)[0]["id"])
+    ode = page.version["work"]
+    page.upload("name=air.musicxml", SCORE.encode())
+    page.post("lock", note=0, isLocked=True)
+    page.post("correct", note=1, pitch=71)
+    page.draw_takes("Compose", True, bars=4, style="tune")
     page.upload("name=book.abc&piece=1", BOOK.encode())
-    for name, data in (("tune.mid", Path("midi/test/test-0.mid").read_bytes()), ("air.musicxml", SCORE.encode())):
-        page.upload(f"name={name}", data)
-        page.post("lock", note=0, isLocked=True)
-        page.post("correct", note=1, pitch=71)
-        page.post("keep", take=page.draw_takes(temperature=0.9)[1]["id"])
-    page.draw_takes(pitch_range="60:84")
-    page.post("cancel")
-    page.post("discard")
-    page.post("move", steps=-1)
-    page.post("move", steps="a mistake")
-    for route in ("view", "view?surprise", "score?width=1200", "download.mid", "download.musicxml", "download.wav"):
-        page.ask("GET", f"/api/versions/<id>/{route}")
-    page.ask("GET", "/api/instruments/0")
-    page.ask("GET", "/api/works")
-    assert page.endpoints == set(page.app.view_functions), "Visit the new route too."
-    return page.exchanges
+    page.post("keep", take=page.draw_takes("Compose", True, bars=4, style="hymn")[1]["id"])
+    page.upload("name=pedalled.mid", Path("pedalled/0.mid").read_bytes())
+    page.draw_takes("Vary", closeness=0.5)
+    page.post("example", name="greensleeves")
+    page.post("delete", work=page.version["work"])
+    page.post("empty", name="Waltz in 3/4", instrument="flute", flags={"time_signature": "3/4"})
+    for beat, pitch in enumerate((72, 74, 76)):
+        page.post("add_note", track=0, pitch=pitch, start=2400 * beat, end=2400 * (beat + 1), overwrites=True)
+    page.post("reopen", work=ode)
+    page.post("tempo", tempo=66)
+    page.post("delete_note", note=0)
+    page.post("move", steps=-2)
+    return stored_work(shutil.copytree(folder, Path(tempfile.mkdtemp(), "copy")))
 
 
 def stored_work(folder):

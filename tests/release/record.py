@@ -1,12 +1,9 @@
 """Records a release for the tests beside this file. CHECKOUT holds the released commit, and COMMIT names it.
 
-cd tests && PYTHONPATH=CHECKOUT python -m release.record COMMIT [RUN ...]
-
-It records the runs that are named, or all of `stored.RUNS`. What was recorded before stays as it is.
+cd tests && PYTHONPATH=CHECKOUT python -m release.record COMMIT
 """
 
 import contextlib
-import importlib
 import json
 import shutil
 import sys
@@ -16,9 +13,10 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from midi_bytes import midi_file, played
 
-import data_pipeline
-from release import interface, stored
+from release import editor, stored
+from walder_jax.checkpoints import storage
 
 HERE = Path(__file__).resolve().parent
 # A prime, so that no two nearby rows of a matrix become equal.
@@ -41,7 +39,6 @@ def make_compressible(run):
 
     The release's own code writes the arrays again, in the same shapes and files.
     """
-    storage = importlib.import_module("walder_jax.storage")
 
     def repeating(tree):
         return jax.tree.map(lambda array: np.resize(np.ravel(array)[:PERIOD], np.shape(array)), tree)
@@ -66,30 +63,30 @@ def write_archive(path):
             archive.add(folder)
 
 
-def main(commit, *runs):
-    record_path, archive_path = HERE / f"{commit}.json", HERE / f"{commit}.tar.xz"
-    record = interface.describe_release(Path(data_pipeline.__file__).parents[1])
-    record |= json.loads(record_path.read_bytes()) if record_path.exists() else {}
-    runs = [run for run in runs or stored.RUNS if run not in record.get("runs", ())]
+def write_pedalled_files(folder):
+    """Writes files that each pedal rule reads otherwise, with overlaps and a part of one note. None has a split."""
+    folder.mkdir()
+    for number in range(24):
+        pitches = np.random.default_rng(number).choice([60, 62, 64, 67], 16).tolist()
+        lengths = [1300 if place % 5 == 0 else 600 for place in range(16)]
+        melody = [(pitch, 1200 * place, 1200 * place + lengths[place]) for place, pitch in enumerate(pitches)]
+        pedal = [(4800 * bar + tick, [0xB0, 64, value]) for bar in range(4) for tick, value in ((10, 127), (4700, 0))]
+        (folder / f"{number}.mid").write_bytes(midi_file(played(melody, *pedal), played([(36, 0, 19200, 1)])))
+
+
+def main(commit):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        if archive_path.exists():
-            stored.unpack(archive_path, Path())
-        else:
-            stored.unpack(HERE / "8a230ca.tar.xz", Path(), ["midi"])
-            stored.launch("prepare", "--data=midi", "--output=prepared")
-            record |= {"prepared": stored.prepared_notes(), "runs": {}}
-        for run in runs:
+        stored.unpack(HERE / "8a230ca.tar.xz", Path(), ["midi"])
+        write_pedalled_files(Path("pedalled"))
+        stored.launch("prepare", "--data=midi", "--output=prepared")
+        for run in stored.RUNS:
             stored.train(run, 4)
             make_compressible(run)
-        if is_editor_new := "launch.serve" in record["modules"] and "routes" not in record:
-            editor = importlib.import_module("release.editor")
-            record["routes"] = dict(enumerate(editor.visit("editor")))
+        work = editor.work_on_several_pieces(Path("editor"))
         # Using the files changes them, so that comes last.
-        write_archive(archive_path)
-        record["runs"] |= {run: stored.use(run) for run in runs}
-        if is_editor_new:
-            record["editor"] = editor.stored_work("editor")
-    record_path.write_text(one_entry_a_line(record), "utf-8")
+        write_archive(HERE / f"{commit}.tar.xz")
+        record = {"prepared": stored.prepared_notes(), "runs": {run: stored.use(run) for run in stored.RUNS}}
+    (HERE / f"{commit}.json").write_text(one_entry_a_line(record | {"editor": work}), "utf-8")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Small runs and a prepared folder, and what the launchers make of them. It works in the current folder.
 
-`record.py` runs this under each release, so it uses only what the first release had.
+`record.py` runs this under each release, so it uses only what the manual shows.
 """
 
 import contextlib
@@ -24,9 +24,15 @@ RUNS = {
     "own-model": ("--data=midi", "--model=examples.own_model:GRUModel", *BATCH),
     "parts": ("--data=midi", "--task=parts", "--hidden_size=8", *BATCH),
     "finetune-parts": ("--data=midi", "--flagfile=finetune-parts.flags", *BATCH),
+    # The notes choose these files' splits, and the pedal rule changes the notes.
+    "pedalled-notes": ("--data=pedalled", *SMALL),
+    "pedalled-roll": ("--data=pedalled", "--task=roll", *SMALL),
+    "pedalled-hold": ("--data=pedalled", "--pedal=hold", *SMALL),
+    # It has no validation piece.
+    "one-file": ("--data=pedalled/0.mid", *SMALL),
 }
 # Compiling is slow, so the other runs are only resumed up to the step that they have reached.
-TRAINED_FURTHER = ("paper-notes", "paper-roll", "motif-notes", "finetune-parts")
+TRAINED_FURTHER = ("paper-notes", "paper-roll", "motif-notes", "finetune-parts", "pedalled-notes", "one-file")
 # The parts sampler steers by rules that may improve, so its samples are no promise.
 SAMPLED = ("paper-notes", "paper-roll", "motif-notes")
 
@@ -49,9 +55,9 @@ def train(run, steps):
     launch("train", f"--workdir={run}", *RUNS[run], f"--max_steps={steps}")
 
 
-def evaluate(run):
+def evaluate(run, data="prepared"):
     with contextlib.redirect_stdout(io.StringIO()) as output:
-        launch("evaluate", f"--checkpoint={run}", "--data=prepared", "--json")
+        launch("evaluate", f"--checkpoint={run}", f"--data={data}", "--json")
     return json.loads(output.getvalue())["results"][0]["log_likelihood"]
 
 
@@ -68,6 +74,8 @@ def use(run):
         train(run, 4)
         return {}
     found = {"score": evaluate(run)} | ({"sample": sample(run)} if run in SAMPLED else {})
+    if run == "pedalled-notes":
+        found["own_test_score"] = evaluate(run, "pedalled")
     train(run, 6)
     return found | {"resumed_score": evaluate(next(Path(run, "checkpoints").glob("*6")))}
 

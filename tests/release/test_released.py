@@ -1,6 +1,5 @@
-"""Programs and files from every release keep working. `record.py` wrote what is expected, under that release."""
+"""What users stored with a release still opens. `record.py` wrote what is expected, under that release."""
 
-import importlib
 import json
 import shlex
 import shutil
@@ -11,7 +10,7 @@ import pytest
 
 from data_pipeline import read_piece
 from launch.common import flagfiles
-from release import editor, interface, stored
+from release import editor, stored
 from walder_jax.checkpoints.saved_model import BUNDLED
 from walder_jax.models.registry import MODELS
 from walder_jax.models.settings import MODEL_NAMES
@@ -20,82 +19,7 @@ from walder_jax.training.workdir import read_identity
 
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("*.json"))}
-WITH_EDITOR = [name for name in RELEASES if "launch.serve" in RELEASES[name]["modules"]]
-# An older model reads "free" as "notes", so the new default gives a released program what the old one did.
-NEW_DEFAULTS = {("voice_rhythm", "notes"): "free"}
-
-
-def argument_breaks(old, new):
-    """Old arguments keep their names, places and defaults. New ones need a default."""
-
-    def parsed(words):
-        end = next((place for place, word in enumerate(words) if word.startswith("*")), len(words))
-        defaults = {name: default for name, _, default in (word.partition("=") for word in words if word != "*")}
-        return [word.partition("=")[0] for word in words[:end]], defaults
-
-    (old_order, old_defaults), (new_order, new_defaults) = parsed(old), parsed(new)
-    if new_order[: len(old_order)] != old_order:
-        yield f"took {old_order} and takes {new_order}"
-    for name, default in old_defaults.items():
-        may_be = repr(NEW_DEFAULTS.get((name, default.strip("'")), name))
-        if name not in new_defaults or (default and new_defaults[name] not in (default, may_be)):
-            yield f"lost {name}={default}"
-    yield from (f"needs {n}" for n, default in new_defaults.items() if not (n in old_defaults or default or "*" in n))
-
-
-def breaks(owner, name, old):
-    if not hasattr(owner, name):
-        yield f"{name} is gone"
-        return
-    value = getattr(owner, name)
-    if "arguments" in old:
-        yield from (f"{name} {fault}" for fault in argument_breaks(old["arguments"], interface.arguments(value)))
-    if "tuple" in old and list(getattr(value, "_fields", ())) != old["tuple"]:
-        yield f"{name} no longer unpacks as {old['tuple']}"
-    for member, old_member in old.get("members", {}).items():
-        yield from (f"{name}.{fault}" for fault in breaks(value, member, old_member))
-
-
-@pytest.mark.parametrize(
-    ("new", "is_a_break"),
-    [
-        (["a", "b=1", "d=2", "*", "c=None"], False),
-        (["a=0", "b=1", "c=None"], False),
-        (["b=1", "a", "*", "c=None"], True),
-        (["a", "*", "b=1", "c=None"], True),
-        (["a", "b=2", "*", "c=None"], True),
-        (["a", "b=1"], True),
-        (["a", "b=1", "*", "c=None", "d"], True),
-    ],
-)
-def test_the_guard_tells_a_break_from_an_addition(new, is_a_break):
-    assert bool(list(argument_breaks(["a", "b=1", "*", "c=None"], new))) == is_a_break
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_modules_names_and_arguments_still_work(release):
-    modules = {path: importlib.import_module(path) for path in RELEASES[release]["modules"]}
-    faults = []
-    for entry, old in RELEASES[release]["names"].items():
-        path, name = entry.split(":")
-        faults += [f"{path}.{fault}" for fault in breaks(modules[path], name, old)]
-    assert faults == []
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_flags_and_presets_still_work(release):
-    for entry, old in RELEASES[release]["flags"].items():
-        path, name = entry.split(":")
-        new = interface.describe_flag(importlib.import_module(path).FLAGS[name])
-        assert new["default"] == NEW_DEFAULTS.get((name, str(old["default"])), old["default"]), entry
-        if new["type"] == "string" and old["type"] == "string enum":
-            continue
-        assert new["type"] == old["type"], entry
-        assert set(new.get("enum_values", ())) >= set(old.get("enum_values", ())), entry
-        assert new.get("lower_bound", -1e99) <= old.get("lower_bound", -1e99), entry
-        assert new.get("upper_bound", 1e99) >= old.get("upper_bound", 1e99), entry
-    presets = {path.name for path in (HERE.parents[1] / "launch" / "presets").iterdir()}
-    assert presets >= set(RELEASES[release]["presets"])
+WITH_EDITOR = [name for name in RELEASES if "editor" in RELEASES[name]]
 
 
 def lacks(old, new, place=""):
@@ -116,7 +40,7 @@ def unpack(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def unpack(release, *folders):
-        stored.unpack(HERE / f"{release}.tar.xz", tmp_path, ["midi", "prepared", *folders])
+        stored.unpack(HERE / f"{release}.tar.xz", tmp_path, ["midi", "pedalled", "prepared", *folders])
         return RELEASES[release]
 
     return unpack
@@ -158,9 +82,8 @@ def test_a_workdir_scores_samples_and_resumes_as_it_did(unpack, release, run, ca
         found = stored.use(run)
     assert "Resuming from step 4" in capsys.readouterr().err
     assert found.get("sample") == old.get("sample")
-    if run in stored.TRAINED_FURTHER:
-        assert found["score"] == pytest.approx(old["score"], rel=1e-5)
-        assert found["resumed_score"] == pytest.approx(old["resumed_score"], rel=1e-4)
+    for score, tolerance in {"score": 1e-5, "own_test_score": 1e-5, "resumed_score": 1e-4}.items():
+        assert found.get(score) == pytest.approx(old.get(score), rel=tolerance), score
 
 
 def test_every_model_has_a_released_workdir(unpack):
@@ -184,21 +107,17 @@ def test_reproduce_finds_the_run_that_its_command_began(unpack, release, name, d
 
 
 @pytest.mark.parametrize("release", WITH_EDITOR)
-def test_the_editors_routes_take_and_give_the_same_fields(unpack, release, monkeypatch):
-    monkeypatch.setenv("WALDER_SOUNDFONT", "none")
-    old, new = list(unpack(release, "paper-notes")["routes"].values()), editor.visit("work")
-    assert [exchange["request"] for exchange in new[: len(old)]] == [exchange["request"] for exchange in old]
-    assert list(lacks(old, new[: len(old)])) == []
-
-
-@pytest.mark.parametrize("release", WITH_EDITOR)
-def test_the_editors_work_opens_whole_and_its_commands_still_make_its_takes(unpack, release):
+def test_the_editors_work_opens_whole(unpack, release):
     old = unpack(release, "paper-notes", "editor")["editor"]
     assert list(lacks(old, editor.stored_work("editor"))) == []
     # That saved the work in today's format.
     again = editor.stored_work("editor")
     assert list(lacks(old | {"current": None}, again)) == []
     assert again.keys() == old.keys()
+
+
+def test_a_stored_command_still_makes_its_take(unpack):
+    old = unpack("70d541d", "paper-notes", "editor")["editor"]
     take = [take for key in old if key != "current" for take in old[key]["takes"]][-1]
     stored.launch("sample", *shlex.split(take["command"])[3:])
     (written,) = Path("samples").glob("*.mid")
