@@ -1,11 +1,5 @@
 """Files to pieces, pieces to columns and padded batches, and pieces back to files. NumPy only."""
 
-from data_pipeline._moved import MOVED, RENAMED
-from data_pipeline.old_paths import keep_old_paths
-
-# This comes first, since a module gets its old names as it is imported.
-__getattr__ = keep_old_paths(__name__, MOVED, RENAMED)
-
 from data_pipeline.constraints.added_voices import add_voices
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.constraints.jobs.whole_piece import Form

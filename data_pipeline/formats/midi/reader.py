@@ -64,11 +64,12 @@ class _SortedNotes(NamedTuple):
     dropped: Counter[str]
 
 
-def read(data: bytes, pedal: Pedal = "restrike", keep_tiny_parts: bool = False) -> Contents:
+def read(data: bytes, pedal: Pedal | None = None, keep_tiny_parts: bool = False) -> Contents:
     """Returns the cleaned piece of a MIDI file, with its arrangement.
 
     `ReadOptions` explains `pedal`. With `keep_tiny_parts`, a part of one note stays.
     """
+    pedal = pedal or "restrike"
     require_one_of(PEDALS, pedal, "pedal")
     scan = smf.scan(data)
     tracks, warnings = scan.tracks, list(scan.warnings)
