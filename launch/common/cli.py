@@ -93,6 +93,12 @@ def define_data_flags(flag_values: flags.FlagValues) -> None:
     flags.DEFINE_string("data_dir", None, text, flag_values=flag_values)
 
 
+def define_overwrite_flag(flag_values: flags.FlagValues) -> None:
+    """Defines --overwrite, for `Outputs`."""
+    text = "Replace files in the output that walder-jax did not write, or that you have edited. Never an input."
+    flags.DEFINE_bool("overwrite", False, text, flag_values=flag_values)
+
+
 def parse(flag_values: flags.FlagValues, arguments: list[str], presets: Mapping[str, str] | None = None) -> None:
     """Sets the flags afresh, or raises WalderError for a mistake. `presets` is as in `flagfiles.expand`."""
     # A resumed run parses the same words again, with the presets that it began with.
