@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = ("data_pipeline", "walder_jax", "launch")
 # Each may import itself and those before it. A package's name stands for its `__init__` and its commands.
 LAYERS = [
-    *(f"data_pipeline.{name}" for name in ("errors", "limits", "files", "records", "outputs", "music")),
+    *(f"data_pipeline.{name}" for name in ("errors", "limits", "files", "private_folders", "cache_folder")),
+    *(f"data_pipeline.{name}" for name in ("records", "outputs", "music")),
     *(f"data_pipeline.{name}" for name in ("formats", "encoding", "constraints", "datasets", "results", "render")),
     "data_pipeline",
     *(f"walder_jax.{name}" for name in ("devices", "programs", "recipe", "models", "likelihood", "scoring")),

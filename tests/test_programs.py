@@ -53,6 +53,12 @@ def test_a_damaged_program_and_other_settings_are_misses(folder):
         assert score_in_a_new_run()[1]
 
 
+def test_nothing_is_loaded_from_a_folder_once_others_can_write_to_it(folder):
+    assert [run_small(1), run_small(1)] == [(11, True), (11, False)]
+    folder.chmod(0o777)
+    assert run_small(1) == (11, True)
+
+
 def run_small(number, unused_first=False):
     """The result of a small program in a new run, and whether it had to be traced."""
     traced = []

@@ -2,8 +2,8 @@
 
 JAX's own cache is keyed on the traced program, and tracing the parts sampler takes longer than harmonising a tune.
 This one stands in front of it, and is keyed on our source, the versions, the kind of processor, the settings and the
-arguments' types. It only ever saves time: any fault in it counts as a miss. Like JAX's cache it holds machine code, so
-its folder must be the user's own.
+arguments' types. It only ever saves time: any fault in it counts as a miss. It holds pickles and machine code, so
+nothing is loaded from a folder that others can write to.
 """
 
 import contextlib
@@ -28,6 +28,7 @@ from jax.sharding import Mesh
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import drop_least_used, read_with_digest, write_with_digest
+from data_pipeline.private_folders import make_trusted
 from walder_jax.devices import is_cpu
 
 _MOST_BYTES = 2**29
@@ -126,6 +127,8 @@ def _processor() -> list[str]:
 def _load(entry: Path, mesh: Mesh) -> Any:
     from jax.experimental.serialize_executable import deserialize_and_load
 
+    # The folder may have been deleted, and made again by another user, since this process began.
+    make_trusted(entry.parent)
     code_name, in_tree, out_tree = pickle.loads(read_with_digest(entry))
     code, devices = read_with_digest(entry.with_name(code_name)), list(mesh.devices.flat)
     with contextlib.suppress(OSError):
@@ -154,6 +157,7 @@ def _compile_and_save(lowered: Any, entry: Path, signature: Any) -> Any:
     with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import serialize
 
+        make_trusted(entry.parent)
         # The text leaves out unused arguments. The shardings say which those are.
         traced = lowered.as_text(), compiled.input_shardings, compiled.out_tree
         code_file = entry.with_name(f"{_digest(signature, traced)}.code")

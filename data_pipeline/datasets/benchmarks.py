@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
+from data_pipeline.cache_folder import download_folder
 from data_pipeline.datasets.downloads import Download, download_all, is_intact
 from data_pipeline.datasets.source_files import SourceFile
 from data_pipeline.errors import DataError, Notify
-from data_pipeline.formats.cache import cache_dir
 from data_pipeline.music.pieces import SPLITS, TICKS_PER_FRAME, TICKS_PER_QUARTER, Task
 
 MIDI_URL = "https://raw.githubusercontent.com/stwykd/rnn-rbm/9da1c95fc95f76a257414d05b088ae726d680c17/datasets"
@@ -67,7 +67,7 @@ BENCHMARKS = {
 
 def data_folder(data_dir: DataDir = None) -> Path:
     """Returns where named datasets are kept: `data_dir`, else WALDER_DATA_DIR, else `data` in the cache folder."""
-    return Path(data_dir or os.environ.get("WALDER_DATA_DIR") or cache_dir() / "data").expanduser()
+    return Path(data_dir or os.environ.get("WALDER_DATA_DIR") or download_folder()).expanduser()
 
 
 def benchmark_files(

@@ -4,14 +4,12 @@ import contextlib
 import hashlib
 import io
 import json
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
-import platformdirs
 
+from data_pipeline.cache_folder import cache_folder
 from data_pipeline.errors import WalderError
 from data_pipeline.files import read_with_digest, write_with_digest
 from data_pipeline.formats.cleaning import NOTE_FIELDS
@@ -27,16 +25,14 @@ _ROW_MAKERS: dict[str, Any] = {
 }
 
 
-def cache_dir() -> Path:
-    """Returns WALDER_CACHE_DIR, or else the user's cache folder."""
-    return Path(os.environ.get("WALDER_CACHE_DIR") or platformdirs.user_cache_dir("walder-jax")).expanduser()
-
-
 def cached(read: Callable[..., Contents], data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> Contents:
     """Returns `read(data)`, from the cache if it is there. Entries appear whole, so concurrent runs need no lock."""
     keywords = options.taken_by(read)
+    folder = cache_folder(f"parsed-{VERSION}")
+    if folder is None:
+        return read(data, **keywords)
     key = "-".join([hashlib.sha256(data).hexdigest(), *map(str, keywords.values())])
-    path = cache_dir() / f"parsed-{VERSION}" / f"{read.__module__}.{read.__name__}" / key
+    path = folder / f"{read.__module__}.{read.__name__}" / key
     with contextlib.suppress(OSError):
         return _decode(read_with_digest(path))
     contents = read(data, **keywords)

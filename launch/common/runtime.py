@@ -17,10 +17,10 @@ from typing import Any
 from absl import flags
 
 import walder_jax as wj
+from data_pipeline.cache_folder import cache_folder
 from data_pipeline.errors import WalderError
-from data_pipeline.formats.cache import cache_dir
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
-from launch.common import _compiled, cli
+from launch.common import cli, jax_cache
 from launch.common._compile_notice import CompileNotice
 from launch.common.addresses import bind_address, route_cpu_traffic
 from launch.common.help_text import group_flags
@@ -44,24 +44,16 @@ def configure_process(training: bool = False, deterministic: bool = False) -> No
 
     Call it before JAX does any work.
     """
-    import jax
-
     from walder_jax.programs import keep_programs
 
     sys.unraisablehook = _report_unraisable
     # At its exit, Python would look through all of JAX's objects for garbage.
     atexit.register(gc.freeze)
     os.environ.update(gpu_settings(os.environ, deterministic))
-    with contextlib.suppress(OSError):
-        if not jax.config.values["jax_compilation_cache_dir"]:
-            folder = cache_dir() / "compiled"
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                _compiled.clean_up(folder)
-                jax.config.update("jax_compilation_cache_dir", str(folder))
-                jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-                keep_programs(cache_dir() / "programs")
-                _NOTICE.listen()
+    if not jax_cache.keep_users_own() and (folder := cache_folder("compiled")) and os.access(folder, os.W_OK):
+        jax_cache.use(folder)
+        keep_programs(cache_folder("programs"))
+        _NOTICE.listen()
     if training and (libc := _glibc()):
         # XLA frees its scratch memory after each step. By default glibc hands it back, to be faulted in again.
         for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from midi_bytes import at, meta, midi_file, notes, tune
 
+from data_pipeline.cache_folder import cache_dir
 from data_pipeline.datasets import read_ahead
 from data_pipeline.formats import cache
 from data_pipeline.formats.cleaning import NOTE_FIELDS
@@ -39,20 +40,26 @@ def test_a_file_is_parsed_once_for_each_version(reads, monkeypatch):
 
 def test_a_damaged_entry_is_mended(reads):
     reads()
-    (entry,) = cache.cache_dir().glob("*/*/*")
+    (entry,) = cache_dir().glob("*/*/*")
     entry.write_bytes(entry.read_bytes()[:-1] + b"\1")
     assert [reads(), reads()] == [2, 2]
 
 
 def test_an_unwritable_cache_is_not_fatal(reads):
-    cache.cache_dir().touch()
+    cache_dir().touch()
     assert [reads(), reads()] == [1, 2]
+
+
+def test_a_cache_that_others_can_write_to_is_not_read(reads):
+    assert [reads(), reads()] == [1, 1]
+    cache_dir().chmod(0o777)
+    assert [reads(), reads()] == [2, 3]
 
 
 def test_many_at_once(reads):
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda _: reads(), range(32)))
-    assert len(list(cache.cache_dir().glob("*/*/*"))) == 1
+    assert len(list(cache_dir().glob("*/*/*"))) == 1
 
 
 def test_rolls_survive(reads):
@@ -66,7 +73,7 @@ def test_another_process_fills_the_cache(reads, tmp_path, monkeypatch):
     (tmp_path / "a.mid").write_bytes(DATA)
     with read_ahead.reading_ahead([tmp_path / "a.mid", tmp_path / "gone.mid"]):
         for _ in range(2400):
-            if entries := list(cache.cache_dir().glob("*/*midi*/[!.]*")):
+            if entries := list(cache_dir().glob("*/*midi*/[!.]*")):
                 break
             time.sleep(0.05)
     assert len(entries) == 1

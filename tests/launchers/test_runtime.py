@@ -11,7 +11,7 @@ from absl import flags
 from helpers import jax_cache
 
 from data_pipeline import WalderError
-from launch.common import _compile_notice, _compiled, addresses, cli, runtime
+from launch.common import _compile_notice, addresses, cli, runtime
 
 ROOT = Path(__file__).parents[2]
 GROWING = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
@@ -99,8 +99,28 @@ def test_jaxs_cache_is_bounded(new_command, monkeypatch):
     (old,) = new_command(3)
     (recent,) = new_command(4) - {old}
     os.utime(old, (1, 1))
-    monkeypatch.setattr(_compiled, "_MOST_BYTES", recent.stat().st_size + 10)
+    monkeypatch.setattr("launch.common.jax_cache._MOST_BYTES", recent.stat().st_size + 10)
     assert new_command(4) == {recent}
+
+
+@pytest.mark.parametrize("exposed", ["", "compiled"])
+def test_jax_gets_no_cache_that_others_can_write_to(new_command, tmp_path, exposed):
+    before = new_command(3)
+    (tmp_path / exposed).chmod(0o777)
+    assert new_command(4) == before
+
+
+@pytest.mark.parametrize(("mode", "used"), [(0o755, "own"), (0o777, "cache/compiled")])
+def test_the_users_own_folder_for_jax_is_kept_unless_others_can_write_to_it(mode, used, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("WALDER_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("walder_jax.programs.keep_programs", lambda folder: None)
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own").chmod(mode)
+    with jax_cache(tmp_path / "own"):
+        runtime.configure_process()
+        assert jax.config.values["jax_compilation_cache_dir"] == str(tmp_path / used)
+    assert ("is not used" in capsys.readouterr().err) == (used != "own")
+    assert (tmp_path / "own").stat().st_mode & 0o777 == mode
 
 
 def test_a_job_that_is_refused_leaves_the_cache_of_programs_on():

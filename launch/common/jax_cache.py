@@ -5,11 +5,45 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from data_pipeline.files import drop_least_used
+from data_pipeline.private_folders import ExposedFolderError, make_trusted
+from launch.common import cli
 
 _MOST_BYTES = 2**30
+_LEAST_COMPILE_SECONDS = 0.2
 
 
-def clean_up(folder: Path) -> None:
+def keep_users_own() -> bool:
+    """Returns whether JAX has a folder of the user's choice. One that others can write to is taken away from it."""
+    import jax
+
+    chosen = jax.config.values["jax_compilation_cache_dir"]
+    if not chosen:
+        return False
+    try:
+        # An address, such as gs://bucket, has its own access control.
+        if "://" not in chosen:
+            make_trusted(Path(chosen))
+    except ExposedFolderError as error:
+        cli.say(f"Warning: {error}, so JAX_COMPILATION_CACHE_DIR is not used. Choose a folder of your own.")
+        jax.config.update("jax_compilation_cache_dir", None)
+        return False
+    except OSError:
+        # JAX itself reports a folder that it cannot use.
+        pass
+    return True
+
+
+def use(folder: Path) -> None:
+    """Has JAX keep its programs in a folder, which is cleaned up first."""
+    import jax
+
+    with contextlib.suppress(OSError):
+        _clean_up(folder)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", _LEAST_COMPILE_SECONDS)
+
+
+def _clean_up(folder: Path) -> None:
     """Deletes the damaged entries, and the least used ones beyond the bound."""
     drop_least_used(folder, _MOST_BYTES)
     # These functions are not public. Without them, the entries just go unchecked.
