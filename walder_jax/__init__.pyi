@@ -3,7 +3,7 @@
 from .checkpoints.saved_model import SavedModel, load_model, save_model
 from .contract import ContractError, check_leaks, check_model
 from .likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
-from .models.base import ColumnsWarning, Model
+from .models.base import Model
 from .models.lstm import LSTMCell
 from .models.motif.network import MotifModel
 from .models.paper import PaperModel
@@ -29,7 +29,6 @@ from .training.step import TrainState, make_optimizer, train_step
 
 __all__ = [
     "MODELS",
-    "ColumnsWarning",
     "Composition",
     "ContractError",
     "LSTMCell",

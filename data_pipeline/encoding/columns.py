@@ -16,6 +16,7 @@ NO_TARGET = -1
 NUM_SYMBOLS = {"notes": NUM_PITCHES, "roll": NUM_PITCHES + 1}
 # On a roll's grid the two Δt rows would either be constant or give END away.
 TIMING_ROWS = {"notes": ("t", "Δt event", "Δt step", "ε onset", "ε offset"), "roll": ("ε onset", "ε offset")}
+KINDS = ("asks for a symbol", "ends notes")
 
 
 class Columns(NamedTuple):
@@ -29,6 +30,8 @@ class Columns(NamedTuple):
       previous: the target of the column before.
       first: a piece begins here, so the model's state starts again from zero.
       rhythm: `RHYTHM_FIELDS`, which the paper's model ignores.
+      kind: which of the `KINDS` the column is. Without ends there is only the first, so the shape tells a model,
+        under `jit` too, whether these are its columns. The sampler leaves it out, so a model may not read it.
     """
 
     sounding: Bool[Any, "*columns 128"]
@@ -38,28 +41,19 @@ class Columns(NamedTuple):
     previous: Int[Any, "*columns"]
     first: Bool[Any, "*columns"]
     rhythm: Int[Any, "*columns fields"]
+    kind: Bool[Any, "*columns kinds"] = None
 
 
-class _EqualToColumns(type):
-    """JAX compares the types of two trees, and should take a subclass of `Columns` for the class itself."""
-
-    def __eq__(cls, other: object) -> bool:
-        return other is cls or other is Columns
-
-    def __hash__(cls) -> int:
-        return hash(Columns)
-
-
-class ColumnsWithEnds(Columns, metaclass=_EqualToColumns):
-    """A piece's columns that include its notes' ends. Under `jit` a model can see this type, though not the values."""
-
-    __slots__ = ()
+def has_ends(columns: Columns) -> bool | None:
+    """Returns whether the columns were made with their notes' ends, or None if they have no `kind` to tell by."""
+    return None if columns.kind is None else columns.kind.shape[-1] == len(KINDS)
 
 
 def to_columns(music: Music, ends: bool = True) -> Columns:
     """Returns the columns of one piece or roll, as the paper's model reads them.
 
-    Without `ends`, a piece has columns for its onsets alone. `Model.columns` gives any model the columns that it needs.
+    Without `ends`, a piece has columns for its onsets alone. A model refuses the other kind, and `Model.columns` gives
+    it its own.
     """
     return unpack(packed_columns(music, ends))
 
@@ -113,8 +107,7 @@ def _note_columns(piece: Piece, ends: bool) -> Columns:
     after_end = (previous < 0) & (np.arange(count) > 0)
     timing = [time / events.end.max(), duration / TICKS_PER_QUARTER, step / TICKS_PER_QUARTER, in_chord, after_end]
     sounding = _pitch_rows(pitch, events.column + 1, events.release, count)
-    columns = _assemble(sounding, timing, target, np.where(in_chord, previous, 0), rhythm)
-    return ColumnsWithEnds._make(columns) if ends else columns
+    return _assemble(sounding, timing, target, np.where(in_chord, previous, 0), rhythm, ends)
 
 
 def _roll_columns(roll: Roll) -> Columns:
@@ -128,17 +121,19 @@ def _roll_columns(roll: Roll) -> Columns:
     previous = _delay(target)
     sounding = _pitch_rows(roll.pitch, column[is_note] + 1, end_column[frame[is_note]] + 1, len(frame))
     lower_bound = np.where(slot > 0, previous + 1, 0)
-    return _assemble(sounding, [slot > 0, previous == END], target, lower_bound, frame_rhythm(slot, frame))
+    return _assemble(sounding, [slot > 0, previous == END], target, lower_bound, frame_rhythm(slot, frame), ends=False)
 
 
 def _delay(target: Ints) -> Ints:
     return np.concatenate([[NO_TARGET], target[:-1]])
 
 
-def _assemble(sounding: Any, timing: list[Any], target: Ints, lower_bound: Ints, rhythm: Any) -> Columns:
+def _assemble(sounding: Any, timing: list[Any], target: Ints, lower_bound: Ints, rhythm: Any, ends: bool) -> Columns:
     symbols = (values.astype(np.int32) for values in (target, lower_bound, _delay(target)))
     first = np.arange(len(target)) == 0
-    return Columns._make([sounding, np.stack(timing, -1).astype(np.float32), *symbols, first, rhythm])
+    asks = target != NO_TARGET
+    kind = np.stack([asks, ~asks] if ends else [asks], -1)
+    return Columns._make([sounding, np.stack(timing, -1).astype(np.float32), *symbols, first, rhythm, kind])
 
 
 def _pitch_rows(pitch: Ints, shown: Ints, hidden: Ints, count: int) -> NDArray[np.uint8]:

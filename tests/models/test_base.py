@@ -1,12 +1,10 @@
-import warnings
-
 import jax
 import numpy as np
 import pytest
 from helpers import random_piece, random_roll, tiny_model
 
-from data_pipeline import Columns, DataError, TrainingStream
-from walder_jax import ColumnsWarning, PaperModel, batch_loss, check_model, score, score_window
+from data_pipeline import Columns, DataError, TrainingStream, to_columns
+from walder_jax import PaperModel, batch_loss, check_model, score, score_window
 
 PIECES = [random_piece(0, 20), random_piece(1, 9)]
 
@@ -15,8 +13,7 @@ PIECES = [random_piece(0, 20), random_piece(1, 9)]
 def test_a_models_own_batch_gives_the_scorers_totals(name):
     model, params = tiny_model(name, "notes")
     step = jax.jit(lambda batch: score_window(model, model.inference_variables(params), model.initial_state(2), batch))
-    with warnings.catch_warnings(action="error", category=ColumnsWarning):
-        totals = step(model.batch(PIECES))[1].sum(0)
+    totals = step(model.batch(PIECES))[1].sum(0)
     np.testing.assert_allclose(totals, [piece.sum() for piece in score(model, params, PIECES).by_piece], rtol=1e-5)
     assert np.array_equal(model.columns(PIECES[0]).target, model.batch(PIECES).target[:, 0])
 
@@ -28,26 +25,28 @@ def trace_loss(name, batch, as_argument):
     )
 
 
-@pytest.mark.parametrize(("name", "as_argument"), [("motif", True), ("motif", False), ("paper", False)])
-def test_another_models_columns_are_warned_of(name, as_argument):
+@pytest.mark.parametrize("as_argument", [True, False])
+@pytest.mark.parametrize("name", ["paper", "motif"])
+def test_another_models_columns_are_refused_however_they_were_batched(name, as_argument):
     model = tiny_model(name, "notes")[0]
-    wrong = TrainingStream.from_music(PIECES, 2, 16, augment=True, ends=not model.reads_ends)
-    with pytest.warns(ColumnsWarning, match="model.training_stream"):
-        trace_loss(name, next(wrong.batches()), as_argument)
-    right = next(model.training_stream(PIECES, 2, 16, augment=True).batches())
-    with warnings.catch_warnings(action="error", category=ColumnsWarning):
+
+    def batches(ends):
+        columns = to_columns(PIECES[0], ends)
+        yield next(TrainingStream.from_music(PIECES, 2, 16, augment=True, ends=ends).batches())
+        yield jax.tree.map(lambda field: np.stack([field, field], 1), columns)
+        yield Columns(*(np.stack([field[:1], field[:1]], 1) for field in columns))
+
+    for wrong in batches(not model.reads_ends):
+        with pytest.raises(DataError, match=r"model\.training_stream"):
+            trace_loss(name, wrong, as_argument)
+    for right in batches(model.reads_ends):
         trace_loss(name, right, as_argument)
-        trace_loss(name, Columns(*right), as_argument)
 
 
-def test_columns_built_by_hand_are_known_by_their_values_and_mix_with_ours():
-    ours = tiny_model("paper", "notes")[0].batch(PIECES)
-    with pytest.warns(ColumnsWarning):
-        trace_loss("motif", Columns(*ours), False)
-    assert jax.tree.structure(ours) == jax.tree.structure(Columns(*ours))
-    for pair in ((ours, Columns(*ours)), (Columns(*ours), ours)):
-        assert all(jax.tree.map(np.array_equal, *pair))
-    assert jax.vmap(lambda columns: columns.target.max(), (Columns(*[1] * 7),))(ours).shape == (2,)
+def test_columns_are_one_kind_of_tree():
+    with_ends, without = (tiny_model(name, "notes")[0].batch(PIECES) for name in ("paper", "motif"))
+    assert jax.tree.structure(with_ends) == jax.tree.structure(without) == jax.tree.structure(Columns(*without))
+    assert jax.vmap(lambda columns: columns.target.max(), (Columns(*[1] * 7),))(with_ends).shape == (2,)
 
 
 def test_a_subclass_may_have_fields_named_like_the_methods():

@@ -1,7 +1,6 @@
 """What the trainer, the scorer and the sampler ask of a model."""
 
 import inspect
-import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, cast
 
@@ -11,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from data_pipeline.encoding.batches import Placement, TrainingStream
-from data_pipeline.encoding.columns import NO_TARGET, TIMING_ROWS, Columns, ColumnsWithEnds
+from data_pipeline.encoding.columns import Columns, has_ends
 from data_pipeline.encoding.tasks import Encoding, PitchEncoding
 from data_pipeline.errors import DataError
 from data_pipeline.music.pieces import Music, Piece, Roll, Task
@@ -23,10 +22,6 @@ Params = dict[str, Any]
 State = Any
 # Results are JAX arrays under `jit`, and NumPy arrays once they are fetched.
 AnyArray = jax.Array | np.ndarray
-
-
-class ColumnsWarning(UserWarning):
-    """A model was given columns that were made for another kind of model, so its results are wrong."""
 
 
 class Model(nn.Module):
@@ -138,15 +133,10 @@ class Model(nn.Module):
 
     @nn.nowrap
     def apply(self, variables: Any, *args: Any, **kwargs: Any) -> Any:
-        """Calls Flax's `apply`, and warns if the columns were made for another kind of model."""
+        """Calls Flax's `apply`. Raises DataError if the columns were made for another kind of model."""
         for argument in (*args, *kwargs.values()):
-            if isinstance(argument, Columns) and self.task == "notes" and not _suits(argument, self.reads_ends):
-                warnings.warn(
-                    f"{type(self).__name__} reads columns made with ends={self.reads_ends}, and these were not, so its "
-                    "results are wrong. Make them with model.columns, model.batch or model.training_stream.",
-                    ColumnsWarning,
-                    stacklevel=2,
-                )
+            if isinstance(argument, Columns):
+                _check_columns(self, argument)
         return super().apply(variables, *args, **kwargs)
 
     def drop(self, x: Float[Array, "T B H"], train: bool) -> Float[Array, "T B H"]:
@@ -178,15 +168,10 @@ def check_task(model: Model, pieces: Sequence[Music]) -> None:
             raise DataError(f"{piece.name} is a {type(piece).__name__}, which a {model.task} model cannot read.")
 
 
-def _suits(columns: Columns, reads_ends: bool) -> bool:
-    """Returns False if the columns' type or values show that they were made with the other setting of `ends`."""
-    if isinstance(columns, ColumnsWithEnds):
-        return reads_ends
-    if any(isinstance(field, jax.core.Tracer) for field in columns):
-        return True
-    if not reads_ends:
-        return not np.asarray(columns.timing)[..., TIMING_ROWS["notes"].index("ε offset")].any()
-    sounding, asked = np.asarray(columns.sounding), np.asarray(columns.target) != NO_TARGET
-    # With ends, a pitch stops sounding only after a column that asks for nothing.
-    stops = (sounding[:-1] > sounding[1:]).any(-1) & ~np.asarray(columns.first)[1:]
-    return not (stops & asked[:-1] & asked[1:]).any()
+def _check_columns(model: Model, columns: Columns) -> None:
+    made_with_ends = has_ends(columns)
+    if model.task == "notes" and made_with_ends not in (None, model.reads_ends):
+        raise DataError(
+            f"{type(model).__name__} reads columns made with ends={model.reads_ends}, and these were made with "
+            f"ends={made_with_ends}. Make them with model.columns, model.batch or model.training_stream."
+        )
