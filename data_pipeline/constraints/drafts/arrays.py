@@ -132,7 +132,7 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     outline = outline_table()
     if outlines and draft.outline is not None:
         outline = outline_table(within_reach(draft.outline), draft.outline.start[-1] + setting.metre.bar[-1])
-    metre = setting.metre._replace(since=np.append(setting.metre.since, NEVER))
+    metre = setting.metre._replace(since=np.append(setting.metre.since.astype(np.int64), NEVER))
     tables = (given, rests, checks, metre, setting.guide, setting.chords, outline)
     rows = _FEWEST_ROWS
     while rows < max(len(table[0]) for table in tables):
