@@ -13,6 +13,7 @@ from data_pipeline.encoding.parts._outline_stream import OutlineStream, outlined
 from data_pipeline.encoding.parts.columns import FIELDS, PartStream, part_batches, part_columns
 from data_pipeline.encoding.parts.notes import part_notes
 from data_pipeline.encoding.rhythm_features import most_chords
+from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.pieces import Roll
 
 Values = NDArray[np.float64]
@@ -73,7 +74,7 @@ class PartEncoding(NamedTuple):
     hint_share: float
 
     def encode(self, music: Any) -> Any:
-        return part_columns(music)
+        return part_columns(cut_at_restrikes(music))
 
     def windows(self, corpus: Sequence[Any], placements: Iterable[Placement], lanes: int, unroll: int) -> Iterator[Any]:
         return part_batches(corpus, placements, lanes, unroll)

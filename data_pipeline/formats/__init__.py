@@ -15,6 +15,7 @@ from data_pipeline.formats.midi.writer import midi_bytes, write_midi
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.formats.readers import READERS, ROLL_READERS, SCORE_READERS, TABLE_READERS, Reader, reader_for
 from data_pipeline.formats.score_trees import NOTATION_SUFFIXES
+from data_pipeline.formats.unmodelled import count_in_words
 from data_pipeline.music.pieces import Piece, SourceScore
 
 __all__ = [
@@ -44,16 +45,18 @@ def read_data(data: bytes, suffix: str, options: ReadOptions = DEFAULT_OPTIONS, 
     if reader is own_format.read:
         return own_format.with_stored_score(contents, data, folder)
     if suffix.lower() in NOTATION_SUFFIXES and reader is not READERS[".mid"]:
-        return _with_source_scores(contents, data, suffix.lower(), options.by_voice)
+        return _with_source_scores(contents, data, suffix.lower(), options)
     return contents
 
 
-def _with_source_scores(contents: Contents, data: bytes, suffix: str, by_voice: bool) -> Contents:
+def _with_source_scores(contents: Contents, data: bytes, suffix: str, options: ReadOptions) -> Contents:
     """Returns the contents with each piece holding on to its file."""
     # A corpus is loaded again and again, so only plain XML, which is ten times the size of the rest, is worth the time.
     compressed = zlib.compress(data, level=1 if suffix in (".musicxml", ".xml", ".mei") else 0)
     music = tuple(
-        dataclasses.replace(piece, source_score=SourceScore(compressed, suffix, number, by_voice))
+        dataclasses.replace(
+            piece, source_score=SourceScore(compressed, suffix, number, options.by_voice, options.cleaned)
+        )
         for number, piece in enumerate(contents.music)
         if isinstance(piece, Piece)
     )
@@ -62,18 +65,17 @@ def _with_source_scores(contents: Contents, data: bytes, suffix: str, by_voice: 
 
 def why_empty(contents: Contents) -> str:
     """Returns the reason for skipping a file that was read but has no music."""
-    causes = ", ".join(f"{count} {cause}" for cause, count in contents.dropped.items())
-    return f"no notes are left after dropping {causes}" if causes else "it has no notes"
+    return f"it has only {count_in_words(contents.dropped)}" if contents.dropped else "it has no notes"
 
 
 def read_piece(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTIONS) -> Piece:
-    """Returns the cleaned piece of one MIDI file or score, named after the file.
+    """Returns every note of one MIDI file or score, as a piece that is named after the file.
 
-    `path` may name one of `EXAMPLE_TUNES`.
+    `path` may name one of `EXAMPLE_TUNES`. It is never cleaned: `load_dataset` reads music for training and scoring.
     """
     path = example_or_path(path)
     try:
-        contents = read_file(path, options)
+        contents = read_file(path, dataclasses.replace(options, cleaned=False))
         if not contents.music:
             raise DataError(why_empty(contents))
         piece, *others = contents.music

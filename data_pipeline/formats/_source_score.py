@@ -10,11 +10,11 @@ import numpy as np
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.musicxml._measures import Measure, measures_of
 from data_pipeline.formats.musicxml.reader import read_score, written_parts
 from data_pipeline.formats.musicxml.signs import playing_order, read_signs
 from data_pipeline.formats.score.jumps import find_movements
+from data_pipeline.formats.score.performing import sounded
 from data_pipeline.formats.score.playing import lay_out, merge_parts, play
 from data_pipeline.formats.score.signs import Signs
 from data_pipeline.formats.score.tracks import tracks_by_staff, tracks_by_voice
@@ -47,6 +47,7 @@ class ParsedScore:
     voices: list[tuple[StaffVoice, ...]]
     tablatures: dict[int, tuple[int, int]]
     by_voice: bool
+    cleaned: bool
 
     @property
     def end(self) -> int:
@@ -66,20 +67,22 @@ def parse_source(source: SourceScore) -> ParsedScore:
     try:
         data = zlib.decompressobj().decompress(source.compressed, limits.FILE_BYTES.most)
         root = score_tree(data, source.suffix, source.number)
-        (piece,) = read_score(root, source.by_voice).music
+        (piece,) = read_score(root, source.by_voice, source.cleaned).music
     except (DataError, zlib.error, LookupError, ValueError) as error:
         raise DataError("that score can no longer be read") from error
     assert isinstance(piece, Piece)
     parts, bars, played = _written_and_played(root)
     tracks = (tracks_by_voice if source.by_voice else tracks_by_staff)(parts, bars)
     numbers = {voice: number for number, track in enumerate(tracks) for voice in track.voices}
-    # Reading leaves out the tracks that have too few notes, but not a score's only note.
-    kept = np.unique(_sounding(bars, played, numbers.get, source.by_voice or len(piece) == 1).track)
+    # Cleaning leaves out the tracks that have too few notes, but not a score's only note.
+    kept = np.unique(_sounding(bars, played, numbers.get, source.cleaned, source.by_voice or len(piece) == 1).track)
     voices = [tracks[number].voices for number in kept]
     elements = root.findall("part[measure]")
     measures, signs = [list(measures_of(part)) for part in elements], read_signs(elements)
     movements, tablatures = frozenset(find_movements(signs)), _tablatures(parts, voices)
-    return ParsedScore(root, measures, piece, bars, played, signs, movements, voices, tablatures, source.by_voice)
+    return ParsedScore(
+        root, measures, piece, bars, played, signs, movements, voices, tablatures, source.by_voice, source.cleaned
+    )
 
 
 def own_score(piece: Piece) -> ParsedScore | None:
@@ -91,9 +94,9 @@ def own_score(piece: Piece) -> ParsedScore | None:
     return score if score and score.has_bars_of(piece) else None
 
 
-def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None]) -> Piece:
-    """Returns the cleaned notes that a score plays, on the tracks that `track_of` gives. None leaves a voice out."""
-    return _sounding(*_written_and_played(root)[1:], track_of, keep_tiny_parts=True)
+def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:
+    """Returns the notes that a score plays, on the tracks that `track_of` gives. None leaves a voice out."""
+    return _sounding(*_written_and_played(root)[1:], track_of, cleaned, keep_tiny_parts=True)
 
 
 def _written_and_played(root: Element) -> tuple[list[WrittenPart], list[WrittenBar], list[PlayedBar]]:
@@ -106,6 +109,7 @@ def _sounding(
     bars: Sequence[WrittenBar],
     played: Sequence[PlayedBar],
     track_of: Callable[[StaffVoice], int | None],
+    cleaned: bool,
     keep_tiny_parts: bool,
 ) -> Piece:
     rows = [
@@ -113,7 +117,7 @@ def _sounding(
         for sound in sorted(play(bars, played)[0], key=lambda sound: sound.start - sound.end)
         if not sound.first.is_drum and (track := track_of(sound.first.voice)) is not None
     ]
-    return clean(Piece("", *np.array(rows, np.int64).reshape(-1, 5).T), keep_tiny_parts)[0]
+    return sounded(Piece("", *np.array(rows, np.int64).reshape(-1, 5).T), cleaned, keep_tiny_parts)[0]
 
 
 def _tablatures(parts: Sequence[WrittenPart], voices: Sequence[Sequence[StaffVoice]]) -> dict[int, tuple[int, int]]:

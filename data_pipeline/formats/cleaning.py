@@ -1,44 +1,33 @@
-"""The cleaning rules that every format of notes shares. docs/formats.md lists them."""
+"""The rules by which every format of notes drops some. docs/formats.md lists them."""
 
-import dataclasses
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from data_pipeline import limits
-from data_pipeline.music.pieces import NUM_PITCHES, Piece
+from data_pipeline.music.pieces import NOTE_FIELDS, NUM_PITCHES, Mask, Piece, take
 
-NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
+__all__ = ["NOTE_FIELDS", "take"]
 FEWEST_NOTES_IN_PART = 2
 
 
+def every_note(piece: Piece) -> tuple[Piece, Counter[str]]:
+    """Returns all the notes that can sound, sorted by start, pitch and track, and counts of the others by cause."""
+    piece, dropped = _playable(piece)
+    return _within_limits(piece), dropped
+
+
 def clean(piece: Piece, keep_tiny_parts: bool = False) -> tuple[Piece, Counter[str]]:
-    """Returns the piece without the notes that cannot be modelled, and their counts by cause.
-
-    The notes are sorted by start, pitch and track.
-    """
-    limits.NOTES.check(len(piece))
-    dropped: Counter[str] = Counter()
-
-    def without(piece: Piece, unwanted: NDArray[np.bool_], cause: str) -> Piece:
-        dropped[cause] = int(unwanted.sum())
-        return take(piece, ~unwanted) if dropped[cause] else piece
-
-    piece = take(piece, np.lexsort((piece.track, piece.pitch, piece.start)))
-    piece = without(piece, (piece.pitch < 0) | (piece.pitch >= NUM_PITCHES), "invalid_pitch")
-    piece = without(piece, piece.end <= piece.start, "zero_length")
-    piece = without(piece, overlapping(piece), "overlap")
+    """Returns what `every_note` does, after the paper's cleaning. That is for training and scoring alone."""
+    piece, dropped = _playable(piece)
+    piece = _without(piece, overlapping(piece), "overlap", dropped)
     if not keep_tiny_parts:
         _, part, sizes = np.unique(piece.track, return_inverse=True, return_counts=True)
-        piece = without(piece, sizes[part] < FEWEST_NOTES_IN_PART, "tiny_part")
-    limits.TICKS.check(int(piece.end.max(initial=0)))
-    limits.TRACKS.check(len(np.unique(piece.track)))
-    limits.CHORD.check(int(np.unique(piece.start, return_counts=True)[1].max(initial=0)))
-    return piece, +dropped
+        piece = _without(piece, sizes[part] < FEWEST_NOTES_IN_PART, "tiny_part", dropped)
+    return _within_limits(piece), dropped
 
 
-def overlapping(piece: Piece) -> NDArray[np.bool_]:
+def overlapping(piece: Piece) -> Mask:
     """Returns a mask of the notes that start while an earlier note of their part and pitch still sounds.
 
     Only earlier notes outside the mask count.
@@ -57,6 +46,24 @@ def overlapping(piece: Piece) -> NDArray[np.bool_]:
     return result
 
 
-def take(piece: Piece, notes: NDArray[np.bool_] | NDArray[np.intp]) -> Piece:
-    """Returns the piece with only these notes, given as a mask or as indices."""
-    return dataclasses.replace(piece, **{field: getattr(piece, field)[notes] for field in NOTE_FIELDS})
+def _playable(piece: Piece) -> tuple[Piece, Counter[str]]:
+    limits.NOTES.check(len(piece))
+    dropped: Counter[str] = Counter()
+    piece = take(piece, np.lexsort((piece.track, piece.pitch, piece.start)))
+    piece = _without(piece, (piece.pitch < 0) | (piece.pitch >= NUM_PITCHES), "invalid_pitch", dropped)
+    return _without(piece, piece.end <= piece.start, "zero_length", dropped), dropped
+
+
+def _without(piece: Piece, unwanted: Mask, cause: str, dropped: Counter[str]) -> Piece:
+    """Returns the piece without some notes, and counts them in `dropped`."""
+    if not unwanted.any():
+        return piece
+    dropped[cause] = int(unwanted.sum())
+    return take(piece, ~unwanted)
+
+
+def _within_limits(piece: Piece) -> Piece:
+    limits.TICKS.check(int(piece.end.max(initial=0)))
+    limits.TRACKS.check(len(np.unique(piece.track)))
+    limits.CHORD.check(int(np.unique(piece.start, return_counts=True)[1].max(initial=0)))
+    return piece

@@ -17,14 +17,14 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text, read_bytes, write_atomically
-from data_pipeline.formats.cleaning import NOTE_FIELDS, clean
+from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi.writer import midi_bytes
-from data_pipeline.music.pieces import ALL_STYLES, Arrangement, Piece, SourceScore
+from data_pipeline.music.pieces import ALL_STYLES, NOTE_FIELDS, Arrangement, Piece, SourceScore
 
 SUFFIX = ".walder"
-# Version 2 added the source score.
-FORMAT_VERSION = 2
+# Version 2 added the source score. Version 3 added notes that overlap, and whether that score was cleaned.
+FORMAT_VERSION = 3
 _SCORE_FILE = re.compile(r"[0-9a-f]{16}\.score")
 # The type of a row in each field of an arrangement.
 _ROWS = {field: get_args(hint)[0] for field, hint in get_type_hints(Arrangement).items()}
@@ -41,10 +41,10 @@ def own_bytes(piece: Piece, folder: Path | None = None) -> bytes:
     return json.dumps(record, default=_plain, separators=(",", ":")).encode()
 
 
-def read(data: bytes, keep_empty: bool = False) -> Contents:
+def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Contents:
     """Returns the piece of a .walder file, without the source score that `with_stored_score` adds.
 
-    A piece without notes is left out, unless `keep_empty`.
+    A piece without notes is left out, unless `keep_empty`. `ReadOptions` explains `cleaned`.
     """
     limits.ROLL_TEXT_BYTES.check(len(data))
     try:
@@ -57,7 +57,8 @@ def read(data: bytes, keep_empty: bool = False) -> Contents:
             raise ValueError("The style or the number of notes is wrong.")
         limits.TRACKS.check(max([int(notes["track"].max(initial=0)), *(row.file_track for row in rows["parts"])]))
         limits.TRACKS.check(max((event.file_track for event in rows["events"]), default=0))
-        piece, dropped = clean(Piece("", **notes, arrangement=Arrangement(**rows)), keep_tiny_parts=True)
+        stored = Piece("", **notes, arrangement=Arrangement(**rows))
+        piece, dropped = clean(stored, keep_tiny_parts=True) if cleaned else every_note(stored)
         # What can be written as MIDI is safe for the rest of the package.
         midi_bytes(piece)
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError, EOFError) as error:
@@ -89,7 +90,7 @@ def _score_file_of(path: Path) -> str | None:
 
 
 def _score_record(score: SourceScore, folder: Path | None) -> dict[str, Any]:
-    record: dict[str, Any] = {"suffix": score.suffix, "number": score.number, "by_voice": score.by_voice}
+    record: dict[str, Any] = {name: getattr(score, name) for name in ("suffix", "number", "by_voice", "cleaned")}
     if folder is None:
         return record | {"compressed": base64.b64encode(score.compressed).decode()}
     path = folder / _score_file_name(score.compressed)
@@ -105,9 +106,8 @@ def _stored_score(record: dict[str, Any], folder: Path | None) -> SourceScore:
         raise ValueError("There is no such file.")
     elif _score_file_name(compressed := read_bytes(folder / record["file"])) != record["file"]:
         raise ValueError("The file has changed.")
-    return SourceScore(
-        compressed, _value(str, record["suffix"]), _value(int, record["number"]), bool(record["by_voice"])
-    )
+    suffix, number = _value(str, record["suffix"]), _value(int, record["number"])
+    return SourceScore(compressed, suffix, number, bool(record["by_voice"]), bool(record.get("cleaned", True)))
 
 
 def _score_file_name(compressed: bytes) -> str:

@@ -15,7 +15,12 @@ TICKS_PER_QUARTER = 2400
 TICKS_PER_FRAME = TICKS_PER_QUARTER // 2
 NUM_PITCHES = 128
 PIANO_KEYS = range(21, 109)
+# Of a piano roll that is a matrix, by the number of its columns.
+LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
 DEFAULT_VELOCITY = 80
+# No music is mostly made of notes that last fewer ticks, and few notes last as many beats or seconds.
+_TOO_SHORT_FOR_TICKS = TICKS_PER_QUARTER // 96
+NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
 SPLITS = ("train", "valid", "test")
 # The paper's two tasks, and with them our own.
 TASKS = ("notes", "roll")
@@ -92,19 +97,22 @@ class SourceScore:
       suffix: that of the file, such as ".mxl".
       number: which of the file's pieces it is, from 0.
       by_voice: each written voice became a track, and not each staff.
+      cleaned: the piece went through the paper's cleaning, so it may lack some of the score's notes and staves.
     """
 
     compressed: bytes = dataclasses.field(repr=False)
     suffix: str
     number: int = 0
     by_voice: bool = False
+    cleaned: bool = True
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Piece:
     """The paper's five-tuples of one piece, as one array a field. Notes may be in any order.
 
-    `track` numbers the parts from 0. `start` and `end` are ticks, with `0 <= start < end`.
+    `track` numbers the parts from 0. `start` and `end` are ticks, with `0 <= start < end`. Notes of one
+    pitch may overlap in a part.
     `style` is one of `ALL_STYLES`, or "" if it is not known. Only the parts model reads it.
     `source_score` is None unless the piece comes from sheet music. Only the writers of files read it.
     """
@@ -139,7 +147,12 @@ class Piece:
         if len({len(field) for field in fields} - {1}) > 1:
             lengths = ", ".join(f"{key} {len(field)}" for key, field in zip(given, fields, strict=True))
             raise DataError(f"The lists of {name} differ in length: {lengths}. Give one value for each note.")
+        has_floats = any(np.asarray(times).dtype.kind == "f" for times in (start, end))
         track, pitch, start, end, velocity = map(np.array, np.broadcast_arrays(*fields, np.int64(DEFAULT_VELOCITY)))
+        if has_floats and len(pitch) and np.median(end - start) < _TOO_SHORT_FOR_TICKS:
+            raise DataError(
+                f"The times of {name} look like beats or seconds. Give ticks: multiply quarters by {TICKS_PER_QUARTER}."
+            )
         return cls(name, track, pitch, start, end, velocity)
 
     def with_pitches(self, pitch: ArrayLike, kept: Mask | None = None) -> "Piece":
@@ -187,8 +200,14 @@ class Roll:
     def from_frames(
         cls, frames: Iterable[Iterable[int]], name: str = "roll", ticks_per_frame: int = TICKS_PER_FRAME
     ) -> "Roll":
-        """Builds a roll from one collection of pitches a frame."""
-        chords = [sorted(set(frame)) for frame in frames]
+        """Builds a roll from one collection of pitches a frame, or from a matrix with a row for each frame.
+
+        A matrix has 88 or 128 columns, and anything but zero sounds.
+        """
+        rows = [list(frame) for frame in frames]
+        if _is_a_matrix(rows):
+            rows = _sounding_pitches(np.array(rows), name)
+        chords = [sorted(set(row)) for row in rows]
         pitch = _whole_numbers([p for chord in chords for p in chord], f"pitch of {name}")
         return cls(name, pitch, np.array([len(chord) for chord in chords], np.int64), ticks_per_frame)
 
@@ -237,6 +256,11 @@ class Dataset:
         return self.splits[split]
 
 
+def take(piece: Piece, notes: Mask | NDArray[np.intp]) -> Piece:
+    """Returns the piece with only these notes, given as a mask or as indices."""
+    return dataclasses.replace(piece, **{field: getattr(piece, field)[notes] for field in NOTE_FIELDS})
+
+
 def note_keys(piece: Piece) -> list[tuple[int, int, int]]:
     """Returns each note's track, start and pitch, by which markings and locks name it."""
     return list(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True))
@@ -267,6 +291,23 @@ def _keys_in_force(keys: Iterable[KeySignature], ticks: Ints) -> tuple[KeySignat
 def _chords_over_by(chords: Iterable[ChordSymbol], tick: int) -> tuple[ChordSymbol, ...]:
     """Returns the symbols that another has followed by this tick."""
     return tuple(chord for chord, following in itertools.pairwise(sorted(chords)) if following.tick <= tick)
+
+
+def _is_a_matrix(rows: list[list[int]]) -> bool:
+    """Returns whether these are the rows of a matrix, and not chords. No chord has pitch 0 twice, or only 0 and 1."""
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) < 2:
+        return False
+    return any(row.count(0) > 1 for row in rows) or all(set(row) <= {0, 1} for row in rows)
+
+
+def _sounding_pitches(matrix: NDArray[np.generic], name: str) -> list[list[int]]:
+    frames, width = matrix.shape
+    if width not in LOWEST_PITCH_BY_WIDTH:
+        raise DataError(
+            f"{name} is a matrix of {frames} x {width}. Give a row for each frame with 88 or 128 columns, or each "
+            "frame's pitches."
+        )
+    return [(np.flatnonzero(row) + LOWEST_PITCH_BY_WIDTH[width]).tolist() for row in matrix]
 
 
 def _whole_numbers(values: ArrayLike, what: str) -> Ints:

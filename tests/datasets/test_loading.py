@@ -86,7 +86,7 @@ def test_commas_part_entries_unless_the_path_exists(tmp_path, monkeypatch):
         ("rolls.json", "the roll task"),
         ("empty", "holds no music files"),
         ("empty/a.txt", "not supported"),
-        ("drums.mid", "no notes are left after dropping 2 percussion"),
+        ("drums.mid", "it has only 2 drum notes"),
         ("chorales:0", "whole number"),
         (",", "No data"),
     ],

@@ -43,7 +43,7 @@ def test_format_1_stays_readable_and_a_later_one_is_named():
     (piece,) = own_format.read(text.encode()).music
     assert (piece.pitch.tolist(), piece.style, piece.arrangement.spellings[0].letter) == ([61], "hymn", "D")
     with pytest.raises(DataError, match="Upgrade"):
-        own_format.read(text.replace('version":1', 'version":3').encode())
+        own_format.read(text.replace('version":1', 'version":99').encode())
 
 
 def test_the_source_score_is_in_the_file_or_saved_once_beside_it(tmp_path):

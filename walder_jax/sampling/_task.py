@@ -1,7 +1,7 @@
 """What each task's sampler is asked, and what it answers. `_tasks` has the table of them."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from jax.sharding import Mesh
@@ -69,8 +69,8 @@ class Probe(NamedTuple):
 class TaskSampler(Protocol):
     """The two functions that a task's module has."""
 
-    def draw(self, request: Request) -> list[Drawn]:
-        """Returns `num_samples` samples of each source in turn, or raises WalderError before any sampling."""
+    def draw(self, request: Request) -> Iterable[Drawn]:
+        """Gives `num_samples` samples of each source in turn, or raises WalderError before any sampling."""
 
     def probe(self, model: Model, params: Params, example: Any, key: PRNGKeyArray, mesh: Mesh | None) -> Probe:
         """Returns a sample that is about as long as the example, from a search with several particles."""

@@ -1,6 +1,6 @@
 """From a user's pieces and wishes to finished samples, for any task."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ from jaxtyping import PRNGKeyArray
 
 from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.formats.midi.silencing import without_silencing
+from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling._task import Drawn, Request
@@ -44,6 +46,7 @@ def compose(
     on_progress: Callable[[float], None] = lambda share: None,
     rules: Sequence[Rule] | None = None,
     on_score: Callable[[Score], None] = lambda result: None,
+    on_sample: Callable[[Composition], None] = lambda sample: None,
     **search: Any,
 ) -> list[Composition]:
     """Composes new music from each source, under the given wishes.
@@ -51,6 +54,9 @@ def compose(
     A parts model varies, rewrites, extends and harmonises, in that order, as far as the wishes ask for each. A notes
     model gives new pitches to the rhythm of each source. A roll model writes frames freely, after the opening of each
     source if `wishes.prime_beats` asks for one.
+
+    Where notes of one pitch overlap in a part, the model hears each as cut where the next begins. Those that are kept
+    come back as the source has them.
 
     Args:
       model, params: a trained model, as `load_model` returns them.
@@ -61,7 +67,8 @@ def compose(
       frames: the length of a roll model's samples. By default that of each source.
       on_progress: is called with the share of the work that is done, from 0 to 1.
       rules: for a parts model. By default the `usual_rules`, with voice leading for voices, chorales and hymns.
-      on_score: is called with each note's log-likelihood if the samples go through the scorer, as a parts model's do.
+      on_score: is called with each note's log-likelihood if a sample goes through the scorer, as a parts model's do.
+      on_sample: is called with each composition as soon as it is finished.
       **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
         job, in `parts.jobs`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
         or after a new one, and else to 1.
@@ -76,8 +83,12 @@ def compose(
       WalderError: if the arguments do not suit the model's task, or the wishes cannot be met.
     """
     wishes, given = wishes or Wishes(), _without_none(search)
-    request = Request(model, params, sources, key, wishes, num_samples, frames, on_progress, rules, given)
-    return _scored(model, params, SAMPLERS[model.task].draw(request), on_score)
+    heard = {source: without_overlaps(source) if isinstance(source, Piece) else source for source in sources}
+    owners = {view: source for source, view in heard.items()}
+    views = [heard[source] for source in sources]
+    request = Request(model, params, views, key, wishes, num_samples, frames, on_progress, rules, given)
+    samples = (_handed_back(sample, owners) for sample in SAMPLERS[model.task].draw(request))
+    return _finished(model, params, samples, on_score, on_sample)
 
 
 def compose_pieces(
@@ -89,6 +100,7 @@ def compose_pieces(
     on_progress: Callable[[float], None] = lambda share: None,
     rules: Sequence[Rule] | None = None,
     on_score: Callable[[Score], None] = lambda result: None,
+    on_sample: Callable[[Composition], None] = lambda sample: None,
     **search: Any,
 ) -> list[Composition]:
     """Composes whole pieces with a parts model.
@@ -96,20 +108,42 @@ def compose_pieces(
     Args:
       form: their style, length, metre, key and so on.
       num_samples: how many to return.
-      model, params, key, on_progress, rules, on_score, **search: as in `compose`.
+      model, params, key, on_progress, rules, on_score, on_sample, **search: as in `compose`.
     """
     pieces = Composer(model, params, _without_none(search), rules).write(form, key, num_samples, on_progress)
-    return _scored(model, params, [Drawn(piece, None, np.zeros(len(piece), bool)) for piece in pieces], on_score)
+    samples = (Drawn(piece, None, np.zeros(len(piece), bool)) for piece in pieces)
+    return _finished(model, params, samples, on_score, on_sample)
 
 
-def _scored(model: Model, params: Params, samples: list[Drawn], on_score: Callable[[Score], None]) -> list[Composition]:
+def _handed_back(sample: Drawn, owners: Mapping[Music, Music]) -> Drawn:
+    """Returns a sample with what the model did not hear of its source. `owners` has the source of each view."""
+    if not isinstance(sample.source, Piece):
+        return sample
+    piece, source = without_silencing(sample.piece, ~sample.kept), owners[sample.source]
+    if source is sample.source:
+        return sample._replace(piece=piece)
+    assert isinstance(source, Piece)
+    piece, kept = with_overlaps_of(source, piece, sample.kept)
+    return Drawn(piece, source, kept)
+
+
+def _finished(
+    model: Model,
+    params: Params,
+    samples: Iterable[Drawn],
+    on_score: Callable[[Score], None],
+    on_sample: Callable[[Composition], None],
+) -> list[Composition]:
     """Returns the samples as compositions. Missing log-likelihoods come from the scorer, without hints or rules."""
-    if all(sample.log_likelihood is not None for sample in samples):
-        return list(map(Composition._make, samples))
-    # With one lane, any number of samples share a compilation.
-    result = score(model, params, [sample.piece for sample in samples], batch_size=1)
-    on_score(result)
-    return [Composition(*each[:3], float(notes.sum())) for each, notes in zip(samples, result.by_piece, strict=True)]
+    compositions = []
+    for piece, source, kept, log_likelihood in samples:
+        if log_likelihood is None:
+            result = score(model, params, [piece], batch_size=1)
+            on_score(result)
+            log_likelihood = result.log_likelihood
+        compositions.append(Composition(piece, source, kept, log_likelihood))
+        on_sample(compositions[-1])
+    return compositions
 
 
 def _without_none(search: dict[str, Any]) -> dict[str, Any]:

@@ -126,7 +126,7 @@ def _read(path: Path, name: str) -> Pattern:
     # A bar may have a single bass note, and the usual reading drops such a part.
     data = read_bytes(path)
     if reader_for(path.suffix, data) is midi.read:
-        contents = midi.read(data, pedal="ignore", keep_tiny_parts=True)
+        contents = midi.read(data, cleaned=False)
     else:
         contents = read_data(data, path.suffix, ReadOptions(by_voice=True), path.parent)
     pieces = [music for music in contents.music if isinstance(music, Piece)]

@@ -19,8 +19,8 @@ from data_pipeline.formats.score.written import WrittenScore, described
 from data_pipeline.music.pieces import Music
 
 
-def read(data: bytes, by_voice: bool = False) -> Contents:
-    """Returns the cleaned pieces of a file. `by_voice` makes a part of each overlay too.
+def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
+    """Returns the pieces of a file. `by_voice` makes a part of each overlay too.
 
     One tune among several is named by its number and title. If it cannot be read, it is left out with a warning.
     """
@@ -40,7 +40,7 @@ def read(data: bytes, by_voice: bool = False) -> Contents:
         try:
             tune = Tune(lines, defaults)
             score = tune_score(tune)
-            contents = perform(score, by_voice)
+            contents = perform(score, by_voice, cleaned)
         except DataError as error:
             failures.append(f"{prefix}{error}")
             warnings.append(f"{prefix}{error}; left out")

@@ -22,13 +22,13 @@ from data_pipeline.formats.score.written import WrittenScore
 from data_pipeline.music.chord_symbols import has_german_names
 
 
-def read(data: bytes, by_voice: bool = False) -> Contents:
-    """Returns the cleaned piece of a Humdrum file. Each **kern spine is a part, with the rightmost first.
+def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
+    """Returns the piece of a Humdrum file. Each **kern spine is a part, with the rightmost first.
 
     With `by_voice`, each branch of a split spine is a part.
     """
     with collector_paused():
-        return perform(written(data), by_voice)
+        return perform(written(data), by_voice, cleaned)
 
 
 def written(data: bytes) -> WrittenScore:

@@ -19,9 +19,9 @@ from data_pipeline.formats.score.written import WrittenScore
 _REMEDY = "Mend it, or convert it to MusicXML"
 
 
-def read(data: bytes, by_voice: bool = False) -> Contents:
-    """Returns the cleaned piece of an MEI file's movements. Each staff, or `by_voice` each layer, is a part."""
-    return perform(written(data), by_voice)
+def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
+    """Returns the piece of an MEI file's movements. Each staff, or `by_voice` each layer, is a part."""
+    return perform(written(data), by_voice, cleaned)
 
 
 def written(data: bytes) -> WrittenScore:

@@ -1,11 +1,12 @@
 """The sustain pedal in a written file, which must read back as the same notes.
 
-Reading normally puts the pedal into the lengths of the notes, so writing it again changes none of them. Where it was
-left out of their lengths, as in a score, a label tells our reader to leave it out again. Another label marks the ticks
-at which the source's own notes end under its pedal, as where cleaning dropped the strike that cut one off.
+Cleaned reading puts the pedal into the lengths of the notes, so writing it again changes none of them. Where it was
+left out of their lengths, as in a user's own piece, a label tells our reader to leave it out again. Another label marks
+the ticks at which the source's own notes end under its pedal, as where cleaning dropped the strike that cut one off.
 """
 
 import bisect
+import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -15,6 +16,7 @@ from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import Channels, Line
 from data_pipeline.formats.midi.labels import _OURS
 from data_pipeline.formats.midi.performance import SUSTAIN
+from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.pieces import Event, Part, Piece
 
 _LABEL = _OURS + b"pedal not in lengths"
@@ -62,10 +64,35 @@ def with_fitting_pedal(piece: Piece, parts: Mapping[int, Part], events: Sequence
     return fitted
 
 
+def as_pedalled(piece: Piece) -> Piece:
+    """Returns the piece with each note as long as it rings, for a player that knows no pedal."""
+    events, parts = piece.arrangement.events, dict(enumerate(piece.arrangement.parts))
+    if NOT_IN_LENGTHS not in events:
+        return piece
+    end, last_end = piece.end.copy(), piece.end.max(initial=0)
+    for moves, tracks in _pedalled_tracks(parts, events):
+        notes = np.flatnonzero(np.isin(piece.track, tracks))
+        ticks = np.array([move.tick for move in moves])
+        is_down = np.array([move.data[2] >= _LEAST_DOWN for move in moves])
+        # A pedal that moves at the very tick of a release has not caught that note.
+        latest_move = np.searchsorted(ticks, end[notes]) - 1
+        caught = notes[(latest_move >= 0) & is_down[latest_move]]
+        lifts = np.append(ticks[~is_down], max(last_end, ticks[-1]))
+        end[caught] = lifts[np.searchsorted(lifts, end[caught])]
+    ringing = cut_at_restrikes(dataclasses.replace(piece, end=end))
+    return dataclasses.replace(piece, end=np.maximum(ringing.end, piece.end))
+
+
 def _by_line(
     piece: Piece, parts: Mapping[int, Part], events: Sequence[Event]
 ) -> Iterator[tuple[list[Event], list[tuple[int, int]]]]:
     """Yields the pedal messages in order, and the `_releases`, of each port and channel that has a pedal."""
+    for moves, tracks in _pedalled_tracks(parts, events):
+        yield moves, _releases(piece, {number: parts[number].file_track for number in tracks})
+
+
+def _pedalled_tracks(parts: Mapping[int, Part], events: Sequence[Event]) -> Iterator[tuple[list[Event], list[int]]]:
+    """Yields the pedal messages in order, and the track numbers, of each port and channel that has a pedal."""
     channels, pedals = Channels(events), defaultdict(list)
     for event in sorted(filter(is_pedal, events), key=lambda event: (event.tick, event.file_track)):
         pedals[channels.port(event.file_track), event.data[0] & 0x0F].append(event)
@@ -73,7 +100,7 @@ def _by_line(
     for number, part in parts.items():
         lines[channels.port(part.file_track), part.channel].append(number)
     for line, moves in pedals.items():
-        yield moves, _releases(piece, {number: parts[number].file_track for number in lines[line]})
+        yield moves, lines[line]
 
 
 def _releases(piece: Piece, file_tracks: Mapping[int, int]) -> list[tuple[int, int]]:

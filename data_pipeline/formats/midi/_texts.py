@@ -9,7 +9,6 @@ from data_pipeline.formats.midi.markings import _OUR_CHORD, _as_chords
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event
 
-_CUE_POINT, _PROGRAM_NAME = 0x07, 0x08
 # The words of a karaoke file are written back as lyric events, so its headers would promise what is not there.
 _KARAOKE_FORMAT, _KARAOKE_TAG = re.compile(rb"@[KLV]"), re.compile(rb"^(@[TI])+")
 
@@ -24,7 +23,7 @@ def plain_texts(
         bare = [text for *_, kind, text in track.other if kind == smf.TEXT and text and not text.startswith(_OUR_CHORD)]
         chords = _as_chords(bare) if chord_ticks else {}
         for tick, status, kind, payload in track.other:
-            if status != smf.META or kind not in (smf.TEXT, _CUE_POINT, _PROGRAM_NAME):
+            if status != smf.META or kind not in (smf.TEXT, smf.CUE_POINT, smf.PROGRAM_NAME):
                 continue
             is_chord = clock(tick) in chord_ticks and (payload in chords or payload.startswith(_OUR_CHORD))
             if kind == smf.TEXT and (is_chord or (number, tick, payload) in sung or _KARAOKE_FORMAT.match(payload)):

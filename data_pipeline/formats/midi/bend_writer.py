@@ -15,6 +15,7 @@ import numpy as np
 
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels, Line
+from data_pipeline.formats.midi.free_channels import lines_in_use
 from data_pipeline.formats.midi.mpe_zones import TIMBRE
 from data_pipeline.formats.midi.parameters import WHEEL_CENTRE, Parameters, bend_range_messages
 from data_pipeline.music.pieces import Event, Ints, Part, Piece
@@ -80,8 +81,7 @@ def bend_events(piece: Piece, parts: Mapping[int, Part], events: Sequence[Event]
         return channel, []
     channels = Channels(events)
     lines = {number: (channels.port(part.file_track), part.channel) for number, part in parts.items()}
-    busy = {(channels.port(track), data[0] & 0x0F) for track, _, data in events if data[0] < smf.SYSEX}
-    busy |= set(lines.values())
+    busy = lines_in_use(events, channels) | set(lines.values())
     timelines: dict[Line, list[_Timeline]] = {line: [_Timeline(line)] for line in lines.values()}
     for home, own in timelines.items():
         here = np.isin(piece.track, [number for number in lines if lines[number] == home])

@@ -31,7 +31,7 @@ def read_bends(
     channels: Channels,
     parameters: Parameters,
 ) -> tuple[Bend, ...]:
-    """Returns the bends of a cleaned piece, whose notes were played at these places.
+    """Returns the bends of a piece, whose notes were played at these places.
 
     Raises DataError past the limit.
     """

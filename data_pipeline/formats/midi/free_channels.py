@@ -1,23 +1,38 @@
 """Room in a MIDI file for further parts."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
+from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels, Line
+from data_pipeline.formats.midi.silencing import is_silencing
 from data_pipeline.music.pieces import Arrangement, Event, Part
 
 _NUM_PORTS = 128
+_CENTRE = b"\x00\x40"
 
 
 def free_parts(arrangement: Arrangement) -> Iterator[tuple[Part, list[Event]]]:
     """Yields a new track and a free melodic channel for each added part, and any message that sets its port."""
     channels, parts, events = Channels(arrangement.events), arrangement.parts, arrangement.events
     busy = {(channels.port(part.file_track), part.channel) for part in parts}
-    busy |= {(channels.port(event.file_track), event.data[0] & 0x0F) for event in events if event.data[0] < smf.SYSEX}
+    busy |= lines_in_use(events, channels)
     everywhere = itertools.product(range(_NUM_PORTS), range(NUM_CHANNELS))
     melodic = [place for place in everywhere if not channels.ever_plays_drums(*place)]
     last_track = max([0, *(part.file_track for part in parts), *(event.file_track for event in events)])
     unused = itertools.cycle([place for place in melodic if place not in busy] or melodic)
     for track, (port, channel) in enumerate(unused, last_track + 1):
         yield Part(track, channel), [Event(track, 0, smf.meta_message(smf.PORT, bytes([port])))] if port else []
+
+
+def lines_in_use(events: Iterable[Event], channels: Channels) -> set[Line]:
+    """Returns the ports and channels that these messages play or set. Many files silence or centre all 16."""
+    return {
+        (channels.port(event.file_track), event.data[0] & 0x0F)
+        for event in events
+        if event.data[0] < smf.SYSEX and not (is_silencing(event) or _centres_the_wheel(event))
+    }
+
+
+def _centres_the_wheel(event: Event) -> bool:
+    return event.data[0] & 0xF0 == smf.BEND and event.data[1:] == _CENTRE

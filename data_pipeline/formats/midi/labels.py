@@ -43,12 +43,17 @@ def mode_label(mode: str) -> bytes:
     return _message(b"mode " + mode.encode(errors="replace"))
 
 
+def is_ours(payload: bytes) -> bool:
+    """Returns whether a sequencer-specific message is one of our labels."""
+    return payload.startswith(_OURS)
+
+
 def read_labels(tracks: Sequence[smf.Track]) -> Labels:
     """Returns what our own messages in a file say. A file that another program wrote has none."""
     labels = Labels({}, set(), {})
     for number, track in enumerate(tracks):
         for tick, _, kind, payload in track.other:
-            if kind != smf.SEQUENCER or not payload.startswith(_OURS):
+            if kind != smf.SEQUENCER or not is_ours(payload):
                 continue
             if found := _PART.fullmatch(payload, len(_OURS)):
                 labels.numbers[number * NUM_CHANNELS + int(found[1])] = int(found[2])

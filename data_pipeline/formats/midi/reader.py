@@ -17,7 +17,7 @@ import numpy as np
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError, require_one_of
-from data_pipeline.formats.cleaning import clean
+from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi import _pedal, smf
 from data_pipeline.formats.midi._score_signs import is_score_sign
@@ -26,7 +26,7 @@ from data_pipeline.formats.midi.bends import read_bends, read_expressions
 from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.midi.instruments import Instruments
 from data_pipeline.formats.midi.key_switches import find_key_switches, may_pass_for_switches
-from data_pipeline.formats.midi.labels import Labels, read_labels
+from data_pipeline.formats.midi.labels import Labels, is_ours, read_labels
 from data_pipeline.formats.midi.lyrics import read_lyrics
 from data_pipeline.formats.midi.markings import CHORD_SYSEX, read_key_signatures, read_markers_and_chords
 from data_pipeline.formats.midi.mpe_zones import Zone, find_zones, without_members
@@ -38,19 +38,21 @@ from data_pipeline.music.timing import DEFAULT_TEMPO
 
 Clock = Callable[[int], int]
 
-# These would lengthen, glide from or cut off the notes of a sample: sostenuto, hold, portamento, channel modes.
-_NOTE_CONTROLLERS = frozenset({66, 69, 84, 120, 123, 124, 125, 126, 127})
-_KEPT_META = (smf.COPYRIGHT, smf.TRACK_NAME, smf.INSTRUMENT_NAME, smf.DEVICE_NAME, smf.PORT)
+# A piece holds these as its markings and its timing, or `plain_texts` keeps them.
+_READ_META = frozenset(
+    {smf.TEXT, smf.LYRIC, smf.MARKER, smf.CUE_POINT, smf.PROGRAM_NAME, smf.CHANNEL_PREFIX}
+    | {smf.KEY_SIGNATURE, smf.TEMPO, smf.TIME_SIGNATURE}
+)
 _WHOLE_SYSEX = re.compile(rb"[\x00-\x7f]*\xf7")
-# Tunings and chord names.
-_OF_PITCHES = re.compile(rb"[\x7e\x7f].\x08|" + re.escape(CHORD_SYSEX), re.DOTALL)
+# Other programs refuse a whole file for an offset that is no time of day.
+_VALID_SMPTE_OFFSET = re.compile(rb"[\x00-\x7f][\x00-\x3b]{2}[\x00-\x1d][\x00-\x63]")
 
 
 class _SortedNotes(NamedTuple):
     """The notes of a file, sorted into parts.
 
     Attributes:
-      piece: the cleaned notes, with an arrangement that has only the parts.
+      piece: the notes, with an arrangement that has only the parts.
       place: where each of them was played.
       zones: the parts that were played at several places.
       switches: (place, key) of the notes that are key switches.
@@ -64,12 +66,9 @@ class _SortedNotes(NamedTuple):
     dropped: Counter[str]
 
 
-def read(data: bytes, pedal: Pedal | None = None, keep_tiny_parts: bool = False) -> Contents:
-    """Returns the cleaned piece of a MIDI file, with its arrangement.
-
-    `ReadOptions` explains `pedal`. With `keep_tiny_parts`, a part of one note stays.
-    """
-    pedal = pedal or "restrike"
+def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Contents:
+    """Returns the piece of a MIDI file, with its arrangement. `ReadOptions` explains the arguments."""
+    pedal = pedal or ("restrike" if cleaned else "ignore")
     require_one_of(PEDALS, pedal, "pedal")
     scan = smf.scan(data)
     tracks, warnings = scan.tracks, list(scan.warnings)
@@ -90,12 +89,13 @@ def read(data: bytes, pedal: Pedal | None = None, keep_tiny_parts: bool = False)
     for together in [[track] for track in tracks] if scan.sequential else [tracks]:
         performance.play(sorted((message for track in together for message in track.voice), key=operator.itemgetter(0)))
     warnings += [f"{what}: {count}" for what, count in performance.oddities.items()]
-    found = _sort_into_parts(performance, zones, labels, channels, Instruments(events, channels), keep_tiny_parts)
+    found = _sort_into_parts(performance, zones, labels, channels, Instruments(events, channels), cleaned)
     if not len(found.piece):
         return Contents((), (), dict(found.dropped), tuple(warnings))
 
     events, of_single_notes = without_members(events, found.zones)
     events += [*performance.drum_events, *_switch_events(tracks, found, clock)]
+    events += _idle_wheel_events(tracks, found, channels, clock)
     if pedal != "ignore" and (cuts or found.dropped["overlap"]):
         events += _pedal.cut_labels(found.piece, events)
     markers, chord_symbols = read_markers_and_chords(tracks, clock, warnings)
@@ -135,7 +135,7 @@ def _sort_into_parts(
     labels: Labels,
     channels: Channels,
     instruments: Instruments,
-    keep_tiny_parts: bool,
+    cleaned: bool,
 ) -> _SortedNotes:
     notes = np.fromiter(itertools.chain.from_iterable(performance.notes), np.int64)
     place, pitch, start, end, velocity, release = notes.reshape(-1, 6).T
@@ -152,9 +152,10 @@ def _sort_into_parts(
 
     # Cleaning sorts and drops notes, so each one's index travels in place of its velocity.
     music = np.flatnonzero(~is_switch)
-    piece, dropped = clean(
-        Piece("", home[music], pitch[music], start[music], end[music], music), labelled or keep_tiny_parts
-    )
+    if not cleaned:
+        end = np.maximum(end, start + smf.INSTANT)
+    played = Piece("", home[music], pitch[music], start[music], end[music], music)
+    piece, dropped = clean(played, keep_tiny_parts=labelled) if cleaned else every_note(played)
     dropped += Counter(percussion=performance.drum_notes, key_switch=len(pitch) - len(music))
     index = piece.velocity
     places, first, track = np.unique(piece.track, return_index=True, return_inverse=True)
@@ -205,22 +206,40 @@ def _clock(division: int, tempos: Sequence[tuple[int, int]]) -> Clock:
 
 
 def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]:
-    """Yields the messages, apart from notes, that stay true whatever the pitches.
-
-    At one tick, resets come before settings.
-    """
+    """Yields the messages that a piece holds in no other form. At one tick, resets come before settings."""
     for tick, status, kind, payload in track.other:
-        if status == smf.META and (kind in _KEPT_META or (kind == smf.SEQUENCER and is_score_sign(payload))):
+        if status == smf.META and _is_kept_meta(kind, payload):
             yield Event(number, clock(tick), smf.meta_message(kind, payload))
-        elif status == smf.SYSEX and _WHOLE_SYSEX.fullmatch(payload) and not _OF_PITCHES.match(payload):
+        elif status == smf.SYSEX and _WHOLE_SYSEX.fullmatch(payload) and not payload.startswith(CHORD_SYSEX):
             yield Event(number, clock(tick), bytes([status]) + payload)
     for tick, _, status, first, second in track.voice:
-        if not smf.CONTROL <= status < smf.BEND or first > 127:
+        if not smf.KEY_PRESSURE <= status < smf.BEND or first > 127:
             continue
         if status >= smf.PROGRAM:
             yield Event(number, clock(tick), bytes([status, first]))
-        elif first not in _NOTE_CONTROLLERS:
+        else:
             yield Event(number, clock(tick), bytes([status, first, min(second, 127)]))
+
+
+def _is_kept_meta(kind: int, payload: bytes) -> bool:
+    if kind == smf.SEQUENCER:
+        # The writer makes our other labels anew.
+        return is_score_sign(payload) or not is_ours(payload)
+    if kind == smf.SMPTE_OFFSET:
+        return bool(_VALID_SMPTE_OFFSET.fullmatch(payload))
+    return kind < 128 and kind not in _READ_META
+
+
+def _idle_wheel_events(
+    tracks: Sequence[smf.Track], found: _SortedNotes, channels: Channels, clock: Clock
+) -> Iterable[Event]:
+    """Yields the moves of the wheel that bend none of the piece's notes, as on a drum channel. `bends` has the rest."""
+    places = {*found.place.tolist(), *(place for zone in found.zones for place in zone.places)}
+    pitched = {(channels.port(place // NUM_CHANNELS), place % NUM_CHANNELS) for place in places}
+    for number, track in enumerate(tracks):
+        for tick, _, status, low, high in track.voice:
+            if status >= smf.BEND and (channels.port(number), status & 0x0F) not in pitched:
+                yield Event(number, clock(tick), bytes([status, min(low, 127), min(high, 127)]))
 
 
 def _homes(zones: Sequence[Zone]) -> dict[int, int]:

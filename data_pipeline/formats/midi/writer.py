@@ -11,7 +11,7 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
-from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART, overlapping
+from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi._pedal import with_fitting_pedal
 from data_pipeline.formats.midi._score_events import score_events
@@ -24,6 +24,7 @@ from data_pipeline.formats.midi.lyrics import lyric_events
 from data_pipeline.formats.midi.markings import marking_events
 from data_pipeline.formats.midi.mpe_zones import FEWEST_CHANNELS
 from data_pipeline.formats.midi.parameters import Parameters
+from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
 from data_pipeline.music.timing import Bar
 
@@ -67,17 +68,18 @@ def _all_events(piece: Piece) -> list[Event]:
     kept = with_fitting_pedal(piece, parts, [*ports, *piece.arrangement.events, *score_events(piece, parts)])
     kept += list(_missing_settings(piece, parts, kept))
     channel, bends = bend_events(piece, parts, kept)
-    notes = list(_note_events(piece, parts, channel))
+    releases, instants, strikes = _note_events(piece, parts, channel)
     # Sorting is stable, so within one tick a track has its releases, then its settings, then its strikes.
     return [
         *_timing_events(piece.arrangement),
-        *(event for event in notes if event.data[0] < smf.NOTE_ON),
+        *releases,
         *kept,
         *_labels(piece, parts, channel, switches),
         *marking_events(piece.arrangement),
         *bends,
         *lyric_events(piece.arrangement.lyrics, parts),
-        *(event for event in notes if event.data[0] >= smf.NOTE_ON),
+        *instants,
+        *strikes,
     ]
 
 
@@ -102,7 +104,6 @@ def _check(piece: Piece) -> None:
         "a negative track or start": (piece.track < 0) | (piece.start < 0),
         "no length": piece.end <= piece.start,
         "an end beyond the longest piece allowed": piece.end > limits.TICKS.most,
-        "the pitch of a note that still sounds in its part": overlapping(piece),
     }
     for fault, notes in faults.items():
         if notes.any():
@@ -113,8 +114,7 @@ def _assign_channels(piece: Piece, switches: _Switches) -> tuple[dict[int, Part]
     """Returns the part of each track number in use, and the port messages of the file tracks that had to be added."""
     arrangement = piece.arrangement
     channels = Channels(arrangement.events)
-    played = {(track, data[0] & 0x0F) for track, _, data in arrangement.events if data[0] < smf.KEY_PRESSURE}
-    taken, free = played - set(switches), free_parts(arrangement)
+    taken, free = set[tuple[int, int]](), free_parts(arrangement)
 
     def reads_back(part: Part, number: int) -> bool:
         line = channels.port(part.file_track), part.channel
@@ -190,12 +190,22 @@ def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Swit
     return labels + [Event(track, 0, switch_label(own, keys)) for (track, own), keys in switches.items()]
 
 
-def _note_events(piece: Piece, parts: dict[int, Part], channels: Ints) -> Iterator[Event]:
-    notes = np.stack([piece.track, channels, piece.pitch, piece.start, piece.end, piece.velocity], 1)
-    for number, channel, pitch, start, end, velocity in notes.tolist():
+def _note_events(piece: Piece, parts: dict[int, Part], channels: Ints) -> tuple[list[Event], list[Event], list[Event]]:
+    """Returns the releases, both messages of each note that is released at once, and the strikes."""
+    # A tick later, the release of such a note would silence the one that is struck with it.
+    is_instant = doubles(piece) & (piece.end - piece.start == smf.INSTANT)
+    releases, instants, strikes = [], [], []
+    notes = np.stack([piece.track, channels, piece.pitch, piece.start, piece.end, piece.velocity, is_instant], 1)
+    for number, channel, pitch, start, end, velocity, instant in notes.tolist():
         track = parts[number].file_track
-        yield Event(track, start, bytes([smf.NOTE_ON | channel, pitch, velocity]))
-        yield Event(track, end, bytes([smf.NOTE_OFF | channel, pitch, 0]))
+        strike = Event(track, start, bytes([smf.NOTE_ON | channel, pitch, velocity]))
+        release = Event(track, end, bytes([smf.NOTE_OFF | channel, pitch, 0]))
+        if instant:
+            instants += [strike, release._replace(tick=start)]
+        else:
+            strikes.append(strike)
+            releases.append(release)
+    return releases, instants, strikes
 
 
 def _message(data: bytes, delta: int) -> mido.Message | mido.MetaMessage:

@@ -15,14 +15,14 @@ from data_pipeline.formats.score.performing import collector_paused, perform
 from data_pipeline.formats.score.written import CUE, UNPLAYED_ORNAMENTS, WrittenPart, WrittenScore
 
 
-def read(data: bytes, by_voice: bool = False) -> Contents:
-    """Returns the cleaned piece of a MusicXML file. Each staff is a part, or with `by_voice` each written voice."""
+def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
+    """Returns the piece of a MusicXML file. Each staff is a part, or with `by_voice` each written voice."""
     with collector_paused():
-        return read_score(parse_score(data), by_voice)
+        return read_score(parse_score(data), by_voice, cleaned)
 
 
-def read_score(root: Element, by_voice: bool = False) -> Contents:
-    """Returns the cleaned piece of a <score-partwise> element, which is left as it is."""
+def read_score(root: Element, by_voice: bool = False, cleaned: bool = True) -> Contents:
+    """Returns the piece of a <score-partwise> element, which is left as it is."""
     elements = root.findall("part[measure]")
     signs, parts = read_signs(elements), written_parts(root)
     ornaments = (sign.tag for element in elements for group in element.iter("ornaments") for sign in group)
@@ -31,7 +31,7 @@ def read_score(root: Element, by_voice: bool = False) -> Contents:
         # A wavy line only prolongs a trill.
         UNPLAYED_ORNAMENTS: sum(tag not in ("wavy-line", "accidental-mark") for tag in ornaments),
     }
-    return perform(WrittenScore(parts, signs, ignored=+Counter(ignored)), by_voice)
+    return perform(WrittenScore(parts, signs, ignored=+Counter(ignored)), by_voice, cleaned)
 
 
 def written_parts(root: Element) -> list[WrittenPart]:

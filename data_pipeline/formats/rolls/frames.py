@@ -8,10 +8,9 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.contents import Contents
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Roll
+from data_pipeline.music.pieces import LOWEST_PITCH_BY_WIDTH, NUM_PITCHES, Roll
 from data_pipeline.music.splits import named_split
 
-LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
 _SILENT_VOICE = -1
 
 
@@ -77,8 +76,6 @@ def from_lists(frames: Any, name: str) -> Roll:
             if type(pitch) not in (int, float) or not _SILENT_VOICE <= pitch < NUM_PITCHES or pitch % 1:
                 shown = repr(pitch)[:20] if isinstance(pitch, str | float) or pitch in range(-999, 999) else "a value"
                 raise DataError(f"frame {number} holds {shown} where a MIDI pitch from 0 to 127 belongs")
-    if frames and all(len(frame) in LOWEST_PITCH_BY_WIDTH and max(frame) <= 1 for frame in frames):
-        return from_matrix(np.array(frames), name)
     return Roll.from_frames(([pitch for pitch in frame if pitch != _SILENT_VOICE] for frame in frames), name)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.formats.cleaning import clean
+from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import DRUM_CHANNEL, NUM_CHANNELS
@@ -21,14 +21,15 @@ from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.tracks import ScoreTrack, tracks_by_staff, tracks_by_voice
 from data_pipeline.formats.score.written import CUE, StaffVoice, WrittenScore, described
 from data_pipeline.music.markings import Bend, Spelling
-from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece, note_keys
+from data_pipeline.music.overlaps import doubles
+from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece, note_keys, take
 
 _MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
 _BARS_IN_WARNING = 8
 
 
-def perform(score: WrittenScore, by_voice: bool = False) -> Contents:
-    """Returns the cleaned piece of a score. Each staff is a part, or with `by_voice` each written voice."""
+def perform(score: WrittenScore, by_voice: bool = False, cleaned: bool = True) -> Contents:
+    """Returns the piece of a score. `ReadOptions` explains the other arguments."""
     parts = score.parts
     if not parts:
         return Contents((), warnings=tuple(described(score.ignored)))
@@ -44,12 +45,12 @@ def perform(score: WrittenScore, by_voice: bool = False) -> Contents:
     pitched.sort(key=lambda sound: sound.start - sound.end)
 
     tracks = (tracks_by_voice if by_voice else tracks_by_staff)(parts, bars)
-    piece, cleaned = clean(_piece(pitched, _numbers(tracks)), keep_tiny_parts=by_voice or len(pitched) == 1)
+    piece, lost = sounded(_piece(pitched, _numbers(tracks)), cleaned, keep_tiny_parts=by_voice or len(pitched) == 1)
     kept, track = np.unique(piece.track, return_inverse=True)
     tracks, piece = [tracks[number] for number in kept], dataclasses.replace(piece, track=track)
 
     unplayed = sorted(set(range(len(bars))).difference(order))
-    dropped += cleaned + Counter(percussion=len(drums), unplayed_bar=sum(len(bars[i].notes) for i in unplayed))
+    dropped += lost + Counter(percussion=len(drums), unplayed_bar=sum(len(bars[i].notes) for i in unplayed))
     # Cue notes belong to another part, so they are warned of and not counted as lost.
     dropped.pop(CUE, None)
     warnings = tuple(_warnings(score, unplayed))
@@ -69,6 +70,15 @@ def perform(score: WrittenScore, by_voice: bool = False) -> Contents:
         bends=_bends(kept_sounds),
     )
     return Contents((dataclasses.replace(piece, arrangement=arrangement),), (), dict(dropped), warnings)
+
+
+def sounded(written: Piece, cleaned: bool, keep_tiny_parts: bool) -> tuple[Piece, Counter[str]]:
+    """Returns the notes that are played, and counts of the others. Two voices of a staff in unison strike one note."""
+    if cleaned:
+        return clean(written, keep_tiny_parts)
+    piece, dropped = every_note(written)
+    is_unison = doubles(piece)
+    return take(piece, ~is_unison), dropped + Counter(unison=int(is_unison.sum()))
 
 
 @contextlib.contextmanager

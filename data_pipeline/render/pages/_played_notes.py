@@ -16,6 +16,7 @@ from data_pipeline.formats.midi._controllers import (
     PAN,
     VOLUME,
 )
+from data_pipeline.formats.midi._pedal import as_pedalled
 from data_pipeline.formats.midi.channels import Channels, Line
 from data_pipeline.formats.midi.parameters import _RESET_CONTROLLERS
 from data_pipeline.music.instruments import PIANO
@@ -77,7 +78,9 @@ class _Controls:
 def played_notes(piece: Piece) -> list[PlayedNote]:
     """Returns the notes and drums by their starts. Where they are loudest, the squares of their levels add up to 1."""
     controls = _Controls(piece)
-    notes = sorted([*_pitched_notes(piece, controls), *_drum_notes(piece, controls)], key=lambda note: note.start)
+    notes = sorted(
+        [*_pitched_notes(as_pedalled(piece), controls), *_drum_notes(piece, controls)], key=lambda note: note.start
+    )
     ticks = np.array([(note.start, note.end) for note in notes], np.int64).reshape(-1, 2)
     times = np.rint(1000 * seconds(piece.arrangement, ticks)).astype(int).tolist()
     levels = np.array([note.level for note in notes])

@@ -116,9 +116,7 @@ def test_whatever_is_read_reads_back(file):
             assert {bend[:3] for bend in again.bends} <= {bend[:3] for bend in given.bends}
 
 
-@pytest.mark.parametrize(
-    ("pitch", "end", "fault"), [(128, 5, "outside"), (60, 9, "still sounds"), (60, 0, "no length")]
-)
+@pytest.mark.parametrize(("pitch", "end", "fault"), [(128, 5, "outside"), (60, 0, "no length")])
 def test_what_midi_cannot_hold_is_refused(pitch, end, fault):
     with pytest.raises(DataError, match=fault):
         midi_bytes(Piece.from_notes([pitch, 60], [0, 5], [end, 10]))

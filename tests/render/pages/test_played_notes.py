@@ -1,6 +1,9 @@
 import pytest
+from midi_bytes import midi_file, played
 from sounds import CLARINET, FLUTE, KICK, ORGAN, SNARE, band, drum
 
+from data_pipeline.formats import read_data
+from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.render.pages._played_notes import played_notes
 
 
@@ -25,3 +28,11 @@ def test_drums_have_their_kit_and_key_switches_are_not_played():
     brushes, key_switch = (1, 0xC9, 40), drum(12, 0, channel=0)
     notes = played_notes(band(events=[*drum(KICK, 0), brushes, *drum(SNARE, 1), *key_switch]))
     assert [note[:4] for note in notes] == [(-1, 128, KICK, 0), (-1, 168, SNARE, 1000)]
+
+
+def test_the_pedal_holds_a_note_until_it_lifts_or_the_key_is_struck_again():
+    keys = [(60, 0, 480), (64, 480, 960), (60, 1440, 1920), (67, 2400, 2880), (72, 4320, 4800)]
+    data = midi_file(played(keys, (240, [0xB0, 64, 127]), (2400, [0xB0, 64, 0]), (2880, [0xB0, 64, 127])))
+    (piece,) = read_data(data, ".mid", EVERY_NOTE).music
+    assert piece.end.tolist() == [end for *_, end in keys]
+    assert [note.end for note in played_notes(piece)] == [300, 500, 500, 600, 1000]

@@ -1,6 +1,7 @@
 """The parts task's `TaskSampler`: each source goes through the jobs that the wishes ask for."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import jax
 import numpy as np
@@ -22,14 +23,15 @@ from walder_jax.sampling.parts.sampler import sample_parts
 from walder_jax.scoring import score_window
 
 
-def draw(request: Request) -> list[Drawn]:
-    """Returns the sources varied, rewritten, extended and harmonised, as far as the wishes ask for each."""
+def draw(request: Request) -> Iterator[Drawn]:
+    """Yields the sources varied, rewritten, extended and harmonised, as far as the wishes ask for each."""
     request.refuse_frames()
     check_task(request.model, request.sources)
     composer = Composer(request.model, request.params, dict(request.search), request.rules)
     sources = [source for source in request.sources for _ in range(request.num_samples)]
     samples = composer.rework_each(sources, request.wishes, request.key, request.on_progress)
-    return [Drawn(piece, source, kept) for source, (piece, kept) in zip(sources, samples, strict=True)]
+    for source, (piece, kept) in zip(sources, samples, strict=True):
+        yield Drawn(piece, source, kept)
 
 
 def probe(model: Model, params: Params, example: Piece, key: PRNGKeyArray, mesh: Mesh | None) -> Probe:

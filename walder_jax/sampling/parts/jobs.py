@@ -1,7 +1,7 @@
 """Samples the drafts of a musician's jobs with the parts model, each with the search and the rules that suit it."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -61,34 +61,31 @@ class Composer:
     def _outlines(self) -> bool:
         return getattr(self.model, "outlines", False)
 
-    def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> list[Piece]:
-        """Returns `count` whole pieces of a form."""
+    def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
+        """Yields `count` whole pieces of a form."""
         if not self._outlines:
             if names := form.needing_outlines():
                 raise needs_outlines(names[0])
             draft = (form := dataclasses.replace(form, form=FREE)).draft()
-            return [form.finished(piece) for piece, _ in self.fill(draft, key, count, on_progress)]
-        pieces = []
+            yield from (form.finished(piece) for piece, _ in self.fill(draft, key, count, on_progress))
+            return
         for number in range(count):
             its_key = jax.random.fold_in(key, number)
             draft = form.draft(np.asarray(jax.random.key_data(its_key)))
             ((piece, _),) = self.fill(draft, its_key, 1, _share_of(on_progress, number, count))
-            pieces.append(form.finished(piece))
-        return pieces
-
-    def rework(self, source: Piece, wishes: Wishes, key: PRNGKeyArray, on_progress: Progress) -> tuple[Piece, Mask]:
-        """Returns one sample of a source after every job of the wishes, and a mask of its kept notes."""
-        return self._work_through(Agenda.of(source, wishes, self._outlines), key, on_progress)
+            yield form.finished(piece)
 
     def rework_each(
         self, sources: Sequence[Piece], wishes: Wishes, key: PRNGKeyArray, on_progress: Progress
-    ) -> list[tuple[Piece, Mask]]:
-        """Reworks each source. All are checked before any is sampled, and a repeated one is planned once."""
+    ) -> Iterator[tuple[Piece, Mask]]:
+        """Yields a sample of each source after every job of the wishes, with a mask of its kept notes.
+
+        All are checked before any is sampled, and a repeated one is planned once.
+        """
         agendas = {source: Agenda.of(source, wishes, self._outlines) for source in dict.fromkeys(sources)}
-        return [
-            self._work_through(agendas[source], jax.random.fold_in(key, n), _share_of(on_progress, n, len(sources)))
-            for n, source in enumerate(sources)
-        ]
+        for number, source in enumerate(sources):
+            show = _share_of(on_progress, number, len(sources))
+            yield self._work_through(agendas[source], jax.random.fold_in(key, number), show)
 
     def fill(
         self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None

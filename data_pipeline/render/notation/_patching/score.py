@@ -83,7 +83,7 @@ def _wrong_cells(root: Element, changes: Changes, window: range) -> set[Cell]:
             tracks[voice] = doubled.get(own[:2], homes.track_of(own))
         return tracks[voice]
 
-    sounding, shift = sounding_notes(root, track_of), changes.bars[window.start].start
+    sounding, shift = sounding_notes(root, track_of, changes.source.cleaned), changes.bars[window.start].start
     heard = changes.cells_of(dataclasses.replace(sounding, start=sounding.start + shift, end=sounding.end + shift))
     # A bar at which the score is cut lacks its ties to the next.
     checked = range(window.start + (window.start > 0), window.stop - (window.stop < len(changes.bars)))
