@@ -1,6 +1,5 @@
 """Saves arrays through Orbax, and checks them when they are read back."""
 
-import contextlib
 import functools
 import json
 import logging
@@ -22,6 +21,10 @@ _ORBAX_METADATA = "_CHECKPOINT_METADATA"
 _DICTIONARY_KEY = 2
 
 
+class _OtherLayoutError(Exception):
+    """The arrays are stored in a way that only Orbax reads."""
+
+
 def save_arrays(path: Path, tree: PyTree) -> int:
     """Writes NumPy arrays to a new Orbax folder, and returns their checksum."""
     logger = logging.getLogger("absl")
@@ -37,20 +40,23 @@ def save_arrays(path: Path, tree: PyTree) -> int:
 
 
 def restore_arrays(path: Path, checksum: int) -> PyTree:
-    """Returns the NumPy arrays that `save_arrays` wrote. Raises DamagedCheckpointError if the checksum differs."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        if _checksum(tree := _read_plain_arrays(path)) == checksum:
-            return tree
-    checkpointer = _checkpointer()
+    """Returns the NumPy arrays that `save_arrays` wrote.
+
+    Raises DamagedCheckpointError only if the files themselves are wrong. A fault that may pass, such as a permission,
+    the disk or a lack of memory, is raised as it is.
+    """
     try:
-        tree = checkpointer.restore(path.absolute())
-    except MemoryError:
-        raise
-    except Exception as error:  # Orbax raises many kinds, the bare Exception among them.
-        raise DamagedCheckpointError(f"{path} is damaged: Orbax cannot read it.") from error
-    if _checksum(tree) != checksum:
-        raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match.")
-    return tree
+        tree, is_dictionaries = _read_plain_arrays(path)
+        damage = None if _checksum(tree) == checksum else "its checksum does not match"
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        damage = "a file is missing"
+    except (ValueError, LookupError, TypeError, AttributeError):
+        damage = "a file cannot be decoded"
+    except _OtherLayoutError:
+        damage, is_dictionaries = None, False
+    if not damage and is_dictionaries:
+        return tree
+    return _restore_through_orbax(path, checksum, damage)
 
 
 def describe_items(folder: Path, items: Sequence[str]) -> None:
@@ -71,19 +77,59 @@ def flush_to_disk(folder: Path) -> None:
     sync_folder(folder)
 
 
-def _read_plain_arrays(path: Path) -> dict[str, Any]:
-    """Reads nested dictionaries of arrays, such as weights, without Orbax, which is slow to import."""
+def _read_plain_arrays(path: Path) -> tuple[dict[Any, Any], bool]:
+    """Reads the arrays without Orbax, which is slow to import, and whose errors do not tell damage from other faults.
+
+    Returns them in nested dictionaries, and whether that is the very tree that was saved.
+    """
+    metadata = json.loads((path / "_METADATA").read_bytes())
+    if metadata.get("use_ocdbt") or metadata.get("use_zarr3"):
+        raise _OtherLayoutError
+    tree: dict[Any, Any] = {}
+    is_dictionaries = True
+    for entry in metadata["tree_metadata"].values():
+        if entry["value_metadata"].get("skip_deserialize"):
+            # An empty list, or None.
+            is_dictionaries = False
+            continue
+        keys = [key["key"] if key["key_type"] == _DICTIONARY_KEY else int(key["key"]) for key in entry["key_metadata"]]
+        is_dictionaries &= all(isinstance(key, str) for key in keys)
+        parent = functools.reduce(lambda node, key: node.setdefault(key, {}), keys[:-1], tree)
+        parent[keys[-1]] = _read_array(path / ".".join(map(str, keys)))
+    return tree, is_dictionaries
+
+
+def _read_array(folder: Path) -> np.ndarray:
+    """Decodes a Zarr array from memory. TensorStore would give a fault of the disk the same class as a wrong byte."""
     import tensorstore
 
-    entries = json.loads((path / "_METADATA").read_bytes())["tree_metadata"].values()
-    tree: dict[str, Any] = {}
-    for entry in entries:
-        if any(key["key_type"] != _DICTIONARY_KEY for key in entry["key_metadata"]):
-            raise ValueError("Only Orbax can rebuild other trees.")
-        *parents, name = keys = [key["key"] for key in entry["key_metadata"]]
-        files = {"driver": "file", "path": str(path.absolute() / ".".join(keys))}
-        array = tensorstore.open({"driver": "zarr", "kvstore": files}, read=True).result().read().result()
-        functools.reduce(lambda node, key: node.setdefault(key, {}), parents, tree)[name] = array
+    files = tensorstore.KvStore.open("memory://").result()
+    for file in folder.iterdir():
+        files[file.name] = file.read_bytes()
+    try:
+        return tensorstore.open({"driver": "zarr"}, kvstore=files, read=True).result().read().result()
+    except ValueError as error:
+        if str(error).startswith("RESOURCE_EXHAUSTED"):
+            raise MemoryError(str(error)) from error
+        raise
+
+
+def _restore_through_orbax(path: Path, checksum: int, damage: str | None) -> PyTree:
+    """Has Orbax rebuild the tree. It gets the last word on `damage` too, since it may know a layout that we do not."""
+    checkpointer = _checkpointer()
+    try:
+        tree = checkpointer.restore(path.absolute())
+    except MemoryError:
+        raise
+    except Exception as error:  # Orbax raises many kinds, the bare Exception among them.
+        if damage:
+            raise DamagedCheckpointError(f"{path} is damaged: {damage}.") from error
+        cause = str(error).partition("\n")[0].split(" [")[0] or type(error).__name__
+        raise WalderError(
+            f"Orbax cannot read {path} ({cause}). Your files are untouched. Try again, or upgrade orbax-checkpoint."
+        ) from error
+    if _checksum(tree) != checksum:
+        raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match.")
     return tree
 
 

@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import itertools
+import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,13 +11,13 @@ from typing import Any
 
 import filelock
 import jax
+import numpy as np
 
 from data_pipeline.errors import DamagedCheckpointError, Notify, WalderError
 from data_pipeline.files import sync_folder
 from data_pipeline.records import read_record, write_record
 from walder_jax.checkpoints.saved_model import (
     Progress,
-    read_model,
     read_progress,
     save_model,
     step_folder,
@@ -23,7 +25,7 @@ from walder_jax.checkpoints.saved_model import (
     write_progress,
 )
 from walder_jax.checkpoints.storage import describe_items, flush_to_disk, restore_arrays, save_arrays
-from walder_jax.models.base import Model
+from walder_jax.models.base import Model, Params
 from walder_jax.training.step import TrainState
 
 # Format 1 pads the names of step folders with zeros. Format 2 does not.
@@ -79,7 +81,7 @@ def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> 
         write_progress(unfinished, progress)
         describe_items(unfinished, ("params", "state"))
         flush_to_disk(unfinished)
-        shutil.rmtree(final, ignore_errors=True)
+        _set_aside(workdir, final)
         unfinished.rename(final)
         sync_folder(final.parent)
     except (OSError, WalderError) as error:
@@ -92,22 +94,76 @@ def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> 
 
 
 def restore(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState, Progress] | None:
-    """Returns the state and progress of the newest undamaged checkpoint, or None for a new run."""
-    folders = step_folders(workdir)
-    for folder in folders:
+    """Returns the state and progress of the newest undamaged checkpoint, or None for a new run.
+
+    Damaged checkpoints that it meets are moved to the workdir's folder `damaged`, where nothing deletes them. Any other
+    fault in reading stops the run, and changes nothing.
+    """
+    if not step_folders(workdir):
+        return None
+    try:
+        state, progress, damaged = _read_newest_whole(workdir, like, notify)
+    except OSError as error:
+        raise WalderError(
+            f"Cannot read {error.filename or f'the checkpoints in {workdir}'}: {error.strerror or error}. "
+            "Nothing was changed. Mend that, then run the same command to resume."
+        ) from error
+    if jax.process_index() == 0:
+        for folder in damaged:
+            if kept := _set_aside(workdir, folder):
+                notify(f"The damaged checkpoint is kept as {kept}.")
+    return state, progress
+
+
+def _read_newest_whole(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState, Progress, list[Path]]:
+    """Returns the newest whole state, its progress, and the checkpoints that were found damaged."""
+    damaged = []
+    for folder in step_folders(workdir):
         try:
-            progress = read_progress(folder)
-            params = read_model(folder).params
-            rest = restore_arrays(folder / "state", read_record(folder / "state.json", "checksum")["checksum"])
+            progress, state = read_progress(folder), _read_state(folder, like)
+            break
         except DamagedCheckpointError as error:
             notify(f"Warning: {error} Falling back to an earlier checkpoint.")
-            continue
-        optimizer = jax.tree.unflatten(jax.tree.structure(like.optimizer), rest["optimizer"])
-        carry = jax.tree.unflatten(jax.tree.structure(like.carry), rest["carry"])
-        return TrainState(params, optimizer, carry), _with_whole_best(workdir, progress, notify)
-    if folders:
+            damaged.append(folder)
+    else:
         raise WalderError(f"Every checkpoint in {workdir} is damaged. Restore a copy, or choose another `workdir`.")
-    return None
+    if progress.step_to_use != progress.step:
+        best = step_folder(workdir, progress.step_to_use)
+        try:
+            _read_params(best)
+        except DamagedCheckpointError as error:
+            notify(f"Warning: {error} It was the best checkpoint, so the next one validated takes its place.")
+            damaged.append(best)
+            progress = dataclasses.replace(progress, valid=None, best_step=None, best_valid=Progress.best_valid)
+    return state, progress, damaged
+
+
+def _read_state(folder: Path, like: TrainState) -> TrainState:
+    params = _read_params(folder)
+    if jax.tree.map(np.shape, params) != jax.tree.map(np.shape, like.params):
+        raise WalderError(
+            f"{folder} is whole, but its weights do not fit the model as it is written today. "
+            "Resume with the code that began the run, or choose another `workdir`."
+        )
+    rest = restore_arrays(folder / "state", read_record(folder / "state.json", "checksum")["checksum"])
+    optimizer = jax.tree.unflatten(jax.tree.structure(like.optimizer), rest["optimizer"])
+    carry = jax.tree.unflatten(jax.tree.structure(like.carry), rest["carry"])
+    return TrainState(params, optimizer, carry)
+
+
+def _read_params(folder: Path) -> Params:
+    return restore_arrays(folder / "params", read_record(folder / "model.json", "config", "checksum")["checksum"])
+
+
+def _set_aside(workdir: Path, folder: Path) -> Path | None:
+    """Moves a checkpoint, if it is there, out of the rotation. Returns its new place."""
+    if not folder.exists():
+        return None
+    names = itertools.chain([folder.name], (f"{folder.name}-{number}" for number in itertools.count(2)))
+    place = next(path for name in names if not (path := workdir / "damaged" / name).exists())
+    place.parent.mkdir(exist_ok=True)
+    # The checkpoints may be a link to another disk.
+    return Path(shutil.move(folder, place))
 
 
 def _require_space(workdir: Path, state: TrainState) -> None:
@@ -117,20 +173,10 @@ def _require_space(workdir: Path, state: TrainState) -> None:
         raise OSError(f"it needs {needed / 1e6:.1f} MB, and the disk has {free / 1e6:.1f} MB free")
 
 
-def _with_whole_best(workdir: Path, progress: Progress, notify: Notify) -> Progress:
-    if progress.best_step not in (None, progress.step):
-        try:
-            read_model(step_folder(workdir, progress.step_to_use))
-        except DamagedCheckpointError as error:
-            notify(f"Warning: {error} It was the best checkpoint, so the next one validated takes its place.")
-            return dataclasses.replace(progress, valid=None, best_step=None, best_valid=Progress.best_valid)
-    return progress
-
-
 def _prune(workdir: Path, step: int) -> None:
-    """Deletes all but the latest checkpoints and the best one of each. Any beyond `step` were found damaged."""
-    folders = step_folders(workdir)
-    staying = [folder for folder in folders if int(folder.name) <= step][:_CHECKPOINTS_KEPT]
+    """Deletes the checkpoints up to `step`, but for the latest ones and the best one of each."""
+    folders = [folder for folder in step_folders(workdir) if int(folder.name) <= step]
+    staying = folders[:_CHECKPOINTS_KEPT]
     for folder in list(staying):
         with contextlib.suppress(DamagedCheckpointError):
             best = read_progress(folder).best_step
@@ -150,6 +196,9 @@ def _check_identity(workdir: Path, identity: dict[str, Any]) -> None:
                 raise WalderError(f"{workdir} holds a {name} that is not from a run. Choose another `workdir`.")
         return
     stored = read_identity(workdir)
+    # This raises for a folder that cannot be listed, which would otherwise pass for that of a new run.
+    with contextlib.suppress(FileNotFoundError):
+        os.listdir(workdir / "checkpoints")
     if not step_folders(workdir):
         return
     changed = [key for key, value in identity.items() if stored.get(key, value) != value]
