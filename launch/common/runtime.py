@@ -22,12 +22,13 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from launch.common import cli, jax_cache
 from launch.common._compile_notice import CompileNotice
-from launch.common.addresses import bind_address, route_cpu_traffic
+from launch.common.addresses import bind_address, detect_job, route_cpu_traffic
 from launch.common.help_text import group_flags
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _TRIM_AFTER_BYTES = 2**28
 _HEARTBEAT_SECONDS = 30
+_PORTS = range(1, 2**16)
 # JAX raises some failures between processes as a ValueError, whose text opens with one of XLA's status codes.
 _XLA_STATUS = re.compile("(ABORTED|CANCELLED|DEADLINE_EXCEEDED|FAILED_PRECONDITION|INTERNAL|UNAVAILABLE|UNKNOWN): ")
 _MEMORY_VARIABLES = {
@@ -135,27 +136,7 @@ def cluster(values: flags.FlagValues) -> Iterator[None]:
     if address is None and count is None and number is None:
         yield
         return
-    is_placed = count is not None and number is not None and number < count
-    if address != "auto" and not (is_placed and (address or "").rpartition(":")[2].isdecimal()):
-        raise WalderError("A job needs --coordinator=host:port, --num_processes=N and a --process_id below N.")
-    # When one process loads a program from the cache and another compiles it, their collectives can deadlock.
-    jax.config.update("jax_enable_compilation_cache", False)
-    if address == "auto":
-        try:
-            jax.distributed.initialize()
-        except ValueError as error:
-            raise WalderError(f"No cluster was detected ({error}) Give --coordinator=host:port instead.") from error
-    else:
-        cli.say(f"Process {number} of {count} is joining {address}.")
-        jax.distributed.initialize(
-            address,
-            count,
-            number,
-            cluster_detection_method="deactivate",
-            coordinator_bind_address=bind_address(address),
-            heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
-        )
-        route_cpu_traffic(address, count, number)
+    _join(address, count, number)
     try:
         yield
         return
@@ -170,3 +151,29 @@ def cluster(values: flags.FlagValues) -> Iterator[None]:
     sys.stderr.flush()
     # A normal exit would wait at JAX's shutdown barrier for processes that will never reach it.
     os._exit(1)
+
+
+def _join(address: str | None, count: int | None, number: int | None) -> None:
+    import jax
+
+    is_detected = address == "auto"
+    if is_detected:
+        address, count, number = detect_job()
+    port = (address or "").rpartition(":")[2]
+    has_port = port.isdecimal() and int(port) in _PORTS
+    if not address or not has_port or count is None or number is None or number >= count:
+        raise WalderError("A job needs --coordinator=host:port, --num_processes=N and a --process_id below N.")
+    listens_at = bind_address(address, cli.say) if number == 0 else None
+    # When one process loads a program from the cache and another compiles it, their collectives can deadlock.
+    jax.config.update("jax_enable_compilation_cache", False)
+    cli.say(f"Process {number} of {count} is joining {address}.")
+    jax.distributed.initialize(
+        address,
+        count,
+        number,
+        # Detection also gives each process its own GPU.
+        cluster_detection_method=None if is_detected else "deactivate",
+        coordinator_bind_address=listens_at,
+        heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
+    )
+    route_cpu_traffic(address, count, number)

@@ -11,7 +11,7 @@ from absl import flags
 from helpers import jax_cache
 
 from data_pipeline import WalderError
-from launch.common import _compile_notice, addresses, cli, runtime
+from launch.common import _compile_notice, cli, runtime
 
 ROOT = Path(__file__).parents[2]
 GROWING = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
@@ -49,23 +49,6 @@ def test_gpu_memory_is_taken_as_needed_unless_the_user_chose(environment, added)
 def test_the_deterministic_mode_adds_to_the_users_own_flags():
     added = runtime.gpu_settings({"XLA_FLAGS": "--xla_gpu_autotune_level=2"}, deterministic=True)
     assert added == GROWING | {"XLA_FLAGS": "--xla_gpu_autotune_level=2 --xla_gpu_deterministic_ops=true"}
-
-
-@pytest.mark.parametrize(
-    ("coordinator", "is_local"),
-    [
-        ("first-host:9876", False),
-        ("10.0.0.1:1", False),
-        ("127.0.0.1:1", True),
-        ("localhost:1", True),
-        ("[::1]:1", True),
-    ],
-)
-def test_only_a_loopback_coordinator_narrows_where_process_0_listens(coordinator, is_local, monkeypatch):
-    monkeypatch.delenv("JAX_COORDINATOR_BIND_ADDRESS", raising=False)
-    assert addresses.bind_address(coordinator) == (coordinator if is_local else None)
-    monkeypatch.setenv("JAX_COORDINATOR_BIND_ADDRESS", "10.0.0.1:5")
-    assert addresses.bind_address(coordinator) is None
 
 
 @pytest.fixture
@@ -137,8 +120,7 @@ def test_a_job_that_is_refused_leaves_the_cache_of_programs_on():
     [(ValueError("my shapes differ"), False), (KeyError("mine"), False), (ValueError("UNKNOWN: Gloo failed"), True)],
 )
 def test_in_a_job_a_fault_in_the_users_code_shows_its_traceback(error, is_lost, monkeypatch, capsys):
-    monkeypatch.setattr(jax.distributed, "initialize", lambda: None)
-    monkeypatch.setattr(jax.config, "update", lambda name, value: None)
+    monkeypatch.setattr(runtime, "_join", lambda *job: None)
     monkeypatch.setattr(os, "_exit", sys.exit)
     values = flags.FlagValues()
     runtime.define_cluster_flags(values)
