@@ -1,8 +1,7 @@
 """The collections of scores and MIDI files under open terms, which the user fetches by git."""
 
 import re
-import shlex
-from pathlib import Path
+from pathlib import PurePath
 from typing import NamedTuple
 
 from data_pipeline.datasets._tables import LEFT_OUT, PLACED_PIECES_TABLE, listed_splits
@@ -14,6 +13,8 @@ from data_pipeline.music.splits import split_of_bytes
 
 # The hymns, lieder and quartets that share music with others, and so cannot go where their own bytes would send them.
 SHARED_MUSIC_TABLE = "shared_music.tsv"
+# What one shell or another acts on between double quotes. No way of escaping these suits them all.
+_SPECIAL_IN_QUOTES = re.compile(r'["$%!`\\\u201c-\u201e\x00-\x1f]')
 _KEYBOARDS = rb"(?:piano|forte|cemba|clavi|klav)"
 # A stated licence, and only keyboards and voices as instruments. Kazuro died in 1961, so his songs are not yet free.
 _KEYBOARD_MUSIC = (
@@ -141,16 +142,19 @@ def scores_by_own_split(name: str, data_dir: DataDir = None) -> list[SourceFile]
             files.append(SourceFile(path, path.relative_to(root).as_posix(), split_of_bytes(data.replace(b"\r", b""))))
     if not files:
         raise DataError(
-            f"The scores of {name} are not in {place}. {collection.terms} Point `data_dir` at a copy, or fetch them:\n"
-            + "\n".join(f"  {shlex.join(command)}" for command in _fetch_commands(collection, place))
+            f"The scores of {name} are not in {place}. {collection.terms} Point `data_dir` at a copy, or "
+            + _how_to_fetch(collection, place.absolute())
         )
     return sorted(files, key=lambda file: file.name)
 
 
-def _fetch_commands(collection: Collection, place: Path) -> list[list[str]]:
-    folder = str(place.absolute())
-    return [
-        ["git", "init", "--quiet", folder],
-        ["git", "-C", folder, "fetch", "--depth=1", collection.repository, collection.commit],
-        ["git", "-C", folder, "checkout", "--quiet", collection.commit],
-    ]
+def _how_to_fetch(collection: Collection, place: PurePath) -> str:
+    """Returns the end of a sentence, and git commands that mean the same in cmd, PowerShell and POSIX shells."""
+    # Git takes forward slashes on Windows too.
+    folder = place.as_posix()
+    if _SPECIAL_IN_QUOTES.search(folder):
+        advice, init, git = "make that folder and run these in it:", "git init --quiet", "git"
+    else:
+        advice, init, git = "fetch them:", f'git init --quiet "{folder}"', f'git -C "{folder}"'
+    fetch = f"{git} fetch --depth=1 {collection.repository} {collection.commit}"
+    return "\n  ".join([advice, init, fetch, f"{git} checkout --quiet {collection.commit}"])

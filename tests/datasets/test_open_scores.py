@@ -1,17 +1,17 @@
 import collections
 import csv
 import re
-import shlex
 import shutil
 import subprocess
 from importlib import resources
+from pathlib import PureWindowsPath
 
 import pytest
 from midi_bytes import notes
 
 from data_pipeline.datasets import open_scores
 from data_pipeline.datasets.loading import input_files, load_dataset, load_datasets
-from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
+from data_pipeline.datasets.open_scores import COLLECTIONS, _how_to_fetch, collection_files
 from data_pipeline.datasets.trained_on import without_trained_pieces
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
@@ -44,7 +44,8 @@ def music(dataset):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_the_commands_in_the_message_fetch_the_same_dataset_as_a_copy(tmp_path, monkeypatch):
+@pytest.mark.parametrize("data", ["my data", "Ann's R&B (new); é", "50% $(off) `now`!"])
+def test_the_commands_in_the_message_fetch_the_same_dataset_as_a_copy(data, tmp_path, monkeypatch):
     def git(*arguments):
         command = ["git", "-C", tmp_path / "origin", "-c", "user.name=a", "-c", "user.email=a@localhost", *arguments]
         return subprocess.check_output(command, text=True).strip()
@@ -60,14 +61,23 @@ def test_the_commands_in_the_message_fetch_the_same_dataset_as_a_copy(tmp_path, 
     git("commit", "-qm", "Later")
     monkeypatch.setitem(COLLECTIONS, "hymns", pinned)
     with pytest.raises(DataError) as error:
-        load_datasets("hymns", data_dir=tmp_path / "my data")
-    for command in str(error.value).splitlines()[1:]:
-        subprocess.run(shlex.split(command), check=True, capture_output=True)
+        load_datasets("hymns", data_dir=tmp_path / data)
+    advice, *commands = str(error.value).splitlines()
+    place = tmp_path / data / "scores/hymns" if advice.endswith("run these in it:") else tmp_path / "anywhere"
+    place.mkdir(parents=True)
+    for command in commands:
+        subprocess.run(command, shell=True, cwd=place, check=True, capture_output=True)
     fill(tmp_path / "copy/scores/hymns", HYMNS)
-    fetched, copy = (load_dataset("hymns", data_dir=tmp_path / folder) for folder in ("my data", "copy"))
+    fetched, copy = (load_dataset("hymns", data_dir=tmp_path / folder) for folder in (data, "copy"))
     assert music(fetched) == music(copy)
     assert all(copy.splits.values())
-    assert len(input_files("hymns", tmp_path / "my data")) == len(HYMNS)
+    assert len(input_files("hymns", tmp_path / data)) == len(HYMNS)
+
+
+def test_a_windows_folder_is_quoted_as_its_shells_expect():
+    advice = _how_to_fetch(COLLECTIONS["hymns"], PureWindowsPath(r"C:\Users\Ann Lee\hymns"))
+    assert advice.splitlines()[1] == '  git init --quiet "C:/Users/Ann Lee/hymns"'
+    assert not set(advice) & set("'\\")
 
 
 def test_splits_follow_the_table_and_not_the_options(tmp_path):
