@@ -18,10 +18,12 @@ from data_pipeline.constraints.new_tracks import with_new_parts
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_data, read_file
 from data_pipeline.formats._source_score import ParsedScore, parse_source
-from data_pipeline.formats.cleaning import NOTE_FIELDS, clean, take
+from data_pipeline.formats.cleaning import every_note
+from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.formats.score_trees import NOTATION_SUFFIXES
 from data_pipeline.music.editing import repitched
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.overlaps import doubles
+from data_pipeline.music.pieces import NOTE_FIELDS, TICKS_PER_QUARTER, Piece, take
 from data_pipeline.music.timing import written_bars
 from data_pipeline.render.notation.writer import write_musicxml
 from data_pipeline.results.tables import markdown_table
@@ -57,7 +59,7 @@ def with_line(piece: Piece, track: int, begin: int, end: int, rng: np.random.Gen
             now += length
     new = dict(zip(NOTE_FIELDS, np.array(rows, np.int64).reshape(-1, 5).T, strict=True))
     joined = dataclasses.replace(piece, **{name: np.append(getattr(piece, name), new[name]) for name in NOTE_FIELDS})
-    return clean(joined, keep_tiny_parts=True)[0]
+    return every_note(joined)[0]
 
 
 def some_bars(piece: Piece, rng: np.random.Generator, count: int) -> tuple[int, int]:
@@ -83,7 +85,8 @@ def vary(piece: Piece, rng: np.random.Generator) -> Piece:
     """Returns the piece with other pitches for half of the notes that start in four bars."""
     begin, end = some_bars(piece, rng, 4)
     moves = (begin <= piece.start) & (piece.start < end) & (rng.random(len(piece)) < 0.5)
-    return clean(repitched(piece, piece.pitch + moves * rng.choice([-2, -1, 1, 2], len(piece))), True)[0]
+    varied = repitched(piece, piece.pitch + moves * rng.choice([-2, -1, 1, 2], len(piece)))
+    return take(varied, ~doubles(varied))
 
 
 def add_part(piece: Piece, rng: np.random.Generator) -> Piece:
@@ -106,8 +109,7 @@ EDITS: tuple[Callable[[Piece, np.random.Generator], Piece], ...] = (rewrite, var
 
 
 def notes_of(piece: Piece) -> set[tuple[int, ...]]:
-    """Returns each note's track, pitch, start and end. A track of one note is left out, as reading leaves it out."""
-    piece = clean(piece)[0]
+    """Returns each note's track, pitch, start and end."""
     track = np.unique(piece.track, return_inverse=True)[1]
     return set(map(tuple, np.stack([track, piece.pitch, piece.start, piece.end], 1).tolist()))
 
@@ -147,7 +149,7 @@ def measure(piece: Piece, path: Path) -> Counter[str]:
     source, warnings = parse_source(piece.source_score), []
     expected = outside_changed_bars(source, piece)
     write_musicxml(piece, path, notify=warnings.append)
-    (back,) = read_data(path.read_bytes(), path.suffix).music
+    (back,) = read_data(path.read_bytes(), path.suffix, EVERY_NOTE).music
     lost = expected - markings(parse_source(back.source_score))
     slur_ends = sum(count for mark, count in lost.items() if mark[2] == "slur")
     return Counter(
@@ -167,7 +169,7 @@ def drawn_pieces(folder: Path, rng: np.random.Generator) -> Iterator[Piece]:
     paths = sorted(path for path in folder.rglob("*") if path.suffix in NOTATION_SUFFIXES)
     for place in rng.permutation(len(paths)):
         try:
-            music = read_file(paths[place]).music[:1]
+            music = read_file(paths[place], EVERY_NOTE).music[:1]
         except DataError:
             continue
         yield from (dataclasses.replace(piece, name=paths[place].name) for piece in music if len(piece) <= _MOST_NOTES)
