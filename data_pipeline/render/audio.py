@@ -2,7 +2,6 @@
 
 import io
 import os
-import subprocess
 import tempfile
 import wave
 from pathlib import Path
@@ -12,18 +11,19 @@ from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
-from data_pipeline.formats.midi.writer import one_port_files
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
-from data_pipeline.render import _midirenderer
+from data_pipeline.render import _midirenderer, fluidsynth
 from data_pipeline.render._sound_extra import extra_soundfont, has_fluidsynth, has_midirenderer, wants_plain_tone
 from data_pipeline.render._soundfont import read_soundfont
+from data_pipeline.render.streams import piece_streams
 from data_pipeline.render.synth import SAMPLE_RATE, synthesise
 
 MAX_MINUTES = 60
 
 _PEAK = 0.9 * 32767
 _BLOCK = 1 << 20
+_FADE_SECONDS = 0.5
 _SOUNDFONT_FOLDERS = (
     "~/.local/share/soundfonts",
     "~/Library/Audio/Sounds/Banks",
@@ -70,7 +70,11 @@ def find_soundfont() -> Path | None:
     found = (
         path for folder in folders for name in ("default*.sf[23]", "*.sf[23]") for path in sorted(folder.glob(name))
     )
-    return next(filter(_is_soundfont, found), None) or extra_soundfont()
+    systems, extra = next(filter(_is_soundfont, found), None), extra_soundfont()
+    # Debian installs the extra's font with FluidSynth, and only the extra's copy has its faults mended.
+    if systems is None or (extra and systems.resolve().name == extra.name):
+        return extra
+    return systems
 
 
 def _playable(chosen: str) -> Path:
@@ -101,38 +105,16 @@ def _played_on(soundfont: Path, piece: Piece, scratch: Path, timeout: float) -> 
         mended = read_soundfont(soundfont).content
         (soundfont := scratch / soundfont.name).write_bytes(mended)
     if has_fluidsynth():
-        return _encode(_play_all_ports(piece, soundfont, scratch, timeout), 2, SAMPLE_RATE)
+        name, play, rate = "FluidSynth", fluidsynth.play, fluidsynth.RATE
+    else:
+        name, play, rate = "midirenderer", _midirenderer.play, _midirenderer.RATE
     try:
-        return _encode(_midirenderer.play(piece, soundfont, scratch, timeout), 2, _midirenderer.RATE)
+        sound = play(piece_streams(piece), soundfont, scratch, timeout)
     except ChildProcessError as error:
-        raise WalderError(
-            f"midirenderer could not play {piece.name} on {soundfont.name} ({error}). {_REMEDY}"
-        ) from None
-
-
-def _play_all_ports(piece: Piece, soundfont: Path, scratch: Path, timeout: float) -> NDArray[np.float32]:
-    """Returns the mix of the piece's MIDI ports. FluidSynth would play them as one, with one instrument a channel."""
-    mix = np.zeros(0, np.float32)
-    for number, content in enumerate(one_port_files(piece)):
-        (midi := scratch / f"{number}.mid").write_bytes(content)
-        shorter, mix = sorted([mix, _fluidsynth(midi, piece.name, soundfont, timeout)], key=len)
-        mix[: len(shorter)] += shorter
-    return mix
-
-
-def _fluidsynth(midi: Path, name: str, soundfont: Path, timeout: float) -> NDArray[np.float32]:
-    """Returns interleaved stereo samples. They are floats, so nothing clips before it is scaled, and stay on disk."""
-    raw = midi.with_suffix(".raw")
-    options = ["-ni", "-q", "-T", "raw", "-O", "float", "-r", str(SAMPLE_RATE), "-F", str(raw)]
-    try:
-        command = ["fluidsynth", *options, str(soundfont), str(midi)]
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout)
-    except subprocess.TimeoutExpired:
-        raise WalderError(f"FluidSynth did not finish {name}. {_REMEDY}") from None
-    if done.returncode or b"Failed to load" in done.stderr or not raw.exists() or not raw.stat().st_size:
-        cause = done.stderr.decode(errors="replace").strip().partition("\n")[0] or f"status {done.returncode}"
-        raise WalderError(f"FluidSynth could not play {name} ({cause}). {_REMEDY}")
-    return np.memmap(raw, np.float32, "r+")
+        raise WalderError(f"{name} could not play {piece.name} on {soundfont.name} ({error}). {_REMEDY}") from None
+    fade = np.linspace(1, 0, int(2 * _FADE_SECONDS * rate), dtype=np.float32)
+    sound[-len(fade) :] *= fade
+    return _encode(sound, 2, rate)
 
 
 def _encode(sound: NDArray[np.float32], channels: int, rate: int) -> bytes:

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from data_pipeline.formats.midi._pedal import as_pedalled
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
 
@@ -18,6 +19,7 @@ _RELEASE = (np.linspace(1, 0, SAMPLE_RATE // 8) ** 3).astype(np.float32)
 
 def synthesise(piece: Piece) -> NDArray[np.float32]:
     """Returns the pitched notes as mono samples at `SAMPLE_RATE`, not yet scaled to fit."""
+    piece = as_pedalled(piece)
     start, end = (np.rint(seconds(piece.arrangement, t) * SAMPLE_RATE).astype(int) for t in (piece.start, piece.end))
     sound = np.zeros(end.max(initial=0) + len(_RELEASE), np.float32)
     for pitch, first, last, velocity in zip(piece.pitch, start, end, piece.velocity, strict=True):

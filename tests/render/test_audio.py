@@ -24,6 +24,7 @@ from sounds import (
 )
 
 from data_pipeline.errors import WalderError
+from data_pipeline.formats.midi._pedal import NOT_IN_LENGTHS
 from data_pipeline.music.markings import Bend
 from data_pipeline.music.pieces import Arrangement, Event, Part, Piece
 from data_pipeline.render._sound_extra import extra_soundfont
@@ -73,7 +74,7 @@ def test_parts_that_share_a_channel_on_two_ports_keep_their_instruments(voice, t
     assert struck < 0.1 < 0.5 < held
 
 
-@on_midirenderer
+@on_instruments
 def test_no_part_is_lost_under_thick_chords(voice, tmp_path):
     def share_left(*others):
         heard = play(band((FLUTE, 62, 0, 2), *others), tmp_path)
@@ -82,7 +83,7 @@ def test_no_part_is_lost_under_thick_chords(voice, tmp_path):
     assert share_left(*[(STRINGS, 72 + n, 0.5, 2) for n in range(14)]) == pytest.approx(share_left(), rel=0.1)
 
 
-@on_midirenderer
+@on_instruments
 def test_drums_sound_alone_and_on_any_channel_that_plays_them(voice, tmp_path):
     events = [*drum(KICK, 0), *drum(SNARE, 1), (0, 0xB3, 0, 127), *drum(KICK, 2, 3), *drum(SNARE, 3, 3)]
     heard = play(band(events=events), tmp_path)
@@ -92,7 +93,7 @@ def test_drums_sound_alone_and_on_any_channel_that_plays_them(voice, tmp_path):
     assert [np.corrcoef(pair)[0, 1] > 0.95 for pair in zip((kick, snare), elsewhere, strict=True)] == [True, True]
 
 
-@on_midirenderer
+@on_instruments
 def test_a_bend_is_heard_whatever_other_parameters_are_set(voice, tmp_path):
     bend_range, vibrato_rate = [(101, 0), (100, 0), (6, 2)], [(99, 1), (98, 8), (6, 12)]
     events = [(0, 0xB0, *message) for message in bend_range + vibrato_rate]
@@ -100,19 +101,69 @@ def test_a_bend_is_heard_whatever_other_parameters_are_set(voice, tmp_path):
     assert [spectrum(*heard, at).argmax() for at in (0.4, 1.4)] == pytest.approx([880, 988], rel=0.01)
 
 
-@on_midirenderer
+@on_instruments
 def test_even_the_quickest_lift_of_the_pedal_ends_a_note(voice, tmp_path):
     pedal = [(time, 0xB0, 64, depth) for time, depth in ((0.25, 127), (1.5, 0), (1.5, 127))]
     heard = play(band((FLUTE, 81, 0, 1.5), events=pedal), tmp_path)
     assert loudness(*heard, 2.5) < loudness(*heard, 0.25) / 10
 
 
-@on_midirenderer
+@needs_extra
+@on_instruments
 def test_keys_that_the_soundfont_lacks_or_mistunes_sound_right(voice, tmp_path):
     whistle = 78
     heard = play(band((ALTO_SAX, 64, 0, 1), (whistle, 84, 1, 2)), tmp_path)
     for start, pitch in ((0.25, 64), (1.4, 84)):
         assert strength(spectrum(*heard, start), pitch) > spectrum(*heard, start).max() / 3 > 10
+
+
+@on_instruments
+def test_a_key_switch_is_silent(voice, tmp_path):
+    switch = [(0, 0x90, 30, 127), (0.9, 0x80, 30, 0)]
+    heard = play(band((FLUTE, 81, 1, 2), events=switch), tmp_path)
+    assert loudness(*heard, 0.25) < loudness(*heard, 1.25) / 100
+
+
+def on_one_flute(*spans, events=()):
+    piece = band(*[(FLUTE, 81, *span) for span in spans], events=events)
+    return dataclasses.replace(piece, track=np.zeros_like(piece.track))
+
+
+@pytest.mark.parametrize("spans", [[(0, 1.1), (1, 3)], [(0, 3), (1, 1.1)], [(0, 3), (0, 1 / (2 * Q))]])
+def test_a_release_does_not_end_another_note_of_its_pitch(voice, spans, tmp_path):
+    heard = play(on_one_flute(*spans, (5, 5.5)), tmp_path)
+    assert loudness(*heard, 4.5) < loudness(*heard, 0.25) / 100 < loudness(*heard, 2.5) / 5
+
+
+def test_the_pedal_holds_a_note_whose_key_is_up(voice, tmp_path):
+    piece = band((FLUTE, 81, 0, 0.5), events=[(0.25, 0xB0, 64, 127), (2, 0xB0, 64, 0)])
+    arrangement = dataclasses.replace(piece.arrangement, events=(NOT_IN_LENGTHS, *piece.arrangement.events))
+    heard = play(dataclasses.replace(piece, arrangement=arrangement), tmp_path)
+    assert loudness(*heard, 1.5) > loudness(*heard, 0.25) / 10
+
+
+@on_instruments
+def test_keys_and_pedals_that_are_never_let_go_end_with_the_piece(voice, tmp_path):
+    long_whistle, sustain, sostenuto = (0, 0x99, 72, 100), (0.25, 0xB0, 64, 127), (0.25, 0xB1, 66, 127)
+    piece = band((ORGAN, 60, 0, 1), (ORGAN, 67, 0, 1), events=[long_whistle, sustain, sostenuto])
+    arrangement = dataclasses.replace(piece.arrangement, events=(NOT_IN_LENGTHS, *piece.arrangement.events))
+    samples, rate = play(dataclasses.replace(piece, arrangement=arrangement), tmp_path)
+    assert len(samples) == 3 * rate
+    assert loudness(samples, rate, 2.2) < loudness(samples, rate, 0.5) / 20
+
+
+@on_instruments
+@pytest.mark.parametrize("mode", [124, 126])
+def test_one_channels_mode_and_other_rare_messages_silence_no_part(voice, mode, tmp_path):
+    events = [(0, 0xB0, mode, 1), (0.1, 0xA0, 81, 90), (0.1, 0xD0, 5), (0, 0xE9, 0, 70), *drum(KICK, 0)]
+    amplitudes = spectrum(*play(band((FLUTE, 81, 0, 2), (FLUTE, 74, 0.5, 2), events=events), tmp_path), 1)
+    assert min(strength(amplitudes, 81), strength(amplitudes, 74)) > amplitudes.max() / 4
+
+
+@on_instruments
+def test_all_notes_off_ends_a_note_and_the_next_of_its_pitch_has_its_own_length(voice, tmp_path):
+    heard = play(on_one_flute((0, 6), (2.5, 3), events=[(1, 0xB0, 123, 0)]), tmp_path)
+    assert max(loudness(*heard, 2.2), loudness(*heard, 5)) < loudness(*heard, 2.7) / 20
 
 
 def test_an_empty_piece_is_silent(voice, tmp_path):
