@@ -142,6 +142,12 @@ def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
             raise WalderError(f"Writing {taken[identity]} would replace the input {path}. Choose another output.")
 
 
+def same_files(paths: Iterable[Path], others: Iterable[Path]) -> set[Path]:
+    """Returns those of `paths` that are among the `others`, under whatever name, link or letter case."""
+    identities = set(map(_identity, others)) - {None}
+    return {path for path in paths if _identity(path) in identities}
+
+
 def _identity(path: Path) -> tuple[int, int] | None:
     try:
         # Resolving first finds the file behind "new/../a.mid" before the folder "new" exists.

@@ -18,7 +18,6 @@ from data_pipeline.files import local_path, refuse_overwriting, write_atomically
 from data_pipeline.records import read_record, write_record
 
 OWN_FOLDER = ".walder-jax"
-_DIGESTS = Path(OWN_FOLDER, "written.json")
 _LOCK = Path(OWN_FOLDER, "lock")
 
 
@@ -29,12 +28,14 @@ class Outputs:
     Attributes:
       overwrite: the user's files may be replaced, as well as ours.
       inputs: the files that the command reads. They are never replaced.
-      unrecorded: files that are known to be ours without a digest, since a release that kept none wrote them.
+      unrecorded: files that are known to be ours in a folder without a record, such as one of an earlier release.
+      kind: names the record. Each kind of result has its own, so that a report never replaces a page of samples.
     """
 
     overwrite: bool = False
     inputs: Collection[Path] = ()
     unrecorded: Collection[Path] = ()
+    kind: str = "written"
 
     def check(self, paths: Iterable[str | os.PathLike[str]]) -> None:
         """Raises unless each of these files can and may be written. It changes nothing, so call it before the work."""
@@ -53,15 +54,23 @@ class Outputs:
         if theirs := [file for file in existing if file not in ours]:
             others = f" So would {len(theirs) - 1:,} more." if theirs[1:] else ""
             raise WalderError(
-                f"{theirs[0]} would be replaced, and it is not a file that walder-jax wrote, or has been edited since."
-                f"{others} Choose another output, or give `overwrite`."
+                f"{theirs[0]} would be replaced, and it is not a file that this command wrote, or has been edited "
+                f"since.{others} Choose another output, or give `overwrite`."
             )
 
     def own_files(self, paths: Collection[Path]) -> set[Path]:
         """Returns those of these files that are as we wrote them."""
-        digests = {folder: _read_digests(folder) for folder in {path.parent for path in paths}}
-        recorded = {path for path in paths if _has_digest(path, digests[path.parent].get(path.name))}
-        return recorded | (set(paths) & set(self.unrecorded))
+        digests = {folder: self.digests(folder) for folder in {path.parent for path in paths}}
+        return {path for path in paths if _has_digest(path, digests[path.parent].get(path.name))}
+
+    def digests(self, folder: Path) -> dict[str, str]:
+        """Returns the digest of each file that we wrote into a folder, by name. A damaged record names none."""
+        if not os.path.lexists(self._record(folder)):
+            return {path.name: _digest(path) for path in self.unrecorded if path.parent == folder and path.is_file()}
+        try:
+            return dict(read_record(self._record(folder), "sha256")["sha256"])
+        except (DamagedCheckpointError, OSError, TypeError, ValueError):
+            return {}
 
     def write(self, path: str | os.PathLike[str], data: bytes) -> None:
         """Writes one file, if `check` allows it."""
@@ -70,10 +79,10 @@ class Outputs:
             write_atomically(stage / file.name, data)
 
     @contextlib.contextmanager
-    def staging(self, folder: str | os.PathLike[str]) -> Iterator[Path]:
+    def staging(self, folder: str | os.PathLike[str], obsolete: Collection[Path] = ()) -> Iterator[Path]:
         """Yields an empty folder to write files into. They move to `folder` together, if `check` allows them all.
 
-        After an error in the block, `folder` is as it was.
+        Those `obsolete` files that are ours are deleted at the same time. After an error, `folder` is as it was.
         """
         folder = local_path(folder)
         _require_writable(folder)
@@ -82,9 +91,25 @@ class Outputs:
             yield Path(name)
             files = sorted(Path(name).iterdir())
             self.check(folder / file.name for file in files)
+            refuse_overwriting(self.inputs, obsolete)
             # Ctrl-C reaches only the main thread, which then waits here. So it cannot leave half of the files moved.
             with ThreadPoolExecutor(1) as mover:
-                mover.submit(_move_in, files, folder).result()
+                mover.submit(self._move_in, files, folder, obsolete).result()
+
+    def _move_in(self, files: Sequence[Path], folder: Path, obsolete: Collection[Path]) -> None:
+        new_digests = {file.name: _digest(file) for file in files}
+        with lock(folder / _LOCK):
+            to_delete = self.own_files(obsolete) - {folder / name for name in new_digests}
+            staying = {path.name for path in set(folder.iterdir()) - to_delete}
+            old_digests = {name: digest for name, digest in self.digests(folder).items() if name in staying}
+            write_record(self._record(folder), {"sha256": old_digests | new_digests})
+            for file in files:
+                file.replace(folder / file.name)
+            for file in to_delete:
+                file.unlink()
+
+    def _record(self, folder: Path) -> Path:
+        return folder / OWN_FOLDER / f"{self.kind}.json"
 
 
 def lock(path: Path) -> contextlib.AbstractContextManager[object]:
@@ -93,23 +118,6 @@ def lock(path: Path) -> contextlib.AbstractContextManager[object]:
 
     path.parent.mkdir(parents=True, exist_ok=True)
     return filelock.FileLock(path)
-
-
-def _move_in(files: Sequence[Path], folder: Path) -> None:
-    new_digests = {file.name: _digest(file) for file in files}
-    with lock(folder / _LOCK):
-        old_digests = {name: digest for name, digest in _read_digests(folder).items() if (folder / name).exists()}
-        write_record(folder / _DIGESTS, {"sha256": old_digests | new_digests})
-        for file in files:
-            file.replace(folder / file.name)
-
-
-def _read_digests(folder: Path) -> dict[str, str]:
-    """Returns the digest of each file that we wrote into a folder, by name. With a damaged record, none is ours."""
-    try:
-        return dict(read_record(folder / _DIGESTS, "sha256")["sha256"])
-    except (DamagedCheckpointError, OSError, TypeError, ValueError):
-        return {}
 
 
 def _has_digest(path: Path, digest: str | None) -> bool:

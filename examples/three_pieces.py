@@ -7,15 +7,14 @@ import jax
 
 import data_pipeline as dp
 import walder_jax as wj
-from data_pipeline.render.pages.gallery import write_gallery
-from data_pipeline.render.sample_files import to_takes
+from data_pipeline.render.sample_folder import SampleFolder
 from launch.common import cli, runtime
 
 runtime.configure_process()
-(model, params, _), key = wj.load_model("pretrained-parts"), jax.random.key(0)
-samples = [
-    *wj.compose(model, params, [dp.read_piece("ode_to_joy")], key, dp.Wishes(add_voices=3)),
-    *wj.compose(model, params, [dp.read_piece("greensleeves")], key, dp.Wishes(add_parts=["piano"])),
-    *wj.compose_pieces(model, params, dp.Form(32, "tune", "6/8", "D major"), key),
-]
-print(write_gallery(to_takes(samples), ["mid", "musicxml"], "samples/demo", cli.say).absolute())
+model, params, _ = wj.load_model("pretrained-parts")
+with SampleFolder("samples/demo", ["mid", "musicxml"], notify=cli.say) as folder:
+    key, save = jax.random.key(folder.seed), folder.add
+    wj.compose(model, params, [dp.read_piece("ode_to_joy")], key, dp.Wishes(add_voices=3), on_sample=save)
+    wj.compose(model, params, [dp.read_piece("greensleeves")], key, dp.Wishes(add_parts=["piano"]), on_sample=save)
+    wj.compose_pieces(model, params, dp.Form(32, "tune", "6/8", "D major"), key, on_sample=save)
+print(folder.page.absolute())

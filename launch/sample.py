@@ -19,10 +19,8 @@ from data_pipeline.constraints.drafts._feel import has_no_beat
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError
-from data_pipeline.files import refuse_overwriting
 from data_pipeline.music.pieces import Arrangement, Music, Piece, Task
-from data_pipeline.render.pages.gallery import write_gallery
-from data_pipeline.render.sample_files import planned_samples, to_takes, write_manifest
+from data_pipeline.render.sample_folder import SampleFolder
 from launch.common import cli, inputs, progress, runtime, sampling_flags
 from launch.common.own_models import load_checkpoint
 
@@ -32,34 +30,45 @@ sampling_flags.define(FLAGS)
 
 def main() -> None:
     runtime.configure_process()
-    output = Path(FLAGS.output)
-    with progress.progress_bar("Sampling") as show:
-        whole = not FLAGS.rhythm and not FLAGS.frames
-        compositions = _whole_pieces(show) if whole else _from_sources(output, show)
-    takes = to_takes(compositions)
-    page = write_gallery(takes, FLAGS.formats, output, cli.say)
-    write_manifest(takes, output)
-    cli.say(f"Wrote {len(takes)} sample{'s' * (len(takes) != 1)} to {output}. To hear and see them, open:")
-    print(page.absolute())
+    with SampleFolder(FLAGS.output, FLAGS.formats, FLAGS.seed, FLAGS.overwrite, _input_files(), cli.say) as folder:
+        if FLAGS.seed is None and folder.seed:
+            cli.say(f"{FLAGS.output} has earlier takes, so these are drawn with --seed={folder.seed}.")
+        with progress.progress_bar("Sampling") as show:
+            if FLAGS.rhythm or FLAGS.frames:
+                _from_sources(folder, show)
+            else:
+                _whole_pieces(folder, show)
+    first, *others = folder.stems
+    written = f"{len(folder.stems)} samples, {first} to {others[-1]}," if others else first
+    cli.say(f"Wrote {written} to {FLAGS.output}. To hear and see the takes, open:")
+    print(folder.page.absolute())
 
 
-def _whole_pieces(show: Callable[[float], None]) -> list["wj.Composition"]:
+def _input_files() -> list[Path]:
+    form_like = [Path(FLAGS.form_like)] if FLAGS.form_like else []
+    return [*inputs.files(FLAGS, FLAGS.rhythm), *pattern_files(FLAGS.pattern), *form_like]
+
+
+def _whole_pieces(folder: SampleFolder, show: Callable[[float], None]) -> None:
     chosen, search = sampling_flags.form_from(FLAGS), sampling_flags.search_from(FLAGS)
-    if read := [*map(Path, filter(None, [FLAGS.form_like])), *pattern_files(FLAGS.pattern)]:
-        refuse_overwriting(read, Path(FLAGS.output).glob(f"{chosen.style}-*"))
     more = Wishes(**{name: getattr(FLAGS, name) for name in ("add_voices", "voice_rhythm", "add_parts", "pattern")})
     require_suited(FLAGS.pattern, chosen.arrangement().time_signatures[-1][1:])
     model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or "pretrained-parts")
     show = _loading_scorer(show, model, params)
-    key = sampling_flags.key_from(FLAGS)
-    samples = wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **search)
+    key = _random_key(folder.seed)
     if not (FLAGS.add_parts or FLAGS.add_voices):
-        return samples
-    samples = wj.compose(model, params, [sample.piece for sample in samples], key, more, on_progress=show, **search)
-    return [sample._replace(source=None, kept=np.zeros_like(sample.kept)) for sample in samples]
+        wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, on_sample=folder.add, **search)
+        return
+
+    def save_as_all_new(sample: "wj.Composition") -> None:
+        folder.add(sample._replace(source=None, kept=np.zeros_like(sample.kept)))
+
+    samples = wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **search)
+    pieces = [sample.piece for sample in samples]
+    wj.compose(model, params, pieces, key, more, on_progress=show, on_sample=save_as_all_new, **search)
 
 
-def _from_sources(output: Path, show: Callable[[float], None]) -> list["wj.Composition"]:
+def _from_sources(folder: SampleFolder, show: Callable[[float], None]) -> None:
     for name in (*sampling_flags.FORM, "form_like"):
         if FLAGS[name].present:
             remedy = {"bars": "--extend_bars adds bars to a source", "key": "--scale sets the key of new notes"}
@@ -70,17 +79,22 @@ def _from_sources(output: Path, show: Callable[[float], None]) -> list["wj.Compo
     task: Task = saved.model.task if saved else "roll" if FLAGS.frames else "notes" if is_beam else "parts"
     selections = inputs.select(FLAGS, FLAGS.rhythm, task) if FLAGS.rhythm else []
     sources = [piece for selection in selections for piece in selection.pieces]
-    planned = planned_samples(sources, FLAGS.num_samples, FLAGS.formats, output)
-    refuse_overwriting([*inputs.files(FLAGS, FLAGS.rhythm), *pattern_files(FLAGS.pattern)], planned)
     if not saved and task == "parts" and not wishes.needing_parts() and _is_too_large(sources, wishes):
         cli.say("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         task = "notes"
     model, params, _ = saved or load_checkpoint(FLAGS, f"pretrained-{task}")
     show = _loading_scorer(show, model, params)
-    key, search = sampling_flags.key_from(FLAGS), sampling_flags.search_from(FLAGS)
-    samples = wj.compose(model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, **search)
+    key, search = _random_key(folder.seed), sampling_flags.search_from(FLAGS)
+    samples = wj.compose(
+        model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, on_sample=folder.add, **search
+    )
     _warn_of_idle_flags(samples, task)
-    return samples
+
+
+def _random_key(seed: int) -> Any:
+    import jax
+
+    return jax.random.key(seed)
 
 
 def _loading_scorer(show: Callable[[float], None], model: "wj.Model", params: Any) -> Callable[[float], None]:

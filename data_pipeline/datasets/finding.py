@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from data_pipeline import limits
 from data_pipeline.datasets.archives import ARCHIVE_SUFFIX, member_names, open_archive
+from data_pipeline.datasets.sample_manifest import MANIFEST, sample_stems
 from data_pipeline.datasets.source_files import ArchivedFile, InputFile, RefusedFile, SourceFile, file_reader, suffix_of
 from data_pipeline.datasets.walking import is_hidden_file, is_hidden_folder, walk
 from data_pipeline.errors import DataError
@@ -16,6 +17,7 @@ from data_pipeline.formats import ROLL_READERS, SCORE_READERS, TABLE_READERS
 from data_pipeline.formats.readers import EXPORT_ADVICE
 from data_pipeline.music.pieces import SPLITS
 from data_pipeline.music.splits import named_split
+from data_pipeline.outputs import Outputs
 
 REPORT_FILE = "report.json"
 SPLIT_FILES = {split: f"{split}.csv" for split in SPLITS}
@@ -24,6 +26,7 @@ _MIDI_AND_MUSICXML = {".mid", ".midi", ".kar", ".rmi", ".smf", ".musicxml", ".xm
 # Without MIDI or MusicXML, the first of these kinds that has a usable file is read. The order keeps a folder of tables
 # or rolls from being hidden by a stray tune, array or backup.
 _OTHER_KINDS = (set(TABLE_READERS), set(ROLL_READERS) - {".npz"}, set(SCORE_READERS), {".npz"}, {ARCHIVE_SUFFIX})
+_SAMPLE_FILES = "from launch.sample"
 
 # The files to read by name, and a count by suffix of the others.
 Found = tuple[list[InputFile], Counter[str]]
@@ -37,7 +40,8 @@ def single_file(path: Path) -> SourceFile:
 def folder_files(folder: Path) -> Found:
     """Returns the music files under a folder by name, and a count by suffix of the other files.
 
-    Only one kind is read, since music often lies beside its metadata as CSV or JSON: see `_OTHER_KINDS`.
+    Only one kind is read, since music often lies beside its metadata as CSV or JSON: see `_OTHER_KINDS`. Samples
+    that we wrote are left out, unless they are all the music there is.
     """
     return files_among([folder], folder)
 
@@ -58,7 +62,7 @@ def files_among(paths: Iterable[Path], root: Path) -> Found:
     for path, listed in is_listed.items():
         name = path.relative_to(root).as_posix()
         (found if listed else unlisted).append(SourceFile(path, name, _split_of(name)))
-    chosen, others = _choose(found)
+    chosen, others = _choose_beside_samples(found)
     # A folder that cannot be listed goes on as a file that cannot be read, and so reaches the report.
     return sorted(chosen + unlisted, key=lambda file: file.name), others
 
@@ -81,6 +85,28 @@ def archive_files(path: Path, name: str = "") -> Found:
     )
     chosen, others = _choose(members)
     return [file._replace(name=f"{name}/{file.name}") if name else file for file in chosen], others
+
+
+def _choose_beside_samples(found: Sequence[InputFile]) -> Found:
+    """Returns what `_choose` does, but takes the samples that we wrote only if there is no other music."""
+    stems = {folder: sample_stems(folder) for folder in {file.path.parent for file in found}}
+    of_samples = {
+        file
+        for file in found
+        if stems[file.path.parent] and (file.path.stem in stems[file.path.parent] or file.path.name == MANIFEST)
+    }
+    if not of_samples:
+        return _choose(found)
+    # A table of surprises would pass for music.
+    results = Outputs().own_files([file.path for file in found])
+    chosen, others = _choose([file for file in found if file not in of_samples and file.path not in results])
+    if _any_is_usable(chosen):
+        return chosen, others + Counter({_SAMPLE_FILES: len(of_samples)})
+    # A take's score holds the same music as its MIDI file.
+    midi_files = {file.path for file in of_samples if file.path.suffix == ".mid"}
+    scores = {file for file in of_samples if file.path.suffix == ".musicxml"}
+    doubles = {file for file in scores if file.path.with_suffix(".mid") in midi_files}
+    return _choose([file for file in found if file not in doubles])
 
 
 def _choose(found: Sequence[InputFile]) -> Found:

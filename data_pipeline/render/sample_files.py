@@ -1,63 +1,36 @@
-"""Names for samples, and the `samples.json` that lists them."""
+"""Names for the files of samples."""
 
 import collections
-import json
 import re
-from collections.abc import Collection, Iterable, Sequence
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterable
+from pathlib import PurePosixPath
 
-from data_pipeline.files import write_atomically
-from data_pipeline.music.grid import to_piece
-from data_pipeline.music.pieces import Mask, Music, Piece, Roll
-from data_pipeline.render.pages.gallery import Take, planned_files
-
-MANIFEST = "samples.json"
 _LONGEST_STEM_BYTES = 120
 # Pieces that share a file are named like tunes.csv#3.
 _SUFFIX = re.compile(r"\.\w+(?=(#[^.]*)?$)")
+_NUMBERED = re.compile(r"(?P<base>.*)-(?P<number>\d+)")
 
 
-def numbered_stems(names: Iterable[str]) -> list[str]:
+def numbered_stems(names: Iterable[str], after: Iterable[str] = (), avoiding: Iterable[str] = ()) -> list[str]:
     """Returns a file stem for each name: reels/a.mid gives a-000, and then a-001.
 
-    Stems differ even on a disk that ignores letter case.
+    The numbers go on from those of the stems in `after`, and skip the stems in `avoiding`. Stems differ even on a disk
+    that ignores letter case.
     """
-    used: collections.Counter[str] = collections.Counter()
+    next_number: collections.Counter[str] = collections.Counter()
+    for earlier in filter(None, (_NUMBERED.fullmatch(stem.casefold()) for stem in after)):
+        next_number[earlier["base"]] = max(next_number[earlier["base"]], int(earlier["number"]) + 1)
+    avoided = {stem.casefold() for stem in avoiding}
     stems = []
-    for name in names:
-        stem = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", _SUFFIX.sub("", PurePosixPath(name).name))
-        stem = stem.encode(errors="replace")[:_LONGEST_STEM_BYTES].decode(errors="ignore").replace("?", "_")
-        stem = stem.lstrip(". ") or "sample"
-        stems.append(f"{stem}-{used[stem.casefold()]:03d}")
-        used[stem.casefold()] += 1
+    for base in map(_safe_stem, names):
+        while (stem := f"{base}-{next_number[base.casefold()]:03d}").casefold() in avoided:
+            next_number[base.casefold()] += 1
+        next_number[base.casefold()] += 1
+        stems.append(stem)
     return stems
 
 
-def planned_samples(sources: Sequence[Music], num_samples: int, formats: Collection[str], folder: Path) -> list[Path]:
-    """Returns every file that samples of these sources will be written to, known before any is drawn."""
-    names = [source.name for source in sources or [Roll.from_frames([])] for _ in range(num_samples)]
-    return [*planned_files(numbered_stems(names), formats, folder), folder / MANIFEST]
-
-
-def to_takes(compositions: Sequence[tuple[Piece, Music | None, Mask, float]]) -> list[Take]:
-    """Returns a `Take` for each (sample, source, kept notes, log-likelihood), named after its source."""
-    stems = numbered_stems(piece.name for piece, *_ in compositions)
-    originals = {source: to_piece(source) if isinstance(source, Roll) else source for _, source, *_ in compositions}
-    return [
-        Take(stem, piece, kept, log_likelihood, originals[source])
-        for stem, (piece, source, kept, log_likelihood) in zip(stems, compositions, strict=True)
-    ]
-
-
-def write_manifest(takes: Sequence[Take], folder: Path) -> None:
-    """Writes samples.json, with each sample's file, source, number of notes and log-likelihood."""
-    samples = [
-        {
-            "file": f"{take.stem}.mid",
-            "rhythm": None if take.original is None else take.original.name,
-            "notes": len(take.piece),
-            "log_likelihood": take.log_likelihood,
-        }
-        for take in takes
-    ]
-    write_atomically(folder / MANIFEST, (json.dumps({"samples": samples}, indent=1) + "\n").encode())
+def _safe_stem(name: str) -> str:
+    stem = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", _SUFFIX.sub("", PurePosixPath(name).name))
+    stem = stem.encode(errors="replace")[:_LONGEST_STEM_BYTES].decode(errors="ignore").replace("?", "_")
+    return stem.lstrip(". ") or "sample"

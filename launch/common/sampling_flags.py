@@ -19,8 +19,8 @@ from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.pieces import ALL_STYLES
 from data_pipeline.music.scales import SCALES
-from data_pipeline.render.pages.gallery import FORMATS
-from launch.common import inputs
+from data_pipeline.render.take_files import FORMATS
+from launch.common import cli, inputs
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag
 
@@ -52,6 +52,8 @@ def define(values: flags.FlagValues) -> None:
     group_flags(values, {"Model and source": " ".join(values)})
 
     flags.DEFINE_string("output", None, "Folder for the samples.", required=True, flag_values=values)
+    cli.define_overwrite_flag(values)
+    values["overwrite"].help = "Replace the earlier takes, and any file of yours that is in the way. Never an input."
     integer("num_samples", 1, "Samples of each source.", 1, 100_000)
     flags.DEFINE_list("formats", ["mid"], f"Any of {','.join(FORMATS)}.", flag_values=values)
     flags.register_validator(
@@ -104,7 +106,13 @@ def define(values: flags.FlagValues) -> None:
     number("upbeat", 0, "Beats before the first full bar.")
     integer("frames", None, "The length of a piano roll, from a roll model.", 1, 100_000)
 
-    integer("seed", 0, "Another seed gives other samples.", 0, 2**31 - 1)
+    integer(
+        "seed",
+        None,
+        "The same seed gives the same samples. By default the first that --output has not had.",
+        0,
+        2**31 - 1,
+    )
     number(
         "temperature", 1.0, "Below 1 is safer, above 1 wilder. A parts model has lower defaults, here and next.", 1000
     )
@@ -113,7 +121,7 @@ def define(values: flags.FlagValues) -> None:
     text = "Take the likeliest result of a beam as wide as --particles, from a notes or roll model."
     flags.DEFINE_bool("beam", False, text, flag_values=values)
     groups = {
-        "Output": "output num_samples formats",
+        "Output": "output overwrite num_samples formats",
         "What to do with the source (by default, new pitches)": (
             "add_voices voice_rhythm add_parts pattern add_bars redo_bars redo_tracks extend_bars from_tracks closeness"
         ),
@@ -154,10 +162,3 @@ def search_from(values: flags.FlagValues) -> dict[str, Any]:
     """Returns the search settings and rules that flags gave, as keyword arguments. The rest is left to the model."""
     search = {name: getattr(values, name) for name in SEARCH if values[name].present}
     return search | ({"rules": wj.usual_rules() if values.rules else ()} if values["rules"].present else {})
-
-
-def key_from(values: flags.FlagValues) -> Any:
-    """Returns the random key of --seed."""
-    import jax
-
-    return jax.random.key(values.seed)

@@ -108,9 +108,8 @@ def test_help_has_the_example_and_the_defaults(values, capsys):
 
 
 def launcher(body, **settings):
-    code = (
-        f"import sys; from absl import flags; from launch import cli; cli.run(flags.FlagValues(), lambda: {body}, '')"
-    )
+    imports = "import sys; from absl import flags; from launch.common import cli"
+    code = f"{imports}; cli.run(flags.FlagValues(), lambda: {body}, '')"
     root = Path(cli.__file__).parents[2]
     return subprocess.run([sys.executable, "-c", code], cwd=root, stderr=subprocess.PIPE, **settings)
 

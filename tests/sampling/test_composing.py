@@ -1,5 +1,4 @@
 import dataclasses
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -12,7 +11,6 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.grid import to_roll
 from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
 from data_pipeline.music.pieces import Arrangement, Piece, Roll
-from data_pipeline.render.sample_files import planned_samples, to_takes
 from walder_jax.sampling.composing import compose
 from walder_jax.scoring import score
 
@@ -56,13 +54,6 @@ def test_a_roll_model_takes_a_primer_a_scale_and_a_range():
 def test_a_roll_model_refuses_to_keep_a_line():
     with pytest.raises(WalderError, match="Use a notes model"):
         compose(*tiny_model("paper", "roll"), [random_roll(0)], KEY, Wishes(keep="top"))
-
-
-@pytest.mark.parametrize(("sources", "frames"), [([], 3), ([random_roll(0, 3), random_roll(1, 3)], None)])
-def test_the_files_planned_are_those_that_the_samples_get(sources, frames):
-    takes = to_takes(compose(*tiny_model("paper", "roll"), sources, KEY, num_samples=2, frames=frames))
-    planned = [path.name for path in planned_samples(sources, 2, ["mid"], Path())]
-    assert planned == [*(f"{take.stem}.mid" for take in takes), "index.html", "samples.json"]
 
 
 MARKED = Arrangement(

@@ -1,36 +1,33 @@
-"""A folder of samples in the chosen formats, with one page to hear and see them beside their originals."""
+"""One page to hear and see samples beside their originals.
 
-import dataclasses
+Each sample is a card of HTML that holds its own notes. So a later run can read the cards back, and add to them.
+"""
+
 import json
 import os
+import re
 import urllib.parse
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import write_atomically
-from data_pipeline.formats import write_midi
-from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.part_names import part_names
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import seconds
 from data_pipeline.render._sound_extra import plain_tone_advice
-from data_pipeline.render.audio import find_soundfont, write_wav
-from data_pipeline.render.notation.writer import engrave, write_musicxml
 from data_pipeline.render.pages._instruments import instruments
-from data_pipeline.render.pages._played_notes import played_notes
+from data_pipeline.render.pages._played_notes import DRUM_TRACK, PlayedNote
 from data_pipeline.render.pages.inline_roll import inline_roll
 from data_pipeline.render.pages.page import PAGE_NAME, escape, page
-from data_pipeline.render.plots.piano_roll import pitch_span, write_piano_roll
-
-FORMATS = ("mid", "wav", "png", "musicxml")
+from data_pipeline.render.plots.piano_roll import pitch_span
+from data_pipeline.render.take_files import Take, suffixes_of, write_take
 
 _LABELS = {"mid": "MIDI", "wav": "WAV", "png": "PNG", "musicxml": "MusicXML", "svg": "SVG"}
 _INTRODUCTION = (
@@ -39,29 +36,34 @@ _INTRODUCTION = (
 )
 _CREDIT = "<p>The instruments on this page are from Tim Brechbill's SoundFont TimGM6mb, under the GPL, version 2.</p>"
 _PLAY = '<button type="button">Play</button>'
+# A card draws more rows than any section shows.
+_ALL_ROWS = (-12, NUM_PITCHES + 12)
+
+_PAGE = re.compile(
+    r"<!doctype html>\n.*?</head>\n<body>\n<h1>\d+ samples?</h1>\n<p>Notes are <b [^\n]*</p>\n"
+    r"(?P<sections>(?:<section>.*</section>\n)?)"
+    rf'(?:<script type="application/json" id="instruments">[^<]*</script>(?:{re.escape(_CREDIT)})?)?\n?'
+    r"<script>\n.*</script>\n</body>\n</html>\n",
+    re.DOTALL,
+)
+_SECTION = re.compile(
+    r'<section><h2>([^<]*)</h2><div class="takes">\n((?:<article>[^\n]*</article>\n)*)</div></section>\n'
+)
+_NOTES = re.compile(r'data-notes="([^"]*)"')
+_LINK = re.compile(r'<a href="([^"]*)"')
+_VIEW = re.compile(r'viewBox="0 -?\d+ (?P<width>\d+) \d+"')
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Take:
-    """One sample.
+class Card(NamedTuple):
+    """One sample on the page. All fields are HTML, and cards with one heading and original share a section."""
 
-    Attributes:
-      stem: its files' name, without a suffix.
-      kept: which of its notes were given, not drawn.
-      original: the piece whose rhythm it has. Takes that share one are shown together.
-    """
+    heading: str
+    original: str
+    sample: str
 
-    stem: str
-    piece: Piece
-    kept: NDArray[np.bool_] | None = None
-    log_likelihood: float | None = None
-    original: Piece | None = None
-
-
-def planned_files(stems: Sequence[str], formats: Collection[str], folder: str | os.PathLike[str]) -> list[Path]:
-    """Returns every file that `write_gallery` would write for takes with these stems."""
-    samples = [Path(folder, f"{stem}.{suffix}") for stem in stems for suffix in _suffixes(formats)]
-    return [*samples, Path(folder, PAGE_NAME)]
+    def files(self) -> list[str]:
+        """Returns the names of the sample's files, with the MIDI file first."""
+        return [os.fsdecode(urllib.parse.unquote_to_bytes(url)) for url in _LINK.findall(self.sample)]
 
 
 def write_gallery(
@@ -69,75 +71,76 @@ def write_gallery(
     formats: Collection[str],
     folder: str | os.PathLike[str],
     notify: Notify | None = None,
+    earlier: Sequence[Card] = (),
 ) -> Path:
     """Writes each take as MIDI and in the other `formats`, then the page, whose path it returns.
+
+    It replaces whatever has those names. `SampleFolder` is for a folder that may hold other work.
 
     Args:
       takes: the samples.
       formats: any of `FORMATS`. musicxml also gives engraved SVG.
       folder: where the files go.
       notify: is told of the progress, of why a take goes without a format, and of how to get real instruments.
+      earlier: samples to show before these.
     """
-    folder, suffixes = Path(folder), _suffixes(formats)
-    if "wav" in suffixes:
-        # A wrong WALDER_SOUNDFONT is one error, not a warning for every take.
-        find_soundfont()
-    groups: dict[Piece | None, list[tuple[Take, list[str]]]] = {}
-    for number, take in enumerate(takes, 1):
+    folder, suffixes, warn = Path(folder), suffixes_of(formats), notify or warnings.warn
+    cards = list(earlier)
+    for take in takes:
         if notify and len(suffixes) > 1:
-            notify(f"Rendering {take.stem} ({number} of {len(takes)}).")
-        groups.setdefault(take.original, []).append(
-            (take, _write_take(take, suffixes, folder, notify or warnings.warn))
-        )
-    sections = [_INTRODUCTION, *(_section(original, group) for original, group in groups.items())]
-    without_wav = [take.piece for group in groups.values() for take, written in group if "wav" not in written]
-    originals = [original for original in groups if original is not None]
-    sections.append(_instruments_element([*originals, *without_wav], notify or warnings.warn))
+            notify(f"Rendering {take.stem}.")
+        cards.append(card_of(take, write_take(take, suffixes, folder, warn)))
     if notify and (advice := plain_tone_advice("wav" in suffixes)):
         notify(advice)
-    write_atomically(folder / PAGE_NAME, page(f"{len(takes)} sample{'s' * (len(takes) != 1)}", sections, "player.js"))
+    write_atomically(folder / PAGE_NAME, _page_of(cards, warn))
     return folder / PAGE_NAME
 
 
-def _suffixes(formats: Collection[str]) -> list[str]:
-    if unknown := sorted(set(formats) - set(FORMATS)):
-        raise WalderError(f"{unknown[0]!r} is not a format. Choose from {', '.join(FORMATS)}.")
-    return [name for name in FORMATS if name == "mid" or name in formats] + ["svg"] * ("musicxml" in formats)
+def read_gallery(path: Path) -> list[Card] | None:
+    """Returns the cards of a page from `write_gallery`, or None if the file is missing or anything else."""
+    found = _PAGE.fullmatch(path.read_text("utf-8", "replace")) if os.path.isfile(path) else None
+    if found is None or _SECTION.sub("", found["sections"]):
+        return None
+    cards = []
+    for heading, articles in _SECTION.findall(found["sections"]):
+        # The first releases' cards lack the notes that the player needs.
+        playable = [article for article in articles.split("\n") if _NOTES.search(article)]
+        original = "".join(_showing(article, *_ALL_ROWS) for article in playable if not _LINK.search(article))
+        cards += [Card(heading, original, article) for article in playable if _LINK.search(article)]
+    return cards
 
 
-def _write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> list[str]:
-    """Returns the suffixes written."""
-    writers: dict[str, Callable[[Path], None]] = {
-        "wav": lambda path: write_wav(take.piece, path),
-        "png": lambda path: write_piano_roll(take.piece, path, kept=take.kept, title=take.stem),
-        "musicxml": lambda path: write_musicxml(take.piece, path, take.kept, warn),
-        "svg": lambda path: engrave(path.with_suffix(".musicxml"), path),
-    }
-    write_midi(with_key_signatures(take.piece, take.kept), folder / f"{take.stem}.mid")
-    written = {"mid"}
-
-    def write(suffix: str) -> None:
-        try:
-            writers[suffix](folder / f"{take.stem}.{suffix}")
-            written.add(suffix)
-        except WalderError as error:
-            warn(f"Warning: {take.stem}.{suffix} was not written. {error}")
-
-    # The synthesiser is another process, so it can play while the rest is drawn.
-    with ThreadPoolExecutor(1) as pool:
-        playing = pool.submit(write, "wav") if "wav" in suffixes else None
-        for suffix in suffixes:
-            if suffix in ("png", "musicxml") or (suffix == "svg" and "musicxml" in written):
-                write(suffix)
-        if playing:
-            playing.result()
-    return [suffix for suffix in suffixes if suffix in written]
+def card_of(take: Take, suffixes: Sequence[str]) -> Card:
+    """Returns the card of a take whose files have these suffixes."""
+    sample, original = _sample_article(take, suffixes), take.original
+    if original is None:
+        return Card("Without a given rhythm", "", sample)
+    roll = inline_roll(original, np.full(len(original), "original"), *_ALL_ROWS)
+    return Card(escape(original.name), _article("Original", _facts(original), roll, _PLAY, _tracks(original)), sample)
 
 
-def _instruments_element(pieces: list[Piece], warn: Notify) -> str:
-    """Returns HTML that holds the sounds of these pieces' notes, each once. A page from a file can fetch nothing."""
+def _page_of(cards: Sequence[Card], warn: Notify) -> bytes:
+    groups = defaultdict(list)
+    for heading, original, sample in cards:
+        groups[heading, original].append(sample)
+    sections, without_audio = [], []
+    for (heading, original), samples in groups.items():
+        articles = [original, *samples] if original else samples
+        sections.append(_section(heading, articles))
+        without_audio += [article for article in articles if _PLAY in article]
+    title = f"{len(cards)} sample{'s' * (len(cards) != 1)}"
+    return page(title, [_INTRODUCTION, *sections, _instruments_element(without_audio, warn)], "player.js")
+
+
+def _notes_in(articles: Iterable[str]) -> list[PlayedNote]:
+    tables = (table for article in articles for table in _NOTES.findall(article))
+    return [PlayedNote(*note) for table in tables for note in json.loads(table)]
+
+
+def _instruments_element(articles: list[str], warn: Notify) -> str:
+    """Returns HTML that holds the sounds of these articles' notes, each once. A page from a file can fetch nothing."""
     pitches = defaultdict(set)
-    for note in (note for piece in pieces for note in played_notes(piece)):
+    for note in _notes_in(articles):
         pitches[note.program].add(note.pitch)
     try:
         sounds = instruments(pitches)
@@ -148,21 +151,23 @@ def _instruments_element(pieces: list[Piece], warn: Notify) -> str:
     return element + (_CREDIT if sounds["samples"] else "")
 
 
-def _section(original: Piece | None, group: list[tuple[Take, list[str]]]) -> str:
-    pieces = [take.piece for take, _ in group] + ([] if original is None else [original])
-    span = pitch_span(np.concatenate([piece.pitch for piece in pieces]))
-    cards = [_sample_card(take, written, span) for take, written in group]
-    if original is not None:
-        roll = inline_roll(original, np.full(len(original), "original"), *span)
-        cards.insert(0, _card("Original", _facts(original), roll, _PLAY, _tracks(original)))
-    heading = "Without a given rhythm" if original is None else original.name
-    return f'<section><h2>{escape(heading)}</h2><div class="takes">\n{"".join(cards)}</div></section>'
+def _section(heading: str, articles: list[str]) -> str:
+    """Returns a section whose piano rolls all show the same pitches."""
+    low, high = pitch_span(np.array([note.pitch for note in _notes_in(articles) if note.track != DRUM_TRACK]))
+    lines = "".join(f"{_showing(article, low, high)}\n" for article in articles)
+    return f'<section><h2>{heading}</h2><div class="takes">\n{lines}</div></section>'
 
 
-def _sample_card(take: Take, written: list[str], span: tuple[int, int]) -> str:
+def _showing(article: str, low: int, high: int) -> str:
+    """Returns the article with its piano roll cropped to these pitches."""
+    top = NUM_PITCHES - 1 - high
+    return _VIEW.sub(rf'viewBox="0 {top} \g<width> {high - low}"', article)
+
+
+def _sample_article(take: Take, suffixes: Sequence[str]) -> str:
     piece = take.piece
     kept = np.zeros(len(piece), bool) if take.kept is None else take.kept
-    urls = {suffix: urllib.parse.quote(os.fsencode(f"{take.stem}.{suffix}")) for suffix in written}
+    urls = {suffix: urllib.parse.quote(os.fsencode(f"{take.stem}.{suffix}")) for suffix in suffixes}
     facts = _facts(piece) + ([f"{kept.sum()} kept"] if kept.any() else [])
     if take.log_likelihood is not None:
         facts.append(
@@ -176,12 +181,13 @@ def _sample_card(take: Take, written: list[str], span: tuple[int, int]) -> str:
         more += f"<details><summary>Piano roll with bar numbers</summary>{picture}</details>"
     if "svg" in urls:
         more += f'<img class="notation" loading="lazy" alt="The opening in staff notation" src="{urls["svg"]}">'
-    return _card(take.stem, facts, inline_roll(piece, np.where(kept, "kept", "new"), *span), player + links, more)
+    roll = inline_roll(piece, np.where(kept, "kept", "new"), *_ALL_ROWS)
+    return _article(take.stem, facts, roll, player + links, more)
 
 
-def _card(title: str, facts: list[str], roll: str, controls: str, more: str) -> str:
+def _article(title: str, facts: list[str], roll: str, controls: str, more: str) -> str:
     heading = f"<h3>{escape(title)}</h3><p>{escape(' · '.join(facts))}</p>"
-    return f'<article>{heading}{roll}<div class="controls">{controls}</div>{more}</article>\n'
+    return f'<article>{heading}{roll}<div class="controls">{controls}</div>{more}</article>'
 
 
 def _facts(piece: Piece) -> list[str]:

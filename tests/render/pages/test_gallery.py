@@ -10,7 +10,8 @@ from sounds import FLUTE, ORGAN, band, hide, needs_extra
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Arrangement, Part, Piece
-from data_pipeline.render.pages.gallery import FORMATS, Take, planned_files, write_gallery
+from data_pipeline.render.pages.gallery import read_gallery, write_gallery
+from data_pipeline.render.take_files import FORMATS, Take
 
 Q = 2400
 MARKUP = '</script><i id="x">'
@@ -41,11 +42,10 @@ def plain_tone(monkeypatch):
     monkeypatch.setenv("WALDER_SOUNDFONT", "none")
 
 
-def test_every_format_is_planned_written_and_linked(tmp_path):
+def test_every_format_is_written_and_linked(tmp_path):
     folder = tmp_path / "new"
     page = Page(write_gallery([TAKE], FORMATS, folder))
     names = {f"{TAKE.stem}.{suffix}" for suffix in ("mid", "wav", "png", "musicxml", "svg")}
-    assert set(folder.rglob("*")) == set(planned_files([TAKE.stem], FORMATS, folder))
     assert {path.name for path in folder.iterdir()} == names | {"index.html"}
     links = [urllib.parse.urlsplit(url) for url in page.values("href", "src") if url != "data:,"]
     assert {urllib.parse.unquote(link.path) for link in links} == names
@@ -70,6 +70,16 @@ def test_midi_alone_still_has_players_and_pictures_beside_one_original(tmp_path)
     assert "log-likelihood -3.5 (-1.75 a note)" in page.text
     assert MARKUP in page.text
     assert "i" not in page.values("tag")
+
+
+def test_a_page_that_is_read_back_and_added_to_equals_one_written_at_once(tmp_path):
+    wider = dataclasses.replace(TAKE, stem="b", piece=ORIGINAL.with_pitches([20, 110]))
+    at_once = write_gallery([TAKE, wider], [], tmp_path / "a")
+    cards = read_gallery(write_gallery([TAKE], [], tmp_path / "b"))
+    assert [card.files() for card in cards] == [[f"{TAKE.stem}.mid"]]
+    assert write_gallery([wider], [], tmp_path / "b", earlier=cards).read_bytes() == at_once.read_bytes()
+    # Rows count down from 127, and all three rolls show 19 to 111.
+    assert Page(at_once).values("viewbox") == ["0 16 1500 92"] * 3
 
 
 def test_a_silent_sample_goes_without_a_score_and_says_so(tmp_path):
