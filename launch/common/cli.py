@@ -1,5 +1,6 @@
 """What every launcher shares: flag parsing, --help, messages, and errors without a traceback."""
 
+import contextlib
 import difflib
 import io
 import math
@@ -16,9 +17,10 @@ from data_pipeline.errors import WalderError
 from data_pipeline.files import local_path
 from launch.common import flagfiles
 from launch.common.help_text import help_text, is_required
+from launch.common.interrupts import INTERRUPTED, ending_at_once
 
 _HELP = {"--help", "-help", "-h", "--helpshort", "--helpfull", "-?"}
-_USAGE_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_USAGE_ERROR, _BROKEN_PIPE = 2, 141
 _OUT_OF_MEMORY = "Out of memory. Use a smaller model, batch or number of samples, or less data at a time."
 
 
@@ -31,7 +33,7 @@ def run(
       flag_values: the launcher's own flags.
       main: reads them.
       usage: the launcher's docstring, with an example.
-      argv: the arguments without the program's name. By default, the process's.
+      argv: the arguments without the program's name. By default, the process's, which Ctrl-C then ends.
     """
     arguments = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
@@ -45,7 +47,8 @@ def run(
                 parse(flag_values, arguments)
             except WalderError as error:
                 _fail(str(error), _USAGE_ERROR)
-            main()
+            with ending_at_once() if argv is None else contextlib.nullcontext():
+                main()
         sys.stdout.flush()
     except WalderError as error:
         _fail(with_flag_names(str(error), flag_values))
@@ -63,7 +66,7 @@ def run(
         _fail(_OUT_OF_MEMORY)
     except KeyboardInterrupt:
         say("Interrupted.")
-        raise SystemExit(_INTERRUPTED) from None
+        raise SystemExit(INTERRUPTED) from None
 
 
 def say(message: str) -> None:
@@ -75,7 +78,7 @@ def say(message: str) -> None:
 def stop_for_resuming() -> NoReturn:
     """Ends a launcher whose run was interrupted and saved."""
     say("Run the same command to resume.")
-    raise SystemExit(_INTERRUPTED)
+    raise SystemExit(INTERRUPTED)
 
 
 def take_defaults(flag_values: flags.FlagValues, preset: str, presets: Mapping[str, str] | None = None) -> None:
@@ -95,7 +98,7 @@ def define_data_flags(flag_values: flags.FlagValues) -> None:
 
 def define_overwrite_flag(flag_values: flags.FlagValues) -> None:
     """Defines --overwrite, for `Outputs`."""
-    text = "Replace files in the output that walder-jax did not write, or that you have edited. Never an input."
+    text = "Replace files in the output that this command did not write, or that you have edited. Never an input."
     flags.DEFINE_bool("overwrite", False, text, flag_values=flag_values)
 
 

@@ -5,12 +5,13 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from time import monotonic
+from types import FrameType
 from typing import Any
 
 import tqdm
 
 import walder_jax as wj
-from launch.common import cli, runtime
+from launch.common import cli, interrupts, runtime
 
 _STEPS_TIMED = 2
 _LONG_HOURS = 1.5
@@ -39,20 +40,35 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
 
 @contextlib.contextmanager
 def watch_training() -> Iterator["wj.Watcher"]:
-    """Yields a watcher with a progress bar. A Ctrl-C or SIGTERM has the run save and stop, and a second ends it."""
+    """Yields a watcher with a progress bar. A Ctrl-C or SIGTERM has the run save and stop, and a second ends it.
+
+    Before the first step there is nothing to save, so a Ctrl-C ends it then too.
+    """
     import jax
 
     signals: list[int] = []
     marks: list[tuple[float, float]] = []
     trim_heap = runtime.heap_trimmer()
     speaks = jax.process_index() == 0
+    has_begun = False
+    handler = signal.getsignal(signal.SIGINT)
+    end_command = handler if callable(handler) else signal.default_int_handler
 
-    def on_signal(number: int, frame: object) -> None:
-        if signals:
-            raise KeyboardInterrupt
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        if signals or (number == signal.SIGINT and not has_begun):
+            end_command(number, frame)
         signals.append(number)
+        if number == signal.SIGTERM:
+            interrupts.SAVES_FIRST.clear()
+
+    def begin() -> None:
+        nonlocal has_begun
+        has_begun = True
+        interrupts.SAVES_FIRST.set()
 
     def on_step(step: int, spent: float, train: float) -> None:
+        if not has_begun:
+            begin()
         trim_heap()
         if not speaks:
             return
@@ -63,13 +79,17 @@ def watch_training() -> Iterator["wj.Watcher"]:
             if len(marks) > _STEPS_TIMED:
                 _warn_if_long(marks[0], marks[-1])
 
+    # The processes of a cluster must stop together.
+    if jax.process_count() > 1:
+        begin()
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with progress_bar("Training") as show:
             yield wj.Watcher(cli.say if speaks else lambda message: None, on_step, lambda: bool(signals))
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        interrupts.SAVES_FIRST.clear()
+        for number, old_handler in before.items():
+            signal.signal(number, old_handler)
 
 
 def _warn_if_long(first: tuple[float, float], last: tuple[float, float]) -> None:
