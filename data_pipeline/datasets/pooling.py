@@ -63,7 +63,7 @@ def fingerprint(pieces: Iterable[Music], task: Task = "notes") -> str:
     digest = hashlib.sha256()
     for piece in pieces:
         for field in (piece.pitch, piece.sizes) if isinstance(piece, Roll) else _seen(piece, task):
-            digest.update(np.append(len(field), field).astype("<i8").tobytes())
+            digest.update(np.append(np.int64(len(field)), field).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
 
 
