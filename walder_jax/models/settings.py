@@ -8,6 +8,6 @@ DTYPES = ("float32", "bfloat16")
 INPUT_DROPOUT_RATE, HINT_SHARE = 0.1, 0.5
 # What `without` can leave out of each model.
 ABLATIONS = {
-    "motif": ("votes", "intervals", "pitch_network", "coming_rhythm"),
+    "motif": ("votes", "intervals", "pitch_network", "coming_rhythm", "whole_piece"),
     "parts": ("repeats", "harmony", "bookkeeping"),
 }

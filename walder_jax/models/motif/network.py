@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from data_pipeline.encoding.columns import END, TIMING_ROWS, Columns
-from data_pipeline.encoding.rhythm_features import COMING_FIELDS, RHYTHM_FIELDS
+from data_pipeline.encoding.rhythm_features import COMING_FIELDS, RHYTHM_FIELDS, RUNNING_FIELDS
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import Model, Params, State
 from walder_jax.models.bound import symbols_from
@@ -38,13 +38,15 @@ _LONGEST_TIMING = 4
 # Few pitches of a frame sound, so each starts at odds of about 1 to 20.
 _ROLL_PRIOR_LOG_ODDS = -3
 _IS_COMING_11F = np.isin(RHYTHM_FIELDS, COMING_FIELDS)[None, None]
+_RUNNING_FIELD_F = np.array([RHYTHM_FIELDS.index(RUNNING_FIELDS.get(name, name)) for name in RHYTHM_FIELDS])
 
 
 class MotifModel(Model):
     """An LSTM with the `ADDITIONS`, under the same bound and exact likelihood as the paper's model.
 
     Attributes, beyond those of `Model`:
-      without: any of `ADDITIONS`, comma-separated, to leave out when measuring what each adds.
+      without: any of `ADDITIONS`, comma-separated, to leave out when measuring what each adds. Without
+        "coming_rhythm" and "whole_piece", a note's probability depends on nothing that starts after it.
     """
 
     hidden_size: int = 192
@@ -58,6 +60,8 @@ class MotifModel(Model):
         memory, carries = state
         if "coming_rhythm" in self.without:
             columns = columns._replace(rhythm=jnp.where(_IS_COMING_11F, 0, columns.rhythm))
+        if "whole_piece" in self.without and self.task == "notes":
+            columns = _measured_so_far(columns)
         memory, recall = match(memory, columns)
         heard = Heard(*features.heard_planes(recall, columns))
         classes = Heard(*map(features.pitch_classes, heard))
@@ -127,6 +131,12 @@ class MotifModel(Model):
     @nn.nowrap
     def embedding(self, params: Params) -> Float[Array, "rows H"]:
         return params["embedding"][: NUM_PITCHES + len(TIMING_ROWS[self.task])]
+
+
+def _measured_so_far(columns: Columns) -> Columns:
+    """Returns the columns without what is measured over the whole piece: the share of it gone by, and its beat."""
+    timing = jnp.asarray(columns.timing).at[..., TIMING_ROWS["notes"].index("t")].set(0)
+    return columns._replace(timing=timing, rhythm=columns.rhythm[..., _RUNNING_FIELD_F])
 
 
 def _seen_from(last: Anchor, heard: Heard, classes: Heard, votes_KTBP: Float[Array, "K T B P"]) -> list[Array]:
