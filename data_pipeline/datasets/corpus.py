@@ -2,9 +2,7 @@
 
 import contextlib
 import dataclasses
-import re
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from data_pipeline.datasets.finding import SPLIT_FILES
@@ -21,7 +19,13 @@ from data_pipeline.music.splits import hashed_split
 
 _SECONDS_BETWEEN_NEWS = 5
 _SECONDS_ALONE = 1.5
-_FILES_NAMED = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Corpus(Dataset):
+    """A dataset without validation pieces. `spare` numbers the training pieces that can be held out in their place."""
+
+    spare: frozenset[int] = frozenset()
 
 
 def read_corpus(
@@ -32,14 +36,19 @@ def read_corpus(
     *,
     options: ReadOptions = DEFAULT_OPTIONS,
     select: Callable[[InputFile, Contents], Contents] = lambda file, contents: contents,
+    one_file: bool = False,
 ) -> Dataset:
     """Returns the pieces of all files. One that cannot be used is reported as skipped, so there may be no pieces.
 
-    `select` gives the part of a file's contents that belongs in the dataset.
+    `select` gives the part of a file's contents that belongs in the dataset. With `one_file`, a lone piece makes a
+    dataset that is `whole`. It goes in the training split, where `launch.prepare` leaves it useful.
     """
+    options = options.for_task(task)
     splits: dict[str, list[Music]] = {split: [] for split in SPLITS}
     reports = []
     read = file_reader(options)
+    read_for_splits = None if options == options.for_splits() else file_reader(options.for_splits())
+    whole = False
     some_are_placed = any(file.split for file in files)
     for file in _paced(name, files, notify, options):
         report = FileReport(file.name, "skipped")
@@ -49,7 +58,10 @@ def read_corpus(
             report = dataclasses.replace(
                 report, note_ons=note_ons, notes=contents.notes, dropped=contents.dropped, warnings=contents.warnings
             )
-            placed = _place(file, contents, task)
+            whole = one_file and len(contents.music) == 1
+            named = _named(file, contents, task)
+            chosen = ["train"] if whole else _splits_of(file, contents, read_for_splits)
+            placed = list(zip(chosen, named, strict=True))
         except DataError as error:
             reports.append(dataclasses.replace(report, reason=str(error)))
             continue
@@ -62,57 +74,52 @@ def read_corpus(
         reports.append(dataclasses.replace(report, status="ok", split=only_split, piece=number))
         for split, music in placed:
             splits[split].append(music)
-    return Dataset(name, {split: tuple(pieces) for split, pieces in splits.items()}, tuple(reports))
+    return Dataset(name, {split: tuple(pieces) for split, pieces in splits.items()}, tuple(reports), whole)
 
 
-def summary(dataset: Dataset) -> list[str]:
-    """Returns what was loaded, then what was dropped, skipped or read with a warning, and why."""
-    sizes = ", ".join(f"{len(pieces):,} {split}" for split, pieces in dataset.splits.items() if pieces)
-    notes = sum(len(music.pitch) for music in dataset.select("all"))
-    lines = [f"{dataset.name}: {notes:,} notes; pieces: {1 if dataset.whole else sizes or 0}."]
-    dropped: Counter[str] = Counter()
-    for file in dataset.files:
-        dropped.update(file.dropped)
-    if dropped:
-        lines.append(f"  Dropped notes: {', '.join(f'{count:,} {cause}' for cause, count in dropped.most_common())}.")
-    skipped = [(file.path, file.reason or "") for file in dataset.files if file.status == "skipped"]
-    warned = [(file.path, warning) for file in dataset.files for warning in file.warnings[:3]]
-    if len(dict(warned)) > _FILES_NAMED:
-        # Without their counts, the warnings of many files come down to a few causes.
-        warned = [(path, re.sub(r": \d+$", "", warning)) for path, warning in warned]
-    return [*lines, *_listing("Skipped", skipped), *_listing("Warnings for", warned)]
+def with_spare_pieces(dataset: Dataset, reference: Dataset) -> Corpus:
+    """Marks about a tenth of the training pieces as spare, by their notes in `reference`, which is read for splits."""
+    splits = _splits_like(dataset.splits["train"], reference.splits["train"])
+    return Corpus(**vars(dataset), spare=frozenset(number for number, split in enumerate(splits) if split == "valid"))
 
 
-def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
-    """Groups files by cause, and names the first of each."""
-    by_cause: dict[str, list[str]] = {}
-    for path, cause in entries:
-        by_cause.setdefault(cause, []).append(path)
-    if entries:
-        yield f"  {title} {len(dict(entries)):,} file(s):"
-    ranked = sorted(by_cause.items(), key=lambda item: -len(item[1]))
-    for cause, paths in ranked[: 2 * _FILES_NAMED]:
-        more = f" and {len(paths) - _FILES_NAMED:,} more" if len(paths) > _FILES_NAMED else ""
-        yield f"    {', '.join(paths[:_FILES_NAMED])}{more}: {cause}"
-    if len(ranked) > 2 * _FILES_NAMED:
-        yield "    and others. `python -m launch.prepare` lists them all in report.json."
+def _splits_of(
+    file: InputFile, contents: Contents, read_for_splits: Callable[[InputFile], Contents] | None
+) -> Sequence[str]:
+    """Returns each piece's split. It is the same in every reading, or a test piece of one would train in another."""
+    if contents.splits:
+        return contents.splits
+    if file.split:
+        return [file.split] * len(contents.music)
+    try:
+        reference = read_for_splits(file).music if read_for_splits else contents.music
+    except DataError:
+        reference = ()
+    return _splits_like(contents.music, reference)
 
 
-def _place(file: InputFile, contents: Contents, task: Task) -> list[tuple[str, Music]]:
-    """Returns each piece of a file, named and in the task's form, with its split."""
+def _splits_like(pieces: Sequence[Music], reference: Sequence[Music]) -> list[str]:
+    """Returns the hashed split that each piece has in another reading. One that has no notes there is for training."""
+    if len(pieces) == len(reference):
+        return [hashed_split(music) for music in reference]
+    by_name = {music.name: hashed_split(music) for music in reference}
+    return [by_name.get(music.name, "train") for music in pieces]
+
+
+def _named(file: InputFile, contents: Contents, task: Task) -> list[Music]:
+    """Returns each piece of a file, named and in the task's form."""
     is_empty_split = file.name.rpartition("/")[2] in SPLIT_FILES.values() and not contents.dropped
     if not contents.music and not is_empty_split:
         raise DataError(why_empty(contents))
-    placed: list[tuple[str, Music]] = []
-    for number, music in enumerate(contents.music):
+    pieces: list[Music] = []
+    for music in contents.music:
         if isinstance(music, Roll) and task != "roll":
             raise DataError("it holds piano rolls, which have no note lengths. Use it with the roll task")
-        split = contents.splits[number] if contents.splits else file.split or hashed_split(music)
         music = dataclasses.replace(music, name=f"{file.name}#{music.name}" if contents.music[1:] else file.name)
         if isinstance(music, Piece) and task == "parts" and (fault := beyond_limits(music)):
             raise DataError(f"it {fault}")
-        placed.append((split, to_roll(music) if isinstance(music, Piece) and task == "roll" else music))
-    return placed
+        pieces.append(to_roll(music) if isinstance(music, Piece) and task == "roll" else music)
+    return pieces
 
 
 def _paced(name: str, files: Sequence[InputFile], notify: Notify | None, options: ReadOptions) -> Iterator[InputFile]:

@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,12 @@ from data_pipeline.datasets._tunebooks import TUNEBOOKS, read_tunebooks, tuneboo
 from data_pipeline.datasets.archives import ARCHIVE_SUFFIX
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
-from data_pipeline.datasets.corpus import read_corpus, summary
+from data_pipeline.datasets.corpus import read_corpus, with_spare_pieces
 from data_pipeline.datasets.finding import Found, archive_files, files_among, folder_files, single_file
 from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
 from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
 from data_pipeline.datasets.source_files import InputFile, suffix_of
+from data_pipeline.datasets.summary import summary
 from data_pipeline.datasets.walking import expand, has_wildcard
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import READERS
@@ -62,6 +63,17 @@ def split_sources(value: str) -> list[str]:
     return list(filter(None, entries))
 
 
+def existing_sources(value: str, data_dir: DataDir = None) -> list[str]:
+    """Returns `split_sources`, or raises: a mistake in the last entry should not wait for the first one's download."""
+    sources = split_sources(value)
+    for source in sources:
+        if source in COLLECTIONS and is_named(source):
+            collection_files(source, data_dir)
+        elif not is_named(source) and not _is_there(example_or_path(source)):
+            raise _not_found(source)
+    return sources
+
+
 def load_datasets(
     value: str,
     task: Task = "notes",
@@ -77,16 +89,9 @@ def load_datasets(
       value: the value of `--data`, such as "hymns,my_midi".
       task, data_dir, splits, notify, options: as in `load_dataset`, for every entry.
     """
-    sources = split_sources(value)
-    # A mistake in the last entry should not wait for the first one's download.
-    for source in sources:
-        if source in COLLECTIONS and is_named(source):
-            collection_files(source, data_dir)
-        elif not is_named(source) and not _is_there(example_or_path(source)):
-            raise _not_found(source)
     return [
         load_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify, options=options)
-        for source in sources
+        for source in existing_sources(value, data_dir)
     ]
 
 
@@ -108,7 +113,7 @@ def load_dataset(
       data_dir: where named datasets are kept. By default WALDER_DATA_DIR, else the user's cache folder.
       splits: the splits that are needed. A named dataset may leave the others empty.
       notify: receives progress, terms of use, and a summary of what was skipped or dropped.
-      options: how the pedal and written voices are read.
+      options: how the pedal and written voices are read. By default the task chooses the pedal rule.
     """
     dataset = read_dataset(source, task, data_dir=data_dir, splits=splits, notify=notify, options=options)
     require_pieces(dataset)
@@ -127,31 +132,15 @@ def read_dataset(
     """Returns what `load_dataset` does, with the account of the files even if none of them was usable."""
     if task not in ALL_TASKS:
         raise DataError(f"There is no task {task!r}. Give one of {', '.join(ALL_TASKS)}.")
-    name, wanted = os.fspath(source), SPLITS if "all" in splits else splits
-    if not is_named(source):
-        if notify and source in _NAMES and _exists(source):
-            notify(f"{name} is a path here, and is read in place of the dataset of that name.")
-        files, others = _files_at(source)
-        if notify and others:
-            notify(_not_read(name, others))
-        dataset = read_corpus(name, files, task, notify, options=options)
-        if is_one_file(source) and len(dataset.select("all")) == 1:
-            dataset = _as_whole(dataset)
-    elif name in BENCHMARKS:
-        dataset = _read_benchmark(name, task, data_dir, wanted, notify, options)
-    elif name == JSB16:
-        dataset = read_jsb16(task, data_dir, notify)
-    elif name == TUNEBOOKS:
-        dataset = read_tunebooks(task, notify, options)
-    elif name in COLLECTIONS:
-        scores = [file for file in collection_files(name, data_dir, notify) if file.split in wanted]
-        dataset = read_corpus(name, scores or collection_files(name, data_dir), task, notify, options=options)
-    else:
-        dataset = read_corpus(name, chorale_files(name), task, notify, options=options)
+    wanted = SPLITS if "all" in splits else splits
+    options = options.for_task(task)
+    dataset = _read_source(source, task, data_dir, wanted, notify, options)
     if task == "parts" and is_named(source):
         dataset = _with_styles(dataset)
+    if "valid" in wanted and not dataset.splits["valid"] and not dataset.whole and options != options.for_splits():
+        dataset = with_spare_pieces(dataset, _read_source(source, task, data_dir, wanted, None, options.for_splits()))
     if notify and dataset.select("all"):
-        notify("\n".join(summary(dataset)))
+        notify("\n".join(summary(dataset, options.cleaned)))
     return dataset
 
 
@@ -190,10 +179,43 @@ def is_named(source: Source) -> bool:
     return source in BENCHMARKS or source.partition(":")[0] == CHORALES or (source in _NAMES and not _exists(source))
 
 
+def dataset_name(source: Source) -> str:
+    """Returns the name of the known dataset that an entry of `--data` means or is a part of, or "" for a path."""
+    return os.fspath(source).partition(":")[0] if is_named(source) else ""
+
+
+def dataset_names(datasets: Iterable[Dataset]) -> frozenset[str]:
+    """Returns the `dataset_name` of each dataset that has one."""
+    return frozenset(name for dataset in datasets if (name := dataset_name(dataset.name)))
+
+
 def is_one_file(source: Source) -> bool:
     """Returns whether an entry of `--data` means one music file or example tune. An archive is a folder."""
     path = example_or_path(source)
     return not is_named(source) and os.path.isfile(path) and suffix_of(path.name) != ARCHIVE_SUFFIX
+
+
+def _read_source(
+    source: Source, task: Task, data_dir: DataDir, splits: Sequence[str], notify: Notify | None, options: ReadOptions
+) -> Dataset:
+    name = os.fspath(source)
+    if not is_named(source):
+        if notify and source in _NAMES and _exists(source):
+            notify(f"{name} is a path here, and is read in place of the dataset of that name.")
+        files, others = _files_at(source)
+        if notify and others:
+            notify(_not_read(name, others))
+        return read_corpus(name, files, task, notify, options=options, one_file=is_one_file(source))
+    if name in BENCHMARKS:
+        return _read_benchmark(name, task, data_dir, splits, notify, options)
+    if name == JSB16:
+        return read_jsb16(task, data_dir, notify)
+    if name == TUNEBOOKS:
+        return read_tunebooks(task, notify, options)
+    if name in COLLECTIONS:
+        scores = [file for file in collection_files(name, data_dir, notify) if file.split in splits]
+        return read_corpus(name, scores or collection_files(name, data_dir), task, notify, options=options)
+    return read_corpus(name, chorale_files(name), task, notify, options=options)
 
 
 def _read_benchmark(
@@ -212,7 +234,7 @@ def _read_benchmark(
 
 def _with_styles(dataset: Dataset) -> Dataset:
     """Returns a named dataset with its style on each piece. A piece of `polish` with a singer is a song."""
-    name = dataset.name.partition(":")[0]
+    name = dataset_name(dataset.name)
 
     def styled(piece: Any) -> Music:
         is_song = name == "polish" and any(role_of(part) in _SINGERS for part in piece.arrangement.parts)
@@ -251,12 +273,6 @@ def _not_read(name: str, others: Counter[str]) -> str:
         suffix for suffix in sorted(others.keys() & EXPORT_ADVICE) if EXPORT_ADVICE[suffix] not in _UNWANTED_ADVICE
     ]
     return "\n".join([*lines, *(f"  To use a {suffix} file: {EXPORT_ADVICE[suffix]}." for suffix in advised)])
-
-
-def _as_whole(dataset: Dataset) -> Dataset:
-    """Returns the dataset with its lone piece in the training split, where `launch.prepare` leaves it useful."""
-    splits = {split: dataset.select("all") if split == "train" else () for split in SPLITS}
-    return Dataset(dataset.name, splits, (dataclasses.replace(dataset.files[0], split="train"),), whole=True)
 
 
 def _exists(source: Source) -> bool:

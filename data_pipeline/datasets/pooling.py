@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.constraints.added_voices import restruck
+from data_pipeline.datasets.corpus import Corpus
 from data_pipeline.encoding.parts.setting import plain_setting
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.music.pieces import Dataset, Music, Piece, Roll, Task
@@ -20,6 +21,8 @@ def pool(
     notify: Notify = lambda message: None,
 ) -> tuple[list[Music], list[Music]]:
     """Returns the training and validation pieces of all datasets.
+
+    With too few to hold any out, the second list has the training pieces, and `train` does not call that validation.
 
     Args:
       datasets: as `load_datasets` gives them.
@@ -37,7 +40,7 @@ def pool(
         pieces = dataset.splits["train"]
         if pieces and not dataset.whole:
             valid += dataset.splits["valid"]
-            held_out = {piece: None for piece in pieces if hashed_split(piece) == "valid"} if none_given else {}
+            held_out = dict.fromkeys(_spare_pieces(dataset) if none_given else ())
             if 0 < len(held_out) < len(pieces):
                 notify(
                     f"{dataset.name} has no valid split, so {len(held_out):,} training piece(s) are held out for it."
@@ -52,8 +55,8 @@ def pool(
             train += [piece if isinstance(piece, Roll) else restruck(piece) for piece in pieces] * times_restruck
     if not valid:
         notify(
-            "There are too few pieces to hold any out for validation. The training pieces stand in: their score "
-            "will flatter the model and cannot stop it overfitting, so keep the run short."
+            "There are too few pieces to hold any out, so there is no validation score and nothing stops the model "
+            "overfitting. Keep the run short."
         )
     return train, valid or list(dict.fromkeys(train))
 
@@ -65,6 +68,13 @@ def fingerprint(pieces: Iterable[Music], task: Task = "notes") -> str:
         for field in (piece.pitch, piece.sizes) if isinstance(piece, Roll) else _seen(piece, task):
             digest.update(np.append(np.int64(len(field)), field).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
+
+
+def _spare_pieces(dataset: Dataset) -> list[Music]:
+    pieces = dataset.splits["train"]
+    if isinstance(dataset, Corpus):
+        return [pieces[number] for number in sorted(dataset.spare)]
+    return [piece for piece in pieces if hashed_split(piece) == "valid"]
 
 
 def _seen(piece: Piece, task: Task) -> list[Any]:
