@@ -1,22 +1,30 @@
-"""Prints a model's exact log-likelihood of some music, beside the paper's figures.
+"""Prints a model's exact log-likelihood of some music, whether that is held out, and the paper's figures.
 
 python -m launch.evaluate --checkpoint=runs/nott --data=nottingham --split=test
 python -m launch.evaluate --data=tune.mid --surprise_csv=notes.csv --surprise_png=pictures
 """
 
+import contextlib
+import functools
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 from absl import flags
 
 import walder_jax as wj
+from data_pipeline.datasets.held_out import Scoring, choose_pieces
 from data_pipeline.datasets.jsb16 import JSB16, voice_sixteenths
-from data_pipeline.datasets.loading import is_named
-from data_pipeline.files import refuse_overwriting, write_atomically
+from data_pipeline.datasets.loading import dataset_name, existing_sources, load_dataset
+from data_pipeline.datasets.provenance import Provenance
+from data_pipeline.files import write_atomically
+from data_pipeline.formats.options import ReadOptions
+from data_pipeline.music.pieces import Task
+from data_pipeline.outputs import Outputs
 from data_pipeline.render.plots.surprise import write_surprise_picture
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.results.comparison import score_table
-from data_pipeline.results.tables import surprise_csv
+from data_pipeline.results.tables import Scored, surprise_csv
 from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
@@ -25,35 +33,61 @@ FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-notes", "A workdir, or a bundled model.", flag_values=FLAGS)
 define_model_flag(FLAGS)
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
-inputs.define_split(FLAGS)
+inputs.define_split(FLAGS, "Which pieces. test and valid leave out those that the model has met.")
 group_flags(FLAGS, {"Model and data": " ".join(FLAGS)})
 flags.DEFINE_bool("json", False, "Print JSON instead of a table.", flag_values=FLAGS)
 flags.DEFINE_string("surprise_csv", None, "File for each note's or frame's log-likelihood.", flag_values=FLAGS)
 flags.DEFINE_string("surprise_png", None, "Folder for piano rolls coloured by surprise.", flag_values=FLAGS)
-group_flags(FLAGS, {"Output": "json surprise_csv surprise_png"})
+cli.define_overwrite_flag(FLAGS)
+group_flags(FLAGS, {"Output": "json surprise_csv surprise_png overwrite"})
+
+
+def _choose_pieces(task: Task, provenance: Provenance, options: ReadOptions) -> list[Scoring]:
+    split = FLAGS.split if FLAGS["split"].present else None
+    scorings = []
+    for source in existing_sources(FLAGS.data, FLAGS.data_dir):
+        load = functools.partial(load_dataset, source, task, data_dir=FLAGS.data_dir)
+        scorings.append(choose_pieces(load, provenance, options, split, cli.say))
+    return scorings
+
+
+def _write_surprise(outputs: Outputs, scored: Sequence[Scored], pictures: Sequence[str]) -> None:
+    """Makes the table and every picture before any of them takes its place."""
+    with contextlib.ExitStack() as stack:
+        if FLAGS.surprise_csv:
+            table = Path(FLAGS.surprise_csv)
+            write_atomically(stack.enter_context(outputs.staging(table.parent)) / table.name, surprise_csv(scored))
+        if FLAGS.surprise_png:
+            stage = stack.enter_context(outputs.staging(FLAGS.surprise_png))
+            for name, (_, piece, values) in zip(pictures, scored, strict=True):
+                write_surprise_picture(piece, values, stage / name)
 
 
 def main() -> None:
     runtime.configure_process()
-    model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint)
-    selections = inputs.select(FLAGS, FLAGS.data, model.task)
-    stems = numbered_stems(piece.name for selection in selections for piece in selection.pieces)
-    pictures = [Path(FLAGS.surprise_png, f"{stem}.png") for stem in stems] if FLAGS.surprise_png else []
-    table = [Path(FLAGS.surprise_csv)] if FLAGS.surprise_csv else []
-    refuse_overwriting(inputs.files(FLAGS, FLAGS.data), pictures + table)
+    outputs = Outputs(FLAGS.overwrite, inputs.files(FLAGS, FLAGS.data))
+    if FLAGS.surprise_csv:
+        outputs.check([FLAGS.surprise_csv])
+    saved = load_checkpoint(FLAGS, FLAGS.checkpoint)
+    task = saved.model.task
+    provenance = inputs.provenance_of(FLAGS, saved, FLAGS.data)
+    options = inputs.read_options(FLAGS, provenance.options)
+    scorings = _choose_pieces(task, provenance, options)
+    pictures = [f"{stem}.png" for stem in numbered_stems(piece.name for each in scorings for piece in each.pieces)]
+    if FLAGS.surprise_png:
+        outputs.check(Path(FLAGS.surprise_png, name) for name in pictures)
 
-    results, scored = [], []
-    for data, split, pieces in selections:
-        result = wj.score(model, params, pieces)
-        results.append({"data": data, "split": split} | result.summary())
-        if model.task == "parts" and data == JSB16 and is_named(data):
-            results[-1]["per_voice_and_sixteenth"] = result.log_likelihood / voice_sixteenths(pieces)
-        scored += [(data, piece, values) for piece, values in zip(pieces, result.by_piece, strict=True)]
-    for path in table:
-        write_atomically(path, surprise_csv(scored))
-    for path, (_, piece, values) in zip(pictures, scored, strict=False):
-        write_surprise_picture(piece, values, path)
-    print(json.dumps({"task": model.task, "results": results}) if FLAGS.json else score_table(model.task, results))
+    results = []
+    scored: list[Scored] = []
+    reading = {"pedal": options.pedal, "by_voice": options.by_voice}
+    for scoring in scorings:
+        result = wj.score(saved.model, saved.params, scoring.pieces)
+        results.append(scoring.summary() | reading | result.summary())
+        if task == "parts" and dataset_name(scoring.data) == JSB16:
+            results[-1]["per_voice_and_sixteenth"] = result.log_likelihood / voice_sixteenths(scoring.pieces)
+        scored += [(scoring.data, *pair) for pair in zip(scoring.pieces, result.by_piece, strict=True)]
+    _write_surprise(outputs, scored, pictures)
+    print(json.dumps({"task": task, "results": results}) if FLAGS.json else score_table(task, results))
 
 
 if __name__ == "__main__":

@@ -3,11 +3,16 @@
 python -m launch.report --data=jsb,nottingham --checkpoint=runs/nott --piece=tune.mid --output=report
 """
 
+from pathlib import Path
+
 from absl import flags
 
+from data_pipeline.datasets.loading import split_sources
 from data_pipeline.errors import WalderError
-from data_pipeline.files import refuse_overwriting
+from data_pipeline.formats.options import DEFAULT_OPTIONS
 from data_pipeline.music.pieces import TASKS, Task
+from data_pipeline.outputs import Outputs
+from data_pipeline.render.pages.page import PAGE_NAME
 from data_pipeline.render.pages.report import columns_section, data_section, model_section, report_files, write_report
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
@@ -22,6 +27,7 @@ flags.DEFINE_string("piece", None, "A file to draw as columns. Of a dataset, its
 flags.DEFINE_enum("task", None, TASKS, "How to read music. By default the checkpoint's, else notes.", flag_values=FLAGS)
 inputs.define_reading_flags(FLAGS)
 define_model_flag(FLAGS)
+cli.define_overwrite_flag(FLAGS)
 group_flags(FLAGS, {"What to draw, and where": " ".join(FLAGS)})
 
 
@@ -31,25 +37,29 @@ def main() -> None:
     runtime.configure_process()
     if not (FLAGS.data or FLAGS.checkpoint or FLAGS.piece):
         raise WalderError("There is nothing to report on. Give --data, --checkpoint or --piece.")
+    outputs = Outputs(FLAGS.overwrite, [*inputs.files(FLAGS, FLAGS.data), *inputs.files(FLAGS, FLAGS.piece)])
+    names = split_sources(FLAGS.data) if FLAGS.data else []
+    outputs.check(report_files(FLAGS.output, names, model=bool(FLAGS.checkpoint), columns=bool(FLAGS.piece)))
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None
     task: Task = FLAGS.task or ("roll" if saved and saved.model.task == "roll" else "notes")
+    music = FLAGS.data or FLAGS.piece
+    stored = inputs.provenance_of(FLAGS, saved, music).options if saved and music else DEFAULT_OPTIONS
     sections = []
     if FLAGS.data:
-        sections.append(data_section(inputs.load(FLAGS, FLAGS.data, task)))
+        sections.append(data_section(inputs.load(FLAGS, FLAGS.data, task, stored=stored)))
     if saved:
         model, params, path = saved
         sections.append(model_section(FLAGS.checkpoint, model.task, model.embedding(params), read_curves(path)))
     if FLAGS.piece:
-        dataset = inputs.load(FLAGS, FLAGS.piece, task)[0]
+        dataset = inputs.load(FLAGS, FLAGS.piece, task, stored=stored)[0]
         sections.append(columns_section(dataset.select("all")[0]))
 
-    sources = [*inputs.files(FLAGS, FLAGS.data), *inputs.files(FLAGS, FLAGS.piece)]
-    refuse_overwriting(sources, report_files(sections, FLAGS.output))
-    page = write_report(sections, FLAGS.output)
+    with outputs.staging(FLAGS.output) as stage:
+        write_report(sections, stage)
     for section in sections:
         if section.table or section.finding:
             print(section.finding or markdown_table(section.table))
-    print(page.absolute())
+    print(Path(FLAGS.output, PAGE_NAME).absolute())
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from absl import flags
 
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import WalderError
-from data_pipeline.files import write_atomically
 from data_pipeline.music.pieces import TASKS
+from data_pipeline.outputs import OWN_FOLDER, Outputs
 from data_pipeline.records import read_record
 from data_pipeline.results.comparison import experiment_tables
 from data_pipeline.results.published import DATASETS, VARIANTS
@@ -27,6 +27,7 @@ for _name, _choices in {"tasks": TASKS, "variants": VARIANTS, "data": DATASETS}.
     flags.DEFINE_list(_name, list(_choices), "The subset to run.", flag_values=FLAGS)
     flags.register_validator(_name, set(_choices).issuperset, f"choose from {','.join(_choices)}.", FLAGS)
 cli.define_data_flags(FLAGS)
+cli.define_overwrite_flag(FLAGS)
 group_flags(FLAGS, {"Experiments": " ".join(FLAGS)})
 training_flags.define(FLAGS)
 FLAGS["augment"].help = "Has no effect here: each variant decides."
@@ -41,19 +42,36 @@ def _find_workdir(runs: Path, experiment: Any) -> Path:
     return older.parent if is_older else runs / experiment.name(model)
 
 
+def _is_released_table(path: Path) -> bool:
+    """Returns whether a release that kept no digests wrote these tables. Its runs must resume without --overwrite."""
+    if not path.is_file() or (path.parent / OWN_FOLDER).exists():
+        return False
+    lines = path.read_text("utf-8", "replace").splitlines()
+    is_unedited = all(line.startswith(("|", "## ", "± is the", "A gain's")) for line in lines if line)
+    return lines[:1] == ["## `roll`: test log-likelihood a frame"] and is_unedited
+
+
 def main() -> None:
-    from walder_jax.training.experiments import plan, read_results, run_experiment
+    from walder_jax.training.experiments import plan, read_results, require_same_settings, run_experiment
 
     runtime.configure_process(training=True, deterministic=FLAGS.deterministic)
     output = Path(FLAGS.output)
     load = functools.partial(load_dataset, data_dir=FLAGS.data_dir, notify=cli.say)
     experiments = plan(FLAGS.tasks, FLAGS.variants, FLAGS.data)
+    tables = output / "tables.md"
+    outputs = Outputs(FLAGS.overwrite, unrecorded=[tables] if _is_released_table(tables) else [])
+    if experiments:
+        outputs.check([tables])
+        # A file among the results that is not one is refused now, and not after hours of training.
+        read_results(output)
     for number, experiment in enumerate(experiments, 1):
         # The run before may have left its own settings in the flags.
         cli.parse(FLAGS, FLAGS.command_line)
         workdir = _find_workdir(output / "runs", experiment)
-        model = _resuming.restore_settings(FLAGS, workdir) or training_flags.model_from(FLAGS, experiment.task)
+        model = _resuming.restore_settings(FLAGS, workdir, remember_given=False)
+        model = model or training_flags.model_from(FLAGS, experiment.task)
         recipe = training_flags.recipe_from(FLAGS)
+        require_same_settings(workdir, model, recipe, _resuming.recipe_so_far(workdir))
         cli.say(f"Run {number} of {len(experiments)}: {experiment.name(model)}")
         try:
             with progress.watch_training() as watcher:
@@ -64,7 +82,7 @@ def main() -> None:
             raise WalderError(str(error).replace("`workdir`", "`output`")) from error
         if record is None or watcher.should_stop():
             cli.stop_for_resuming()
-        write_atomically(output / "tables.md", experiment_tables(read_results(output)).encode())
+        outputs.write(tables, experiment_tables(read_results(output)).encode())
     print(experiment_tables(read_results(output)), end="")
 
 

@@ -10,7 +10,9 @@ from typing import Any
 from absl import flags
 
 import walder_jax as wj
+from data_pipeline.datasets.loading import dataset_names
 from data_pipeline.datasets.pooling import pool
+from data_pipeline.datasets.provenance import Provenance, unrecorded
 from data_pipeline.files import local_path
 from data_pipeline.music.pieces import ALL_TASKS
 from launch.common import _resuming, cli, inputs, progress, runtime, training_flags
@@ -34,19 +36,23 @@ training_flags.define(FLAGS)
 runtime.define_cluster_flags(FLAGS)
 
 
-def _model_and_weights(workdir: Path) -> tuple["wj.Model", Any]:
-    """Returns the model to train, and the weights to start from if the run is new and has any."""
+def _model_and_weights(workdir: Path) -> tuple["wj.Model", Any, Provenance]:
+    """Returns the model to train, the weights to start from if the run is new and has any, and their provenance."""
+    from walder_jax.checkpoints.saved_model import stored_provenance
+
     if model := _resuming.restore_settings(FLAGS, workdir):
         if FLAGS.init_from:
             cli.say(f"{workdir} holds a run already, so its weights are used and not those of --init_from.")
-        return model, None
-    base, params, _ = load_checkpoint(FLAGS, FLAGS.init_from) if FLAGS.init_from else (None, None, None)
+        return model, None, stored_provenance(workdir) or unrecorded(FLAGS.pedal, FLAGS.by_voice)
+    base, params, path = load_checkpoint(FLAGS, FLAGS.init_from) if FLAGS.init_from else (None, None, None)
     if (base.task if base else FLAGS.task) == "parts":
         cli.take_defaults(FLAGS, "parts.flags")
     model = training_flags.model_from(FLAGS, FLAGS.task, base)
     if params is not None and isinstance(model, wj.PartsModel):
         params = model.grown_params(params, FLAGS.seed)
-    return model, params
+    if path is None:
+        return model, None, Provenance()
+    return model, params, stored_provenance(path) or Provenance(complete=False)
 
 
 def main() -> None:
@@ -55,14 +61,25 @@ def main() -> None:
     runtime.configure_process(training=True, deterministic=FLAGS.deterministic)
     with runtime.cluster(FLAGS):
         workdir = local_path(FLAGS.workdir)
-        model, params = _model_and_weights(workdir)
+        model, params, provenance = _model_and_weights(workdir)
         if not type(model).__module__.startswith("walder_jax."):
             wj.check_leaks(model)
-        datasets = inputs.load(FLAGS, FLAGS.data, model.task, ("train", "valid"))
+        datasets = inputs.load(FLAGS, FLAGS.data, model.task, ("train", "valid"), provenance.options)
+        options = inputs.read_options(FLAGS, provenance.options)
+        provenance = Provenance(options, dataset_names(datasets)).after(provenance)
         pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
         with progress.watch_training() as watcher:
             recipe, watcher = training_flags.recipe_from(FLAGS), _resuming.recording_settings(watcher, FLAGS, workdir)
-            outcome = wj.train(model, recipe, *pieces, workdir, params, watcher, accept_new_data=FLAGS.accept_new_data)
+            outcome = wj.train(
+                model,
+                recipe,
+                *pieces,
+                workdir,
+                params,
+                watcher,
+                accept_new_data=FLAGS.accept_new_data,
+                provenance=provenance,
+            )
     if jax.process_index() == 0:
         if outcome.reason.startswith("max_"):
             cli.say(f"--{outcome.reason} ended the run. A larger value continues it.")

@@ -8,40 +8,64 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from data_pipeline.music.pieces import TASKS
-from data_pipeline.results.published import DATASETS, PAPER_SCORES, PAPER_TRANSFER, VARIANTS
+from data_pipeline.results.published import (
+    DATASETS,
+    PAPER_SCORES,
+    PAPER_TRANSFER,
+    PEDALLED,
+    VARIANTS,
+    is_read_as_published,
+)
 from data_pipeline.results.tables import markdown_table
 
 Record = dict[str, Any]
 # A network and a test set.
 Cell = tuple[str, str]
 _UNITS = {"notes": "note", "roll": "frame"}
+_WHAT_IS_SCORED = ("data", "split", "held out", "pedal", "pieces")
 
 
 def score_table(task: str, results: Sequence[Record]) -> str:
     """Returns a Markdown table with a row for each dataset.
 
-    The paper's figures stand only beside a benchmark's test split.
+    The paper's figures stand only beside a benchmark's whole test split, read by the paper's rule and not trained on.
     """
     if task == "parts":
         return _parts_table(results)
     unit = _UNITS[task]
-    rows = [["data", "split", "pieces", f"{unit}s", f"nats a {unit}", *(f"paper: {name}" for name in VARIANTS)]]
+    rows = [[*_WHAT_IS_SCORED, f"{unit}s", f"nats a {unit}", *(f"paper: {name}" for name in VARIANTS)]]
     for result in results:
-        comparable = result["split"] == "test" and result["data"] in DATASETS
+        comparable = _is_comparable(task, result)
         paper = [f"{PAPER_SCORES[task][name][result['data']]:.2f}" if comparable else "" for name in VARIANTS]
-        rows.append([result["data"], result["split"], result["pieces"], result["count"], _with_error(result), *paper])
+        rows.append([*_what_is_scored(result), result["count"], _with_error(result), *paper])
     return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[: -len(VARIANTS)] for row in rows])
+
+
+def _is_comparable(task: str, result: Record) -> bool:
+    is_whole_test = result["data"] in DATASETS and result["split"] == "test" and not result["left_out"]
+    return (
+        is_whole_test
+        and result["held_out"] is not False
+        and is_read_as_published(task, result["data"], result["pedal"])
+    )
+
+
+def _what_is_scored(result: Record) -> list[str]:
+    met = [f"{result[f'{use}_on']} {use} on" for use in ("trained", "validated") if result[f"{use}_on"]]
+    held_out = {True: "yes", None: "not known", False: f"no: {', '.join(met)}"}[result["held_out"]]
+    pieces = str(result["pieces"])
+    if result["left_out"]:
+        pieces += f" of {result['pieces'] + result['left_out']}"
+    return [result["data"], result["split"], held_out, result["pedal"], pieces]
 
 
 def _parts_table(results: Sequence[Record]) -> str:
     """Returns a parts model's table: each field's share of the log-likelihood, and for `jsb16` the usual figure."""
-    rows = [["data", "split", "pieces", "notes", "nats a note", *results[0]["by_field"], "a voice and sixteenth"]]
+    rows = [[*_WHAT_IS_SCORED, "notes", "nats a note", *results[0]["by_field"], "a voice and sixteenth"]]
     for result in results:
         shares = [f"{total / result['count']:.3f}" for total in result["by_field"].values()]
         by_step = f"{result['per_voice_and_sixteenth']:.4f}" if "per_voice_and_sixteenth" in result else ""
-        rows.append(
-            [*(result[key] for key in ("data", "split", "pieces", "count")), _with_error(result), *shares, by_step]
-        )
+        rows.append([*_what_is_scored(result), result["count"], _with_error(result), *shares, by_step])
     return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows])
 
 
@@ -63,6 +87,11 @@ def experiment_tables(records: Sequence[Record]) -> str:
     for before, after in itertools.pairwise(VARIANTS):
         sections += [f"## Gain of {after} over {before}", _gain_table(records, before, after)]
     sections += ["A gain's standard error pairs the two runs piece by piece.", "## Runs", _run_table(records)]
+    if not all(is_read_as_published(run["task"], data, _pedal(run)) for run in records for data in run["test"]):
+        sections += [
+            f"A `notes` score on {PEDALLED} is left out, as its run did not read the pedal by the paper's rule. "
+            "Repeat that run in another output folder."
+        ]
     return "\n\n".join(sections) + "\n"
 
 
@@ -81,15 +110,21 @@ def _scores(
 ) -> dict[Cell, tuple[Record, Record]]:
     """Returns (run, test result) by network and test set.
 
-    A run counts for its own data, or if `trained_on` names that, for all.
+    A run counts for its own data, or if `trained_on` names that, for all. A score under another pedal rule than the
+    paper's does not count.
     """
     return {
         (f"{run['model']['model']} model, width {run['model']['hidden_size']}", data): (run, result)
         for run in sorted(records, key=lambda run: (run["model"]["model"], run["model"]["hidden_size"]))
         if (run["task"], run["variant"]) == (task, variant)
         for data, result in run["test"].items()
-        if (trained_on or data) in run["data"]
+        if (trained_on or data) in run["data"] and is_read_as_published(task, data, _pedal(run))
     }
+
+
+def _pedal(run: Record) -> str:
+    """Returns a run's pedal rule. Records of format 1 name none."""
+    return run.get("pedal", "restrike")
 
 
 def _marked(scores: dict[Cell, tuple[Record, Record]]) -> dict[Cell, str]:
@@ -124,14 +159,15 @@ def _gain(old: Record, new: Record) -> str:
 
 
 def _run_table(records: Sequence[Record]) -> str:
-    rows = [["run", "batch", "rate", "dropout", "seed", "steps", "epochs", "minutes", "ended by", "validation"]]
+    rows = [
+        ["run", "batch", "rate", "dropout", "seed", "pedal", "steps", "epochs", "minutes", "ended by", "validation"]
+    ]
     for run in records:
         recipe = run["recipe"]
         settings = f"{recipe['batch_size']} x {recipe['unroll']}", f"{recipe['learning_rate']:g} {recipe['schedule']}"
         budget = run["steps"], f"{run['epochs']:.3g}", f"{run['minutes']:.1f}", run["reason"]
-        rows.append(
-            [run["name"], *settings, run["model"]["dropout_rate"], recipe["seed"], *budget, f"{run['valid']:.3f}"]
-        )
+        more = run["model"]["dropout_rate"], recipe["seed"], _pedal(run)
+        rows.append([run["name"], *settings, *more, *budget, f"{run['valid']:.3f}"])
     return markdown_table(rows)
 
 

@@ -2,6 +2,13 @@
 
 DATASETS = ("piano_midi", "nottingham", "musedata", "jsb")
 VARIANTS = ("plain", "augmented", "pooled")
+# The only benchmark whose MIDI files use the sustain pedal.
+PEDALLED = "piano_midi"
+
+
+def is_read_as_published(task: str, data: str, pedal: str) -> bool:
+    """Returns whether this pedal rule gives a benchmark the notes that the paper's rule does. Rolls have no pedal."""
+    return task != "notes" or data != PEDALLED or pedal == "hold"
 
 
 def _row(*scores: float) -> dict[str, float]:

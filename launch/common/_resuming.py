@@ -14,15 +14,18 @@ from launch.common._released_presets import RELEASED_PRESETS
 from walder_jax.recipe import Recipe
 
 _FILE = "flags.json"
+# Format 2 adds the names of the flags that were given.
+_VERSION = 2
 # Leaving a budget out lifts it, so budgets are not remembered.
 _REMEMBERED = [field.name for field in dataclasses.fields(Recipe) if not field.name.startswith("max_")]
 
 
-def restore_settings(values: flags.FlagValues, workdir: Path) -> "wj.Model | None":
+def restore_settings(values: flags.FlagValues, workdir: Path, remember_given: bool = True) -> "wj.Model | None":
     """Gives the flags that the user left out the values of the run in `workdir`, and returns that run's model.
 
     Returns None if no run has saved anything there, or if the command asks for another model or task. Flags that were
-    given stand, so the trainer still refuses one that does not fit the run.
+    given stand, so the trainer still refuses one that does not fit the run. Without `remember_given`, a flag that the
+    run was given and this command leaves out has its default, and so counts as a change.
     """
     from walder_jax.checkpoints.saved_model import step_folders
     from walder_jax.models.registry import from_config, to_config
@@ -40,6 +43,8 @@ def restore_settings(values: flags.FlagValues, workdir: Path) -> "wj.Model | Non
     if identity["model"] not in wj.MODELS:
         raise WalderError(f"{workdir} holds a run of the model {identity['model']}. Give its import path to --model.")
     left_out = {name: value for name, value in (record["values"] | identity).items() if not _is_given(values, name)}
+    if not remember_given:
+        left_out = {name: value for name, value in left_out.items() if name not in record["given"]}
     for name in left_out.keys() & today.keys() - {"data", "without"}:
         values[name].value = left_out[name]
     if own := [values[name].serialize() for name in today if values[name].value != today[name]]:
@@ -50,6 +55,11 @@ def restore_settings(values: flags.FlagValues, workdir: Path) -> "wj.Model | Non
     return from_config(config).clone(dtype=values.dtype)
 
 
+def recipe_so_far(workdir: Path) -> dict[str, Any]:
+    """Returns the recipe of a run's latest start without its budgets, or {} if that is not known."""
+    return _read_flags(workdir, lambda warning: None)["values"]
+
+
 def recording_settings(watcher: "wj.Watcher", values: flags.FlagValues, workdir: Path) -> "wj.Watcher":
     """Returns a watcher that also saves what `restore_settings` needs, once the trainer has accepted the workdir."""
     from walder_jax.checkpoints.saved_model import step_folders
@@ -57,19 +67,25 @@ def recording_settings(watcher: "wj.Watcher", values: flags.FlagValues, workdir:
     def write() -> None:
         presets = _read_flags(workdir, lambda warning: None)["presets"] if step_folders(workdir) else {}
         remembered = {name: values[name].value for name in _REMEMBERED}
-        write_record(workdir / _FILE, {"values": remembered, "presets": flagfiles.preset_lines() | presets})
+        given = [name for name in values if _is_given(values, name)]
+        record = {"values": remembered, "given": given, "presets": flagfiles.preset_lines() | presets}
+        write_record(workdir / _FILE, record, _VERSION)
 
     return dataclasses.replace(watcher, on_claim=write)
 
 
 def _read_flags(workdir: Path, notify: Notify) -> dict[str, Any]:
-    if not (workdir / _FILE).exists():
-        return {"values": {}, "presets": RELEASED_PRESETS}
+    """Returns the run's record. Where that does not say which flags were given, any of the recipe may have been."""
+    path, unknown = workdir / _FILE, {"values": {}, "given": _REMEMBERED, "presets": {}}
+    if not path.exists():
+        return unknown | {"presets": RELEASED_PRESETS}
     try:
-        return read_record(workdir / _FILE, "values", "presets")
+        if read_record(path, "format_version", newest=_VERSION)["format_version"] == 1:
+            return unknown | read_record(path, "values", "presets")
+        return read_record(path, "values", "given", "presets", newest=_VERSION)
     except DamagedCheckpointError as error:
         notify(f"Warning: {error} The learning rate and its like come from the command and today's presets.")
-        return {"values": {}, "presets": {}}
+        return unknown
 
 
 def _parse_again(values: flags.FlagValues, task: str, presets: dict[str, str] | None) -> dict[str, Any]:

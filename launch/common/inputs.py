@@ -1,14 +1,18 @@
-"""Choosing the pieces that `launch.evaluate` and `launch.sample` work on."""
+"""Reading the music that a data flag names."""
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.datasets.loading import input_files, is_one_file, load_datasets, split_sources
+from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.errors import DataError
-from data_pipeline.formats.options import DEFAULT_OPTIONS, PEDALS, ReadOptions
+from data_pipeline.formats.options import DEFAULT_OPTIONS, EVERY_NOTE, PEDALS, ReadOptions
 from data_pipeline.music.pieces import SPLITS, Dataset, Music, Task
 from launch.common import cli
 
@@ -26,40 +30,57 @@ def define_reading_flags(values: flags.FlagValues) -> None:
     cli.define_data_flags(values)
     flags.DEFINE_enum(
         "pedal",
-        DEFAULT_OPTIONS.pedal,
+        None,
         PEDALS,
         "A pedalled note ends when its key is struck again (restrike), only when the pedal lifts (hold), or at its "
-        "release (ignore).",
+        "release (ignore). By default as the model was trained. A new notes model holds, and the others restrike.",
         flag_values=values,
     )
     text = "Read a score with one part for each written voice, and not one for each staff."
     flags.DEFINE_bool("by_voice", DEFAULT_OPTIONS.by_voice, text, flag_values=values)
 
 
-def read_options(values: flags.FlagValues) -> ReadOptions:
-    """Returns the readers' options that the flags of `define_reading_flags` give."""
-    return ReadOptions(pedal=values.pedal, by_voice=values.by_voice)
+def read_options(values: flags.FlagValues, stored: ReadOptions = DEFAULT_OPTIONS) -> ReadOptions:
+    """Returns the options of a run or a model, with those flags of `define_reading_flags` that were given."""
+    given = {name: getattr(values, name) for name in ("pedal", "by_voice") if values[name].present}
+    return dataclasses.replace(stored, **given)
 
 
-def define_split(values: flags.FlagValues) -> None:
+def provenance_of(values: flags.FlagValues, saved: "wj.SavedModel", sources: str) -> Provenance:
+    """Returns a model's provenance. Where its release stored none, a data flag may show how it read its files."""
+    from walder_jax.checkpoints.saved_model import stored_provenance
+    from walder_jax.training.released_runs import recover_provenance
+
+    load_sources = functools.partial(load_datasets, sources, saved.model.task, data_dir=values.data_dir)
+    return stored_provenance(saved.path) or recover_provenance(saved.path, load_sources)
+
+
+def define_split(values: flags.FlagValues, text: str = "Which pieces. A single file is taken whole.") -> None:
     """Defines --split and the flags of `define_reading_flags`."""
-    flags.DEFINE_enum(
-        "split", "test", [*SPLITS, "all"], "Which pieces. A single file is taken whole.", flag_values=values
-    )
+    flags.DEFINE_enum("split", "test", [*SPLITS, "all"], text, flag_values=values)
     define_reading_flags(values)
 
 
-def load(values: flags.FlagValues, sources: str, task: Task, splits: Sequence[str] = SPLITS) -> list[Dataset]:
-    """Returns the datasets of a data flag, read as the flags of `define_reading_flags` say."""
-    options = read_options(values)
+def load(
+    values: flags.FlagValues,
+    sources: str,
+    task: Task,
+    splits: Sequence[str] = SPLITS,
+    stored: ReadOptions = DEFAULT_OPTIONS,
+) -> list[Dataset]:
+    """Returns the datasets of a data flag, read as `read_options` says."""
+    options = read_options(values, stored)
     return load_datasets(sources, task, data_dir=values.data_dir, splits=splits, notify=cli.say, options=options)
 
 
 def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
-    """Loads each entry's --split. Left at its default, it gives way to all pieces of a file, or if it is empty."""
+    """Loads each entry's --split for a musician, with every note.
+
+    Left at its default, the split gives way to all pieces of a file, or if it is empty.
+    """
     wanted = SPLITS if values.split == "all" else (values.split,)
     selections = []
-    for dataset in load(values, sources, task, wanted):
+    for dataset in load(values, sources, task, wanted, DEFAULT_OPTIONS if task == "roll" else EVERY_NOTE):
         split = "all" if dataset.whole or (is_one_file(dataset.name) and not values["split"].present) else values.split
         if not dataset.select(split):
             if values["split"].present:

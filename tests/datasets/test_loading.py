@@ -1,4 +1,5 @@
 import collections
+import functools
 import json
 import os
 
@@ -6,10 +7,13 @@ import pytest
 from midi_bytes import at, meta, midi_file, notes, tune
 
 from data_pipeline.datasets.loading import input_files, load_dataset, load_datasets, split_sources
+from data_pipeline.datasets.pooling import fingerprint
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
+from data_pipeline.formats.options import ReadOptions
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.splits import hashed_split
+from data_pipeline.results.published import PEDALLED
 from launch import prepare
 from launch.common import cli
 
@@ -156,7 +160,10 @@ BENCHMARK_COUNTS = {
 def test_benchmark_counts(name, data_dir):
     if not all(path.exists() for path in input_files(name, data_dir)):
         pytest.skip(f"needs all of {name}, and tests never download")
-    by_notes, by_roll = (load_dataset(name, task, data_dir=data_dir).splits.values() for task in ("notes", "roll"))
+    read = functools.partial(load_dataset, name, data_dir=data_dir)
+    cut = read(options=ReadOptions("restrike"))
+    by_notes, by_roll = cut.splits.values(), read("roll").splits.values()
+    assert (fingerprint(read(splits=["test"]).splits["test"]) != fingerprint(cut.splits["test"])) == (name == PEDALLED)
     for pieces, rolls, (count, note_count, *in_rolls) in zip(by_notes, by_roll, BENCHMARK_COUNTS[name], strict=True):
         assert len(pieces) == len(rolls) == count
         assert sum(map(len, pieces)) == pytest.approx(note_count, abs=1)

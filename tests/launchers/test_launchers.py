@@ -79,7 +79,9 @@ def test_fine_tuning_on_one_file_starts_from_the_checkpoint_and_says_how_it_vali
     launch("train", "--data=midi/test/test-0.mid", f"--workdir={tmp_path}", "--init_from=run", "--max_steps=0")
     said = capsys.readouterr().err
     assert "too few pieces to hold any out" in said
-    assert f"Starting from valid {evaluated(capsys, '--data=midi/test/test-0.mid')['results'][0]['mean']:.4f}" in said
+    assert (
+        f"Starting from trained_on {evaluated(capsys, '--data=midi/test/test-0.mid')['results'][0]['mean']:.4f}" in said
+    )
     np.testing.assert_array_equal(load_model(tmp_path).params["embedding"], load_model("run").params["embedding"])
 
 

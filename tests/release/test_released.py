@@ -7,6 +7,9 @@ from unittest import mock
 
 import pytest
 
+from data_pipeline import ReadOptions
+from data_pipeline.formats import read_file
+from data_pipeline.music.splits import hashed_split
 from launch.common import flagfiles
 from release import stored
 from walder_jax.checkpoints.saved_model import BUNDLED
@@ -68,7 +71,24 @@ def test_a_workdir_scores_samples_and_resumes_as_it_did(unpack, release, run, ca
     assert "Resuming from step 4" in capsys.readouterr().err
     assert found.get("sample") == old.get("sample")
     for score, tolerance in {"score": 1e-5, "own_test_score": 1e-5, "resumed_score": 1e-4}.items():
-        assert found.get(score) == pytest.approx(old.get(score), rel=tolerance), score
+        assert found.get(score, 0) == pytest.approx(old.get(score, 0), rel=tolerance), score
+
+
+@pytest.mark.parametrize(("run", "pedal"), [("pedalled-notes", "restrike"), ("pedalled-hold", "hold")])
+def test_a_released_run_is_scored_as_it_read_its_files_before_and_after_a_resume(unpack, run, pedal, capsys):
+    def scored(split):
+        capsys.readouterr()
+        stored.launch("evaluate", f"--checkpoint={run}", "--data=pedalled", f"--split={split}", "--json")
+        return json.loads(capsys.readouterr().out)["results"][0]
+
+    unpack("e501cce", run)
+    pieces = [read_file(path, ReadOptions(pedal)).music[0] for path in Path("pedalled").iterdir()]
+    own_training_notes = sum(len(piece) for piece in pieces if hashed_split(piece) == "train")
+    for _ in range(2):
+        result = scored("train")
+        assert (result["pedal"], result["count"], result["held_out"]) == (pedal, own_training_notes, False)
+        assert scored("test")["held_out"] is None
+        stored.train(run, 4)
 
 
 def test_every_model_has_a_released_workdir(unpack):

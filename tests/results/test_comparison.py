@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 from helpers import launch
 
+from data_pipeline.datasets.held_out import Scoring
 from data_pipeline.results.comparison import experiment_tables, score_table, standard_error
+from data_pipeline.results.published import DATASETS
 from walder_jax.scoring import Score
 
 ROOT = Path(__file__).parents[2]
@@ -36,9 +38,19 @@ def test_the_error_of_equal_pieces_is_the_textbook_one():
 
 
 def test_the_papers_columns_appear_only_where_it_has_a_figure():
-    result = {"data": "mine", "split": "test"} | Score([np.full(4, -2.0)]).summary()
-    assert score_table("notes", [result]).splitlines()[0].endswith("| nats a note |")
-    assert "-1.32" in score_table("notes", [result, result | {"data": "jsb"}])
+    result = Scoring("piano_midi", "test", (), True).summary() | {"pedal": "hold"} | Score([np.full(4, -2.0)]).summary()
+    assert "-2.14" in score_table("notes", [result | {"data": "mine"}, result])
+    assert "-1.32" in score_table("notes", [result | {"data": "jsb", "pedal": "restrike"}])
+    for other in ({"data": "mine"}, {"split": "valid"}, {"pedal": "restrike"}, {"left_out": 1}, {"held_out": False}):
+        assert score_table("notes", [result | other]).splitlines()[0].endswith("| nats a note |")
+
+
+@pytest.mark.parametrize(("pedal", "shown"), [({"pedal": "hold"}, True), ({"pedal": "restrike"}, False), ({}, False)])
+def test_a_run_under_another_pedal_rule_loses_its_piano_cell_alone(pedal, shown):
+    record = run("pooled", {"piano_midi": [-10, -10], "jsb": [-20, -20]}, data=DATASETS) | {"task": "notes"} | pedal
+    tables = experiment_tables([record])
+    piano, _, _, jsb = row(tables, "## `notes`:", "pooled: paper model, width 8")
+    assert (piano.startswith("-1.000"), "is left out" not in tables, jsb[:6]) == (shown, shown, "-2.000")
 
 
 def test_a_gain_pairs_pieces_and_compares_only_like_networks():

@@ -1,5 +1,6 @@
-"""Saved models: `model.json` beside an Orbax folder `params`. One call loads a bundled model or a run's best."""
+"""Saved models: `model.json` and `provenance.json` beside an Orbax folder `params`."""
 
+import contextlib
 import dataclasses
 import difflib
 import math
@@ -10,8 +11,10 @@ from typing import NamedTuple
 
 import jax
 
+from data_pipeline.datasets.provenance import Provenance, read_provenance, unrecorded, write_provenance
 from data_pipeline.errors import DamagedCheckpointError, Notify, WalderError
 from data_pipeline.files import local_path
+from data_pipeline.formats.options import DEFAULT_OPTIONS
 from data_pipeline.music.pieces import ALL_TASKS
 from data_pipeline.records import read_record, write_record
 from walder_jax.checkpoints.storage import restore_arrays, save_arrays
@@ -21,6 +24,7 @@ from walder_jax.models.registry import MODELS, from_config, to_config
 from walder_jax.recipe import StoppingRule
 
 BUNDLED = {f"pretrained-{task}": Path(__file__).parents[1] / "pretrained" / task for task in ALL_TASKS}
+PROVENANCE_FILE = "provenance.json"
 
 
 class UnknownModelError(DamagedCheckpointError):
@@ -63,25 +67,28 @@ class Progress:
         return self.best_step
 
 
-def save_model(folder: str | os.PathLike[str], model: Model, params: Params) -> None:
-    """Writes a model for `load_model`, without the optimiser's state."""
+def save_model(
+    folder: str | os.PathLike[str], model: Model, params: Params, source: str | os.PathLike[str] | None = None
+) -> None:
+    """Writes a model for `load_model`, without the optimiser's state.
+
+    It gets the provenance of `source`, the checkpoint that it came from: `save_model(folder, *load_model(workdir))`.
+    Without one it is scored under its task's default reading, and no score of it is known to be held out.
+    """
     folder = local_path(folder)
     if (folder / "params").exists():
         raise WalderError(f"{folder} already holds a model. Choose a new folder.")
     config = to_config(model)
+    unknown = Provenance(DEFAULT_OPTIONS.for_task(model.task), complete=False)
+    provenance = unknown if source is None else load_provenance(source)
     checksum = save_arrays(folder / "params", fetch(params))
+    write_provenance(folder / PROVENANCE_FILE, provenance)
     write_record(folder / "model.json", {"config": config, "checksum": checksum})
 
 
 def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: Notify = warnings.warn) -> SavedModel:
     """Loads a bundled model by name, a workdir's best validation checkpoint, or one saved model's folder."""
-    path = local_path(checkpoint)
-    if not path.exists():
-        if str(checkpoint) not in BUNDLED:
-            close = difflib.get_close_matches(str(checkpoint), BUNDLED, 1)
-            remedy = f"Did you mean {close[0]}?" if close else f"Give a workdir, or one of {', '.join(BUNDLED)}."
-            raise WalderError(f"There is no checkpoint at {checkpoint}. {remedy}")
-        path = BUNDLED[str(checkpoint)]
+    path = _find(checkpoint)
     if (path / "model.json").exists():
         return read_model(path)
     for folder in _best_first(path, notify):
@@ -92,6 +99,32 @@ def load_model(checkpoint: str | os.PathLike[str] = "pretrained-notes", notify: 
         except DamagedCheckpointError as error:
             notify(f"Warning: {error} Trying another checkpoint of the run.")
     raise WalderError(f"{checkpoint} holds no usable checkpoint. Give the workdir of a training run.")
+
+
+def load_provenance(checkpoint: str | os.PathLike[str]) -> Provenance:
+    """Returns how the model that `load_model` gives read its music, and what it learnt from."""
+    return stored_provenance(_find(checkpoint)) or unrecorded()
+
+
+def stored_provenance(path: Path) -> Provenance | None:
+    """Returns the provenance in a workdir or a saved model's folder, or None if its release stored none.
+
+    A run's own counts for all of its checkpoints. Each has a copy, so that it can be moved alone.
+    """
+    run = run_folder(path)
+    files = [file for folder in (run, *step_folders(run)) if (file := folder / PROVENANCE_FILE).exists()]
+    for file in files:
+        with contextlib.suppress(DamagedCheckpointError):
+            return read_provenance(file)
+    if files:
+        raise WalderError(f"{files[0]} is damaged, so it is not known how the model reads music. Restore a copy.")
+    return None
+
+
+def run_folder(path: Path) -> Path:
+    """Returns the workdir that holds this step's folder. Any other path comes back as it is."""
+    parent = path.resolve().parent
+    return parent.parent if parent.name == "checkpoints" and (parent.parent / "run.json").exists() else path
 
 
 def read_model(folder: Path) -> SavedModel:
@@ -144,6 +177,17 @@ def read_progress(folder: Path) -> Progress:
         return Progress(**record | {"rule": StoppingRule(**record["rule"])})
     except (KeyError, TypeError) as error:
         raise DamagedCheckpointError(f"{folder / 'progress.json'} is damaged.") from error
+
+
+def _find(checkpoint: str | os.PathLike[str]) -> Path:
+    path = local_path(checkpoint)
+    if path.exists():
+        return path
+    if str(checkpoint) in BUNDLED:
+        return BUNDLED[str(checkpoint)]
+    close = difflib.get_close_matches(str(checkpoint), BUNDLED, 1)
+    remedy = f"Did you mean {close[0]}?" if close else f"Give a workdir, or one of {', '.join(BUNDLED)}."
+    raise WalderError(f"There is no checkpoint at {checkpoint}. {remedy}")
 
 
 def _best_first(workdir: Path, notify: Notify) -> list[Path]:

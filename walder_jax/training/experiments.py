@@ -1,21 +1,31 @@
 """The paper's experiments: which runs they are, and running one from training to its test scores."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from data_pipeline.datasets.pooling import pool
+from data_pipeline.datasets.provenance import Provenance
+from data_pipeline.errors import WalderError
+from data_pipeline.formats.options import DEFAULT_OPTIONS
 from data_pipeline.music.pieces import Dataset, Task
 from data_pipeline.records import read_record, write_record
 from data_pipeline.results.comparison import Record
 from data_pipeline.results.published import DATASETS
-from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.checkpoints.saved_model import load_model, load_provenance, step_folders
 from walder_jax.models.base import Model
 from walder_jax.models.registry import to_config
 from walder_jax.recipe import Recipe
 from walder_jax.scoring import score
 from walder_jax.training.loop import Watcher, train
+
+# Format 2 adds the pedal rule and the type of the products.
+_RESULT_VERSION = 2
+# Each budget, and what a result has used of it.
+_BUDGETS = {"max_steps": "steps", "max_epochs": "epochs", "max_minutes": "minutes"}
+# The variant decides the first, and the second changes no weight.
+_FREE_SETTINGS = ("augment", "checkpoint_every_steps")
 
 
 class Experiment(NamedTuple):
@@ -50,17 +60,25 @@ def run_experiment(
     experiment: Experiment,
     model: Model,
     recipe: Recipe,
-    load: Callable[[str, Task], Dataset],
+    load: Callable[..., Dataset],
     output: Path,
     watcher: Watcher,
     accept_new_data: bool = False,
 ) -> Record | None:
-    """Trains or resumes a run, scores the test splits and records the result. Returns it, or None if interrupted."""
+    """Trains or resumes a run, scores the test splits and records the result. Returns it, or None if interrupted.
+
+    `load` is `load_dataset`. A run goes on reading its files as it began to.
+    """
     name = experiment.name(model)
+    workdir = output / "runs" / name
+    options = load_provenance(workdir).options if step_folders(workdir) else DEFAULT_OPTIONS.for_task(experiment.task)
     recipe = dataclasses.replace(recipe, augment=experiment.variant != "plain")
-    datasets = {data: load(data, experiment.task) for data in experiment.tested_on}
+    datasets = {data: load(data, experiment.task, options=options) for data in experiment.tested_on}
     pieces = pool([datasets[data] for data in experiment.data])
-    outcome = train(model, recipe, *pieces, output / "runs" / name, watcher=watcher, accept_new_data=accept_new_data)
+    provenance = Provenance(options, frozenset(experiment.data))
+    outcome = train(
+        model, recipe, *pieces, workdir, watcher=watcher, accept_new_data=accept_new_data, provenance=provenance
+    )
     if outcome.reason == "interrupted":
         return None
     path = output / "results" / f"{name}.json"
@@ -68,7 +86,7 @@ def run_experiment(
     earlier = _read(path) if path.exists() else {}
     if (earlier.get("steps"), earlier.get("valid")) == (outcome.progress.step, outcome.valid):
         return earlier
-    params = load_model(output / "runs" / name, watcher.notify).params
+    params = load_model(workdir, watcher.notify).params
     watcher.notify(f"{outcome.summary()} Scoring the test pieces.")
     scores = {data: score(model, params, dataset.splits["test"]) for data, dataset in datasets.items()}
     record = {
@@ -76,6 +94,8 @@ def run_experiment(
         **experiment._asdict(),
         "model": to_config(model),
         "recipe": dataclasses.asdict(recipe),
+        "dtype": model.dtype,
+        "pedal": options.pedal,
         "reason": outcome.reason,
         "converged": outcome.reason == "converged",
         "steps": outcome.progress.step,
@@ -84,8 +104,33 @@ def run_experiment(
         "valid": outcome.valid,
         "test": {data: it.summary() | {"residuals": it.residuals.round(2).tolist()} for data, it in scores.items()},
     }
-    write_record(path, {"result": record})
+    write_record(path, {"result": record}, _RESULT_VERSION)
     return _read(path)
+
+
+def require_same_settings(workdir: Path, model: Model, recipe: Recipe, so_far: Mapping[str, Any]) -> None:
+    """Raises unless going on with the run in `workdir` gives the row that a new run with these settings would.
+
+    `so_far` is what is known of its recipe. Once the run has ended, its result tells all of it.
+    """
+    folders = step_folders(workdir)
+    if not folders:
+        return
+    path = workdir.parents[1] / "results" / f"{workdir.name}.json"
+    result = _read(path) if path.exists() else {}
+    asked = dataclasses.asdict(recipe) | {"dtype": model.dtype}
+    earlier, free = dict(so_far), list(_FREE_SETTINGS)
+    if result.get("steps") == int(folders[0].name):
+        earlier = result["recipe"] | {"dtype": result.get("dtype", model.dtype)}
+        # A falling rate depends on the budget. A constant one does not, so that run can go on to a later end.
+        if recipe.schedule == "constant":
+            free += [name for name, used in _BUDGETS.items() if asked[name] is None or asked[name] >= result[used]]
+    changed = [name for name in earlier if name not in free and earlier[name] != asked[name]]
+    if changed:
+        changes = ", ".join(f"`{name}={earlier[name]}` (not {asked[name]})" for name in changed)
+        raise WalderError(
+            f"{workdir} holds a different run, with {changes}. Repeat its settings, or choose another `output`."
+        )
 
 
 def read_results(output: Path) -> list[Record]:
@@ -94,4 +139,4 @@ def read_results(output: Path) -> list[Record]:
 
 
 def _read(path: Path) -> Record:
-    return read_record(path, "result")["result"]
+    return read_record(path, "result", newest=_RESULT_VERSION)["result"]

@@ -15,12 +15,22 @@ import numpy as np
 from jax.sharding import Mesh
 
 from data_pipeline.datasets.pooling import fingerprint
+from data_pipeline.datasets.provenance import Provenance, write_provenance
 from data_pipeline.encoding.batches import round_up
 from data_pipeline.encoding.columns import END, NO_TARGET, Columns
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import local_path
 from data_pipeline.music.pieces import Music
-from walder_jax.checkpoints.saved_model import Progress, load_model, step_folder, step_folders, write_progress
+from data_pipeline.music.sketches import find_pieces
+from walder_jax.checkpoints.saved_model import (
+    PROVENANCE_FILE,
+    Progress,
+    load_model,
+    load_provenance,
+    step_folder,
+    step_folders,
+    write_progress,
+)
 from walder_jax.contract import check_model
 from walder_jax.devices import describe_mesh, fetch, lane_mesh, largest_over_processes, place, steps_ahead
 from walder_jax.models.base import Model, Params
@@ -37,11 +47,17 @@ _FIXED_SETTINGS = ("batch_size", "unroll", "augment", "seed", "optimizer")
 
 
 class Outcome(NamedTuple):
-    """How a run ended. `reason` is converged, max_epochs, max_steps, max_minutes or interrupted."""
+    """How a run ended.
+
+    Attributes:
+      reason: converged, max_epochs, max_steps, max_minutes or interrupted.
+      trained_share: the share of the validation pieces whose music was trained on. At 1, `valid` is a training score.
+    """
 
     reason: str
     progress: Progress
     epochs: float
+    trained_share: float = 0.0
 
     @property
     def valid(self) -> float:
@@ -49,13 +65,17 @@ class Outcome(NamedTuple):
         return max(self.progress.best_valid, -math.inf if self.progress.valid is None else self.progress.valid)
 
     def summary(self) -> str:
-        """Returns two sentences that say why and when the run stopped, and its best validation score."""
+        """Returns sentences that say why and when the run stopped, and its best validation score."""
         progress = self.progress
-        return (
+        stopped = (
             f"Stopped ({self.reason}) at step {progress.step:,}, epoch {self.epochs:.3g}, "
-            f"after {progress.minutes:.1f} minutes. "
-            f"The best validation score is {self.valid:.4f}, at step {progress.step_to_use:,}."
+            f"after {progress.minutes:.1f} minutes."
         )
+        best = f"{self.valid:.4f}, at step {progress.step_to_use:,}."
+        if self.trained_share == 1:
+            return f"{stopped} No piece was held out. The best score on pieces that it trained on is {best}"
+        remark = f" {self.trained_share:.1%} of its pieces were trained on too." if self.trained_share else ""
+        return f"{stopped} The best validation score is {best}{remark}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +105,7 @@ def train(
     watcher: Watcher | None = None,
     mesh: Mesh | None = None,
     accept_new_data: bool = False,
+    provenance: Provenance | None = None,
 ) -> Outcome:
     """Trains a model, or resumes the run in `workdir`. `load_model(workdir)` gives the result.
 
@@ -96,6 +117,7 @@ def train(
       watcher: hears of the progress, and may stop the run.
       mesh: the devices to use. By default, all.
       accept_new_data: resume even if the pieces are not those that the run began with.
+      provenance: how the pieces were read, if not by default, and what `params` have learnt. The run adds its pieces.
     """
     check_model(model)
     check_task(model, train_pieces)
@@ -103,12 +125,14 @@ def train(
     workdir, watcher = local_path(workdir), watcher or Watcher()
     settings = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
     identity = settings | {"data": [fingerprint(pieces, model.task) for pieces in (train_pieces, valid_pieces)]}
+    provenance = _provenance_so_far(model, workdir, params, provenance).with_pieces(train_pieces, valid_pieces)
     with contextlib.ExitStack() as stack:
         if jax.process_index() == 0:
             resumes_on_any_data = accept_new_data and workdirs.read_identity(workdir)
             stack.enter_context(workdirs.claim(workdir, settings if resumes_on_any_data else identity))
+            write_provenance(workdir / PROVENANCE_FILE, provenance)
             watcher.on_claim()
-        run = _Run(model, recipe, train_pieces, valid_pieces, workdir, params, watcher, mesh or lane_mesh())
+        run = _Run(model, recipe, train_pieces, valid_pieces, workdir, params, watcher, mesh or lane_mesh(), provenance)
         if run.curves:
             stack.callback(run.curves.close)
         if accept_new_data:
@@ -116,6 +140,18 @@ def train(
         if params is not None and run.saved_step is None:
             run.report_starting_score()
         return run.until_done()
+
+
+def _provenance_so_far(model: Model, workdir: Path, params: Params | None, given: Provenance | None) -> Provenance:
+    """Returns what the weights have met before this start, with the reading of this start."""
+    if step_folders(workdir):
+        stored = load_provenance(workdir)
+        provenance = (given or stored).after(stored)
+    else:
+        provenance = given or Provenance()
+        if params is not None and not provenance.trained:
+            provenance = dataclasses.replace(provenance, complete=False)
+    return dataclasses.replace(provenance, options=provenance.options.for_task(model.task))
 
 
 class _Run:
@@ -131,10 +167,15 @@ class _Run:
         params: Params | None,
         watcher: Watcher,
         mesh: Mesh,
+        provenance: Provenance,
     ) -> None:
         self.clock = time.monotonic()
         self.model, self.recipe, self.valid_pieces = model, recipe, valid_pieces
         self.workdir, self.watcher, self.mesh = workdir, watcher, mesh
+        self.provenance = provenance
+        self.trained_share = float(np.mean(find_pieces(valid_pieces, provenance.trained)))
+        # What the log calls the score of the validation pieces.
+        self.valid_name = "trained_on" if self.trained_share == 1 else "valid"
         self.stream = model.task_encoding().stream(
             train_pieces, recipe.batch_size, recipe.unroll, recipe.seed, recipe.augment
         )
@@ -156,7 +197,7 @@ class _Run:
             valid = self._score(load_model(step_folder(self.workdir, best)).params)
             self._update(valid=None, best_step=best, best_valid=valid, epoch_total=0.0, epoch_count=0)
             self._update(rule=StoppingRule(best_valid=valid))
-            self.watcher.notify(f"On the new data, the best step so far ({best}) has valid {valid:.4f}.")
+            self.watcher.notify(f"On the new data, the best step so far ({best}) has {self.valid_name} {valid:.4f}.")
             self._save()
         if changed and jax.process_index() == 0:
             workdirs.write_identity(self.workdir, identity)
@@ -165,7 +206,7 @@ class _Run:
         """Says what the given weights score before any training, so that a user can tell whether it helped."""
         valid = self._score(fetch(self.state.params))
         self._require_finite("validation score", valid)
-        self.watcher.notify(f"Starting from valid {valid:.4f}.")
+        self.watcher.notify(f"Starting from {self.valid_name} {valid:.4f}.")
 
     def until_done(self) -> Outcome:
         step_function = compile_train_step(self.model, self.recipe, self.mesh)
@@ -196,7 +237,7 @@ class _Run:
         if reason != "interrupted":
             self._keep_if_best()
         self._save()
-        return Outcome(reason, self.progress, self.progress.step / self.steps_per_epoch)
+        return Outcome(reason, self.progress, self.progress.step / self.steps_per_epoch, self.trained_share)
 
     def _start(self, params: Params | None) -> tuple[TrainState, Progress, int | None]:
         model, recipe = self.model, self.recipe
@@ -281,7 +322,8 @@ class _Run:
         self._require_finite("validation score", valid)
         self._update(valid=valid)
         self._tick()
-        scores = {"train": self._epoch_score(), "valid": valid} if self.progress.epoch_count else {"valid": valid}
+        scores = {"train": self._epoch_score()} if self.progress.epoch_count else {}
+        scores[self.valid_name] = valid
         self._log(self.progress.step, **scores)
         listed = ", ".join(f"{split} {value:.4f}" for split, value in scores.items())
         self.watcher.notify(
@@ -301,6 +343,7 @@ class _Run:
             carry = jax.tree.map(lambda x: x[: self.recipe.batch_size], state.carry)
             if writes:
                 workdirs.save(self.workdir, self.model, state._replace(carry=carry), self.progress)
+                write_provenance(step_folder(self.workdir, step) / PROVENANCE_FILE, self.provenance)
         elif writes:
             write_progress(step_folder(self.workdir, step), self.progress)
         self.saved_step = step

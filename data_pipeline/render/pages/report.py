@@ -25,6 +25,8 @@ from data_pipeline.render.plots.figures import (
 )
 from data_pipeline.results.statistics import Summary, correlations, octave_stripes, summarise
 
+_CURVES_FILE, _EMBEDDING_FILE, _COLUMNS_FILE = "learning-curves.png", "embedding.png", "columns.png"
+
 
 class Picture(NamedTuple):
     """One figure, and the name of its file."""
@@ -48,10 +50,9 @@ def data_section(datasets: Sequence[Dataset]) -> Section:
     summaries = [summarise(dataset) for dataset in datasets]
     pictures = []
     for number, summary in enumerate(summaries, 1):
-        slug = re.sub(r"[^A-Za-z0-9_]+", "-", Path(summary.name).name).strip("-")[:60] or "data"
         remark = "" if summary.frames is None else " A roll counts a note in every frame in which it sounds."
         caption = f"All splits of {summary.name}.{remark}"
-        pictures.append(Picture(f"dataset-{number}-{slug}.png", caption, to_png(draw_dataset(summary))))
+        pictures.append(Picture(_dataset_file(number, summary.name), caption, to_png(draw_dataset(summary))))
     rows = [_table_row(summary) for summary in summaries]
     columns = [name for name in rows[0] if any(row[name] for row in rows)]
     return Section("Data", pictures, [columns, *([row[name] for name in columns] for row in rows)])
@@ -63,11 +64,11 @@ def model_section(name: str, task: Task, embedding: ArrayLike | None, log: Seque
     if log:
         curves = draw_learning_curves(log, "frame" if task == "roll" else "note")
         caption = "Higher is better. Training scores are taken with dropout on, as the weights change."
-        pictures.append(Picture("learning-curves.png", caption, to_png(curves)))
+        pictures.append(Picture(_CURVES_FILE, caption, to_png(curves)))
     if embedding is not None:
         correlation = correlations(embedding)
         caption = "The paper's stripes run beside the diagonal, an octave from it. Pitches never heard stay random."
-        pictures.append(Picture("embedding.png", caption, to_png(draw_embedding(correlation, TIMING_ROWS[task]))))
+        pictures.append(Picture(_EMBEDDING_FILE, caption, to_png(draw_embedding(correlation, TIMING_ROWS[task]))))
         finding = octave_stripes(correlation).describe()
     remark = "" if log else " This checkpoint has no training log, so there are no learning curves."
     return Section(f"Model: {name}", pictures, finding=finding + remark)
@@ -79,12 +80,16 @@ def columns_section(music: Music) -> Section:
     count = len(columns.target)
     caption = f"{min(count, MAX_COLUMNS)} of its {count} columns. Each shows what sounds, and asks for its target."
     figure = draw_columns(columns, TIMING_ROWS[task], music.name)
-    return Section("Columns", [Picture("columns.png", caption, to_png(figure))])
+    return Section("Columns", [Picture(_COLUMNS_FILE, caption, to_png(figure))])
 
 
-def report_files(sections: Sequence[Section], folder: str | os.PathLike[str]) -> list[Path]:
-    """Returns every file that `write_report` would write."""
-    names = [picture.file for section in sections for picture in section.pictures]
+def report_files(folder: str | os.PathLike[str], datasets: Sequence[str], model: bool, columns: bool) -> list[Path]:
+    """Returns every file that `write_report` may write, for these datasets' names and with these other sections."""
+    names = [_dataset_file(number, name) for number, name in enumerate(datasets, 1)]
+    if model:
+        names += [_CURVES_FILE, _EMBEDDING_FILE]
+    if columns:
+        names.append(_COLUMNS_FILE)
     return [Path(folder, name) for name in (*names, PAGE_NAME)]
 
 
@@ -96,6 +101,11 @@ def write_report(sections: Sequence[Section], folder: str | os.PathLike[str]) ->
             write_atomically(folder / picture.file, picture.png)
     write_atomically(folder / PAGE_NAME, page("Report", map(_html, sections)))
     return folder / PAGE_NAME
+
+
+def _dataset_file(number: int, name: str) -> str:
+    slug = re.sub(r"[^A-Za-z0-9_]+", "-", Path(name).name).strip("-")[:60] or "data"
+    return f"dataset-{number}-{slug}.png"
 
 
 def _table_row(summary: Summary) -> dict[str, str]:

@@ -40,7 +40,8 @@ def draw_dataset(summary: Summary) -> "Figure":
 def draw_learning_curves(rows: Sequence[Mapping[str, float]], unit: str) -> "Figure":
     """Draws the rows of a run's log by epoch and by time. `unit` is what they are means over: note or frame."""
     # A validation row repeats the training score as a mean over its epoch, which would make the line jump.
-    train = [row for row in rows if "train" in row and "valid" not in row] or [row for row in rows if "train" in row]
+    train = [row for row in rows if "train" in row]
+    train = [row for row in train if "valid" not in row and "trained_on" not in row] or train
     valid = [row for row in rows if "valid" in row]
     figure = new_figure(11, 4, "Learning curves")
     panels = figure.subplots(1, 2, sharey=True)
@@ -48,8 +49,9 @@ def draw_learning_curves(rows: Sequence[Mapping[str, float]], unit: str) -> "Fig
         marker = "." if len(train) < 30 else ""
         curve = (_block_means([row[key] for row in train]) for key in (x, "train"))
         axes.plot(*curve, BLUE, marker=marker, label="training")
-        axes.plot([row[x] for row in valid], [row["valid"] for row in valid], ORANGE, marker=".", label="validation")
         if valid:
+            scores = [row["valid"] for row in valid]
+            axes.plot([row[x] for row in valid], scores, ORANGE, marker=".", label="validation")
             best = max(valid, key=lambda row: row["valid"])
             axes.plot(best[x], best["valid"], "k*", markersize=10, label=f"best, {best['valid']:.3f}")
         axes.set_xlabel(x)

@@ -1,0 +1,74 @@
+"""A row of `launch.reproduce` is that of the command which prints it."""
+
+import shutil
+
+import pytest
+from helpers import launch, random_piece, snapshot
+
+from data_pipeline.music.pieces import SPLITS, Dataset
+from walder_jax.training.experiments import read_results
+
+ONE_RUN = ["--tasks=notes", "--variants=plain", "--data=piano_midi", "--hidden_size=8", "--batch_size=3", "--unroll=10"]
+RECIPE = ["--learning_rate=0.01", "--dropout_rate=0.1", "--max_steps=2"]
+
+
+def stand_in(name, task, options, **_):
+    assert options.pedal == "hold"
+    return Dataset(name, {split: (random_piece(seed), random_piece(seed + 3)) for seed, split in enumerate(SPLITS)})
+
+
+def reproduce(output, *flags):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("launch.reproduce.load_dataset", stand_in)
+        launch("reproduce", f"--output={output}", *ONE_RUN, *flags)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    reproduce(folder := tmp_path_factory.mktemp("finished"), *RECIPE)
+    return folder
+
+
+@pytest.fixture
+def output(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "output")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        *([*RECIPE, other] for other in ("--learning_rate=0.1", "--schedule=linear", "--clip_norm=1", "--patience=1")),
+        *([*RECIPE, other] for other in ("--weight_decay=1", "--dtype=bfloat16", "--max_steps=1", "--max_minutes=0")),
+        RECIPE[1:],
+        RECIPE[::2],
+    ],
+)
+def test_other_settings_are_refused_and_get_no_old_row(flags, output, capsys):
+    before = snapshot(output)
+    with pytest.raises(SystemExit):
+        reproduce(output, *flags)
+    printed = capsys.readouterr()
+    assert (printed.out, snapshot(output)) == ("", before)
+    assert "choose another --output" in printed.err
+
+
+def test_a_run_that_has_not_ended_keeps_its_rate(output):
+    shutil.rmtree(output / "results")
+    with pytest.raises(SystemExit):
+        reproduce(output, *RECIPE, "--learning_rate=0.1")
+
+
+def test_a_larger_budget_at_a_constant_rate_goes_on(output):
+    reproduce(output, *RECIPE, "--max_steps=3")
+    assert [(run["steps"], run["pedal"]) for run in read_results(output)] == [(3, "hold")]
+
+
+def test_tables_of_a_release_are_renewed_and_edited_ones_stay(output, capsys):
+    shutil.rmtree(output / ".walder-jax")
+    tables = (output / "tables.md").read_text("utf-8")
+    (output / "tables.md").write_text(f"{tables}My notes.\n", "utf-8")
+    with pytest.raises(SystemExit):
+        reproduce(output, *RECIPE)
+    assert "--overwrite" in capsys.readouterr().err
+    (output / "tables.md").write_text(tables, "utf-8")
+    reproduce(output, *RECIPE)
