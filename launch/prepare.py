@@ -6,12 +6,14 @@
 A single file needs no --output: its tracks are printed, with the numbers that --keep_tracks takes.
 """
 
+import dataclasses
+import functools
+
 from absl import flags
 
-from data_pipeline.datasets.loading import is_one_file, read_dataset, require_pieces, split_sources
-from data_pipeline.datasets.prepared import prepared_files, write_prepared
-from data_pipeline.errors import WalderError
-from data_pipeline.files import refuse_overwriting
+from data_pipeline.datasets.loading import is_one_file, load_dataset, read_dataset, require_pieces, split_sources
+from data_pipeline.datasets.prepared import check_output, write_prepared, write_report_alone
+from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.pieces import Piece
 from data_pipeline.results.track_table import track_table
 from launch.common import cli, inputs
@@ -26,25 +28,42 @@ flags.DEFINE_string(
     flag_values=FLAGS,
 )
 flags.DEFINE_string("output", None, "Folder for the tables and the report.", flag_values=FLAGS)
+cli.define_overwrite_flag(FLAGS)
 inputs.define_reading_flags(FLAGS)
 group_flags(FLAGS, {"What to read, and where to write": " ".join(FLAGS)})
 
 
 def main() -> None:
-    sources, options = split_sources(FLAGS.data), inputs.read_options(FLAGS)
-    files = inputs.files(FLAGS, FLAGS.data)
+    sources = split_sources(FLAGS.data)
     if FLAGS.output:
-        refuse_overwriting(files, prepared_files(FLAGS.output))
-    elif not all(map(is_one_file, sources)):
+        _prepare(sources)
+        return
+    if not all(map(is_one_file, sources)):
         raise WalderError("Give --output. Only single files can go without, to have their tracks printed.")
-    datasets = [read_dataset(source, data_dir=FLAGS.data_dir, notify=cli.say, options=options) for source in sources]
-    sizes = write_prepared(datasets, FLAGS.output) if FLAGS.output else {}
+    for source in sources:
+        _print_tracks(source, cli.say)
+
+
+def _prepare(sources: list[str]) -> None:
+    outputs = check_output(FLAGS.output, FLAGS.overwrite, inputs.files(FLAGS, FLAGS.data))
+    read = functools.partial(read_dataset, data_dir=FLAGS.data_dir, options=inputs.read_options(FLAGS))
+    datasets = [read(source, "notes", notify=cli.say) for source in sources]
     for dataset in datasets:
+        if not dataset.select("all"):
+            write_report_alone(datasets, FLAGS.output, outputs)
         require_pieces(dataset)
-        if dataset.whole or not FLAGS.output:
-            print("\n\n".join(track_table(piece) for piece in dataset.select("all") if isinstance(piece, Piece)))
-    if FLAGS.output:
-        print(f"Wrote {', '.join(f'{count:,} {split}' for split, count in sizes.items())} pieces to {FLAGS.output}.")
+    sizes = write_prepared(datasets, [read(source, "parts") for source in sources], FLAGS.output, outputs)
+    for dataset in datasets:
+        if dataset.whole:
+            _print_tracks(dataset.name)
+    print(f"Wrote {', '.join(f'{count:,} {split}' for split, count in sizes.items())} pieces to {FLAGS.output}.")
+
+
+def _print_tracks(source: str, notify: Notify | None = None) -> None:
+    """Prints the tracks as `launch.sample` numbers them, which is without the paper's cleaning."""
+    options = dataclasses.replace(inputs.read_options(FLAGS), cleaned=False)
+    dataset = load_dataset(source, notify=notify, options=options)
+    print("\n\n".join(track_table(piece) for piece in dataset.select("all") if isinstance(piece, Piece)))
 
 
 if __name__ == "__main__":

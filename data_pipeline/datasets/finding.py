@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from data_pipeline import limits
 from data_pipeline.datasets.archives import ARCHIVE_SUFFIX, member_names, open_archive
+from data_pipeline.datasets.beyond_tables import PARTS_FILE
 from data_pipeline.datasets.sample_manifest import MANIFEST, sample_stems
 from data_pipeline.datasets.source_files import ArchivedFile, InputFile, RefusedFile, SourceFile, file_reader, suffix_of
 from data_pipeline.datasets.walking import is_hidden_file, is_hidden_folder, walk
@@ -114,7 +115,7 @@ def _choose(found: Sequence[InputFile]) -> Found:
     found = sorted(found, key=lambda file: file.name)
     top = {file.name for file in found if "/" not in file.name}
     if top >= {REPORT_FILE, *SPLIT_FILES.values()} and not _MIDI_AND_MUSICXML & set(map(suffix_of, top)):
-        found = [file for file in found if file.name != REPORT_FILE]
+        found = [file for file in found if file.name not in (REPORT_FILE, PARTS_FILE)]
         kinds = [[file for file in found if file.name in SPLIT_FILES.values()]]
     else:
         has_scores = any(suffix_of(file.name) in _MIDI_AND_MUSICXML for file in found)

@@ -1,60 +1,140 @@
 """Writing datasets as a folder of five-tuple tables, with a report on every file."""
 
+import collections
+import contextlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from data_pipeline import limits
+from data_pipeline.datasets.beyond_tables import PARTS_FILE, parts_file_bytes
 from data_pipeline.datasets.finding import REPORT_FILE, SPLIT_FILES
 from data_pipeline.errors import DataError
-from data_pipeline.files import write_atomically
-from data_pipeline.formats.five_tuples import csv_bytes
+from data_pipeline.files import local_path, read_bytes, write_atomically
+from data_pipeline.formats import five_tuples
 from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Piece
+from data_pipeline.outputs import Outputs
 
-VERSION = 1
+# Version 2 added parts.json.
+VERSION = 2
+_FILES = (*SPLIT_FILES.values(), PARTS_FILE, REPORT_FILE)
+# Version 1 wrote the tables just after the report.
+_WRITING_SECONDS = 60
 
 
-def prepared_files(folder: str | os.PathLike[str]) -> list[Path]:
-    """Returns the files that `write_prepared` writes."""
-    return [Path(folder, name) for name in (*SPLIT_FILES.values(), REPORT_FILE)]
+class _Numbered(NamedTuple):
+    """Pieces are numbered from 0 through all splits and datasets, so that the tables can be joined."""
+
+    number: int
+    dataset: int
+    split: str
+    piece: Piece
 
 
-def write_prepared(datasets: Sequence[Dataset], folder: str | os.PathLike[str]) -> dict[str, int]:
-    """Writes the report and, unless a dataset has no piece, the tables. Returns each split's number of pieces.
+def check_output(folder: str | os.PathLike[str], overwrite: bool = False, inputs: Collection[Path] = ()) -> Outputs:
+    """Returns what `write_prepared` may replace. Raises if that does not let it write into this folder."""
+    folder = local_path(folder)
+    outputs = Outputs(overwrite, inputs, _files_of_version_one(folder), "prepared")
+    outputs.check(folder / name for name in _FILES)
+    return outputs
 
-    Pieces are numbered from 0 through all splits and datasets, so that the tables can be joined.
+
+def write_prepared(
+    datasets: Sequence[Dataset], for_parts: Sequence[Dataset], folder: str | os.PathLike[str], outputs: Outputs
+) -> dict[str, int]:
+    """Writes the tables, parts.json and the report, all or none. Returns each split's number of pieces.
+
+    Args:
+      datasets: as the notes task reads them.
+      for_parts: the same, as the parts task reads them.
+      folder: where the files go.
+      outputs: from `check_output`.
     """
-    numbered: dict[str, list[tuple[int, Piece]]] = {split: [] for split in SPLITS}
+    pieces = _numbered(datasets)
+    by_name = [{(split, piece.name): piece for split, piece in _notes_of(dataset)} for dataset in for_parts]
+    readings = [(number, piece, by_name[dataset].get((split, piece.name))) for number, dataset, split, piece in pieces]
+    files = {PARTS_FILE: parts_file_bytes(readings), REPORT_FILE: _report(datasets, pieces)}
+    for split, name in SPLIT_FILES.items():
+        files[name] = five_tuples.csv_bytes((each.number, each.piece) for each in pieces if each.split == split)
+    if max(map(len, files.values())) > limits.FILE_BYTES.most:
+        raise DataError("The tables would be too large to load again. Prepare the data in several portions.")
+    with outputs.staging(folder) as stage:
+        for name, content in files.items():
+            write_atomically(stage / name, content)
+    return {split: sum(each.split == split for each in pieces) for split in SPLITS}
+
+
+def write_report_alone(datasets: Sequence[Dataset], folder: str | os.PathLike[str], outputs: Outputs) -> None:
+    """Writes the report of a run that failed, unless the folder holds tables, or a report that is not ours."""
+    report = local_path(folder) / REPORT_FILE
+    present = {path for name in _FILES if os.path.lexists(path := report.with_name(name))}
+    if present <= outputs.own_files([report]):
+        outputs.write(report, _report(datasets, _numbered(datasets)))
+
+
+def _numbered(datasets: Sequence[Dataset]) -> list[_Numbered]:
+    placed = [(index, *each) for index, dataset in enumerate(datasets) for each in _notes_of(dataset)]
+    return [_Numbered(number, *each) for number, each in enumerate(placed)]
+
+
+def _notes_of(dataset: Dataset) -> Iterator[tuple[str, Piece]]:
+    """Yields each piece after its split."""
+    for split in SPLITS:
+        for piece in dataset.splits[split]:
+            if not isinstance(piece, Piece):
+                raise DataError(f"{dataset.name} holds piano rolls, and only notes can be written as five-tuples.")
+            yield split, piece
+
+
+def _report(datasets: Sequence[Dataset], pieces: Sequence[_Numbered]) -> bytes:
     files: list[dict[str, Any]] = []
-    pieces: list[dict[str, Any]] = []
-    for dataset in datasets:
-        first = {}
-        for split in SPLITS:
-            first[split] = len(pieces)
-            for piece in dataset.splits[split]:
-                if not isinstance(piece, Piece):
-                    raise DataError(f"{dataset.name} holds piano rolls, and only notes can be written as five-tuples.")
-                numbered[split].append((len(pieces), piece))
-                pieces.append(
-                    {"piece": len(pieces), "split": split, "name": piece.name, "tracks": describe_tracks(piece)}
-                )
+    for index, dataset in enumerate(datasets):
+        first = {each.split: each.number for each in reversed(pieces) if each.dataset == index}
         source = {"data": dataset.name} if len(datasets) > 1 else {}
         files += [_entry(file, first) | source for file in dataset.files]
-    report = json.dumps({"version": VERSION, "files": files, "pieces": pieces}, indent=1, ensure_ascii=False)
+    described = [
+        {"piece": number, "split": split, "name": piece.name, "tracks": describe_tracks(piece)}
+        for number, _, split, piece in pieces
+    ]
+    report = json.dumps({"version": VERSION, "files": files, "pieces": described}, indent=1, ensure_ascii=False)
     # A file name that is not valid Unicode comes out as a JSON escape.
-    write_atomically(Path(folder, REPORT_FILE), f"{report}\n".encode(errors="backslashreplace"))
-    if all(dataset.select("all") for dataset in datasets):
-        tables = {name: csv_bytes(numbered[split]) for split, name in SPLIT_FILES.items()}
-        if max(map(len, tables.values())) > limits.FILE_BYTES.most:
-            raise DataError("The tables would be too large to load again. Prepare the data in several portions.")
-        for name, table in tables.items():
-            write_atomically(Path(folder, name), table)
-    return {split: len(numbered[split]) for split in SPLITS}
+    return f"{report}\n".encode(errors="backslashreplace")
+
+
+def _files_of_version_one(folder: Path) -> list[Path]:
+    """Returns the report and the tables that it describes, in a folder from before digests were kept."""
+    described = collections.defaultdict(list)
+    try:
+        report = json.loads(read_bytes(folder / REPORT_FILE))
+        if report.keys() != {"version", "files", "pieces"} or report["version"] != 1:
+            return []
+        for entry in report["pieces"]:
+            described[entry["split"]].append((entry["piece"], _sizes_and_ranges(entry["tracks"])))
+    except (DataError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return []
+    ours = [folder / REPORT_FILE]
+    written = ours[0].stat().st_mtime + _WRITING_SECONDS
+    for split, name in SPLIT_FILES.items():
+        with contextlib.suppress(DataError, OSError, ValueError):
+            if (folder / name).stat().st_mtime <= written and _is_table_of(described[split], read_bytes(folder / name)):
+                ours.append(folder / name)
+    return ours
+
+
+def _is_table_of(described: list[tuple[int, list[tuple[int, ...]]]], table: bytes) -> bool:
+    """Returns whether a table is written in our way, and has just these pieces with these tracks."""
+    pieces = [(int(piece.name), piece) for piece in five_tuples.read(table).music if isinstance(piece, Piece)]
+    found = [(number, _sizes_and_ranges(describe_tracks(piece))) for number, piece in pieces]
+    return found == described and five_tuples.csv_bytes(pieces) == table
+
+
+def _sizes_and_ranges(tracks: list[dict[str, Any]]) -> list[tuple[int, ...]]:
+    return [(track["track"], track["notes"], track["lowest"], track["highest"]) for track in tracks]
 
 
 def _entry(file: FileReport, first: dict[str, int]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
-from data_pipeline.formats.cleaning import clean
+from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 
@@ -31,8 +31,11 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}([\s'\u2019.,])\d{3}(\1\d{3})*")
 Rows = Iterator[tuple[int, list[str]]]
 
 
-def read(data: bytes) -> Contents:
-    """Returns a piece for each value of the piece column. Track numbers, and parts of a single note, are kept."""
+def read(data: bytes, cleaned: bool = True) -> Contents:
+    """Returns a piece for each value of the piece column. Track numbers, and parts of a single note, are kept.
+
+    `ReadOptions` explains `cleaned`.
+    """
     data = decode_text(data).encode()
     delimiter, first_line, header, warnings = _layout(data)
     columns = [header.index(name) for name in COLUMNS]
@@ -63,7 +66,8 @@ def read(data: bytes) -> Contents:
     for name in sorted(values, key=lambda name: (len(name), name)):
         track, pitch, start, end = np.array(values.pop(name)).reshape(-1, 4).T
         try:
-            piece, lost = clean(Piece.from_notes(pitch, start, end, track, name), keep_tiny_parts=True)
+            given = Piece.from_notes(pitch, start, end, track, name)
+            piece, lost = clean(given, keep_tiny_parts=True) if cleaned else every_note(given)
         except DataError as error:
             raise DataError(f"piece {name}: {error}") from error
         pieces += [piece] if len(piece) else []

@@ -137,7 +137,7 @@ def test_the_report_accounts_for_every_file(tmp_path):
 def test_the_report_is_written_when_nothing_is_usable(tmp_path):
     with pytest.raises(SystemExit):
         run_prepare(fill(tmp_path / "in", {"a.mid": b""}), tmp_path / "out")
-    assert os.listdir(tmp_path / "out") == ["report.json"]
+    assert sorted(os.listdir(tmp_path / "out")) == [".walder-jax", "report.json"]
 
 
 def test_prepare_never_replaces_its_input(tmp_path):

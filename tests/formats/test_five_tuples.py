@@ -71,3 +71,8 @@ def test_mutations_end_in_notes_or_our_error():
         except DataError:
             refused += 1
     assert 0 < refused < 500
+
+
+def test_overlapping_notes_go_only_in_the_papers_cleaning():
+    legato = b"0,0,60,0,2500\n0,0,60,2400,4800\n"
+    assert [len(five_tuples.read(legato, cleaned).music[0]) for cleaned in (True, False)] == [1, 2]
