@@ -55,7 +55,7 @@ def _whole_pieces(folder: SampleFolder, show: Callable[[float], None]) -> None:
     require_suited(FLAGS.pattern, chosen.arrangement().time_signatures[-1][1:])
     model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or "pretrained-parts")
     show = _loading_scorer(show, model, params)
-    key = _random_key(folder.seed)
+    key = sampling_flags.key_from(FLAGS, folder.seed)
     if not (FLAGS.add_parts or FLAGS.add_voices):
         wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, on_sample=folder.add, **search)
         return
@@ -84,17 +84,11 @@ def _from_sources(folder: SampleFolder, show: Callable[[float], None]) -> None:
         task = "notes"
     model, params, _ = saved or load_checkpoint(FLAGS, f"pretrained-{task}")
     show = _loading_scorer(show, model, params)
-    key, search = _random_key(folder.seed), sampling_flags.search_from(FLAGS)
+    key, search = sampling_flags.key_from(FLAGS, folder.seed), sampling_flags.search_from(FLAGS)
     samples = wj.compose(
         model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, on_sample=folder.add, **search
     )
     _warn_of_idle_flags(samples, task)
-
-
-def _random_key(seed: int) -> Any:
-    import jax
-
-    return jax.random.key(seed)
 
 
 def _loading_scorer(show: Callable[[float], None], model: "wj.Model", params: Any) -> Callable[[float], None]:

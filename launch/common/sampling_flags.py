@@ -162,3 +162,10 @@ def search_from(values: flags.FlagValues) -> dict[str, Any]:
     """Returns the search settings and rules that flags gave, as keyword arguments. The rest is left to the model."""
     search = {name: getattr(values, name) for name in SEARCH if values[name].present}
     return search | ({"rules": wj.usual_rules() if values.rules else ()} if values["rules"].present else {})
+
+
+def key_from(values: flags.FlagValues, default_seed: int = 0) -> Any:
+    """Returns the random key of --seed, or of `default_seed` without that flag."""
+    import jax
+
+    return jax.random.key(default_seed if values.seed is None else values.seed)
