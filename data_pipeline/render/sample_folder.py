@@ -84,26 +84,28 @@ class SampleFolder:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        if self._replaces and self._samples and error_type is None:
+        if error_type is not None:
+            # MIDI alone is quick, and saves the music of a take that was still being rendered.
+            self._save_waiting(formats=())
+        elif self._replaces and self._samples:
             self._replace_earlier_takes()
         else:
-            self._save_waiting()
+            self._save_waiting(self._formats)
 
     def add(self, sample: Sample) -> None:
         """Saves a sample, and puts it on the page."""
         self._samples.append(sample)
         self._waiting.append(sample)
         if time.monotonic() >= self._next_save:
-            self._save_waiting()
+            # Takes that will be numbered anew get their other formats then.
+            self._save_waiting(() if self._replaces else self._formats)
 
-    def _save_waiting(self) -> None:
-        samples, self._waiting = self._waiting, []
-        if not samples:
+    def _save_waiting(self, formats: Collection[str]) -> None:
+        if not self._waiting:
             return
-        # Takes that will be numbered anew get their other formats then.
-        formats = () if self._replaces else self._formats
         with lock(self.folder / _LOCK):
-            self.stems += self._save(samples, formats, self._manifest(), in_the_way=_take_files(self.folder))
+            self.stems += self._save(self._waiting, formats, self._manifest(), in_the_way=_take_files(self.folder))
+            self._waiting = []
 
     def _replace_earlier_takes(self) -> None:
         with lock(self.folder / _LOCK):

@@ -50,28 +50,30 @@ def suffixes_of(formats: Collection[str]) -> list[str]:
 
 def write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> list[str]:
     """Returns the suffixes written. A format other than MIDI that fails costs only a warning."""
-    writers: dict[str, Callable[[Path], None]] = {
-        "wav": lambda path: write_wav(take.piece, path),
-        "png": lambda path: write_piano_roll(take.piece, path, kept=take.kept, title=take.stem),
-        "musicxml": lambda path: write_musicxml(take.piece, path, take.kept, warn),
-        "svg": lambda path: engrave(path.with_suffix(".musicxml"), path),
+    paths = {suffix: folder / f"{take.stem}.{suffix}" for suffix in suffixes}
+    writers: dict[str, Callable[[], None]] = {
+        "png": lambda: write_piano_roll(take.piece, paths["png"], kept=take.kept, title=take.stem),
+        "musicxml": lambda: write_musicxml(take.piece, paths["musicxml"], take.kept, warn),
+        "svg": lambda: engrave(paths["musicxml"], paths["svg"]),
     }
-    write_midi(with_key_signatures(take.piece, take.kept), folder / f"{take.stem}.mid")
+    write_midi(with_key_signatures(take.piece, take.kept), paths["mid"])
     written = {"mid"}
 
-    def write(suffix: str) -> None:
+    def attempt(suffix: str, write: Callable[[], None]) -> None:
         try:
-            writers[suffix](folder / f"{take.stem}.{suffix}")
+            write()
             written.add(suffix)
         except WalderError as error:
             warn(f"Warning: {take.stem}.{suffix} was not written. {error}")
 
     # The synthesiser is another process, so it can play while the rest is drawn.
     with ThreadPoolExecutor(1) as pool:
-        playing = pool.submit(write, "wav") if "wav" in suffixes else None
-        for suffix in suffixes:
-            if suffix in ("png", "musicxml") or (suffix == "svg" and "musicxml" in written):
-                write(suffix)
+        playing = pool.submit(write_wav, take.piece, paths["wav"]) if "wav" in suffixes else None
+        for suffix in ("png", "musicxml"):
+            if suffix in suffixes:
+                attempt(suffix, writers[suffix])
+        if "musicxml" in written:
+            attempt("svg", writers["svg"])
         if playing:
-            playing.result()
+            attempt("wav", playing.result)
     return [suffix for suffix in suffixes if suffix in written]

@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -81,6 +82,13 @@ def test_an_interruption_keeps_every_finished_take_of_a_burst(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(tmp_path, *range(61, 91), None)
     assert takes(tmp_path) == dict(enumerate(range(61, 91)))
+
+
+def test_a_take_that_is_interrupted_while_it_is_rendered_keeps_its_midi_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("data_pipeline.render.take_files.write_piano_roll", mock.Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, 64, formats=["wav", "png"])
+    assert names(tmp_path) == [*INDEX, "tune-000.mid"]
 
 
 @pytest.mark.parametrize("name", INDEX)
