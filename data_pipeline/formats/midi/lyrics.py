@@ -19,6 +19,10 @@ _NEW_LINE = (b"/", b"\\")
 # Headers, chords, and the tags for the language and the title.
 _NOT_SUNG = re.compile(r"^[@%].*|\{[@#][^{}]*\}?", re.DOTALL)
 _BREAK = re.compile(r"\\[rn]$|^[/\\<]+|[/\\]{1,3}$|\s+")
+# It is invisible, and keeps a sign that belongs to a syllable from being taken for one of karaoke.
+_WORD_JOINER = "\u2060"
+# Before a sign that opens a syllable, after one that ends it, and inside the opening of a tag.
+_BESIDE_A_SIGN = re.compile(r"^(?=[@%/\\<_-])|(?<=[/\\_-])$|(?<=\\[rn])$|(?<=\{)(?=[@#])")
 _NEAR = TICKS_PER_QUARTER // 4
 _MOST_TRACKS_WITHOUT_NOTES = 16
 _SHORTEST_VERSE = 8
@@ -77,7 +81,8 @@ def lyric_events(lyrics: Sequence[Lyric], parts: Mapping[int, Part]) -> Iterator
         sung, (track, channel, *_) = _sung(written), parts[number]
         space = "" if all(lyric.syllabic == "single" for lyric in sung) else " "
         for lyric in sung:
-            text = lyric.text + ("-" if lyric.syllabic in ("begin", "middle") else space)
+            text = _BESIDE_A_SIGN.sub(_WORD_JOINER, lyric.text.strip())
+            text += "-" if lyric.syllabic in ("begin", "middle") else space
             if sharing[track] > 1:
                 yield Event(track, lyric.tick, smf.meta_message(smf.CHANNEL_PREFIX, bytes([channel])))
             yield Event(track, lyric.tick, smf.meta_message(smf.LYRIC, text.encode(errors="replace")))
@@ -124,7 +129,8 @@ def _syllables(events: Sequence[tuple[int, str]]) -> tuple[Ints, list[tuple[str,
     spaced, hyphen, broken = 10 * spaces >= len(joined), False, True
     for tick, texts in joined:
         text = "".join(_BREAK.sub(" ", text) for text in texts)
-        if syllable := " ".join(text.strip(" -_").split()):
+        syllable = " ".join(text.strip(" -_").split()).replace(_WORD_JOINER, "")
+        if syllable:
             hyphen |= text.lstrip().startswith("-")
             continues.append(bool(syllables) and (hyphen or (spaced and not broken and text[0] != " ")))
             ticks.append(tick)

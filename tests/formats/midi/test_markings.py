@@ -149,6 +149,15 @@ def _rows(values):
 _syllable = st.text("abßéЖ空'", min_size=1, max_size=4)
 
 
+@pytest.mark.parametrize("places", [["single"], ["begin", "middle", "end"]])
+def test_syllables_with_the_signs_of_karaoke_read_back(places):
+    words = r"<3 @home /and \or %Am %5 either/ back\ \n -ing rock- - _ a_ {@JP} {#x} a{#b c/d la"
+    for word in words.split():
+        lyrics = tuple(Lyric(beat * Q, 0, word, place) for beat, place in enumerate(places * 2))
+        again = midi.read(midi_bytes(arranged(lyrics=lyrics))).music[0].arrangement
+        assert (again.lyrics, again.chord_symbols) == (lyrics, ())
+
+
 @settings(max_examples=30)
 @given(
     _rows(st.tuples(st.integers(-7, 7), st.sampled_from(["major", "minor", "dorian", ""]))),
