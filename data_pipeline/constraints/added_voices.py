@@ -10,6 +10,7 @@ from data_pipeline.constraints.outer_lines import outer_line, overlaps
 from data_pipeline.encoding.quantised_view import quantise_timing, trim_melody_overlaps
 from data_pipeline.encoding.rhythm_features import beat_length
 from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import bar_number, beat_starts
@@ -38,6 +39,8 @@ def add_voices(
     """
     require_voices(count)
     require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
+    if rhythm == "beats":
+        require_workable_length(piece)
     quantised = trim_melody_overlaps(quantise_timing(piece))
     melody = outer_line(quantised, "top")
     start, end = _chord_times(quantised, quantised.start[melody], quantised.end[melody], rhythm)

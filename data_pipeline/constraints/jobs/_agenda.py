@@ -21,6 +21,7 @@ from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import part_notes
 from data_pipeline.errors import WalderError
+from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import Mask, Piece
 
 Job = Callable[[Piece, Wishes], Draft]
@@ -76,6 +77,7 @@ class Agenda(NamedTuple):
         if wishes.density is not None and wishes.draws_a_rhythm() and not outlines:
             raise needs_outlines("density")
         # Each of these raises if it finds a fault.
+        require_workable_length(source)
         part_notes(source)
         require_tracks(source, wishes)
         wishes.kept_notes(source)

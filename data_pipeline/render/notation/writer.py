@@ -16,8 +16,8 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
 from data_pipeline.music.keys import with_key_signatures
+from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
-from data_pipeline.music.timing import bar_starts
 from data_pipeline.render.notation import _engraver
 from data_pipeline.render.notation._excerpts import excerpt
 from data_pipeline.render.notation._patching.changes import Changes
@@ -125,8 +125,10 @@ class _PlayedScore:
 def _require_writable(piece: Piece) -> None:
     if not len(piece):
         raise DataError(f"{piece.name} has no notes to write as a score.")
-    if len(bar_starts(piece.arrangement, piece.end.max())) > MAX_BARS:
-        raise DataError(f"{piece.name} has over {MAX_BARS} bars, the limit for a score. Open its MIDI file instead.")
+    bars, _ = count_bars_and_beats(piece, int(piece.end.max()))
+    if bars > MAX_BARS:
+        remedy = describe_longest_wait(piece) or "Open its MIDI file instead."
+        raise DataError(f"{piece.name} has over {MAX_BARS} bars, the limit for a score. {remedy}")
 
 
 def _own_score(piece: Piece, warn: Notify, patch: Callable[[], ElementTree.Element]) -> ElementTree.Element | None:
