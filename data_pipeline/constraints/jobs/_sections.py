@@ -5,10 +5,11 @@ import re
 import string
 from typing import NamedTuple
 
+from data_pipeline.constraints.wishes import MAX_BARS
 from data_pipeline.errors import WalderError
 
 FREE = "free"
-_SECTION = re.compile(r"([A-Z])('*)(\d{0,4})('*)[\s,-]*")
+_SECTION = re.compile(r"([A-Z])('*)(\d{0,9})('*)[\s,-]*")
 _PRIMES = str.maketrans({"\u2032": "'", "\u2019": "'", "\u2033": "''"})
 _CADENCE_BARS = 2
 _DANCE_STYLES = ("tune", "folk")
@@ -46,11 +47,14 @@ def is_free(form: str | None) -> bool:
     return (form or "").strip().lower() == FREE
 
 
-def sections_of(form: str | None, bars: int, style: str) -> list[Section]:
-    """Returns the sections of a piece of this many bars. Raises WalderError if the form does not fill them."""
+def sections_of(form: str | None, bars: int, style: str, chart_bars: int = 0) -> list[Section]:
+    """Returns the sections of a piece of this many bars. Raises WalderError if the form does not fill them.
+
+    Any other length that the error suggests has room for `chart_bars` of chords.
+    """
     if is_free(form):
         return []
-    sections = _usual(bars, style) if form is None else _sharing(_parse(form), form, bars)
+    sections = _usual(bars, style) if form is None else _sharing(_parse(form), form, bars, chart_bars)
     closes = _closing(sections)
     firsts = itertools.accumulate((section.bars for section in sections), initial=0)
     return [each._replace(first=n, closes=closes[each.name]) for each, n in zip(sections, firsts, strict=False)]
@@ -90,24 +94,33 @@ def _parse(form: str) -> list[Section]:
         raise WalderError(f"""`form` cannot be "{form}". Give letters, as in AABA or "A8 A8' B4 A8'", or {FREE}.""")
     themes = list(dict.fromkeys(letter for letter, *_ in found))
     stated = {letter: bars for letter, _, bars, _ in found[::-1] if bars}
-    return [
+    sections = [
         Section(themes.index(letter), len(before + after), int(bars or stated.get(letter, 0)))
         for letter, before, bars, after in found
     ]
+    if (fewest := sum(each.bars or 1 for each in sections)) > MAX_BARS:
+        raise WalderError(
+            f"`form` needs {fewest:,} bars, and a piece may have {MAX_BARS:,}. Give it fewer or shorter sections."
+        )
+    return sections
 
 
-def _sharing(written: list[Section], form: str, bars: int) -> list[Section]:
+def _sharing(written: list[Section], form: str, bars: int, chart_bars: int) -> list[Section]:
     """Returns the sections with the bars that are left shared equally among those that state none."""
-    left, open_ones = bars - sum(each.bars for each in written), sum(not each.bars for each in written)
-    if not open_ones and left:
-        raise WalderError(f'`form` "{form}" has {bars - left} bars, and `bars` is {bars}. Leave `bars` out.')
-    if open_ones and (left < open_ones or left % open_ones):
-        nearest = bars - left + max(round(left / open_ones), 1) * open_ones
+    stated, open_ones = sum(each.bars for each in written), sum(not each.bars for each in written)
+    if not open_ones:
+        if stated != bars:
+            raise WalderError(f'`form` "{form}" has {stated} bars, and `bars` is {bars}. Leave `bars` out.')
+        return written
+    lengths = range(stated + open_ones, MAX_BARS + 1, open_ones)
+    if bars not in lengths:
+        roomy = [length for length in lengths if length >= chart_bars] or lengths
+        nearest = min(roomy, key=lambda length: (abs(length - bars), -length))
         raise WalderError(
             f'The letters of `form` "{form}" cannot share {bars} bars equally. '
             f'Give `bars={nearest}`, or give each letter its bars, as in "A8 B4 A8".'
         )
-    return [each._replace(bars=each.bars or left // open_ones) for each in written]
+    return [each._replace(bars=each.bars or (bars - stated) // open_ones) for each in written]
 
 
 def _usual(bars: int, style: str) -> list[Section]:
