@@ -58,7 +58,7 @@ class Wishes:
       chords: a chart such as "G | C D7 | G", "auto" to find chords from the notes, or "none". By default the
         source's own chord symbols hold.
       closeness: how near new pitches stay to the original ones, from 0 (free) to 1 (the same).
-      style: one of `ALL_STYLES`, in place of the source's.
+      style: one of `ALL_STYLES` that the model has learnt, in place of the source's.
       density: the onsets of new notes, as a multiple of what the passage had, or of what is usual for a new part.
       pattern: the figure in which added parts accompany: a name such as "waltz", a file with a bar or two, or "free"
         for none. By default a piano, a guitar and a bass guitar get one that suits the metre and the tempo.
@@ -130,6 +130,11 @@ class Wishes:
         adds = not all(self.in_a_figure()) or (self.add_voices and self.voice_rhythm == "free")
         return bool(rewrites or adds or self.extend_bars)
 
+    def for_a_variation(self) -> "Wishes":
+        """Returns only the wishes that say which notes keep their pitches, and which pitches the others may take."""
+        names = "keep_tracks", "keep", "prime_beats", "keep_notes", "scale", "pitch_range"
+        return Wishes(**{name: getattr(self, name) for name in names})
+
     def kept_notes(self, piece: Piece) -> Mask:
         """Returns a mask of the notes that `keep_notes` names. Raises WalderError if the piece lacks one."""
         if not len(self.keep_notes):
@@ -169,6 +174,17 @@ def require_density(density: float | None) -> None:
     """Raises WalderError unless a density is None or within its limits."""
     if density is not None and not _DENSITIES[0] <= density <= _DENSITIES[1]:
         raise WalderError(f"`density` cannot be {density}. Give a number from {_DENSITIES[0]} to {_DENSITIES[1]}.")
+
+
+def require_known_style(style: str | None, known: Sequence[str]) -> None:
+    """Raises WalderError if a style is asked for that is not among those that a model has learnt."""
+    if not style or style in known:
+        return
+    if known:
+        remedy = f"It knows {', '.join(known)}. Give one of those, or use pretrained-parts."
+    else:
+        remedy = "It learnt from music of no named style. Leave `style` out, or use pretrained-parts."
+    raise WalderError(f"`style` cannot be {style}, since this model was never trained on that. {remedy}")
 
 
 class Constrained(NamedTuple):

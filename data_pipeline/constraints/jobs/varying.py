@@ -31,7 +31,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     quantised = quantised_view(piece, counts_bars, wishes.style)
     chosen = select_notes(quantised, dataclasses.replace(wishes, prime_beats=0))
     piece = with_chart_over(piece, chart, quantised, chosen.span)
-    _, _, allowed, kept = constrain(piece, dataclasses.replace(wishes, add_voices=0))
+    _, _, allowed, kept = constrain(piece, wishes.for_a_variation())
     kept |= ~chosen.notes | (wishes.closeness == 1)
     wished, parts = wishes.pitches([piece]), describe_parts(quantised)
     for part in parts:

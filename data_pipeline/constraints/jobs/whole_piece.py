@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +13,7 @@ from data_pipeline.constraints.chord_charts import (
     is_a_chart,
     is_auto,
     key_of_chart,
+    parse_chart,
     progression_of,
     with_chart,
 )
@@ -34,13 +36,14 @@ from data_pipeline.constraints.jobs._form_outline import (
 from data_pipeline.constraints.jobs._found_chords import with_found_chords
 from data_pipeline.constraints.jobs._outlines import with_density
 from data_pipeline.constraints.jobs._sections import Section, bars_in, is_free, names_of, sections_of
-from data_pipeline.constraints.wishes import MAX_BARS, require_density
+from data_pipeline.constraints.wishes import MAX_BARS, require_density, require_known_style
 from data_pipeline.encoding.parts.notes import beyond_limits
 from data_pipeline.encoding.parts.outline import Phrase
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.midi.free_channels import free_parts
 from data_pipeline.music.keys import Tonality, parse_key
+from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import ALL_STYLES, TICKS_PER_QUARTER, Arrangement, Piece
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import Bar
@@ -51,13 +54,17 @@ _TEMPOS = (10, 400)
 _TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
 
 
+class _DefaultStyle(str):
+    """A style that nobody asked for, so that a model need not know it."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Form:
     """A whole piece to write.
 
     Attributes:
       bars: its length.
-      style: one of `ALL_STYLES`. It chooses the parts.
+      style: one of `ALL_STYLES`. It chooses the parts. By default a chorale, or the first style that the model knows.
       time_signature, key: such as "3/4" and "D minor". By default the key is that of the chords, or C major.
       tempo: in quarters a minute. By default one that suits the style.
       chords: a chart such as "G | C D7 | G", for as many of the first bars as it has. With "auto" the piece is
@@ -75,7 +82,7 @@ class Form:
     """
 
     bars: int = 16
-    style: str = "chorale"
+    style: str = _DefaultStyle("chorale")
     time_signature: str = "4/4"
     key: str | None = None
     tempo: float | None = None
@@ -93,6 +100,8 @@ class Form:
             raise WalderError("Give `form` or `form_like`, and not both.")
         if self.bars == Form.bars and (stated := bars_in(self.form or "free")):
             object.__setattr__(self, "bars", stated)
+        if (chart_bars := self._chart_bars()) > MAX_BARS:
+            raise WalderError(f"`chords` has {chart_bars:,} bars, and a piece may have {MAX_BARS:,}. Give fewer.")
         if not (isinstance(self.bars, int | np.integer) and 1 <= self.bars <= MAX_BARS):
             raise WalderError(f"`bars` cannot be {self.bars}. Give a whole number from 1 to {MAX_BARS}.")
         if self.tempo is not None and not _TEMPOS[0] <= self.tempo <= _TEMPOS[1]:
@@ -109,6 +118,7 @@ class Form:
 
         Its length, metre, upbeat, tempo and key hold unless `fields` give others, and its parts unless a `style` does.
         """
+        require_workable_length(piece)
         if fault := beyond_limits(piece):
             raise WalderError(f"{piece.name} {fault}.")
         quantised = quantised_view(piece, keeps_bars=bool(piece.arrangement.time_signatures))
@@ -116,9 +126,17 @@ class Form:
         own |= {"key": None if is_a_chart(fields.get("chords")) else like.key_of(quantised)}
         own |= {"tempo": float(np.clip(own["tempo"], *_TEMPOS))} | ({"upbeat": 0} if "time_signature" in fields else {})
         if "style" not in fields:
-            style = piece.style or like.likeliest_style(quantised)
+            style = _DefaultStyle(piece.style or like.likeliest_style(quantised))
             own |= {"style": style, "performers": like.performers_of(quantised)}
         return cls(**own | fields, form_like=quantised)
+
+    def in_a_known_style(self, known: Sequence[str]) -> "Form":
+        """Returns the form for a model that knows these styles. Raises WalderError if another was asked for."""
+        if not isinstance(self.style, _DefaultStyle):
+            require_known_style(self.style, known)
+        if self.style in known or self.performers or not known:
+            return dataclasses.replace(self, style=str(self.style))
+        return dataclasses.replace(self, style=known[0])
 
     def needing_outlines(self) -> list[str]:
         """Returns the names of the fields that are set and that need a model that follows outlines."""
@@ -176,7 +194,10 @@ class Form:
         return with_found_chords(piece) if is_auto(self.chords) else piece
 
     def _sections(self) -> list[Section]:
-        return [] if self.form_like is not None else sections_of(self.form, self.bars, self.style)
+        return [] if self.form_like is not None else sections_of(self.form, self.bars, self.style, self._chart_bars())
+
+    def _chart_bars(self) -> int:
+        return len(parse_chart(self.chords)) if self.chords and is_a_chart(self.chords) else 0
 
     def _beats_of_dominant(self, beats_a_bar: int) -> int:
         """Returns how long the dominant of a full close lasts. The model's folk tunes have one chord a bar."""

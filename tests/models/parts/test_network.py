@@ -14,7 +14,9 @@ from data_pipeline.encoding.parts.columns import FIELDS, note_columns, part_batc
 from data_pipeline.encoding.parts.notes import MAX_QUANTA, part_notes
 from data_pipeline.encoding.parts.outline import outline_table, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, plain_setting, with_outline
+from data_pipeline.music.pieces import ALL_STYLES
 from walder_jax import Recipe, TrainState, check_leaks, make_optimizer, score, score_window, train_step
+from walder_jax.models.parts.features import STYLE_INPUTS
 from walder_jax.models.parts.repeats import MEMORY
 
 MODEL, PARAMS = tiny_model("parts", "parts")
@@ -102,3 +104,18 @@ def test_the_training_step_lowers_for_cuda():
     state = TrainState(PARAMS, jax.eval_shape(optimizer.init, PARAMS), MODEL.initial_state(2))
     step = jax.jit(lambda state, batch, key: train_step(MODEL, optimizer, state, batch, key, 0.1))
     lowered_for_cuda(step, state, batch, jax.random.key(0))
+
+
+@pytest.mark.parametrize("style", ["hymn", "band"])
+def test_a_model_knows_the_styles_that_training_has_reached(style):
+    model, params = OUTLINED
+    fresh = model.init_params(jax.random.key(0))
+    assert model.known_styles(fresh) == ALL_STYLES
+    # A style's weights get a gradient only from the music whose score they change.
+    touched = jax.tree.map(np.copy, params)
+    touched["trunk"]["embedding"]["kernel"][STYLE_INPUTS[1 + ALL_STYLES.index(style)]] += 1
+    pieces = [dataclasses.replace(random_piece(0), style=each) for each in ("", *ALL_STYLES)]
+    before, after = (score(model, each, pieces).by_piece for each in (params, touched))
+    assert [piece.style for piece, a, b in zip(pieces, before, after, strict=True) if (a != b).any()] == [style]
+    step = jax.tree.map(np.subtract, touched, params)
+    assert model.known_styles(jax.tree.map(np.add, fresh, step)) == (style,)

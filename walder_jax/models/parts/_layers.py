@@ -30,6 +30,12 @@ def _weighted(facts: Sequence[Array], weights: Float[Array, "T B F"]) -> Array:
     return jnp.einsum("tbf,tbfc->tbc", weights, stacked)
 
 
+def _embedding_init(key: Array, shape: tuple[int, int]) -> Array:
+    """Returns random weights, but zeros for the styles. Those stay zero until the model is trained on that style."""
+    is_a_style = np.isin(np.arange(shape[0]), features.STYLE_INPUTS)
+    return jnp.where(is_a_style[:, None], 0, nn.initializers.normal(0.1)(key, shape))
+
+
 class _Linear(nn.Module):
     """A dense layer through `matmul`, which is quicker than Flax's on a CPU."""
 
@@ -66,7 +72,7 @@ class Trunk(_WithDropout):
             init = nn.initializers.zeros if starts_at_zero else nn.initializers.lecun_normal()
             return _Linear(size, init, self.dtype, name=name)(x)
 
-        x = self.drop(_Linear(self.size, nn.initializers.normal(0.1), self.dtype, name="embedding")(inputs), train)
+        x = self.drop(_Linear(self.size, _embedding_init, self.dtype, name="embedding")(inputs), train)
         new_carries = []
         for layer, carry in enumerate(carries):
             is_extra = layer >= len(carries) - self.extra_layers

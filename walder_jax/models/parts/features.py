@@ -23,6 +23,9 @@ from walder_jax.models.parts.repeats import Offers
 PITCHES = np.arange(NUM_PITCHES, dtype=np.int32)[None, None]
 PARTS = np.arange(MAX_PARTS, dtype=np.int32)[None, None]
 LENGTH_CLASSES = 22
+# Which of the recurrent layers' inputs stand for no style and then for each of `ALL_STYLES`. A model without outlines
+# lacks the last three.
+STYLE_INPUTS = (*range(1475, 1481), *range(1562, 1565))
 _MIDDLE_C = 60
 # Intervals are told apart up to this many semitones.
 _REACH = 14

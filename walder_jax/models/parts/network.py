@@ -4,6 +4,7 @@ The heads come in order: pitch, length, gap (or the end), next part. Each is giv
 probabilities multiply to the exact likelihood. Suffixes: T columns, B lanes, H hidden units, P pitches, N parts.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -17,7 +18,7 @@ from jaxtyping import Array, Float, Int
 from data_pipeline.encoding.parts._outline_stream import outlined
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
 from data_pipeline.encoding.tasks import Encoding, OutlineEncoding, PartEncoding
-from data_pipeline.music.pieces import Task
+from data_pipeline.music.pieces import ALL_STYLES, STYLES, Task
 from walder_jax.models.base import Model, Params, State
 from walder_jax.models.dropout import dropout
 from walder_jax.models.lstm import transposed_kernel, zero_carries
@@ -53,7 +54,7 @@ class PartsModel(Model):
       input_dropout_rate: the share of the inputs that is dropped. It keeps a small corpus from being learnt by heart.
       hint_share: the share of training pieces that come with hints, such as the key and the end.
       without: any of `ABLATIONS["parts"]`, comma-separated, to leave out when measuring what each adds.
-      outlines: it can follow an outline, knows all of `ALL_STYLES`, and learns the timing of sequenced files.
+      outlines: it can follow an outline, can learn all of `ALL_STYLES`, and learns the timing of sequenced files.
       extra_layers: layers beyond `num_layers` that start as the identity, so that a trained model can gain them.
     """
 
@@ -172,6 +173,14 @@ class PartsModel(Model):
             return np.pad(old[path], [(more, 0) if "by_choice" in path else (0, more) for more in added])
 
         return dict(traverse_util.path_aware_map(grown, self.init_params(jax.random.key(seed))))
+
+    @nn.nowrap
+    def known_styles(self, params: Params) -> tuple[str, ...]:
+        """Returns the styles that these weights were trained on. Before any training, all that it can learn."""
+        styles = ALL_STYLES if self.outlines else STYLES
+        inputs = list(features.STYLE_INPUTS[: 1 + len(styles)])
+        is_learnt = np.asarray(params["trunk"]["embedding"]["kernel"])[inputs].any(axis=1)
+        return tuple(itertools.compress(styles, is_learnt[1:])) if is_learnt.any() else styles
 
     @nn.nowrap
     def inference_variables(self, params: Params) -> dict[str, Any]:

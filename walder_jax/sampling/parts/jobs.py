@@ -14,11 +14,12 @@ from data_pipeline.constraints.jobs._agenda import Agenda, Planned, finish_job, 
 from data_pipeline.constraints.jobs._sections import FREE
 from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.scale_keys import with_key_of_scale
-from data_pipeline.constraints.wishes import Wishes
+from data_pipeline.constraints.wishes import Wishes, require_known_style
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.music.editing import still_a_score
-from data_pipeline.music.pieces import Mask, Piece
+from data_pipeline.music.pieces import ALL_STYLES, Mask, Piece
 from walder_jax.models.base import Model, Params
+from walder_jax.models.parts.network import PartsModel
 from walder_jax.sampling.parts.rules import KEY_AND_LINE, VOICE_LEADING, Rule, loops, strays, thinning
 from walder_jax.sampling.parts.sampler import DeadEndError, sample_parts
 from walder_jax.sampling.pitches.sampler import Search
@@ -61,8 +62,14 @@ class Composer:
     def _outlines(self) -> bool:
         return getattr(self.model, "outlines", False)
 
+    @property
+    def _styles(self) -> tuple[str, ...]:
+        # `sample_parts` refuses any other model, with a better reason.
+        return self.model.known_styles(self.params) if isinstance(self.model, PartsModel) else ALL_STYLES
+
     def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
         """Yields `count` whole pieces of a form."""
+        form = form.in_a_known_style(self._styles)
         if not self._outlines:
             if names := form.needing_outlines():
                 raise needs_outlines(names[0])
@@ -82,6 +89,7 @@ class Composer:
 
         All are checked before any is sampled, and a repeated one is planned once.
         """
+        require_known_style(wishes.style, self._styles)
         agendas = {source: Agenda.of(source, wishes, self._outlines) for source in dict.fromkeys(sources)}
         for number, source in enumerate(sources):
             show = _share_of(on_progress, number, len(sources))
