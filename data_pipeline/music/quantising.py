@@ -11,6 +11,9 @@ _GRIDS = tuple(TICKS_PER_QUARTER // division for division in (2, 4, 3, 6))
 _FINEST = TICKS_PER_QUARTER // 8
 # Sixty-fourth notes and their triplets are multiples of this.
 _WRITTEN = TICKS_PER_QUARTER // 48
+# The lengths in other tuplets, such as five in a quarter or in a half, and how far a file's rounding may change them.
+_TUPLET_LENGTHS = np.outer([0.5, 1, 2], TICKS_PER_QUARTER / np.array([5, 7, 9, 11, 13])).ravel()
+_ROUNDING = 5
 _BY_CHANCE, _ON_THE_GRID = 0.75, 0.9
 _LEAST_LOCKING, _BEYOND_CHANCE = 0.2, 5
 # The time from one onset to the next in beats, and how unusual each is, in nats.
@@ -21,7 +24,11 @@ _UNEVENNESS, _OTHER_TEMPO = 0.1, 0.3
 
 def is_notated(piece: Piece) -> bool:
     """Returns whether most notes start and end exactly where a score could put them."""
-    return bool(np.mean((piece.start % _WRITTEN == 0) & (piece.end % _WRITTEN == 0)) >= 0.8)
+    starts_plainly, ends_plainly = piece.start % _WRITTEN == 0, piece.end % _WRITTEN == 0
+    has_tuplet_length = (np.abs((piece.end - piece.start)[:, None] - _TUPLET_LENGTHS) <= _ROUNDING).any(axis=1)
+    # A note that is only let go early has such a length too, but no other note follows at once.
+    is_in_a_tuplet = has_tuplet_length & (ends_plainly | np.isin(piece.end, piece.start))
+    return bool(np.mean(starts_plainly & ends_plainly | is_in_a_tuplet) >= 0.8)
 
 
 def is_in_free_time(piece: Piece) -> bool:

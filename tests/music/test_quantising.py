@@ -30,3 +30,10 @@ def test_a_spread_chord_is_one_and_a_quick_run_is_not():
     start = onsets_on_a_grid(played([0, 40, 90, Q, Q + 160, Q + 320, Q + 480]), True).start
     assert (start[:3].tolist(), len(set(start[3:]))) == ([0, 0, 0], 4)
     assert np.bincount(onsets_on_a_grid(played(np.arange(12) * 110), True).start).max() == 2
+
+
+def test_tuplets_are_notated_and_notes_that_are_let_go_early_are_not():
+    times = np.rint(np.cumsum([0, *[1 / 5] * 5, 1, *[1 / 7] * 7, 1]) * Q)
+    assert is_notated(Piece.from_notes(60, times[:-1], times[1:]))
+    sixteenths = np.arange(16) * Q // 4
+    assert not is_notated(Piece.from_notes(60, sixteenths, sixteenths + Q // 5))

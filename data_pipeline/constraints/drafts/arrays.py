@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Bool, Int
 
-from data_pipeline.constraints.chord_charts import beats_of
 from data_pipeline.constraints.drafts.draft import Draft
 from data_pipeline.constraints.drafts.given_notes import Given, given_notes, given_table, stuck_rows
 from data_pipeline.encoding.events import QUANTUM
@@ -234,8 +233,7 @@ def _rule_inputs(draft: Draft) -> RuleInputs:
 
 
 def _checks(draft: Draft, writers: Writers) -> Checks:
-    changes, (since, highest) = draft.chords.start, draft.ceiling
-    accents = np.union1d(beats_of(draft.quantised, draft.span[1]), changes) if len(changes) else changes
+    accents, (since, highest) = draft.chord_checks(), draft.ceiling
     ticks = np.union1d(np.append(accents, 0), since)
     tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
     tones[tones == 0] = ALL_CLASSES

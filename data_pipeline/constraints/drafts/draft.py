@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.constraints.chord_charts import EARLY
+from data_pipeline.constraints.chord_charts import EARLY, beats_of
 from data_pipeline.constraints.drafts import _feel as feel
 from data_pipeline.constraints.drafts._pauses import struck_after
 from data_pipeline.constraints.drafts._repeated_notes import with_repeated_notes
 from data_pipeline.constraints.drafts.syllables import reassign_syllables
+from data_pipeline.constraints.drafts.written_times import on_written_times
 from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.encoding.parts.notes import MAX_PARTS
@@ -25,6 +26,7 @@ from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.quantising import is_notated
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.timing import bar_number
@@ -130,6 +132,11 @@ class Draft:
         order = np.argsort(tracks)
         return dataclasses.replace(self.quantised, track=order[np.searchsorted(tracks[order], self.quantised.track)])
 
+    def chord_checks(self) -> Ints:
+        """Returns the ticks at which new notes must fit the `chords`: each beat and each change, if there are any."""
+        changes = self.chords.start
+        return np.union1d(beats_of(self.quantised, self.span[1]), changes) if len(changes) else changes
+
     def refusal(self, tick: int, cause: str) -> ConstraintError:
         """Returns the error to raise for a request that cannot be met at a tick. It names the bar."""
         bar = bar_number(self.piece.arrangement, tick, self.quantised.start.min() if len(self.quantised) else 0)
@@ -141,6 +148,8 @@ class Draft:
         lines = [part.track for part in self.parts if part.writer and part.one_line]
         new = struck_after(new, lines, self.pauses)
         new = new if self.tied is None else self._with_repeated_notes(new)
+        if not len(self.quantised) or is_notated(self.quantised):
+            new = on_written_times(new, self.quantised, self.chord_checks())
         new = dataclasses.replace(new, velocity=feel.velocities_for(piece, self.quantised, new))
         new = feel.with_swing_of(piece, new, self.swing)
         new = feel.with_gaps_of(piece, feel.with_swing_of(piece, self.quantised, self.swing), new)

@@ -139,7 +139,9 @@ def _as_writer(
     legato = part.one_line and sounding >= _UNBROKEN * (like[1] - like[0])
     wished = constrain(take(piece, own), Wishes(scale=wishes.scale, pitch_range=wishes.pitch_range)).allowed[0]
     # Half of the part's own grid leaves room for livelier notes, but not for a new kind of tuplet.
-    grid = int(np.gcd.reduce([TICKS_PER_QUARTER, *quantised.start[own]]))
+    # The notes of a quintuplet lie between the quanta, and would leave no grid at all.
+    starts = quantised.start[own]
+    grid = int(np.gcd.reduce([TICKS_PER_QUARTER, *starts[starts % QUANTUM == 0]]))
     pulse = grid // 2 if grid % (2 * QUANTUM) == 0 else grid
     return part._replace(writer=Writer(own_pitches(piece, part.track, wished), bool(legato), entry, pulse))
 

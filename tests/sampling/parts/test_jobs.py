@@ -17,9 +17,11 @@ from data_pipeline.formats.midi._score_signs import Repeat, exact_repeats, repea
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Event, Part
+from data_pipeline.music.pieces import STYLES, Event, Part
+from data_pipeline.render.notation.writer import write_musicxml
 from walder_jax import compose, compose_pieces, score, scoring
 from walder_jax.devices import lane_mesh
+from walder_jax.models.parts.features import STYLE_INPUTS
 from walder_jax.sampling.parts import jobs as part_jobs
 from walder_jax.sampling.parts import sampler as part_sampler
 
@@ -268,6 +270,12 @@ def test_kept_notes_stay_while_the_passage_around_them_changes(closeness):
     assert sorted((track, start, pitch) for track, pitch, start, *_ in notes(sample.piece, inside)) == locks
     for track in (0, 1):
         assert_unbroken(sample.piece, track, 0, 16 * Q)
+
+
+@pytest.mark.parametrize("wish", [{"add_bars": "2:3"}, {"add_bars": "2:3", "redo_bars": "1:2"}])
+def test_a_variation_takes_the_wishes_that_are_meant_for_added_voices(wish):
+    piece = composed(duet(), closeness=0.5, add_voices=1, **wish).piece
+    assert set(piece.start[piece.track == 2] // (4 * Q)) == {1, 2}
 
 
 def test_added_voices_and_parts_play_only_in_their_bars():
@@ -521,3 +529,58 @@ def test_quicker_tunes_get_calmer_voices(tempo, sixteenths, passes):
     arrangement = dataclasses.replace(tune.arrangement, tempos=((0, round(60e6 / tempo)),))
     draft = _agenda.draft_voices(dataclasses.replace(tune, arrangement=arrangement), Wishes(add_voices=1))
     assert (draft.parts[1].writer.pulse, draft.parts[1].writer.has_passing_notes) == (sixteenths * Q // 4, passes)
+
+
+TUPLETS = """X:1
+M:4/4
+L:1/8
+K:D
+(3DEF (3GAB (5:4:5A/B/c/d/e/ d2|(3d2c2B2 A4|(7:4:7d/c/B/A/G/F/E/ D2 (3:2:2F2G A2|(3E2F2E2 D4|]
+"""
+
+
+def assert_score_has_the_same_times(piece, path):
+    write_musicxml(piece, path, notify=pytest.fail)
+    assert sorted(note[1:4] for note in notes(read_piece(path))) == sorted(note[1:4] for note in notes(piece))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("job", [{"redo_bars": "3:4"}, {"extend_bars": 1}, {"add_voices": 2}, {"add_parts": "piano"}])
+def test_new_notes_among_tuplets_can_be_written(tmp_path, job, seed):
+    (tmp_path / "a.abc").write_text(TUPLETS)
+    piece = composed(read_piece(tmp_path / "a.abc"), seed, **job).piece
+    assert_score_has_the_same_times(piece, tmp_path / "a.musicxml")
+
+
+@pytest.mark.parametrize("style", ["song", "quartet"])
+def test_a_whole_piece_can_be_written(tmp_path, style):
+    for sample in compose_pieces(MODEL, PARAMS, Form(bars=3, style=style), KEY, 2, rules=(), particles=2):
+        assert_score_has_the_same_times(sample.piece, tmp_path / "a.musicxml")
+
+
+def trained_only_on(*styles):
+    params = jax.tree.map(np.copy, PARAMS)
+    unlearnt = [STYLE_INPUTS[1 + STYLES.index(style)] for style in STYLES if style not in styles]
+    params["trunk"]["embedding"]["kernel"][unlearnt] = 0
+    return params
+
+
+@pytest.mark.parametrize(
+    ("learnt", "style", "remedy"),
+    [
+        (STYLES, "tune", "It knows chorale, hymn, folk, song, quartet. "),
+        (["hymn", "folk"], "chorale", "It knows hymn, folk. "),
+        ([], "folk", "Leave `style` out"),
+    ],
+)
+def test_a_style_that_the_model_never_learnt_is_refused(learnt, style, remedy):
+    with pytest.raises(WalderError, match=remedy):
+        compose_pieces(MODEL, trained_only_on(*learnt), Form(style=style), KEY)
+    with pytest.raises(WalderError, match=remedy):
+        compose(MODEL, trained_only_on(*learnt), [duet()], KEY, Wishes(add_voices=1, style=style))
+
+
+@pytest.mark.parametrize(("learnt", "style"), [(STYLES, "chorale"), (["folk"], "folk"), ([], "chorale")])
+def test_the_default_style_is_one_that_the_model_knows(learnt, style):
+    (sample,) = compose_pieces(MODEL, trained_only_on(*learnt), Form(bars=1), KEY, particles=2)
+    assert sample.piece.style == style
