@@ -10,12 +10,12 @@ from music21 import converter
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_piece
+from data_pipeline.formats.midi._drum_hits import drum_hits
+from data_pipeline.formats.midi._pedal import NOT_IN_LENGTHS
 from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
-from data_pipeline.music.pieces import Arrangement, Part, Piece
+from data_pipeline.music.overlaps import without_overlaps
+from data_pipeline.music.pieces import Arrangement, Event, Part, Piece, note_keys
 from data_pipeline.render.notation.clefs import BASS, TREBLE, choose_clefs
-from data_pipeline.render.notation.note_values import split_into_values
-from data_pipeline.render.notation.spelling import find_key
-from data_pipeline.render.notation.staves import lay_out
 from data_pipeline.render.notation.writer import engrave, write_musicxml
 
 Q = 2400
@@ -119,6 +119,7 @@ def test_key_and_spelling(path, pitches, fifths, letters, accidentals):
         st.tuples(st.integers(0, 127), st.integers(0, 6 * Q), st.integers(1, 3 * Q), st.integers(0, 1)),
         min_size=1,
         max_size=7,
+        unique_by=lambda note: note[0],
     ),
     metres=st.lists(
         st.tuples(st.integers(0, 4 * Q), st.integers(1, 7), st.sampled_from([2, 4, 8, 16, 64])), max_size=2
@@ -136,6 +137,77 @@ def test_any_piece_keeps_every_note_near_its_time(path, notes, metres):
         found[:, 1] += given[:, 1].min() - found[:, 1].min()
         slack *= 2
     assert np.abs(found[:, 1] - given[:, 1]).max() <= slack
+
+
+def test_repeated_sixty_fourths_stay_beside_a_loose_note(path):
+    start = np.arange(8) * Q // 16
+    piece = Piece.from_notes([60] * 8 + [67], [*start, 925], [*(start + Q // 16), Q // 2])
+    assert read_notes(written(piece, path)) == [*notes_of(piece)[:8], (67, 900, Q // 2)]
+
+
+def test_a_key_that_is_struck_again_by_hand_is_printed_again_under_a_held_note(path):
+    piece = Piece.from_notes([57, 60, 60, 60], [10, 2460, 5715, 6235], [7200, 5715, 6235, 7200])
+    expected = [(57, 0, 7200), (60, 2400, 5600), (60, 5600, 6400), (60, 6400, 7200)]
+    assert read_notes(written(piece, path)) == expected
+
+
+def test_an_overlapped_note_is_cut_and_of_a_double_the_longer_is_printed_with_its_words(path):
+    piece = Piece.from_notes([60, 60, 64, 64], np.array([0, 1, 2, 2]) * Q, np.array([4, 2, 3, 4]) * Q)
+    root = written(arranged(piece, lyrics=(Lyric(2 * Q, 0, "la"),)), path)
+    assert read_notes(root) == [(60, 0, Q), (60, Q, 2 * Q), (64, 2 * Q, 4 * Q)]
+    assert root.findtext(".//lyric/text") == "la"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_stroke_of_a_key_is_printed_and_reads_back(path, seed):
+    rng = np.random.default_rng(seed)
+    count, grid = rng.integers(1, 40), rng.choice([1, 5, 25, 150, 200])
+    start = grid * rng.integers(0, rng.choice([Q // 4, 2 * Q, 8 * Q]) // grid, count)
+    pitch, track = rng.choice([36, 60, 61, 84], count), rng.integers(0, 2, count)
+    piece = Piece.from_notes(pitch, start, start + grid * rng.integers(1, 2 * Q // grid, count), track)
+    piece = arranged(piece, time_signatures=((0, *[(4, 4), (3, 8), (5, 16)][seed % 3]),))
+    struck = sorted(pitch for _, _, pitch in set(note_keys(piece)))
+    assert [pitch for pitch, *_ in read_notes(written(piece, path))] == struck
+    back = read_piece(path)
+    assert sorted(back.pitch) == struck
+    assert without_overlaps(back) is back
+
+
+@pytest.mark.parametrize("tracks", [1, 2, 4])
+def test_a_score_of_one_note_a_part_reads_back(path, tracks):
+    piece = Piece.from_notes(72 - 7 * np.arange(tracks), 0, Q, np.arange(tracks))
+    write_musicxml(piece, path)
+    write_musicxml(read_piece(path), path, notify=pytest.fail)
+    assert sorted(note_keys(read_piece(path))) == note_keys(piece)
+
+
+def test_short_chords_on_the_grid_keep_their_rests(path):
+    start = np.arange(8) * Q
+    piece = Piece.from_notes(60, start, start + 3 * Q // 4)
+    assert read_notes(written(piece, path)) == notes_of(piece)
+
+
+def test_drums_get_a_staff_and_read_back_from_count_in_to_last_crash(path):
+    strokes = [(eighths * Q // 2, key) for eighths, key in [(0, 37), (8, 36), (8, 42), (9, 42), (18, 49), (18, 81)]]
+    events = [Event(2, tick, bytes([0x99, key, 80])) for tick, key in strokes]
+    root = written(arranged(Piece.from_notes([66, 67], [4 * Q, 5 * Q], [5 * Q, 8 * Q]), events=tuple(events)), path)
+    assert [(hit.tick, hit.key) for hit in drum_hits(read_piece(path).arrangement)] == strokes
+    assert [name.text for name in root.iter("part-name")] == ["Melody", "Drums"]
+    drums = root.findall("part")[1]
+    assert drums.findtext(".//clef/sign") == "percussion"
+    assert drums.findall(".//key") + drums.findall(".//accidental") == []
+    theirs = converter.parse(path, forceSource=True).parts[1].flatten().notes
+    assert [each.offset for each in theirs] == [0, 4, 4.5, 9]
+
+
+def test_a_pedal_that_is_not_in_the_lengths_is_marked(path):
+    moves = [(0, 127), (2 * Q, 0), (2 * Q + 100, 90), (3 * Q, 100), (4 * Q, 0), (6 * Q, 127)]
+    pedal = tuple(Event(1, tick, bytes([0xB0, 64, value])) for tick, value in moves)
+    piece = melody(60 + np.arange(8), [Q] * 8)
+    root = written(arranged(piece, parts=(Part(1, 0),), events=(NOT_IN_LENGTHS, *pedal)), path)
+    marks = [[mark.get("type") for mark in bar.iter("pedal")] for bar in root.iter("measure")]
+    assert marks == [["start", "change"], ["stop", "start", "stop"]]
+    assert written(arranged(piece, parts=(Part(1, 0),), events=pedal), path).find(".//pedal") is None
 
 
 def test_an_orchestra_is_written_without_complaint(path, capfd):
@@ -356,15 +428,6 @@ def test_two_singers_on_a_staff_keep_their_stems_through_a_bar(path):
     root = written(Piece.from_notes([72, 64, 71, 65, 67], start, end), path)
     stems = [note.findtext(".//step") + note.findtext("stem") for note in root.iter("note")]
     assert stems == ["Cup", "Bup", "Edown", "Fdown", "Gdown"]
-
-
-def test_the_plain_views_of_a_layout_and_a_key():
-    piece = melody([64, 67, 66, 63, 64], [3 * Q, 2 * Q, Q, Q, Q])
-    barlines, ((track, treble, bars),) = lay_out(piece)
-    assert (barlines.tolist(), track, treble) == ([0, 4 * Q, 8 * Q], 0, True)
-    assert bars[0] == [[(3 * Q, ((64, False, False),)), (Q, ((67, False, True),))]]
-    assert (find_key(piece), find_key(piece).spell(63)) == ((1, True), ("D", 1, 4))
-    assert split_into_values(800, 3 * Q + 600, np.arange(4) * Q) == [1600, 2 * Q, 600]
 
 
 def test_a_hand_changes_its_clef_for_another_register_but_not_within_one_figure():

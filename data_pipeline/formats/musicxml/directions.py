@@ -10,6 +10,8 @@ from data_pipeline.formats.score.values import number, one_line, whole_number
 from data_pipeline.formats.score.written import TimeSignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 
+# The `dynamics` of a note or a sound is a percentage of this velocity.
+FORTE = 90
 _MOST_METRES = 16
 
 

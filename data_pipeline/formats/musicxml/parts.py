@@ -30,8 +30,6 @@ from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER
 
 PLACEHOLDER = "placeholder"
-# A note's `dynamics` is a percentage of this velocity.
-_FORTE = 90
 _SILENT_STAVES = {"cue": CUE, "ossia": "ossia"}
 _FEWEST_DIVISIONS = 1e-3
 _MOST_UNNAMED_VOICES = 16
@@ -207,7 +205,7 @@ class _PartReader:
             if element.get("release") and element.findtext("notations/other-notation") == notations.DISJUNCT_TIE:
                 note.tie_gap = to_tick(number(element.get("release")) * self._clock.division)
         if loudness := number(element.get("dynamics")):
-            note.velocity = min(max(round(loudness * _FORTE / 100), 1), 127)
+            note.velocity = min(max(round(loudness * directions.FORTE / 100), 1), 127)
         if passes := element.get("time-only"):
             note.passes = number_list(passes)
         return note

@@ -8,12 +8,13 @@ import numpy as np
 
 from data_pipeline.music.instruments import KEYBOARDS, VOICES
 from data_pipeline.music.markings import Lyric
+from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
 from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
 from data_pipeline.render.notation.clefs import BASS, TREBLE, Clef, choose_clefs
 from data_pipeline.render.notation.lyrics import lyrics_by_note
-from data_pipeline.render.notation.note_values import snap
+from data_pipeline.render.notation.note_values import has_written_times, snap
 from data_pipeline.render.notation.voices import Entry, neighbours, voices
 
 _MIDDLE_C = 60
@@ -21,6 +22,7 @@ _MIDDLE_C = 60
 _REACH, _WIDE = 6, 19
 _THIRTY_SECOND = TICKS_PER_QUARTER // 8
 _STRING_SECTIONS = range(44, 52)
+_DRUM_PROGRAM = 118
 
 
 class StaffLayout(NamedTuple):
@@ -41,25 +43,32 @@ class Layout(NamedTuple):
     lyrics: dict[int, list[Lyric]]
 
 
-def lay_out_score(piece: Piece, repeat_signs: Collection[int] = ()) -> Layout:
+def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: int | None = None) -> Layout:
     """Returns the layout of all notes. An upbeat is an incomplete bar, and so is a last bar that makes up for it.
 
-    A bar is divided at each tick of `repeat_signs`.
+    A bar is divided at each tick of `repeat_signs`. A note ends where its part strikes its pitch again, and of two
+    that are struck together only the longer is printed.
     """
-    first_onset, last_sign = min([int(piece.start.min()), *repeat_signs]), max(repeat_signs, default=0)
-    # Snapping may move a time on by most of a quarter, and it needs a bar to land in.
-    bars = written_bars(piece.arrangement, max(piece.end.max(), last_sign) + 2 * TICKS_PER_QUARTER, first_onset)
+    piece = cut_at_restrikes(piece)
+    pitched, is_printed = take(piece, piece.track != drum_track), ~doubles(piece)
+    first_onset, last_sign = min([int(pitched.start.min()), *repeat_signs]), max(repeat_signs, default=0)
+    bars = written_bars(piece.arrangement, max(_latest_snapped_time(piece), last_sign + 1), first_onset)
     bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
     barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
-    shares = [(player, _staves(piece, player)) for player in players(piece)]
-    start, end, written = piece.start.copy(), piece.end.copy(), bool(piece.arrangement.spellings)
+    everyone = players(pitched)
+    if drum_track is not None:
+        everyone.append(Player("Drums", _DRUM_PROGRAM, (drum_track,)))
+    printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
+    shares = [(player, [indices[notes] for notes in _staves(printed, player)]) for player in everyone]
+    start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)
     for notes in (notes for _, staves in shares for notes in staves):
-        start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written)
+        start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written, piece.pitch[notes])
 
-    bars = [bar for bar in bars if bar.start < max(end.max(), last_sign)]
+    last_end = int(end[is_printed].max())
+    bars = [bar for bar in bars if bar.start < max(last_end, last_sign)]
     if opens_with_unmarked_upbeat(piece.arrangement, first_onset):
-        bars = _from_first_note(bars, int(start.min()))
-    bars[-1] = _last_bar(bars, int(end.max()))
+        bars = _from_first_note(bars, int(start[is_printed].min()))
+    bars[-1] = _last_bar(bars, last_end)
     lyrics = lyrics_by_note(piece)
 
     def laid_out(player: Player, notes: Ints, hand: Clef | None) -> StaffLayout:
@@ -73,6 +82,17 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = ()) -> Layout:
         hands = [TREBLE, BASS, BASS] if len(staves) > 1 else [None]
         parts.append((player, [laid_out(player, notes, hand) for notes, hand in zip(staves, hands, strict=False)]))
     return Layout(bars, start, end, parts, lyrics)
+
+
+def _latest_snapped_time(piece: Piece) -> int:
+    """Returns a tick that `snap` moves no note past, so that each has a bar to land in.
+
+    Any time may move on by most of a quarter, and each repeat of a pitch may push the next one on by a short value.
+    """
+    order = np.lexsort((-piece.start, piece.pitch))
+    repeats_to_come = np.arange(len(order)) - np.searchsorted(piece.pitch[order], piece.pitch[order])
+    pushed = piece.start[order] + repeats_to_come * _THIRTY_SECOND
+    return int(max(pushed.max(), piece.end.max())) + 2 * TICKS_PER_QUARTER
 
 
 def _divided(bar: Bar, ticks: Collection[int]) -> list[Bar]:

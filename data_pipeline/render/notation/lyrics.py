@@ -25,7 +25,7 @@ def lyrics_by_note(piece: Piece) -> dict[int, list[Lyric]]:
     sung = defaultdict(list)
     for track in by_track.keys() & set(piece.track.tolist()):
         notes = np.flatnonzero(piece.track == track)
-        notes = notes[np.lexsort((-piece.pitch[notes], piece.start[notes]))]
+        notes = notes[np.lexsort((-piece.end[notes], -piece.pitch[notes], piece.start[notes]))]
         onsets, first = np.unique(piece.start[notes], return_index=True)
         tops, ticks = notes[first], np.array([lyric.tick for lyric in by_track[track]], np.int64)
         nearest = tops[np.searchsorted((onsets[:-1] + onsets[1:]) / 2, ticks)]

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from data_pipeline.formats.midi._pedal import _LEAST_DOWN, NOT_IN_LENGTHS, _pedalled_tracks
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, note_keys
 from data_pipeline.music.timing import Bar, seconds
@@ -19,6 +20,7 @@ _DEGREE = re.compile(r"(add|no|omit|sus)?([#b+-])?(\d+)|sus")
 _SUSPENDED = {"dominant": (7,), "dominant-ninth": (7, 9)}
 # In semitones. Anything less is vibrato or tuning.
 _SMALLEST_BEND = 0.4
+_PEDAL_CHANGE = TICKS_PER_QUARTER // 2
 
 
 def add(parent: Element, tag: str, text: object = None, /, **attributes: object) -> Element:
@@ -54,6 +56,34 @@ def bends(piece: Piece) -> dict[int, Element]:
                 add(fall, "bend-alter", f"{-semitones:g}")
                 add(fall, "release")
     return elements
+
+
+def pedal_marks(piece: Piece, tracks: Sequence[int], staves: int, last_tick: int) -> list[tuple[int, Element]]:
+    """Returns (tick, element) for a player's sustain pedal, unless the lengths of the notes hold it already.
+
+    A quick lift and press is one change, and the pedal is up by `last_tick`.
+    """
+    events, parts = piece.arrangement.events, dict(enumerate(piece.arrangement.parts))
+    pedals = (moves for moves, own in _pedalled_tracks(parts, events) if set(own) & set(tracks))
+    kinds: list[tuple[int, str]] = []
+    is_down = False
+    for move in next(pedals, []) if NOT_IN_LENGTHS in events else []:
+        if (move.data[2] >= _LEAST_DOWN) == is_down or move.tick >= last_tick:
+            continue
+        is_down = not is_down
+        if is_down and kinds and move.tick - kinds[-1][0] <= _PEDAL_CHANGE:
+            kinds[-1] = kinds[-1][0], "change"
+        else:
+            kinds.append((move.tick, "start" if is_down else "stop"))
+    if is_down:
+        kinds.append((last_tick, "stop"))
+    marks = []
+    for tick, kind in kinds:
+        direction = Element("direction", placement="below")
+        add(add(direction, "direction-type"), "pedal", type=kind, line="yes")
+        add(direction, "staff", staves)
+        marks.append((tick, direction))
+    return marks
 
 
 def _direction(kind: str, text: str | None = None) -> Element:

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
-from data_pipeline.music.timing import Bar, _tempo_map, metres
-from data_pipeline.render.notation.rhythm import note_values
+from data_pipeline.music.timing import _tempo_map, metres
 
 _QUARTER = TICKS_PER_QUARTER
 _THIRTY_SECOND = _QUARTER // 8
 # How much closer, in quarters, a finer division of the quarter has to be before it is worth reading.
-_DIVISION_COSTS = {1: 0, 2: 0.01, 4: 0.03, 3: 0.045, 6: 0.07, 8: 0.075}
+_DIVISION_COSTS = {1: 0, 2: 0.01, 4: 0.03, 3: 0.045, 6: 0.07, 8: 0.075, 12: 0.14, 16: 0.15}
+# What a division costs for each repeated note that it puts on the one before, unless they are nearly a double.
+_MERGING_COST, _NEARLY_A_DOUBLE = 0.05, _QUARTER // 24
 _LOOSE_COST_FACTOR = 2.5
+# Repeated notes that still fall together are set apart on at least this division of the quarter.
+_FINE_DIVISION = 12
 # The divisions of a quarter that exact times may keep, and how many ticks rounding may have moved such a time.
 _EXACT_DIVISIONS = (*range(1, 25), 28, 30, 32, 36, 40, 48, 56, 60)
 _ROUNDING = 1.5
@@ -55,14 +58,28 @@ def on_its_pulse(piece: Piece) -> Piece:
     return dataclasses.replace(piece, start=start, end=end, arrangement=arrangement)
 
 
+def has_written_times(piece: Piece) -> bool:
+    """Returns whether a piece comes from a score, or has every time on a sixty-fourth or a triplet thirty-second."""
+    times = np.append(piece.start, piece.end)
+    is_exact = (times % (_QUARTER // 16) == 0) | (times % (_QUARTER // 12) == 0)
+    return bool(piece.arrangement.spellings or is_exact.all())
+
+
 def snap(
-    start: Ints, end: Ints, barlines: Ints, downbeats: Ints | None = None, written: bool = False
+    start: Ints,
+    end: Ints,
+    barlines: Ints,
+    downbeats: Ints | None = None,
+    written: bool = False,
+    pitch: Ints | None = None,
 ) -> tuple[Ints, Ints]:
     """Moves one staff's times to the simplest fitting division of each quarter. The last barline lies past them all.
 
     Exact tuplets and short values stay. So does every rest, if the times look written or `written` says that they are.
     `downbeats` are the ticks from which each bar's quarters count, by default its barline.
+    Notes of one `pitch` each get a start of their own, and end by the next one's.
     """
+    earlier, later = repeated_notes(np.arange(len(start)) if pitch is None else pitch, start)
     bars = list(zip(barlines if downbeats is None else downbeats, itertools.pairwise(barlines), strict=False))
     quarters = [np.arange(left - (left - downbeat) % _QUARTER, right, _QUARTER) for downbeat, (left, right) in bars]
     origins = np.concatenate(quarters)
@@ -70,7 +87,7 @@ def snap(
 
     onsets = np.unique(start)
     loose = np.mean(start % (_QUARTER // 48) == 0) < 0.8
-    divisions = _likely_divisions(onsets, edges, origins, _LOOSE_COST_FACTOR if loose else 1)
+    divisions = _likely_divisions(onsets, (start[earlier], start[later]), edges, origins, loose)
     exact = _exact_divisions(onsets, edges, origins)
     # One note can fall on a fine grid by chance. A run of them cannot.
     is_run = (exact > 0) & (np.bincount(_cell(edges, onsets), minlength=len(exact)) >= 0.4 * exact)
@@ -80,23 +97,44 @@ def snap(
         exact = _exact_divisions(np.union1d(start, end), edges, origins)
         divisions, as_written = np.where(exact > 0, exact, divisions), exact > 0
     new_start = _nearest(_grid(edges, origins, divisions), start)
+    if (new_start[earlier] == new_start[later]).any():
+        doublings = np.ceil(np.log2(_FINE_DIVISION / divisions)).clip(0).astype(np.int64)
+        new_start = _set_apart(start, new_start, earlier, later, _grid(edges, origins, divisions * 2**doublings))
 
     # Players let go a little early or late, which is not a rest or an overlap to write down.
     following = _nearest(np.unique(new_start), end)
     legato = np.abs(following - end) <= np.minimum(0.3 * (end - start), _QUARTER / 2)
+    legato &= _latest_end(new_start, end, following) > end
     points = _grid(edges, origins, np.where(divisions > 2, divisions, 2 if loose else 4))
     shortest = points[np.searchsorted(points, new_start, "right")]
     new_end = np.where(legato & ~as_written[_cell(edges, end)], following, _nearest(points, end))
-    return new_start, np.maximum(new_end, shortest)
+    new_end = np.maximum(new_end, shortest)
+    new_end[earlier] = np.minimum(new_end[earlier], new_start[later])
+    return new_start, new_end
 
 
-def split_into_values(start: int, end: int, beats: Ints) -> list[int]:
-    """Returns lengths that can each be one note and that show the beats. Times are snapped ticks from the barline."""
-    beat = int(beats[1] - beats[0]) if len(beats) > 1 else _QUARTER
-    units = 3 if beat % 9 == 0 else 1
-    bar = Bar(0, end - end % -_QUARTER, 1, (units * len(beats), 4 * _QUARTER * units // beat))
-    values = note_values(bar, sorted({0, start, end, bar.end}), [False] * 3)
-    return [value.end - value.start for value in values if start <= value.start < end]
+def repeated_notes(pitch: Ints, start: Ints) -> tuple[Ints, Ints]:
+    """Returns the indices of each note and of the next one of its pitch. The pairs of a pitch are in order of time."""
+    order = np.lexsort((start, pitch))
+    is_repeated = np.diff(pitch[order]) == 0
+    return order[:-1][is_repeated], order[1:][is_repeated]
+
+
+def _set_apart(played: Ints, snapped: Ints, earlier: Ints, later: Ints, fine_points: Ints) -> Ints:
+    """Returns the snapped starts, with the repeated notes that fell together on finer points and in their order."""
+    start, is_merged = snapped.copy(), snapped[earlier] == snapped[later]
+    merged = np.union1d(earlier[is_merged], later[is_merged])
+    start[merged] = _nearest(fine_points, played[merged])
+    for first, second in zip(earlier.tolist(), later.tolist(), strict=True):
+        if start[second] <= start[first]:
+            start[second] = fine_points[np.searchsorted(fine_points, start[first], "right")]
+    return start
+
+
+def _latest_end(start: Ints, end: Ints, onsets: Ints) -> Ints:
+    """Returns when the last of the notes ends that start at each of these onsets."""
+    order = np.lexsort((end, start))
+    return end[order][np.searchsorted(start[order], onsets, "right") - 1]
 
 
 def _pulse(onsets: Ints) -> int:
@@ -118,11 +156,16 @@ def _looks_written(start: Ints, end: Ints, edges: Ints, is_run: Mask) -> bool:
     return bool(ordinary.mean() >= 0.95 and np.isin(end, start).mean() >= 0.3)
 
 
-def _likely_divisions(onsets: Ints, edges: Ints, origins: Ints, cost_factor: float) -> Ints:
-    """Returns for each quarter the division that best weighs being near the onsets against being simple."""
+def _likely_divisions(onsets: Ints, repeats: tuple[Ints, Ints], edges: Ints, origins: Ints, loose: bool) -> Ints:
+    """Returns for each quarter the division that best weighs being near the onsets against being simple.
+
+    `repeats` are the starts of each note and of the next one of its pitch.
+    """
     choices = np.array(list(_DIVISION_COSTS))
-    cost = _misses(onsets, edges, origins, choices) / _QUARTER
-    cost += cost_factor * np.array([list(_DIVISION_COSTS.values())])
+    cost = np.array([list(_DIVISION_COSTS.values())]) + _MERGING_COST * _merges(*repeats, edges, origins, choices)
+    if loose:
+        cost *= _LOOSE_COST_FACTOR
+    cost += _misses(onsets, edges, origins, choices) / _QUARTER
     # A triplet does not fit the part of a quarter that ends a bar of 3/8.
     cost[np.ix_(np.diff(edges) < _QUARTER, choices % 3 == 0)] = np.inf
     return choices[cost.argmin(axis=1)]
@@ -144,6 +187,15 @@ def _misses(ticks: Ints, edges: Ints, origins: Ints, divisions: Ints) -> np.ndar
     misses = np.zeros((len(origins), len(divisions)))
     np.maximum.at(misses, cell, np.abs(steps - np.rint(steps)) * _QUARTER / divisions[None])
     return misses
+
+
+def _merges(earlier: Ints, later: Ints, edges: Ints, origins: Ints, divisions: Ints) -> Ints:
+    """Returns [quarters, divisions]: how many of each quarter's pairs of ticks a division rounds to one time."""
+    origin = origins[cell := _cell(edges, later)]
+    first, second = (np.rint((ticks - origin)[:, None] / _QUARTER * divisions[None]) for ticks in (earlier, later))
+    merges = np.zeros((len(origins), len(divisions)), np.int64)
+    np.add.at(merges, cell, (first == second) & (later - earlier >= _NEARLY_A_DOUBLE)[:, None])
+    return merges
 
 
 def _cell(edges: Ints, ticks: Ints) -> Ints:

@@ -23,6 +23,7 @@ from data_pipeline.render.notation._excerpts import excerpt
 from data_pipeline.render.notation._patching.changes import Changes
 from data_pipeline.render.notation._patching.score import patched_bars, patched_score
 from data_pipeline.render.notation.note_values import on_its_pulse
+from data_pipeline.render.notation.own_loudness import state_loudness
 from data_pipeline.render.notation.score_elements import score_element
 
 MAX_BARS = 5000
@@ -53,8 +54,8 @@ def write_musicxml(
 ) -> None:
     """Writes a piece as sheet music. One that was read from a score is that score, with only what has changed.
 
-    Any other gets a plain score of its pitched notes and markings. Exact times stay, and others are rounded to
-    thirty-seconds and triplets.
+    Any other gets a plain score of its notes, drums and markings. Exact times stay, and others are rounded to
+    thirty-seconds and triplets, or to shorter values where a repeated note needs them.
 
     Args:
       piece: what to write.
@@ -64,7 +65,7 @@ def write_musicxml(
         is a Python warning.
     """
     _require_writable(piece)
-    own = _own_score(piece, notify or warnings.warn, lambda: patched_score(Changes(piece, kept)))
+    own = _own_score(piece, notify or warnings.warn, lambda: _patched(Changes(piece, kept)))
     root = _plain_score(piece, kept, with_ids=False) if own is None else own
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True))
@@ -144,6 +145,12 @@ def _own_score(piece: Piece, warn: Notify, patch: Callable[[], ElementTree.Eleme
         cause = f"something in it cannot be edited ({type(error).__name__})"
     warn(f"Warning: {piece.name} gets a plain score without its source's markings, since {cause}.")
     return None
+
+
+def _patched(changes: Changes) -> ElementTree.Element:
+    root = patched_score(changes)
+    state_loudness(root, changes)
+    return root
 
 
 def _plain_score(piece: Piece, kept: Mask | None, with_ids: bool) -> ElementTree.Element:

@@ -179,8 +179,8 @@ class PartsModel(Model):
         """Returns the styles that these weights were trained on. Before any training, all that it can learn."""
         styles = ALL_STYLES if self.outlines else STYLES
         inputs = list(features.STYLE_INPUTS[: 1 + len(styles)])
-        is_learnt = np.asarray(params["trunk"]["embedding"]["kernel"])[inputs].any(axis=1)
-        return tuple(itertools.compress(styles, is_learnt[1:])) if is_learnt.any() else styles
+        is_learnt = [row.any() for row in np.asarray(params["trunk"]["embedding"]["kernel"])[inputs]]
+        return tuple(itertools.compress(styles, is_learnt[1:])) if any(is_learnt) else styles
 
     @nn.nowrap
     def inference_variables(self, params: Params) -> dict[str, Any]:
