@@ -67,7 +67,7 @@ def n(name, duration=2, marks="", before="", after="", **children):
 def read(*parts, by_voice=False, opening=TWO_FOUR, **options):
     data = score(*([opening + part[0], *part[1:]] for part in parts), head=HEAD, **options)
     data = data.replace(metre(1).encode(), b"")
-    return read_data(data, ".musicxml", ReadOptions(by_voice=by_voice)).music[0]
+    return read_data(data, ".musicxml", ReadOptions(by_voice=by_voice, cleaned=False)).music[0]
 
 
 def replaced(piece, begin, end, pitches, track=0):
