@@ -69,6 +69,8 @@ def choose_pieces(
     dataset = load(options=options, splits=wanted, notify=notify)
     name = dataset_name(dataset.name)
     chosen = _split_to_use(dataset, split, provenance.complete)
+    if split is None and chosen == "test":
+        notify(f"Using the test split of {dataset.name}. --split=all takes every piece.")
     pieces = dataset.select(chosen)
     as_learnt = pieces
     if options != provenance.options:
