@@ -10,9 +10,10 @@ from helpers import assert_same_weights, figure_one, tiny_model
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import DamagedCheckpointError, WalderError
 from data_pipeline.formats import read_piece, write_midi
+from data_pipeline.music.sketches import find_pieces
 from data_pipeline.results.published import PAPER_SCORES
 from walder_jax import MODELS, PaperModel
-from walder_jax.checkpoints.saved_model import BUNDLED, load_model, save_model
+from walder_jax.checkpoints.saved_model import BUNDLED, load_model, load_provenance, save_model
 from walder_jax.checkpoints.storage import restore_arrays, save_arrays
 from walder_jax.scoring import score
 
@@ -72,6 +73,15 @@ def test_bundled_models_still_beat_the_papers_pooled_row(data_dir, task):
     model, params, _ = load_model(f"pretrained-{task}")
     chorales = load_dataset("jsb", task, data_dir=data_dir).splits["test"]
     assert score(model, params, chorales).mean > PAPER_SCORES[task]["pooled"]["jsb"]
+
+
+@pytest.mark.parametrize(("task", "pedal"), [("notes", "hold"), ("roll", "restrike"), ("parts", "restrike")])
+def test_a_bundled_model_knows_its_reading_and_its_pieces(data_dir, task, pedal):
+    provenance = load_provenance(f"pretrained-{task}")
+    tunes = load_dataset("nottingham", task, data_dir=data_dir).splits
+    assert (provenance.options.pedal, provenance.complete) == (pedal, True)
+    assert all(find_pieces(tunes["train"], provenance.trained))
+    assert sum(find_pieces(tunes["test"], provenance.trained)) < 10
 
 
 def test_a_tilde_means_home_for_saving_as_for_loading(tmp_path, monkeypatch):

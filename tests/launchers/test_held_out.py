@@ -1,5 +1,6 @@
 """No score of music that a model has met passes as held out, and a model reads music as it did in training."""
 
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -11,6 +12,7 @@ from midi_bytes import midi_file, played
 
 import walder_jax as wj
 from data_pipeline import ReadOptions, load_dataset, pool, write_midi
+from data_pipeline.datasets.held_out import choose_pieces
 from data_pipeline.datasets.provenance import Provenance
 from walder_jax.checkpoints.saved_model import load_provenance
 from walder_jax.training.curves import read_curves
@@ -214,3 +216,18 @@ def test_a_failed_evaluation_replaces_nothing(tmp_path, refusal, monkeypatch):
     outputs = [f"--surprise_csv={tmp_path}/notes.csv", f"--surprise_png={tmp_path}", "--overwrite"]
     assert "No space" in refusal("evaluate", "--checkpoint=run", "--data=midi", *outputs)
     assert snapshot(tmp_path) == {Path("notes.csv"): b"mine"}
+
+
+def test_a_bundled_model_is_not_scored_on_other_editions_of_its_music(data_dir):
+    def chosen(name, task):
+        provenance = load_provenance(f"pretrained-{task}")
+        load = functools.partial(load_dataset, name, task, data_dir=data_dir)
+        return choose_pieces(load, provenance, provenance.options)
+
+    piano = chosen("piano_midi", "parts")
+    assert (piano.left_out, piano.held_out) == (3, True)
+    assert "test/chpn-p13.mid" not in names(piano.pieces)
+    chorales = chosen("chorales:60", "notes")
+    assert (chorales.left_out > 0, chorales.held_out) == (True, None)
+    tunes = chosen("nottingham", "notes")
+    assert (len(tunes.pieces), tunes.published_repeats >= 3) == (170, True)

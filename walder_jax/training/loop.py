@@ -74,7 +74,9 @@ class Outcome(NamedTuple):
         best = f"{self.valid:.4f}, at step {progress.step_to_use:,}."
         if self.trained_share == 1:
             return f"{stopped} No piece was held out. The best score on pieces that it trained on is {best}"
-        remark = f" {self.trained_share:.1%} of its pieces were trained on too." if self.trained_share else ""
+        remark = (
+            f" {self.trained_share:.1%} of the validation pieces were trained on too." if self.trained_share else ""
+        )
         return f"{stopped} The best validation score is {best}{remark}"
 
 

@@ -6,7 +6,7 @@ from helpers import Q, random_piece, tiny_model
 
 from data_pipeline import Piece, read_piece
 from data_pipeline.formats.cleaning import take
-from walder_jax import score
+from walder_jax import load_model, score
 
 
 def on_two_grids():
@@ -26,3 +26,8 @@ def largest_change(model, params):
 @pytest.mark.parametrize(("without", "reads_ahead"), [("coming_rhythm", True), ("coming_rhythm,whole_piece", False)])
 def test_a_motif_model_can_do_with_the_past_alone(without, reads_ahead):
     assert (largest_change(*tiny_model("motif", "notes", without=without)) > 1e-4) == reads_ahead
+
+
+def test_the_default_surprise_depends_on_the_past_alone():
+    model, params, _ = load_model()
+    assert largest_change(model, params) < 1e-4
