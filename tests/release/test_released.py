@@ -7,7 +7,7 @@ from unittest import mock
 
 import pytest
 
-from data_pipeline import ReadOptions
+from data_pipeline import ReadOptions, load_dataset
 from data_pipeline.formats import read_file
 from data_pipeline.music.splits import hashed_split
 from launch.common import flagfiles
@@ -109,3 +109,20 @@ def test_reproduce_finds_the_run_that_its_command_began(unpack, release, name, d
             "reproduce", "--output=output", "--model=motif", "--tasks=notes", "--variants=plain", "--data=jsb"
         )
     assert [(f"motif{model.hidden_size}", model.dropout_rate) for model in asked] == [(name, dropout_rate)]
+
+
+def test_reproduce_goes_on_under_a_released_pedal_rule_and_keeps_that_score_from_the_papers(
+    unpack, monkeypatch, capsys
+):
+    unpack("e501cce", "pedalled-notes")
+    shutil.move("pedalled-notes", "output/runs/paper8-notes-plain-piano_midi")
+    monkeypatch.setattr(
+        "launch.reproduce.load_dataset",
+        lambda name, task, options, **_: load_dataset("pedalled", task, options=options),
+    )
+    run = ("--output=output", "--tasks=notes", "--variants=plain", "--data=piano_midi")
+    stored.launch("reproduce", *run, *stored.SMALL, "--max_steps=4")
+    printed = capsys.readouterr()
+    assert "Resuming from step 4" in printed.err
+    assert "plain: paper model" not in printed.out
+    assert "is left out" in printed.out
