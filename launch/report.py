@@ -37,7 +37,8 @@ def main() -> None:
     runtime.configure_process()
     if not (FLAGS.data or FLAGS.checkpoint or FLAGS.piece):
         raise WalderError("There is nothing to report on. Give --data, --checkpoint or --piece.")
-    outputs = Outputs(FLAGS.overwrite, [*inputs.files(FLAGS, FLAGS.data), *inputs.files(FLAGS, FLAGS.piece)])
+    sources = [*inputs.files(FLAGS, FLAGS.data), *inputs.files(FLAGS, FLAGS.piece)]
+    outputs = Outputs(FLAGS.overwrite, sources, kind="report")
     names = split_sources(FLAGS.data) if FLAGS.data else []
     outputs.check(report_files(FLAGS.output, names, model=bool(FLAGS.checkpoint), columns=bool(FLAGS.piece)))
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None

@@ -14,7 +14,7 @@ from absl import flags
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TASKS
-from data_pipeline.outputs import OWN_FOLDER, Outputs
+from data_pipeline.outputs import Outputs
 from data_pipeline.records import read_record
 from data_pipeline.results.comparison import experiment_tables
 from data_pipeline.results.published import DATASETS, VARIANTS
@@ -44,7 +44,7 @@ def _find_workdir(runs: Path, experiment: Any) -> Path:
 
 def _is_released_table(path: Path) -> bool:
     """Returns whether a release that kept no digests wrote these tables. Its runs must resume without --overwrite."""
-    if not path.is_file() or (path.parent / OWN_FOLDER).exists():
+    if not path.is_file():
         return False
     lines = path.read_text("utf-8", "replace").splitlines()
     is_unedited = all(line.startswith(("|", "## ", "± is the", "A gain's")) for line in lines if line)
@@ -59,7 +59,7 @@ def main() -> None:
     load = functools.partial(load_dataset, data_dir=FLAGS.data_dir, notify=cli.say)
     experiments = plan(FLAGS.tasks, FLAGS.variants, FLAGS.data)
     tables = output / "tables.md"
-    outputs = Outputs(FLAGS.overwrite, unrecorded=[tables] if _is_released_table(tables) else [])
+    outputs = Outputs(FLAGS.overwrite, unrecorded=[tables] if _is_released_table(tables) else [], kind="tables")
     if experiments:
         outputs.check([tables])
         # A file among the results that is not one is refused now, and not after hours of training.
