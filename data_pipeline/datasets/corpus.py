@@ -5,6 +5,7 @@ import dataclasses
 import time
 from collections.abc import Callable, Iterator, Sequence
 
+from data_pipeline.datasets.beyond_tables import completed
 from data_pipeline.datasets.finding import SPLIT_FILES
 from data_pipeline.datasets.read_ahead import reading_ahead
 from data_pipeline.datasets.source_files import InputFile, file_reader
@@ -53,7 +54,7 @@ def read_corpus(
     for file in _paced(name, files, notify, options):
         report = FileReport(file.name, "skipped")
         try:
-            contents = select(file, read(file))
+            contents = select(file, completed(file, read(file), task, options))
             note_ons = contents.notes + sum(contents.dropped.values())
             report = dataclasses.replace(
                 report, note_ons=note_ons, notes=contents.notes, dropped=contents.dropped, warnings=contents.warnings
