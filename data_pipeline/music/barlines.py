@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import metres
 
@@ -17,7 +18,7 @@ def find_time_signatures(piece: Piece) -> tuple[tuple[int, int, int], ...]:
     """
     arrangement = piece.arrangement
     stated = metres(arrangement)
-    if arrangement.spellings or len(stated) > 1:
+    if is_a_score(arrangement.spellings) or len(stated) > 1:
         return tuple(stated)
     weight = np.minimum(piece.end - piece.start, 4 * TICKS_PER_QUARTER)
 

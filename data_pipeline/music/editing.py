@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, note_keys
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.spelling import with_spellings
@@ -40,4 +41,5 @@ def still_a_score(piece: Piece, source: Piece) -> Piece:
 
     Spellings mark a piece as a score, whose key and opening rests are then taken as written.
     """
-    return with_spellings(piece) if source.arrangement.spellings and not piece.arrangement.spellings else piece
+    has_lost_all = is_a_score(source.arrangement.spellings) and not is_a_score(piece.arrangement.spellings)
+    return with_spellings(piece) if has_lost_all else piece

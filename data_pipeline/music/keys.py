@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
-from data_pipeline.music.markings import KeySignature
+from data_pipeline.music.markings import KeySignature, is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.scales import SCALES, parse_scale
 
@@ -148,7 +148,8 @@ def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:
         _, sharps, mode = key.writable()
         if not keys or keys[-1][1:] != (sharps, mode):
             keys.append(KeySignature(tick if keys else 0, sharps, mode))
-    by_default = [key[1:] for key in keys] in ([(0, "major")], [(0, "")]) and not piece.arrangement.spellings
+    is_c_major = [key[1:] for key in keys] in ([(0, "major")], [(0, "")])
+    by_default = is_c_major and not is_a_score(piece.arrangement.spellings)
     if len(piece) and not keys:
         keys = [find_key_signature(piece, kept)]
     elif len(piece) and by_default:

@@ -4,6 +4,7 @@ Ticks count the music as it is played, with repeats written out. A marking of on
 `track`, `start` and `pitch`, so it lapses when the note gets another pitch.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 # A syllable's place in its word, by whether the word has begun before it and whether it goes on after it.
@@ -47,12 +48,20 @@ class Marker(NamedTuple):
 
 
 class Spelling(NamedTuple):
-    """The letter, A to G, with which a note is written at concert pitch. Its accidental follows from the pitch."""
+    """The letter, A to G, with which a note is written at concert pitch. Its accidental follows from the pitch.
+
+    A small letter was chosen by hand, in a piece that does not come from a score.
+    """
 
     track: int
     start: int
     pitch: int
     letter: str
+
+
+def is_a_score(spellings: Iterable[Spelling]) -> bool:
+    """Returns whether a piece with these spellings was written down, so that its key and its times hold as they are."""
+    return any(spelling.letter.isupper() for spelling in spellings)
 
 
 class Bend(NamedTuple):

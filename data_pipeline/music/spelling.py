@@ -1,4 +1,4 @@
-"""Pitches as letters with accidentals, chosen by the key and by the notes around them.
+"""Pitches as letters with accidentals, chosen by the key, by the chord symbols and by the notes around them.
 
 A spelling is a place on the line of fifths, counted from C: G is 1, F is -1, F sharp is 6 and G flat is -6. The
 distance between two places names their interval: 4 is a major third, and 8 a diminished fourth.
@@ -9,9 +9,10 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.music.keys import find_key_signature
+from data_pipeline.music.chord_symbols import Chord, parse_chord
+from data_pipeline.music.keys import find_key_signature, with_key_signatures
 from data_pipeline.music.markings import Spelling
-from data_pipeline.music.pieces import Ints, Mask, Piece, note_keys
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, note_keys
 
 _LETTERS = "FCGDAEB"
 _FLATTEST, _SHARPEST = -15, 19
@@ -28,13 +29,21 @@ _DOUBLE_ACCIDENTAL = 2.0
 _CONTEXT_NOTES = 32
 _NEIGHBOURS = 10
 _TEMPERATURES = (3, 1.5, 0.7, 0.2)
+# The places that need at most one accidental: F flat to B sharp.
+_PLAIN = range(-8, 13)
+# In fifths above a chord's root: the usual name of each of the twelve intervals, such as a minor third for three.
+_INTERVALS = (0, -5, 2, -3, 4, -1, -6, 1, 8, 3, -2, 5)
+_MINOR_THIRD, _MAJOR_THIRD, _TRITONE, _FIFTH, _MINOR_SIXTH, _MAJOR_SIXTH = 3, 4, 6, 7, 8, 9
+# A played note may come this many ticks before its chord.
+_EARLY = TICKS_PER_QUARTER // 16
 
 
 def spell(piece: Piece) -> Ints:
     """Returns each note's place on the line of fifths.
 
-    A note with a `Spelling` keeps it. The others stay near the key and near the notes around them, and avoid
-    augmented and diminished intervals. A piece without key signatures is spelt in the key of its notes.
+    A note with a `Spelling` keeps it, and a tone of the chord symbol over it is spelt as in that chord. The others stay
+    near the key and near the notes around them, and avoid augmented and diminished intervals. A piece without key
+    signatures is spelt in the key of its notes.
     """
     if not len(piece):
         return np.zeros(0, np.int64)
@@ -43,6 +52,7 @@ def spell(piece: Piece) -> Ints:
     key_cost = np.where(choices <= _SHARPEST, _key_costs(choices - sharps[:, None], minor[:, None]), np.inf)
     key_cost += _DOUBLE_ACCIDENTAL * (np.abs((choices + 1) // 7) > 1)
     written = _written(piece, choices) & (choices <= _SHARPEST)
+    written |= _in_its_chord(piece, choices) & ~written.any(1, keepdims=True)
     key_cost[written.any(1)[:, None] & ~written] = np.inf
     order = np.lexsort((piece.pitch, piece.start))
     (lower, upper), (earlier, later) = _chord_pairs(piece, order), _line_pairs(piece, sharps)
@@ -81,6 +91,18 @@ def with_spellings(piece: Piece) -> Piece:
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, spellings=spellings))
 
 
+def letter_a_semitone_on(piece: Piece, note: int, direction: int) -> str:
+    """Returns the letter of a note that is sharpened by 1, or flattened by -1.
+
+    It stays the same, unless the new pitch is in the key under another, or would need a double accidental.
+    """
+    piece = with_key_signatures(piece)
+    altered = int(spell(piece)[note]) + 7 * direction
+    renamed, sharps = altered - 12 * direction, int(_keys(piece)[0][note])
+    is_in_the_key = -1 <= renamed - sharps <= 5
+    return note_name(renamed if is_in_the_key or altered not in _PLAIN else altered, 0)[0]
+
+
 def note_name(place: int, pitch: int) -> tuple[str, int, int]:
     """Returns the letter, alteration in semitones and octave of a pitch that is spelt at this place."""
     alteration, letter = divmod(place + 1, 7)
@@ -111,9 +133,41 @@ def _key_costs(in_key: Ints, minor: Mask) -> NDArray[np.float64]:
 def _written(piece: Piece, choices: Ints) -> Mask:
     """Returns which of each note's choices has the letter that the musician wrote."""
     numbers = {letter: number for number, letter in enumerate(_LETTERS)}
-    letters = {spelling[:3]: numbers.get(spelling.letter, -1) for spelling in piece.arrangement.spellings}
+    letters = {spelling[:3]: numbers.get(spelling.letter.upper(), -1) for spelling in piece.arrangement.spellings}
     notes = note_keys(piece)
     return (choices + 1) % 7 == np.array([letters.get(note, -1) for note in notes])[:, None]
+
+
+def _in_its_chord(piece: Piece, choices: Ints) -> Mask:
+    """Returns which of each note's choices is a tone of the chord symbol over its start."""
+    symbols, is_a_tone = sorted(piece.arrangement.chord_symbols), np.zeros(choices.shape, bool)
+    in_force = np.searchsorted([symbol.tick for symbol in symbols], piece.start + _EARLY, "right")
+    texts = np.array(["", *(symbol.text for symbol in symbols)])[in_force]
+    for text in set(texts.tolist()):
+        if chord := parse_chord(text):
+            is_a_tone[texts == text] = np.isin(choices[texts == text], chord_places(chord))
+    return is_a_tone
+
+
+def chord_places(chord: Chord) -> list[int]:
+    """Returns the places of a chord's tones, but for those that would need a double accidental."""
+    root = _place_of(chord.root)
+    steps = {step for step in range(12) if chord._replace(bass="").tones >> (7 * root + step) % 12 & 1}
+    fifths = {step: _INTERVALS[step] for step in steps}
+    # Beside the plain third or fifth, these are a sharp ninth, a sharp eleventh and a flat thirteenth.
+    for step, beside, shift in ((_MINOR_THIRD, _MAJOR_THIRD, 12), (_TRITONE, _FIFTH, 12), (_MINOR_SIXTH, _FIFTH, -12)):
+        if {step, beside} <= steps:
+            fifths[step] += shift
+    if chord.kind == "diminished-seventh" and _MAJOR_SIXTH in steps:
+        fifths[_MAJOR_SIXTH] -= 12
+    places = [root + interval for interval in fifths.values()]
+    if chord.bass and all((_place_of(chord.bass) - place) % 12 for place in places):
+        places.append(_place_of(chord.bass))
+    return [place for place in places if place in _PLAIN]
+
+
+def _place_of(name: str) -> int:
+    return _LETTERS.index(name[0]) - 1 + 7 * (name.count("#") - name.count("b"))
 
 
 def _softmin(costs: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ from typing import NamedTuple, SupportsInt
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
 
 DEFAULT_TEMPO = 500_000
@@ -89,7 +90,9 @@ def opens_with_unmarked_upbeat(arrangement: Arrangement, first_onset: SupportsIn
     metre, missing = written_metres(arrangement)[0]
     bar = min([_length(*metre), *(tick for tick, *_ in metres(arrangement)[1:2])])
     shortest_silence = max(min(TICKS_PER_QUARTER, bar // 3) - _LEEWAY, _LEEWAY)
-    return not missing and not arrangement.spellings and shortest_silence <= int(first_onset) <= bar - _LEEWAY
+    if missing or is_a_score(arrangement.spellings):
+        return False
+    return shortest_silence <= int(first_onset) <= bar - _LEEWAY
 
 
 def written_bars(arrangement: Arrangement, until_tick: SupportsInt, first_onset: SupportsInt = 0) -> list[Bar]:

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from data_pipeline.music import spelling
-from data_pipeline.music.markings import KeySignature, Spelling
+from data_pipeline.music.markings import ChordSymbol, KeySignature, Spelling
 from data_pipeline.music.pieces import Arrangement, Piece
 from data_pipeline.music.spelling import note_name, signature_alteration, spell
 
@@ -77,3 +77,21 @@ def test_notes_are_grouped_as_scipy_groups_them(pairs):
     ours = spelling._connected(20, first, second)
     theirs = connected_components(coo_array((np.ones(len(first)), (first, second)), (20, 20)), directed=False)[1]
     assert ((ours[:, None] == ours[None]) == (theirs[:, None] == theirs[None])).all()
+
+
+@pytest.mark.parametrize(
+    ("sharps", "symbol", "pitches", "expected"),
+    [
+        (3, "Eb", [51, 55, 58], "Eb G Bb"),
+        (4, "Eb/Db", [49, 51, 55, 58], "Db Eb G Bb"),
+        (-4, "B7", [47, 51, 54, 57], "B D# F# A"),
+        (0, "C7#9", [48, 52, 58, 63], "C E Bb D#"),
+        (-3, "C#dim7", [49, 52, 55, 58], "C# E G Bb"),
+        (-3, "Caug", [48, 52, 56], "C E G#"),
+        (4, "Cm7b5", [48, 51, 54, 58], "C Eb Gb Bb"),
+    ],
+)
+def test_the_tones_of_a_chord_symbol_are_spelt_as_in_that_chord(sharps, symbol, pitches, expected):
+    marks = Arrangement(key_signatures=(KeySignature(0, sharps, "major"),), chord_symbols=(ChordSymbol(0, symbol),))
+    piece = dataclasses.replace(Piece.from_notes(pitches, 0, 2400), arrangement=marks)
+    assert " ".join(name[:-1].replace("-", "b") for name in names(piece)) == expected
