@@ -1,12 +1,14 @@
-"""The key signature of a sample whose new notes keep to a scale."""
+"""The key signature and the chords of a sample whose new notes keep to a scale."""
 
 import dataclasses
 
 import numpy as np
 
+from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import KeySignature
-from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.scales import parse_scale, scale_pitches
+from data_pipeline.music.spelling import chord_places
 
 # For each kind of scale that has a signature: its mode, and its sharps when it starts on C.
 _KINDS = {
@@ -21,6 +23,7 @@ _KINDS = {
     "locrian": ("locrian", -5),
 }
 _MOST_ACCIDENTALS = 0.1
+_FEWEST_TONES = 2
 
 
 def scale_signature(scale: str) -> KeySignature | None:
@@ -30,6 +33,31 @@ def scale_signature(scale: str) -> KeySignature | None:
         return None
     mode, on_c = _KINDS[kind]
     return KeySignature(0, fifths + on_c, mode).writable()
+
+
+def suits_scale(symbol: str, scale: str, own_key: KeySignature) -> bool:
+    """Returns whether a melody in a scale can follow a chord symbol of a piece. Text that names no chord suits any.
+
+    In the piece's own key it can follow any chord that leaves it a choice. In another, the chord must belong there.
+    """
+    if not (chord := parse_chord(symbol)):
+        return True
+    tones = {step for step in range(12) if chord.tones >> step & 1}
+    in_scale, key = set(np.flatnonzero(scale_pitches(scale)[:12]).tolist()), scale_signature(scale)
+    if key and key.sharps == own_key.sharps:
+        return len(tones & in_scale) >= _FEWEST_TONES
+    return tones <= in_scale
+
+
+def cross_relations(symbol: str, scale: str) -> Mask:
+    """Returns a mask of the pitches that a chord alters in the scale's key, such as G under E major in A minor."""
+    chord, key = parse_chord(symbol), scale_signature(scale)
+    if not chord or not key:
+        return np.zeros(NUM_PITCHES, bool)
+    places, flattest = chord_places(chord), key.sharps - 1
+    # Seven fifths lead to the same letter with another accidental.
+    unaltered = {flattest + (place - flattest) % 7 for place in places}.difference(places)
+    return np.isin(np.arange(NUM_PITCHES) % 12, [7 * place % 12 for place in unaltered])
 
 
 def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:

@@ -123,7 +123,7 @@ def test_a_notes_model_says_that_it_drops_chord_symbols(tmp_path, capsys):
     assert not read_piece(tmp_path / "lead_sheet-000.mid").arrangement.chord_symbols
 
 
-@pytest.mark.parametrize(("flags", "drops"), [([], False), (["--scale=D minor"], True)])
+@pytest.mark.parametrize(("flags", "drops"), [([], False), (["--scale=Ab major"], True)])
 def test_a_variation_says_when_its_scale_drops_the_chord_symbols(flags, drops, tmp_path, monkeypatch, capsys):
     def drafted(model, params, sources, key, wishes, *_, on_sample, **__):
         draft = draft_variation(sources[0], wishes)

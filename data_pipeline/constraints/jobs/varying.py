@@ -12,10 +12,11 @@ from data_pipeline.constraints.jobs._outlines import outline_variation
 from data_pipeline.constraints.jobs.cadences import final_chord
 from data_pipeline.constraints.jobs.selection import own_pitches, recall_cutoff, select_notes
 from data_pipeline.constraints.outer_lines import overlaps
+from data_pipeline.constraints.scale_keys import cross_relations, suits_scale
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.harmony_analysis import Progression, find_chords
-from data_pipeline.music.keys import tonality_of
+from data_pipeline.music.keys import tonality_of, with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.timing import bar_starts, beat_starts
 
@@ -25,14 +26,15 @@ _MOST_CHANGED, _FEWEST_CHOICES = 0.6, 3
 
 def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     """Returns a draft in which each note that is not kept gets a new pitch, within its own track's range."""
-    # The source's chords are in its own key, so another scale overrides them.
-    chart = IGNORE_CHORDS if wishes.scale and wishes.chords is None else wishes.chords
     counts_bars = bool(wishes.redo_bars or wishes.chords or piece.arrangement.chord_symbols)
     quantised = quantised_view(piece, counts_bars, wishes.style)
     chosen = select_notes(quantised, dataclasses.replace(wishes, prime_beats=0))
-    piece = with_chart_over(piece, chart, quantised, chosen.span)
+    piece = with_chart_over(piece, wishes.chords, quantised, chosen.span)
     _, _, allowed, kept = constrain(piece, wishes.for_a_variation())
     kept |= ~chosen.notes | (wishes.closeness == 1)
+    if wishes.scale and wishes.chords is None:
+        piece = _without_chords_outside(piece, wishes.scale, quantised, ~kept, chosen.span)
+        allowed = _without_cross_relations(allowed, piece, wishes.scale, quantised)
     wished, parts = wishes.pitches([piece]), describe_parts(quantised)
     for part in parts:
         own, pitches = piece.track == part.track, own_pitches(piece, part.track, wished)
@@ -53,6 +55,32 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     parts.sort(key=lambda part: not kept[piece.track == part.track].all())
     draft = Draft(piece, quantised, tuple(parts), key, kept, in_chords, chords=chords, hinted_chords=chords.over(hints))
     return outline_variation(dataclasses.replace(draft, recalled_from=recall_cutoff(quantised, ~kept, chosen.span[0])))
+
+
+def _without_chords_outside(piece: Piece, scale: str, quantised: Piece, varied: Mask, span: tuple[int, int]) -> Piece:
+    """Returns the piece without the chord symbols that stand over varied notes and that the scale cannot follow."""
+    keys = with_key_signatures(piece).arrangement.key_signatures
+    for text, begin, end in _chord_spans(piece, quantised):
+        over = max(begin, span[0]), min(end, span[1])
+        own_key = [key for key in keys if key.tick <= over[0]][-1]
+        is_over_varied = (varied & (quantised.start < over[1]) & (quantised.end > over[0])).any()
+        if over[0] < over[1] and is_over_varied and not suits_scale(text, scale, own_key):
+            piece = with_chart_over(piece, IGNORE_CHORDS, quantised, over)
+    return piece
+
+
+def _without_cross_relations(allowed: Mask, piece: Piece, scale: str, quantised: Piece) -> Mask:
+    """Returns the mask `allowed` without the pitches of the scale that their chord alters, where enough are left."""
+    fitting = allowed.copy()
+    for text, begin, end in _chord_spans(piece, quantised):
+        fitting[(quantised.start < end) & (quantised.end > begin)] &= ~cross_relations(text, scale)[None]
+    return np.where((fitting.sum(1) >= _FEWEST_CHOICES)[:, None], fitting, allowed)
+
+
+def _chord_spans(piece: Piece, quantised: Piece) -> list[tuple[str, int, int]]:
+    """Returns each chord symbol's text, its tick, and that of the next symbol or of the end."""
+    symbols = [*sorted(piece.arrangement.chord_symbols), (int(quantised.end.max()), "")]
+    return [(text, tick, following) for (tick, text), (following, _) in itertools.pairwise(symbols)]
 
 
 def restrict_to_chords(allowed: Mask, piece: Piece, quantised: Piece, chords: Progression) -> Mask:
