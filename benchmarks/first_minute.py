@@ -16,7 +16,7 @@ from pathlib import Path
 from benchmarks.everyday import ROOT, Race, Row, checkouts, turns_in
 from data_pipeline import Piece, load_dataset, read_piece, write_midi
 from data_pipeline.music.timing import bar_number
-from launch.editor.history import History
+from launch.editor.library import Library
 from launch.editor.session import Session
 from walder_jax import load_model
 
@@ -83,18 +83,17 @@ def editor(race: Race, data_dir: str | None) -> Iterator[Row]:
     songs = [piece for piece in pieces if isinstance(piece, Piece) and len(set(piece.track)) == _PARTS]
     saved = load_model("pretrained-parts")
     with tempfile.TemporaryDirectory() as folder:
-        session = Session(History(Path(folder)), saved)
+        session = Session(Library(Path(folder)), saved)
 
         def first_take(song: Piece) -> None:
             middle = bar_number(song.arrangement, int(song.start.max())) // 2
-            session.start(
-                session.state()["version"]["id"], "Rewrite", {"redo_bars": f"{middle}:{middle + 3}"}, 1, False
-            )
-            while not (takes := (state := session.state())["version"]["takes"]):
-                if state["job"]["error"]:
-                    raise RuntimeError(state["job"]["error"])
+            flags = {"redo_bars": f"{middle}:{middle + 3}"}
+            session.step(session.state()["version"]["id"], "", "Rewrite", "", flags, 1)
+            while not (job := session.state()["job"])["isOver"]:
                 time.sleep(0.02)
-            session.view(takes[0]["id"], False)
+            if job["error"]:
+                raise RuntimeError(job["error"])
+            session.view(session.state()["version"]["takes"][0]["id"], False)
 
         for song in sorted(songs, key=len):
             session.open(song)

@@ -17,8 +17,9 @@ from absl import flags
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import local_path
+from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.render._sound_extra import plain_tone_advice
-from launch.common import cli, runtime
+from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
 
@@ -31,12 +32,18 @@ flags.DEFINE_string("checkpoint", "pretrained-parts", "A workdir, or a bundled m
 define_model_flag(FLAGS)
 flags.DEFINE_integer("particles", None, "As in launch.sample. Fewer are quicker.", 1, 4096, flag_values=FLAGS)
 group_flags(FLAGS, {"The model": "checkpoint model particles"})
+inputs.define_reading_flags(FLAGS)
+# The editor reads only the files that it is handed.
+del FLAGS.data_dir
+FLAGS["pedal"].help = "Lengthens pedalled notes, as in launch.train. By default they keep the length of their keys."
+group_flags(FLAGS, {"Reading files": "pedal by_voice"})
 
 
 def main() -> None:
     runtime.configure_process()
-    from launch.editor.history import History
-    from launch.editor.server import HOST, bind_server
+    from launch.editor import access
+    from launch.editor.library import Library
+    from launch.editor.server import bind_server
     from launch.editor.session import Session
 
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint)
@@ -44,7 +51,7 @@ def main() -> None:
         raise WalderError(f"{FLAGS.checkpoint} is a roll model. The editor needs a parts model, or a notes model.")
     runtime.prepare_scorer(saved.model, saved.params)
     folder = local_path(FLAGS.workdir or Path(platformdirs.user_data_dir("walder-jax"), "editor")).absolute()
-    folder.mkdir(parents=True, exist_ok=True)
+    access.make_private(folder)
     try:
         lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
     except filelock.Timeout as error:
@@ -53,18 +60,20 @@ def main() -> None:
         given = [
             f"--{name}={FLAGS[name].value}" for name in ("checkpoint", "model", "particles") if FLAGS[name].present
         ]
-        session = Session(History(folder, cli.say), saved, given)
-        server = bind_server(session, FLAGS.port)
+        session = Session(Library(folder, cli.say), saved, given)
+        token, options = access.token_of(folder), inputs.read_options(FLAGS, EVERY_NOTE)
+        server = bind_server(session, FLAGS.port, token, options)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, _stop)
-        print(address := f"http://{HOST}:{server.port}", flush=True)
+        print(address := access.address_of(server.port, token), flush=True)
         cli.say(f"Your work is saved in {folder}. Ctrl-C stops the editor.")
         if advice := plain_tone_advice(writes_wav=True):
             cli.say(advice)
         session.warm_up()
         if FLAGS.browser:
+            opener = access.write_opener(folder, address).as_uri()
             # A browser in the terminal would not return.
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=[opener], daemon=True).start()
         server.serve_forever()
 
 

@@ -53,8 +53,8 @@ def with_tempo(piece: Piece, tempo: float) -> Piece:
 
 def without_track(piece: Piece, track: int) -> Piece:
     """Returns the piece without a track's notes, words and MIDI messages. The other tracks keep their numbers."""
-    if track not in (tracks := np.unique(piece.track).tolist()) or len(tracks) == 1:
-        raise WalderError("The only part cannot be removed." if track in tracks else "That part is gone already.")
+    if (piece.track == track).all():
+        raise WalderError("The only part with notes cannot be removed.")
     piece = without_notes(piece, piece.track == track)
     lyrics = tuple(lyric for lyric in piece.arrangement.lyrics if lyric.track != track)
     return _arranged(piece, lyrics=lyrics, events=_events_without(piece, track))

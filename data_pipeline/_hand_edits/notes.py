@@ -1,6 +1,7 @@
 """Adding, changing and removing notes. Times are ticks, and no other note is moved or quantised."""
 
 import dataclasses
+import itertools
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,20 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.constraints.jobs.rewriting import _with_full_last_bar, _without
 from data_pipeline.errors import WalderError
-from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.music.editing import still_a_score
-from data_pipeline.music.pieces import DEFAULT_VELOCITY, NUM_PITCHES, TICKS_PER_QUARTER, Mask, Piece, note_keys
+from data_pipeline.music.markings import Spelling, is_a_score
+from data_pipeline.music.pieces import (
+    DEFAULT_VELOCITY,
+    NOTE_FIELDS,
+    NUM_PITCHES,
+    TICKS_PER_QUARTER,
+    Mask,
+    Piece,
+    note_keys,
+    take,
+)
 from data_pipeline.music.pitch_names import pitch_name
-from data_pipeline.music.spelling import with_spellings
+from data_pipeline.music.spelling import letter_a_semitone_on, with_spellings
 
 # A played note that comes less than this before a time is meant at that time.
 _EARLY = TICKS_PER_QUARTER // 16
@@ -23,8 +33,6 @@ def with_note(piece: Piece, track: int, pitch: int, start: int, end: int, overwr
 
     If it `overwrites`, it is the only note that its part plays meanwhile.
     """
-    if track not in piece.track.tolist() and not 0 <= track < len(piece.arrangement.parts):
-        raise WalderError(f"{piece.name} has no track {track}.")
     _require_playable(pitch, start, end)
     own = piece.track == track
     velocity = piece.velocity[own][np.abs(piece.start[own] - start).argmin()] if own.any() else DEFAULT_VELOCITY
@@ -33,7 +41,7 @@ def with_note(piece: Piece, track: int, pitch: int, start: int, end: int, overwr
         # The syllable at its start is sung to the new note.
         others = _silenced(piece, track, start, end, sung_at=start)
         end = int(others.start[(others.track == track) & (others.start > start)].min(initial=end))
-    _require_free(others, others.track == track, pitch, start, end)
+    _require_free(_clashes(others, track, pitch, start, end), pitch)
     values = {"track": track, "pitch": pitch, "start": start, "end": end, "velocity": velocity}
     notes: dict[str, Any] = {name: np.append(getattr(others, name), values[name]) for name in NOTE_FIELDS}
     arrangement = dataclasses.replace(others.arrangement, time_signatures=_metres_until(piece, end))
@@ -48,15 +56,15 @@ def with_changed_note(piece: Piece, note: int, pitch: int, start: int, end: int)
     track, old_start, old_pitch = key = note_keys(piece)[note]
     is_it = np.arange(len(piece)) == note
     neighbours = (piece.track == track) & ~is_it
-    _require_free(piece, neighbours, pitch, start, end)
-    old = piece.arrangement
+    # A file may come with notes that clash, and those can still be changed.
+    clashed_before = _clashes(piece, track, old_pitch, old_start, int(piece.end[note]))
+    _require_free(_clashes(piece, track, pitch, start, end) & ~clashed_before & ~is_it, pitch)
+    old, has_a_double = piece.arrangement, note_keys(piece).count(key) > 1
 
     def moved(marks: tuple[Any, ...], stays: bool) -> tuple[Any, ...]:
+        others = [mark for mark in marks if mark[:3] != key or has_a_double]
         own = [mark._replace(start=start, pitch=pitch) for mark in marks if mark[:3] == key and stays]
-        return (
-            *(mark for mark in marks if mark[:3] != key),
-            *(m for m in own if getattr(m, "offset", 0) < end - start),
-        )
+        return tuple(dict.fromkeys([*others, *(mark for mark in own if getattr(mark, "offset", 0) < end - start)]))
 
     lyrics = old.lyrics
     if start != old_start and old_start not in piece.start[neighbours]:
@@ -73,6 +81,10 @@ def with_changed_note(piece: Piece, note: int, pitch: int, start: int, end: int)
         bends=moved(old.bends, pitch == old_pitch),
         expressions=moved(old.expressions, True),
     )
+    if abs(pitch - old_pitch) == 1:
+        letter = letter_a_semitone_on(piece, note, pitch - old_pitch)
+        spelling = Spelling(track, start, pitch, letter if is_a_score(old.spellings) else letter.lower())
+        arrangement = dataclasses.replace(arrangement, spellings=(*arrangement.spellings, spelling))
     values = {"pitch": pitch, "start": start, "end": end}
     notes: dict[str, Any] = {name: np.where(is_it, value, getattr(piece, name)) for name, value in values.items()}
     return still_a_score(dataclasses.replace(piece, **notes, arrangement=arrangement), piece)
@@ -96,7 +108,10 @@ def _silenced(piece: Piece, track: int, start: int, end: int, sung_at: int | Non
 
 
 def _removed(piece: Piece, notes: Mask, sung_at: int | None = None) -> Piece:
-    left = _without(piece, notes)
+    # Markings name a note by its key, so those that a double shares stay.
+    staying = set(itertools.compress(note_keys(piece), ~notes))
+    is_the_last = notes & np.array([key not in staying for key in note_keys(piece)], bool)
+    left = dataclasses.replace(take(piece, ~notes), arrangement=_without(piece, is_the_last).arrangement)
     before, after = ({(start, track) for track, start, _ in note_keys(each)} for each in (piece, left))
     unsung = {onset for onset in before - after if onset[0] != sung_at}
     lyrics = tuple(lyric for lyric in left.arrangement.lyrics if lyric[:2] not in unsung)
@@ -115,6 +130,13 @@ def _require_playable(pitch: int, start: int, end: int) -> None:
         raise WalderError("A note needs some length, and cannot start before the piece does.")
 
 
-def _require_free(piece: Piece, neighbours: Mask, pitch: int, start: int, end: int) -> None:
-    if (neighbours & (piece.pitch == pitch) & (piece.start < end) & (piece.end > start)).any():
+def _clashes(piece: Piece, track: int, pitch: int, start: int, end: int) -> Mask:
+    """Returns the notes of a track and pitch that would overlap a note by more than legato playing does."""
+    overlap = np.minimum(piece.end, end) - np.maximum(piece.start, start)
+    shortest = np.minimum(piece.end - piece.start, min(end - start, TICKS_PER_QUARTER))
+    return (piece.track == track) & (piece.pitch == pitch) & (2 * overlap >= shortest)
+
+
+def _require_free(clashes: Mask, pitch: int) -> None:
+    if clashes.any():
         raise WalderError(f"That part already holds {pitch_name(pitch)} there. Choose another pitch or time.")

@@ -10,15 +10,17 @@ from data_pipeline.datasets.source_files import file_reader, suffix_of
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_data, why_empty
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
+from data_pipeline.formats.unmodelled import describe_unmodelled
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Piece, Roll
 
 
-def read_upload(name: str, data: bytes) -> list[tuple[Piece, list[str]]]:
+def read_upload(name: str, data: bytes, options: ReadOptions = EVERY_NOTE) -> list[tuple[Piece, list[str]]]:
     """Returns each piece, with the remarks that reading its file gave. Piano rolls become pieces."""
     try:
         is_archive = suffix_of(name) == ARCHIVE_SUFFIX
-        files = _read_archive(data) if is_archive else {name: read_data(data, suffix_of(name))}
+        files = _read_archive(data, options) if is_archive else {name: read_data(data, suffix_of(name), options)}
         found = [each for file, contents in files.items() for each in _named(file, contents)]
         if not found:
             raise DataError("it holds no music that can be read" if is_archive else why_empty(files[name]))
@@ -27,9 +29,9 @@ def read_upload(name: str, data: bytes) -> list[tuple[Piece, list[str]]]:
     return found
 
 
-def _read_archive(data: bytes) -> dict[str, Contents]:
+def _read_archive(data: bytes, options: ReadOptions) -> dict[str, Contents]:
     with tempfile.TemporaryDirectory() as folder:
-        path, read, files, faults = Path(folder, "upload.zip"), file_reader(), {}, []
+        path, read, files, faults = Path(folder, "upload.zip"), file_reader(options), {}, []
         path.write_bytes(data)
         for file in archive_files(path)[0]:
             try:
@@ -42,8 +44,7 @@ def _read_archive(data: bytes) -> dict[str, Contents]:
 
 
 def _named(file: str, contents: Contents) -> list[tuple[Piece, list[str]]]:
-    dropped = ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in contents.dropped.items())
-    remarks = [f"Notes that are not shown or played here: {dropped}."] * bool(dropped) + list(contents.warnings)
+    remarks = [*describe_unmodelled(contents.dropped), *contents.warnings]
     pieces = [(to_piece(music) if isinstance(music, Roll) else music, music.name) for music in contents.music]
     return [
         (dataclasses.replace(piece, name=f"{file}#{title}" if pieces[1:] else file), remarks)

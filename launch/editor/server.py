@@ -1,4 +1,4 @@
-"""The editor's routes, and the guards that keep other sites out. No path on disk comes from a request."""
+"""The editor's routes and limits. No path on disk comes from a request."""
 
 import functools
 import io
@@ -18,21 +18,24 @@ from werkzeug.serving import BaseWSGIServer, make_server
 
 from data_pipeline.constraints._accompaniment.patterns import in_a_figure, takes_a_pattern
 from data_pipeline.constraints.ensembles import PERFORMERS, SOLOISTS
+from data_pipeline.datasets.source_files import suffix_of
 from data_pipeline.datasets.uploads import read_upload
 from data_pipeline.errors import Notify, WalderError
-from data_pipeline.formats import EXAMPLE_TUNES, write_midi
+from data_pipeline.formats import EXAMPLE_TUNES, READERS, write_midi
+from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.music.keys import with_key_signatures
-from data_pipeline.music.pieces import ALL_STYLES, STYLES, Piece
+from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES, STYLES, Piece
 from data_pipeline.render.audio import write_wav
 from data_pipeline.render.notation.writer import MAX_BARS, _PlayedScore, write_musicxml
+from data_pipeline.render.pages._instruments import instruments
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
-from launch.editor._actions import add_action_route
-from launch.editor._sound import add_sound_route
+from launch.editor.access import HOST, refuse_others
+from launch.editor.actions import add_action_route
+from launch.editor.messages import in_page_words
 from launch.editor.session import MOST_TAKES, Session
-from launch.editor.steps import MOST_NEW_BARS, error_message
+from launch.editor.steps import MOST_NEW_BARS
 
-HOST = "127.0.0.1"
 MOST_UPLOAD_BYTES, MOST_REQUEST_BYTES = 16 * 2**20, 16 * 2**10
 ENGRAVED_BARS = 200
 _MOST_CHOICES = 1000
@@ -56,7 +59,7 @@ _HEADERS = {
 }
 
 
-def bind_server(session: Session, port: int) -> BaseWSGIServer:
+def bind_server(session: Session, port: int, token: str, options: ReadOptions = EVERY_NOTE) -> BaseWSGIServer:
     """Returns a server on a loopback port, ready for `serve_forever`. Port 0 takes any that is free."""
     try:
         listener = socket.create_server((HOST, port))
@@ -65,33 +68,25 @@ def bind_server(session: Session, port: int) -> BaseWSGIServer:
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
     with listener:
         port = listener.getsockname()[1]
-        return make_server(HOST, port, create_app(session, port), threaded=True, fd=listener.fileno())
+        return make_server(HOST, port, create_app(session, port, token, options), threaded=True, fd=listener.fileno())
 
 
-def create_app(session: Session, port: int) -> flask.Flask:
-    """Returns the application, which answers only pages of its own address."""
+def create_app(session: Session, port: int, token: str, options: ReadOptions = EVERY_NOTE) -> flask.Flask:
+    """Returns the application, which answers only its own page with the token. It reads uploads by `options`."""
     app = flask.Flask(__name__, static_folder=None)
-    _guard(app, port)
+    _guard(app, port, token)
     _add_reading_routes(app, session)
-    add_sound_route(app)
     _add_score_route(app, session)
     add_action_route(app, session)
-    _add_upload_route(app, session)
+    _add_upload_route(app, session, options)
     return app
 
 
-def _guard(app: flask.Flask, port: int) -> None:
-    # A browser leaves out the port that HTTP has by default.
-    own_hosts = {name + (f":{port}" if port != 80 else "") for name in (HOST, "localhost")}
-
+def _guard(app: flask.Flask, port: int, token: str) -> None:
     @app.before_request
-    def refuse_others() -> None:
-        request, headers = flask.request, flask.request.headers
-        host = headers.get("Host", "")
-        # A link on another site may open the page, and do no more.
-        is_from_elsewhere = headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and request.path != "/"
-        if host not in own_hosts or headers.get("Origin", f"http://{host}") != f"http://{host}" or is_from_elsewhere:
-            flask.abort(403, f"The editor answers only its own page, at http://{HOST}:{port}.")
+    def admit() -> None:
+        refuse_others(port, token)
+        request = flask.request
         request.max_content_length = MOST_UPLOAD_BYTES if request.endpoint == "upload" else MOST_REQUEST_BYTES
 
     @app.after_request
@@ -101,7 +96,7 @@ def _guard(app: flask.Flask, port: int) -> None:
 
     @app.errorhandler(WalderError)
     def mistake(error: WalderError) -> Any:
-        return {"error": error_message(error)}, 400
+        return {"error": in_page_words(str(error))}, 400
 
     @app.errorhandler(RequestEntityTooLarge)
     def too_large(error: RequestEntityTooLarge) -> Any:
@@ -142,7 +137,12 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
 
     @app.get("/api/state")
     def state() -> Any:
-        return session.state()
+        return session.state(flask.request.args.get("work"))
+
+    @app.get("/api/instruments/<int(max=255):program>")
+    def instrument(program: int) -> Any:
+        """Sends one whole instrument or drum kit, so that no edit has to wait for a sound."""
+        return instruments({program: range(NUM_PITCHES)})
 
     @app.get("/api/versions/<its_id>/view")
     def view(its_id: str) -> Any:
@@ -155,10 +155,16 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
         with tempfile.TemporaryDirectory() as folder:
             _WRITERS[suffix](piece, Path(folder, "piece"), remarks.append)
             content = io.BytesIO(Path(folder, "piece").read_bytes())
-        stem = numbered_stems([piece.name])[0].removesuffix("-000")
-        response = flask.send_file(content, "application/octet-stream", True, f"{stem}.{suffix}")
+        response = flask.send_file(content, "application/octet-stream", True, f"{_file_stem(piece.name)}.{suffix}")
         response.headers["Walder-Remarks"] = urllib.parse.quote("\n".join(remarks), errors="replace")
         return response
+
+
+def _file_stem(name: str) -> str:
+    """Returns a piece's name as a file's. A title may hold a slash or a full stop, as in "No. 2 in 3/4"."""
+    is_a_file = any(suffix_of(text) in READERS for text in (name, name.rpartition("#")[0]))
+    path = name if is_a_file else f"{name.replace('/', '-')}.mid"
+    return numbered_stems([path])[0].removesuffix("-000")
 
 
 def _add_score_route(app: flask.Flask, session: Session) -> None:
@@ -177,17 +183,16 @@ def _add_score_route(app: flask.Flask, session: Session) -> None:
         return {"pages": pages, "remarks": remarks}
 
 
-def _add_upload_route(app: flask.Flask, session: Session) -> None:
+def _add_upload_route(app: flask.Flask, session: Session, options: ReadOptions) -> None:
     @app.post("/api/upload")
     def upload() -> Any:
         """Opens a file's only piece, or the one that `piece` counts to. Otherwise it lists them."""
         request = flask.request
         if request.mimetype != "application/octet-stream":
             flask.abort(415)
-        pieces = read_upload(request.args.get("name", "upload"), request.get_data())[:_MOST_CHOICES]
+        pieces = read_upload(request.args.get("name", "upload"), request.get_data(), options)[:_MOST_CHOICES]
         number = request.args.get("piece", 0 if len(pieces) == 1 else -1, int)
         if not 0 <= number < len(pieces):
-            return session.state() | {"choices": [printable(piece.name) for piece, _ in pieces]}
+            return {"choices": [printable(piece.name) for piece, _ in pieces]}
         piece, remarks = pieces[number]
-        session.open(piece)
-        return session.state() | {"remarks": remarks[:5]}
+        return session.state(session.open(piece)) | {"remarks": remarks[:5]}

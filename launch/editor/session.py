@@ -15,29 +15,34 @@ from data_pipeline.formats import read_piece
 from data_pipeline.music.pieces import Piece, note_keys
 from data_pipeline.render.pages.editor_view import editor_view
 from data_pipeline.render.text import printable
-from launch.editor import _editing, steps
+from launch.editor import steps
+from launch.editor.editing import Editing
 from launch.editor.history import History, Version
+from launch.editor.library import Library
 from launch.editor.worker import Job, Worker
 
-MOST_NOTES, MOST_TAKES = _editing.MOST_NOTES, 8
+MOST_TAKES = 8
 _SEEDS = 100_000
+_LONGEST_LABEL = 80
 # A model without outlines has one sampler for many particles, and one for few.
 _WARM_UPS = ("--add_voices=3", "--extend_bars=1")
+_NO_PIECE = History((Version(id=""),), id="")
 
 
-class Session(_editing.Editing):
-    """A history, a model, and the job that is running on them.
+class Session(Editing):
+    """A library, a model, and the jobs that are running on them: one for a piece at most.
 
     Args:
-      history: the stored work.
+      library: the stored work.
       saved: the model.
       fixed_arguments: flags of `launch.sample` that hold for every step, such as the checkpoint.
     """
 
-    def __init__(self, history: History, saved: "wj.SavedModel", fixed_arguments: Sequence[str] = ()) -> None:
-        super().__init__(history)
+    def __init__(self, library: Library, saved: "wj.SavedModel", fixed_arguments: Sequence[str] = ()) -> None:
+        super().__init__(library)
         self._saved, self._fixed, self._worker = saved, list(fixed_arguments), Worker()
-        self._job: Job | None = None
+        # By work. A job that is over stays until its piece changes, so that the page can tell how it ended.
+        self._jobs: dict[str, Job] = {}
         self._warm_ups: list[Job] = []
         # The digests of the latest takes, each with the log-likelihoods that it got as it was drawn.
         self._scored_takes: collections.deque[tuple[str | None, dict]] = collections.deque(maxlen=MOST_TAKES)
@@ -57,16 +62,22 @@ class Session(_editing.Editing):
 
         self._warm_ups = [self._worker.submit(job(argument), can_wait=True) for argument in _WARM_UPS]
 
-    def state(self) -> dict[str, Any]:
-        """Returns what the page shows but for the music: the current version, the undo and redo labels, and the job."""
+    def state(self, work: str | None = None) -> dict[str, Any]:
+        """Returns what a tab shows but for the music. By default it is that of the piece that was last worked on.
+
+        A piece that is deleted, or whose first take is still being drawn, has a version with nothing in it.
+        """
         with self._lock:
-            history, job = self._history, self._job
-            coming = history.versions[history.place + 1 : history.place + 2]
+            listed = {its_id: each for its_id, each in self._library.histories.items() if not each.is_deleted}
+            if work is None:
+                work = next(reversed(listed), "")
+            history, job = listed.get(work, _NO_PIECE), self._jobs.get(work)
             return {
+                "work": work,
                 "version": dataclasses.asdict(history.current),
-                "undo": history.current.label,
-                "redo": coming[0].label if coming else "",
-                "hasPieces": any(version.piece for version in history.versions),
+                "undo": history.current.label if history.place else "",
+                "redo": history.undone[0].label if history.undone else "",
+                "hasPieces": bool(self._library.histories),
                 "job": job and job.status(),
                 "isWarming": not all(job.is_over for job in self._warm_ups),
             }
@@ -74,64 +85,93 @@ class Session(_editing.Editing):
     def view(self, its_id: str, with_surprise: bool) -> dict[str, Any]:
         """Returns the roll, notes, bars and parts of a version or take, as the page draws them."""
         with self._lock:
-            version, piece = self._history.find(its_id), self.piece(its_id)
-            before = self._history.piece(version.before, version.name) if version.before else None
-        is_scored = with_surprise and len(piece)
-        return editor_view(piece, before, self._log_likelihoods(version, piece) if is_scored else None)
+            version, piece = self._library.find(its_id), self.piece(its_id)
+            before = self._library.files.read(version.before) if version.before else None
+        log_likelihoods = self._log_likelihoods(version, piece) if with_surprise and len(piece) else None
+        return editor_view(piece, before, log_likelihoods, dict(version.empty_parts))
 
-    def start(self, seen: str, label: str, settings: object, takes: int, is_whole: bool) -> None:
-        """Starts a job that samples takes, of the current piece or of a whole new one.
+    def compose(self, label: str, settings: object, takes: int) -> str:
+        """Starts a job that draws whole pieces. They are the takes of a new work, which is returned."""
+        history = History((Version(printable(label, _LONGEST_LABEL)),))
+        self._start(history, history.current, None, steps.arguments_of(settings), takes)
+        return history.id
 
-        Each is offered once it is ready. Undoing leads back to any takes that were on offer.
+    def step(self, seen: str, take_id: str, label: str, target: str, settings: object, takes: int) -> str:
+        """Starts a job that draws takes of the current version, or of one of its takes. Returns the work.
+
+        Nothing changes until the first is ready. Then that earlier take is kept, and undoing leads back to its fellows.
         """
+        with self._lock:
+            history, label = self._seen(seen), printable(label, _LONGEST_LABEL)
+            base = history.current.take(take_id) if take_id else history.current
+            if not len(source := self.piece(base.id)):
+                raise WalderError("The piece has no notes yet. Write some first.")
+            arguments = [f"--source={self._library.files.path_of(str(base.piece))}", *steps.arguments_of(settings)]
+            if base.locks:
+                arguments.append(f"--keep_notes={','.join(':'.join(map(str, key)) for key in base.locks)}")
+            if take_id:
+                history = self._keeping(history, take_id)
+            elif base.takes:
+                history = history.then(base.followed_by(label))
+            template = base.followed_by(label, target=target, before=base.piece)
+            self._start(history, template, source, arguments, takes)
+            return history.id
+
+    def cancel(self, work: str) -> None:
+        """Ends a piece's job. The takes that it has finished stay."""
+        with self._lock:
+            if job := self._jobs.pop(work, None):
+                job.is_over = True
+
+    def _start(self, history: History, template: Version, source: Piece | None, given: list[str], takes: int) -> None:
+        """Queues the job of a step. The history is saved with each take that is ready, and not before the first."""
         if not 1 <= takes <= MOST_TAKES:
             raise WalderError(f"Ask for 1 to {MOST_TAKES} takes.")
+        arguments, first_seed = [*self._fixed, *given], secrets.randbelow(_SEEDS)
+        steps.check(steps.parse_flags(arguments), source)
+
+        def draw_takes(job: Job) -> None:
+            offering = history
+            for number in range(takes):
+                seeded = [*arguments, f"--seed={first_seed + number}"]
+                values = steps.parse_flags(seeded)
+
+                def show(share: float, done: int = number) -> None:
+                    job.report((done + share) / takes)
+
+                scores: list[wj.Score] = []
+                sample = steps.draw(self._saved, source, values, show, scores.append)
+                if _is_a_copy(sample) and is_auto(values.chords):
+                    job.remark("The piece has these chords already. Click one over the piano roll to change it.")
+                    return
+                if _is_a_copy(sample):
+                    raise WalderError("The selection holds no note that may change. Select more, or unlock some.")
+                with self._lock:
+                    # This raises if the job was cancelled meanwhile, so that no stale take is stored.
+                    show(1)
+                    offering = offering.with_take(self._take(template, sample, steps.shell_command(seeded), scores))
+                    self._library.save(offering)
+                    for warning in steps.warnings_of(self._saved, values, sample):
+                        job.remark(warning)
+
         with self._lock:
-            version, label = self._current(seen), printable(label, 80)
-            arguments, source = [*self._fixed, *steps.arguments_of(settings)], None
-            if not is_whole:
-                if not len(source := self.piece(seen)):
-                    raise WalderError("The piece has no notes yet. Write some first.")
-                arguments.insert(0, f"--source={self._history.path_of(str(version.piece))}")
-                if version.locks:
-                    arguments.append(f"--keep_notes={','.join(':'.join(map(str, key)) for key in version.locks)}")
-            finds_chords = is_auto(steps.parse_flags(arguments).chords)
-            first_seed, template = secrets.randbelow(_SEEDS), Version() if is_whole else version
+            self.cancel(history.id)
+            self._jobs[history.id] = self._worker.submit(Job(template.label, draw_takes))
 
-            def work(job: Job) -> None:
-                offered: list[Version] = []
-                for number in range(takes):
-                    seeded = [*arguments, f"--seed={first_seed + number}"]
-
-                    def show(share: float, done: int = number) -> None:
-                        job.report((done + share) / takes)
-
-                    scores: list[wj.Score] = []
-                    sample = steps.draw(self._saved, source, steps.parse_flags(seeded), show, scores.append)
-                    if _is_a_copy(sample) and finds_chords:
-                        job.remark = "The piece has these chords already. Click one over the piano roll to change it."
-                        return
-                    if _is_a_copy(sample):
-                        raise WalderError("The selection holds no note that may change. Select more, or unlock some.")
-                    with self._lock:
-                        # This raises if the job was cancelled meanwhile, so that no stale take is stored.
-                        show(1)
-                        offered.append(self._take(template, label, sample, steps.shell_command(seeded)))
-                        self._history.set_takes(tuple(offered))
-                        for result in scores:
-                            by_note = dict(zip(note_keys(sample.piece), result.by_piece[0], strict=True))
-                            self._scored_takes.append((offered[-1].piece, by_note))
-
-            self.cancel()
-            if version.takes:
-                self._add(version.followed_by(label))
-            self._job = self._worker.submit(Job(label, work))
-
-    def cancel(self) -> None:
-        """Ends the running job. The takes that it has finished stay."""
-        with self._lock:
-            if self._job:
-                self._job.is_over, self._job = True, None
+    def _take(self, template: Version, sample: "wj.Composition", command: str, scores: list["wj.Score"]) -> Version:
+        """Stores a sample, and returns it as a take."""
+        piece = sample.piece
+        take = template.followed_by(
+            template.label,
+            name=template.name or piece.name,
+            command=command,
+            command_label=template.label,
+            surprise=-sample.log_likelihood / len(piece),
+        )
+        take = self._with_piece(take, piece)
+        for result in scores:
+            self._scored_takes.append((take.piece, dict(zip(note_keys(piece), result.by_piece[0], strict=True))))
+        return take
 
     def _log_likelihoods(self, version: Version, piece: Piece) -> np.ndarray:
         with self._lock:
@@ -139,18 +179,6 @@ class Session(_editing.Editing):
         if by_note.keys() >= set(notes := note_keys(piece)):
             return np.array([by_note[note] for note in notes])
         return wj.score(self._saved.model, self._saved.params, [piece], 1).by_piece[0]
-
-    def _take(self, source: Version, label: str, sample: "wj.Composition", command: str) -> Version:
-        """Stores a sample, and returns it as a take of the source."""
-        piece = sample.piece
-        return dataclasses.replace(
-            self._with_piece(source, label, piece),
-            name=source.name or piece.name,
-            before=source.piece,
-            command=command,
-            command_label=label,
-            surprise=-sample.log_likelihood / len(piece),
-        )
 
 
 def _is_a_copy(sample: "wj.Composition") -> bool:

@@ -7,10 +7,12 @@ from absl import flags
 
 import walder_jax as wj
 from data_pipeline.constraints._accompaniment.patterns import PATTERN_NAMES
+from data_pipeline.constraints.chord_charts import is_a_chart, parse_chart
 from data_pipeline.constraints.jobs._sections import FREE, bars_in
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Piece
 from launch.common import cli, sampling_flags
+from walder_jax.sampling.idle_wishes import describe_idle_wishes
 
 MOST_NEW_BARS = 128
 _LONGEST_VALUE = 2000
@@ -24,12 +26,12 @@ def arguments_of(settings: object) -> list[str]:
         raise WalderError("A step needs its flags.")
     for name, value in settings.items():
         if name not in _PAGE_FLAGS:
-            raise WalderError(f"The editor has no flag --{name:.40}.")
+            raise WalderError(f"The editor has no setting {name:.40}.")
         # A launcher would look whether an address is a file.
         if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_VALUE or "://" in str(value):
-            raise WalderError(f"--{name} needs a number, or a plain text of up to {_LONGEST_VALUE:,} characters.")
+            raise WalderError(f"`{name}` needs a number, or a plain text of up to {_LONGEST_VALUE:,} characters.")
         if name == "pattern" and value not in PATTERN_NAMES:
-            raise WalderError(f"In the editor, --pattern is one of {', '.join(PATTERN_NAMES)}.")
+            raise WalderError(f"In the editor, `pattern` is one of {', '.join(PATTERN_NAMES)}.")
     return [f"--{name}={value}" for name, value in settings.items()]
 
 
@@ -43,9 +45,22 @@ def parse_flags(arguments: Sequence[str]) -> flags.FlagValues:
     return values
 
 
-def error_message(error: WalderError) -> str:
-    """Returns an error's message, with flags in place of the library's arguments."""
-    return cli.with_flag_names(str(error), parse_flags([]))
+def check(values: flags.FlagValues, source: Piece | None) -> None:
+    """Raises WalderError for the mistakes that show without the model, so that they cancel nothing."""
+    if source is None:
+        sampling_flags.form_from(values)
+    else:
+        sampling_flags.wishes_from(values).pitches([source])
+    if is_a_chart(values.chords):
+        parse_chart(values.chords)
+
+
+def warnings_of(saved: "wj.SavedModel", values: flags.FlagValues, sample: "wj.Composition") -> list[str]:
+    """Returns the warnings that `launch.sample` gives for a take."""
+    if sample.source is None:
+        return []
+    wishes = sampling_flags.wishes_from(values)
+    return describe_idle_wishes(wishes, [sample], saved.model.task, bool(values["voice_rhythm"].present))
 
 
 def shell_command(arguments: Sequence[str]) -> str:

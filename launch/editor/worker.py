@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable
 
 from data_pipeline.errors import WalderError
-from launch.editor.steps import error_message
+from launch.editor.messages import in_page_words
 
 
 class CancelledError(Exception):
@@ -18,7 +18,7 @@ class CancelledError(Exception):
 
 @dataclasses.dataclass
 class Job:
-    """Some work, and how far it has come. The work calls `report` often, and may leave a `remark` for the user."""
+    """Some work, and how far it has come. The work calls `report` often, and may leave `remarks` for the user."""
 
     label: str
     work: Callable[["Job"], object]
@@ -26,19 +26,22 @@ class Job:
     error: str = ""
     is_over: bool = False
     id: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
-    remark: str = ""
+    remarks: tuple[str, ...] = ()
 
     def status(self) -> dict[str, object]:
-        """Returns the job's id, label, progress, error and remark, for the page."""
-        is_over = self.is_over
+        """Returns what the page shows of the job."""
         return {
             "id": self.id,
             "label": self.label,
             "share": self.share,
-            "isOver": is_over,
-            "error": self.error * is_over,
-            "remark": self.remark * is_over,
+            "isOver": self.is_over,
+            "error": self.error,
+            "remarks": self.remarks,
         }
+
+    def remark(self, message: str) -> None:
+        """Leaves a message for the user, unless it is there already."""
+        self.remarks = tuple(dict.fromkeys([*self.remarks, in_page_words(message)]))
 
     def report(self, share: float) -> None:
         """Notes the progress, or raises if the job was cancelled."""
@@ -69,7 +72,7 @@ class Worker:
             except CancelledError:
                 pass
             except WalderError as error:
-                job.error = error_message(error)
+                job.error = in_page_words(str(error))
             except Exception as error:  # The next job may well succeed, so the thread must live.
                 traceback.print_exc()
                 job.error = f"That failed ({type(error).__name__}). The terminal that runs the editor has the details."

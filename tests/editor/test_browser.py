@@ -16,12 +16,14 @@ import numpy as np
 import pytest
 import sounds
 from chromium import BROWSER, MARKUP, await_takes, downloaded, expect, keep, needed, press, sync_api
+from editor_tab import TOKEN
 from helpers import Q, launch, tiny_model
 
 from data_pipeline import Piece, read_piece
 from data_pipeline.music.pieces import note_keys
 from data_pipeline.render.pages.gallery import Take, write_gallery
-from launch.editor.history import History
+from launch.editor.access import address_of, write_opener
+from launch.editor.library import Library
 from launch.editor.server import bind_server
 from launch.editor.session import Session
 from walder_jax import SavedModel
@@ -234,7 +236,7 @@ def take_the_other_steps(page):
 
     page.locator("#chart").fill("G | Jm")
     press(page, "Rewrite")
-    expect(page.get_by_role("alert")).to_contain_text('Error: --chords, bar 2: "Jm" is no chord symbol.')
+    expect(page.get_by_role("alert")).to_contain_text('Error: Chords, bar 2: "Jm" is no chord symbol.')
 
 
 def begin_a_new_piece_and_cancel(page):
@@ -260,8 +262,11 @@ def begin_a_new_piece_and_cancel(page):
 
 def test_a_round_trip_through_the_installed_editor(page, serve, tmp_path):
     address = serve()
-    assert address.startswith("http://127.0.0.1:")
-    page.goto(address)
+    (port,) = re.fullmatch(r"http://127.0.0.1:(\d+)/\?token=\w{48}", address).groups()
+    assert (tmp_path / "my work").stat().st_mode & 0o777 == 0o700
+    page.goto(address.partition("?")[0])
+    expect(page.get_by_role("alert")).to_contain_text("Open the editor by the address that it printed")
+    page.goto(write_opener(tmp_path, address).as_uri())
     expect(page.locator("#welcome")).to_be_visible()
     drop_and_read_a_song(page)
     harmonise_and_listen(page)
@@ -271,9 +276,10 @@ def test_a_round_trip_through_the_installed_editor(page, serve, tmp_path):
     begin_a_new_piece_and_cancel(page)
 
     notes = notes_on_show(page)
-    serve(address.rpartition(":")[2])
+    assert serve(port) == address
     page.reload()
-    await_takes(page, 1)
+    expect(page.locator("#takes label")).to_have_text(["Take 1"])
+    assert "token" not in page.url
     assert notes_on_show(page) == notes
 
 
@@ -350,9 +356,9 @@ def test_on_the_sample_page_a_tutti_does_not_clip_and_a_closed_hi_hat_ends_an_op
 def test_the_editor_plays_instruments_and_drums_and_mutes_them(page, tmp_path, monkeypatch):
     sounds.hide(monkeypatch)
     kicks = [event for time in range(240) for event in sounds.drum(sounds.KICK, time / 4)]
-    session = Session(History(tmp_path), SavedModel(*tiny_model("paper", "notes"), tmp_path))
+    session = Session(Library(tmp_path), SavedModel(*tiny_model("paper", "notes"), tmp_path))
     session.open(sounds.band((sounds.FLUTE, 81, 0, 60), (sounds.CLARINET, 70, 0, 60), events=kicks))
-    server = bind_server(session, 0)
+    server = bind_server(session, 0, TOKEN)
     threading.Thread(target=server.serve_forever).start()
 
     def hear(*wanted):
@@ -361,7 +367,7 @@ def test_the_editor_plays_instruments_and_drums_and_mutes_them(page, tmp_path, m
         until(page, " && ".join(f"isHeard({hertz}) === {str(name in wanted).lower()}" for name, hertz in bins.items()))
 
     try:
-        page.goto(f"http://127.0.0.1:{server.port}")
+        page.goto(address_of(server.port, TOKEN))
         expect(page.locator("#parts li")).to_have_count(2)
         press(page, "Play")
         hear("flute", "clarinet", "drum")

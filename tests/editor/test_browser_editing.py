@@ -1,127 +1,20 @@
 """Each action of the editor in a real Chromium. The tests share a server and a page, and a stand-in draws the takes."""
 
-import shlex
-import threading
-import types
-
+# ruff: noqa: F811
 import numpy as np
-import pytest
-from chromium import BROWSER, MARKUP, await_takes, downloaded, expect, keep, needed, press, sync_api
+from chromium import MARKUP, await_takes, downloaded, expect, keep, needed, press
+from editor_page import DUET, editor, shared_editor  # noqa: F401
 from helpers import Q
 from midi_bytes import notes
 
 from data_pipeline import Piece, read_piece
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
-from data_pipeline.formats import read_data
-from launch.editor import steps
-from launch.editor.history import History
-from launch.editor.server import bind_server
-from launch.editor.session import Session
-from walder_jax import Composition, SavedModel
 
 pytestmark = needed
-DUET = f"""X:1
-T:Duet
-M:3/4
-L:1/4
-Q:1/4=100
-K:G
-V:1 name="Flute"
-[P:{MARKUP}]"G"G A B | "Am"A3 | [P:B]"G"B A G | G3 |]
-V:2 name="Cello" clef=bass
-G,3 | D,3 | G,3 | G,3 |]
-"""
-
-
-def stand_in(saved, source, values, on_progress, on_score):
-    source = source or read_piece("ode_to_joy")
-    piece = with_found_chords(source) if values.chords == "auto" else source.with_pitches(source.pitch + 2)
-    return Composition(piece, source, piece.pitch == source.pitch, -1.0)
-
-
-class Editor:
-    """The page, and the session behind it."""
-
-    def __init__(self, page, session, model):
-        self.page, self.session, self.model = page, session, model
-
-    def open(self, piece, **model):
-        vars(self.model).update({"task": "parts", "outlines": True} | model)
-        if isinstance(piece, str):
-            piece = read_data(piece.encode(), ".abc").music[0]
-        self.session.open(Piece(**vars(piece) | {"name": "Duet"}))
-        self.page.evaluate("addEventListener('pagehide', () => sessionStorage.clear())")
-        self.page.reload()
-        self.settle()
-
-    def settle(self):
-        self.page.evaluate("import('./requests.js').then(({ inTurn }) => new Promise((done) => inTurn(done)))")
-
-    @property
-    def version(self):
-        self.settle()
-        return self.session.state()["version"]
-
-    @property
-    def piece(self):
-        return self.session.piece(self.version["id"])
-
-    def line(self, track=0):
-        """Each note's pitch, start and end in quarters."""
-        own = [(pitch, start / Q, end / Q) for its, pitch, start, end in notes(self.piece) if its == track]
-        return sorted(own, key=lambda note: (note[1], note[0]))
-
-    def type(self, keys):
-        for key in keys.split():
-            self.page.keyboard.press(key)
-
-    def at(self, pitch, quarters):
-        """The place on the screen of a pitch and a time in a piece with one tempo."""
-        milliseconds = quarters * dict(self.piece.arrangement.tempos).get(0, 500_000) / 1000
-        place = (
-            "(svg, [x, y]) => { const p = new DOMPoint(x, y).matrixTransform(svg.getScreenCTM()); return [p.x, p.y]; }"
-        )
-        return self.page.locator("svg.roll").evaluate(place, [milliseconds, 127 - pitch])
-
-    def drag(self, start, end):
-        self.page.mouse.move(*self.at(*start))
-        self.page.mouse.down()
-        self.page.mouse.move(*self.at(*end), steps=2)
-        self.page.mouse.up()
-
-    def flags_of(self, button):
-        """Takes a step, and returns the flags of its command."""
-        before = self.version["takes"]
-        press(self.page, button)
-        self.settle()
-        expect(self.page.locator("#cancel")).to_be_hidden()
-        assert self.version["takes"] != before, self.page.locator("#message").inner_text()
-        words = shlex.split(self.version["takes"][0]["command"])[3:-2]
-        return {word[2:] for word in words if not word.startswith("--source")}
-
-
-@pytest.fixture(scope="module")
-def editor(tmp_path_factory):
-    folder, model = tmp_path_factory.mktemp("editor"), types.SimpleNamespace(task="parts", outlines=True)
-    session = Session(History(folder), SavedModel(model, None, folder))
-    server, faults = bind_server(session, 0), []
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    try:
-        with sync_api.sync_playwright() as playwright, pytest.MonkeyPatch.context() as patch:
-            patch.setattr(steps, "draw", stand_in)
-            page = playwright.chromium.launch(executable_path=BROWSER).new_page()
-            page.on("pageerror", faults.append)
-            page.on("dialog", faults.append)
-            expect.set_options(timeout=30_000)
-            page.goto(f"http://127.0.0.1:{server.port}")
-            yield Editor(page, session, model)
-    finally:
-        server.shutdown()
-    assert faults == []
 
 
 def test_a_tune_is_typed_and_clicked_into_an_empty_page(editor):
     page = editor.page
+    editor.open(DUET)
     press(page, "New…")
     page.get_by_label("An empty page").check()
     for label, value in {"Title": MARKUP, "Key": "D major", "Metre": "3/4", "Upbeat": "1"}.items():
@@ -163,7 +56,7 @@ def test_notes_are_moved_lengthened_and_deleted_by_mouse_and_keyboard(editor):
     editor.page.mouse.click(*editor.at(67, 0.5))
     press(editor.page, "Delete")
     assert editor.line() == before[1:3] + before[4:]
-    editor.type("Control+z Control+z Control+z")
+    editor.type("Control+z " * 8)
     assert editor.line() == before
 
 
@@ -249,24 +142,6 @@ def test_only_what_the_model_can_do_is_offered(editor):
     expect(page.locator(".step:visible")).to_have_text(["Vary", "Harmonise"])
     page.locator("#parts").get_by_label("Cello", exact=True).uncheck()
     assert editor.flags_of("Vary") == {"keep_tracks=1"}
-
-
-def test_an_earlier_piece_is_reopened_and_deleted_only_when_confirmed(editor):
-    page = editor.page
-    editor.session.open(Piece.from_notes([50, 52], [0, Q], [Q, 2 * Q], name=f"Old {MARKUP}"))
-    editor.open(DUET)
-    press(page, "Pieces…")
-    page.get_by_role("button", name="Old").first.click()
-    assert editor.line() == [(50, 0, 1), (52, 1, 2)]
-    press(page, "Pieces…")
-    for answer, rows in (("Cancel", 1), ("Delete for good", 0)):
-        press(page, f"Delete Old {MARKUP}")
-        press(page, answer)
-        editor.settle()
-        expect(page.locator("#work-list .row", has_text="Old")).to_have_count(rows)
-    press(page, "Close")
-    expect(page.locator("h1")).to_have_text("Duet")
-    assert page.locator("img").count() == 0
 
 
 def test_a_long_score_opens_at_its_selected_bars_and_engraves_others_when_they_are_near(editor):

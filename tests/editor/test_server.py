@@ -2,7 +2,9 @@
 
 import dataclasses
 import io
+import itertools
 import json
+import os
 import re
 import shlex
 import threading
@@ -13,60 +15,34 @@ from urllib.parse import unquote
 import mido
 import numpy as np
 import pytest
-from helpers import Q, launch, snapshot, tiny_model
+from editor_tab import OWN, PORT, TOKEN, Tab
+from helpers import Q, snapshot, tiny_model
+from midi_bytes import midi_file, played
 
 from data_pipeline import Piece, WalderError, read_piece
 from data_pipeline.constraints.jobs._found_chords import with_found_chords
 from data_pipeline.formats import midi_bytes, read_data
+from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.formats.own_format import own_bytes
-from launch.editor import server, steps
-from launch.editor.history import History
+from launch.editor import access, server, steps
+from launch.editor.library import Library
+from launch.editor.messages import in_page_words
 from launch.editor.session import Session
 from walder_jax import Composition, SavedModel
 
-PORT = 8765
-OWN = f"http://127.0.0.1:{PORT}"
 TUNE = Piece.from_notes([60, 62, 64, 65, 67], [0, Q, 2 * Q, 3 * Q, 3 * Q], [Q, 2 * Q, 3 * Q, 4 * Q, 4 * Q])
 
 
-class Page:
-    """Asks as the page does."""
-
-    def __init__(self, folder):
-        self.session = Session(History(folder), SavedModel(*tiny_model("paper", "notes"), folder), ["--particles=2"])
-        self.client = server.create_app(self.session, PORT).test_client()
-
-    def get(self, path, **options):
-        return self.client.get(path, base_url=OWN, **options)
-
-    @property
-    def version(self):
-        return self.get("/api/state").json["version"]
-
-    def post(self, action, **fields):
-        return self.client.post(f"/api/{action}", base_url=OWN, json={"seen": self.version["id"]} | fields)
-
-    def upload(self, name, data, **query):
-        query, kind = {"name": name} | query, "application/octet-stream"
-        return self.client.post("/api/upload", base_url=OWN, data=data, query_string=query, content_type=kind)
-
-    def start(self, takes=2, **flags):
-        return self.post("step", label="Vary", flags=flags, takes=takes, isWhole=False)
-
-    def finished(self):
-        deadline = time.monotonic() + 60
-        while not (job := self.get("/api/state").json["job"])["isOver"]:
-            assert time.monotonic() < deadline
-            time.sleep(0.005)
-        return job
-
-    def pitches(self):
-        return [note["pitch"] for note in self.get(f"/api/versions/{self.version['id']}/view").json["notes"]]
+def started(folder, **options):
+    """A tab of a server that has just started."""
+    return Tab(
+        Session(Library(folder), SavedModel(*tiny_model("paper", "notes"), folder), ["--particles=2"]), **options
+    )
 
 
 @pytest.fixture
 def page(tmp_path):
-    page = Page(tmp_path / "work")
+    page = started(tmp_path / "work")
     assert page.upload("tune.mid", midi_bytes(TUNE)).status_code == 200
     return page
 
@@ -102,9 +78,41 @@ def transposing(monkeypatch):
 )
 def test_only_its_own_page_is_answered(page, headers, status):
     assert page.get("/api/state", headers=headers).status_code == status
-    answer = page.client.post("/api/example", base_url=OWN, json={"name": "greensleeves"}, headers=headers)
+    answer = page.client.post("/api/example", base_url=OWN, json={"name": "greensleeves", "work": ""}, headers=headers)
     assert answer.status_code == status
-    assert (page.version["name"] == "tune.mid") == (status == 403)
+    assert (len(page.session.works()) == 1) == (status == 403)
+
+
+@pytest.mark.parametrize("given", ["", "Bearer ", "Bearer null", f"Bearer {TOKEN[:-1]}", "Bearer é"])
+def test_without_the_token_only_the_page_s_own_files_are_sent(page, tmp_path, given):
+    before, routes = snapshot(tmp_path), page.client.application.url_map.iter_rules()
+    examples = {"its_id": page.version["id"], "suffix": "mid", "program": 0, "name": "delete"}
+    for rule in routes:
+        path = rule.build(examples | {"name": "editor.js"} if rule.endpoint == "asset" else examples, False)[1]
+        method, body = "POST" if "POST" in rule.methods else "GET", {"work": "", "piece": page.work}
+        answer = page.client.open(path, base_url=OWN, method=method, json=body, headers={"Authorization": given})
+        assert answer.status_code == (200 if rule.endpoint == "asset" else 401), path
+        assert TOKEN not in answer.text
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")
+def test_the_folder_is_private_and_its_token_lasts_unless_others_could_read_it(tmp_path):
+    def start():
+        access.make_private(folder)
+        assert folder.stat().st_mode & 0o777 == 0o700
+        return access.token_of(folder)
+
+    folder = tmp_path / "new" / "work"
+    first = start()
+    assert start() == first
+    folder.chmod(0o755)
+    assert start() != first
+    (folder / "token").write_text("")
+    assert len(start()) == 48
+    folder.chmod(0o1777)
+    with pytest.raises(WalderError, match="Others could get at your work"):
+        start()
 
 
 def test_a_form_of_another_site_cannot_post(page):
@@ -120,8 +128,8 @@ def test_no_request_names_a_path(page, tmp_path, monkeypatch):
         assert page.get(path).status_code == 404
     assert page.post("example", name="secret.mid").status_code == 400
     for flag in ("source", "checkpoint", "model", "flagfile", "output", "data_dir"):
-        assert page.start(**{flag: "secret.mid"}).json["error"] == f"The editor has no flag --{flag}."
-    assert "--pattern is one of alberti" in page.start(add_parts="piano", pattern=__file__).json["error"]
+        assert page.start(**{flag: "secret.mid"}).json["error"] == f"The editor has no setting {flag}."
+    assert "Pattern is one of alberti" in page.start(add_parts="piano", pattern=__file__).json["error"]
     assert page.upload("../../written.mid", midi_bytes(TUNE)).status_code == 200
     assert {path.suffix for path in snapshot(tmp_path) if path.stem != "secret"} == {".json", ".walder"}
     download = page.get(f"/api/versions/{page.version['id']}/download.mid")
@@ -135,18 +143,19 @@ def test_requests_and_pieces_are_held_to_their_limits(page):
     assert "20,000" in page.upload("long.mid", midi_bytes(Piece.from_notes(60, start, start + Q))).json["error"]
     assert "1 to 8" in page.start(takes=9).json["error"]
     assert "128 bars" in page.start(extend_bars=129).json["error"]
+    page.refresh()
     assert page.version == before
 
 
 @pytest.mark.parametrize(
     ("action", "fields"),
     [
-        ("correct", {"note": 5, "pitch": 60}),
-        ("correct", {"note": -1, "pitch": 60}),
-        ("correct", {"note": 0, "pitch": 128}),
-        ("correct", {"note": 3, "pitch": 67}),
-        ("correct", {"note": 0, "pitch": "60"}),
-        ("correct", {"note": 0, "pitch": 61, "seen": "an older version"}),
+        ("change_note", {"note": 5, "pitch": 60, "start": 0, "end": Q}),
+        ("change_note", {"note": -1, "pitch": 60, "start": 0, "end": Q}),
+        ("change_note", {"note": 0, "pitch": 128, "start": 0, "end": Q}),
+        ("change_note", {"note": 3, "pitch": 67, "start": 3 * Q, "end": 4 * Q}),
+        ("change_note", {"note": 0, "pitch": "60", "start": 0, "end": Q}),
+        ("change_note", {"note": 0, "pitch": 61, "start": 0, "end": Q, "seen": "an older version"}),
         ("change_note", {"note": 0, "pitch": 60, "start": 0, "end": 10**30}),
         ("add_note", {"track": 10**30, "pitch": 60, "start": 0, "end": Q, "overwrites": True}),
         ("add_note", {"track": 0, "pitch": 60, "start": 10**9, "end": 10**9 + Q, "overwrites": True}),
@@ -154,9 +163,9 @@ def test_requests_and_pieces_are_held_to_their_limits(page):
         ("tempo", {"tempo": 10**400}),
         ("remove_part", {"track": 0}),
         ("empty", {"name": "", "instrument": "flute", "flags": {"time_signature": "3/5"}}),
-        ("delete", {"work": ".."}),
+        ("delete", {"piece": ".."}),
         ("keep", {"take": "none"}),
-        ("step", {"label": "", "flags": {"chords": ["C"]}, "takes": 1, "isWhole": False}),
+        ("step", {"label": "", "take": "", "target": "", "flags": {"chords": ["C"]}, "takes": 1}),
         ("move", {}),
     ],
 )
@@ -167,26 +176,43 @@ def test_a_bad_request_is_refused_and_changes_nothing(page, tmp_path, action, fi
     assert snapshot(tmp_path) == before
 
 
-@pytest.mark.parametrize("flags", [{"closeness": 7}, {"redo_bars": "x"}, {"scale": "H major"}, {"extend_bars": 2}])
-def test_errors_are_in_the_launchers_words(page, tmp_path, flags, capsys, monkeypatch):
-    monkeypatch.setattr("launch.sample.load_checkpoint", lambda *_: page.session._saved)
+def test_a_piece_that_is_in_use_is_not_erased(page):
+    assert "in use" in page.post("erase", piece=page.work).json["error"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ({"closeness": 7}, "Closeness 7 is not valid."),
+        ({"redo_bars": "x"}, 'The selected bars cannot be "x".'),
+        ({"chords": "G | Jm"}, 'Chords, bar 2: "Jm" is no chord symbol.'),
+        ({"scale": "H major"}, 'Unknown scale "H major".'),
+        ({"extend_bars": 2}, "Extend"),
+    ],
+)
+def test_errors_name_the_page_s_controls(page, flags, words):
     said = page.start(**flags).json.get("error") or page.finished()["error"]
-    given = [f"--{name}={value}" for name, value in flags.items()]
-    with pytest.raises(SystemExit):
-        launch("sample", "--source=ode_to_joy", "--checkpoint=tiny", f"--output={tmp_path}", *given)
-    assert capsys.readouterr().err.endswith(f"Error: {said}\n")
+    assert words in said
+    assert not re.search("--|`", said)
+
+
+def test_advice_is_what_the_page_can_follow_and_other_text_stays():
+    assert in_page_words("No pitch. Widen `pitch_range` or `scale`, or give `chords=none`.") == (
+        "No pitch. Choose another Scale, or type none in Chords."
+    )
+    assert in_page_words("Cannot use my--key.mid: `x` --y.") == "Cannot use my--key.mid: `x` --y."
 
 
 def test_takes_are_kept_undone_and_redone_and_outlast_the_server(page, transposing, tmp_path):
-    page.start(chords="C | F; rm 'x'")
+    page.start(chords="C | F;'x'")
     assert page.finished()["error"] == ""
     first, second = page.version["takes"]
     assert first["command"] != second["command"]
-    assert "--chords=C | F; rm 'x'" in shlex.split(first["command"])
+    assert "--chords=C | F;'x'" in shlex.split(first["command"])
     page.post("keep", take=second["id"])
     assert page.pitches() == [62, 64, 66, 67, 69]
     page.post("move", steps=-1)
-    again = Page(tmp_path / "work")
+    again = started(tmp_path / "work")
     assert (again.pitches(), again.version["takes"]) == (TUNE.pitch.tolist(), [first, second])
     again.post("move", steps=1)
     assert again.version["command"] == second["command"]
@@ -216,7 +242,7 @@ def test_a_file_that_keeps_another_pulse_gets_the_bars_of_its_score(page):
 def test_a_job_shows_progress_and_is_cancelled_by_any_change(page, transposing):
     transposing.clear()
     page.start()
-    job = page.session._job
+    job = page.session._jobs[page.work]
     while page.get("/api/state").json["job"]["share"] != 0.25:
         time.sleep(0.005)
     page.post("lock", note=0, isLocked=True)
@@ -229,21 +255,36 @@ def test_a_job_shows_progress_and_is_cancelled_by_any_change(page, transposing):
     assert page.version["takes"] == []
 
 
-def test_corrections_of_one_note_lock_it_and_are_undone_together(page):
+def test_a_job_goes_on_in_its_own_piece_while_another_is_worked_on(page, transposing):
+    transposing.clear()
+    page.start()
+    other = Tab(page.session)
+    other.do("example", name="ode_to_joy")
+    other.do("tempo", tempo=60)
+    transposing.set()
+    page.finished()
+    other.refresh()
+    assert (len(page.version["takes"]), other.version["takes"]) == (2, [])
+
+
+def test_a_changed_note_is_locked_unless_it_was_just_added_and_each_change_is_undone_alone(page):
     for note, pitch in [(1, 63), (1, 61), (2, 70)]:
-        page.post("correct", note=note, pitch=pitch)
-    assert (page.pitches(), page.version["locks"]) == ([60, 61, 70, 65, 67], [[0, Q, 61], [0, 2 * Q, 70]])
-    page.post("move", steps=-1)
-    page.post("move", steps=-1)
-    assert (page.pitches(), page.version["locks"]) == (TUNE.pitch.tolist(), [])
+        page.change(note, pitch=pitch)
+    page.do("add_note", track=0, pitch=72, start=4 * Q, end=5 * Q, overwrites=True)
+    page.change(5, pitch=73)
+    page.change(5, pitch=74)
+    assert (page.pitches(), page.version["locks"]) == ([60, 61, 70, 65, 67, 74], [[0, Q, 61], [0, 2 * Q, 70]])
+    page.do("move", steps=-5)
+    assert (page.pitches(), page.version["locks"]) == ([60, 63, 64, 65, 67], [[0, Q, 63]])
 
 
 def test_a_change_that_cannot_be_saved_is_not_made(page, monkeypatch):
     def full(*_):
         raise WalderError("No space left.")
 
-    monkeypatch.setattr("launch.editor._history_file.write_record", full)
-    assert page.post("correct", note=0, pitch=61).json == {"error": "No space left."}
+    monkeypatch.setattr("launch.editor.index_file.write_record", full)
+    assert page.change(0, pitch=61).json == {"error": "No space left."}
+    page.refresh()
     assert page.pitches() == TUNE.pitch.tolist()
 
 
@@ -291,11 +332,11 @@ def test_a_take_shows_the_surprise_that_it_got_when_it_was_drawn(page, transposi
 
 
 def test_it_listens_on_loopback_and_names_a_port_that_is_taken(page):
-    listening = server.bind_server(page.session, 0)
+    listening = server.bind_server(page.session, 0, TOKEN)
     try:
         assert listening.socket.getsockname() == ("127.0.0.1", listening.port)
         with pytest.raises(WalderError, match="Choose another with `port`"):
-            server.bind_server(page.session, listening.port)
+            server.bind_server(page.session, listening.port, TOKEN)
     finally:
         listening.server_close()
 
@@ -306,8 +347,8 @@ def test_a_score_comes_back_after_several_steps_and_a_restart(page, transposing,
     page.start()
     page.finished()
     page.post("keep", take=page.version["takes"][1]["id"])
-    page.post("correct", note=0, pitch=57)
-    again = Page(tmp_path / "work")
+    page.change(0, pitch=57)
+    again = started(tmp_path / "work")
     score = again.get(f"/api/versions/{again.version['id']}/download.musicxml").text
     assert re.findall("<step>(.)", score) == list("AEFGDEFG")
     assert (score.count("My Air") > 0, score.count("<slur"), score.count("<staccato")) == (True, 4, 2)
@@ -355,23 +396,20 @@ def test_each_edit_by_hand_is_undone_alone_and_outlasts_the_server(page, tmp_pat
         ("delete_note", {"note": 0}),
     ]
 
-    def view(page):
-        return page.get(f"/api/versions/{page.version['id']}/view").json
-
     views = []
     for action, fields in edits:
         assert page.post(action, **fields).status_code == 200
-        assert view(page) not in views[-1:]
-        views.append(view(page))
+        assert page.view() not in views[-1:]
+        views.append(page.view())
     assert [(note["pitch"], note["tick"], note["endTick"]) for note in views[5]["notes"]] == [
         (72, Q, 2 * Q),
         (70, 5 * Q, 6 * Q),
     ]
     assert page.get(f"/api/versions/{page.version['id']}/view?surprise").json == views[-1]
     assert "no notes yet" in page.start().json["error"]
-    again = Page(tmp_path / "work")
+    again = started(tmp_path / "work")
     for expected in reversed(views):
-        assert (again.version["name"], view(again)) == ("Untitled", expected)
+        assert (again.version["name"], again.view()) == ("Untitled", expected)
         again.post("move", steps=-1)
 
 
@@ -396,14 +434,53 @@ def test_some_bars_are_engraved_alone_in_the_clef_and_key_that_hold_there(page):
     assert ("E062" in svg, "E050" in svg, svg.count('class="keyAccid"')) == (True, False, 3)
 
 
-def test_each_whole_piece_that_is_kept_is_listed(page, monkeypatch):
-    monkeypatch.setattr(steps, "draw", lambda *_: Composition(TUNE, None, np.zeros(len(TUNE), bool), -5.0))
-    page.post("step", label="Compose", flags={"bars": 1}, takes=2, isWhole=True)
-    page.finished()
-    for take in page.version["takes"]:
-        page.post("keep", take=take["id"])
-        page.post("move", steps=-1)
-    works = page.get("/api/works").json
-    assert sorted(work["name"] for work in works) == ["piece", "piece", "tune.mid"]
-    page.post("reopen", work=page.version["work"])
-    assert (page.version["name"], page.version["takes"]) == ("tune.mid", [])
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [("Waltz in 3/4", "Waltz in 3-4.mid"), ("Op.2", "Op.2.mid"), ("in/book.abc#2", "book#2.mid"), ("..", "sample.mid")],
+)
+def test_a_download_is_named_after_its_piece(page, name, file):
+    tab = Tab(page.session, page.session.open(dataclasses.replace(TUNE, name=name)))
+    header = tab.get(f"/api/versions/{tab.version['id']}/download.mid").headers["Content-Disposition"]
+    assert header.partition("filename=")[2].strip('"') == file
+
+
+def test_every_note_of_a_file_outlasts_an_edit_elsewhere_and_a_restart(page, tmp_path):
+    legato = [(pitch, Q * place, Q * place + Q + 300) for place, pitch in enumerate([60, 60, 60, 62, 62, 64])]
+    doubled, alone, drum = [(48, 0, Q, 1), (48, 0, Q, 1), (50, Q, 2 * Q, 1)], [(36, 0, 6 * Q, 2)], [(38, 0, Q, 9)]
+    data = midi_file(played(legato), played(doubled), played(alone), played(drum))
+    opened = page.upload("legato.mid", data).json
+    assert opened["remarks"] == ["Kept as they are, but not heard by the model: 1 drum note."]
+    assert page.change(page.pitches().index(50), pitch=53).status_code == 200
+    again = started(tmp_path / "work")
+    assert None not in [note["surprise"] for note in again.view("?surprise")["notes"]]
+
+    def messages(data):
+        track = list(mido.MidiFile(file=io.BytesIO(data)))
+        timed = zip(itertools.accumulate(message.time for message in track), track, strict=True)
+        return sorted(
+            (round(at, 4), each.note, each.type == "note_on" and each.velocity > 0)
+            for at, each in timed
+            if each.type in ("note_on", "note_off")
+        )
+
+    downloaded = messages(again.get(f"/api/versions/{again.version['id']}/download.mid").data)
+    assert downloaded == sorted((at, 53 if pitch == 50 else pitch, is_on) for at, pitch, is_on in messages(data))
+    assert len(downloaded) == 2 * 11
+
+
+@pytest.mark.parametrize(("options", "end"), [(EVERY_NOTE, Q), (ReadOptions("hold", cleaned=False), 3 * Q)])
+def test_an_upload_is_read_by_the_reading_options(tmp_path, options, end):
+    tab, pedal = started(tmp_path, options=options), [(0, [0xB0, 64, 127]), (3 * Q, [0xB0, 64, 0])]
+    tab.upload("pedalled.mid", midi_file(played([(60, 0, Q), (62, 3 * Q, 4 * Q)], *pedal)))
+    assert tab.view()["notes"][0]["endTick"] == end
+
+
+def test_a_part_without_notes_stays_until_it_is_removed(page, tmp_path):
+    page.upload("duet.mid", midi_bytes(Piece.from_notes([72, 74, 48, 50], [0, Q] * 2, [Q, 2 * Q] * 2, [0, 0, 1, 1])))
+    for note in (2, 0):
+        page.do("delete_note", note=note)
+    again = started(tmp_path / "work")
+    assert ([part["label"] for part in again.view()["parts"]], again.pitches()) == (["Melody", "Bass"], [72, 74])
+    again.do("remove_part", track=1)
+    assert [part["label"] for part in again.view()["parts"]] == ["Melody"]
+    assert again.post("add_note", track=1, pitch=48, start=0, end=Q, overwrites=True).status_code == 400

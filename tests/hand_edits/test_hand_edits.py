@@ -17,8 +17,9 @@ from data_pipeline._hand_edits.arrangement import empty_piece, with_chord_symbol
 from data_pipeline._hand_edits.notes import with_changed_note, with_note, with_rest, without_notes
 from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.formats import midi_bytes, read_data
-from data_pipeline.music.markings import Bend
+from data_pipeline.music.markings import Bend, KeySignature, is_a_score
 from data_pipeline.music.pieces import Arrangement, Event, Part
+from data_pipeline.music.spelling import note_name, spell, with_spellings
 from data_pipeline.render.notation.writer import write_musicxml
 
 SONG = b"""X:1
@@ -110,6 +111,50 @@ def test_markings_follow_their_note():
     assert words(with_note(piece, 0, 60, Q, 3 * Q, overwrites=True)) == {0: "one", 1: "two", 3: "four", 5: "five"}
 
 
+def test_a_legato_note_is_changed_beside_its_pitch_and_no_other_note_is_touched():
+    legato = Piece.from_notes([60, 60, 62, 60], np.arange(4) * Q, np.arange(1, 5) * Q + 200)
+    before = set(notes(legato))
+    for note, *change in [(0, 60, 0, Q + 300), (1, 60, Q, 2 * Q), (2, 60, 2 * Q, 3 * Q + 200)]:
+        after = set(notes(with_changed_note(legato, note, *change)))
+        assert (after - before, len(before - after)) == ({(0, *change)}, 1)
+    with pytest.raises(WalderError, match="already holds C4"):
+        with_changed_note(legato, 0, 60, 0, 2 * Q)
+
+
+def test_one_of_two_doubles_is_changed_or_deleted_and_the_other_keeps_its_markings():
+    bend = Bend(0, 0, 60, 0, 0.5)
+    doubled = dataclasses.replace(Piece.from_notes(60, 0, [Q, Q]), arrangement=Arrangement(bends=(bend,)))
+    for edited, expected in [
+        (without_notes(doubled, np.array([True, False])), []),
+        (with_changed_note(doubled, 0, 60, 0, 2 * Q), [(0, 60, 0, 2 * Q)]),
+        (with_changed_note(doubled, 0, 64, 0, Q), [(0, 64, 0, Q)]),
+    ]:
+        assert (sorted(notes(edited)), edited.arrangement.bends) == ([(0, 60, 0, Q), *expected], (bend,))
+
+
+@pytest.mark.parametrize("is_written", [True, False])
+@pytest.mark.parametrize(
+    ("sharps", "pitch", "moves", "name"),
+    [
+        (2, 69, [-1], ("A", -1)),
+        (-3, 65, [1], ("F", 1)),
+        (0, 65, [-1], ("E", 0)),
+        (2, 66, [-1], ("F", 0)),
+        (2, 69, [-1, -1], ("G", 0)),
+        (2, 69, [-1, -1, 1], ("G", 1)),
+    ],
+)
+def test_a_flattened_note_is_spelt_flat_and_a_sharpened_one_sharp(is_written, sharps, pitch, moves, name):
+    key = Arrangement(key_signatures=(KeySignature(0, sharps, "major"),))
+    piece = dataclasses.replace(Piece.from_notes(pitch, [0, Q, 2 * Q], [Q, 2 * Q, 3 * Q]), arrangement=key)
+    piece = with_spellings(piece) if is_written else piece
+    for move in moves:
+        pitch += move
+        piece = with_changed_note(piece, 1, pitch, Q, 2 * Q)
+    assert note_name(spell(piece)[1], pitch)[:2] == name
+    assert is_a_score(piece.arrangement.spellings) == is_written
+
+
 def test_a_tune_from_an_empty_page_keeps_its_key_and_its_opening_rest(tmp_path):
     piece = empty_piece("New", "clarinet", WALTZ)
     for place, pitch in enumerate([66, 68, 70, 71, 73, 66], 2):
@@ -154,7 +199,6 @@ def test_a_removed_part_leaves_nothing_in_the_midi_file_and_the_drums_stay():
     ("edit", "cause"),
     [
         (lambda piece: with_note(piece, 0, 65, 0, Q), "already holds F4"),
-        (lambda piece: with_note(piece, 2, 65, 0, Q), "no track 2"),
         (lambda piece: with_changed_note(piece, 0, 128, 0, Q), "Pitches run"),
         (lambda piece: with_changed_note(piece, 0, 60, -1, Q), "cannot start before"),
         (lambda piece: with_rest(piece, 0, Q, Q), "some length"),

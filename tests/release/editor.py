@@ -4,12 +4,12 @@ import dataclasses
 import json
 import shutil
 import tempfile
-import time
 from pathlib import Path
 
+from editor_tab import Tab
+
 import walder_jax as wj
-from launch.editor.history import History
-from launch.editor.server import create_app
+from launch.editor.library import Library
 from launch.editor.session import Session
 
 SCORE = """<score-partwise><part-list><score-part id="P"><part-name>Flûte</part-name></score-part></part-list>
@@ -24,74 +24,69 @@ SCORE = """<score-partwise><part-list><score-part id="P"><part-name>Flûte</part
 BOOK = "X:1\nL:1/4\nK:C\nCDEF|\n\nX:2\nL:1/4\nK:C\nGABc|\n"
 
 
-class Visitor:
-    """Asks as the page does."""
-
-    def __init__(self, folder, checkpoint="paper-notes"):
-        fixed = [f"--checkpoint={checkpoint}", "--particles=2"]
-        self.session = Session(History(Path(folder)), wj.load_model(checkpoint), fixed)
-        self.client = create_app(self.session, 80).test_client()
-
-    @property
-    def version(self):
-        return self.session.state()["version"]
-
-    def post(self, action, **fields):
-        answer = self.client.post(f"/api/{action}", json={"seen": self.version["id"]} | fields)
-        assert answer.status_code == 200, answer.json
-
-    def upload(self, query, data):
-        self.client.post(f"/api/upload?{query}", data=data, content_type="application/octet-stream")
-
-    def draw_takes(self, label, is_whole=False, **flags):
-        self.post("step", label=label, flags=flags, takes=2, isWhole=is_whole)
-        while not (job := self.session.state()["job"])["isOver"]:
-            time.sleep(0.01)
-        assert not job["error"]
-        return self.version["takes"]
+def open_tab(folder, checkpoint="paper-notes"):
+    fixed = [f"--checkpoint={checkpoint}", "--particles=2"]
+    return Tab(Session(Library(Path(folder)), wj.load_model(checkpoint), fixed))
 
 
-def work_on_several_pieces(folder):
+def work_on_several_pieces(folder, checkpoint="pretrained-parts"):
     """Leaves pieces of every origin, takes that were not kept, and steps to redo. Returns `stored_work`."""
-    page = Visitor(folder, "pretrained-parts")
-    page.post("example", name="ode_to_joy")
-    page.post("keep", take=page.draw_takes("Harmonise", add_voices=1)[0]["id"])
-    ode = page.version["work"]
-    page.upload("name=air.musicxml", SCORE.encode())
-    page.post("lock", note=0, isLocked=True)
-    page.post("correct", note=1, pitch=71)
-    page.draw_takes("Compose", True, bars=4, style="tune")
-    page.upload("name=book.abc&piece=1", BOOK.encode())
-    page.post("keep", take=page.draw_takes("Compose", True, bars=4, style="hymn")[1]["id"])
-    page.upload("name=pedalled.mid", Path("pedalled/0.mid").read_bytes())
-    page.draw_takes("Vary", closeness=0.5)
-    page.post("example", name="greensleeves")
-    page.post("delete", work=page.version["work"])
-    page.post("empty", name="Waltz in 3/4", instrument="flute", flags={"time_signature": "3/4"})
+    tab = open_tab(folder, checkpoint)
+
+    def takes_of(answer):
+        assert answer.status_code == 200, answer.json
+        assert not tab.finished()["error"]
+        return [take["id"] for take in tab.version["takes"]]
+
+    tab.do("example", name="ode_to_joy")
+    tab.do("keep", take=takes_of(tab.start(label="Harmonise", add_voices=1))[0])
+    ode = tab.work
+    tab.upload("air.musicxml", SCORE.encode())
+    tab.do("lock", note=0, isLocked=True)
+    tab.change(1, pitch=65)
+    takes_of(tab.compose(bars=4, style="tune"))
+    tab.upload("book.abc", BOOK.encode(), piece=1)
+    for _ in range(4):
+        tab.do("delete_note", note=0)
+    tab.do("keep", take=takes_of(tab.compose(bars=4, style="hymn"))[1])
+    tab.upload("pedalled.mid", Path("pedalled/0.mid").read_bytes())
+    takes_of(tab.start(closeness=0.5))
+    tab.do("example", name="greensleeves")
+    tab.do("delete", piece=tab.work)
+    tab.do("empty", name="Waltz in 3/4", instrument="flute", flags={"time_signature": "3/4"})
     for beat, pitch in enumerate((72, 74, 76)):
-        page.post("add_note", track=0, pitch=pitch, start=2400 * beat, end=2400 * (beat + 1), overwrites=True)
-    page.post("reopen", work=ode)
-    page.post("tempo", tempo=66)
-    page.post("delete_note", note=0)
-    page.post("move", steps=-2)
-    return stored_work(shutil.copytree(folder, Path(tempfile.mkdtemp(), "copy")))
+        tab.do("add_note", track=0, pitch=pitch, start=2400 * beat, end=2400 * (beat + 1), overwrites=True)
+    tab.do("move", steps=-1)
+    tab.do("reopen", piece=ode)
+    tab.do("tempo", tempo=66)
+    tab.do("delete_note", note=0)
+    tab.do("move", steps=-2)
+    return stored_work(folder, checkpoint)
 
 
-def stored_work(folder):
-    """Where the work in a folder stands, and then each of its versions with its music and that of its takes."""
-    page = Visitor(folder)
+def stored_work(folder, checkpoint="paper-notes"):
+    """The piece that a folder opens at. Then, by work, each piece's place, and its versions and takes with their music.
+
+    Walking through them is itself work, so it is done in a copy.
+    """
 
     def with_music(version):
+        version = version | {"takes": list(map(with_music, version["takes"]))}
         if version["piece"] is None:
             return version
-        piece = page.session.piece(version["id"])
+        piece = tab.session.piece(version["id"])
         notes = {name: getattr(piece, name).tolist() for name in ("track", "pitch", "start", "end", "velocity")}
-        music = notes | dataclasses.asdict(piece.arrangement)
-        return version | {"music": music, "takes": list(map(with_music, version["takes"]))}
+        return version | {"music": notes | dataclasses.asdict(piece.arrangement)}
 
-    current, versions = page.version["id"], []
-    page.post("move", steps=-1000)
-    while not versions or versions[-1]["id"] != page.version["id"]:
-        versions.append(with_music(page.version))
-        page.post("move", steps=1)
-    return json.loads(json.dumps({"current": current} | dict(enumerate(versions)), default=bytes.hex))
+    with tempfile.TemporaryDirectory() as scratch:
+        tab = open_tab(shutil.copytree(folder, Path(scratch, "copy")), checkpoint)
+        found = {"latest": tab.work}
+        for listed in tab.get("/api/works").json:
+            tab.do("reopen", piece=listed["work"])
+            place, versions = tab.version["id"], []
+            tab.do("move", steps=-1000)
+            while not versions or versions[-1]["id"] != tab.version["id"]:
+                versions.append(with_music(tab.version))
+                tab.do("move", steps=1)
+            found[tab.work] = {"place": place, "is_deleted": listed["isDeleted"], "versions": versions}
+    return json.loads(json.dumps(found, default=bytes.hex))

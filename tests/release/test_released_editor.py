@@ -1,13 +1,17 @@
 """An editor's folder of each release still opens whole. `record.py` wrote what is expected, under that release."""
 
+import contextlib
 import json
+import os
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from data_pipeline import read_piece
 from release import editor, stored
+from walder_jax import Composition
 
 HERE = Path(__file__).parent
 RECORDS = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("*.json"))}
@@ -38,14 +42,68 @@ def unpack(tmp_path, monkeypatch):
     return unpack
 
 
+def by_piece(record):
+    """What `stored_work` should find. The first releases recorded one line of versions, for all pieces."""
+    if "latest" in record:
+        return record
+    line = [version for key, version in record.items() if key != "current"]
+    (current,) = (version for version in line if version["id"] == record["current"])
+
+    def plain(version, takes=()):
+        # These two now belong to a piece's history.
+        fields = {name: value for name, value in version.items() if name not in ("work", "superseded")}
+        return fields | {"takes": list(map(plain, takes))}
+
+    expected = {"latest": current["work"]}
+    for work in {each["work"] for version in line for each in (version, *version["takes"]) if each["piece"]}:
+        versions = []
+        for version in line:
+            takes = [take for take in version["takes"] if take["work"] == work]
+            if version["work"] == work:
+                versions.append(plain(version, takes))
+            elif takes:
+                # A composed piece begins with the takes that were offered beside another.
+                versions.insert(0, {"id": None, "takes": list(map(plain, takes))})
+        place = current["id"] if work == current["work"] else versions[-1]["id"]
+        expected[work] = {"place": place, "is_deleted": False, "versions": versions}
+    return expected
+
+
+def assert_whole(record):
+    expected, found = by_piece(record), editor.stored_work("editor")
+    assert list(lacks(expected, found)) == []
+    assert found.keys() == expected.keys()
+
+
 @pytest.mark.parametrize("release", WITH_EDITOR)
-def test_the_editors_work_opens_whole(unpack, release):
-    old = unpack(release, "paper-notes", "editor")["editor"]
-    assert list(lacks(old, editor.stored_work("editor"))) == []
-    # That saved the work in today's format.
-    again = editor.stored_work("editor")
-    assert list(lacks(old | {"current": None}, again)) == []
-    assert again.keys() == old.keys()
+@pytest.mark.parametrize("files_written", [0, 1, 2])
+def test_the_work_opens_whole_however_far_saving_it_in_today_s_format_gets(unpack, release, files_written, monkeypatch):
+    record = unpack(release, "paper-notes", "editor")["editor"]
+    replace, written = os.replace, []
+
+    def replace_until_the_crash(*paths):
+        if len(written) == files_written:
+            raise KeyboardInterrupt
+        written.append(replace(*paths))
+
+    tab = editor.open_tab("editor")
+    with monkeypatch.context() as patch, contextlib.suppress(KeyboardInterrupt):
+        patch.setattr(os, "replace", replace_until_the_crash)
+        tab.session.reopen(tab.work)
+    assert len(written) == files_written
+    assert_whole(record)
+
+
+def test_the_next_release_can_be_recorded(unpack, monkeypatch):
+    def draw(saved, source, *_):
+        piece = source or read_piece("ode_to_joy")
+        return Composition(piece.with_pitches(piece.pitch + 1), source, np.zeros(len(piece), bool), -1.0)
+
+    unpack("e501cce", "paper-notes", "pedalled")
+    monkeypatch.setattr("launch.editor.steps.draw", draw)
+    record = editor.work_on_several_pieces(Path("editor"), "paper-notes")
+    assert sorted(piece["is_deleted"] for key, piece in record.items() if key != "latest") == [False] * 7 + [True]
+    assert_whole(record)
 
 
 def test_a_stored_command_still_makes_its_take(unpack):

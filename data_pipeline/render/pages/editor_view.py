@@ -5,6 +5,7 @@ Times are milliseconds, unless they are called ticks.
 
 import collections
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from data_pipeline.constraints.ensembles import SOLOISTS
 from data_pipeline.constraints.jobs.rewriting import _with_full_last_bar
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.editing import new_notes
+from data_pipeline.music.instruments import INSTRUMENTS, PIANO
 from data_pipeline.music.keys import with_key_signatures
-from data_pipeline.music.part_names import part_names, players
+from data_pipeline.music.part_names import numbered, part_names, players
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.spelling import note_name, spell
 from data_pipeline.music.timing import Bar, _main_tempo, _tempo_map
@@ -44,7 +46,18 @@ def as_engraved(piece: Piece) -> Piece:
     return piece if np.array_equal(rescaled.end, piece.end) else rescaled
 
 
-def editor_view(piece: Piece, before: Piece | None, log_likelihoods: NDArray[np.float64] | None) -> dict[str, Any]:
+def listed_parts(piece: Piece, empty_parts: Mapping[int, str]) -> dict[int, str]:
+    """Returns the name of each track that has notes or is among `empty_parts`. A blank page has one to write in."""
+    names = dict(sorted({**empty_parts, **part_names(piece)}.items()))
+    return names or {0: next((part.name for part in piece.arrangement.parts), "") or "Melody"}
+
+
+def editor_view(
+    piece: Piece,
+    before: Piece | None,
+    log_likelihoods: NDArray[np.float64] | None,
+    empty_parts: Mapping[int, str] | None = None,
+) -> dict[str, Any]:
     """Returns the roll, notes, bars and parts that the page draws.
 
     Notes are in the piece's order. Each one's `kind` is its CSS classes, in the roll and in the score.
@@ -53,10 +66,10 @@ def editor_view(piece: Piece, before: Piece | None, log_likelihoods: NDArray[np.
       piece: what to show.
       before: an earlier version. Notes that it lacks are marked as new.
       log_likelihoods: one for each note, to mark how surprising it is.
+      empty_parts: the names of tracks that are listed though they have no notes.
     """
-    # An empty piece has a part to write in.
-    names = part_names(piece) or {0: next((part.name for part in piece.arrangement.parts), "") or "Melody"}
-    hands = {t: hand for _, _, tracks in players(piece) if tracks[1:] for t, hand in zip(tracks, _HANDS, strict=False)}
+    names = listed_parts(piece, empty_parts or {})
+    labels = _labels(piece, names)
     colours = {track: f"colour-{rank % _COLOURS}" for rank, track in enumerate(names)}
     is_new = np.zeros(len(piece), bool) if before is None else new_notes(piece, before)
     surprise = np.zeros(len(piece)) if log_likelihoods is None else -log_likelihoods
@@ -69,7 +82,7 @@ def editor_view(piece: Piece, before: Piece | None, log_likelihoods: NDArray[np.
     edges = milliseconds(piece, np.minimum(barlines, end)).tolist()
     metre = collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]
     low, high = pitch_span(np.append(piece.pitch, [_LOWEST, _HIGHEST]))
-    spelt = map(note_name, spell(piece).tolist(), piece.pitch.tolist())
+    spelt = map(note_name, spell(with_key_signatures(piece)).tolist(), piece.pitch.tolist())
     fields = {
         "track": piece.track.tolist(),
         "pitch": piece.pitch.tolist(),
@@ -88,7 +101,13 @@ def editor_view(piece: Piece, before: Piece | None, log_likelihoods: NDArray[np.
         "notes": [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)],
         "bars": [{"number": bar.number, "start": edges[at], "end": edges[at + 1]} for at, bar in enumerate(bars)],
         "parts": [
-            {"track": track, "colour": colours[track]} | _part(name, hands.get(track, ""))
+            {
+                "track": track,
+                "colour": colours[track],
+                "label": labels[track],
+                "instrument": _instrument(piece, track),
+                "usual": _usual_pitches(name),
+            }
             for track, name in names.items()
         ],
         "grid": _grid(quantised, bars),
@@ -100,12 +119,22 @@ def editor_view(piece: Piece, before: Piece | None, log_likelihoods: NDArray[np.
     }
 
 
-def _part(name: str, hand: str) -> dict[str, Any]:
-    """Returns a part's name, that with its hand, and the low, middle and high pitch of notes that are entered in it."""
+def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:
+    """Returns a label for each track that no other has: its name, with its hand or a number where that is needed."""
+    hands = {t: hand for _, _, tracks in players(piece) if tracks[1:] for t, hand in zip(tracks, _HANDS, strict=False)}
+    labels = [printable(name, _LONGEST_TEXT) + hands.get(track, "") for track, name in names.items()]
+    return dict(zip(names, numbered(labels), strict=True))
+
+
+def _instrument(piece: Piece, track: int) -> str:
+    parts = piece.arrangement.parts
+    return INSTRUMENTS[parts[track].program if track < len(parts) else PIANO]
+
+
+def _usual_pitches(name: str) -> tuple[int, ...]:
+    """Returns the low, middle and high pitch of notes that are entered in a part."""
     performer = SOLOISTS.get(name.lower())
-    usual = (performer if performer and not performer.plays_chords else SOLOISTS["melody"]).usual
-    shown = printable(name, _LONGEST_TEXT)
-    return {"name": shown, "label": shown + hand, "usual": usual}
+    return (performer if performer and not performer.plays_chords else SOLOISTS["melody"]).usual
 
 
 def _grid(quantised: Piece, bars: list[Bar]) -> list[dict[str, int]]:

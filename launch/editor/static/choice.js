@@ -1,18 +1,20 @@
 // The music on show, and what the user has chosen in it: bars, parts, a note, and the place to write at.
 
-// These outlast a reload. `bars` are the first and last selected, or null for all. `picked` is a note's key.
-// New notes go to `track`, and typed ones start at the tick `caret`.
+// Each piece has its own, and they outlast a reload. `bars` are the first and last selected, or null for all. `picked`
+// is a note's key and end. New notes go to `track`, and typed ones start at the tick `caret`. `fields` has the values
+// of the steps' controls.
 const DEFAULTS = {
   ...{ bars: null, unselected: [], muted: [], soloed: [], picked: null, time: 0 },
-  ...{ isWriting: false, track: null, caret: 0 },
+  ...{ isWriting: false, track: null, caret: 0, fields: {} },
 };
-export const choice = { ...DEFAULTS, ...JSON.parse(sessionStorage.getItem("choice")) };
+export const choice = { ...DEFAULTS };
 export let version, view;
 const listeners = [];
 // By version, the picked note and the caret around each edit, so that undoing brings them back.
 const places = new Map();
 
 export const keyOf = (note) => [note.track, note.tick, note.pitch];
+export const pickOf = (note) => [...keyOf(note), note.endTick];
 export const isLocked = (note) => version.locks.some((key) => String(key) === String(keyOf(note)));
 export const isTicked = ({ track }) => !choice.unselected.includes(track);
 export const onChoice = (listener) => listeners.push(listener);
@@ -20,23 +22,24 @@ export const rememberPlace = () => places.set(version.id, { picked: choice.picke
 
 export function choose(changes) {
   Object.assign(choice, changes);
-  sessionStorage.setItem("choice", JSON.stringify(choice));
+  sessionStorage.setItem(`choice ${choice.work}`, JSON.stringify(choice));
   if (view) for (const listener of listeners) listener();
 }
 
-// Another piece starts with nothing chosen, and an empty one is ready to be written in.
-export function setMusic(itsVersion, itsView) {
+// Another piece comes with what was last chosen in it, and an empty one is ready to be written in.
+export function setMusic(work, itsVersion, itsView) {
   const place = itsVersion.id !== version?.id && places.get(itsVersion.id);
   [version, view] = [itsVersion, itsView];
-  const fresh = choice.work !== version.work && { ...DEFAULTS, work: version.work };
-  choose({ ...fresh, ...place, ...(view && !view.notes.length && { isWriting: true, bars: null }) });
+  const own = choice.work !== work && { ...DEFAULTS, ...JSON.parse(sessionStorage.getItem(`choice ${work}`)), work };
+  choose({ ...place, ...own, ...(view && !view.notes.length && { isWriting: true, bars: null }) });
 }
 
-// In another take, the picked note may have another pitch.
+// In another take, the picked note may have another pitch. Its end tells it from its double.
 export function pickedNote() {
-  const [track, tick, pitch] = choice.picked ?? [];
+  const [track, tick, pitch, endTick] = choice.picked ?? [];
   const there = view?.notes.filter((note) => note.track === track && note.tick === tick) ?? [];
-  return there.sort((a, b) => Math.abs(a.pitch - pitch) - Math.abs(b.pitch - pitch))[0];
+  const nearer = (a, b, field, wanted) => Math.abs(a[field] - wanted) - Math.abs(b[field] - wanted);
+  return there.sort((a, b) => nearer(a, b, "pitch", pitch) || nearer(a, b, "endTick", endTick))[0];
 }
 
 export const writtenPart = () =>

@@ -4,6 +4,13 @@ export const NOT_RUNNING = "The editor is not running. Start python -m launch.se
 
 export const $ = (id) => document.getElementById(id);
 
+// The token leaves the address bar, and stays in this browser for reloads and new tabs.
+const givenToken = new URLSearchParams(location.search).get("token");
+if (givenToken) {
+  localStorage.setItem("token", givenToken);
+  history.replaceState(null, "", `/${location.hash}`);
+}
+
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -11,8 +18,9 @@ export function element(tag, properties = {}, ...children) {
 }
 
 // Throws the server's own words for a refusal.
-export async function request(path, options) {
-  const response = await fetch(`api/${path}`, options).catch(() => {
+export async function request(path, options = {}) {
+  const headers = { ...options.headers, Authorization: `Bearer ${localStorage.getItem("token")}` };
+  const response = await fetch(`api/${path}`, { ...options, headers }).catch(() => {
     throw new Error(NOT_RUNNING);
   });
   if (!response.ok) throw new Error((await response.json()).error);
@@ -26,11 +34,22 @@ export async function post(path, body, type = "application/json") {
   return (await request(path, options)).json();
 }
 
+// A message lasts until the next action.
 export function say(text, isError = false) {
   $("message").hidden = !text;
   $("message").classList.toggle("error", isError);
   $("message").querySelector("p").textContent = isError ? `Error: ${text}` : text;
 }
+
+// A notice stays until it is dismissed.
+export function giveNotice(text) {
+  $("notice").hidden = !text;
+  $("notice").querySelector("p").textContent = text;
+}
+
+// The entries that have a value.
+export const given = (fields) =>
+  Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null && value !== ""));
 
 export const within = (number, lowest, highest) => Math.min(Math.max(number, lowest), highest);
 
@@ -44,4 +63,9 @@ export function setOptions(select, values, nameOf = String) {
 }
 
 // What this server and its model offer.
-export const choices = await get("choices");
+export const choices = await get("choices").catch((error) => {
+  say(error.message, true);
+  for (const button of document.querySelectorAll("button")) button.disabled = true;
+  // Nothing else can start, so the other modules wait for good.
+  return new Promise(() => {});
+});

@@ -15,6 +15,7 @@ import {
   writtenPart,
 } from "./choice.js";
 import { $, element, get, say } from "./common.js";
+import { state } from "./requests.js";
 import * as roll from "./roll.js";
 import * as score from "./score.js";
 import { barAt } from "./timing.js";
@@ -25,7 +26,6 @@ let turn = 0;
 let listed, onRemove;
 
 const display = (value) => $("display").querySelector(`[value=${value}]`);
-const showsScore = () => display("score").checked && view.notes.length > 0;
 const toggled = (list, item) => (list.includes(item) ? list.filter((other) => other !== item) : [...list, item]);
 
 function cached(path) {
@@ -41,11 +41,11 @@ export const viewOf = ({ id }) => cached(`versions/${id}/view`);
 
 // If music is playing, it goes on from the same place in this one.
 export async function show(wanted = version) {
-  const mine = ++turn;
+  const [mine, { work }] = [++turn, state];
   $("desk").hidden = $("tools").hidden = !wanted.piece;
   if (!wanted.piece) {
     player.stop();
-    return setMusic(wanted, undefined);
+    return setMusic(work, wanted, undefined);
   }
   // A failure here must not cost the roll.
   const instead = (fallback) => (error) => {
@@ -62,7 +62,10 @@ export async function show(wanted = version) {
   if (mine !== turn) return;
   const isOther = next !== view;
   $("desk").className = `by-${$("colouring").value}`;
-  setMusic(wanted, next);
+  if (work !== choice.work) player.stop();
+  setMusic(work, wanted, next);
+  // An empty page has no score, and its first note must not bring one up.
+  if (!view.notes.length) display("roll").checked = true;
   if (isPlaying && isOther) play();
   const reveal = (hasScore) => {
     if (mine !== turn) return;
@@ -71,26 +74,28 @@ export async function show(wanted = version) {
     $("roll").hidden = $("zooming").hidden = hasScore;
     mark();
   };
-  if (!showsScore()) return reveal(false);
+  if (!display("score").checked) return reveal(false);
   // The score opens at the cursor, and that should be in the selected bars.
   const bars = selectedBars();
   if ($("score").hidden && bars && !isPlaying && !bars.includes(barAt(view, choice.time)))
     showTime(bars[0].start, false);
   const engrave = (query) => cached(`versions/${wanted.id}/score?${query}`);
   score
-    .show({ view, work: wanted.work, engrave, isWanted: () => mine === turn, onReady: () => reveal(true) })
+    .show({ view, work, engrave, isWanted: () => mine === turn, onReady: () => reveal(true) })
     .catch(instead(() => reveal(false)));
 }
 
 function listParts() {
-  const item = ({ track, label, colour }) => {
+  const item = ({ track, label, instrument, colour }) => {
     const toggle = (list) => () => choose({ [list]: toggled(choice[list], track) });
     const box = element("input", { type: "checkbox", onchange: toggle("unselected") });
     const button = (verb, onclick, text = verb[0]) =>
       element("button", { title: verb, ariaLabel: `${verb} ${label}`, onclick }, text);
     const buttons = [button("Mute", toggle("muted")), button("Solo", toggle("soloed"))];
     if (view.parts.length > 1) buttons.push(button("Remove", () => onRemove(track), "×"));
-    return element("li", { className: colour }, element("label", {}, box, label), ...buttons);
+    const isNamed = label.toLowerCase().includes(instrument.toLowerCase());
+    const sound = isNamed ? [] : [element("small", {}, instrument)];
+    return element("li", { className: colour }, element("label", {}, box, label), ...sound, ...buttons);
   };
   $("parts").replaceChildren(...view.parts.map(item));
   $("tempo").value = view.tempo;
@@ -102,7 +107,7 @@ function mark() {
   const locks = new Set(version.locks.map(String));
   const locked = locks.size ? view.notes.filter((note) => locks.has(String(keyOf(note)))) : [];
   const marks = { bars, picked, locked, isDimmed: (track) => !isTicked({ track }) };
-  roll.draw(view, choice.isWriting ? writtenPart() : undefined);
+  roll.draw(view, choice.isWriting ? writtenPart() : undefined, [choice.work, version.command]);
   roll.mark({ ...marks, caret: choice.caret, zoom: $("zoom").value });
   score.mark(view, marks);
   if (listed !== view) listParts();
@@ -118,6 +123,7 @@ function mark() {
   for (const id of ["steps", "play", "display", "downloads"]) $(id).disabled = !view.notes.length;
   $("note-tools").hidden = !picked;
   $("picked").textContent = picked ? described(picked) : $("picked").dataset[choice.isWriting ? "writing" : "picking"];
+  $("picked").title = $("picked").textContent;
   $("lock").textContent = picked && isLocked(picked) ? "Unlock" : "Lock";
   showTime(choice.time, false);
 }
@@ -140,6 +146,7 @@ export function switchDisplay() {
 export function start(onRemovePart) {
   onRemove = onRemovePart;
   onChoice(mark);
+  score.fitLyrics();
   score.listen({
     onPick: pick,
     onBar: ({ number }, stretches) => selectBars([number, ...((stretches && choice.bars) || [])]),

@@ -1,6 +1,6 @@
 // Where pieces come from and go: files, examples, the list of earlier pieces, and downloads.
 import { $, choices, element, focusMusic, get, post, request, say } from "./common.js";
-import { accept, inTurn, send } from "./requests.js";
+import { accept, inTurn, send, state } from "./requests.js";
 import { shown } from "./takes.js";
 
 const titled = (name) => name.replaceAll("_", " ").replace(/^./, (letter) => letter.toUpperCase());
@@ -16,9 +16,7 @@ function upload(file, piece = "") {
       "application/octet-stream",
     );
     say((answer.remarks ?? []).join("\n"));
-    await accept(answer);
-    focusMusic();
-    if (!answer.choices) return;
+    if (!answer.choices) return accept(answer).then(focusMusic);
     $("pieces").replaceChildren(...answer.choices.map((name, number) => option(() => upload(file, number), name)));
     $("pieces-dialog").showModal();
   });
@@ -35,26 +33,38 @@ function option(onChoose, ...content) {
 
 const opening = (action, fields) => () => inTurn(() => send(action, fields).then(focusMusic));
 
+function rowOf({ work, name, label, takes, saved, isDeleted }) {
+  const date = saved ? new Date(1000 * saved).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }) : "";
+  const offered = takes ? `${takes} take${takes > 1 ? "s" : ""} to choose from` : label;
+  const facts = element("small", {}, [date, offered].filter(Boolean).join(" · "));
+  const reopen = opening("reopen", { piece: work });
+  const button = (text, onclick) => element("button", { ariaLabel: `${text} ${name}`, onclick }, text);
+  if (isDeleted) {
+    const bringBack = Object.assign(option(reopen, "Bring back"), { ariaLabel: `Bring back ${name}` });
+    const erase = button("Erase…", () => confirmErasing(work, name));
+    return element("div", { className: "row" }, element("div", {}, name, facts), bringBack, erase);
+  }
+  const choose = Object.assign(option(reopen, name, facts), { ariaCurrent: work === state.work });
+  const remove = button("Delete", () => inTurn(() => send("delete", { piece: work }).finally(listWorks)));
+  return element("div", { className: "row" }, choose, remove);
+}
+
 async function listWorks() {
-  const row = ({ work, name, label, saved }) => {
-    const date = saved ? new Date(1000 * saved).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }) : "";
-    const facts = element("small", {}, [date, label].filter(Boolean).join(" · "));
-    const onclick = () => confirmDeleting(work, name);
-    const remove = element("button", { ariaLabel: `Delete ${name}`, onclick }, "Delete…");
-    return element("div", { className: "row" }, option(opening("reopen", { work }), name, facts), remove);
-  };
   const works = await get("works");
-  $("work-list").replaceChildren(...works.map(row));
+  const [kept, deleted] = [false, true].map((wanted) => works.filter(({ isDeleted }) => isDeleted === wanted));
+  $("work-list").replaceChildren(...kept.map(rowOf));
+  $("deleted-list").replaceChildren(...deleted.map(rowOf));
+  $("deleted-heading").hidden = $("deleted-list").hidden = !deleted.length;
   if (!works.length) $("works-dialog").close();
 }
 
-function confirmDeleting(work, name) {
-  $("delete-heading").textContent = `Delete ${name}?`;
-  $("confirm-delete").onclick = () => {
-    $("delete-dialog").close();
-    inTurn(() => send("delete", { work }).finally(listWorks));
+function confirmErasing(work, name) {
+  $("erase-heading").textContent = `Erase ${name}?`;
+  $("confirm-erase").onclick = () => {
+    $("erase-dialog").close();
+    inTurn(() => send("erase", { piece: work }).finally(listWorks));
   };
-  $("delete-dialog").showModal();
+  $("erase-dialog").showModal();
 }
 
 async function download(suffix) {

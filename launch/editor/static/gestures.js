@@ -83,8 +83,8 @@ function onField(down) {
   if (note) {
     const changed = (to) => (byItsEnd ? stretched(note, to) : moved(note, from, to));
     const onEnd = (to) => {
-      pick(note);
-      if (to) changeNote(() => changed(to));
+      pick(note, false);
+      if (to) changeNote(() => changed(to), false);
     };
     follow(down, (to) => roll.preview(changed(to)), onEnd);
   } else if (choice.isWriting) {

@@ -5,7 +5,7 @@ import { $, choices, focusMusic } from "./common.js";
 import { switchDisplay } from "./desk.js";
 import * as notes from "./notes.js";
 import { inTurn, isWorking } from "./requests.js";
-import { showTake } from "./takes.js";
+import { redo, showTake, undo } from "./takes.js";
 import { QUARTER } from "./timing.js";
 import { seek, selectEdge, togglePlay } from "./transport.js";
 
@@ -54,7 +54,7 @@ function commands(event) {
   const isFree = view && !target.matches("input, button");
   if (event.ctrlKey || event.metaKey) {
     const moves = { arrowleft: () => notes.shift(-1), arrowright: () => notes.shift(1) };
-    return { z: press(shiftKey ? "redo" : "undo"), y: press("redo"), ...(isFree && moves) };
+    return { z: shiftKey ? redo : undo, y: redo, ...(isFree && moves) };
   }
   return {
     ...(isFree && arrows(event)),

@@ -3,9 +3,9 @@ import {
   choice,
   choose,
   isLocked,
-  keyOf,
   onChoice,
   pickedNote,
+  pickOf,
   rememberPlace,
   selectedBars,
   view,
@@ -46,32 +46,34 @@ export function edit(change) {
 
 const editPicked = (change) => edit(() => pickedNote() && change(pickedNote(), view.notes.indexOf(pickedNote())));
 
-async function add(note, overwrites) {
+async function add(note, overwrites, follows = true) {
   await send("add_note", { track: note.track, ...requestFor(note), overwrites });
-  pick(note);
+  pick(note, follows);
 }
 
-export const addNote = (note) => edit(() => add(note, false));
+export const addNote = (note) => edit(() => add(note, false, false));
 
-// `change` is given the picked note, and returns what is to become of it.
-export function changeNote(change) {
+// `change` is given the picked note, and returns what is to become of it. If the roll `follows`, it scrolls there.
+export function changeNote(change, follows = true) {
   editPicked(async (old, index) => {
     const note = { ...old, ...change(old) };
-    if (
-      note.tick < 0 ||
-      note.endTick <= note.tick ||
-      ["pitch", "tick", "endTick"].every((key) => note[key] === old[key])
-    )
-      return;
+    const isSame = ["pitch", "tick", "endTick"].every((key) => note[key] === old[key]);
+    if (note.tick < 0 || note.endTick <= note.tick || isSame) return;
     await send("change_note", { note: index, ...requestFor(note) });
-    pick(note);
+    pick(note, follows);
   });
+}
+
+// Whether two notes overlap by more than legato playing makes them. The server holds to the same rule.
+function soundTogether(one, other) {
+  const overlap = Math.min(one.endTick, other.endTick) - Math.max(one.tick, other.tick);
+  return 2 * overlap >= Math.min(one.endTick - one.tick, other.endTick - other.tick, QUARTER);
 }
 
 // A note steps over the pitches that its part holds meanwhile.
 export function transpose(semitones) {
   changeNote((note) => {
-    const held = view.notes.filter((o) => o.track === note.track && o.tick < note.endTick && note.tick < o.endTick);
+    const held = view.notes.filter((other) => other.track === note.track && soundTogether(note, other));
     let pitch = note.pitch + semitones;
     while (held.some((other) => other.pitch === pitch)) pitch += Math.sign(semitones);
     return { pitch };
@@ -101,7 +103,7 @@ export function tie() {
 async function remove(note) {
   await send("delete_note", { note: view.notes.indexOf(note) });
   const before = choice.isWriting && (lastBefore(note.tick + 1) ?? null);
-  choose({ picked: before ? keyOf(before) : null, caret: before?.tick === note.tick ? choice.caret : note.tick });
+  choose({ picked: before ? pickOf(before) : null, caret: before?.tick === note.tick ? choice.caret : note.tick });
 }
 
 export const deleteNote = () => editPicked(remove);

@@ -1,52 +1,84 @@
-// The server's state, and the requests that change it. They go one at a time, so each sees what the last one left.
-import { $, get, NOT_RUNNING, post, say } from "./common.js";
+// The state of this tab's piece, and the requests that change it. They go one at a time, so each sees what the last left.
+import { $, get, giveNotice, NOT_RUNNING, post, say } from "./common.js";
 
 const POLL_MILLISECONDS = { working: 100, waiting: 1000 };
 export let state;
 let onState, timer;
 let queue = Promise.resolve();
+// How often the piece has changed elsewhere. What was asked for before such a change was meant for other music.
+let surprises = 0;
 
 export const isWorking = () => Boolean(state.job && !state.job.isOver);
+export const hasMusic = ({ version } = state) => Boolean(version.piece || version.takes.length);
 
 export function inTurn(work) {
-  queue = queue.then(work).catch(async (error) => {
-    say(error.message, true);
-    await get("state")
-      .then(accept)
-      .catch(() => poll(POLL_MILLISECONDS.waiting));
-  });
+  const known = surprises;
+  queue = queue
+    .then(() => known === surprises && work())
+    .catch(async (error) => {
+      say(error.message, true);
+      await catchUp().catch(() => poll(POLL_MILLISECONDS.waiting));
+    });
+  return queue;
 }
 
 export async function send(action, fields = {}) {
   say("");
-  await accept(await post(action, JSON.stringify({ seen: state.version.id, ...fields })));
+  await accept(await post(action, JSON.stringify({ work: state.work, seen: state.version.id, ...fields })));
 }
 
 export const act = (action, fields) => inTurn(() => send(action, fields));
 
+// Shows a piece, or with an empty `work` none.
+export const goTo = async (work) => accept(await stateOf(work));
+
+const stateOf = (work) => get(work === undefined ? "state" : `state?${new URLSearchParams({ work })}`);
+
+// The address names the piece, so that each tab keeps its own. One that names none opens the latest.
+const addressed = () => location.hash.slice(1) || undefined;
+
 export async function accept(next) {
   const before = state;
   state = next;
+  history.replaceState(null, "", state.work ? `#${state.work}` : "/");
   if ($("message").textContent.includes(NOT_RUNNING)) say("");
-  const { error, remark } = state.job ?? {};
-  if ((error || remark) && JSON.stringify(state.job) !== JSON.stringify(before?.job))
-    say(error || remark, Boolean(error));
+  sayHowTheJobWent(state.job, before?.job);
   if (isWorking() || state.isWarming) poll(POLL_MILLISECONDS[isWorking() ? "working" : "waiting"]);
   await onState(before);
 }
 
-function poll(milliseconds) {
-  clearTimeout(timer);
-  timer = setTimeout(refresh, milliseconds);
+function sayHowTheJobWent(job, before) {
+  const told = job?.id === before?.id ? before : undefined;
+  if (job?.error && !told?.error) say(job.error, true);
+  else if (job?.remarks.length > (told?.remarks.length ?? 0)) say(job.remarks.join("\n"));
 }
 
-function refresh() {
-  inTurn(async () => accept(await get("state")));
+// Fetches the state anew. Any change to the piece ends its job, so while that is the same, the takes are its doing.
+async function catchUp() {
+  const next = await stateOf(state ? state.work : addressed());
+  const isOwnDoing = !state || (next.job && next.job.id === state.job?.id);
+  if (!isOwnDoing && JSON.stringify(next.version) !== JSON.stringify(state.version)) {
+    surprises++;
+    say("");
+    const name = state.version.name || next.version.name;
+    if (hasMusic(next)) giveNotice(`${name} was changed in another tab. This is how it stands now.`);
+    else giveNotice(`${name} was deleted in another tab. See Pieces to bring it back.`);
+  }
+  await accept(next);
+}
+
+function poll(milliseconds) {
+  clearTimeout(timer);
+  timer = setTimeout(() => inTurn(catchUp), milliseconds);
 }
 
 // `listener` is given the old state whenever there is a new one.
 export function start(listener) {
   onState = listener;
-  addEventListener("focus", refresh);
-  refresh();
+  addEventListener("focus", () => inTurn(catchUp));
+  addEventListener("hashchange", () => {
+    const work = addressed();
+    inTurn(() => goTo(work));
+  });
+  inTurn(catchUp);
 }

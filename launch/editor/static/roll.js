@@ -12,6 +12,9 @@ const TOP = 127;
 
 // `written` is the part that notes are being entered in, if any. `length` is in milliseconds.
 let view, written, length, low, high;
+// The rows and the scale stay as they are through edits by hand, so that nothing moves under the pointer. `ticks` is
+// the length that fills the stage, or `pixels` if that is more.
+let frame = {};
 
 const percent = (share) => `${100 * share}%`;
 const rowTop = (pitch) => (high - pitch - 0.5) / (high - low);
@@ -55,22 +58,35 @@ function drawLines(svg) {
   rules.before(beats);
 }
 
-function rowsToWriteIn() {
-  const pitches = [...new Set(view.notes.map(({ pitch }) => pitch))];
+function rowsToWriteIn(pitches) {
   return [
     Math.min(written.usual[0] - HEADROOM.usual, Math.min(...pitches) - HEADROOM.notes),
     Math.max(written.usual[2] + HEADROOM.usual, Math.max(...pitches) + HEADROOM.notes),
   ];
 }
 
+function fitFrame(subject) {
+  const key = String([subject, written?.track]);
+  const pitches = [...new Set(view.notes.map(({ pitch }) => pitch))];
+  const [lowest, highest] = written ? rowsToWriteIn(pitches) : [view.low, view.high];
+  if (key !== frame.key) {
+    const narrowest = NARROWEST_BAR[written ? "writing" : view.chords.length ? "withChords" : "plain"];
+    frame = { key, ticks: tickAt(view, length), pixels: narrowest * shownBars().length };
+    [low, high] = [lowest, highest];
+  }
+  if (Math.min(...pitches) < low) low = lowest;
+  if (Math.max(...pitches) > high) high = highest;
+}
+
 // While a part is written in, there are spare bars after the piece, and rows for all that part's usual pitches.
-export function draw(shown, part) {
+// Versions with the same `subject` differ by edits alone.
+export function draw(shown, part, subject) {
   if (shown === view && part === written) return;
   [view, written] = [shown, part];
   // The server builds this picture from numbers alone.
   const svg = new DOMParser().parseFromString(view.roll, "text/html").querySelector("svg");
   length = written ? timeAt(view, view.grid.at(-1).endTick) : svg.viewBox.baseVal.width;
-  [low, high] = written ? rowsToWriteIn() : [view.low, view.high];
+  fitFrame(subject);
   drawLines(svg);
   const pitches = Array.from({ length: high - low + 1 }, (_, row) => low + row);
   const cs = pitches.filter((pitch) => pitch % 12 === 0 && low < pitch && pitch < high);
@@ -86,8 +102,8 @@ export function draw(shown, part) {
 }
 
 export function mark({ bars, isDimmed, locked, picked, caret, zoom }) {
-  const narrowest = NARROWEST_BAR[written ? "writing" : view.chords.length ? "withChords" : "plain"];
-  layer(".sheet").style.width = `calc(max(100%, ${narrowest * shownBars().length}px) * ${2 ** zoom})`;
+  const stretch = (2 ** zoom * tickAt(view, length)) / frame.ticks;
+  layer(".sheet").style.width = `calc(max(100%, ${frame.pixels}px) * ${stretch})`;
   layer(".band").hidden = !bars;
   if (bars) {
     const [start, end] = [bars[0].start, bars.at(-1).end];

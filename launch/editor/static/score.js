@@ -7,6 +7,9 @@ import { barAt } from "./timing.js";
 const UNITS_A_PIXEL = 2.7;
 // A sheet has about this many bars of all parts together.
 const BARS_A_SHEET = 96;
+// In ems: the width of the small letters in Times, for which the engraver leaves room.
+const ALPHABET = { text: "abcdefghijklmnopqrstuvwxyz", width: 11.943 };
+const SHARE_OF_THE_ROOM = 0.95;
 const playhead = element("div", { className: "playhead" });
 // What is on show: its view, work, width and sheets.
 let drawn = { sheets: [] };
@@ -150,6 +153,13 @@ export function showTime(time, follows) {
   const [top, { scrollTop, clientHeight }] = [sheet.frame.offsetTop + y, $("score")];
   if (follows && (top < scrollTop || top + Math.min(h || 200, clientHeight - 30) > scrollTop + clientHeight))
     $("score").scrollTop = top - 50;
+}
+
+// Without Times the browser takes a wider font, so words are narrowed until they fit the room that they were given.
+export function fitLyrics() {
+  const pen = Object.assign(element("canvas").getContext("2d"), { font: "100px Times, serif" });
+  const narrowing = (100 * ALPHABET.width) / pen.measureText(ALPHABET.text).width;
+  $("score").style.setProperty("--narrowing", Math.min(narrowing, 1) * SHARE_OF_THE_ROOM);
 }
 
 // A click on a head picks its note, and one elsewhere selects the bar. Shift stretches the selection.

@@ -1,16 +1,15 @@
-// The model's steps and new pieces, each as flags of launch.sample. A control that is not on show gives no flag.
+// The model's steps, each as flags of launch.sample. A control that is not on show gives no flag.
 import { choice, choose, onChoice, selection, view } from "./choice.js";
-import { $, choices, focusMusic, say, setOptions } from "./common.js";
+import { $, choices, given, say, setOptions } from "./common.js";
 import { viewOf } from "./desk.js";
 import { inTurn, send, state } from "./requests.js";
-import { keep, shown, showsATake } from "./takes.js";
+import { shown, showsATake } from "./takes.js";
 
-const hasParts = choices.abilities.includes("parts");
+export const hasParts = choices.abilities.includes("parts");
+const SHARED = "#first-bar, #last-bar, #take-count";
 
 const shownValue = (id) => ($(id).checkVisibility() ? $(id).value.trim() : "");
-const given = (flags) =>
-  Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== null && value !== ""));
-const takeCount = () => Math.round($("take-count").value);
+export const takeCount = () => Math.round($("take-count").value);
 const pitchOptions = () => ({ style: shownValue("style"), chords: shownValue("chart"), scale: shownValue("scale") });
 const rhythmOptions = () => ({ ...pitchOptions(), density: shownValue("density") });
 
@@ -31,8 +30,8 @@ const STEPS = {
     { add_voices: Math.max($("voices").value, 1), add_bars: bars, ...rhythmOptions() },
     "from_tracks",
   ],
-  "add-part": ({ bars }) => [
-    `Add ${$("part").value}`,
+  "add-part": ({ bars, barWords }) => [
+    `Add ${$("part").value} to ${barWords}`,
     {
       ...{ add_parts: $("part").value, pattern: shownValue("pattern"), add_bars: bars, ...rhythmOptions() },
       ...(playsAFigure() && { density: shownValue("figure-density") }),
@@ -49,15 +48,18 @@ function takeStep(id) {
   const takes = id === "find-chords" ? 1 : takeCount();
   const { unselected } = choice;
   const isTicked = ({ track }) => !unselected.includes(track);
+  // The label names the step and its bars.
+  const target = `${label}, without tracks ${unselected.toSorted()}`;
   inTurn(async () => {
-    // The same step again draws other takes. Another step builds on the take that is on show.
-    if (showsATake() && shown().label !== label) await keep();
-    const { parts } = await viewOf(state.version);
-    if (!parts.some(isTicked)) return say("No part is selected. Tick at least one.", true);
-    const named = parts.filter((part) => isTicked(part) !== (tracksFlag === "keep_tracks"));
-    if (!parts.every(isTicked)) flags[tracksFlag] = named.map(({ track }) => track).join();
+    // The same step again draws other takes. Another step, or another selection, builds on the take that is on show.
+    const take = showsATake() && shown().target !== target ? shown() : undefined;
+    const { parts, notes } = await viewOf(take ?? state.version);
+    const playing = parts.filter((part) => notes.some(({ track }) => track === part.track));
+    if (!playing.some(isTicked)) return say("No part with notes is ticked. Tick at least one.", true);
+    const named = playing.filter((part) => isTicked(part) !== (tracksFlag === "keep_tracks"));
+    if (!playing.every(isTicked)) flags[tracksFlag] = named.map(({ track }) => track).join();
+    await send("step", { take: take?.id ?? "", label, target, flags: given(flags), takes });
     choose({ isWriting: false });
-    await send("step", { label, flags: given(flags), takes, isWhole: false });
   });
 }
 
@@ -78,35 +80,23 @@ function showPatterns() {
   $("figure-density").hidden = !playsAFigure();
 }
 
-function showNewPieceFields(form) {
-  for (const group of form.querySelectorAll("[data-start]"))
-    group.hidden = group.disabled = group.dataset.start !== form.elements.start.value;
-  $("create").textContent = form.elements.start.value === "empty" ? "Start writing" : "Compose";
-}
-
-function startNewPiece(form) {
-  const { start, title, instrument, ...flags } = given(Object.fromEntries(new FormData(form)));
-  // A form such as A8 B4 says its own length.
-  if (/^(\W*[a-z]\W*\d+)+\W*$/i.test(flags.form ?? "")) delete flags.bars;
-  const step = { label: `Compose a ${flags.style}`, flags, takes: takeCount(), isWhole: true };
-  inTurn(() => (start === "empty" ? send("empty", { name: title ?? "", instrument, flags }) : send("step", step)));
-  inTurn(focusMusic);
-}
-
-function connectNewDialog() {
-  const form = $("new-dialog").querySelector("form");
-  setOptions(form.elements.style, choices.styles);
-  setOptions(form.elements.instrument, choices.soloists);
-  form.elements.bars.max = choices.mostBars;
-  form.onsubmit = () => startNewPiece(form);
-  form.onchange = () => showNewPieceFields(form);
-  for (const button of document.querySelectorAll("[data-starts]")) {
-    button.onclick = () => {
-      form.elements.start.value = hasParts ? button.dataset.starts || form.elements.start.value : "empty";
-      showNewPieceFields(form);
-      $("new-dialog").showModal();
-    };
-  }
+// Each piece has its own values in these, so that one's chords or scale never reach another.
+function keepFieldsByPiece() {
+  const controls = [...$("steps").querySelectorAll("input, select")].filter((control) => !control.matches(SHARED));
+  const values = () => Object.fromEntries(controls.map(({ id, value }) => [id, value]));
+  const usual = values();
+  let work;
+  $("steps").addEventListener("input", ({ target }) => controls.includes(target) && choose({ fields: values() }));
+  onChoice(() => {
+    if (work === choice.work) return showPatterns();
+    work = choice.work;
+    for (const control of controls) {
+      // Which patterns there are depends on the part, which comes before.
+      if (control === $("pattern")) showPatterns();
+      control.value = choice.fields[control.id] ?? usual[control.id];
+    }
+    showPatterns();
+  });
 }
 
 export function start() {
@@ -115,15 +105,13 @@ export function start() {
   const densities = { 0.5: "half as busy", 0.75: "calmer", "": "usual density", 1.5: "busier", 2: "twice as busy" };
   for (const select of document.querySelectorAll(".density")) {
     setOptions(select, [0.5, 0.75, "", 1.5, 2], (value) => densities[value]);
-    select.value = "";
+    select.querySelector("[value='']").defaultSelected = true;
   }
   setOptions($("part"), choices.parts);
   $("part").value = "cello";
   setOptions($("style"), ["", ...choices.styles], (name) => name || "as it is");
   $("take-count").max = choices.mostTakes;
   $("more-bars").max = choices.mostBars;
-  $("part").onchange = $("pattern").onchange = showPatterns;
-  onChoice(showPatterns);
+  keepFieldsByPiece();
   for (const id of Object.keys(STEPS)) $(id).onclick = () => takeStep(id);
-  connectNewDialog();
 }

@@ -1,25 +1,29 @@
 // Which version or take is on show, and the controls around it: the history, the running job and the command.
 import { $, element, focusMusic, say } from "./common.js";
 import * as desk from "./desk.js";
-import { act, inTurn, isWorking, send, state } from "./requests.js";
+import { act, hasMusic, inTurn, isWorking, send, state } from "./requests.js";
 
 let drawn;
 // The take on show, if any.
 let takeId = sessionStorage.getItem("take");
 
-export const shown = () => state.version.takes.find(({ id }) => id === takeId) ?? state.version;
+// A composed piece has only takes until one is kept.
+export function shown() {
+  const { version } = state;
+  return version.takes.find(({ id }) => id === takeId) ?? (version.piece ? version : (version.takes[0] ?? version));
+}
+
 export const showsATake = () => shown() !== state.version;
-export const keep = () => send("keep", { take: takeId });
 
 export async function showState(before) {
   const [first] = state.version.takes;
   // A step's first take is shown as soon as it is there.
-  const isNew =
-    before?.version.id === state.version.id ? !before.version.takes.length : state.job?.id !== before?.job?.id;
-  if (first && before && state.job && isNew) takeId = first.id;
+  if (first && before && state.job && first.id !== before.version.takes[0]?.id) takeId = first.id;
   showJob();
   $("works").hidden = !state.hasPieces;
-  const wanted = JSON.stringify([state.version, state.redo]);
+  $("welcome").hidden = hasMusic() || isWorking();
+  $("composing").hidden = hasMusic() || !isWorking();
+  const wanted = JSON.stringify([state.work, state.version, state.redo]);
   if (wanted !== drawn) await showVersion();
   drawn = wanted;
 }
@@ -34,15 +38,13 @@ function showJob() {
 }
 
 async function showVersion() {
-  const { undo, redo } = state;
   const now = shown();
   takeId = showsATake() ? now.id : null;
   sessionStorage.setItem("take", takeId);
   $("title").textContent = now.name;
   document.title = now.name ? `${now.name} · walder-jax` : "walder-jax editor";
-  Object.assign($("undo"), { disabled: !undo, title: undo });
-  Object.assign($("redo"), { disabled: !redo, title: redo });
-  $("welcome").hidden = Boolean(now.piece);
+  Object.assign($("undo"), { disabled: !state.undo, title: state.undo });
+  Object.assign($("redo"), { disabled: !state.redo, title: state.redo });
   $("downloads").disabled = !now.piece;
   $("note-tools").disabled = showsATake();
   $("last-step").hidden = !now.command;
@@ -68,7 +70,9 @@ function showTakes() {
     return element("label", { title }, input, element("span", {}, number ? `Take ${number}` : "Before"));
   };
   $("offers").hidden = !version.takes.length;
-  $("takes").replaceChildren(...[version, ...version.takes].map(option));
+  $("takes").replaceChildren(...[version, ...version.takes].map(option).slice(version.piece ? 0 : 1));
+  // Discarding these deletes their piece, which must not happen to one that has been worked on.
+  $("discard").hidden = !version.piece && Boolean(state.redo);
   $("keep").disabled = !takeId;
   if (hadFocus) $("takes").querySelector(":checked").focus();
 }
@@ -81,11 +85,22 @@ export function showTake(number) {
   });
 }
 
+// These wait their turn, so they also take back a change that is still on its way.
+export const undo = () => inTurn(() => state.undo && send("move", { steps: -1 }));
+export const redo = () => inTurn(() => state.redo && send("move", { steps: 1 }));
+
+async function discard() {
+  const { work, version } = state;
+  if (version.piece) return send("discard");
+  await send("delete", { piece: work });
+  say("Discarded. Pieces can bring them back.");
+}
+
 export function start() {
-  $("undo").onclick = () => act("move", { steps: -1 });
-  $("redo").onclick = () => act("move", { steps: 1 });
-  $("keep").onclick = () => inTurn(() => takeId && keep().then(focusMusic));
-  $("discard").onclick = () => inTurn(() => send("discard").then(focusMusic));
+  $("undo").onclick = undo;
+  $("redo").onclick = redo;
+  $("keep").onclick = () => inTurn(() => takeId && send("keep", { take: takeId }).then(focusMusic));
+  $("discard").onclick = () => inTurn(() => discard().then(focusMusic));
   $("cancel").onclick = () => act("cancel");
   $("copy").onclick = async () => {
     await navigator.clipboard.writeText(shown().command).catch((error) => say(error.message, true));

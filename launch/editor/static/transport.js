@@ -1,5 +1,5 @@
 // Playing, and the cursor that the roll and the score share.
-import { choice, choose, keyOf, selectedBars, view } from "./choice.js";
+import { choice, choose, pickOf, selectedBars, view } from "./choice.js";
 import { $, within } from "./common.js";
 import * as roll from "./roll.js";
 import * as score from "./score.js";
@@ -44,13 +44,14 @@ export function seek(time) {
 }
 
 // Picks a note and sounds it. Writing goes on after it, and leaves the cursor where the music is to be heard from.
-export function pick(note) {
+// A note that the pointer picks is in sight, so there the roll never `follows`.
+export function pick(note, follows = true) {
   const time = timeAt(view, note.tick);
-  choose({ picked: keyOf(note), track: note.track, caret: caretAfter(view, note) });
+  choose({ picked: pickOf(note), track: note.track, caret: caretAfter(view, note) });
   if (isPlaying) return;
   player.audition(note.pitch, roll.picture(), note.track, time / 1000);
-  if (choice.isWriting) roll.scrollToCaret();
-  else showTime(time);
+  if (!choice.isWriting) showTime(time, follows);
+  else if (follows) roll.scrollToCaret();
 }
 
 export function selectBars(numbers, follows = false) {

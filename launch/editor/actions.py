@@ -1,4 +1,4 @@
-"""The route of the requests that change the work. Each is JSON, and is answered with the state that it leaves."""
+"""The route of the requests that change the work. Each is JSON, and is answered with the state of its tab's piece."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,29 +19,31 @@ _WRITING_TEMPO = 100
 def add_action_route(app: flask.Flask, session: Session) -> None:
     """Adds POST /api/<name> for each of the session's actions."""
 
-    def example(name: str) -> None:
+    def example(name: str) -> str:
         if name not in EXAMPLE_TUNES:
             raise WalderError(f"The example tunes are {', '.join(EXAMPLE_TUNES)}.")
-        session.open(read_piece(EXAMPLE_TUNES[name]))
+        return session.open(read_piece(EXAMPLE_TUNES[name]))
 
-    def empty(name: str, instrument: str, settings: dict[str, Any]) -> None:
+    def empty(name: str, instrument: str, settings: dict[str, Any]) -> str:
         form = sampling_flags.form_from(steps.parse_flags(steps.arguments_of({"tempo": _WRITING_TEMPO} | settings)))
-        session.open(empty_piece(name.strip() or "Untitled", instrument, form))
+        return session.open(empty_piece(name.strip() or "Untitled", instrument, form))
 
-    seen, times = {"seen": str}, {"start": int, "end": int}
-    # Each takes these fields of the request, in order.
-    actions: dict[str, tuple[Callable[..., None], dict[str, Any]]] = {
+    seen, work, times = {"seen": str}, {"work": str}, {"start": int, "end": int}
+    drawing = {"flags": dict, "takes": int}
+    # Each takes these fields of the request, in order. One that leads to another piece returns its work.
+    actions: dict[str, tuple[Callable[..., str | None], dict[str, Any]]] = {
         "example": (example, {"name": str}),
         "empty": (empty, {"name": str, "instrument": str, "flags": dict}),
-        "reopen": (session.reopen, {"work": str}),
-        "delete": (session.delete, {"work": str}),
-        "step": (session.start, {**seen, "label": str, "flags": dict, "takes": int, "isWhole": bool}),
-        "cancel": (session.cancel, {}),
+        "compose": (session.compose, {"label": str, **drawing}),
+        "reopen": (session.reopen, {"piece": str}),
+        "delete": (session.delete, {"piece": str}),
+        "erase": (session.erase, {"piece": str}),
+        "step": (session.step, {**seen, "take": str, "label": str, "target": str, **drawing}),
+        "cancel": (session.cancel, work),
         "keep": (session.keep, {**seen, "take": str}),
         "discard": (session.discard, seen),
         "move": (session.move, {**seen, "steps": int}),
-        "correct": (session.correct, {**seen, "note": int, "pitch": int}),
-        "change_note": (session.correct, {**seen, "note": int, "pitch": int, **times}),
+        "change_note": (session.change_note, {**seen, "note": int, "pitch": int, **times}),
         "add_note": (session.add_note, {**seen, "track": int, "pitch": int, **times, "overwrites": bool}),
         "add_rest": (session.add_rest, {**seen, "track": int, **times}),
         "delete_note": (session.delete_note, {**seen, "note": int}),
@@ -54,11 +56,10 @@ def add_action_route(app: flask.Flask, session: Session) -> None:
     @app.post(f"/api/<any({','.join(actions)}):name>")
     def act(name: str) -> Any:
         (action, fields), body = actions[name], _json_body()
-        for field, kind in fields.items():
+        for field, kind in (fields | work).items():
             if not isinstance(body, dict) or type(body.get(field)) is not kind:
                 raise WalderError(f"The request needs {field} as {kind.__name__}.")
-        action(*(body[field] for field in fields))
-        return session.state()
+        return session.state(action(*(body[field] for field in fields)) or body["work"])
 
 
 def _json_body() -> Any:
