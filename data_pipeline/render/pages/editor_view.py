@@ -128,7 +128,8 @@ def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:
 
 def _instrument(piece: Piece, track: int) -> str:
     parts = piece.arrangement.parts
-    return INSTRUMENTS[parts[track].program if track < len(parts) else PIANO]
+    program = parts[track].program if track < len(parts) else PIANO
+    return "piano" if program == PIANO else INSTRUMENTS[program]
 
 
 def _usual_pitches(name: str) -> tuple[int, ...]:

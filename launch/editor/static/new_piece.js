@@ -3,6 +3,7 @@ import { $, choices, focusMusic, given, say, setOptions } from "./common.js";
 import { goTo, hasMusic, inTurn, isWorking, send, state } from "./requests.js";
 import { hasParts, takeCount } from "./steps.js";
 
+const COMPOSE = "Compose";
 const dialog = $("new-dialog");
 const form = dialog.querySelector("form");
 // The piece to go back to, if the one that is being composed gets no take.
@@ -27,7 +28,7 @@ async function create() {
   const { work } = state;
   try {
     if (start === "empty") await send("empty", { name: title ?? "", instrument, flags });
-    else await send("compose", { label: `Compose a ${flags.style}`, flags, takes: takeCount() });
+    else await send("compose", { label: `${COMPOSE} a ${flags.style}`, flags, takes: takeCount() });
   } catch (error) {
     return open(error.message);
   }
@@ -44,7 +45,7 @@ export async function returnIfNothingCame(before) {
   if (!wasComposing || hasMusic() || isWorking()) return;
   const { job } = state;
   await goTo(cameFrom);
-  if (!job?.error) return;
+  if (!job?.error || !job.label.startsWith(COMPOSE)) return;
   say("");
   open(job.error);
 }
