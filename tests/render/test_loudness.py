@@ -93,3 +93,10 @@ def test_a_rewritten_bar_keeps_the_loudness_that_its_notes_had(path):
     piece = rewritten(joined(quarters(72, [100] * 4, 0), quarters(48, [40, 44, 40, 44], 1)), path)
     shorter = dataclasses.replace(piece, end=np.where(piece.track == 1, piece.end - Q // 2, piece.end))
     assert by_track(rewritten(shorter, path)) == by_track(piece)
+
+
+def test_a_new_note_is_left_to_the_printed_dynamics_unless_it_is_far_from_them(path):
+    path.write_bytes(xml.score([xml.direction("<dynamics><p/></dynamics>") + xml.C, xml.D]))
+    piece = read_piece(path)
+    changed = dataclasses.replace(piece, pitch=piece.pitch + 2, velocity=np.array([48, 90]))
+    assert by_track(rewritten(changed, path)) == [[50, 90]]

@@ -1,5 +1,6 @@
 """The loudness of new notes and new parts in the user's own score."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
 
@@ -35,10 +36,13 @@ def state_loudness(root: Element, changes: Changes) -> None:
     numbers = sorted(set(range(len(parts) + len(removed_parts(changes)))) - set(removed_parts(changes)))
     for number, element, written in zip(numbers, root.findall("part[measure]"), parts, strict=True):
         bars = _new_notes(changes, number, element, written, starts, wanted)
-        is_new_part = number >= len(changes.source.measures)
-        is_marked = is_new_part and _add_levels(element, bars, has_marks)
-        for note, velocity, as_written in (entry for bar in bars for entry in bar):
-            if is_marked or velocity != as_written:
+        if number >= len(changes.source.measures):
+            states_all = _add_levels(element, bars, has_marks)
+        else:
+            states_all = any(bar.element.find("note[@dynamics]") is not None for bar in changes.source.measures[number])
+        for note, velocity, as_written in itertools.chain(*bars):
+            # A note that states its velocity no longer follows the marks that the user may add.
+            if states_all or abs(velocity - as_written) > DYNAMIC_STEP / 2:
                 set_velocity(note, velocity)
 
 
