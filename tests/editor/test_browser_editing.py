@@ -21,7 +21,7 @@ def test_a_tune_is_typed_and_clicked_into_an_empty_page(editor):
         page.locator("#new-dialog").get_by_label(label).fill(value)
     page.get_by_label("Instrument").select_option("violin")
     press(page, "Start writing")
-    expect(page.locator("#parts label")).to_have_text("Violin")
+    expect(page.locator("#parts label")).to_have_text(["Violin"])
     expect(page.locator("#rewrite")).to_be_disabled()
 
     editor.type("a . d 8 e 4 f g Backspace 0 3 c")

@@ -20,7 +20,7 @@ def symbols_after(wishes, old=((0, "C"), (4, "G"))):
 @pytest.mark.parametrize(
     ("wishes", "expected"),
     [
-        ({"scale": "D minor"}, []),
+        ({"scale": "Ab major"}, []),
         ({"chords": "none"}, []),
         ({"chords": "Am | F"}, [(0, "Am"), (4, "F"), (8, "N.C.")]),
         ({"redo_bars": "3", "chords": "Em"}, [(0, "C"), (4, "G"), (8, "Em")]),
@@ -38,7 +38,7 @@ def test_an_old_chord_comes_back_only_where_music_follows(wishes, expected):
 @pytest.mark.parametrize(
     ("wishes", "stays"),
     [
-        ({"scale": "D minor"}, False),
+        ({"scale": "D minor"}, True),
         ({"add_voices": 1, "chords": "none"}, False),
         ({"redo_bars": "1", "chords": "none"}, True),
         ({"redo_bars": "3", "chords": "none"}, True),
