@@ -24,6 +24,8 @@ def require_workable_length(piece: Piece) -> None:
 def describe_longest_wait(piece: Piece) -> str | None:
     """Returns what to do about the longest time in which no note starts or ends, unless that is only a few bars."""
     ticks = np.unique(np.concatenate([[0], piece.start, piece.end]))
+    if len(ticks) < 2:
+        return None
     longest = int(np.diff(ticks).argmax())
     begin, end = ticks[longest : longest + 2].tolist()
     first_bar, last_bar = (

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
+from data_pipeline.music.length import describe_longest_wait
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
 from data_pipeline.render import _midirenderer, fluidsynth
@@ -46,9 +47,8 @@ def write_wav(piece: Piece, path: str | os.PathLike[str]) -> None:
     last_tick = max([int(piece.end.max(initial=0)), *(event.tick for event in piece.arrangement.events)])
     minutes = float(seconds(piece.arrangement, last_tick)) / 60
     if minutes > MAX_MINUTES:
-        raise WalderError(
-            f"{piece.name} lasts {minutes:.0f} minutes; audio is limited to {MAX_MINUTES}. Play the MIDI."
-        )
+        remedy = describe_longest_wait(piece) or "Play the MIDI."
+        raise WalderError(f"{piece.name} lasts {minutes:.0f} minutes; audio is limited to {MAX_MINUTES}. {remedy}")
     soundfont = find_soundfont()
     if soundfont is None:
         data = _encode(synthesise(piece), 1, SAMPLE_RATE)

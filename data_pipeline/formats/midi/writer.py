@@ -44,23 +44,6 @@ def midi_bytes(piece: Piece) -> bytes:
     return _file_bytes(_all_events(piece))
 
 
-def one_port_files(piece: Piece) -> list[bytes]:
-    """Returns MIDI files that together play the piece on a synthesiser with only one port of 16 channels.
-
-    That is one file for each port if two ports use the same channel, and else the one file of `midi_bytes`.
-    """
-    events = _all_events(piece)
-    port_of = Channels(events).port
-    lines = {(port_of(track), data[0] & 0x0F) for track, _, data in events if data[0] < smf.SYSEX}
-    if len(lines) == len({channel for _, channel in lines}):
-        return [_file_bytes(events)]
-    sounding = sorted({port_of(track) for track, _, data in events if data[0] & 0xF0 == smf.NOTE_ON})
-    return [
-        _file_bytes([event for event in events if event.data[0] == smf.META or port_of(event.file_track) == port])
-        for port in sounding
-    ]
-
-
 def _all_events(piece: Piece) -> list[Event]:
     _check(piece)
     switches = kept_switches(piece.arrangement.events)

@@ -32,6 +32,8 @@ def messages(data):
     return found
 
 
+# The real files take minutes, so several workers share them.
+SHARES = 8
 NOTE = st.tuples(st.integers(60, 62), st.integers(0, 8), st.integers(1, 8), st.integers(0, 2))
 PEDAL = st.tuples(st.integers(0, 16), st.sampled_from([0, 127]))
 
@@ -101,13 +103,13 @@ def key_messages(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("half", [0, 1])
-def test_every_real_file_comes_back_note_for_note(data_dir, half):
+@pytest.mark.parametrize("share", range(SHARES))
+def test_every_real_file_comes_back_note_for_note(data_dir, share):
     paths = sorted(
         path for path in data_dir.parent.rglob("*") if path.suffix.lower() in (".mid", ".midi", ".kar", ".rmi")
     )
     compared = 0
-    for path in paths[half::2]:
+    for path in paths[share::SHARES]:
         try:
             contents = midi.read(data := path.read_bytes(), cleaned=False)
         except DataError:
@@ -128,4 +130,4 @@ def test_every_real_file_comes_back_note_for_note(data_dir, half):
         assert (new_releases - releases).total() <= unreleased + (piece.end - piece.start == 1).sum(), path
         assert new_releases.total() >= len(piece), path
         compared += 1
-    assert compared > 1000
+    assert compared > 200

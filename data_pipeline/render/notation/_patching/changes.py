@@ -194,7 +194,9 @@ def _snapped(piece: Piece, old: Piece, bars: Sequence[Bar]) -> Piece:
     is_new_start, is_new_end = ~np.isin(start, known), ~np.isin(end, known)
     for track in np.unique(piece.track[is_new_start | is_new_end]):
         own = piece.track == track
-        snapped_start, snapped_end = snap(start[own], end[own], barlines, downbeats, written=True)
+        snapped_start, snapped_end = snap(
+            start[own], end[own], barlines, downbeats, written=True, pitch=piece.pitch[own]
+        )
         start[own] = np.where(is_new_start[own], snapped_start, start[own])
         end[own] = np.where(is_new_end[own] | (end[own] <= start[own]), snapped_end, end[own])
     return dataclasses.replace(piece, start=start, end=end)
