@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from data_pipeline._hand_edits.notes import without_notes
+from data_pipeline._hand_edits.notes import metres_until, without_notes
 from data_pipeline.constraints.ensembles import SOLOISTS
 from data_pipeline.constraints.jobs._sections import FREE
 from data_pipeline.constraints.jobs.whole_piece import _TEMPOS, Form
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import Channels
-from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
+from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord, room_for_chords
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event, Piece
 from data_pipeline.music.timing import _main_tempo, _tempo_map
@@ -40,7 +40,8 @@ def with_chord_symbol(piece: Piece, tick: int, text: str) -> Piece:
         symbols.append(ChordSymbol(tick, chord.text))
     elif text:
         raise WalderError(f'"{text:.{_LONGEST_SYMBOL}}" is no chord symbol. Write one as in G, F#m, D7/A or N.C.')
-    return _arranged(piece, chord_symbols=tuple(sorted(symbols)))
+    metres = metres_until(piece, room_for_chords(symbols))
+    return _arranged(piece, chord_symbols=tuple(sorted(symbols)), time_signatures=metres)
 
 
 def with_tempo(piece: Piece, tempo: float) -> Piece:

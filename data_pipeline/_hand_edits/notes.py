@@ -44,7 +44,7 @@ def with_note(piece: Piece, track: int, pitch: int, start: int, end: int, overwr
     _require_free(_clashes(others, track, pitch, start, end), pitch)
     values = {"track": track, "pitch": pitch, "start": start, "end": end, "velocity": velocity}
     notes: dict[str, Any] = {name: np.append(getattr(others, name), values[name]) for name in NOTE_FIELDS}
-    arrangement = dataclasses.replace(others.arrangement, time_signatures=_metres_until(piece, end))
+    arrangement = dataclasses.replace(others.arrangement, time_signatures=metres_until(piece, end))
     longer = dataclasses.replace(others, **notes, arrangement=arrangement)
     # Spellings make a tune that is entered from nothing a score, whose key and opening rests are taken as written.
     return still_a_score(longer, piece) if len(piece) else with_spellings(longer)
@@ -75,7 +75,7 @@ def with_changed_note(piece: Piece, note: int, pitch: int, start: int, end: int)
         lyrics = tuple(sorted([*(lyric for lyric in lyrics if lyric[:2] != (old_start, track)), *taken]))
     arrangement = dataclasses.replace(
         old,
-        time_signatures=_metres_until(piece, end),
+        time_signatures=metres_until(piece, end),
         lyrics=lyrics,
         spellings=moved(old.spellings, (pitch - old_pitch) % 12 == 0),
         bends=moved(old.bends, pitch == old_pitch),
@@ -118,8 +118,8 @@ def _removed(piece: Piece, notes: Mask, sung_at: int | None = None) -> Piece:
     return dataclasses.replace(left, arrangement=dataclasses.replace(left.arrangement, lyrics=lyrics))
 
 
-def _metres_until(piece: Piece, end: int) -> tuple[tuple[int, int, int], ...]:
-    """Returns the time signatures, with a short last bar made full if a note is to end after the piece does."""
+def metres_until(piece: Piece, end: int) -> tuple[tuple[int, int, int], ...]:
+    """Returns the time signatures, with a short last bar made full if the music is to go on past its last note."""
     return (_with_full_last_bar(piece) if end > piece.end.max(initial=0) else piece.arrangement).time_signatures
 
 

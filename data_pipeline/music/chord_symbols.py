@@ -158,6 +158,11 @@ def parse_chord(text: str, german: bool = False) -> Chord | None:
     return Chord(_english(root, german), _KINDS[known], alterations, _english(bass.capitalize(), german))
 
 
+def room_for_chords(symbols: Iterable[tuple[int, str]]) -> int:
+    """Returns the ticks that a score needs to show the last of these (tick, text) that names a chord, or else 0."""
+    return next((tick + 1 for tick, text in sorted(symbols, reverse=True) if parse_chord(text)), 0)
+
+
 def is_no_chord(text: str) -> bool:
     """Returns whether a text is one of the ways to write `NO_CHORD`."""
     return bool(_NO_CHORDS.fullmatch(text.strip()))

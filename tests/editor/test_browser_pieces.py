@@ -214,6 +214,15 @@ def test_a_variation_in_a_scale_keeps_the_true_chords_and_names_the_others(edito
     expect(page.get_by_role("alert")).to_contain_text("with Scale does not follow the chord symbols Am, so")
 
 
+def test_chords_past_the_last_note_are_in_the_downloaded_score(editor):
+    editor.start_empty_page()
+    editor.type("g a")
+    editor.page.mouse.click(editor.at(60, 0.3)[0], editor.page.locator(".chords").bounding_box()["y"] + 9)
+    editor.type("G Tab C Tab D 7 Enter")
+    written = read_piece(downloaded(editor.page, "MusicXML"))
+    assert written.arrangement.chord_symbols == ((0, "G"), (4 * Q, "C"), (8 * Q, "D7"))
+
+
 def test_an_empty_page_after_a_score_takes_every_click(editor):
     editor.open(DUET)
     editor.page.get_by_label("Score").check()

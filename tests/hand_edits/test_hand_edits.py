@@ -185,6 +185,31 @@ def test_a_chord_symbol_is_set_replaced_and_removed():
     assert piece.arrangement.chord_symbols == ((0, "F#m7"), (4 * Q, "N.C."))
 
 
+@pytest.mark.parametrize("is_own", [False])
+@pytest.mark.parametrize("quarters", [[6], [7, 14]])
+def test_chords_past_the_last_note_are_in_full_bars_of_the_score(is_own, quarters, tmp_path):
+    piece = read_data(b'X:1\nT:My Air\nM:3/4\nL:1/4\nK:C\nG|"C"cde|c2|]\n', ".abc").music[0]
+    piece = piece if is_own else dataclasses.replace(piece, source_score=None)
+    for quarter, text in zip(quarters, ["F", "G7"], strict=False):
+        piece = with_chord_symbol(piece, quarter * Q, text)
+    write_musicxml(piece, tmp_path / "a.musicxml", notify=pytest.fail)
+    again = read_piece(tmp_path / "a.musicxml")
+    assert (again.arrangement.chord_symbols, notes(again)) == (piece.arrangement.chord_symbols, notes(piece))
+    assert [bar.start // Q for bar in bars_of(again, 14 * Q)][:3] == [0, 1, 4]
+    assert "<beats>2" not in (tmp_path / "a.musicxml").read_text("utf-8")
+
+
+def test_a_flattened_note_leaves_the_score_of_a_played_piece_as_it_was(tmp_path):
+    start = np.arange(3, 11) * Q + [13, -70, 41, 5, 99, -30, 0, 17]
+    played = Piece.from_notes([62, 64, 66, 67, 69, 71, 73, 74], start, start + Q - 300)
+    flattened = with_changed_note(played, 4, 68, start[4], played.end[4])
+    for name, piece in {"before": played, "after": flattened}.items():
+        write_musicxml(piece, tmp_path / f"{name}.musicxml")
+    before, after = (read_piece(tmp_path / f"{name}.musicxml") for name in ("before", "after"))
+    assert notes(after, ("start", "end")) == notes(before, ("start", "end"))
+    assert (after.pitch[4], after.arrangement.spellings[4].letter) == (68, "A")
+
+
 def test_a_removed_part_leaves_nothing_in_the_midi_file_and_the_drums_stay():
     name, volume, drum = b"\xff\x03\x04Oboe", b"\xb1\x07\x40", b"\x99\x24\x40"
     events = (Event(2, 0, name), Event(2, 0, volume), Event(3, 0, drum))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.instruments import KEYBOARDS, VOICES
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
@@ -52,7 +53,8 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     piece = cut_at_restrikes(piece)
     pitched, is_printed = take(piece, piece.track != drum_track), ~doubles(piece)
     first_onset, last_sign = min([int(pitched.start.min()), *repeat_signs]), max(repeat_signs, default=0)
-    bars = written_bars(piece.arrangement, max(_latest_snapped_time(piece), last_sign + 1), first_onset)
+    chords_end = room_for_chords(piece.arrangement.chord_symbols)
+    bars = written_bars(piece.arrangement, max(_latest_snapped_time(piece), last_sign + 1, chords_end), first_onset)
     bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
     barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
     everyone = players(pitched)
@@ -64,7 +66,7 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     for notes in (notes for _, staves in shares for notes in staves):
         start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written, piece.pitch[notes])
 
-    last_end = int(end[is_printed].max())
+    last_end = max(int(end[is_printed].max()), chords_end)
     bars = [bar for bar in bars if bar.start < max(last_end, last_sign)]
     if opens_with_unmarked_upbeat(piece.arrangement, first_onset):
         bars = _from_first_note(bars, int(start[is_printed].min()))

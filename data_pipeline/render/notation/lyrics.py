@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.music.markings import SYLLABIC, Lyric
+from data_pipeline.music.markings import SYLLABIC, Lyric, is_a_score
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.notation.marking_elements import add
 from data_pipeline.render.text import printable
@@ -30,7 +30,7 @@ def lyrics_by_note(piece: Piece) -> dict[int, list[Lyric]]:
         tops, ticks = notes[first], np.array([lyric.tick for lyric in by_track[track]], np.int64)
         nearest = tops[np.searchsorted((onsets[:-1] + onsets[1:]) / 2, ticks)]
         latest = tops[np.maximum(np.searchsorted(onsets, ticks, "right") - 1, 0)]
-        during = (piece.start[latest] < ticks) & (ticks < piece.end[latest]) & bool(piece.arrangement.spellings)
+        during = (piece.start[latest] < ticks) & (ticks < piece.end[latest]) & is_a_score(piece.arrangement.spellings)
         chosen, offsets = np.where(during, latest, nearest), np.where(during, ticks - piece.start[latest], 0)
         for note, offset, lyric in zip(chosen.tolist(), offsets.tolist(), by_track[track], strict=True):
             sung[note].append(lyric._replace(tick=offset, verse=max(lyric.verse, 1)))

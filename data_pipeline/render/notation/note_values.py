@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.timing import _tempo_map, metres
 
@@ -30,7 +31,7 @@ def on_its_pulse(piece: Piece) -> Piece:
     The JSB files need this: their headers say 100 ticks a quarter, and their notes keep 120.
     """
     given = piece.arrangement
-    stretch = 1 if given.spellings else _QUARTER / _pulse(np.unique(piece.start)[:256])
+    stretch = 1 if is_a_score(given.spellings) else _QUARTER / _pulse(np.unique(piece.start)[:256])
     time_signatures = tuple(
         (round(tick * stretch / _THIRTY_SECOND) * _THIRTY_SECOND, top, bottom)
         for tick, top, bottom in metres(given)
@@ -62,7 +63,7 @@ def has_written_times(piece: Piece) -> bool:
     """Returns whether a piece comes from a score, or has every time on a sixty-fourth or a triplet thirty-second."""
     times = np.append(piece.start, piece.end)
     is_exact = (times % (_QUARTER // 16) == 0) | (times % (_QUARTER // 12) == 0)
-    return bool(piece.arrangement.spellings or is_exact.all())
+    return is_a_score(piece.arrangement.spellings) or bool(is_exact.all())
 
 
 def snap(

@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
+from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
@@ -126,7 +127,7 @@ class _PlayedScore:
 def _require_writable(piece: Piece) -> None:
     if not len(piece):
         raise DataError(f"{piece.name} has no notes to write as a score.")
-    bars, _ = count_bars_and_beats(piece, int(piece.end.max()))
+    bars, _ = count_bars_and_beats(piece, max(int(piece.end.max()), room_for_chords(piece.arrangement.chord_symbols)))
     if bars > MAX_BARS:
         remedy = describe_longest_wait(piece) or "Open its MIDI file instead."
         raise DataError(f"{piece.name} has over {MAX_BARS} bars, the limit for a score. {remedy}")
