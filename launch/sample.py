@@ -14,15 +14,14 @@ from absl import flags
 
 import walder_jax as wj
 from data_pipeline.constraints._accompaniment.patterns import pattern_files, require_suited
-from data_pipeline.constraints.chord_charts import is_auto
-from data_pipeline.constraints.drafts._feel import has_no_beat
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import Arrangement, Music, Piece, Task
+from data_pipeline.music.pieces import Music, Piece, Task
 from data_pipeline.render.sample_folder import SampleFolder
 from launch.common import cli, inputs, progress, runtime, sampling_flags
 from launch.common.own_models import load_checkpoint
+from walder_jax.sampling.idle_wishes import describe_idle_wishes
 
 FLAGS = flags.FlagValues()
 sampling_flags.define(FLAGS)
@@ -88,7 +87,8 @@ def _from_sources(folder: SampleFolder, show: Callable[[float], None]) -> None:
     samples = wj.compose(
         model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, on_sample=folder.add, **search
     )
-    _warn_of_idle_flags(samples, task)
+    for warning in describe_idle_wishes(wishes, samples, task, bool(FLAGS["voice_rhythm"].present)):
+        cli.say(cli.with_flag_names(warning, FLAGS))
 
 
 def _loading_scorer(show: Callable[[float], None], model: "wj.Model", params: Any) -> Callable[[float], None]:
@@ -105,31 +105,6 @@ def _loading_scorer(show: Callable[[float], None], model: "wj.Model", params: An
 def _is_too_large(sources: list[Music], wishes: Wishes) -> bool:
     pieces = [source for source in sources if isinstance(source, Piece)]
     return any(beyond_limits(piece) or len(set(piece.track)) + wishes.add_voices > MAX_PARTS for piece in pieces)
-
-
-def _warn_of_idle_flags(compositions: list["wj.Composition"], task: Task) -> None:
-    if not is_auto(FLAGS.chords) and any(len(sample.kept) and sample.kept.all() for sample in compositions):
-        cli.say("Warning: a sample keeps every note, so it is a copy. Keep less, or harmonise it with --add_voices.")
-    if FLAGS.frames and FLAGS.rhythm and not FLAGS.prime_beats:
-        cli.say("Warning: a roll model takes no notes from --source unless --prime_beats says how many.")
-    had_symbols = [s for s in compositions if getattr(s.source, "arrangement", Arrangement()).chord_symbols]
-    if FLAGS.chords is None and any(not sample.piece.arrangement.chord_symbols for sample in had_symbols):
-        cause = "a variation with --scale" if task == "parts" else f"a {task} model"
-        cli.say(f"Warning: {cause} does not follow the chord symbols, so the samples leave those out.")
-    only_adds = (FLAGS.add_voices or FLAGS.add_parts or FLAGS.extend_bars) and FLAGS.closeness is None
-    if (
-        only_adds
-        and not (FLAGS.redo_bars or FLAGS.redo_tracks)
-        and (FLAGS.keep or FLAGS.keep_tracks or FLAGS.prime_beats)
-    ):
-        cli.say("Warning: this job keeps every note, so --keep, --keep_tracks and --prime_beats do nothing.")
-    rewrites = (FLAGS.redo_bars or FLAGS.redo_tracks) and FLAGS.closeness is None and FLAGS.density is None
-    if rewrites and any(isinstance(each.source, Piece) and has_no_beat(each.source) for each in compositions):
-        cli.say("Warning: a piece has no steady beat, so it keeps its own rhythm. --density writes a new one.")
-    if FLAGS["voice_rhythm"].present and not FLAGS.add_voices:
-        cli.say("Warning: --voice_rhythm does nothing without --add_voices.")
-    elif FLAGS["voice_rhythm"].present and FLAGS.voice_rhythm == "free" and task == "notes":
-        cli.say("Warning: a notes model cannot choose a rhythm, so the added voices move with the melody.")
 
 
 if __name__ == "__main__":

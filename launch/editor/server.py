@@ -24,7 +24,7 @@ from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, READERS, write_midi
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.music.keys import with_key_signatures
-from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES, STYLES, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.render.audio import write_wav
 from data_pipeline.render.notation.writer import MAX_BARS, _PlayedScore, write_musicxml
 from data_pipeline.render.pages._instruments import instruments
@@ -123,7 +123,7 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
         lists = {
             "abilities": abilities,
             "examples": list(EXAMPLE_TUNES),
-            "styles": ALL_STYLES if "outlines" in abilities else STYLES,
+            "styles": session.styles(),
             "parts": list(PERFORMERS),
             "soloists": list(SOLOISTS),
             "takeAPattern": [name for name, each in PERFORMERS.items() if takes_a_pattern(each)],

@@ -52,6 +52,11 @@ class Session(Editing):
         model = self._saved.model
         return ["parts"] * (model.task == "parts") + ["outlines"] * getattr(model, "outlines", False)
 
+    def styles(self) -> tuple[str, ...]:
+        """Returns the styles that the model has learnt."""
+        model, params, _ = self._saved
+        return model.known_styles(params) if isinstance(model, wj.PartsModel) else ()
+
     def warm_up(self) -> None:
         """Compiles the model in the background, while nothing else is asked of it."""
         tune = read_piece("ode_to_joy")

@@ -185,7 +185,7 @@ def test_a_chord_symbol_is_set_replaced_and_removed():
     assert piece.arrangement.chord_symbols == ((0, "F#m7"), (4 * Q, "N.C."))
 
 
-@pytest.mark.parametrize("is_own", [False])
+@pytest.mark.parametrize("is_own", [False, True])
 @pytest.mark.parametrize("quarters", [[6], [7, 14]])
 def test_chords_past_the_last_note_are_in_full_bars_of_the_score(is_own, quarters, tmp_path):
     piece = read_data(b'X:1\nT:My Air\nM:3/4\nL:1/4\nK:C\nG|"C"cde|c2|]\n', ".abc").music[0]

@@ -1,19 +1,23 @@
 """What a musician should be told about wishes that their samples did not follow."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from data_pipeline.constraints.chord_charts import is_auto
 from data_pipeline.constraints.drafts._feel import has_no_beat
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.music.chord_symbols import is_no_chord
 from data_pipeline.music.pieces import Piece, Task
-from walder_jax.sampling.composing import Composition
+
+# A command imports this before its flags are read, which must not wait for JAX.
+if TYPE_CHECKING:
+    from walder_jax.sampling.composing import Composition
 
 _MOST_NAMED_CHORDS = 6
 
 
 def describe_idle_wishes(
-    wishes: Wishes, compositions: Sequence[Composition], task: Task, chose_voice_rhythm: bool = False
+    wishes: Wishes, compositions: Sequence["Composition"], task: Task, chose_voice_rhythm: bool = False
 ) -> list[str]:
     """Returns a warning for each wish that did nothing, or less than it seems to. Arguments are in backticks.
 
@@ -49,7 +53,7 @@ def describe_idle_wishes(
     return [f"Warning: {fault}." for fault in faults]
 
 
-def _lost_chords(compositions: Sequence[Composition]) -> list[str]:
+def _lost_chords(compositions: Sequence["Composition"]) -> list[str]:
     """Returns each text of the sources' chord symbols that a sample lacks somewhere."""
     lost: list[str] = []
     for each in compositions:

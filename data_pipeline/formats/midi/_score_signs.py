@@ -8,6 +8,7 @@ import numpy as np
 
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.labels import _OURS
+from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import Arrangement, Event, Piece
 from data_pipeline.music.timing import written_bars
 
@@ -59,7 +60,7 @@ def exact_repeats(piece: Piece) -> list[Repeat]:
     """
     old, found = piece.arrangement, list[Repeat]()
     changes = (row[0] for rows in (old.tempos, old.time_signatures, old.key_signatures) for row in rows)
-    if old.lyrics or old.spellings or old.bends or any(tick > old.upbeat for tick in changes):
+    if old.lyrics or is_a_score(old.spellings) or old.bends or any(tick > old.upbeat for tick in changes):
         return found
     bar = written_bars(old, old.upbeat + 1)[-1].full_length
     for tick, label in _labels(old, _REPEAT):

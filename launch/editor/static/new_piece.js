@@ -28,7 +28,7 @@ async function create() {
   const { work } = state;
   try {
     if (start === "empty") await send("empty", { name: title ?? "", instrument, flags });
-    else await send("compose", { label: `${COMPOSE} a ${flags.style}`, flags, takes: takeCount() });
+    else await send("compose", { label: `${COMPOSE} a ${flags.style ?? "piece"}`, flags, takes: takeCount() });
   } catch (error) {
     return open(error.message);
   }

@@ -13,6 +13,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.formats._source_score import ParsedScore, parse_source
 from data_pipeline.formats.midi._drum_hits import drum_hits
 from data_pipeline.formats.score.written import metre_ticks
+from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.markings import KeySignature, Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
@@ -67,7 +68,7 @@ class Changes:
         self.source, self.homes = source, Homes(source, piece)
         bars = [*_source_bars(source), *_later_bars(source, piece)]
         self.piece = _snapped(self.homes.piece, source.piece, bars)
-        self.bars = _until_last_note(bars, source, int(self.piece.end.max()))
+        self.bars = _until_last_note(bars, source, _last_tick(self.piece))
         self.written = [bar.written for bar in source.played]
         self.written += range(len(source.bars), len(source.bars) + len(self.bars) - len(source.played))
         self._starts = [bar.start for bar in self.bars]
@@ -168,9 +169,14 @@ def _source_bars(source: ParsedScore) -> Iterable[Bar]:
         yield Bar(start, start + written.length, 0, written.metre or (4, 4), missing * is_upbeat)
 
 
+def _last_tick(piece: Piece) -> int:
+    """Returns how far a score must reach to show all notes and chord symbols."""
+    return max(int(piece.end.max()), room_for_chords(piece.arrangement.chord_symbols))
+
+
 def _later_bars(source: ParsedScore, piece: Piece) -> Iterable[Bar]:
     """Yields the piece's bars after the source's last barline, with room for a note that is snapped to a later time."""
-    for bar in written_bars(piece.arrangement, max(source.end, int(piece.end.max())) + 2 * TICKS_PER_QUARTER):
+    for bar in written_bars(piece.arrangement, max(source.end, _last_tick(piece)) + 2 * TICKS_PER_QUARTER):
         if bar.end > source.end:
             start = max(bar.start, source.end)
             yield bar._replace(start=start, missing=start - bar.downbeat)
@@ -178,7 +184,7 @@ def _later_bars(source: ParsedScore, piece: Piece) -> Iterable[Bar]:
 
 def _until_last_note(bars: list[Bar], source: ParsedScore, last_tick: int) -> list[Bar]:
     """Returns the source's bars and those of an extension, which makes up for an opening upbeat where it can."""
-    if last_tick <= max(source.end, int(source.piece.end.max())):
+    if last_tick <= max(source.end, _last_tick(source.piece)):
         return bars[: len(source.played)]
     *earlier, last = (bar for bar in bars if bar.start < last_tick)
     short_end = last.start + bars[0].missing
