@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+from data_pipeline.datasets.benchmark_sketches import SKETCHED_READING, midi_sketches
 from data_pipeline.datasets.benchmarks import BENCHMARKS
 from data_pipeline.datasets.chorales import CHORALES
 from data_pipeline.datasets.jsb16 import JSB16
@@ -12,7 +13,7 @@ from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.datasets.trained_on import listed_as_trained
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats.options import ReadOptions
-from data_pipeline.music.pieces import SPLITS, Dataset, Music
+from data_pipeline.music.pieces import SPLITS, Dataset, Music, Roll
 from data_pipeline.music.sketches import Sketch, find_pieces, sketches_of
 
 # `load_dataset`, with its source and its task given.
@@ -76,7 +77,14 @@ def choose_pieces(
     if options != provenance.options:
         as_learnt = load(options=provenance.options, splits=wanted).select(chosen)
     trained = _among(pieces, as_learnt, provenance.trained) | listed_as_trained(name, pieces, provenance.datasets)
-    validated = _among(pieces, as_learnt, provenance.validated) - trained
+    validated = _among(pieces, as_learnt, provenance.validated)
+    has_rolls = any(isinstance(piece, Roll) for piece in pieces)
+    if has_rolls and name not in BENCHMARKS and provenance.datasets & BENCHMARKS.keys():
+        # The model learnt the published rolls, and these may come from the MIDI files of the same pieces.
+        as_sketched = load(options=SKETCHED_READING, splits=wanted).select(chosen)
+        trained |= _among(pieces, as_sketched, midi_sketches(provenance.datasets, "train"))
+        validated |= _among(pieces, as_sketched, midi_sketches(provenance.datasets, "valid"))
+    validated -= trained
 
     unwanted: set[Music] = set()
     if not dataset.whole and split not in ("train", "all"):

@@ -56,8 +56,8 @@ def write_provenance(path: Path, provenance: Provenance) -> None:
         "options": dataclasses.asdict(provenance.options),
         "datasets": sorted(provenance.datasets),
         "complete": provenance.complete,
-        "trained": _encode(provenance.trained),
-        "validated": _encode(provenance.validated),
+        "trained": encode_sketches(provenance.trained),
+        "validated": encode_sketches(provenance.validated),
     }
     write_record(path, record)
 
@@ -67,7 +67,7 @@ def read_provenance(path: Path) -> Provenance:
     record = read_record(path, "options", "datasets", "trained", "validated", "complete")
     try:
         options = ReadOptions(**record["options"])
-        trained, validated = _decode(record["trained"]), _decode(record["validated"])
+        trained, validated = decode_sketches(record["trained"]), decode_sketches(record["validated"])
         return Provenance(options, frozenset(record["datasets"]), trained, validated, record["complete"] is True)
     except (AttributeError, TypeError, ValueError, WalderError) as error:
         raise DamagedCheckpointError(f"{path} is damaged.") from error
@@ -77,10 +77,12 @@ def _sketches(pieces: Iterable[Music]) -> frozenset[Sketch]:
     return frozenset(sketch for piece in set(pieces) for sketch in sketches_of(piece))
 
 
-def _encode(sketches: Iterable[Sketch]) -> str:
+def encode_sketches(sketches: Iterable[Sketch]) -> str:
+    """Returns the sketches as words of Base64."""
     return " ".join(base64.b64encode(b"".join(sketch)).decode() for sketch in sorted(sketches))
 
 
-def _decode(text: str) -> frozenset[Sketch]:
+def decode_sketches(text: str) -> frozenset[Sketch]:
+    """Reads what `encode_sketches` gave."""
     joined = (base64.b64decode(word, validate=True) for word in text.split())
     return frozenset(tuple(data[at : at + HASH_BYTES] for at in range(0, len(data), HASH_BYTES)) for data in joined)

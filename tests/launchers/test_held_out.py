@@ -12,8 +12,9 @@ from midi_bytes import midi_file, played
 
 import walder_jax as wj
 from data_pipeline import ReadOptions, load_dataset, pool, write_midi
+from data_pipeline.datasets.benchmark_sketches import midi_sketches, sketch_rows
 from data_pipeline.datasets.held_out import choose_pieces
-from data_pipeline.datasets.provenance import Provenance
+from data_pipeline.datasets.provenance import Provenance, decode_sketches
 from walder_jax.checkpoints.saved_model import load_provenance
 from walder_jax.training.curves import read_curves
 
@@ -231,3 +232,19 @@ def test_a_bundled_model_is_not_scored_on_other_editions_of_its_music(data_dir):
     assert (chorales.left_out > 0, chorales.held_out) == (True, None)
     tunes = chosen("nottingham", "notes")
     assert (len(tunes.pieces), tunes.published_repeats >= 3) == (170, True)
+
+
+@pytest.mark.parametrize(("name", "split"), [("piano_midi", "train"), ("piano_midi", "valid"), ("jsb", "train")])
+def test_a_roll_model_knows_the_midi_files_of_the_benchmarks_that_it_learnt(data_dir, name, split, tmp_path):
+    for path in sorted(Path(data_dir, "midi", name, split).iterdir())[:4]:
+        shutil.copy(path, tmp_path)
+    load = functools.partial(load_dataset, tmp_path, "roll")
+    for learnt, met in ((name, 4), ("nottingham", 0)):
+        options = ReadOptions("ignore")
+        scoring = choose_pieces(load, Provenance(options, frozenset([learnt])), options, "all")
+        assert (scoring.trained_on, scoring.validated_on) == ((met, 0) if split == "train" else (0, met))
+
+
+def test_the_table_of_sketches_is_what_its_command_writes(data_dir):
+    rows = [text for _, split, text in sketch_rows("jsb", data_dir) if split == "train"]
+    assert decode_sketches(" ".join(rows)) == midi_sketches(["jsb"], "train")
