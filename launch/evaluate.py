@@ -15,11 +15,13 @@ from absl import flags
 import walder_jax as wj
 from data_pipeline.datasets.held_out import Scoring, choose_pieces
 from data_pipeline.datasets.jsb16 import JSB16, voice_sixteenths
-from data_pipeline.datasets.loading import dataset_name, existing_sources, load_dataset
+from data_pipeline.datasets.loading import dataset_name, existing_sources, load_dataset, read_dataset
+from data_pipeline.datasets.pedal_rules import pedal_rule
 from data_pipeline.datasets.provenance import Provenance
+from data_pipeline.datasets.track_numbers import numbered_like
 from data_pipeline.files import write_atomically
-from data_pipeline.formats.options import ReadOptions
-from data_pipeline.music.pieces import Task
+from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
+from data_pipeline.music.pieces import Music, Task
 from data_pipeline.outputs import Outputs
 from data_pipeline.render.plots.surprise import write_surprise_picture
 from data_pipeline.render.sample_files import numbered_stems
@@ -51,6 +53,14 @@ def _choose_pieces(task: Task, provenance: Provenance, options: ReadOptions) -> 
     return scorings
 
 
+def _numbered_for_sampling(scoring: Scoring) -> list[Music]:
+    """Returns the pieces with the track numbers that `launch.sample` takes."""
+    options = inputs.read_options(FLAGS, EVERY_NOTE)
+    dataset = read_dataset(scoring.data, data_dir=FLAGS.data_dir, splits=[scoring.split], options=options)
+    by_name = {piece.name: piece for piece in dataset.select("all")}
+    return [numbered_like(piece, by_name.get(piece.name)) for piece in scoring.pieces]
+
+
 def _write_surprise(outputs: Outputs, scored: Sequence[Scored], pictures: Sequence[str]) -> None:
     """Makes the table and every picture before any of them takes its place."""
     with contextlib.ExitStack() as stack:
@@ -79,13 +89,14 @@ def main() -> None:
 
     results = []
     scored: list[Scored] = []
-    reading = {"pedal": options.pedal, "by_voice": options.by_voice}
     for scoring in scorings:
         result = wj.score(saved.model, saved.params, scoring.pieces)
+        reading = {"pedal": pedal_rule(scoring.data, scoring.pieces, task, options), "by_voice": options.by_voice}
         results.append(scoring.summary() | reading | result.summary())
         if task == "parts" and dataset_name(scoring.data) == JSB16:
             results[-1]["per_voice_and_sixteenth"] = result.log_likelihood / voice_sixteenths(scoring.pieces)
-        scored += [(scoring.data, *pair) for pair in zip(scoring.pieces, result.by_piece, strict=True)]
+        pieces = _numbered_for_sampling(scoring) if FLAGS.surprise_csv and task != "roll" else scoring.pieces
+        scored += [(scoring.data, *pair) for pair in zip(pieces, result.by_piece, strict=True)]
     _write_surprise(outputs, scored, pictures)
     print(json.dumps({"task": task, "results": results}) if FLAGS.json else score_table(task, results))
 

@@ -46,24 +46,31 @@ def main() -> None:
 
 def _prepare(sources: list[str]) -> None:
     outputs = check_output(FLAGS.output, FLAGS.overwrite, inputs.files(FLAGS, FLAGS.data))
-    read = functools.partial(read_dataset, data_dir=FLAGS.data_dir, options=inputs.read_options(FLAGS))
+    options = inputs.read_options(FLAGS)
+    read = functools.partial(read_dataset, data_dir=FLAGS.data_dir, options=options)
     datasets = [read(source, "notes", notify=cli.say) for source in sources]
     for dataset in datasets:
         if not dataset.select("all"):
             write_report_alone(datasets, FLAGS.output, outputs)
         require_pieces(dataset)
-    sizes = write_prepared(datasets, [read(source, "parts") for source in sources], FLAGS.output, outputs)
+    sizes = write_prepared(datasets, [read(source, "parts") for source in sources], options, FLAGS.output, outputs)
     for dataset in datasets:
         if dataset.whole:
-            _print_tracks(dataset.name)
+            (piece,) = dataset.select("all")
+            _print_tracks(dataset.name, in_tables=len(piece))
     print(f"Wrote {', '.join(f'{count:,} {split}' for split, count in sizes.items())} pieces to {FLAGS.output}.")
 
 
-def _print_tracks(source: str, notify: Notify | None = None) -> None:
+def _print_tracks(source: str, notify: Notify | None = None, in_tables: int | None = None) -> None:
     """Prints the tracks as `launch.sample` numbers them, which is without the paper's cleaning."""
     options = dataclasses.replace(inputs.read_options(FLAGS), cleaned=False)
     dataset = load_dataset(source, notify=notify, options=options)
     print("\n\n".join(track_table(piece) for piece in dataset.select("all") if isinstance(piece, Piece)))
+    notes = sum(map(len, dataset.select("all")))
+    if in_tables not in (None, notes):
+        print(
+            f"These are all {notes:,} notes, as launch.sample reads them. Cleaning leaves {in_tables:,} for train.csv."
+        )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from data_pipeline.files import read_bytes
 from data_pipeline.formats import TABLE_READERS
 from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.contents import Contents
-from data_pipeline.formats.options import ReadOptions
+from data_pipeline.formats.options import PEDALS, Pedal, ReadOptions
 from data_pipeline.music.markings import KeySignature, Spelling
 from data_pipeline.music.pieces import ALL_STYLES, Arrangement, Ints, Music, Part, Piece, Task
 
@@ -29,9 +29,19 @@ _NOTES_ALONE = (
 _BEYOND_LIMITS = "pieces beyond the limits of the parts task are left out"
 
 
-def parts_file_bytes(pieces: Iterable[tuple[int, Piece, Piece | None]]) -> bytes:
+class Pedals(NamedTuple):
+    """The pedal rules of a piece's notes in its table and of those for the parts task, where they are known."""
+
+    table: Pedal | None
+    parts: Pedal | None
+
+
+def parts_file_bytes(pieces: Iterable[tuple[int, Piece, Piece | None, Pedals]]) -> bytes:
     """Returns the file for these pieces: each one's number, its table's notes, and the parts task's reading if any."""
-    entries = {number: _entry(in_table, for_parts) for number, in_table, for_parts in pieces}
+    entries = {
+        number: _entry(in_table, for_parts) | {"pedal": pedals._asdict()}
+        for number, in_table, for_parts, pedals in pieces
+    }
     record = {"format_version": FORMAT_VERSION, "pieces": entries}
     return json.dumps(record, default=lambda number: number.item(), separators=(",", ":")).encode()
 
@@ -59,6 +69,22 @@ def completed(file: InputFile, contents: Contents, task: Task, options: ReadOpti
             pieces.append(piece if whole is None else whole)
     shown = tuple(dict.fromkeys(warnings)) if task == "parts" else contents.warnings
     return dataclasses.replace(contents, music=tuple(pieces), warnings=shown)
+
+
+def stored_pedals(file: SourceFile, contents: Contents, options: ReadOptions) -> set[Pedal | None]:
+    """Returns the pedal rules of the pieces that `completed` gives for a table. None stands for an unknown one."""
+    entries = _read_entries(file.path.with_name(PARTS_FILE))
+    pieces = (music for music in contents.music if isinstance(music, Piece))
+    return {_stored_pedal(piece, entries.get(piece.name), options) for piece in pieces}
+
+
+def _stored_pedal(piece: Piece, entry: Any, options: ReadOptions) -> Pedal | None:
+    try:
+        pedals, is_unedited = Pedals(**entry["pedal"]), entry["sha256"] == _digest(piece)
+    except (LookupError, TypeError):
+        return None
+    rule = pedals.parts if options.pedal == "restrike" and "arrangement" in entry else pedals.table
+    return rule if is_unedited and rule in PEDALS else None
 
 
 def _entry(in_table: Piece, for_parts: Piece | None) -> dict[str, Any]:

@@ -160,7 +160,7 @@ def input_files(source: Source, data_dir: DataDir = None) -> list[Path]:
     name = os.fspath(source)
     files: Sequence[InputFile]
     if not is_named(source):
-        files = _files_at(source)[0]
+        files = files_at(source)[0]
     elif name in BENCHMARKS:
         files = [file for task in ("notes", "roll") for file in benchmark_files(name, task, data_dir)]
     elif name == JSB16:
@@ -202,7 +202,7 @@ def _read_source(
     if not is_named(source):
         if notify and source in _NAMES and _exists(source):
             notify(f"{name} is a path here, and is read in place of the dataset of that name.")
-        files, others = _files_at(source)
+        files, others = files_at(source)
         if notify and others:
             notify(_not_read(name, others))
         return read_corpus(name, files, task, notify, options=options, one_file=is_one_file(source))
@@ -244,7 +244,7 @@ def _with_styles(dataset: Dataset) -> Dataset:
     return dataclasses.replace(dataset, splits=splits)
 
 
-def _files_at(source: Source) -> Found:
+def files_at(source: Source) -> Found:
     """Returns the files behind an entry that is no dataset's name."""
     path = example_or_path(source)
     if source not in EXAMPLE_TUNES and not _exists(source):

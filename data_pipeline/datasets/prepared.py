@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.datasets.beyond_tables import PARTS_FILE, parts_file_bytes
+from data_pipeline.datasets.beyond_tables import PARTS_FILE, Pedals, parts_file_bytes
 from data_pipeline.datasets.finding import REPORT_FILE, SPLIT_FILES
+from data_pipeline.datasets.pedal_rules import pedal_rule
 from data_pipeline.errors import DataError
 from data_pipeline.files import local_path, read_bytes, write_atomically
 from data_pipeline.formats import five_tuples
+from data_pipeline.formats.options import ReadOptions
 from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Piece
 from data_pipeline.outputs import Outputs
@@ -45,19 +47,28 @@ def check_output(folder: str | os.PathLike[str], overwrite: bool = False, inputs
 
 
 def write_prepared(
-    datasets: Sequence[Dataset], for_parts: Sequence[Dataset], folder: str | os.PathLike[str], outputs: Outputs
+    datasets: Sequence[Dataset],
+    for_parts: Sequence[Dataset],
+    options: ReadOptions,
+    folder: str | os.PathLike[str],
+    outputs: Outputs,
 ) -> dict[str, int]:
     """Writes the tables, parts.json and the report, all or none. Returns each split's number of pieces.
 
     Args:
       datasets: as the notes task reads them.
       for_parts: the same, as the parts task reads them.
+      options: those that both were read with.
       folder: where the files go.
       outputs: from `check_output`.
     """
     pieces = _numbered(datasets)
     by_name = [{(split, piece.name): piece for split, piece in _notes_of(dataset)} for dataset in for_parts]
-    readings = [(number, piece, by_name[dataset].get((split, piece.name))) for number, dataset, split, piece in pieces]
+    pedals = [_pedals(dataset, options) for dataset in datasets]
+    readings = [
+        (number, piece, by_name[dataset].get((split, piece.name)), pedals[dataset])
+        for number, dataset, split, piece in pieces
+    ]
     files = {PARTS_FILE: parts_file_bytes(readings), REPORT_FILE: _report(datasets, pieces)}
     for split, name in SPLIT_FILES.items():
         files[name] = five_tuples.csv_bytes((each.number, each.piece) for each in pieces if each.split == split)
@@ -75,6 +86,13 @@ def write_report_alone(datasets: Sequence[Dataset], folder: str | os.PathLike[st
     present = {path for name in _FILES if os.path.lexists(path := report.with_name(name))}
     if present <= outputs.own_files([report]):
         outputs.write(report, _report(datasets, _numbered(datasets)))
+
+
+def _pedals(dataset: Dataset, options: ReadOptions) -> Pedals:
+    pieces = dataset.select("all")
+    return Pedals(
+        pedal_rule(dataset.name, pieces, "notes", options), pedal_rule(dataset.name, pieces, "parts", options)
+    )
 
 
 def _numbered(datasets: Sequence[Dataset]) -> list[_Numbered]:

@@ -56,7 +56,7 @@ def _what_is_scored(result: Record) -> list[str]:
     pieces = str(result["pieces"])
     if result["left_out"]:
         pieces += f" of {result['pieces'] + result['left_out']}"
-    return [result["data"], result["split"], held_out, result["pedal"], pieces]
+    return [result["data"], result["split"], held_out, result["pedal"] or "not known", pieces]
 
 
 def _parts_table(results: Sequence[Record]) -> str:
