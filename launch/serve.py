@@ -35,7 +35,7 @@ group_flags(FLAGS, {"The model": "checkpoint model particles"})
 inputs.define_reading_flags(FLAGS)
 # The editor reads only the files that it is handed.
 del FLAGS.data_dir
-FLAGS["pedal"].help = "Lengthens pedalled notes, as in launch.train. By default they keep the length of their keys."
+FLAGS["pedal"].help = "restrike or hold puts the pedal into the notes' lengths. By default they last as their keys."
 group_flags(FLAGS, {"Reading files": "pedal by_voice"})
 
 

@@ -20,6 +20,7 @@ from data_pipeline.constraints.jobs.selection import span_of_bars
 from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.formats import read_data
 from data_pipeline.music.editing import repitched
+from data_pipeline.music.pieces import ALL_STYLES, STYLES
 from launch.common import sampling_flags
 from launch.editor import steps
 from launch.editor.access import address_of
@@ -172,6 +173,7 @@ def editor(shared_editor):
 @pytest.fixture(scope="module")
 def shared_editor(tmp_path_factory):
     folder, model = tmp_path_factory.mktemp("editor"), types.SimpleNamespace(task="parts", outlines=True)
+    model.known_styles = lambda params: ALL_STYLES if model.outlines else STYLES
     session = Session(Library(folder), SavedModel(model, None, folder))
     server, faults = bind_server(session, 0, TOKEN), []
     threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -87,7 +87,11 @@ class Editing:
     def keep(self, seen: str, take: str) -> str:
         """Makes one of the takes the current version, and returns the work that has it."""
         with self._lock:
-            history = self._keeping(self._seen(seen), take)
+            history = self._seen(seen)
+            offer = history.current
+            # A composed piece that is kept once more is no second piece.
+            is_redone = not offer.piece and history.undone and history.undone[0].piece == offer.take(take).piece
+            history = history.moved(1) if is_redone else self._keeping(history, take)
             self._save(history)
             return history.id
 

@@ -29,6 +29,8 @@ _CONTROLS = {
 }
 # Phrases that would read badly word for word, or advise what the page has no control for.
 _PHRASES = {
+    "Unknown scale": "Unknown key or scale",
+    "Unknown time signature": "Unknown `time_signature`",
     "Widen `pitch_range` or `scale`": "Choose another `scale`",
     "Widen `pitch_range`.": "Ask for fewer voices.",
     "give `chords=none`": "type none in `chords`",

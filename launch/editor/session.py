@@ -55,7 +55,7 @@ class Session(Editing):
     def styles(self) -> tuple[str, ...]:
         """Returns the styles that the model has learnt."""
         model, params, _ = self._saved
-        return model.known_styles(params) if isinstance(model, wj.PartsModel) else ()
+        return model.known_styles(params) if model.task == "parts" else ()
 
     def warm_up(self) -> None:
         """Compiles the model in the background, while nothing else is asked of it."""

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 from chromium import MARKUP, downloaded, expect, keep, needed, press
-from editor_page import DUET, editor, shared_editor  # noqa: F401
+from editor_page import DUET, editor, shared_editor, stand_in  # noqa: F401
 from helpers import Q
 from midi_bytes import notes
 
@@ -139,6 +139,76 @@ def test_a_change_in_another_tab_is_told_in_a_message_that_stays(editor, hears_o
     assert editor.session.works() == works
     notice.get_by_role("button").click()
     expect(notice).to_be_hidden()
+
+
+def test_keys_that_wait_for_another_piece_to_open_do_not_land_in_it(editor):
+    editor.open(DUET)
+    duet, work = editor.version, editor.page.evaluate("location.hash.slice(1)")
+    editor.start_empty_page()
+    editor.page.evaluate(
+        """async (work) => {
+            (await import('./requests.js')).act('reopen', { piece: work });
+            for (const key of 'ab') stage.dispatchEvent(new KeyboardEvent('keydown', { key, bubbles: true }));
+        }""",
+        work,
+    )
+    assert editor.version == duet
+
+
+def test_a_step_that_another_tab_has_started_is_told(editor, monkeypatch):
+    def waiting(*arguments):
+        assert is_noticed.wait(60)
+        return stand_in(*arguments)
+
+    is_noticed = threading.Event()
+    monkeypatch.setattr("launch.editor.steps.draw", waiting)
+    editor.open(DUET)
+    editor.session.step(editor.version["id"], "", "Vary", "", {}, 1)
+    come_back_to(editor)
+    is_noticed.set()
+    expect(editor.page.locator("#notice")).to_contain_text("Vary was started in another tab")
+
+
+def test_a_new_part_is_not_left_unticked_by_one_that_was_discarded(editor):
+    editor.open(DUET)
+    editor.select(1, 2)
+    editor.step("Add part")
+    editor.tick("Flute", "Cello")
+    press(editor.page, "Discard all")
+    editor.settle()
+    editor.step("Add part")
+    expect(editor.page.locator("#parts label").nth(2)).to_be_checked()
+
+
+def test_a_piece_comes_back_on_the_take_that_was_on_show(editor):
+    editor.open(DUET, "With takes")
+    editor.step("Rewrite")
+    editor.page.get_by_label("Take 2").check()
+    editor.start_empty_page()
+    editor.reopen("With takes")
+    expect(editor.page.get_by_label("Take 2")).to_be_checked()
+
+
+def test_keeping_a_composed_take_again_makes_no_second_piece(editor):
+    editor.open(DUET)
+    press(editor.page, "New…")
+    editor.step("Compose")
+    keep(editor.page)
+    editor.settle()
+    works = len(editor.session.works())
+    editor.type("Control+z")
+    editor.settle()
+    keep(editor.page)
+    assert (bool(editor.version["piece"]), len(editor.session.works())) == (True, works)
+
+
+def test_a_mistyped_token_locks_no_other_tab_out(editor):
+    editor.open(DUET)
+    with editor.page.context.new_page() as page:
+        page.goto(editor.page.url.partition("#")[0] + "?token=wrong")
+        expect(page.locator("#message")).to_contain_text("token")
+    editor.page.reload()
+    expect(editor.page.locator("h1")).to_have_text("Duet")
 
 
 def test_a_step_on_other_parts_builds_on_the_take_and_the_same_step_does_not(editor):

@@ -132,7 +132,11 @@ class Play:
             piece.go_on(piece.pitches)
         elif piece and piece.takes:
             tab.do("keep", take=tab.version["takes"][0]["id"])
-            self.kept(tab, piece)
+            if not piece.pitches and len(piece.line) > 1:
+                # That composed piece was kept before, so it is redone.
+                piece.place = 1
+            else:
+                self.kept(tab, piece)
 
     def kept(self, tab, piece):
         if not piece.pitches and len(piece.line) > 1:

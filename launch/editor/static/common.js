@@ -5,11 +5,8 @@ export const NOT_RUNNING = "The editor is not running. Start python -m launch.se
 export const $ = (id) => document.getElementById(id);
 
 // The token leaves the address bar, and stays in this browser for reloads and new tabs.
-const givenToken = new URLSearchParams(location.search).get("token");
-if (givenToken) {
-  localStorage.setItem("token", givenToken);
-  history.replaceState(null, "", `/${location.hash}`);
-}
+let untriedToken = new URLSearchParams(location.search).get("token") || null;
+if (untriedToken) history.replaceState(null, "", `/${location.hash}`);
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -19,7 +16,7 @@ export function element(tag, properties = {}, ...children) {
 
 // Throws the server's own words for a refusal.
 export async function request(path, options = {}) {
-  const headers = { ...options.headers, Authorization: `Bearer ${localStorage.getItem("token")}` };
+  const headers = { ...options.headers, Authorization: `Bearer ${untriedToken ?? localStorage.getItem("token")}` };
   const response = await fetch(`api/${path}`, { ...options, headers }).catch(() => {
     throw new Error(NOT_RUNNING);
   });
@@ -69,3 +66,6 @@ export const choices = await get("choices").catch((error) => {
   // Nothing else can start, so the other modules wait for good.
   return new Promise(() => {});
 });
+// A mistyped token never gets here, so it cannot lock out the tabs that are open.
+if (untriedToken) localStorage.setItem("token", untriedToken);
+untriedToken = null;

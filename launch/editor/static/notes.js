@@ -12,7 +12,7 @@ import {
   writtenPart,
 } from "./choice.js";
 import { $, focusMusic, say, setOptions } from "./common.js";
-import { inTurn, isWorking, send } from "./requests.js";
+import { inPiece, inTurn, isWorking, send } from "./requests.js";
 import { scrollToCaret } from "./roll.js";
 import { showsATake } from "./takes.js";
 import { caretAfter, gridBarAt, QUARTER, snapped, stepOf } from "./timing.js";
@@ -35,7 +35,7 @@ const lastBefore = (tick) => ownNotes().findLast((note) => note.tick < tick);
 
 // Runs a change by hand in its turn, if the music on show can be changed.
 export function edit(change) {
-  inTurn(async () => {
+  inPiece(async () => {
     if (showsATake()) return say("Keep this take first, or go back to Before, to change it.");
     if (isWorking()) return say("Wait for the step, or cancel it, to change the music.");
     rememberPlace();

@@ -1,4 +1,5 @@
 // The state of this tab's piece, and the requests that change it. They go one at a time, so each sees what the last left.
+import { choice } from "./choice.js";
 import { $, get, giveNotice, NOT_RUNNING, post, say } from "./common.js";
 
 const POLL_MILLISECONDS = { working: 100, waiting: 1000 };
@@ -22,6 +23,12 @@ export function inTurn(work) {
   return queue;
 }
 
+// For what is meant for the piece on show. It is dropped if another has opened by its turn.
+export function inPiece(work) {
+  const meant = choice.work;
+  return inTurn(() => meant === state.work && work());
+}
+
 export async function send(action, fields = {}) {
   say("");
   await accept(await post(action, JSON.stringify({ work: state.work, seen: state.version.id, ...fields })));
@@ -42,15 +49,17 @@ export async function accept(next) {
   state = next;
   history.replaceState(null, "", state.work ? `#${state.work}` : "/");
   if ($("message").textContent.includes(NOT_RUNNING)) say("");
-  sayHowTheJobWent(state.job, before?.job);
+  sayHowTheJobWent(state.job);
   if (isWorking() || state.isWarming) poll(POLL_MILLISECONDS[isWorking() ? "working" : "waiting"]);
   await onState(before);
 }
 
-function sayHowTheJobWent(job, before) {
-  const told = job?.id === before?.id ? before : undefined;
-  if (job?.error && !told?.error) say(job.error, true);
-  else if (job?.remarks.length > (told?.remarks.length ?? 0)) say(job.remarks.join("\n"));
+// A job stays in the state of its piece, so this tab remembers what it has told of each.
+function sayHowTheJobWent(job) {
+  const news = job?.error || job?.remarks.join("\n");
+  if (!news || sessionStorage.getItem(`told ${job.id}`) === news) return;
+  sessionStorage.setItem(`told ${job.id}`, news);
+  say(news, Boolean(job.error));
 }
 
 // Fetches the state anew. Any change to the piece ends its job, so while that is the same, the takes are its doing.
@@ -63,7 +72,7 @@ async function catchUp() {
     const name = state.version.name || next.version.name;
     if (hasMusic(next)) giveNotice(`${name} was changed in another tab. This is how it stands now.`);
     else giveNotice(`${name} was deleted in another tab. See Pieces to bring it back.`);
-  }
+  } else if (!isOwnDoing && next.job && !next.job.isOver) giveNotice(`${next.job.label} was started in another tab.`);
   await accept(next);
 }
 

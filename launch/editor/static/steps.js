@@ -2,7 +2,7 @@
 import { choice, choose, onChoice, selection, view } from "./choice.js";
 import { $, choices, given, say, setOptions } from "./common.js";
 import { viewOf } from "./desk.js";
-import { inTurn, send, state } from "./requests.js";
+import { inPiece, send, state } from "./requests.js";
 import { shown, showsATake } from "./takes.js";
 
 export const hasParts = choices.abilities.includes("parts");
@@ -46,11 +46,12 @@ function takeStep(id) {
   const [label, flags, tracksFlag] = STEPS[id](selection());
   // The same notes always get the same chords, so one take is enough.
   const takes = id === "find-chords" ? 1 : takeCount();
-  const { unselected } = choice;
+  const among = (parts, tracks) => tracks.filter((track) => parts.some((part) => part.track === track));
+  const unselected = among(view.parts, choice.unselected);
   const isTicked = ({ track }) => !unselected.includes(track);
   // The label names the step and its bars.
   const target = `${label}, without tracks ${unselected.toSorted()}`;
-  inTurn(async () => {
+  inPiece(async () => {
     // The same step again draws other takes. Another step, or another selection, builds on the take that is on show.
     const take = showsATake() && shown().target !== target ? shown() : undefined;
     const { parts, notes } = await viewOf(take ?? state.version);
@@ -59,7 +60,9 @@ function takeStep(id) {
     const named = playing.filter((part) => isTicked(part) !== (tracksFlag === "keep_tracks"));
     if (!playing.every(isTicked)) flags[tracksFlag] = named.map(({ track }) => track).join();
     await send("step", { take: take?.id ?? "", label, target, flags: given(flags), takes });
-    choose({ isWriting: false });
+    // A new part may get the track of one that is gone.
+    const marks = ["unselected", "muted", "soloed"].map((list) => [list, among(parts, choice[list])]);
+    choose({ isWriting: false, ...Object.fromEntries(marks) });
   });
 }
 

@@ -1,11 +1,11 @@
 // Which version or take is on show, and the controls around it: the history, the running job and the command.
 import { $, element, focusMusic, say } from "./common.js";
 import * as desk from "./desk.js";
-import { act, hasMusic, inTurn, isWorking, send, state } from "./requests.js";
+import { act, hasMusic, inPiece, inTurn, isWorking, send, state } from "./requests.js";
 
 let drawn;
 // The take on show, if any.
-let takeId = sessionStorage.getItem("take");
+let takeId;
 
 // A composed piece has only takes until one is kept.
 export function shown() {
@@ -17,8 +17,9 @@ export const showsATake = () => shown() !== state.version;
 
 export async function showState(before) {
   const [first] = state.version.takes;
+  if (before?.work !== state.work) takeId = sessionStorage.getItem(`take ${state.work}`);
   // A step's first take is shown as soon as it is there.
-  if (first && before && state.job && first.id !== before.version.takes[0]?.id) takeId = first.id;
+  else if (first && state.job && first.id !== before.version.takes[0]?.id) takeId = first.id;
   showJob();
   $("works").hidden = !state.hasPieces;
   $("welcome").hidden = hasMusic() || isWorking();
@@ -40,7 +41,7 @@ function showJob() {
 async function showVersion() {
   const now = shown();
   takeId = showsATake() ? now.id : null;
-  sessionStorage.setItem("take", takeId);
+  sessionStorage.setItem(`take ${state.work}`, takeId);
   $("title").textContent = now.name;
   document.title = now.name ? `${now.name} · walder-jax` : "walder-jax editor";
   Object.assign($("undo"), { disabled: !state.undo, title: state.undo });
@@ -86,8 +87,8 @@ export function showTake(number) {
 }
 
 // These wait their turn, so they also take back a change that is still on its way.
-export const undo = () => inTurn(() => state.undo && send("move", { steps: -1 }));
-export const redo = () => inTurn(() => state.redo && send("move", { steps: 1 }));
+export const undo = () => inPiece(() => state.undo && send("move", { steps: -1 }));
+export const redo = () => inPiece(() => state.redo && send("move", { steps: 1 }));
 
 async function discard() {
   const { work, version } = state;
