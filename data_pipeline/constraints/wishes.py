@@ -16,6 +16,7 @@ from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.formats.midi._pedal import as_pedalled
 from data_pipeline.formats.midi.key_switches import kept_switches
 from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece, note_keys
 from data_pipeline.music.scales import range_pitches, scale_pitches
@@ -227,9 +228,10 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
         kept |= piece.start < primer_end(piece, wishes.prime_beats)
         allowed = np.ones((len(piece), NUM_PITCHES), bool)
         if wishes.keep:
-            line = outer_line(piece, wishes.keep)
+            ringing = as_pedalled(piece)
+            line = outer_line(ringing, wishes.keep)
             kept |= line
-            allowed = inside_line(piece, line, wishes.keep)
+            allowed = inside_line(ringing, line, wishes.keep)
     allowed &= pitches[None]
     _forbid_key_switches(piece, allowed)
     allowed[kept] = np.eye(NUM_PITCHES, dtype=bool)[played.pitch[kept]]

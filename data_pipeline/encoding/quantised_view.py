@@ -7,7 +7,7 @@ import numpy as np
 from data_pipeline.encoding.rhythm_features import beat_length
 from data_pipeline.music.barlines import find_time_signatures
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
-from data_pipeline.music.quantising import is_notated, onsets_on_a_grid
+from data_pipeline.music.quantising import is_notated, onsets_on_a_grid, without_legato_overhangs
 
 _TOGETHER = TICKS_PER_QUARTER // 16
 _LOOSEST = TICKS_PER_QUARTER // 6
@@ -18,7 +18,9 @@ def quantised_view(piece: Piece, keeps_bars: bool, style: str | None = None) -> 
 
     The barlines are found from the notes. With `keeps_bars` they are the file's own, for a request that counts bars.
     """
-    quantised = piece if is_notated(piece) else quantise_timing(onsets_on_a_grid(piece, keeps_bars))
+    quantised = (
+        without_legato_overhangs(piece) if is_notated(piece) else quantise_timing(onsets_on_a_grid(piece, keeps_bars))
+    )
     quantised = dataclasses.replace(trim_melody_overlaps(quantised), style=style or piece.style)
     if keeps_bars:
         return quantised

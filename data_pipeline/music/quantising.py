@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
 
 _TOGETHER = TICKS_PER_QUARTER // 16
@@ -14,6 +15,10 @@ _WRITTEN = TICKS_PER_QUARTER // 48
 # The lengths in other tuplets, such as five in a quarter or in a half, and how far a file's rounding may change them.
 _TUPLET_LENGTHS = np.outer([0.5, 1, 2], TICKS_PER_QUARTER / np.array([5, 7, 9, 11, 13])).ravel()
 _ROUNDING = 5
+_SIXTEENTH, _TRIPLET_EIGHTH = TICKS_PER_QUARTER // 4, TICKS_PER_QUARTER // 3
+# A legato note overlaps the next by up to a thirty-second, and is at least this many times as long as its overlap.
+_LONGEST_OVERHANG, _SLIGHT = TICKS_PER_QUARTER // 8, 3
+_LEGATO_SHARE = 0.2
 _BY_CHANCE, _ON_THE_GRID = 0.75, 0.9
 _LEAST_LOCKING, _BEYOND_CHANCE = 0.2, 5
 # The time from one onset to the next in beats, and how unusual each is, in nats.
@@ -29,6 +34,25 @@ def is_notated(piece: Piece) -> bool:
     # A note that is only let go early has such a length too, but no other note follows at once.
     is_in_a_tuplet = has_tuplet_length & (ends_plainly | np.isin(piece.end, piece.start))
     return bool(np.mean(starts_plainly & ends_plainly | is_in_a_tuplet) >= 0.8)
+
+
+def without_legato_overhangs(piece: Piece) -> Piece:
+    """Returns the piece with a legato part's notes ended on the onset or the sixteenth that they just overlap.
+
+    A sequencer's overlap can be a written value, such as a sixty-fourth, so only the part's habit gives it away.
+    """
+    if not len(piece) or is_a_score(piece.arrangement.spellings):
+        return piece
+    onsets = np.unique(piece.start)
+    latest_onset = onsets[np.searchsorted(onsets, piece.end, "right") - 1]
+    meant_end = np.maximum(latest_onset, piece.end // _SIXTEENTH * _SIXTEENTH)
+    overhang = piece.end - meant_end
+    is_slight = (overhang <= _LONGEST_OVERHANG) & (_SLIGHT * overhang <= meant_end - piece.start)
+    overhangs = (overhang > 0) & is_slight & (piece.end % _TRIPLET_EIGHTH > 0)
+    track = np.unique(piece.track, return_inverse=True)[1]
+    overlaps_next = overhangs & (meant_end == latest_onset)
+    is_legato = np.bincount(track, overlaps_next) >= _LEGATO_SHARE * np.bincount(track)
+    return dataclasses.replace(piece, end=np.where(overhangs & is_legato[track], meant_end, piece.end))
 
 
 def is_in_free_time(piece: Piece) -> bool:

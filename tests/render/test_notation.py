@@ -206,7 +206,7 @@ def test_a_pedal_that_is_not_in_the_lengths_is_marked(path):
     piece = melody(60 + np.arange(8), [Q] * 8)
     root = written(arranged(piece, parts=(Part(1, 0),), events=(NOT_IN_LENGTHS, *pedal)), path)
     marks = [[mark.get("type") for mark in bar.iter("pedal")] for bar in root.iter("measure")]
-    assert marks == [["start", "change"], ["stop", "start", "stop"]]
+    assert marks == [["start", "stop", "start"], ["stop", "start", "stop"]]
     assert written(arranged(piece, parts=(Part(1, 0),), events=pedal), path).find(".//pedal") is None
 
 

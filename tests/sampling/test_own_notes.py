@@ -8,10 +8,10 @@ import pytest
 from helpers import Q, tiny_model
 from midi_bytes import midi_file, notes, played
 
-from data_pipeline import Form, Wishes
+from data_pipeline import Form, Wishes, constrain
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.formats.options import EVERY_NOTE
-from data_pipeline.music.pieces import NOTE_FIELDS, take
+from data_pipeline.music.pieces import NOTE_FIELDS, Event, take
 from walder_jax import compose, compose_pieces, score
 
 KEY = jax.random.key(0)
@@ -77,3 +77,24 @@ def test_each_sample_is_handed_over_before_the_next_is_drawn():
         place = next(place for place, each in enumerate(seen) if each is first)
         assert max(seen[:place]) <= 0.5 < max(seen[place + 1 : -1])
         assert seen[-1] is second
+
+
+@pytest.mark.parametrize("lifts", [[], [(24 * Q, [0xB0, 64, 0])]])
+def test_an_extension_follows_the_last_bar_of_a_legato_tune_with_the_pedal_up(lifts):
+    tune = [(pitch, start, start + Q + 150) for pitch, start, _ in LEGATO]
+    source = read(midi_file(played(tune, (12 * Q, [0xB0, 64, 127]), *lifts)))
+    piece, _, kept, _ = sample_of("parts", source, extend_bars=1)
+    assert 16 * Q <= piece.start[~kept].min() <= 16 * Q + 150
+    assert Event(0, 16 * Q, bytes([0xB0, 64, 0])) in piece.arrangement.events
+
+
+def test_a_melody_that_the_pedal_holds_stays_the_top_line():
+    keys = [(84, 0, Q // 2), (60, Q, 2 * Q), (64, 2 * Q, 3 * Q), (67, 4 * Q, 5 * Q)]
+    source = read(midi_file(played(keys, (60, [0xB0, 64, 127]), (4 * Q, [0xB0, 64, 0]))))
+    assert constrain(source, Wishes(keep="top")).kept.tolist() == [True, False, False, True]
+
+
+def test_added_voices_end_with_the_last_bar_of_a_legato_tune():
+    source = read(midi_file(played([(pitch, start, start + Q + 150) for pitch, start, _ in LEGATO])))
+    piece, _, kept, _ = sample_of("parts", source, add_voices=1)
+    assert piece.end[~kept].max() == 16 * Q

@@ -33,6 +33,7 @@ from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.part_names import numbered, part_names
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece
 from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.swing import find_swing
 from data_pipeline.music.timing import Bar, seconds
@@ -232,7 +233,8 @@ def _draft(piece: Piece, quantised: Piece, performers: Mapping[int, Performer], 
     in_time = with_swing_of(piece, quantised, swing := find_swing(piece))
     onsets, first_note = np.unique(in_time.start, return_index=True)
     rests, pauses = _rests(quantised, bars[-1].beat), pauses_of(piece, quantised)
-    knots = np.append(onsets, in_time.end.max()), np.append(piece.start[first_note], piece.end.max())
+    played_end = without_legato_overhangs(piece).end.max()
+    knots = np.append(onsets, in_time.end.max()), np.append(piece.start[first_note], played_end)
     heard, tied = _with_repeats_tied(quantised) if style == "chorale" else (quantised, None)
     return Draft(
         piece,

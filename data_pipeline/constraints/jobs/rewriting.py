@@ -20,6 +20,7 @@ from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi import smf
+from data_pipeline.formats.midi._pedal import with_pedal_lifted
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys
@@ -105,7 +106,7 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     bars, lately = bars_of(quantised, end), (max(begin - _LAST_BARS * last.full_length, onset), begin)
     # The source's last chord does not hold on through the extension.
     chart = IGNORE_CHORDS if wishes.chords is None else wishes.chords
-    piece = with_chart_over(piece, chart, quantised, (begin, end))
+    piece = with_pedal_lifted(with_chart_over(piece, chart, quantised, (begin, end)), begin)
     parts, chosen = describe_parts(quantised), take(quantised, heard_notes(quantised, wishes.from_tracks))
     playing = {*chosen.track[chosen.end > lately[0]]} or {*chosen.track}
     for place, part in enumerate(parts):

@@ -1,8 +1,9 @@
 """The sustain pedal in a written file, which must read back as the same notes.
 
-Cleaned reading puts the pedal into the lengths of the notes, so writing it again changes none of them. Where it was
-left out of their lengths, as in a user's own piece, a label tells our reader to leave it out again. Another label marks
-the ticks at which the source's own notes end under its pedal, as where cleaning dropped the strike that cut one off.
+Cleaned reading puts the pedal into the lengths of the notes, so writing it again changes none of them. A piece whose
+notes have the lengths of their keys says so with a label, which a file gets only for a score's pedal marks. Another
+label marks the ticks at which the source's own notes end under its pedal, as where cleaning dropped the strike that cut
+one off.
 """
 
 import bisect
@@ -62,6 +63,16 @@ def with_fitting_pedal(piece: Piece, parts: Mapping[int, Part], events: Sequence
     for moves, releases in _by_line(piece, parts, events):
         fitted += _fitted(moves, [release for release in releases if release[0] not in cuts])
     return fitted
+
+
+def with_pedal_lifted(piece: Piece, tick: int) -> Piece:
+    """Returns the piece with each pedal that is down at a tick lifted there, so that it catches no later note."""
+    old, lifts = piece.arrangement, []
+    for moves, _tracks in _pedalled_tracks({}, [event for event in old.events if event.tick <= tick]):
+        track, _, data = moves[-1]
+        if data[2] >= _LEAST_DOWN:
+            lifts.append(Event(track, tick, data[:2] + b"\0"))
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(old, events=(*old.events, *lifts)))
 
 
 def as_pedalled(piece: Piece) -> Piece:

@@ -13,7 +13,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi._pedal import with_fitting_pedal
+from data_pipeline.formats.midi._pedal import NOT_IN_LENGTHS, with_fitting_pedal
 from data_pipeline.formats.midi._score_events import score_events
 from data_pipeline.formats.midi.bend_writer import bend_events
 from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
@@ -49,6 +49,9 @@ def _all_events(piece: Piece) -> list[Event]:
     switches = kept_switches(piece.arrangement.events)
     parts, ports = _assign_channels(piece, switches)
     kept = with_fitting_pedal(piece, parts, [*ports, *piece.arrangement.events, *score_events(piece, parts)])
+    if NOT_IN_LENGTHS in piece.arrangement.events:
+        # A sample of a MIDI file is trained on and scored by the same pedal rule as that file.
+        kept.remove(NOT_IN_LENGTHS)
     kept += list(_missing_settings(piece, parts, kept))
     channel, bends = bend_events(piece, parts, kept)
     releases, instants, strikes = _note_events(piece, parts, channel)

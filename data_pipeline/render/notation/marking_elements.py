@@ -61,7 +61,7 @@ def bends(piece: Piece) -> dict[int, Element]:
 def pedal_marks(piece: Piece, tracks: Sequence[int], staves: int, last_tick: int) -> list[tuple[int, Element]]:
     """Returns (tick, element) for a player's sustain pedal, unless the lengths of the notes hold it already.
 
-    A quick lift and press is one change, and the pedal is up by `last_tick`.
+    A quick lift and press are marked at one time, and the pedal is up by `last_tick`.
     """
     events, parts = piece.arrangement.events, dict(enumerate(piece.arrangement.parts))
     pedals = (moves for moves, own in _pedalled_tracks(parts, events) if set(own) & set(tracks))
@@ -72,7 +72,8 @@ def pedal_marks(piece: Piece, tracks: Sequence[int], staves: int, last_tick: int
             continue
         is_down = not is_down
         if is_down and kinds and move.tick - kinds[-1][0] <= _PEDAL_CHANGE:
-            kinds[-1] = kinds[-1][0], "change"
+            # Verovio draws no later pedal mark once it has met one of the type "change".
+            kinds.append((kinds[-1][0], "start"))
         else:
             kinds.append((move.tick, "start" if is_down else "stop"))
     if is_down:

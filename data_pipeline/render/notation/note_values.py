@@ -23,6 +23,7 @@ _FINE_DIVISION = 12
 _EXACT_DIVISIONS = (*range(1, 25), 28, 30, 32, 36, 40, 48, 56, 60)
 _ROUNDING = 1.5
 _GOOD_FIT = 0.5
+_DETACHED_SHARE, _FEWEST_DETACHED = 0.25, 4
 
 
 def on_its_pulse(piece: Piece) -> Piece:
@@ -60,10 +61,17 @@ def on_its_pulse(piece: Piece) -> Piece:
 
 
 def has_written_times(piece: Piece) -> bool:
-    """Returns whether a piece comes from a score, or has every time on a sixty-fourth or a triplet thirty-second."""
+    """Returns whether a piece comes from a score, or has every time on a sixty-fourth or a triplet thirty-second.
+
+    A sequencer that detaches its notes may leave gaps of those values too, so many such gaps speak against it.
+    """
+    if is_a_score(piece.arrangement.spellings):
+        return True
     times = np.append(piece.start, piece.end)
     is_exact = (times % (_QUARTER // 16) == 0) | (times % (_QUARTER // 12) == 0)
-    return is_a_score(piece.arrangement.spellings) or bool(is_exact.all())
+    has_plain_start = _is_plain(piece.start) & (piece.end - piece.start > _QUARTER // 4)
+    is_detached = has_plain_start & ~_is_plain(piece.end) & ~np.isin(piece.end, piece.start)
+    return bool(is_exact.all() and is_detached.sum() < max(_DETACHED_SHARE * len(piece), _FEWEST_DETACHED))
 
 
 def snap(
@@ -130,6 +138,11 @@ def _set_apart(played: Ints, snapped: Ints, earlier: Ints, later: Ints, fine_poi
         if start[second] <= start[first]:
             start[second] = fine_points[np.searchsorted(fine_points, start[first], "right")]
     return start
+
+
+def _is_plain(ticks: Ints) -> Mask:
+    """Returns a mask of the times that lie on a sixteenth or a triplet eighth."""
+    return (ticks % (_QUARTER // 4) == 0) | (ticks % (_QUARTER // 3) == 0)
 
 
 def _latest_end(start: Ints, end: Ints, onsets: Ints) -> Ints:

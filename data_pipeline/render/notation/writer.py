@@ -19,6 +19,7 @@ from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
+from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.render.notation import _engraver
 from data_pipeline.render.notation._excerpts import excerpt
 from data_pipeline.render.notation._patching.changes import Changes
@@ -155,7 +156,7 @@ def _patched(changes: Changes) -> ElementTree.Element:
 
 
 def _plain_score(piece: Piece, kept: Mask | None, with_ids: bool) -> ElementTree.Element:
-    return score_element(on_its_pulse(with_key_signatures(piece, kept)), with_ids)
+    return score_element(without_legato_overhangs(on_its_pulse(with_key_signatures(piece, kept))), with_ids)
 
 
 def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pages: int, name: str) -> list[str]:

@@ -64,6 +64,11 @@ def test_an_event_comes_back(event):
     assert messages(data) <= messages(written_again(data))
 
 
+def test_a_copy_is_cleaned_by_the_same_pedal_rule_as_its_source():
+    data = midi_file(played([(60, 0, 100), (62, 200, 300)], (50, [0xB0, 64, 127]), (500, [0xB0, 64, 0])))
+    assert notes(midi.read(written_again(data), "hold").music[0]) == [(0, 60, 0, 500), (0, 62, 200, 500)]
+
+
 def test_an_offset_that_other_programs_refuse_is_left_out():
     assert messages(written_again(midi_file(played([(60, 0, 100)], text(0, 0x54, b"\xff" * 5)))))
 

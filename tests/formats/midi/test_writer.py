@@ -148,7 +148,9 @@ PEDALLED = midi_file(
 def test_the_pedal_comes_back_under_each_rule(rule):
     (piece,) = midi.read(PEDALLED, rule).music
     expected = [(50, 0, 127), (250, 0, 90), (500, 0, 0), (650, 0, 127), (900, 0, 0)]
-    assert pedalling(piece) == pedalling(assert_reads_back(piece)) == expected
+    (again,) = midi.read(midi_bytes(piece), rule).music
+    assert notes(again) == notes(piece)
+    assert pedalling(piece) == pedalling(again) == expected
 
 
 def test_the_pedal_stays_down_where_a_dropped_strike_ended_a_note():
