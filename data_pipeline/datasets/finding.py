@@ -38,16 +38,16 @@ def single_file(path: Path) -> SourceFile:
     return SourceFile(path, path.name, _split_of(path.name))
 
 
-def folder_files(folder: Path) -> Found:
+def folder_files(folder: Path, released_samples: bool = False) -> Found:
     """Returns the music files under a folder by name, and a count by suffix of the other files.
 
     Only one kind is read, since music often lies beside its metadata as CSV or JSON: see `_OTHER_KINDS`. Samples
-    that we wrote are left out, unless they are all the music there is.
+    that we wrote are left out, unless they are all the music there is. `ReadOptions` explains `released_samples`.
     """
-    return files_among([folder], folder)
+    return files_among([folder], folder, released_samples)
 
 
-def files_among(paths: Iterable[Path], root: Path) -> Found:
+def files_among(paths: Iterable[Path], root: Path, released_samples: bool = False) -> Found:
     """Returns what `folder_files` would for a folder `root` that held only these of its files and folders."""
     is_listed: dict[Path, bool] = {}
     walked: set[Path] = set()
@@ -63,7 +63,7 @@ def files_among(paths: Iterable[Path], root: Path) -> Found:
     for path, listed in is_listed.items():
         name = path.relative_to(root).as_posix()
         (found if listed else unlisted).append(SourceFile(path, name, _split_of(name)))
-    chosen, others = _choose_beside_samples(found)
+    chosen, others = _choose_beside_samples(found, released_samples)
     # A folder that cannot be listed goes on as a file that cannot be read, and so reaches the report.
     return sorted(chosen + unlisted, key=lambda file: file.name), others
 
@@ -88,9 +88,9 @@ def archive_files(path: Path, name: str = "") -> Found:
     return [file._replace(name=f"{name}/{file.name}") if name else file for file in chosen], others
 
 
-def _choose_beside_samples(found: Sequence[InputFile]) -> Found:
+def _choose_beside_samples(found: Sequence[InputFile], released_samples: bool) -> Found:
     """Returns what `_choose` does, but takes the samples that we wrote only if there is no other music."""
-    stems = {folder: sample_stems(folder) for folder in {file.path.parent for file in found}}
+    stems = {folder: sample_stems(folder, released_samples) for folder in {file.path.parent for file in found}}
     of_samples = {
         file
         for file in found

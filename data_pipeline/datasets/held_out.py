@@ -1,5 +1,6 @@
 """Choosing the pieces that a model is scored on, and saying whether it has met them."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -81,7 +82,9 @@ def choose_pieces(
     has_rolls = any(isinstance(piece, Roll) for piece in pieces)
     if has_rolls and name not in BENCHMARKS and provenance.datasets & BENCHMARKS.keys():
         # The model learnt the published rolls, and these may come from the MIDI files of the same pieces.
-        as_sketched = load(options=SKETCHED_READING, splits=wanted).select(chosen)
+        as_sketched = load(options=dataclasses.replace(options, pedal=SKETCHED_READING.pedal), splits=wanted).select(
+            chosen
+        )
         trained |= _among(pieces, as_sketched, midi_sketches(provenance.datasets, "train"))
         validated |= _among(pieces, as_sketched, midi_sketches(provenance.datasets, "valid"))
     validated -= trained

@@ -202,7 +202,7 @@ def _read_source(
     if not is_named(source):
         if notify and source in _NAMES and _exists(source):
             notify(f"{name} is a path here, and is read in place of the dataset of that name.")
-        files, others = files_at(source)
+        files, others = files_at(source, options)
         if notify and others:
             notify(_not_read(name, others))
         return read_corpus(name, files, task, notify, options=options, one_file=is_one_file(source))
@@ -244,16 +244,16 @@ def _with_styles(dataset: Dataset) -> Dataset:
     return dataclasses.replace(dataset, splits=splits)
 
 
-def files_at(source: Source) -> Found:
+def files_at(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> Found:
     """Returns the files behind an entry that is no dataset's name."""
     path = example_or_path(source)
     if source not in EXAMPLE_TUNES and not _exists(source):
         root, matches = expand(os.fspath(source))
         if not matches or not has_wildcard(os.fspath(source)):
             raise _not_found(source)
-        return files_among(matches, root)
+        return files_among(matches, root, options.released_samples)
     if path.is_dir():
-        return folder_files(path)
+        return folder_files(path, options.released_samples)
     if suffix_of(path.name) != ARCHIVE_SUFFIX:
         return [single_file(path)], Counter()
     try:

@@ -21,7 +21,7 @@ def pedal_rule(source: Source, pieces: Iterable[Music], task: Task, options: Rea
         return None if task == "roll" and source in BENCHMARKS else options.pedal
     # The pieces of a file with several are named as in "test.csv#3", and either name may hold a "#" of its own.
     names = {name for piece in pieces for name in itertools.accumulate(piece.name.split("#"), "{}#{}".format)}
-    files = [file for file in files_at(source)[0] if file.name in names]
+    files = [file for file in files_at(source, options)[0] if file.name in names]
     rules = {rule for file in files for rule in _rules_of(file, options)}
     return rules.pop() if len(rules) == 1 else None
 

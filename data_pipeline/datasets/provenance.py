@@ -47,7 +47,8 @@ class Provenance:
 def unrecorded(pedal: Pedal | None = None, by_voice: bool = False) -> Provenance:
     """Returns the provenance of a model that stored none. Its run read and split its files by one rule."""
     rule: Pedal = pedal or "restrike"
-    return Provenance(ReadOptions(rule, by_voice, split_pedal=rule, split_by_voice=by_voice), complete=False)
+    options = ReadOptions(rule, by_voice, split_pedal=rule, split_by_voice=by_voice, released_samples=True)
+    return Provenance(options, complete=False)
 
 
 def write_provenance(path: Path, provenance: Provenance) -> None:

@@ -50,9 +50,12 @@ def read_manifest(folder: Path) -> Manifest | None:
         return None
 
 
-def sample_stems(folder: Path) -> set[str]:
-    """Returns the file stem of every take that was written into a folder, edited since or not."""
-    manifest = read_manifest(folder)
+def sample_stems(folder: Path, recorded_only: bool = False) -> set[str]:
+    """Returns the file stem of every take that was written into a folder, edited since or not.
+
+    With `recorded_only`, takes from before digests were kept do not count.
+    """
+    manifest = None if recorded_only else read_manifest(folder)
     listed = [sample["file"] for sample in manifest.samples] if manifest else []
     recorded = Outputs(kind=SAMPLES).digests(folder)
     return {name.removesuffix(".mid") for name in (*listed, *recorded) if name.endswith(".mid")}

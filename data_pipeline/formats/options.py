@@ -25,6 +25,8 @@ class ReadOptions:
         never for music that goes back to its owner.
       split_pedal, split_by_voice: the reading whose notes choose a piece's split, however the piece is then read. Only
         runs that stored no options have others.
+      released_samples: a folder's music includes the samples of a release that kept no digests of its outputs. That
+        too is only for runs that stored no options.
     """
 
     pedal: Pedal | None = None
@@ -32,6 +34,7 @@ class ReadOptions:
     cleaned: bool = True
     split_pedal: Pedal = "restrike"
     split_by_voice: bool = False
+    released_samples: bool = False
 
     def __post_init__(self) -> None:
         if self.pedal is not None:

@@ -126,3 +126,13 @@ def test_reproduce_goes_on_under_a_released_pedal_rule_and_keeps_that_score_from
     assert "Resuming from step 4" in printed.err
     assert "plain: paper model" not in printed.out
     assert "is left out" in printed.out
+
+
+def test_a_released_run_that_learnt_from_samples_in_its_folder_resumes(unpack, capsys):
+    unpack("e501cce", "pedalled-notes")
+    takes = [{"file": path.name, "rhythm": "", "notes": 1, "log_likelihood": 0} for path in Path("pedalled").iterdir()]
+    Path("pedalled/samples.json").write_text(json.dumps({"samples": takes[:10]}))
+    assert len(load_dataset("pedalled").select("all")) == len(takes) - 10
+    for steps in (5, 6):
+        stored.train("pedalled-notes", steps)
+        assert f"Resuming from step {steps - 1}" in capsys.readouterr().err
