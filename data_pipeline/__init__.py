@@ -6,6 +6,7 @@ from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset, load_datasets
 from data_pipeline.datasets.pooling import pool
+from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.encoding.batches import TrainingStream, pack, padded_batches
 from data_pipeline.encoding.columns import (
     END,
@@ -41,6 +42,7 @@ __all__ = [
     "Form",
     "Part",
     "Piece",
+    "Provenance",
     "ReadOptions",
     "Roll",
     "TrainingStream",

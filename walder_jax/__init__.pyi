@@ -1,6 +1,6 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 
-from .checkpoints.saved_model import SavedModel, load_model, save_model
+from .checkpoints.saved_model import SavedModel, load_model, load_provenance, save_model
 from .contract import ContractError, check_leaks, check_model
 from .likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
 from .models.base import Model
@@ -57,6 +57,7 @@ __all__ = [
     "find_model",
     "follow_back",
     "load_model",
+    "load_provenance",
     "make_optimizer",
     "sample_notes",
     "sample_rolls",

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+from data_pipeline.datasets._tunebooks import TUNEBOOKS
 from data_pipeline.datasets.benchmark_sketches import SKETCHED_READING, midi_sketches
 from data_pipeline.datasets.benchmarks import BENCHMARKS
 from data_pipeline.datasets.chorales import CHORALES
@@ -13,6 +14,7 @@ from data_pipeline.datasets.loading import dataset_name
 from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.datasets.trained_on import listed_as_trained
 from data_pipeline.errors import DataError, Notify
+from data_pipeline.formats.example_tunes import EXAMPLE_TUNES
 from data_pipeline.formats.options import ReadOptions
 from data_pipeline.music.pieces import SPLITS, Dataset, Music, Roll
 from data_pipeline.music.sketches import Sketch, find_pieces, sketches_of
@@ -22,6 +24,7 @@ Load = Callable[..., Dataset]
 
 # These are editions of one collection with other splits, and too unlike for sketches to tell every piece.
 _SAME_MUSIC = {CHORALES: {"jsb", JSB16}, "jsb": {CHORALES}, JSB16: {CHORALES}}
+_WELL_KNOWN_TUNES = {"hymns", "nottingham", TUNEBOOKS}
 _TAKE_ALL = "`split=all` scores every piece, and marks the score if it is not held out."
 
 
@@ -104,7 +107,7 @@ def choose_pieces(
 
     trained_on, validated_on = len(trained - unwanted), len(validated - unwanted)
     held_out: bool | None = not (trained_on or validated_on)
-    if held_out and (doubt := _doubt(name, provenance)):
+    if held_out and (doubt := _doubt(dataset.name, provenance)):
         notify(f"It is not known whether {dataset.name} is held out: {doubt}.")
         held_out = None
     if left_out:
@@ -139,10 +142,12 @@ def _in_splits(pieces: Sequence[Music], dataset: Dataset, splits: Sequence[str])
     return set(itertools.compress(pieces, find_pieces(pieces, known)))
 
 
-def _doubt(name: str, provenance: Provenance) -> str:
+def _doubt(source: str, provenance: Provenance) -> str:
     """Returns why the model may have met pieces that it does not recognise, or "" if there is no reason."""
     if not provenance.complete:
         return "the model has no full record of what it was trained on"
-    if others := sorted(_SAME_MUSIC.get(name, set()) & provenance.datasets):
+    if others := sorted(_SAME_MUSIC.get(dataset_name(source), set()) & provenance.datasets):
         return f"the model was trained on {others[0]}, which has much of the same music in other splits"
+    if source in EXAMPLE_TUNES and (others := sorted(_WELL_KNOWN_TUNES & provenance.datasets)):
+        return f"the model was trained on {others[0]}, which may have another setting of this tune"
     return ""

@@ -248,3 +248,12 @@ def test_a_roll_model_knows_the_midi_files_of_the_benchmarks_that_it_learnt(data
 def test_the_table_of_sketches_is_what_its_command_writes(data_dir):
     rows = [text for _, split, text in sketch_rows("jsb", data_dir) if split == "train"]
     assert decode_sketches(" ".join(rows)) == midi_sketches(["jsb"], "train")
+
+
+@pytest.mark.parametrize(
+    ("checkpoint", "held_out"), [("pretrained-parts", None), ("pretrained-roll", None), ("", True)]
+)
+def test_an_example_tune_is_not_called_held_out_from_a_collection_of_tunes(checkpoint, held_out):
+    provenance = load_provenance(checkpoint) if checkpoint else Provenance()
+    load = functools.partial(load_dataset, "greensleeves", "parts")
+    assert choose_pieces(load, provenance, provenance.options).held_out is held_out
