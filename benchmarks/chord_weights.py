@@ -13,8 +13,9 @@ import optax
 from absl import flags
 
 from benchmarks.lead_sheets import NO_TRIAD, LeadSheet, lead_sheet, lead_sheet_of_hymn, triads_at
-from data_pipeline.music._beat_grid import Stress, beat_grid
-from data_pipeline.music._melody_chords import (
+from data_pipeline.music.beat_grid import Stress, beat_grid
+from data_pipeline.music.chord_finding import top_line
+from data_pipeline.music.melody_chords import (
     PHRASE_BARS,
     PITCH_SETS,
     TRIADS,
@@ -22,7 +23,6 @@ from data_pipeline.music._melody_chords import (
     beat_features,
     beat_kinds,
 )
-from data_pipeline.music.chord_finding import top_line
 from launch.common import cli, inputs
 
 FLAGS = flags.FlagValues()

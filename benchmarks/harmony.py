@@ -13,8 +13,8 @@ from absl import flags
 
 from benchmarks.four_part import finer_counts, four_part_counts, melodic_intervals
 from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes, load_dataset
-from data_pipeline.formats.cleaning import take
 from data_pipeline.music.keys import tonality_of
+from data_pipeline.music.pieces import take
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
 from walder_jax import Rule, compose, load_model

@@ -13,9 +13,8 @@ from absl import flags
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_file
-from data_pipeline.formats.cleaning import take
 from data_pipeline.music.keys import find_key_signature
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import Piece, take
 from data_pipeline.music.spelling import spell
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli

@@ -9,12 +9,11 @@ from data_pipeline import Piece
 from data_pipeline.constraints.chord_charts import progression_of
 from data_pipeline.constraints.outer_lines import outer_line
 from data_pipeline.encoding.quantised_view import quantised_view
-from data_pipeline.formats.cleaning import take
-from data_pipeline.music._beat_grid import Stress, beat_grid
+from data_pipeline.music.beat_grid import Stress, beat_grid
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.harmony_analysis import Progression, classes_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, take
 from data_pipeline.music.timing import metres
 
 NO_TRIAD = -1

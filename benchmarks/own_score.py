@@ -17,10 +17,10 @@ from absl import flags
 from data_pipeline.constraints.new_tracks import with_new_parts
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_data, read_file
-from data_pipeline.formats._source_score import ParsedScore, parse_source
 from data_pipeline.formats.cleaning import every_note
 from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.formats.score_trees import NOTATION_SUFFIXES
+from data_pipeline.formats.source_score import ParsedScore, parse_source
 from data_pipeline.music.editing import repitched
 from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NOTE_FIELDS, TICKS_PER_QUARTER, Piece, take

@@ -13,7 +13,7 @@ from absl import flags
 from data_pipeline import Piece
 from data_pipeline.constraints.drafts.draft import describe_parts
 from data_pipeline.constraints.ensembles import ENSEMBLES, Performer
-from data_pipeline.constraints.jobs._phrases import BARS, TablePhrase
+from data_pipeline.constraints.jobs.phrases import BARS, TablePhrase
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import QUARTER, UNKNOWN, PartNotes, part_notes
 from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase, read_outline

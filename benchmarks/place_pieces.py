@@ -16,12 +16,12 @@ from absl import flags
 from scipy import sparse
 
 from benchmarks.shared_music import SAME_PIECE, Tune, groups_of, passages, same_tune, tune_of
-from data_pipeline.datasets._tables import LEFT_OUT, PLACED_PIECES_TABLE
-from data_pipeline.datasets._tunebooks import TUNEBOOKS, read_tunebooks
 from data_pipeline.datasets.corpus import read_corpus
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.datasets.open_scores import scores_by_own_split
+from data_pipeline.datasets.tables import LEFT_OUT, PLACED_PIECES_TABLE
 from data_pipeline.datasets.trained_on import TRAINED_ON_TABLE
+from data_pipeline.datasets.tunebooks import TUNEBOOKS, read_tunebooks
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.options import ReadOptions
 from data_pipeline.music.pieces import SPLITS, Dataset, Piece

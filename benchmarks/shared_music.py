@@ -17,8 +17,7 @@ from data_pipeline.datasets.jsb16 import read_jsb16
 from data_pipeline.datasets.open_scores import scores_by_own_split
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import read_piece
-from data_pipeline.formats.cleaning import take
-from data_pipeline.music.pieces import SPLITS, TICKS_PER_QUARTER, Piece
+from data_pipeline.music.pieces import SPLITS, TICKS_PER_QUARTER, Piece, take
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli
 

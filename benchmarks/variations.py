@@ -10,7 +10,7 @@ import numpy as np
 from absl import flags
 
 from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes
-from data_pipeline.formats.cleaning import take
+from data_pipeline.music.pieces import take
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import compose, load_model

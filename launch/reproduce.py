@@ -18,7 +18,7 @@ from data_pipeline.outputs import Outputs
 from data_pipeline.records import read_record
 from data_pipeline.results.comparison import experiment_tables
 from data_pipeline.results.published import DATASETS, VARIANTS
-from launch.common import _resuming, cli, progress, runtime, training_flags
+from launch.common import cli, progress, resuming, runtime, training_flags
 from launch.common.help_text import group_flags
 
 FLAGS = flags.FlagValues()
@@ -68,14 +68,14 @@ def main() -> None:
         # The run before may have left its own settings in the flags.
         cli.parse(FLAGS, FLAGS.command_line)
         workdir = _find_workdir(output / "runs", experiment)
-        model = _resuming.restore_settings(FLAGS, workdir, remember_given=False)
+        model = resuming.restore_settings(FLAGS, workdir, remember_given=False)
         model = model or training_flags.model_from(FLAGS, experiment.task)
         recipe = training_flags.recipe_from(FLAGS)
-        require_same_settings(workdir, model, recipe, _resuming.recipe_so_far(workdir))
+        require_same_settings(workdir, model, recipe, resuming.recipe_so_far(workdir))
         cli.say(f"Run {number} of {len(experiments)}: {experiment.name(model)}")
         try:
             with progress.watch_training() as watcher:
-                watcher = _resuming.recording_settings(watcher, FLAGS, workdir)
+                watcher = resuming.recording_settings(watcher, FLAGS, workdir)
                 record = run_experiment(experiment, model, recipe, load, output, watcher, FLAGS.accept_new_data)
         except WalderError as error:
             # The trainer's remedies name its own argument.

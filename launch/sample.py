@@ -13,7 +13,7 @@ import numpy as np
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints._accompaniment.patterns import pattern_files, require_suited
+from data_pipeline.constraints.accompaniment.patterns import pattern_files, require_suited
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError

@@ -18,7 +18,7 @@ from absl import flags
 from data_pipeline.errors import WalderError
 from data_pipeline.files import local_path
 from data_pipeline.formats.options import EVERY_NOTE
-from data_pipeline.render._sound_extra import plain_tone_advice
+from data_pipeline.render.sound_extra import plain_tone_advice
 from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint

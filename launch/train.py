@@ -15,7 +15,7 @@ from data_pipeline.datasets.pooling import pool
 from data_pipeline.datasets.provenance import Provenance, unrecorded
 from data_pipeline.files import local_path
 from data_pipeline.music.pieces import ALL_TASKS
-from launch.common import _resuming, cli, inputs, progress, runtime, training_flags
+from launch.common import cli, inputs, progress, resuming, runtime, training_flags
 from launch.common.help_text import group_flags
 from launch.common.own_models import load_checkpoint
 
@@ -40,7 +40,7 @@ def _model_and_weights(workdir: Path) -> tuple["wj.Model", Any, Provenance]:
     """Returns the model to train, the weights to start from if the run is new and has any, and their provenance."""
     from walder_jax.checkpoints.saved_model import stored_provenance
 
-    if model := _resuming.restore_settings(FLAGS, workdir):
+    if model := resuming.restore_settings(FLAGS, workdir):
         if FLAGS.init_from:
             cli.say(f"{workdir} holds a run already, so its weights are used and not those of --init_from.")
         return model, None, stored_provenance(workdir) or unrecorded(FLAGS.pedal, FLAGS.by_voice)
@@ -69,7 +69,7 @@ def main() -> None:
         provenance = Provenance(options, dataset_names(datasets)).after(provenance)
         pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
         with progress.watch_training() as watcher:
-            recipe, watcher = training_flags.recipe_from(FLAGS), _resuming.recording_settings(watcher, FLAGS, workdir)
+            recipe, watcher = training_flags.recipe_from(FLAGS), resuming.recording_settings(watcher, FLAGS, workdir)
             outcome = wj.train(
                 model,
                 recipe,

@@ -14,11 +14,11 @@ from helpers import Q
 from midi_bytes import notes
 
 from data_pipeline import read_piece
-from data_pipeline._hand_edits.notes import with_note
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
+from data_pipeline.constraints.jobs.found_chords import with_found_chords
 from data_pipeline.constraints.jobs.selection import span_of_bars
 from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.formats import read_data
+from data_pipeline.hand_edits.notes import with_note
 from data_pipeline.music.editing import repitched
 from data_pipeline.music.pieces import ALL_STYLES, STYLES
 from launch.common import sampling_flags

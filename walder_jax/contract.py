@@ -14,7 +14,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll
 from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import Model, Params, start_state, whole_batch
-from walder_jax.sampling._tasks import SAMPLERS
+from walder_jax.sampling.tasks import SAMPLERS
 
 _LANES = 3
 _CHORDS = 8

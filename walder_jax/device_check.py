@@ -16,7 +16,7 @@ from data_pipeline.music.pieces import Music, Piece
 from walder_jax.devices import place
 from walder_jax.models.base import Model, Params
 from walder_jax.recipe import Recipe
-from walder_jax.sampling._tasks import SAMPLERS
+from walder_jax.sampling.tasks import SAMPLERS
 from walder_jax.scoring import score
 from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.constraints._accompaniment.patterns import FREE_RHYTHM, find_pattern, in_a_figure
+from data_pipeline.constraints.accompaniment.patterns import FREE_RHYTHM, find_pattern, in_a_figure
 from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
 from data_pipeline.constraints.chord_charts import is_ignoring
 from data_pipeline.constraints.ensembles import find_performer
@@ -16,8 +16,8 @@ from data_pipeline.constraints.opening import primer_end
 from data_pipeline.constraints.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.formats.midi._pedal import as_pedalled
 from data_pipeline.formats.midi.key_switches import kept_switches
+from data_pipeline.formats.midi.sustain import as_pedalled
 from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece, note_keys
 from data_pipeline.music.scales import range_pitches, scale_pitches
 

@@ -6,10 +6,10 @@
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from data_pipeline.datasets._tables import table_rows
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.datasets.provenance import decode_sketches, encode_sketches
+from data_pipeline.datasets.tables import table_rows
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.options import DEFAULT_OPTIONS
 from data_pipeline.music.grid import to_roll

@@ -2,7 +2,7 @@
 
 import re
 
-from data_pipeline.datasets._music21 import corpus_paths
+from data_pipeline.datasets.music21_corpus import corpus_paths
 from data_pipeline.datasets.source_files import SourceFile
 from data_pipeline.errors import DataError
 

@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from data_pipeline.datasets._tunebooks import TUNEBOOKS
 from data_pipeline.datasets.benchmark_sketches import SKETCHED_READING, midi_sketches
 from data_pipeline.datasets.benchmarks import BENCHMARKS
 from data_pipeline.datasets.chorales import CHORALES
@@ -13,6 +12,7 @@ from data_pipeline.datasets.jsb16 import JSB16
 from data_pipeline.datasets.loading import dataset_name
 from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.datasets.trained_on import listed_as_trained
+from data_pipeline.datasets.tunebooks import TUNEBOOKS
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats.example_tunes import EXAMPLE_TUNES
 from data_pipeline.formats.options import ReadOptions

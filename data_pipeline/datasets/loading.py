@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from data_pipeline.datasets._tunebooks import TUNEBOOKS, read_tunebooks, tunebook_files
 from data_pipeline.datasets.archives import ARCHIVE_SUFFIX
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
@@ -18,6 +17,7 @@ from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
 from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
 from data_pipeline.datasets.source_files import InputFile, suffix_of
 from data_pipeline.datasets.summary import summary
+from data_pipeline.datasets.tunebooks import TUNEBOOKS, read_tunebooks, tunebook_files
 from data_pipeline.datasets.walking import expand, has_wildcard
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import READERS

@@ -4,9 +4,9 @@ import re
 from pathlib import PurePath
 from typing import NamedTuple
 
-from data_pipeline.datasets._tables import LEFT_OUT, PLACED_PIECES_TABLE, listed_splits
 from data_pipeline.datasets.benchmarks import DataDir, data_folder
 from data_pipeline.datasets.source_files import SourceFile
+from data_pipeline.datasets.tables import LEFT_OUT, PLACED_PIECES_TABLE, listed_splits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import read_bytes
 from data_pipeline.music.splits import split_of_bytes

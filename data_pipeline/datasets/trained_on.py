@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Collection, Iterable
 
-from data_pipeline.datasets._tables import table_rows
+from data_pipeline.datasets.tables import table_rows
 from data_pipeline.music.pieces import Dataset, Music
 
 TRAINED_ON_TABLE = "trained_on.tsv"

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from data_pipeline.encoding.batches import Placement, TrainingStream, padded_batches
 from data_pipeline.encoding.columns import packed_columns
 from data_pipeline.encoding.events import to_events
-from data_pipeline.encoding.parts._outline_stream import OutlineStream, outlined
 from data_pipeline.encoding.parts.columns import FIELDS, PartStream, part_batches, part_columns
 from data_pipeline.encoding.parts.notes import part_notes
+from data_pipeline.encoding.parts.outline_stream import OutlineStream, outlined
 from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.pieces import Roll

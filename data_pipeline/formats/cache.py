@@ -12,10 +12,9 @@ import numpy as np
 from data_pipeline.cache_folder import cache_folder
 from data_pipeline.errors import WalderError
 from data_pipeline.files import read_with_digest, write_with_digest
-from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
-from data_pipeline.music.pieces import Arrangement, Ints, Music, Piece, Roll
+from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Ints, Music, Piece, Roll
 
 # Raise this whenever a reader's result, or the layout of an entry, changes.
 VERSION = 11

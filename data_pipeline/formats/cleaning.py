@@ -5,9 +5,8 @@ from collections import Counter
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.music.pieces import NOTE_FIELDS, NUM_PITCHES, Mask, Piece, take
+from data_pipeline.music.pieces import NUM_PITCHES, Mask, Piece, take
 
-__all__ = ["NOTE_FIELDS", "take"]
 FEWEST_NOTES_IN_PART = 2
 
 

@@ -4,17 +4,17 @@ import dataclasses
 
 import numpy as np
 
-from data_pipeline.music._beat_grid import BeatGrid, Stress, beat_grid
-from data_pipeline.music._melody_chords import (
+from data_pipeline.music.beat_grid import BeatGrid, Stress, beat_grid
+from data_pipeline.music.chord_symbols import Chord
+from data_pipeline.music.harmony_analysis import best_path, find_chords
+from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.melody_chords import (
     PHRASE_BARS,
     shares_of_beats,
     shipped_weights,
     sounding_at,
     triad_probabilities,
 )
-from data_pipeline.music.chord_symbols import Chord
-from data_pipeline.music.harmony_analysis import best_path, find_chords
-from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Ints, Mask, Piece
 from data_pipeline.music.spelling import note_name
 

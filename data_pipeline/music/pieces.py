@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -259,6 +259,12 @@ class Dataset:
 def take(piece: Piece, notes: Mask | NDArray[np.intp]) -> Piece:
     """Returns the piece with only these notes, given as a mask or as indices."""
     return dataclasses.replace(piece, **{field: getattr(piece, field)[notes] for field in NOTE_FIELDS})
+
+
+def joined(*pieces: Piece) -> Piece:
+    """Returns the notes of all the pieces, in that order, with the name and arrangement of the first."""
+    fields: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces]) for name in NOTE_FIELDS}
+    return dataclasses.replace(pieces[0], **fields)
 
 
 def note_keys(piece: Piece) -> list[tuple[int, int, int]]:

@@ -14,9 +14,9 @@ from data_pipeline.files import write_atomically
 from data_pipeline.music.length import describe_longest_wait
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
-from data_pipeline.render import _midirenderer, fluidsynth
-from data_pipeline.render._sound_extra import extra_soundfont, has_fluidsynth, has_midirenderer, wants_plain_tone
-from data_pipeline.render._soundfont import read_soundfont
+from data_pipeline.render import extra_synth, fluidsynth
+from data_pipeline.render.sound_extra import extra_soundfont, has_fluidsynth, has_midirenderer, wants_plain_tone
+from data_pipeline.render.soundfont import read_soundfont
 from data_pipeline.render.streams import piece_streams
 from data_pipeline.render.synth import SAMPLE_RATE, synthesise
 
@@ -107,7 +107,7 @@ def _played_on(soundfont: Path, piece: Piece, scratch: Path, timeout: float) -> 
     if has_fluidsynth():
         name, play, rate = "FluidSynth", fluidsynth.play, fluidsynth.RATE
     else:
-        name, play, rate = "midirenderer", _midirenderer.play, _midirenderer.RATE
+        name, play, rate = "midirenderer", extra_synth.play, extra_synth.RATE
     try:
         sound = play(piece_streams(piece), soundfont, scratch, timeout)
     except ChildProcessError as error:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi._controllers import BANK
 from data_pipeline.formats.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels, Line
+from data_pipeline.formats.midi.controllers import BANK
 from data_pipeline.formats.midi.key_switches import kept_switches
 from data_pipeline.formats.midi.performance import SUSTAIN
 from data_pipeline.formats.midi.writer import _all_events, _file_bytes

@@ -21,8 +21,8 @@ from data_pipeline.cache_folder import cache_folder
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from launch.common import cli, jax_cache
-from launch.common._compile_notice import CompileNotice
 from launch.common.addresses import bind_address, detect_job, route_cpu_traffic
+from launch.common.compile_notice import CompileNotice
 from launch.common.help_text import group_flags
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8

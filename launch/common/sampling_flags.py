@@ -7,11 +7,11 @@ from typing import Any
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints._accompaniment.patterns import PATTERN_NAMES
+from data_pipeline.constraints.accompaniment.patterns import PATTERN_NAMES
 from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
 from data_pipeline.constraints.chord_charts import is_a_chart, parse_chart
 from data_pipeline.constraints.ensembles import PERFORMERS
-from data_pipeline.constraints.jobs._sections import FREE, bars_in
+from data_pipeline.constraints.jobs.sections import FREE, bars_in
 from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.outer_lines import SIDES
 from data_pipeline.constraints.wishes import MAX_BARS, Wishes

@@ -5,9 +5,9 @@ from typing import Any
 
 import flask
 
-from data_pipeline._hand_edits.arrangement import empty_piece
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, read_piece
+from data_pipeline.hand_edits.arrangement import empty_piece
 from launch.common import sampling_flags
 from launch.editor import steps
 from launch.editor.session import Session

@@ -16,7 +16,7 @@ import flask
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import BaseWSGIServer, make_server
 
-from data_pipeline.constraints._accompaniment.patterns import in_a_figure, takes_a_pattern
+from data_pipeline.constraints.accompaniment.patterns import in_a_figure, takes_a_pattern
 from data_pipeline.constraints.ensembles import PERFORMERS, SOLOISTS
 from data_pipeline.datasets.source_files import suffix_of
 from data_pipeline.datasets.uploads import read_upload
@@ -27,7 +27,7 @@ from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.render.audio import write_wav
 from data_pipeline.render.notation.writer import MAX_BARS, _PlayedScore, write_musicxml
-from data_pipeline.render.pages._instruments import instruments
+from data_pipeline.render.pages.instruments import instruments
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
 from launch.editor.access import HOST, refuse_others

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints._accompaniment.patterns import PATTERN_NAMES
+from data_pipeline.constraints.accompaniment.patterns import PATTERN_NAMES
 from data_pipeline.constraints.chord_charts import is_a_chart, parse_chart
-from data_pipeline.constraints.jobs._sections import FREE, bars_in
+from data_pipeline.constraints.jobs.sections import FREE, bars_in
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Piece
 from launch.common import cli, sampling_flags

@@ -4,9 +4,9 @@ import re
 import pytest
 from midi_bytes import notes
 
-from data_pipeline.datasets import _tunebooks
-from data_pipeline.datasets._tables import PLACED_PIECES_TABLE, listed_splits
+from data_pipeline.datasets import tunebooks
 from data_pipeline.datasets.loading import input_files, load_dataset
+from data_pipeline.datasets.tables import PLACED_PIECES_TABLE, listed_splits
 from data_pipeline.formats import own_format, read_piece
 
 BOOK = """X:1\nT:Duet\nL:1/4\nK:C\nV:1\n"C"[CE]2 G c|\nV:2\nC,2 E,2|\n
@@ -18,7 +18,7 @@ X:3\nT:Known\nL:1/4\nK:C\nGAB|\n"""
 def book(tmp_path, monkeypatch):
     (tmp_path / "book").mkdir()
     (tmp_path / "book/a.abc").write_text(BOOK)
-    monkeypatch.setattr(_tunebooks, "corpus_paths", lambda *_: [tmp_path / "book/a.abc"])
+    monkeypatch.setattr(tunebooks, "corpus_paths", lambda *_: [tmp_path / "book/a.abc"])
 
 
 def test_a_tune_is_one_line_with_no_chords(book):
@@ -31,7 +31,7 @@ def test_a_tune_is_one_line_with_no_chords(book):
 
 @pytest.mark.parametrize("split", ["train", "test"])
 def test_the_table_moves_and_leaves_out_single_tunes_of_a_file(book, split):
-    dataset = _tunebooks.read_tunebooks("notes", listed={"book/a.abc#2 Solo": split, "book/a.abc#3 Known": "none"})
+    dataset = tunebooks.read_tunebooks("notes", listed={"book/a.abc#2 Solo": split, "book/a.abc#3 Known": "none"})
     assert "book/a.abc#2 Solo" in [piece.name for piece in dataset.splits[split]]
     assert (len(dataset.select("all")), dataset.files[0].dropped["left_out"]) == (2, 3)
 

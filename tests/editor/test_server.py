@@ -20,7 +20,7 @@ from helpers import Q, snapshot, tiny_model
 from midi_bytes import midi_file, played
 
 from data_pipeline import Piece, WalderError, read_piece
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
+from data_pipeline.constraints.jobs.found_chords import with_found_chords
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.formats.own_format import own_bytes

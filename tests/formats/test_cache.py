@@ -7,9 +7,9 @@ from midi_bytes import at, meta, midi_file, notes, tune
 from data_pipeline.cache_folder import cache_dir
 from data_pipeline.datasets import read_ahead
 from data_pipeline.formats import cache
-from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.formats.midi import reader as midi
 from data_pipeline.formats.rolls import json_rolls
+from data_pipeline.music.pieces import NOTE_FIELDS
 
 MARKINGS = meta(0, 0x59, b"\2\0") + meta(0, 5, b"l\xe0") + meta(0, 6, b"A") + at(0, 0xE0, 1, 70)
 SETTINGS = meta(0, 3, b"Oboe") + meta(0, 0x51, b"\7\0\0") + at(0, 0xC0, 68)

@@ -9,9 +9,8 @@ from helpers import Q
 
 from data_pipeline import DataError, read_piece
 from data_pipeline.formats import EXAMPLE_TUNES, own_format, read_data, read_file
-from data_pipeline.formats.cleaning import NOTE_FIELDS
 from data_pipeline.music.markings import Bend, Expression, Lyric, Marker
-from data_pipeline.music.pieces import Event
+from data_pipeline.music.pieces import NOTE_FIELDS, Event
 from data_pipeline.render.pages.editor_view import editor_view
 
 TUNE = read_piece("greensleeves")

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from midi_bytes import notes
 
 from data_pipeline import Form, Piece, WalderError, read_piece
-from data_pipeline._hand_edits.arrangement import empty_piece, with_chord_symbol, with_tempo, without_track
-from data_pipeline._hand_edits.notes import with_changed_note, with_note, with_rest, without_notes
 from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.formats import midi_bytes, read_data
+from data_pipeline.hand_edits.arrangement import empty_piece, with_chord_symbol, with_tempo, without_track
+from data_pipeline.hand_edits.notes import with_changed_note, with_note, with_rest, without_notes
 from data_pipeline.music.markings import Bend, KeySignature, is_a_score
 from data_pipeline.music.pieces import Arrangement, Event, Part
 from data_pipeline.music.spelling import note_name, spell, with_spellings

@@ -11,7 +11,7 @@ from absl import flags
 from helpers import jax_cache
 
 from data_pipeline import WalderError
-from launch.common import _compile_notice, cli, runtime
+from launch.common import cli, compile_notice, runtime
 
 ROOT = Path(__file__).parents[2]
 GROWING = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
@@ -132,7 +132,7 @@ def test_in_a_job_a_fault_in_the_users_code_shows_its_traceback(error, is_lost, 
 
 
 def test_a_command_says_once_that_it_compiles_and_uses_the_wait(tmp_path, monkeypatch, capsys):
-    notice, used_the_wait = _compile_notice.CompileNotice(), threading.Event()
+    notice, used_the_wait = compile_notice.CompileNotice(), threading.Event()
     notice.meanwhile = used_the_wait.set
     compile_now = jax._src.compiler.backend_compile_and_load
 
@@ -141,7 +141,7 @@ def test_a_command_says_once_that_it_compiles_and_uses_the_wait(tmp_path, monkey
         return compile_now(*arguments, **named)
 
     def said(number, seconds):
-        monkeypatch.setattr(_compile_notice, "_SECONDS", seconds)
+        monkeypatch.setattr(compile_notice, "_SECONDS", seconds)
         jax.jit(lambda x: x + number)(np.float32(1))
         return capsys.readouterr().err
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_pipeline import Piece, read_piece
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
+from data_pipeline.constraints.jobs.found_chords import with_found_chords
 from data_pipeline.formats import abc
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline.constraints.jobs._agenda import Agenda
+from data_pipeline.constraints.jobs.agenda import Agenda
 from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.errors import DataError

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_pipeline import Form, Piece, read_piece, write_midi
-from data_pipeline.constraints.jobs._finishing import with_repeats_in_new_parts
+from data_pipeline.constraints.jobs.finishing import with_repeats_in_new_parts
 from data_pipeline.formats.own_format import own_bytes
 from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.keys import with_key_signatures

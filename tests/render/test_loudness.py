@@ -11,8 +11,7 @@ from music21 import converter
 
 from data_pipeline import Piece, read_piece
 from data_pipeline.constraints.new_tracks import with_new_parts
-from data_pipeline.formats._joining import joined
-from data_pipeline.music.pieces import Arrangement, Event, Part, take
+from data_pipeline.music.pieces import Arrangement, Event, Part, joined, take
 from data_pipeline.render.notation.writer import write_musicxml
 
 

@@ -34,17 +34,17 @@ from score_bytes import (
 
 from benchmarks import own_score
 from data_pipeline import Piece, read_piece
-from data_pipeline._hand_edits.arrangement import with_chord_symbol, with_tempo, without_track
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
+from data_pipeline.constraints.jobs.found_chords import with_found_chords
 from data_pipeline.constraints.new_tracks import with_new_parts
 from data_pipeline.formats import ReadOptions, read_data
-from data_pipeline.formats.cleaning import NOTE_FIELDS, clean, take
+from data_pipeline.formats.cleaning import clean
+from data_pipeline.hand_edits.arrangement import with_chord_symbol, with_tempo, without_track
 from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Lyric
-from data_pipeline.music.pieces import Arrangement, Part
-from data_pipeline.render.notation._excerpts import excerpt
-from data_pipeline.render.notation._patching.changes import Changes
-from data_pipeline.render.notation._patching.score import patched_bars
+from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Part, take
+from data_pipeline.render.notation.excerpts import excerpt
+from data_pipeline.render.notation.patching.changes import Changes
+from data_pipeline.render.notation.patching.score import patched_bars
 from data_pipeline.render.notation.writer import engraved_pages, write_musicxml
 
 HEAD = "<work><work-title>Air &amp; &lt;b&gt;</work-title></work><identification><rights>Mine</rights></identification>"

@@ -12,10 +12,10 @@ from data_pipeline.formats.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from walder_jax.models.base import Model, Params
-from walder_jax.sampling._task import Drawn, Request
-from walder_jax.sampling._tasks import SAMPLERS
 from walder_jax.sampling.parts.jobs import Composer
 from walder_jax.sampling.parts.rules import Rule
+from walder_jax.sampling.task import Drawn, Request
+from walder_jax.sampling.tasks import SAMPLERS
 from walder_jax.scoring import Score, score
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from data_pipeline.constraints.chord_charts import is_auto
-from data_pipeline.constraints.drafts._feel import has_no_beat
+from data_pipeline.constraints.drafts.feel import has_no_beat
 from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.music.chord_symbols import is_no_chord
 from data_pipeline.music.pieces import Piece, Task

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from walder_jax.sampling._nucleus import in_nucleus
+from walder_jax.sampling.nucleus import in_nucleus
 
 # Stands in for temperature 0, which cannot be divided by.
 _COLDEST = 1e-4

@@ -10,22 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.constraints.chord_charts import EARLY, beats_of
-from data_pipeline.constraints.drafts import _feel as feel
-from data_pipeline.constraints.drafts._pauses import struck_after
-from data_pipeline.constraints.drafts._repeated_notes import with_repeated_notes
+from data_pipeline.constraints.drafts import feel
+from data_pipeline.constraints.drafts.pauses import struck_after
+from data_pipeline.constraints.drafts.repeated_notes import with_repeated_notes
 from data_pipeline.constraints.drafts.syllables import reassign_syllables
 from data_pipeline.constraints.drafts.written_times import on_written_times
 from data_pipeline.constraints.ensembles import FOUR_PART_STYLES
 from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.encoding.parts.notes import MAX_PARTS
 from data_pipeline.encoding.parts.outline import Outline
-from data_pipeline.formats._joining import joined
-from data_pipeline.formats.cleaning import take
 from data_pipeline.music.editing import repitched
 from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import Lyric
-from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.pieces import Ints, Mask, Piece, joined, take
 from data_pipeline.music.quantising import is_notated
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.swing import STRAIGHT

@@ -7,8 +7,7 @@ from jaxtyping import Bool, Int, UInt8
 
 from data_pipeline.constraints.drafts.draft import Draft
 from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER, PartNotes, part_notes, to_quanta
-from data_pipeline.formats.cleaning import take
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, take
 
 
 class Given(NamedTuple):

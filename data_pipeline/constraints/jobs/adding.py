@@ -5,33 +5,32 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from data_pipeline.constraints._accompaniment.draft import Accompanist, with_figures
-from data_pipeline.constraints._accompaniment.stretches import stretches_of
+from data_pipeline.constraints.accompaniment.draft import Accompanist, with_figures
+from data_pipeline.constraints.accompaniment.stretches import stretches_of
 from data_pipeline.constraints.added_voices import require_voices
 from data_pipeline.constraints.chord_charts import bars_of, progression_of
-from data_pipeline.constraints.drafts._feel import straight_view, with_swing_of
-from data_pipeline.constraints.drafts._pauses import pauses_of
-from data_pipeline.constraints.drafts._repeated_notes import held_across, split_at
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
+from data_pipeline.constraints.drafts.feel import straight_view, with_swing_of
+from data_pipeline.constraints.drafts.pauses import pauses_of
+from data_pipeline.constraints.drafts.repeated_notes import held_across, split_at
 from data_pipeline.constraints.ensembles import CHOIR, FOUR_PART_STYLES, PERFORMERS, Performer, find_performer
 from data_pipeline.constraints.feasibility import ConstraintError
-from data_pipeline.constraints.jobs._charting import with_chart_over
-from data_pipeline.constraints.jobs._heard_tracks import heard_notes, heard_only
-from data_pipeline.constraints.jobs._outlines import outline_adding
 from data_pipeline.constraints.jobs.cadences import cadences_of
+from data_pipeline.constraints.jobs.charting import with_chart_over
+from data_pipeline.constraints.jobs.heard_tracks import heard_notes, heard_only
+from data_pipeline.constraints.jobs.outlines import outline_adding
 from data_pipeline.constraints.jobs.selection import nearest_pitches, span_of_bars
 from data_pipeline.constraints.jobs.varying import restrict_to_chords
 from data_pipeline.constraints.new_tracks import with_added_parts, with_new_parts
 from data_pipeline.constraints.outer_lines import outer_line
 from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
 from data_pipeline.encoding.quantised_view import quantised_view
-from data_pipeline.formats.cleaning import take
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.harmony_analysis import Progression
 from data_pipeline.music.instruments import VOICES
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.part_names import numbered, part_names
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece, take
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.roles import role_of

@@ -6,24 +6,23 @@ import dataclasses
 import numpy as np
 
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, bars_of, progression_of
-from data_pipeline.constraints.drafts._feel import has_no_beat, straight_view
-from data_pipeline.constraints.drafts._pauses import pauses_of
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer, describe_parts
+from data_pipeline.constraints.drafts.feel import has_no_beat, straight_view
+from data_pipeline.constraints.drafts.pauses import pauses_of
 from data_pipeline.constraints.feasibility import ConstraintError
-from data_pipeline.constraints.jobs._charting import with_chart_over
-from data_pipeline.constraints.jobs._heard_tracks import heard_notes
-from data_pipeline.constraints.jobs._outlines import outline_extension, outline_rewriting
 from data_pipeline.constraints.jobs.cadences import final_chord, full_close, own_cadences
+from data_pipeline.constraints.jobs.charting import with_chart_over
+from data_pipeline.constraints.jobs.heard_tracks import heard_notes
+from data_pipeline.constraints.jobs.outlines import outline_extension, outline_rewriting
 from data_pipeline.constraints.jobs.selection import own_pitches, recall_cutoff, select_notes
 from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.encoding.events import QUANTUM
-from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi._pedal import with_pedal_lifted
+from data_pipeline.formats.midi.sustain import with_pedal_lifted
 from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys, take
 from data_pipeline.music.timing import _tempo_map, metres
 
 # A line that sounds for this share of a passage goes on without rests.

@@ -7,9 +7,9 @@ import numpy as np
 
 from data_pipeline.constraints.chord_charts import IGNORE_CHORDS, beats_of, progression_of
 from data_pipeline.constraints.drafts.draft import Draft, describe_parts
-from data_pipeline.constraints.jobs._charting import with_chart_over
-from data_pipeline.constraints.jobs._outlines import outline_variation
 from data_pipeline.constraints.jobs.cadences import final_chord
+from data_pipeline.constraints.jobs.charting import with_chart_over
+from data_pipeline.constraints.jobs.outlines import outline_variation
 from data_pipeline.constraints.jobs.selection import own_pitches, recall_cutoff, select_notes
 from data_pipeline.constraints.outer_lines import overlaps
 from data_pipeline.constraints.scale_keys import cross_relations, suits_scale

@@ -19,23 +19,23 @@ from data_pipeline.constraints.chord_charts import (
 )
 from data_pipeline.constraints.drafts.draft import Draft, DraftPart, Writer
 from data_pipeline.constraints.ensembles import ENSEMBLES, FOUR_PART_STYLES, Performer
-from data_pipeline.constraints.jobs import _form_like as like
-from data_pipeline.constraints.jobs._finishing import (
+from data_pipeline.constraints.jobs import form_like as like
+from data_pipeline.constraints.jobs.finishing import (
     with_dynamics,
     with_exact_returns,
     with_fermatas,
     with_repeated_lower_notes,
     with_section_signs,
 )
-from data_pipeline.constraints.jobs._form_outline import (
+from data_pipeline.constraints.jobs.form_outline import (
     cadences_of_sections,
     following,
     outline_like,
     outline_of_sections,
 )
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
-from data_pipeline.constraints.jobs._outlines import with_density
-from data_pipeline.constraints.jobs._sections import Section, bars_in, is_free, names_of, sections_of
+from data_pipeline.constraints.jobs.found_chords import with_found_chords
+from data_pipeline.constraints.jobs.outlines import with_density
+from data_pipeline.constraints.jobs.sections import Section, bars_in, is_free, names_of, sections_of
 from data_pipeline.constraints.wishes import MAX_BARS, require_density, require_known_style
 from data_pipeline.encoding.parts.notes import beyond_limits
 from data_pipeline.encoding.parts.outline import Phrase

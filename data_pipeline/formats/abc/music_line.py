@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from data_pipeline import limits
-from data_pipeline.formats.abc._decorations import decorate
+from data_pipeline.formats.abc.decorations import decorate
 from data_pipeline.formats.abc.text import unescape
 from data_pipeline.formats.abc.voice import AbcVoice, multiplier
 from data_pipeline.formats.score.unbarred import DYNAMIC, Pitch, ending_numbers

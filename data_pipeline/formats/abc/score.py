@@ -2,8 +2,8 @@
 
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.abc._credits import read_credits
 from data_pipeline.formats.abc.bars import section_order, written_bars
+from data_pipeline.formats.abc.credits import read_credits
 from data_pipeline.formats.abc.names import voice_names
 from data_pipeline.formats.abc.tune import Tune
 from data_pipeline.formats.abc.voice import AbcVoice

@@ -11,7 +11,7 @@ from fractions import Fraction
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.abc import fields
-from data_pipeline.formats.abc._decorations import OCTAVE_LINES
+from data_pipeline.formats.abc.decorations import OCTAVE_LINES
 from data_pipeline.formats.abc.lyrics import LyricAligner
 from data_pipeline.formats.abc.music_line import SHORTHANDS, is_prose, read_music
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape

@@ -7,7 +7,7 @@ from collections import Counter
 from fractions import Fraction
 from typing import Any
 
-from data_pipeline.formats.abc._engraver import Engraver
+from data_pipeline.formats.abc.engraver import Engraver
 from data_pipeline.formats.abc.fields import ACCIDENTALS
 from data_pipeline.formats.score.unbarred import WHOLE_NOTE, Pitch, TimedNote, WrittenKey, signature
 from data_pipeline.formats.score.written import ClefSign, Mark, MarkKind, TimeSignature

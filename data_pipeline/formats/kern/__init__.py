@@ -1,7 +1,7 @@
 """Humdrum **kern scores, read into the model of written music and played.
 
-`_records` walks through the lines and keeps the time, `_spines` follows the columns as they split and merge, and
-`_tokens`, `_interpretations` and `_texts` say what a cell means. `_instruments`, `_ties` and `_sections` then finish
+`records` walks through the lines and keeps the time, `spines` follows the columns as they split and merge, and
+`tokens`, `interpretations` and `texts` say what a cell means. `instruments`, `ties` and `sections` then finish
 what needs the whole file.
 """
 
@@ -11,11 +11,11 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats.contents import Contents
-from data_pipeline.formats.kern._instruments import name_instruments
-from data_pipeline.formats.kern._records import RecordReader
-from data_pipeline.formats.kern._sections import arrange
-from data_pipeline.formats.kern._texts import read_credits
-from data_pipeline.formats.kern._ties import join_distant_ties
+from data_pipeline.formats.kern.instruments import name_instruments
+from data_pipeline.formats.kern.records import RecordReader
+from data_pipeline.formats.kern.sections import arrange
+from data_pipeline.formats.kern.texts import read_credits
+from data_pipeline.formats.kern.ties import join_distant_ties
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.performing import collector_paused, perform
 from data_pipeline.formats.score.written import WrittenScore

@@ -11,7 +11,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.mei import verovio_process
-from data_pipeline.formats.mei._rewriting import for_verovio
+from data_pipeline.formats.mei.rewriting import for_verovio
 from data_pipeline.formats.mei.score import MeiScore
 from data_pipeline.formats.score.performing import perform
 from data_pipeline.formats.score.written import WrittenScore

@@ -6,13 +6,13 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
-from data_pipeline.formats.mei._credits import read_credits
-from data_pipeline.formats.mei._note_marks import find_engravings, find_ties, follow_octave_lines
-from data_pipeline.formats.mei._rewriting import LOST_TUPLET
-from data_pipeline.formats.mei._staff_marks import METRONOME, add_staff_marks
-from data_pipeline.formats.mei._timeline import Timeline
-from data_pipeline.formats.mei._values import text_of
+from data_pipeline.formats.mei.credits import read_credits
+from data_pipeline.formats.mei.note_marks import find_engravings, find_ties, follow_octave_lines
+from data_pipeline.formats.mei.rewriting import LOST_TUPLET
 from data_pipeline.formats.mei.staff import MeiStaff
+from data_pipeline.formats.mei.staff_marks import METRONOME, add_staff_marks
+from data_pipeline.formats.mei.timeline import Timeline
+from data_pipeline.formats.mei.values import text_of
 from data_pipeline.formats.mei.verovio_process import ID
 from data_pipeline.formats.musicxml.builder import build_tree
 from data_pipeline.formats.score.barring import written_score

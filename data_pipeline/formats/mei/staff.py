@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
-from data_pipeline.formats.mei._note_marks import combined
-from data_pipeline.formats.mei._values import RESTS, gestural, number, text_of
+from data_pipeline.formats.mei.note_marks import combined
+from data_pipeline.formats.mei.values import RESTS, gestural, number, text_of
 from data_pipeline.formats.mei.verovio_process import ID
 from data_pipeline.formats.score.unbarred import Pitch, TimedBar, TimedNote, TimedPart, WrittenKey, signature
 from data_pipeline.formats.score.written import PLAIN, ClefSign, Engraving, Mark, Syllable, TimeSignature

@@ -8,10 +8,9 @@ from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
-from data_pipeline.formats.cleaning import take
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import Channels
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Event, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Event, Ints, Mask, Piece, take
 
 # Libraries put their switches below C2, or for a low instrument from C6 up.
 _HIGHEST_LOW_SWITCH, _LOWEST_HIGH_SWITCH = 35, 84

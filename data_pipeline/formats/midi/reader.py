@@ -19,9 +19,7 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError, require_one_of
 from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
-from data_pipeline.formats.midi import _pedal, smf
-from data_pipeline.formats.midi._score_signs import is_score_sign
-from data_pipeline.formats.midi._texts import plain_texts
+from data_pipeline.formats.midi import smf, sustain
 from data_pipeline.formats.midi.bends import read_bends, read_expressions
 from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.midi.instruments import Instruments
@@ -32,6 +30,8 @@ from data_pipeline.formats.midi.markings import CHORD_SYSEX, read_key_signatures
 from data_pipeline.formats.midi.mpe_zones import Zone, find_zones, without_members
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.performance import Performance
+from data_pipeline.formats.midi.score_signs import is_score_sign
+from data_pipeline.formats.midi.texts import plain_texts
 from data_pipeline.formats.options import PEDALS, Pedal
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Mask, Part, Piece
 from data_pipeline.music.timing import DEFAULT_TEMPO
@@ -82,9 +82,9 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
     parameters = Parameters(events, channels)
     zones = [] if labels.numbers else find_zones(tracks, channels, parameters)
 
-    if (pedal == "ignore" or _pedal.has_label(tracks)) and any(map(_pedal.is_pedal, events)):
-        pedal, events = "ignore", [_pedal.NOT_IN_LENGTHS, *events]
-    cuts = _pedal.labelled_cuts(tracks, clock)
+    if (pedal == "ignore" or sustain.has_label(tracks)) and any(map(sustain.is_pedal, events)):
+        pedal, events = "ignore", [sustain.NOT_IN_LENGTHS, *events]
+    cuts = sustain.labelled_cuts(tracks, clock)
     performance = Performance(channels, clock, pedal, zones, cuts)
     for together in [[track] for track in tracks] if scan.sequential else [tracks]:
         performance.play(sorted((message for track in together for message in track.voice), key=operator.itemgetter(0)))
@@ -97,7 +97,7 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
     events += [*performance.drum_events, *_switch_events(tracks, found, clock)]
     events += _idle_wheel_events(tracks, found, channels, clock)
     if pedal != "ignore" and (cuts or found.dropped["overlap"]):
-        events += _pedal.cut_labels(found.piece, events)
+        events += sustain.cut_labels(found.piece, events)
     markers, chord_symbols = read_markers_and_chords(tracks, clock, warnings)
     events += plain_texts(tracks, clock, chord_symbols)
     timed: dict[str, Sequence[Any]] = {

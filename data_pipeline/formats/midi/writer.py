@@ -13,8 +13,6 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi._pedal import NOT_IN_LENGTHS, with_fitting_pedal
-from data_pipeline.formats.midi._score_events import score_events
 from data_pipeline.formats.midi.bend_writer import bend_events
 from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.midi.free_channels import free_parts
@@ -24,6 +22,8 @@ from data_pipeline.formats.midi.lyrics import lyric_events
 from data_pipeline.formats.midi.markings import marking_events
 from data_pipeline.formats.midi.mpe_zones import FEWEST_CHANNELS
 from data_pipeline.formats.midi.parameters import Parameters
+from data_pipeline.formats.midi.score_events import score_events
+from data_pipeline.formats.midi.sustain import NOT_IN_LENGTHS, with_fitting_pedal
 from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
 from data_pipeline.music.timing import Bar

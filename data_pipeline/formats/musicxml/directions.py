@@ -5,7 +5,7 @@ import re
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.clock import note_value
-from data_pipeline.formats.score._levels import VELOCITIES, microseconds
+from data_pipeline.formats.score.levels import VELOCITIES, microseconds
 from data_pipeline.formats.score.values import number, one_line, whole_number
 from data_pipeline.formats.score.written import TimeSignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER

@@ -13,7 +13,7 @@ from data_pipeline.formats.musicxml.exporters import Quirks
 from data_pipeline.formats.musicxml.harmony import chord_text
 from data_pipeline.formats.musicxml.instruments import Instrument, PartEntry
 from data_pipeline.formats.musicxml.pitches import concert_key, read_pitch, read_transposition
-from data_pipeline.formats.score._levels import UNSET_VELOCITY, set_velocities
+from data_pipeline.formats.score.levels import UNSET_VELOCITY, set_velocities
 from data_pipeline.formats.score.pitches import Transposition
 from data_pipeline.formats.score.settings import ALL_STAVES, Place, StaffChanges
 from data_pipeline.formats.score.values import number, number_list, one_line, required_number, to_tick, whole_number

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from data_pipeline import limits
-from data_pipeline.formats.score._bar_signs import bar_signs, with_repeat_starts
-from data_pipeline.formats.score._levels import UNSET_VELOCITY, VELOCITIES, microseconds, set_velocities
+from data_pipeline.formats.score.bar_signs import bar_signs, with_repeat_starts
+from data_pipeline.formats.score.levels import UNSET_VELOCITY, VELOCITIES, microseconds, set_velocities
 from data_pipeline.formats.score.pitches import (
     Transposition,
     midi_and_fifths,

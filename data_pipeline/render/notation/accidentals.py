@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from data_pipeline.render.notation._accidental_rules import StaffMemory
+from data_pipeline.render.notation.accidental_rules import StaffMemory
 from data_pipeline.render.notation.voices import Entry
 
 

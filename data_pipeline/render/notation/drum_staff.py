@@ -6,14 +6,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.formats._joining import joined
-from data_pipeline.formats.midi._drum_hits import drum_hits
 from data_pipeline.formats.midi.channels import DRUM_CHANNEL
+from data_pipeline.formats.midi.drum_hits import drum_hits
 from data_pipeline.formats.musicxml.pitches import read_pitch
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Part, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Part, Piece, joined
 from data_pipeline.music.timing import beat_starts
-from data_pipeline.render.notation._note_elements import put, remove, text_element
 from data_pipeline.render.notation.marking_elements import add
+from data_pipeline.render.notation.note_elements import put, remove, text_element
 
 # Strokes that are closer than this are played together.
 _TOGETHER = TICKS_PER_QUARTER // 16

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from data_pipeline.formats.musicxml.directions import FORTE
-from data_pipeline.formats.score._levels import VELOCITIES
+from data_pipeline.formats.score.levels import VELOCITIES
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.notation.marking_elements import add
-from data_pipeline.render.pages._played_notes import _Controls
+from data_pipeline.render.pages.played_notes import _Controls
 
 # From one printed mark to the next, in velocity.
 DYNAMIC_STEP = VELOCITIES["f"] - VELOCITIES["mf"]

@@ -6,16 +6,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.formats._source_score import _written_and_played
-from data_pipeline.formats.musicxml._measures import measures_of
+from data_pipeline.formats.musicxml.measures import measures_of
 from data_pipeline.formats.score.values import to_tick
 from data_pipeline.formats.score.written import WrittenPart
+from data_pipeline.formats.source_score import _written_and_played
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, note_keys
-from data_pipeline.render.notation._patching.changes import Changes
-from data_pipeline.render.notation._patching.measures import EditedMeasure
-from data_pipeline.render.notation._patching.notes import heads
-from data_pipeline.render.notation._patching.removed_parts import removed_parts
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, level_element, set_velocity
+from data_pipeline.render.notation.patching.changes import Changes
+from data_pipeline.render.notation.patching.measures import EditedMeasure
+from data_pipeline.render.notation.patching.notes import heads
+from data_pipeline.render.notation.patching.removed_parts import removed_parts
 
 # For each bar of a part, its new <note> elements with their velocities, and with those that the score would give them.
 _NewNotes = Sequence[Sequence[tuple[Element, int, int]]]

@@ -8,15 +8,22 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.formats.midi._score_signs import fermatas_of
+from data_pipeline.formats.midi.score_signs import fermatas_of
 from data_pipeline.formats.readers import READERS
 from data_pipeline.music.markings import KeySignature, Lyric
 from data_pipeline.music.part_names import Player
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Piece, take
 from data_pipeline.music.spelling import note_name, spell
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation._folding import Folded, fold_repeats
-from data_pipeline.render.notation._note_elements import (
+from data_pipeline.render.notation.accidentals import shown_accidentals
+from data_pipeline.render.notation.beams import beams
+from data_pipeline.render.notation.drum_staff import make_drum_part, with_drum_track
+from data_pipeline.render.notation.folding import Folded, fold_repeats
+from data_pipeline.render.notation.layout import Layout, StaffLayout, lay_out_score
+from data_pipeline.render.notation.loudness import DYNAMIC_STEP, level_element, set_velocity, with_volumes_in_velocities
+from data_pipeline.render.notation.lyrics import lyric_elements
+from data_pipeline.render.notation.marking_elements import add, bends, directions, pedal_marks
+from data_pipeline.render.notation.note_elements import (
     ACCIDENTALS,
     NoteHead,
     VoicePlace,
@@ -25,16 +32,9 @@ from data_pipeline.render.notation._note_elements import (
     note_elements,
     text_element,
 )
-from data_pipeline.render.notation._score_parts import add_part_entries, clef_element, key_element, time_element
-from data_pipeline.render.notation._transposing import transpose_part, transposing_instrument
-from data_pipeline.render.notation.accidentals import shown_accidentals
-from data_pipeline.render.notation.beams import beams
-from data_pipeline.render.notation.drum_staff import make_drum_part, with_drum_track
-from data_pipeline.render.notation.layout import Layout, StaffLayout, lay_out_score
-from data_pipeline.render.notation.loudness import DYNAMIC_STEP, level_element, set_velocity, with_volumes_in_velocities
-from data_pipeline.render.notation.lyrics import lyric_elements
-from data_pipeline.render.notation.marking_elements import add, bends, directions, pedal_marks
 from data_pipeline.render.notation.rhythm import note_values
+from data_pipeline.render.notation.score_parts import add_part_entries, clef_element, key_element, time_element
+from data_pipeline.render.notation.transposing import transpose_part, transposing_instrument
 from data_pipeline.render.notation.voices import Entry
 from data_pipeline.render.text import printable
 

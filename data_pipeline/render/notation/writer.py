@@ -20,12 +20,12 @@ from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.music.quantising import without_legato_overhangs
-from data_pipeline.render.notation import _engraver
-from data_pipeline.render.notation._excerpts import excerpt
-from data_pipeline.render.notation._patching.changes import Changes
-from data_pipeline.render.notation._patching.score import patched_bars, patched_score
+from data_pipeline.render.notation import engraver
+from data_pipeline.render.notation.excerpts import excerpt
 from data_pipeline.render.notation.note_values import on_its_pulse
 from data_pipeline.render.notation.own_loudness import state_loudness
+from data_pipeline.render.notation.patching.changes import Changes
+from data_pipeline.render.notation.patching.score import patched_bars, patched_score
 from data_pipeline.render.notation.score_elements import score_element
 
 MAX_BARS = 5000
@@ -164,7 +164,7 @@ def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pag
     for part in root.findall("part"):
         del part[bars:]
     # -P keeps the program's own folder off its import path.
-    command = [sys.executable, "-P", _engraver.__file__, json.dumps(options), str(pages)]
+    command = [sys.executable, "-P", engraver.__file__, json.dumps(options), str(pages)]
     data = ElementTree.tostring(root, "unicode").encode()
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=limits.VEROVIO_SECONDS.most, check=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.constraints._accompaniment.patterns import PATTERN_FILES, find_pattern
+from data_pipeline.constraints.accompaniment.patterns import PATTERN_FILES, find_pattern
 from data_pipeline.constraints.chord_charts import bars_of
 from data_pipeline.constraints.ensembles import SOLOISTS
 from data_pipeline.constraints.jobs.rewriting import _with_full_last_bar

@@ -21,12 +21,12 @@ from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import seconds
-from data_pipeline.render._sound_extra import plain_tone_advice
-from data_pipeline.render.pages._instruments import instruments
-from data_pipeline.render.pages._played_notes import DRUM_TRACK, PlayedNote
 from data_pipeline.render.pages.inline_roll import inline_roll
+from data_pipeline.render.pages.instruments import instruments
 from data_pipeline.render.pages.page import PAGE_NAME, escape, page
+from data_pipeline.render.pages.played_notes import DRUM_TRACK, PlayedNote
 from data_pipeline.render.plots.piano_roll import pitch_span
+from data_pipeline.render.sound_extra import plain_tone_advice
 from data_pipeline.render.take_files import Take, suffixes_of, write_take
 
 _LABELS = {"mid": "MIDI", "wav": "WAV", "png": "PNG", "musicxml": "MusicXML", "svg": "SVG"}

@@ -7,7 +7,7 @@ import numpy as np
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece
 from data_pipeline.music.timing import bar_starts, seconds
 from data_pipeline.render.notation.note_values import on_its_pulse
-from data_pipeline.render.pages._played_notes import played_notes
+from data_pipeline.render.pages.played_notes import played_notes
 
 _TOP = NUM_PITCHES - 1
 _PIXELS_A_SECOND = 5

@@ -7,7 +7,7 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Piece, Wishes
-from data_pipeline.constraints.jobs._agenda import jobs_of
+from data_pipeline.constraints.jobs.agenda import jobs_of
 from data_pipeline.music.swing import swung
 
 

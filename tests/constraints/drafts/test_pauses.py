@@ -6,11 +6,11 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Piece, Wishes, read_piece, write_midi
-from data_pipeline.constraints.drafts._pauses import pauses_of, struck_after
 from data_pipeline.constraints.drafts.arrays import plan_draft, plan_pauses
+from data_pipeline.constraints.drafts.pauses import pauses_of, struck_after
 from data_pipeline.constraints.jobs.adding import draft_parts, draft_voices
-from data_pipeline.formats.cleaning import take
-from data_pipeline.formats.midi._score_signs import fermata_label
+from data_pipeline.formats.midi.score_signs import fermata_label
+from data_pipeline.music.pieces import take
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans
 from walder_jax.sampling.parts.limits import PartCursor, cut_lengths
 

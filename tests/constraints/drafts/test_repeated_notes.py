@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from data_pipeline import Piece, Wishes, load_dataset, read_piece
-from data_pipeline.constraints.drafts._repeated_notes import with_repeated_notes
-from data_pipeline.constraints.jobs._finishing import with_repeated_lower_notes
+from data_pipeline.constraints.drafts.repeated_notes import with_repeated_notes
 from data_pipeline.constraints.jobs.adding import _with_repeats_tied, draft_voices
-from data_pipeline.formats.cleaning import take
+from data_pipeline.constraints.jobs.finishing import with_repeated_lower_notes
+from data_pipeline.music.pieces import take
 
 
 def line(pitches, eighths, track=1):

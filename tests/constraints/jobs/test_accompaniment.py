@@ -12,16 +12,16 @@ from hypothesis import strategies as st
 
 from benchmarks.accompaniment import figure_held, onsets_and_bass, unplayable
 from data_pipeline import Piece, WalderError, Wishes, read_piece
-from data_pipeline.constraints._accompaniment.figures import LEFT
-from data_pipeline.constraints._accompaniment.guitar import guitar_shapes
-from data_pipeline.constraints._accompaniment.patterns import PATTERN_FILES, find_pattern
+from data_pipeline.constraints.accompaniment.figures import LEFT
+from data_pipeline.constraints.accompaniment.guitar import guitar_shapes
+from data_pipeline.constraints.accompaniment.patterns import PATTERN_FILES, find_pattern
 from data_pipeline.constraints.drafts.arrays import plan_draft
-from data_pipeline.constraints.jobs._finishing import with_repeats_in_new_parts
-from data_pipeline.constraints.jobs._found_chords import with_found_chords
 from data_pipeline.constraints.jobs.adding import draft_parts
-from data_pipeline.formats.cleaning import overlapping, take
+from data_pipeline.constraints.jobs.finishing import with_repeats_in_new_parts
+from data_pipeline.constraints.jobs.found_chords import with_found_chords
+from data_pipeline.formats.cleaning import overlapping
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Arrangement
+from data_pipeline.music.pieces import Arrangement, take
 from data_pipeline.render.notation.writer import write_musicxml
 
 CLASSES = {

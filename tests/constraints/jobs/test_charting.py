@@ -4,7 +4,7 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Arrangement, Piece, Wishes
-from data_pipeline.constraints.jobs._agenda import Agenda
+from data_pipeline.constraints.jobs.agenda import Agenda
 from data_pipeline.music.markings import ChordSymbol
 
 

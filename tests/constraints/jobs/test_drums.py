@@ -10,7 +10,7 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Arrangement, Piece, read_piece
-from data_pipeline.constraints.jobs._drums import with_drums_extended
+from data_pipeline.constraints.jobs.drums import with_drums_extended
 from data_pipeline.formats.midi.writer import midi_bytes
 from data_pipeline.music.pieces import Event
 from data_pipeline.render.notation.writer import write_musicxml

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from benchmarks.form_counts import bars_of
 from data_pipeline import Form, Piece, WalderError, read_piece
 from data_pipeline.constraints.drafts.arrays import plan_draft
-from data_pipeline.constraints.jobs._sections import sections_of
+from data_pipeline.constraints.jobs.sections import sections_of
 from data_pipeline.encoding.parts.notes import UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Phrase
 from data_pipeline.music.pieces import ALL_STYLES

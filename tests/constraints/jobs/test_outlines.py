@@ -8,7 +8,7 @@ from helpers import Q, random_piece
 
 from data_pipeline import Piece, WalderError, Wishes, read_piece
 from data_pipeline.constraints.drafts.arrays import plan_draft
-from data_pipeline.constraints.jobs._agenda import jobs_of
+from data_pipeline.constraints.jobs.agenda import jobs_of
 from data_pipeline.encoding.parts.notes import UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Phrase
 from data_pipeline.music.pieces import note_keys

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from benchmarks.form_counts import bars_of, likeness, onsets
 from data_pipeline import Arrangement, Part, Piece, read_piece
 from data_pipeline.encoding.parts import outline as outlines
-from data_pipeline.encoding.parts._outline_stream import OutlineStream
-from data_pipeline.encoding.parts._user_files import like_a_users_file
 from data_pipeline.encoding.parts.notes import UNKNOWN, part_notes
 from data_pipeline.encoding.parts.outline import Likeness, Phrase, read_outline, within_reach
+from data_pipeline.encoding.parts.outline_stream import OutlineStream
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
+from data_pipeline.encoding.parts.user_files import like_a_users_file
 from data_pipeline.music.swing import STRAIGHT, find_swing
 from walder_jax.models.parts.repeats import MEMORY
 

@@ -11,9 +11,9 @@ from midi_bytes import at, meta, midi_file, mutations, notes, parameter, pedal, 
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import midi_bytes, read_data, read_piece, write_midi
-from data_pipeline.formats.cleaning import NOTE_FIELDS, clean
+from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.midi import reader as midi
-from data_pipeline.music.pieces import Arrangement, Event, Part, Piece
+from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Event, Part, Piece
 
 BAND = midi_file(
     meta(0, 0x51, b"\x09\x27\xc0")

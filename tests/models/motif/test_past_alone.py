@@ -5,7 +5,7 @@ import pytest
 from helpers import Q, random_piece, tiny_model
 
 from data_pipeline import Piece, read_piece
-from data_pipeline.formats.cleaning import take
+from data_pipeline.music.pieces import take
 from walder_jax import load_model, score
 
 

@@ -76,7 +76,7 @@ def test_an_outline_is_followed_column_by_column_and_never_scored(monkeypatch):
         pitch=notes.pitch + (notes.note >= 40), length=notes.length - (notes.note >= 40)
     )
     np.testing.assert_array_equal(by_column(later_notes_changed, outline)[:41], hinted[:41])
-    monkeypatch.delattr("data_pipeline.encoding.parts._outline_stream.read_outline")
+    monkeypatch.delattr("data_pipeline.encoding.parts.outline_stream.read_outline")
     scored = score(model, params, [tune], 1).log_likelihood
     assert scored == pytest.approx(by_column(notes, outline_table()).sum(), rel=1e-4)
     assert scored != pytest.approx(hinted.sum(), rel=1e-2)

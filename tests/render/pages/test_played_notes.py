@@ -4,7 +4,7 @@ from sounds import CLARINET, FLUTE, KICK, ORGAN, SNARE, band, drum
 
 from data_pipeline.formats import read_data
 from data_pipeline.formats.options import EVERY_NOTE
-from data_pipeline.render.pages._played_notes import played_notes
+from data_pipeline.render.pages.played_notes import played_notes
 
 
 def test_a_note_has_the_program_and_pan_of_its_start_and_the_level_of_its_loudest_moment():

@@ -8,12 +8,12 @@ import pytest
 from helpers import Q, random_piece, tiny_model
 
 from data_pipeline import ConstraintError, Form, Piece, WalderError, Wishes, read_piece
-from data_pipeline._hand_edits.arrangement import empty_piece
-from data_pipeline._hand_edits.notes import with_note
 from data_pipeline.constraints.ensembles import CHOIR, PERFORMERS
-from data_pipeline.constraints.jobs import _agenda
+from data_pipeline.constraints.jobs import agenda
 from data_pipeline.formats.cleaning import overlapping
-from data_pipeline.formats.midi._score_signs import Repeat, exact_repeats, repeat_label
+from data_pipeline.formats.midi.score_signs import Repeat, exact_repeats, repeat_label
+from data_pipeline.hand_edits.arrangement import empty_piece
+from data_pipeline.hand_edits.notes import with_note
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol
@@ -385,8 +385,8 @@ def test_every_job_of_a_model_with_outlines_shares_one_sampler_and_one_scorer(mo
 
 
 def test_a_job_is_planned_once_for_all_samples(monkeypatch):
-    plans, plan_draft = [], _agenda.plan_draft
-    monkeypatch.setattr(_agenda, "plan_draft", lambda *given: plans.append(plan_draft(*given)) or plans[-1])
+    plans, plan_draft = [], agenda.plan_draft
+    monkeypatch.setattr(agenda, "plan_draft", lambda *given: plans.append(plan_draft(*given)) or plans[-1])
     assert len(compose(MODEL, PARAMS, [duet()], KEY, Wishes(redo_bars="2"), 3, particles=2)) == 3
     assert len(plans) == 1
 
@@ -484,9 +484,9 @@ def test_added_notes_go_by_the_chosen_tracks_in_the_whole_piece_s_bars(job):
 
 
 def test_added_parts_hear_the_chosen_tracks_and_the_voices_that_were_just_added(monkeypatch):
-    heard, plan_draft = [], _agenda.plan_draft
+    heard, plan_draft = [], agenda.plan_draft
     monkeypatch.setattr(
-        _agenda, "plan_draft", lambda *given: heard.append({*given[0].piece.track}) or plan_draft(*given)
+        agenda, "plan_draft", lambda *given: heard.append({*given[0].piece.track}) or plan_draft(*given)
     )
     composed(flute_over_alto(), from_tracks=[1], add_voices=1, add_parts=["cello"])
     assert heard[-1] == {1, 2}
@@ -527,7 +527,7 @@ def test_new_lines_stand_still_under_fermatas_of_two_lengths(tmp_path, wishes):
 def test_quicker_tunes_get_calmer_voices(tempo, sixteenths, passes):
     tune = read_piece("ode_to_joy")
     arrangement = dataclasses.replace(tune.arrangement, tempos=((0, round(60e6 / tempo)),))
-    draft = _agenda.draft_voices(dataclasses.replace(tune, arrangement=arrangement), Wishes(add_voices=1))
+    draft = agenda.draft_voices(dataclasses.replace(tune, arrangement=arrangement), Wishes(add_voices=1))
     assert (draft.parts[1].writer.pulse, draft.parts[1].writer.has_passing_notes) == (sixteenths * Q // 4, passes)
 
 

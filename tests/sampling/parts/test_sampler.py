@@ -18,7 +18,7 @@ from helpers import lowered_for_cuda, tiny_model
 from data_pipeline import Arrangement, Form, Piece, WalderError, Wishes
 from data_pipeline.constraints.drafts.arrays import decode_sample, plan_draft, plan_pauses
 from data_pipeline.constraints.drafts.draft import Writer
-from data_pipeline.constraints.jobs._agenda import jobs_of
+from data_pipeline.constraints.jobs.agenda import jobs_of
 from data_pipeline.encoding import quantised_view
 from data_pipeline.encoding.batches import Placement
 from data_pipeline.encoding.parts.columns import part_batches, part_columns

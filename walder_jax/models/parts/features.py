@@ -16,7 +16,7 @@ from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, QUARTER, U
 from data_pipeline.encoding.parts.setting import GUIDE_NOTES, Barlines
 from data_pipeline.music.pieces import NUM_PITCHES, STYLES
 from data_pipeline.music.roles import ROLES
-from walder_jax.models.parts._fusing import stack
+from walder_jax.models.parts.fusing import stack
 from walder_jax.models.parts.ledger import Ledger, Lines, gather, line_of
 from walder_jax.models.parts.repeats import Offers
 

@@ -15,17 +15,15 @@ import numpy as np
 from flax import traverse_util
 from jaxtyping import Array, Float, Int
 
-from data_pipeline.encoding.parts._outline_stream import outlined
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
+from data_pipeline.encoding.parts.outline_stream import outlined
 from data_pipeline.encoding.tasks import Encoding, OutlineEncoding, PartEncoding
 from data_pipeline.music.pieces import ALL_STYLES, STYLES, Task
 from walder_jax.models.base import Model, Params, State
 from walder_jax.models.dropout import dropout
 from walder_jax.models.lstm import transposed_kernel, zero_carries
 from walder_jax.models.motif.features import over_octaves
-from walder_jax.models.parts import _layers as layers
-from walder_jax.models.parts import _outline_features as outline_features
-from walder_jax.models.parts import features, timing_features
+from walder_jax.models.parts import features, layers, outline_features, timing_features
 from walder_jax.models.parts.features import PITCHES, View
 from walder_jax.models.parts.ledger import empty_ledger, line_of, update_ledger
 from walder_jax.models.parts.repeats import empty_memory, recall

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from data_pipeline.encoding.parts.columns import PartColumns
 from data_pipeline.music.pieces import NUM_PITCHES
-from walder_jax.models.parts._fusing import stack
+from walder_jax.models.parts.fusing import stack
 from walder_jax.models.parts.ledger import Ledger, Lines
 
 MEMORY = 768

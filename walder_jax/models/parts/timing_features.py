@@ -12,8 +12,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from data_pipeline.encoding.parts.notes import QUARTER, UNKNOWN
 from data_pipeline.music.pieces import NUM_PITCHES
-from walder_jax.models.parts._fusing import stack
 from walder_jax.models.parts.features import PARTS, View, count_row, length_row, one_hots, place_rows, to_next_chord
+from walder_jax.models.parts.fusing import stack
 from walder_jax.models.parts.spans import NOTE_VALUES
 
 Times = Int[Array, "T B"]

@@ -10,8 +10,8 @@ from jaxtyping import PRNGKeyArray
 
 from data_pipeline.constraints.drafts.arrays import decode_sample, plan_pauses
 from data_pipeline.constraints.drafts.draft import Draft
-from data_pipeline.constraints.jobs._agenda import Agenda, Planned, finish_job, needs_outlines
-from data_pipeline.constraints.jobs._sections import FREE
+from data_pipeline.constraints.jobs.agenda import Agenda, Planned, finish_job, needs_outlines
+from data_pipeline.constraints.jobs.sections import FREE
 from data_pipeline.constraints.jobs.whole_piece import Form
 from data_pipeline.constraints.scale_keys import with_key_of_scale
 from data_pipeline.constraints.wishes import Wishes, require_known_style

@@ -26,7 +26,7 @@ from walder_jax.models.parts.ledger import enter_note
 from walder_jax.models.parts.network import LogProbs, PartsModel
 from walder_jax.models.parts.repeats import clear_memory
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans, truncate_spans
-from walder_jax.sampling._nucleus import in_nucleus, sums_before
+from walder_jax.sampling.nucleus import in_nucleus, sums_before
 from walder_jax.sampling.parts import limits as part_limits
 from walder_jax.sampling.parts.limits import NextNoteLimits, PartCursor
 from walder_jax.sampling.parts.rules import Moment, Rule

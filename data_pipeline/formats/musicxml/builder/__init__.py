@@ -1,7 +1,7 @@
 """The model of written music as MusicXML, with all that a player reads. `musicxml.reader` plays it as the model does.
 
-`_voices` divides each voice into printed values, `_spanners` draws ties and slurs between them, and `_notes` and
-`_marks` make their elements.
+`voices` divides each voice into printed values, `spanners` draws ties and slurs between them, and `notes` and
+`marks` make their elements.
 """
 
 import statistics
@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
 from data_pipeline.formats.midi.channels import DRUM_CHANNEL
-from data_pipeline.formats.musicxml.builder._elements import child, group
-from data_pipeline.formats.musicxml.builder._marks import ATTRIBUTES, MarkWriter
-from data_pipeline.formats.musicxml.builder._notes import choose_accidentals, write_chord
-from data_pipeline.formats.musicxml.builder._spanners import number_slurs, tied_notes
-from data_pipeline.formats.musicxml.builder._voices import PrintedChord, TiedNotes, printed_voices
+from data_pipeline.formats.musicxml.builder.elements import child, group
+from data_pipeline.formats.musicxml.builder.marks import ATTRIBUTES, MarkWriter
+from data_pipeline.formats.musicxml.builder.notes import choose_accidentals, write_chord
+from data_pipeline.formats.musicxml.builder.spanners import number_slurs, tied_notes
+from data_pipeline.formats.musicxml.builder.voices import PrintedChord, TiedNotes, printed_voices
 from data_pipeline.formats.score.signs import FINAL_BARLINE, Signs
 from data_pipeline.formats.score.values import one_line
 from data_pipeline.formats.score.written import (

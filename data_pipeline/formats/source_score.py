@@ -1,0 +1,132 @@
+"""A piece's source score, parsed again for the writers of files."""
+
+import dataclasses
+import functools
+import zlib
+from collections.abc import Callable, Sequence
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from data_pipeline import limits
+from data_pipeline.errors import DataError
+from data_pipeline.formats.musicxml.measures import Measure, measures_of
+from data_pipeline.formats.musicxml.reader import read_score, written_parts
+from data_pipeline.formats.musicxml.signs import playing_order, read_signs
+from data_pipeline.formats.score.jumps import find_movements
+from data_pipeline.formats.score.performing import sounded
+from data_pipeline.formats.score.playing import lay_out, merge_parts, play
+from data_pipeline.formats.score.signs import Signs
+from data_pipeline.formats.score.tracks import tracks_by_staff, tracks_by_voice
+from data_pipeline.formats.score.written import PlayedBar, StaffVoice, WrittenBar, WrittenPart
+from data_pipeline.formats.score_trees import score_tree
+from data_pipeline.music.pieces import Piece, SourceScore
+from data_pipeline.music.timing import bar_starts
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ParsedScore:
+    """A score's tree, and how it is played. It is shared between calls, so nothing may change it.
+
+    Attributes:
+      measures: those of each part that has any.
+      piece: what the score plays.
+      bars: the written bars of all parts together.
+      signs, movements: the repeats and jumps at each of them, and those at which a movement begins.
+      voices: for each track of the piece, its written voices. The one with most notes comes first if `by_voice`.
+      tablatures: for each track that a tablature shows again, the part and staff of that tablature.
+    """
+
+    root: Element
+    measures: list[list[Measure]]
+    piece: Piece
+    bars: list[WrittenBar]
+    played: list[PlayedBar]
+    signs: list[Signs]
+    movements: frozenset[int]
+    voices: list[tuple[StaffVoice, ...]]
+    tablatures: dict[int, tuple[int, int]]
+    by_voice: bool
+    cleaned: bool
+
+    @property
+    def end(self) -> int:
+        """The tick of the last barline."""
+        return self.played[-1].start + self.bars[self.played[-1].written].length
+
+    def has_bars_of(self, piece: Piece) -> bool:
+        """Returns whether a piece still has this score's barlines, though it may have more after them."""
+        until = self.played[-1].start + 1
+        return np.array_equal(bar_starts(piece.arrangement, until), bar_starts(self.piece.arrangement, until))
+
+
+# The takes of one source are written one after another.
+@functools.lru_cache(1)
+def parse_source(source: SourceScore) -> ParsedScore:
+    """Returns the score with its tree, or raises DataError with the cause."""
+    try:
+        data = zlib.decompressobj().decompress(source.compressed, limits.FILE_BYTES.most)
+        root = score_tree(data, source.suffix, source.number)
+        (piece,) = read_score(root, source.by_voice, source.cleaned).music
+    except (DataError, zlib.error, LookupError, ValueError) as error:
+        raise DataError("that score can no longer be read") from error
+    assert isinstance(piece, Piece)
+    parts, bars, played = _written_and_played(root)
+    tracks = (tracks_by_voice if source.by_voice else tracks_by_staff)(parts, bars)
+    numbers = {voice: number for number, track in enumerate(tracks) for voice in track.voices}
+    # Cleaning leaves out the tracks that have too few notes, but not a score's only note.
+    kept = np.unique(_sounding(bars, played, numbers.get, source.cleaned, source.by_voice or len(piece) == 1).track)
+    voices = [tracks[number].voices for number in kept]
+    elements = root.findall("part[measure]")
+    measures, signs = [list(measures_of(part)) for part in elements], read_signs(elements)
+    movements, tablatures = frozenset(find_movements(signs)), _tablatures(parts, voices)
+    return ParsedScore(
+        root, measures, piece, bars, played, signs, movements, voices, tablatures, source.by_voice, source.cleaned
+    )
+
+
+def own_score(piece: Piece) -> ParsedScore | None:
+    """Returns the score that a piece was read from, if that can still be read and has the piece's barlines."""
+    try:
+        score = parse_source(piece.source_score) if piece.source_score else None
+    except DataError:
+        return None
+    return score if score and score.has_bars_of(piece) else None
+
+
+def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:
+    """Returns the notes that a score plays, on the tracks that `track_of` gives. None leaves a voice out."""
+    return _sounding(*_written_and_played(root)[1:], track_of, cleaned, keep_tiny_parts=True)
+
+
+def _written_and_played(root: Element) -> tuple[list[WrittenPart], list[WrittenBar], list[PlayedBar]]:
+    parts = written_parts(root)
+    bars = merge_parts(parts)
+    return parts, bars, lay_out(bars, playing_order(root.findall("part[measure]")))
+
+
+def _sounding(
+    bars: Sequence[WrittenBar],
+    played: Sequence[PlayedBar],
+    track_of: Callable[[StaffVoice], int | None],
+    cleaned: bool,
+    keep_tiny_parts: bool,
+) -> Piece:
+    rows = [
+        (track, sound.first.pitch, sound.start, sound.end, sound.first.velocity)
+        for sound in sorted(play(bars, played)[0], key=lambda sound: sound.start - sound.end)
+        if not sound.first.is_drum and (track := track_of(sound.first.voice)) is not None
+    ]
+    return sounded(Piece("", *np.array(rows, np.int64).reshape(-1, 5).T), cleaned, keep_tiny_parts)[0]
+
+
+def _tablatures(parts: Sequence[WrittenPart], voices: Sequence[Sequence[StaffVoice]]) -> dict[int, tuple[int, int]]:
+    """Returns each tablature that is no track of its own, by the nearest track in its part or the one beside it."""
+    staves = [(own[0].part, own[0].staff) for own in voices]
+    found = {}
+    for index, part in enumerate(parts):
+        for staff in part.tablatures if any(bar.silent["tablature"] for bar in part.bars) else ():
+            nearest = min(staves, key=lambda other: (abs(other[0] - index), other[0], abs(other[1] - staff)))
+            if nearest != (index, staff):
+                found[staves.index(nearest)] = index, staff
+    return found

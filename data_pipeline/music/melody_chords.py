@@ -1,0 +1,128 @@
+"""Which triads suit a melody: a conditional random field over its beats, with everything counted from the tonic.
+
+Triad 0 to 11 is the major one that many semitones above the tonic, and 12 to 23 are the minor ones.
+`chord_weights.tsv` holds the weights in hundredths. `python -m benchmarks.chord_weights` fits and prints them.
+"""
+
+import functools
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data_pipeline.music.beat_grid import BeatGrid, Stress
+from data_pipeline.music.pieces import Ints, Piece
+
+Floats = NDArray[np.float64]
+
+TABLE = "chord_weights.tsv"
+TRIADS = 24
+PHRASE_BARS = 4
+# `beat_features` starts with this many sets of the twelve pitch classes.
+PITCH_SETS = 14
+_HUNDREDTHS = 100
+
+
+class Weights(NamedTuple):
+    """Log-odds. The first axis of the first two is the mode: major, and then minor.
+
+    Attributes:
+      fit: [mode, triad, feature], for a triad on a beat with the `beat_features`.
+      step: [mode, triad, next triad], for a change of chord.
+      change: [kind of beat], for any change on a beat of the `beat_kinds`.
+    """
+
+    fit: Any
+    step: Any
+    change: Any
+
+    def lines(self) -> Iterator[str]:
+        """Yields the lines of the table: `fit` and `step` for each mode and triad, and then `change`."""
+        for row in (*np.concatenate([self.fit, self.step], 2).reshape(2 * TRIADS, -1), self.change):
+            yield "\t".join(str(round(_HUNDREDTHS * float(weight))) for weight in row)
+
+
+@functools.cache
+def shipped_weights() -> Weights:
+    """Returns the weights of the table."""
+    lines = resources.files(__package__).joinpath(TABLE).read_text("utf-8").splitlines()
+    *rows, change = (np.array(line.split(), float) / _HUNDREDTHS for line in lines)
+    by_triad = np.reshape(rows, (2, TRIADS, -1))
+    return Weights(by_triad[..., :-TRIADS], by_triad[..., -TRIADS:], change)
+
+
+def triad_probabilities(melody: Piece, beats: BeatGrid, weights: Weights) -> Floats:
+    """Returns [beat, triad] probabilities, by the forward-backward algorithm."""
+    fit = np.einsum("bf,mtf->mbt", beat_features(melody, beats), weights.fit)[beats.is_minor, np.arange(len(beats.bar))]
+    odds = np.exp(fit - fit.max(1, keepdims=True))
+    steps, changes = (
+        np.exp(weights.step) * (1 - np.eye(TRIADS))[None],
+        np.exp(weights.change[beat_kinds(melody, beats)]),
+    )
+    before, after = odds.copy(), np.ones_like(odds)
+    for beat in range(1, len(odds)):
+        before[beat] *= before[beat - 1] + changes[beat] * before[beat - 1] @ steps[beats.is_minor[beat]]
+        before[beat] /= before[beat].sum()
+    for beat in range(len(odds) - 1, 0, -1):
+        coming = odds[beat] * after[beat]
+        after[beat - 1] = coming + changes[beat] * steps[beats.is_minor[beat]] @ coming
+        after[beat - 1] /= after[beat - 1].sum()
+    return before * after / (before * after).sum(1, keepdims=True)
+
+
+def beat_kinds(melody: Piece, beats: BeatGrid) -> Ints:
+    """Returns a number for each beat's stress, its bar's place in the phrase, and whether a note starts on it."""
+    return (beats.stress * PHRASE_BARS + beats.bar % PHRASE_BARS) * 2 + np.isin(beats.start, melody.start)
+
+
+def beat_features(melody: Piece, beats: BeatGrid) -> Floats:
+    """Returns [beat, feature]: `PITCH_SETS` sets of pitch classes from the tonic up, and then the beat's place."""
+    on_beat, within = sounding_at(melody, beats.start), shares_of_beats(melody, beats)
+    steps = np.abs(np.diff(melody.pitch))
+    # A note that is left by a leap belongs to the chord more often than one that is left by a step.
+    leaping = shares_of_beats(melody, beats, np.append(steps > 2, True))
+    bar = np.cumsum(np.diff(beats.bar, prepend=beats.bar[0]) != 0)
+    strain = (beats.bar + 2 * PHRASE_BARS) // (2 * PHRASE_BARS)
+    in_bar, downbeat = _means(within, bar), on_beat[np.searchsorted(bar, bar)]
+    is_strong = np.isin(beats.stress, (Stress.DOWNBEAT, Stress.MIDDLE, Stress.SECOND_OF_TWO))[:, None]
+    pitch_sets = [
+        on_beat * is_strong,
+        on_beat * ~is_strong,
+        within,
+        leaping,
+        np.pad(within, [(1, 0), (0, 0)])[:-1],
+        np.pad(on_beat, [(0, 1), (0, 0)])[1:],
+        in_bar[bar],
+        np.pad(in_bar, [(1, 0), (0, 0)])[bar],
+        np.pad(in_bar, [(0, 1), (0, 0)])[bar + 1],
+        sum(np.pad(in_bar > 0, [(2, 2), (0, 0)])[bar + shift] for shift in range(5)) > 0,
+        downbeat * (beats.bar % PHRASE_BARS == PHRASE_BARS - 1)[:, None],
+        _means(within * (beats.bar % PHRASE_BARS == PHRASE_BARS - 1)[:, None], strain)[strain] * PHRASE_BARS,
+        _means(downbeat, strain)[strain] * 2,
+        beats.scale[:, None] >> np.arange(12)[None] & 1,
+    ]
+    from_tonic = (beats.tonic[:, None] + np.arange(12)[None]) % 12
+    half_bar = np.eye(4 * PHRASE_BARS)[beats.bar % (2 * PHRASE_BARS) * 2 + beats.is_late]
+    return np.hstack([*(np.take_along_axis(each, from_tonic, 1) for each in pitch_sets), half_bar])
+
+
+def _means(rows: Floats, group: Ints) -> Floats:
+    """Returns the mean of the rows in each group, by the group's number."""
+    return np.stack([np.bincount(group, column) for column in rows.T], 1) / np.bincount(group).clip(1)[:, None]
+
+
+def sounding_at(melody: Piece, ticks: Ints) -> Floats:
+    """Returns [tick, pitch class], with a 1 for the note that sounds there. The notes must be in order."""
+    note = np.searchsorted(melody.start, ticks, "right") - 1
+    return np.eye(12)[melody.pitch[note] % 12] * ((note >= 0) & (melody.end[note] > ticks))[:, None]
+
+
+def shares_of_beats(melody: Piece, beats: BeatGrid, counted: Any = True) -> Floats:
+    """Returns [beat, pitch class]: the share of the beat for which the `counted` notes of that class sound."""
+    edges = np.union1d(np.append(beats.start, beats.end[-1]), np.append(melody.start, melody.end))
+    ticks, note = edges[:-1], np.searchsorted(melody.start, edges[:-1], "right") - 1
+    lengths = np.diff(edges) * np.broadcast_to(counted, len(melody))[note]
+    heard = np.add.reduceat(sounding_at(melody, ticks) * lengths[:, None], np.searchsorted(ticks, beats.start))
+    return heard / (beats.end - beats.start)[:, None]

@@ -1,0 +1,44 @@
+"""A piece as a plain score prints it, with each strain that returns at once standing only once."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from data_pipeline.formats.midi.score_signs import exact_repeats
+from data_pipeline.music.pieces import Piece, take
+
+
+class Folded(NamedTuple):
+    """`forward` and `backward` are the ticks of `piece` at which those repeat signs stand."""
+
+    piece: Piece
+    forward: tuple[int, ...] = ()
+    backward: tuple[int, ...] = ()
+
+
+def fold_repeats(piece: Piece) -> Folded:
+    """Returns the piece without the second time of its `exact_repeats`, whose markings join those of the first."""
+    if not (repeats := exact_repeats(piece)):
+        return Folded(piece)
+    agains, skipped = [each.again for each in repeats], np.cumsum([0, *(each.length for each in repeats)])
+
+    def shift(ticks: Any) -> Any:
+        return skipped[np.searchsorted(agains, ticks, "right")]
+
+    def moved(rows: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(dict.fromkeys(row._replace(tick=int(row.tick - shift(row.tick))) for row in rows))
+
+    old = piece.arrangement
+    once = take(
+        piece,
+        np.searchsorted(agains, piece.start, "right")
+        == np.searchsorted([each.end for each in repeats], piece.start, "right"),
+    )
+    arrangement = dataclasses.replace(
+        old, chord_symbols=moved(old.chord_symbols), markers=moved(old.markers), events=moved(old.events)
+    )
+    start, end = once.start - shift(once.start), once.end - shift(once.start)
+    forward = [int(each.start - shift(each.start)) for each in repeats]
+    backward = [tick + each.length for tick, each in zip(forward, repeats, strict=True)]
+    return Folded(dataclasses.replace(once, start=start, end=end, arrangement=arrangement), (*forward,), (*backward,))

@@ -1,0 +1,212 @@
+"""One printed bar of all parts: a copy of the source's, or a blank one, with the piece's changes."""
+
+import copy
+import functools
+from collections.abc import Collection, Iterator, Sequence
+from xml.etree.ElementTree import Element
+
+from data_pipeline.formats.musicxml.directions import read_metre
+from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes
+from data_pipeline.formats.score.pitches import writable_sharps
+from data_pipeline.music.markings import Lyric
+from data_pipeline.music.part_names import Player
+from data_pipeline.music.timing import Bar
+from data_pipeline.render.notation.clefs import BASS, TREBLE, Clef, choose_clefs
+from data_pipeline.render.notation.note_elements import VoicePlace, text_element, writable_name
+from data_pipeline.render.notation.patching import notes
+from data_pipeline.render.notation.patching.bar_order import PrintedBar
+from data_pipeline.render.notation.patching.changes import Cell, Changes, Fragment
+from data_pipeline.render.notation.patching.clef_changes import suit_clef
+from data_pipeline.render.notation.patching.drums import drum_notes, write_drums
+from data_pipeline.render.notation.patching.homes import Home
+from data_pipeline.render.notation.patching.measures import EditedMeasure
+from data_pipeline.render.notation.patching.signs import mend_signs
+from data_pipeline.render.notation.patching.staff_writer import new_notes, rests
+from data_pipeline.render.notation.patching.tablature import add_frets, open_strings
+from data_pipeline.render.notation.patching.timelines import apply_timeline_edit
+from data_pipeline.render.notation.patching.verses import as_verses, keep_sung_verse
+from data_pipeline.render.notation.score_parts import clef_element, key_element, time_element
+
+
+class BarEditor:
+    """Makes the printed bars of one attempt. The `forced` cells are written anew even if they seem unchanged."""
+
+    def __init__(self, changes: Changes, bars: Sequence[PrintedBar], forced: Collection[Cell]) -> None:
+        self._changes, self._source, self._homes = changes, changes.source, changes.homes
+        self._bars, self._forced = bars, forced
+        self._clefs = {
+            track: clefs for player in self._homes.new_players for track, clefs in self._choose_clefs(player)
+        }
+        # New parts take their barlines, metres and fermatas from this one.
+        self._model = self._homes[0].part
+        has_symbols = (any(each.element.find("harmony") is not None for each in part) for part in self._source.measures)
+        self._chord_part = next((part for part, found in enumerate(has_symbols) if found), 0)
+        self._drums = dict(drum_notes(self._source)) if changes.drum_edits else {}
+
+    def edited(self, place: int) -> tuple[list[EditedMeasure], dict[Element, Element]]:
+        """Returns the bar of each part, and the copy of each element that the source has there."""
+        printed, source = self._bars[place], self._source
+        copies: dict[Element, Element] = {}
+        measures = [self._copy(part, printed, copies) for part in range(len(source.measures))]
+        for measure in measures:
+            mend_signs(measure.element, self._bars, place, source.movements, len(source.bars))
+        measures += [self._of_new_part(player, printed, measures[self._model]) for player in self._homes.new_players]
+        if not printed.passes:
+            return measures, copies
+        played = printed.passes[0]
+        if self._changes.has_new_key(played):
+            for measure in measures[: len(source.measures)]:
+                self._change_key(measure, played)
+        is_arrival = bool(place) and not printed.follows(self._bars[place - 1])
+        for edit in self._changes.timeline_edits(played, is_arrival):
+            top = self._chord_part if edit.field == "chord_symbols" else 0
+            apply_timeline_edit(edit, measures, self._changes.bars[played], top)
+        if len(printed.passes) == 1 < self._changes.written.count(printed.written):
+            self._keep_sung_verses(measures, played)
+        for track in range(len(self._homes)):
+            self._edit_notes(measures, printed, track)
+        for part, drums in self._drums.items() if played in self._changes.drum_edits else ():
+            write_drums(measures[part], self._changes.bars[played], self._changes.drum_edits[played], drums)
+        return measures, copies
+
+    def bar_of(self, printed: PrintedBar) -> Bar:
+        """Returns the times and metre of a printed bar, which start at 0 if it is never played."""
+        if printed.passes:
+            return self._changes.bars[printed.passes[0]]
+        written = self._source.bars[printed.written]
+        return Bar(0, written.length, 0, written.metre or (4, 4))
+
+    def voice_place(self, measure: EditedMeasure, part: int, staff: int) -> VoicePlace:
+        """Returns the place of a staff's first voice."""
+        return VoicePlace(next(self._homes.labels(Home(part, staff))), staff if measure.staves > 1 else None)
+
+    def _copy(self, part: int, printed: PrintedBar, copies: dict[Element, Element]) -> EditedMeasure:
+        own = self._source.measures[part]
+        if printed.written >= len(own):
+            closing = own[min(self._source.played[-1].written, len(own) - 1)].closing()
+            opening = {key: element for key, element in closing.items() if key[0] not in LASTING_STYLES}
+            return self._blank(part, printed, opening)
+        original = own[printed.written]
+        element = copy.deepcopy(original.element)
+        copies.update(zip(original.element.iter(), element.iter(), strict=True))
+        if printed.is_copy:
+            element[:] = [child for child in element if child.tag != "print"]
+            element.attrib.pop("width", None)
+            for node in element.iter():
+                if node.tag not in ("instrument", "midi-instrument", "midi-device", "play", "instrument-change"):
+                    node.attrib.pop("id", None)
+        return EditedMeasure(element, original.opening)
+
+    def _blank(self, part: int, printed: PrintedBar, opening: Attributes) -> EditedMeasure:
+        """Returns a bar of rests."""
+        measure, bar = EditedMeasure(Element("measure"), opening), self.bar_of(printed)
+        time = measure.attribute("time")
+        is_free = printed.written < len(self._source.bars) and self._source.bars[printed.written].metre is None
+        if not is_free and (time is None or read_metre(time) != bar.metre):
+            measure.replace_attribute(time_element(bar.metre))
+        staves = range(1, measure.staves + 1)
+        measure.refill([rest for staff in staves for rest in rests(bar, self.voice_place(measure, part, staff))])
+        return measure
+
+    def _of_new_part(self, player: Player, printed: PrintedBar, model: EditedMeasure) -> EditedMeasure:
+        played, has_staves = printed.passes[0] if printed.passes else 0, len(player.tracks) > 1
+        opening = {
+            ("divisions", 0): text_element("divisions", 1),
+            ("key", 0): key_element(*self._changes.key(played)[1:]),
+        }
+        if (time := model.attribute("time")) is not None:
+            opening["time", 0] = time = copy.deepcopy(time)
+            time.attrib = {name: value for name, value in time.items() if name in ("symbol", "print-object")}
+        if has_staves:
+            opening["staves", 0] = text_element("staves", len(player.tracks))
+        for staff, track in enumerate(player.tracks, 1):
+            opening["clef", staff] = clef_element(self._clefs[track][played], staff if has_staves else None)
+        measure = self._blank(self._homes[player.tracks[0]].part, printed, opening)
+        measure.element.attrib = {name: value for name, value in model.element.items() if name == "implicit"}
+        if any(group.find("time") is not None for group in model.leading()):
+            measure.element.insert(0, group := Element("attributes"))
+            group.append(copy.deepcopy(measure.opening["time", 0]))
+        for barline in map(copy.deepcopy, model.element.findall("barline")):
+            barline.attrib.pop("id", None)
+            if barline.get("location") != "middle":
+                measure.element.insert(0 if barline.get("location") == "left" else len(measure.element), barline)
+        return measure
+
+    def _choose_clefs(self, player: Player) -> Iterator[tuple[int, list[Clef]]]:
+        """Yields each track of a new part with its clef in each played bar."""
+        changes, hands = self._changes, [TREBLE, BASS, BASS] if len(player.tracks) > 1 else [None]
+        for track, hand in zip(player.tracks, hands, strict=False):
+            cells = (changes.cells.get((bar, track), {}) for bar in range(len(changes.bars)))
+            pitches = [changes.piece.pitch[list(cell.values())] for cell in cells]
+            yield track, choose_clefs(player.name, player.program, hand, pitches)
+
+    def _change_key(self, measure: EditedMeasure, played: int) -> None:
+        clef, (_, sharps, mode) = measure.attribute("clef"), self._changes.key(played)
+        if clef is None or clef.findtext("sign") != "percussion":
+            measure.replace_attribute(key_element(writable_sharps(sharps - measure.transposition(1, 0).fifths), mode))
+            measure.new_notes.update(measure.element.findall("note"))
+
+    def _keep_sung_verses(self, measures: Sequence[EditedMeasure], played: int) -> None:
+        for track, home in enumerate(self._homes):
+            if (measure := measures[home.part]).element.find("note/lyric") is not None:
+                own = [item for item, _ in notes.heads(measure, home) if not item.has("cue")]
+                keep_sung_verse(own, self._changes.old_lyrics.get((played, track), ()))
+
+    def _edit_notes(self, measures: Sequence[EditedMeasure], printed: PrintedBar, track: int) -> None:
+        cell, home = (printed.passes[0], track), self._homes[track]
+        if (edit := self._changes.note_edit(cell, self._forced)) is None:
+            return
+        tablature = self._source.tablatures.get(track)
+        for target in [home, Home(*tablature)] if tablature else [home]:
+            measure = measures[target.part]
+            if self._changes.note_edit(cell):
+                measure.changed_staves |= {target.staff, *target.staves}
+            if edit.moves and not measure.is_tablature(target.staff):
+                notes.repitch(measure, target, dict(edit.moves), functools.partial(self._name, measure, target, cell))
+                continue
+            passes = [self._changes.lyrics.get((played, track), ()) for played in printed.passes]
+            fermatas = self._fermatas(measure, target, printed)
+            self._rewrite(measure, target, cell, as_verses(passes) if target is home else (), fermatas)
+
+    def _rewrite(
+        self, measure: EditedMeasure, home: Home, cell: Cell, lyrics: Sequence[Lyric], fermatas: dict[int, Element]
+    ) -> None:
+        changes, old_heads = self._changes, list(notes.heads(measure, home))
+        own_labels = {item.voice for item in measure.timed() if home.holds(item)}
+        cleared = notes.clear(measure, home)
+        left = [item for item in cleared[0] if item.is_note]
+        busy = {item.voice for item in left if item.staff == home.staff or item.voice not in own_labels}
+        labels = (label for label in self._homes.labels(home) if label not in busy or home.label)
+        place = VoicePlace(next(labels), home.staff if measure.staves > 1 else None, self._stem(home, cell))
+        fragments, name_of = sorted(changes.cells.get(cell, ())), functools.partial(self._name, measure, home, cell)
+        written = new_notes(changes.bars[cell[0]], fragments, name_of, lyrics, place, next(labels))
+        items = notes.with_old_markings(written, old_heads, changes.old_cells.get(cell, ()))
+        notes.add_fermatas(items, fermatas)
+        if measure.is_tablature(home.staff):
+            add_frets(written, open_strings(self._source.measures[home.part], home.staff))
+        elif home.part < len(self._source.measures) and not any(item.staff == home.staff for item in left):
+            pitches = [each.pitch - measure.transposition(home.staff, each.start).semitones for each in fragments]
+            suit_clef(measure, home.staff, pitches, self._source.measures[home.part])
+        notes.fill(measure, cleared, items)
+        measure.rewritten_staves |= {home.staff, *home.staves}
+
+    def _fermatas(self, measure: EditedMeasure, home: Home, printed: PrintedBar) -> dict[int, Element]:
+        """Returns the pauses that a rewritten staff keeps, or that a new part makes with the others."""
+        if home.part < len(self._source.measures):
+            return notes.fermatas_of([item for item in measure.timed() if home.holds(item)])
+        model = self._source.measures[self._model][printed.written : printed.written + 1]
+        return notes.fermatas_of([item for each in model for item in each.timed()])
+
+    def _stem(self, home: Home, cell: Cell) -> str | None:
+        """Returns the direction of the stems of a track that shares its staff with others in this bar."""
+        sharing = [track for track, other in enumerate(self._homes) if other[:2] == home[:2]]
+        playing = [track for track in sharing if (cell[0], track) in self._changes.cells]
+        return None if len(playing) < 2 else "up" if playing[0] == cell[1] else "down"
+
+    def _name(self, measure: EditedMeasure, home: Home, cell: Cell, fragment: Fragment) -> tuple[str, int, int]:
+        """Returns the letter, alteration and octave with which a fragment is written on a staff."""
+        semitones, fifths, _ = measure.transposition(home.staff, fragment.start)
+        # A part may be written in five flats where its transposition would give seven sharps.
+        respelt = measure.sharps(home.staff, fragment.start) - (self._changes.key(cell[0]).sharps - fifths)
+        place = self._changes.places[self._changes.cells[cell][fragment]] - fifths + respelt * (abs(respelt) == 12)
+        return writable_name(place, fragment.pitch - semitones)

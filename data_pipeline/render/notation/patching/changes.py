@@ -1,0 +1,213 @@
+"""Where a piece differs from what its source score plays."""
+
+import bisect
+import collections
+import dataclasses
+import functools
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.errors import DataError
+from data_pipeline.formats.midi.drum_hits import drum_hits
+from data_pipeline.formats.score.written import metre_ticks
+from data_pipeline.formats.source_score import ParsedScore, parse_source
+from data_pipeline.music.chord_symbols import room_for_chords
+from data_pipeline.music.keys import with_key_signatures
+from data_pipeline.music.markings import KeySignature, Lyric
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
+from data_pipeline.music.spelling import spell
+from data_pipeline.music.timing import Bar, written_bars
+from data_pipeline.render.notation.note_values import snap
+from data_pipeline.render.notation.patching.homes import Homes
+from data_pipeline.render.notation.patching.timelines import TimelineEdit, timeline_edits
+
+# The index of a bar as it is played, and a track.
+Cell = tuple[int, int]
+
+
+class Fragment(NamedTuple):
+    """As much of a note as lies in one bar, in ticks from that bar's start."""
+
+    start: int
+    end: int
+    tied_back: bool
+    tied_on: bool
+    pitch: int
+
+
+class NoteEdit(NamedTuple):
+    """What becomes of a cell. If its rhythm stays, `moves` pairs each old fragment that changes with its new one."""
+
+    fragments: frozenset[Fragment]
+    moves: tuple[tuple[Fragment, Fragment], ...] = ()
+
+
+class Changes:
+    """A piece beside its source score.
+
+    Attributes:
+      piece: the piece, with one track for each staff of a new part, and with new times that can be written.
+      bars, written: each bar as it is played, and its index in the score. Those of an extension count on.
+      cells: the fragments of each cell that has any, with the indices of their notes. `old_cells` are the source's.
+      lyrics, old_lyrics: the syllables of each cell, with ticks from the start of its bar.
+      drum_edits: the (tick, key) of all drum notes in each bar where they differ from the source's.
+    """
+
+    def __init__(self, piece: Piece, kept: Mask | None) -> None:
+        assert piece.source_score
+        source = parse_source(piece.source_score)
+        old = source.piece.arrangement
+        if not source.has_bars_of(piece):
+            raise DataError("the piece has other barlines now")
+        if [part[2:] for part in piece.arrangement.parts[: len(old.parts)]] != [part[2:] for part in old.parts]:
+            raise DataError("the piece has other instruments now")
+        if piece.arrangement.key_signatures != old.key_signatures:
+            piece = with_key_signatures(piece, kept)
+        self.source, self.homes = source, Homes(source, piece)
+        bars = [*_source_bars(source), *_later_bars(source, piece)]
+        self.piece = _snapped(self.homes.piece, source.piece, bars)
+        self.bars = _until_last_note(bars, source, _last_tick(self.piece))
+        self.written = [bar.written for bar in source.played]
+        self.written += range(len(source.bars), len(source.bars) + len(self.bars) - len(source.played))
+        self._starts = [bar.start for bar in self.bars]
+        self.cells, self.old_cells = self.cells_of(self.piece), self.cells_of(source.piece)
+        self.lyrics, self.old_lyrics = (self._sung(each.arrangement.lyrics) for each in (self.piece, source.piece))
+        self._edits = dict(self._note_edits())
+        hits, old_hits = map(self._struck, (piece, source.piece))
+        self.drum_edits = {bar: frozenset(hits[bar]) for bar in range(len(self.bars)) if hits[bar] != old_hits[bar]}
+
+    @functools.cached_property
+    def places(self) -> list[int]:
+        """Each note's place on the line of fifths."""
+        return spell(self.piece).tolist()
+
+    def note_edit(self, cell: Cell, forced: Collection[Cell] = ()) -> NoteEdit | None:
+        """Returns the edit of a cell, if it needs one. The `forced` cells are written anew in any case."""
+        return NoteEdit(frozenset(self.cells.get(cell, ()))) if cell in forced else self._edits.get(cell)
+
+    def timeline_edits(self, bar: int, is_arrival: bool = False) -> list[TimelineEdit]:
+        """Returns the edits of a bar's chord symbols, tempos and markers. See `timelines.timeline_edits`."""
+        index, old = self.written[bar], self.source
+        written = old.bars[index] if index < len(old.bars) else None
+        return timeline_edits(
+            self.piece.arrangement, old.piece.arrangement, self.bars[bar], written, is_arrival, not index
+        )
+
+    def key(self, bar: int) -> KeySignature:
+        """Returns the concert key of a bar. A change inside it moves to the nearer barline."""
+        start, end = self.bars[bar][:2]
+        return _key_at(self.piece, (start + end) // 2)._replace(tick=0)
+
+    def has_new_key(self, bar: int) -> bool:
+        """Returns whether a bar has another key signature than in the source."""
+        start, end = self.bars[bar][:2]
+        middle = (start + end) // 2
+        return _key_at(self.piece, middle).sharps != _key_at(self.source.piece, middle).sharps
+
+    def version(self, bar: int, forced: Collection[Cell]) -> Hashable:
+        """Returns a value that is equal for those passes through a written bar which can share one print."""
+        edits = {track: self.note_edit((bar, track), forced) for track in range(len(self.homes))}
+        rewritten = [track for track, edit in edits.items() if edit and not edit.moves]
+        # Passes that each sing one line of words can have them printed as verses.
+        verses = [self.lyrics.get((bar, track), ()) for track in rewritten]
+        verses = [lyrics for lyrics in verses if any(lyric.verse > 1 for lyric in lyrics)]
+        key = self.has_new_key(bar) and self.key(bar)
+        return *edits.values(), *verses, *self.timeline_edits(bar), key, self.drum_edits.get(bar)
+
+    def cells_of(self, piece: Piece) -> dict[Cell, dict[Fragment, int]]:
+        """Returns a piece's notes cut at the barlines. The last bar takes all that comes after it."""
+        cells: dict[Cell, dict[Fragment, int]] = collections.defaultdict(dict)
+        notes = np.stack([piece.track, piece.pitch, piece.start, piece.end], 1).tolist()
+        for note, (track, pitch, start, end) in enumerate(notes):
+            last = self._bar_at(end - 1)
+            for bar in range(self._bar_at(start), last + 1):
+                left, right = self.bars[bar][:2]
+                if right > left:
+                    span = max(start - left, 0), (end if bar == last else right) - left
+                    cells[bar, track][Fragment(*span, start < left, bar < last, pitch)] = note
+        return dict(cells)
+
+    def _bar_at(self, tick: int) -> int:
+        return max(bisect.bisect_right(self._starts, tick) - 1, 0)
+
+    def _sung(self, lyrics: Iterable[Lyric]) -> dict[Cell, tuple[Lyric, ...]]:
+        cells = collections.defaultdict(list)
+        for lyric in sorted(lyrics):
+            bar = self._bar_at(lyric.tick)
+            cells[bar, lyric.track].append(lyric._replace(tick=lyric.tick - self._starts[bar]))
+        return {cell: tuple(lyrics) for cell, lyrics in cells.items()}
+
+    def _struck(self, piece: Piece) -> dict[int, set[tuple[int, int]]]:
+        bars = collections.defaultdict(set)
+        for hit in drum_hits(piece.arrangement):
+            if hit.tick < self.bars[bar := self._bar_at(hit.tick)].end:
+                bars[bar].add((hit.tick - self._starts[bar], hit.key))
+        return bars
+
+    def _note_edits(self) -> Iterable[tuple[Cell, NoteEdit]]:
+        for cell in self.cells.keys() | self.old_cells.keys():
+            old, new = sorted(self.old_cells.get(cell, ())), sorted(self.cells.get(cell, ()))
+            has_its_words = self.lyrics.get(cell) == self.old_lyrics.get(cell)
+            has_its_rhythm = [fragment[:-1] for fragment in old] == [fragment[:-1] for fragment in new]
+            if not (has_its_words and has_its_rhythm):
+                yield cell, NoteEdit(frozenset(new))
+            elif old != new:
+                yield (
+                    cell,
+                    NoteEdit(frozenset(new), tuple(pair for pair in zip(old, new, strict=True) if pair[0] != pair[1])),
+                )
+
+
+def _source_bars(source: ParsedScore) -> Iterable[Bar]:
+    """Yields each played bar. A short one is an upbeat if it opens the music or completes the bar before it."""
+    for index, start, _ in source.played:
+        written = source.bars[index]
+        missing = max(metre_ticks(written.metre) - written.length, 0)
+        is_upbeat = not index or index in source.movements or source.bars[index - 1].length == missing
+        yield Bar(start, start + written.length, 0, written.metre or (4, 4), missing * is_upbeat)
+
+
+def _last_tick(piece: Piece) -> int:
+    """Returns how far a score must reach to show all notes and chord symbols."""
+    return max(int(piece.end.max()), room_for_chords(piece.arrangement.chord_symbols))
+
+
+def _later_bars(source: ParsedScore, piece: Piece) -> Iterable[Bar]:
+    """Yields the piece's bars after the source's last barline, with room for a note that is snapped to a later time."""
+    for bar in written_bars(piece.arrangement, max(source.end, _last_tick(piece)) + 2 * TICKS_PER_QUARTER):
+        if bar.end > source.end:
+            start = max(bar.start, source.end)
+            yield bar._replace(start=start, missing=start - bar.downbeat)
+
+
+def _until_last_note(bars: list[Bar], source: ParsedScore, last_tick: int) -> list[Bar]:
+    """Returns the source's bars and those of an extension, which makes up for an opening upbeat where it can."""
+    if last_tick <= max(source.end, _last_tick(source.piece)):
+        return bars[: len(source.played)]
+    *earlier, last = (bar for bar in bars if bar.start < last_tick)
+    short_end = last.start + bars[0].missing
+    is_short = last.metre == bars[0].metre and not last.missing and last_tick <= short_end
+    return [*earlier, last._replace(end=short_end) if is_short else last]
+
+
+def _snapped(piece: Piece, old: Piece, bars: Sequence[Bar]) -> Piece:
+    """Returns the piece with times that note values can reach. Those that the score has already stay as they are."""
+    bars = [bar for bar in bars if bar.end > bar.start]
+    barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
+    start, end, known = piece.start.copy(), piece.end.copy(), np.union1d(old.start, old.end)
+    is_new_start, is_new_end = ~np.isin(start, known), ~np.isin(end, known)
+    for track in np.unique(piece.track[is_new_start | is_new_end]):
+        own = piece.track == track
+        snapped_start, snapped_end = snap(
+            start[own], end[own], barlines, downbeats, written=True, pitch=piece.pitch[own]
+        )
+        start[own] = np.where(is_new_start[own], snapped_start, start[own])
+        end[own] = np.where(is_new_end[own] | (end[own] <= start[own]), snapped_end, end[own])
+    return dataclasses.replace(piece, start=start, end=end)
+
+
+def _key_at(piece: Piece, tick: int) -> KeySignature:
+    keys = piece.arrangement.key_signatures
+    return keys[max(bisect.bisect_right(keys, tick, key=lambda key: key.tick) - 1, 0)] if keys else KeySignature(0, 0)

@@ -1,0 +1,53 @@
+"""The drum staves of a score, in bars where the piece has other drum notes, as it has in an extension."""
+
+import copy
+from collections.abc import Collection, Iterator, Mapping
+from xml.etree.ElementTree import Element
+
+from data_pipeline.formats.musicxml.instruments import Instrument, read_entry
+from data_pipeline.formats.musicxml.pitches import read_pitch
+from data_pipeline.formats.source_score import ParsedScore
+from data_pipeline.music.timing import Bar
+from data_pipeline.render.notation.note_elements import VoicePlace, put, remove
+from data_pipeline.render.notation.patching.changes import Fragment
+from data_pipeline.render.notation.patching.measures import EditedMeasure
+from data_pipeline.render.notation.patching.staff_writer import new_notes
+
+# What makes a <note> one drum and not another.
+_OF_A_DRUM = ("pitch", "unpitched", "instrument", "notehead")
+
+
+def drum_notes(source: ParsedScore) -> Iterator[tuple[int, dict[int, Element]]]:
+    """Yields each part that has only drums, with a <note> for each key that it strikes."""
+    entries = {entry.get("id"): read_entry(entry) for entry in source.root.iterfind("part-list/score-part")}
+    pitched = {voice.part for voices in source.voices for voice in voices}
+    for number, part in enumerate(source.root.findall("part[measure]")):
+        instruments = entries[part.get("id")].instruments if part.get("id") in entries else {}
+        usual, notes = next(iter(instruments.values()), Instrument()), dict[int, Element]()
+        for note in part.iterfind("measure/note") if number not in pitched else ():
+            named, pitch = note.find("instrument"), note.find("pitch")
+            instrument = usual if named is None else instruments.get(named.get("id"), usual)
+            if note.find("unpitched") is not None:
+                notes.setdefault(instrument.drum, note)
+            elif pitch is not None and instrument.on_drum_channel:
+                notes.setdefault(read_pitch(pitch)[0], note)
+        if notes:
+            yield number, notes
+
+
+def write_drums(
+    measure: EditedMeasure, bar: Bar, hits: Collection[tuple[int, int]], drums: Mapping[int, Element]
+) -> None:
+    """Fills a bar with one voice of each (tick, key) that `drums` has a note for. A note ends with its beat."""
+    own = sorted((tick, key) for tick, key in hits if key in drums)
+    beats = range(bar.beat - bar.missing % bar.beat, bar.end - bar.start, bar.beat)
+    stops = [*beats, bar.end - bar.start, *(tick for tick, _ in own)]
+    fragments = [Fragment(tick, min(stop for stop in stops if stop > tick), False, False, key) for tick, key in own]
+    written = new_notes(bar, fragments, lambda _: ("C", 0, 4), (), VoicePlace("1", None, "up"), "2")
+    for item, fragment in written:
+        if fragment:
+            remove(item.element, "pitch")
+            for child in (child for child in drums[fragment.pitch] if child.tag in _OF_A_DRUM):
+                put(item.element, copy.deepcopy(child))
+    measure.refill([item for item in measure.timed() if not item.is_note] + [item for item, _ in written])
+    measure.changed_staves.add(1)

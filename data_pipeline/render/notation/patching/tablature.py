@@ -1,0 +1,45 @@
+"""Strings and frets for the new notes of a tablature."""
+
+import itertools
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
+from data_pipeline.formats.musicxml.measures import Measure
+from data_pipeline.formats.musicxml.pitches import read_pitch
+from data_pipeline.formats.score.values import whole_number
+from data_pipeline.render.notation.marking_elements import add
+from data_pipeline.render.notation.note_elements import notations_of, pitch_element
+from data_pipeline.render.notation.patching.staff_writer import NewNote
+
+_GUITAR = (64, 59, 55, 50, 45, 40)
+
+
+def open_strings(measures: Sequence[Measure], staff: int) -> Sequence[int]:
+    """Returns the pitches of a tablature's strings, from string 1. Without a stated tuning they are a guitar's."""
+    for measure in measures:
+        for details in measure.element.findall("attributes/staff-details[staff-tuning]"):
+            if whole_number(details.get("number"), staff) == staff:
+                lines = sorted(details.findall("staff-tuning"), key=lambda line: -whole_number(line.get("line")))
+                return [_pitch_of(line) + whole_number(details.findtext("capo")) for line in lines]
+    return _GUITAR
+
+
+def add_frets(notes: Sequence[NewNote], strings: Sequence[int]) -> None:
+    """Gives each note that has no fret the lowest one on a string that its chord leaves free."""
+    heads = sorted(((item, each.pitch) for item, each in notes if each), key=lambda head: (head[0].tick, -head[1]))
+    for _, group in itertools.groupby(heads, lambda head: head[0].tick):
+        chord = list(group)
+        taken = {whole_number(item.element.findtext(".//string")) for item, _ in chord}
+        for item, pitch in chord:
+            reachable = [(pitch - low, string) for string, low in enumerate(strings, 1) if low <= pitch]
+            if reachable and not item.has(".//fret"):
+                fret, string = min(reachable, key=lambda choice: (choice[1] in taken, choice[0]))
+                taken.add(string)
+                technical = add(notations_of(item.element), "technical")
+                add(technical, "string", string)
+                add(technical, "fret", fret)
+
+
+def _pitch_of(tuning: Element) -> int:
+    step, alter, octave = (tuning.findtext(f"tuning-{name}", "") for name in ("step", "alter", "octave"))
+    return read_pitch(pitch_element(step, whole_number(alter), whole_number(octave)))[0]

@@ -1,0 +1,64 @@
+"""The instruments of the `sound` extra's SoundFont, as plain data for player.js."""
+
+import base64
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from data_pipeline.render.sound_extra import extra_soundfont
+from data_pipeline.render.soundfont import FIRST_KIT, ROOT_KEY, Sample, Zone, key_range, read_soundfont
+
+# The numbers that the SoundFont 2 format gives its generators.
+_LOOP_START, _LOOP_END, _SWEEP_PITCH, _CUTOFF, _RESONANCE, _SWEEP_CUTOFF, _PAN = 2, 3, 7, 8, 9, 11, 17
+_SWEEP_ATTACK, _VOLUME_ATTACK, _ATTENUATION, _TUNING = 26, 34, 48, 52
+_SAMPLE_ID, _LOOPS, _CENTS_PER_KEY, _EXCLUSIVE_CLASS = 53, 54, 56, 57
+_SHORTEST_STAGE, _OPEN_CUTOFF = -12_000, 13_500
+
+
+def instruments(pitches: Mapping[int, Collection[int]]) -> dict[str, Any]:
+    """Returns the zones of each program that play its `pitches`, and their samples as base64 of 16-bit numbers.
+
+    Both are empty without the extra. A drum kit that the font lacks becomes the standard one.
+    """
+    path = extra_soundfont()
+    if path is None:
+        return {"zones": {}, "samples": {}}
+    font, zones = read_soundfont(path), {}
+    for program, used in pitches.items():
+        own = [_described(zone, font.samples) for zone in font.zones.get(program, font.zones[FIRST_KIT])]
+        zones[program] = [zone for zone in own if any(zone["low"] <= pitch <= zone["high"] for pitch in used)]
+    numbers = sorted({zone["sample"] for own in zones.values() for zone in own})
+    return {"zones": zones, "samples": {at: base64.b64encode(font.samples[at].frames).decode() for at in numbers}}
+
+
+def _described(zone: Zone, samples: list[Sample]) -> dict[str, Any]:
+    """Returns a zone in the units of Web Audio: seconds, hertz, cents and decibels."""
+    given, (low, high) = dict(zone.tolist()), key_range(zone).tolist()
+    sample = samples[given[_SAMPLE_ID]]
+    loop = [sample.loop[0] + given.get(_LOOP_START, 0), sample.loop[1] + given.get(_LOOP_END, 0)]
+    resonance = given.get(_RESONANCE, 0) / 10
+    return {
+        "low": low,
+        "high": high,
+        "sample": given[_SAMPLE_ID],
+        "rate": sample.rate,
+        "loop": [frame / sample.rate for frame in loop] if given.get(_LOOPS) else None,
+        "rootKey": given.get(ROOT_KEY, sample.root_key),
+        "centsPerKey": given.get(_CENTS_PER_KEY, 100),
+        "tuning": given.get(_TUNING, 0) + sample.tuning,
+        # Synthesisers apply only 0.4 of the stated attenuation, and fonts are voiced for that.
+        "decibels": round(-0.4 * given.get(_ATTENUATION, 0) / 10 - resonance / 2, 2),
+        "pan": given.get(_PAN, 0) / 500,
+        "cutoff": round(8.176 * 2 ** (given.get(_CUTOFF, _OPEN_CUTOFF) / 1200)),
+        "resonance": resonance,
+        "exclusiveClass": given.get(_EXCLUSIVE_CLASS, 0),
+        "volume": _envelope(given, _VOLUME_ATTACK, depth=800),
+        "sweep": _envelope(given, _SWEEP_ATTACK, depth=1000),
+        "sweepPitch": given.get(_SWEEP_PITCH, 0),
+        "sweepCutoff": given.get(_SWEEP_CUTOFF, 0),
+    }
+
+
+def _envelope(given: dict[int, int], first: int, depth: int) -> list[float]:
+    """Returns attack, hold, decay and release in seconds, and the share of `depth` that is lost in the decay."""
+    stages = [round(2 ** (given.get(first + stage, _SHORTEST_STAGE) / 1200), 3) for stage in (0, 1, 2, 4)]
+    return [*stages, min(given.get(first + 3, 0) / depth, 1)]
