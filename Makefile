@@ -7,7 +7,7 @@ RUN := .venv/bin/python -m
 CORE_TESTS := tests/test_docs.py::test_commands_on_a_users_files_run_and_write_their_output[README.md] \
 	tests/test_docs.py::test_python_examples_run[docs/api.md] tests/test_programs.py tests/models/test_lstm.py \
 	tests/training/test_workdir.py tests/launchers/test_addresses.py tests/launchers/test_runtime.py \
-	tests/encoding tests/music tests/constraints
+	tests/encoding tests/music tests/requesting tests/composing/drafts tests/composing/jobs
 
 .PHONY: install demo serve test test-all install-newest test-newest test-gpu check check-js
 

@@ -16,12 +16,12 @@ from benchmarks.accompaniment import accompaniment_rows, unplayable
 from benchmarks.form_counts import bars_of, echoes, likeness, likeness_at, tune_of
 from benchmarks.musicality import describe_music, longest_copies
 from data_pipeline import TICKS_PER_QUARTER, Form, Piece, Wishes
-from data_pipeline.constraints.jobs.selection import span_of_bars
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.timing import bar_number
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import SavedModel, compose, compose_pieces, load_model
+from walder_jax.composing.jobs.selection import span_of_bars
 
 FLAGS = flags.FlagValues()
 _DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,chopin,freedoom,cc0_midis"

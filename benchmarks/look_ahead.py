@@ -9,12 +9,12 @@ import jax
 import numpy as np
 from absl import flags
 
-from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.datasets.loading import load_dataset
+from data_pipeline.requests.wishes import Wishes
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
 from walder_jax.checkpoints.saved_model import load_model
-from walder_jax.sampling.composing import compose
+from walder_jax.composing.compose import compose
 from walder_jax.scoring import score
 
 FLAGS = flags.FlagValues()

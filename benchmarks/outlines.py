@@ -15,6 +15,7 @@ from data_pipeline.encoding.parts.outline import Likeness, Outline, within_reach
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import compose_pieces, load_model
+from walder_jax.composing.jobs.whole_piece import draft_form
 
 FLAGS = flags.FlagValues()
 _DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,chopin,freedoom"
@@ -57,7 +58,7 @@ def main() -> None:
         for seed, piece in enumerate(pieces[:: max(len(pieces) // FLAGS.pieces, 1)][: FLAGS.pieces]):
             form = Form.like(piece, bars=min(Form.like(piece).bars, FLAGS.bars))
             (sample,) = compose_pieces(model, params, form, jax.random.key(seed))
-            results.append(followed(within_reach(form.draft().outline), sample.piece))
+            results.append(followed(within_reach(draft_form(form).outline), sample.piece))
         rows.append(rows_for(dataset.name, results))
         everything += results
     heading = ["", "Planned repeats", "Alike, %", "Parts' bars", "Onsets as planned, %"]

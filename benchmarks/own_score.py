@@ -14,7 +14,6 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from absl import flags
 
-from data_pipeline.constraints.new_tracks import with_new_parts
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_data, read_file
 from data_pipeline.formats.cleaning import every_note
@@ -26,6 +25,7 @@ from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NOTE_FIELDS, TICKS_PER_QUARTER, Piece, take
 from data_pipeline.music.timing import written_bars
 from data_pipeline.render.notation.writer import write_musicxml
+from data_pipeline.requests.new_tracks import with_new_parts
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli
 

@@ -1,6 +1,6 @@
 """Prints the table of phrases on which whole pieces are modelled, from the training splits.
 
-python -m benchmarks.phrase_table > data_pipeline/constraints/jobs/phrases.tsv
+python -m benchmarks.phrase_table > walder_jax/composing/jobs/phrases.tsv
 """
 
 import collections
@@ -11,16 +11,16 @@ import numpy as np
 from absl import flags
 
 from data_pipeline import Piece
-from data_pipeline.constraints.drafts.draft import describe_parts
-from data_pipeline.constraints.ensembles import ENSEMBLES, Performer
-from data_pipeline.constraints.jobs.phrases import BARS, TablePhrase
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import QUARTER, UNKNOWN, PartNotes, part_notes
 from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.timing import written_metres
+from data_pipeline.requests.ensembles import ENSEMBLES, Performer
 from launch.common import cli, inputs
+from walder_jax.composing.drafts.draft import describe_parts
+from walder_jax.composing.jobs.phrases import BARS, TablePhrase
 
 FLAGS = flags.FlagValues()
 _DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,chopin,freedoom,cc0_midis"

@@ -8,14 +8,14 @@ import numpy as np
 from absl import flags
 
 from benchmarks.musicality import describe_music, longest_copies
-from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.datasets.loading import load_datasets
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Music, Piece, Roll
+from data_pipeline.requests.wishes import Wishes
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
 from walder_jax.checkpoints.saved_model import load_model
-from walder_jax.sampling.composing import compose
+from walder_jax.composing.compose import compose
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-notes", "A workdir, or a bundled model.", flag_values=FLAGS)

@@ -23,12 +23,11 @@ from absl import flags
 from benchmarks import everyday, first_minute
 from benchmarks.baselines import TorchModel, flax_training_step
 from benchmarks.everyday import Row
-from data_pipeline.constraints.feasibility import to_slots
-from data_pipeline.constraints.sampling_plan import note_script
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset
 from data_pipeline.encoding.batches import TrainingStream
 from data_pipeline.encoding.columns import Columns, to_columns
 from data_pipeline.music.pieces import TASKS, Piece
+from data_pipeline.requests.feasibility import to_slots
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
 from walder_jax.devices import describe_mesh, lane_mesh, place
@@ -37,6 +36,7 @@ from walder_jax.models.paper import PaperModel
 from walder_jax.models.parts.network import PartsModel
 from walder_jax.recipe import Recipe
 from walder_jax.sampling.pitches.sampler import sample_notes
+from walder_jax.sampling.pitches.scripts import note_script
 from walder_jax.scoring import score
 from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
 

@@ -1,10 +1,9 @@
 """Times one job each time it reads a line. `everyday` runs it under this checkout and under an older one.
 
-It uses only names that every release has. Arguments: train or score, a task, a dataset, and perhaps the data folder.
+Arguments: train or score, a task, a dataset, and perhaps the data folder.
 Or harmonise, and how many times over to take the Ode to Joy.
 """
 
-import importlib
 import resource
 import sys
 import time
@@ -16,7 +15,9 @@ import numpy as np
 
 import data_pipeline as dp
 import walder_jax as wj
+from launch.common import runtime
 from walder_jax.devices import lane_mesh, place
+from walder_jax.training.step import compile_train_step
 
 STEPS_A_TURN = 10
 
@@ -25,7 +26,7 @@ def training(task: Any, pieces: Any) -> Callable[[], tuple[int, float]]:
     """The trainer's inner loop under motif.flags."""
     model, mesh = wj.MotifModel(task, dropout_rate=0.3), lane_mesh()
     recipe = wj.Recipe(batch_size=60, unroll=32, optimizer="muon", weight_decay=0.5, clip_norm=1)
-    step = importlib.import_module("walder_jax.optimisation").compile_train_step(model, recipe, mesh)
+    step = compile_train_step(model, recipe, mesh)
     batches = dp.TrainingStream.from_music(pieces, 60, 32, augment=True, ends=False).batches()
     params = model.init_params(jax.random.key(0))
     whole = place((params, wj.make_optimizer(recipe).init(params)), mesh)
@@ -66,7 +67,7 @@ def harmonising(times: int) -> Callable[[], tuple[int, float]]:
 
 
 def main(job: str, task: Any, dataset: str = "", data_dir: str | None = None) -> None:
-    importlib.import_module("launch.runtime").tune(training=job == "train")
+    runtime.configure_process(training=job == "train")
     if job == "harmonise":
         run = harmonising(int(task))
     else:

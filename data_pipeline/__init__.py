@@ -1,9 +1,5 @@
 """Files to pieces, pieces to columns and padded batches, and pieces back to files. NumPy only."""
 
-from data_pipeline.constraints.added_voices import add_voices
-from data_pipeline.constraints.feasibility import ConstraintError
-from data_pipeline.constraints.jobs.whole_piece import Form
-from data_pipeline.constraints.wishes import Constrained, Wishes, constrain
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset, load_datasets
 from data_pipeline.datasets.pooling import pool
 from data_pipeline.datasets.provenance import Provenance
@@ -25,6 +21,10 @@ from data_pipeline.formats.options import ReadOptions
 from data_pipeline.music.grid import to_piece, to_roll
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
 from data_pipeline.music.scales import range_pitches, scale_pitches
+from data_pipeline.requests.added_voices import add_voices
+from data_pipeline.requests.feasibility import ConstraintError
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.wishes import Constrained, Wishes, constrain
 
 __all__ = [
     "BENCHMARKS",

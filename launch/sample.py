@@ -13,15 +13,15 @@ import numpy as np
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints.accompaniment.patterns import pattern_files, require_suited
-from data_pipeline.constraints.wishes import Wishes
 from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Music, Piece, Task
 from data_pipeline.render.sample_folder import SampleFolder
+from data_pipeline.requests.patterns import pattern_files, require_suited
+from data_pipeline.requests.wishes import Wishes
 from launch.common import cli, inputs, progress, runtime, sampling_flags
 from launch.common.own_models import load_checkpoint
-from walder_jax.sampling.idle_wishes import describe_idle_wishes
+from walder_jax.composing.idle_wishes import describe_idle_wishes
 
 FLAGS = flags.FlagValues()
 sampling_flags.define(FLAGS)

@@ -14,20 +14,21 @@ from helpers import Q
 from midi_bytes import notes
 
 from data_pipeline import read_piece
-from data_pipeline.constraints.jobs.found_chords import with_found_chords
-from data_pipeline.constraints.jobs.selection import span_of_bars
-from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.formats import read_data
-from data_pipeline.hand_edits.notes import with_note
 from data_pipeline.music.editing import repitched
 from data_pipeline.music.pieces import ALL_STYLES, STYLES
 from launch.common import sampling_flags
 from launch.editor import steps
 from launch.editor.access import address_of
+from launch.editor.hand_edits.notes import with_note
 from launch.editor.library import Library
 from launch.editor.server import bind_server
 from launch.editor.session import Session
 from walder_jax import Composition, SavedModel
+from walder_jax.composing.jobs.found_chords import with_found_chords
+from walder_jax.composing.jobs.selection import span_of_bars
+from walder_jax.composing.jobs.varying import draft_variation
+from walder_jax.composing.jobs.whole_piece import draft_form
 
 DUET = f"""X:1
 T:Duet
@@ -45,7 +46,7 @@ G,3 | D,3 | G,3 | G,3 |]
 def stand_in(saved, source, values, on_progress, on_score):
     """Moves the chosen notes up a tone, or adds a low part. Real drafts check the request and settle the chords."""
     if source is None:
-        sampling_flags.form_from(values).draft()
+        draft_form(sampling_flags.form_from(values))
         piece = dataclasses.replace(read_piece("ode_to_joy"), name=values.style)
         return Composition(piece, None, np.zeros(len(piece), bool), -1.0)
     wishes = sampling_flags.wishes_from(values)

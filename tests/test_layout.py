@@ -14,10 +14,13 @@ PACKAGES = ("data_pipeline", "walder_jax", "launch")
 LAYERS = [
     *(f"data_pipeline.{name}" for name in ("errors", "limits", "files", "private_folders", "cache_folder")),
     *(f"data_pipeline.{name}" for name in ("records", "outputs", "music")),
-    *(f"data_pipeline.{name}" for name in ("formats", "encoding", "constraints", "datasets", "results", "render")),
+    *(f"data_pipeline.{name}" for name in ("formats", "encoding", "requests", "datasets", "results", "render")),
     "data_pipeline",
     *(f"walder_jax.{name}" for name in ("devices", "programs", "recipe", "models", "likelihood", "scoring")),
-    *(f"walder_jax.{name}" for name in ("checkpoints", "sampling", "contract", "training", "device_check")),
+    *(
+        f"walder_jax.{name}"
+        for name in ("checkpoints", "sampling", "composing", "contract", "training", "device_check")
+    ),
     "walder_jax",
     "launch.common",
     "launch.editor",

@@ -1,6 +1,8 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 
 from .checkpoints.saved_model import SavedModel, load_model, load_provenance, save_model
+from .composing.compose import Composition, compose, compose_pieces
+from .composing.composer import usual_rules
 from .contract import ContractError, check_leaks, check_model
 from .likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
 from .models.base import Model
@@ -10,8 +12,6 @@ from .models.paper import PaperModel
 from .models.parts.network import PartsModel
 from .models.registry import MODELS, find_model
 from .recipe import Recipe
-from .sampling.composing import Composition, compose, compose_pieces
-from .sampling.parts.jobs import usual_rules
 from .sampling.parts.rules import Rule
 from .sampling.pitches.sampler import (
     Sample,

@@ -12,9 +12,9 @@ from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS
 from data_pipeline.encoding.parts.columns import ANSWERS
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll
+from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import Model, Params, start_state, whole_batch
-from walder_jax.sampling.tasks import SAMPLERS
 
 _LANES = 3
 _CHORDS = 8

@@ -13,10 +13,10 @@ from jax.sharding import Mesh
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.music.grid import to_roll
 from data_pipeline.music.pieces import Music, Piece
+from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.devices import place
 from walder_jax.models.base import Model, Params
 from walder_jax.recipe import Recipe
-from walder_jax.sampling.tasks import SAMPLERS
 from walder_jax.scoring import score
 from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from data_pipeline.constraints.added_voices import restruck
 from data_pipeline.datasets.corpus import Corpus
 from data_pipeline.encoding.parts.setting import plain_setting
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.music.pieces import Dataset, Music, Piece, Roll, Task
 from data_pipeline.music.splits import hashed_split
+from data_pipeline.requests.added_voices import restruck
 
 
 def pool(

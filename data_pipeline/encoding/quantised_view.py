@@ -7,7 +7,8 @@ import numpy as np
 from data_pipeline.encoding.rhythm_features import beat_length
 from data_pipeline.music.barlines import find_time_signatures
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
-from data_pipeline.music.quantising import is_notated, onsets_on_a_grid, without_legato_overhangs
+from data_pipeline.music.quantising import is_in_free_time, is_notated, onsets_on_a_grid, without_legato_overhangs
+from data_pipeline.music.swing import find_swing, straightened
 
 _TOGETHER = TICKS_PER_QUARTER // 16
 _LOOSEST = TICKS_PER_QUARTER // 6
@@ -26,6 +27,17 @@ def quantised_view(piece: Piece, keeps_bars: bool, style: str | None = None) -> 
         return quantised
     barred = dataclasses.replace(quantised.arrangement, time_signatures=find_time_signatures(quantised))
     return dataclasses.replace(quantised, arrangement=barred)
+
+
+def straight_view(piece: Piece, keeps_bars: bool, style: str | None = None) -> tuple[Piece, int]:
+    """Returns the `quantised_view` of a piece without its swing, and that swing."""
+    swing = find_swing(piece)
+    return quantised_view(straightened(piece, swing), keeps_bars, style), swing
+
+
+def has_no_beat(piece: Piece) -> bool:
+    """Returns whether a piece is in free time, even without its swing."""
+    return is_in_free_time(straightened(piece, find_swing(piece)))
 
 
 def quantise_timing(piece: Piece) -> Piece:

@@ -81,7 +81,7 @@ def with_stored_score(contents: Contents, data: bytes, folder: Path | None) -> C
     return dataclasses.replace(contents, music=tuple(pieces))
 
 
-def _score_file_of(path: Path) -> str | None:
+def score_file_of(path: Path) -> str | None:
     """Returns the name of the .score file that a file from `own_bytes` needs, if any. That name ends the file."""
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 64, 0))

@@ -71,7 +71,7 @@ def parse_source(source: SourceScore) -> ParsedScore:
     except (DataError, zlib.error, LookupError, ValueError) as error:
         raise DataError("that score can no longer be read") from error
     assert isinstance(piece, Piece)
-    parts, bars, played = _written_and_played(root)
+    parts, bars, played = written_and_played(root)
     tracks = (tracks_by_voice if source.by_voice else tracks_by_staff)(parts, bars)
     numbers = {voice: number for number, track in enumerate(tracks) for voice in track.voices}
     # Cleaning leaves out the tracks that have too few notes, but not a score's only note.
@@ -96,10 +96,10 @@ def own_score(piece: Piece) -> ParsedScore | None:
 
 def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:
     """Returns the notes that a score plays, on the tracks that `track_of` gives. None leaves a voice out."""
-    return _sounding(*_written_and_played(root)[1:], track_of, cleaned, keep_tiny_parts=True)
+    return _sounding(*written_and_played(root)[1:], track_of, cleaned, keep_tiny_parts=True)
 
 
-def _written_and_played(root: Element) -> tuple[list[WrittenPart], list[WrittenBar], list[PlayedBar]]:
+def written_and_played(root: Element) -> tuple[list[WrittenPart], list[WrittenBar], list[PlayedBar]]:
     parts = written_parts(root)
     bars = merge_parts(parts)
     return parts, bars, lay_out(bars, playing_order(root.findall("part[measure]")))

@@ -40,7 +40,7 @@ class Bar(NamedTuple):
 
 def seconds(arrangement: Arrangement, ticks: ArrayLike) -> NDArray[np.float64]:
     """Returns the time of each tick, in seconds from the start of the piece."""
-    change, tempo = np.array(_tempo_map(arrangement)).T
+    change, tempo = np.array(tempo_map(arrangement)).T
     per_tick = tempo / (1e6 * TICKS_PER_QUARTER)
     elapsed = np.concatenate([[0], np.cumsum(np.diff(change) * per_tick[:-1])])
     latest = np.searchsorted(change, ticks, "right") - 1
@@ -136,14 +136,14 @@ def written_metres(arrangement: Arrangement) -> dict[int, tuple[tuple[int, int],
     return written
 
 
-def _tempo_map(arrangement: Arrangement) -> list[tuple[int, int]]:
+def tempo_map(arrangement: Arrangement) -> list[tuple[int, int]]:
     """Returns the tick and the microseconds a quarter of each tempo, in order and from tick 0."""
     return sorted(({0: DEFAULT_TEMPO} | dict(arrangement.tempos)).items())
 
 
-def _main_tempo(piece: Piece) -> float:
+def main_tempo(piece: Piece) -> float:
     """Returns the median tempo of a piece's ticks, in quarters a minute."""
-    change, tempo = np.array(_tempo_map(piece.arrangement)).T
+    change, tempo = np.array(tempo_map(piece.arrangement)).T
     end, order = piece.end.max(initial=1), np.argsort(tempo)
     lasting = np.cumsum(np.diff(change.clip(0, end), append=end)[order])
     return float(60e6 / tempo[order][np.searchsorted(lasting, end / 2)])

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.controllers import DEFAULT_VOLUME, VOLUME
-from data_pipeline.formats.midi.parameters import _NRPN_HIGH, _NRPN_LOW, _RPN_HIGH
-from data_pipeline.formats.midi.sustain import _LEAST_DOWN, is_pedal
+from data_pipeline.formats.midi.parameters import NRPN_HIGH, NRPN_LOW, RPN_HIGH
+from data_pipeline.formats.midi.sustain import LEAST_DOWN, is_pedal
 from data_pipeline.music.pieces import Event
 from data_pipeline.render.streams import TICKS_A_SECOND, Stream, channel_groups, controller, length_in_ticks, midi_file
 
@@ -54,12 +54,12 @@ def _adapted(stream: Stream, scale: float) -> Stream:
         tick, values = event.tick, event.data[1:]
         if controller(event) == VOLUME:
             values = bytes([VOLUME, round(values[1] * scale)])
-        elif controller(event) in (_NRPN_LOW, _NRPN_HIGH):
+        elif controller(event) in (NRPN_LOW, NRPN_HIGH):
             # It would give the values that follow to the last registered parameter. This chooses none.
-            values = bytes([_RPN_HIGH, 127])
+            values = bytes([RPN_HIGH, 127])
         elif is_pedal(event):
             tick = max(tick, lifted)
-            lifted = tick + _SHORTEST_LIFT * (values[1] < _LEAST_DOWN)
+            lifted = tick + _SHORTEST_LIFT * (values[1] < LEAST_DOWN)
         events.append(Event(0, tick, event.data[:1] + values))
     return stream._replace(events=events)
 

@@ -13,7 +13,7 @@ from data_pipeline.formats.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Chan
 from data_pipeline.formats.midi.controllers import BANK
 from data_pipeline.formats.midi.key_switches import kept_switches
 from data_pipeline.formats.midi.performance import SUSTAIN
-from data_pipeline.formats.midi.writer import _all_events, _file_bytes
+from data_pipeline.formats.midi.writer import all_events, file_bytes
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Piece
 from data_pipeline.music.timing import seconds
 
@@ -73,7 +73,7 @@ def midi_file(group: Mapping[int, Stream], end: int) -> bytes:
         for channel, stream in group.items()
         for _, tick, data in stream.events
     ]
-    return _file_bytes([*events, Event(0, end, smf.meta_message(smf.TEXT, b""))])
+    return file_bytes([*events, Event(0, end, smf.meta_message(smf.TEXT, b""))])
 
 
 def controller(event: Event) -> int | None:
@@ -82,7 +82,7 @@ def controller(event: Event) -> int | None:
 
 
 def _split(piece: Piece) -> Iterator[Stream]:
-    events = sorted(_all_events(piece), key=lambda event: (event.tick, event.file_track))
+    events = sorted(all_events(piece), key=lambda event: (event.tick, event.file_track))
     channels, switches = Channels(events), kept_switches(piece.arrangement.events)
     times = np.rint(seconds(piece.arrangement, [event.tick for event in events]) * TICKS_A_SECOND).astype(int)
     # Each message comes with whether it is of a drum's note, or with None if it is of no note.

@@ -7,19 +7,19 @@ from typing import Any
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints.accompaniment.patterns import PATTERN_NAMES
-from data_pipeline.constraints.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
-from data_pipeline.constraints.chord_charts import is_a_chart, parse_chart
-from data_pipeline.constraints.ensembles import PERFORMERS
-from data_pipeline.constraints.jobs.sections import FREE, bars_in
-from data_pipeline.constraints.jobs.whole_piece import Form
-from data_pipeline.constraints.outer_lines import SIDES
-from data_pipeline.constraints.wishes import MAX_BARS, Wishes
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.pieces import ALL_STYLES
 from data_pipeline.music.scales import SCALES
 from data_pipeline.render.take_files import FORMATS
+from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
+from data_pipeline.requests.chord_charts import is_a_chart, parse_chart
+from data_pipeline.requests.ensembles import PERFORMERS
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.outer_lines import SIDES
+from data_pipeline.requests.patterns import PATTERN_NAMES
+from data_pipeline.requests.sections import FREE, bars_in
+from data_pipeline.requests.wishes import MAX_BARS, Wishes
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag

@@ -7,9 +7,9 @@ import flask
 
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, read_piece
-from data_pipeline.hand_edits.arrangement import empty_piece
 from launch.common import sampling_flags
 from launch.editor import steps
+from launch.editor.hand_edits.arrangement import empty_piece
 from launch.editor.session import Session
 
 # In quarters a minute, for an empty piece that is given none.

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.hand_edits import arrangement, notes
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece, note_keys
-from data_pipeline.render.pages.editor_view import as_engraved, editor_view, listed_parts
 from data_pipeline.render.text import printable
+from launch.editor.hand_edits import arrangement, notes
 from launch.editor.history import History, NoteKey, Version
 from launch.editor.library import Library
+from launch.editor.view import as_engraved, editor_view, listed_parts
 
 MOST_NOTES = 20_000
 _MOST_QUARTERS_AHEAD = 2000

@@ -50,7 +50,7 @@ class PieceFiles:
 
     def delete(self, digests: Collection[str]) -> None:
         """Deletes some pieces, and then the source scores that only they had."""
-        score_of = {digest: own_format._score_file_of(self.path_of(digest)) for digest in self.digests()}
+        score_of = {digest: own_format.score_file_of(self.path_of(digest)) for digest in self.digests()}
         unused = set()
         for digest in score_of.keys() & digests:
             self.path_of(digest).unlink()

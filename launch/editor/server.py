@@ -16,25 +16,25 @@ import flask
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import BaseWSGIServer, make_server
 
-from data_pipeline.constraints.accompaniment.patterns import in_a_figure, takes_a_pattern
-from data_pipeline.constraints.ensembles import PERFORMERS, SOLOISTS
 from data_pipeline.datasets.source_files import suffix_of
-from data_pipeline.datasets.uploads import read_upload
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, READERS, write_midi
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.render.audio import write_wav
-from data_pipeline.render.notation.writer import MAX_BARS, _PlayedScore, write_musicxml
+from data_pipeline.render.notation.writer import MAX_BARS, PlayedScore, write_musicxml
 from data_pipeline.render.pages.instruments import instruments
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
+from data_pipeline.requests.ensembles import PERFORMERS, SOLOISTS
+from data_pipeline.requests.patterns import in_a_figure, takes_a_pattern
 from launch.editor.access import HOST, refuse_others
 from launch.editor.actions import add_action_route
 from launch.editor.messages import in_page_words
 from launch.editor.session import MOST_TAKES, Session
 from launch.editor.steps import MOST_NEW_BARS
+from launch.editor.uploads import read_upload
 
 MOST_UPLOAD_BYTES, MOST_REQUEST_BYTES = 16 * 2**20, 16 * 2**10
 ENGRAVED_BARS = 200
@@ -170,7 +170,7 @@ def _file_stem(name: str) -> str:
 def _add_score_route(app: flask.Flask, session: Session) -> None:
     # One engraving at a time leaves a core to the model.
     engraving = threading.Lock()
-    played_score = functools.lru_cache(_REMEMBERED_SCORES)(lambda its_id: _PlayedScore(session.piece(its_id)))
+    played_score = functools.lru_cache(_REMEMBERED_SCORES)(lambda its_id: PlayedScore(session.piece(its_id)))
 
     @app.get("/api/versions/<its_id>/score")
     def score(its_id: str) -> Any:

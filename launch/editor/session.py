@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 import walder_jax as wj
-from data_pipeline.constraints.chord_charts import is_auto
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.pieces import Piece, note_keys
-from data_pipeline.render.pages.editor_view import editor_view
 from data_pipeline.render.text import printable
+from data_pipeline.requests.chord_charts import is_auto
 from launch.editor import steps
 from launch.editor.editing import Editing
 from launch.editor.history import History, Version
 from launch.editor.library import Library
+from launch.editor.view import editor_view
 from launch.editor.worker import Job, Worker
 
 MOST_TAKES = 8

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.constraints.accompaniment.patterns import PATTERN_NAMES
-from data_pipeline.constraints.chord_charts import is_a_chart, parse_chart
-from data_pipeline.constraints.jobs.sections import FREE, bars_in
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Piece
+from data_pipeline.requests.chord_charts import is_a_chart, parse_chart
+from data_pipeline.requests.patterns import PATTERN_NAMES
+from data_pipeline.requests.sections import FREE, bars_in
 from launch.common import cli, sampling_flags
-from walder_jax.sampling.idle_wishes import describe_idle_wishes
+from walder_jax.composing.idle_wishes import describe_idle_wishes
 
 MOST_NEW_BARS = 128
 _LONGEST_VALUE = 2000

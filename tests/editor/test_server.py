@@ -20,7 +20,6 @@ from helpers import Q, snapshot, tiny_model
 from midi_bytes import midi_file, played
 
 from data_pipeline import Piece, WalderError, read_piece
-from data_pipeline.constraints.jobs.found_chords import with_found_chords
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.formats.own_format import own_bytes
@@ -29,6 +28,7 @@ from launch.editor.library import Library
 from launch.editor.messages import in_page_words
 from launch.editor.session import Session
 from walder_jax import Composition, SavedModel
+from walder_jax.composing.jobs.found_chords import with_found_chords
 
 TUNE = Piece.from_notes([60, 62, 64, 65, 67], [0, Q, 2 * Q, 3 * Q, 3 * Q], [Q, 2 * Q, 3 * Q, 4 * Q, 4 * Q])
 

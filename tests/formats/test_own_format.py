@@ -11,7 +11,7 @@ from data_pipeline import DataError, read_piece
 from data_pipeline.formats import EXAMPLE_TUNES, own_format, read_data, read_file
 from data_pipeline.music.markings import Bend, Expression, Lyric, Marker
 from data_pipeline.music.pieces import NOTE_FIELDS, Event
-from data_pipeline.render.pages.editor_view import editor_view
+from launch.editor.view import editor_view
 
 TUNE = read_piece("greensleeves")
 NOTE = 0, int(TUNE.start[0]), int(TUNE.pitch[0])

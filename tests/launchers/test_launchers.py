@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 from helpers import launch, random_piece, random_roll, snapshot, write_corpus
 
-from data_pipeline.constraints.jobs.varying import draft_variation
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import SPLITS, Arrangement, Dataset, Piece
@@ -22,6 +21,7 @@ from launch.common import progress
 from launch.common.flagfiles import PRESETS
 from walder_jax import Composition
 from walder_jax.checkpoints.saved_model import load_model
+from walder_jax.composing.jobs.varying import draft_variation
 from walder_jax.models.registry import MODELS
 from walder_jax.scoring import score
 from walder_jax.training import experiments

@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_pipeline import Piece, read_piece
-from data_pipeline.constraints.jobs.found_chords import with_found_chords
 from data_pipeline.formats import abc
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import Arrangement
 from data_pipeline.music.timing import beat_starts
+from walder_jax.composing.jobs.found_chords import with_found_chords
 
 
 def tune(notes, key, metre="4/4"):

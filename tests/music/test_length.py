@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline.constraints.jobs.agenda import Agenda
-from data_pipeline.constraints.jobs.whole_piece import Form
-from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.errors import DataError
 from data_pipeline.music.length import count_bars_and_beats, require_workable_length
 from data_pipeline.music.pieces import Arrangement, Piece
 from data_pipeline.music.timing import bar_starts, beat_starts
 from data_pipeline.render.notation.writer import write_musicxml
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.wishes import Wishes, constrain
+from walder_jax.composing.jobs.agenda import Agenda
 
 LATE = 40_000 * Q
 SILENT = Piece.from_notes([60, 64, 60], [0, Q, LATE], [Q, 4 * Q, LATE + Q])

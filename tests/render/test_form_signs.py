@@ -10,12 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_pipeline import Form, Piece, read_piece, write_midi
-from data_pipeline.constraints.jobs.finishing import with_repeats_in_new_parts
 from data_pipeline.formats.own_format import own_bytes
 from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.render.notation.score_elements import score_element
 from data_pipeline.render.notation.writer import write_musicxml
+from walder_jax.composing.jobs.finishing import with_repeats_in_new_parts
+from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
 
 
 def line(end, seed=0, track=0):
@@ -27,8 +28,8 @@ def line(end, seed=0, track=0):
 
 
 def whole(form, seed=0):
-    draft = form.draft()
-    return form.finished(dataclasses.replace(line(draft.span[1], seed), arrangement=draft.piece.arrangement))
+    draft = draft_form(form)
+    return finish_form(form, dataclasses.replace(line(draft.span[1], seed), arrangement=draft.piece.arrangement))
 
 
 def notes(piece):
@@ -118,11 +119,11 @@ def test_a_chorale_has_fermatas_where_all_voices_come_to_rest():
         72 - 24 * track, np.concatenate(start), np.concatenate(start) + np.multiply(soprano + bass, Q), track
     )
     drawn = dataclasses.replace(drawn, arrangement=form.arrangement())
-    root = score_element(form.finished(drawn))
+    root = score_element(finish_form(form, drawn))
     for part in root.findall("part"):
         assert [bar.get("number") for bar in part for note in bar if note.find("*/fermata") is not None] == ["2", "8"]
         assert part.findall("measure/note")[-1].find("notations/fermata") is not None
-    assert b"fermata" not in ElementTree.tostring(score_element(Form(8, "hymn", form="A").finished(drawn)))
+    assert b"fermata" not in ElementTree.tostring(score_element(finish_form(Form(8, "hymn", form="A"), drawn)))
 
 
 def test_a_whole_piece_gets_found_chords_that_leave_its_repeats_standing():

@@ -10,9 +10,9 @@ from helpers import Q
 from music21 import converter
 
 from data_pipeline import Piece, read_piece
-from data_pipeline.constraints.new_tracks import with_new_parts
 from data_pipeline.music.pieces import Arrangement, Event, Part, joined, take
 from data_pipeline.render.notation.writer import write_musicxml
+from data_pipeline.requests.new_tracks import with_new_parts
 
 
 @pytest.fixture

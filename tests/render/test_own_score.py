@@ -34,18 +34,18 @@ from score_bytes import (
 
 from benchmarks import own_score
 from data_pipeline import Piece, read_piece
-from data_pipeline.constraints.jobs.found_chords import with_found_chords
-from data_pipeline.constraints.new_tracks import with_new_parts
 from data_pipeline.formats import ReadOptions, read_data
 from data_pipeline.formats.cleaning import clean
-from data_pipeline.hand_edits.arrangement import with_chord_symbol, with_tempo, without_track
 from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Lyric
 from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Part, take
 from data_pipeline.render.notation.excerpts import excerpt
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.score import patched_bars
-from data_pipeline.render.notation.writer import engraved_pages, write_musicxml
+from data_pipeline.render.notation.writer import PlayedScore, write_musicxml
+from data_pipeline.requests.new_tracks import with_new_parts
+from launch.editor.hand_edits.arrangement import with_chord_symbol, with_tempo, without_track
+from walder_jax.composing.jobs.found_chords import with_found_chords
 
 HEAD = "<work><work-title>Air &amp; &lt;b&gt;</work-title></work><identification><rights>Mine</rights></identification>"
 TWO_FOUR = metre(2, divisions=2)
@@ -509,7 +509,7 @@ def test_the_editor_shows_each_pass_with_its_notes_and_bar_numbers():
     piece = replaced(
         read([FORWARD + words("&lt;script&gt;") + MARKED[0], MARKED[1], repeated + BACK]), 8, 10, [60, 62, 64]
     )
-    page = "".join(engraved_pages(piece, 2000, 200))
+    page = "".join(PlayedScore(piece).pages(2000, pytest.fail, most_bars=200))
     heads = {tuple(map(int, found)) for found in re.findall(r'id="note-(\d+)-(\d+)"', page)}
     assert heads == set(enumerate(piece.start.tolist()))
     assert re.findall(r'data-n="(\d+)"', page) == list("123456")

@@ -1,1 +1,1 @@
-"""`compose`, the sampler of each task, and the search that they share."""
+"""The two scans that draw notes, and the search that they share."""

@@ -8,7 +8,7 @@ from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import NUM_CHANNELS
 
 # 7D is the manufacturer number for non-commercial use, and 1 the version of these labels.
-_OURS = b"\x7dwalder1 "
+OURS = b"\x7dwalder1 "
 _PART = re.compile(rb"(\d{1,2}) (\d{1,9})")
 _SWITCHES = re.compile(rb"switches (\d{1,2}) ([\x00-\x7f]{1,128})")
 _MODE = re.compile(rb"mode ([ -~]{0,32})")
@@ -45,7 +45,7 @@ def mode_label(mode: str) -> bytes:
 
 def is_ours(payload: bytes) -> bool:
     """Returns whether a sequencer-specific message is one of our labels."""
-    return payload.startswith(_OURS)
+    return payload.startswith(OURS)
 
 
 def read_labels(tracks: Sequence[smf.Track]) -> Labels:
@@ -55,11 +55,11 @@ def read_labels(tracks: Sequence[smf.Track]) -> Labels:
         for tick, _, kind, payload in track.other:
             if kind != smf.SEQUENCER or not is_ours(payload):
                 continue
-            if found := _PART.fullmatch(payload, len(_OURS)):
+            if found := _PART.fullmatch(payload, len(OURS)):
                 labels.numbers[number * NUM_CHANNELS + int(found[1])] = int(found[2])
-            elif found := _SWITCHES.fullmatch(payload, len(_OURS)):
+            elif found := _SWITCHES.fullmatch(payload, len(OURS)):
                 labels.switches.update((number * NUM_CHANNELS + int(found[1]), key) for key in found[2])
-            elif found := _MODE.fullmatch(payload, len(_OURS)):
+            elif found := _MODE.fullmatch(payload, len(OURS)):
                 labels.modes[tick] = found[1].decode()
     # A part never spans file tracks, so such numbers come from a track that was copied in another program.
     if len({(place // NUM_CHANNELS, n) for place, n in labels.numbers.items()}) > len(set(labels.numbers.values())):
@@ -68,4 +68,4 @@ def read_labels(tracks: Sequence[smf.Track]) -> Labels:
 
 
 def _message(text: bytes) -> bytes:
-    return smf.meta_message(smf.SEQUENCER, _OURS + text)
+    return smf.meta_message(smf.SEQUENCER, OURS + text)

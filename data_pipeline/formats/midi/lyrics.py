@@ -37,7 +37,7 @@ class _Text(NamedTuple):
 
 def read_lyrics(piece: Piece, tracks: Sequence[smf.Track], clock: Callable[[int], int]) -> tuple[Lyric, ...]:
     """Returns the syllables of a file, each with the part that sings it. One that is near a note moves to its start."""
-    found = _lyric_events(tracks)
+    found = sung_texts(tracks)
     if not found:
         return ()
     limits.MARKINGS.check(sum(map(len, found.values())))
@@ -88,7 +88,7 @@ def lyric_events(lyrics: Sequence[Lyric], parts: Mapping[int, Part]) -> Iterator
             yield Event(track, lyric.tick, smf.meta_message(smf.LYRIC, text.encode(errors="replace")))
 
 
-def _lyric_events(tracks: Sequence[smf.Track]) -> dict[tuple[int, int | None], list[_Text]]:
+def sung_texts(tracks: Sequence[smf.Track]) -> dict[tuple[int, int | None], list[_Text]]:
     """Returns the lyric or karaoke events by file track, and by the channel of a prefix just before them.
 
     Only one kind is taken, since a file with both has the same words twice, or mere credits as lyric events.

@@ -18,9 +18,9 @@ from data_pipeline.music.pieces import Arrangement, Event
 CHORD_SYSEX = b"\x00\x20\x24\x00\x01"
 
 _MODES = ("major", "minor")
-_OUR_CHORD = b"Chord: "
+OUR_CHORD = b"Chord: "
 # What precedes a chord symbol in each kind of message that can be nothing else.
-_CHORD_PREFIXES = {smf.TEXT: _OUR_CHORD, smf.MARKER: _OUR_CHORD, smf.LYRIC: b"%", 0: CHORD_SYSEX}
+_CHORD_PREFIXES = {smf.TEXT: OUR_CHORD, smf.MARKER: OUR_CHORD, smf.LYRIC: b"%", 0: CHORD_SYSEX}
 _BEGINS_LIKE_A_CHORD = re.compile(rb"[\[( ]?[A-HN]")
 _LONGEST_CHORD = 40
 _REHEARSAL_MARK = re.compile(r"[A-H][1-6]?")
@@ -69,7 +69,7 @@ def read_markers_and_chords(
             elif kind in (smf.TEXT, smf.MARKER) and payload:
                 bare[kind].append((tick, payload))
         for kind, events in bare.items():
-            chords = _as_chords([payload for _, payload in events]) if events[0][0] < events[-1][0] else {}
+            chords = as_chords([payload for _, payload in events]) if events[0][0] < events[-1][0] else {}
             inferred.update({clock(tick): chords[payload] for tick, payload in events if payload in chords})
             if kind == smf.MARKER:
                 markers += [(clock(tick), payload) for tick, payload in events if payload not in chords]
@@ -93,10 +93,10 @@ def marking_events(arrangement: Arrangement) -> Iterator[Event]:
     for tick, text in arrangement.markers:
         yield Event(0, tick, smf.meta_message(smf.MARKER, text.encode(errors="replace")))
     for tick, text in arrangement.chord_symbols:
-        yield Event(0, tick, smf.meta_message(smf.TEXT, _OUR_CHORD + text.encode(errors="replace")))
+        yield Event(0, tick, smf.meta_message(smf.TEXT, OUR_CHORD + text.encode(errors="replace")))
 
 
-def _as_chords(payloads: Sequence[bytes]) -> dict[bytes, str]:
+def as_chords(payloads: Sequence[bytes]) -> dict[bytes, str]:
     """Returns the symbol that each text spells, or nothing if these may be words or rehearsal marks."""
     likely = [payload for payload in payloads if _BEGINS_LIKE_A_CHORD.match(payload)]
     if len(likely) < _MOSTLY * len(payloads):

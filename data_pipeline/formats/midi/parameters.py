@@ -12,8 +12,8 @@ from data_pipeline.music.pieces import Event
 LOWER_MASTER, UPPER_MASTER = 0, NUM_CHANNELS - 1
 WHEEL_CENTRE = 8192
 
-_DATA, _FINE_DATA, _NRPN_LOW, _NRPN_HIGH, _RPN_LOW, _RPN_HIGH, _RESET_CONTROLLERS = 6, 38, 98, 99, 100, 101, 121
-_CONTROLLERS = frozenset({_DATA, _FINE_DATA, _NRPN_LOW, _NRPN_HIGH, _RPN_LOW, _RPN_HIGH, _RESET_CONTROLLERS})
+_DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS = 6, 38, 98, 99, 100, 101, 121
+_CONTROLLERS = frozenset({_DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS})
 _BEND_RANGE, _MPE_CONFIGURATION, _NO_PARAMETER = 0, 6, 127
 _DEFAULT_RANGE, _DEFAULT_MEMBER_RANGE = 2, 48
 
@@ -39,16 +39,16 @@ class Parameters:
         settings = [event for event in events if event.data[0] & 0xF0 == smf.CONTROL and event.data[1] in _CONTROLLERS]
         for track, tick, (status, controller, value) in sorted(settings, key=operator.itemgetter(1, 0)):
             line = channels.port(track), status & 0x0F
-            if controller == _RESET_CONTROLLERS:
+            if controller == RESET_CONTROLLERS:
                 self.resets[line].append(tick)
-            if controller in (_RPN_LOW, _RPN_HIGH):
+            if controller in (_RPN_LOW, RPN_HIGH):
                 selected[line][controller] = value
             elif controller not in (_DATA, _FINE_DATA):
                 selected[line].clear()
-            elif selected[line] == {_RPN_HIGH: 0, _RPN_LOW: _BEND_RANGE}:
+            elif selected[line] == {RPN_HIGH: 0, _RPN_LOW: _BEND_RANGE}:
                 semitones = value if controller == _DATA else int(self.bend_range(line, tick)) + value / 100
                 self._set_range(line, tick, semitones)
-            elif selected[line] == {_RPN_HIGH: 0, _RPN_LOW: _MPE_CONFIGURATION} and controller == _DATA:
+            elif selected[line] == {RPN_HIGH: 0, _RPN_LOW: _MPE_CONFIGURATION} and controller == _DATA:
                 self._configure(line, track, tick, value)
 
     def bend_range(self, line: Line, tick: int) -> float:
@@ -79,6 +79,6 @@ class Parameters:
 
 def bend_range_messages(channel: int, semitones: int) -> list[bytes]:
     """Returns the messages that set how far a channel bends, and then keep later data entries from changing that."""
-    settings = [(_RPN_HIGH, 0), (_RPN_LOW, _BEND_RANGE), (_DATA, semitones), (_FINE_DATA, 0)]
-    settings += [(_RPN_HIGH, _NO_PARAMETER), (_RPN_LOW, _NO_PARAMETER)]
+    settings = [(RPN_HIGH, 0), (_RPN_LOW, _BEND_RANGE), (_DATA, semitones), (_FINE_DATA, 0)]
+    settings += [(RPN_HIGH, _NO_PARAMETER), (_RPN_LOW, _NO_PARAMETER)]
     return [bytes([smf.CONTROL | channel, *setting]) for setting in settings]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.labels import _OURS
+from data_pipeline.formats.midi.labels import OURS
 from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import Arrangement, Event, Piece
 from data_pipeline.music.timing import written_bars
 
-_FERMATA = re.compile(re.escape(_OURS) + rb"fermata")
-_REPEAT = re.compile(re.escape(_OURS) + rb"repeat ([1-9]\d{0,11})")
+_FERMATA = re.compile(re.escape(OURS) + rb"fermata")
+_REPEAT = re.compile(re.escape(OURS) + rb"repeat ([1-9]\d{0,11})")
 
 
 class Repeat(NamedTuple):
@@ -35,12 +35,12 @@ class Repeat(NamedTuple):
 
 def repeat_label(repeat: Repeat) -> Event:
     """Returns the event that asks for repeat signs, for as long as both times are the same music."""
-    return Event(0, repeat.start, smf.meta_message(smf.SEQUENCER, _OURS + b"repeat %d" % repeat.length))
+    return Event(0, repeat.start, smf.meta_message(smf.SEQUENCER, OURS + b"repeat %d" % repeat.length))
 
 
 def fermata_label(tick: int) -> Event:
     """Returns the event that asks for a fermata over the notes that sound at a tick."""
-    return Event(0, tick, smf.meta_message(smf.SEQUENCER, _OURS + b"fermata"))
+    return Event(0, tick, smf.meta_message(smf.SEQUENCER, OURS + b"fermata"))
 
 
 def is_score_sign(payload: bytes) -> bool:

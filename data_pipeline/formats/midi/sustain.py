@@ -15,15 +15,15 @@ import numpy as np
 
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import Channels, Line
-from data_pipeline.formats.midi.labels import _OURS
+from data_pipeline.formats.midi.labels import OURS
 from data_pipeline.formats.midi.performance import SUSTAIN
 from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.pieces import Event, Part, Piece
 
-_LABEL = _OURS + b"pedal not in lengths"
-_CUT_LABEL = _OURS + b"notes end under the pedal"
+_LABEL = OURS + b"pedal not in lengths"
+_CUT_LABEL = OURS + b"notes end under the pedal"
 _CUT = smf.meta_message(smf.SEQUENCER, _CUT_LABEL)
-_LEAST_DOWN = 64
+LEAST_DOWN = 64
 NOT_IN_LENGTHS = Event(0, 0, smf.meta_message(smf.SEQUENCER, _LABEL))
 
 
@@ -49,7 +49,7 @@ def cut_labels(piece: Piece, events: Sequence[Event]) -> list[Event]:
         ticks = [move.tick for move in moves]
         for end, _ in releases:
             first, stop = bisect.bisect_left(ticks, end), bisect.bisect_right(ticks, end)
-            if first and all(move.data[2] >= _LEAST_DOWN for move in moves[first - 1 : stop]):
+            if first and all(move.data[2] >= LEAST_DOWN for move in moves[first - 1 : stop]):
                 cuts.add(end)
     return [Event(0, tick, _CUT) for tick in sorted(cuts)]
 
@@ -68,9 +68,9 @@ def with_fitting_pedal(piece: Piece, parts: Mapping[int, Part], events: Sequence
 def with_pedal_lifted(piece: Piece, tick: int) -> Piece:
     """Returns the piece with each pedal that is down at a tick lifted there, so that it catches no later note."""
     old, lifts = piece.arrangement, []
-    for moves, _tracks in _pedalled_tracks({}, [event for event in old.events if event.tick <= tick]):
+    for moves, _tracks in pedalled_tracks({}, [event for event in old.events if event.tick <= tick]):
         track, _, data = moves[-1]
-        if data[2] >= _LEAST_DOWN:
+        if data[2] >= LEAST_DOWN:
             lifts.append(Event(track, tick, data[:2] + b"\0"))
     return dataclasses.replace(piece, arrangement=dataclasses.replace(old, events=(*old.events, *lifts)))
 
@@ -81,10 +81,10 @@ def as_pedalled(piece: Piece) -> Piece:
     if NOT_IN_LENGTHS not in events:
         return piece
     end, last_end = piece.end.copy(), piece.end.max(initial=0)
-    for moves, tracks in _pedalled_tracks(parts, events):
+    for moves, tracks in pedalled_tracks(parts, events):
         notes = np.flatnonzero(np.isin(piece.track, tracks))
         ticks = np.array([move.tick for move in moves])
-        is_down = np.array([move.data[2] >= _LEAST_DOWN for move in moves])
+        is_down = np.array([move.data[2] >= LEAST_DOWN for move in moves])
         # A pedal that moves at the very tick of a release has not caught that note.
         latest_move = np.searchsorted(ticks, end[notes]) - 1
         caught = notes[(latest_move >= 0) & is_down[latest_move]]
@@ -98,11 +98,11 @@ def _by_line(
     piece: Piece, parts: Mapping[int, Part], events: Sequence[Event]
 ) -> Iterator[tuple[list[Event], list[tuple[int, int]]]]:
     """Yields the pedal messages in order, and the `_releases`, of each port and channel that has a pedal."""
-    for moves, tracks in _pedalled_tracks(parts, events):
+    for moves, tracks in pedalled_tracks(parts, events):
         yield moves, _releases(piece, {number: parts[number].file_track for number in tracks})
 
 
-def _pedalled_tracks(parts: Mapping[int, Part], events: Sequence[Event]) -> Iterator[tuple[list[Event], list[int]]]:
+def pedalled_tracks(parts: Mapping[int, Part], events: Sequence[Event]) -> Iterator[tuple[list[Event], list[int]]]:
     """Yields the pedal messages in order, and the track numbers, of each port and channel that has a pedal."""
     channels, pedals = Channels(events), defaultdict(list)
     for event in sorted(filter(is_pedal, events), key=lambda event: (event.tick, event.file_track)):
@@ -141,7 +141,7 @@ def _fitted(moves: Sequence[Event], releases: Sequence[tuple[int, int]]) -> Iter
     for move in moves:
         move = Event(moves[0].file_track, max(move.tick, now), move.data)
         yield from lift_before(move.tick)
-        if move.data[2] < _LEAST_DOWN:
+        if move.data[2] < LEAST_DOWN:
             press, is_lifted = None, False
         elif press is None:
             # Within one tick, a later track's notes end after the pedal has come down.

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.lyrics import _lyric_events
-from data_pipeline.formats.midi.markings import _OUR_CHORD, _as_chords
+from data_pipeline.formats.midi.lyrics import sung_texts
+from data_pipeline.formats.midi.markings import OUR_CHORD, as_chords
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event
 
@@ -17,15 +17,15 @@ def plain_texts(
     tracks: Sequence[smf.Track], clock: Callable[[int], int], chord_symbols: Collection[ChordSymbol]
 ) -> Iterator[Event]:
     """Yields the text events that a piece does not hold as lyrics or as its `chord_symbols`."""
-    sung = {(track, *text) for (track, _), texts in _lyric_events(tracks).items() for text in texts}
+    sung = {(track, *text) for (track, _), texts in sung_texts(tracks).items() for text in texts}
     chord_ticks = {symbol.tick for symbol in chord_symbols}
     for number, track in enumerate(tracks):
-        bare = [text for *_, kind, text in track.other if kind == smf.TEXT and text and not text.startswith(_OUR_CHORD)]
-        chords = _as_chords(bare) if chord_ticks else {}
+        bare = [text for *_, kind, text in track.other if kind == smf.TEXT and text and not text.startswith(OUR_CHORD)]
+        chords = as_chords(bare) if chord_ticks else {}
         for tick, status, kind, payload in track.other:
             if status != smf.META or kind not in (smf.TEXT, smf.CUE_POINT, smf.PROGRAM_NAME):
                 continue
-            is_chord = clock(tick) in chord_ticks and (payload in chords or payload.startswith(_OUR_CHORD))
+            is_chord = clock(tick) in chord_ticks and (payload in chords or payload.startswith(OUR_CHORD))
             if kind == smf.TEXT and (is_chord or (number, tick, payload) in sung or _KARAOKE_FORMAT.match(payload)):
                 continue
             if (text := _KARAOKE_TAG.sub(b"", payload)).strip():

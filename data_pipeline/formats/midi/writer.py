@@ -41,10 +41,10 @@ def write_midi(piece: Piece, path: str | os.PathLike[str]) -> None:
 
 def midi_bytes(piece: Piece) -> bytes:
     """Returns the file that `write_midi` writes."""
-    return _file_bytes(_all_events(piece))
+    return file_bytes(all_events(piece))
 
 
-def _all_events(piece: Piece) -> list[Event]:
+def all_events(piece: Piece) -> list[Event]:
     _check(piece)
     switches = kept_switches(piece.arrangement.events)
     parts, ports = _assign_channels(piece, switches)
@@ -69,7 +69,7 @@ def _all_events(piece: Piece) -> list[Event]:
     ]
 
 
-def _file_bytes(events: list[Event]) -> bytes:
+def file_bytes(events: list[Event]) -> bytes:
     file = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_QUARTER)
     file.tracks = [mido.MidiTrack() for _ in range(max((event.file_track for event in events), default=0) + 1)]
     reached = [0] * len(file.tracks)

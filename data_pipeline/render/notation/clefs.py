@@ -34,9 +34,9 @@ _INSTRUMENTS: tuple[tuple[str, list[int], tuple[Clef, ...]], ...] = (
 )
 _SINGERS = ((r"\bt[eé]nor", TREBLE_8VB), (r"\bbass|\bbar[iy]ton", BASS), (r"\bsopran|\balto?\b|\bmezzo", TREBLE))
 # In semitones from the middle line: the reach of one ledger line, past which notes grow hard to read.
-_COMFORTABLE = 11
+COMFORTABLE = 11
 # These are in semitones past that reach: for one note, and for a change of clef.
-_UNUSUAL, _FOREIGN, _CHANGE = 1.0, 3.0, 24.0
+_UNUSUAL, _FOREIGN, CLEF_CHANGE = 1.0, 3.0, 24.0
 
 
 def choose_clefs(name: str, program: int, hand: Clef | None, bars: Sequence[Ints]) -> list[Clef]:
@@ -57,11 +57,11 @@ def choose_clefs(name: str, program: int, hand: Clef | None, bars: Sequence[Ints
     )
     middles = np.array([[clef.middle for clef in clefs]])
     distances = [np.abs(pitch[:, None] - middles) for pitch in bars]
-    costs = np.array([(np.maximum(far - _COMFORTABLE, 0) + far / 100 + habit[None]).sum(0) for far in distances])
+    costs = np.array([(np.maximum(far - COMFORTABLE, 0) + far / 100 + habit[None]).sum(0) for far in distances])
     if len(own) < 2:
         return [clefs[costs.sum(0).argmin()]] * len(bars)
     # A hand's chords add up quickly, and one figure should not change its clef from bar to bar.
-    return [clefs[index] for index in _cheapest_path(costs, 2 * _CHANGE if hand else _CHANGE)]
+    return [clefs[index] for index in _cheapest_path(costs, 2 * CLEF_CHANGE if hand else CLEF_CHANGE)]
 
 
 def _cheapest_path(costs: np.ndarray, change: float) -> list[int]:

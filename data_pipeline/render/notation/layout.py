@@ -61,7 +61,7 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     if drum_track is not None:
         everyone.append(Player("Drums", _DRUM_PROGRAM, (drum_track,)))
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
-    shares = [(player, [indices[notes] for notes in _staves(printed, player)]) for player in everyone]
+    shares = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in everyone]
     start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)
     for notes in (notes for _, staves in shares for notes in staves):
         start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written, piece.pitch[notes])
@@ -105,7 +105,7 @@ def _divided(bar: Bar, ticks: Collection[int]) -> list[Bar]:
     ]
 
 
-def _staves(piece: Piece, player: Player) -> list[Ints]:
+def staff_notes(piece: Piece, player: Player) -> list[Ints]:
     """Returns the notes of each staff. A lone track gets two if its chords fit neither clef or are full and wide."""
     notes, *others = (np.flatnonzero(piece.track == track) for track in player.tracks)
     if others or not any(player.program in family for family in (KEYBOARDS, VOICES, _STRING_SECTIONS)):

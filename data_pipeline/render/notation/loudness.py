@@ -12,7 +12,7 @@ from data_pipeline.formats.musicxml.directions import FORTE
 from data_pipeline.formats.score.levels import VELOCITIES
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.notation.marking_elements import add
-from data_pipeline.render.pages.played_notes import _Controls
+from data_pipeline.render.pages.played_notes import Controls
 
 # From one printed mark to the next, in velocity.
 DYNAMIC_STEP = VELOCITIES["f"] - VELOCITIES["mf"]
@@ -24,7 +24,7 @@ def with_volumes_in_velocities(piece: Piece) -> Piece:
 
     A part at the highest volume keeps its velocities.
     """
-    controls, gain = _Controls(piece), np.ones(len(piece))
+    controls, gain = Controls(piece), np.ones(len(piece))
     for track, part in enumerate(piece.arrangement.parts):
         line, notes = (controls.channels.port(part.file_track), part.channel), np.flatnonzero(piece.track == track)
         times = zip(piece.start[notes].tolist(), piece.end[notes].tolist(), strict=True)

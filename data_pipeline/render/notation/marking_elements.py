@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from data_pipeline.formats.midi.sustain import _LEAST_DOWN, NOT_IN_LENGTHS, _pedalled_tracks
+from data_pipeline.formats.midi.sustain import LEAST_DOWN, NOT_IN_LENGTHS, pedalled_tracks
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, note_keys
 from data_pipeline.music.timing import Bar, seconds
@@ -64,11 +64,11 @@ def pedal_marks(piece: Piece, tracks: Sequence[int], staves: int, last_tick: int
     A quick lift and press are marked at one time, and the pedal is up by `last_tick`.
     """
     events, parts = piece.arrangement.events, dict(enumerate(piece.arrangement.parts))
-    pedals = (moves for moves, own in _pedalled_tracks(parts, events) if set(own) & set(tracks))
+    pedals = (moves for moves, own in pedalled_tracks(parts, events) if set(own) & set(tracks))
     kinds: list[tuple[int, str]] = []
     is_down = False
     for move in next(pedals, []) if NOT_IN_LENGTHS in events else []:
-        if (move.data[2] >= _LEAST_DOWN) == is_down or move.tick >= last_tick:
+        if (move.data[2] >= LEAST_DOWN) == is_down or move.tick >= last_tick:
             continue
         is_down = not is_down
         if is_down and kinds and move.tick - kinds[-1][0] <= _PEDAL_CHANGE:

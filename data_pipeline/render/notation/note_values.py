@@ -8,7 +8,7 @@ import numpy as np
 
 from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
-from data_pipeline.music.timing import _tempo_map, metres
+from data_pipeline.music.timing import metres, tempo_map
 
 _QUARTER = TICKS_PER_QUARTER
 _THIRTY_SECOND = _QUARTER // 8
@@ -46,7 +46,7 @@ def on_its_pulse(piece: Piece) -> Piece:
 
     arrangement = dataclasses.replace(
         given,
-        tempos=tuple((round(tick * stretch), round(tempo / stretch)) for tick, tempo in _tempo_map(given)),
+        tempos=tuple((round(tick * stretch), round(tempo / stretch)) for tick, tempo in tempo_map(given)),
         time_signatures=time_signatures,
         key_signatures=stretched(given.key_signatures, "tick"),
         chord_symbols=stretched(given.chord_symbols, "tick"),

@@ -9,7 +9,7 @@ import numpy as np
 from data_pipeline.formats.musicxml.measures import measures_of
 from data_pipeline.formats.score.values import to_tick
 from data_pipeline.formats.score.written import WrittenPart
-from data_pipeline.formats.source_score import _written_and_played
+from data_pipeline.formats.source_score import written_and_played
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, note_keys
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, level_element, set_velocity
 from data_pipeline.render.notation.patching.changes import Changes
@@ -30,7 +30,7 @@ def state_loudness(root: Element, changes: Changes) -> None:
     edited = (note for cell, notes in changes.cells.items() if changes.note_edit(cell) for note in notes.values())
     if not (wanted := {keys[note]: velocities[note] for note in edited}):
         return
-    parts, _, played = _written_and_played(root)
+    parts, _, played = written_and_played(root)
     starts = {bar.written: bar.start for bar in reversed(played)}
     has_marks = root.find(".//dynamics") is not None
     numbers = sorted(set(range(len(parts) + len(removed_parts(changes)))) - set(removed_parts(changes)))

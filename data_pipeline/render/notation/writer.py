@@ -79,19 +79,7 @@ def engrave(musicxml: str | os.PathLike[str], path: str | os.PathLike[str]) -> N
     write_atomically(path, _engraved(root, _ENGRAVED_BARS, _PAGE, 1, os.fspath(musicxml))[0].encode())
 
 
-def engraved_pages(piece: Piece, width: int, bars: int, notify: Notify | None = None) -> list[str]:
-    """Returns the first bars as SVG pages, with repeats written out, and with the note ids of `score_element`.
-
-    Args:
-      piece: what to engrave.
-      width: that of a page, in tenths of a millimetre.
-      bars: how many to engrave at most.
-      notify: as in `write_musicxml`.
-    """
-    return _PlayedScore(piece).pages(width, notify or warnings.warn, most_bars=bars)
-
-
-class _PlayedScore:
+class PlayedScore:
     """A piece's score with its repeats written out. What all its bars need is worked out once."""
 
     def __init__(self, piece: Piece) -> None:
@@ -101,7 +89,10 @@ class _PlayedScore:
     def pages(
         self, width: int, warn: Notify, first: int = 0, last: int = MAX_BARS, most_bars: int = MAX_BARS
     ) -> list[str]:
-        """Returns SVG pages of the bars numbered `first` to `last`. See `engraved_pages`."""
+        """Returns SVG pages of the bars numbered `first` to `last`, with the note ids of `score_element`.
+
+        `width` is that of a page, in tenths of a millimetre.
+        """
         piece, options = self._piece, _PAGE | _ON_SCREEN | {"pageWidth": width}
         if last < MAX_BARS:
             # More bars follow, so the last system must be full.

@@ -17,7 +17,7 @@ from data_pipeline.formats.midi.controllers import (
     PAN,
     VOLUME,
 )
-from data_pipeline.formats.midi.parameters import _RESET_CONTROLLERS
+from data_pipeline.formats.midi.parameters import RESET_CONTROLLERS
 from data_pipeline.formats.midi.sustain import as_pedalled
 from data_pipeline.music.instruments import PIANO
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
@@ -43,7 +43,7 @@ class PlayedNote(NamedTuple):
     pan: float
 
 
-class _Controls:
+class Controls:
     """The programs and controllers of a piece's channels through time."""
 
     def __init__(self, piece: Piece) -> None:
@@ -54,7 +54,7 @@ class _Controls:
             if kind == smf.PROGRAM:
                 self._changes[line, _PROGRAM].append((tick, data[1]))
             elif kind == smf.CONTROL:
-                controller, value = (EXPRESSION, DEFAULT_EXPRESSION) if data[1] == _RESET_CONTROLLERS else data[1:]
+                controller, value = (EXPRESSION, DEFAULT_EXPRESSION) if data[1] == RESET_CONTROLLERS else data[1:]
                 self._changes[line, controller].append((tick, value))
 
     def values(
@@ -77,7 +77,7 @@ class _Controls:
 
 def played_notes(piece: Piece) -> list[PlayedNote]:
     """Returns the notes and drums by their starts. Where they are loudest, the squares of their levels add up to 1."""
-    controls = _Controls(piece)
+    controls = Controls(piece)
     notes = sorted(
         [*_pitched_notes(as_pedalled(piece), controls), *_drum_notes(piece, controls)], key=lambda note: note.start
     )
@@ -93,7 +93,7 @@ def played_notes(piece: Piece) -> list[PlayedNote]:
     ]
 
 
-def _pitched_notes(piece: Piece, controls: _Controls) -> Iterator[PlayedNote]:
+def _pitched_notes(piece: Piece, controls: Controls) -> Iterator[PlayedNote]:
     """Yields notes that are still timed in ticks."""
     parts = piece.arrangement.parts
     for track in np.unique(piece.track).tolist():
@@ -107,7 +107,7 @@ def _pitched_notes(piece: Piece, controls: _Controls) -> Iterator[PlayedNote]:
             yield PlayedNote(track, program, pitch, start, end, *controls.level_and_pan(line, start, end, velocity))
 
 
-def _drum_notes(piece: Piece, controls: _Controls) -> Iterator[PlayedNote]:
+def _drum_notes(piece: Piece, controls: Controls) -> Iterator[PlayedNote]:
     """Yields notes that are still timed in ticks."""
     for track, tick, data in piece.arrangement.events:
         line = controls.channels.port(track), data[0] & 0x0F

@@ -6,9 +6,9 @@ import pytest
 from helpers import Q
 from midi_bytes import at, meta, midi_file, notes, pedal, played
 
-from data_pipeline.constraints.wishes import Wishes, constrain
 from data_pipeline.formats import midi_bytes
 from data_pipeline.formats.midi import reader as midi
+from data_pipeline.requests.wishes import Wishes, constrain
 
 TUNE = [(pitch, Q * (beat + 1), Q * (beat + 2)) for beat, pitch in enumerate([72, 74, 76, 77, 79, 77, 76, 74])]
 BASS_LINE = [(pitch - 36, start, end) for pitch, start, end in TUNE]

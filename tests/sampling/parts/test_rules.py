@@ -7,10 +7,11 @@ from helpers import Q
 
 from benchmarks.four_part import four_part_counts, parallels
 from data_pipeline import Form, Piece
-from data_pipeline.constraints.drafts.arrays import plan_draft
 from data_pipeline.encoding.parts.columns import THE_END, part_columns
 from data_pipeline.encoding.parts.setting import setting_at
 from walder_jax import usual_rules
+from walder_jax.composing.drafts.arrays import plan_draft
+from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.parts.ledger import empty_ledger, enter_note, update_ledger
 from walder_jax.sampling.parts.rules import Moment, loops, off_the_tonic, thinning
 
@@ -50,7 +51,7 @@ def count_faults(columns, rule_inputs):
 
 def faults(piece, key="C major", bars=2, style="chorale"):
     """The faults of a piece in 2/4, of which the last bar should have the tonic, after a beat of the dominant."""
-    plan = plan_draft(Form(bars, style, "2/4", key).draft())
+    plan = plan_draft(draft_form(Form(bars, style, "2/4", key)))
     columns = part_columns(piece, plan.setting)
     padded = jax.tree.map(lambda field: np.concatenate([field, field[:1].repeat(50 - len(field), 0)]), columns)
     return {name: float(count) for name, count in count_faults(padded, plan.rule_inputs).items() if count}
@@ -149,7 +150,7 @@ def test_a_syncopation_is_counted():
 
 
 def test_a_repeat_costs_more_with_each_bar_after_the_sixth():
-    plan = plan_draft(Form().draft())
+    plan = plan_draft(draft_form(Form()))
     setting = plan.setting._replace(metre=plan.setting.metre._replace(bar=384))
     moment = Moment(0, 0, np.array([60, 62]), 0, -1, True, 62, 0, None, None, setting, plan.rule_inputs)
     assert [loops(moment._replace(echoed=384 * bars)).tolist() for bars in (6, 8)] == [[0, 0], [0, 2]]
@@ -166,7 +167,7 @@ def test_random_chords_have_the_faults_that_the_benchmark_counts():
 
 
 def test_a_gap_pays_for_the_onsets_of_each_bar_that_it_leaves():
-    plan = plan_draft(Form(4, "tune").draft(), outlines=True)
+    plan = plan_draft(draft_form(Form(4, "tune")), outlines=True)
     setting = jax.tree.map(lambda field: field[0], setting_at(plan.setting, np.array([96])))
     setting.outline.onsets[:, :3] = [[2, -1, 1], [5, 0, -1]]
     gaps = np.array([0, 287, 288, 671, 672, 1056, THE_END])
@@ -191,7 +192,7 @@ def test_a_note_that_starts_off_every_parts_pulse_is_a_fault():
 
 
 def test_the_tune_should_have_the_root_at_each_full_close_of_the_outline():
-    plan = plan_draft(Form(8, "tune", form="A'4 A4").draft(), outlines=True)
+    plan = plan_draft(draft_form(Form(8, "tune", form="A'4 A4")), outlines=True)
 
     def flagged(bar):
         time = np.array([4 * 96 * bar])
@@ -199,5 +200,5 @@ def test_the_tune_should_have_the_root_at_each_full_close_of_the_outline():
         return off_the_tonic(Moment(time[0], 0, np.array([72, 76]), *[None] * 7, setting, None)).tolist()
 
     assert [flagged(bar) for bar in (0, 3, 7)] == [[False, False], [False, False], [False, True]]
-    plan = plan_draft(Form(8, "tune", form="AA").draft(), outlines=True)
+    plan = plan_draft(draft_form(Form(8, "tune", form="AA")), outlines=True)
     assert flagged(3) == [False, True]

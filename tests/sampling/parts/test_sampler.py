@@ -16,17 +16,18 @@ import pytest
 from helpers import lowered_for_cuda, tiny_model
 
 from data_pipeline import Arrangement, Form, Piece, WalderError, Wishes
-from data_pipeline.constraints.drafts.arrays import decode_sample, plan_draft, plan_pauses
-from data_pipeline.constraints.drafts.draft import Writer
-from data_pipeline.constraints.jobs.agenda import jobs_of
 from data_pipeline.encoding import quantised_view
 from data_pipeline.encoding.batches import Placement
 from data_pipeline.encoding.parts.columns import part_batches, part_columns
 from walder_jax import Rule, Search, score_window
+from walder_jax.composing.composer import Composer
+from walder_jax.composing.drafts.arrays import decode_sample, plan_draft, plan_pauses
+from walder_jax.composing.drafts.draft import Writer
+from walder_jax.composing.jobs.agenda import jobs_of
+from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.parts import repeats
 from walder_jax.models.parts.spans import BIN_LOW
 from walder_jax.sampling.parts import sampler as part_sampler
-from walder_jax.sampling.parts.jobs import Composer
 from walder_jax.sampling.parts.rules import strays
 from walder_jax.sampling.parts.sampler import sample_parts
 from walder_jax.sampling.parts.scan import sample_parts_window, start_parts
@@ -88,7 +89,7 @@ def drafted(notes, bar=2, **wishes):
 
 def whole_piece():
     """A line on 60 or 62 and chords on 48 and 50, both with rests."""
-    draft = Form(style="folk").draft()
+    draft = draft_form(Form(style="folk"))
     writers = [Writer(np.isin(np.arange(128), pitches), enter_by=QUANTUM) for pitches in ([60, 62], [48, 50])]
     parts = tuple(part._replace(writer=writer) for part, writer in zip(draft.parts, writers, strict=True))
 
@@ -305,12 +306,12 @@ def test_reading_a_long_opening_once_changes_nothing(monkeypatch):
 
 def test_another_tasks_model_is_refused():
     with pytest.raises(WalderError, match="needs a parts model"):
-        sample_parts(*tiny_model("paper", "notes"), plan_draft(Form().draft()), KEY)
+        sample_parts(*tiny_model("paper", "notes"), plan_draft(draft_form(Form())), KEY)
 
 
 def test_the_sampling_step_lowers_for_cuda():
     step = jax.jit(lambda *arguments: sample_parts_window(MODEL, *arguments, top_p=0.9))
-    arguments = {"params": PARAMS}, start_parts(MODEL, 2), plan_draft(Form().draft()), KEY
+    arguments = {"params": PARAMS}, start_parts(MODEL, 2), plan_draft(draft_form(Form())), KEY
     assert lowered_for_cuda(step, *arguments)
 
 

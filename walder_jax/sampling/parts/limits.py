@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from data_pipeline.constraints.drafts.arrays import PartPlan, Rests
 from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER
 from data_pipeline.music.harmony_analysis import ALL_CLASSES
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.parts.ledger import Lines
 from walder_jax.models.parts.spans import Spans, truncate_spans
+from walder_jax.sampling.parts.plan import PartPlan, Rests
 
 _PARTS, _PITCHES = np.arange(MAX_PARTS, dtype=np.int32), np.arange(NUM_PITCHES, dtype=np.int32)
 

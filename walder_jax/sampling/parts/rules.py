@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from data_pipeline.constraints.drafts.arrays import RuleInputs
 from data_pipeline.encoding.parts.columns import THE_END
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
 from data_pipeline.encoding.parts.outline import Phrase
@@ -21,6 +20,7 @@ from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES
 from data_pipeline.music.roles import ROLES
 from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
 from walder_jax.models.parts.ledger import Lines, line_of
+from walder_jax.sampling.parts.plan import RuleInputs
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
 _TONE, _FOURTH, _FIFTH, _TENTH, _MIDDLE_C, _FINGERS = 2, 5, 7, 16, 60, 5
@@ -46,7 +46,7 @@ class Moment(NamedTuple):
       lines: what each part did last.
       ends: when the latest note of each pitch ends.
       setting: what the model is told about the piece. For a rule on gaps, an outline counts the onsets still to come.
-      manner: read it as `rule_inputs`. The field keeps its released name.
+      rule_inputs: the scale of the key, and how each part should move.
     """
 
     time: Int[Array, ""]
@@ -60,12 +60,7 @@ class Moment(NamedTuple):
     lines: Lines
     ends: Int[Array, " P"]
     setting: Setting
-    manner: RuleInputs
-
-    @property
-    def rule_inputs(self) -> RuleInputs:
-        """The scale of the key, and how each part should move."""
-        return self.manner
+    rule_inputs: RuleInputs
 
 
 class Rule(NamedTuple):

@@ -9,17 +9,17 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, PRNGKeyArray
 
-from data_pipeline.constraints.drafts.arrays import PartPlan, Rests
-from data_pipeline.constraints.feasibility import ConstraintError
 from data_pipeline.encoding.batches import lanes_for
 from data_pipeline.encoding.parts.columns import note_columns
 from data_pipeline.encoding.parts.notes import NEVER, PartNotes
 from data_pipeline.errors import WalderError
+from data_pipeline.requests.feasibility import ConstraintError
 from walder_jax.devices import fetched, jit_over_lanes, lane_mesh, place, steps_ahead
 from walder_jax.models.base import Model, Params
 from walder_jax.models.parts.network import PartsModel
 from walder_jax.programs import cached
 from walder_jax.sampling.parts.limits import PartCursor
+from walder_jax.sampling.parts.plan import PartPlan, Rests
 from walder_jax.sampling.parts.rules import Rule
 from walder_jax.sampling.parts.scan import PartParticles, sample_parts_window, start_parts
 from walder_jax.sampling.pitches.sampler import ANCESTRAL, Sample, Search
@@ -111,7 +111,7 @@ def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int)
     last = given.start[row], given.part[row], notes.pitch[-1], notes.length[-1], np.int32(row), np.int32(0), held
     cursor = jax.tree.map(lambda field: np.asarray(field)[None], PartCursor(True, False, *last))  # type: ignore[arg-type]
     state, cursor = jax.tree.map(lambda field: np.repeat(field, count, 0), (state, cursor))
-    return particles._replace(state=state, walk=cursor)
+    return particles._replace(state=state, cursor=cursor)
 
 
 @functools.lru_cache(maxsize=16)

@@ -15,7 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from data_pipeline.constraints.drafts.arrays import PartPlan, Rests
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, NEVER, UNKNOWN
@@ -29,6 +28,7 @@ from walder_jax.models.parts.spans import IMPOSSIBLE, Spans, truncate_spans
 from walder_jax.sampling.nucleus import in_nucleus, sums_before
 from walder_jax.sampling.parts import limits as part_limits
 from walder_jax.sampling.parts.limits import NextNoteLimits, PartCursor
+from walder_jax.sampling.parts.plan import PartPlan, Rests
 from walder_jax.sampling.parts.rules import Moment, Rule
 from walder_jax.sampling.pitches.scan import Trace
 from walder_jax.sampling.search import resample, tempered
@@ -44,22 +44,17 @@ class PartParticles(NamedTuple):
 
     Attributes:
       state: the model's state for each particle.
-      walk: read it as `cursor`. The field keeps its released name.
+      cursor: where each particle stands in the plan.
       log_weight: how well each particle has met the constraints and the rules, against the others.
       horizon: the time at which they are next compared.
       steps: how many steps have been taken.
     """
 
     state: State
-    walk: PartCursor
+    cursor: PartCursor
     log_weight: Float[Array, " B"]
     horizon: Int[Array, ""]
     steps: Int[Array, ""]
-
-    @property
-    def cursor(self) -> PartCursor:
-        """Where each particle stands in the plan."""
-        return self.walk
 
 
 def start_parts(model: PartsModel, particles: int) -> PartParticles:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from data_pipeline.constraints.sampling_plan import NoteScript, RollScript
 from data_pipeline.encoding.columns import END, NO_TARGET, Columns
 from data_pipeline.encoding.rhythm_features import frame_rhythm
 from data_pipeline.music.pieces import NUM_PITCHES
+from walder_jax.sampling.pitches.scripts import NoteScript, RollScript
 
 
 class Question(NamedTuple):

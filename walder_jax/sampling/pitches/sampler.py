@@ -11,18 +11,18 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, PRNGKeyArray
 
-from data_pipeline.constraints.feasibility import Slots, to_slots, without_dead_ends
-from data_pipeline.constraints.sampling_plan import NoteScript, RollScript, note_script, roll_script
 from data_pipeline.encoding.batches import cut_window, lanes_for, pack, round_up, side_by_side, windows
 from data_pipeline.encoding.columns import END
 from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, Mask, Piece, Roll
+from data_pipeline.requests.feasibility import Slots, to_slots, without_dead_ends
 from walder_jax.devices import fetched, jit_over_lanes, lane_mesh, place, steps_ahead
 from walder_jax.models.base import Model, Params, check_task, start_state
 from walder_jax.programs import cached
 from walder_jax.sampling.pitches.feedback import NoteCursor, RollCursor
 from walder_jax.sampling.pitches.scan import Particles, Trace, follow_back, sample_script
+from walder_jax.sampling.pitches.scripts import NoteScript, RollScript, note_script, roll_script
 from walder_jax.sampling.search import Choice, draw, extend_beam
 
 # The default for a beam, and where a kept note comes with or after a new one.

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from data_pipeline.constraints.sampling_plan import NoteScript, RollScript
 from data_pipeline.encoding.columns import NO_TARGET, Columns
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Ints
 from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import AnyArray, State
+from walder_jax.sampling.pitches.scripts import NoteScript, RollScript
 from walder_jax.sampling.search import Choice
 
 Predict = Callable[[State, Columns], tuple[State, Array]]
@@ -30,18 +30,13 @@ class Particles(NamedTuple):
 
     Attributes:
       state: the model's state in each lane.
-      walk: read it as `cursor`. The field keeps its released name.
+      cursor: each lane's `NoteCursor` or `RollCursor`.
       log_weight: how well each particle has met the constraints, against the others of its group.
     """
 
     state: State
-    walk: Any
+    cursor: Any
     log_weight: Float[Array, "G P"]
-
-    @property
-    def cursor(self) -> Any:
-        """Each lane's `NoteCursor` or `RollCursor`."""
-        return self.walk
 
 
 class Trace(NamedTuple):

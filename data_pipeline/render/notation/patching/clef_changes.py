@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.measures import Measure
 from data_pipeline.formats.score.values import one_line, whole_number
-from data_pipeline.render.notation.clefs import _CHANGE, _COMFORTABLE
+from data_pipeline.render.notation.clefs import CLEF_CHANGE, COMFORTABLE
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 
 # The pitch on the line that each sign marks, and the semitones from one line to the next.
@@ -17,11 +17,11 @@ def suit_clef(measure: EditedMeasure, staff: int, pitches: Sequence[int], part: 
     """Gives a staff, for one bar, another of the clefs that it has in the source, if these written pitches need it."""
     own = measure.attribute("clef", staff)
     is_stated = any(_staff_of(clef) == staff for clef in measure.element.findall("attributes/clef"))
-    if own is None or is_stated or _strain(own, pitches) < _CHANGE:
+    if own is None or is_stated or _strain(own, pitches) < CLEF_CHANGE:
         return
     used = [clef for each in part for clef in each.element.findall("attributes/clef") if _staff_of(clef) == staff]
     best = min((clef for clef in used if _sign_of(clef) in _MARKED), key=lambda clef: _strain(clef, pitches))
-    if _strain(own, pitches) - _strain(best, pitches) >= _CHANGE:
+    if _strain(own, pitches) - _strain(best, pitches) >= CLEF_CHANGE:
         measure.opening = {**measure.opening, ("clef", staff): best}
 
 
@@ -31,7 +31,7 @@ def _strain(clef: Element, pitches: Sequence[int]) -> float:
         return 0
     marked = _MARKED[_sign_of(clef)] + 12 * whole_number(clef.findtext("clef-octave-change"))
     middle = marked + _LINE * (3 - whole_number(clef.findtext("line"), 3))
-    return sum(max(abs(pitch - middle) - _COMFORTABLE, 0) for pitch in pitches)
+    return sum(max(abs(pitch - middle) - COMFORTABLE, 0) for pitch in pitches)
 
 
 def _sign_of(clef: Element) -> str:

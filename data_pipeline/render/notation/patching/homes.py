@@ -13,7 +13,7 @@ from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.formats.source_score import ParsedScore
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import Piece, note_keys
-from data_pipeline.render.notation.layout import _staves
+from data_pipeline.render.notation.layout import staff_notes
 
 # Notation programs keep this many labels for the voices of each staff.
 _VOICES_A_STAFF = 4
@@ -88,7 +88,7 @@ class Homes(list[Home]):
             if not (tracks := tuple(own for own in player.tracks if own >= first_new)):
                 continue
             first, part = len(self), len(self._source.measures) + len(self.new_players)
-            for staff, notes in enumerate(_staves(piece, player._replace(tracks=tracks)), 1):
+            for staff, notes in enumerate(staff_notes(piece, player._replace(tracks=tracks)), 1):
                 renumbered.setdefault(int(piece.track[notes[0]]), len(self))
                 track[notes] = len(self)
                 self.append(Home(part, staff))

@@ -1,1 +1,0 @@
-"""From a user's wishes to the notes that a sampler may draw."""

@@ -1,0 +1,1 @@
+"""What a user asks for, as plain data: wishes, forms, ensembles, patterns and charts."""

@@ -1,0 +1,125 @@
+"""A rhythm for new voices under a melody."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from data_pipeline.encoding.quantised_view import quantise_timing, trim_melody_overlaps
+from data_pipeline.encoding.rhythm_features import beat_length
+from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.music.length import require_workable_length
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.timing import bar_number, beat_starts
+from data_pipeline.requests.feasibility import ConstraintError
+from data_pipeline.requests.new_tracks import with_added_parts
+from data_pipeline.requests.outer_lines import outer_line, overlaps
+
+VoiceRhythm = Literal["free", "notes", "beats"]
+# These rhythms are fixed before any pitch is drawn. In a "free" one, the parts model draws the rhythm too.
+VOICE_RHYTHMS = ("notes", "beats")
+ALL_VOICE_RHYTHMS = ("free", *VOICE_RHYTHMS)
+MAX_VOICES = 8
+_SHORTEST_HARMONISED = TICKS_PER_QUARTER // 6
+_SPACING = 5
+
+
+def add_voices(
+    piece: Piece, count: int, rhythm: VoiceRhythm = "notes", pitches: Mask | None = None
+) -> tuple[Piece, Piece]:
+    """Returns the piece with new voices under its top line: as it was played, and with quantised timing for a model.
+
+    The new notes have placeholder pitches, for a sampler to replace.
+
+    Args:
+      piece: the melody, alone or with other parts.
+      count: how many voices to add. Each is a named part on its own track.
+      rhythm: "notes" gives a chord to each melody note but the quickest, and "beats" one to each beat.
+      pitches: a mask of the 128 pitches that the new notes may take. By default, all.
+    """
+    require_voices(count)
+    require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
+    if rhythm == "beats":
+        require_workable_length(piece)
+    quantised = trim_melody_overlaps(quantise_timing(piece))
+    melody = outer_line(quantised, "top")
+    start, end = _chord_times(quantised, quantised.start[melody], quantised.end[melody], rhythm)
+    ceiling = np.zeros(len(start), np.int64)
+    for pitch in np.unique(quantised.pitch[melody])[::-1]:
+        here = melody & (quantised.pitch == pitch)
+        ceiling[overlaps(start, end, quantised.start[here], quantised.end[here])] = pitch
+    choices = np.arange(NUM_PITCHES) if pitches is None else np.flatnonzero(pitches)
+    if ceiling.min() <= choices[0]:
+        bar = bar_number(piece.arrangement, start[ceiling.argmin()], quantised.start.min())
+        raise ConstraintError(
+            f"{piece.name}, bar {bar}: the top line falls to {pitch_name(int(ceiling.min()))}, and new notes may go no "
+            f"lower than {pitch_name(int(choices[0]))}. Widen the pitch range, or give the melody alone."
+        )
+
+    # The new voices follow the player: a chord that belongs with a melody note starts exactly with it.
+    onsets, first = np.unique(quantised.start[melody], return_index=True)
+    played_end = max(piece.end[melody].max(), piece.start[melody].max() + 1)
+    knots = np.append(onsets, quantised.end[melody].max()), np.append(piece.start[melody][first], played_end)
+    played = [np.interp(times, *knots).round().astype(np.int64) for times in (start, end)]
+    velocity = np.interp(start, onsets, piece.velocity[melody][first]) * 0.85
+
+    voice = np.repeat(np.arange(count), len(start))
+    first_track = max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
+    arrangement = with_added_parts(piece, melody, first_track, count)
+
+    def joined(base: Piece, new_start: Ints, new_end: Ints) -> Piece:
+        added = {
+            "track": first_track + voice,
+            "pitch": _placeholder_pitches(ceiling, count, choices),
+            "start": np.tile(new_start, count),
+            "end": np.tile(np.maximum(new_end, new_start + 1), count),
+            "velocity": np.tile(np.ceil(velocity).astype(np.int64), count),
+        }
+        fields: dict[str, Any] = {name: np.concatenate([getattr(base, name), values]) for name, values in added.items()}
+        return Piece(base.name, **fields, arrangement=arrangement, source_score=base.source_score)
+
+    return joined(piece, *played), joined(quantised, start, end)
+
+
+def require_voices(count: int) -> None:
+    """Raises WalderError unless that many voices can be added."""
+    if not 1 <= count <= MAX_VOICES:
+        raise WalderError(f"Cannot add {count} voices. Ask for 1 to {MAX_VOICES}.")
+
+
+def restruck(piece: Piece) -> Piece:
+    """Returns the piece with its held notes struck again at every onset: the texture that `add_voices` asks for.
+
+    The JSB files tie every repeated pitch, so a model that knows only them never repeats one.
+    """
+    onsets = np.unique(piece.start)
+    first, stop = np.searchsorted(onsets, piece.start), np.searchsorted(onsets, piece.end)
+    note = np.repeat(np.arange(len(piece)), stop - first)
+    onset = first[note] + np.arange(len(note)) - np.searchsorted(note, note)
+    end = np.minimum(piece.end[note], np.append(onsets, piece.end.max())[onset + 1])
+    return Piece(piece.name, piece.track[note], piece.pitch[note], onsets[onset], end, piece.velocity[note])
+
+
+def _placeholder_pitches(ceiling: Ints, count: int, choices: Ints) -> Ints:
+    """Returns pitches under each ceiling, voice by voice. They fix each chord's order, so they must be allowed ones."""
+    voice, room = np.arange(count)[:, None], np.searchsorted(choices, ceiling)[None]
+    spaced = np.searchsorted(choices, ceiling[None] - _SPACING * (voice + 1), "right") - 1
+    apart = np.minimum(np.maximum(spaced, count - 1 - voice), room - 1 - voice)
+    return choices[np.maximum(apart, 0)].ravel()
+
+
+def _chord_times(quantised: Piece, start: Ints, end: Ints, rhythm: VoiceRhythm) -> tuple[Ints, Ints]:
+    """Returns the start and end of each new chord. It lasts until the next one, or until the melody rests."""
+    onsets, ends = np.unique(start), np.unique(end)
+    rests = ends[~overlaps(ends, ends + 1, start, end)]
+    if rhythm == "beats":
+        stretch = beat_length(np.unique(quantised.start)) / TICKS_PER_QUARTER
+        beats = np.rint(beat_starts(quantised.arrangement, ends[-1] / stretch) * stretch).astype(np.int64)
+        times = beats[overlaps(beats, beats + 1, start, end)]
+    else:
+        times = onsets[np.diff(onsets, append=ends[-1]) >= _SHORTEST_HARMONISED]
+    # A part with a single note would be dropped when the file is read back.
+    if len(times) < 2:
+        times = onsets
+    next_rest = rests[np.searchsorted(rests, times, side="right")]
+    return times, np.minimum(np.append(times[1:], ends[-1]), next_rest)

@@ -1,0 +1,164 @@
+"""A request for a whole new piece."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from data_pipeline.encoding.parts.notes import beyond_limits
+from data_pipeline.encoding.quantised_view import quantised_view
+from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.formats.midi.free_channels import free_parts
+from data_pipeline.music.keys import parse_key
+from data_pipeline.music.length import require_workable_length
+from data_pipeline.music.pieces import ALL_STYLES, Arrangement, Piece
+from data_pipeline.music.timing import Bar
+from data_pipeline.requests import form_like as like
+from data_pipeline.requests.chord_charts import (
+    is_a_chart,
+    key_of_chart,
+    parse_chart,
+)
+from data_pipeline.requests.ensembles import ENSEMBLES, Performer
+from data_pipeline.requests.sections import Section, bars_in, is_free, sections_of
+from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
+
+TEMPOS = (10, 400)
+_TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
+
+
+class _DefaultStyle(str):
+    """A style that nobody asked for, so that a model need not know it."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Form:
+    """A whole piece to write.
+
+    Attributes:
+      bars: its length.
+      style: one of `ALL_STYLES`. It chooses the parts. By default a chorale, or the first style that the model knows.
+      time_signature, key: such as "3/4" and "D minor". By default the key is that of the chords, or C major.
+      tempo: in quarters a minute. By default one that suits the style.
+      chords: a chart such as "G | C D7 | G", for as many of the first bars as it has. With "auto" the piece is
+        written freely, and then gets the chord symbols that suit it.
+
+    These need a model that follows outlines:
+      form: such as "AABA" or "A8 A8' B4 A8'", or "free" for none. A letter that returns is the same music, and with a
+        prime it opens alike and ends differently. By default, a form that is usual for the style and the length.
+      form_like: a piece whose repeats, phrases and density to follow instead. See `Form.like`.
+      density: the onsets, as a multiple of the usual ones.
+
+    For any model:
+      upbeat: in beats. The last bar is that much shorter.
+      performers: the parts, in place of the style's. They go with `form_like` or a free form.
+    """
+
+    bars: int = 16
+    style: str = _DefaultStyle("chorale")
+    time_signature: str = "4/4"
+    key: str | None = None
+    tempo: float | None = None
+    chords: str | None = None
+    form: str | None = None
+    form_like: Piece | None = None
+    density: float | None = None
+    upbeat: float = 0
+    performers: tuple[Performer, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_one_of(ALL_STYLES, self.style, "style")
+        require_density(self.density)
+        if self.form is not None and self.form_like is not None:
+            raise WalderError("Give `form` or `form_like`, and not both.")
+        if self.bars == Form.bars and (stated := bars_in(self.form or "free")):
+            object.__setattr__(self, "bars", stated)
+        if (chart_bars := self._chart_bars()) > MAX_BARS:
+            raise WalderError(f"`chords` has {chart_bars:,} bars, and a piece may have {MAX_BARS:,}. Give fewer.")
+        if not (isinstance(self.bars, int | np.integer) and 1 <= self.bars <= MAX_BARS):
+            raise WalderError(f"`bars` cannot be {self.bars}. Give a whole number from 1 to {MAX_BARS}.")
+        if self.tempo is not None and not TEMPOS[0] <= self.tempo <= TEMPOS[1]:
+            raise WalderError(f"`tempo` cannot be {self.tempo}. Give {TEMPOS[0]} to {TEMPOS[1]} quarters a minute.")
+        self.arrangement()
+        if (sections := self.sections()) and self.performers:
+            raise WalderError('`performers` go with `form_like`, or with `form="free"`.')
+        if not sections and self.form_like is None and self.density is not None:
+            raise WalderError("A free form has no `density`. Leave one of the two out.")
+
+    @classmethod
+    def like(cls, piece: Piece, **fields: Any) -> "Form":
+        """Returns the form of another piece: its repeats, phrases and density, and none of its notes.
+
+        Its length, metre, upbeat, tempo and key hold unless `fields` give others, and its parts unless a `style` does.
+        """
+        require_workable_length(piece)
+        if fault := beyond_limits(piece):
+            raise WalderError(f"{piece.name} {fault}.")
+        quantised = quantised_view(piece, keeps_bars=bool(piece.arrangement.time_signatures))
+        own = like.timing_of(piece, quantised)
+        own |= {"key": None if is_a_chart(fields.get("chords")) else like.key_of(quantised)}
+        own |= {"tempo": float(np.clip(own["tempo"], *TEMPOS))} | ({"upbeat": 0} if "time_signature" in fields else {})
+        if "style" not in fields:
+            style = _DefaultStyle(piece.style or like.likeliest_style(quantised))
+            own |= {"style": style, "performers": like.performers_of(quantised)}
+        return cls(**own | fields, form_like=quantised)
+
+    def in_a_known_style(self, known: Sequence[str]) -> "Form":
+        """Returns the form for a model that knows these styles. Raises WalderError if another was asked for."""
+        if not isinstance(self.style, _DefaultStyle):
+            require_known_style(self.style, known)
+        if self.style in known or self.performers or not known:
+            return dataclasses.replace(self, style=str(self.style))
+        return dataclasses.replace(self, style=known[0])
+
+    def needing_outlines(self) -> list[str]:
+        """Returns the names of the fields that are set and that need a model that follows outlines."""
+        fields = {
+            "form": None if is_free(self.form) else self.form,
+            "form_like": self.form_like,
+            "density": self.density,
+        }
+        return [name for name, value in fields.items() if value is not None]
+
+    def arrangement(self) -> Arrangement:
+        """Returns the parts, tempo, metre and key of the piece."""
+        key = parse_key(self.key or "C major")
+        if self.chords and not self.key and is_a_chart(self.chords):
+            key = key_of_chart(self.chords)
+        places = list(zip(self.ensemble(), free_parts(Arrangement()), strict=False))
+        return Arrangement(
+            parts=tuple(part._replace(name=each.name, program=each.program) for each, (part, _) in places),
+            tempos=((0, round(60e6 / (self.tempo or ENSEMBLES[self.style][1]))),),
+            time_signatures=self._time_signatures(),
+            events=tuple(event for _, (_, port) in places for event in port),
+            key_signatures=(key,),
+        )
+
+    def sections(self) -> list[Section]:
+        """Returns the sections in order. A free form has none, and nor has one that follows another piece."""
+        return [] if self.form_like is not None else sections_of(self.form, self.bars, self.style, self._chart_bars())
+
+    def _chart_bars(self) -> int:
+        return len(parse_chart(self.chords)) if self.chords and is_a_chart(self.chords) else 0
+
+    def ensemble(self) -> tuple[Performer, ...]:
+        """Returns the performers that were given, or else those of the style."""
+        return self.performers or ENSEMBLES[self.style][0]
+
+    def _time_signatures(self) -> tuple[tuple[int, int, int], ...]:
+        """Returns the metre, after a short bar for the upbeat if there is one."""
+        if not (metre := _TIME_SIGNATURE.fullmatch(self.time_signature)):
+            raise WalderError(f'Unknown time signature "{self.time_signature}". Give one such as 4/4, 3/4 or 6/8.')
+        bar = Bar(0, 0, 1, (int(metre[1]), int(metre[2])))
+        steps = self.upbeat * bar.beat / like.THIRTY_SECOND
+        if not 0 <= steps < bar.full_length / like.THIRTY_SECOND - 0.5 or abs(steps - round(steps)) > 0.2:
+            raise WalderError(
+                f"`upbeat` cannot be {self.upbeat}. Give less than the {bar.full_length // bar.beat} beats of a bar, "
+                "in whole thirty-second notes."
+            )
+        upbeat = Fraction(round(steps), 32)
+        short_bar = [(0, upbeat.numerator, upbeat.denominator)] if upbeat else []
+        return *short_bar, (round(steps) * like.THIRTY_SECOND, *bar.metre)

@@ -1,0 +1,60 @@
+"""What a new piece takes from the one whose form it follows, apart from the outline."""
+
+from typing import Any
+
+import numpy as np
+
+from data_pipeline.music.keys import tonality_of
+from data_pipeline.music.part_names import part_names
+from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
+from data_pipeline.music.timing import seconds
+from data_pipeline.requests.chord_charts import bars_of
+from data_pipeline.requests.ensembles import Performer
+from data_pipeline.requests.wishes import MAX_BARS
+
+# An upbeat is a whole number of these.
+THIRTY_SECOND = TICKS_PER_QUARTER // 8
+# In semitones beyond the range that a part had, since the new piece may be in another key.
+_MORE_RANGE = 3
+
+
+def timing_of(piece: Piece, quantised: Piece) -> dict[str, Any]:
+    """Returns a piece's `bars`, `time_signature`, `upbeat` and `tempo`, as `Form` takes them."""
+    onset = int(quantised.start.min())
+    bars = [bar for bar in bars_of(quantised, int(quantised.end.max())) if bar.end > onset]
+    has_upbeat = bars[0].number == 0 and len(bars) > 1
+    upbeat = min(bars[0].end - onset, bars[0].full_length - 1) // THIRTY_SECOND * THIRTY_SECOND * has_upbeat
+    ticks = [piece.start.min(), piece.end.max()]
+    return {
+        "bars": min(len({bar.downbeat for bar in bars}) - has_upbeat, MAX_BARS),
+        "time_signature": "{}/{}".format(*bars[0].metre),
+        "upbeat": upbeat / bars[0].beat,
+        "tempo": float(60 * np.ptp(ticks) / TICKS_PER_QUARTER / np.ptp(seconds(piece.arrangement, ticks))),
+    }
+
+
+def key_of(quantised: Piece) -> str:
+    """Returns the major or minor key that a piece opens in."""
+    tonic, is_minor, _ = tonality_of(quantised, until=int(quantised.start.min()) + 1)
+    names = "C C# D Eb E F F# G G# A Bb B" if is_minor else "C Db D Eb E F F# G Ab A Bb B"
+    return f"{names.split()[tonic or 0]} {'minor' if is_minor else 'major'}"
+
+
+def performers_of(quantised: Piece) -> tuple[Performer, ...]:
+    """Returns a performer for each part, with its name, instrument, range and texture."""
+    names, named, performers = part_names(quantised), quantised.arrangement.parts, []
+    for track, _, (low, middle, high), one_line in part_profiles(quantised):
+        limits = max(low - _MORE_RANGE, 0), min(high + _MORE_RANGE, NUM_PITCHES - 1)
+        name, program = named[track][2:] if 0 <= track < len(named) else (names[track], 0)
+        performers.append(Performer(name, program, (low, middle, high), limits, not one_line))
+    return tuple(performers)
+
+
+def likeliest_style(quantised: Piece) -> str:
+    """Returns the style whose ensemble is most like a piece's parts."""
+    parts = part_profiles(quantised)
+    roles, are_lines = {part.role for part in parts}, all(part.one_line for part in parts)
+    if are_lines and len(parts) in (1, 4):
+        return "tune" if len(parts) == 1 else "quartet" if "violin" in roles else "hymn"
+    return "piano" if roles <= {"keyboard", "unknown"} else "song" if roles <= {"keyboard", "voice"} else "band"

@@ -1,0 +1,153 @@
+"""The sections of a whole piece, from a form such as AABA or from the usual one for its style and length."""
+
+import itertools
+import re
+import string
+from typing import NamedTuple
+
+from data_pipeline.errors import WalderError
+from data_pipeline.requests.wishes import MAX_BARS
+
+FREE = "free"
+_SECTION = re.compile(r"([A-Z])('*)(\d{0,9})('*)[\s,-]*")
+_PRIMES = str.maketrans({"\u2032": "'", "\u2019": "'", "\u2033": "''"})
+_CADENCE_BARS = 2
+_DANCE_STYLES = ("tune", "folk")
+
+
+class Section(NamedTuple):
+    """Sections of one `theme` open alike. With the same `primes` and `bars` too, they are the same music.
+
+    Attributes:
+      theme: a number for each letter.
+      first: how many bars come before it.
+      closes: it ends on the tonic, and not on the dominant.
+    """
+
+    theme: int
+    primes: int
+    bars: int
+    first: int = 0
+    closes: bool = False
+
+    @property
+    def name(self) -> tuple[int, int, int]:
+        """What it shares with the sections that are the same music."""
+        return self.theme, self.primes, self.bars
+
+
+def bars_in(form: str) -> int | None:
+    """Returns the length of a form whose every letter says its bars, or None."""
+    written = [] if is_free(form) else _parse(form)
+    return sum(section.bars for section in written) if written and all(each.bars for each in written) else None
+
+
+def is_free(form: str | None) -> bool:
+    """Returns whether a form is the word that plans nothing."""
+    return (form or "").strip().lower() == FREE
+
+
+def sections_of(form: str | None, bars: int, style: str, chart_bars: int = 0) -> list[Section]:
+    """Returns the sections of a piece of this many bars. Raises WalderError if the form does not fill them.
+
+    Any other length that the error suggests has room for `chart_bars` of chords.
+    """
+    if is_free(form):
+        return []
+    sections = _usual(bars, style) if form is None else _sharing(_parse(form), form, bars, chart_bars)
+    closes = _closing(sections)
+    firsts = itertools.accumulate((section.bars for section in sections), initial=0)
+    return [each._replace(first=n, closes=closes[each.name]) for each, n in zip(sections, firsts, strict=False)]
+
+
+def names_of(sections: list[Section], form: str | None) -> list[str]:
+    """Returns each section's letter with its primes. The letters are those of the form, or else A, B and so on."""
+    letters = list(dict.fromkeys(re.findall("[A-Z]", (form or string.ascii_uppercase).upper())))
+    return [letters[each.theme % len(letters)] + "'" * each.primes for each in sections]
+
+
+def recalled(sections: list[Section], section: Section) -> tuple[Section, int]:
+    """Returns the earliest section that one repeats, and for how many bars. For a new theme, that is itself and 0."""
+    earlier = [other for other in sections if other.first < section.first and other.theme == section.theme]
+    if same := [other for other in earlier if other.name == section.name]:
+        return same[0], section.bars
+    if not earlier:
+        return section, 0
+    shorter = min(earlier[0].bars, section.bars)
+    return earlier[0], shorter - _cadence_bars(shorter)
+
+
+def final_cadence(sections: list[Section]) -> int:
+    """Returns how many of the piece's last bars make its final cadence."""
+    return _cadence_bars(sections[-1].bars)
+
+
+def _cadence_bars(bars: int) -> int:
+    return min(_CADENCE_BARS, (bars + 1) // 2)
+
+
+def _parse(form: str) -> list[Section]:
+    """Returns the sections as written. A letter without bars has those that it has elsewhere, or 0."""
+    text = form.strip().translate(_PRIMES).upper()
+    found = _SECTION.findall(text)
+    if not found or _SECTION.sub("", text) or any(bars and not int(bars) for _, _, bars, _ in found):
+        raise WalderError(f"""`form` cannot be "{form}". Give letters, as in AABA or "A8 A8' B4 A8'", or {FREE}.""")
+    themes = list(dict.fromkeys(letter for letter, *_ in found))
+    stated = {letter: bars for letter, _, bars, _ in found[::-1] if bars}
+    sections = [
+        Section(themes.index(letter), len(before + after), int(bars or stated.get(letter, 0)))
+        for letter, before, bars, after in found
+    ]
+    if (fewest := sum(each.bars or 1 for each in sections)) > MAX_BARS:
+        raise WalderError(
+            f"`form` needs {fewest:,} bars, and a piece may have {MAX_BARS:,}. Give it fewer or shorter sections."
+        )
+    return sections
+
+
+def _sharing(written: list[Section], form: str, bars: int, chart_bars: int) -> list[Section]:
+    """Returns the sections with the bars that are left shared equally among those that state none."""
+    stated, open_ones = sum(each.bars for each in written), sum(not each.bars for each in written)
+    if not open_ones:
+        if stated != bars:
+            raise WalderError(f'`form` "{form}" has {stated} bars, and `bars` is {bars}. Leave `bars` out.')
+        return written
+    lengths = range(stated + open_ones, MAX_BARS + 1, open_ones)
+    if bars not in lengths:
+        roomy = [length for length in lengths if length >= chart_bars] or lengths
+        nearest = min(roomy, key=lambda length: (abs(length - bars), -length))
+        raise WalderError(
+            f'The letters of `form` "{form}" cannot share {bars} bars equally. '
+            f'Give `bars={nearest}`, or give each letter its bars, as in "A8 B4 A8".'
+        )
+    return [each._replace(bars=each.bars or (bars - stated) // open_ones) for each in written]
+
+
+def _usual(bars: int, style: str) -> list[Section]:
+    """Returns repeated strains for a dance tune, and else a theme that returns after each contrast."""
+    unit = 4 if bars < 32 else 8
+    count, spare = divmod(bars, unit)
+    if count < 2:
+        return [Section(0, 0, bars)]
+    if style in _DANCE_STYLES and unit == 8 and count % 2 == 0 and not spare:
+        return [Section(number // 2, 0, unit) for number in range(count)]
+    # A theme of eight bars holds its own answer.
+    names = [(0, 0)] + [(0, 1)] * (count > 3 and unit == 4)
+    for number in range(count - 1 - len(names)):
+        returns = number % 3 == 2 and len(names) < count - 2
+        names.append((0, 1) if returns else ((number + 1) // 3 + 1, int(number % 3 == 1)))
+    sections = [Section(*name, unit) for name in (*names, (0, 1))]
+    sections[-2] = sections[-2]._replace(bars=unit + spare)
+    return sections
+
+
+def _closing(sections: list[Section]) -> dict[tuple[int, int, int], bool]:
+    """Returns whether each section closes. The last does, and so does one that is played twice in a row.
+
+    A prime ends the other way from its letter.
+    """
+    closes = {a.name: True for a, b in itertools.pairwise(sections) if a.name == b.name} | {sections[-1].name: True}
+    for section in sections:
+        plain = (section.theme, 0, section.bars)
+        closes.setdefault(section.name, section.primes > 0 and not closes.get(plain, False))
+    return closes

@@ -1,0 +1,244 @@
+"""A user's wishes, reduced to data: for each note, the set of pitches that it may take."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.encoding.events import quantise
+from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.formats.midi.key_switches import kept_switches
+from data_pipeline.formats.midi.sustain import as_pedalled
+from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece, note_keys
+from data_pipeline.music.scales import range_pitches, scale_pitches
+from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
+from data_pipeline.requests.chord_charts import is_ignoring
+from data_pipeline.requests.ensembles import find_performer
+from data_pipeline.requests.opening import primer_end
+from data_pipeline.requests.outer_lines import SIDES, Side, inside_line, outer_line
+from data_pipeline.requests.patterns import FREE_RHYTHM, find_pattern, in_a_figure
+
+MAX_BARS = 1000
+_DENSITIES = (0.1, 4)
+_BAR_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[:-]\s*(\d{1,9})\s*)?")
+_FOR_ANY_MODEL = (
+    "keep_tracks",
+    "keep",
+    "prime_beats",
+    "add_voices",
+    "voice_rhythm",
+    "scale",
+    "pitch_range",
+    "keep_notes",
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Wishes:
+    """What to keep and what new notes must obey. All of them combine.
+
+    Attributes:
+      keep_tracks: these tracks keep their pitches.
+      keep: this outer line keeps its pitches, and stays the outer line.
+      prime_beats: notes that start in this many opening quarters keep their pitches. They count from where the
+        music starts, after any silent bars.
+      add_voices: every note is kept, and this many voices are added under the top line, in `voice_rhythm`.
+        Only a parts model can choose a rhythm, so a notes model takes "free" for "notes".
+      scale, pitch_range: such as "D minor" and "48:84". Kept notes are exempt.
+      keep_notes: single notes that stay as they are, each as (track, start in ticks, pitch).
+
+    These need a parts model:
+      add_parts: names of parts to add above or below, such as ("flute", "cello").
+      add_bars: such as "5:8". Added voices and parts play only there.
+      redo_bars, redo_tracks: such as "5:8" and (1, 2). They get new notes in a new rhythm. With `closeness` or `keep`
+        they keep their rhythm.
+      extend_bars: how many bars to add after the end.
+      chords: a chart such as "G | C D7 | G", "auto" to find chords from the notes, or "none". By default the
+        source's own chord symbols hold.
+      closeness: how near new pitches stay to the original ones, from 0 (free) to 1 (the same).
+      style: one of `ALL_STYLES` that the model has learnt, in place of the source's.
+      density: the onsets of new notes, as a multiple of what the passage had, or of what is usual for a new part.
+      pattern: the figure in which added parts accompany: a name such as "waltz", a file with a bar or two, or "free"
+        for none. By default a piano, a guitar and a bass guitar get one that suits the metre and the tempo.
+      from_tracks: added voices, added parts and found chords go by these tracks alone, and only these are extended.
+    """
+
+    keep_tracks: Sequence[int] = ()
+    keep: Side | None = None
+    prime_beats: float = 0
+    add_voices: int = 0
+    voice_rhythm: VoiceRhythm = "free"
+    scale: str | None = None
+    pitch_range: str | None = None
+    add_parts: Sequence[str] = ()
+    redo_bars: str | None = None
+    redo_tracks: Sequence[int] = ()
+    extend_bars: int = 0
+    chords: str | None = None
+    closeness: float | None = None
+    style: str | None = None
+    keep_notes: Sequence[Sequence[int]] = ()
+    add_bars: str | None = None
+    density: float | None = None
+    pattern: str | os.PathLike[str] | None = None
+    from_tracks: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        if self.keep:
+            require_one_of(SIDES, self.keep, "keep")
+        require_one_of(ALL_VOICE_RHYTHMS, self.voice_rhythm, "voice_rhythm")
+        if self.style:
+            require_one_of(ALL_STYLES, self.style, "style")
+        if isinstance(self.add_parts, str):
+            object.__setattr__(self, "add_parts", tuple(self.add_parts.split(",")))
+        for name in ("redo_tracks", "from_tracks"):
+            if np.ndim(getattr(self, name)) != 1:
+                raise WalderError(f"`{name}` cannot be {getattr(self, name)}. Give a list of track numbers.")
+        if not isinstance(self.chords, str | None):
+            raise WalderError(f'`chords` cannot be {self.chords}. Give one string, such as "G | C D7 | G".')
+        for name in self.add_parts:
+            find_performer(name)
+        if self.pattern is not None:
+            if not isinstance(self.pattern, str | os.PathLike) or not len(self.add_parts):
+                raise WalderError("`pattern` takes a name or a file, and goes with `add_parts`, such as piano.")
+            if self.pattern != FREE_RHYTHM:
+                find_pattern(self.pattern)
+        for name in ("redo_bars", "add_bars"):
+            if getattr(self, name) is not None:
+                self.bar_range(name)
+        if self.add_bars and (self.voice_rhythm != "free" or not (self.add_voices or len(self.add_parts))):
+            raise WalderError("`add_bars` goes with `add_parts`, or with `add_voices` in their own rhythm.")
+        if any(np.shape(note) != (3,) for note in self.keep_notes):
+            raise WalderError("`keep_notes` needs a track, a start and a pitch for each note.")
+        if not (isinstance(self.extend_bars, int | np.integer) and 0 <= self.extend_bars <= MAX_BARS):
+            raise WalderError(f"`extend_bars` cannot be {self.extend_bars}. Give a whole number up to {MAX_BARS}.")
+        if self.closeness is not None and not 0 <= self.closeness <= 1:
+            raise WalderError(f"`closeness` cannot be {self.closeness}. Give a number from 0 to 1.")
+        require_density(self.density)
+        if self.density is not None and not (self.draws_a_rhythm() or len(self.add_parts)):
+            raise WalderError("`density` needs a job that writes a new rhythm, such as `redo_bars` or `add_parts`.")
+
+    def in_a_figure(self) -> list[bool]:
+        """Returns whether each of `add_parts` plays the figure of a pattern."""
+        return in_a_figure(list(map(find_performer, self.add_parts)), self.pattern)
+
+    def draws_a_rhythm(self) -> bool:
+        """Returns whether the model chooses the rhythm of any new notes."""
+        rewrites = (self.redo_bars or len(self.redo_tracks)) and self.closeness is None and not self.keep
+        adds = not all(self.in_a_figure()) or (self.add_voices and self.voice_rhythm == "free")
+        return bool(rewrites or adds or self.extend_bars)
+
+    def for_a_variation(self) -> "Wishes":
+        """Returns only the wishes that say which notes keep their pitches, and which pitches the others may take."""
+        names = "keep_tracks", "keep", "prime_beats", "keep_notes", "scale", "pitch_range"
+        return Wishes(**{name: getattr(self, name) for name in names})
+
+    def kept_notes(self, piece: Piece) -> Mask:
+        """Returns a mask of the notes that `keep_notes` names. Raises WalderError if the piece lacks one."""
+        if not len(self.keep_notes):
+            return np.zeros(len(piece), bool)
+        wanted, keys = set(map(tuple, self.keep_notes)), note_keys(piece)
+        if missing := wanted.difference(keys):
+            track, start, pitch = min(missing)
+            raise WalderError(f"`keep_notes`: {piece.name} has no pitch {pitch} at tick {start} of track {track}.")
+        return np.array([key in wanted for key in keys], bool)
+
+    def bar_range(self, name: str = "redo_bars") -> tuple[int, int]:
+        """Returns the first and the last bar of `redo_bars` or `add_bars`."""
+        found = _BAR_RANGE.fullmatch(bars := str(getattr(self, name)))
+        if not found or int(found[1]) > int(found[2] or found[1]):
+            raise WalderError(f'`{name}` cannot be "{bars}". Give first:last, such as 5:8, or one bar.')
+        return int(found[1]), int(found[2] or found[1])
+
+    def needing_parts(self) -> list[str]:
+        """Returns the names of the fields that are set and that need a parts model."""
+        made = {name: value for name, value in vars(self).items() if name not in _FOR_ANY_MODEL}
+        made |= {"redo_tracks": len(self.redo_tracks), "from_tracks": len(self.from_tracks)}
+        made |= {"chords": self.chords and not is_ignoring(self.chords)}
+        return [name for name, value in made.items() if value]
+
+    def pitches(self, sources: Sequence[Music] = ()) -> Mask:
+        """Returns a mask of the pitches for new notes. The default range is a piano's, or wider if the sources are."""
+        used = np.concatenate([PIANO_KEYS, *(source.pitch for source in sources)])
+        pitches = range_pitches(self.pitch_range or f"{used.min()}:{used.max()}")
+        if self.scale:
+            pitches &= scale_pitches(self.scale)
+        if not pitches.any():
+            raise WalderError(f"No note of {self.scale} lies in the range {self.pitch_range}. Widen the range.")
+        return pitches
+
+
+def require_density(density: float | None) -> None:
+    """Raises WalderError unless a density is None or within its limits."""
+    if density is not None and not _DENSITIES[0] <= density <= _DENSITIES[1]:
+        raise WalderError(f"`density` cannot be {density}. Give a number from {_DENSITIES[0]} to {_DENSITIES[1]}.")
+
+
+def require_known_style(style: str | None, known: Sequence[str]) -> None:
+    """Raises WalderError if a style is asked for that is not among those that a model has learnt."""
+    if not style or style in known:
+        return
+    if known:
+        remedy = f"It knows {', '.join(known)}. Give one of those, or use pretrained-parts."
+    else:
+        remedy = "It learnt from music of no named style. Leave `style` out, or use pretrained-parts."
+    raise WalderError(f"`style` cannot be {style}, since this model was never trained on that. {remedy}")
+
+
+class Constrained(NamedTuple):
+    """A rhythm to sample. All fields list the same notes in the same order.
+
+    Attributes:
+      piece: the notes and timing of a sample, before it has its new pitches.
+      quantised: what the model reads: `piece` itself, or for a loosely played melody a copy with quantised timing.
+      allowed: [notes, 128], the pitches that each note may take.
+      kept: the notes that keep their pitches.
+    """
+
+    piece: Piece
+    quantised: Piece
+    allowed: Mask
+    kept: Mask
+
+
+def constrain(piece: Piece, wishes: Wishes) -> Constrained:
+    """Returns the notes to sample for one piece under the wishes, and the pitches that each may take."""
+    if missing := sorted(set(wishes.keep_tracks) - set(piece.track.tolist())):
+        tracks = ", ".join(map(str, np.unique(piece.track)))
+        raise WalderError(f"{piece.name} has no track {missing[0]} to keep. Its tracks are {tracks}.")
+    pitches = wishes.pitches([piece])
+    if wishes.add_voices:
+        rhythm = "notes" if wishes.voice_rhythm == "free" else wishes.voice_rhythm
+        played, quantised = add_voices(piece, wishes.add_voices, rhythm, pitches)
+        if np.array_equal(quantise(played.start, played.end), quantise(quantised.start, quantised.end)):
+            quantised = played
+        kept = np.arange(len(played)) < len(piece)
+        allowed = inside_line(quantised, outer_line(quantised, "top") & kept, "top", margin=1)
+    else:
+        played = quantised = piece
+        kept = np.isin(piece.track, wishes.keep_tracks) | wishes.kept_notes(piece)
+        kept |= piece.start < primer_end(piece, wishes.prime_beats)
+        allowed = np.ones((len(piece), NUM_PITCHES), bool)
+        if wishes.keep:
+            ringing = as_pedalled(piece)
+            line = outer_line(ringing, wishes.keep)
+            kept |= line
+            allowed = inside_line(ringing, line, wishes.keep)
+    allowed &= pitches[None]
+    _forbid_key_switches(piece, allowed)
+    allowed[kept] = np.eye(NUM_PITCHES, dtype=bool)[played.pitch[kept]]
+    return Constrained(played, quantised, allowed, kept)
+
+
+def _forbid_key_switches(piece: Piece, allowed: Mask) -> None:
+    """Removes from `allowed` the pitches at or beyond a part's key switches, which would change its articulation."""
+    switches = kept_switches(piece.arrangement.events)
+    for number, part in enumerate(piece.arrangement.parts):
+        for key in switches.get(part[:2], ()):
+            notes = np.flatnonzero(piece.track == number)
+            allowed[notes, key] = False
+            allowed[notes, :key] &= key > piece.pitch[notes].min(initial=NUM_PITCHES)
+            allowed[notes, key:] &= key < piece.pitch[notes].max(initial=0)

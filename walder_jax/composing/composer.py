@@ -1,0 +1,172 @@
+"""Samples the drafts of a musician's jobs with the parts model, each with the search and the rules that suit it."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from data_pipeline.encoding.events import QUANTUM
+from data_pipeline.music.editing import still_a_score
+from data_pipeline.music.pieces import ALL_STYLES, Mask, Piece
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.sections import FREE
+from data_pipeline.requests.wishes import Wishes, require_known_style
+from walder_jax.composing.drafts.arrays import decode_sample, plan_pauses
+from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.jobs.agenda import Agenda, Planned, finish_job, needs_outlines
+from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
+from walder_jax.composing.scale_keys import with_key_of_scale
+from walder_jax.models.base import Model, Params
+from walder_jax.models.parts.network import PartsModel
+from walder_jax.sampling.parts.rules import KEY_AND_LINE, VOICE_LEADING, Rule, loops, strays, thinning
+from walder_jax.sampling.parts.sampler import DeadEndError, sample_parts
+from walder_jax.sampling.pitches.sampler import Search
+
+# An accompaniment should be safe, whereas a tune at that temperature repeats itself.
+ACCOMPANYING = Search(temperature=0.65, top_p=0.97, particles=32)
+FOUR_PART = Search(temperature=0.8, top_p=0.98, particles=32)
+# For a passage that must arrive at kept music.
+LEADING_IN = Search(temperature=0.95, top_p=0.99, particles=32)
+# With no kept music to lead into, more particles only favour sparse versions, since each note lowers a weight.
+INVENTING = Search(temperature=0.95, top_p=0.99, particles=4)
+# An outline keeps the music from thinning, so its model takes one number for every job, and compiles one sampler.
+_OUTLINE_PARTICLES = 12
+# Each note lowers a particle's weight, so without this the one that leaves out most would win.
+_AGAINST_THINNING = Rule(thinning, 0.7, "gap")
+_TRIES = 3
+Progress = Callable[[float], None]
+
+
+def usual_rules(voice_leading: bool = True) -> tuple[Rule, ...]:
+    """Returns the default rules. Without `voice_leading`, those of voice leading are still listed, at a cost of 0."""
+    return KEY_AND_LINE + tuple(rule if voice_leading else rule._replace(cost=0) for rule in VOICE_LEADING)
+
+
+def _share_of(on_progress: Progress, done: int, count: int) -> Progress:
+    """Returns the function that reports the progress of one of `count` equal steps, after `done` of them."""
+    return lambda share: on_progress((done + share) / count)
+
+
+@dataclasses.dataclass(frozen=True)
+class Composer:
+    """A parts model with the settings that every job shares. `search` holds the fields of `Search` that were given."""
+
+    model: Model
+    params: Params
+    search: dict[str, Any]
+    rules: Sequence[Rule] | None
+
+    @property
+    def _outlines(self) -> bool:
+        return getattr(self.model, "outlines", False)
+
+    @property
+    def _styles(self) -> tuple[str, ...]:
+        # `sample_parts` refuses any other model, with a better reason.
+        return self.model.known_styles(self.params) if isinstance(self.model, PartsModel) else ALL_STYLES
+
+    def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
+        """Yields `count` whole pieces of a form."""
+        form = form.in_a_known_style(self._styles)
+        if not self._outlines:
+            if names := form.needing_outlines():
+                raise needs_outlines(names[0])
+            form = dataclasses.replace(form, form=FREE)
+            draft = draft_form(form)
+            yield from (finish_form(form, piece) for piece, _ in self.fill(draft, key, count, on_progress))
+            return
+        for number in range(count):
+            its_key = jax.random.fold_in(key, number)
+            draft = draft_form(form, np.asarray(jax.random.key_data(its_key)))
+            ((piece, _),) = self.fill(draft, its_key, 1, _share_of(on_progress, number, count))
+            yield finish_form(form, piece)
+
+    def rework_each(
+        self, sources: Sequence[Piece], wishes: Wishes, key: PRNGKeyArray, on_progress: Progress
+    ) -> Iterator[tuple[Piece, Mask]]:
+        """Yields a sample of each source after every job of the wishes, with a mask of its kept notes.
+
+        All are checked before any is sampled, and a repeated one is planned once.
+        """
+        require_known_style(wishes.style, self._styles)
+        agendas = {source: Agenda.of(source, wishes, self._outlines) for source in dict.fromkeys(sources)}
+        for number, source in enumerate(sources):
+            show = _share_of(on_progress, number, len(sources))
+            yield self._work_through(agendas[source], jax.random.fold_in(key, number), show)
+
+    def fill(
+        self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None
+    ) -> list[tuple[Piece, Mask]]:
+        """Returns `count` samples of a draft, each with a mask of its kept notes."""
+        return self._fill(Planned.of(draft, self._outlines), key, count, on_progress, closeness)
+
+    def _work_through(self, agenda: Agenda, key: PRNGKeyArray, on_progress: Progress) -> tuple[Piece, Mask]:
+        source, wishes, jobs, planned = agenda
+        piece, own = source, set(_notes(source))
+        for number, job in enumerate(jobs):
+            planned = Planned.of(job(piece, wishes), self._outlines) if number else planned
+            its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
+            sample = self._fill_until_changed(planned, its_key, show, wishes.closeness)
+            piece, kept, wishes = finish_job(job, planned.draft, sample, piece, wishes, self._outlines)
+            own &= set(_notes(piece, kept))
+        kept = np.array([note in own for note in _notes(piece)])
+        return still_a_score(with_key_of_scale(piece, kept, wishes.scale), source), kept
+
+    def _fill_until_changed(
+        self, planned: Planned, key: PRNGKeyArray, on_progress: Progress, closeness: float | None
+    ) -> tuple[Piece, Mask]:
+        """Returns one sample. A variation that equals its source is drawn again with a lower `closeness`."""
+        for attempt in range(_TRIES):
+            ((piece, kept),) = self._fill(planned, key, 1, on_progress, closeness and closeness / 3**attempt)
+            if not closeness or kept.all() or _notes(piece) != _notes(planned.draft.piece):
+                break
+            key = jax.random.fold_in(key, _TRIES)
+        return piece, kept
+
+    def _fill(
+        self, planned: Planned, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None
+    ) -> list[tuple[Piece, Mask]]:
+        draft, plan = planned
+        if not draft.has_writers and draft.kept.all():
+            return [(draft.piece, draft.kept)] * count
+        search = _usual_search(draft)
+        search = dataclasses.replace(search, particles=_OUTLINE_PARTICLES) if self._outlines else search
+        search = dataclasses.replace(search, **self.search)
+        rules = usual_rules(draft.leads_voices) if self.rules is None else self.rules
+        if self._outlines and draft.outline is not None:
+            # The outline says when to repeat, and a rule against loops would fight it.
+            rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
+        against_straying = Rule(strays, _cost_of_straying(closeness or 0, self._outlines))
+        rules = (*rules, against_straying, *[_AGAINST_THINNING] * self._outlines)
+        options = count, search, rules, None, on_progress, plan_pauses(draft, plan)
+        for attempt in range(_TRIES):
+            try:
+                samples = sample_parts(self.model, self.params, plan, jax.random.fold_in(key, attempt), *options)
+                break
+            except DeadEndError as error:
+                if attempt == _TRIES - 1:
+                    cause = "no pitch was left for a note. Widen `pitch_range` or `scale`, or give `chords=none`."
+                    raise draft.refusal(error.time * QUANTUM, cause) from error
+        return [decode_sample(draft, sample.music) for sample in samples]
+
+
+def _usual_search(draft: Draft) -> Search:
+    has_kept_part = any(not part.writer and draft.kept[draft.piece.track == part.track].all() for part in draft.parts)
+    if draft.leads_voices and (has_kept_part or len(draft.parts) > 2):
+        return ACCOMPANYING if has_kept_part else FOUR_PART
+    return LEADING_IN if draft.has_writers and (draft.quantised.end > draft.span[0]).any() else INVENTING
+
+
+def _cost_of_straying(closeness: float, outlines: bool) -> float:
+    """Returns the cost of `strays` at which about the share `closeness` of the notes keep their pitch. It is a fit.
+
+    A model that is told the source's outline stays nearer to it unaided.
+    """
+    return 2.2 * closeness ** (2 if outlines else 1) / (1.25 - closeness) ** 0.5
+
+
+def _notes(piece: Piece, chosen: Mask | slice = slice(None)) -> list[tuple[int, ...]]:
+    return list(map(tuple, np.stack([piece.track, piece.pitch, piece.start, piece.end], 1)[chosen].tolist()))

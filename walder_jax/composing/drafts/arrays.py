@@ -1,0 +1,175 @@
+"""A draft as arrays: what the parts sampler is told, and what it must obey. Times are quanta.
+
+Every table is padded to one of a few sizes, so that pieces of any length share a compiled sampler.
+"""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from data_pipeline.encoding.events import QUANTUM
+from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER, UNKNOWN, PartNotes, to_quanta
+from data_pipeline.encoding.parts.outline import outline_table, within_reach
+from data_pipeline.encoding.parts.setting import (
+    Barlines,
+    Parts,
+    Setting,
+    by_part,
+    chord_table,
+    guide_table,
+    plain_setting,
+    with_outline,
+)
+from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
+from data_pipeline.music.part_names import part_names
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.roles import ROLES
+from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.drafts.given_notes import given_notes, given_table, stuck_rows
+from walder_jax.sampling.parts.plan import Checks, Given, PartPlan, Rests, RuleInputs, Writers
+
+_FEWEST_ROWS, _GROWTH = 4096, 16
+# After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
+_BARS_AHEAD = 2
+Table = TypeVar("Table", bound=tuple[Any, ...])
+
+
+def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
+    """Returns a draft as the sampler's arrays. Raises ConstraintError if some note has no pitch to take.
+
+    `outlines` says whether the model follows outlines.
+    """
+    notes, writers = given_notes(draft), _writers(draft)
+    is_kept = draft.kept[notes.note]
+    begin, end = to_quanta(np.array(draft.span)).tolist()
+    last_end = max(end, int((notes.start + notes.length).max(initial=0)))
+    setting = _setting(draft, PartNotes._make(field[is_kept] for field in notes))._replace(end=last_end)
+    stop = max(end, int(notes.start[~is_kept].max(initial=0)) + 1) + _BARS_AHEAD * int(setting.metre.bar.max())
+    given = given_table(draft, notes)
+    rests = Rests._make(np.append(to_quanta(times), NEVER) for times in draft.rests)
+    checks = _checks(draft, writers)
+    _refuse_if_impossible(draft, given, checks)
+    outline = outline_table()
+    if outlines and draft.outline is not None:
+        outline = outline_table(within_reach(draft.outline), draft.outline.start[-1] + setting.metre.bar[-1])
+    metre = setting.metre._replace(since=np.append(setting.metre.since.astype(np.int64), NEVER))
+    tables = (given, rests, checks, metre, setting.guide, setting.chords, outline)
+    rows = _FEWEST_ROWS
+    while rows < max(len(table[0]) for table in tables):
+        rows *= _GROWTH
+    setting = Setting(
+        _padded(metre, rows),
+        setting.parts,
+        _padded(setting.guide, rows),
+        _padded(setting.chords, rows),
+        *map(np.int32, setting[4:]),
+    )
+    setting = with_outline(setting, _padded(outline, rows)) if outlines else setting
+    recalled_from = 0 if outlines and draft.outline is not None else int(to_quanta(np.array(draft.recalled_from)))
+    times = map(np.int32, (begin, end, stop, recalled_from))
+    given, rests, checks = _padded(given, rows), _padded(rests, rows), _padded(checks, rows)
+    return PartPlan(setting, given, writers, rests, checks, _rule_inputs(draft), *times)
+
+
+def plan_pauses(draft: Draft, plan: PartPlan) -> Rests:
+    """Returns the start and end of each of a draft's fermatas, padded like the tables of its plan."""
+    times = np.append(to_quanta(np.array(draft.pauses, np.int64)), [NEVER, NEVER]).reshape(-1, 2)
+    return _padded(Rests(*times.T), len(plan.rests.start))
+
+
+def decode_sample(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
+    """Returns the draft's piece with a sample's five rows of symbols filled in, and a mask of its kept notes."""
+    part, pitch, start, length, row = symbols
+    pitches, new, tracks = draft.piece.pitch.copy(), row == 0, np.array([each.track for each in draft.parts])
+    pitches[given_notes(draft).note[row[~new] - 1]] = pitch[~new]
+    times = start[new] * QUANTUM, (start + length)[new] * QUANTUM
+    new_notes = Piece("new", tracks[part[new]], pitch[new], *times, np.zeros(new.sum(), np.int64))
+    return draft.with_sampled_notes(pitches, new_notes)
+
+
+def _refuse_if_impossible(draft: Draft, given: Given, checks: Checks) -> None:
+    names = part_names(draft.piece) if len(draft.piece) else {}
+    names |= {track: part.name for track, part in enumerate(draft.piece.arrangement.parts) if part.name}
+    remedy = "Widen `pitch_range` or `scale`"
+    for row in stuck_rows(given)[:1]:
+        name = names[draft.parts[given.part[row]].track]
+        raise draft.refusal(given.start[row] * QUANTUM, f"too few pitches are left for {name}. {remedy}, or keep less.")
+    ticks = checks.time[:-1] * QUANTUM
+    for part in draft.parts:
+        fits = checks.tones[:-1] & (classes_of(np.flatnonzero(part.writer.pitches)) if part.writer else ALL_CLASSES)
+        for tick in ticks[(fits == 0) & (ticks >= draft.span[0]) & (ticks < draft.span[1])][:1]:
+            cause = f"no note of the chord is left for {names[part.track]}. {remedy}, or change `chords`."
+            raise draft.refusal(tick, cause)
+
+
+def _setting(draft: Draft, kept: PartNotes) -> Setting:
+    """Returns what the model is told about the draft, with every hint that the draft can give."""
+    roles = [ROLES.index(part.role) + 1 for part in draft.parts]
+    ranges = np.clip([part.usual for part in draft.parts], 1, NUM_PITCHES - 1).T
+    start, tones, bass = draft.hinted_chords
+    return plain_setting(draft.quantised)._replace(
+        parts=Parts(*map(by_part, (roles, *ranges, [2 - part.one_line for part in draft.parts]))),
+        guide=guide_table(_guide_line(draft, kept)),
+        chords=chord_table(to_quanta(start), tones, bass),
+        barlines=Barlines.TRUE,
+        tonic=UNKNOWN if draft.key.tonic is None else draft.key.tonic,
+        minor=draft.key.is_minor,
+    )
+
+
+def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
+    """Returns the guide's notes: the highest kept part that plays beside the new notes, or else after them."""
+    begin, end = to_quanta(np.array(draft.span))
+    if not draft.has_writers:
+        varied = to_quanta(draft.quantised.start[~draft.kept])
+        begin, end = varied.min(initial=NEVER), varied.max(initial=0) + 1
+    # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide.
+    # Nor is one that gets new notes.
+    counts = np.bincount(kept.part[(kept.start >= begin) & (kept.start < end)], minlength=MAX_PARTS)
+    counts[[place for place, part in enumerate(draft.parts) if part.writer]] = 0
+    choices = np.flatnonzero(counts > max(counts.max() / 8, 1))
+    choices = choices if len(choices) else np.unique(kept.part[kept.start >= begin])
+    part = max(choices, key=lambda part: draft.parts[part].usual[1], default=-1)
+    return PartNotes._make(field[kept.part == part] for field in kept)
+
+
+def _writers(draft: Draft) -> Writers:
+    pitches, one_line = np.zeros((MAX_PARTS, NUM_PITCHES), bool), np.zeros(MAX_PARTS, bool)
+    legato, enter_by = np.zeros(MAX_PARTS, bool), np.full(MAX_PARTS, NEVER, np.int32)
+    for place, part in enumerate(draft.parts):
+        if writer := part.writer:
+            pitches[place], one_line[place], legato[place] = writer.pitches, part.one_line, writer.legato
+            enter_by[place] = NEVER if writer.enter_by is None else to_quanta(np.array(writer.enter_by))
+    return Writers(pitches, one_line, legato, enter_by)
+
+
+def _rule_inputs(draft: Draft) -> RuleInputs:
+    pulse, has_passing_notes = np.ones(MAX_PARTS, np.int32), np.zeros(MAX_PARTS, bool)
+    for place, part in enumerate(draft.parts):
+        if part.writer:
+            pulse[place], has_passing_notes[place] = max(part.writer.pulse // QUANTUM, 1), part.writer.has_passing_notes
+    top = int(np.argmax([part.usual[1] for part in draft.parts]))
+    lead = top if draft.parts[top].writer else UNKNOWN
+    return RuleInputs(np.int32(draft.key.scale), pulse, has_passing_notes, np.int32(lead))
+
+
+def _checks(draft: Draft, writers: Writers) -> Checks:
+    accents, (since, highest) = draft.chord_checks(), draft.ceiling
+    ticks = np.union1d(np.append(accents, 0), since)
+    tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
+    tones[tones == 0] = ALL_CLASSES
+    in_chord = tones[:, None] >> np.arange(NUM_PITCHES) % 12 & 1 > 0
+    ceiling = np.append(np.append(NUM_PITCHES, highest)[np.searchsorted(since, ticks, "right")], NUM_PITCHES)
+    # Where a chord leaves a part no note under the ceiling, the ceiling is raised.
+    for pitches in writers.pitches[writers.pitches.any(1)]:
+        ceiling = np.maximum(ceiling, (in_chord & pitches).argmax(1))
+    time = np.append(to_quanta(ticks), NEVER)
+    refuses = np.where(in_chord & (np.arange(NUM_PITCHES) <= ceiling[:, None]), NEVER, time[:, None])
+    until = np.minimum.accumulate(refuses[:0:-1])[::-1]
+    return Checks(time, tones, ceiling, np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER))
+
+
+def _padded(table: Table, rows: int) -> Table:
+    """Returns the table with its last row repeated up to `rows`, and with its integers as 32 bits."""
+    fields = (np.pad(field, [(0, rows - len(field))] + [(0, 0)] * (field.ndim - 1), "edge") for field in table)
+    return type(table)(*(field.astype(np.int32) if field.dtype.kind == "i" else field for field in fields))

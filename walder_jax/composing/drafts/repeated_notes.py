@@ -1,0 +1,42 @@
+"""Gives voices back their repeated notes, which the model's chorales hold as one. Times are ticks."""
+
+import dataclasses
+
+import numpy as np
+
+from data_pipeline.music.pieces import Ints, Mask, Piece, take
+from data_pipeline.requests.chord_charts import beats_of
+
+
+def split_at(piece: Piece, note: Ints, tick: Ints) -> tuple[Piece, Ints]:
+    """Returns the piece with each `note` struck again at its `tick`, and the old index of each of the new notes."""
+    note, start = np.append(np.arange(len(piece)), note), np.append(piece.start, tick)
+    order = np.lexsort((start, note))
+    note, start = note[order], start[order]
+    end = np.where(np.diff(note, append=-1) == 0, np.roll(start, -1), piece.end[note])
+    return dataclasses.replace(take(piece, note), start=start, end=end), note
+
+
+def held_across(piece: Piece, ticks: Ints) -> tuple[Ints, Ints]:
+    """Returns each note and sorted tick where the note starts before the tick and ends after it."""
+    first, stop = np.searchsorted(ticks, piece.start, "right"), np.searchsorted(ticks, piece.end)
+    note = np.repeat(np.arange(len(piece)), np.maximum(stop - first, 0))
+    return note, ticks[first[note] + np.arange(len(note)) - np.searchsorted(note, note)]
+
+
+def with_repeated_notes(piece: Piece, voices: Mask, melody: Piece) -> Piece:
+    """Returns the piece with the notes of `voices` struck again on each beat where the melody has a new note.
+
+    A suspension stays tied. That is a note that falls a step before the next beat.
+    """
+    beats = beats_of(melody, int(melody.end.max()))
+    note, tick = held_across(piece, np.intersect1d(melody.start, beats))
+    next_beat = np.append(beats, melody.end.max())[np.searchsorted(beats, tick, "right")]
+    is_struck = voices[note] & ~(_falls_a_step(piece)[note] & (piece.end[note] < next_beat))
+    return split_at(piece, note[is_struck], tick[is_struck])[0]
+
+
+def _falls_a_step(voices: Piece) -> Mask:
+    order = np.lexsort((voices.start, voices.track))
+    falls = np.isin(np.diff(voices.pitch[order]), (-1, -2)) & (np.diff(voices.track[order]) == 0)
+    return np.append(falls, False)[np.argsort(order)]

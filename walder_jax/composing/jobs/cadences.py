@@ -1,0 +1,132 @@
+"""The chords that make an opening or an ending sound like one. They are hints, which the rules back up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression, classes_of
+from data_pipeline.music.keys import Tonality, tonality_of
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.timing import Bar
+from data_pipeline.requests.chord_charts import bars_of
+from data_pipeline.requests.outer_lines import overlaps
+
+_MAJOR, _MINOR = (0, 4, 7), (0, 3, 7)
+
+
+def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progression:
+    """Returns the key's triad from `start` until `end`, or without an end. An unknown key gives no chord."""
+    return NO_CHORDS if key.tonic is None else _chord(key.tonic, key.is_minor, start, end)
+
+
+def full_close(key: Tonality, last_bar: Bar, earliest: int, beats: int = 1) -> Progression:
+    """Returns a perfect cadence: the dominant for `beats` beats, and then the tonic from the last bar on."""
+    close, start = tonic_chord(key, max(last_bar.start, earliest)), last_bar.start - beats * last_bar.beat
+    return close if key.tonic is None or start < earliest else close.over(_chord(_dominant(key), False, start))
+
+
+def half_close(key: Tonality, start: int) -> Progression:
+    """Returns an open cadence: the dominant from `start` on."""
+    return NO_CHORDS if key.tonic is None else _chord(_dominant(key), False, start)
+
+
+def final_chord(quantised: Piece, key: Tonality) -> Progression:
+    """Returns the chord at a piece's last onset. With under three pitch classes there, it is the tonic if that fits."""
+    tick = int(quantised.start.max())
+    chord = _sounding(quantised, tick)
+    return chord if len(chord.start) else _if_it_fits(tonic_chord(key, tick), quantised)
+
+
+def own_cadences(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> Progression:
+    """Returns the chords on which the phrases of a piece in several voices end."""
+    hints, bars = NO_CHORDS, bars_of(quantised, int(quantised.end.max()))
+    for start, end in [*pauses, *_phrase_ends(quantised, _first_full_bar(quantised, bars))]:
+        hints = hints.over(_sounding(quantised, start, end))
+    return hints
+
+
+def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[int, int]] = ()) -> Progression:
+    """Returns chords to harmonise a tune with: the tonic on its first downbeat, and a cadence to end each phrase.
+
+    `pauses` are the starts and ends of its fermatas, which end phrases too.
+    """
+    key, last_key = (tonality_of(tune, scale, since, is_a_tune=True) for since in (0, int(tune.start.max())))
+    bars = bars_of(tune, int(tune.end.max()))
+    opening = _first_full_bar(tune, bars)
+    beat, hints = opening.beat, final_chord(tune, last_key)
+    hints = _from_the_barline(hints, tune, bars)
+    hints = hints.over(_approach(hints, tune, last_key, beat))
+    if key.tonic is None:
+        return hints
+    for start, end in dict.fromkeys([*pauses, *_phrase_ends(tune, opening)]):
+        tonic, dominant = tonic_chord(key, start, end), _chord(_dominant(key), False, start, end)
+        others = [_chord(key.tonic + step, False, start, end) for step in ((3, 10) if key.is_minor else (5,))]
+        # On the fifth of the key, a phrase is left open.
+        fitting = (_if_it_fits(chord, tune) for chord in (dominant, tonic, *others) if not chord.tones[0] & ~key.scale)
+        chord = next((chord for chord in fitting if len(chord.start)), NO_CHORDS)
+        hints = hints.over(chord).over(_approach(chord, tune, key, beat))
+    return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
+
+
+def _first_full_bar(piece: Piece, bars: list[Bar]) -> Bar:
+    return next((bar for bar in bars if bar.number > 0 and bar.start >= piece.start.min()), bars[-1])
+
+
+def _sounding(piece: Piece, start: int, end: int | None = None) -> Progression:
+    """Returns the chord that sounds at `start`, or no chord if it has under three pitch classes."""
+    pitch = piece.pitch[(piece.start <= start) & (start < piece.end)]
+    return _progression(classes_of(pitch), pitch.min(), start, end) if len(np.unique(pitch % 12)) >= 3 else NO_CHORDS
+
+
+def _from_the_barline(close: Progression, tune: Piece, bars: list[Bar]) -> Progression:
+    """Returns the final chord moved back to the start of its bar, if all of the tune's notes from there fit it."""
+    if not len(close.start):
+        return close
+    bar = next(bar for bar in bars if close.start[0] < bar.end)
+    fits = not classes_of(tune.pitch[tune.end > bar.start]) & ~close.tones[0]
+    return close._replace(start=np.array([bar.start])) if fits and bar.start > tune.start.min() else close
+
+
+def _phrase_ends(tune: Piece, bar: Bar) -> list[tuple[int, int]]:
+    """Returns the start and end of each long note that closes two or four bars, fills one, or comes before a rest."""
+    onsets = np.unique(tune.start)
+    start, end, steps = onsets[:-1], onsets[1:], np.diff(onsets)
+    if not len(steps):
+        return []
+    is_long = (steps >= 2 * min(bar.beat, TICKS_PER_QUARTER)) & (steps >= 1.5 * np.median(steps))
+    rounds_off = (end - onsets[0]) % (2 * bar.full_length) == 0
+    is_silent = ~overlaps(end - 1, end, tune.start, tune.end)
+    closes_four = ((end - onsets[0]) % (4 * bar.full_length) == 0) & (steps >= min(bar.beat, TICKS_PER_QUARTER))
+    chosen = closes_four | is_long & (rounds_off | is_silent | (steps >= bar.full_length))
+    chosen &= (start - bar.start) % bar.beat == 0
+    return list(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
+
+
+def _approach(chord: Progression, tune: Piece, key: Tonality, beat: int) -> Progression:
+    """Returns the dominant on the beat before a tonic chord, if the tune allows it."""
+    if not len(chord.start) or chord.bass[0] != key.tonic or chord.start[0] < tune.start.min() + beat:
+        return NO_CHORDS
+    return _if_it_fits(_chord(_dominant(key), False, chord.start[0] - beat, chord.start[0]), tune)
+
+
+def _dominant(key: Tonality) -> int:
+    """Returns the root of the dominant, or in a mode without a leading note, of the chord on the seventh degree."""
+    tonic = key.tonic or 0
+    return tonic + (7 if key.scale >> (tonic + 11) % 12 & 1 else 10)
+
+
+def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Progression:
+    return _progression(classes_of(np.add(root, _MINOR if is_minor else _MAJOR)), root, start, end)
+
+
+def _progression(tones: int, bass: int, start: int, end: int | None) -> Progression:
+    rows = [(start, tones, bass % 12)]
+    return Progression._make(np.array(rows + [(end, 0, 0)] * (end is not None), np.int64).T)
+
+
+def _if_it_fits(chord: Progression, tune: Piece) -> Progression:
+    """Returns the chord if it contains the tune's notes that sound as it starts, and else no chord."""
+    if not len(chord.start):
+        return chord
+    heard = tune.pitch[(tune.start <= chord.start[0]) & (tune.end > chord.start[0])]
+    return NO_CHORDS if classes_of(heard) & ~chord.tones[0] else chord

@@ -1,0 +1,98 @@
+"""Drums for an extension. No model writes them, so the piece's own pattern goes on. Times are ticks."""
+
+import bisect
+import collections
+import dataclasses
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from data_pipeline.formats.midi.drum_hits import Hit, drum_hits, with_drum_hits
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.timing import Bar
+from data_pipeline.requests.chord_charts import bars_of
+
+# The drums go on if they play in this many of the last bars, in a loop of up to so many bars.
+_LAST_BARS, _LOOP_BARS = 8, 4
+# Hits that lie this close are meant together, and one this far before a barline is meant on it.
+_TOGETHER = TICKS_PER_QUARTER // 12
+# A bar that shares less of its hits with the one two bars before is a fill.
+_LEAST_LIKENESS = 0.75
+# General MIDI's crash, Chinese and splash cymbals.
+_CRASHES = (49, 52, 55, 57)
+
+
+def with_drums_extended(piece: Piece, begin: int, end: int) -> Piece:
+    """Returns a piece whose notes were extended from `begin` to `end`, with its drums going on and ending with it.
+
+    The source's bars keep their drums. Any that come after those bars move to the new end.
+    """
+    hits, bars = drum_hits(piece.arrangement), bars_of(piece, end)
+    old_bars = sum(bar.start < begin for bar in bars)
+    if not hits or old_bars == len(bars):
+        return piece
+    edges, by_bar = [bar.start - _TOGETHER for bar in bars], collections.defaultdict(list)
+    for hit in hits:
+        index = bisect.bisect_right(edges, hit.tick) - 1
+        by_bar[index].append(hit._replace(tick=hit.tick - bars[index].start))
+    lately = [n for n in range(old_bars)[-_LAST_BARS:] if by_bar[n] and bars[n].metre == bars[-1].metre]
+    if not (lately := [n for n in lately if not bars[n].missing and bars[n].end <= begin]):
+        return piece
+    onsets = [len({round(hit.tick / _TOGETHER) for hit in by_bar[n]}) for n in lately]
+    # After the last bar of the pattern there may be one with only a closing stroke.
+    closing = max(n for n, count in zip(lately, onsets, strict=True) if 2 * count > statistics.median(onsets))
+    loop = _loop(closing, lately)
+    # The source's last bar belongs to its last phrase if that makes the bars even, and else it is an extra one.
+    phase = 1 + (old_bars - 1 - closing) * (bars[old_bars - 1].number % 2 == 0)
+    sources = [loop[(phase + n) % len(loop)] for n in range(len(bars) - old_bars)]
+    after = [hit for hit in hits if hit.tick >= edges[old_bars]]
+    is_a_fill = _likeness(by_bar[closing], by_bar[closing - 2]) < _LEAST_LIKENESS
+    if is_a_fill and (after or len(sources) > 1):
+        sources[-1 if after else -2] = closing
+    new = [hit for n, bar in zip(sources, bars[old_bars:], strict=True) for hit in _moved(by_bar[n], bar.start)]
+    if after:
+        new += _moved(after, bars[-1].end - bars[old_bars].start)
+    else:
+        last = _last_beat_with_a_note(piece, bars[-1])
+        ending = [hit for n in range(closing + 1, old_bars) for hit in _moved(by_bar[n], n * bars[-1].full_length)]
+        stroke = _stroke(ending, ending[-1].tick) if ending else _usual_stroke(by_bar[sources[-1]], hits)
+        new = [hit for hit in new if hit.tick < last - _TOGETHER] + [hit._replace(tick=last) for hit in stroke]
+        new = [hit._replace(length=min(hit.length, max(end - hit.tick, 1))) for hit in new]
+    return dataclasses.replace(piece, arrangement=with_drum_hits(piece.arrangement, new, instead_of=after))
+
+
+def _loop(closing: int, played: Sequence[int]) -> list[int]:
+    """Returns the four, two or one bars before the closing one that have drums, or else that bar itself."""
+    for count in (_LOOP_BARS, 2, 1):
+        if {*(loop := range(closing - count, closing))} <= {*played}:
+            return list(loop)
+    return [closing]
+
+
+def _likeness(first: Iterable[Hit], second: Iterable[Hit]) -> float:
+    """Returns the intersection over the union of two bars' hits, each on its nearest sixteenth."""
+    one, other = ({(round(4 * hit.tick / TICKS_PER_QUARTER), hit.key) for hit in bar} for bar in (first, second))
+    return len(one & other) / len(one | other)
+
+
+def _moved(hits: Iterable[Hit], ticks: int) -> Iterator[Hit]:
+    return (hit._replace(tick=hit.tick + ticks) for hit in hits)
+
+
+def _last_beat_with_a_note(piece: Piece, bar: Bar) -> int:
+    beats = np.arange(bar.start, bar.end, bar.beat)
+    starts = piece.start[piece.start >= bar.start - _TOGETHER]
+    return int(beats[(np.abs(beats[:, None] - starts[None]) <= _TOGETHER).any(1)].max(initial=bar.start))
+
+
+def _stroke(hits: Iterable[Hit], tick: int) -> list[Hit]:
+    """Returns one hit for each drum that is struck at about this tick."""
+    return list({hit.drum: hit for hit in hits if abs(hit.tick - tick) <= _TOGETHER}.values())
+
+
+def _usual_stroke(bar: Sequence[Hit], hits: Sequence[Hit]) -> list[Hit]:
+    """Returns the first stroke of a bar, with a crash cymbal if the piece has one anywhere."""
+    stroke = _stroke(bar, bar[0].tick)
+    has_a_crash = any(hit.key in _CRASHES for hit in stroke)
+    return stroke if has_a_crash else stroke + [hit for hit in hits if hit.key in _CRASHES][-1:]

@@ -1,8 +1,0 @@
-"""The one way into sampling: each task's sampler, by the task's name."""
-
-from walder_jax.sampling.parts import requests as parts
-from walder_jax.sampling.pitches import note_requests as notes
-from walder_jax.sampling.pitches import roll_requests as rolls
-from walder_jax.sampling.task import TaskSampler
-
-SAMPLERS: dict[str, TaskSampler] = {"notes": notes, "roll": rolls, "parts": parts}
