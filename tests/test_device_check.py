@@ -30,7 +30,7 @@ def test_a_device_that_gets_other_results_fails_every_job(tmp_path, monkeypatch,
         is_second = mesh.devices[0] == jax.devices()[1]
         return place(jax.tree.map(lambda x: x * 2 if is_second and x.dtype == "float32" else x, tree), mesh, axis)
 
-    for module in ("device_check", "scoring", "sampling.sampler"):
+    for module in ("device_check", "scoring", "sampling.pitches.sampler"):
         monkeypatch.setattr(f"walder_jax.{module}.place", faulty)
     with pytest.raises(SystemExit):
         check(tmp_path, "notes")

@@ -3,6 +3,7 @@ import io
 import os
 import subprocess
 import zipfile
+from pathlib import Path
 
 import pytest
 from helpers import launch
@@ -120,7 +121,7 @@ def test_archives_in_a_folder_are_read_only_if_it_has_nothing_else():
 
 def test_a_zipped_prepared_folder_may_have_empty_tables(tmp_path):
     launch("prepare", "--data=ode_to_joy", "--output=out")
-    dataset = load(packed({f"out/{path.name}": path.read_bytes() for path in (tmp_path / "out").iterdir()}))
+    dataset = load(packed({path.as_posix(): path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}))
     assert [file.status for file in dataset.files] == ["ok"] * 3
 
 
@@ -129,7 +130,7 @@ def test_the_second_process_reads_members_with_the_callers_options(tmp_path, mon
     monkeypatch.setattr(os, "cpu_count", lambda: 2)
     monkeypatch.setattr(subprocess.Popen, "terminate", lambda self: None)
     write_atomically("a.zip", packed({"a.mid": midi_file(pedal(0, 127) + tune(60, 62) + pedal(50, 0))}))
-    options = ReadOptions(pedal="ignore")
+    options = ReadOptions(pedal="ignore", split_pedal="ignore")
     with reading_ahead(archive_files(tmp_path / "a.zip")[0], options):
         pass
     entries = set((tmp_path / "cache").rglob("*"))

@@ -6,13 +6,14 @@ import pytest
 from helpers import launch
 from midi_bytes import midi_file, tune
 
+from data_pipeline.datasets.held_out import Scoring
 from data_pipeline.datasets.jsb16 import jsb16_download, tied_voices, voice_sixteenths
 from data_pipeline.datasets.loading import input_files, load_dataset
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from launch import evaluate
-from launch.common import inputs
 from walder_jax import PartsModel
+from walder_jax.checkpoints.saved_model import BUNDLED, SavedModel
 
 
 def as_grid(piece, sixteenths):
@@ -44,8 +45,10 @@ def test_the_divisor_counts_every_cell_of_the_grids_whether_held_or_silent():
 def test_evaluate_divides_a_parts_score_by_it(monkeypatch, capsys):
     piece = tied_voices(np.array([[72, 60, 55, 48]] * 5), "a")
     scores = SimpleNamespace(log_likelihood=-10.0, summary=dict, by_piece=[None])
-    monkeypatch.setattr(evaluate, "load_checkpoint", lambda *_: (PartsModel(), None, None))
-    monkeypatch.setattr(inputs, "select", lambda *_: [inputs.Selection("jsb16", "test", [piece])])
+    monkeypatch.setattr(
+        evaluate, "load_checkpoint", lambda *_: SavedModel(PartsModel(), None, BUNDLED["pretrained-parts"])
+    )
+    monkeypatch.setattr(evaluate, "choose_pieces", lambda *_: Scoring("jsb16", "test", (piece,), True))
     monkeypatch.setattr("walder_jax.score", lambda *_: scores)
     launch("evaluate", "--data=jsb16", "--json")
     assert json.loads(capsys.readouterr().out)["results"][0]["per_voice_and_sixteenth"] == -0.5

@@ -59,13 +59,14 @@ cli.run(flags.FlagValues(), globals()[sys.argv.pop()], "")
     ],
 )
 def test_ctrl_c_does_not_wait_for_the_compiler(case, cues, last_words):
+    # The tests may run in the background, where Ctrl-C is ignored.
+    in_the_foreground = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     process = subprocess.Popen(
-        [sys.executable, "-c", PROGRAM, case],
+        [sys.executable, "-c", in_the_foreground + PROGRAM, case],
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         for cue in cues:

@@ -38,6 +38,12 @@ QUANTUM, LANES = 25, 256
 SCORE = jax.jit(functools.partial(score_window, MODEL))
 
 
+@pytest.fixture(autouse=True)
+def times_as_drawn(monkeypatch):
+    """These pieces last a few quanta, so that all outcomes can be listed. No score could show such times."""
+    monkeypatch.setattr("walder_jax.composing.drafts.draft.on_written_times", lambda new, *_: new)
+
+
 def is_62(moment):
     return moment.pitch == 62
 
