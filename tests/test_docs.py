@@ -16,7 +16,7 @@ from helpers import Q, launch, write_corpus
 from data_pipeline import Piece, write_midi
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = {
     "train": ["--max_steps=1", "--batch_size=2", "--unroll=4", "--optimizer=adam", "--dropout_rate=0"],
     "sample": ["--particles=2"],
@@ -76,6 +76,20 @@ def test_python_examples_run(page, capsys):
     for example in examples:
         exec(example, {})
         assert capsys.readouterr().out
+
+
+def test_every_name_in_the_librarys_tables_is_there_after_a_plain_import():
+    names, package = [], ""
+    for cell in re.findall(r"^\| (`.*?) \|", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE):
+        first, *others = re.findall(r"`([\w.]+)`", cell)
+        if first in ("data_pipeline", "walder_jax"):
+            package = first
+        else:
+            own = (name for name in (first, *others) if not name.startswith("data_pipeline."))
+            names += [f"{package}.{re.sub(r'^model[.]', 'Model.', name)}" for name in own]
+    assert len(names) > 50
+    program = "\n".join(["import data_pipeline, walder_jax", *names])
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
 
 
 def test_the_example_network_learns(capsys):

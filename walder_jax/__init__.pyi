@@ -13,6 +13,7 @@ from .models.parts.network import PartsModel
 from .models.registry import MODELS, find_model
 from .recipe import Recipe
 from .sampling.parts.rules import Rule
+from .sampling.parts.scan import sample_parts_window
 from .sampling.pitches.sampler import (
     Sample,
     Search,
@@ -60,6 +61,7 @@ __all__ = [
     "load_provenance",
     "make_optimizer",
     "sample_notes",
+    "sample_parts_window",
     "sample_rolls",
     "sample_window",
     "save_model",
