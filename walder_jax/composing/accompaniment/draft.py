@@ -101,7 +101,7 @@ def with_figures(
     quantised = joined(draft.quantised, blocks)
     changes: dict[str, Any] = {
         "piece": dataclasses.replace(quantised, arrangement=draft.piece.arrangement),
-        "tidy": quantised,
+        "quantised": quantised,
         "parts": tuple(sorted([*draft.parts, *added], key=lambda part: part.writer is not None)),
         "kept": np.pad(draft.kept, (0, len(blocks))),
         "allowed": allowed,
