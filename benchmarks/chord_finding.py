@@ -15,8 +15,8 @@ from benchmarks.lead_sheets import NO_TRIAD, LeadSheet, lead_sheet, triads_at
 from data_pipeline import Piece
 from data_pipeline.music.beat_grid import beat_grid
 from data_pipeline.music.chord_finding import find_chord_symbols, top_line
-from data_pipeline.music.harmony_analysis import Progression
 from data_pipeline.music.melody_chords import shares_of_beats, sounding_at
+from data_pipeline.music.progressions import Progression
 from data_pipeline.requests.chord_charts import progression_of
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs

@@ -10,8 +10,8 @@ from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.beat_grid import Stress, beat_grid
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
-from data_pipeline.music.harmony_analysis import Progression, classes_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, take
+from data_pipeline.music.progressions import Progression, classes_of
 from data_pipeline.music.timing import metres
 from data_pipeline.requests.chord_charts import progression_of
 from data_pipeline.requests.outer_lines import outer_line

@@ -1,86 +1,150 @@
-"""Chord progressions, and finding the one that some notes spell out. A chord has a bit for each pitch class."""
+"""Finds the chords that a piece's notes spell out.
+
+Every chord gets a score on every beat, for how well it fits the notes there. The Viterbi algorithm then picks the
+sequence with the best total, less a cost for each change of chord.
+
+Suffixes: B beats, C chords, P the twelve pitch classes.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from data_pipeline.music.pieces import Ints, Piece
+from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.progressions import ALL_CLASSES, Progression, classes_of
 
-# Each kind of chord, and what it costs on every beat, so that a seventh is named only where it sounds.
-_KINDS = {(0, 4, 7): 0, (0, 3, 7): 0, (0, 3, 6): 0.1, (0, 4, 7, 10): 0.15, (0, 3, 7, 10): 0.2, (0, 3, 6, 10): 0.2}
-_KINDS |= {(0, 4, 7, 11): 0.3, (0, 3, 6, 9): 0.25, (0, 5, 7): 0.25}
-_TONES = np.array([np.isin(np.arange(12), (root + np.array(kind)) % 12) for kind in _KINDS for root in range(12)])
-_COSTS = np.repeat(list(_KINDS.values()), 12)
-_ROOT_IN_THE_BASS, _OUTSIDE_THE_SCALE = 0.15, 0.1
-ALL_CLASSES = 2**12 - 1
-
-
-class Progression(NamedTuple):
-    """The tick, the tones and the lowest pitch class of each chord, in order. Tones of 0 are no chord."""
-
-    start: Ints
-    tones: Ints
-    bass: Ints
-
-    def tones_at(self, ticks: Ints) -> Ints:
-        """Returns the pitch classes, as bits, of the chord in force at each tick."""
-        return self._at(ticks)[0]
-
-    def over(self, other: "Progression") -> "Progression":
-        """Returns this progression, with the other's chords wherever it has none."""
-        start = np.union1d(self.start, other.start)
-        chords = np.where(self.tones_at(start) > 0, self._at(start), other._at(start))
-        changes = np.diff(chords, prepend=0).any(0)
-        return Progression(start[changes], *chords[:, changes])
-
-    def _at(self, ticks: Ints) -> Ints:
-        return np.pad([self.tones, self.bass], [(0, 0), (1, 0)])[:, np.searchsorted(self.start, ticks, "right")]
+# Each kind of chord in semitones above its root, and its cost on every beat, so that a seventh is named only where it
+# sounds. Of two chords that fit equally well, the earlier wins.
+_COST_OF_A_KIND = {
+    (0, 4, 7): 0.0,  # major
+    (0, 3, 7): 0.0,  # minor
+    (0, 3, 6): 0.1,  # diminished
+    (0, 4, 7, 10): 0.15,  # dominant seventh
+    (0, 3, 7, 10): 0.2,  # minor seventh
+    (0, 3, 6, 10): 0.2,  # half-diminished seventh
+    (0, 4, 7, 11): 0.3,  # major seventh
+    (0, 3, 6, 9): 0.25,  # diminished seventh
+    (0, 5, 7): 0.25,  # suspended fourth
+}
+_BONUS_FOR_THE_ROOT_IN_THE_BASS = 0.15
+_COST_OF_A_TONE_OUTSIDE_THE_SCALE = 0.1
+# A note that sounds as the beat begins counts this many times as much as one that enters later.
+_WEIGHT_ON_THE_BEAT = 2
+# In semitones: whole octaves, which keep a pitch's class, and more than any two pitches lie apart.
+_ABOVE_EVERY_PITCH = 20 * 12
 
 
-NO_CHORDS = Progression._make(np.zeros((3, 0), np.int64))
+def _members(sets: ArrayLike) -> Mask:
+    """Returns a [set, pitch class] mask for one set of pitch classes, or for several."""
+    bits = 1 << np.arange(12)
+    return (np.reshape(sets, (-1, 1)) & bits[None]) != 0
 
 
-def classes_of(pitches: ArrayLike) -> int:
-    """Returns the pitch classes of these pitches, as a number with a bit for each class."""
-    return int(np.bitwise_or.reduce(1 << np.asarray(pitches, np.int64) % 12))
+_CHORDS = [(root, kind) for kind in _COST_OF_A_KIND for root in range(12)]
+_ROOT_C = np.array([root for root, _ in _CHORDS])
+_COST_C = np.array([_COST_OF_A_KIND[kind] for _, kind in _CHORDS])
+_TONES_C = np.array([classes_of(np.add(root, kind)) for root, kind in _CHORDS])
+_HAS_TONE_CP = _members(_TONES_C)
+
+
+class _Segments(NamedTuple):
+    """Notes cut at the beats: one entry for each beat that a note sounds in. `on_beat` is true if from its start."""
+
+    beat: Ints
+    pitch: Ints
+    ticks: Ints
+    on_beat: Mask
 
 
 def find_chords(piece: Piece, beats: Ints, cost_of_a_change: ArrayLike, scale: ArrayLike = ALL_CLASSES) -> Progression:
-    """Returns the chords that fit the notes best. They change only at `beats`, which start at 0.
+    """Returns the chords that fit the notes best.
 
-    A beat scores up to 1 for a chord that holds all its notes, so a higher `cost_of_a_change` gives longer chords.
-    Where the notes leave a choice, a chord keeps to the bits of `scale`. Both may be given for each beat.
+    Args:
+      piece: at least one note.
+      beats: the ticks at which the chord may change, from 0 on.
+      cost_of_a_change: one number, or one for each beat. A chord that holds all the notes of a beat scores up to 1
+        there, so a higher cost gives longer chords.
+      scale: one set of pitch classes, or one for each beat. Where the notes leave a choice, a chord keeps to it.
     """
-    first, last = np.searchsorted(beats, piece.start, "right") - 1, np.searchsorted(beats, piece.end) - 1
-    spans = last - first + 1
-    note = np.repeat(np.arange(len(piece)), spans)
-    beat = first[note] + np.arange(len(note)) - (np.cumsum(spans) - spans)[note]
-    edges = np.append(beats, piece.end.max())
-    on_beat = piece.start[note] <= beats[beat]
-    heard = np.minimum(piece.end[note], edges[beat + 1]) - np.maximum(piece.start[note], beats[beat])
-    weight = np.zeros((len(beats), 12))
-    np.add.at(weight, (beat, piece.pitch[note] % 12), heard * (1 + on_beat))
-    # Notes that sound on the beat rank before those that come later in it.
-    lowest = np.full(len(beats), 12 * 40)
-    np.minimum.at(lowest, beat, piece.pitch[note] + 12 * 20 * ~on_beat)
-
-    shares = weight / np.maximum(weight.sum(1, keepdims=True), 1)
-    has_root_below = np.tile(np.arange(12), len(_KINDS))[None] == lowest[:, None] % 12
-    fit = shares @ (2 * _TONES.T - 1) - _COSTS + _ROOT_IN_THE_BASS * has_root_below
-    fit -= _OUTSIDE_THE_SCALE * (~np.reshape(scale, (-1, 1)) >> np.arange(12)[None] & 1) @ _TONES.T
-    chords = best_path(fit * weight.any(1, keepdims=True), cost_of_a_change)
-    changes = np.diff(chords, prepend=-1) != 0
-    return Progression(beats[changes], _TONES[chords[changes]] @ (1 << np.arange(12)), lowest[changes] % 12)
+    segments = _cut_at_beats(piece, beats)
+    bass_B = _bass_classes(segments, len(beats))
+    fit_BC = _fit(_class_weights(segments, len(beats)), bass_B, scale)
+    chord_B = best_path(fit_BC, cost_of_a_change)
+    is_change_B = np.diff(chord_B, prepend=-1) != 0
+    return Progression(beats[is_change_B], _TONES_C[chord_B[is_change_B]], bass_B[is_change_B])
 
 
-def best_path(fit: np.ndarray, cost_of_a_change: ArrayLike) -> Ints:
-    """Returns the Viterbi path through [beat, chord] scores. A change has one cost, or one for each beat."""
-    total, cost = fit.copy(), np.broadcast_to(cost_of_a_change, len(fit))
-    for beat in range(1, len(fit)):
-        total[beat] += np.maximum(total[beat - 1], total[beat - 1].max() - cost[beat])
-    path, best = total.argmax(1), total.max(1)
-    for beat in range(len(fit) - 2, -1, -1):
-        if total[beat, path[beat + 1]] > best[beat] - cost[beat + 1]:
-            path[beat] = path[beat + 1]
-    return path
+def best_path(fit_BC: np.ndarray, cost_of_a_change: ArrayLike) -> Ints:
+    """Returns the chord of each beat on the Viterbi path, which has the highest sum of fits less the costs of changes.
+
+    A change has one cost, or one for each beat.
+    """
+    num_beats = len(fit_BC)
+    cost_B = np.broadcast_to(cost_of_a_change, num_beats)
+    # The score of the best path that reaches each chord on each beat.
+    total_BC = fit_BC.copy()
+    for beat in range(1, num_beats):
+        if_held_C = total_BC[beat - 1]
+        if_changed = if_held_C.max() - cost_B[beat]
+        total_BC[beat] += np.maximum(if_held_C, if_changed)
+
+    path_B = total_BC.argmax(axis=1)
+    best_B = total_BC.max(axis=1)
+    for beat in reversed(range(num_beats - 1)):
+        next_chord = path_B[beat + 1]
+        if_changed = best_B[beat] - cost_B[beat + 1]
+        if total_BC[beat, next_chord] > if_changed:
+            path_B[beat] = next_chord
+    return path_B
+
+
+def _cut_at_beats(piece: Piece, beats: Ints) -> _Segments:
+    """Returns the part of each note that lies in each beat. The last beat lasts until the piece ends."""
+    first_beat = np.searchsorted(beats, piece.start, "right") - 1
+    last_beat = np.searchsorted(beats, piece.end) - 1
+    num_segments = last_beat - first_beat + 1
+    first_segment = np.cumsum(num_segments) - num_segments
+
+    note = np.repeat(np.arange(len(piece)), num_segments)
+    beats_into_the_note = np.arange(len(note)) - first_segment[note]
+    beat = first_beat[note] + beats_into_the_note
+
+    beat_ends = np.append(beats[1:], piece.end.max())
+    start = np.maximum(piece.start[note], beats[beat])
+    end = np.minimum(piece.end[note], beat_ends[beat])
+    return _Segments(beat, piece.pitch[note], ticks=end - start, on_beat=start == beats[beat])
+
+
+def _class_weights(segments: _Segments, num_beats: int) -> np.ndarray:
+    """Returns how much of each pitch class is heard in each beat, in ticks that are weighted by `on_beat`."""
+    weight = np.where(segments.on_beat, _WEIGHT_ON_THE_BEAT * segments.ticks, segments.ticks)
+    weight_BP = np.zeros((num_beats, 12))
+    np.add.at(weight_BP, (segments.beat, segments.pitch % 12), weight)
+    return weight_BP
+
+
+def _bass_classes(segments: _Segments, num_beats: int) -> Ints:
+    """Returns the class of the lowest note on each beat, or else of the lowest that enters later in it, or else 0."""
+    height = np.where(segments.on_beat, segments.pitch, segments.pitch + _ABOVE_EVERY_PITCH)
+    lowest_B = np.full(num_beats, 2 * _ABOVE_EVERY_PITCH)
+    np.minimum.at(lowest_B, segments.beat, height)
+    return lowest_B % 12
+
+
+def _fit(weight_BP: np.ndarray, bass_B: Ints, scale: ArrayLike) -> np.ndarray:
+    """Returns each chord's score on each beat. On a silent beat, all score 0."""
+    share_BP = weight_BP / np.maximum(weight_BP.sum(axis=1, keepdims=True), 1)
+    # A note counts for a chord that holds it, and against any other.
+    vote_CP = np.where(_HAS_TONE_CP, 1, -1)
+    fit_BC = share_BP @ vote_CP.T - _COST_C[None]
+
+    root_is_bass_BC = bass_B[:, None] == _ROOT_C[None]
+    fit_BC[root_is_bass_BC] += _BONUS_FOR_THE_ROOT_IN_THE_BASS
+
+    scale_cost_BP = np.where(_members(scale), 0.0, _COST_OF_A_TONE_OUTSIDE_THE_SCALE)
+    fit_BC -= scale_cost_BP @ _HAS_TONE_CP.T
+
+    is_silent_B = ~weight_BP.any(axis=1)
+    fit_BC[is_silent_B] = 0
+    return fit_BC

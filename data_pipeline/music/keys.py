@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
 from data_pipeline.music.markings import KeySignature, is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.progressions import ALL_CLASSES, classes_of
 from data_pipeline.music.scales import SCALES, parse_scale
 
 MOST_SHARPS = 7

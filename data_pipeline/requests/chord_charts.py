@@ -8,10 +8,10 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.chord_symbols import NO_CHORD, has_german_names, is_no_chord, parse_chord
-from data_pipeline.music.harmony_analysis import Progression
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar, written_bars
 
 # Two special charts: the first ignores the piece's own chord symbols, and the second follows them in any scale.

@@ -4,7 +4,8 @@ import numpy as np
 from helpers import Q
 
 from data_pipeline import Piece
-from data_pipeline.music.harmony_analysis import Progression, best_path, classes_of, find_chords
+from data_pipeline.music.harmony_analysis import best_path, find_chords
+from data_pipeline.music.progressions import Progression, classes_of
 
 C, F, G7 = classes_of([0, 4, 7]), classes_of([5, 9, 0]), classes_of([7, 11, 2, 5])
 

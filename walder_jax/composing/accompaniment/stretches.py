@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.harmony_analysis import Progression
 from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.figures import (

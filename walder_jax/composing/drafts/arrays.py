@@ -20,9 +20,9 @@ from data_pipeline.encoding.parts.setting import (
     plain_setting,
     with_outline,
 )
-from data_pipeline.music.harmony_analysis import ALL_CLASSES, classes_of
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.progressions import ALL_CLASSES, classes_of
 from data_pipeline.music.roles import ROLES
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.given_notes import given_notes, given_table, stuck_rows

@@ -12,11 +12,11 @@ import numpy as np
 from data_pipeline.encoding.parts.notes import MAX_PARTS
 from data_pipeline.encoding.parts.outline import Outline
 from data_pipeline.music.editing import repitched
-from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import Ints, Mask, Piece, joined, take
+from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.quantising import is_notated
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.timing import bar_number

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression, classes_of
 from data_pipeline.music.keys import Tonality, tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.progressions import NO_CHORDS, Progression, classes_of
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.outer_lines import overlaps

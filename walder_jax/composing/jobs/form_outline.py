@@ -9,9 +9,9 @@ from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import UNKNOWN, part_notes, to_quanta
 from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase, blank_outline, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
-from data_pipeline.music.harmony_analysis import NO_CHORDS, Progression
 from data_pipeline.music.keys import Tonality, tonality_of
 from data_pipeline.music.pieces import Piece
+from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.ensembles import FOUR_PART_STYLES
 from data_pipeline.requests.sections import Section, final_cadence, recalled

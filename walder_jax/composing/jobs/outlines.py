@@ -9,8 +9,8 @@ from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import MAX_PARTS, UNKNOWN, part_notes, to_quanta
 from data_pipeline.encoding.parts.outline import MOST_ONSETS, Likeness, Outline, Phrase, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
-from data_pipeline.music.harmony_analysis import Progression
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 from walder_jax.composing.drafts.draft import Draft

@@ -9,9 +9,9 @@ from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.quantised_view import has_no_beat, straight_view
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.sustain import with_pedal_lifted
-from data_pipeline.music.harmony_analysis import NO_CHORDS
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys, take
+from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.timing import metres, tempo_map
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, bars_of, progression_of
 from data_pipeline.requests.feasibility import ConstraintError

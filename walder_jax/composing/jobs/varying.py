@@ -6,9 +6,10 @@ import itertools
 import numpy as np
 
 from data_pipeline.encoding.quantised_view import quantised_view
-from data_pipeline.music.harmony_analysis import Progression, find_chords
+from data_pipeline.music.harmony_analysis import find_chords
 from data_pipeline.music.keys import tonality_of, with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import bar_starts, beat_starts
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progression_of
 from data_pipeline.requests.outer_lines import overlaps

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER
-from data_pipeline.music.harmony_analysis import ALL_CLASSES
 from data_pipeline.music.pieces import NUM_PITCHES
+from data_pipeline.music.progressions import ALL_CLASSES
 from walder_jax.models.parts.ledger import Lines
 from walder_jax.models.parts.spans import Spans, truncate_spans
 from walder_jax.sampling.parts.plan import PartPlan, Rests

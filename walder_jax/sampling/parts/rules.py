@@ -15,8 +15,8 @@ from data_pipeline.encoding.parts.columns import THE_END
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
 from data_pipeline.encoding.parts.outline import Phrase
 from data_pipeline.encoding.parts.setting import Setting
-from data_pipeline.music.harmony_analysis import ALL_CLASSES
 from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES
+from data_pipeline.music.progressions import ALL_CLASSES
 from data_pipeline.music.roles import ROLES
 from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
 from walder_jax.models.parts.ledger import Lines, line_of
