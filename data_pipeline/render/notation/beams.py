@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.rhythm import Tuplet, Value
+from data_pipeline.render.notation.rhythm import Value
+from data_pipeline.render.notation.tuplets import Tuplet
 
 _EIGHTH = TICKS_PER_QUARTER // 2
 

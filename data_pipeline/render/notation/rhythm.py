@@ -1,35 +1,16 @@
-"""One voice's times in one bar as note values: dots, ties that show the beats, and tuplets.
-
-Times are ticks that `note_values.snap` has placed, so those inside a septuplet are rounded to the nearest tick.
-"""
+"""One voice's times in one bar as note values: dots, ties that show the beats, and the notes of tuplets."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import Bar
+from data_pipeline.render.notation.durations import DOUBLE_DOTTED, PLAIN, PLAIN_OR_DOTTED, QUARTER
+from data_pipeline.render.notation.tuplets import Tuplet, TupletGrid, find_tuplets
 
-_QUARTER = TICKS_PER_QUARTER
-_THIRTY_SECOND = _QUARTER // 8
-# A 128th is the shortest value that is a whole number of ticks.
-_SHORTEST = _QUARTER // 32
-_PLAIN = tuple(_SHORTEST << power for power in range(8, -1, -1))
-_DOTTED = tuple(value * 3 // 2 for value in _PLAIN[:-1])
-_DOUBLE_DOTTED = tuple(value * 7 // 4 for value in _PLAIN[2:5])
-_VALUES = sorted(_PLAIN + _DOTTED, reverse=True)
-_UNITS_IN_ONE_VALUE = (48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
-_MOST_UNITS = 64
-
-
-class Tuplet(NamedTuple):
-    """From tick `start` to `end`, `actual` notes take the time of `normal` ones."""
-
-    start: int
-    end: int
-    actual: int
-    normal: int
+# The numbers of a tuplet's steps that one plain or dotted note can last.
+_STEPS_IN_ONE_VALUE = (48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 
 
 class Value(NamedTuple):
@@ -43,136 +24,148 @@ class Value(NamedTuple):
     @property
     def quarters(self) -> Fraction:
         """Its exact length in quarters."""
-        return self.shape * self.tuplet.normal / self.tuplet.actual if self.tuplet else self.shape
+        if self.tuplet is None:
+            return self.shape
+        return self.shape * self.tuplet.normal / self.tuplet.actual
 
     @property
     def dots(self) -> int:
         """The number of its augmentation dots."""
+        # Each dot adds a binary digit: a quarter is 1, a dotted one 1.1, and a double-dotted one 1.11.
         return self.shape.numerator.bit_count() - 1
 
     @property
     def flags(self) -> int:
-        """1 for an eighth and 2 for a sixteenth, and so 0 for a quarter and -1 for a half."""
+        """The number of its flags: 1 for an eighth and 2 for a sixteenth, and so 0 for a quarter and -1 for a half."""
+        # This is -floor(log2(shape)), since the denominator is a power of two.
         return self.shape.denominator.bit_length() - self.shape.numerator.bit_length()
 
 
 def note_values(bar: Bar, cuts: Sequence[int], rests: Sequence[bool]) -> list[Value]:
-    """Returns values that fill the time between the first and last of `cuts`, with a new one starting at each.
+    """Returns the values that fill the time from the first cut to the last. A new one starts at each cut.
 
-    `rests` says for each stretch between two cuts whether it is silent.
+    Args:
+      bar: the bar that holds the cuts.
+      cuts: the ticks at which a note or a rest starts or ends, in order, as `note_values.snap` has placed them.
+      rests: for each cut but the last, whether a rest starts there.
     """
-    tuplets = list(_tuplets(bar, cuts))
-    edges = sorted({*cuts, *(edge for tuplet, _ in tuplets for edge in tuplet[:2])})
-    silent_from, silent = dict(zip(cuts, rests, strict=False)), False
+    grids = find_tuplets(bar, cuts)
+    edges = set(cuts)
+    for grid in grids:
+        edges |= {grid.tuplet.start, grid.tuplet.end}
+
+    starts_a_rest = dict(zip(cuts, rests, strict=False))
+    is_rest = False
     values: list[Value] = []
-    for left, right in itertools.pairwise(edges):
-        silent = silent_from.get(left, silent)
-        if around := [(tuplet, units) for tuplet, units in tuplets if tuplet.start <= left < tuplet.end]:
-            values += _values_in_tuplet(left, right, *around[0])
-            continue
-        while left < right:
-            length = (_rest_length if silent else _note_length)(left - bar.downbeat, right - bar.downbeat, bar)
-            values.append(Value(left, left + length, Fraction(length, _QUARTER)))
-            left += length
+    for start, end in itertools.pairwise(sorted(edges)):
+        # The edge of a tuplet may fall inside a note or a rest, which then goes on.
+        is_rest = starts_a_rest.get(start, is_rest)
+        around = [grid for grid in grids if grid.tuplet.start <= start < grid.tuplet.end]
+        if around:
+            values += _values_in_tuplet(start, end, around[0])
+        else:
+            values += _ordinary_values(start, end, bar, is_rest)
     return values
 
 
-def _note_length(start: int, end: int, bar: Bar) -> int:
-    """Returns the first value of a note. Times count from the downbeat."""
-    beat, length = bar.beat, end - start
-    simple = beat in _PLAIN
-    if start % beat:
-        next_beat = start - start % beat + beat
-        # A quarter or dotted quarter may straddle a beat, as in eighth, quarter, eighth, but not the bar's middle.
-        crosses_middle = bar.metre[0] % 4 == 0 and next_beat % (2 * beat) == 0
-        syncopated = simple and beat <= _QUARTER and start % beat == beat // 2 and length in (beat, beat * 3 // 2)
-        if syncopated and not crosses_middle:
-            return length
-        end = min(end, next_beat)
-    elif simple and length in _DOUBLE_DOTTED and (length < beat or start % (length * 8 // 7) == 0):
-        return length
-    if end - start in _VALUES and (simple or end - start <= beat or end % beat == 0):
+def _ordinary_values(start: int, end: int, bar: Bar, is_rest: bool) -> Iterator[Value]:
+    """Yields the values of one note or rest outside a tuplet."""
+    first_length = _first_rest_length if is_rest else _first_note_length
+    while start < end:
+        length = first_length(start - bar.downbeat, end - bar.downbeat, bar)
+        yield Value(start, start + length, Fraction(length, QUARTER))
+        start += length
+
+
+def _first_note_length(start: int, end: int, bar: Bar) -> int:
+    """Returns the ticks in the first of the tied values that write a note. Times count from the downbeat."""
+    if _is_a_usual_syncopation(start, end, bar) or _is_double_dotted(start, end, bar):
         return end - start
-    fitting = [value for value in _VALUES if value <= end - start]
-    on_a_beat = (value for value in fitting if (start + value) % beat == 0)
-    aligned = (value for value in fitting if value in _PLAIN and start % beat % value == 0)
-    return next(itertools.chain(on_a_beat, aligned))
+
+    # Any other note that starts between beats is tied over the next beat.
+    into_the_beat = start % bar.beat
+    if into_the_beat:
+        next_beat = start - into_the_beat + bar.beat
+        end = min(end, next_beat)
+
+    length = end - start
+    hides_a_compound_beat = _is_compound(bar) and length > bar.beat and end % bar.beat != 0
+    if length in PLAIN_OR_DOTTED and not hides_a_compound_beat:
+        return length
+
+    fitting = [value for value in PLAIN_OR_DOTTED if value <= length]
+    for value in fitting:
+        if (start + value) % bar.beat == 0:
+            return value
+    return next(value for value in fitting if value in PLAIN and into_the_beat % value == 0)
 
 
-def _rest_length(start: int, end: int, bar: Bar) -> int:
-    """Returns the first value of a rest. Rests never straddle the divisions of the bar."""
+def _is_a_usual_syncopation(start: int, end: int, bar: Bar) -> bool:
+    """Returns whether a note may cross a beat untied, as in eighth, quarter, eighth. None crosses the bar's middle."""
     beat = bar.beat
-    spans = [2 * beat, beat] if bar.full_length % (2 * beat) == 0 else [beat]
-    if beat not in _PLAIN:
-        spans += [beat * 2 // 3] * (start % beat == 0) + [beat // 3]
-    spans += [value for value in _PLAIN if value < spans[-1]]
-    aligned = (span for span in spans if (start if span >= beat else start % beat) % span == 0)
-    return next(span for span in aligned if span <= end - start and span in _VALUES)
+    if _is_compound(bar) or beat > QUARTER:
+        return False
+    into_the_beat = start % beat
+    if into_the_beat != beat // 2:
+        return False
+    numerator, _ = bar.metre
+    next_beat = start - into_the_beat + beat
+    crosses_the_middle = numerator % 4 == 0 and next_beat % (2 * beat) == 0
+    dotted_beat = beat * 3 // 2
+    return end - start in (beat, dotted_beat) and not crosses_the_middle
 
 
-def _tuplets(bar: Bar, cuts: Sequence[int]) -> Iterator[tuple[Tuplet, int]]:
-    """Yields tuplets around the cuts that plain values cannot reach, each with the number of equal steps in it."""
-    plain = [cut for cut in cuts if cut % _SHORTEST == 0]
-    if len(plain) == len(cuts):
-        return
-    unit = min(_QUARTER, 4 * _QUARTER // bar.metre[1])
-    # These are the tuplets that span several units, such as three quarters in the time of two.
-    long = []
-    for left, right in itertools.pairwise(plain):
-        inner = [cut for cut in cuts if left < cut < right]
-        spans_units = (left - bar.downbeat) // unit < (right - 1 - bar.downbeat) // unit
-        on_grid = left % _THIRTY_SECOND == right % _THIRTY_SECOND == 0
-        if len(inner) > 1 and spans_units and on_grid and right - left in _VALUES:
-            steps, dotted = _steps(left, right, inner), right - left in _DOTTED
-            if steps % 2 and steps < 2 * (len(inner) + 1) and not (dotted and steps % 3 == 0):
-                long.append((Tuplet(left, right, steps, _normal(steps, dotted)), steps))
-    yield from long
-    limits = [bar.start, *(edge for tuplet, _ in long for edge in tuplet[:2]), bar.end]
-    for low, high in zip(limits[::2], limits[1::2], strict=True):
-        free = [cut for cut in cuts if low < cut < high]
-        for left in sorted({cut - (cut - bar.downbeat) % unit for cut in free}):
-            yield from _short_tuplets(left, left + unit, free, low, high)
+def _is_double_dotted(start: int, end: int, bar: Bar) -> bool:
+    """Returns whether a note is written with two dots, which it is only from a beat of a simple metre."""
+    length = end - start
+    if length not in DOUBLE_DOTTED or _is_compound(bar) or start % bar.beat != 0:
+        return False
+    # It is seven eighths of a plain value. If it crosses a beat, it must start where that value could.
+    next_plain_value = length * 8 // 7
+    return length < bar.beat or start % next_plain_value == 0
 
 
-def _short_tuplets(left: int, right: int, cuts: list[int], low: int, high: int) -> Iterator[tuple[Tuplet, int]]:
-    """Halves a span until one tuplet suits it, and lies between `low` and `high`."""
-    inner = [cut for cut in cuts if left < cut < right]
-    odd = [cut for cut in inner if cut % _SHORTEST]
-    if not odd:
-        return
-    steps, middle = _steps(left, right, inner), (left + right) // 2
-    sextuplet = steps == len(inner) + 1 == 6
-    in_halves = steps % 2 == 0 and not sextuplet and (middle in inner or odd[-1] < middle or odd[0] > middle)
-    if left < low or right > high or (in_halves and right - left > _THIRTY_SECOND):
-        yield from _short_tuplets(left, middle, inner, low, high)
-        yield from _short_tuplets(middle, right, inner, low, high)
-    else:
-        actual = steps if sextuplet else steps // (steps & -steps)
-        yield Tuplet(left, right, actual, _normal(actual, False)), steps
+def _first_rest_length(start: int, end: int, bar: Bar) -> int:
+    """Returns the ticks in the first of the rests that write a silence. Times count from the downbeat.
+
+    A rest starts at a multiple of its length, so it never straddles a division of the bar.
+    """
+    beat = bar.beat
+    into_the_beat = start % beat
+    lengths = []
+    if bar.full_length % (2 * beat) == 0 and start % (2 * beat) == 0:
+        lengths.append(2 * beat)
+    if into_the_beat == 0:
+        lengths.append(beat)
+
+    longest_division = beat
+    if _is_compound(bar):
+        longest_division = beat // 3
+        if into_the_beat == 0:
+            lengths.append(beat * 2 // 3)
+    divisions = [longest_division, *(value for value in PLAIN if value < longest_division)]
+    lengths += [division for division in divisions if into_the_beat % division == 0]
+    return next(length for length in lengths if length <= end - start and length in PLAIN_OR_DOTTED)
 
 
-def _steps(left: int, right: int, cuts: list[int]) -> int:
-    """Returns the fewest equal steps from left to right that meet every cut, to the nearest tick."""
-    length = right - left
-    for steps in range(1, _MOST_UNITS):
-        if all(2 * min(miss := (cut - left) * steps % length, length - miss) <= steps for cut in cuts):
-            return steps
-    return _MOST_UNITS
+def _is_compound(bar: Bar) -> bool:
+    """Returns whether the beat is a dotted value, as in 6/8."""
+    return bar.beat not in PLAIN
 
 
-def _normal(actual: int, dotted: bool) -> int:
-    """Returns how many ordinary notes a tuplet replaces: 2 for 3 and 4 for 7, or 6 for 7 in a dotted beat."""
-    base = 3 if dotted else 1
-    return base << (actual // base).bit_length() - 1
+def _values_in_tuplet(start: int, end: int, grid: TupletGrid) -> Iterator[Value]:
+    """Yields the values of one note or rest inside a tuplet, the longest first."""
+    tuplet, steps = grid
+    tuplet_ticks = tuplet.end - tuplet.start
+    quarters_a_step = Fraction(tuplet_ticks, QUARTER * steps)
+    shape_of_a_step = quarters_a_step * tuplet.actual / tuplet.normal
 
-
-def _values_in_tuplet(left: int, right: int, tuplet: Tuplet, steps: int) -> Iterator[Value]:
-    length = tuplet.end - tuplet.start
-    step, last = (round((tick - tuplet.start) * steps / length) for tick in (left, right))
-    shape = Fraction(length * tuplet.actual, _QUARTER * steps * tuplet.normal)
-    while step < last:
-        count = next(count for count in _UNITS_IN_ONE_VALUE if step + count <= last)
-        step += count
-        end = right if step == last else tuplet.start + round(step * length / steps)
-        yield Value(left, end, count * shape, tuplet)
-        left = end
+    step = round((start - tuplet.start) * steps / tuplet_ticks)
+    last_step = round((end - tuplet.start) * steps / tuplet_ticks)
+    while step < last_step:
+        num_steps = next(count for count in _STEPS_IN_ONE_VALUE if step + count <= last_step)
+        step += num_steps
+        tick_of_the_step = tuplet.start + round(step * tuplet_ticks / steps)
+        value_end = end if step == last_step else tick_of_the_step
+        yield Value(start, value_end, num_steps * shape_of_a_step, tuplet)
+        start = value_end
