@@ -7,6 +7,7 @@ import numpy as np
 from data_pipeline.music.beat_grid import BeatGrid, Stress, beat_grid
 from data_pipeline.music.chord_symbols import Chord
 from data_pipeline.music.harmony_analysis import best_path, find_chords
+from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.melody_chords import (
     PHRASE_BARS,
@@ -16,7 +17,6 @@ from data_pipeline.music.melody_chords import (
     triad_probabilities,
 )
 from data_pipeline.music.pieces import Ints, Mask, Piece
-from data_pipeline.music.spelling import note_name
 
 # The kinds that `find_chords` knows, each with the flattest root that a key gives it, in fifths from the signature.
 _FLATTEST_ROOTS = {"major": -5, "dominant": -5, "major-seventh": -5, "suspended-fourth": -4}

@@ -15,9 +15,10 @@ from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.instruments import INSTRUMENTS, PIANO
 from data_pipeline.music.keys import with_key_signatures
+from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.part_names import numbered, part_names, players
 from data_pipeline.music.pieces import Piece
-from data_pipeline.music.spelling import note_name, spell
+from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, main_tempo, tempo_map
 from data_pipeline.render.notation.note_values import on_its_pulse
 from data_pipeline.render.pages.inline_roll import inline_roll, milliseconds

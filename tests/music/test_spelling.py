@@ -74,7 +74,7 @@ def test_signatures_agree_with_music21():
 @given(st.lists(st.tuples(st.integers(0, 19), st.integers(0, 19)), max_size=25))
 def test_notes_are_grouped_as_scipy_groups_them(pairs):
     first, second = np.array(pairs, int).reshape(-1, 2).T
-    ours = spelling._connected(20, first, second)
+    ours = spelling._connected_components(20, first, second)
     theirs = connected_components(coo_array((np.ones(len(first)), (first, second)), (20, 20)), directed=False)[1]
     assert ((ours[:, None] == ours[None]) == (theirs[:, None] == theirs[None])).all()
 

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.line_of_fifths import chord_places
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.scales import parse_scale, scale_pitches
-from data_pipeline.music.spelling import chord_places
 
 # For each kind of scale that has a signature: its mode, and its sharps when it starts on C.
 _KINDS = {

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from data_pipeline.formats.score.written import PLAIN, Engraving, Mark, Syllable
+from data_pipeline.music.line_of_fifths import signature_alteration
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
-from data_pipeline.music.spelling import signature_alteration
 
 FIFTHS = "FCGDAEB"
 DYNAMIC = re.compile(r"p{1,4}|f{1,4}|mp|mf")

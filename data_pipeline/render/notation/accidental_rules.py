@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline.formats.musicxml.measures import Measure
 from data_pipeline.formats.musicxml.notations import read_ties
 from data_pipeline.formats.score.values import number, one_line, whole_number
-from data_pipeline.music.spelling import signature_alteration
+from data_pipeline.music.line_of_fifths import signature_alteration
 from data_pipeline.render.notation.note_elements import ACCIDENTALS, put, remove, text_element
 
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
-from data_pipeline.music.spelling import note_name
 from data_pipeline.render.notation.marking_elements import add
 from data_pipeline.render.notation.rhythm import Value
 from data_pipeline.render.notation.voices import Entry

@@ -10,10 +10,11 @@ import numpy as np
 
 from data_pipeline.formats.midi.score_signs import fermatas_of
 from data_pipeline.formats.readers import READERS
+from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.markings import KeySignature, Lyric
 from data_pipeline.music.part_names import Player
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Piece, take
-from data_pipeline.music.spelling import note_name, spell
+from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.accidentals import shown_accidentals
 from data_pipeline.render.notation.beams import beams

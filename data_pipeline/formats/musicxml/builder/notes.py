@@ -10,7 +10,7 @@ from data_pipeline.formats.musicxml.builder.voices import PrintedChord, PrintedH
 from data_pipeline.formats.musicxml.notations import DISJUNCT_TIE
 from data_pipeline.formats.score.pitches import Transposition
 from data_pipeline.formats.score.written import Engraving, StaffVoice, WrittenNote
-from data_pipeline.music.spelling import note_name, signature_alteration
+from data_pipeline.music.line_of_fifths import note_name, signature_alteration
 
 _ACCIDENTALS = {-3: "triple-flat", -2: "flat-flat", -1: "flat", 0: "natural", 1: "sharp", 2: "double-sharp"}
 # The element within <notations> that holds each symbol. Fermatas and arpeggios stand there by themselves.

@@ -1,0 +1,94 @@
+"""Note names as places on the line of fifths, counted from C: G is 1, F is -1, F sharp is 6 and G flat is -6.
+
+The distance between two places names their interval: 4 is a major third, and 8 a diminished fourth.
+"""
+
+import math
+
+from data_pipeline.music.chord_symbols import Chord
+from data_pipeline.music.pieces import Ints
+from data_pipeline.music.progressions import classes_of
+
+# The letters in the order of their places, which start with F.
+LETTERS = "FCGDAEB"
+_PLACE_OF_F = -1
+# A sharp moves a note this many places up, and a flat as many down.
+SHARP = 7
+# Two names of one pitch, such as G flat and F sharp, lie this many places apart.
+ENHARMONIC = 12
+# From F double flat to B double sharp.
+FLATTEST, SHARPEST = -15, 19
+# From F flat to B sharp.
+WITHOUT_DOUBLE_ACCIDENTALS = range(-8, 13)
+
+# In semitones above a chord's root.
+_MINOR_THIRD, _MAJOR_THIRD, _TRITONE, _FIFTH, _MINOR_SIXTH, _MAJOR_SIXTH = 3, 4, 6, 7, 8, 9
+# For each number of semitones above a chord's root, how many places above the root that tone usually lies.
+_USUAL_INTERVALS = (0, -5, 2, -3, 4, -1, -6, 1, 8, 3, -2, 5)
+
+
+def note_name(place: int, pitch: int) -> tuple[str, int, int]:
+    """Returns the letter, alteration in semitones and octave of a pitch that is spelt at this place."""
+    alteration, letter_number = divmod(place - _PLACE_OF_F, SHARP)
+    natural_pitch = pitch - alteration
+    octave = natural_pitch // 12 - 1
+    return LETTERS[letter_number], alteration, octave
+
+
+def letters_and_alterations(places: Ints) -> tuple[Ints, Ints]:
+    """Returns the index in `LETTERS` of each place's letter, and the semitones by which its accidental raises it."""
+    from_f = places - _PLACE_OF_F
+    return from_f % SHARP, from_f // SHARP
+
+
+def flattest_places(pitches: Ints) -> Ints:
+    """Returns each pitch's lowest place from `FLATTEST` on. Its others lie `ENHARMONIC` places apart."""
+    # A semitone up is as far as a sharp.
+    places = SHARP * pitches
+    return FLATTEST + (places - FLATTEST) % ENHARMONIC
+
+
+def signature_alteration(letter: str, sharps: int) -> int:
+    """Returns the semitones by which a key signature raises a letter. Flats are negative `sharps`."""
+    # A signature gives its sharps in the order of `LETTERS`, and after seven it begins again.
+    sharps_of_earlier_letters = LETTERS.index(letter)
+    return math.ceil((sharps - sharps_of_earlier_letters) / len(LETTERS))
+
+
+def chord_places(chord: Chord) -> list[int]:
+    """Returns the places of a chord's tones and bass, but for those that would need a double accidental."""
+    root = _place_of(chord.root)
+    places = [root + interval for interval in _intervals(chord)]
+    if chord.bass:
+        bass = _place_of(chord.bass)
+        if _pitch_class(bass) not in map(_pitch_class, places):
+            places.append(bass)
+    return [place for place in places if place in WITHOUT_DOUBLE_ACCIDENTALS]
+
+
+def _intervals(chord: Chord) -> list[int]:
+    """Returns how many places above the root each of a chord's tones lies. Its bass is left out."""
+    root_class = _pitch_class(_place_of(chord.root))
+    tones = chord._replace(bass="").tones
+    semitones = {above for above in range(12) if tones & classes_of(root_class + above)}
+    intervals = {above: _USUAL_INTERVALS[above] for above in semitones}
+    if {_MINOR_THIRD, _MAJOR_THIRD} <= semitones:
+        intervals[_MINOR_THIRD] += ENHARMONIC  # a sharp ninth
+    if {_TRITONE, _FIFTH} <= semitones:
+        intervals[_TRITONE] += ENHARMONIC  # a sharp eleventh
+    if {_MINOR_SIXTH, _FIFTH} <= semitones:
+        intervals[_MINOR_SIXTH] -= ENHARMONIC  # a flat thirteenth
+    if chord.kind == "diminished-seventh" and _MAJOR_SIXTH in semitones:
+        intervals[_MAJOR_SIXTH] -= ENHARMONIC  # a diminished seventh
+    return list(intervals.values())
+
+
+def _place_of(name: str) -> int:
+    """Returns the place of a name such as "F#" or "Bb"."""
+    natural = _PLACE_OF_F + LETTERS.index(name[0])
+    alteration = name.count("#") - name.count("b")
+    return natural + SHARP * alteration
+
+
+def _pitch_class(place: int) -> int:
+    return _FIFTH * place % 12
