@@ -181,7 +181,7 @@ def test_a_guitar_strums_the_shapes_of_a_chord_book():
 
 def test_a_guitars_rocking_bass_has_a_string_for_each_of_its_notes():
     draft = draft_parts(tune(chords=["F", "Bb", "D", "C"]), Wishes(add_parts="guitar", pattern="ballad"))
-    for voicings in draft.chains[0].voicings[:3]:
+    for voicings in draft.sequences[0].voicings[:3]:
         basses = [column for stroke, column in voicings.strokes if stroke.hand == LEFT][:3]
         assert (np.diff(voicings.options[:, basses]) > 0).all()
 

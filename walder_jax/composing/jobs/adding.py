@@ -24,7 +24,8 @@ from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.new_tracks import with_added_parts, with_new_parts
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
-from walder_jax.composing.accompaniment.draft import Accompanist, with_figures
+from walder_jax.composing.accompaniment.accompanists import Accompanist
+from walder_jax.composing.accompaniment.draft import with_figures
 from walder_jax.composing.accompaniment.stretches import stretches_of
 from walder_jax.composing.drafts.draft import Draft, DraftPart, Writer, describe_parts
 from walder_jax.composing.drafts.feel import with_swing_of

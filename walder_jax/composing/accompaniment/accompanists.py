@@ -1,0 +1,185 @@
+"""What each accompanist plays: which pattern, which share of its figure, how densely, and with what accents."""
+
+import collections
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.swing import STRAIGHT
+from data_pipeline.music.timing import Bar, seconds
+from data_pipeline.requests import figures
+from data_pipeline.requests.ensembles import Performer
+from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Stroke, strokes_of
+from data_pipeline.requests.patterns import BASSES, Pattern, find_pattern, usual_pattern
+from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
+from walder_jax.composing.accompaniment.voice_leading import EASY_LEAP_OF_THE_BASS
+from walder_jax.composing.accompaniment.voicings import (
+    LEFT_HAND,
+    Compass,
+    Voicings,
+    guitar_voicings,
+    keyboard_voicings,
+)
+from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.jobs.selection import nearest_pitches
+
+# A figure whose onsets would come closer than this on average is played at half its speed.
+_FEWEST_SECONDS_PER_ONSET = 0.13
+# In a bar that a pattern does not suit, this one takes its place, or else `block`.
+_STAND_INS = {"waltz": "oompah", "oompah": "waltz"}
+# Shares of a part's velocity. Chords are softer so that they do not drown the tune.
+_LOUDNESS_IN_A_CHORD = 0.88
+_LOUDNESS_OFF_THE_BEAT = 0.92
+
+
+class Accompanist(NamedTuple):
+    """An added part that plays a figure, and the track of each hand. The two tracks differ only for a piano."""
+
+    performer: Performer
+    right_track: int
+    left_track: int
+
+    def track_of(self, hand: int) -> int:
+        """Returns the track of the RIGHT or the LEFT hand."""
+        return self.right_track if hand == RIGHT else self.left_track
+
+
+class VoicingSequence(NamedTuple):
+    """Voicings that must lead smoothly from one to the next: a player's chords, or the notes of a walking bass."""
+
+    accompanist: Accompanist
+    voicings: list[Voicings]
+
+
+def voicing_sequences(
+    draft: Draft, accompanist: Accompanist, band: Sequence[Performer], stretches: Sequence[Stretch], wishes: Wishes
+) -> list[VoicingSequence]:
+    """Returns the voicings that one member of the `band` can take, from the first stretch to the last.
+
+    One sequence holds those that include the left hand, and another any that are for the right hand alone.
+    """
+    performer = accompanist.performer
+    compass = _compass(performer, draft, wishes)
+    pattern = _pattern_for(_leader(performer, band), draft, stretches, wishes)
+    has_bassist = any(member.name in BASSES for member in band)
+    seconds_per_tick = _seconds_per_tick(draft)
+    find_voicings = guitar_voicings if performer.name == "Guitar" else keyboard_voicings
+
+    @functools.cache
+    def figures_in(metre: figures.Metre) -> list[Figure]:
+        """Returns the performer's figure for each bar of the pattern."""
+        bar = Bar(start=0, end=0, number=0, metre=metre)
+        played = []
+        for figure in _figures_that_suit(pattern, metre):
+            share = _share_of(performer, figure, has_bassist)
+            playable = _slowed_until_playable(share, bar, seconds_per_tick)
+            played.append(figures.with_density(playable, bar, wishes.density or 1))
+        return played
+
+    by_lowest_hand = collections.defaultdict(list)
+    for stretch in stretches:
+        if not len(compass.having(stretch.tones)):
+            remedy = "Widen `pitch_range` or `scale`, or change `chords`."
+            raise draft.refusal(stretch.start, f"no note of the chord is left for {performer.name}. {remedy}")
+        cycle = figures_in(stretch.bar.metre)
+        figure = cycle[(stretch.bar.number - 1) % len(cycle)]
+        strokes = tuple(_with_accents(strokes_in(stretch, figure), stretch.bar))
+        if not strokes:
+            continue
+        for voicings in find_voicings(stretch, figure, strokes, compass):
+            by_lowest_hand[voicings.hands[0]].append(voicings)
+    return [VoicingSequence(accompanist, voicings) for voicings in by_lowest_hand.values()]
+
+
+def _compass(performer: Performer, draft: Draft, wishes: Wishes) -> Compass:
+    """Returns the pitches that a performer may play here, and the range that its bass notes should keep to."""
+    if performer.plays_chords:
+        bass_range = LEFT_HAND
+    else:
+        lowest, middle, _ = performer.usual
+        bass_range = (lowest, middle + EASY_LEAP_OF_THE_BASS)
+    pitches = nearest_pitches(wishes.pitches([draft.piece]), *performer.limits)
+    return Compass(pitches, bass_range, draft.key.scale)
+
+
+def _leader(performer: Performer, band: Sequence[Performer]) -> Performer:
+    """Returns whose pattern a performer plays. A single line plays along with the first member that has chords."""
+    for member in (performer, *band):
+        if member.plays_chords:
+            return member
+    return performer
+
+
+def _pattern_for(performer: Performer, draft: Draft, stretches: Sequence[Stretch], wishes: Wishes) -> Pattern:
+    """Returns the pattern that is wished for, or the usual one. It must suit the metre that most bars have."""
+    bars = list(dict.fromkeys(stretch.bar for stretch in stretches))
+    bars_in_metre = collections.Counter(bar.metre for bar in bars)
+    typical_bar = max(bars, key=lambda bar: bars_in_metre[bar.metre])
+    if wishes.pattern is None:
+        quarters_per_minute = 60 / (_seconds_per_tick(draft) * TICKS_PER_QUARTER)
+        is_swung = draft.swing != STRAIGHT
+        return usual_pattern(performer, typical_bar, quarters_per_minute, is_swung, draft.quantised.start)
+    pattern = find_pattern(wishes.pattern)
+    if cause := pattern.why_unsuited(typical_bar.metre):
+        raise draft.refusal(typical_bar.start, cause)
+    return pattern
+
+
+def _seconds_per_tick(draft: Draft) -> float:
+    """Returns how long a quantised tick lasts, on average over the piece."""
+    first_second, last_second = seconds(draft.piece.arrangement, [draft.piece.start.min(), draft.piece.end.max()])
+    ticks = draft.quantised.end.max() - draft.quantised.start.min()
+    return float((last_second - first_second) / ticks)
+
+
+def _figures_that_suit(pattern: Pattern, metre: figures.Metre) -> tuple[Figure, ...]:
+    """Returns the pattern's bars in a metre, or those of another pattern that suits it, or else a held chord."""
+    if bars := pattern.figures(metre):
+        return bars
+    for name in (_STAND_INS.get(pattern.name, "block"), "block"):
+        if bars := find_pattern(name).figures(metre):
+            return bars
+    return (figures.held_chord(0, figures.bar_length(metre)),)
+
+
+def _share_of(performer: Performer, figure: Figure, has_bassist: bool) -> Figure:
+    """Returns the strokes of a figure that a performer plays. A single line is given as a left hand."""
+    left = strokes_of(figure, LEFT)
+    right = strokes_of(figure, RIGHT)
+    if performer.name in BASSES:
+        return figures.as_line(strokes_of(figure, BASS) or left)
+    if not performer.plays_chords:
+        return figures.as_line(left + right)
+    # A guitar has no fingers to spare for a walking line, so it strums on each of its notes.
+    if performer.name == "Guitar" and figures.walks(figure):
+        strums: list[Stroke] = []
+        for stroke in left:
+            strums += figures.held_chord(stroke.start, stroke.end)
+        return tuple(strums)
+    # Two lines that walk at once would clash, so the left hand holds the bass note.
+    if has_bassist and figures.walks(figure):
+        left = (Stroke(left[0].start, left[-1].end, LEFT, 0),)
+    return left + right
+
+
+def _slowed_until_playable(figure: Figure, bar: Bar, seconds_per_tick: float) -> Figure:
+    """Returns the figure with its density halved as often as the tempo demands."""
+    bar_seconds = bar.full_length * seconds_per_tick
+    most_onsets = max(bar_seconds / _FEWEST_SECONDS_PER_ONSET, 1)
+    while len(figures.onsets_of(figure)) > most_onsets:
+        figure = figures.with_density(figure, bar, 0.5)
+    return figure
+
+
+def _with_accents(strokes: Figure, bar: Bar) -> Iterator[Stroke]:
+    """Yields the strokes, softer where they are part of a chord or fall between beats."""
+    struck_together = collections.Counter((stroke.start, stroke.hand) for stroke in strokes)
+    for stroke in strokes:
+        share = 1.0
+        if struck_together[stroke.start, stroke.hand] > 1:
+            share *= _LOUDNESS_IN_A_CHORD
+        if (stroke.start - bar.downbeat) % bar.beat != 0:
+            share *= _LOUDNESS_OFF_THE_BEAT
+        yield stroke._replace(loudness=stroke.loudness * share)
