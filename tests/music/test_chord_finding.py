@@ -65,7 +65,8 @@ def test_several_parts_get_the_chords_that_they_spell_out():
 def test_a_tune_in_octaves_is_a_bare_melody():
     one = tune("EDCD | EEE2 | DDD2 | EGG2 | EDCD | EEEE | DDED | C4 |]", "C")
     both = Piece.from_notes(np.append(one.pitch, one.pitch - 12), np.tile(one.start, 2), np.tile(one.end, 2))
-    assert names(both) == names(one)
+    # "Mary had a little lamb", which songbooks give the dominant in bars 3 and 7.
+    assert names(both) == "C G C G C"
 
 
 @settings(max_examples=25)
@@ -92,16 +93,22 @@ def test_one_note_or_none():
     assert names(Piece.from_notes([], [], [], track=[])) == ""
 
 
-def test_loose_timing_gives_the_same_symbols_on_the_same_beats():
-    piece = read_piece("irish_washerwoman")
+def broken_chords():
+    """Returns eight bars that spell out one chord each, and the tick and the name of each chord."""
+    piece = tune("CEGE | FAcA | GBdf | ecGE | FAcA | ecGE | GBdf | c4 |]", "C")
+    return piece, np.arange(8) * 4 * Q, ("C", "F", "G7", "C", "F", "C", "G7", "C")
+
+
+def test_loose_timing_leaves_the_symbols_on_the_barlines():
+    piece, barlines, chords = broken_chords()
     late = np.random.default_rng(0).integers(0, Q // 12, len(piece))
     played = dataclasses.replace(piece, start=piece.start + late, end=piece.end - Q // 10)
-    assert with_found_chords(played).arrangement.chord_symbols == find_chord_symbols(piece)
+    assert with_found_chords(played).arrangement.chord_symbols == tuple(zip(barlines, chords, strict=True))
 
 
 def test_without_a_click_the_symbols_stand_at_their_notes():
-    piece = read_piece("ode_to_joy")
-    slower = Piece.from_notes(piece.pitch, *(np.rint(ticks * 1.137) for ticks in (piece.start, piece.end)))
-    expected, found = find_chord_symbols(piece), with_found_chords(slower).arrangement.chord_symbols
-    assert [symbol.text for symbol in found] == [symbol.text for symbol in expected]
-    assert all(abs(ours.tick - 1.137 * its.tick) <= Q // 4 for ours, its in zip(found, expected, strict=True))
+    piece, barlines, chords = broken_chords()
+    slower = Piece.from_notes(piece.pitch, np.rint(piece.start * 1.137), np.rint(piece.end * 1.137))
+    ticks, texts = zip(*with_found_chords(slower).arrangement.chord_symbols, strict=True)
+    assert texts == chords
+    np.testing.assert_allclose(ticks, 1.137 * barlines, atol=Q // 4)
