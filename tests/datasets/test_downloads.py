@@ -28,7 +28,7 @@ def server(tmp_path, monkeypatch):
     After `quota` answers it refuses all requests until the client has waited. Waiting takes no time.
     """
     state = SimpleNamespace(files=dict(FILES), faults=[], paths=[], waits=[], connections=0, refused=0, served=0)
-    state.quota, state.refusal = 10**6, {"Retry-After": "10"}
+    state.quota, state.refusal, state.refusal_status = 10**6, {"Retry-After": "10"}, 429
     lock = threading.Lock()
 
     def sleep(seconds):
@@ -53,7 +53,7 @@ def server(tmp_path, monkeypatch):
                 state.refused += refused
                 state.served += not refused
             body = b"Slow down" if refused else state.files.get(unquote(self.path).rpartition("/")[2], b"")
-            self.send_response(429 if refused else 503 if fault == "busy" else 200 if body else 404)
+            self.send_response(state.refusal_status if refused else 503 if fault == "busy" else 200 if body else 404)
             for name, value in {"Content-Length": str(len(body)), **(state.refusal if refused else {})}.items():
                 self.send_header(name, value)
             self.end_headers()
@@ -66,7 +66,7 @@ def server(tmp_path, monkeypatch):
     rows = [f"musedata\t{name.split()[0]}\t{name}\t{hashlib.sha256(data).hexdigest()}" for name, data in FILES.items()]
     (tmp_path / "splits.tsv").write_text("\n".join(rows), "utf-8")
     monkeypatch.setattr(benchmarks, "resources", SimpleNamespace(files=lambda package: tmp_path))
-    monkeypatch.setattr(downloads, "time", SimpleNamespace(sleep=sleep, time=lambda: 784111777))
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=sleep, time=lambda: 784111777))
     monkeypatch.setenv("WALDER_DATA_DIR", str(tmp_path / "data"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
@@ -96,11 +96,14 @@ def test_only_what_is_needed_is_fetched_and_in_silence(server, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(("fault", "cause"), [("wrong", "checksum"), ("cut", "connection broke"), ("busy", "503")])
-def test_a_failure_leaves_no_file(server, tmp_path, fault, cause):
-    server.faults += [fault] * downloads.ATTEMPTS
+@pytest.mark.parametrize(
+    ("fault", "cause", "attempts"), [("wrong", "checksum", 3), ("cut", "connection broke", 3), ("busy", "503", 6)]
+)
+def test_a_failure_leaves_no_file(server, tmp_path, fault, cause, attempts):
+    server.faults += [fault] * attempts
     with pytest.raises(DataError, match=cause):
         load_dataset("musedata")
+    assert len(server.paths) == attempts
     assert not [path for path in (tmp_path / "data").rglob("*") if path.is_file()]
 
 
@@ -173,16 +176,16 @@ def many(server, tmp_path):
     ]
 
 
-def test_a_limited_rate_is_sat_out_on_the_same_connections(server, many):
-    server.quota = 20
+@pytest.mark.parametrize("status", [403, 429, 503])
+@pytest.mark.parametrize("wait", ["10", "Sun, 06 Nov 1994 08:49:47 GMT"])
+def test_a_limited_rate_is_sat_out_on_one_connection(server, many, status, wait):
+    server.quota, server.refusal, server.refusal_status = 20, {"Retry-After": wait}, status
     said = []
     benchmarks.ensure_present("nottingham", many, said.append)
     assert all(map(downloads.is_intact, many))
     assert server.waits == [10, 10]
     assert sum("Waiting 10 second" in message for message in said) == 2
-    # Each connection may have one request under way at the first refusal. After it there is one request at a time.
-    assert server.refused <= 4 + 1
-    assert server.connections <= 4
+    assert (server.refused, server.connections) == (2, 1)
     assert len(server.paths) == len(many) + server.refused
 
 
@@ -190,8 +193,8 @@ def test_a_limited_rate_is_sat_out_on_the_same_connections(server, many):
     ("refusal", "waits", "cause"),
     [
         ({"Retry-After": "3600"}, [], "a wait of 60 minutes"),
-        ({"Retry-After": "0"}, [1] * 5, "still refuses"),
-        ({}, [60] * 5, "still refuses"),
+        ({"Retry-After": "0"}, [1, 2, 4, 8], "Too Many Requests"),
+        ({}, [60] * 5, "Too Many Requests"),
     ],
 )
 def test_waiting_has_an_end(server, many, refusal, waits, cause):
@@ -199,24 +202,7 @@ def test_waiting_has_an_end(server, many, refusal, waits, cause):
     with pytest.raises(DataError, match=cause):
         downloads.download_all(many)
     assert server.waits == waits
-    assert server.refused == len(waits) + 1
-
-
-@pytest.mark.parametrize(
-    ("headers", "seconds"),
-    [
-        ({"Retry-After": " 12 "}, 12),
-        ({"Retry-After": "Sun, 06 Nov 1994 08:50:07 GMT"}, 30),
-        ({"Retry-After": "Sun Nov  6 08:50:07 1994"}, 30),
-        ({"Retry-After": "Mon, 01 Jan 2024 00:01:00 GMT", "Date": "Mon, 01 Jan 2024 00:00:15 GMT"}, 45),
-        ({"Retry-After": "Sat, 05 Nov 1994 08:00:00 GMT"}, 0),
-        ({"Retry-After": "-5"}, None),
-        ({"Retry-After": "soon"}, None),
-        ({}, None),
-    ],
-)
-def test_retry_after_is_seconds_or_a_date(server, headers, seconds):
-    assert downloads.seconds_to_wait(headers) == seconds
+    assert server.refused == (6 if waits else 1)
 
 
 @pytest.fixture
@@ -241,9 +227,16 @@ def test_many_files_come_as_one_archive_and_a_few_singly(server, many, archived)
     assert server.paths[3:] == ["/0.mid"]
 
 
-@pytest.mark.parametrize("fault", ["busy", "cut", "wrong"])
-def test_single_files_stand_in_for_a_failed_archive(server, many, archived, fault):
-    server.faults.append(fault)
+def test_the_archives_files_are_kept_when_another_cannot_be_had(server, many, archived):
+    del server.files["7.mid"]
+    with pytest.raises(DataError, match="404"):
+        benchmarks.ensure_present("nottingham", many)
+    assert [download.path.name for download in many if not download.path.exists()] == ["7.mid", "8.mid"]
+
+
+@pytest.mark.parametrize("faults", [["busy"] * 6, ["cut"], ["wrong"]])
+def test_single_files_stand_in_for_a_failed_archive(server, many, archived, faults):
+    server.faults += faults
     said = []
     benchmarks.ensure_present("nottingham", many, said.append)
     assert "one by one" in said[1]
