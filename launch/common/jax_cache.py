@@ -1,4 +1,4 @@
-"""Upkeep of JAX's cache of compiled programs. JAX neither bounds it nor replaces an entry that it cannot read."""
+"""Upkeep of JAX's cache of compiled programs, which JAX cannot mend after a killed command."""
 
 import contextlib
 from collections.abc import Iterator
@@ -45,6 +45,8 @@ def use(folder: Path) -> None:
 
 def _clean_up(folder: Path) -> None:
     """Deletes the damaged entries, and the least used ones beyond the bound."""
+    # JAX's own bound, `jax_compilation_cache_max_size`, wants a file of access times beside each entry. Where one is
+    # missing, as in a cache that was filled without the bound or after a kill, it warns and stores nothing ever again.
     drop_least_used(folder, _MOST_BYTES)
     # These functions are not public. Without them, the entries just go unchecked.
     with contextlib.suppress(Exception):
