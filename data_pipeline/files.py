@@ -131,6 +131,7 @@ def decode_text(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
+        # A name or a path has too few accents to guess from: chardet reads "Flûte" as "Flūte".
         return data.decode("cp1252", "replace")
 
 

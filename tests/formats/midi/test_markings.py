@@ -62,6 +62,17 @@ def test_remarks_are_no_lyrics_or_chords():
     [
         *(("Grüße été 空 Ωμέγα", encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16")),
         ("Frère où déjà été c\u2019est Grüße niño", "cp1252"),
+        *((words, "cp1252") for words in ("Più mosso", "Flûte", "è l\u2019età")),
+        ("Tavaszi szél vizet áraszt virágom virágom minden madár társat választ erdő mező " * 2, "cp1250"),
+        ("Σε γνωρίζω από την κόψη", "cp1253"),
+        ("הבה נגילה ונשמחה", "cp1255"),
+        ("بلادي بلادي لك حبي وفؤادي", "cp1256"),
+        ("ลอยกระทง วันเพ็ญเดือนสิบสอง", "cp874"),
+        (
+            "tôi đi vê\u0300 nhà cu\u0309a me\u0323 ơ\u0309 trên đô\u0300i vơ\u0301i như\u0303ng ngươ\u0300i ba\u0323n",
+            "cp1258",
+        ),
+        *(("さくらさくら やよいの空は", encoding) for encoding in ("cp932", "euc_jp")),
         ("Wlazł kotek płotek ładna niedługa", "cp1250"),
         ("příliš žluťoučký kůň úpěl", "cp1250"),
         *(("さ く ら 弥 生 の 空 は ソ ラ 表", encoding) for encoding in ("cp932", "euc_jp")),
