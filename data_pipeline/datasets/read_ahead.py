@@ -1,7 +1,8 @@
 """Puts a second core to work on a slow corpus, by filling the cache from the far end.
 
-This starts a fresh interpreter: forking is unsafe beside JAX's threads, and `multiprocessing` would run the caller's
-script again. The caller still reads every file itself, so nothing depends on the second process.
+This starts a fresh interpreter. `concurrent.futures` would either fork, which is unsafe beside JAX's threads, or run
+the caller's script again. joblib starts at least two workers, and warns when they are stopped early, as these always
+are. The caller still reads every file itself, so nothing depends on the second process.
 """
 
 import contextlib
