@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from data_pipeline.music.overlaps import without_overlaps
 from data_pipeline.music.pieces import NOTE_FIELDS, NUM_PITCHES, Ints, Mask, Piece, joined, take
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence, voicing_sequences
@@ -48,7 +49,7 @@ class FigureDraft(Draft):
         for sequence in self.sequences:
             chosen = choose_voicings(sequence.voicings, drawn_pitches)
             notes += _figure_notes(sequence, chosen)
-        figures = _without_overlaps(_piece_of(notes))
+        figures = _playable(notes)
         piece, kept = self.plain.with_sampled_notes(self.plain.piece.pitch, joined(figures, new))
 
         # The plain draft has given the new notes velocities that suit the source. The figures' accents scale those.
@@ -119,17 +120,12 @@ def _figure_notes(sequence: VoicingSequence, chosen: Sequence[Ints]) -> Iterator
             yield _Note(track, pitches[column], stroke.start, stroke.end, round(_PERCENT * stroke.loudness))
 
 
-def _without_overlaps(notes: Piece) -> Piece:
+def _playable(notes: Sequence[_Note]) -> Piece:
     """Returns the notes in order, each ended by the next of its track and pitch. Of two at once, the longer stays."""
-    notes = take(notes, np.lexsort((notes.end, notes.start, notes.pitch, notes.track)))
-    same_key_follows = (np.diff(notes.track) == 0) & (np.diff(notes.pitch) == 0)
-    struck_again = np.flatnonzero(same_key_follows)
-    end = notes.end.copy()
-    end[struck_again] = np.minimum(end[struck_again], notes.start[struck_again + 1])
-
-    time_order = np.lexsort((notes.pitch, notes.track, notes.start))
-    still_sounds = notes.start[time_order] < end[time_order]
-    return take(dataclasses.replace(notes, end=end), time_order[still_sounds])
+    # Of two strokes that are alike but for their loudness, the later one counts.
+    piece = without_overlaps(_piece_of(notes[::-1]))
+    time_order = np.lexsort((piece.pitch, piece.track, piece.start))
+    return take(piece, time_order[piece.start[time_order] < piece.end[time_order]])
 
 
 def _piece_of(notes: Sequence[_Note]) -> Piece:
