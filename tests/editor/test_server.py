@@ -186,7 +186,7 @@ def test_a_piece_that_is_in_use_is_not_erased(page):
         ({"closeness": 7}, "Closeness 7 is not valid."),
         ({"redo_bars": "x"}, 'The selected bars cannot be "x".'),
         ({"chords": "G | Jm"}, 'Chords, bar 2: "Jm" is no chord symbol.'),
-        ({"scale": "H major"}, 'Unknown scale "H major".'),
+        ({"scale": "H major"}, 'Unknown key or scale "H major".'),
         ({"extend_bars": 2}, "Extend"),
     ],
 )
