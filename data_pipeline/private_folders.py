@@ -7,8 +7,8 @@ import stat
 import sys
 from pathlib import Path
 
-_PRIVATE = 0o700
-_OPEN_TO_OTHERS = 0o077
+PRIVATE = 0o700
+OPEN_TO_OTHERS = 0o077
 _ADMINISTRATOR = 0
 _HAS_MODES = sys.platform != "win32"
 
@@ -33,7 +33,7 @@ def make_trusted(folder: Path) -> None:
         with contextlib.suppress(FileNotFoundError):
             entry_status = entry.lstat()
             _require_own(entry, entry_status)
-            if status.st_mode & _OPEN_TO_OTHERS:
+            if status.st_mode & OPEN_TO_OTHERS:
                 _require_closed(entry, entry_status)
 
 
@@ -43,15 +43,15 @@ def close_to_others(folder: Path) -> None:
         return
     status = folder.stat()
     is_shared = status.st_mode & stat.S_ISVTX
-    if status.st_uid == os.geteuid() and status.st_mode & _OPEN_TO_OTHERS and not is_shared:
-        folder.chmod(stat.S_IMODE(status.st_mode) & ~_OPEN_TO_OTHERS)
+    if status.st_uid == os.geteuid() and status.st_mode & OPEN_TO_OTHERS and not is_shared:
+        folder.chmod(stat.S_IMODE(status.st_mode) & ~OPEN_TO_OTHERS)
 
 
 def _make_path(folder: Path) -> None:
     """Walks down to a folder, and creates what is missing. Raises where others could send the path elsewhere."""
     for step in (*reversed(folder.parents), folder):
         if not os.path.lexists(step):
-            step.mkdir(_PRIVATE, exist_ok=True)
+            step.mkdir(PRIVATE, exist_ok=True)
         status = step.lstat()
         _require_own(step, status)
         if stat.S_ISLNK(status.st_mode):
@@ -69,7 +69,7 @@ def _make_in_profile(folder: Path) -> None:
     for path in (Path(os.path.abspath(folder)), folder.resolve()):
         if not any(path.is_relative_to(own) or path.is_relative_to(own.resolve()) for own in profile):
             raise ExposedFolderError(f"{path} is outside {Path.home()}, where others may be able to write to it")
-    folder.mkdir(_PRIVATE, parents=True, exist_ok=True)
+    folder.mkdir(PRIVATE, parents=True, exist_ok=True)
 
 
 def _require_own(path: Path, status: os.stat_result) -> None:

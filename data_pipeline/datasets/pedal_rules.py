@@ -7,11 +7,11 @@ from data_pipeline.datasets.benchmarks import BENCHMARKS
 from data_pipeline.datasets.beyond_tables import stored_pedals
 from data_pipeline.datasets.loading import Source, files_at, is_named
 from data_pipeline.datasets.source_files import InputFile, SourceFile, file_reader, suffix_of
-from data_pipeline.formats import ROLL_READERS, TABLE_READERS
+from data_pipeline.formats import ROLL_READERS, TABLE_READERS, own_format
 from data_pipeline.formats.options import Pedal, ReadOptions
 from data_pipeline.music.pieces import Music, Task
 
-_WITH_FIXED_LENGTHS = {*TABLE_READERS, *ROLL_READERS, ".walder"}
+_WITH_FIXED_LENGTHS = {*TABLE_READERS, *ROLL_READERS, own_format.SUFFIX}
 
 
 def pedal_rule(source: Source, pieces: Iterable[Music], task: Task, options: ReadOptions) -> Pedal | None:

@@ -3,31 +3,28 @@
 import html
 import os
 import secrets
-import stat
 from pathlib import Path
 
 import flask
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
-from data_pipeline.private_folders import close_to_others
+from data_pipeline.private_folders import OPEN_TO_OTHERS, PRIVATE, close_to_others
 
 HOST = "127.0.0.1"
 _TOKEN_BYTES = 24
-_PRIVATE = 0o700
-_OPEN_TO_OTHERS = stat.S_IRWXG | stat.S_IRWXO
 
 
 def make_private(folder: Path) -> None:
     """Creates the folder, or closes it to others. If they could get in before, its token is forgotten."""
-    folder.mkdir(_PRIVATE, parents=True, exist_ok=True)
+    folder.mkdir(PRIVATE, parents=True, exist_ok=True)
     # Windows has no modes to go by, but closes each user's profile to the others.
     if os.name == "nt":
         return
-    was_open = folder.stat().st_mode & _OPEN_TO_OTHERS
+    was_open = folder.stat().st_mode & OPEN_TO_OTHERS
     close_to_others(folder)
     status = folder.stat()
-    if status.st_mode & _OPEN_TO_OTHERS or status.st_uid != os.geteuid():
+    if status.st_mode & OPEN_TO_OTHERS or status.st_uid != os.geteuid():
         raise WalderError(f"Others could get at your work in {folder}. Give a folder of your own as `workdir`.")
     if was_open:
         (folder / "token").unlink(missing_ok=True)
