@@ -14,7 +14,7 @@ from data_pipeline.music.pieces import ALL_STYLES, Mask, Piece
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style
-from walder_jax.composing.drafts.arrays import decode_sample, plan_pauses
+from walder_jax.composing.drafts.arrays import decode_sample
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.agenda import Agenda, Planned, finish_job, needs_outlines
 from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
@@ -141,7 +141,7 @@ class Composer:
             rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
         against_straying = Rule(strays, _cost_of_straying(closeness or 0, self._outlines))
         rules = (*rules, against_straying, *[_AGAINST_THINNING] * self._outlines)
-        options = count, search, rules, None, on_progress, plan_pauses(draft, plan)
+        options = count, search, rules, None, on_progress
         for attempt in range(_TRIES):
             try:
                 samples = sample_parts(self.model, self.params, plan, jax.random.fold_in(key, attempt), *options)

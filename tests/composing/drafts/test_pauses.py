@@ -8,7 +8,7 @@ from helpers import Q
 from data_pipeline import Piece, Wishes, read_piece, write_midi
 from data_pipeline.formats.midi.score_signs import fermata_label
 from data_pipeline.music.pieces import take
-from walder_jax.composing.drafts.arrays import plan_draft, plan_pauses
+from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.pauses import pauses_of, struck_after
 from walder_jax.composing.jobs.adding import draft_parts, draft_voices
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans
@@ -28,10 +28,10 @@ def spans(piece):
 def lengths_from(draft, quarter):
     """Which of some lengths in quarters the sampler allows the added voice, for a middle C."""
     plan, quanta = plan_draft(draft), np.array([48, 96, 144, 192, 288, 384])
-    plan, pauses = jax.tree.map(jax.numpy.asarray, (plan, plan_pauses(draft, plan)))
+    plan = jax.tree.map(jax.numpy.asarray, plan)
     row = int((plan.given.start <= 96 * quarter).sum())
     cursor = PartCursor(True, False, int(96 * quarter), 1, 0, 0, row, 0, None)
-    allowed = cut_lengths(plan, pauses, cursor, 60, Spans(quanta, quanta, np.zeros(6))).log_prob > IMPOSSIBLE
+    allowed = cut_lengths(plan, cursor, 60, Spans(quanta, quanta, np.zeros(6))).log_prob > IMPOSSIBLE
     return set(quanta[np.asarray(allowed)] / 96)
 
 

@@ -21,7 +21,7 @@ from data_pipeline.encoding.batches import Placement
 from data_pipeline.encoding.parts.columns import part_batches, part_columns
 from walder_jax import Rule, Search, score_window
 from walder_jax.composing.composer import Composer
-from walder_jax.composing.drafts.arrays import decode_sample, plan_draft, plan_pauses
+from walder_jax.composing.drafts.arrays import decode_sample, plan_draft
 from walder_jax.composing.drafts.draft import Writer
 from walder_jax.composing.jobs.agenda import jobs_of
 from walder_jax.composing.jobs.whole_piece import draft_form
@@ -200,8 +200,7 @@ def assert_drawn_by(log_weights, drawn, outcomes, and_not_by):
 def assert_exact_conditional(draft, outcomes, count=100):
     params = fond_of_short_notes()
     exact = log_likelihoods(draft, outcomes, params)
-    pauses = plan_pauses(draft, plan := plan_draft(draft))
-    samples = sample_parts(MODEL, params, plan, KEY, count, Search(particles=24), RULES, pauses=pauses)
+    samples = sample_parts(MODEL, params, plan_draft(draft), KEY, count, Search(particles=24), RULES)
     drawn = [notes_of(decode_sample(draft, sample.music)[0]) for sample in samples]
     places = list(map(list(map(in_order, outcomes)).index, drawn))
     np.testing.assert_allclose([sample.log_likelihood for sample in samples], exact[places], rtol=1e-3)

@@ -26,7 +26,7 @@ from data_pipeline.music.progressions import ALL_CLASSES, classes_of
 from data_pipeline.music.roles import ROLES
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.given_notes import given_notes, given_table, stuck_rows
-from walder_jax.sampling.parts.plan import Checks, Given, PartPlan, Rests, RuleInputs, Writers
+from walder_jax.sampling.parts.plan import Checks, Given, PartPlan, RuleInputs, TimeSpans, Writers
 
 _FEWEST_ROWS, _GROWTH = 4096, 16
 # After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
@@ -46,14 +46,15 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     setting = _setting(draft, PartNotes._make(field[is_kept] for field in notes))._replace(end=last_end)
     stop = max(end, int(notes.start[~is_kept].max(initial=0)) + 1) + _BARS_AHEAD * int(setting.metre.bar.max())
     given = given_table(draft, notes)
-    rests = Rests._make(np.append(to_quanta(times), NEVER) for times in draft.rests)
+    rests = _time_spans(*draft.rests)
+    pauses = _time_spans(*np.array(draft.pauses, np.int64).reshape(-1, 2).T)
     checks = _checks(draft, writers)
     _refuse_if_impossible(draft, given, checks)
     outline = outline_table()
     if outlines and draft.outline is not None:
         outline = outline_table(within_reach(draft.outline), draft.outline.start[-1] + setting.metre.bar[-1])
     metre = setting.metre._replace(since=np.append(setting.metre.since.astype(np.int64), NEVER))
-    tables = (given, rests, checks, metre, setting.guide, setting.chords, outline)
+    tables = (given, rests, pauses, checks, metre, setting.guide, setting.chords, outline)
     rows = _FEWEST_ROWS
     while rows < max(len(table[0]) for table in tables):
         rows *= _GROWTH
@@ -67,14 +68,9 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     setting = with_outline(setting, _padded(outline, rows)) if outlines else setting
     recalled_from = 0 if outlines and draft.outline is not None else int(to_quanta(np.array(draft.recalled_from)))
     times = map(np.int32, (begin, end, stop, recalled_from))
-    given, rests, checks = _padded(given, rows), _padded(rests, rows), _padded(checks, rows)
-    return PartPlan(setting, given, writers, rests, checks, _rule_inputs(draft), *times)
-
-
-def plan_pauses(draft: Draft, plan: PartPlan) -> Rests:
-    """Returns the start and end of each of a draft's fermatas, padded like the tables of its plan."""
-    times = np.append(to_quanta(np.array(draft.pauses, np.int64)), [NEVER, NEVER]).reshape(-1, 2)
-    return _padded(Rests(*times.T), len(plan.rests.start))
+    given, checks = _padded(given, rows), _padded(checks, rows)
+    rests, pauses = _padded(rests, rows), _padded(pauses, rows)
+    return PartPlan(setting, given, writers, rests, pauses, checks, _rule_inputs(draft), *times)
 
 
 def decode_sample(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
@@ -131,6 +127,10 @@ def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
     choices = choices if len(choices) else np.unique(kept.part[kept.start >= begin])
     part = max(choices, key=lambda part: draft.parts[part].usual[1], default=-1)
     return PartNotes._make(field[kept.part == part] for field in kept)
+
+
+def _time_spans(start_ticks: Ints, end_ticks: Ints) -> TimeSpans:
+    return TimeSpans(np.append(to_quanta(start_ticks), NEVER), np.append(to_quanta(end_ticks), NEVER))
 
 
 def _writers(draft: Draft) -> Writers:

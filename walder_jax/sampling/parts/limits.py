@@ -16,7 +16,7 @@ from data_pipeline.music.pieces import NUM_PITCHES
 from data_pipeline.music.progressions import ALL_CLASSES
 from walder_jax.models.parts.ledger import Lines
 from walder_jax.models.parts.spans import Spans, truncate_spans
-from walder_jax.sampling.parts.plan import PartPlan, Rests
+from walder_jax.sampling.parts.plan import PartPlan
 
 _PARTS, _PITCHES = np.arange(MAX_PARTS, dtype=np.int32), np.arange(NUM_PITCHES, dtype=np.int32)
 
@@ -94,13 +94,14 @@ def allowed_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""]) -
     return jnp.where(given, length, 1), jnp.where(given, length, jnp.stack(limits).min() - cursor.start)
 
 
-def cut_lengths(plan: PartPlan, pauses: Rests, cursor: PartCursor, pitch: Int[Array, ""], lengths: Spans) -> Spans:
+def cut_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""], lengths: Spans) -> Spans:
     """Returns the spans cut down to the `allowed_lengths` that end no new line within a fermata.
 
     A span that reaches right across the fermata keeps its first part. A change of chord may end a note early.
     """
     shortest, longest = allowed_lengths(plan, cursor, pitch)
-    coming, plays_chords = (pauses.end <= cursor.start).sum(), ~plan.writers.one_line[cursor.part]
+    pauses, plays_chords = plan.pauses, ~plan.writers.one_line[cursor.part]
+    coming = (pauses.end <= cursor.start).sum()
     times = jnp.stack([pauses.start[coming], pauses.end[coming], pauses.start[coming + 1]])
     to_start, to_end, to_next = jnp.where(plays_chords | is_at_given_note(plan, cursor), NEVER, times) - cursor.start
     # Only the coming pause is looked at, so no note may reach into the one after.

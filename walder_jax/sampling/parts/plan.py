@@ -46,8 +46,8 @@ class Writers(NamedTuple):
     enter_by: Int[Any, " parts"]
 
 
-class Rests(NamedTuple):
-    """Spans of time, in order: those in which the legato parts are silent, or those of the fermatas."""
+class TimeSpans(NamedTuple):
+    """Spans of time, in order. The rows after them start and end at NEVER."""
 
     start: Int[Any, " rows"]
     end: Int[Any, " rows"]
@@ -87,6 +87,8 @@ class PartPlan(NamedTuple):
     """One request to the parts sampler.
 
     Attributes:
+      rests: where the legato parts are silent.
+      pauses: the fermatas. A new line's note under one is held to its end.
       rule_inputs: the scale of the key, and how each part should move.
       begin, end: new notes lie between these times, and the piece lasts at least until `end`.
       stop: nothing from here on needs to be read.
@@ -96,7 +98,8 @@ class PartPlan(NamedTuple):
     setting: Setting
     given: Given
     writers: Writers
-    rests: Rests
+    rests: TimeSpans
+    pauses: TimeSpans
     checks: Checks
     rule_inputs: RuleInputs
     begin: Int[Any, ""]

@@ -11,7 +11,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from data_pipeline.encoding.batches import lanes_for
 from data_pipeline.encoding.parts.columns import note_columns
-from data_pipeline.encoding.parts.notes import NEVER, PartNotes
+from data_pipeline.encoding.parts.notes import PartNotes
 from data_pipeline.errors import WalderError
 from data_pipeline.requests.feasibility import ConstraintError
 from walder_jax.devices import fetched, jit_over_lanes, lane_mesh, place, steps_ahead
@@ -19,7 +19,7 @@ from walder_jax.models.base import Model, Params
 from walder_jax.models.parts.network import PartsModel
 from walder_jax.programs import cached
 from walder_jax.sampling.parts.limits import PartCursor
-from walder_jax.sampling.parts.plan import PartPlan, Rests
+from walder_jax.sampling.parts.plan import PartPlan
 from walder_jax.sampling.parts.rules import Rule
 from walder_jax.sampling.parts.scan import PartParticles, sample_parts_window, start_parts
 from walder_jax.sampling.pitches.sampler import ANCESTRAL, Sample, Search
@@ -49,13 +49,11 @@ def sample_parts(
     rules: Sequence[Rule] = (),
     mesh: Mesh | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
-    pauses: Rests | None = None,
 ) -> list[Sample]:
     """Returns samples of a plan. Each one's `music` has five rows, which are the symbols of `sample_parts_window`.
 
     A sample leaves out the kept notes long before or after the new ones, and so does its log-likelihood, which is the
-    model's under the plan's setting. Its draws depend on the key and on its place in the list alone. `pauses` are
-    the fermatas, from `plan_pauses`.
+    model's under the plan's setting. Its draws depend on the key and on its place in the list alone.
     """
     if not isinstance(model, PartsModel):
         raise WalderError(f"That needs a parts model, such as pretrained-parts, and this is a {model.task} model.")
@@ -69,7 +67,7 @@ def sample_parts(
     fresh = _after_primer(model, params, plan, search.particles)
     begin, end = int(fresh.cursor.start[0]), min(plan.stop, plan.setting.end)
     fresh = jax.tree.map(lambda x: np.broadcast_to(x, (groups, *np.shape(x))), fresh)
-    tables = place((plan, pauses or Rests._make(np.full_like(plan.rests, NEVER))), mesh)
+    tables = place(plan, mesh)
     samples: list[Sample] = []
 
     def windows(numbers: np.ndarray) -> Iterator[tuple[Trace, Array, Array]]:
@@ -118,11 +116,11 @@ def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int)
 def _compiled_window(model: PartsModel, mesh: Mesh, rules: tuple[Rule, ...]) -> Any:
     """Returns the compiled step. The rules' costs are arguments, so that changing one compiles nothing."""
 
-    def window(variables: Any, particles: Any, number: Any, tables: Any, key: PRNGKeyArray, *search: Any) -> Any:
-        (plan, pauses), (temperature, top_p, costs) = tables, search
+    def window(variables: Any, particles: Any, number: Any, plan: PartPlan, key: PRNGKeyArray, *search: Any) -> Any:
+        temperature, top_p, costs = search
         priced = [rule._replace(cost=cost) for rule, cost in zip(rules, costs, strict=True)]
         key = jax.random.fold_in(key, number)
-        return sample_parts_window(model, variables, particles, plan, key, temperature, top_p, priced, pauses=pauses)
+        return sample_parts_window(model, variables, particles, plan, key, temperature, top_p, priced)
 
     def windows(variables: Any, particles: Any, numbers: Array, *shared: Any) -> Any:
         if len(numbers) > 1:

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
-from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, NEVER, UNKNOWN
+from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
 from data_pipeline.encoding.parts.setting import setting_at
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import State
@@ -28,7 +28,7 @@ from walder_jax.models.parts.spans import IMPOSSIBLE, Spans, truncate_spans
 from walder_jax.sampling.nucleus import in_nucleus, sums_before
 from walder_jax.sampling.parts import limits as part_limits
 from walder_jax.sampling.parts.limits import NextNoteLimits, PartCursor
-from walder_jax.sampling.parts.plan import PartPlan, Rests
+from walder_jax.sampling.parts.plan import PartPlan
 from walder_jax.sampling.parts.rules import Moment, Rule
 from walder_jax.sampling.pitches.scan import Trace
 from walder_jax.sampling.search import resample, tempered
@@ -36,7 +36,6 @@ from walder_jax.sampling.search import resample, tempered
 _PARTS, _PITCHES = np.arange(MAX_PARTS, dtype=np.int32), np.arange(NUM_PITCHES, dtype=np.int32)
 # A pitch, a span and a time within it for the length and for the gap, and a part.
 _DRAWS = 6
-_NO_PAUSES = Rests(*np.full((2, 1), NEVER, np.int32))
 
 
 class PartParticles(NamedTuple):
@@ -75,7 +74,6 @@ def sample_parts_window(
     top_p: float | None = None,
     rules: Sequence[Rule] = (),
     steps: int = 32,
-    pauses: Rests = _NO_PAUSES,
 ) -> tuple[PartParticles, Trace]:
     """Takes some sampling steps, as a pure function. Returns the new particles, and a trace of what they drew.
 
@@ -92,9 +90,8 @@ def sample_parts_window(
       temperature, top_p: as in `Search`.
       rules: their costs are taken off the particles' weights.
       steps: how many to take. In each, a particle draws at most one note.
-      pauses: from `plan_pauses`. A new line's note under one of these fermatas is held to its end.
     """
-    plan, pauses = jax.tree.map(jnp.asarray, (plan, pauses))
+    plan = jax.tree.map(jnp.asarray, plan)
     # The same noise picks the particle to return at every step, so steps after the end do not change the pick.
     key, pick_key = jax.random.split(key)
     # The window's noise is drawn at once, which is far quicker than a little in each step.
@@ -102,7 +99,7 @@ def sample_parts_window(
     count = len(particles.log_weight)
     noise = jax.random.split(resample_key, steps), jax.random.uniform(noise_key, (steps, _DRAWS, count))
     pick_noise_B = jax.random.gumbel(pick_key, (count,))
-    answer = functools.partial(_answer, model, variables, plan, pauses, rules, temperature, top_p)
+    answer = functools.partial(_answer, model, variables, plan, rules, temperature, top_p)
 
     def step(particles: PartParticles, noise: tuple[Array, Array]) -> tuple[PartParticles, Trace]:
         resample_key, uniforms = noise
@@ -150,7 +147,6 @@ def _answer(
     model: PartsModel,
     variables: dict[str, Any],
     plan: PartPlan,
-    pauses: Rests,
     rules: Sequence[Rule],
     temperature: float,
     top_p: float | None,
@@ -220,7 +216,7 @@ def _answer(
     pitch = jnp.where(cursor.opened, pitch, 0)
 
     y, lengths = call("lengths", view, x, pitch[None])
-    cut = jax.vmap(functools.partial(part_limits.cut_lengths, plan, pauses))
+    cut = jax.vmap(functools.partial(part_limits.cut_lengths, plan))
     spans = cut(cursor, pitch, jax.tree.map(lambda field: field[0], temper(lengths)))
     spans, moment = jax.tree.map(lambda field: field[None], spans), moment._replace(pitch=pitch)
     length, low = draw_time(spans, _costs(rules, "length", moment._replace(length=spans.low[0])), cursor.opened)
