@@ -9,8 +9,8 @@ from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, data_folder, 
 from data_pipeline.datasets.downloads import Download
 from data_pipeline.errors import Notify
 from data_pipeline.files import read_bytes
+from data_pipeline.music.general_midi import PROGRAM_NAMES
 from data_pipeline.music.grid import to_roll
-from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.pieces import (
     DEFAULT_VELOCITY,
     SPLITS,
@@ -32,7 +32,7 @@ TICKS_PER_SIXTEENTH = TICKS_PER_QUARTER // 4
 VOICES = ("Soprano", "Alto", "Tenor", "Bass")
 
 _FILE = "Jsb16thSeparated.json"
-_CHOIR = Arrangement(tuple(Part(track, track, name, INSTRUMENTS.index("choir")) for track, name in enumerate(VOICES)))
+_CHOIR = Arrangement(tuple(Part(track, track, name, PROGRAM_NAMES.index("choir")) for track, name in enumerate(VOICES)))
 
 
 def jsb16_download(data_dir: DataDir = None) -> Download:

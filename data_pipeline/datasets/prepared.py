@@ -18,7 +18,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import local_path, read_bytes, write_atomically
 from data_pipeline.formats import five_tuples
 from data_pipeline.formats.options import ReadOptions
-from data_pipeline.music.instruments import INSTRUMENTS
+from data_pipeline.music.general_midi import PROGRAM_NAMES
 from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Piece
 from data_pipeline.outputs import Outputs
 
@@ -172,6 +172,6 @@ def describe_tracks(piece: Piece) -> list[dict[str, Any]]:
         track = {"track": number, "notes": len(pitch), "lowest": int(pitch.min()), "highest": int(pitch.max())}
         if number < len(piece.arrangement.parts):
             part = piece.arrangement.parts[number]
-            track |= {"name": part.name, "instrument": INSTRUMENTS[part.program], "program": part.program}
+            track |= {"name": part.name, "instrument": PROGRAM_NAMES[part.program], "program": part.program}
         tracks.append(track)
     return tracks

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.instruments import INSTRUMENTS, KEYBOARDS, PIANO, VOICES
+from data_pipeline.music.general_midi import KEYBOARDS, PIANO, PROGRAM_NAMES, VOICES
 from data_pipeline.music.pieces import Piece
 
 LOWER_VOICES = ("Alto", "Tenor", "Baritone", "Bass")
@@ -96,7 +96,7 @@ def _default_name(piece: Piece, everyone: list[Player], heights: list[float], in
     _, program, tracks = everyone[index]
     plays_chords = len(tracks) > 1 or _share_in_chords(piece, tracks[0]) > 0.3
     if program != PIANO and (program not in VOICES or plays_chords):
-        instrument = INSTRUMENTS[program].rstrip(" 12")
+        instrument = PROGRAM_NAMES[program].rstrip(" 12")
         return instrument[0].upper() + instrument[1:]
     rank = sum(height > heights[index] for height in heights) + heights[:index].count(heights[index])
     if plays_chords:

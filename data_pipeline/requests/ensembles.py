@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.instruments import CELLO, DOUBLE_BASS, PIANO, VIOLA, VIOLIN, VOICES
+from data_pipeline.music.general_midi import CELLO, DOUBLE_BASS, PIANO, VIOLA, VIOLIN, VOICES
 from data_pipeline.music.pieces import NUM_PITCHES, Mask
 
 

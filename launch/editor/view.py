@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.editing import new_notes
-from data_pipeline.music.instruments import INSTRUMENTS, PIANO
+from data_pipeline.music.general_midi import PIANO, PROGRAM_NAMES
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.part_names import numbered, part_names, players
@@ -130,7 +130,7 @@ def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:
 def _instrument(piece: Piece, track: int) -> str:
     parts = piece.arrangement.parts
     program = parts[track].program if track < len(parts) else PIANO
-    return "piano" if program == PIANO else INSTRUMENTS[program]
+    return "piano" if program == PIANO else PROGRAM_NAMES[program]
 
 
 def _usual_pitches(name: str) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from data_pipeline.formats.abc.voice import AbcVoice
-from data_pipeline.music.instruments import INSTRUMENTS
+from data_pipeline.music.general_midi import PROGRAM_NAMES
 
 _CHOIR = ["Soprano", "Alto", "Tenor", "Bass"]
 _MIDDLE_C = 4 * 7
@@ -29,7 +29,7 @@ def voice_names(voices: Sequence[AbcVoice], programs: Sequence[int]) -> list[str
         elif is_choir and len(set(programs)) == 1:
             names.append(_CHOIR[number])
         elif program:
-            names.append(INSTRUMENTS[program][0].upper() + INSTRUMENTS[program][1:])
+            names.append(PROGRAM_NAMES[program][0].upper() + PROGRAM_NAMES[program][1:])
         else:
             names.append("Melody" if number == 0 else "Treble" if height >= _MIDDLE_C else "Bass")
     totals, seen = Counter(names), Counter[str]()

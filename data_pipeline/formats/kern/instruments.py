@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from data_pipeline.formats.kern.spines import KernStaff
 from data_pipeline.formats.score.unbarred import TimedPart
-from data_pipeline.music.instruments import INSTRUMENTS, KEYBOARDS, PIANO, VOICES
+from data_pipeline.music.general_midi import KEYBOARDS, PIANO, PROGRAM_NAMES, VOICES
 
 _SINGERS = {
     **{"soprn": "Soprano", "mezzo": "Mezzo-soprano", "alto": "Alto", "calto": "Contralto", "ctenor": "Countertenor"},
@@ -63,7 +63,7 @@ _CODES = {
     "koto": "koto komun qin",
     "bagpipe": "bagpI bagpS cornm",
 }
-_PROGRAMS = {code: INSTRUMENTS.index(name) for name, codes in _CODES.items() for code in codes.split()}
+_PROGRAMS = {code: PROGRAM_NAMES.index(name) for name, codes in _CODES.items() for code in codes.split()}
 # Editions of chamber music often name the strings, and give them no code.
 _STRINGS = {
     "violn": r"violin[oe]?|violon|skrzypce",
@@ -90,7 +90,7 @@ def name_instruments(staves: Sequence[KernStaff]) -> list[TimedPart]:
             first.name, first.program = name or _SINGERS.get(code, "Voice"), VOICES[0]
         else:
             first.program = _PROGRAMS.get(code, PIANO)
-            usual = "Piano" if first.program == PIANO else INSTRUMENTS[first.program].capitalize()
+            usual = "Piano" if first.program == PIANO else PROGRAM_NAMES[first.program].capitalize()
             first.name = name or (usual if code in _PROGRAMS or len(instrument) > 1 else "")
         first.abbreviation = first.abbreviation or instrument[-1].part.abbreviation
         for staff in instrument[1:]:
@@ -102,7 +102,7 @@ def _is_sung(staff: KernStaff) -> bool:
     """Returns whether its code or family says so, or it has lyrics and nothing names an instrument."""
     if staff.code in _SINGERS or staff.family == "vox":
         return True
-    return bool(staff.verses) and staff.code not in _PROGRAMS and staff.part.name.lower() not in INSTRUMENTS
+    return bool(staff.verses) and staff.code not in _PROGRAMS and staff.part.name.lower() not in PROGRAM_NAMES
 
 
 def _belongs_to(staff: KernStaff, instrument: Sequence[KernStaff]) -> bool:

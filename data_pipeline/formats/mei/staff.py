@@ -13,7 +13,7 @@ from data_pipeline.formats.mei.values import RESTS, gestural, number, text_of
 from data_pipeline.formats.mei.verovio_process import ID
 from data_pipeline.formats.score.unbarred import Pitch, TimedBar, TimedNote, TimedPart, WrittenKey, signature
 from data_pipeline.formats.score.written import PLAIN, ClefSign, Engraving, Mark, Syllable, TimeSignature
-from data_pipeline.music.instruments import INSTRUMENTS
+from data_pipeline.music.general_midi import PROGRAM_NAMES
 
 _ALTERATIONS = {"n": 0, "s": 1, "f": -1, "ss": 2, "x": 2, "ff": -2, "ns": 1, "nf": -1}
 _ALTERATIONS |= {"xs": 3, "sx": 3, "ts": 3, "tf": -3}
@@ -61,7 +61,7 @@ class MeiStaff:
             self.part.marks.append(Mark(now, "transpose", self._transposition))
         if definition.tag in ("staffGrp", "staffDef") and not self.part.notes:
             program = number(_value(definition, "midi.instrnum", "instrDef", "midi.instrnum"))
-            if program in range(len(INSTRUMENTS)):
+            if program in range(len(PROGRAM_NAMES)):
                 self.part.program = int(program or 0)
             self.part.name = _label(definition, "label", "label") or self.part.name
             self.part.abbreviation = _label(definition, "label.abbr", "labelAbbr") or self.part.abbreviation

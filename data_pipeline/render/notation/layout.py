@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.music.chord_symbols import room_for_chords
-from data_pipeline.music.instruments import KEYBOARDS, VOICES
+from data_pipeline.music.general_midi import KEYBOARDS, VOICES
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players

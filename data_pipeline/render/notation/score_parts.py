@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
-from data_pipeline.music.instruments import INSTRUMENTS
+from data_pipeline.music.general_midi import PROGRAM_NAMES
 from data_pipeline.music.part_names import Player
 from data_pipeline.render.notation.clefs import Clef
 from data_pipeline.render.notation.marking_elements import add
@@ -25,7 +25,7 @@ def add_part_entries(part_list: Element, parts: Iterable[tuple[str, Player, int]
         for its_id, (name, program, _), _ in members:
             entry = add(part_list, "score-part", id=its_id)
             add(entry, "part-name", printable(name, _LONGEST_NAME))
-            add(add(entry, "score-instrument", id=f"{its_id}-I1"), "instrument-name", INSTRUMENTS[program])
+            add(add(entry, "score-instrument", id=f"{its_id}-I1"), "instrument-name", PROGRAM_NAMES[program])
             add(add(entry, "midi-instrument", id=f"{its_id}-I1"), "midi-program", program + 1)
         if bracketed:
             add(part_list, "part-group", type="stop", number=1)

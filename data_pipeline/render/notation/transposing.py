@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline.formats.musicxml.measures import measures_of
 from data_pipeline.formats.musicxml.pitches import read_name, read_pitch
 from data_pipeline.formats.score.values import whole_number
-from data_pipeline.music.instruments import PIANO
+from data_pipeline.music.general_midi import PIANO
 from data_pipeline.music.part_names import Player
 from data_pipeline.render.notation.accidental_rules import mend_accidentals
 from data_pipeline.render.notation.marking_elements import add

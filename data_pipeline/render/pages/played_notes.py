@@ -19,7 +19,7 @@ from data_pipeline.formats.midi.controllers import (
 )
 from data_pipeline.formats.midi.parameters import RESET_CONTROLLERS
 from data_pipeline.formats.midi.sustain import as_pedalled
-from data_pipeline.music.instruments import PIANO
+from data_pipeline.music.general_midi import PIANO
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import seconds
 from data_pipeline.render.soundfont import FIRST_KIT

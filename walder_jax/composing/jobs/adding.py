@@ -7,7 +7,7 @@ import numpy as np
 
 from data_pipeline.encoding.quantised_view import quantised_view, straight_view
 from data_pipeline.music.chord_finding import find_chord_symbols
-from data_pipeline.music.instruments import VOICES
+from data_pipeline.music.general_midi import VOICES
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.part_names import numbered, part_names
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece, take

@@ -18,7 +18,7 @@ _FAMILIES = (
     "tinkle bell,agogo,steel drums,woodblock,taiko,melodic tom,synth drum,reverse cymbal",
     "fret noise,breath noise,seashore,bird,telephone,helicopter,applause,gunshot",
 )
-INSTRUMENTS = tuple(name for family in _FAMILIES for name in family.split(","))
+PROGRAM_NAMES = tuple(name for family in _FAMILIES for name in family.split(","))
 
 PIANO, VIOLIN, VIOLA, CELLO, DOUBLE_BASS = 0, 40, 41, 42, 43
 # Written on two staves under a brace: pianos, mallets, organs, accordions and the harp.
