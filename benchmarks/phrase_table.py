@@ -16,8 +16,9 @@ from data_pipeline.encoding.parts.notes import QUARTER, UNKNOWN, PartNotes, part
 from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
 from data_pipeline.encoding.quantised_view import quantised_view
+from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.styles import ALL_STYLES, style_named
 from data_pipeline.music.timing import written_metres
-from data_pipeline.requests.ensembles import ENSEMBLES, Performer
 from launch.common import cli, inputs
 from walder_jax.composing.drafts.draft import describe_parts
 from walder_jax.composing.jobs.phrases import BARS, TablePhrase
@@ -47,7 +48,7 @@ def phrases_of(piece: Piece) -> Iterator[TablePhrase]:
         if metre not in _METRES or (np.diff(edges) != 4 * QUARTER * metre[0] // metre[1]).any():
             continue
         inside = PartNotes._make(field[(notes.start >= edges[0]) & (notes.start < edges[-1])] for field in notes)
-        chosen = _ensemble(inside, edges, ENSEMBLES[piece.style][0], lines)
+        chosen = _ensemble(inside, edges, style_named(piece.style).ensemble, lines)
         outline = None if chosen is None else _outline(chosen, edges)
         if outline is not None and (piece.style not in _ACCOMPANIED or _is_steady(outline)):
             yield TablePhrase(piece.style, metre, outline)
@@ -60,26 +61,26 @@ def _is_steady(outline: Outline) -> bool:
 
 
 def _ensemble(
-    notes: PartNotes, edges: np.ndarray, performers: Sequence[Performer], lines: list[bool]
+    notes: PartNotes, edges: np.ndarray, instruments: Sequence[Instrument], lines: list[bool]
 ) -> PartNotes | None:
-    """Returns the notes of a part for each performer, numbered in their order, or None if there are too few parts."""
+    """Returns the notes of a part for each instrument, numbered in their order, or None if there are too few parts."""
     bar = np.searchsorted(edges, notes.start, "right")
     playing = [part for part in np.unique(notes.part) if len(set(bar[notes.part == part])) == BARS]
-    if len(playing) < len(performers):
+    if len(playing) < len(instruments):
         return None
     chosen = playing
-    if len(playing) > len(performers):
+    if len(playing) > len(instruments):
         chosen = []
-        for performer in performers:
+        for instrument in instruments:
             misfits = {
-                part: abs(notes.pitch[notes.part == part].mean() - performer.usual[1])
-                + 12 * (lines[part] == performer.plays_chords)
+                part: abs(notes.pitch[notes.part == part].mean() - instrument.usual[1])
+                + 12 * (lines[part] == instrument.plays_chords)
                 for part in playing
                 if part not in chosen
             }
             chosen.append(min(misfits, key=misfits.__getitem__))
     middles = [notes.pitch[notes.part == part].mean() for part in chosen]
-    if abs(middles[0] - performers[0].usual[1]) > 12 or middles[-1] > min(middles):
+    if abs(middles[0] - instruments[0].usual[1]) > 12 or middles[-1] > min(middles):
         return None
     number = np.full(notes.part.max() + 1, UNKNOWN)
     number[chosen] = range(len(chosen))
@@ -108,10 +109,10 @@ def _outline(notes: PartNotes, edges: np.ndarray) -> Outline | None:
 def table_lines(pieces: Sequence[Piece], most: int) -> Iterator[str]:
     """Yields up to `most` phrases for each style and metre, each from another piece."""
     rng, found = np.random.default_rng(0), collections.defaultdict(list)
-    by_style = [[piece for piece in pieces if piece.style == style] for style in ENSEMBLES]
+    by_style = [[piece for piece in pieces if piece.style == style] for style in ALL_STYLES]
     for piece in (own[number] for own in by_style for number in rng.permutation(len(own))[:_PIECES_TRIED]):
         for phrase in itertools.islice(phrases_of(piece), 1):
-            found[phrase.style, phrase.metre].append(phrase.line(len(ENSEMBLES[phrase.style][0])))
+            found[phrase.style, phrase.metre].append(phrase.line(len(style_named(phrase.style).ensemble)))
     for _, lines in sorted(found.items()):
         if len(lines := list(dict.fromkeys(lines))) >= _FEWEST_FOR_A_METRE:
             yield from lines[:most]

@@ -16,7 +16,7 @@ from midi_bytes import notes
 from data_pipeline import read_piece
 from data_pipeline.formats import read_data
 from data_pipeline.music.editing import repitched
-from data_pipeline.music.pieces import ALL_STYLES, STYLES
+from data_pipeline.music.styles import ALL_STYLES, STYLES
 from launch.common import sampling_flags
 from launch.editor import steps
 from launch.editor.access import address_of

@@ -17,7 +17,8 @@ from data_pipeline.formats.cleaning import clean
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import PEDALS, Pedal, ReadOptions
 from data_pipeline.music.markings import KeySignature, Spelling
-from data_pipeline.music.pieces import ALL_STYLES, Arrangement, Ints, Music, Part, Piece, Task
+from data_pipeline.music.pieces import Arrangement, Ints, Music, Part, Piece, Task
+from data_pipeline.music.styles import ALL_STYLES
 
 PARTS_FILE = "parts.json"
 FORMAT_VERSION = 1

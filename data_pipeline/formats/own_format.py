@@ -20,7 +20,8 @@ from data_pipeline.files import decode_text, read_bytes, write_atomically
 from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi.writer import midi_bytes
-from data_pipeline.music.pieces import ALL_STYLES, NOTE_FIELDS, Arrangement, Piece, SourceScore
+from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Piece, SourceScore
+from data_pipeline.music.styles import ALL_STYLES
 
 SUFFIX = ".walder"
 # Version 2 added the source score. Version 3 added notes that overlap, and whether that score was cleaned.

@@ -25,9 +25,6 @@ SPLITS = ("train", "valid", "test")
 # The paper's two tasks, and with them our own.
 TASKS = ("notes", "roll")
 ALL_TASKS = (*TASKS, "parts")
-# The styles that the first parts model knows. Their number is part of its input's width.
-STYLES = ("chorale", "hymn", "folk", "song", "quartet")
-ALL_STYLES = (*STYLES, "tune", "piano", "band")
 
 Task = Literal["notes", "roll", "parts"]
 Ints = NDArray[np.int64]

@@ -1,1 +1,1 @@
-"""What a user asks for, as plain data: wishes, forms, ensembles, patterns and charts."""
+"""What a user asks for, as plain data: wishes, forms, patterns and charts."""

@@ -12,9 +12,12 @@ from data_pipeline.encoding.parts.notes import beyond_limits
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.midi.free_channels import free_parts
+from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.keys import parse_key
 from data_pipeline.music.length import require_workable_length
-from data_pipeline.music.pieces import ALL_STYLES, Arrangement, Piece
+from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.pieces import Arrangement, Piece
+from data_pipeline.music.styles import ALL_STYLES, CHORALE, likeliest_style, style_named
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests import form_like as like
 from data_pipeline.requests.chord_charts import (
@@ -22,7 +25,6 @@ from data_pipeline.requests.chord_charts import (
     key_of_chart,
     parse_chart,
 )
-from data_pipeline.requests.ensembles import ENSEMBLES, Performer
 from data_pipeline.requests.sections import Section, bars_in, is_free, sections_of
 from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
 
@@ -54,11 +56,11 @@ class Form:
 
     For any model:
       upbeat: in beats. The last bar is that much shorter.
-      performers: the parts, in place of the style's. They go with `form_like` or a free form.
+      instruments: the parts, in place of the style's. They go with `form_like` or a free form.
     """
 
     bars: int = 16
-    style: str = _DefaultStyle("chorale")
+    style: str = _DefaultStyle(CHORALE.name)
     time_signature: str = "4/4"
     key: str | None = None
     tempo: float | None = None
@@ -67,7 +69,7 @@ class Form:
     form_like: Piece | None = None
     density: float | None = None
     upbeat: float = 0
-    performers: tuple[Performer, ...] = ()
+    instruments: tuple[Instrument, ...] = ()
 
     def __post_init__(self) -> None:
         require_one_of(ALL_STYLES, self.style, "style")
@@ -83,8 +85,8 @@ class Form:
         if self.tempo is not None and not TEMPOS[0] <= self.tempo <= TEMPOS[1]:
             raise WalderError(f"`tempo` cannot be {self.tempo}. Give {TEMPOS[0]} to {TEMPOS[1]} quarters a minute.")
         self.arrangement()
-        if (sections := self.sections()) and self.performers:
-            raise WalderError('`performers` go with `form_like`, or with `form="free"`.')
+        if (sections := self.sections()) and self.instruments:
+            raise WalderError('`instruments` go with `form_like`, or with `form="free"`.')
         if not sections and self.form_like is None and self.density is not None:
             raise WalderError("A free form has no `density`. Leave one of the two out.")
 
@@ -102,15 +104,15 @@ class Form:
         own |= {"key": None if is_a_chart(fields.get("chords")) else like.key_of(quantised)}
         own |= {"tempo": float(np.clip(own["tempo"], *TEMPOS))} | ({"upbeat": 0} if "time_signature" in fields else {})
         if "style" not in fields:
-            style = _DefaultStyle(piece.style or like.likeliest_style(quantised))
-            own |= {"style": style, "performers": like.performers_of(quantised)}
+            style = _DefaultStyle(piece.style or likeliest_style(part_profiles(quantised)).name)
+            own |= {"style": style, "instruments": like.instruments_of(quantised)}
         return cls(**own | fields, form_like=quantised)
 
     def in_a_known_style(self, known: Sequence[str]) -> "Form":
         """Returns the form for a model that knows these styles. Raises WalderError if another was asked for."""
         if not isinstance(self.style, _DefaultStyle):
             require_known_style(self.style, known)
-        if self.style in known or self.performers or not known:
+        if self.style in known or self.instruments or not known:
             return dataclasses.replace(self, style=str(self.style))
         return dataclasses.replace(self, style=known[0])
 
@@ -131,7 +133,7 @@ class Form:
         places = list(zip(self.ensemble(), free_parts(Arrangement()), strict=False))
         return Arrangement(
             parts=tuple(part._replace(name=each.name, program=each.program) for each, (part, _) in places),
-            tempos=((0, round(60e6 / (self.tempo or ENSEMBLES[self.style][1]))),),
+            tempos=((0, round(60e6 / (self.tempo or style_named(self.style).tempo))),),
             time_signatures=self._time_signatures(),
             events=tuple(event for _, (_, port) in places for event in port),
             key_signatures=(key,),
@@ -139,14 +141,16 @@ class Form:
 
     def sections(self) -> list[Section]:
         """Returns the sections in order. A free form has none, and nor has one that follows another piece."""
-        return [] if self.form_like is not None else sections_of(self.form, self.bars, self.style, self._chart_bars())
+        if self.form_like is not None:
+            return []
+        return sections_of(self.form, self.bars, style_named(self.style), self._chart_bars())
 
     def _chart_bars(self) -> int:
         return len(parse_chart(self.chords)) if self.chords and is_a_chart(self.chords) else 0
 
-    def ensemble(self) -> tuple[Performer, ...]:
-        """Returns the performers that were given, or else those of the style."""
-        return self.performers or ENSEMBLES[self.style][0]
+    def ensemble(self) -> tuple[Instrument, ...]:
+        """Returns the instruments that were given, or else those of the style."""
+        return self.instruments or style_named(self.style).ensemble
 
     def _time_signatures(self) -> tuple[tuple[int, int, int], ...]:
         """Returns the metre, after a short bar for the upbeat if there is one."""

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import seconds
 from data_pipeline.requests.chord_charts import bars_of
-from data_pipeline.requests.ensembles import Performer
 from data_pipeline.requests.wishes import MAX_BARS
 
 # An upbeat is a whole number of these.
@@ -41,20 +41,11 @@ def key_of(quantised: Piece) -> str:
     return f"{names.split()[tonic or 0]} {'minor' if is_minor else 'major'}"
 
 
-def performers_of(quantised: Piece) -> tuple[Performer, ...]:
-    """Returns a performer for each part, with its name, instrument, range and texture."""
-    names, named, performers = part_names(quantised), quantised.arrangement.parts, []
+def instruments_of(quantised: Piece) -> tuple[Instrument, ...]:
+    """Returns an instrument for each part, with its name, program, range and texture."""
+    names, named, instruments = part_names(quantised), quantised.arrangement.parts, []
     for track, _, (low, middle, high), one_line in part_profiles(quantised):
         limits = max(low - _MORE_RANGE, 0), min(high + _MORE_RANGE, NUM_PITCHES - 1)
         name, program = named[track][2:] if 0 <= track < len(named) else (names[track], 0)
-        performers.append(Performer(name, program, (low, middle, high), limits, not one_line))
-    return tuple(performers)
-
-
-def likeliest_style(quantised: Piece) -> str:
-    """Returns the style whose ensemble is most like a piece's parts."""
-    parts = part_profiles(quantised)
-    roles, are_lines = {part.role for part in parts}, all(part.one_line for part in parts)
-    if are_lines and len(parts) in (1, 4):
-        return "tune" if len(parts) == 1 else "quartet" if "violin" in roles else "hymn"
-    return "piano" if roles <= {"keyboard", "unknown"} else "song" if roles <= {"keyboard", "voice"} else "band"
+        instruments.append(Instrument(name, program, (low, middle, high), limits, not one_line))
+    return tuple(instruments)

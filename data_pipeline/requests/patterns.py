@@ -15,10 +15,10 @@ from data_pipeline.formats import read_data, why_empty
 from data_pipeline.formats.midi import reader as midi
 from data_pipeline.formats.options import ReadOptions
 from data_pipeline.formats.readers import reader_for
+from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import Bar, written_bars
-from data_pipeline.requests.ensembles import Performer
 from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Metre, Stroke, in_metre
 
 PATTERN_FILES = {path.stem: path for path in sorted(Path(__file__).with_name("pattern_files").glob("*.abc"))}
@@ -75,32 +75,32 @@ def require_suited(name: str | None, metre: Metre) -> None:
         raise WalderError(cause)
 
 
-def takes_a_pattern(performer: Performer) -> bool:
+def takes_a_pattern(instrument: Instrument) -> bool:
     """Returns whether a part is one of those that a named pattern goes to first."""
-    return performer.name in (*_ALWAYS_IN_A_FIGURE, *BASSES)
+    return instrument.name in (*_ALWAYS_IN_A_FIGURE, *BASSES)
 
 
-def in_a_figure(performers: Sequence[Performer], pattern: object) -> list[bool]:
+def in_a_figure(instruments: Sequence[Instrument], pattern: object) -> list[bool]:
     """Returns whether each added part plays a figure. A pattern that none would take goes to the lowest."""
     if pattern == FREE_RHYTHM:
-        return [False] * len(performers)
-    chosen = [takes_a_pattern(each) if pattern else each.name in _ALWAYS_IN_A_FIGURE for each in performers]
+        return [False] * len(instruments)
+    chosen = [takes_a_pattern(each) if pattern else each.name in _ALWAYS_IN_A_FIGURE for each in instruments]
     if pattern and not any(chosen):
-        chosen[int(np.argmin([each.usual[1] for each in performers]))] = True
+        chosen[int(np.argmin([each.usual[1] for each in instruments]))] = True
     return chosen
 
 
-def usual_pattern(performer: Performer, bar: Bar, tempo: float, swings: bool, onsets: Ints) -> Pattern:
+def usual_pattern(instrument: Instrument, bar: Bar, tempo: float, swings: bool, onsets: Ints) -> Pattern:
     """Returns the pattern that a player would choose.
 
     Args:
-      performer: the player.
+      instrument: the player.
       bar: a bar in the piece's main metre.
       tempo: in quarters a minute.
       swings: whether the piece does.
       onsets: the ticks at which its notes start.
     """
-    place, is_guitar = (onsets - bar.downbeat) % TICKS_PER_QUARTER / TICKS_PER_QUARTER, performer.name == "Guitar"
+    place, is_guitar = (onsets - bar.downbeat) % TICKS_PER_QUARTER / TICKS_PER_QUARTER, instrument.name == "Guitar"
     # Even eighths would fight a tune in dotted ones, such as a hornpipe.
     is_dotted = bar.metre[1] <= 4 and np.mean(place == 0.75) > max(np.mean(place == 0.5), _MANY_ONSETS)
     dances = is_dotted or tempo >= _DANCING.get(bar.metre, _OTHERS_DANCING)

@@ -6,13 +6,13 @@ import string
 from typing import NamedTuple
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.styles import Style
 from data_pipeline.requests.wishes import MAX_BARS
 
 FREE = "free"
 _SECTION = re.compile(r"([A-Z])('*)(\d{0,9})('*)[\s,-]*")
 _PRIMES = str.maketrans({"\u2032": "'", "\u2019": "'", "\u2033": "''"})
 _CADENCE_BARS = 2
-_DANCE_STYLES = ("tune", "folk")
 
 
 class Section(NamedTuple):
@@ -47,7 +47,7 @@ def is_free(form: str | None) -> bool:
     return (form or "").strip().lower() == FREE
 
 
-def sections_of(form: str | None, bars: int, style: str, chart_bars: int = 0) -> list[Section]:
+def sections_of(form: str | None, bars: int, style: Style, chart_bars: int = 0) -> list[Section]:
     """Returns the sections of a piece of this many bars. Raises WalderError if the form does not fill them.
 
     Any other length that the error suggests has room for `chart_bars` of chords.
@@ -123,13 +123,13 @@ def _sharing(written: list[Section], form: str, bars: int, chart_bars: int) -> l
     return [each._replace(bars=each.bars or (bars - stated) // open_ones) for each in written]
 
 
-def _usual(bars: int, style: str) -> list[Section]:
+def _usual(bars: int, style: Style) -> list[Section]:
     """Returns repeated strains for a dance tune, and else a theme that returns after each contrast."""
     unit = 4 if bars < 32 else 8
     count, spare = divmod(bars, unit)
     if count < 2:
         return [Section(0, 0, bars)]
-    if style in _DANCE_STYLES and unit == 8 and count % 2 == 0 and not spare:
+    if style.repeats_strains and unit == 8 and count % 2 == 0 and not spare:
         return [Section(number // 2, 0, unit) for number in range(count)]
     # A theme of eight bars holds its own answer.
     names = [(0, 0)] + [(0, 1)] * (count > 3 and unit == 4)

@@ -12,11 +12,12 @@ from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.midi.key_switches import kept_switches
 from data_pipeline.formats.midi.sustain import as_pedalled
-from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece, note_keys
+from data_pipeline.music.instruments import find_instrument
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece, note_keys
 from data_pipeline.music.scales import range_pitches, scale_pitches
+from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
 from data_pipeline.requests.chord_charts import is_ignoring
-from data_pipeline.requests.ensembles import find_performer
 from data_pipeline.requests.opening import primer_end
 from data_pipeline.requests.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.requests.patterns import FREE_RHYTHM, find_pattern, in_a_figure
@@ -100,7 +101,7 @@ class Wishes:
         if not isinstance(self.chords, str | None):
             raise WalderError(f'`chords` cannot be {self.chords}. Give one string, such as "G | C D7 | G".')
         for name in self.add_parts:
-            find_performer(name)
+            find_instrument(name)
         if self.pattern is not None:
             if not isinstance(self.pattern, str | os.PathLike) or not len(self.add_parts):
                 raise WalderError("`pattern` takes a name or a file, and goes with `add_parts`, such as piano.")
@@ -123,7 +124,7 @@ class Wishes:
 
     def in_a_figure(self) -> list[bool]:
         """Returns whether each of `add_parts` plays the figure of a pattern."""
-        return in_a_figure(list(map(find_performer, self.add_parts)), self.pattern)
+        return in_a_figure(list(map(find_instrument, self.add_parts)), self.pattern)
 
     def draws_a_rhythm(self) -> bool:
         """Returns whether the model chooses the rhythm of any new notes."""

@@ -9,12 +9,12 @@ from absl import flags
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
-from data_pipeline.music.pieces import ALL_STYLES
+from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.scales import SCALES
+from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.render.take_files import FORMATS
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
 from data_pipeline.requests.chord_charts import is_a_chart, parse_chart
-from data_pipeline.requests.ensembles import PERFORMERS
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
@@ -63,7 +63,9 @@ def define(values: flags.FlagValues) -> None:
     integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES)
     text = "Added voices have their own rhythm, or move on the melody's notes or on the beats."
     flags.DEFINE_enum("voice_rhythm", "free", ALL_VOICE_RHYTHMS, text, flag_values=values)
-    flags.DEFINE_list("add_parts", [], f"Keep every note, and add any of: {', '.join(PERFORMERS)}.", flag_values=values)
+    flags.DEFINE_list(
+        "add_parts", [], f"Keep every note, and add any of: {', '.join(INSTRUMENTS)}.", flag_values=values
+    )
     string("pattern", f"The figure of an accompaniment: a file with a bar or two, or {', '.join(PATTERN_NAMES)}.")
     string("add_bars", "Added voices and parts play only in these bars, such as 5:8.")
     string("redo_bars", "Rewrite these bars, such as 5:8.")

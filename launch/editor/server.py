@@ -20,6 +20,7 @@ from data_pipeline.datasets.source_files import suffix_of
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, READERS, write_midi
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
+from data_pipeline.music.instruments import INSTRUMENTS, SOLOISTS
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.render.audio import write_wav
@@ -27,7 +28,6 @@ from data_pipeline.render.notation.writer import MAX_BARS, PlayedScore, write_mu
 from data_pipeline.render.pages.instruments import instruments
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
-from data_pipeline.requests.ensembles import PERFORMERS, SOLOISTS
 from data_pipeline.requests.patterns import in_a_figure, takes_a_pattern
 from launch.editor.access import HOST, refuse_others
 from launch.editor.actions import add_action_route
@@ -124,10 +124,10 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
             "abilities": abilities,
             "examples": list(EXAMPLE_TUNES),
             "styles": session.styles(),
-            "parts": list(PERFORMERS),
+            "parts": list(INSTRUMENTS),
             "soloists": list(SOLOISTS),
-            "takeAPattern": [name for name, each in PERFORMERS.items() if takes_a_pattern(each)],
-            "playAFigure": [name for name, each in PERFORMERS.items() if in_a_figure([each], None)[0]],
+            "takeAPattern": [name for name, each in INSTRUMENTS.items() if takes_a_pattern(each)],
+            "playAFigure": [name for name, each in INSTRUMENTS.items() if in_a_figure([each], None)[0]],
         }
         return limits | lists | {"engravedBars": ENGRAVED_BARS}
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.general_midi import PIANO, PROGRAM_NAMES
+from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.part_names import numbered, part_names, players
@@ -25,7 +26,6 @@ from data_pipeline.render.pages.inline_roll import inline_roll, milliseconds
 from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import bars_of
-from data_pipeline.requests.ensembles import SOLOISTS
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
 from walder_jax.composing.jobs.rewriting import with_full_last_bar
 
@@ -135,8 +135,8 @@ def _instrument(piece: Piece, track: int) -> str:
 
 def _usual_pitches(name: str) -> tuple[int, ...]:
     """Returns the low, middle and high pitch of notes that are entered in a part."""
-    performer = SOLOISTS.get(name.lower())
-    return (performer if performer and not performer.plays_chords else SOLOISTS["melody"]).usual
+    instrument = SOLOISTS.get(name.lower())
+    return (instrument if instrument and not instrument.plays_chords else SOLOISTS["melody"]).usual
 
 
 def _grid(quantised: Piece, bars: list[Bar]) -> list[dict[str, int]]:

@@ -12,10 +12,11 @@ from data_pipeline.formats.cleaning import overlapping
 from data_pipeline.formats.midi.score_signs import Repeat, exact_repeats, repeat_label
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.instruments import CHOIR, INSTRUMENTS
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import STYLES, Event, Part
+from data_pipeline.music.pieces import Event, Part
+from data_pipeline.music.styles import STYLES
 from data_pipeline.render.notation.writer import write_musicxml
-from data_pipeline.requests.ensembles import CHOIR, PERFORMERS
 from launch.editor.hand_edits.arrangement import empty_piece
 from launch.editor.hand_edits.notes import with_note
 from walder_jax import compose, compose_pieces, score, scoring
@@ -79,9 +80,9 @@ def test_a_whole_piece_has_the_form_that_was_asked_for(style):
     form = Form(3, style, "6/8", "Bb minor", 90, "Bbm | F7")
     first, second = compose_pieces(MODEL, PARAMS, form, KEY, 2, particles=2)
     for piece, _, _, log_likelihood in (first, second):
-        for track, performer in enumerate(CHOIR):
+        for track, instrument in enumerate(CHOIR):
             assert_unbroken(piece, track, 0, 9 * Q)
-            assert performer.pitches[piece.pitch[piece.track == track]].all()
+            assert instrument.pitches[piece.pitch[piece.track == track]].all()
         assert set(sounding(piece, 3 * Q) % 12) <= {5, 9, 0, 3}
         assert log_likelihood == pytest.approx(score(MODEL, PARAMS, [piece], 1).log_likelihood, rel=1e-4)
     assert first.piece.pitch.tolist() != second.piece.pitch.tolist()
@@ -97,9 +98,9 @@ def test_added_voices_fill_the_tune_and_leave_it_as_it_was():
     tune = grace()
     piece, _, kept, _ = composed(tune, add_voices=3)
     assert notes(piece, kept) == notes(tune)
-    for track, performer in enumerate(CHOIR[1:], 1):
+    for track, instrument in enumerate(CHOIR[1:], 1):
         assert_unbroken(piece, track, 0, 48 * Q)
-        assert performer.pitches[piece.pitch[piece.track == track]].all()
+        assert instrument.pitches[piece.pitch[piece.track == track]].all()
     assert dataclasses.replace(piece.arrangement, parts=tune.arrangement.parts) == tune.arrangement
 
 
@@ -144,9 +145,9 @@ def test_a_rewritten_score_is_still_a_score():
 
 def test_added_parts_have_their_instruments_and_ranges():
     piece = composed(duet(), add_parts=["Flute", "double_bass", "guitar"]).piece
-    for track, performer in enumerate((PERFORMERS["flute"], PERFORMERS["double bass"], PERFORMERS["guitar"]), 2):
-        assert piece.arrangement.parts[track][2:] == performer[:2]
-        assert performer.pitches[piece.pitch[piece.track == track]].all()
+    for track, instrument in enumerate((INSTRUMENTS["flute"], INSTRUMENTS["double bass"], INSTRUMENTS["guitar"]), 2):
+        assert piece.arrangement.parts[track][2:] == instrument[:2]
+        assert instrument.pitches[piece.pitch[piece.track == track]].all()
 
 
 @pytest.mark.parametrize(

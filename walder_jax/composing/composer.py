@@ -10,7 +10,8 @@ from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.music.editing import still_a_score
-from data_pipeline.music.pieces import ALL_STYLES, Mask, Piece
+from data_pipeline.music.pieces import Mask, Piece
+from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style

@@ -18,8 +18,9 @@ from jaxtyping import Int
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, NEVER, UNKNOWN, PartNotes, to_quanta
 from data_pipeline.encoding.parts.outline import Outline
 from data_pipeline.errors import require_one_of
-from data_pipeline.music.pieces import ALL_STYLES, Arrangement, Ints, Piece
+from data_pipeline.music.pieces import Arrangement, Ints, Piece
 from data_pipeline.music.roles import ROLES, role_of
+from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.music.timing import Bar, written_metres
 
 # How many of the guide's coming notes a column shows.

@@ -7,6 +7,7 @@ import numpy as np
 
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Part, Piece
 from data_pipeline.music.roles import role_of
+from data_pipeline.music.styles import style_named
 from data_pipeline.music.swing import swung
 
 Random = np.random.Generator
@@ -24,7 +25,7 @@ def like_a_users_file(piece: Piece, rng: Random) -> Piece:
 def _on_one_keyboard(piece: Piece, rng: Random) -> Piece:
     """A piano's two staves share one track."""
     staves = [track for track, part in enumerate(piece.arrangement.parts) if role_of(part) == "keyboard"]
-    if len(staves) != 2 or piece.style == "folk":
+    if len(staves) != 2 or style_named(piece.style).has_chord_track:
         return piece
     return dataclasses.replace(piece, track=np.where(piece.track == staves[1], staves[0], piece.track))
 

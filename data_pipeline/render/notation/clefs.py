@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music import instruments
+from data_pipeline.music import general_midi
 from data_pipeline.music.pieces import Ints
 
 
@@ -25,12 +25,12 @@ BASS, BASS_8VB = Clef("F", 4, 0, 50), Clef("F", 4, -1, 38)
 
 # Words in a part's name, programs, and the clefs that such an instrument reads, its usual one first.
 _INSTRUMENTS: tuple[tuple[str, list[int], tuple[Clef, ...]], ...] = (
-    (r"viola\b|violas|bratsche|\bvla\b", [instruments.VIOLA], (ALTO, TREBLE)),
-    (r"double bass|[ck]ontraba|bass guitar", [instruments.DOUBLE_BASS, *instruments.BASS_GUITARS], (BASS_8VB,)),
-    (r"cell[oi]|\bvc\b|bassoon|fagott|trombone", [instruments.CELLO, 57, 70], (BASS, TENOR, TREBLE)),
-    (r"guitar", [*instruments.GUITARS, 105], (TREBLE_8VB,)),
+    (r"viola\b|violas|bratsche|\bvla\b", [general_midi.VIOLA], (ALTO, TREBLE)),
+    (r"double bass|[ck]ontraba|bass guitar", [general_midi.DOUBLE_BASS, *general_midi.BASS_GUITARS], (BASS_8VB,)),
+    (r"cell[oi]|\bvc\b|bassoon|fagott|trombone", [general_midi.CELLO, 57, 70], (BASS, TENOR, TREBLE)),
+    (r"guitar", [*general_midi.GUITARS, 105], (TREBLE_8VB,)),
     (r"piccolo", [72], (TREBLE_8VA,)),
-    (r"violin|violon\b|flute|oboe", [instruments.VIOLIN, 68, 73, 110], (TREBLE,)),
+    (r"violin|violon\b|flute|oboe", [general_midi.VIOLIN, 68, 73, 110], (TREBLE,)),
 )
 _SINGERS = ((r"\bt[eé]nor", TREBLE_8VB), (r"\bbass|\bbar[iy]ton", BASS), (r"\bsopran|\balto?\b|\bmezzo", TREBLE))
 # In semitones from the middle line: the reach of one ledger line, past which notes grow hard to read.

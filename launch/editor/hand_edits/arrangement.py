@@ -9,10 +9,10 @@ from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.channels import Channels
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord, room_for_chords
+from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event, Piece
 from data_pipeline.music.timing import main_tempo, tempo_map
-from data_pipeline.requests.ensembles import SOLOISTS
 from data_pipeline.requests.form import TEMPOS, Form
 from data_pipeline.requests.sections import FREE
 from launch.editor.hand_edits.notes import metres_until, without_notes
@@ -26,7 +26,7 @@ _NAMES = (smf.TRACK_NAME, smf.INSTRUMENT_NAME)
 def empty_piece(name: str, instrument: str, form: Form) -> Piece:
     """Returns a piece without notes, for one of `SOLOISTS`, with the metre, upbeat, key and tempo of a form."""
     require_one_of(list(SOLOISTS), instrument, "instrument")
-    arrangement = dataclasses.replace(form, form=FREE, density=None, performers=(SOLOISTS[instrument],)).arrangement()
+    arrangement = dataclasses.replace(form, form=FREE, density=None, instruments=(SOLOISTS[instrument],)).arrangement()
     nothing: Any = np.zeros((5, 0), np.int64)
     return Piece(name, *nothing, arrangement=arrangement)  # type: ignore[misc]
 

@@ -12,7 +12,7 @@ from benchmarks.form_counts import bars_of
 from data_pipeline import Form, Piece, WalderError, read_piece
 from data_pipeline.encoding.parts.notes import UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Phrase
-from data_pipeline.music.pieces import ALL_STYLES
+from data_pipeline.music.styles import ALL_STYLES, style_named
 from data_pipeline.requests.sections import sections_of
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
@@ -40,11 +40,11 @@ def spelt(sections):
     ],
 )
 def test_sections(form, bars, expected):
-    assert spelt(sections_of(form, bars, "hymn")) == expected
+    assert spelt(sections_of(form, bars, style_named("hymn"))) == expected
 
 
 def test_a_dance_tune_repeats_its_strains():
-    assert spelt(sections_of(None, 32, "tune")) == "A8. A8. B8. B8."
+    assert spelt(sections_of(None, 32, style_named("tune"))) == "A8. A8. B8. B8."
 
 
 @pytest.mark.parametrize(

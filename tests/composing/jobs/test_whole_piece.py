@@ -1,8 +1,7 @@
 import pytest
 
 from data_pipeline import Form, WalderError
-from data_pipeline.music.pieces import STYLES
-from data_pipeline.requests.ensembles import ENSEMBLES
+from data_pipeline.music.styles import STYLES, style_named
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.whole_piece import draft_form
 
@@ -10,7 +9,7 @@ from walder_jax.composing.jobs.whole_piece import draft_form
 @pytest.mark.parametrize("style", STYLES)
 def test_a_plan_has_the_styles_parts_and_the_forms_hints(style):
     plan = plan_draft(draft_form(Form(5, style, " 3 / 8", "F# minor")))
-    seats = ENSEMBLES[style][0]
+    seats = style_named(style).ensemble
     assert (plan.end, plan.setting.end, plan.setting.tonic, plan.setting.minor) == (720, 720, 6, 1)
     assert plan.writers.pitches.any(1).sum() == (plan.setting.parts.role > 1).sum() == len(seats)
     assert plan.writers.one_line[: len(seats)].tolist() == [not seat.plays_chords for seat in seats]

@@ -14,7 +14,7 @@ from data_pipeline.encoding.parts.columns import FIELDS, note_columns, part_batc
 from data_pipeline.encoding.parts.notes import MAX_QUANTA, part_notes
 from data_pipeline.encoding.parts.outline import outline_table, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, plain_setting, with_outline
-from data_pipeline.music.pieces import ALL_STYLES
+from data_pipeline.music.styles import ALL_STYLES
 from walder_jax import Recipe, TrainState, check_leaks, make_optimizer, score, score_window, train_step
 from walder_jax.models.parts.features import STYLE_INPUTS
 from walder_jax.models.parts.repeats import MEMORY

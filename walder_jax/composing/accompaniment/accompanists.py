@@ -5,11 +5,11 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.timing import Bar, seconds
 from data_pipeline.requests import figures
-from data_pipeline.requests.ensembles import Performer
 from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Stroke, strokes_of
 from data_pipeline.requests.patterns import BASSES, Pattern, find_pattern, usual_pattern
 from data_pipeline.requests.wishes import Wishes
@@ -37,7 +37,7 @@ _LOUDNESS_OFF_THE_BEAT = 0.92
 class Accompanist(NamedTuple):
     """An added part that plays a figure, and the track of each hand. The two tracks differ only for a piano."""
 
-    performer: Performer
+    instrument: Instrument
     right_track: int
     left_track: int
 
@@ -54,26 +54,26 @@ class VoicingSequence(NamedTuple):
 
 
 def voicing_sequences(
-    draft: Draft, accompanist: Accompanist, band: Sequence[Performer], stretches: Sequence[Stretch], wishes: Wishes
+    draft: Draft, accompanist: Accompanist, band: Sequence[Instrument], stretches: Sequence[Stretch], wishes: Wishes
 ) -> list[VoicingSequence]:
     """Returns the voicings that one member of the `band` can take, from the first stretch to the last.
 
     One sequence holds those that include the left hand, and another any that are for the right hand alone.
     """
-    performer = accompanist.performer
-    compass = _compass(performer, draft, wishes)
-    pattern = _pattern_for(_leader(performer, band), draft, stretches, wishes)
+    instrument = accompanist.instrument
+    compass = _compass(instrument, draft, wishes)
+    pattern = _pattern_for(_leader(instrument, band), draft, stretches, wishes)
     has_bassist = any(member.name in BASSES for member in band)
     seconds_per_tick = _seconds_per_tick(draft)
-    find_voicings = guitar_voicings if performer.name == "Guitar" else keyboard_voicings
+    find_voicings = guitar_voicings if instrument.name == "Guitar" else keyboard_voicings
 
     @functools.cache
     def figures_in(metre: figures.Metre) -> list[Figure]:
-        """Returns the performer's figure for each bar of the pattern."""
+        """Returns the instrument's figure for each bar of the pattern."""
         bar = Bar(start=0, end=0, number=0, metre=metre)
         played = []
         for figure in _figures_that_suit(pattern, metre):
-            share = _share_of(performer, figure, has_bassist)
+            share = _share_of(instrument, figure, has_bassist)
             playable = _slowed_until_playable(share, bar, seconds_per_tick)
             played.append(figures.with_density(playable, bar, wishes.density or 1))
         return played
@@ -82,7 +82,7 @@ def voicing_sequences(
     for stretch in stretches:
         if not len(compass.having(stretch.tones)):
             remedy = "Widen `pitch_range` or `scale`, or change `chords`."
-            raise draft.refusal(stretch.start, f"no note of the chord is left for {performer.name}. {remedy}")
+            raise draft.refusal(stretch.start, f"no note of the chord is left for {instrument.name}. {remedy}")
         cycle = figures_in(stretch.bar.metre)
         figure = cycle[(stretch.bar.number - 1) % len(cycle)]
         strokes = tuple(_with_accents(strokes_in(stretch, figure), stretch.bar))
@@ -93,26 +93,26 @@ def voicing_sequences(
     return [VoicingSequence(accompanist, voicings) for voicings in by_lowest_hand.values()]
 
 
-def _compass(performer: Performer, draft: Draft, wishes: Wishes) -> Compass:
-    """Returns the pitches that a performer may play here, and the range that its bass notes should keep to."""
-    if performer.plays_chords:
+def _compass(instrument: Instrument, draft: Draft, wishes: Wishes) -> Compass:
+    """Returns the pitches that an instrument may play here, and the range that its bass notes should keep to."""
+    if instrument.plays_chords:
         bass_range = LEFT_HAND
     else:
-        lowest, middle, _ = performer.usual
+        lowest, middle, _ = instrument.usual
         bass_range = (lowest, middle + EASY_LEAP_OF_THE_BASS)
-    pitches = nearest_pitches(wishes.pitches([draft.piece]), *performer.limits)
+    pitches = nearest_pitches(wishes.pitches([draft.piece]), *instrument.limits)
     return Compass(pitches, bass_range, draft.key.scale)
 
 
-def _leader(performer: Performer, band: Sequence[Performer]) -> Performer:
-    """Returns whose pattern a performer plays. A single line plays along with the first member that has chords."""
-    for member in (performer, *band):
+def _leader(instrument: Instrument, band: Sequence[Instrument]) -> Instrument:
+    """Returns whose pattern an instrument plays. A single line plays along with the first member that has chords."""
+    for member in (instrument, *band):
         if member.plays_chords:
             return member
-    return performer
+    return instrument
 
 
-def _pattern_for(performer: Performer, draft: Draft, stretches: Sequence[Stretch], wishes: Wishes) -> Pattern:
+def _pattern_for(instrument: Instrument, draft: Draft, stretches: Sequence[Stretch], wishes: Wishes) -> Pattern:
     """Returns the pattern that is wished for, or the usual one. It must suit the metre that most bars have."""
     bars = list(dict.fromkeys(stretch.bar for stretch in stretches))
     bars_in_metre = collections.Counter(bar.metre for bar in bars)
@@ -120,7 +120,7 @@ def _pattern_for(performer: Performer, draft: Draft, stretches: Sequence[Stretch
     if wishes.pattern is None:
         quarters_per_minute = 60 / (_seconds_per_tick(draft) * TICKS_PER_QUARTER)
         is_swung = draft.swing != STRAIGHT
-        return usual_pattern(performer, typical_bar, quarters_per_minute, is_swung, draft.quantised.start)
+        return usual_pattern(instrument, typical_bar, quarters_per_minute, is_swung, draft.quantised.start)
     pattern = find_pattern(wishes.pattern)
     if cause := pattern.why_unsuited(typical_bar.metre):
         raise draft.refusal(typical_bar.start, cause)
@@ -144,16 +144,16 @@ def _figures_that_suit(pattern: Pattern, metre: figures.Metre) -> tuple[Figure, 
     return (figures.held_chord(0, figures.bar_length(metre)),)
 
 
-def _share_of(performer: Performer, figure: Figure, has_bassist: bool) -> Figure:
-    """Returns the strokes of a figure that a performer plays. A single line is given as a left hand."""
+def _share_of(instrument: Instrument, figure: Figure, has_bassist: bool) -> Figure:
+    """Returns the strokes of a figure that an instrument plays. A single line is given as a left hand."""
     left = strokes_of(figure, LEFT)
     right = strokes_of(figure, RIGHT)
-    if performer.name in BASSES:
+    if instrument.name in BASSES:
         return figures.as_line(strokes_of(figure, BASS) or left)
-    if not performer.plays_chords:
+    if not instrument.plays_chords:
         return figures.as_line(left + right)
     # A guitar has no fingers to spare for a walking line, so it strums on each of its notes.
-    if performer.name == "Guitar" and figures.walks(figure):
+    if instrument.name == "Guitar" and figures.walks(figure):
         strums: list[Stroke] = []
         for stroke in left:
             strums += figures.held_chord(stroke.start, stroke.end)

@@ -65,7 +65,7 @@ def with_figures(
     draft: Draft, accompanists: Sequence[Accompanist], stretches: Sequence[Stretch], wishes: Wishes
 ) -> FigureDraft:
     """Returns a draft that also adds these parts. Raises ConstraintError if the pattern or a chord does not suit."""
-    band = [accompanist.performer for accompanist in accompanists]
+    band = [accompanist.instrument for accompanist in accompanists]
     sequences: list[VoicingSequence] = []
     for accompanist in accompanists:
         sequences += voicing_sequences(draft, accompanist, band, stretches, wishes)
@@ -106,7 +106,7 @@ def _block_chords(sequences: Sequence[VoicingSequence]) -> tuple[Piece, Mask]:
 
 def _parts_for_the_model(blocks: Piece, accompanists: Sequence[Accompanist]) -> Iterator[DraftPart]:
     """Yields the parts of the block chords, in the roles from which the model has learnt chords and low lines."""
-    single_lines = {each.left_track for each in accompanists if not each.performer.plays_chords}
+    single_lines = {each.left_track for each in accompanists if not each.instrument.plays_chords}
     for part in describe_parts(blocks):
         role = "cello" if part.track in single_lines else "keyboard"
         yield part._replace(role=role)

@@ -18,10 +18,10 @@ from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import Ints, Mask, Piece, joined, take
 from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.quantising import is_notated
+from data_pipeline.music.styles import Style, style_named
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.timing import bar_number
 from data_pipeline.requests.chord_charts import EARLY, beats_of
-from data_pipeline.requests.ensembles import FOUR_PART_STYLES
 from data_pipeline.requests.feasibility import ConstraintError
 from walder_jax.composing.drafts import feel
 from walder_jax.composing.drafts.pauses import struck_after
@@ -107,6 +107,11 @@ class Draft:
         require_room(self.piece, len(self.parts))
 
     @property
+    def style(self) -> Style:
+        """The style that the model is told."""
+        return style_named(self.quantised.style)
+
+    @property
     def has_writers(self) -> bool:
         """Whether any new note has a rhythm of its own."""
         return any(part.writer for part in self.parts)
@@ -115,7 +120,7 @@ class Draft:
     def leads_voices(self) -> bool:
         """Whether voice leading applies: to new parts, chorales, hymns, and up to four lines of unknown style."""
         are_voices = all(part.one_line for part in self.parts) and len(self.parts) <= 4 and not self.quantised.style
-        return self.accompanies or self.quantised.style in FOUR_PART_STYLES or are_voices
+        return self.accompanies or self.style.is_choral or are_voices
 
     def numbered_by_part(self) -> Piece:
         """Returns `quantised` with each track renumbered to its index in `parts`."""

@@ -8,6 +8,7 @@ import numpy as np
 from data_pipeline.encoding.quantised_view import quantised_view, straight_view
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.general_midi import VOICES
+from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument, find_instrument
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.part_names import numbered, part_names
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Mask, Part, Piece, take
@@ -15,11 +16,11 @@ from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.roles import role_of
+from data_pipeline.music.styles import CHORALE, HYMN, SONG, style_named
 from data_pipeline.music.swing import find_swing
 from data_pipeline.music.timing import Bar, seconds
 from data_pipeline.requests.added_voices import require_voices
 from data_pipeline.requests.chord_charts import bars_of, progression_of
-from data_pipeline.requests.ensembles import CHOIR, FOUR_PART_STYLES, PERFORMERS, Performer, find_performer
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.new_tracks import with_added_parts, with_new_parts
 from data_pipeline.requests.outer_lines import outer_line
@@ -63,17 +64,17 @@ def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
     # Where the melody rests, the top line may be a bass note, which is no ceiling.
     melody = take(quantised, is_top & (quantised.pitch >= np.median(quantised.pitch[is_top]) - _WIDEST_DIP))
     piece, quantised, wishes = heard_only(_with_parts(piece, arrangement), quantised, wishes)
-    middle, performers = int(np.median(melody.pitch)), []
+    middle, instruments = int(np.median(melody.pitch)), []
     for number, part in enumerate(arrangement.parts[first:]):
-        performer = _voice_performer(part)
-        (low, high), usual = performer.limits, performer.usual[1]
+        instrument = _voice_instrument(part)
+        (low, high), usual = instrument.limits, instrument.usual[1]
         if melody.pitch.min() < low:
-            performer = performer._replace(limits=(melody.pitch.min() - _LEAST_APART * (number + 1), high))
+            instrument = instrument._replace(limits=(melody.pitch.min() - _LEAST_APART * (number + 1), high))
         # The inner voices rise a little to stay near a high melody.
         rise = 0 if number == wishes.add_voices - 1 else np.clip(middle - _USUALLY_APART - usual, 0, _MOST_RISE)
         middle = min(usual + int(rise), middle - _LEAST_APART)
-        performers.append(_centred(performer, middle))
-    draft = _with_outline(_draft(piece, quantised, dict(enumerate(performers, first)), wishes), wishes)
+        instruments.append(_centred(instrument, middle))
+    draft = _with_outline(_draft(piece, quantised, dict(enumerate(instruments, first)), wishes), wishes)
     if wishes.voice_rhythm != "free":
         return _with_fixed_rhythm(draft, wishes)
     lowest, note = max(int(part.writer.pitches.argmax()) for part in draft.parts if part.writer), melody.pitch.argmin()
@@ -88,22 +89,22 @@ def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
 def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     """Returns a draft that adds `wishes.add_parts`: some in the figure of a pattern, and the rest in a free rhythm."""
     piece, quantised = _with_chords(piece, wishes)
-    performers = list(map(find_performer, wishes.add_parts))
-    for performer in performers:
-        if (nearest_pitches(wishes.pitches(), *performer.limits) & ~performer.pitches).any():
-            low, high = map(pitch_name, performer.limits)
+    instruments = list(map(find_instrument, wishes.add_parts))
+    for instrument in instruments:
+        if (nearest_pitches(wishes.pitches(), *instrument.limits) & ~instrument.pitches).any():
+            low, high = map(pitch_name, instrument.limits)
             raise ConstraintError(
-                f"{performer.name} plays from {low} to {high}, and `pitch_range` leaves too little of that."
+                f"{instrument.name} plays from {low} to {high}, and `pitch_range` leaves too little of that."
             )
-    first, names = _first_free_track(piece), numbered([each.name for each in performers], part_names(piece).values())
+    first, names = _first_free_track(piece), numbered([each.name for each in instruments], part_names(piece).values())
     new_parts, writers, accompanists = list[tuple[str, int]](), {}, []
-    for performer, name, has_figure in zip(performers, names, wishes.in_a_figure(), strict=True):
-        track, hands = first + len(new_parts), _HANDS if has_figure and performer.name == "Piano" else ("",)
-        new_parts += [(name + hand, performer.program) for hand in hands]
+    for instrument, name, has_figure in zip(instruments, names, wishes.in_a_figure(), strict=True):
+        track, hands = first + len(new_parts), _HANDS if has_figure and instrument.name == "Piano" else ("",)
+        new_parts += [(name + hand, instrument.program) for hand in hands]
         if has_figure:
-            accompanists.append(Accompanist(performer, track, track + len(hands) - 1))
+            accompanists.append(Accompanist(instrument, track, track + len(hands) - 1))
         else:
-            writers[track] = performer
+            writers[track] = instrument
     piece = _with_parts(piece, with_new_parts(piece, first, new_parts))
     piece, quantised, wishes = heard_only(piece, quantised, wishes)
     writers = dict(zip(writers, _spread_out(list(writers.values()), quantised), strict=True))
@@ -112,27 +113,27 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     return _with_outline(_draft(piece, quantised, writers, wishes), wishes)
 
 
-def _spread_out(performers: Sequence[Performer], quantised: Piece) -> Iterator[Performer]:
-    """Yields each performer in a register apart from the other lines, where possible."""
+def _spread_out(instruments: Sequence[Instrument], quantised: Piece) -> Iterator[Instrument]:
+    """Yields each instrument in a register apart from the other lines, where possible."""
     middles = [part.usual[1] for part in describe_parts(quantised) if part.one_line]
-    for performer in performers:
+    for instrument in instruments:
         # The nearest to its usual middle that is clear of the others, and of two the higher.
-        lowest, usual, highest = performer.usual
+        lowest, usual, highest = instrument.usual
         choices = sorted(range(lowest + 2, highest - 1), key=lambda at: (abs(at - usual), -at))
         middle = max(choices, key=lambda at: min([_LEAST_APART + 1, *(abs(at - other) for other in middles)]))
         middles.append(middle)
-        yield _centred(performer, middle)
+        yield _centred(instrument, middle)
 
 
 def _accompanied(
     piece: Piece,
     quantised: Piece,
-    writers: Mapping[int, Performer],
+    writers: Mapping[int, Instrument],
     accompanists: Sequence[Accompanist],
     wishes: Wishes,
 ) -> Draft:
     """Returns a draft with figures. Where the piece states no chords, all new parts follow those that suit it."""
-    draft = _draft(piece, quantised, writers, dataclasses.replace(wishes, style=wishes.style or "song"))
+    draft = _draft(piece, quantised, writers, dataclasses.replace(wishes, style=wishes.style or SONG.name))
     found = progression_of(find_chord_symbols(quantised, wishes.scale))
     span = _accompanied_span(quantised, draft.chords, wishes)
     if not (stretches := stretches_of(quantised, draft.chords, found, span, draft.key.tonic, draft.pauses)):
@@ -156,14 +157,14 @@ def _accompanied_span(quantised: Piece, chords: Progression, wishes: Wishes) -> 
     return first_bar.start, bars_of(quantised, last_chord + 1)[-1].end if last_chord >= end else end
 
 
-def _voice_performer(part: Part) -> Performer:
+def _voice_instrument(part: Part) -> Instrument:
     """Returns the voice that the part is named after, limited to the range of the instrument that plays it."""
-    performer = PERFORMERS[part.name.split()[0].lower()]
-    for instrument in PERFORMERS.values():
-        if instrument.program == part.program and part.program not in VOICES:
-            (low, high), (lowest, highest) = performer.limits, instrument.limits
-            performer = performer._replace(limits=(max(low, lowest), min(high, highest)))
-    return performer
+    instrument = INSTRUMENTS[part.name.split()[0].lower()]
+    for played in INSTRUMENTS.values():
+        if played.program == part.program and part.program not in VOICES:
+            (low, high), (lowest, highest) = instrument.limits, played.limits
+            instrument = instrument._replace(limits=(max(low, lowest), min(high, highest)))
+    return instrument
 
 
 def _with_chords(piece: Piece, wishes: Wishes) -> tuple[Piece, Piece]:
@@ -200,30 +201,30 @@ def _with_parts(piece: Piece, source: Arrangement) -> Piece:
     return dataclasses.replace(piece, arrangement=arrangement)
 
 
-def _centred(performer: Performer, middle: int) -> Performer:
-    """Returns the performer with the usual range moved to lie around `middle`, within the limits."""
-    low, usual, high = performer.usual
-    shift, (lowest, highest) = middle - usual, performer.limits
-    return performer._replace(usual=(max(low + shift, lowest), middle, min(high + shift, highest)))
+def _centred(instrument: Instrument, middle: int) -> Instrument:
+    """Returns the instrument with the usual range moved to lie around `middle`, within the limits."""
+    low, usual, high = instrument.usual
+    shift, (lowest, highest) = middle - usual, instrument.limits
+    return instrument._replace(usual=(max(low + shift, lowest), middle, min(high + shift, highest)))
 
 
-def _draft(piece: Piece, quantised: Piece, performers: Mapping[int, Performer], wishes: Wishes) -> Draft:
-    """Returns a draft in which the piece's notes are all kept, and each performer writes on its track."""
+def _draft(piece: Piece, quantised: Piece, instruments: Mapping[int, Instrument], wishes: Wishes) -> Draft:
+    """Returns a draft in which the piece's notes are all kept, and each instrument writes on its track."""
     span = _span(quantised, wishes)
     bars, key = bars_of(quantised, span[1]), tonality_of(quantised, wishes.scale, is_a_tune=True)
     wished = wishes.pitches([piece])
     parts, beat_seconds = describe_parts(quantised), bars[-1].beat * _seconds_a_tick(piece, quantised)
     pulse = _pulse(bars[-1], beat_seconds)
     has_time_to_pass = pulse < bars[-1].beat and beat_seconds >= _LEISURELY_SECONDS
-    for track, performer in sorted(performers.items(), key=lambda entry: -entry[1].usual[1]):
-        is_line, pitches = not performer.plays_chords, nearest_pitches(wished, *performer.limits)
+    for track, instrument in sorted(instruments.items(), key=lambda entry: -entry[1].usual[1]):
+        is_line, pitches = not instrument.plays_chords, nearest_pitches(wished, *instrument.limits)
         writer = Writer(pitches, is_line, span[0], pulse, has_passing_notes=is_line and has_time_to_pass)
-        parts.append(DraftPart(track, role_of(piece.arrangement.parts[track]), performer.usual, is_line, writer))
+        parts.append(DraftPart(track, role_of(piece.arrangement.parts[track]), instrument.usual, is_line, writer))
     are_lines = all(part.one_line for part in parts)
     # Bach has no chorales in compound time.
-    four_part = "hymn" if _is_compound(bars[-1]) or wishes.voice_rhythm != "free" else "chorale"
-    has_piano = any(performer.name == "Piano" for performer in performers.values())
-    style = wishes.style or (four_part if are_lines else "song" if has_piano else piece.style)
+    four_part = HYMN.name if _is_compound(bars[-1]) or wishes.voice_rhythm != "free" else CHORALE.name
+    has_piano = any(instrument.name == "Piano" for instrument in instruments.values())
+    style = wishes.style or (four_part if are_lines else SONG.name if has_piano else piece.style)
     # The model learnt to write lines from voices, so each line gets the role of the voice in its register.
     parts = [
         part._replace(role=_role_for_model(part, style)) if part.one_line and (are_lines or part.writer) else part
@@ -235,7 +236,7 @@ def _draft(piece: Piece, quantised: Piece, performers: Mapping[int, Performer], 
     rests, pauses = _rests(quantised, bars[-1].beat), pauses_of(piece, quantised)
     played_end = without_legato_overhangs(piece).end.max()
     knots = np.append(onsets, in_time.end.max()), np.append(piece.start[first_note], played_end)
-    heard, tied = _with_repeats_tied(quantised) if style == "chorale" else (quantised, None)
+    heard, tied = _with_repeats_tied(quantised) if style_named(style).ties_repeated_notes else (quantised, None)
     return Draft(
         piece,
         dataclasses.replace(heard, style=style),
@@ -261,9 +262,9 @@ def _with_outline(draft: Draft, wishes: Wishes) -> Draft:
 
 
 def _role_for_model(part: DraftPart, style: str) -> str:
-    if style not in FOUR_PART_STYLES:
-        return part.role if not part.writer else "voice" if part.usual[1] >= PERFORMERS["tenor"].usual[1] else "cello"
-    return min(CHOIR, key=lambda performer: abs(performer.usual[1] - part.usual[1])).name.lower()
+    if not style_named(style).is_choral:
+        return part.role if not part.writer else "voice" if part.usual[1] >= INSTRUMENTS["tenor"].usual[1] else "cello"
+    return min(CHOIR, key=lambda instrument: abs(instrument.usual[1] - part.usual[1])).name.lower()
 
 
 def _with_repeats_tied(quantised: Piece) -> tuple[Piece, Mask]:

@@ -13,7 +13,6 @@ from data_pipeline.music.keys import Tonality, tonality_of
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.timing import Bar
-from data_pipeline.requests.ensembles import FOUR_PART_STYLES
 from data_pipeline.requests.sections import Section, final_cadence, recalled
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs import phrases
@@ -45,7 +44,7 @@ def cadences_of_sections(sections: Sequence[Section], bars: Sequence[Bar], key: 
 
 def outline_of_sections(draft: Draft, sections: list[Section], bars: Sequence[Bar], rng: Random) -> Outline:
     """Returns an outline in which each theme is modelled on a phrase of the table. `bars` may open with an upbeat."""
-    outline, upbeat, is_choir = _blank(draft), int(bars[0].missing > 0), draft.piece.style in FOUR_PART_STYLES
+    outline, upbeat, is_choir = _blank(draft), int(bars[0].missing > 0), draft.style.is_choral
     parts, lead = len(draft.parts), int(np.argmax([part.usual[1] for part in draft.parts]))
     themes = _themes(phrases.phrases_for(draft.piece.style, bars[-1]), sections, lead, rng)
     for section in sections:
@@ -112,8 +111,8 @@ def following(draft: Draft, outline: Outline) -> Draft:
         plays = outline.onsets[:, place] != 0
         assert part.writer
         # The first part opens the piece. Any other is only made to enter at its second bar.
-        # But a folk tune's chords would enter late, since the model's files do not mark their upbeats.
-        bars = np.flatnonzero(plays)[: 1 if draft.piece.style == "folk" else 2] if plays.any() else [0]
+        # Where the model has learnt from unmarked upbeats, it would take that as leave to enter late.
+        bars = np.flatnonzero(plays)[: 1 if draft.style.has_unmarked_upbeats else 2] if plays.any() else [0]
         opens = plays[0] and not (outline.onsets[0, :place] != 0).any()
         writer = part.writer._replace(
             enter_by=0 if opens else int(edges[bars[-1]]), legato=part.writer.legato and plays.all()

@@ -14,8 +14,9 @@ from jaxtyping import Array, Bool, Float, Int
 from data_pipeline.encoding.parts.columns import PartColumns
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, QUARTER, UNKNOWN
 from data_pipeline.encoding.parts.setting import GUIDE_NOTES, Barlines
-from data_pipeline.music.pieces import NUM_PITCHES, STYLES
+from data_pipeline.music.pieces import NUM_PITCHES
 from data_pipeline.music.roles import ROLES
+from data_pipeline.music.styles import STYLES
 from walder_jax.models.parts.fusing import stack
 from walder_jax.models.parts.ledger import Ledger, Lines, gather, line_of
 from walder_jax.models.parts.repeats import Offers

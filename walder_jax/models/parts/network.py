@@ -18,7 +18,8 @@ from jaxtyping import Array, Float, Int
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
 from data_pipeline.encoding.parts.outline_stream import outlined
 from data_pipeline.encoding.tasks import Encoding, OutlineEncoding, PartEncoding
-from data_pipeline.music.pieces import ALL_STYLES, STYLES, Task
+from data_pipeline.music.pieces import Task
+from data_pipeline.music.styles import ALL_STYLES, STYLES
 from walder_jax.models.base import Model, Params, State
 from walder_jax.models.dropout import dropout
 from walder_jax.models.lstm import transposed_kernel, zero_carries

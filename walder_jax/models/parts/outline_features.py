@@ -16,8 +16,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from data_pipeline.encoding.parts.notes import MAX_PARTS, QUARTER, UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase
-from data_pipeline.music.pieces import ALL_STYLES, STYLES
 from data_pipeline.music.sonorities import FITS_A_CHORD
+from data_pipeline.music.styles import ALL_STYLES, STYLES
 from walder_jax.models.motif.features import over_octaves
 from walder_jax.models.parts.features import PARTS, PITCHES, Row, View, count_row, length_row, one_hots
 from walder_jax.models.parts.ledger import gather

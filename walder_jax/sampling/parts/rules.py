@@ -15,17 +15,21 @@ from data_pipeline.encoding.parts.columns import THE_END
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
 from data_pipeline.encoding.parts.outline import Phrase
 from data_pipeline.encoding.parts.setting import Setting
-from data_pipeline.music.pieces import ALL_STYLES, NUM_PITCHES
+from data_pipeline.music.pieces import NUM_PITCHES
 from data_pipeline.music.progressions import ALL_CLASSES
 from data_pipeline.music.roles import ROLES
 from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
+from data_pipeline.music.styles import ALL_STYLES, style_named
 from walder_jax.models.parts.ledger import Lines, line_of
 from walder_jax.sampling.parts.plan import RuleInputs
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
 _TONE, _FOURTH, _FIFTH, _TENTH, _MIDDLE_C, _FINGERS = 2, 5, 7, 16, 60, 5
-_KEYBOARD, _CHORALE = ROLES.index("keyboard") + 1, ALL_STYLES.index("chorale") + 1
-_WITH_HANDS = np.array([ALL_STYLES.index(s) + 1 for s in ("song", "piano")], np.int32)
+_KEYBOARD = ROLES.index("keyboard") + 1
+# Each has an entry for every value of `Setting.style`.
+_STYLES = [style_named(name) for name in ("", *ALL_STYLES)]
+_TIES_REPEATED_NOTES = np.array([style.ties_repeated_notes for style in _STYLES])
+_HAS_TWO_HANDS = np.array([style.has_two_hands for style in _STYLES])
 # The texture of a part without chords.
 _ONE_LINE = 1
 # In bars.
@@ -189,7 +193,7 @@ def common_tones(moment: Moment) -> Bool[Array, " C"]:
     """Flags each length with which a chorale's inner voice keeps its pitch from one beat into the next."""
     is_inner = _is_new_lower_voice(moment) & ~_is_bass(moment) & moment.rule_inputs.has_passing_notes[moment.part]
     is_held = _is_on_beat(moment, moment.time) & (moment.length > moment.setting.metre.beat)
-    return is_inner & (moment.setting.style == _CHORALE) & is_held & ~_is_in_last_chord(moment)
+    return is_inner & jnp.asarray(_TIES_REPEATED_NOTES)[moment.setting.style] & is_held & ~_is_in_last_chord(moment)
 
 
 def syncopations(moment: Moment) -> Bool[Array, " C"]:
@@ -261,7 +265,8 @@ def leading_bass(moment: Moment) -> Int[Array, " P"]:
 def beyond_a_hand(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch that would give one hand of a song or a piano piece a sixth note, or more than a tenth."""
     own, is_keyboard_N = line_of(moment.lines, moment.part), moment.setting.parts.role == _KEYBOARD
-    is_a_hand = is_keyboard_N[moment.part] & (is_keyboard_N.sum() > 1) & jnp.isin(moment.setting.style, _WITH_HANDS)
+    has_two_hands = jnp.asarray(_HAS_TWO_HANDS)[moment.setting.style] & (is_keyboard_N.sum() > 1)
+    is_a_hand = has_two_hands & is_keyboard_N[moment.part]
     joins_a_chord = (own.count > 0) & (own.start == moment.time) & (moment.original == UNKNOWN)
     return is_a_hand & joins_a_chord & ((own.chord_size >= _FINGERS) | (moment.pitch - own.lowest > _TENTH))
 
