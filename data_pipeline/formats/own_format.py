@@ -19,12 +19,15 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text, read_bytes, write_atomically
 from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.midi.sign_labels import split_signs
 from data_pipeline.formats.midi.writer import midi_bytes
+from data_pipeline.formats.source_score import parse_source
 from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Piece, SourceScore
 from data_pipeline.music.styles import ALL_STYLES
 
 SUFFIX = ".walder"
-# Version 2 added the source score. Version 3 added notes that overlap, and whether that score was cleaned.
+# Version 2 added the source score. Version 3 added notes that overlap, whether that score was cleaned, and the fields
+# for fermatas and repeats.
 FORMAT_VERSION = 3
 _SCORE_FILE = re.compile(r"[0-9a-f]{16}\.score")
 # The type of a row in each field of an arrangement.
@@ -53,12 +56,11 @@ def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Conten
         if record["format_version"] > FORMAT_VERSION:
             raise DataError(f"it has format version {record['format_version']}. Upgrade walder-jax")
         notes: Any = {field: np.array([_value(int, n) for n in record["notes"][field]], int) for field in NOTE_FIELDS}
-        rows: Any = {field: _rows(kind, record[field]) for field, kind in _ROWS.items()}
+        arrangement = _arrangement(record)
         if record["style"] not in ("", *ALL_STYLES) or len({len(values) for values in notes.values()}) > 1:
             raise ValueError("The style or the number of notes is wrong.")
-        limits.TRACKS.check(max([int(notes["track"].max(initial=0)), *(row.file_track for row in rows["parts"])]))
-        limits.TRACKS.check(max((event.file_track for event in rows["events"]), default=0))
-        stored = Piece("", **notes, arrangement=Arrangement(**rows))
+        limits.TRACKS.check(int(notes["track"].max(initial=0)))
+        stored = Piece("", **notes, arrangement=arrangement)
         piece, dropped = clean(stored, keep_tiny_parts=True) if cleaned else every_note(stored)
         # What can be written as MIDI is safe for the rest of the package.
         midi_bytes(piece)
@@ -70,15 +72,17 @@ def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Conten
 
 def with_stored_score(contents: Contents, data: bytes, folder: Path | None) -> Contents:
     """Returns what `read` gave for `data`, with its source score. If that is missing or damaged, a warning says so."""
-    record = json.loads(decode_text(data)).get("source_score")
-    if record is None:
+    record = json.loads(decode_text(data))
+    if record.get("source_score") is None:
         return contents
     try:
-        score = _stored_score(record, folder)
+        score = _stored_score(record["source_score"], folder)
     except (DataError, ValueError, LookupError, TypeError):
         warning = "the score that it came from is damaged or no longer beside it, so MusicXML will lack its markings"
         return dataclasses.replace(contents, warnings=(*contents.warnings, warning))
     pieces = (dataclasses.replace(piece, source_score=score) for piece in contents.music if isinstance(piece, Piece))
+    if not _has_sign_fields(record):
+        pieces = (_with_signs_of(score, piece) for piece in pieces)
     return dataclasses.replace(contents, music=tuple(pieces))
 
 
@@ -88,6 +92,35 @@ def score_file_of(path: Path) -> str | None:
         file.seek(max(path.stat().st_size - 64, 0))
         found = _SCORE_FILE.search(file.read().decode(errors="replace"))
     return found[0] if found else None
+
+
+def _arrangement(record: dict[str, Any]) -> Arrangement:
+    stored = {"fermatas": [], "repeats": []} | record
+    rows: Any = {field: _rows(kind, stored[field]) for field, kind in _ROWS.items()}
+    if not _has_sign_fields(record):
+        rows["events"], rows["fermatas"], rows["repeats"] = split_signs(rows["events"])
+    limits.TRACKS.check(max((row.file_track for row in rows["parts"] + rows["events"]), default=0))
+    if not all(0 <= start < start + length <= again for start, again, length in rows["repeats"]):
+        raise ValueError("A repeat begins before its first time is over.")
+    return Arrangement(**rows)
+
+
+def _has_sign_fields(record: dict[str, Any]) -> bool:
+    """Versions 1 and 2 kept fermatas and repeats as MIDI labels among the events, or only in the source score."""
+    return "fermatas" in record
+
+
+def _with_signs_of(source: SourceScore, piece: Piece) -> Piece:
+    """Returns the piece with its score's fermatas and repeats, if that can be read and has the piece's barlines."""
+    try:
+        score = parse_source(source)
+    except DataError:
+        return piece
+    if not score.has_bars_of(piece):
+        return piece
+    signs = score.piece.arrangement
+    arrangement = dataclasses.replace(piece.arrangement, fermatas=signs.fermatas, repeats=signs.repeats)
+    return dataclasses.replace(piece, arrangement=arrangement)
 
 
 def _score_record(score: SourceScore, folder: Path | None) -> dict[str, Any]:

@@ -85,15 +85,6 @@ def parse_source(source: SourceScore) -> ParsedScore:
     )
 
 
-def own_score(piece: Piece) -> ParsedScore | None:
-    """Returns the score that a piece was read from, if that can still be read and has the piece's barlines."""
-    try:
-        score = parse_source(piece.source_score) if piece.source_score else None
-    except DataError:
-        return None
-    return score if score and score.has_bars_of(piece) else None
-
-
 def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:
     """Returns the notes that a score plays, on the tracks that `track_of` gives. None leaves a voice out."""
     return _sounding(*written_and_played(root)[1:], track_of, cleaned, keep_tiny_parts=True)

@@ -47,6 +47,38 @@ class Marker(NamedTuple):
     text: str
 
 
+class Fermata(NamedTuple):
+    """It stands over the notes that sound at `tick`, and does not lengthen them."""
+
+    tick: int
+
+
+class Repeat(NamedTuple):
+    """The `length` ticks from `start` are played once more from `again`, as a repeat sign or a D.C. asks.
+
+    Both times are written out in the piece. An edit may have made them differ, so compare them before relying on it.
+    """
+
+    start: int
+    again: int
+    length: int
+
+    @classmethod
+    def at_once(cls, start: int, length: int) -> "Repeat":
+        """Returns the repeat of a strain whose second time follows its first."""
+        return cls(start, start + length, length)
+
+    @property
+    def is_at_once(self) -> bool:
+        """Whether nothing lies between the two times."""
+        return self.again == self.start + self.length
+
+    @property
+    def end(self) -> int:
+        """The tick at which the second time ends."""
+        return self.again + self.length
+
+
 class Spelling(NamedTuple):
     """The letter, A to G, with which a note is written at concert pitch. Its accidental follows from the pitch.
 

@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from data_pipeline.errors import DataError
-from data_pipeline.music.markings import Bend, ChordSymbol, Expression, KeySignature, Lyric, Marker, Spelling
+from data_pipeline.music.markings import (
+    Bend,
+    ChordSymbol,
+    Expression,
+    Fermata,
+    KeySignature,
+    Lyric,
+    Marker,
+    Repeat,
+    Spelling,
+)
 
 TICKS_PER_QUARTER = 2400
 TICKS_PER_FRAME = TICKS_PER_QUARTER // 2
@@ -57,7 +67,7 @@ class Arrangement:
       tempos: (tick, microseconds a quarter). Empty means 120 quarters a minute.
       time_signatures: (tick, numerator, denominator). Empty means 4/4.
       events: drum notes, key switches, track names, program changes, controllers and the like.
-      key_signatures, chord_symbols, lyrics, markers, spellings, bends, expressions: see `markings`.
+      key_signatures, chord_symbols, lyrics, markers, spellings, bends, expressions, fermatas, repeats: see `markings`.
     """
 
     parts: tuple[Part, ...] = ()
@@ -71,6 +81,8 @@ class Arrangement:
     spellings: tuple[Spelling, ...] = ()
     bends: tuple[Bend, ...] = ()
     expressions: tuple[Expression, ...] = ()
+    fermatas: tuple[Fermata, ...] = ()
+    repeats: tuple[Repeat, ...] = ()
 
     @property
     def upbeat(self) -> int:
@@ -156,7 +168,7 @@ class Piece:
         """Returns the piece with other pitches, and without the markings that those would make false.
 
         Only kept notes keep their spelling and bends. A key signature stays if a kept note starts under it, and chord
-        symbols stay until the first new note. Lyrics and markers belong to the rhythm, and all stay.
+        symbols stay until the first new note. Lyrics, markers, fermatas and repeats all stay.
 
         Args:
           pitch: one for each note.

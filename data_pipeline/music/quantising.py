@@ -76,7 +76,7 @@ def onsets_on_a_grid(piece: Piece, keeps_bars: bool) -> Piece:
     if grid is None and not keeps_bars and len(played) > 1:
         meant, beat = _infer_note_values(played)
         length = np.maximum(np.rint((piece.end - piece.start) * TICKS_PER_QUARTER / beat).astype(np.int64), 1)
-        arrangement = dataclasses.replace(piece.arrangement, time_signatures=(), spellings=())
+        arrangement = dataclasses.replace(piece.arrangement, time_signatures=(), spellings=(), fermatas=(), repeats=())
         return dataclasses.replace(piece, start=meant[chord], end=meant[chord] + length, arrangement=arrangement)
     grid = grid or 2 * _FINEST
     snapped = np.where(_is_near(played, grid), _rounded(played, grid), _rounded(played, grid // 2))

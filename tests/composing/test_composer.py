@@ -9,12 +9,12 @@ from helpers import Q, random_piece, tiny_model
 
 from data_pipeline import ConstraintError, Form, Piece, WalderError, Wishes, read_piece
 from data_pipeline.formats.cleaning import overlapping
-from data_pipeline.formats.midi.score_signs import Repeat, exact_repeats, repeat_label
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.instruments import CHOIR, INSTRUMENTS
-from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.markings import ChordSymbol, Repeat
 from data_pipeline.music.pieces import Event, Part
+from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.music.styles import STYLES
 from data_pipeline.render.notation.writer import write_musicxml
 from launch.editor.hand_edits.arrangement import empty_piece
@@ -443,9 +443,9 @@ def test_an_extension_s_drums_go_on():
 def test_added_voices_keep_a_repeat():
     start = np.arange(16) * Q
     tune = Piece.from_notes(72 + start // Q % 8, start, start + Q)
-    arrangement = dataclasses.replace(tune.arrangement, events=(repeat_label(Repeat(0, 8 * Q)),))
+    arrangement = dataclasses.replace(tune.arrangement, repeats=(Repeat.at_once(0, 8 * Q),))
     piece = composed(dataclasses.replace(tune, arrangement=arrangement), add_voices=2).piece
-    assert exact_repeats(piece) == [Repeat(0, 8 * Q)]
+    assert exact_repeats(piece) == [Repeat.at_once(0, 8 * Q)]
 
 
 @pytest.mark.parametrize("starts", [[0], [0, Q // 2], [7 * Q]])

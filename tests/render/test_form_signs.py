@@ -80,7 +80,8 @@ def test_the_signs_outlive_midi_and_our_own_files(tmp_path):
 def test_nothing_is_folded_for_the_editor_or_unasked_or_once_it_differs():
     piece = whole(Form(8, "tune", form="AABB"))
     assert repeat_signs(piece, with_ids=True) == ""
-    assert repeat_signs(dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, events=()))) == ""
+    unasked = dataclasses.replace(piece.arrangement, repeats=())
+    assert repeat_signs(dataclasses.replace(piece, arrangement=unasked)) == ""
     assert repeat_signs(with_pitch(piece, 0, 50)) == "()"
 
 

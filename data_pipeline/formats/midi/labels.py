@@ -30,17 +30,17 @@ class Labels(NamedTuple):
 
 def part_label(channel: int, track: int) -> bytes:
     """Returns a message that gives a part its track number, for pieces that plain MIDI would renumber or thin out."""
-    return _message(b"%d %d" % (channel, track))
+    return label_message(b"%d %d" % (channel, track))
 
 
 def switch_label(channel: int, keys: Iterable[int]) -> bytes:
     """Returns a message that names the key switches of a channel in its track."""
-    return _message(b"switches %d " % channel + bytes(sorted(keys)))
+    return label_message(b"switches %d " % channel + bytes(sorted(keys)))
 
 
 def mode_label(mode: str) -> bytes:
     """Returns a message that gives the key signature beside it a mode other than major or minor."""
-    return _message(b"mode " + mode.encode(errors="replace"))
+    return label_message(b"mode " + mode.encode(errors="replace"))
 
 
 def is_ours(payload: bytes) -> bool:
@@ -67,5 +67,6 @@ def read_labels(tracks: Sequence[smf.Track]) -> Labels:
     return labels
 
 
-def _message(text: bytes) -> bytes:
+def label_message(text: bytes) -> bytes:
+    """Returns the whole message of a label with this text."""
     return smf.meta_message(smf.SEQUENCER, OURS + text)

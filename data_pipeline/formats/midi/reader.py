@@ -30,7 +30,7 @@ from data_pipeline.formats.midi.markings import CHORD_SYSEX, read_key_signatures
 from data_pipeline.formats.midi.mpe_zones import Zone, find_zones, without_members
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.performance import Performance
-from data_pipeline.formats.midi.score_signs import is_score_sign
+from data_pipeline.formats.midi.sign_labels import is_sign_label, split_signs
 from data_pipeline.formats.midi.texts import plain_texts
 from data_pipeline.formats.options import PEDALS, Pedal
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Mask, Part, Piece
@@ -109,7 +109,8 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
     }
     latest = limits.TICKS.most
     fields = {name: tuple(row for row in rows if row[0] <= latest) for name, rows in timed.items()}
-    fields["events"] = tuple(sorted((event for event in events if event.tick <= latest), key=operator.itemgetter(0, 1)))
+    events = sorted((event for event in events if event.tick <= latest), key=operator.itemgetter(0, 1))
+    fields["events"], fields["fermatas"], fields["repeats"] = split_signs(events)
     with _left_out_if_too_many("lyrics", warnings):
         fields["lyrics"] = tuple(lyric for lyric in read_lyrics(found.piece, tracks, clock) if lyric.tick <= latest)
     with _left_out_if_too_many("bends", warnings):
@@ -223,8 +224,8 @@ def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]
 
 def _is_kept_meta(kind: int, payload: bytes) -> bool:
     if kind == smf.SEQUENCER:
-        # The writer makes our other labels anew.
-        return is_score_sign(payload) or not is_ours(payload)
+        # `split_signs` takes those of fermatas and repeats. The writer makes our other labels anew.
+        return is_sign_label(payload) or not is_ours(payload)
     if kind == smf.SMPTE_OFFSET:
         return bool(_VALID_SMPTE_OFFSET.fullmatch(payload))
     return kind < 128 and kind not in _READ_META

@@ -23,6 +23,7 @@ from data_pipeline.formats.midi.markings import marking_events
 from data_pipeline.formats.midi.mpe_zones import FEWEST_CHANNELS
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.score_events import score_events
+from data_pipeline.formats.midi.sign_labels import sign_labels
 from data_pipeline.formats.midi.sustain import NOT_IN_LENGTHS, with_fitting_pedal
 from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
@@ -48,7 +49,8 @@ def all_events(piece: Piece) -> list[Event]:
     _check(piece)
     switches = kept_switches(piece.arrangement.events)
     parts, ports = _assign_channels(piece, switches)
-    kept = with_fitting_pedal(piece, parts, [*ports, *piece.arrangement.events, *score_events(piece, parts)])
+    kept = [*ports, *piece.arrangement.events, *sign_labels(piece), *score_events(piece, parts)]
+    kept = with_fitting_pedal(piece, parts, kept)
     if NOT_IN_LENGTHS in piece.arrangement.events:
         # A sample of a MIDI file is trained on and scored by the same pedal rule as that file.
         kept.remove(NOT_IN_LENGTHS)

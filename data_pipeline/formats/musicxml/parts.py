@@ -19,6 +19,7 @@ from data_pipeline.formats.score.settings import ALL_STAVES, Place, StaffChanges
 from data_pipeline.formats.score.values import number, number_list, one_line, required_number, to_tick, whole_number
 from data_pipeline.formats.score.written import (
     CUE,
+    Engraving,
     RepeatSign,
     StaffVoice,
     WrittenBar,
@@ -33,6 +34,7 @@ PLACEHOLDER = "placeholder"
 _SILENT_STAVES = {"cue": CUE, "ossia": "ossia"}
 _FEWEST_DIVISIONS = 1e-3
 _MOST_UNNAMED_VOICES = 16
+_UNDER_A_FERMATA = Engraving(symbols=("fermata",))
 
 
 def read_part(part: Element, index: int, entry: PartEntry, quirks: Quirks) -> WrittenPart:
@@ -202,6 +204,8 @@ class _PartReader:
             note.syllables = notations.read_syllables(element)
         if element.find("notations") is not None:
             note.bends = notations.read_bends(element, end - start, self._clock.division)
+            if any(group.find("fermata") is not None for group in element.findall("notations")):
+                note.engraving = _UNDER_A_FERMATA
             if element.get("release") and element.findtext("notations/other-notation") == notations.DISJUNCT_TIE:
                 note.tie_gap = to_tick(number(element.get("release")) * self._clock.division)
         if loudness := number(element.get("dynamics")):

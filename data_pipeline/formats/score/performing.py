@@ -68,6 +68,8 @@ def perform(score: WrittenScore, by_voice: bool = False, cleaned: bool = True) -
         markers=timelines.markers(bars, played),
         spellings=tuple(Spelling(*note, letter(sound.first.fifths)) for note, sound in kept_sounds),
         bends=_bends(kept_sounds),
+        fermatas=timelines.fermatas(bars, played),
+        repeats=timelines.repeats(bars, played),
     )
     return Contents((dataclasses.replace(piece, arrangement=arrangement),), (), dict(dropped), warnings)
 

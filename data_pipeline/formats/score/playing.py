@@ -102,7 +102,7 @@ def play(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[list[
         if bars[index].silent:
             silent.update(bars[index].silent)
         for note in bars[index].notes:
-            if note.passes and turn not in note.passes:
+            if not note.sounds_on(turn):
                 silent["other_pass"] += 1
                 continue
             part, start, end = note.voice.part, begins + note.start, begins + note.end

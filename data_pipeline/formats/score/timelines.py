@@ -1,4 +1,4 @@
-"""Tempos, time and key signatures, chord symbols and markers at the times when they are played."""
+"""Tempos, time and key signatures, chord symbols, markers, fermatas and repeats at the times when they are played."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from data_pipeline.formats.score.written import (
     WrittenPart,
     metre_ticks,
 )
-from data_pipeline.music.markings import ChordSymbol, KeySignature, Marker
+from data_pipeline.music.markings import ChordSymbol, Fermata, KeySignature, Marker, Repeat
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import DEFAULT_TEMPO
 
@@ -39,6 +39,31 @@ def markers(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[Ma
         for index, begins, _ in played
         for tick, text in sorted(bars[index].markers.items())
     )
+
+
+def fermatas(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[Fermata, ...]:
+    """Returns the last tick of each note under a fermata, each time that it is played."""
+    held = [[note for note in bar.notes if "fermata" in note.engraving.symbols] for bar in bars]
+    ticks = {
+        begins + note.end - 1
+        for index, begins, turn in played
+        for note in held[index]
+        if note.start < note.end and note.sounds_on(turn)
+    }
+    return tuple(map(Fermata, sorted(ticks)))
+
+
+def repeats(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[Repeat, ...]:
+    """Returns each run of bars that a repeat sign or a jump plays again, in the order in which they return."""
+    first_played: dict[int, int] = {}
+    runs: list[Repeat] = []
+    for index, begins, _ in played:
+        first, length = first_played.setdefault(index, begins), bars[index].length
+        if runs and runs[-1].end == begins and runs[-1].start + runs[-1].length == first:
+            runs[-1] = runs[-1]._replace(length=runs[-1].length + length)
+        elif first < begins and length:
+            runs.append(Repeat(first, begins, length))
+    return tuple(runs)
 
 
 def key_signatures(

@@ -1,7 +1,8 @@
 """The model of written music: a score in bars, before its repeats are played.
 
 Pitches, keys and chord symbols are at concert pitch, and times are ticks from the start of their bar. Besides what
-sounds, it holds what a player reads, for `musicxml.builder`. A MusicXML file is its own print, and leaves that empty.
+sounds, it holds what a player reads, for `musicxml.builder`. A MusicXML file is its own print, and gives only
+its fermatas.
 """
 
 import dataclasses
@@ -145,6 +146,10 @@ class WrittenNote:
     passes: frozenset[int] = frozenset()
     tie_gap: int = 0
     engraving: Engraving = PLAIN
+
+    def sounds_on(self, turn: int) -> bool:
+        """Returns whether the note is played on this time through its bar, from 1."""
+        return not self.passes or turn in self.passes
 
 
 class WrittenRest(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from data_pipeline.formats.midi.score_signs import exact_repeats
 from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.repeats import exact_repeats
 
 
 class Folded(NamedTuple):
@@ -36,7 +36,12 @@ def fold_repeats(piece: Piece) -> Folded:
         == np.searchsorted([each.end for each in repeats], piece.start, "right"),
     )
     arrangement = dataclasses.replace(
-        old, chord_symbols=moved(old.chord_symbols), markers=moved(old.markers), events=moved(old.events)
+        old,
+        chord_symbols=moved(old.chord_symbols),
+        markers=moved(old.markers),
+        events=moved(old.events),
+        fermatas=moved(old.fermatas),
+        repeats=(),
     )
     start, end = once.start - shift(once.start), once.end - shift(once.start)
     forward = [int(each.start - shift(each.start)) for each in repeats]

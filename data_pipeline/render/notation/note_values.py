@@ -55,6 +55,8 @@ def on_its_pulse(piece: Piece) -> Piece:
         bends=stretched(given.bends, "start", "offset"),
         expressions=stretched(given.expressions, "start", "offset"),
         events=stretched(given.events, "tick"),
+        fermatas=stretched(given.fermatas, "tick"),
+        repeats=stretched(given.repeats, "start", "again", "length"),
     )
     start, end = (np.rint(ticks * stretch).astype(np.int64) for ticks in (piece.start, piece.end))
     return dataclasses.replace(piece, start=start, end=end, arrangement=arrangement)

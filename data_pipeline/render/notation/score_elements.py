@@ -8,7 +8,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.formats.midi.score_signs import fermatas_of
 from data_pipeline.formats.readers import READERS
 from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.markings import KeySignature, Lyric
@@ -98,7 +97,7 @@ class _PartWriter:
 
     def __init__(self, folded: Folded, layout: Layout, with_ids: bool, drum_track: int | None) -> None:
         piece, self._forward, self._backward = folded
-        self._with_ids, self._fermatas = with_ids, fermatas_of(piece.arrangement)
+        self._with_ids, self._fermatas = with_ids, [fermata.tick for fermata in piece.arrangement.fermatas]
         self._bars, self._start, self._end = layout.bars, layout.start.tolist(), layout.end.tolist()
         self._piece, self._names = piece, _note_names(piece, drum_track)
         self._levels = {

@@ -6,7 +6,7 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Piece, Wishes, read_piece, write_midi
-from data_pipeline.formats.midi.score_signs import fermata_label
+from data_pipeline.music.markings import Fermata
 from data_pipeline.music.pieces import take
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.pauses import pauses_of, struck_after
@@ -57,7 +57,7 @@ def test_a_pause_waits_for_the_last_chord_under_its_note(tune):
 
 def test_the_fermatas_of_a_written_chorale_are_found_in_its_midi_file(tmp_path):
     piece = Piece.from_notes([72, 74, 72, 48, 43, 48], [0, Q, 3 * Q] * 2, [Q, 3 * Q, 4 * Q] * 2, [0, 0, 0, 1, 1, 1])
-    arrangement = dataclasses.replace(piece.arrangement, events=(fermata_label(3 * Q - 9),))
+    arrangement = dataclasses.replace(piece.arrangement, fermatas=(Fermata(3 * Q - 9),))
     write_midi(dataclasses.replace(piece, arrangement=arrangement), tmp_path / "chorale.mid")
     again = read_piece(tmp_path / "chorale.mid")
     assert pauses_of(again, again) == ((Q, 3 * Q),)

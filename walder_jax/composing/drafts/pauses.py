@@ -1,13 +1,11 @@
 """Where a piece stands still under a fermata, so that added parts do too. Times are ticks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import to_quanta
-from data_pipeline.formats.midi.score_signs import fermatas_of
-from data_pipeline.formats.source_score import own_score
 from data_pipeline.music.pieces import Piece
 from walder_jax.composing.drafts.repeated_notes import held_across, split_at
 
@@ -15,7 +13,7 @@ from walder_jax.composing.drafts.repeated_notes import held_across, split_at
 def pauses_of(piece: Piece, quantised: Piece) -> tuple[tuple[int, int], ...]:
     """Returns the quantised start and end of each chord that has a fermata, in order. No two overlap."""
     found = set()
-    for tick in {*fermatas_of(piece.arrangement), *_fermatas_of_score(piece)}:
+    for (tick,) in piece.arrangement.fermatas:
         if (sounds := (piece.start <= tick) & (tick < piece.end)).any():
             # Under one long note, only the last of several chords is held.
             changes = [symbol.tick for symbol in piece.arrangement.chord_symbols if symbol.tick <= tick]
@@ -35,14 +33,3 @@ def struck_after(new: Piece, tracks: Sequence[int], pauses: Sequence[tuple[int, 
     note, tick = held_across(new, np.unique([end for _, end in pauses]).astype(np.int64))
     breathes = np.isin(new.track[note], tracks)
     return split_at(new, note[breathes], tick[breathes])[0]
-
-
-def _fermatas_of_score(piece: Piece) -> Iterator[int]:
-    """Yields a tick at the very end of each note with a fermata in the piece's own score."""
-    if not (score := own_score(piece)):
-        return
-    for bar in score.played:
-        measures = (part[bar.written] for part in score.measures if bar.written < len(part))
-        for item in (item for measure in measures for item in measure.timed()):
-            if item.length and item.has("notations/fermata") and not item.has("rest"):
-                yield bar.start + round(item.end) - 1

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from data_pipeline.encoding.parts.notes import to_quanta
-from data_pipeline.formats.midi.score_signs import Repeat, exact_repeats, fermata_label, repeat_label
-from data_pipeline.music.markings import Marker
+from data_pipeline.music.markings import Fermata, Marker, Repeat
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Mask, Piece, joined, take
+from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of, progression_of
 from data_pipeline.requests.sections import Section, final_cadence, recalled
 from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
 from walder_jax.composing.jobs.outlines import same_chords
-from walder_jax.composing.jobs.score_returns import Return, score_returns
+from walder_jax.composing.jobs.score_returns import score_returns
 
 _PHRASE_BARS = 4
 # In steps of velocity: at the height of a phrase, in a contrasting theme, on a downbeat, on a beat, and in the tune.
@@ -74,11 +74,11 @@ def with_section_signs(piece: Piece, sections: Sequence[Section], names: Sequenc
     old, length = piece.arrangement, last_bar(piece).full_length
     markers = tuple(Marker(each.first * length + old.upbeat, name) for each, name in zip(sections, names, strict=True))
     pairs = (first for first, second in itertools.pairwise(sections) if first.name == second.name)
-    repeats = [Repeat(section.first * length, section.bars * length) for section in pairs]
+    repeats = tuple(Repeat.at_once(section.first * length, section.bars * length) for section in pairs)
     for repeat in repeats:
         # No note can be held across a repeat sign.
         piece = _copied(piece, repeat.start, repeat.start, 0)
-    arrangement = dataclasses.replace(old, markers=markers, events=(*old.events, *map(repeat_label, repeats)))
+    arrangement = dataclasses.replace(old, markers=markers, repeats=repeats)
     return dataclasses.replace(_in_order(piece), arrangement=arrangement)
 
 
@@ -86,7 +86,7 @@ def with_fermatas(piece: Piece, sections: Sequence[Section]) -> Piece:
     """Returns a chorale with a fermata at the end of each section, and wherever it comes to rest in an even bar."""
     old, bar = piece.arrangement, last_bar(piece)
     ticks = [tick for section in sections for tick in _phrase_ends(piece, section, bar)]
-    arrangement = dataclasses.replace(old, events=(*old.events, *map(fermata_label, ticks)))
+    arrangement = dataclasses.replace(old, fermatas=tuple(map(Fermata, ticks)))
     return dataclasses.replace(piece, arrangement=arrangement)
 
 
@@ -96,7 +96,7 @@ def with_repeats_in_new_parts(piece: Piece, kept: Mask, in_its_score: bool = Fal
     The repeats are those of a whole new piece, and with `in_its_score` also those of the user's own score.
     """
     old, new = take(piece, kept), take(piece, ~kept)
-    repeats = [Return(repeat.start, repeat.again, repeat.length) for repeat in exact_repeats(old)]
+    repeats = exact_repeats(old)
     if not (repeats := repeats or (score_returns(old) if in_its_score else [])):
         return piece, kept
     for first, again, ticks in repeats:

@@ -9,12 +9,12 @@ from data_pipeline.encoding.quantised_view import straight_view
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.markings import ChordSymbol, Repeat
 from data_pipeline.music.pieces import Piece, take
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.draft import Draft, describe_parts
 from walder_jax.composing.jobs.heard_tracks import heard_notes
-from walder_jax.composing.jobs.score_returns import Return, score_returns
+from walder_jax.composing.jobs.score_returns import score_returns
 
 
 def with_found_chords(piece: Piece, scale: str | None = None, since: int = 0, tracks: Sequence[int] = ()) -> Piece:
@@ -36,7 +36,7 @@ def with_found_chords(piece: Piece, scale: str | None = None, since: int = 0, tr
         tick: text for (tick, text), old in zip(symbols.items(), texts, strict=False) if text != old or tick < since
     }
     for run in score_returns(_with_symbols(piece, {})):
-        changes = _with_same_symbols(changes, run) if run.first >= since else changes
+        changes = _with_same_symbols(changes, run) if run.start >= since else changes
     return _with_symbols(piece, changes)
 
 
@@ -45,7 +45,7 @@ def _with_symbols(piece: Piece, symbols: dict[int, str]) -> Piece:
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chord_symbols))
 
 
-def _with_same_symbols(symbols: dict[int, str], run: Return) -> dict[int, str]:
+def _with_same_symbols(symbols: dict[int, str], run: Repeat) -> dict[int, str]:
     """Returns the symbols with those of a run's first time in both times, so that its repeat signs can stay."""
 
     def in_force(tick: int) -> str | None:
