@@ -57,6 +57,7 @@ def accompaniment_rows(saved: SavedModel, count: int) -> Iterator[tuple[str, str
     yield "Figure held with `--pattern`", "", f"{np.mean(held):.0f} (by pattern, {min(held):.0f} to {max(held):.0f})"
     waltzes = pianos([tune for tune in tunes if metres(tune.arrangement)[-1][1:] == (3, 4)][:count], None)
     onsets, bass = np.mean([bar for part in waltzes for bar in onsets_and_bass(part)], 0)
-    yield "A piano with no flags: onsets a bar in 3/4; bars with a bass", "", f"{onsets:.1f}; {100 * bass:.0f}"
+    yield "An added piano: onsets a bar in 3/4", "", f"{onsets:.1f}"
+    yield "An added piano: bars in 3/4 that open with a bass note", "", f"{100 * bass:.0f}"
     chords = [chord for part in itertools.chain(waltzes, *parts.values()) for chord in unplayable(part)]
     yield "Piano chords that one hand cannot play", "", f"{100 * np.mean(chords):.1f} (of {len(chords):,})"

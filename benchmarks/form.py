@@ -54,13 +54,15 @@ def form_rows(real: Pieces, drawn: Pieces, in_aaba: Sequence[Piece]) -> Iterator
         if style == "tune":
             both = [tune for tune in real_tunes if len(tune) == _BARS], tunes
             yield f"Tunes of {_BARS} bars: echoes", *(f"{echoes(tunes):.0f}" for tunes in both)
-            yield "… likeness at 4, 7 and 8", *(", ".join(f"{likeness_at(t, n):.0f}" for n in (4, 7, 8)) for t in both)
+            for apart in (4, 7, 8):
+                yield f"Likeness of bars that lie {apart} apart", *(f"{likeness_at(each, apart):.0f}" for each in both)
         else:
             distance = np.mean([abs(likeness_at(real_tunes, n) - likeness_at(tunes, n)) for n in range(1, 17)])
             yield f"`{style}`: likeness at 1 to 16, distance from the real", "", f"{distance:.1f}"
     sections = [[bars[n : n + 4] for n in (0, 8, 12)] for bars in map(bars_of, in_aaba)]
-    alike = [100 * np.mean([list(map(likeness, each[0], each[other])) for each in sections]) for other in (2, 1)]
-    yield "AABA: likeness of sections with one letter, and with two", "", "{:.0f}; {:.0f}".format(*alike)
+    for other, letters in ((2, "the same letter"), (1, "different letters")):
+        alike = np.mean([list(map(likeness, each[0], each[other])) for each in sections])
+        yield f"AABA: likeness of sections with {letters}", "", f"{100 * alike:.0f}"
     hands = [chord for style in ("piano", "song") for piece in drawn.get(style, ()) for chord in unplayable(piece)]
     yield "Whole songs and piano pieces: chords that one hand cannot play", "", f"{100 * np.mean(hands or [0]):.1f}"
 
@@ -73,7 +75,7 @@ def habit_rows(real: Pieces, drawn: Pieces, trained_on: Pieces) -> Iterator[list
         return {
             "Notes a quarter": f"{np.mean([TICKS_PER_QUARTER * len(p) / p.end.max() for p in pieces]):.1f}",
             "The tune's mean step, in semitones": f"{np.abs(steps).mean():.1f}",
-            "… its repeated notes, %": f"{100 * np.mean(steps == 0):.0f}",
+            "The tune's repeated notes, %": f"{100 * np.mean(steps == 0):.0f}",
             "Notes in the local key, %": f"{100 * music['in key']:.0f}",
             "Runs of eight pitches that are new, %": f"{100 * music['distinct runs']:.0f}",
             "Longest passage shared with training, in notes": str(max(longest_copies(pieces, trained_on[style]))),

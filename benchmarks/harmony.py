@@ -4,7 +4,7 @@ python -m benchmarks.harmony
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import jax
@@ -26,7 +26,8 @@ flags.DEFINE_integer("tunes", 8, "How many to take from each of hymns and nottin
 cli.define_data_flags(FLAGS)
 
 _MOST_QUARTERS = 64
-_INTERVALS = {"Repeat": [0], "Second": [1, 2], "Third": [3, 4], "To a fifth": [5, 6, 7], "Wider": [8, 9, 10, 11, 12]}
+_LOWER_VOICES = {1: "alto", 2: "tenor", 3: "bass"}
+_INTERVALS = {"Repeat": [0], "Second": [1, 2], "Third": [3, 4], "Up to a fifth": [5, 6, 7], "Wider": range(8, 13)}
 # In ticks, a sixteenth of a quarter: 30 ms at a tempo of 120.
 _LOOSENESS = TICKS_PER_QUARTER // 16
 
@@ -71,15 +72,24 @@ def as_written(harmonised: Piece, played: Piece, tune: Piece) -> Piece:
     return dataclasses.replace(harmonised, start=start, end=np.minimum(end, tune.end.max()))
 
 
-def interval_rows(bach: Sequence[Piece], ours: Sequence[Piece]) -> list[list[str]]:
-    """A table of the lower voices' melodic intervals in percent, and of how far the two histograms lie apart."""
-    rows = [[f"{len(bach)} chorales: Bach; ours", *_INTERVALS, "Steps that would have to change"]]
-    for track, voice in enumerate(("Alto", "Tenor", "Bass"), 1):
-        both = np.array([melodic_intervals(pieces, track) for pieces in (bach, ours)])
-        shares = [both[:, np.isin(np.abs(np.arange(-12, 13)), sizes)].sum(1) for sizes in _INTERVALS.values()]
-        apart = np.abs(both[0] - both[1]).sum() / 2
-        rows.append([voice, *("{:.0f}; {:.0f}".format(*share) for share in shares), f"{apart:.0f}"])
-    return rows
+def interval_rows(bach: Sequence[Piece], ours: Sequence[Piece]) -> Iterator[list[str]]:
+    """Yields a table of the lower voices' melodic intervals, in percent."""
+    yield [f"{len(bach)} chorales", *_INTERVALS]
+    semitones = np.abs(np.arange(-12, 13))
+    for track, voice in _LOWER_VOICES.items():
+        for owner, pieces in (("Bach's", bach), ("Our", ours)):
+            shares = melodic_intervals(pieces, track)
+            cells = [f"{shares[np.isin(semitones, sizes)].sum():.0f}" for sizes in _INTERVALS.values()]
+            yield [f"{owner} {voice}", *cells]
+
+
+def steps_to_change(bach: Sequence[Piece], others: Sequence[Piece]) -> str:
+    """Returns for each lower voice the share of its steps that would have to change for its intervals to be Bach's."""
+    shares = []
+    for track, voice in _LOWER_VOICES.items():
+        differences = melodic_intervals(bach, track) - melodic_intervals(others, track)
+        shares.append(f"{voice} {np.abs(differences).sum() / 2:.0f}%")
+    return ", ".join(shares)
 
 
 def main() -> None:
@@ -110,9 +120,10 @@ def main() -> None:
         print(markdown_table([["", "pieces", *count(rows["Bach"])], *table]), end="\n\n")
     # `jsb16` ties every repeated note, and Bach's scores do not.
     bach, more = ([p for p in pieces_of("chorales", s) if {*p.track} == {0, 1, 2, 3}] for s in (FLAGS.split, "train"))
-    print(markdown_table(interval_rows(bach, harmonised(list(map(soprano_of, bach)), None))))
-    by_chance = [row[-1] for row in interval_rows(bach, more[:: len(more) // len(bach)][: len(bach)])[1:]]
-    print(f"\nSteps that would have to change in as many other chorales by Bach: {', '.join(by_chance)}")
+    ours, as_many = harmonised(list(map(soprano_of, bach)), None), more[:: len(more) // len(bach)][: len(bach)]
+    print(markdown_table(list(interval_rows(bach, ours))), end="\n\n")
+    print(f"Steps that would have to change in ours: {steps_to_change(bach, ours)}")
+    print(f"In as many other chorales by Bach: {steps_to_change(bach, as_many)}")
 
 
 if __name__ == "__main__":
