@@ -16,13 +16,19 @@ from helpers import Q, launch, write_corpus
 from data_pipeline import Piece, write_midi
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "benchmarks/README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 SMALL = {
     "train": ["--max_steps=1", "--batch_size=2", "--unroll=4", "--optimizer=adam", "--dropout_rate=0"],
     "sample": ["--particles=2"],
 }
 # Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
-OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy)\b|--frames=|--bars=")
+OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy|amazing_grace)\b|--frames=|--bars=")
+SLOW_PAGES = [f"docs/{name}.md" for name in ("composing", "method", "model_card", "notation", "rules", "training")]
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +53,7 @@ def commands(page):
     return [shlex.split(found, comments=True) for found in re.findall(r"(?:python -m|\(RUN\)) launch\.([^`\n]+)", text)]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/architecture.md", *slow("docs/composing.md", "docs/training.md")])
+@pytest.mark.parametrize("page", ["README.md", "docs/architecture.md", "docs/data.md", *slow(*SLOW_PAGES)])
 def test_commands_on_a_users_files_run_and_write_their_output(page):
     runnable = [words for words in commands(ROOT / page) if OWN_FILES.search(" ".join(words))]
     assert runnable
@@ -98,10 +104,27 @@ def test_the_example_network_learns(capsys):
     assert last < first - 0.5
 
 
-def test_links_lead_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))]
+def anchors(page):
+    """The anchors that GitHub gives the page's headings."""
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_to_a_file_and_a_heading(page):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
     assert links
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    for path, anchor in links:
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_documented_benchmarks_exist():
+    names = {name for page in PAGES for name in re.findall(r"python -m benchmarks\.(\w+)", page.read_text("utf-8"))}
+    assert names
+    assert names <= {path.stem for path in (ROOT / "benchmarks").glob("*.py")}
 
 
 def test_importing_the_libraries_has_no_side_effects():
