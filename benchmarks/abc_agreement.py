@@ -46,7 +46,9 @@ def tunes_in(folder: Path) -> list[tuple[str, str]]:
     for path in sorted(folder.rglob("*.abc")):
         header, *texts = re.split(r"(?m)^(?=X:)", decode_text(path.read_bytes()).replace("\r\n", "\n"))
         name = path.relative_to(folder).as_posix()
-        tunes += [(f"{name} {text.splitlines()[0]}" if texts[1:] else name, f"{header}\n{text}") for text in texts]
+        for text in texts:
+            label = f"{name} {text.splitlines()[0]}" if len(texts) > 1 else name
+            tunes.append((label, f"{header}\n{text}"))
     return tunes
 
 

@@ -97,13 +97,13 @@ def main() -> None:
     baseline, written = functools.partial(matched_templates, **settings), dict(sheets)
     finders: dict[str, Finder] = {
         "The written chords": written.__getitem__,
-        "Templates": baseline,
+        "The baseline": baseline,
         "`--chords=auto`": found_chords,
-        "Templates, with the upbeat unmarked": without_upbeat(baseline),
+        "The baseline, with the upbeat unmarked": without_upbeat(baseline),
         "`--chords=auto`, with the upbeat unmarked": without_upbeat(found_chords),
     }
     print(f"{len(sheets)} of {len(dataset.splits[FLAGS.split])} tunes. The templates' best settings: {settings}\n")
-    header = ["Chords", "Beats with the written triad", "… and its seventh or none", "Changes a bar"]
+    header = ["Chords", "Beats with the written triad", "Beats whose seventh is right too", "Changes a bar"]
     print(markdown_table([header, *(row(name, agreement(sheets, finder)) for name, finder in finders.items())]))
 
 

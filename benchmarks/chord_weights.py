@@ -46,7 +46,7 @@ class Stretches(NamedTuple):
 
 
 def stretches_of(sheets: Iterable[LeadSheet]) -> Stretches:
-    """Returns the tunes in stretches of equal length. A tune's last one may overlap the one before."""
+    """Returns the tunes in stretches of equal length. A tune's last may overlap. Shorter tunes are left out."""
     found = []
     for sheet in sheets:
         melody = top_line(sheet.melody)
@@ -56,7 +56,8 @@ def stretches_of(sheets: Iterable[LeadSheet]) -> Stretches:
         allowed = (from_tonic[:, None] == np.arange(TRIADS)[None]) | (written == NO_TRIAD)[:, None]
         fields = beat_features(melody, beats).astype(np.float32), beat_kinds(melody, beats), beats.is_minor, allowed
         last = len(written) - _BEATS
-        found += [[each[first:][:_BEATS] for each in fields] for first in [*range(0, last, _BEATS), last] if last >= 0]
+        if last >= 0:
+            found += [[each[first : first + _BEATS] for each in fields] for first in [*range(0, last, _BEATS), last]]
     return Stretches(*map(np.stack, zip(*found, strict=True)))
 
 

@@ -33,6 +33,8 @@ flags.DEFINE_bool("all", True, "Also read every file with our reader, and count 
 AGREES = "none"
 # Verovio's MIDI has 120 ticks a quarter, rounds down, and ends a note one of them early.
 _TOLERANCE = 45
+# The share of notes that may differ in one order of sections. Unisons are one note for us, and ties differ at jumps.
+_MOST_LOST = 0.02
 # A (tick, pitch).
 Edge = tuple[int, int]
 
@@ -116,14 +118,17 @@ def compare(path: Path, store: Path) -> Iterator[tuple[str, str]]:
     if notes == AGREES and "\n*>[" in plain:
         theirs, contents = others.stored(others.verovio_repeated, plain, store), kern.read(text.encode())
         ours = set(zip(contents.music[0].start.tolist(), contents.music[0].pitch.tolist(), strict=True))
-        # Unisons are one note for us, and ties may differ at the jumps.
         lost, _ = unmatched(list(ours), [(tick, pitch) for pitch, tick in theirs.get("starts", ())])
         is_same = (
-            len(lost) < 0.02 * len(ours)
+            len(lost) < _MOST_LOST * len(ours)
             and abs(max(t for _, t in theirs["ends"]) - contents.music[0].end.max()) <= _TOLERANCE
         )
-        is_faulty = any("sections" in warning for warning in contents.warnings)
-        yield "verovio's order", AGREES if is_same else "the list does not fit the labels" if is_faulty else "other"
+        if is_same:
+            yield "verovio's order", AGREES
+        elif any("sections" in warning for warning in contents.warnings):
+            yield "verovio's order", "the list does not fit the labels"
+        else:
+            yield "verovio's order", "other"
 
 
 def _print_warnings(paths: Sequence[Path]) -> None:

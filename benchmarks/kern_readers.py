@@ -35,20 +35,27 @@ def plain(text: str) -> str:
         if line.startswith("**"):
             kinds = cells
         elif line[0] == "*":
-            merged = [cell == before == "*v" for before, cell in zip(["", *cells], cells, strict=False)]
-            kinds = [
-                k
-                for k, cell, gone in zip(kinds, cells, merged, strict=False)
-                for _ in range((cell == "*^") + (not gone))
-            ]
+            kinds = _kinds_after(cells, kinds)
             cells = ["*" if re.fullmatch(r"\*X?(tremolo|rep)|\*ITr.*", cell) else cell for cell in cells]
         elif line[0] != "=":
             cells = [
                 "." if kind != "**kern" or "q" in cell else re.sub(r"[:tTmMwWS$]", "", cell)
                 for kind, cell in zip(kinds, cells, strict=False)
             ]
-        lines += ["\t".join(cells)] if set(cells) != {"."} else []
+        if set(cells) != {"."}:
+            lines.append("\t".join(cells))
     return "\n".join(lines) + "\n"
+
+
+def _kinds_after(cells: list[str], kinds: list[str]) -> list[str]:
+    """Returns each spine's kind, such as "**kern", after a line that may split some spines and merge others."""
+    after = []
+    for kind, cell, left_cell in zip(kinds, cells, ["", *cells], strict=False):
+        if cell == "*^":
+            after += [kind, kind]
+        elif not cell == left_cell == "*v":
+            after.append(kind)
+    return after
 
 
 def without_lists(text: str) -> str:

@@ -59,7 +59,9 @@ def measure(pieces: list[Piece]) -> list[str]:
         misspelt.append(spell(without(piece, "spellings")) != written)
         sharps = np.array([key.sharps for key in signatures])
         in_force = sharps[np.searchsorted([key.tick for key in signatures[1:]], piece.start, "right")]
-        accidentals.append(np.abs(written - in_force - 2) > 3)
+        # On the line of fifths, C major runs from F at -1 to B at 5.
+        in_c_major = written - in_force
+        accidentals.append((in_c_major < -1) | (in_c_major > 5))
     off, wrong, chromatic = np.array(keys), np.concatenate(misspelt), np.concatenate(accidentals)
     shares = [*(off == 0).mean(0), (np.abs(off[:, 0]) <= 1).mean()]
     spelt = [f"{1 - wrong.mean():.2%}", f"{1 - wrong[chromatic].mean():.1%}"]

@@ -17,12 +17,13 @@ from data_pipeline.requests.chord_charts import progression_of
 from data_pipeline.requests.outer_lines import outer_line
 
 NO_TRIAD = -1
+_FIRST_MINOR = 12
 _EIGHTH = TICKS_PER_QUARTER // 2
 _NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 # The triad in each set of pitch classes that has a major or a minor one: its root, plus 12 if it is minor.
 _TRIADS = {
-    chord.tones: root + 12 * suffix.startswith("m")
-    for suffix in ("m7", "7", "m", "")
+    chord.tones: first_triad + root
+    for suffix, first_triad in (("m7", _FIRST_MINOR), ("7", 0), ("m", _FIRST_MINOR), ("", 0))
     for root, name in enumerate(_NAMES)
     if (chord := parse_chord(name + suffix))
 }
@@ -50,7 +51,9 @@ def lead_sheet(piece: Piece) -> LeadSheet | None:
     chords = Progression(onsets, *np.array([(classes_of(each), each.min() % 12) for each in pitches]).T)
     eighths = onsets % (4 * TICKS_PER_QUARTER * top // bottom) // _EIGHTH
     upbeat = int(np.bincount(eighths).argmax())
-    signatures = ((0, upbeat, 8),) * bool(upbeat) + ((upbeat * _EIGHTH, top, bottom),)
+    signatures = ((upbeat * _EIGHTH, top, bottom),)
+    if upbeat:
+        signatures = ((0, upbeat, 8), *signatures)
     arrangement = dataclasses.replace(piece.arrangement, time_signatures=signatures)
     melody = dataclasses.replace(take(piece, piece.track == piece.track.min()), arrangement=arrangement)
     return LeadSheet(quantised_view(melody, keeps_bars=True), chords)

@@ -36,7 +36,7 @@ def main() -> None:
         new = ~np.concatenate([sample.kept for sample in samples])
         recovered = np.mean((np.concatenate([sample.piece.pitch for sample in samples]) == bach)[new])
         mean = sum(sample.log_likelihood for sample in samples) / len(bach)
-        name = f"--particles={particles}{' --beam' * beam}"
+        name = f"--particles={particles} --beam" if beam else f"--particles={particles}"
         rows.append([name, f"{mean:.3f}", f"{recovered:.1%}", f"{time.perf_counter() - began:.0f}"])
     print(markdown_table([*rows, ["Bach himself", f"{score(model, params, chorales).mean:.3f}", "", ""]]))
 

@@ -9,10 +9,13 @@ from data_pipeline.music.scales import SCALES
 
 RUN = 8
 _KEY_SPAN = 64
+_FEWEST_PITCHES = 5
+# No step is this wide, so no copy runs from one piece of the corpus into the next.
+_BETWEEN_PIECES = 1000
 
 
 def pitches_in_order(piece: Piece) -> Ints:
-    """By start, then upward."""
+    """Returns the pitches by start, and within a chord upward."""
     return piece.pitch[np.lexsort((piece.pitch, piece.start))]
 
 
@@ -27,7 +30,8 @@ def longest_copies(pieces: Iterable[Piece], corpus: Iterable[Piece]) -> list[int
 
     A passage counts only if it has five pitches or more, since any two pieces may share a trill.
     """
-    known = np.concatenate([np.append(np.diff(pitches_in_order(piece)), 1000) for piece in corpus]).astype(np.int16)
+    known = np.concatenate([np.append(np.diff(pitches_in_order(piece)), _BETWEEN_PIECES) for piece in corpus])
+    known = known.astype(np.int16)
     places: dict[bytes, list[int]] = {}
     for place in range(len(known) - RUN):
         places.setdefault(known[place : place + RUN].tobytes(), []).append(place)
@@ -40,7 +44,7 @@ def longest_copies(pieces: Iterable[Piece], corpus: Iterable[Piece]) -> list[int
             found = places.get(steps[index : index + RUN].tobytes(), [])
             matched = {place: matched.get(place - 1, RUN) + 1 for place in found}
             length, stop = max(matched.values(), default=0), index + RUN + 1
-            if length > best and len(set(pitches[stop - length : stop].tolist())) >= 5:
+            if length > best and len(set(pitches[stop - length : stop].tolist())) >= _FEWEST_PITCHES:
                 best = length
         longest.append(best)
     return longest

@@ -5,6 +5,7 @@ python -m benchmarks.own_score
 
 import dataclasses
 import importlib.util
+import math
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -36,6 +37,8 @@ flags.DEFINE_integer("seed", 0, "Draws the files and the changes.", flag_values=
 
 _SIXTEENTH = TICKS_PER_QUARTER // 4
 _MOST_NOTES = 5000
+_SHARE_OF_TRIPLETS = 0.1
+_CLARINET = 71
 _MARKINGS = (
     "grace",
     "notations/articulations/*",
@@ -48,12 +51,23 @@ _MARKINGS = (
 )
 
 
+def _sixteenth_from(tick: int) -> int:
+    return math.ceil(tick / _SIXTEENTH) * _SIXTEENTH
+
+
+def _sixteenth_until(tick: int) -> int:
+    return tick // _SIXTEENTH * _SIXTEENTH
+
+
 def with_line(piece: Piece, track: int, begin: int, end: int, rng: np.random.Generator) -> Piece:
     """Returns the piece with random notes in a track between two ticks, some of them chords, ties and triplets."""
     rows, now = [], begin
     while now < end:
-        is_triplet = now % TICKS_PER_QUARTER == 0 and rng.random() < 0.1
-        for length in [TICKS_PER_QUARTER // 3] * 3 if is_triplet else [_SIXTEENTH * rng.choice([1, 2, 2, 4, 4, 6, 8])]:
+        if now % TICKS_PER_QUARTER == 0 and rng.random() < _SHARE_OF_TRIPLETS:
+            lengths = [TICKS_PER_QUARTER // 3] * 3
+        else:
+            lengths = [_SIXTEENTH * rng.choice([1, 2, 2, 4, 4, 6, 8])]
+        for length in lengths:
             pitches = rng.choice(range(55, 80), rng.choice([0, 1, 1, 1, 1, 2]), replace=False)
             rows += [(track, pitch, now, min(now + length, end), 80) for pitch in pitches if now < end]
             now += length
@@ -77,7 +91,7 @@ def rewrite(piece: Piece, rng: np.random.Generator) -> Piece:
         first = piece.end[own & (piece.start < begin)].max(initial=begin)
         last = piece.start[own & (piece.end > end)].min(initial=end)
         rest = take(piece, ~own | (piece.start < begin) | (piece.end > end))
-        piece = with_line(rest, track, first - first % -_SIXTEENTH, last - last % _SIXTEENTH, rng)
+        piece = with_line(rest, track, _sixteenth_from(first), _sixteenth_until(last), rng)
     return piece
 
 
@@ -85,21 +99,22 @@ def vary(piece: Piece, rng: np.random.Generator) -> Piece:
     """Returns the piece with other pitches for half of the notes that start in four bars."""
     begin, end = some_bars(piece, rng, 4)
     moves = (begin <= piece.start) & (piece.start < end) & (rng.random(len(piece)) < 0.5)
-    varied = repitched(piece, piece.pitch + moves * rng.choice([-2, -1, 1, 2], len(piece)))
+    steps = rng.choice([-2, -1, 1, 2], len(piece))
+    varied = repitched(piece, np.where(moves, piece.pitch + steps, piece.pitch))
     return take(varied, ~doubles(varied))
 
 
 def add_part(piece: Piece, rng: np.random.Generator) -> Piece:
     """Returns the piece with a clarinet that plays for eight bars."""
     track = len(piece.arrangement.parts)
-    piece = dataclasses.replace(piece, arrangement=with_new_parts(piece, track, [("Clarinet", 71)]))
+    piece = dataclasses.replace(piece, arrangement=with_new_parts(piece, track, [("Clarinet", _CLARINET)]))
     begin, end = some_bars(piece, rng, 8)
-    return with_line(piece, track, begin - begin % -_SIXTEENTH, end - end % _SIXTEENTH, rng)
+    return with_line(piece, track, _sixteenth_from(begin), _sixteenth_until(end), rng)
 
 
 def extend(piece: Piece, rng: np.random.Generator) -> Piece:
     """Returns the piece with eight more quarters in each track."""
-    begin = int(piece.end.max() - piece.end.max() % -_SIXTEENTH)
+    begin = _sixteenth_from(piece.end.max())
     for track in np.unique(piece.track):
         piece = with_line(piece, track, begin, begin + 8 * TICKS_PER_QUARTER, rng)
     return piece

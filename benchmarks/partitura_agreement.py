@@ -70,7 +70,8 @@ def disagreements(root: Element, theirs: dict[str, Any]) -> Iterator[Finding]:
 def _notes(element: Element, part: WrittenPart, theirs: Sequence[list[int]]) -> Iterator[Finding]:
     rows: dict[int, Counter[Row]] = defaultdict(Counter)
     for bar, start, length, pitch, *_ in theirs:
-        rows[bar][start, length, pitch] += length > 0
+        if length > 0:
+            rows[bar][start, length, pitch] += 1
     shifts_octave = any(int(shift.text or 0) for shift in element.iter("octave-change"))
     for index, (bar, measure) in enumerate(zip(part.bars, element.findall("measure"), strict=True)):
         notes = (note for note in bar.notes if note.end > note.start and not note.is_drum)
@@ -94,9 +95,10 @@ def _note_kind(
     if pitch and sorted(row[2] for row in ours) != sorted(row[2] for row in theirs):
         if shifts_octave and Counter(row[2] % 12 for row in ours) == Counter(row[2] % 12 for row in theirs):
             return "<octave-change>"
+        if any(note.detune for note in bar.notes):
+            return "quarter tone"
         unaltered = any(note.find("pitch/alter") is None for note in measure.iterfind("note[accidental]"))
-        quarter_tones = any(note.detune for note in bar.notes)
-        return "quarter tone" if quarter_tones else "<accidental> without <alter>" if unaltered else "other"
+        return "<accidental> without <alter>" if unaltered else "other"
     if max(start, length) <= 1:
         return None
     durations = [(note.find("chord") is not None, note.findtext("duration")) for note in measure.iterfind("note")]
@@ -133,7 +135,8 @@ def _ties(bars: Sequence[WrittenBar], theirs: Sequence[dict[str, Any]]) -> Itera
         for tied in {row[-1] for row in part["notes"] if row[-1] >= 0 and row[2]}:
             bar, start, length, pitch, *_ = part["notes"][tied]
             near = (key for tick in (start, start - 1, start + 1) if (key := (number, bar, tick, pitch)) in ours)
-            others[next(near, (number, bar, start, pitch))] += length > 0
+            if length > 0:
+                others[next(near, (number, bar, start, pitch))] += 1
     for key in ours - others:
         if ours[key] > stops[key]:
             yield "a start with no stop", key[1]
@@ -145,7 +148,7 @@ def _ties(bars: Sequence[WrittenBar], theirs: Sequence[dict[str, Any]]) -> Itera
 
 
 def _order_kind(elements: Sequence[Element], ours: list[int], theirs: list[int] | None, place: int) -> str:
-    """Goes by the signs at the bar after which the two orders part."""
+    """Returns why two orders of bars differ, judging by the signs at the last bar that they share."""
     if theirs is None:
         return "partitura finds none"
     signs, here = read_signs(elements), ours[max(place - 1, 0)]

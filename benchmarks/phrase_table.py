@@ -60,6 +60,12 @@ def _is_steady(outline: Outline) -> bool:
     return bool(holds[holds != UNKNOWN].mean() >= _LEAST_HELD)
 
 
+def _misfit(pitches: np.ndarray, is_a_line: bool, instrument: Instrument) -> float:
+    """Returns how badly a part suits an instrument, in semitones. The wrong texture counts as an octave."""
+    distance = abs(pitches.mean() - instrument.usual[1])
+    return distance + 12 if is_a_line == instrument.plays_chords else distance
+
+
 def _ensemble(
     notes: PartNotes, edges: np.ndarray, instruments: Sequence[Instrument], lines: list[bool]
 ) -> PartNotes | None:
@@ -72,12 +78,8 @@ def _ensemble(
     if len(playing) > len(instruments):
         chosen = []
         for instrument in instruments:
-            misfits = {
-                part: abs(notes.pitch[notes.part == part].mean() - instrument.usual[1])
-                + 12 * (lines[part] == instrument.plays_chords)
-                for part in playing
-                if part not in chosen
-            }
+            free = [part for part in playing if part not in chosen]
+            misfits = {part: _misfit(notes.pitch[notes.part == part], lines[part], instrument) for part in free}
             chosen.append(min(misfits, key=misfits.__getitem__))
     middles = [notes.pitch[notes.part == part].mean() for part in chosen]
     if abs(middles[0] - instruments[0].usual[1]) > 12 or middles[-1] > min(middles):

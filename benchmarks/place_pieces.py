@@ -127,7 +127,8 @@ def place(new: Sequence[Entry], old: Sequence[Entry]) -> Iterator[Group]:
     pairs = list(matches(new, old))
     followed = defaultdict(list)
     for a, b in pairs:
-        followed[a] += [old[b - len(new)]] if b >= len(new) else []
+        if b >= len(new):
+            followed[a].append(old[b - len(new)])
     for group in groups_of(len(new), (pair for pair in pairs if pair[1] < len(new))):
         leaders = [entry for member in group for entry in followed[member]]
         split, *others = {entry.split for entry in leaders} or {new[group[0]].split}
@@ -186,7 +187,9 @@ def main() -> None:
             if leaders or group[1:] or split != group[0].split:
                 table += [[name, entry.name, split, str(number), why] for entry in group]
             if leaders or group[1:]:
-                tally.update({"sharing music": len(group), "with other datasets": len(group) * bool(leaders)})
+                tally["sharing music"] += len(group)
+            if leaders:
+                tally["with other datasets"] += len(group)
             placed += [entry._replace(split=split) for entry in group if split != LEFT_OUT]
         counts.append([name, str(len(entries)), *(str(tally[column]) for column in columns)])
     _write(PLACED_PIECES_TABLE, table)

@@ -118,7 +118,7 @@ def groups_of(count: int, pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
 
 
 def split_for(own_split: str, chorale_splits: Iterable[str]) -> str:
-    """Returns the most closely guarded split of the chorales that have a tune, or else its own."""
+    """Returns the latest of train, valid and test among the chorales that have a hymn's tune, or else its own."""
     return max(chorale_splits, key=SPLITS.index, default=own_split)
 
 
