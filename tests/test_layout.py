@@ -59,6 +59,11 @@ def test_no_import_runs_upward():
     assert faults == []
 
 
+def test_the_composer_and_its_sampler_know_no_file_format():
+    paths = sources("walder_jax/composing", "walder_jax/sampling")
+    assert [path for path in paths for name in imports(path) if name.startswith("data_pipeline.formats")] == []
+
+
 def test_every_folder_has_its_layer_and_the_top_of_launch_only_commands():
     tops = {".".join(path.with_suffix("").parts[:2]) for path in sources(*PACKAGES)}
     for name in tops - set(LAYERS):

@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.controllers import DEFAULT_VOLUME, VOLUME
 from data_pipeline.formats.midi.parameters import NRPN_HIGH, NRPN_LOW, RPN_HIGH
-from data_pipeline.formats.midi.sustain import LEAST_DOWN, is_pedal
+from data_pipeline.music import midi
+from data_pipeline.music.midi.pedal import LEAST_DOWN, is_pedal
 from data_pipeline.music.pieces import Event
 from data_pipeline.render.streams import TICKS_A_SECOND, Stream, channel_groups, controller, length_in_ticks, midi_file
 
@@ -50,10 +49,10 @@ def play(streams: Sequence[Stream], soundfont: Path, scratch: Path, timeout: flo
 def _adapted(stream: Stream, scale: float) -> Stream:
     """Returns the stream with its volume multiplied by `scale`, and without what midirenderer would misread."""
     events, lifted = [], 0
-    for event in [Event(0, 0, bytes([smf.CONTROL, VOLUME, DEFAULT_VOLUME])), *stream.events]:
+    for event in [Event(0, 0, bytes([midi.CONTROL, midi.VOLUME, midi.DEFAULT_VOLUME])), *stream.events]:
         tick, values = event.tick, event.data[1:]
-        if controller(event) == VOLUME:
-            values = bytes([VOLUME, round(values[1] * scale)])
+        if controller(event) == midi.VOLUME:
+            values = bytes([midi.VOLUME, round(values[1] * scale)])
         elif controller(event) in (NRPN_LOW, NRPN_HIGH):
             # It would give the values that follow to the last registered parameter. This chooses none.
             values = bytes([RPN_HIGH, 127])
@@ -64,8 +63,8 @@ def _adapted(stream: Stream, scale: float) -> Stream:
     return stream._replace(events=events)
 
 
-def _render(midi: bytes, soundfont: Path, scratch: Path, timeout: float) -> NDArray[np.int16]:
-    (scratch / "in.mid").write_bytes(midi)
+def _render(midi_data: bytes, soundfont: Path, scratch: Path, timeout: float) -> NDArray[np.int16]:
+    (scratch / "in.mid").write_bytes(midi_data)
     command = [sys.executable, "-P", "-c", _PROGRAM, str(soundfont), str(scratch / "in.mid"), str(scratch / "out.wav")]
     try:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout)

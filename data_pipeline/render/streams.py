@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels, Line
-from data_pipeline.formats.midi.controllers import BANK
-from data_pipeline.formats.midi.key_switches import kept_switches
-from data_pipeline.formats.midi.performance import SUSTAIN
 from data_pipeline.formats.midi.writer import all_events, file_bytes
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels, Line, kept_switches
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Piece
 from data_pipeline.music.timing import seconds
 
@@ -73,12 +70,12 @@ def midi_file(group: Mapping[int, Stream], end: int) -> bytes:
         for channel, stream in group.items()
         for _, tick, data in stream.events
     ]
-    return file_bytes([*events, Event(0, end, smf.meta_message(smf.TEXT, b""))])
+    return file_bytes([*events, Event(0, end, midi.meta_message(midi.TEXT, b""))])
 
 
 def controller(event: Event) -> int | None:
     """Returns the number of the controller that a message sets, or None for another kind of message."""
-    return event.data[1] if event.data[0] & 0xF0 == smf.CONTROL else None
+    return event.data[1] if event.data[0] & 0xF0 == midi.CONTROL else None
 
 
 def _split(piece: Piece) -> Iterator[Stream]:
@@ -90,7 +87,7 @@ def _split(piece: Piece) -> Iterator[Stream]:
     struck_as_drum: dict[tuple[int, int, int], bool] = {}
     for event, time in zip(events, times.tolist(), strict=True):
         track, tick, data = event
-        if data[0] >= smf.SYSEX or controller(event) in _CHANNEL_MODES:
+        if data[0] >= midi.SYSEX or controller(event) in _CHANNEL_MODES:
             continue
         channel, is_drum = data[0] & 0x0F, None
         line = channels.port(track), channel
@@ -106,7 +103,7 @@ def _split(piece: Piece) -> Iterator[Stream]:
         for is_drums in sorted({is_drum for is_drum, _ in messages if is_drum is not None}):
             own = [event for is_drum, event in messages if is_drum in (None, is_drums)]
             # On channel 10, a bank could only lead away from the drum kits.
-            yield Stream(is_drums, [event for event in own if not (is_drums and controller(event) == BANK)])
+            yield Stream(is_drums, [event for event in own if not (is_drums and controller(event) == midi.BANK)])
 
 
 def _with_notes_ended(stream: Stream, end: int) -> Iterator[Event]:
@@ -125,9 +122,9 @@ def _with_notes_ended(stream: Stream, end: int) -> Iterator[Event]:
             sounding.clear()
         yield event
     for key in +sounding:
-        yield Event(0, end, bytes([smf.NOTE_OFF, key, 0]))
-    for pedal in (SUSTAIN, _SOSTENUTO):
-        yield Event(0, end, bytes([smf.CONTROL, pedal, 0]))
+        yield Event(0, end, bytes([midi.NOTE_OFF, key, 0]))
+    for pedal in (midi.SUSTAIN, _SOSTENUTO):
+        yield Event(0, end, bytes([midi.CONTROL, pedal, 0]))
 
 
 def _most_held(events: Sequence[Event]) -> int:
@@ -143,8 +140,8 @@ def _most_held(events: Sequence[Event]) -> int:
 
 
 def _is_note(event: Event) -> bool:
-    return event.data[0] < smf.KEY_PRESSURE
+    return event.data[0] < midi.KEY_PRESSURE
 
 
 def _is_strike(event: Event) -> bool:
-    return event.data[0] & 0xF0 == smf.NOTE_ON and event.data[2] > 0
+    return event.data[0] & 0xF0 == midi.NOTE_ON and event.data[2] > 0

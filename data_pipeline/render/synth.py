@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.formats.midi.sustain import as_pedalled
+from data_pipeline.music.midi.pedal import as_pedalled
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
 

@@ -11,10 +11,10 @@ import numpy as np
 from data_pipeline.encoding.parts.notes import beyond_limits
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.formats.midi.free_channels import free_parts
 from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.keys import parse_key
 from data_pipeline.music.length import require_workable_length
+from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import Arrangement, Piece
 from data_pipeline.music.styles import ALL_STYLES, CHORALE, likeliest_style, style_named

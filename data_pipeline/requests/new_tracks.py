@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL
-from data_pipeline.formats.midi.free_channels import free_parts
 from data_pipeline.music.general_midi import PIANO, accompanying_programs
+from data_pipeline.music.midi.channels import DRUM_CHANNEL
+from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.part_names import LOWER_VOICES, numbered, part_names
 from data_pipeline.music.pieces import Arrangement, Mask, Part, Piece
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.formats.midi.key_switches import kept_switches
-from data_pipeline.formats.midi.sustain import as_pedalled
 from data_pipeline.music.instruments import find_instrument
+from data_pipeline.music.midi.channels import kept_switches
+from data_pipeline.music.midi.pedal import as_pedalled
 from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, Mask, Music, Piece, note_keys
 from data_pipeline.music.scales import range_pitches, scale_pitches
 from data_pipeline.music.styles import ALL_STYLES

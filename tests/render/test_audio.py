@@ -24,8 +24,8 @@ from sounds import (
 )
 
 from data_pipeline.errors import WalderError
-from data_pipeline.formats.midi.sustain import NOT_IN_LENGTHS
 from data_pipeline.music.markings import Bend
+from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.pieces import Arrangement, Event, Part, Piece
 from data_pipeline.render.audio import find_soundfont, write_wav
 from data_pipeline.render.sound_extra import extra_soundfont

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from data_pipeline.formats.midi.silencing import without_silencing
+from data_pipeline.music.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from data_pipeline.requests.form import Form

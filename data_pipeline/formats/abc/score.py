@@ -7,12 +7,12 @@ from data_pipeline.formats.abc.credits import read_credits
 from data_pipeline.formats.abc.names import voice_names
 from data_pipeline.formats.abc.tune import Tune
 from data_pipeline.formats.abc.voice import AbcVoice
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL
 from data_pipeline.formats.musicxml.builder import build_tree
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.signs import steers
 from data_pipeline.formats.score.unbarred import TimedPart
 from data_pipeline.formats.score.written import WrittenScore
+from data_pipeline.music.midi.channels import DRUM_CHANNEL
 
 _OF_SILENT_VOICES = ("chord", "words", "expression")
 

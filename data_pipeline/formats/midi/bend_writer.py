@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels, Line
-from data_pipeline.formats.midi.free_channels import lines_in_use
 from data_pipeline.formats.midi.mpe_zones import TIMBRE
 from data_pipeline.formats.midi.parameters import WHEEL_CENTRE, Parameters, bend_range_messages
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, Line
+from data_pipeline.music.midi.free_channels import lines_in_use
 from data_pipeline.music.pieces import Event, Ints, Part, Piece
 
 _WIDEST_RANGE = 127
@@ -102,7 +102,7 @@ def bend_events(piece: Piece, parts: Mapping[int, Part], events: Sequence[Event]
     settings = [
         Event(track, tick, bytes([data[0] & 0xF0 | timeline.line[1]]) + data[1:])
         for track, tick, data in events
-        if smf.CONTROL <= data[0] < smf.BEND
+        if midi.CONTROL <= data[0] < midi.BEND
         for timeline in timelines.get((channels.port(track), data[0] & 0x0F), [])[1:]
     ]
     all_timelines = [timeline for own in timelines.values() for timeline in own]
@@ -187,8 +187,8 @@ def _messages(timeline: _Timeline, parameters: Parameters) -> Iterator[Event]:
         if position != wheel:
             wheel = position
             high, low = divmod(wheel + WHEEL_CENTRE, 128)
-            yield Event(track, tick, bytes([smf.BEND | channel, low, high]))
+            yield Event(track, tick, bytes([midi.BEND | channel, low, high]))
         if state.timbre is not None and state.timbre != before.timbre:
-            yield Event(track, tick, bytes([smf.CONTROL | channel, TIMBRE, state.timbre]))
+            yield Event(track, tick, bytes([midi.CONTROL | channel, TIMBRE, state.timbre]))
         if state.pressure is not None and state.pressure != before.pressure:
-            yield Event(track, tick, bytes([smf.PRESSURE | channel, state.pressure]))
+            yield Event(track, tick, bytes([midi.PRESSURE | channel, state.pressure]))

@@ -12,10 +12,11 @@ import numpy as np
 
 from data_pipeline import limits
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels, Line
 from data_pipeline.formats.midi.mpe_zones import Zone, expression_of
 from data_pipeline.formats.midi.parameters import WHEEL_CENTRE, Parameters
+from data_pipeline.music import midi
 from data_pipeline.music.markings import Bend, Expression
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, Line
 from data_pipeline.music.pieces import Event, Ints, Piece
 
 # (tick, value) in order. Each value holds until the next tick.
@@ -36,7 +37,7 @@ def read_bends(
     Raises DataError past the limit.
     """
     wheels: dict[Line, dict[int, float]] = defaultdict(dict)
-    moves = [message for track in tracks for message in track.voice if message[2] >= smf.BEND]
+    moves = [message for track in tracks for message in track.voice if message[2] >= midi.BEND]
     for tick, track, status, low, high in sorted(moves, key=operator.itemgetter(0)):
         position = (min(high, 127) << 7 | min(low, 127)) - WHEEL_CENTRE
         wheels[channels.port(track), status & 0x0F][clock(tick)] = position

@@ -3,14 +3,11 @@
 import enum
 import itertools
 import re
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import Channels
-from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Event, Ints, Mask, Piece, take
+from data_pipeline.music.pieces import NUM_PITCHES, PIANO_KEYS, TICKS_PER_QUARTER, Ints, Mask, Piece, take
 
 # Libraries put their switches below C2, or for a low instrument from C6 up.
 _HIGHEST_LOW_SWITCH, _LOWEST_HIGH_SWITCH = 35, 84
@@ -76,18 +73,6 @@ def find_key_switches(notes: Piece, line: Ints, family: Callable[[int], Family |
 def may_pass_for_switches(piece: Piece) -> bool:
     """Returns whether `find_key_switches` could find any among these notes, under whatever instruments."""
     return bool(_with_far_notes(piece.track, piece.pitch) or (piece.pitch < _ORGAN_KEYS.start).any())
-
-
-def kept_switches(events: Iterable[Event]) -> dict[tuple[int, int], set[int]]:
-    """Returns the key switches of each (file track, channel), which are the notes among the events but for drums."""
-    events = list(events)
-    channels = Channels(events)
-    keys = defaultdict(set)
-    for track, tick, data in events:
-        is_strike = data[0] & 0xF0 == smf.NOTE_ON and data[2]
-        if is_strike and not channels.plays_drums(channels.port(track), data[0] & 0x0F, tick):
-            keys[track, data[0] & 0x0F].add(data[1])
-    return dict(keys)
 
 
 def _with_far_notes(track: Ints, pitch: Ints) -> list[int]:

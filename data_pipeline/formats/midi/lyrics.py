@@ -11,6 +11,7 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.code_pages import decode_texts
+from data_pipeline.music import midi
 from data_pipeline.music.markings import SYLLABIC, Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Ints, Part, Piece
 
@@ -84,8 +85,8 @@ def lyric_events(lyrics: Sequence[Lyric], parts: Mapping[int, Part]) -> Iterator
             text = _BESIDE_A_SIGN.sub(_WORD_JOINER, lyric.text.strip())
             text += "-" if lyric.syllabic in ("begin", "middle") else space
             if sharing[track] > 1:
-                yield Event(track, lyric.tick, smf.meta_message(smf.CHANNEL_PREFIX, bytes([channel])))
-            yield Event(track, lyric.tick, smf.meta_message(smf.LYRIC, text.encode(errors="replace")))
+                yield Event(track, lyric.tick, midi.meta_message(midi.CHANNEL_PREFIX, bytes([channel])))
+            yield Event(track, lyric.tick, midi.meta_message(midi.LYRIC, text.encode(errors="replace")))
 
 
 def sung_texts(tracks: Sequence[smf.Track]) -> dict[tuple[int, int | None], list[_Text]]:
@@ -99,12 +100,12 @@ def sung_texts(tracks: Sequence[smf.Track]) -> dict[tuple[int, int | None], list
     for number, track in enumerate(tracks):
         texts, channel = [], None
         for tick, _, kind, payload in track.other:
-            if kind == smf.LYRIC:
+            if kind == midi.LYRIC:
                 lyrics[number, channel].append(_Text(tick, payload))
-            elif kind == smf.TEXT:
+            elif kind == midi.TEXT:
                 is_karaoke |= bool(_KARAOKE_HEADER.match(payload))
                 texts += [] if payload.startswith(b"@") else [_Text(tick, payload)]
-            channel = payload[0] if kind == smf.CHANNEL_PREFIX and payload else None
+            channel = payload[0] if kind == midi.CHANNEL_PREFIX and payload else None
         if len({text.tick for text in texts}) > 1:
             karaoke[number, None] = texts
     lines = {key: len({text.tick for text in texts if text.payload[:1] in _NEW_LINE}) for key, texts in karaoke.items()}

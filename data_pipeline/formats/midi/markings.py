@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.code_pages import decode_texts
 from data_pipeline.formats.midi.labels import mode_label
+from data_pipeline.music import midi
 from data_pipeline.music.chord_sequences import are_symbols, read_symbols
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.keys import MOST_SHARPS
@@ -20,7 +21,7 @@ CHORD_SYSEX = b"\x00\x20\x24\x00\x01"
 _MODES = ("major", "minor")
 OUR_CHORD = b"Chord: "
 # What precedes a chord symbol in each kind of message that can be nothing else.
-_CHORD_PREFIXES = {smf.TEXT: OUR_CHORD, smf.MARKER: OUR_CHORD, smf.LYRIC: b"%", 0: CHORD_SYSEX}
+_CHORD_PREFIXES = {midi.TEXT: OUR_CHORD, midi.MARKER: OUR_CHORD, midi.LYRIC: b"%", 0: CHORD_SYSEX}
 _BEGINS_LIKE_A_CHORD = re.compile(rb"[\[( ]?[A-HN]")
 _LONGEST_CHORD = 40
 _REHEARSAL_MARK = re.compile(r"[A-H][1-6]?")
@@ -38,7 +39,7 @@ def read_key_signatures(
     votes: dict[int, dict[int, tuple[int, str]]] = defaultdict(dict)
     for number, track in enumerate(tracks):
         for tick, _, kind, payload in track.other:
-            if kind == smf.KEY_SIGNATURE and len(payload) >= 2 and payload[1] < len(_MODES):
+            if kind == midi.KEY_SIGNATURE and len(payload) >= 2 and payload[1] < len(_MODES):
                 sharps = int.from_bytes(payload[:1], signed=True)
                 if abs(sharps) <= MOST_SHARPS:
                     votes[clock(tick)][number] = sharps, modes.get(tick, _MODES[payload[1]])
@@ -64,14 +65,14 @@ def read_markers_and_chords(
             prefix = _CHORD_PREFIXES.get(kind)
             text = _symbol_text(payload[len(prefix) :]) if prefix and payload.startswith(prefix) else ""
             # A lyric that begins with % may be a comment.
-            if text and (kind != smf.LYRIC or are_symbols(["C", text])[1]):
+            if text and (kind != midi.LYRIC or are_symbols(["C", text])[1]):
                 stated[clock(tick)] = text
-            elif kind in (smf.TEXT, smf.MARKER) and payload:
+            elif kind in (midi.TEXT, midi.MARKER) and payload:
                 bare[kind].append((tick, payload))
         for kind, events in bare.items():
             chords = as_chords([payload for _, payload in events]) if events[0][0] < events[-1][0] else {}
             inferred.update({clock(tick): chords[payload] for tick, payload in events if payload in chords})
-            if kind == smf.MARKER:
+            if kind == midi.MARKER:
                 markers += [(clock(tick), payload) for tick, payload in events if payload not in chords]
     texts = [text.strip() for text in decode_texts([payload for _, payload in markers])]
     unique = {Marker(tick, text): None for (tick, _), text in zip(markers, texts, strict=True) if text}
@@ -87,13 +88,13 @@ def marking_events(arrangement: Arrangement) -> Iterator[Event]:
     """Yields the key signatures, markers and chord symbols of a piece, for the first track of its file."""
     for tick, sharps, mode in map(KeySignature.writable, arrangement.key_signatures):
         payload = bytes([sharps % 256, mode in ("minor", "aeolian")])
-        yield Event(0, tick, smf.meta_message(smf.KEY_SIGNATURE, payload))
+        yield Event(0, tick, midi.meta_message(midi.KEY_SIGNATURE, payload))
         if mode not in _MODES:
             yield Event(0, tick, mode_label(mode))
     for tick, text in arrangement.markers:
-        yield Event(0, tick, smf.meta_message(smf.MARKER, text.encode(errors="replace")))
+        yield Event(0, tick, midi.meta_message(midi.MARKER, text.encode(errors="replace")))
     for tick, text in arrangement.chord_symbols:
-        yield Event(0, tick, smf.meta_message(smf.TEXT, OUR_CHORD + text.encode(errors="replace")))
+        yield Event(0, tick, midi.meta_message(midi.TEXT, OUR_CHORD + text.encode(errors="replace")))
 
 
 def as_chords(payloads: Sequence[bytes]) -> dict[bytes, str]:

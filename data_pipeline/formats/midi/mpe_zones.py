@@ -9,8 +9,9 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels
 from data_pipeline.formats.midi.parameters import LOWER_MASTER, UPPER_MASTER, Parameters
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels
 from data_pipeline.music.pieces import Event
 
 # With fewer channels, a rotation cannot be told from players who take turns.
@@ -56,7 +57,7 @@ def find_zones(tracks: Sequence[smf.Track], channels: Channels, parameters: Para
     """Returns the zones that a file declares, and in its other tracks those that the playing gives away."""
     statuses = [set(map(operator.itemgetter(2), track.voice)) for track in tracks]
     used = {number * NUM_CHANNELS + (status & 0x0F) for number, found in enumerate(statuses) for status in found}
-    played = [{status & 0x0F for status in found if status & 0xF0 == smf.NOTE_ON} for found in statuses]
+    played = [{status & 0x0F for status in found if status & 0xF0 == midi.NOTE_ON} for found in statuses]
     zones = list(_declared_zones(used, played, channels, parameters))
     declared = {place // NUM_CHANNELS for zone in zones for place in zone.places}
     for number, track in enumerate(tracks):
@@ -83,7 +84,7 @@ def without_members(events: list[Event], zones: Sequence[Zone]) -> tuple[list[Ev
     staying, of_single_notes = [], []
     for event in events:
         place = event.file_track * NUM_CHANNELS + (event.data[0] & 0x0F)
-        if event.data[0] >= smf.SYSEX or place not in members:
+        if event.data[0] >= midi.SYSEX or place not in members:
             staying.append(event)
         elif expression_of(event.data):
             of_single_notes.append(event)
@@ -94,9 +95,9 @@ def without_members(events: list[Event], zones: Sequence[Zone]) -> tuple[list[Ev
 
 def expression_of(data: bytes) -> tuple[str, int] | None:
     """Returns the kind and value of a message that a member of a zone sends for its note alone, or else None."""
-    if data[0] & 0xF0 == smf.PRESSURE:
+    if data[0] & 0xF0 == midi.PRESSURE:
         return "pressure", data[1]
-    return ("timbre", data[2]) if data[0] & 0xF0 == smf.CONTROL and data[1] == TIMBRE else None
+    return ("timbre", data[2]) if data[0] & 0xF0 == midi.CONTROL and data[1] == TIMBRE else None
 
 
 def _declared_zones(
@@ -136,7 +137,7 @@ def _is_one_instrument(track: smf.Track, members: set[int]) -> bool:
     gaps = set(range(min(members), max(members))) - members - {DRUM_CHANNEL}
     if len(members) < FEWEST_CHANNELS or gaps:
         return False
-    settings = {(m[2] & 0x0F, m[3]) for m in track.voice if m[2] & 0xF0 == smf.PROGRAM and m[2] & 0x0F in members}
+    settings = {(m[2] & 0x0F, m[3]) for m in track.voice if m[2] & 0xF0 == midi.PROGRAM and m[2] & 0x0F in members}
     programs = {program for _, program in settings}
     if len(programs) > 1:
         return False
@@ -144,7 +145,7 @@ def _is_one_instrument(track: smf.Track, members: set[int]) -> bool:
     notes = len(playing.strikes)
     if not notes or playing.doubled > (1 - _NEARLY_ALL) * notes:
         return False
-    named_guitar = any(kind == smf.TRACK_NAME and b"guitar" in name.lower() for _, _, kind, name in track.other)
+    named_guitar = any(kind == midi.TRACK_NAME and b"guitar" in name.lower() for _, _, kind, name in track.other)
     is_guitar = named_guitar or not programs.isdisjoint(_GUITARS)
     return (
         playing.prepared >= _NEARLY_ALL * notes
@@ -158,22 +159,22 @@ def _summarise_playing(track: smf.Track, members: set[int]) -> _Playing:
     held: Counter[int] = Counter()
     sent: dict[int, set[bool]] = defaultdict(set)
     # Within a tick the releases come first, so that legato is no overlap.
-    for _, _, status, key, value in sorted(track.voice, key=lambda m: (m[0], not smf.is_release(m[2], m[4]))):
+    for _, _, status, key, value in sorted(track.voice, key=lambda m: (m[0], not midi.is_release(m[2], m[4]))):
         kind, channel = status & 0xF0, status & 0x0F
         if channel not in members:
             continue
-        if smf.is_release(status, value):
+        if midi.is_release(status, value):
             held[channel] = max(held[channel] - 1, 0)
             sent[channel].clear()
-        elif kind == smf.NOTE_ON:
+        elif kind == midi.NOTE_ON:
             strikes.append((channel, key))
             doubled += held[channel] > 0
             prepared += len(sent.pop(channel, ())) == 2
             held[channel] += 1
             most_held = max(most_held, held.total())
-        elif kind in (smf.BEND, smf.PRESSURE) or (kind, key) == (smf.CONTROL, TIMBRE):
+        elif kind in (midi.BEND, midi.PRESSURE) or (kind, key) == (midi.CONTROL, TIMBRE):
             # Once both True and False are in, the next note has had a bend and another expression sent ahead.
-            sent[channel].add(kind == smf.BEND)
+            sent[channel].add(kind == midi.BEND)
     return _Playing(strikes, most_held, doubled, prepared)
 
 

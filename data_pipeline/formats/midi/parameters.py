@@ -5,8 +5,8 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterable
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels, Line
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, Line
 from data_pipeline.music.pieces import Event
 
 LOWER_MASTER, UPPER_MASTER = 0, NUM_CHANNELS - 1
@@ -36,7 +36,7 @@ class Parameters:
         self.masters: dict[Line, int] = {}
         self.configured_in: dict[Line, int] = {}
         selected: dict[Line, dict[int, int]] = defaultdict(dict)
-        settings = [event for event in events if event.data[0] & 0xF0 == smf.CONTROL and event.data[1] in _CONTROLLERS]
+        settings = [event for event in events if event.data[0] & 0xF0 == midi.CONTROL and event.data[1] in _CONTROLLERS]
         for track, tick, (status, controller, value) in sorted(settings, key=operator.itemgetter(1, 0)):
             line = channels.port(track), status & 0x0F
             if controller == RESET_CONTROLLERS:
@@ -81,4 +81,4 @@ def bend_range_messages(channel: int, semitones: int) -> list[bytes]:
     """Returns the messages that set how far a channel bends, and then keep later data entries from changing that."""
     settings = [(RPN_HIGH, 0), (_RPN_LOW, _BEND_RANGE), (_DATA, semitones), (_FINE_DATA, 0)]
     settings += [(RPN_HIGH, _NO_PARAMETER), (_RPN_LOW, _NO_PARAMETER)]
-    return [bytes([smf.CONTROL | channel, *setting]) for setting in settings]
+    return [bytes([midi.CONTROL | channel, *setting]) for setting in settings]

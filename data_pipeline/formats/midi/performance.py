@@ -3,13 +3,13 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Container, Iterable, Sequence
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.midi.mpe_zones import Zone
 from data_pipeline.formats.options import Pedal
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels
+from data_pipeline.music.midi.pedal import LEAST_DOWN
 from data_pipeline.music.pieces import Event
 
-SUSTAIN = 64
 _START, _END, _RELEASE = 2, 3, 5
 
 
@@ -59,7 +59,7 @@ class Performance:
                 port = self._channels.port(track)
                 lines[place] = port * NUM_CHANNELS + channel, self._channels.ever_plays_drums(port, channel)
             line, may_drum = lines[place]
-            if kind == smf.NOTE_ON and value:
+            if kind == midi.NOTE_ON and value:
                 last_note = now
                 if value > 127:
                     self.oddities["velocities clamped to 127"] += 1
@@ -74,7 +74,7 @@ class Performance:
                 last_strike[line, key] = now
                 if line in ringing and restrike_cuts:
                     _end(ringing[line].pop(key, ()), now)
-            elif kind <= smf.NOTE_ON:
+            elif kind <= midi.NOTE_ON:
                 if not held[place, key]:
                     continue
                 last_note, note = now, held[place, key].popleft()
@@ -85,8 +85,8 @@ class Performance:
                 may_ring = line in ringing and now not in self._cuts
                 if may_ring and (last_strike[line, key] == note[_START] or not restrike_cuts):
                     ringing[line].setdefault(key, []).append(note)
-            elif kind == smf.CONTROL and key == SUSTAIN and self._pedal != "ignore":
-                if value >= 64:
+            elif kind == midi.CONTROL and key == midi.SUSTAIN and self._pedal != "ignore":
+                if value >= LEAST_DOWN:
                     ringing.setdefault(line, {})
                 else:
                     for notes in ringing.pop(line, {}).values():

@@ -21,18 +21,20 @@ from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi import smf, sustain
 from data_pipeline.formats.midi.bends import read_bends, read_expressions
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
-from data_pipeline.formats.midi.instruments import Instruments
 from data_pipeline.formats.midi.key_switches import find_key_switches, may_pass_for_switches
 from data_pipeline.formats.midi.labels import Labels, is_ours, read_labels
 from data_pipeline.formats.midi.lyrics import read_lyrics
 from data_pipeline.formats.midi.markings import CHORD_SYSEX, read_key_signatures, read_markers_and_chords
 from data_pipeline.formats.midi.mpe_zones import Zone, find_zones, without_members
+from data_pipeline.formats.midi.names_and_programs import Instruments
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.performance import Performance
 from data_pipeline.formats.midi.sign_labels import is_sign_label, split_signs
 from data_pipeline.formats.midi.texts import plain_texts
 from data_pipeline.formats.options import PEDALS, Pedal
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels
+from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS, is_pedal
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Mask, Part, Piece
 from data_pipeline.music.timing import DEFAULT_TEMPO
 
@@ -40,8 +42,8 @@ Clock = Callable[[int], int]
 
 # A piece holds these as its markings and its timing, or `plain_texts` keeps them.
 _READ_META = frozenset(
-    {smf.TEXT, smf.LYRIC, smf.MARKER, smf.CUE_POINT, smf.PROGRAM_NAME, smf.CHANNEL_PREFIX}
-    | {smf.KEY_SIGNATURE, smf.TEMPO, smf.TIME_SIGNATURE}
+    {midi.TEXT, midi.LYRIC, midi.MARKER, midi.CUE_POINT, midi.PROGRAM_NAME, midi.CHANNEL_PREFIX}
+    | {midi.KEY_SIGNATURE, midi.TEMPO, midi.TIME_SIGNATURE}
 )
 _WHOLE_SYSEX = re.compile(rb"[\x00-\x7f]*\xf7")
 # Other programs refuse a whole file for an offset that is no time of day.
@@ -74,7 +76,7 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
     tracks, warnings = scan.tracks, list(scan.warnings)
     # Checked before the slower pairing, so that a refusal is quick.
     if sum(len(track.voice) for track in tracks) > limits.NOTES.most:
-        limits.NOTES.check(sum(m[2] & 0xF0 == smf.NOTE_ON and m[4] > 0 for track in tracks for m in track.voice))
+        limits.NOTES.check(sum(m[2] & 0xF0 == midi.NOTE_ON and m[4] > 0 for track in tracks for m in track.voice))
     tempos, signatures = _tempos_and_signatures(tracks, warnings)
     clock = _clock(scan.division, tempos)
     events = [event for number, track in enumerate(tracks) for event in _kept_events(track, number, clock)]
@@ -82,8 +84,8 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
     parameters = Parameters(events, channels)
     zones = [] if labels.numbers else find_zones(tracks, channels, parameters)
 
-    if (pedal == "ignore" or sustain.has_label(tracks)) and any(map(sustain.is_pedal, events)):
-        pedal, events = "ignore", [sustain.NOT_IN_LENGTHS, *events]
+    if (pedal == "ignore" or sustain.has_label(tracks)) and any(map(is_pedal, events)):
+        pedal, events = "ignore", [NOT_IN_LENGTHS, *events]
     cuts = sustain.labelled_cuts(tracks, clock)
     performance = Performance(channels, clock, pedal, zones, cuts)
     for together in [[track] for track in tracks] if scan.sequential else [tracks]:
@@ -175,11 +177,11 @@ def _tempos_and_signatures(
     """Returns the tempos and the time signatures, by the file's own ticks. Of several at one tick, the last holds."""
     tempos, signatures, impossible = {}, {}, 0
     for tick, _, kind, payload in (message for track in tracks for message in track.other):
-        if kind == smf.TEMPO and len(payload) >= 3 and any(payload[:3]):
+        if kind == midi.TEMPO and len(payload) >= 3 and any(payload[:3]):
             tempos[tick] = int.from_bytes(payload[:3])
-        elif kind == smf.TIME_SIGNATURE and len(payload) >= 2 and payload[0] and payload[1] <= 7:
+        elif kind == midi.TIME_SIGNATURE and len(payload) >= 2 and payload[0] and payload[1] <= 7:
             signatures[tick] = payload[0], 2 ** payload[1]
-        elif kind in (smf.TEMPO, smf.TIME_SIGNATURE):
+        elif kind in (midi.TEMPO, midi.TIME_SIGNATURE):
             impossible += 1
     if impossible:
         warnings.append(f"impossible tempos or time signatures ignored: {impossible}")
@@ -209,24 +211,24 @@ def _clock(division: int, tempos: Sequence[tuple[int, int]]) -> Clock:
 def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]:
     """Yields the messages that a piece holds in no other form. At one tick, resets come before settings."""
     for tick, status, kind, payload in track.other:
-        if status == smf.META and _is_kept_meta(kind, payload):
-            yield Event(number, clock(tick), smf.meta_message(kind, payload))
-        elif status == smf.SYSEX and _WHOLE_SYSEX.fullmatch(payload) and not payload.startswith(CHORD_SYSEX):
+        if status == midi.META and _is_kept_meta(kind, payload):
+            yield Event(number, clock(tick), midi.meta_message(kind, payload))
+        elif status == midi.SYSEX and _WHOLE_SYSEX.fullmatch(payload) and not payload.startswith(CHORD_SYSEX):
             yield Event(number, clock(tick), bytes([status]) + payload)
     for tick, _, status, first, second in track.voice:
-        if not smf.KEY_PRESSURE <= status < smf.BEND or first > 127:
+        if not midi.KEY_PRESSURE <= status < midi.BEND or first > 127:
             continue
-        if status >= smf.PROGRAM:
+        if status >= midi.PROGRAM:
             yield Event(number, clock(tick), bytes([status, first]))
         else:
             yield Event(number, clock(tick), bytes([status, first, min(second, 127)]))
 
 
 def _is_kept_meta(kind: int, payload: bytes) -> bool:
-    if kind == smf.SEQUENCER:
+    if kind == midi.SEQUENCER:
         # `split_signs` takes those of fermatas and repeats. The writer makes our other labels anew.
         return is_sign_label(payload) or not is_ours(payload)
-    if kind == smf.SMPTE_OFFSET:
+    if kind == midi.SMPTE_OFFSET:
         return bool(_VALID_SMPTE_OFFSET.fullmatch(payload))
     return kind < 128 and kind not in _READ_META
 
@@ -239,7 +241,7 @@ def _idle_wheel_events(
     pitched = {(channels.port(place // NUM_CHANNELS), place % NUM_CHANNELS) for place in places}
     for number, track in enumerate(tracks):
         for tick, _, status, low, high in track.voice:
-            if status >= smf.BEND and (channels.port(number), status & 0x0F) not in pitched:
+            if status >= midi.BEND and (channels.port(number), status & 0x0F) not in pitched:
                 yield Event(number, clock(tick), bytes([status, min(low, 127), min(high, 127)]))
 
 
@@ -273,7 +275,7 @@ def _switch_events(tracks: Sequence[smf.Track], found: _SortedNotes, clock: Cloc
     for number in sorted({place // NUM_CHANNELS for place, _ in switches}):
         for tick, _, status, key, velocity in tracks[number].voice:
             place = number * NUM_CHANNELS + (status & 0x0F)
-            if status < smf.KEY_PRESSURE and (place, key) in switches:
+            if status < midi.KEY_PRESSURE and (place, key) in switches:
                 track, channel = divmod(homes.get(place, place), NUM_CHANNELS)
                 yield Event(track, clock(tick), bytes([status & 0xF0 | channel, key, min(velocity, 127)]))
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.performance import SUSTAIN
-from data_pipeline.formats.midi.sustain import NOT_IN_LENGTHS
 from data_pipeline.formats.score.values import one_line, to_tick
 from data_pipeline.formats.source_score import ParsedScore, parse_source
+from data_pipeline.music import midi
+from data_pipeline.music.midi import SUSTAIN
+from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.pieces import Event, Part, Piece
 
 # The pedal comes down this many ticks after its mark, as a pianist's does, so that it catches no note from before.
@@ -29,7 +29,7 @@ def score_events(piece: Piece, parts: Mapping[int, Part]) -> list[Event]:
     events = list(_credits(score.root))
     if score.has_bars_of(piece):
         pedal = [
-            Event(parts[track].file_track, tick, bytes([smf.CONTROL | parts[track].channel, SUSTAIN, value]))
+            Event(parts[track].file_track, tick, bytes([midi.CONTROL | parts[track].channel, SUSTAIN, value]))
             for track, voices in enumerate(score.voices)
             if track in parts
             for down, up in _presses(score, voices[0].part)
@@ -45,11 +45,11 @@ def _credits(root: Element) -> Iterator[Event]:
     rights = _texts(root, "identification/rights")
     others = _texts(root, "identification/creator", "credit/credit-words")
     if titles:
-        yield _text_event(0, smf.TRACK_NAME, titles[0])
-    yield from (_text_event(0, smf.COPYRIGHT, text) for text in rights)
+        yield _text_event(0, midi.TRACK_NAME, titles[0])
+    yield from (_text_event(0, midi.COPYRIGHT, text) for text in rights)
     for text in dict.fromkeys(titles[1:] + others):
         if text not in titles[:1] + rights and not text.isdecimal():
-            yield _text_event(0, smf.TEXT, text)
+            yield _text_event(0, midi.TEXT, text)
 
 
 def _words(score: ParsedScore) -> Iterator[Event]:
@@ -59,7 +59,7 @@ def _words(score: ParsedScore) -> Iterator[Event]:
         for part in range(len(score.measures))
         for tick, _, direction in _directions(score, part, "words")
     }
-    return (_text_event(tick, smf.TEXT, text) for tick, text in found if text)
+    return (_text_event(tick, midi.TEXT, text) for tick, text in found if text)
 
 
 def _presses(score: ParsedScore, part: int) -> Iterator[tuple[int, int]]:
@@ -94,4 +94,4 @@ def _texts(parent: Element, *paths: str) -> list[str]:
 
 
 def _text_event(tick: int, kind: int, text: str) -> Event:
-    return Event(0, tick, smf.meta_message(kind, text.encode(errors="replace")))
+    return Event(0, tick, midi.meta_message(kind, text.encode(errors="replace")))

@@ -5,12 +5,8 @@ from typing import NamedTuple
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
+from data_pipeline.music.midi import BEND, END_OF_TRACK, ESCAPE, META, PROGRAM, SYSEX, read_number
 
-NOTE_OFF, NOTE_ON, KEY_PRESSURE, CONTROL, PROGRAM, PRESSURE, BEND, SYSEX = range(0x80, 0x100, 0x10)
-ESCAPE, META = 0xF7, 0xFF
-COPYRIGHT, TRACK_NAME, INSTRUMENT_NAME, CUE_POINT, PROGRAM_NAME, PORT = 0x02, 0x03, 0x04, 0x07, 0x08, 0x21
-TEXT, LYRIC, MARKER, CHANNEL_PREFIX, KEY_SIGNATURE = 0x01, 0x05, 0x06, 0x20, 0x59
-END_OF_TRACK, TEMPO, SMPTE_OFFSET, TIME_SIGNATURE, SEQUENCER = 0x2F, 0x51, 0x54, 0x58, 0x7F
 # The length in a piece, whose notes all have one, of a note that is released at the tick of its strike.
 INSTANT = 1
 
@@ -69,22 +65,6 @@ def scan(data: bytes) -> Scan:
     if len(tracks) != declared:
         warnings.append(f"its header announces {declared} tracks, and it has {len(tracks)}")
     return Scan(division, kind == 2, tracks, warnings)
-
-
-def meta_message(kind: int, payload: bytes) -> bytes:
-    """Returns the bytes of a meta message."""
-    length = [len(payload) >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if len(payload) >> shift]
-    return bytes([META, kind, *length, len(payload) & 0x7F]) + payload
-
-
-def meta_payload(message: bytes) -> bytes:
-    """Returns the payload of a meta message."""
-    return message[_read_number(message, 2)[1] :]
-
-
-def is_release(status: int, velocity: int) -> bool:
-    """Returns whether a channel message is a note-off, or the note-on with velocity 0 that stands for one."""
-    return status < NOTE_ON or (status < KEY_PRESSURE and not velocity)
 
 
 def _unwrap(data: bytes) -> bytes:
@@ -150,7 +130,7 @@ def _read_messages(data: bytes, number: int, tick: int, messages: int) -> tuple[
             delta = data[at]
             at += 1
             if delta > 0x7F:
-                delta, at = _read_number(data, at - 1)
+                delta, at = read_number(data, at - 1)
             tick += delta
             status = data[at]
             if status > 0x7F:
@@ -174,7 +154,7 @@ def _read_messages(data: bytes, number: int, tick: int, messages: int) -> tuple[
                 if kind == END_OF_TRACK:
                     at += 2
                     break
-                length, at = _read_number(data, at + (status == META))
+                length, at = read_number(data, at + (status == META))
                 if at + length > len(data):
                     raise IndexError
                 other.append((tick, status, kind, data[at : at + length]))
@@ -190,15 +170,3 @@ def _read_messages(data: bytes, number: int, tick: int, messages: int) -> tuple[
     except OverflowError:
         faults[f"is damaged from its byte {at} on"] = None
     return Track(voice, other, tick), min(at, len(data)), list(faults)
-
-
-def _read_number(data: bytes, at: int) -> tuple[int, int]:
-    """Returns a variable-length quantity, and the position after it."""
-    value = 0
-    for position in range(at, at + 8):
-        value = value << 7 | data[position] & 0x7F
-        if data[position] < 0x80 and value < 2**28:
-            return value, position + 1
-        if data[position] < 0x80:
-            break
-    raise OverflowError

@@ -7,29 +7,18 @@ one off.
 """
 
 import bisect
-import dataclasses
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import Channels, Line
-from data_pipeline.formats.midi.labels import OURS
-from data_pipeline.formats.midi.performance import SUSTAIN
-from data_pipeline.music.overlaps import cut_at_restrikes
+from data_pipeline.music import midi
+from data_pipeline.music.midi.pedal import LEAST_DOWN, NOT_IN_LENGTHS, is_pedal, pedalled_tracks
 from data_pipeline.music.pieces import Event, Part, Piece
 
-_LABEL = OURS + b"pedal not in lengths"
-_CUT_LABEL = OURS + b"notes end under the pedal"
-_CUT = smf.meta_message(smf.SEQUENCER, _CUT_LABEL)
-LEAST_DOWN = 64
-NOT_IN_LENGTHS = Event(0, 0, smf.meta_message(smf.SEQUENCER, _LABEL))
-
-
-def is_pedal(event: Event) -> bool:
-    """Returns whether a message moves the sustain pedal."""
-    return event.data[0] & 0xF0 == smf.CONTROL and event.data[1] == SUSTAIN
+_LABEL = midi.meta_payload(NOT_IN_LENGTHS.data)
+_CUT = midi.label_message(b"notes end under the pedal")
+_CUT_LABEL = midi.meta_payload(_CUT)
 
 
 def has_label(tracks: Sequence[smf.Track]) -> bool:
@@ -65,53 +54,12 @@ def with_fitting_pedal(piece: Piece, parts: Mapping[int, Part], events: Sequence
     return fitted
 
 
-def with_pedal_lifted(piece: Piece, tick: int) -> Piece:
-    """Returns the piece with each pedal that is down at a tick lifted there, so that it catches no later note."""
-    old, lifts = piece.arrangement, []
-    for moves, _tracks in pedalled_tracks({}, [event for event in old.events if event.tick <= tick]):
-        track, _, data = moves[-1]
-        if data[2] >= LEAST_DOWN:
-            lifts.append(Event(track, tick, data[:2] + b"\0"))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(old, events=(*old.events, *lifts)))
-
-
-def as_pedalled(piece: Piece) -> Piece:
-    """Returns the piece with each note as long as it rings, for a player that knows no pedal."""
-    events, parts = piece.arrangement.events, dict(enumerate(piece.arrangement.parts))
-    if NOT_IN_LENGTHS not in events:
-        return piece
-    end, last_end = piece.end.copy(), piece.end.max(initial=0)
-    for moves, tracks in pedalled_tracks(parts, events):
-        notes = np.flatnonzero(np.isin(piece.track, tracks))
-        ticks = np.array([move.tick for move in moves])
-        is_down = np.array([move.data[2] >= LEAST_DOWN for move in moves])
-        # A pedal that moves at the very tick of a release has not caught that note.
-        latest_move = np.searchsorted(ticks, end[notes]) - 1
-        caught = notes[(latest_move >= 0) & is_down[latest_move]]
-        lifts = np.append(ticks[~is_down], max(last_end, ticks[-1]))
-        end[caught] = lifts[np.searchsorted(lifts, end[caught])]
-    ringing = cut_at_restrikes(dataclasses.replace(piece, end=end))
-    return dataclasses.replace(piece, end=np.maximum(ringing.end, piece.end))
-
-
 def _by_line(
     piece: Piece, parts: Mapping[int, Part], events: Sequence[Event]
 ) -> Iterator[tuple[list[Event], list[tuple[int, int]]]]:
     """Yields the pedal messages in order, and the `_releases`, of each port and channel that has a pedal."""
     for moves, tracks in pedalled_tracks(parts, events):
         yield moves, _releases(piece, {number: parts[number].file_track for number in tracks})
-
-
-def pedalled_tracks(parts: Mapping[int, Part], events: Sequence[Event]) -> Iterator[tuple[list[Event], list[int]]]:
-    """Yields the pedal messages in order, and the track numbers, of each port and channel that has a pedal."""
-    channels, pedals = Channels(events), defaultdict(list)
-    for event in sorted(filter(is_pedal, events), key=lambda event: (event.tick, event.file_track)):
-        pedals[channels.port(event.file_track), event.data[0] & 0x0F].append(event)
-    lines: dict[Line, list[int]] = defaultdict(list)
-    for number, part in parts.items():
-        lines[channels.port(part.file_track), part.channel].append(number)
-    for line, moves in pedals.items():
-        yield moves, lines[line]
 
 
 def _releases(piece: Piece, file_tracks: Mapping[int, int]) -> list[tuple[int, int]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.lyrics import sung_texts
 from data_pipeline.formats.midi.markings import OUR_CHORD, as_chords
+from data_pipeline.music import midi
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event
 
@@ -20,13 +21,13 @@ def plain_texts(
     sung = {(track, *text) for (track, _), texts in sung_texts(tracks).items() for text in texts}
     chord_ticks = {symbol.tick for symbol in chord_symbols}
     for number, track in enumerate(tracks):
-        bare = [text for *_, kind, text in track.other if kind == smf.TEXT and text and not text.startswith(OUR_CHORD)]
+        bare = [text for *_, kind, text in track.other if kind == midi.TEXT and text and not text.startswith(OUR_CHORD)]
         chords = as_chords(bare) if chord_ticks else {}
         for tick, status, kind, payload in track.other:
-            if status != smf.META or kind not in (smf.TEXT, smf.CUE_POINT, smf.PROGRAM_NAME):
+            if status != midi.META or kind not in (midi.TEXT, midi.CUE_POINT, midi.PROGRAM_NAME):
                 continue
             is_chord = clock(tick) in chord_ticks and (payload in chords or payload.startswith(OUR_CHORD))
-            if kind == smf.TEXT and (is_chord or (number, tick, payload) in sung or _KARAOKE_FORMAT.match(payload)):
+            if kind == midi.TEXT and (is_chord or (number, tick, payload) in sung or _KARAOKE_FORMAT.match(payload)):
                 continue
             if (text := _KARAOKE_TAG.sub(b"", payload)).strip():
-                yield Event(number, clock(tick), smf.meta_message(kind, text))
+                yield Event(number, clock(tick), midi.meta_message(kind, text))

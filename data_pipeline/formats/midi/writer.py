@@ -14,9 +14,7 @@ from data_pipeline.files import write_atomically
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.bend_writer import bend_events
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
-from data_pipeline.formats.midi.free_channels import free_parts
-from data_pipeline.formats.midi.key_switches import kept_switches, may_pass_for_switches
+from data_pipeline.formats.midi.key_switches import may_pass_for_switches
 from data_pipeline.formats.midi.labels import part_label, switch_label
 from data_pipeline.formats.midi.lyrics import lyric_events
 from data_pipeline.formats.midi.markings import marking_events
@@ -24,7 +22,11 @@ from data_pipeline.formats.midi.mpe_zones import FEWEST_CHANNELS
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.score_events import score_events
 from data_pipeline.formats.midi.sign_labels import sign_labels
-from data_pipeline.formats.midi.sustain import NOT_IN_LENGTHS, with_fitting_pedal
+from data_pipeline.formats.midi.sustain import with_fitting_pedal
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, kept_switches
+from data_pipeline.music.midi.free_channels import free_parts
+from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
 from data_pipeline.music.timing import Bar
@@ -126,10 +128,10 @@ def _assign_channels(piece: Piece, switches: _Switches) -> tuple[dict[int, Part]
 
 def _timing_events(arrangement: Arrangement) -> Iterator[Event]:
     for tick, tempo in arrangement.tempos:
-        yield Event(0, tick, smf.meta_message(smf.TEMPO, tempo.to_bytes(3)))
+        yield Event(0, tick, midi.meta_message(midi.TEMPO, tempo.to_bytes(3)))
     for tick, numerator, denominator in arrangement.time_signatures:
         payload = bytes([numerator, denominator.bit_length() - 1, _click(numerator, denominator), _32NDS_PER_QUARTER])
-        yield Event(0, tick, smf.meta_message(smf.TIME_SIGNATURE, payload))
+        yield Event(0, tick, midi.meta_message(midi.TIME_SIGNATURE, payload))
 
 
 def _click(numerator: int, denominator: int) -> int:
@@ -141,20 +143,20 @@ def _click(numerator: int, denominator: int) -> int:
 def _missing_settings(piece: Piece, parts: dict[int, Part], events: list[Event]) -> Iterator[Event]:
     """Yields the name and program of each part whose file track does not give them."""
     channels = Channels(events)
-    named = {track for track, _, data in events if data.startswith(bytes([smf.META, smf.TRACK_NAME]))}
+    named = {track for track, _, data in events if data.startswith(bytes([midi.META, midi.TRACK_NAME]))}
     setters: dict[tuple[int, int], set[int]] = defaultdict(set)
     for track, _, data in events:
-        if data[0] & 0xF0 == smf.PROGRAM:
+        if data[0] & 0xF0 == midi.PROGRAM:
             setters[channels.port(track), data[0] & 0x0F].add(track)
     for number, (track, channel, name, program) in parts.items():
         if name and track not in named:
             named.add(track)
-            yield Event(track, 0, smf.meta_message(smf.TRACK_NAME, name.encode(errors="replace")))
+            yield Event(track, 0, midi.meta_message(midi.TRACK_NAME, name.encode(errors="replace")))
         others = setters[channels.port(track), channel]
         if track not in others:
             # Where another track sets this channel's program, an earlier change would spoil that track's notes.
             tick = int(piece.start[piece.track == number].min()) if others else 0
-            yield Event(track, tick, bytes([smf.PROGRAM | channel, program]))
+            yield Event(track, tick, bytes([midi.PROGRAM | channel, program]))
 
 
 def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Switches) -> list[Event]:
@@ -164,7 +166,7 @@ def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Swit
     used = [divmod(each, NUM_CHANNELS) for each in np.unique(piece.track * NUM_CHANNELS + channel).tolist()]
     events = piece.arrangement.events
     places = {part[:2] for part in parts.values()}
-    places |= {(track, data[0] & 0x0F) for track, _, data in events if data[0] & 0xF0 == smf.NOTE_ON}
+    places |= {(track, data[0] & 0x0F) for track, _, data in events if data[0] & 0xF0 == midi.NOTE_ON}
     if (
         in_file_order == list(range(len(parts)))
         and (sizes >= FEWEST_NOTES_IN_PART).all()
@@ -186,8 +188,8 @@ def _note_events(piece: Piece, parts: dict[int, Part], channels: Ints) -> tuple[
     notes = np.stack([piece.track, channels, piece.pitch, piece.start, piece.end, piece.velocity, is_instant], 1)
     for number, channel, pitch, start, end, velocity, instant in notes.tolist():
         track = parts[number].file_track
-        strike = Event(track, start, bytes([smf.NOTE_ON | channel, pitch, velocity]))
-        release = Event(track, end, bytes([smf.NOTE_OFF | channel, pitch, 0]))
+        strike = Event(track, start, bytes([midi.NOTE_ON | channel, pitch, velocity]))
+        release = Event(track, end, bytes([midi.NOTE_OFF | channel, pitch, 0]))
         if instant:
             instants += [strike, release._replace(tick=start)]
         else:
@@ -197,7 +199,7 @@ def _note_events(piece: Piece, parts: dict[int, Part], channels: Ints) -> tuple[
 
 
 def _message(data: bytes, delta: int) -> mido.Message | mido.MetaMessage:
-    if data[0] == smf.META:
+    if data[0] == midi.META:
         # As raw bytes, so that names keep their encoding.
-        return mido.UnknownMetaMessage(data[1], smf.meta_payload(data), delta)
+        return mido.UnknownMetaMessage(data[1], midi.meta_payload(data), delta)
     return mido.Message.from_bytes(data, delta)

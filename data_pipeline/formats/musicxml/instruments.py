@@ -3,8 +3,8 @@
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL
 from data_pipeline.formats.score.values import one_line, whole_number
+from data_pipeline.music.midi.channels import DRUM_CHANNEL
 from data_pipeline.music.pieces import NUM_PITCHES
 
 _SIDE_STICK = 37

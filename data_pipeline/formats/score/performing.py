@@ -11,8 +11,6 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL, NUM_CHANNELS
 from data_pipeline.formats.score import timelines
 from data_pipeline.formats.score.lyrics import sung_lyrics
 from data_pipeline.formats.score.pitches import letter
@@ -20,7 +18,9 @@ from data_pipeline.formats.score.playing import Sound, lay_out, merge_parts, pla
 from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.tracks import ScoreTrack, tracks_by_staff, tracks_by_voice
 from data_pipeline.formats.score.written import CUE, StaffVoice, WrittenScore, described
+from data_pipeline.music import midi
 from data_pipeline.music.markings import Bend, Spelling
+from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS
 from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece, note_keys, take
 
@@ -140,13 +140,14 @@ def _midi_parts(tracks: Sequence[ScoreTrack]) -> tuple[Part, ...]:
 def _midi_events(parts: int, drums: Sequence[Sound]) -> tuple[Event, ...]:
     """Returns the MIDI events for further ports once the channels run out, and for one track of all drums."""
     events = [
-        Event(number + 1, 0, smf.meta_message(smf.PORT, bytes([number // len(_MELODIC_CHANNELS) % 128])))
+        Event(number + 1, 0, midi.meta_message(midi.PORT, bytes([number // len(_MELODIC_CHANNELS) % 128])))
         for number in range(len(_MELODIC_CHANNELS), parts)
     ]
     for sound in drums:
-        if 0 <= sound.first.pitch < NUM_PITCHES:
-            for tick, status, value in ((sound.start, smf.NOTE_ON, sound.first.velocity), (sound.end, smf.NOTE_OFF, 0)):
-                events.append(Event(parts + 1, tick, bytes([status | DRUM_CHANNEL, sound.first.pitch, value])))
+        key, velocity = sound.first.pitch, sound.first.velocity
+        if 0 <= key < NUM_PITCHES:
+            events.append(Event(parts + 1, sound.start, bytes([midi.NOTE_ON | DRUM_CHANNEL, key, velocity])))
+            events.append(Event(parts + 1, sound.end, bytes([midi.NOTE_OFF | DRUM_CHANNEL, key, 0])))
     return tuple(sorted(events, key=lambda event: event[:2]))
 
 

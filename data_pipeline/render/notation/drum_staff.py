@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL
-from data_pipeline.formats.midi.drum_hits import drum_hits
 from data_pipeline.formats.musicxml.pitches import read_pitch
+from data_pipeline.music.midi.channels import DRUM_CHANNEL
+from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Part, Piece, joined
 from data_pipeline.music.timing import beat_starts
 from data_pipeline.render.notation.marking_elements import add

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from data_pipeline.formats.midi.sustain import LEAST_DOWN, NOT_IN_LENGTHS, pedalled_tracks
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
+from data_pipeline.music.midi.pedal import LEAST_DOWN, NOT_IN_LENGTHS, pedalled_tracks
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, note_keys
 from data_pipeline.music.timing import Bar, seconds
 from data_pipeline.render.text import printable

@@ -7,19 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import Channels, Line
-from data_pipeline.formats.midi.controllers import (
-    DEFAULT_EXPRESSION,
-    DEFAULT_PAN,
-    DEFAULT_VOLUME,
-    EXPRESSION,
-    PAN,
-    VOLUME,
-)
 from data_pipeline.formats.midi.parameters import RESET_CONTROLLERS
-from data_pipeline.formats.midi.sustain import as_pedalled
+from data_pipeline.music import midi
 from data_pipeline.music.general_midi import PIANO
+from data_pipeline.music.midi.channels import Channels, Line
+from data_pipeline.music.midi.pedal import as_pedalled
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import seconds
 from data_pipeline.render.soundfont import FIRST_KIT
@@ -51,10 +43,12 @@ class Controls:
         self._changes: dict[tuple[Line | None, int], list[tuple[int, int]]] = defaultdict(list)
         for track, tick, data in sorted(piece.arrangement.events, key=lambda event: (event.tick, event.file_track)):
             kind, line = data[0] & 0xF0, (self.channels.port(track), data[0] & 0x0F)
-            if kind == smf.PROGRAM:
+            if kind == midi.PROGRAM:
                 self._changes[line, _PROGRAM].append((tick, data[1]))
-            elif kind == smf.CONTROL:
-                controller, value = (EXPRESSION, DEFAULT_EXPRESSION) if data[1] == RESET_CONTROLLERS else data[1:]
+            elif kind == midi.CONTROL:
+                controller, value = (
+                    (midi.EXPRESSION, midi.DEFAULT_EXPRESSION) if data[1] == RESET_CONTROLLERS else data[1:]
+                )
                 self._changes[line, controller].append((tick, value))
 
     def values(
@@ -69,10 +63,10 @@ class Controls:
 
     def level_and_pan(self, line: Line | None, start: int, end: int, velocity: int) -> tuple[float, float]:
         """Returns a note's amplitude at its loudest, so that one which swells from silence is heard, and its pan."""
-        volume = max(self.values(line, VOLUME, start, end, DEFAULT_VOLUME))
-        expression = max(self.values(line, EXPRESSION, start, end, DEFAULT_EXPRESSION))
-        pan = self.values(line, PAN, start, start, DEFAULT_PAN)[0]
-        return (velocity * volume * expression / 127**3) ** 2, round(pan / DEFAULT_PAN - 1, 2)
+        volume = max(self.values(line, midi.VOLUME, start, end, midi.DEFAULT_VOLUME))
+        expression = max(self.values(line, midi.EXPRESSION, start, end, midi.DEFAULT_EXPRESSION))
+        pan = self.values(line, midi.PAN, start, start, midi.DEFAULT_PAN)[0]
+        return (velocity * volume * expression / 127**3) ** 2, round(pan / midi.DEFAULT_PAN - 1, 2)
 
 
 def played_notes(piece: Piece) -> list[PlayedNote]:
@@ -111,7 +105,7 @@ def _drum_notes(piece: Piece, controls: Controls) -> Iterator[PlayedNote]:
     """Yields notes that are still timed in ticks."""
     for track, tick, data in piece.arrangement.events:
         line = controls.channels.port(track), data[0] & 0x0F
-        if data[0] & 0xF0 == smf.NOTE_ON and data[2] and controls.channels.plays_drums(*line, tick):
+        if data[0] & 0xF0 == midi.NOTE_ON and data[2] and controls.channels.plays_drums(*line, tick):
             kit = FIRST_KIT + controls.values(line, _PROGRAM, tick, tick, 0)[0]
             level, pan = controls.level_and_pan(line, tick, tick, data[2])
             yield PlayedNote(DRUM_TRACK, kit, data[1], tick, tick + _DRUM_TICKS, level, pan)

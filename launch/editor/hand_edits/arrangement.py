@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.errors import WalderError, require_one_of
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import Channels
+from data_pipeline.music import midi
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord, room_for_chords
 from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.midi.channels import Channels
 from data_pipeline.music.pieces import Event, Piece
 from data_pipeline.music.timing import main_tempo, tempo_map
 from data_pipeline.requests.form import TEMPOS, Form
@@ -20,7 +20,7 @@ from launch.editor.hand_edits.notes import metres_until, without_notes
 _LONGEST_SYMBOL = 30
 # In microseconds a quarter. MIDI has three bytes for it.
 _SLOWEST = 2**24 - 1
-_NAMES = (smf.TRACK_NAME, smf.INSTRUMENT_NAME)
+_NAMES = (midi.TRACK_NAME, midi.INSTRUMENT_NAME)
 
 
 def empty_piece(name: str, instrument: str, form: Form) -> Piece:
@@ -72,12 +72,12 @@ def _events_without(piece: Piece, track: int) -> tuple[Event, ...]:
     is_shared = channels.ever_plays_drums(*line) or any(line == (channels.port(p[0]), p.channel) for p in others)
 
     def is_on_its_channel(event: Event) -> bool:
-        return event.file_track == file_track and event.data[0] < smf.SYSEX and event.data[0] & 0x0F == channel
+        return event.file_track == file_track and event.data[0] < midi.SYSEX and event.data[0] & 0x0F == channel
 
     left = [event for event in events if is_shared or not is_on_its_channel(event)]
     # The first track's name is the title.
-    in_use = {0, *(part.file_track for part in others), *(e.file_track for e in left if e.data[0] < smf.KEY_PRESSURE)}
-    names = () if file_track in in_use else tuple(bytes([smf.META, kind]) for kind in _NAMES)
+    in_use = {0, *(part.file_track for part in others), *(e.file_track for e in left if e.data[0] < midi.KEY_PRESSURE)}
+    names = () if file_track in in_use else tuple(bytes([midi.META, kind]) for kind in _NAMES)
     return tuple(event for event in left if event.file_track != file_track or not event.data.startswith(names))
 
 

@@ -10,8 +10,8 @@ from midi_bytes import midi_file, played, text, timed
 
 from data_pipeline.formats import midi_bytes
 from data_pipeline.formats.midi import reader as midi
-from data_pipeline.formats.midi.smf import KEY_SIGNATURE, LYRIC, MARKER, TEXT
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Lyric, Marker
+from data_pipeline.music.midi import KEY_SIGNATURE, LYRIC, MARKER, TEXT
 from data_pipeline.music.pieces import Arrangement, Part, Piece
 
 TUNE = [(72, beat * Q, beat * Q + Q) for beat in range(24)]

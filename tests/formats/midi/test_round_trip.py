@@ -13,6 +13,7 @@ from data_pipeline import DataError, load_dataset, read_piece
 from data_pipeline.formats import midi_bytes
 from data_pipeline.formats.midi import reader as midi
 from data_pipeline.formats.midi import smf
+from data_pipeline.music.midi import KEY_PRESSURE, PROGRAM, SYSEX, is_release
 
 
 def written_again(data):
@@ -44,7 +45,7 @@ def test_any_overlaps_and_pedalling_come_back_message_for_message(rows, moves):
     data = midi_file(played(keys, *((100 * tick, [0xB0, 64, value]) for tick, value in moves)))
     again = messages(written_again(data))
     assert messages(data) <= again
-    assert {message[0] & 0xF0 for *_, message in again - messages(data)} <= {smf.PROGRAM, smf.SYSEX}
+    assert {message[0] & 0xF0 for *_, message in again - messages(data)} <= {PROGRAM, SYSEX}
 
 
 @pytest.mark.parametrize(
@@ -97,10 +98,10 @@ def key_messages(data):
     scan, strikes, releases = smf.scan(data), collections.Counter(), collections.Counter()
     for track in scan.tracks:
         for tick, number, status, key, velocity in track.voice:
-            if status < smf.KEY_PRESSURE and key < 128:
+            if status < KEY_PRESSURE and key < 128:
                 # Ticks that count seconds have no simple scale.
                 time = int(tick * 2400 / scan.division + 0.5) if scan.division < 0x8000 else None
-                if smf.is_release(status, velocity):
+                if is_release(status, velocity):
                     releases[number, key, time] += 1
                 else:
                     strikes[number, key, time, min(velocity, 127)] += 1

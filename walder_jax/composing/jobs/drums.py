@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from data_pipeline.formats.midi.drum_hits import Hit, drum_hits, with_drum_hits
+from data_pipeline.music.midi.drum_hits import Hit, drum_hits, with_drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of

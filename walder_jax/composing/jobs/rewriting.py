@@ -1,16 +1,15 @@
 """Drafts that give a piece's own parts new notes: in some of its bars, or in bars after its end."""
 
-import collections
 import dataclasses
 
 import numpy as np
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.quantised_view import has_no_beat, straight_view
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.sustain import with_pedal_lifted
 from data_pipeline.music.keys import tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Mask, Piece, note_keys, take
+from data_pipeline.music.midi.fades import with_fade_undone
+from data_pipeline.music.midi.pedal import with_pedal_lifted
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Mask, Piece, note_keys, take
 from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.timing import metres, tempo_map
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, bars_of, progression_of
@@ -29,8 +28,6 @@ from walder_jax.composing.jobs.varying import draft_variation
 _UNBROKEN = 0.97
 # An extension has the parts that play in this many of the last bars.
 _LAST_BARS = 8
-# The controllers of volume and expression.
-_LOUDNESS = (7, 11)
 
 
 def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
@@ -166,7 +163,7 @@ def _arrangement_to_extend(piece: Piece) -> Arrangement:
     steady = [tempo for tick, tempo in tempos if tick <= max(before.start - before.full_length, 0)][-1]
     if tempos[-1][1] > steady and tempos[-1][0] < end:
         arrangement = dataclasses.replace(arrangement, tempos=(*arrangement.tempos, (end, steady)))
-    return dataclasses.replace(arrangement, events=(*arrangement.events, *_after_a_fade(arrangement, end)))
+    return with_fade_undone(arrangement, end)
 
 
 def with_full_last_bar(piece: Piece) -> Arrangement:
@@ -176,14 +173,3 @@ def with_full_last_bar(piece: Piece) -> Arrangement:
     if not arrangement.upbeat or last.full_length + arrangement.upbeat != before.full_length:
         return arrangement
     return dataclasses.replace(arrangement, time_signatures=tuple(m for m in metres(arrangement) if m[0] < last.start))
-
-
-def _after_a_fade(arrangement: Arrangement, tick: int) -> list[Event]:
-    """Returns messages that restore each channel's volume and expression, if they end at under half their highest."""
-    levels = collections.defaultdict(list)
-    for track, _, data in sorted(arrangement.events, key=lambda event: event.tick):
-        if data[0] & 0xF0 == smf.CONTROL and data[1] in _LOUDNESS:
-            levels[track, data[:2]].append(data[2])
-    tick = max([tick, *(event.tick for event in arrangement.events if (event.file_track, event.data[:2]) in levels)])
-    faded = {control: max(values) for control, values in levels.items() if 2 * values[-1] < max(values)}
-    return [Event(track, tick, control + bytes([level])) for (track, control), level in faded.items()]

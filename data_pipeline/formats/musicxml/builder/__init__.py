@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
-from data_pipeline.formats.midi.channels import DRUM_CHANNEL
 from data_pipeline.formats.musicxml.builder.elements import child, group
 from data_pipeline.formats.musicxml.builder.marks import ATTRIBUTES, MarkWriter
 from data_pipeline.formats.musicxml.builder.notes import choose_accidentals, write_chord
@@ -27,6 +26,7 @@ from data_pipeline.formats.score.written import (
     WrittenScore,
     metre_ticks,
 )
+from data_pipeline.music.midi.channels import DRUM_CHANNEL
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 
 _MIDDLE_C = 60

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats.midi.drum_hits import drum_hits
 from data_pipeline.formats.score.written import metre_ticks
 from data_pipeline.formats.source_score import ParsedScore, parse_source
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.markings import KeySignature, Lyric
+from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, written_bars

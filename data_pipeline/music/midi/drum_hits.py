@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import Channels
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import Channels
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event
 
 # For a hit that its file never releases.
@@ -34,10 +34,10 @@ def drum_hits(arrangement: Arrangement) -> list[Hit]:
     """Returns the drum notes in order. Key switches, the other notes among the events, are left out."""
     channels, hits, held = Channels(arrangement.events), list[Hit](), dict[tuple[int, int, int], int]()
     for index, (track, tick, data) in sorted(enumerate(arrangement.events), key=lambda entry: entry[1].tick):
-        if data[0] >= smf.KEY_PRESSURE:
+        if data[0] >= midi.KEY_PRESSURE:
             continue
         drum = track, data[0] & 0x0F, data[1]
-        if not smf.is_release(data[0], data[2]):
+        if not midi.is_release(data[0], data[2]):
             if channels.plays_drums(channels.port(track), drum[1], tick):
                 held[drum] = len(hits)
                 hits.append(Hit(tick, *drum, data[2], _USUAL_LENGTH, index))
@@ -55,7 +55,7 @@ def with_drum_hits(arrangement: Arrangement, hits: Iterable[Hit], instead_of: Co
     channels, strikes, releases = Channels(arrangement.events), [], []
     for tick, track, channel, key, velocity, length, *_ in hits:
         if channels.plays_drums(channels.port(track), channel, tick):
-            strikes.append(Event(track, tick, bytes([smf.NOTE_ON | channel, key, velocity])))
-            releases.append(Event(track, tick + length, bytes([smf.NOTE_OFF | channel, key, 0])))
+            strikes.append(Event(track, tick, bytes([midi.NOTE_ON | channel, key, velocity])))
+            releases.append(Event(track, tick + length, bytes([midi.NOTE_OFF | channel, key, 0])))
     kept = (event for index, event in enumerate(arrangement.events) if index not in gone)
     return dataclasses.replace(arrangement, events=(*kept, *sorted(releases + strikes, key=lambda event: event.tick)))

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from data_pipeline.files import decode_text
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.formats.midi.key_switches import Family, family_of
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.music.pieces import Event, Part
 
 
@@ -21,11 +21,11 @@ class Instruments:
         self._own: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
         self._shared: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
         for track, tick, data in sorted(events, key=lambda event: event.tick):
-            if data[0] & 0xF0 == smf.PROGRAM:
+            if data[0] & 0xF0 == midi.PROGRAM:
                 self._own[track, data[0] & 0x0F].append((tick, data[1]))
                 self._shared[channels.port(track), data[0] & 0x0F].append((tick, data[1]))
-            elif data[0] == smf.META and data[1] == smf.TRACK_NAME and track not in self._names:
-                self._names[track] = decode_text(smf.meta_payload(data).rstrip(b"\0")).strip()
+            elif data[0] == midi.META and data[1] == midi.TRACK_NAME and track not in self._names:
+                self._names[track] = decode_text(midi.meta_payload(data).rstrip(b"\0")).strip()
 
     def part(self, place: int, start: int) -> Part:
         """Returns the part at a place, with its track's first name and the program in force at `start`."""

@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import NUM_CHANNELS, Channels, Line
-from data_pipeline.formats.midi.silencing import is_silencing
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, Line
+from data_pipeline.music.midi.silencing import is_silencing
 from data_pipeline.music.pieces import Arrangement, Event, Part
 
 _NUM_PORTS = 128
@@ -22,7 +22,7 @@ def free_parts(arrangement: Arrangement) -> Iterator[tuple[Part, list[Event]]]:
     last_track = max([0, *(part.file_track for part in parts), *(event.file_track for event in events)])
     unused = itertools.cycle([place for place in melodic if place not in busy] or melodic)
     for track, (port, channel) in enumerate(unused, last_track + 1):
-        yield Part(track, channel), [Event(track, 0, smf.meta_message(smf.PORT, bytes([port])))] if port else []
+        yield Part(track, channel), [Event(track, 0, midi.meta_message(midi.PORT, bytes([port])))] if port else []
 
 
 def lines_in_use(events: Iterable[Event], channels: Channels) -> set[Line]:
@@ -30,9 +30,9 @@ def lines_in_use(events: Iterable[Event], channels: Channels) -> set[Line]:
     return {
         (channels.port(event.file_track), event.data[0] & 0x0F)
         for event in events
-        if event.data[0] < smf.SYSEX and not (is_silencing(event) or _centres_the_wheel(event))
+        if event.data[0] < midi.SYSEX and not (is_silencing(event) or _centres_the_wheel(event))
     }
 
 
 def _centres_the_wheel(event: Event) -> bool:
-    return event.data[0] & 0xF0 == smf.BEND and event.data[1:] == _CENTRE
+    return event.data[0] & 0xF0 == midi.BEND and event.data[1:] == _CENTRE

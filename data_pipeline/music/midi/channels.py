@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from data_pipeline.formats.midi import smf
+from data_pipeline.music import midi
 from data_pipeline.music.pieces import Event
 
 DRUM_CHANNEL = 9
@@ -34,7 +34,7 @@ class Channels:
         self._ports = {
             track: data[3]
             for track, _, data in reversed(events)
-            if data.startswith(bytes([smf.META, smf.PORT, 1])) and len(data) == 4
+            if data.startswith(bytes([midi.META, midi.PORT, 1])) and len(data) == 4
         }
         self._switches: dict[tuple[int, int], list[tuple[int, bool]]] = defaultdict(list)
         modes: dict[int, dict[int, bool]] = defaultdict(dict)
@@ -67,12 +67,24 @@ class Channels:
         return channel == DRUM_CHANNEL or any(drums for _, drums in self._switches.get((port, channel), ()))
 
 
+def kept_switches(events: Iterable[Event]) -> dict[tuple[int, int], set[int]]:
+    """Returns the key switches of each (file track, channel), which are the notes among the events but for drums."""
+    events = list(events)
+    channels = Channels(events)
+    keys = defaultdict(set)
+    for track, tick, data in events:
+        is_strike = data[0] & 0xF0 == midi.NOTE_ON and data[2]
+        if is_strike and not channels.plays_drums(channels.port(track), data[0] & 0x0F, tick):
+            keys[track, data[0] & 0x0F].add(data[1])
+    return dict(keys)
+
+
 def _apply(data: bytes, modes: dict[int, bool], banks: dict[int, int]) -> list[int]:
     """Records one message in a port's part modes and banks. Returns the channels that it touches."""
-    if data[0] & 0xF0 == smf.CONTROL and data[1] == 0:
+    if data[0] & 0xF0 == midi.CONTROL and data[1] == 0:
         channel = data[0] & 0x0F
         banks[channel] = data[2]
-    elif data[0] != smf.SYSEX:
+    elif data[0] != midi.SYSEX:
         return []
     elif match := _GS_RHYTHM_PART.match(data):
         channel = _GS_CHANNELS[match[1][0] & 0x0F]

@@ -2,8 +2,8 @@
 
 import dataclasses
 
-from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.channels import Channels
+from data_pipeline.music import midi
+from data_pipeline.music.midi.channels import Channels
 from data_pipeline.music.pieces import Event, Mask, Piece, take
 
 _CONTROLLERS = frozenset({120, 123, 124, 125, 126, 127})
@@ -11,7 +11,7 @@ _CONTROLLERS = frozenset({120, 123, 124, 125, 126, 127})
 
 def is_silencing(event: Event) -> bool:
     """Returns whether a message ends the notes that sound on its channel."""
-    return event.data[0] & 0xF0 == smf.CONTROL and event.data[1] in _CONTROLLERS
+    return event.data[0] & 0xF0 == midi.CONTROL and event.data[1] in _CONTROLLERS
 
 
 def without_silencing(piece: Piece, notes: Mask) -> Piece:
