@@ -1,4 +1,4 @@
-"""Files to pieces, pieces to columns and padded batches, and pieces back to files. NumPy only."""
+"""Files to pieces, pieces to columns and padded batches, and pieces back to files. It imports no JAX."""
 
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset, load_datasets
 from data_pipeline.datasets.pooling import pool
