@@ -1,6 +1,8 @@
 """Runs the manual's commands and examples, at a small size."""
 
+import importlib
 import os
+import pkgutil
 import re
 import runpy
 import shlex
@@ -84,18 +86,14 @@ def test_python_examples_run(page, capsys):
         assert capsys.readouterr().out
 
 
-def test_every_name_in_the_librarys_tables_is_there_after_a_plain_import():
-    names, package = [], ""
-    for cell in re.findall(r"^\| (`.*?) \|", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE):
-        first, *others = re.findall(r"`([\w.]+)`", cell)
-        if first in ("data_pipeline", "walder_jax"):
-            package = first
-        else:
-            own = (name for name in (first, *others) if not name.startswith("data_pipeline."))
-            names += [f"{package}.{re.sub(r'^model[.]', 'Model.', name)}" for name in own]
-    assert len(names) > 50
-    program = "\n".join(["import data_pipeline, walder_jax", *names])
-    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
+@pytest.mark.parametrize("package", ["data_pipeline", "walder_jax"])
+def test_the_librarys_page_lists_every_exported_name_and_each_of_its_names_resolves(package):
+    section = (ROOT / "docs/api.md").read_text("utf-8").split(f"### `{package}`")[1].split("###")[0]
+    cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    names = re.findall(r"`([\w.]+)`", " ".join(cells))
+    assert {name for name in names if "." not in name} == set(importlib.import_module(package).__all__)
+    for name in names:
+        pkgutil.resolve_name(f"{package}.{name}")
 
 
 def test_the_example_network_learns(capsys):
