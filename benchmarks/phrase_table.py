@@ -17,10 +17,10 @@ from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase, read
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.styles import ALL_STYLES, style_named
 from data_pipeline.music.timing import written_metres
 from launch.common import cli, inputs
-from walder_jax.composing.drafts.draft import describe_parts
 from walder_jax.composing.jobs.phrases import BARS, TablePhrase
 
 FLAGS = flags.FlagValues()
@@ -41,7 +41,7 @@ def phrases_of(piece: Piece) -> Iterator[TablePhrase]:
     quantised = quantised_view(piece, keeps_bars=bool(piece.arrangement.time_signatures))
     notes, metres = part_notes(quantised), written_metres(quantised.arrangement)
     barlines = barlines_of(metre_table(quantised.arrangement), int((notes.start + notes.length).max()) + 1)
-    first, lines = np.searchsorted(barlines, notes.start.min()), [part.one_line for part in describe_parts(quantised)]
+    first, lines = np.searchsorted(barlines, notes.start.min()), [part.one_line for part in part_profiles(quantised)]
     for start in range(first, min(len(barlines) - BARS, first + _BARS_TRIED), BARS // 2):
         edges = barlines[start : start + BARS + 1]
         metre, _ = metres[max(tick for tick in metres if tick <= edges[0] * QUANTUM)]
@@ -62,7 +62,7 @@ def _is_steady(outline: Outline) -> bool:
 
 def _misfit(pitches: np.ndarray, is_a_line: bool, instrument: Instrument) -> float:
     """Returns how badly a part suits an instrument, in semitones. The wrong texture counts as an octave."""
-    distance = abs(pitches.mean() - instrument.usual[1])
+    distance = abs(pitches.mean() - instrument.middle)
     return distance + 12 if is_a_line == instrument.plays_chords else distance
 
 
@@ -82,7 +82,7 @@ def _ensemble(
             misfits = {part: _misfit(notes.pitch[notes.part == part], lines[part], instrument) for part in free}
             chosen.append(min(misfits, key=misfits.__getitem__))
     middles = [notes.pitch[notes.part == part].mean() for part in chosen]
-    if abs(middles[0] - instruments[0].usual[1]) > 12 or middles[-1] > min(middles):
+    if abs(middles[0] - instruments[0].middle) > 12 or middles[-1] > min(middles):
         return None
     number = np.full(notes.part.max() + 1, UNKNOWN)
     number[chosen] = range(len(chosen))

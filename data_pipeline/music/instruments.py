@@ -7,7 +7,9 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.general_midi import CELLO, DOUBLE_BASS, PIANO, VIOLA, VIOLIN, VOICES
-from data_pipeline.music.pieces import NUM_PITCHES, Mask
+from data_pipeline.music.part_profiles import PartProfile
+from data_pipeline.music.pieces import NUM_PITCHES, Mask, Part
+from data_pipeline.music.roles import role_of
 
 
 class Instrument(NamedTuple):
@@ -34,6 +36,16 @@ class Instrument(NamedTuple):
     def pitches(self) -> Mask:
         """A mask of the pitches within its limits."""
         return np.isin(np.arange(NUM_PITCHES), range(self.limits[0], self.limits[1] + 1))
+
+    def centred_on(self, middle: int) -> "Instrument":
+        """Returns it with the usual range moved to lie around another middle, within the limits."""
+        (low, _, high), (lowest, highest) = self.usual, self.limits
+        shift = middle - self.middle
+        return self._replace(usual=(max(low + shift, lowest), middle, min(high + shift, highest)))
+
+    def profile(self, track: int, part: Part) -> PartProfile:
+        """Returns what the model is told about a new part that it plays."""
+        return PartProfile(track, role_of(part), self.usual, one_line=not self.plays_chords)
 
 
 INSTRUMENTS = {

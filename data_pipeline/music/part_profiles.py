@@ -19,6 +19,11 @@ class PartProfile(NamedTuple):
     usual: tuple[int, int, int]
     one_line: bool
 
+    @property
+    def middle(self) -> int:
+        """The middle of its usual range."""
+        return self.usual[1]
+
 
 def part_profiles(quantised: Piece) -> list[PartProfile]:
     """Returns the role, range and texture of each track that has notes."""

@@ -31,6 +31,12 @@ def swung(piece: Piece, swing: int) -> Piece:
     return _with_eighths_moved(piece, STRAIGHT, swing)
 
 
+def with_swing_of(piece: Piece, notes: Piece, swing: int) -> Piece:
+    """Returns other, straight notes with a swing, counted from the piece's own quarters."""
+    moved = swung(dataclasses.replace(notes, arrangement=piece.arrangement), swing)
+    return dataclasses.replace(moved, arrangement=notes.arrangement)
+
+
 def straightened(piece: Piece, swing: int) -> Piece:
     """Returns a piece that has this swing with straight eighths."""
     return _with_eighths_moved(piece, swing, STRAIGHT)

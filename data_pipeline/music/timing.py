@@ -37,6 +37,11 @@ class Bar(NamedTuple):
         """Returns the ticks in one beat. Compound metres beat in dotted values."""
         return _length(_units_a_beat(*self.metre), self.metre[1])
 
+    @property
+    def is_compound(self) -> bool:
+        """Returns whether its beats are dotted values, as in 6/8."""
+        return _units_a_beat(*self.metre) > 1
+
 
 def seconds(arrangement: Arrangement, ticks: ArrayLike) -> NDArray[np.float64]:
     """Returns the time of each tick, in seconds from the start of the piece."""
@@ -45,6 +50,12 @@ def seconds(arrangement: Arrangement, ticks: ArrayLike) -> NDArray[np.float64]:
     elapsed = np.concatenate([[0], np.cumsum(np.diff(change) * per_tick[:-1])])
     latest = np.searchsorted(change, ticks, "right") - 1
     return elapsed[latest] + (np.asarray(ticks) - change[latest]) * per_tick[latest]
+
+
+def seconds_per_tick(piece: Piece, quantised: Piece) -> float:
+    """Returns how long a tick of a piece's quantised view lasts, on average."""
+    first, last = seconds(piece.arrangement, [piece.start.min(), piece.end.max()])
+    return float((last - first) / (quantised.end.max() - quantised.start.min()))
 
 
 def metres(arrangement: Arrangement) -> list[tuple[int, int, int]]:

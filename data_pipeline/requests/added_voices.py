@@ -1,6 +1,7 @@
 """A rhythm for new voices under a melody."""
 
-from typing import Any, Literal
+import dataclasses
+from typing import Literal
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from data_pipeline.encoding.quantised_view import quantise_timing, trim_melody_o
 from data_pipeline.encoding.rhythm_features import beat_length
 from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.music.length import require_workable_length
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, joined, take
 from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.time_map import TimeMap
 from data_pipeline.music.timing import bar_number, beat_starts
 from data_pipeline.requests.feasibility import ConstraintError
-from data_pipeline.requests.new_tracks import with_added_parts
+from data_pipeline.requests.new_tracks import first_free_track, with_added_parts
 from data_pipeline.requests.outer_lines import outer_line, overlaps
 
 VoiceRhythm = Literal["free", "notes", "beats"]
@@ -21,7 +23,10 @@ VOICE_RHYTHMS = ("notes", "beats")
 ALL_VOICE_RHYTHMS = ("free", *VOICE_RHYTHMS)
 MAX_VOICES = 8
 _SHORTEST_HARMONISED = TICKS_PER_QUARTER // 6
+# In semitones, between the placeholder pitches of two voices.
 _SPACING = 5
+# The new voices' share of the melody's velocity.
+_LOUDNESS = 0.85
 
 
 def add_voices(
@@ -57,28 +62,26 @@ def add_voices(
         )
 
     # The new voices follow the player: a chord that belongs with a melody note starts exactly with it.
-    onsets, first = np.unique(quantised.start[melody], return_index=True)
-    played_end = max(piece.end[melody].max(), piece.start[melody].max() + 1)
-    knots = np.append(onsets, quantised.end[melody].max()), np.append(piece.start[melody][first], played_end)
-    played = [np.interp(times, *knots).round().astype(np.int64) for times in (start, end)]
-    velocity = np.interp(start, onsets, piece.velocity[melody][first]) * 0.85
+    meant, played = take(quantised, melody), take(piece, melody)
+    as_played = TimeMap.between(meant, played, max(played.end.max(), played.start.max() + 1))
+    onsets, first_note = np.unique(meant.start, return_index=True)
+    velocity = np.ceil(np.interp(start, onsets, played.velocity[first_note]) * _LOUDNESS).astype(np.int64)
 
-    voice = np.repeat(np.arange(count), len(start))
-    first_track = max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
+    first_track = first_free_track(piece)
     arrangement = with_added_parts(piece, melody, first_track, count)
 
-    def joined(base: Piece, new_start: Ints, new_end: Ints) -> Piece:
-        added = {
-            "track": first_track + voice,
-            "pitch": _placeholder_pitches(ceiling, count, choices),
-            "start": np.tile(new_start, count),
-            "end": np.tile(np.maximum(new_end, new_start + 1), count),
-            "velocity": np.tile(np.ceil(velocity).astype(np.int64), count),
-        }
-        fields: dict[str, Any] = {name: np.concatenate([getattr(base, name), values]) for name, values in added.items()}
-        return Piece(base.name, **fields, arrangement=arrangement, source_score=base.source_score)
+    def with_voices(old: Piece, chord_start: Ints, chord_end: Ints) -> Piece:
+        voices = Piece(
+            "voices",
+            track=first_track + np.repeat(np.arange(count), len(start)),
+            pitch=_placeholder_pitches(ceiling, count, choices),
+            start=np.tile(chord_start, count),
+            end=np.tile(np.maximum(chord_end, chord_start + 1), count),
+            velocity=np.tile(velocity, count),
+        )
+        return dataclasses.replace(joined(old, voices), arrangement=arrangement, style="")
 
-    return joined(piece, *played), joined(quantised, start, end)
+    return with_voices(piece, as_played.apply(start), as_played.apply(end)), with_voices(quantised, start, end)
 
 
 def require_voices(count: int) -> None:

@@ -21,6 +21,11 @@ _ROLES = {
 _UNUSED = Part(0, DRUM_CHANNEL)
 
 
+def first_free_track(piece: Piece) -> int:
+    """Returns the number after those of all the piece's tracks, with or without notes."""
+    return max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
+
+
 def with_added_parts(piece: Piece, melody: Mask, first_track: int, count: int) -> Arrangement:
     """Returns the piece's arrangement with `count` parts from `first_track` on, the highest first.
 

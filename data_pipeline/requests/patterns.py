@@ -86,7 +86,7 @@ def in_a_figure(instruments: Sequence[Instrument], pattern: object) -> list[bool
         return [False] * len(instruments)
     chosen = [takes_a_pattern(each) if pattern else each.name in _ALWAYS_IN_A_FIGURE for each in instruments]
     if pattern and not any(chosen):
-        chosen[int(np.argmin([each.usual[1] for each in instruments]))] = True
+        chosen[int(np.argmin([each.middle for each in instruments]))] = True
     return chosen
 
 

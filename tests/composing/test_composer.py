@@ -529,7 +529,7 @@ def test_quicker_tunes_get_calmer_voices(tempo, sixteenths, passes):
     tune = read_piece("ode_to_joy")
     arrangement = dataclasses.replace(tune.arrangement, tempos=((0, round(60e6 / tempo)),))
     draft = agenda.draft_voices(dataclasses.replace(tune, arrangement=arrangement), Wishes(add_voices=1))
-    assert (draft.parts[1].writer.pulse, draft.parts[1].writer.has_passing_notes) == (sixteenths * Q // 4, passes)
+    assert (draft.free_parts[1].pulse, draft.free_parts[1].has_passing_notes) == (sixteenths * Q // 4, passes)
 
 
 TUPLETS = """X:1

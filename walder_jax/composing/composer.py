@@ -131,7 +131,7 @@ class Composer:
         self, planned: Planned, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None
     ) -> list[tuple[Piece, Mask]]:
         draft, plan = planned
-        if not draft.has_writers and draft.kept.all():
+        if not draft.free_rhythms and draft.kept.all():
             return [(draft.piece, draft.kept)] * count
         search = _usual_search(draft)
         search = dataclasses.replace(search, particles=_OUTLINE_PARTICLES) if self._outlines else search
@@ -155,10 +155,11 @@ class Composer:
 
 
 def _usual_search(draft: Draft) -> Search:
-    has_kept_part = any(not part.writer and draft.kept[draft.piece.track == part.track].all() for part in draft.parts)
+    given_tracks = {part.track for part in draft.parts}.difference(draft.free_rhythms)
+    has_kept_part = any(draft.kept[draft.piece.track == track].all() for track in given_tracks)
     if draft.leads_voices and (has_kept_part or len(draft.parts) > 2):
         return ACCOMPANYING if has_kept_part else FOUR_PART
-    return LEADING_IN if draft.has_writers and (draft.quantised.end > draft.span[0]).any() else INVENTING
+    return LEADING_IN if draft.free_rhythms and (draft.quantised.end > draft.span[0]).any() else INVENTING
 
 
 def _cost_of_straying(closeness: float, outlines: bool) -> float:

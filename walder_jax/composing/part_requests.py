@@ -15,7 +15,7 @@ from data_pipeline.music.pieces import Piece
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.composer import ACCOMPANYING, Composer, usual_rules
 from walder_jax.composing.drafts.arrays import plan_draft
-from walder_jax.composing.jobs.adding import draft_voices
+from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.task import Drawn, Probe, Request
 from walder_jax.devices import lane_mesh, place
 from walder_jax.models.base import Model, Params, check_task

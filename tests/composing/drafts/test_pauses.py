@@ -10,7 +10,8 @@ from data_pipeline.music.markings import Fermata
 from data_pipeline.music.pieces import take
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.pauses import pauses_of, struck_after
-from walder_jax.composing.jobs.adding import draft_parts, draft_voices
+from walder_jax.composing.jobs.adding_parts import draft_parts
+from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans
 from walder_jax.sampling.parts.limits import PartCursor, cut_lengths
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from data_pipeline import Piece, Wishes, load_dataset, read_piece
 from data_pipeline.music.pieces import take
-from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
-from walder_jax.composing.jobs.adding import _with_repeats_tied, draft_voices
+from walder_jax.composing.drafts.repeated_notes import with_repeated_notes, with_repeats_tied
+from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.jobs.finishing import with_repeated_lower_notes
 
 
@@ -43,7 +43,7 @@ def test_it_gives_back_most_of_the_repeated_notes_of_bachs_scores():
 
     tied_away = wrong = 0
     for chorale in (piece for piece in load_dataset("chorales:12", "parts").select("all") if piece.track.max() == 3):
-        held, covered = _with_repeats_tied(take(chorale, chorale.track > 0))
+        held, covered = with_repeats_tied(take(chorale, chorale.track > 0))
         held = take(held, ~covered)
         again = with_repeated_notes(held, held.track > 0, take(chorale, chorale.track == 0))
         tied_away, wrong = tied_away + covered.sum(), wrong + len(onsets(again) ^ onsets(chorale))
@@ -62,5 +62,5 @@ def test_added_voices_and_whole_chorales_get_them_and_hymns_keep_their_own():
 def test_a_pitch_is_tied_over_a_breath_and_not_over_a_neighbour_note():
     start = np.array([0, 2, 3, 6, 1]) * Q // 4
     piece = Piece.from_notes([71, 72, 71, 71, 48], start, start + np.array([2, 1, 2, 2, 4]) * Q // 4, [0, 0, 0, 0, 1])
-    held, covered = _with_repeats_tied(piece)
+    held, covered = with_repeats_tied(piece)
     assert (covered.tolist(), (held.end * 4 // Q).tolist()[:3]) == ([False, False, False, True, False], [2, 3, 8])

@@ -20,7 +20,7 @@ from data_pipeline.requests.figures import LEFT
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
 from walder_jax.composing.accompaniment.guitar import guitar_shapes
 from walder_jax.composing.drafts.arrays import plan_draft
-from walder_jax.composing.jobs.adding import draft_parts
+from walder_jax.composing.jobs.adding_parts import draft_parts
 from walder_jax.composing.jobs.finishing import with_repeats_in_new_parts
 from walder_jax.composing.jobs.found_chords import with_found_chords
 
@@ -322,7 +322,7 @@ def test_found_chords_leave_a_score_its_repeat_signs(metre, music, tmp_path):
 def test_a_free_pattern_leaves_the_rhythm_to_the_model_and_lines_stay_free():
     for parts, pattern, tracks in (("piano", "free", [1]), ("flute,piano,cello", "block", [1, 4])):
         draft = draft_parts(tune(), Wishes(add_parts=parts, pattern=pattern))
-        assert sorted(part.track for part in draft.parts if part.writer) == tracks
+        assert sorted(draft.free_rhythms) == tracks
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from helpers import Q
 
 from data_pipeline import Piece, Wishes, read_piece
 from data_pipeline.music.chord_symbols import parse_chord
-from walder_jax.composing.jobs.adding import draft_voices
+from walder_jax.composing.jobs.adding_voices import draft_voices
 
 
 def hints(tune, **wishes):

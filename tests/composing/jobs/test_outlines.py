@@ -73,12 +73,12 @@ def test_a_passage_in_free_time_keeps_its_players_rhythm_and_one_to_a_click_does
     written, rng = np.append(ODE.start, ODE.end[-1]), np.random.default_rng(0)
     free = played(np.cumsum(np.diff(written, prepend=0) * rng.uniform(0.95, 1.3, len(written))).astype(int))
     draft = drafted(free, redo_bars="5:8")
-    assert (draft.has_writers, len(draft.piece), 12 < (~draft.kept).sum() < 17) == (False, len(free), True)
+    assert (bool(draft.free_rhythms), len(draft.piece), 12 < (~draft.kept).sum() < 17) == (False, len(free), True)
     with pytest.raises(WalderError, match="nothing left to rewrite"):
         drafted(free, redo_bars="5:8", keep_notes=note_keys(free))
-    assert drafted(played(written + 4 * Q + rng.integers(-550, 550, len(written))), redo_bars="5:8").has_writers
-    assert drafted(free, redo_bars="5:8", density=2).has_writers
-    assert drafted(played(written + rng.integers(0, 150, len(written))), redo_bars="5:8").has_writers
+    assert drafted(played(written + 4 * Q + rng.integers(-550, 550, len(written))), redo_bars="5:8").free_rhythms
+    assert drafted(free, redo_bars="5:8", density=2).free_rhythms
+    assert drafted(played(written + rng.integers(0, 150, len(written))), redo_bars="5:8").free_rhythms
 
 
 def test_added_voices_repeat_with_the_tune():

@@ -11,8 +11,8 @@ def test_a_plan_has_the_styles_parts_and_the_forms_hints(style):
     plan = plan_draft(draft_form(Form(5, style, " 3 / 8", "F# minor")))
     seats = style_named(style).ensemble
     assert (plan.end, plan.setting.end, plan.setting.tonic, plan.setting.minor) == (720, 720, 6, 1)
-    assert plan.writers.pitches.any(1).sum() == (plan.setting.parts.role > 1).sum() == len(seats)
-    assert plan.writers.one_line[: len(seats)].tolist() == [not seat.plays_chords for seat in seats]
+    assert plan.free_rhythms.pitches.any(1).sum() == (plan.setting.parts.role > 1).sum() == len(seats)
+    assert plan.free_rhythms.one_line[: len(seats)].tolist() == [not seat.plays_chords for seat in seats]
 
 
 def test_a_piece_opens_on_its_tonic_and_closes_from_its_dominant():
@@ -41,8 +41,8 @@ def test_an_impossible_form_is_refused(wish, cause):
 
 @pytest.mark.parametrize(("upbeat", "chords", "pulse"), [(0, None, 3), (1, None, 3), (0, "C G | C", 1)])
 def test_a_folk_tunes_chords_enter_on_the_first_barline_and_last_a_bar_unless_charted(upbeat, chords, pulse):
-    writer = draft_form(Form(8, "folk", "3/4", chords=chords, upbeat=upbeat)).parts[1].writer
-    assert (writer.enter_by, writer.pulse) == (2400 * upbeat, 2400 * pulse)
+    rhythm = draft_form(Form(8, "folk", "3/4", chords=chords, upbeat=upbeat)).free_rhythms[1]
+    assert (rhythm.enter_by, rhythm.pulse) == (2400 * upbeat, 2400 * pulse)
 
 
 def test_a_folk_tunes_last_dominant_has_a_whole_bar():

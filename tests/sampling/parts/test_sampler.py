@@ -22,7 +22,7 @@ from data_pipeline.encoding.parts.columns import part_batches, part_columns
 from walder_jax import Rule, Search, score_window
 from walder_jax.composing.composer import Composer
 from walder_jax.composing.drafts.arrays import decode_sample, plan_draft
-from walder_jax.composing.drafts.draft import Writer
+from walder_jax.composing.drafts.draft import FreeRhythm
 from walder_jax.composing.jobs.agenda import jobs_of
 from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.parts import repeats
@@ -96,8 +96,7 @@ def drafted(notes, bar=2, **wishes):
 def whole_piece():
     """A line on 60 or 62 and chords on 48 and 50, both with rests."""
     draft = draft_form(Form(style="folk"))
-    writers = [Writer(np.isin(np.arange(128), pitches), enter_by=QUANTUM) for pitches in ([60, 62], [48, 50])]
-    parts = tuple(part._replace(writer=writer) for part, writer in zip(draft.parts, writers, strict=True))
+    rhythms = [FreeRhythm(np.isin(np.arange(128), pitches), enter_by=QUANTUM) for pitches in ([60, 62], [48, 50])]
 
     def with_rests(track, pitches):
         return [line for span in ((0, 0), (0, 1), (1, 2), (0, 2)) for line in lines(track, pitches, *span)]
@@ -105,7 +104,7 @@ def whole_piece():
     chords = [low + high for low in with_rests(1, [48]) for high in with_rests(1, [50])][1:]
     pieces = [line + chord for line in with_rests(0, [60, 62])[1:] for chord in chords]
     outcomes = [notes for notes in pieces if max(note[2] + note[3] for note in notes) == 2]
-    return dataclasses.replace(draft, parts=parts, span=(0, 2 * QUANTUM)), outcomes
+    return dataclasses.replace(draft, free_rhythms=dict(enumerate(rhythms)), span=(0, 2 * QUANTUM)), outcomes
 
 
 def voice_under_a_chord():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.swing import STRAIGHT
-from data_pipeline.music.timing import Bar, seconds
+from data_pipeline.music.timing import Bar, seconds_per_tick
 from data_pipeline.requests import figures
 from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Stroke, strokes_of
 from data_pipeline.requests.patterns import BASSES, Pattern, find_pattern, usual_pattern
@@ -64,7 +64,7 @@ def voicing_sequences(
     compass = _compass(instrument, draft, wishes)
     pattern = _pattern_for(_leader(instrument, band), draft, stretches, wishes)
     has_bassist = any(member.name in BASSES for member in band)
-    seconds_per_tick = _seconds_per_tick(draft)
+    tick_seconds = seconds_per_tick(draft.piece, draft.quantised)
     find_voicings = guitar_voicings if instrument.name == "Guitar" else keyboard_voicings
 
     @functools.cache
@@ -74,7 +74,7 @@ def voicing_sequences(
         played = []
         for figure in _figures_that_suit(pattern, metre):
             share = _share_of(instrument, figure, has_bassist)
-            playable = _slowed_until_playable(share, bar, seconds_per_tick)
+            playable = _slowed_until_playable(share, bar, tick_seconds)
             played.append(figures.with_density(playable, bar, wishes.density or 1))
         return played
 
@@ -118,20 +118,13 @@ def _pattern_for(instrument: Instrument, draft: Draft, stretches: Sequence[Stret
     bars_in_metre = collections.Counter(bar.metre for bar in bars)
     typical_bar = max(bars, key=lambda bar: bars_in_metre[bar.metre])
     if wishes.pattern is None:
-        quarters_per_minute = 60 / (_seconds_per_tick(draft) * TICKS_PER_QUARTER)
+        quarters_per_minute = 60 / (seconds_per_tick(draft.piece, draft.quantised) * TICKS_PER_QUARTER)
         is_swung = draft.swing != STRAIGHT
         return usual_pattern(instrument, typical_bar, quarters_per_minute, is_swung, draft.quantised.start)
     pattern = find_pattern(wishes.pattern)
     if cause := pattern.why_unsuited(typical_bar.metre):
         raise draft.refusal(typical_bar.start, cause)
     return pattern
-
-
-def _seconds_per_tick(draft: Draft) -> float:
-    """Returns how long a quantised tick lasts, on average over the piece."""
-    first_second, last_second = seconds(draft.piece.arrangement, [draft.piece.start.min(), draft.piece.end.max()])
-    ticks = draft.quantised.end.max() - draft.quantised.start.min()
-    return float((last_second - first_second) / ticks)
 
 
 def _figures_that_suit(pattern: Pattern, metre: figures.Metre) -> tuple[Figure, ...]:
@@ -164,9 +157,9 @@ def _share_of(instrument: Instrument, figure: Figure, has_bassist: bool) -> Figu
     return left + right
 
 
-def _slowed_until_playable(figure: Figure, bar: Bar, seconds_per_tick: float) -> Figure:
+def _slowed_until_playable(figure: Figure, bar: Bar, tick_seconds: float) -> Figure:
     """Returns the figure with its density halved as often as the tempo demands."""
-    bar_seconds = bar.full_length * seconds_per_tick
+    bar_seconds = bar.full_length * tick_seconds
     most_onsets = max(bar_seconds / _FEWEST_SECONDS_PER_ONSET, 1)
     while len(figures.onsets_of(figure)) > most_onsets:
         figure = figures.with_density(figure, bar, 0.5)

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from data_pipeline.music.overlaps import without_overlaps
+from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.pieces import NOTE_FIELDS, NUM_PITCHES, Ints, Mask, Piece, joined, take
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence, voicing_sequences
 from walder_jax.composing.accompaniment.stretches import Stretch
 from walder_jax.composing.accompaniment.voice_leading import choose_voicings, drawn_columns
-from walder_jax.composing.drafts.draft import Draft, DraftPart, describe_parts
+from walder_jax.composing.drafts.draft import Draft
 
 _SOFTEST, _LOUDEST = 1, 127
 _PERCENT = 100
@@ -72,13 +73,11 @@ def with_figures(
     blocks, allowed = _block_chords(sequences)
 
     parts = [*draft.parts, *_parts_for_the_model(blocks, accompanists)]
-    parts_with_notes = [part for part in parts if part.writer is None]
-    parts_to_write = [part for part in parts if part.writer is not None]
     quantised = joined(draft.quantised, blocks)
     changes: dict[str, Any] = {
         "piece": dataclasses.replace(quantised, arrangement=draft.piece.arrangement),
         "quantised": quantised,
-        "parts": (*parts_with_notes, *parts_to_write),
+        "parts": tuple(sorted(parts, key=lambda part: part.track in draft.free_rhythms)),
         "kept": np.pad(draft.kept, (0, len(blocks))),
         "allowed": np.pad(allowed, [(len(draft.piece), 0), (0, 0)]),
     }
@@ -104,10 +103,10 @@ def _block_chords(sequences: Sequence[VoicingSequence]) -> tuple[Piece, Mask]:
     return _piece_of(notes), allowed
 
 
-def _parts_for_the_model(blocks: Piece, accompanists: Sequence[Accompanist]) -> Iterator[DraftPart]:
+def _parts_for_the_model(blocks: Piece, accompanists: Sequence[Accompanist]) -> Iterator[PartProfile]:
     """Yields the parts of the block chords, in the roles from which the model has learnt chords and low lines."""
     single_lines = {each.left_track for each in accompanists if not each.instrument.plays_chords}
-    for part in describe_parts(blocks):
+    for part in part_profiles(blocks):
         role = "cello" if part.track in single_lines else "keyboard"
         yield part._replace(role=role)
 

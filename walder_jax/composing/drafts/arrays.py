@@ -26,7 +26,7 @@ from data_pipeline.music.progressions import ALL_CLASSES, classes_of
 from data_pipeline.music.roles import ROLES
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.given_notes import given_notes, given_table, stuck_rows
-from walder_jax.sampling.parts.plan import Checks, Given, PartPlan, RuleInputs, TimeSpans, Writers
+from walder_jax.sampling.parts.plan import Checks, FreeRhythms, Given, PartPlan, RuleInputs, TimeSpans
 
 _FEWEST_ROWS, _GROWTH = 4096, 16
 # After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
@@ -39,7 +39,7 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
 
     `outlines` says whether the model follows outlines.
     """
-    notes, writers = given_notes(draft), _writers(draft)
+    notes, free_rhythms = given_notes(draft), _free_rhythms(draft)
     is_kept = draft.kept[notes.note]
     begin, end = to_quanta(np.array(draft.span)).tolist()
     last_end = max(end, int((notes.start + notes.length).max(initial=0)))
@@ -48,7 +48,7 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     given = given_table(draft, notes)
     rests = _time_spans(*draft.rests)
     pauses = _time_spans(*np.array(draft.pauses, np.int64).reshape(-1, 2).T)
-    checks = _checks(draft, writers)
+    checks = _checks(draft, free_rhythms)
     _refuse_if_impossible(draft, given, checks)
     outline = outline_table()
     if outlines and draft.outline is not None:
@@ -70,7 +70,7 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     times = map(np.int32, (begin, end, stop, recalled_from))
     given, checks = _padded(given, rows), _padded(checks, rows)
     rests, pauses = _padded(rests, rows), _padded(pauses, rows)
-    return PartPlan(setting, given, writers, rests, pauses, checks, _rule_inputs(draft), *times)
+    return PartPlan(setting, given, free_rhythms, rests, pauses, checks, _rule_inputs(draft), *times)
 
 
 def decode_sample(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
@@ -91,10 +91,10 @@ def _refuse_if_impossible(draft: Draft, given: Given, checks: Checks) -> None:
         name = names[draft.parts[given.part[row]].track]
         raise draft.refusal(given.start[row] * QUANTUM, f"too few pitches are left for {name}. {remedy}, or keep less.")
     ticks = checks.time[:-1] * QUANTUM
-    for part in draft.parts:
-        fits = checks.tones[:-1] & (classes_of(np.flatnonzero(part.writer.pitches)) if part.writer else ALL_CLASSES)
+    for track, rhythm in draft.free_rhythms.items():
+        fits = checks.tones[:-1] & classes_of(np.flatnonzero(rhythm.pitches))
         for tick in ticks[(fits == 0) & (ticks >= draft.span[0]) & (ticks < draft.span[1])][:1]:
-            cause = f"no note of the chord is left for {names[part.track]}. {remedy}, or change `chords`."
+            cause = f"no note of the chord is left for {names[track]}. {remedy}, or change `chords`."
             raise draft.refusal(tick, cause)
 
 
@@ -116,16 +116,16 @@ def _setting(draft: Draft, kept: PartNotes) -> Setting:
 def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
     """Returns the guide's notes: the highest kept part that plays beside the new notes, or else after them."""
     begin, end = to_quanta(np.array(draft.span))
-    if not draft.has_writers:
+    if not draft.free_rhythms:
         varied = to_quanta(draft.quantised.start[~draft.kept])
         begin, end = varied.min(initial=NEVER), varied.max(initial=0) + 1
     # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide.
     # Nor is one that gets new notes.
     counts = np.bincount(kept.part[(kept.start >= begin) & (kept.start < end)], minlength=MAX_PARTS)
-    counts[[place for place, part in enumerate(draft.parts) if part.writer]] = 0
+    counts[list(draft.free_parts)] = 0
     choices = np.flatnonzero(counts > max(counts.max() / 8, 1))
     choices = choices if len(choices) else np.unique(kept.part[kept.start >= begin])
-    part = max(choices, key=lambda part: draft.parts[part].usual[1], default=-1)
+    part = max(choices, key=lambda part: draft.parts[part].middle, default=-1)
     return PartNotes._make(field[kept.part == part] for field in kept)
 
 
@@ -133,27 +133,25 @@ def _time_spans(start_ticks: Ints, end_ticks: Ints) -> TimeSpans:
     return TimeSpans(np.append(to_quanta(start_ticks), NEVER), np.append(to_quanta(end_ticks), NEVER))
 
 
-def _writers(draft: Draft) -> Writers:
+def _free_rhythms(draft: Draft) -> FreeRhythms:
     pitches, one_line = np.zeros((MAX_PARTS, NUM_PITCHES), bool), np.zeros(MAX_PARTS, bool)
     legato, enter_by = np.zeros(MAX_PARTS, bool), np.full(MAX_PARTS, NEVER, np.int32)
-    for place, part in enumerate(draft.parts):
-        if writer := part.writer:
-            pitches[place], one_line[place], legato[place] = writer.pitches, part.one_line, writer.legato
-            enter_by[place] = NEVER if writer.enter_by is None else to_quanta(np.array(writer.enter_by))
-    return Writers(pitches, one_line, legato, enter_by)
+    for part, rhythm in draft.free_parts.items():
+        pitches[part], one_line[part], legato[part] = rhythm.pitches, draft.parts[part].one_line, rhythm.legato
+        if rhythm.enter_by is not None:
+            enter_by[part] = to_quanta(np.array(rhythm.enter_by))
+    return FreeRhythms(pitches, one_line, legato, enter_by)
 
 
 def _rule_inputs(draft: Draft) -> RuleInputs:
     pulse, has_passing_notes = np.ones(MAX_PARTS, np.int32), np.zeros(MAX_PARTS, bool)
-    for place, part in enumerate(draft.parts):
-        if part.writer:
-            pulse[place], has_passing_notes[place] = max(part.writer.pulse // QUANTUM, 1), part.writer.has_passing_notes
-    top = int(np.argmax([part.usual[1] for part in draft.parts]))
-    lead = top if draft.parts[top].writer else UNKNOWN
+    for part, rhythm in draft.free_parts.items():
+        pulse[part], has_passing_notes[part] = max(rhythm.pulse // QUANTUM, 1), rhythm.has_passing_notes
+    lead = draft.top_part if draft.top_part in draft.free_parts else UNKNOWN
     return RuleInputs(np.int32(draft.key.scale), pulse, has_passing_notes, np.int32(lead))
 
 
-def _checks(draft: Draft, writers: Writers) -> Checks:
+def _checks(draft: Draft, free_rhythms: FreeRhythms) -> Checks:
     accents, (since, highest) = draft.chord_checks(), draft.ceiling
     ticks = np.union1d(np.append(accents, 0), since)
     tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
@@ -161,7 +159,7 @@ def _checks(draft: Draft, writers: Writers) -> Checks:
     in_chord = tones[:, None] >> np.arange(NUM_PITCHES) % 12 & 1 > 0
     ceiling = np.append(np.append(NUM_PITCHES, highest)[np.searchsorted(since, ticks, "right")], NUM_PITCHES)
     # Where a chord leaves a part no note under the ceiling, the ceiling is raised.
-    for pitches in writers.pitches[writers.pitches.any(1)]:
+    for pitches in free_rhythms.pitches[free_rhythms.pitches.any(1)]:
         ceiling = np.maximum(ceiling, (in_chord & pitches).argmax(1))
     time = np.append(to_quanta(ticks), NEVER)
     refuses = np.where(in_chord & (np.arange(NUM_PITCHES) <= ceiling[:, None]), NEVER, time[:, None])

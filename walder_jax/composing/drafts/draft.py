@@ -5,6 +5,7 @@ Times are ticks. Those of the new notes are on the timeline of `Draft.quantised`
 
 import collections
 import dataclasses
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ from data_pipeline.encoding.parts.outline import Outline
 from data_pipeline.music.editing import repitched
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import Lyric
-from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.part_profiles import PartProfile
 from data_pipeline.music.pieces import Ints, Mask, Piece, joined, take
 from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.quantising import is_notated
 from data_pipeline.music.styles import Style, style_named
-from data_pipeline.music.swing import STRAIGHT
+from data_pipeline.music.swing import STRAIGHT, with_swing_of
+from data_pipeline.music.time_map import TimeMap
 from data_pipeline.music.timing import bar_number
 from data_pipeline.requests.chord_charts import EARLY, beats_of
 from data_pipeline.requests.feasibility import ConstraintError
@@ -32,7 +34,7 @@ from walder_jax.composing.drafts.written_times import on_written_times
 _NO_TIMES = np.zeros(0, np.int64)
 
 
-class Writer(NamedTuple):
+class FreeRhythm(NamedTuple):
     """How a part gets new notes in a rhythm of their own.
 
     Attributes:
@@ -50,16 +52,6 @@ class Writer(NamedTuple):
     has_passing_notes: bool = False
 
 
-class DraftPart(NamedTuple):
-    """What the model is told about a track: one of `ROLES`, its usual low, middle and high pitch, and its texture."""
-
-    track: int
-    role: str
-    usual: tuple[int, int, int]
-    one_line: bool
-    writer: Writer | None = None
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Draft:
     """Notes whose timing is fixed, and parts that may add notes of their own.
@@ -70,6 +62,7 @@ class Draft:
       parts: in the order in which the model meets them. Kept parts come first, so that new notes can depend on them.
       kept: which notes of `piece` keep their pitch too.
       allowed: [notes, 128], the pitches that each of the other notes may take.
+      free_rhythms: by track, for the parts that get new notes in a rhythm of their own.
       span: new notes lie between these two times.
       rests: the starts and the ends of the times at which legato parts are silent.
       chords: new notes must fit these on the beats. The model is told `hinted_chords`, which may add a cadence.
@@ -77,7 +70,7 @@ class Draft:
       accompanies: the new notes form parts that are added to the piece.
       tied: repeated notes that the model does not read, since it takes them to be tied to the note before.
         The model then ties its new notes too, so they are struck again under the melody.
-      played: some quantised times with the `swing`, and when each is played. New notes are moved to match.
+      played: from quantised times with the `swing` to when they are played. New notes are moved to match.
       recalled_from: the model is offered no repeats from before this time, unless it follows the outline.
       outline: a plan for each bar, in quanta and in the order of `parts`, for a model that follows one.
       swing: that of the piece. The model reads and writes straight eighths, and new notes then get this swing.
@@ -86,10 +79,11 @@ class Draft:
 
     piece: Piece
     quantised: Piece
-    parts: tuple[DraftPart, ...]
+    parts: tuple[PartProfile, ...]
     key: Tonality
     kept: Mask
     allowed: Mask | None = None
+    free_rhythms: Mapping[int, FreeRhythm] = dataclasses.field(default_factory=dict)
     span: tuple[int, int] = (0, 0)
     rests: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
     chords: Progression = NO_CHORDS
@@ -97,7 +91,7 @@ class Draft:
     ceiling: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
     accompanies: bool = False
     tied: Mask | None = None
-    played: tuple[Ints, Ints] | None = None
+    played: TimeMap | None = None
     recalled_from: int = 0
     outline: Outline | None = None
     swing: int = STRAIGHT
@@ -112,9 +106,15 @@ class Draft:
         return style_named(self.quantised.style)
 
     @property
-    def has_writers(self) -> bool:
-        """Whether any new note has a rhythm of its own."""
-        return any(part.writer for part in self.parts)
+    def free_parts(self) -> dict[int, FreeRhythm]:
+        """The `free_rhythms` by their part's index in `parts`."""
+        tracks = [part.track for part in self.parts]
+        return {tracks.index(track): rhythm for track, rhythm in self.free_rhythms.items()}
+
+    @property
+    def top_part(self) -> int:
+        """The index in `parts` of the highest one."""
+        return int(np.argmax([part.middle for part in self.parts]))
 
     @property
     def leads_voices(self) -> bool:
@@ -141,23 +141,23 @@ class Draft:
     def with_sampled_notes(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
         """Returns the piece with these pitches and the `new` notes appended, and a mask of its kept notes."""
         piece = self.piece if self.kept.all() else repitched(self.piece, pitch, self.kept)
-        lines = [part.track for part in self.parts if part.writer and part.one_line]
+        lines = [part.track for part in self.parts if part.track in self.free_rhythms and part.one_line]
         new = struck_after(new, lines, self.pauses)
         new = new if self.tied is None else self._with_repeated_notes(new)
         if not len(self.quantised) or is_notated(self.quantised):
             new = on_written_times(new, self.quantised, self.chord_checks())
         new = dataclasses.replace(new, velocity=feel.velocities_for(piece, self.quantised, new))
-        new = feel.with_swing_of(piece, new, self.swing)
-        new = feel.with_gaps_of(piece, feel.with_swing_of(piece, self.quantised, self.swing), new)
+        new = with_swing_of(piece, new, self.swing)
+        new = feel.with_gaps_of(piece, with_swing_of(piece, self.quantised, self.swing), new)
         if self.played is not None:
-            start, end = (np.interp(times, *self.played).round().astype(np.int64) for times in (new.start, new.end))
+            start, end = self.played.apply(new.start), self.played.apply(new.end)
             new = dataclasses.replace(new, start=start, end=np.maximum(end, start + 1))
         new = _without_collisions(piece, new)
         arrangement = dataclasses.replace(piece.arrangement, lyrics=self._lyrics(new))
         return dataclasses.replace(joined(piece, new), arrangement=arrangement), np.pad(self.kept, (0, len(new)))
 
     def _with_repeated_notes(self, new: Piece) -> Piece:
-        tune = max((part for part in self.parts if part.track in self.quantised.track), key=lambda part: part.usual[1])
+        tune = max((part for part in self.parts if part.track in self.quantised.track), key=lambda part: part.middle)
         lines = [part.track for part in self.parts if part.one_line]
         melody = take(self.quantised, self.quantised.track == tune.track)
         return with_repeated_notes(new, np.isin(new.track, lines), melody)
@@ -184,11 +184,6 @@ def require_room(piece: Piece, parts: int) -> None:
         raise ConstraintError(
             f"{piece.name} would have {parts} parts, and a parts model takes {MAX_PARTS}. Merge or remove some."
         )
-
-
-def describe_parts(quantised: Piece) -> list[DraftPart]:
-    """Returns a part without a writer for each track that has notes."""
-    return [DraftPart(*profile) for profile in part_profiles(quantised)]
 
 
 def _without_collisions(piece: Piece, new: Piece) -> Piece:

@@ -1,11 +1,10 @@
-"""Makes new notes sound as the piece is played: with its swing, and each part's gaps and accents. Times are ticks."""
+"""Makes new notes sound as the piece is played: with each part's gaps and accents. Times are ticks."""
 
 import dataclasses
 
 import numpy as np
 
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Ints, Piece, take
-from data_pipeline.music.swing import swung
 from data_pipeline.music.timing import bar_starts
 
 # A new part is a little softer than the music that it joins.
@@ -15,13 +14,6 @@ _ONSETS_A_LEVEL, _EXAMPLES = 8, 1
 _SIXTEENTH = TICKS_PER_QUARTER // 4
 # A part is played detached if its notes sound for less than this share of their written length.
 _DETACHED = 0.97
-
-
-def with_swing_of(piece: Piece, notes: Piece, swing: int) -> Piece:
-    """Returns straight notes with a swing, counted from the piece's own quarters."""
-    return dataclasses.replace(
-        swung(dataclasses.replace(notes, arrangement=piece.arrangement), swing), arrangement=notes.arrangement
-    )
 
 
 def with_gaps_of(piece: Piece, quantised: Piece, new: Piece) -> Piece:

@@ -1,11 +1,14 @@
-"""Gives voices back their repeated notes, which the model's chorales hold as one. Times are ticks."""
+"""Ties repeated notes as the model's chorales do, and strikes held ones again. Times are ticks."""
 
 import dataclasses
 
 import numpy as np
 
-from data_pipeline.music.pieces import Ints, Mask, Piece, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
 from data_pipeline.requests.chord_charts import beats_of
+
+# After a rest of this length, a pitch is sung anew.
+_BREATH = TICKS_PER_QUARTER // 2
 
 
 def split_at(piece: Piece, note: Ints, tick: Ints) -> tuple[Piece, Ints]:
@@ -22,6 +25,25 @@ def held_across(piece: Piece, ticks: Ints) -> tuple[Ints, Ints]:
     first, stop = np.searchsorted(ticks, piece.start, "right"), np.searchsorted(ticks, piece.end)
     note = np.repeat(np.arange(len(piece)), np.maximum(stop - first, 0))
     return note, ticks[first[note] + np.arange(len(note)) - np.searchsorted(note, note)]
+
+
+def with_repeats_tied(quantised: Piece) -> tuple[Piece, Mask]:
+    """Returns the piece with repeated pitches tied, and a mask of the notes that the longer ones now cover."""
+    order = np.lexsort((quantised.start, quantised.pitch, quantised.track))
+    notes = take(quantised, order)
+    is_same_pitch = (np.diff(notes.track) == 0) & (np.diff(notes.pitch) == 0)
+    is_repeat = np.append(False, is_same_pitch & (notes.start[1:] - notes.end[:-1] < _BREATH))
+    for track in np.unique(notes.track):
+        # A quick note of another pitch in between breaks the tie.
+        onsets = np.unique(notes.start[notes.track == track])
+        repeats = np.flatnonzero(is_repeat & (notes.track == track))
+        is_repeat[repeats] = np.searchsorted(onsets, notes.end[repeats - 1]) >= np.searchsorted(
+            onsets, notes.start[repeats]
+        )
+    ends_a_tie = ~np.roll(is_repeat, -1)
+    notes.end[~is_repeat] = notes.end[ends_a_tie]
+    old_order = np.argsort(order)
+    return take(notes, old_order), is_repeat[old_order]
 
 
 def with_repeated_notes(piece: Piece, voices: Mask, melody: Piece) -> Piece:

@@ -14,7 +14,8 @@ from data_pipeline.requests.chord_charts import OWN_CHORDS, is_auto
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.draft import Draft, require_room
-from walder_jax.composing.jobs.adding import draft_parts, draft_voices
+from walder_jax.composing.jobs.adding_parts import draft_parts
+from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.jobs.charting import with_chart_over
 from walder_jax.composing.jobs.drums import with_drums_extended
 from walder_jax.composing.jobs.finishing import last_bar, with_repeats_in_new_parts

@@ -45,7 +45,7 @@ def cadences_of_sections(sections: Sequence[Section], bars: Sequence[Bar], key: 
 def outline_of_sections(draft: Draft, sections: list[Section], bars: Sequence[Bar], rng: Random) -> Outline:
     """Returns an outline in which each theme is modelled on a phrase of the table. `bars` may open with an upbeat."""
     outline, upbeat, is_choir = _blank(draft), int(bars[0].missing > 0), draft.style.is_choral
-    parts, lead = len(draft.parts), int(np.argmax([part.usual[1] for part in draft.parts]))
+    parts, lead = len(draft.parts), draft.top_part
     themes = _themes(phrases.phrases_for(draft.piece.style, bars[-1]), sections, lead, rng)
     for section in sections:
         rows = upbeat + section.first + np.arange(section.bars)
@@ -55,7 +55,7 @@ def outline_of_sections(draft: Draft, sections: list[Section], bars: Sequence[Ba
         copy_bars(themes[section.theme], template_bars, outline, rows)
         outline.phrase[rows] = np.minimum(outline.phrase[rows], Phrase.OPEN)
         outline.phrase[rows[-1]] = Phrase.CLOSED if section.closes else Phrase.OPEN
-        outline.register[rows, lead] = draft.parts[lead].usual[1] + _REGISTERS[section.theme % len(_REGISTERS)]
+        outline.register[rows, lead] = draft.parts[lead].middle + _REGISTERS[section.theme % len(_REGISTERS)]
         if section.closes or is_choir:
             come_to_rest(outline, rows[-1])
         earlier, count = recalled(sections, section)
@@ -90,7 +90,7 @@ def outline_like(draft: Draft, quantised: Piece) -> Outline:
     bars = np.arange(len(outline.start))
     copy_bars(template, first + bars % (len(barlines) - first), outline, bars)
     counts = np.bincount(notes.part)
-    theirs, ours = np.bincount(notes.part, notes.pitch) / counts, np.array([part.usual[1] for part in draft.parts])
+    theirs, ours = np.bincount(notes.part, notes.pitch) / counts, np.array([part.middle for part in draft.parts])
     follows = np.full(len(ours), theirs.argmax())
     if len(ours) == len(theirs):
         follows[np.argsort(ours, kind="stable")] = np.argsort(theirs, kind="stable")
@@ -106,19 +106,18 @@ def outline_like(draft: Draft, quantised: Piece) -> Outline:
 
 def following(draft: Draft, outline: Outline) -> Draft:
     """Returns the draft with an outline. Each part enters about where that says."""
-    parts, edges = [], QUANTUM * np.append(outline.start.astype(int), to_quanta(np.array(draft.span[1]))).clip(0)
-    for place, part in enumerate(draft.parts):
-        plays = outline.onsets[:, place] != 0
-        assert part.writer
-        # The first part opens the piece. Any other is only made to enter at its second bar.
-        # Where the model has learnt from unmarked upbeats, it would take that as leave to enter late.
-        bars = np.flatnonzero(plays)[: 1 if draft.style.has_unmarked_upbeats else 2] if plays.any() else [0]
-        opens = plays[0] and not (outline.onsets[0, :place] != 0).any()
-        writer = part.writer._replace(
-            enter_by=0 if opens else int(edges[bars[-1]]), legato=part.writer.legato and plays.all()
+    bar_ticks = QUANTUM * outline.start.astype(int).clip(0)
+    # A model that learnt from unmarked upbeats would take a bar of leeway as leave to enter late.
+    leeway = 0 if draft.style.has_unmarked_upbeats else 1
+    free_rhythms = {}
+    for part, rhythm in draft.free_parts.items():
+        plays = outline.onsets[:, part] != 0
+        opens_the_piece = plays[0] and not outline.onsets[0, :part].any()
+        latest_entry = 0 if opens_the_piece else np.flatnonzero(plays)[: 1 + leeway].max(initial=0)
+        free_rhythms[draft.parts[part].track] = rhythm._replace(
+            enter_by=int(bar_ticks[latest_entry]), legato=rhythm.legato and plays.all()
         )
-        parts.append(part._replace(writer=writer))
-    return dataclasses.replace(draft, parts=tuple(parts), outline=outline)
+    return dataclasses.replace(draft, free_rhythms=free_rhythms, outline=outline)
 
 
 def _blank(draft: Draft) -> Outline:

@@ -10,9 +10,11 @@ from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.markings import ChordSymbol, Repeat
+from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.time_map import TimeMap
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.drafts.draft import Draft, describe_parts
+from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.heard_tracks import heard_notes
 from walder_jax.composing.jobs.score_returns import score_returns
 
@@ -25,9 +27,7 @@ def with_found_chords(piece: Piece, scale: str | None = None, since: int = 0, tr
     if piece.arrangement.time_signatures and np.array_equal(heard.start, barred.start):
         heard = barred
     found = find_chord_symbols(heard, scale)
-    onsets, first = np.unique(heard.start, return_index=True)
-    knots = np.append(onsets, heard.end.max()), np.append(barred.start[first], barred.end.max())
-    ticks = np.interp([symbol.tick for symbol in found], *knots).round().astype(int).tolist()
+    ticks = TimeMap.between(heard, barred).apply([symbol.tick for symbol in found]).tolist()
     symbols = {tick: text for tick, text in sorted(piece.arrangement.chord_symbols) if tick < since}
     for tick, symbol in zip(ticks, found, strict=True):
         symbols[max(tick, since)] = symbol.text
@@ -69,4 +69,4 @@ def draft_chords(piece: Piece, wishes: Wishes) -> Draft:
     if last.text == NO_CHORD:
         piece = with_found_chords(piece, wishes.scale, last.tick, wishes.from_tracks)
     quantised, _ = straight_view(piece, keeps_bars=True)
-    return Draft(piece, quantised, tuple(describe_parts(quantised)), tonality_of(quantised), np.ones(len(piece), bool))
+    return Draft(piece, quantised, tuple(part_profiles(quantised)), tonality_of(quantised), np.ones(len(piece), bool))

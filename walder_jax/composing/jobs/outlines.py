@@ -1,7 +1,7 @@
 """The outline that each job on a source gives the model. Its parts are in the draft's order, and its times quanta."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from data_pipeline.requests.chord_charts import bars_of
 from walder_jax.composing.drafts.draft import Draft
 
 _PHRASE_BARS, _CADENCE_BARS = 8, 2
+# In a beat of an added part, as in Bach's lower voices.
+_USUAL_ONSETS = 1.2
 
 
 def outline_rewriting(draft: Draft, source: Piece, density: float | None) -> Draft:
@@ -24,19 +26,19 @@ def outline_rewriting(draft: Draft, source: Piece, density: float | None) -> Dra
     A bar that repeated a kept one is asked to differ from it: the tune and the voices of a choir wholly, and an
     accompaniment, which has a figure to keep, in some notes.
     """
-    outline, writers = _read(draft, source), _mask(place for place, part in enumerate(draft.parts) if part.writer)
+    outline, is_free = _read(draft, source), _mask(draft.free_parts)
     inside = _bars_within(outline, draft.span)
-    redone = inside[:, None] & writers[None]
+    redone = inside[:, None] & is_free[None]
     is_choir = draft.leads_voices and len(draft.parts) > 2
-    changes_wholly = _mask([_lead(draft)]) | is_choir | (density not in (None, 1))
+    changes_wholly = _mask([draft.top_part]) | is_choir | (density not in (None, 1))
     _forget_repeats_of(outline, redone)
     echoes = redone & ~inside[_repeated_bars(outline), None]
     at_most = np.where(changes_wholly, Likeness.NEW, Likeness.VARIED)
     outline.likeness[echoes] = np.minimum(outline.likeness, at_most)[echoes]
     # Shown the bar that it must not copy, the model would still copy half of it.
-    is_afresh = echoes.any(1) & changes_wholly[writers].all()
+    is_afresh = echoes.any(1) & changes_wholly[is_free].all()
     outline.lag[is_afresh], outline.likeness[is_afresh] = 0, np.minimum(outline.likeness[is_afresh], Likeness.NEW)
-    outline.holds_figure[inside.argmax(), writers & changes_wholly] = UNKNOWN
+    outline.holds_figure[inside.argmax(), is_free & changes_wholly] = UNKNOWN
     # A part that was silent there has been asked to play.
     outline.onsets[redone & ~(redone & (outline.onsets > 0)).any(0)] = UNKNOWN
     _keep_registers_in_range(outline, draft)
@@ -56,30 +58,27 @@ def outline_variation(draft: Draft) -> Draft:
     return dataclasses.replace(draft, outline=outline)
 
 
-def outline_adding(draft: Draft, usual_onsets: Sequence[float], density: float | None) -> Draft:
+def outline_adding(draft: Draft, density: float | None) -> Draft:
     """Returns the draft with an outline in which the new parts repeat wherever the others repeat for two bars or more.
 
-    Args:
-      draft: its last parts are the new ones.
-      usual_onsets: for each of those, the onsets in a quarter that `density` multiplies.
-      density: or None, which leaves the number of notes to the model.
+    Without a `density`, the number of their notes is left to the model.
     """
-    outline, new = _read(draft, draft.quantised), slice(len(draft.parts) - len(usual_onsets), len(draft.parts))
+    outline, is_free = _read(draft, draft.quantised), _mask(draft.free_parts)
     inside, source = _bars_within(outline, draft.span), _repeated_bars(outline)
     repeats = (outline.lag > 0) & np.isin(outline.likeness, (Likeness.SAME, UNKNOWN)).all(1) & inside & inside[source]
-    repeats &= same_chords(
-        draft.chords, bars_of(draft.quantised, draft.span[1])[-1], outline.start, outline.start[source]
-    )
+    bar = bars_of(draft.quantised, draft.span[1])[-1]
+    repeats &= same_chords(draft.chords, bar, outline.start, outline.start[source])
     # The last bar needs a close of its own.
     repeats[-1] = False
     goes_on = repeats[1:] & repeats[:-1] & (np.diff(outline.lag) == 0)
     repeats &= np.append(goes_on, False) | np.append(False, goes_on)
-    outline.likeness[repeats, new] = Likeness.SAME
-    outline.onsets[inside, new] = UNKNOWN
+    outline.likeness[np.ix_(repeats, is_free)] = Likeness.SAME
+    outline.onsets[np.ix_(inside, is_free)] = UNKNOWN
     if density is not None:
         edges = np.append(outline.start.astype(int) * QUANTUM, draft.span[1]).clip(*draft.span)
         quarters = np.diff(edges)[inside] / TICKS_PER_QUARTER
-        outline.onsets[inside, new] = _rounded(density * np.outer(quarters, usual_onsets))
+        usual_onsets = quarters * (_USUAL_ONSETS * TICKS_PER_QUARTER / bar.beat)
+        outline.onsets[np.ix_(inside, is_free)] = _rounded(density * usual_onsets)[:, None]
     return dataclasses.replace(draft, outline=outline)
 
 
@@ -89,7 +88,7 @@ def outline_extension(draft: Draft, density: float | None) -> Draft:
     The last phrase recalls the piece's opening one. Before it, new phrases and recalled ones take turns.
     """
     outline, begin = _read(draft, draft.quantised), to_quanta(np.array(draft.span[0]))
-    writers = _mask(place for place, part in enumerate(draft.parts) if part.writer)
+    is_free = _mask(draft.free_parts)
     # `first` is the first full bar, and `known` the number of bars that the piece has.
     first = int(np.searchsorted(outline.start, to_quanta(draft.quantised.start.min()) - 1))
     known = int(np.searchsorted(outline.start, begin))
@@ -100,7 +99,7 @@ def outline_extension(draft: Draft, density: float | None) -> Draft:
     length = next(n for n in (_PHRASE_BARS, 4, 2, 1) if n <= known - first and (n <= 4 or 2 * n <= len(bars)))
     phrase, place = np.divmod(bars - first, length)
     starts = range(first, known - length + 1, length)
-    fullness = [(outline.onsets[start : start + length, writers] > 0).mean() for start in starts]
+    fullness = [(outline.onsets[start : start + length, is_free] > 0).mean() for start in starts]
     theme = next(start for start, full in zip(starts, fullness, strict=True) if full >= 0.8 * max(fullness))
     is_new = ((phrase[-1] - phrase) % 2 == 1) & (phrase > (known - first - 1) // length)
     template = np.where(is_new, starts[-1], theme) + place
@@ -114,14 +113,14 @@ def outline_extension(draft: Draft, density: float | None) -> Draft:
     outline.phrase[bars] = np.where((bars - first) % 4 == 3, ends, Phrase.GOES_ON)
     outline.phrase[-1] = Phrase.CLOSED
     added = (np.arange(len(outline.start)) >= known)[:, None]
-    outline.onsets[added & ~writers[None]] = 0
+    outline.onsets[added & ~is_free[None]] = 0
     # A part that plays at the end goes on, even where the recalled bars were without it.
-    outline.onsets[added & writers[None] & (outline.onsets == 0) & _plays_at_the_end(outline, known)[None]] = UNKNOWN
+    outline.onsets[added & is_free[None] & (outline.onsets == 0) & _plays_at_the_end(outline, known)[None]] = UNKNOWN
     outline.likeness[added & (outline.onsets <= 0)] = UNKNOWN
     if begin < outline.start[known]:
-        outline.onsets[known - 1, writers] = UNKNOWN
+        outline.onsets[known - 1, is_free] = UNKNOWN
     _keep_registers_in_range(outline, draft)
-    outline = with_density(outline, added & writers[None], density)
+    outline = with_density(outline, added & is_free[None], density)
     come_to_rest(outline, -1)
     return dataclasses.replace(draft, outline=outline)
 
@@ -177,10 +176,9 @@ def _forget_repeats_of(outline: Outline, changed: Mask) -> None:
 
 
 def _keep_registers_in_range(outline: Outline, draft: Draft) -> None:
-    for place, part in enumerate(draft.parts):
-        if part.writer:
-            allowed, register = np.flatnonzero(part.writer.pitches), outline.register[:, place]
-            register[(register < allowed.min(initial=127)) | (register > allowed.max(initial=0))] = UNKNOWN
+    for part, rhythm in draft.free_parts.items():
+        allowed, register = np.flatnonzero(rhythm.pitches), outline.register[:, part]
+        register[(register < allowed.min(initial=127)) | (register > allowed.max(initial=0))] = UNKNOWN
 
 
 def _repeated_bars(outline: Outline) -> Ints:
@@ -195,10 +193,6 @@ def _bars_within(outline: Outline, span: tuple[int, int]) -> Mask:
 
 def _plays_at_the_end(outline: Outline, bars: int) -> Mask:
     return (outline.onsets[max(bars - 4, 0) : bars] > 0).mean(0) > 0.5
-
-
-def _lead(draft: Draft) -> int:
-    return int(np.argmax([part.usual[1] for part in draft.parts]))
 
 
 def _mask(places: Iterable[int]) -> Mask:

@@ -9,13 +9,14 @@ from data_pipeline.encoding.quantised_view import has_no_beat, straight_view
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.midi.fades import with_fade_undone
 from data_pipeline.music.midi.pedal import with_pedal_lifted
+from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Mask, Piece, note_keys, take
 from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.timing import metres, tempo_map
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, bars_of, progression_of
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.wishes import Wishes, constrain
-from walder_jax.composing.drafts.draft import Draft, DraftPart, Writer, describe_parts
+from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.jobs.cadences import final_chord, full_close, own_cadences
 from walder_jax.composing.jobs.charting import with_chart_over
@@ -38,7 +39,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
     """
     quantised, swing = straight_view(piece, keeps_bars=True, style=wishes.style)
     tracks, (begin, end), redone = select_notes(quantised, wishes)
-    parts = describe_parts(quantised)
+    parts = part_profiles(quantised)
     is_line = np.isin(quantised.track, [part.track for part in parts if part.one_line])
     redone &= np.where(is_line, quantised.end <= end, quantised.start + quantised.end < 2 * end)
     locked = wishes.kept_notes(piece)
@@ -58,19 +59,21 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
     if has_a_rhythm and wishes.density is None and has_no_beat(piece):
         return draft_variation(piece, wishes)
     piece = with_chart_over(piece, wishes.chords, quantised, (begin, end))
-    for place, part in enumerate(parts):
+    free_rhythms = {}
+    for part in parts:
         if part.track in tracks:
             entry = quantised.start[redone & (quantised.track == part.track)].min(initial=end)
             enter_by = begin if entry == end else int(entry)
-            parts[place] = _as_writer(part, piece, quantised, wishes, (begin, end), enter_by)
+            free_rhythms[part.track] = _free_rhythm(part, piece, quantised, wishes, (begin, end), enter_by)
     key = tonality_of(quantised, wishes.scale, begin, end)
     chords = progression_of(piece.arrangement.chord_symbols)
     draft = Draft(
         without_marked_notes(piece, redone),
         take(quantised, ~redone),
-        tuple(sorted(parts, key=lambda part: part.writer is not None)),
+        tuple(sorted(parts, key=lambda part: part.track in free_rhythms)),
         key,
         np.ones((~redone).sum(), bool),
+        free_rhythms=free_rhythms,
         span=(begin, end),
         chords=chords,
         hinted_chords=chords.over(final_chord(quantised, key) if quantised.start.max() < end else NO_CHORDS),
@@ -103,13 +106,14 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     # The source's last chord does not hold on through the extension.
     chart = IGNORE_CHORDS if wishes.chords is None else wishes.chords
     piece = with_pedal_lifted(with_chart_over(piece, chart, quantised, (begin, end)), begin)
-    parts, chosen = describe_parts(quantised), take(quantised, heard_notes(quantised, wishes.from_tracks))
+    parts, chosen = part_profiles(quantised), take(quantised, heard_notes(quantised, wishes.from_tracks))
     playing = {*chosen.track[chosen.end > lately[0]]} or {*chosen.track}
-    for place, part in enumerate(parts):
+    free_rhythms = {}
+    for part in parts:
         if part.track in playing:
             is_lead = part.track == chosen.track[chosen.start.argmax()]
             entry = begin if is_lead else min(begin + last.full_length, bars[-1].start)
-            parts[place] = _as_writer(part, piece, quantised, wishes, lately, entry)
+            free_rhythms[part.track] = _free_rhythm(part, piece, quantised, wishes, lately, entry)
     key = tonality_of(quantised, wishes.scale, begin, is_a_tune=len(parts) == 1)
     chords = progression_of(piece.arrangement.chord_symbols)
     hints = chords.over(full_close(key, bars[-1], begin))
@@ -119,6 +123,7 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
         tuple(parts),
         key,
         np.ones(len(piece), bool),
+        free_rhythms=free_rhythms,
         span=(begin, end),
         chords=chords,
         hinted_chords=hints,
@@ -127,10 +132,10 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
     return outline_extension(draft, wishes.density)
 
 
-def _as_writer(
-    part: DraftPart, piece: Piece, quantised: Piece, wishes: Wishes, like: tuple[int, int], entry: int
-) -> DraftPart:
-    """Returns the part with a `Writer` in its own range. It is legato if the part hardly rests in the span `like`."""
+def _free_rhythm(
+    part: PartProfile, piece: Piece, quantised: Piece, wishes: Wishes, like: tuple[int, int], entry: int
+) -> FreeRhythm:
+    """Returns how a part gets new notes in its own range. It is legato if the part hardly rests in the span `like`."""
     own = quantised.track == part.track
     sounding = (np.clip(quantised.end[own], *like) - np.clip(quantised.start[own], *like)).sum()
     legato = part.one_line and sounding >= _UNBROKEN * (like[1] - like[0])
@@ -140,7 +145,7 @@ def _as_writer(
     starts = quantised.start[own]
     grid = int(np.gcd.reduce([TICKS_PER_QUARTER, *starts[starts % QUANTUM == 0]]))
     pulse = grid // 2 if grid % (2 * QUANTUM) == 0 else grid
-    return part._replace(writer=Writer(own_pitches(piece, part.track, wished), bool(legato), entry, pulse))
+    return FreeRhythm(own_pitches(piece, part.track, wished), bool(legato), entry, pulse)
 
 
 def without_marked_notes(piece: Piece, notes: Mask) -> Piece:

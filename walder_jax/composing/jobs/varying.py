@@ -8,13 +8,14 @@ import numpy as np
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.harmony_analysis import find_chords
 from data_pipeline.music.keys import tonality_of, with_key_signatures
+from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import bar_starts, beat_starts
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progression_of
 from data_pipeline.requests.outer_lines import overlaps
 from data_pipeline.requests.wishes import Wishes, constrain
-from walder_jax.composing.drafts.draft import Draft, describe_parts
+from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.cadences import final_chord
 from walder_jax.composing.jobs.charting import with_chart_over
 from walder_jax.composing.jobs.outlines import outline_variation
@@ -36,7 +37,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     if wishes.scale and wishes.chords is None:
         piece = _without_chords_outside(piece, wishes.scale, quantised, ~kept, chosen.span)
         allowed = _without_cross_relations(allowed, piece, wishes.scale, quantised)
-    wished, parts = wishes.pitches([piece]), describe_parts(quantised)
+    wished, parts = wishes.pitches([piece]), part_profiles(quantised)
     for part in parts:
         own, pitches = piece.track == part.track, own_pitches(piece, part.track, wished)
         # Under a kept line, a note may have to leave its range.

@@ -70,7 +70,7 @@ def allowed_pitches(plan: PartPlan, cursor: PartCursor) -> Bool[Array, " P"]:
     """Returns a mask of the pitches that the next note may take."""
     is_free_P, check = cursor.held[cursor.part] <= cursor.start, _check_at(plan, cursor.start)
     tones = jnp.where(plan.checks.time[check] == cursor.start, plan.checks.tones[check], ALL_CLASSES)
-    new_P = plan.writers.pitches[cursor.part] & is_free_P & ((tones >> (_PITCHES % 12)) & 1 > 0)
+    new_P = plan.free_rhythms.pitches[cursor.part] & is_free_P & ((tones >> (_PITCHES % 12)) & 1 > 0)
     new_P &= plan.checks.ceiling[check] >= _PITCHES
     given_P = jnp.unpackbits(plan.given.allowed[cursor.row]) > 0
     given_P &= is_free_P | plan.given.is_kept[cursor.row]
@@ -88,7 +88,7 @@ def allowed_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""]) -
         plan.end,
         plan.given.next_in_part[cursor.row, cursor.part],
         plan.checks.until[_check_at(plan, cursor.start), pitch],
-        jnp.where(plan.writers.legato[cursor.part], plan.rests.start[_rest_after(plan, cursor.start)], NEVER),
+        jnp.where(plan.free_rhythms.legato[cursor.part], plan.rests.start[_rest_after(plan, cursor.start)], NEVER),
     ]
     given, length = is_at_given_note(plan, cursor), plan.given.length[cursor.row]
     return jnp.where(given, length, 1), jnp.where(given, length, jnp.stack(limits).min() - cursor.start)
@@ -100,7 +100,7 @@ def cut_lengths(plan: PartPlan, cursor: PartCursor, pitch: Int[Array, ""], lengt
     A span that reaches right across the fermata keeps its first part. A change of chord may end a note early.
     """
     shortest, longest = allowed_lengths(plan, cursor, pitch)
-    pauses, plays_chords = plan.pauses, ~plan.writers.one_line[cursor.part]
+    pauses, plays_chords = plan.pauses, ~plan.free_rhythms.one_line[cursor.part]
     coming = (pauses.end <= cursor.start).sum()
     times = jnp.stack([pauses.start[coming], pauses.end[coming], pauses.start[coming + 1]])
     to_start, to_end, to_next = jnp.where(plays_chords | is_at_given_note(plan, cursor), NEVER, times) - cursor.start
@@ -117,17 +117,17 @@ def next_note_limits(plan: PartPlan, cursor: PartCursor, lines: Lines, higher_P:
 
     `cursor.row` and `lines` already count that note. `higher_P` are the pitches that could join it in its part's chord.
     """
-    writers = plan.writers
-    free_N = jnp.maximum(jnp.where(writers.one_line, lines.end, 0), plan.begin)
+    rhythms = plan.free_rhythms
+    free_N = jnp.maximum(jnp.where(rhythms.one_line, lines.end, 0), plan.begin)
     # A legato part is due as soon as it is free, or else after the rest that it has reached.
     rest_N = _rest_after(plan, free_N)
     resumes_N = jnp.where(plan.rests.start[rest_N] <= free_N, plan.rests.end[rest_N], free_N)
     has_entered_N = (lines.count > 0) & (lines.start >= plan.begin)
-    due_N = jnp.where(writers.legato, resumes_N, jnp.where(has_entered_N, NEVER, jnp.maximum(writers.enter_by, free_N)))
+    due_N = jnp.where(rhythms.legato, resumes_N, jnp.where(has_entered_N, NEVER, jnp.maximum(rhythms.enter_by, free_N)))
     due_N = jnp.where(due_N < plan.end, due_N, NEVER)
     # The next given note is due too.
     due_N = jnp.minimum(due_N, jnp.where(plan.given.part[cursor.row] == _PARTS, plan.given.start[cursor.row], NEVER))
-    free_N = jnp.where(writers.pitches.any(1) & ~writers.legato, free_N, NEVER)
+    free_N = jnp.where(rhythms.pitches.any(1) & ~rhythms.legato, free_N, NEVER)
     in_order_N = ~cursor.opened | (cursor.part < _PARTS) | (cursor.part == _PARTS) & higher_P.any()
     may_end = (due_N.min() == NEVER) & (lines.end.max() >= plan.end)
     return NextNoteLimits(due_N.min(), due_N.argmin(), free_N, in_order_N, may_end)

@@ -31,8 +31,8 @@ class Given(NamedTuple):
     next_in_part: Int[Any, "rows parts"]
 
 
-class Writers(NamedTuple):
-    """How each part gets new notes.
+class FreeRhythms(NamedTuple):
+    """How each part gets new notes in a rhythm of their own.
 
     Attributes:
       pitches: those that it may use. A part that gets no new notes has none.
@@ -97,7 +97,7 @@ class PartPlan(NamedTuple):
 
     setting: Setting
     given: Given
-    writers: Writers
+    free_rhythms: FreeRhythms
     rests: TimeSpans
     pauses: TimeSpans
     checks: Checks

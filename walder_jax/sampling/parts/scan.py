@@ -192,7 +192,7 @@ def _answer(
     state = ledger, clear_memory(memory, cursor.start < plan.recalled_from), *rest
     original = jnp.where(is_given, plan.given.pitch[cursor.row], UNKNOWN)
     rule_inputs = jax.tree.map(lambda value: jnp.broadcast_to(value, (*zero.shape, *value.shape)), plan.rule_inputs)
-    in_line = jnp.where(is_given, plan.given.in_line[cursor.row], plan.writers.one_line[cursor.part])
+    in_line = jnp.where(is_given, plan.given.in_line[cursor.row], plan.free_rhythms.one_line[cursor.part])
     # The pitch with which the likeliest repeat of earlier music would go on.
     echo = view.offers.outcome.pitch[0, :, 0]
     moment = Moment(

@@ -1,0 +1,121 @@
+"""The draft that adds named parts to a piece: some in the figure of a pattern, and the rest in a free rhythm."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from data_pipeline.music.chord_finding import find_chord_symbols
+from data_pipeline.music.instruments import Instrument, find_instrument
+from data_pipeline.music.part_names import numbered, part_names
+from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.pieces import Mask, Piece
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.styles import SONG
+from data_pipeline.music.time_map import TimeMap
+from data_pipeline.requests.chord_charts import bars_of, progression_of
+from data_pipeline.requests.feasibility import ConstraintError
+from data_pipeline.requests.new_tracks import first_free_track, with_new_parts
+from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.accompaniment.accompanists import Accompanist
+from walder_jax.composing.accompaniment.draft import with_figures
+from walder_jax.composing.accompaniment.stretches import stretches_of
+from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
+from walder_jax.composing.jobs.heard_tracks import heard_only
+from walder_jax.composing.jobs.outlines import outline_adding
+from walder_jax.composing.jobs.selection import nearest_pitches, span_of_bars
+
+# A score joins tracks with these endings under one brace.
+_HANDS = (" right hand", " left hand")
+# In semitones: how far inside an instrument's usual range its middle stays.
+_INSIDE_THE_RANGE = 2
+
+
+def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
+    """Returns a draft that adds `wishes.add_parts`."""
+    piece, quantised = with_wished_chords(piece, wishes)
+    instruments = list(map(find_instrument, wishes.add_parts))
+    names = numbered([instrument.name for instrument in instruments], part_names(piece).values())
+    first_track = first_free_track(piece)
+    new_parts: list[tuple[str, int]] = []
+    free, accompanists = {}, []
+    for instrument, name, has_figure in zip(instruments, names, wishes.in_a_figure(), strict=True):
+        _require_range(instrument, wishes.pitches())
+        track = first_track + len(new_parts)
+        hands = _HANDS if has_figure and instrument.name == "Piano" else ("",)
+        new_parts += [(name + hand, instrument.program) for hand in hands]
+        if has_figure:
+            accompanists.append(Accompanist(instrument, right_track=track, left_track=track + len(hands) - 1))
+        else:
+            free[track] = instrument
+
+    piece = with_parts_of(piece, with_new_parts(piece, first_track, new_parts))
+    piece, quantised, wishes = heard_only(piece, quantised, wishes)
+    if accompanists and not wishes.style:
+        wishes = dataclasses.replace(wishes, style=SONG.name)
+    draft = draft_with_free_parts(piece, quantised, _spread_out(free, quantised), wishes)
+    if accompanists:
+        draft = _accompanied(draft, quantised, accompanists, wishes)
+    return outline_adding(draft, wishes.density)
+
+
+def _require_range(instrument: Instrument, wished: Mask) -> None:
+    if (nearest_pitches(wished, *instrument.limits) & ~instrument.pitches).any():
+        low, high = map(pitch_name, instrument.limits)
+        raise ConstraintError(
+            f"{instrument.name} plays from {low} to {high}, and `pitch_range` leaves too little of that."
+        )
+
+
+def _spread_out(instruments: Mapping[int, Instrument], quantised: Piece) -> dict[int, Instrument]:
+    """Returns the instrument of each track in a register apart from the other lines, where possible."""
+    taken = [part.middle for part in part_profiles(quantised) if part.one_line]
+
+    def room_at(middle: int) -> int:
+        """Returns the semitones to the nearest other line, up to as many as are enough."""
+        return min([LEAST_APART + 1, *(abs(middle - other) for other in taken)])
+
+    spread = {}
+    for track, instrument in instruments.items():
+        low, usual, high = instrument.usual
+        choices = range(low + _INSIDE_THE_RANGE, high - _INSIDE_THE_RANGE + 1)
+        # Of those with most room, the nearest to the usual middle wins, and of two such the higher.
+        _, _, middle = max((room_at(choice), -abs(choice - usual), choice) for choice in choices)
+        taken.append(middle)
+        spread[track] = instrument.centred_on(middle)
+    return spread
+
+
+def _accompanied(draft: Draft, quantised: Piece, accompanists: Sequence[Accompanist], wishes: Wishes) -> Draft:
+    """Returns the draft with figures. Where the piece states no chords, all new parts follow those that suit it."""
+    found = progression_of(find_chord_symbols(quantised, wishes.scale))
+    begin, end = _span_of_figures(quantised, draft, wishes)
+    stretches = stretches_of(quantised, draft.chords, found, (begin, end), draft.key.tonic, draft.pauses)
+    if not stretches:
+        raise draft.refusal(begin, "there is no chord to play. Give `chords`, or choose full bars with notes.")
+    assert draft.played is not None
+    chords = draft.chords.over(found)
+    draft = dataclasses.replace(draft, chords=chords, hinted_chords=chords, played=_widened(draft.played, end))
+    return with_figures(draft, accompanists, stretches, wishes)
+
+
+def _span_of_figures(quantised: Piece, draft: Draft, wishes: Wishes) -> tuple[int, int]:
+    """Returns the ticks of `add_bars`, or else from the bar of the first note or chord to the end of the last."""
+    if wishes.add_bars:
+        return span_of_bars(quantised, *wishes.bar_range("add_bars"))
+    chord_starts = draft.chords.start[draft.chords.tones > 0]
+    first_onset = int(chord_starts.min(initial=quantised.start.min()))
+    last_chord = int(chord_starts.max(initial=0))
+    end = int(quantised.end.max())
+    if last_chord >= end:
+        end = bars_of(quantised, last_chord + 1)[-1].end
+    return bars_of(quantised, first_onset + 1)[-1].start, end
+
+
+def _widened(played: TimeMap, ticks: int) -> TimeMap:
+    """Returns the map from tick 0 to so many `ticks` after its end. Beyond the notes, figures keep the file's time."""
+    before, after = (np.append(times, times[-1] + ticks) for times in played)
+    if before[0] > 0:
+        return TimeMap(np.append(0, before), np.append(0, after))
+    return TimeMap(before, after)

@@ -1,0 +1,123 @@
+"""The draft that harmonises a piece's top line with new voices under it."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from data_pipeline.music.general_midi import VOICES
+from data_pipeline.music.instruments import INSTRUMENTS, Instrument
+from data_pipeline.music.pieces import Ints, Part, Piece, take
+from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.requests.added_voices import require_voices
+from data_pipeline.requests.new_tracks import first_free_track, with_added_parts
+from data_pipeline.requests.outer_lines import outer_line
+from data_pipeline.requests.wishes import Constrained, Wishes, constrain
+from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.drafts.repeated_notes import held_across, split_at
+from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
+from walder_jax.composing.jobs.cadences import cadences_of
+from walder_jax.composing.jobs.heard_tracks import heard_notes, heard_only
+from walder_jax.composing.jobs.outlines import outline_adding
+from walder_jax.composing.jobs.varying import restrict_to_chords
+
+# In semitones. An inner voice rises a little above its usual range, to stay this near the line above it.
+_USUALLY_APART, _MOST_RISE = 6, 4
+# A note of the top line that lies further under its median is a bass note, which shows where the melody rests.
+_WIDEST_DIP = 19
+
+
+def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
+    """Returns a draft that adds `wishes.add_voices` voices under the top line, in `wishes.voice_rhythm`."""
+    require_voices(wishes.add_voices)
+    piece, quantised = with_wished_chords(piece, wishes)
+    is_heard = heard_notes(quantised, wishes.from_tracks)
+    is_top = np.zeros(len(quantised), bool)
+    is_top[is_heard] = outer_line(take(quantised, is_heard), "top")
+    melody = take(quantised, is_top & (quantised.pitch >= np.median(quantised.pitch[is_top]) - _WIDEST_DIP))
+
+    first_track = first_free_track(piece)
+    piece = with_parts_of(piece, with_added_parts(quantised, is_top, first_track, wishes.add_voices))
+    voices = dict(enumerate(_voices_under(melody, piece.arrangement.parts[first_track:]), first_track))
+    piece, quantised, wishes = heard_only(piece, quantised, wishes)
+    draft = draft_with_free_parts(piece, quantised, voices, wishes)
+    if wishes.voice_rhythm != "free":
+        return _with_fixed_rhythm(draft, wishes)
+    return _with_ceiling(outline_adding(draft, wishes.density), melody)
+
+
+def _voices_under(melody: Piece, parts: Sequence[Part]) -> Iterator[Instrument]:
+    """Yields a voice for each part from the top down, with its range moved to lie under the line above it."""
+    middle_above = int(np.median(melody.pitch))
+    for number, part in enumerate(parts, 1):
+        voice = _voice_of(part)
+        lowest, highest = voice.limits
+        if melody.pitch.min() < lowest:
+            voice = voice._replace(limits=(melody.pitch.min() - LEAST_APART * number, highest))
+        middle = voice.middle
+        if number < len(parts):
+            middle = int(np.clip(middle_above - _USUALLY_APART, middle, middle + _MOST_RISE))
+        middle_above = min(middle, middle_above - LEAST_APART)
+        yield voice.centred_on(middle_above)
+
+
+def _voice_of(part: Part) -> Instrument:
+    """Returns the voice that the part is named after, limited to the range of the instrument that plays it."""
+    voice = INSTRUMENTS[part.name.split()[0].lower()]
+    for instrument in INSTRUMENTS.values():
+        if instrument.program == part.program and part.program not in VOICES:
+            (low, high), (lowest, highest) = voice.limits, instrument.limits
+            return voice._replace(limits=(max(low, lowest), min(high, highest)))
+    return voice
+
+
+def _with_ceiling(draft: Draft, melody: Piece) -> Draft:
+    """Returns a draft whose new notes stay under the melody. Raises ConstraintError if some voice cannot."""
+    floor = max(int(rhythm.pitches.argmax()) for rhythm in draft.free_rhythms.values())
+    lowest_note = melody.pitch.argmin()
+    if melody.pitch[lowest_note] < floor:
+        raise draft.refusal(
+            melody.start[lowest_note],
+            f"the top line falls to {pitch_name(melody.pitch.min())}, and a new voice may go no lower than "
+            f"{pitch_name(floor)}. Widen `pitch_range`.",
+        )
+    order = np.lexsort((melody.pitch, melody.start))
+    return dataclasses.replace(draft, ceiling=(melody.start[order], melody.pitch[order]))
+
+
+def _with_fixed_rhythm(draft: Draft, wishes: Wishes) -> Draft:
+    """Returns a draft whose new voices have the rhythm that `add_voices` gives, so that only pitches are drawn."""
+    arrangement = draft.piece.arrangement
+    # `constrain` adds the new voices' parts itself.
+    without_voices = dataclasses.replace(arrangement, parts=arrangement.parts[: -wishes.add_voices])
+    notes = constrain(dataclasses.replace(draft.piece, arrangement=without_voices), wishes)
+    piece, quantised, allowed, kept = _struck_again_at(notes, draft.chords.start)
+    for track, rhythm in draft.free_rhythms.items():
+        can_stay_in_range = (piece.track == track) & (allowed & rhythm.pitches).any(1)
+        allowed[can_stay_in_range] &= rhythm.pitches
+    return Draft(
+        dataclasses.replace(piece, arrangement=arrangement),
+        dataclasses.replace(quantised, style=draft.style.name),
+        draft.parts,
+        draft.key,
+        kept,
+        restrict_to_chords(allowed, piece, quantised, draft.chords),
+        chords=draft.chords,
+        hinted_chords=draft.chords.over(cadences_of(take(quantised, kept), wishes.scale, draft.pauses)),
+        accompanies=True,
+    )
+
+
+def _struck_again_at(notes: Constrained, ticks: Ints) -> Constrained:
+    """Returns the notes, with each new one split at any of these quantised ticks that it is held across."""
+    piece, quantised, allowed, kept = notes
+    held, tick = held_across(quantised, ticks)
+    is_new = ~kept[held]
+    split, origin = split_at(quantised, held[is_new], tick[is_new])
+    stretch = ((piece.end - piece.start) / (quantised.end - quantised.start))[origin]
+
+    def as_played(times: Ints) -> Ints:
+        return piece.start[origin] + np.rint((times - quantised.start[origin]) * stretch).astype(np.int64)
+
+    played = dataclasses.replace(take(piece, origin), start=as_played(split.start), end=as_played(split.end))
+    return Constrained(played, split, allowed[origin], kept[origin])
