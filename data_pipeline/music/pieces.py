@@ -19,6 +19,7 @@ from data_pipeline.music.markings import (
     Marker,
     Repeat,
     Spelling,
+    is_a_score,
 )
 
 TICKS_PER_QUARTER = 2400
@@ -138,6 +139,11 @@ class Piece:
 
     def __len__(self) -> int:
         return len(self.pitch)
+
+    @property
+    def is_from_a_score(self) -> bool:
+        """Whether it was read from sheet music, even if it has since lost that score or its spellings."""
+        return self.source_score is not None or is_a_score(self.arrangement.spellings)
 
     @classmethod
     def from_notes(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from data_pipeline import limits
 from data_pipeline.music import midi
-from data_pipeline.music.markings import Fermata, Repeat, is_a_score
+from data_pipeline.music.markings import Fermata, Repeat
 from data_pipeline.music.pieces import Event, Piece
 
 _FERMATA = b"fermata"
@@ -14,7 +14,7 @@ _REPEAT = re.compile(re.escape(midi.OUR_LABEL) + rb"repeat ([1-9]\d{0,11})")
 
 def sign_labels(piece: Piece) -> Iterator[Event]:
     """Yields a label for each fermata, and for each repeat that follows at once. Those of a score stay in the score."""
-    if piece.source_score or is_a_score(piece.arrangement.spellings):
+    if piece.is_from_a_score:
         return
     for repeat in piece.arrangement.repeats:
         if repeat.is_at_once:

@@ -1,4 +1,4 @@
-"""Finds where a piece's repeats and jumps still play the same music again. Times are ticks."""
+"""Finds where the repeats and jumps of a user's score still play the same music again. Times are ticks."""
 
 import numpy as np
 
@@ -8,7 +8,12 @@ from data_pipeline.requests.chord_charts import beats_of, progression_of
 
 
 def score_returns(piece: Piece) -> list[Repeat]:
-    """Returns each of the piece's repeats that has the same onsets, pitches and chords both times."""
+    """Returns each repeat of a score that has the same onsets, pitches and chords both times.
+
+    Those of a whole new piece must be exact, and `exact_repeats` gives them.
+    """
+    if not piece.is_from_a_score:
+        return []
     reached = (repeat for repeat in piece.arrangement.repeats if repeat.again < piece.end.max(initial=0))
     return [repeat for repeat in reached if _has_same_notes(piece, repeat) and _has_same_chords(piece, repeat)]
 
