@@ -5,38 +5,39 @@ python -m launch.sample --source=tune.mid --redo_bars=5:8 --num_samples=4 --outp
 python -m launch.sample --style=chorale --bars=16 --key="G major" --output=samples
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
-from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import Music, Piece, Task
+from data_pipeline.music.pieces import Music
 from data_pipeline.render.sample_folder import SampleFolder
-from data_pipeline.requests.patterns import pattern_files, require_suited
-from data_pipeline.requests.wishes import Wishes
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.patterns import pattern_files
 from launch.common import cli, inputs, progress, runtime, sampling_flags
 from launch.common.own_models import load_checkpoint
-from walder_jax.composing.idle_wishes import describe_idle_wishes
+from walder_jax.composing.choosing import choose_model, usual_task
 
 FLAGS = flags.FlagValues()
 sampling_flags.define(FLAGS)
 
 
 def main() -> None:
-    runtime.configure_process()
     with SampleFolder(FLAGS.output, FLAGS.formats, FLAGS.seed, FLAGS.overwrite, _input_files(), cli.say) as folder:
+        saved, sources = _model_and_sources()
         if FLAGS.seed is None and folder.seed:
             cli.say(f"{FLAGS.output} has earlier takes, so these are drawn with --seed={folder.seed}.")
+        load_scorer = runtime.prepare_scorer(saved.model, saved.params)
         with progress.progress_bar("Sampling") as show:
-            if FLAGS.rhythm or FLAGS.frames:
-                _from_sources(folder, show)
-            else:
-                _whole_pieces(folder, show)
+
+            def on_progress(share: float) -> None:
+                # Not sooner, or a refusal would have to wait for the scorer.
+                load_scorer()
+                show(share)
+
+            callbacks = {"on_progress": on_progress, "on_sample": folder.add}
+            sampling_flags.compose(FLAGS, saved, sources, folder.seed, _warn, **callbacks)
     first, *others = folder.stems
     written = f"{len(folder.stems)} samples, {first} to {others[-1]}," if others else first
     cli.say(f"Wrote {written} to {FLAGS.output}. To hear and see the takes, open:")
@@ -45,66 +46,27 @@ def main() -> None:
 
 def _input_files() -> list[Path]:
     form_like = [Path(FLAGS.form_like)] if FLAGS.form_like else []
-    return [*inputs.files(FLAGS, FLAGS.rhythm), *pattern_files(FLAGS.pattern), *form_like]
+    return [*inputs.files(FLAGS, FLAGS.source), *pattern_files(FLAGS.pattern), *form_like]
 
 
-def _whole_pieces(folder: SampleFolder, show: Callable[[float], None]) -> None:
-    chosen, search = sampling_flags.form_from(FLAGS), sampling_flags.search_from(FLAGS)
-    more = Wishes(**{name: getattr(FLAGS, name) for name in ("add_voices", "voice_rhythm", "add_parts", "pattern")})
-    require_suited(FLAGS.pattern, chosen.arrangement().time_signatures[-1][1:])
-    model, params, _ = load_checkpoint(FLAGS, FLAGS.checkpoint or "pretrained-parts")
-    show = _loading_scorer(show, model, params)
-    key = sampling_flags.key_from(FLAGS, folder.seed)
-    if not (FLAGS.add_parts or FLAGS.add_voices):
-        wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, on_sample=folder.add, **search)
-        return
-
-    def save_as_all_new(sample: "wj.Composition") -> None:
-        folder.add(sample._replace(source=None, kept=np.zeros_like(sample.kept)))
-
-    samples = wj.compose_pieces(model, params, chosen, key, FLAGS.num_samples, show, **search)
-    pieces = [sample.piece for sample in samples]
-    wj.compose(model, params, pieces, key, more, on_progress=show, on_sample=save_as_all_new, **search)
-
-
-def _from_sources(folder: SampleFolder, show: Callable[[float], None]) -> None:
-    for name in (*sampling_flags.FORM, "form_like"):
-        if FLAGS[name].present:
-            remedy = {"bars": "--extend_bars adds bars to a source", "key": "--scale sets the key of new notes"}
-            raise WalderError(f"--{name} is for a whole piece, without a source. {remedy.get(name, 'Leave it out')}.")
+def _model_and_sources() -> tuple["wj.SavedModel", Sequence[Music] | Form]:
+    """Loads the model as late as it can, so that a mistake is refused before JAX is imported."""
+    form = sampling_flags.form_from(FLAGS) if sampling_flags.is_whole_piece(FLAGS) else None
     wishes = sampling_flags.wishes_from(FLAGS)
-    saved = load_checkpoint(FLAGS, FLAGS.checkpoint) if FLAGS.checkpoint else None
-    is_beam = FLAGS.beam and not wishes.needing_parts()
-    task: Task = saved.model.task if saved else "roll" if FLAGS.frames else "notes" if is_beam else "parts"
-    selections = inputs.select(FLAGS, FLAGS.rhythm, task) if FLAGS.rhythm else []
-    sources = [piece for selection in selections for piece in selection.pieces]
-    if not saved and task == "parts" and not wishes.needing_parts() and _is_too_large(sources, wishes):
-        cli.say("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
-        task = "notes"
-    model, params, _ = saved or load_checkpoint(FLAGS, f"pretrained-{task}")
-    show = _loading_scorer(show, model, params)
-    key, search = sampling_flags.key_from(FLAGS, folder.seed), sampling_flags.search_from(FLAGS)
-    samples = wj.compose(
-        model, params, sources, key, wishes, FLAGS.num_samples, FLAGS.frames, show, on_sample=folder.add, **search
-    )
-    for warning in describe_idle_wishes(wishes, samples, task, bool(FLAGS["voice_rhythm"].present)):
-        cli.say(cli.with_flag_names(warning, FLAGS))
+    saved = _load(FLAGS.checkpoint) if FLAGS.checkpoint else None
+    task = saved.model.task if saved else usual_task(wishes, FLAGS.frames, FLAGS.beam)
+    selections = inputs.select(FLAGS, FLAGS.source, task) if FLAGS.source else []
+    sources = form or [piece for selection in selections for piece in selection.pieces]
+    return saved or _load(choose_model(sources, wishes, FLAGS.frames, FLAGS.beam, cli.say)), sources
 
 
-def _loading_scorer(show: Callable[[float], None], model: "wj.Model", params: Any) -> Callable[[float], None]:
-    """Returns `show`, which now also loads the scorer once sampling is under way and can no longer be refused."""
-    load_scorer = runtime.prepare_scorer(model, params)
-
-    def show_and_load(share: float) -> None:
-        load_scorer()
-        show(share)
-
-    return show_and_load
+def _load(checkpoint: str) -> "wj.SavedModel":
+    runtime.configure_process()
+    return load_checkpoint(FLAGS, checkpoint)
 
 
-def _is_too_large(sources: list[Music], wishes: Wishes) -> bool:
-    pieces = [source for source in sources if isinstance(source, Piece)]
-    return any(beyond_limits(piece) or len(set(piece.track)) + wishes.add_voices > MAX_PARTS for piece in pieces)
+def _warn(message: str) -> None:
+    cli.say(cli.with_flag_names(message, FLAGS))
 
 
 if __name__ == "__main__":

@@ -22,13 +22,14 @@ from data_pipeline.render.sound_extra import plain_tone_advice
 from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
+from launch.editor.steps import DEFAULT_CHECKPOINT
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_integer("port", 8765, "The port on this machine. 0 takes any free one.", 0, 65535, flag_values=FLAGS)
 flags.DEFINE_bool("browser", True, "Open the page in your browser.", flag_values=FLAGS)
 flags.DEFINE_string("workdir", None, "Folder for your work. By default in your data folder.", flag_values=FLAGS)
 group_flags(FLAGS, {"The editor": " ".join(FLAGS)})
-flags.DEFINE_string("checkpoint", "pretrained-parts", "A workdir, or a bundled model.", flag_values=FLAGS)
+flags.DEFINE_string("checkpoint", DEFAULT_CHECKPOINT, "A workdir, or a bundled model.", flag_values=FLAGS)
 define_model_flag(FLAGS)
 flags.DEFINE_integer("particles", None, "As in launch.sample. Fewer are quicker.", 1, 4096, flag_values=FLAGS)
 group_flags(FLAGS, {"The model": "checkpoint model particles"})

@@ -25,6 +25,7 @@ from launch.editor.library import Library
 from launch.editor.server import bind_server
 from launch.editor.session import Session
 from walder_jax import Composition, SavedModel
+from walder_jax.composing.idle_wishes import describe_idle_wishes
 from walder_jax.composing.jobs.found_chords import with_found_chords
 from walder_jax.composing.jobs.selection import span_of_bars
 from walder_jax.composing.jobs.varying import draft_variation
@@ -43,7 +44,7 @@ G,3 | D,3 | G,3 | G,3 |]
 """
 
 
-def stand_in(saved, source, values, on_progress, on_score):
+def stand_in(saved, source, values, on_progress, on_score, notify):
     """Moves the chosen notes up a tone, or adds a low part. Real drafts check the request and settle the chords."""
     if source is None:
         draft_form(sampling_flags.form_from(values))
@@ -57,7 +58,10 @@ def stand_in(saved, source, values, on_progress, on_score):
     if wishes.add_bars:
         start, end = span_of_bars(source, *wishes.bar_range("add_bars"))
         piece = with_note(source, source.track.max() + 1, 40, start, end)
-    return Composition(piece, source, np.isin(np.arange(len(piece)), np.flatnonzero(draft.kept)), -1.0)
+    sample = Composition(piece, source, np.isin(np.arange(len(piece)), np.flatnonzero(draft.kept)), -1.0)
+    for warning in describe_idle_wishes(wishes, [sample], saved.model.task):
+        notify(warning)
+    return sample
 
 
 class Editor:

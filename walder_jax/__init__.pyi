@@ -1,6 +1,7 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 
 from .checkpoints.saved_model import SavedModel, load_model, load_provenance, save_model
+from .composing.choosing import choose_model
 from .composing.compose import Composition, compose, compose_pieces
 from .composing.composer import usual_rules
 from .contract import ContractError, check_leaks, check_model
@@ -53,6 +54,7 @@ __all__ = [
     "bounded_loss",
     "check_leaks",
     "check_model",
+    "choose_model",
     "compose",
     "compose_pieces",
     "find_model",

@@ -1,15 +1,17 @@
-"""The flags of `launch.sample`."""
+"""The flags of `launch.sample`, and the call of `compose` that they stand for. The editor shares both."""
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.instruments import INSTRUMENTS
+from data_pipeline.music.pieces import Music
 from data_pipeline.music.scales import SCALES
 from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.render.take_files import FORMATS
@@ -23,6 +25,7 @@ from data_pipeline.requests.wishes import MAX_BARS, Wishes
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag
+from walder_jax.composing.choosing import SHARED_WITH_FORM, check_whole_piece
 
 FORM = ("bars", "time_signature", "key", "tempo", "form", "upbeat")
 WISHES = tuple(field.name for field in dataclasses.fields(Wishes))
@@ -135,39 +138,64 @@ def define(values: flags.FlagValues) -> None:
     group_flags(values, groups)
 
 
+def is_whole_piece(values: flags.FlagValues) -> bool:
+    """Returns whether the flags ask for a piece of a form, and not for a roll or for a change to a source."""
+    return not (values.source or values.frames)
+
+
 def wishes_from(values: flags.FlagValues) -> Wishes:
-    """Returns the wishes that the flags give."""
-    lists: dict[str, Any] = {name: list(map(int, getattr(values, name))) for name in _TRACK_LISTS}
-    lists["keep_notes"] = [tuple(map(int, note.split(":"))) for note in values.keep_notes]
-    return Wishes(**{name: lists.get(name, getattr(values, name)) for name in WISHES})
+    """Returns the wishes that the flags give. Raises WalderError for a whole piece's flag beside a source."""
+    fields = {name: getattr(values, name) for name in WISHES}
+    fields |= {name: list(map(int, fields[name])) for name in _TRACK_LISTS}
+    fields["keep_notes"] = [tuple(map(int, note.split(":"))) for note in values.keep_notes]
+    if is_whole_piece(values):
+        return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
+    for name in (*FORM, "form_like"):
+        if values[name].present:
+            remedy = {"bars": "--extend_bars adds bars to a source", "key": "--scale sets the key of new notes"}
+            raise WalderError(f"--{name} is for a whole piece, without a source. {remedy.get(name, 'Leave it out')}.")
+    return Wishes(**fields)
 
 
 def form_from(values: flags.FlagValues) -> Form:
     """Returns the whole piece that the flags ask for. By default it is as long as its form or its chords."""
-    given = {name: getattr(values, name) for name in (*FORM, "style", "chords", "density") if values[name].present}
-    if not given and not values.form_like:
-        raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
-    for name in set(WISHES) - {"style", "chords", "density", "add_parts", "pattern", "add_voices", "voice_rhythm"}:
-        if values[name].present:
-            raise WalderError(f"--{name} does not go with a whole piece. It needs a --source.")
+    given = _given(values, *FORM, *SHARED_WITH_FORM)
     if values.form_like:
-        return Form.like(read_piece(values.form_like), **given)
-    if stated := bars_in(values.form or FREE):
-        if given.setdefault("bars", stated) != stated:
-            raise WalderError(f"--form has {stated} bars, and --bars is {values.bars}. Leave --bars out.")
-    elif is_a_chart(values.chords):
-        given = {"bars": len(parse_chart(values.chords))} | given
-    return Form(**given)
+        form = Form.like(read_piece(values.form_like), **given)
+    elif not given:
+        raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
+    else:
+        if stated := bars_in(values.form or FREE):
+            if given.setdefault("bars", stated) != stated:
+                raise WalderError(f"--form has {stated} bars, and --bars is {values.bars}. Leave --bars out.")
+        elif is_a_chart(values.chords):
+            given.setdefault("bars", len(parse_chart(values.chords)))
+        form = Form(**given)
+    check_whole_piece(form, wishes_from(values))
+    return form
 
 
-def search_from(values: flags.FlagValues) -> dict[str, Any]:
-    """Returns the search settings and rules that flags gave, as keyword arguments. The rest is left to the model."""
-    search = {name: getattr(values, name) for name in SEARCH if values[name].present}
-    return search | ({"rules": wj.usual_rules() if values.rules else ()} if values["rules"].present else {})
-
-
-def key_from(values: flags.FlagValues, default_seed: int = 0) -> Any:
-    """Returns the random key of --seed, or of `default_seed` without that flag."""
+def compose(
+    values: flags.FlagValues,
+    saved: "wj.SavedModel",
+    sources: Sequence[Music] | Form,
+    seed: int,
+    notify: Notify,
+    **callbacks: Any,
+) -> list["wj.Composition"]:
+    """Returns what `wj.compose` makes of the flags. Those of the search that were left out are left to the model."""
     import jax
 
-    return jax.random.key(default_seed if values.seed is None else values.seed)
+    model, params, _ = saved
+    wishes, options = wishes_from(values), _given(values, *SEARCH, "num_samples", "frames")
+    if values["rules"].present:
+        options["rules"] = wj.usual_rules() if values.rules else ()
+    samples = wj.compose(model, params, sources, jax.random.key(seed), wishes, notify=notify, **options, **callbacks)
+    # `Wishes` cannot tell this choice from its default, which a notes model passes over in silence.
+    if model.task == "notes" and wishes.add_voices and _given(values, "voice_rhythm") == {"voice_rhythm": "free"}:
+        notify("Warning: a notes model cannot choose a rhythm, so the added voices move with the melody.")
+    return samples
+
+
+def _given(values: flags.FlagValues, *names: str) -> dict[str, Any]:
+    return {name: values[name].value for name in names if values[name].present}

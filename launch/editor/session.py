@@ -26,6 +26,7 @@ _SEEDS = 100_000
 _LONGEST_LABEL = 80
 # A model without outlines has one sampler for many particles, and one for few.
 _WARM_UPS = ("--add_voices=3", "--extend_bars=1")
+_WARM_UP_TUNE = "ode_to_joy"
 _NO_PIECE = History((Version(id=""),), id="")
 
 
@@ -50,7 +51,8 @@ class Session(Editing):
     def abilities(self) -> list[str]:
         """Returns what the model can do beyond choosing pitches: "parts", and to follow "outlines"."""
         model = self._saved.model
-        return ["parts"] * (model.task == "parts") + ["outlines"] * getattr(model, "outlines", False)
+        abilities = {"parts": model.task == "parts", "outlines": getattr(model, "outlines", False)}
+        return [name for name, is_able in abilities.items() if is_able]
 
     def styles(self) -> tuple[str, ...]:
         """Returns the styles that the model has learnt."""
@@ -59,10 +61,10 @@ class Session(Editing):
 
     def warm_up(self) -> None:
         """Compiles the model in the background, while nothing else is asked of it."""
-        tune = read_piece("ode_to_joy")
+        tune = read_piece(_WARM_UP_TUNE)
 
         def job(argument: str) -> Job:
-            values = steps.parse_flags([*self._fixed, argument])
+            values = steps.parse_flags([*self._fixed, f"--source={_WARM_UP_TUNE}", argument])
             return Job("", lambda job: steps.draw(self._saved, tune, values, job.report))
 
         self._warm_ups = [self._worker.submit(job(argument), can_wait=True) for argument in _WARM_UPS]
@@ -145,7 +147,8 @@ class Session(Editing):
                     job.report((done + share) / takes)
 
                 scores: list[wj.Score] = []
-                sample = steps.draw(self._saved, source, values, show, scores.append)
+                remarks: list[str] = []
+                sample = steps.draw(self._saved, source, values, show, scores.append, remarks.append)
                 if _is_a_copy(sample) and is_auto(values.chords):
                     job.remark("The piece has these chords already. Click one over the piano roll to change it.")
                     return
@@ -156,8 +159,8 @@ class Session(Editing):
                     show(1)
                     offering = offering.with_take(self._take(template, sample, steps.shell_command(seeded), scores))
                     self._library.save(offering)
-                    for warning in steps.warnings_of(self._saved, values, sample):
-                        job.remark(warning)
+                    for remark in remarks:
+                        job.remark(remark)
 
         with self._lock:
             self.cancel(history.id)

@@ -6,14 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from absl import flags
 
 import walder_jax as wj
-from data_pipeline.errors import WalderError
+from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.pieces import Piece
 from data_pipeline.requests.chord_charts import is_a_chart, parse_chart
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
 from launch.common import cli, sampling_flags
-from walder_jax.composing.idle_wishes import describe_idle_wishes
+from walder_jax.composing.choosing import choose_model
 
+DEFAULT_CHECKPOINT = "pretrained-parts"
 MOST_NEW_BARS = 128
 _LONGEST_VALUE = 2000
 # What a page may set. None of them names a file, since `pattern` is held to its names.
@@ -55,14 +56,6 @@ def check(values: flags.FlagValues, source: Piece | None) -> None:
         parse_chart(values.chords)
 
 
-def warnings_of(saved: "wj.SavedModel", values: flags.FlagValues, sample: "wj.Composition") -> list[str]:
-    """Returns the warnings that `launch.sample` gives for a take."""
-    if sample.source is None:
-        return []
-    wishes = sampling_flags.wishes_from(values)
-    return describe_idle_wishes(wishes, [sample], saved.model.task, bool(values["voice_rhythm"].present))
-
-
 def shell_command(arguments: Sequence[str]) -> str:
     """Returns the `launch.sample` command with these arguments, quoted for a POSIX shell."""
     return shlex.join(["python", "-m", "launch.sample", *arguments, "--output=samples"])
@@ -74,11 +67,13 @@ def draw(
     values: flags.FlagValues,
     on_progress: Callable[[float], None],
     on_score: Callable[["wj.Score"], None] = lambda result: None,
+    notify: Notify = lambda message: None,
 ) -> "wj.Composition":
     """Returns one take of a source, or without one a whole piece. The callbacks are those of `compose`."""
-    (model, params, _), key = saved, sampling_flags.key_from(values)
-    options = sampling_flags.search_from(values)
-    options.update(on_progress=on_progress, on_score=on_score)
-    if source is None:
-        return wj.compose_pieces(model, params, sampling_flags.form_from(values), key, **options)[0]
-    return wj.compose(model, params, [source], key, sampling_flags.wishes_from(values), **options)[0]
+    sources = sampling_flags.form_from(values) if source is None else [source]
+    if not values.checkpoint:
+        chosen = choose_model(sources, sampling_flags.wishes_from(values), notify=notify)
+        if chosen != DEFAULT_CHECKPOINT:
+            saved = wj.load_model(chosen)
+    callbacks = {"on_progress": on_progress, "on_score": on_score}
+    return sampling_flags.compose(values, saved, sources, values.seed or 0, notify, **callbacks)[0]

@@ -51,6 +51,12 @@ def test_a_roll_model_takes_a_primer_a_scale_and_a_range():
     assert {pitch for frame in frames[6:] for pitch in frame} == {60, 62, 64, 65, 67}
 
 
+def test_a_wish_that_does_nothing_is_a_warning_at_the_callers_line():
+    with pytest.warns(UserWarning, match="`voice_rhythm` does nothing") as caught:
+        compose(*tiny_model("paper", "notes"), [random_piece(0)], KEY, Wishes(voice_rhythm="beats"))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_a_roll_model_refuses_to_keep_a_line():
     with pytest.raises(WalderError, match="Use a notes model"):
         compose(*tiny_model("paper", "roll"), [random_roll(0)], KEY, Wishes(keep="top"))
@@ -79,7 +85,7 @@ NONE_LEFT = {"key_signatures": (), "chord_symbols": (), "spellings": (), "bends"
 )
 def test_a_sample_has_the_markings_that_are_still_true(wishes, changes):
     source = dataclasses.replace(Piece.from_notes(74, np.arange(4) * Q, np.arange(1, 5) * Q), arrangement=MARKED)
-    (sample,) = compose(*tiny_model("paper", "notes"), [source], KEY, wishes, particles=1)
+    (sample,) = compose(*tiny_model("paper", "notes"), [source], KEY, wishes, notify=print, particles=1)
     assert dataclasses.replace(sample.piece.arrangement, parts=()) == dataclasses.replace(MARKED, **changes)
 
 

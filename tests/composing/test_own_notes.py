@@ -68,15 +68,25 @@ def test_all_notes_off_stays_unless_it_would_cut_a_new_note():
 
 def test_each_sample_is_handed_over_before_the_next_is_drawn():
     model, source = tiny_model("parts", "parts"), read(midi_file(played(LEGATO)))
+    outlined = tiny_model("parts", "parts", outlines=True)
     for draw in (
         lambda **hooks: compose(*model, [source], KEY, Wishes(add_voices=1), 2, particles=2, **hooks),
-        lambda **hooks: compose_pieces(*tiny_model("parts", "parts", outlines=True), Form(bars=2), KEY, 2, **hooks),
+        lambda **hooks: compose_pieces(*outlined, Form(bars=2), KEY, 2, **hooks),
+        lambda **hooks: compose(*outlined, Form(bars=2), KEY, Wishes(add_parts=["flute"]), 2, **hooks),
     ):
         seen = []
         first, second = draw(on_progress=seen.append, on_sample=seen.append)
         place = next(place for place, each in enumerate(seen) if each is first)
         assert max(seen[:place]) <= 0.5 < max(seen[place + 1 : -1])
         assert seen[-1] is second
+
+
+def test_a_whole_piece_with_added_parts_is_the_two_requests_in_turn():
+    model, form, wishes = tiny_model("parts", "parts", outlines=True), Form(bars=2), Wishes(add_parts=["flute"])
+    bases = [sample.piece for sample in compose_pieces(*model, form, KEY, 2)]
+    for whole, added in zip(compose(*model, form, KEY, wishes, 2), compose(*model, bases, KEY, wishes), strict=True):
+        assert (whole.source, whole.kept.any()) == (None, False)
+        assert midi_bytes(whole.piece) == midi_bytes(added.piece)
 
 
 @pytest.mark.parametrize("lifts", [[], [(24 * Q, [0xB0, 64, 0])]])

@@ -45,7 +45,7 @@ def tune(pitches):
     return Piece.from_notes(pitches, start, start + Q)
 
 
-def draw(saved, source, values, on_progress, on_score):
+def draw(saved, source, values, on_progress, on_score, notify):
     """A take is its source a semitone higher. The scale of F sharp stands for a mistake that only the model finds."""
     if values.scale == "F# major" or values.key == "F# major":
         raise WalderError("That cannot be done.")

@@ -52,7 +52,7 @@ def transposing(monkeypatch):
     """Each take is the source a tone higher. A take waits until the event is set."""
     may_go_on = threading.Event()
 
-    def draw(saved, source, values, on_progress, on_score):
+    def draw(saved, source, values, on_progress, on_score, notify):
         on_score(steps.wj.Score([-np.arange(len(source), dtype=float)]))
         on_progress(0.5)
         assert may_go_on.wait(60)
@@ -370,6 +370,19 @@ def test_the_page_is_told_when_it_gets_a_plain_score(page, tmp_path):
     assert re.match("Warning: pieśń.walder gets a plain score .* other barlines", remarks())
     next((tmp_path / "work" / "pieces").glob("*.score")).unlink()
     assert "no longer beside it" in remarks()
+
+
+def test_a_step_has_the_commands_warnings(page):
+    page.start(takes=1, voice_rhythm="beats")
+    assert page.finished()["remarks"] == ["Warning: `voice_rhythm` does nothing without Harmonise."]
+
+
+@pytest.mark.parametrize(("fixed", "task"), [([], "notes"), (["--checkpoint=pretrained-parts"], "parts")])
+def test_a_piece_too_large_for_the_parts_model_gets_the_commands_model(fixed, task, monkeypatch):
+    crowd = Piece.from_notes(np.arange(40, 80), 0, Q, np.arange(40))
+    monkeypatch.setattr("walder_jax.compose", lambda model, *_, **__: [model.task])
+    values = steps.parse_flags([*fixed, "--source=crowd.mid"])
+    assert steps.draw(SavedModel(*tiny_model("parts", "parts"), None), crowd, values, print) == task
 
 
 def test_a_take_with_only_new_chord_symbols_is_offered(page, monkeypatch):

@@ -19,9 +19,9 @@ from data_pipeline.music.pieces import SPLITS, Arrangement, Dataset, Piece
 from data_pipeline.music.scales import SCALES
 from launch.common import progress
 from launch.common.flagfiles import PRESETS
-from walder_jax import Composition
 from walder_jax.checkpoints.saved_model import load_model
 from walder_jax.composing.jobs.varying import draft_variation
+from walder_jax.composing.task import Drawn
 from walder_jax.models.registry import MODELS
 from walder_jax.scoring import score
 from walder_jax.training import experiments
@@ -125,12 +125,11 @@ def test_a_notes_model_says_that_it_drops_chord_symbols(tmp_path, capsys):
 
 @pytest.mark.parametrize(("flags", "drops"), [([], False), (["--scale=Ab major"], True)])
 def test_a_variation_says_when_its_scale_drops_the_chord_symbols(flags, drops, tmp_path, monkeypatch, capsys):
-    def drafted(model, params, sources, key, wishes, *_, on_sample, **__):
-        draft = draft_variation(sources[0], wishes)
-        on_sample(sample := Composition(draft.piece, sources[0], draft.kept, 0.0))
-        return [sample]
+    def drafted(request, sources):
+        draft = draft_variation(sources[0], request.wishes)
+        return [Drawn(draft.piece, sources[0], draft.kept, 0.0)]
 
-    monkeypatch.setattr("walder_jax.compose", drafted)
+    monkeypatch.setattr("walder_jax.composing.part_requests.draw", drafted)
     launch("sample", "--source=greensleeves", f"--output={tmp_path}", *flags)
     assert ("with --scale does not follow the chord symbols" in capsys.readouterr().err) == drops
     assert bool(read_piece(tmp_path / "greensleeves-000.mid").arrangement.chord_symbols) != drops
@@ -143,11 +142,10 @@ def test_a_variation_says_when_its_scale_drops_the_chord_symbols(flags, drops, t
 def test_rewriting_says_when_a_piece_in_free_time_keeps_its_rhythm(
     slowest, flags, warns, tmp_path, monkeypatch, capsys
 ):
-    def unchanged(model, params, sources, *_, on_sample, **__):
-        on_sample(sample := Composition(sources[0], sources[0], np.zeros(len(sources[0]), bool), 0.0))
-        return [sample]
+    def unchanged(request, sources):
+        return [Drawn(sources[0], sources[0], np.zeros(len(sources[0]), bool), 0.0)]
 
-    monkeypatch.setattr("walder_jax.compose", unchanged)
+    monkeypatch.setattr("walder_jax.composing.note_requests.draw", unchanged)
     ode = read_piece("ode_to_joy")
     lengths = np.diff(ode.start, append=ode.end[-1]) * np.random.default_rng(0).uniform(1, slowest, len(ode))
     ticks = np.append(0, np.cumsum(lengths)).astype(int)

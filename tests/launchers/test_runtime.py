@@ -34,6 +34,26 @@ print("loaded:", sorted({{"jax", "flax", "flask", "matplotlib", "music21"}} & se
     assert done.stderr.count("Unknown flag") == len(commands)
 
 
+def test_a_refused_request_does_not_import_jax(tmp_path):
+    requests = [
+        "--source=ode_to_joy --redo_bars=8:5",
+        "--source=ode_to_joy --bars=4",
+        "--source=missing.mid",
+        "--bars=4 --keep=top",
+        "--bars=4 --add_parts=piano --pattern=waltz",
+    ]
+    program = f"""
+import contextlib, sys
+from launch import sample
+for request in {requests}:
+    with contextlib.suppress(SystemExit):
+        sample.cli.run(sample.FLAGS, sample.main, "", [*request.split(), "--output", sys.argv[1]])
+print("jax" in sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=ROOT, text=True, capture_output=True)
+    assert (done.stdout, done.stderr.count("Error: ")) == ("False\n", len(requests))
+
+
 @pytest.mark.parametrize(
     ("environment", "added"),
     [

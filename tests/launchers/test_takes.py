@@ -8,6 +8,7 @@ from helpers import launch, random_piece, snapshot, tiny_model
 from release import stored
 
 from data_pipeline.formats import write_midi
+from walder_jax import SavedModel
 
 # From that release: launch.sample --source=ode_to_joy --checkpoint=pretrained-notes --num_samples=2 --output=samples
 RELEASED = Path(stored.__file__).with_name("e501cce-samples.tar.xz")
@@ -18,7 +19,7 @@ def a_users_music(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WALDER_SOUNDFONT", "none")
     model, params = tiny_model("paper", "notes")
-    monkeypatch.setattr("launch.sample.load_checkpoint", lambda *_: (model, params, None))
+    monkeypatch.setattr("launch.sample.load_checkpoint", lambda *_: SavedModel(model, params, None))
     write_midi(random_piece(0), "music/a.mid")
 
 

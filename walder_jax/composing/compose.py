@@ -1,22 +1,28 @@
 """From a user's pieces and wishes to finished samples, for any task."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import functools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from data_pipeline.errors import Notify
 from data_pipeline.music.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.composer import Composer
+from walder_jax.composing.idle_wishes import describe_idle_wishes
+from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.composing.task import Drawn, Request
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.parts.rules import Rule
 from walder_jax.scoring import Score, score
+
+# The warning points at the line that calls `compose`.
+_WARN = functools.partial(warnings.warn, stacklevel=2)
 
 
 class Composition(NamedTuple):
@@ -38,7 +44,7 @@ class Composition(NamedTuple):
 def compose(
     model: Model,
     params: Params,
-    sources: Sequence[Music],
+    sources: Sequence[Music] | Form,
     key: PRNGKeyArray,
     wishes: Wishes | None = None,
     num_samples: int = 1,
@@ -47,9 +53,10 @@ def compose(
     rules: Sequence[Rule] | None = None,
     on_score: Callable[[Score], None] = lambda result: None,
     on_sample: Callable[[Composition], None] = lambda sample: None,
+    notify: Notify = _WARN,
     **search: Any,
 ) -> list[Composition]:
-    """Composes new music from each source, under the given wishes.
+    """Composes new music from each source, or whole pieces of a form, under the given wishes.
 
     A parts model varies, rewrites, extends and harmonises, in that order, as far as the wishes ask for each. A notes
     model gives new pitches to the rhythm of each source. A roll model writes frames freely, after the opening of each
@@ -59,8 +66,9 @@ def compose(
     come back as the source has them.
 
     Args:
-      model, params: a trained model, as `load_model` returns them.
-      sources: pieces, or rolls for a roll model. A roll model may be given none.
+      model, params: a trained model, as `load_model` returns them. `choose_model` names the bundled one that suits.
+      sources: pieces, or rolls for a roll model. A roll model may be given none. Given a `Form` instead, a parts model
+        writes whole pieces, to which the wishes may add voices and parts.
       key: the JAX random key. The same key gives the same samples.
       wishes: what to keep, which voices to add, and the scale and range of new notes. By default nothing is kept.
       num_samples: how many samples to draw of each source.
@@ -69,8 +77,9 @@ def compose(
       rules: for a parts model. By default the `usual_rules`, with voice leading for voices, chorales and hymns.
       on_score: is called with each note's log-likelihood if a sample goes through the scorer, as a parts model's do.
       on_sample: is called with each composition as soon as it is finished.
+      notify: is told at the end of each wish that did nothing, or less than it seems to.
       **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
-        job, in `parts.jobs`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
+        job, in `composer.py`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
         or after a new one, and else to 1.
 
     Returns:
@@ -82,13 +91,21 @@ def compose(
     Raises:
       WalderError: if the arguments do not suit the model's task, or the wishes cannot be met.
     """
-    wishes, given = wishes or Wishes(), _without_none(search)
-    heard = {source: without_overlaps(source) if isinstance(source, Piece) else source for source in sources}
-    owners = {view: source for source, view in heard.items()}
-    views = [heard[source] for source in sources]
-    request = Request(model, params, views, key, wishes, num_samples, frames, on_progress, rules, given)
-    samples = (_handed_back(sample, owners) for sample in SAMPLERS[model.task].draw(request))
-    return _finished(model, params, samples, on_score, on_sample)
+    wishes = wishes or Wishes()
+    given = {name: value for name, value in search.items() if value is not None}
+    request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given)
+    samples = draw_whole_pieces(request, sources) if isinstance(sources, Form) else _draw_from(request, sources)
+    compositions = []
+    for piece, source, kept, log_likelihood in samples:
+        if log_likelihood is None:
+            result = score(model, params, [piece], batch_size=1)
+            on_score(result)
+            log_likelihood = result.log_likelihood
+        compositions.append(Composition(piece, source, kept, log_likelihood))
+        on_sample(compositions[-1])
+    for warning in describe_idle_wishes(wishes, compositions, model.task):
+        notify(warning)
+    return compositions
 
 
 def compose_pieces(
@@ -103,48 +120,22 @@ def compose_pieces(
     on_sample: Callable[[Composition], None] = lambda sample: None,
     **search: Any,
 ) -> list[Composition]:
-    """Composes whole pieces with a parts model.
-
-    Args:
-      form: their style, length, metre, key and so on.
-      num_samples: how many to return.
-      model, params, key, on_progress, rules, on_score, on_sample, **search: as in `compose`.
-    """
-    pieces = Composer(model, params, _without_none(search), rules).write(form, key, num_samples, on_progress)
-    samples = (Drawn(piece, None, np.zeros(len(piece), bool)) for piece in pieces)
-    return _finished(model, params, samples, on_score, on_sample)
+    """Composes whole pieces with a parts model. It is `compose` with a form and no wishes."""
+    return compose(model, params, form, key, None, num_samples, None, on_progress, rules, on_score, on_sample, **search)
 
 
-def _handed_back(sample: Drawn, owners: Mapping[Music, Music]) -> Drawn:
-    """Returns a sample with what the model did not hear of its source. `owners` has the source of each view."""
-    if not isinstance(sample.source, Piece):
-        return sample
-    piece, source = without_silencing(sample.piece, ~sample.kept), owners[sample.source]
-    if source is sample.source:
-        return sample._replace(piece=piece)
-    assert isinstance(source, Piece)
-    piece, kept = with_overlaps_of(source, piece, sample.kept)
-    return Drawn(piece, source, kept)
-
-
-def _finished(
-    model: Model,
-    params: Params,
-    samples: Iterable[Drawn],
-    on_score: Callable[[Score], None],
-    on_sample: Callable[[Composition], None],
-) -> list[Composition]:
-    """Returns the samples as compositions. Missing log-likelihoods come from the scorer, without hints or rules."""
-    compositions = []
-    for piece, source, kept, log_likelihood in samples:
-        if log_likelihood is None:
-            result = score(model, params, [piece], batch_size=1)
-            on_score(result)
-            log_likelihood = result.log_likelihood
-        compositions.append(Composition(piece, source, kept, log_likelihood))
-        on_sample(compositions[-1])
-    return compositions
-
-
-def _without_none(search: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in search.items() if value is not None}
+def _draw_from(request: Request, sources: Sequence[Music]) -> Iterator[Drawn]:
+    """Yields the samples of the model's task. The model hears no overlaps, and the kept notes get theirs back."""
+    heard = {source: without_overlaps(source) if isinstance(source, Piece) else source for source in sources}
+    originals = {view: source for source, view in heard.items()}
+    for sample in SAMPLERS[request.model.task].draw(request, [heard[source] for source in sources]):
+        if not isinstance(sample.source, Piece):
+            yield sample
+            continue
+        piece, source = without_silencing(sample.piece, ~sample.kept), originals[sample.source]
+        if source is sample.source:
+            yield sample._replace(piece=piece)
+        else:
+            assert isinstance(source, Piece)
+            piece, kept = with_overlaps_of(source, piece, sample.kept)
+            yield Drawn(piece, source, kept)

@@ -1,6 +1,7 @@
 """Samples the drafts of a musician's jobs with the parts model, each with the search and the rules that suit it."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.music.editing import still_a_score
+from data_pipeline.music.overlaps import without_overlaps
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.requests.form import Form
@@ -38,6 +40,8 @@ _OUTLINE_PARTICLES = 12
 # Each note lowers a particle's weight, so without this the one that leaves out most would win.
 _AGAINST_THINNING = Rule(thinning, 0.7, "gap")
 _TRIES = 3
+# A variation that came back as a copy is tried again at a closeness this many times lower.
+_LOOSENING = 3
 Progress = Callable[[float], None]
 
 
@@ -69,12 +73,30 @@ class Composer:
         # `sample_parts` refuses any other model, with a better reason.
         return self.model.known_styles(self.params) if isinstance(self.model, PartsModel) else ALL_STYLES
 
-    def write(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
-        """Yields `count` whole pieces of a form."""
+    def write(
+        self, form: Form, wishes: Wishes, key: PRNGKeyArray, count: int, on_progress: Progress
+    ) -> Iterator[Piece]:
+        """Yields `count` whole pieces of a form. Each gets its added voices and parts before the next is written."""
+        if not (wishes.add_voices or len(wishes.add_parts)):
+            yield from self._write_form(form, key, count, on_progress)
+            return
+        shares = {"writing": 0.0, "adding": 0.0}
+
+        def show(stage: str, share: float) -> None:
+            shares[stage] = share
+            on_progress(sum(shares.values()) / len(shares))
+
+        for number, piece in enumerate(self._write_form(form, key, count, functools.partial(show, "writing"))):
+            agenda = Agenda.of(without_overlaps(piece), wishes, self._outlines)
+            show_adding = _share_of(functools.partial(show, "adding"), number, count)
+            yield self._work_through(agenda, jax.random.fold_in(key, number), show_adding)[0]
+
+    def _write_form(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
         form = form.in_a_known_style(self._styles)
         if not self._outlines:
             if names := form.needing_outlines():
                 raise needs_outlines(names[0])
+            # Without outlines all samples have one draft, so they are drawn side by side.
             form = dataclasses.replace(form, form=FREE)
             draft = draft_form(form)
             yield from (finish_form(form, piece) for piece, _ in self.fill(draft, key, count, on_progress))
@@ -108,7 +130,8 @@ class Composer:
         source, wishes, jobs, planned = agenda
         piece, own = source, set(_notes(source))
         for number, job in enumerate(jobs):
-            planned = Planned.of(job(piece, wishes), self._outlines) if number else planned
+            if number > 0:
+                planned = Planned.of(job(piece, wishes), self._outlines)
             its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
             sample = self._fill_until_changed(planned, its_key, show, wishes.closeness)
             piece, kept, wishes = finish_job(job, planned.draft, sample, piece, wishes, self._outlines)
@@ -121,7 +144,7 @@ class Composer:
     ) -> tuple[Piece, Mask]:
         """Returns one sample. A variation that equals its source is drawn again with a lower `closeness`."""
         for attempt in range(_TRIES):
-            ((piece, kept),) = self._fill(planned, key, 1, on_progress, closeness and closeness / 3**attempt)
+            ((piece, kept),) = self._fill(planned, key, 1, on_progress, closeness and closeness / _LOOSENING**attempt)
             if not closeness or kept.all() or _notes(piece) != _notes(planned.draft.piece):
                 break
             key = jax.random.fold_in(key, _TRIES)
@@ -134,14 +157,16 @@ class Composer:
         if not draft.free_rhythms and draft.kept.all():
             return [(draft.piece, draft.kept)] * count
         search = _usual_search(draft)
-        search = dataclasses.replace(search, particles=_OUTLINE_PARTICLES) if self._outlines else search
+        if self._outlines:
+            search = dataclasses.replace(search, particles=_OUTLINE_PARTICLES)
         search = dataclasses.replace(search, **self.search)
         rules = usual_rules(draft.leads_voices) if self.rules is None else self.rules
         if self._outlines and draft.outline is not None:
             # The outline says when to repeat, and a rule against loops would fight it.
             rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
-        against_straying = Rule(strays, _cost_of_straying(closeness or 0, self._outlines))
-        rules = (*rules, against_straying, *[_AGAINST_THINNING] * self._outlines)
+        rules = [*rules, Rule(strays, _cost_of_straying(closeness or 0, self._outlines))]
+        if self._outlines:
+            rules.append(_AGAINST_THINNING)
         options = count, search, rules, None, on_progress
         for attempt in range(_TRIES):
             try:

@@ -9,22 +9,18 @@ from data_pipeline.music.pieces import Piece, Task
 from data_pipeline.requests.chord_charts import is_auto
 from data_pipeline.requests.wishes import Wishes
 
-# A command imports this before its flags are read, which must not wait for JAX.
 if TYPE_CHECKING:
     from walder_jax.composing.compose import Composition
 
 _MOST_NAMED_CHORDS = 6
 
 
-def describe_idle_wishes(
-    wishes: Wishes, compositions: Sequence["Composition"], task: Task, chose_voice_rhythm: bool = False
-) -> list[str]:
+def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], task: Task) -> list[str]:
     """Returns a warning for each wish that did nothing, or less than it seems to. Arguments are in backticks.
 
     Args:
       wishes, compositions: what `compose` was given, and what it returned.
       task: that of the model.
-      chose_voice_rhythm: the user gave `voice_rhythm`, even if it is the default.
     """
     sources = [each.source for each in compositions if each.source is not None]
     rewrites = bool(wishes.redo_bars or len(wishes.redo_tracks))
@@ -46,10 +42,8 @@ def describe_idle_wishes(
     if draws_own_rhythm and any(isinstance(source, Piece) and has_no_beat(source) for source in sources):
         faults.append("a piece has no steady beat, so it keeps its own rhythm. `density` writes a new one")
 
-    if chose_voice_rhythm and not wishes.add_voices:
+    if wishes.voice_rhythm != "free" and not wishes.add_voices:
         faults.append("`voice_rhythm` does nothing without `add_voices`")
-    elif chose_voice_rhythm and wishes.voice_rhythm == "free" and task == "notes":
-        faults.append("a notes model cannot choose a rhythm, so the added voices move with the melody")
     return [f"Warning: {fault}." for fault in faults]
 
 

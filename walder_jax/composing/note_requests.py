@@ -1,6 +1,7 @@
 """The notes task's `TaskSampler`: new pitches under the rhythm of each source."""
 
 import dataclasses
+from collections.abc import Sequence
 
 from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
@@ -14,14 +15,15 @@ from walder_jax.sampling.pitches.sampler import LOOK_AHEAD_PARTICLES, Search, sa
 from walder_jax.scoring import score
 
 
-def draw(request: Request) -> list[Drawn]:
+def draw(request: Request, sources: Sequence[Piece]) -> list[Drawn]:
     """Returns each source with new pitches, and with any added voices."""
     request.refuse_parts_wishes()
     request.refuse_frames()
-    check_task(request.model, request.sources)
+    check_task(request.model, sources)
     wishes, count = request.wishes, request.num_samples
-    sources = [source for source in request.sources for _ in range(count)]
-    rhythms = [rhythm for source in request.sources for rhythm in [constrain(source, wishes)] * count]
+    constrained = {source: constrain(source, wishes) for source in sources}
+    sources = [source for source in sources for _ in range(count)]
+    rhythms = [constrained[source] for source in sources]
     looks_ahead = request.search.get("beam") or any(map(_keeps_later_notes, rhythms))
     search = dataclasses.replace(Search(particles=LOOK_AHEAD_PARTICLES if looks_ahead else 1), **request.search)
     read, allowed = [rhythm.quantised for rhythm in rhythms], [rhythm.allowed for rhythm in rhythms]

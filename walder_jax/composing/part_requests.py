@@ -1,7 +1,7 @@
 """The parts task's `TaskSampler`: each source goes through the jobs that the wishes ask for."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import jax
 import numpy as np
@@ -12,7 +12,9 @@ from data_pipeline.encoding.batches import Placement, round_up
 from data_pipeline.encoding.parts.columns import note_columns, part_batches
 from data_pipeline.encoding.parts.notes import PartNotes
 from data_pipeline.music.pieces import Piece
+from data_pipeline.requests.form import Form
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.choosing import check_whole_piece
 from walder_jax.composing.composer import ACCOMPANYING, Composer, usual_rules
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.adding_voices import draft_voices
@@ -23,15 +25,24 @@ from walder_jax.sampling.parts.sampler import sample_parts
 from walder_jax.scoring import score_window
 
 
-def draw(request: Request) -> Iterator[Drawn]:
+def draw(request: Request, sources: Sequence[Piece]) -> Iterator[Drawn]:
     """Yields the sources varied, rewritten, extended and harmonised, as far as the wishes ask for each."""
     request.refuse_frames()
-    check_task(request.model, request.sources)
+    check_task(request.model, sources)
     composer = Composer(request.model, request.params, dict(request.search), request.rules)
-    sources = [source for source in request.sources for _ in range(request.num_samples)]
+    sources = [source for source in sources for _ in range(request.num_samples)]
     samples = composer.rework_each(sources, request.wishes, request.key, request.on_progress)
     for source, (piece, kept) in zip(sources, samples, strict=True):
         yield Drawn(piece, source, kept)
+
+
+def draw_whole_pieces(request: Request, form: Form) -> Iterator[Drawn]:
+    """Yields whole pieces, with the voices and parts that the wishes add. All their notes count as new."""
+    request.refuse_frames()
+    check_whole_piece(form, request.wishes)
+    composer = Composer(request.model, request.params, dict(request.search), request.rules)
+    for piece in composer.write(form, request.wishes, request.key, request.num_samples, request.on_progress):
+        yield Drawn(piece, None, np.zeros(len(piece), bool))
 
 
 def probe(model: Model, params: Params, example: Piece, key: PRNGKeyArray, mesh: Mesh | None) -> Probe:

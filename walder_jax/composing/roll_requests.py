@@ -1,6 +1,7 @@
 """The roll task's `TaskSampler`: free frames, after the opening of each source if that is asked for."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from jax.sharding import Mesh
@@ -17,11 +18,13 @@ from walder_jax.sampling.pitches.sampler import LOOK_AHEAD_PARTICLES, Search, sa
 from walder_jax.scoring import score
 
 
-def draw(request: Request) -> list[Drawn]:
+def draw(request: Request, rolls: Sequence[Roll]) -> list[Drawn]:
     """Returns rolls as pieces. Without sources, there are `num_samples` of them."""
-    _refuse_if_impossible(request)
+    _refuse_if_impossible(request, rolls)
     wishes, count = request.wishes, request.num_samples
-    sources = [source for source in request.sources or [None] for _ in range(count)]
+    sources: list[Roll | None] = [roll for roll in rolls for _ in range(count)]
+    if not rolls:
+        sources = [None] * count
     primers = [_primer(source, wishes.prime_beats) for source in sources]
     lengths = [request.frames or len(source or ()) for source in sources]
     particles = LOOK_AHEAD_PARTICLES if request.search.get("beam") else 1
@@ -44,18 +47,18 @@ def probe(model: Model, params: Params, example: Roll, key: PRNGKeyArray, mesh: 
     return Probe(total, len(roll), lambda other: score(model, params, [roll], mesh=other).log_likelihood)
 
 
-def _refuse_if_impossible(request: Request) -> None:
+def _refuse_if_impossible(request: Request, sources: Sequence[Roll]) -> None:
     wishes = request.wishes
     request.refuse_parts_wishes()
-    if request.sources:
-        check_task(request.model, request.sources)
+    if sources:
+        check_task(request.model, sources)
     if wishes.keep_tracks or wishes.keep or wishes.add_voices or len(wishes.keep_notes):
         raise WalderError(
             "A roll model takes a primer, a scale and a range. Use a notes model to keep tracks or lines or add voices."
         )
-    if not request.sources and request.frames is None:
+    if not sources and request.frames is None:
         raise WalderError("A roll model needs `frames`, or a source to take the length from.")
-    if not request.sources and wishes.prime_beats:
+    if not sources and wishes.prime_beats:
         raise WalderError("`prime_beats` needs a source to take the opening from.")
 
 

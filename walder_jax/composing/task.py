@@ -15,11 +15,10 @@ from walder_jax.models.base import Model, Params
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """The arguments of `compose`. `search` holds the fields of `Search` that were given."""
+    """The arguments of `compose`, but for the sources. `search` holds the fields of `Search` that were given."""
 
     model: Model
     params: Params
-    sources: Sequence[Any]
     key: PRNGKeyArray
     wishes: Wishes
     num_samples: int
@@ -30,9 +29,12 @@ class Request:
 
     def refuse_parts_wishes(self) -> None:
         """Raises WalderError if the request asks for something that only a parts model can do."""
-        for name in self.wishes.needing_parts() + ["rules"] * bool(self.rules):
+        names = self.wishes.needing_parts()
+        if self.rules:
+            names.append("rules")
+        if names:
             raise WalderError(
-                f"`{name}` needs a parts model, such as pretrained-parts, and not a {self.model.task} model."
+                f"`{names[0]}` needs a parts model, such as pretrained-parts, and not a {self.model.task} model."
             )
 
     def refuse_frames(self) -> None:
@@ -69,7 +71,7 @@ class Probe(NamedTuple):
 class TaskSampler(Protocol):
     """The two functions that a task's module has."""
 
-    def draw(self, request: Request) -> Iterable[Drawn]:
+    def draw(self, request: Request, sources: Sequence[Any]) -> Iterable[Drawn]:
         """Gives `num_samples` samples of each source in turn, or raises WalderError before any sampling."""
 
     def probe(self, model: Model, params: Params, example: Any, key: PRNGKeyArray, mesh: Mesh | None) -> Probe:

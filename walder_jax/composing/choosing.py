@@ -1,0 +1,65 @@
+"""What is decided about a request before any model is loaded. It imports no JAX, so that a refusal is quick."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
+from data_pipeline.errors import Notify, WalderError
+from data_pipeline.music.pieces import Music, Piece, Roll, Task
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.patterns import require_suited
+from data_pipeline.requests.wishes import Wishes
+
+# `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
+SHARED_WITH_FORM = ("style", "chords", "density")
+_FOR_A_WHOLE_PIECE = ("add_voices", "voice_rhythm", "add_parts", "pattern")
+
+
+def choose_model(
+    sources: Sequence[Music] | Form,
+    wishes: Wishes | None = None,
+    frames: int | None = None,
+    beam: bool = False,
+    notify: Notify = warnings.warn,
+) -> str:
+    """Returns the name of the bundled model that suits these arguments of `compose`, for `load_model`.
+
+    That is the parts model, but for rolls, for a beam, and for new pitches in a piece that is too large for it.
+    """
+    if isinstance(sources, Form):
+        return "pretrained-parts"
+    if any(isinstance(source, Roll) for source in sources):
+        return "pretrained-roll"
+    wishes = wishes or Wishes()
+    task = usual_task(wishes, frames, beam)
+    if task == "parts" and not wishes.needing_parts() and any(_is_too_large(source, wishes) for source in sources):
+        notify("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
+        return "pretrained-notes"
+    return f"pretrained-{task}"
+
+
+def usual_task(wishes: Wishes, frames: int | None, beam: bool) -> Task:
+    """Returns the task to read a request's sources for, if the request names no model."""
+    if frames:
+        return "roll"
+    if beam and not wishes.needing_parts():
+        return "notes"
+    return "parts"
+
+
+def check_whole_piece(form: Form, wishes: Wishes) -> None:
+    """Raises WalderError unless the wishes only add voices and parts, in a pattern that suits the form's metre."""
+    for name, default in vars(Wishes()).items():
+        if name not in _FOR_A_WHOLE_PIECE and not np.array_equal(getattr(wishes, name), default):
+            remedy = "Give it to the Form." if name in SHARED_WITH_FORM else "It needs a `source`."
+            raise WalderError(f"`{name}` does not go with a whole piece. {remedy}")
+    if wishes.pattern:
+        _, numerator, denominator = form.arrangement().time_signatures[-1]
+        require_suited(str(wishes.pattern), (numerator, denominator))
+
+
+def _is_too_large(source: Music, wishes: Wishes) -> bool:
+    assert isinstance(source, Piece)
+    return bool(beyond_limits(source)) or len(set(source.track)) + wishes.add_voices > MAX_PARTS
