@@ -54,7 +54,7 @@ def disagreements(root: Element, theirs: dict[str, Any]) -> Iterator[Finding]:
     bars = merge_parts(parts)
     for index, bar in enumerate(bars):
         lengths = [other["lengths"][index] for other in theirs["parts"] if index < len(other["lengths"])]
-        if any(0 < own.filled < bar.length for part in parts for own in part.bars[index : index + 1]):
+        if any(0 < own.contents_end < bar.length for part in parts for own in part.bars[index : index + 1]):
             differing.add(index)
             yield "bar length: the parts differ, and partitura lets them drift apart", index
         if abs(bar.length - max(lengths)) > 1 and index not in mixed:
@@ -111,7 +111,7 @@ def _note_kind(
 def _length_kind(bar: WrittenBar, theirs: int) -> str:
     if not theirs:
         return "empty bar"
-    if bar.rested == theirs:
+    if bar.bar_rests_end == theirs:
         return "whole-bar rest beside a shorter bar"
     if abs(bar.length - theirs) < _ROUNDING:
         return "rounded durations or padding"

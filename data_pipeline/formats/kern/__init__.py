@@ -1,7 +1,7 @@
 """Humdrum **kern scores, read into the model of written music and played.
 
 `records` walks through the lines and keeps the time, `spines` follows the columns as they split and merge, and
-`tokens`, `interpretations` and `texts` say what a cell means. `instruments`, `ties` and `sections` then finish
+`tokens`, `interpretations` and `texts` say what a cell means. `staff_names`, `ties` and `sections` then finish
 what needs the whole file.
 """
 
@@ -11,9 +11,9 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats.contents import Contents
-from data_pipeline.formats.kern.instruments import name_instruments
 from data_pipeline.formats.kern.records import RecordReader
 from data_pipeline.formats.kern.sections import arrange
+from data_pipeline.formats.kern.staff_names import name_instruments
 from data_pipeline.formats.kern.texts import read_credits
 from data_pipeline.formats.kern.ties import join_distant_ties
 from data_pipeline.formats.score.barring import written_score

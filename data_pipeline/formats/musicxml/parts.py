@@ -11,7 +11,7 @@ from data_pipeline.formats.musicxml import directions, notations
 from data_pipeline.formats.musicxml.clock import Clock, is_plain, note_value
 from data_pipeline.formats.musicxml.exporters import Quirks
 from data_pipeline.formats.musicxml.harmony import chord_text
-from data_pipeline.formats.musicxml.instruments import Instrument, PartEntry
+from data_pipeline.formats.musicxml.part_list import Instrument, PartEntry
 from data_pipeline.formats.musicxml.pitches import concert_key, read_pitch, read_transposition
 from data_pipeline.formats.score.levels import UNSET_VELOCITY, set_velocities
 from data_pipeline.formats.score.pitches import Transposition
@@ -100,7 +100,7 @@ class _PartReader:
         self._pass_silence(self._gap_end, is_upbeat and self._reaches_barline(self._gap_end))
         # MuseScore lets a second voice stop short beneath a first that rests.
         if not is_upbeat and self._resting_staves & self._written_staves:
-            bar.filled = max(bar.filled, bar.rested)
+            bar.contents_end = max(bar.contents_end, bar.bar_rests_end)
         limits.TICKS.check(bar.length)
 
     def finish(self) -> WrittenPart:
@@ -148,8 +148,8 @@ class _PartReader:
             self._pass_silence(end, is_whole_bar)
             return
         self._written_staves.add(staff)
-        bar.noted = max(bar.noted, min(end, to_tick(clock.now)))
-        bar.filled = max(bar.filled, bar.noted)
+        bar.notes_end = max(bar.notes_end, min(end, to_tick(clock.now)))
+        bar.contents_end = max(bar.contents_end, bar.notes_end)
         if element.find("cue") is not None and not self._quirks.cues_sound:
             bar.silent[CUE] += 1
         elif element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
@@ -169,9 +169,9 @@ class _PartReader:
         if not is_plain(end) and bar.metre:
             end = min(end, metre_ticks(bar.metre))
         if is_whole_bar:
-            bar.rested = max(bar.rested, end)
+            bar.bar_rests_end = max(bar.bar_rests_end, end)
         else:
-            bar.filled = max(bar.filled, end)
+            bar.contents_end = max(bar.contents_end, end)
 
     def _free_voice(self, staff: str | None, length: float) -> str:
         layer = 1

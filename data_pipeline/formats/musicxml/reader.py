@@ -7,7 +7,7 @@ from data_pipeline import limits
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.musicxml.container import parse_score
 from data_pipeline.formats.musicxml.exporters import find_quirks
-from data_pipeline.formats.musicxml.instruments import read_entry
+from data_pipeline.formats.musicxml.part_list import read_entry
 from data_pipeline.formats.musicxml.parts import read_part
 from data_pipeline.formats.musicxml.shorthand import drop_tablature_doubles, write_out_repeat_signs
 from data_pipeline.formats.musicxml.signs import read_signs

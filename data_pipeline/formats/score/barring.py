@@ -87,7 +87,7 @@ class _Cutter:
     def part(self, number: int, staves: Sequence[TimedPart]) -> WrittenPart:
         first = staves[0]
         lengths = [_ticks(bar.end) - _ticks(bar.start) for bar in self._shown]
-        bars = [WrittenBar(filled=length) for length in lengths]
+        bars = [WrittenBar(contents_end=length) for length in lengths]
         part = WrittenPart(one_line(first.name), first.program, bars)
         part.staves, part.abbreviation = len(staves), one_line(first.abbreviation)
         layers = max([_VOICES_A_STAFF, *(note.layer + 1 for staff in staves for note in staff.notes)])

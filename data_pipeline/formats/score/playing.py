@@ -34,16 +34,19 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[WrittenBar]:
     for part in parts:
         for bar, own in zip(bars, part.bars, strict=False):
             bar.metre = max(bar.metre, own.metre, key=metre_ticks)
-            bar.filled, bar.rested = max(bar.filled, own.filled), max(bar.rested, own.rested)
-            bar.noted = max(bar.noted, own.noted)
+            bar.contents_end = max(bar.contents_end, own.contents_end)
+            bar.bar_rests_end = max(bar.bar_rests_end, own.bar_rests_end)
+            bar.notes_end = max(bar.notes_end, own.notes_end)
     # Rests that overrun the barline in some parts only are a slip, and no longer bar.
     for part in parts:
         for bar, own in zip(bars, part.bars, strict=False):
-            if bar.filled > own.length == metre_ticks(bar.metre) >= max(bar.noted, 1) and (own.filled or own.rested):
-                bar.filled = own.length
+            full = metre_ticks(bar.metre)
+            is_just_full = own.length == full > 0 and (own.contents_end or own.bar_rests_end)
+            if is_just_full and bar.notes_end <= full < bar.contents_end:
+                bar.contents_end = full
     for part in reversed(parts):
         for bar, own in zip(bars, part.bars, strict=False):
-            if 0 < own.filled < bar.length:
+            if 0 < own.contents_end < bar.length:
                 own = _lengthened(own, bar)
             bar.notes += own.notes
             if own.silent:
@@ -58,14 +61,14 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[WrittenBar]:
 
 def _lengthened(own: WrittenBar, whole: WrittenBar) -> WrittenBar:
     """Returns a part's short bar fitted to the others'. In a metre of its own, as 2/4 against 6/8, it stretches."""
-    in_own_metre = own.filled == metre_ticks(own.metre) and whole.length == metre_ticks(whole.metre)
-    scale = whole.length / own.filled if in_own_metre else 1
+    in_own_metre = own.contents_end == metre_ticks(own.metre) and whole.length == metre_ticks(whole.metre)
+    scale = whole.length / own.contents_end if in_own_metre else 1
 
     def scaled(values: Mapping[int, T]) -> dict[int, T]:
         return {to_tick(tick * scale): value for tick, value in values.items()}
 
     def placed(note: WrittenNote) -> WrittenNote:
-        ties_over = note.starts_tie and note.start < note.end == own.filled
+        ties_over = note.starts_tie and note.start < note.end == own.contents_end
         end = whole.length if ties_over else to_tick(note.end * scale)
         return dataclasses.replace(note, start=to_tick(note.start * scale), end=end)
 

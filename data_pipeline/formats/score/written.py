@@ -167,18 +167,18 @@ class WrittenBar:
 
     Attributes:
       metre: the time signature in force, if there is one.
-      filled: how far its notes, rests and gaps reach, apart from rests for the whole bar.
-      noted: how far its notes alone reach.
-      rested: how far rests for the whole bar reach.
+      contents_end: how far its notes, rests and gaps reach, apart from rests for the whole bar.
+      notes_end: how far its notes alone reach.
+      bar_rests_end: how far rests for the whole bar reach.
       silent: how many written notes do not sound, by cause.
       tempos, keys, chords, markers: what a `Piece` keeps of the marks, by tick. Tempos are microseconds a quarter.
       marks: the marks as they are printed, in order of time, by staff.
     """
 
     metre: TimeSignature | None = None
-    filled: int = 0
-    noted: int = 0
-    rested: int = 0
+    contents_end: int = 0
+    notes_end: int = 0
+    bar_rests_end: int = 0
     notes: list[WrittenNote] = dataclasses.field(default_factory=list)
     silent: Counter[str] = dataclasses.field(default_factory=Counter)
     tempos: dict[int, int] = dataclasses.field(default_factory=dict)
@@ -191,7 +191,7 @@ class WrittenBar:
     @property
     def length(self) -> int:
         """The bar's ticks. A rest for the whole bar counts last, since a staff may have one beside an upbeat."""
-        return self.filled or self.rested or metre_ticks(self.metre)
+        return self.contents_end or self.bar_rests_end or metre_ticks(self.metre)
 
 
 class RepeatSign(NamedTuple):

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Collection, Iterator, Mapping
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.musicxml.instruments import Instrument, read_entry
+from data_pipeline.formats.musicxml.part_list import Instrument, read_entry
 from data_pipeline.formats.musicxml.pitches import read_pitch
 from data_pipeline.formats.source_score import ParsedScore
 from data_pipeline.music.timing import Bar
