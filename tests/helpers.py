@@ -14,6 +14,8 @@ from data_pipeline.encoding.columns import packed_columns
 from data_pipeline.formats import write_midi
 from data_pipeline.music.pieces import Piece, Roll
 from launch.common import cli
+from walder_jax.composing.finishing.passes import finish
+from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.registry import MODELS
 
 Q = 2400
@@ -55,6 +57,12 @@ def tiny_model(name, task, **fields):
     shapes = jax.eval_shape(model.init_params, jax.random.key(0))
     scale = 0.6 if name == "paper" else 0.25
     return model, jax.tree.map(lambda like: rng.normal(0, scale, like.shape).astype(np.float32), shapes)
+
+
+def finish_form(form, drawn):
+    """The whole piece that these drawn notes become."""
+    piece, _ = finish(draft_form(form), np.zeros(0, int), drawn)
+    return piece
 
 
 def mask_of(*pitch_sets):

@@ -6,7 +6,7 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.markings import is_a_score
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, note_keys
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, note_keys, take
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.spelling import with_spellings
 
@@ -15,6 +15,11 @@ def new_notes(piece: Piece, before: Piece) -> Mask:
     """Returns a mask of the notes that the earlier version does not have, or has with another length."""
     old = set(zip(note_keys(before), before.end.tolist(), strict=True))
     return np.array([note not in old for note in zip(note_keys(piece), piece.end.tolist(), strict=True)], bool)
+
+
+def in_time_order(piece: Piece) -> Piece:
+    """Returns the piece with its notes sorted by start, then by track, and then by pitch."""
+    return take(piece, np.lexsort((piece.pitch, piece.track, piece.start)))
 
 
 def with_pitch(piece: Piece, note: int, pitch: int) -> Piece:

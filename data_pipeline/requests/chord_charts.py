@@ -61,6 +61,11 @@ def bars_of(piece: Piece, until: int) -> list[Bar]:
     return written_bars(piece.arrangement, until, piece.start.min() if len(piece) else 0)
 
 
+def last_bar(piece: Piece) -> Bar:
+    """Returns the bar in which the piece's last note ends."""
+    return bars_of(piece, int(piece.end.max()))[-1]
+
+
 def beats_of(piece: Piece, until: int) -> Ints:
     """Returns the ticks of the piece's beats before `until`. Those of an upbeat count back from its barline."""
     beats = np.concatenate([np.arange(bar.downbeat, bar.end, bar.beat) for bar in bars_of(piece, until)])

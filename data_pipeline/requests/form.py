@@ -145,6 +145,10 @@ class Form:
             return []
         return sections_of(self.form, self.bars, style_named(self.style), self._chart_bars())
 
+    def sections_or_whole(self) -> list[Section]:
+        """Returns the sections, or where there are none, the whole piece as one."""
+        return self.sections() or [Section(theme=0, primes=0, bars=self.bars, closes=True)]
+
     def _chart_bars(self) -> int:
         return len(parse_chart(self.chords)) if self.chords and is_a_chart(self.chords) else 0
 

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import Q
+from helpers import Q, finish_form
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,8 +15,8 @@ from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.render.notation.score_elements import score_element
 from data_pipeline.render.notation.writer import write_musicxml
-from walder_jax.composing.jobs.finishing import with_repeats_in_new_parts
-from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
+from walder_jax.composing.finishing.copying import with_repeats_in_new_parts
+from walder_jax.composing.jobs.whole_piece import draft_form
 
 
 def line(end, seed=0, track=0):

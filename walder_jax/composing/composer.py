@@ -19,8 +19,9 @@ from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style
 from walder_jax.composing.drafts.arrays import decode_sample
 from walder_jax.composing.drafts.draft import Draft
-from walder_jax.composing.jobs.agenda import Agenda, Planned, finish_job, needs_outlines
-from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
+from walder_jax.composing.finishing.passes import finish
+from walder_jax.composing.jobs.agenda import Agenda, Planned, needs_outlines, wishes_after
+from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.composing.scale_keys import with_key_of_scale
 from walder_jax.models.base import Model, Params
 from walder_jax.models.parts.network import PartsModel
@@ -99,13 +100,13 @@ class Composer:
             # Without outlines all samples have one draft, so they are drawn side by side.
             form = dataclasses.replace(form, form=FREE)
             draft = draft_form(form)
-            yield from (finish_form(form, piece) for piece, _ in self.fill(draft, key, count, on_progress))
+            yield from (piece for piece, _ in self.fill(draft, key, count, on_progress))
             return
         for number in range(count):
             its_key = jax.random.fold_in(key, number)
             draft = draft_form(form, np.asarray(jax.random.key_data(its_key)))
             ((piece, _),) = self.fill(draft, its_key, 1, _share_of(on_progress, number, count))
-            yield finish_form(form, piece)
+            yield piece
 
     def rework_each(
         self, sources: Sequence[Piece], wishes: Wishes, key: PRNGKeyArray, on_progress: Progress
@@ -133,8 +134,8 @@ class Composer:
             if number > 0:
                 planned = Planned.of(job(piece, wishes), self._outlines)
             its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
-            sample = self._fill_until_changed(planned, its_key, show, wishes.closeness)
-            piece, kept, wishes = finish_job(job, planned.draft, sample, piece, wishes, self._outlines)
+            piece, kept = self._fill_until_changed(planned, its_key, show, wishes.closeness)
+            wishes = wishes_after(planned.draft, piece, kept, wishes)
             own &= set(_notes(piece, kept))
         kept = np.array([note in own for note in _notes(piece)])
         return still_a_score(with_key_of_scale(piece, kept, wishes.scale), source), kept
@@ -176,7 +177,7 @@ class Composer:
                 if attempt == _TRIES - 1:
                     cause = "no pitch was left for a note. Widen `pitch_range` or `scale`, or give `chords=none`."
                     raise draft.refusal(error.time * QUANTUM, cause) from error
-        return [decode_sample(draft, sample.music) for sample in samples]
+        return [finish(draft, *decode_sample(draft, sample.music), self._outlines) for sample in samples]
 
 
 def _usual_search(draft: Draft) -> Search:

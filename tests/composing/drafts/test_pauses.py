@@ -10,6 +10,7 @@ from data_pipeline.music.markings import Fermata
 from data_pipeline.music.pieces import take
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.pauses import pauses_of, struck_after
+from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.adding_parts import draft_parts
 from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans
@@ -90,6 +91,6 @@ def test_a_chord_that_changes_within_a_pause_leaves_the_voice_a_length(tune):
 def test_a_figure_gives_way_under_a_fermata_and_goes_on_after_it(tune):
     draft = draft_parts(tune, Wishes(add_parts="piano", pattern="alberti", chords="C | G | C | G | G | C"))
     pitch = np.where(draft.kept, draft.piece.pitch, draft.allowed.argmax(1))
-    piece, kept = draft.with_sampled_notes(pitch, take(tune, np.zeros(len(tune), bool)))
+    piece, kept = finish(draft, pitch, take(tune, np.zeros(len(tune), bool)))
     onsets = np.unique(piece.start[~kept]) / Q
     assert onsets[(onsets >= 2) & (onsets < 5)].tolist() == [2, 2.5, 3, 4, 4.5]

@@ -3,11 +3,12 @@ from helpers import Q
 from hypothesis import given
 from hypothesis import strategies as st
 
-from data_pipeline import Piece, Wishes, load_dataset, read_piece
+from data_pipeline import Form, Piece, Wishes, load_dataset, read_piece
 from data_pipeline.music.pieces import take
 from walder_jax.composing.drafts.repeated_notes import with_repeated_notes, with_repeats_tied
+from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.adding_voices import draft_voices
-from walder_jax.composing.jobs.finishing import with_repeated_lower_notes
+from walder_jax.composing.jobs.whole_piece import draft_form
 
 
 def line(pitches, eighths, track=1):
@@ -51,12 +52,14 @@ def test_it_gives_back_most_of_the_repeated_notes_of_bachs_scores():
 
 
 def test_added_voices_and_whole_chorales_get_them_and_hymns_keep_their_own():
-    tune, held = read_piece("ode_to_joy"), line([48], [8])
+    tune, held = read_piece("ode_to_joy"), Piece.from_notes(48, 0, 4 * Q, track=1)
     for style, count in ((None, 4), ("hymn", 1)):
-        _, kept = draft_voices(tune, Wishes(add_voices=1, style=style)).with_sampled_notes(tune.pitch, held)
+        _, kept = finish(draft_voices(tune, Wishes(add_voices=1, style=style)), tune.pitch, held)
         assert (~kept).sum() == count
     chorale = Piece.from_notes([72, 74, 48], [0, Q, 0], [Q, 2 * Q, 2 * Q], [0, 0, 1])
-    assert with_repeated_lower_notes(chorale).start.tolist() == [0, Q, 0, Q]
+    for style, starts in (("chorale", [0, 0, Q, Q]), ("hymn", [0, 0, Q])):
+        piece, _ = finish(draft_form(Form(1, style, "2/4")), np.zeros(0, int), chorale)
+        assert piece.start.tolist() == starts
 
 
 def test_a_pitch_is_tied_over_a_breath_and_not_over_a_neighbour_note():

@@ -20,8 +20,9 @@ from data_pipeline.requests.figures import LEFT
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
 from walder_jax.composing.accompaniment.guitar import guitar_shapes
 from walder_jax.composing.drafts.arrays import plan_draft
+from walder_jax.composing.finishing.copying import with_repeats_in_new_parts
+from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.adding_parts import draft_parts
-from walder_jax.composing.jobs.finishing import with_repeats_in_new_parts
 from walder_jax.composing.jobs.found_chords import with_found_chords
 
 CLASSES = {
@@ -50,7 +51,7 @@ def accompanied(source, parts="piano", seed=0, **wishes):
     draft, rng = draft_parts(source, Wishes(add_parts=parts, **wishes)), np.random.default_rng(seed)
     plan_draft(draft, outlines=True)
     pitch = np.where(draft.kept, draft.piece.pitch, (rng.random(draft.allowed.shape) * draft.allowed).argmax(1))
-    piece, kept = draft.with_sampled_notes(pitch, take(source, np.zeros(len(source), bool)))
+    piece, kept = finish(draft, pitch, take(source, np.zeros(len(source), bool)))
     assert notes(take(piece, kept)) == notes(source)
     assert not overlapping(piece).any()
     return piece, kept

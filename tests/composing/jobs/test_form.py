@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import Q
+from helpers import Q, finish_form
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,7 +15,7 @@ from data_pipeline.encoding.parts.outline import Likeness, Phrase
 from data_pipeline.music.styles import ALL_STYLES, style_named
 from data_pipeline.requests.sections import sections_of
 from walder_jax.composing.drafts.arrays import plan_draft
-from walder_jax.composing.jobs.whole_piece import draft_form, finish_form
+from walder_jax.composing.jobs.whole_piece import draft_form
 
 
 def spelt(sections):

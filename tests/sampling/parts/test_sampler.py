@@ -23,6 +23,7 @@ from walder_jax import Rule, Search, score_window
 from walder_jax.composing.composer import Composer
 from walder_jax.composing.drafts.arrays import decode_sample, plan_draft
 from walder_jax.composing.drafts.draft import FreeRhythm
+from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.agenda import jobs_of
 from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.parts import repeats
@@ -41,7 +42,7 @@ SCORE = jax.jit(functools.partial(score_window, MODEL))
 @pytest.fixture(autouse=True)
 def times_as_drawn(monkeypatch):
     """These pieces last a few quanta, so that all outcomes can be listed. No score could show such times."""
-    monkeypatch.setattr("walder_jax.composing.drafts.draft.on_written_times", lambda new, *_: new)
+    monkeypatch.setattr("walder_jax.composing.finishing.passes.on_written_times", lambda new, *_: new)
 
 
 def is_62(moment):
@@ -104,7 +105,7 @@ def whole_piece():
     chords = [low + high for low in with_rests(1, [48]) for high in with_rests(1, [50])][1:]
     pieces = [line + chord for line in with_rests(0, [60, 62])[1:] for chord in chords]
     outcomes = [notes for notes in pieces if max(note[2] + note[3] for note in notes) == 2]
-    return dataclasses.replace(draft, free_rhythms=dict(enumerate(rhythms)), span=(0, 2 * QUANTUM)), outcomes
+    return dataclasses.replace(draft, free_rhythms=dict(enumerate(rhythms)), span=(0, 2 * QUANTUM), form=None), outcomes
 
 
 def voice_under_a_chord():
@@ -200,7 +201,7 @@ def assert_exact_conditional(draft, outcomes, count=100):
     params = fond_of_short_notes()
     exact = log_likelihoods(draft, outcomes, params)
     samples = sample_parts(MODEL, params, plan_draft(draft), KEY, count, Search(particles=24), RULES)
-    drawn = [notes_of(decode_sample(draft, sample.music)[0]) for sample in samples]
+    drawn = [notes_of(finish(draft, *decode_sample(draft, sample.music))[0]) for sample in samples]
     places = list(map(list(map(in_order, outcomes)).index, drawn))
     np.testing.assert_allclose([sample.log_likelihood for sample in samples], exact[places], rtol=1e-3)
     assert_drawn_by(exact - costs_of_rules(outcomes), drawn, outcomes, and_not_by=exact)
@@ -289,7 +290,7 @@ def test_long_pieces_with_uneven_weights_follow_the_exact_conditional(request_):
     """Without resampling, or without fresh weights after it, the mean count is seven or more standard errors off."""
     draft, params, count, weights = request_()
     samples = sample_parts(MODEL, params, plan_draft(draft), KEY, 4, Search(particles=24), RULES)
-    found = np.mean([count(decode_sample(draft, sample.music)[0]) for sample in samples])
+    found = np.mean([count(finish(draft, *decode_sample(draft, sample.music))[0]) for sample in samples])
     counts = np.arange(len(weights))
     mean = np.average(counts, weights=weights)
     standard_error = np.sqrt(np.average((counts - mean) ** 2, weights=weights) / len(samples))

@@ -12,27 +12,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.overlaps import without_overlaps
+from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
-from data_pipeline.music.pieces import NOTE_FIELDS, NUM_PITCHES, Ints, Mask, Piece, joined, take
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, joined
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence, voicing_sequences
 from walder_jax.composing.accompaniment.stretches import Stretch
 from walder_jax.composing.accompaniment.voice_leading import choose_voicings, drawn_columns
 from walder_jax.composing.drafts.draft import Draft
 
-_SOFTEST, _LOUDEST = 1, 127
-_PERCENT = 100
-
 
 class _Note(NamedTuple):
-    """One note, with its fields in the order of `NOTE_FIELDS`."""
+    """One note. `accent_percent` is its velocity as a percentage of its part's usual one."""
 
     track: int
     pitch: int
     start: int
     end: int
-    velocity: int
+    accent_percent: int = 100
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,24 +39,18 @@ class FigureDraft(Draft):
     plain: Draft
     sequences: tuple[VoicingSequence, ...]
 
-    def with_sampled_notes(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
-        """Returns the source with the figures and the `new` notes of other parts, and a mask of its kept notes."""
+    def figures(self, pitch: Ints) -> tuple[Piece, Ints]:
+        """Returns the figures' notes in time order, and each one's `accent_percent`, for a pitch of each draft note."""
         # Each sequence takes its own pitches from this, in the order in which `_block_chords` listed them.
         drawn_pitches = iter(pitch[~self.kept].tolist())
         notes: list[_Note] = []
         for sequence in self.sequences:
-            chosen = choose_voicings(sequence.voicings, drawn_pitches)
-            notes += _figure_notes(sequence, chosen)
-        figures = _playable(notes)
-        piece, kept = self.plain.with_sampled_notes(self.plain.piece.pitch, joined(figures, new))
-
-        # The plain draft has given the new notes velocities that suit the source. The figures' accents scale those.
-        num_kept = kept.sum()
-        figure_notes = slice(num_kept, num_kept + len(figures))
-        accented = piece.velocity[figure_notes] * figures.velocity // _PERCENT
-        velocity = piece.velocity.copy()
-        velocity[figure_notes] = np.clip(accented, _SOFTEST, _LOUDEST)
-        return dataclasses.replace(piece, velocity=velocity), kept
+            notes += _figure_notes(sequence, choose_voicings(sequence.voicings, drawn_pitches))
+        # Of two strokes of one key at once, the longer counts, or else the later.
+        notes.sort(key=lambda note: note.end)
+        strikes = {(note.start, note.track, note.pitch): note for note in notes}
+        notes = [note for _, note in sorted(strikes.items())]
+        return cut_at_restrikes(_piece_of(notes)), np.array([note.accent_percent for note in notes])
 
 
 def with_figures(
@@ -95,7 +86,7 @@ def _block_chords(sequences: Sequence[VoicingSequence]) -> tuple[Piece, Mask]:
             for column in drawn_columns(voicings):
                 track = sequence.accompanist.track_of(voicings.hands[column])
                 pitches = voicings.options[:, column]
-                notes.append(_Note(track, pitches[0], voicings.start, voicings.end, _SOFTEST))
+                notes.append(_Note(track, pitches[0], voicings.start, voicings.end))
                 choices.append(pitches)
     allowed = np.zeros((len(notes), NUM_PITCHES), bool)
     for note, pitches in enumerate(choices):
@@ -112,21 +103,13 @@ def _parts_for_the_model(blocks: Piece, accompanists: Sequence[Accompanist]) -> 
 
 
 def _figure_notes(sequence: VoicingSequence, chosen: Sequence[Ints]) -> Iterator[_Note]:
-    """Yields a note for each stroke of the figure. Its velocity is a percentage of the part's usual one."""
+    """Yields a note for each stroke of the figure."""
     for voicings, pitches in zip(sequence.voicings, chosen, strict=True):
         for stroke, column in voicings.strokes:
             track = sequence.accompanist.track_of(stroke.hand)
-            yield _Note(track, pitches[column], stroke.start, stroke.end, round(_PERCENT * stroke.loudness))
-
-
-def _playable(notes: Sequence[_Note]) -> Piece:
-    """Returns the notes in order, each ended by the next of its track and pitch. Of two at once, the longer stays."""
-    # Of two strokes that are alike but for their loudness, the later one counts.
-    piece = without_overlaps(_piece_of(notes[::-1]))
-    time_order = np.lexsort((piece.pitch, piece.track, piece.start))
-    return take(piece, time_order[piece.start[time_order] < piece.end[time_order]])
+            yield _Note(track, pitches[column], stroke.start, stroke.end, round(100 * stroke.loudness))
 
 
 def _piece_of(notes: Sequence[_Note]) -> Piece:
-    table = np.array(notes, np.int64).reshape(-1, len(NOTE_FIELDS))
-    return Piece("new", *table.T)
+    track, pitch, start, end, _ = np.array(notes, np.int64).reshape(-1, len(_Note._fields)).T
+    return Piece.from_notes(pitch, start, end, track)

@@ -21,7 +21,7 @@ from data_pipeline.encoding.parts.setting import (
     with_outline,
 )
 from data_pipeline.music.part_names import part_names
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece, take
 from data_pipeline.music.progressions import ALL_CLASSES, classes_of
 from data_pipeline.music.roles import ROLES
 from walder_jax.composing.drafts.draft import Draft
@@ -73,14 +73,14 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     return PartPlan(setting, given, free_rhythms, rests, pauses, checks, _rule_inputs(draft), *times)
 
 
-def decode_sample(draft: Draft, symbols: Ints) -> tuple[Piece, Mask]:
-    """Returns the draft's piece with a sample's five rows of symbols filled in, and a mask of its kept notes."""
+def decode_sample(draft: Draft, symbols: Ints) -> tuple[Ints, Piece]:
+    """Returns what a sample's five rows of symbols hold: a pitch for each of the draft's notes, and the new notes."""
     part, pitch, start, length, row = symbols
-    pitches, new, tracks = draft.piece.pitch.copy(), row == 0, np.array([each.track for each in draft.parts])
-    pitches[given_notes(draft).note[row[~new] - 1]] = pitch[~new]
-    times = start[new] * QUANTUM, (start + length)[new] * QUANTUM
-    new_notes = Piece("new", tracks[part[new]], pitch[new], *times, np.zeros(new.sum(), np.int64))
-    return draft.with_sampled_notes(pitches, new_notes)
+    is_new = row == 0
+    pitches = draft.piece.pitch.copy()
+    pitches[given_notes(draft).note[row[~is_new] - 1]] = pitch[~is_new]
+    track = np.array([each.track for each in draft.parts])[part]
+    return pitches, take(Piece.from_notes(pitch, start * QUANTUM, (start + length) * QUANTUM, track), is_new)
 
 
 def _refuse_if_impossible(draft: Draft, given: Given, checks: Checks) -> None:

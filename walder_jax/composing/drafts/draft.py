@@ -3,7 +3,6 @@
 Times are ticks. Those of the new notes are on the timeline of `Draft.quantised`, and not as the piece is played.
 """
 
-import collections
 import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -12,24 +11,17 @@ import numpy as np
 
 from data_pipeline.encoding.parts.notes import MAX_PARTS
 from data_pipeline.encoding.parts.outline import Outline
-from data_pipeline.music.editing import repitched
 from data_pipeline.music.keys import Tonality
-from data_pipeline.music.markings import Lyric
 from data_pipeline.music.part_profiles import PartProfile
-from data_pipeline.music.pieces import Ints, Mask, Piece, joined, take
+from data_pipeline.music.pieces import Ints, Mask, Piece
 from data_pipeline.music.progressions import NO_CHORDS, Progression
-from data_pipeline.music.quantising import is_notated
 from data_pipeline.music.styles import Style, style_named
-from data_pipeline.music.swing import STRAIGHT, with_swing_of
+from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.time_map import TimeMap
 from data_pipeline.music.timing import bar_number
-from data_pipeline.requests.chord_charts import EARLY, beats_of
+from data_pipeline.requests.chord_charts import beats_of
 from data_pipeline.requests.feasibility import ConstraintError
-from walder_jax.composing.drafts import feel
-from walder_jax.composing.drafts.pauses import struck_after
-from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
-from walder_jax.composing.drafts.syllables import reassign_syllables
-from walder_jax.composing.drafts.written_times import on_written_times
+from data_pipeline.requests.form import Form
 
 _NO_TIMES = np.zeros(0, np.int64)
 
@@ -70,11 +62,17 @@ class Draft:
       accompanies: the new notes form parts that are added to the piece.
       tied: repeated notes that the model does not read, since it takes them to be tied to the note before.
         The model then ties its new notes too, so they are struck again under the melody.
-      played: from quantised times with the `swing` to when they are played. New notes are moved to match.
       recalled_from: the model is offered no repeats from before this time, unless it follows the outline.
       outline: a plan for each bar, in quanta and in the order of `parts`, for a model that follows one.
-      swing: that of the piece. The model reads and writes straight eighths, and new notes then get this swing.
       pauses: the start and end of each fermata, through which new lines hold one note.
+
+    Only the finishing passes read these:
+      played: from quantised times with the `swing` to when they are played. New notes are moved to match.
+      swing: that of the piece. The model reads and writes straight eighths, and new notes then get this swing.
+      all_tracks: the piece with the tracks that `from_tracks` leaves out of the draft.
+      copies_repeats: the added parts are made the same in both times of each repeat.
+      extends: the span lies after the piece, so the drums go on through it.
+      form: that of a whole new piece.
     """
 
     piece: Piece
@@ -91,11 +89,15 @@ class Draft:
     ceiling: tuple[Ints, Ints] = (_NO_TIMES, _NO_TIMES)
     accompanies: bool = False
     tied: Mask | None = None
-    played: TimeMap | None = None
     recalled_from: int = 0
     outline: Outline | None = None
-    swing: int = STRAIGHT
     pauses: tuple[tuple[int, int], ...] = ()
+    played: TimeMap | None = None
+    swing: int = STRAIGHT
+    all_tracks: Piece | None = None
+    copies_repeats: bool = False
+    extends: bool = False
+    form: Form | None = None
 
     def __post_init__(self) -> None:
         require_room(self.piece, len(self.parts))
@@ -110,6 +112,11 @@ class Draft:
         """The `free_rhythms` by their part's index in `parts`."""
         tracks = [part.track for part in self.parts]
         return {tracks.index(track): rhythm for track, rhythm in self.free_rhythms.items()}
+
+    @property
+    def free_lines(self) -> list[int]:
+        """The tracks that have a free rhythm and play one note at a time."""
+        return [part.track for part in self.parts if part.one_line and part.track in self.free_rhythms]
 
     @property
     def top_part(self) -> int:
@@ -138,45 +145,6 @@ class Draft:
         bar = bar_number(self.piece.arrangement, tick, self.quantised.start.min() if len(self.quantised) else 0)
         return ConstraintError(f"{self.piece.name}, bar {bar}: {cause}")
 
-    def with_sampled_notes(self, pitch: Ints, new: Piece) -> tuple[Piece, Mask]:
-        """Returns the piece with these pitches and the `new` notes appended, and a mask of its kept notes."""
-        piece = self.piece if self.kept.all() else repitched(self.piece, pitch, self.kept)
-        lines = [part.track for part in self.parts if part.track in self.free_rhythms and part.one_line]
-        new = struck_after(new, lines, self.pauses)
-        new = new if self.tied is None else self._with_repeated_notes(new)
-        if not len(self.quantised) or is_notated(self.quantised):
-            new = on_written_times(new, self.quantised, self.chord_checks())
-        new = dataclasses.replace(new, velocity=feel.velocities_for(piece, self.quantised, new))
-        new = with_swing_of(piece, new, self.swing)
-        new = feel.with_gaps_of(piece, with_swing_of(piece, self.quantised, self.swing), new)
-        if self.played is not None:
-            start, end = self.played.apply(new.start), self.played.apply(new.end)
-            new = dataclasses.replace(new, start=start, end=np.maximum(end, start + 1))
-        new = _without_collisions(piece, new)
-        arrangement = dataclasses.replace(piece.arrangement, lyrics=self._lyrics(new))
-        return dataclasses.replace(joined(piece, new), arrangement=arrangement), np.pad(self.kept, (0, len(new)))
-
-    def _with_repeated_notes(self, new: Piece) -> Piece:
-        tune = max((part for part in self.parts if part.track in self.quantised.track), key=lambda part: part.middle)
-        lines = [part.track for part in self.parts if part.one_line]
-        melody = take(self.quantised, self.quantised.track == tune.track)
-        return with_repeated_notes(new, np.isin(new.track, lines), melody)
-
-    def _lyrics(self, new: Piece) -> tuple[Lyric, ...]:
-        """Returns the lyrics, with the syllables of removed notes moved to the new notes."""
-        lyrics, sung = self.piece.arrangement.lyrics, set(zip(self.piece.track, self.piece.start, strict=True))
-        verses = collections.defaultdict(list)
-        for lyric in sorted(lyrics):
-            is_redone = self.span[0] - EARLY <= lyric.tick < self.span[1] and lyric.track in new.track
-            if is_redone and (lyric.track, lyric.tick) not in sung:
-                verses[lyric.track, lyric.verse].append(lyric)
-        if not verses:
-            return lyrics
-        moved = [
-            reassign_syllables(verse, np.unique(new.start[new.track == track])) for (track, _), verse in verses.items()
-        ]
-        return tuple(sorted(set(lyrics).difference(*verses.values()).union(*moved)))
-
 
 def require_room(piece: Piece, parts: int) -> None:
     """Raises ConstraintError if a parts model cannot take the piece with that many parts."""
@@ -184,17 +152,3 @@ def require_room(piece: Piece, parts: int) -> None:
         raise ConstraintError(
             f"{piece.name} would have {parts} parts, and a parts model takes {MAX_PARTS}. Merge or remove some."
         )
-
-
-def _without_collisions(piece: Piece, new: Piece) -> Piece:
-    """Returns the new notes, cut back where they overlap one of the piece's on the same track and pitch.
-
-    That happens because loosely played notes reach past their quantised times.
-    """
-    start, end = new.start.copy(), new.end.copy()
-    near = (piece.end > start.min(initial=2**62)) & (piece.start < end.max(initial=0)) & np.isin(piece.track, new.track)
-    for track, pitch, begins, ends in np.stack([piece.track, piece.pitch, piece.start, piece.end], 1)[near]:
-        collides = (new.track == track) & (new.pitch == pitch) & (start < ends) & (end > begins)
-        end[collides & (start < begins)] = begins
-        start[collides & (start >= begins)] = ends
-    return take(dataclasses.replace(new, start=start, end=end), start < end)

@@ -90,6 +90,7 @@ def draft_with_free_parts(
         played=TimeMap.between(with_swing_of(piece, quantised, swing), piece, played_end),
         swing=swing,
         pauses=pauses,
+        copies_repeats=not wishes.add_bars,
     )
 
 

@@ -51,10 +51,11 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
             free[track] = instrument
 
     piece = with_parts_of(piece, with_new_parts(piece, first_track, new_parts))
-    piece, quantised, wishes = heard_only(piece, quantised, wishes)
+    heard, quantised, wishes = heard_only(piece, quantised, wishes)
     if accompanists and not wishes.style:
         wishes = dataclasses.replace(wishes, style=SONG.name)
-    draft = draft_with_free_parts(piece, quantised, _spread_out(free, quantised), wishes)
+    draft = draft_with_free_parts(heard, quantised, _spread_out(free, quantised), wishes)
+    draft = dataclasses.replace(draft, all_tracks=piece)
     if accompanists:
         draft = _accompanied(draft, quantised, accompanists, wishes)
     return outline_adding(draft, wishes.density)

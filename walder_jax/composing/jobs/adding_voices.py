@@ -39,8 +39,8 @@ def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
     first_track = first_free_track(piece)
     piece = with_parts_of(piece, with_added_parts(quantised, is_top, first_track, wishes.add_voices))
     voices = dict(enumerate(_voices_under(melody, piece.arrangement.parts[first_track:]), first_track))
-    piece, quantised, wishes = heard_only(piece, quantised, wishes)
-    draft = draft_with_free_parts(piece, quantised, voices, wishes)
+    heard, quantised, wishes = heard_only(piece, quantised, wishes)
+    draft = dataclasses.replace(draft_with_free_parts(heard, quantised, voices, wishes), all_tracks=piece)
     if wishes.voice_rhythm != "free":
         return _with_fixed_rhythm(draft, wishes)
     return _with_ceiling(outline_adding(draft, wishes.density), melody)
@@ -105,6 +105,8 @@ def _with_fixed_rhythm(draft: Draft, wishes: Wishes) -> Draft:
         chords=draft.chords,
         hinted_chords=draft.chords.over(cadences_of(take(quantised, kept), wishes.scale, draft.pauses)),
         accompanies=True,
+        all_tracks=draft.all_tracks,
+        copies_repeats=draft.copies_repeats,
     )
 
 

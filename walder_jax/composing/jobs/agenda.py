@@ -1,4 +1,4 @@
-"""Which jobs the wishes ask for, in which order, whether they can be done, and what finishes each."""
+"""Which jobs the wishes ask for, in which order, and whether they can be done."""
 
 import dataclasses
 from collections.abc import Callable
@@ -10,17 +10,14 @@ from data_pipeline.encoding.parts.notes import part_notes
 from data_pipeline.errors import WalderError
 from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import Mask, Piece
-from data_pipeline.requests.chord_charts import OWN_CHORDS, is_auto
+from data_pipeline.requests.chord_charts import OWN_CHORDS, is_auto, last_bar
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.draft import Draft, require_room
 from walder_jax.composing.jobs.adding_parts import draft_parts
 from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.jobs.charting import with_chart_over
-from walder_jax.composing.jobs.drums import with_drums_extended
-from walder_jax.composing.jobs.finishing import last_bar, with_repeats_in_new_parts
 from walder_jax.composing.jobs.found_chords import draft_chords, with_found_chords
-from walder_jax.composing.jobs.heard_tracks import with_unheard_tracks
 from walder_jax.composing.jobs.rewriting import draft_extension, draft_passage
 from walder_jax.composing.jobs.selection import require_tracks
 from walder_jax.composing.jobs.varying import draft_variation
@@ -87,23 +84,11 @@ class Agenda(NamedTuple):
         return cls(source, wishes, jobs, first)
 
 
-def finish_job(
-    job: Job, draft: Draft, sample: tuple[Piece, Mask], source: Piece, wishes: Wishes, outlines: bool
-) -> tuple[Piece, Mask, Wishes]:
-    """Returns a job's sample with all that no model draws, a mask of its kept notes, and the next job's wishes."""
-    piece, kept = sample
-    if job is draft_extension:
-        return with_drums_extended(piece, *draft.span), kept, wishes
-    if not draft.accompanies:
-        return piece, kept, wishes
-    piece, kept = with_unheard_tracks(piece, kept, source)
-    if not wishes.add_bars:
-        # Only under an outline are the two times drawn so alike that the joins stay smooth.
-        piece, kept = with_repeats_in_new_parts(piece, kept, in_its_score=outlines)
-    if len(wishes.from_tracks):
-        # Later parts must hear these new ones too.
-        wishes = dataclasses.replace(wishes, from_tracks=np.union1d(wishes.from_tracks, piece.track[~kept]).tolist())
-    return piece, kept, wishes
+def wishes_after(draft: Draft, piece: Piece, kept: Mask, wishes: Wishes) -> Wishes:
+    """Returns the wishes for the job that follows a draft's sample. Later parts must hear the added ones too."""
+    if not draft.accompanies or not len(wishes.from_tracks):
+        return wishes
+    return dataclasses.replace(wishes, from_tracks=np.union1d(wishes.from_tracks, piece.track[~kept]).tolist())
 
 
 def needs_outlines(name: str) -> WalderError:

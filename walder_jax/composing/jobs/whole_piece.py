@@ -1,4 +1,4 @@
-"""The draft of a whole new piece, and what finishes it."""
+"""The draft of a whole new piece."""
 
 import dataclasses
 from typing import Any
@@ -10,24 +10,16 @@ from data_pipeline.music.keys import Tonality
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.styles import Style, style_named
 from data_pipeline.music.timing import Bar
-from data_pipeline.requests.chord_charts import bars_of, is_auto, progression_of, with_chart
+from data_pipeline.requests.chord_charts import bars_of, progression_of, with_chart
 from data_pipeline.requests.form import Form
-from data_pipeline.requests.sections import Section, names_of
+from data_pipeline.requests.sections import Section
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
-from walder_jax.composing.jobs.finishing import (
-    with_dynamics,
-    with_exact_returns,
-    with_fermatas,
-    with_repeated_lower_notes,
-    with_section_signs,
-)
 from walder_jax.composing.jobs.form_outline import (
     cadences_of_sections,
     following,
     outline_like,
     outline_of_sections,
 )
-from walder_jax.composing.jobs.found_chords import with_found_chords
 from walder_jax.composing.jobs.outlines import with_density
 
 _SIXTEENTH = TICKS_PER_QUARTER // 4
@@ -47,8 +39,7 @@ def draft_form(form: Form, seed: Any = 0) -> Draft:
     piece = with_chart(piece, form.chords, bars, span)
     key = Tonality.of_signature(piece.arrangement.key_signatures[0])
     chords = progression_of(piece.arrangement.chord_symbols)
-    one_section = Section(theme=0, primes=0, bars=form.bars, closes=True)
-    cadences = cadences_of_sections(sections or [one_section], full_bars, key, _beats_of_dominant(style, bars[0]))
+    cadences = cadences_of_sections(form.sections_or_whole(), full_bars, key, _beats_of_dominant(style, bars[0]))
     draft = Draft(
         piece,
         piece,
@@ -60,6 +51,7 @@ def draft_form(form: Form, seed: Any = 0) -> Draft:
         chords=chords,
         hinted_chords=chords.over(cadences),
         pauses=_pauses(sections, full_bars) if style.is_choral else (),
+        form=form,
     )
     if form.form_like is not None:
         outline = outline_like(draft, form.form_like)
@@ -69,17 +61,6 @@ def draft_form(form: Form, seed: Any = 0) -> Draft:
         return draft
     comes_to_rest = outline.phrase >= (Phrase.OPEN if style.is_choral else Phrase.CLOSED)
     return following(draft, with_density(outline, ~comes_to_rest[:, None], form.density))
-
-
-def finish_form(form: Form, piece: Piece) -> Piece:
-    """Returns a sample of `draft_form` with its returns made exact, and with dynamics and the signs of its form."""
-    sections = form.sections()
-    piece = with_repeated_lower_notes(piece) if style_named(form.style).ties_repeated_notes else piece
-    piece = with_section_signs(with_exact_returns(piece, sections), sections, names_of(sections, form.form))
-    piece = with_dynamics(piece, sections)
-    if style_named(form.style).has_fermatas:
-        piece = with_fermatas(piece, sections or [Section(0, 0, form.bars)])
-    return with_found_chords(piece) if is_auto(form.chords) else piece
 
 
 def _beats_of_dominant(style: Style, bar: Bar) -> int:

@@ -8,6 +8,7 @@ from helpers import Q
 
 from data_pipeline import Piece, Wishes
 from data_pipeline.music.swing import swung
+from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.agenda import jobs_of
 
 
@@ -20,7 +21,7 @@ def new_notes(piece, **wishes):
     (job,) = jobs_of(Wishes(**wishes))
     draft = job(piece, Wishes(**wishes))
     assert not (draft.quantised.start % (Q // 2)).any()
-    result, kept = draft.with_sampled_notes(draft.piece.pitch, eighths(*draft.span, draft.parts[-1].track, 50))
+    result, kept = finish(draft, draft.piece.pitch, eighths(*draft.span, draft.parts[-1].track, 50))
     return result.start[~kept], result.end[~kept], result.velocity[~kept]
 
 

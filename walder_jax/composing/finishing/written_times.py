@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 
 from data_pipeline.encoding.events import QUANTUM
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.requests.chord_charts import bars_of
 
 # Divisions of a quarter, the simplest first. New notes take a rare one only where the piece's own notes do.
@@ -23,7 +23,7 @@ _COST_OF_A_STEP = 25
 def on_written_times(new: Piece, given: Piece, checked: Ints) -> Piece:
     """Returns the new notes, with each part's times in each quarter on one division of it.
 
-    Times that fit one stay as they are. A note that would be left without a length goes.
+    Times that fit one stay as they are. A very short note may be left without a length.
 
     Args:
       new: the notes that were drawn.
@@ -45,7 +45,7 @@ def on_written_times(new: Piece, given: Piece, checked: Ints) -> Piece:
         own = _within_a_quarter(given_ticks[given_tracks == track] - quarter)
         moved[here] = quarter + _in_one_quarter(ticks[here] - quarter, own, around, checked - quarter)
     start, end = np.split(moved, 2)
-    return take(dataclasses.replace(new, start=start, end=end), start < end)
+    return dataclasses.replace(new, start=start, end=end)
 
 
 def _in_one_quarter(ticks: Ints, own: Ints, around: Ints, checked: Ints) -> Ints:

@@ -1,11 +1,30 @@
 """Keeps the words of a passage that gets a new rhythm."""
 
+import collections
 from collections.abc import Sequence
 
 import numpy as np
 
 from data_pipeline.music.markings import SYLLABIC, Lyric
-from data_pipeline.music.pieces import Ints
+from data_pipeline.music.pieces import Ints, Piece
+from data_pipeline.requests.chord_charts import EARLY
+
+
+def lyrics_for(piece: Piece, new: Piece, span: tuple[int, int]) -> tuple[Lyric, ...]:
+    """Returns the piece's lyrics, with the syllables that have lost their notes in a span moved to the new notes."""
+    lyrics = piece.arrangement.lyrics
+    sung = set(zip(piece.track, piece.start, strict=True))
+    verses = collections.defaultdict(list)
+    for lyric in sorted(lyrics):
+        is_redone = span[0] - EARLY <= lyric.tick < span[1] and lyric.track in new.track
+        if is_redone and (lyric.track, lyric.tick) not in sung:
+            verses[lyric.track, lyric.verse].append(lyric)
+    if not verses:
+        return lyrics
+    moved = [
+        reassign_syllables(verse, np.unique(new.start[new.track == track])) for (track, _), verse in verses.items()
+    ]
+    return tuple(sorted(set(lyrics).difference(*verses.values()).union(*moved)))
 
 
 def reassign_syllables(syllables: Sequence[Lyric], onsets: Ints) -> list[Lyric]:

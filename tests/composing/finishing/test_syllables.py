@@ -1,7 +1,7 @@
 import numpy as np
 
 from data_pipeline.music.markings import Lyric
-from walder_jax.composing.drafts.syllables import reassign_syllables
+from walder_jax.composing.finishing.syllables import reassign_syllables
 
 WORDS = [Lyric(0, 0, "A", "begin"), Lyric(10, 0, "maz", "middle"), Lyric(20, 0, "ing", "end"), Lyric(30, 0, "grace")]
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline.music.pieces import Piece
-from walder_jax.composing.drafts.written_times import on_written_times
+from data_pipeline.music.pieces import Piece, take
+from walder_jax.composing.finishing.written_times import on_written_times
 
 HELD = Piece.from_notes(48, 0, 8 * Q, 1)
 NO_CHECKS = np.zeros(0, np.int64)
@@ -15,6 +15,7 @@ def line(times, track=0):
 
 def moved(times, given=HELD, checked=NO_CHECKS):
     new = on_written_times(line(times), given, checked)
+    new = take(new, new.start < new.end)
     assert new.start[1:].tolist() == new.end[:-1].tolist()
     return [*new.start.tolist(), int(new.end[-1])]
 

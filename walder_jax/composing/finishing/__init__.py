@@ -1,0 +1,1 @@
+"""All that is done to a sample once its notes are drawn. `passes` lists it in order."""
