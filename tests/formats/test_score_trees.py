@@ -114,3 +114,34 @@ def test_a_tie_or_slur_without_its_other_end_is_not_drawn():
     root = score_tree(one_spine("4c) [4d (4e 4f) ([4g 4g]"), ".krn")
     drawn = [[(sign.tag, sign.get("type")) for sign in note.iterfind("notations/*")] for note in root.iter("note")]
     assert drawn == [[], [], [("slur", "start")], [("slur", "stop")], [("tied", "start")], [("tied", "stop")]]
+
+
+def abc_tree(music, metre="4/4"):
+    return score_tree(f"X:1\nM:{metre}\nL:1/8\nK:C\n{music}".encode(), ".abc")
+
+
+def test_a_sextuplet_has_one_bracket_and_two_triplets_have_two():
+    root = abc_tree("(6:4:6cdefga (3cde (3fga|")
+    ends = ["".join(sign.get("type") for sign in note.iter("tuplet")) for note in root.iter("note")]
+    assert ends == ["start", "", "", "", "", "stop", "start", "", "stop", "start", "", "stop"]
+
+
+def test_a_silent_bar_has_one_rest_in_any_metre():
+    (rest,) = abc_tree("c8c2|z10|c8c2|", "5/4").findall(".//rest")
+    assert rest.get("measure") == "yes"
+
+
+def test_drums_have_no_pitch_and_stand_where_they_were_written():
+    root = abc_tree("V:1 clef=perc\nF2 c2 F2 c2|\nV:2\nz8|C8|")
+    assert root.find("part").find(".//pitch") is None
+    assert ["".join(place.itertext()) for place in root.iter("unpitched")] == ["F4", "C5", "F4", "C5"]
+
+
+def test_tuplets_have_exact_durations_in_divisions_that_programs_can_count():
+    counts = (7, 11, 13, 17, 19, 23, 29, 31)
+    bars = " ".join(" ".join([f"{4 * count}c"] * count) + " =" for count in counts)
+    divisions = 0
+    for count, measure in zip(counts, score_tree(one_spine(f"*M1/4 {bars}"), ".krn").iter("measure"), strict=True):
+        divisions = int(measure.findtext("attributes/divisions", divisions))
+        assert [int(duration.text) * count for duration in measure.iter("duration")] == [divisions] * count
+        assert divisions < 2**15

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from data_pipeline import Form, Piece, read_piece, write_midi
 from data_pipeline.formats.own_format import own_bytes
 from data_pipeline.music.editing import with_pitch
-from data_pipeline.music.keys import with_key_signatures
-from data_pipeline.render.notation.score_elements import score_element
+from data_pipeline.render.notation.plain_score import plain_score
 from data_pipeline.render.notation.writer import write_musicxml
 from walder_jax.composing.finishing.copying import with_repeats_in_new_parts
 from walder_jax.composing.jobs.whole_piece import draft_form
@@ -37,7 +36,7 @@ def notes(piece):
 
 
 def repeat_signs(piece, **options):
-    root = score_element(with_key_signatures(piece), **options)
+    root = plain_score(piece, **options)
     return "".join("(" if sign.get("direction") == "forward" else ")" for sign in root.find("part").iter("repeat"))
 
 
@@ -74,7 +73,7 @@ def test_the_signs_outlive_midi_and_our_own_files(tmp_path):
     (tmp_path / "piece.walder").write_bytes(own_bytes(piece))
     for path in tmp_path.glob("piece.*"):
         assert repeat_signs(read := read_piece(path)) == ")()"
-        assert score_element(with_key_signatures(read)).find(".//fermata") is not None
+        assert plain_score(read).find(".//fermata") is not None
 
 
 def test_nothing_is_folded_for_the_editor_or_unasked_or_once_it_differs():
@@ -120,11 +119,11 @@ def test_a_chorale_has_fermatas_where_all_voices_come_to_rest():
         72 - 24 * track, np.concatenate(start), np.concatenate(start) + np.multiply(soprano + bass, Q), track
     )
     drawn = dataclasses.replace(drawn, arrangement=form.arrangement())
-    root = score_element(finish_form(form, drawn))
+    root = plain_score(finish_form(form, drawn))
     for part in root.findall("part"):
         assert [bar.get("number") for bar in part for note in bar if note.find("*/fermata") is not None] == ["2", "8"]
         assert part.findall("measure/note")[-1].find("notations/fermata") is not None
-    assert b"fermata" not in ElementTree.tostring(score_element(finish_form(Form(8, "hymn", form="A"), drawn)))
+    assert b"fermata" not in ElementTree.tostring(plain_score(finish_form(Form(8, "hymn", form="A"), drawn)))
 
 
 def test_a_whole_piece_gets_found_chords_that_leave_its_repeats_standing():
@@ -134,5 +133,5 @@ def test_a_whole_piece_gets_found_chords_that_leave_its_repeats_standing():
 
 
 def test_no_chord_has_no_root_for_a_program_to_print():
-    (_, silence) = score_element(whole(Form(2, "tune", chords="C | N.C."))).iter("harmony")
+    (_, silence) = plain_score(whole(Form(2, "tune", chords="C | N.C."))).iter("harmony")
     assert [(child.tag, child.text) for child in silence] == [("function", None), ("kind", "none")]

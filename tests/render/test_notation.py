@@ -10,12 +10,13 @@ from music21 import converter
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_piece
+from data_pipeline.formats.musicxml.builder.parts import BASS, TREBLE
 from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
 from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.overlaps import without_overlaps
 from data_pipeline.music.pieces import Arrangement, Event, Part, Piece, note_keys
-from data_pipeline.render.notation.clefs import BASS, TREBLE, choose_clefs
+from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.writer import engrave, write_musicxml
 
 Q = 2400

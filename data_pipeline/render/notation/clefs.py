@@ -1,30 +1,25 @@
 """Clefs, chosen by the instrument and by where its notes lie."""
 
+import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.formats.musicxml.builder.parts import BASS, TREBLE
+from data_pipeline.formats.score.written import ClefSign
 from data_pipeline.music import general_midi
 from data_pipeline.music.pieces import Ints
 
-
-class Clef(NamedTuple):
-    """As MusicXML gives it, and the pitch on the staff's middle line."""
-
-    sign: str
-    line: int
-    octave_change: int
-    middle: int
-
-
-TREBLE, TREBLE_8VB, TREBLE_8VA = Clef("G", 2, 0, 71), Clef("G", 2, -1, 59), Clef("G", 2, 1, 83)
-ALTO, TENOR = Clef("C", 3, 0, 60), Clef("C", 4, 0, 57)
-BASS, BASS_8VB = Clef("F", 4, 0, 50), Clef("F", 4, -1, 38)
+TREBLE_8VB, TREBLE_8VA = TREBLE._replace(octave=-1), TREBLE._replace(octave=1)
+ALTO, TENOR = ClefSign("C", 3), ClefSign("C", 4)
+BASS_8VB = BASS._replace(octave=-1)
+# The pitch on the line that each sign marks, and the semitones from one line to the next.
+MARKED_PITCHES = {"G": 67, "F": 53, "C": 60}
+_LINE_TO_LINE, _MIDDLE_LINE = 3.5, 3
 
 # Words in a part's name, programs, and the clefs that such an instrument reads, its usual one first.
-_INSTRUMENTS: tuple[tuple[str, list[int], tuple[Clef, ...]], ...] = (
+_INSTRUMENTS: tuple[tuple[str, list[int], tuple[ClefSign, ...]], ...] = (
     (r"viola\b|violas|bratsche|\bvla\b", [general_midi.VIOLA], (ALTO, TREBLE)),
     (r"double bass|[ck]ontraba|bass guitar", [general_midi.DOUBLE_BASS, *general_midi.BASS_GUITARS], (BASS_8VB,)),
     (r"cell[oi]|\bvc\b|bassoon|fagott|trombone", [general_midi.CELLO, 57, 70], (BASS, TENOR, TREBLE)),
@@ -34,34 +29,63 @@ _INSTRUMENTS: tuple[tuple[str, list[int], tuple[Clef, ...]], ...] = (
 )
 _SINGERS = ((r"\bt[eé]nor", TREBLE_8VB), (r"\bbass|\bbar[iy]ton", BASS), (r"\bsopran|\balto?\b|\bmezzo", TREBLE))
 # In semitones from the middle line: the reach of one ledger line, past which notes grow hard to read.
-COMFORTABLE = 11
-# These are in semitones past that reach: for one note, and for a change of clef.
+_COMFORTABLE = 11
+# Costs, in semitones past that reach: of a note in a player's second clef, of one in a clef that the player does not
+# read, and of a change of clef.
 _UNUSUAL, _FOREIGN, CLEF_CHANGE = 1.0, 3.0, 24.0
+# Where all else is equal, notes lie near the middle line.
+_OFF_THE_MIDDLE = 0.01
 
 
-def choose_clefs(name: str, program: int, hand: Clef | None, bars: Sequence[Ints]) -> list[Clef]:
+def choose_clefs(name: str, program: int, hand: ClefSign | None, bars: Sequence[Ints]) -> list[ClefSign]:
     """Returns the clef of each bar of a staff, given its pitches. `hand` is the usual clef of a keyboard's staff.
 
     An instrument changes among its own clefs where a passage lies far off the staff. Other parts keep one throughout.
     """
-    known = [clefs for _, programs, clefs in _INSTRUMENTS if program in programs]
-    named = [clefs for words, _, clefs in _INSTRUMENTS if re.search(words, name, re.IGNORECASE)]
-    sung = [(clef,) for words, clef in _SINGERS if re.search(words, name, re.IGNORECASE)]
-    own = (hand, BASS if hand == TREBLE else TREBLE) if hand else next(iter([*named, *known, *sung]), ())
-    # A staff with two singers on it is never in the tenor's own clef.
-    if not hand and not named + known and len(sung) > 1:
-        own = ()
+    own = (hand, BASS if hand == TREBLE else TREBLE) if hand else _own_clefs(name, program)
     clefs = list(dict.fromkeys([*own, TREBLE, BASS]))
-    habit = np.array(
-        [0 if clef in own[:1] or not own else _UNUSUAL * own.index(clef) if clef in own else _FOREIGN for clef in clefs]
-    )
-    middles = np.array([[clef.middle for clef in clefs]])
-    distances = [np.abs(pitch[:, None] - middles) for pitch in bars]
-    costs = np.array([(np.maximum(far - COMFORTABLE, 0) + far / 100 + habit[None]).sum(0) for far in distances])
+    costs = np.array([[_cost(clef, own, pitches) for clef in clefs] for pitches in bars])
     if len(own) < 2:
         return [clefs[costs.sum(0).argmin()]] * len(bars)
     # A hand's chords add up quickly, and one figure should not change its clef from bar to bar.
     return [clefs[index] for index in _cheapest_path(costs, 2 * CLEF_CHANGE if hand else CLEF_CHANGE)]
+
+
+def usual_clefs(staves: int) -> list[ClefSign | None]:
+    """Returns the `hand` of each staff of a part."""
+    return [TREBLE, *[BASS] * (staves - 1)] if staves > 1 else [None]
+
+
+def strain(clef: ClefSign, pitches: Sequence[int]) -> int:
+    """Returns the sum of the semitones by which pitches lie beyond one ledger line."""
+    middle = _middle_pitch(clef)
+    return sum(max(abs(pitch - middle) - _COMFORTABLE, 0) for pitch in pitches)
+
+
+def _middle_pitch(clef: ClefSign) -> int:
+    return math.ceil(MARKED_PITCHES[clef.sign] + 12 * clef.octave + _LINE_TO_LINE * (_MIDDLE_LINE - clef.line))
+
+
+def _own_clefs(name: str, program: int) -> tuple[ClefSign, ...]:
+    """Returns the clefs that a player reads, the usual one first, or none if the player is not known."""
+    named = [clefs for words, _, clefs in _INSTRUMENTS if re.search(words, name, re.IGNORECASE)]
+    known = [clefs for _, programs, clefs in _INSTRUMENTS if program in programs]
+    if instruments := named + known:
+        return instruments[0]
+    sung = tuple(clef for words, clef in _SINGERS if re.search(words, name, re.IGNORECASE))
+    # A staff with two singers on it is never in the tenor's own clef.
+    return sung if len(sung) == 1 else ()
+
+
+def _cost(clef: ClefSign, own: Sequence[ClefSign], pitches: Ints) -> float:
+    """Returns how hard a bar's pitches are to read in a clef, for a player who is used to the `own` ones."""
+    unfamiliarity = 0.0
+    if clef in own:
+        unfamiliarity = _UNUSUAL * own.index(clef)
+    elif own:
+        unfamiliarity = _FOREIGN
+    notes, middle = pitches.tolist(), _middle_pitch(clef)
+    return strain(clef, notes) + sum(unfamiliarity + _OFF_THE_MIDDLE * abs(pitch - middle) for pitch in notes)
 
 
 def _cheapest_path(costs: np.ndarray, change: float) -> list[int]:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.formats.musicxml.builder.parts import PERCUSSION, TREBLE
+from data_pipeline.formats.score.written import ClefSign
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.general_midi import KEYBOARDS, VOICES
 from data_pipeline.music.markings import Lyric
@@ -13,25 +15,34 @@ from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
 from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
-from data_pipeline.render.notation.clefs import BASS, TREBLE, Clef, choose_clefs
+from data_pipeline.render.notation.clefs import choose_clefs, usual_clefs
+from data_pipeline.render.notation.durations import THIRTY_SECOND
 from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.note_values import has_written_times, snap
+from data_pipeline.render.notation.transposing import TransposingInstrument, transposing_instrument
 from data_pipeline.render.notation.voices import Entry, neighbours, voices
 
 _MIDDLE_C = 60
 # In semitones: how far a staff reaches past the middle, and a range too wide for one staff.
 _REACH, _WIDE = 6, 19
-_THIRTY_SECOND = TICKS_PER_QUARTER // 8
+_STANDARD_KIT = 0
 _STRING_SECTIONS = range(44, 52)
-_DRUM_PROGRAM = 118
 
 
 class StaffLayout(NamedTuple):
     """For each bar, its clef and its voices as `voices.voices` gives them. A silent bar has no voice."""
 
     track: int
-    clefs: list[Clef]
+    clefs: list[ClefSign]
     bars: list[dict[int, list[Entry]]]
+
+
+class PartLayout(NamedTuple):
+    """A player's staves from the top, and the transposing instrument that they are written for, if any."""
+
+    player: Player
+    staves: list[StaffLayout]
+    instrument: TransposingInstrument | None
 
 
 class Layout(NamedTuple):
@@ -40,7 +51,7 @@ class Layout(NamedTuple):
     bars: list[Bar]
     start: Ints
     end: Ints
-    parts: list[tuple[Player, list[StaffLayout]]]
+    parts: list[PartLayout]
     lyrics: dict[int, list[Lyric]]
 
 
@@ -57,11 +68,10 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     bars = written_bars(piece.arrangement, max(_latest_snapped_time(piece), last_sign + 1, chords_end), first_onset)
     bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
     barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
-    everyone = players(pitched)
-    if drum_track is not None:
-        everyone.append(Player("Drums", _DRUM_PROGRAM, (drum_track,)))
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
-    shares = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in everyone]
+    shares = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(pitched)]
+    if drum_track is not None:
+        shares.append((Player("Drums", _STANDARD_KIT, (drum_track,)), [indices[printed.track == drum_track]]))
     start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)
     for notes in (notes for _, staves in shares for notes in staves):
         start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written, piece.pitch[notes])
@@ -73,16 +83,22 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     bars[-1] = _last_bar(bars, last_end)
     lyrics = lyrics_by_note(piece)
 
-    def laid_out(player: Player, notes: Ints, hand: Clef | None) -> StaffLayout:
+    def clefs_of(player: Player, notes: Ints, hand: ClefSign | None) -> list[ClefSign]:
         pitches = [piece.pitch[notes[(start[notes] < bar.end) & (end[notes] > bar.start)]] for bar in bars]
-        clefs = choose_clefs(player.name, player.program, hand, pitches)
-        sung = {note: [lyric.tick for lyric in lyrics[note]] for note in notes.tolist() if note in lyrics}
-        return StaffLayout(int(piece.track[notes[0]]), clefs, voices(bars, notes, piece.pitch, start, end, sung))
+        return choose_clefs(player.name, player.program, hand, pitches)
 
     parts = []
     for player, staves in shares:
-        hands = [TREBLE, BASS, BASS] if len(staves) > 1 else [None]
-        parts.append((player, [laid_out(player, notes, hand) for notes, hand in zip(staves, hands, strict=False)]))
+        part = PartLayout(player, [], transposing_instrument(player, by_program=False) if len(staves) == 1 else None)
+        for notes, hand in zip(staves, usual_clefs(len(staves)), strict=True):
+            if drum_track in player.tracks:
+                clefs = [PERCUSSION] * len(bars)
+            else:
+                clefs = [TREBLE] * len(bars) if part.instrument else clefs_of(player, notes, hand)
+            sung = {note: [lyric.tick for lyric in lyrics[note]] for note in notes.tolist() if note in lyrics}
+            lines = voices(bars, notes, piece.pitch, start, end, sung)
+            part.staves.append(StaffLayout(int(piece.track[notes[0]]), clefs, lines))
+        parts.append(part)
     return Layout(bars, start, end, parts, lyrics)
 
 
@@ -93,7 +109,7 @@ def _latest_snapped_time(piece: Piece) -> int:
     """
     order = np.lexsort((-piece.start, piece.pitch))
     repeats_to_come = np.arange(len(order)) - np.searchsorted(piece.pitch[order], piece.pitch[order])
-    pushed = piece.start[order] + repeats_to_come * _THIRTY_SECOND
+    pushed = piece.start[order] + repeats_to_come * THIRTY_SECOND
     return int(max(pushed.max(), piece.end.max())) + 2 * TICKS_PER_QUARTER
 
 
@@ -126,7 +142,7 @@ def _from_first_note(bars: list[Bar], tick: int) -> list[Bar]:
     """Cuts the silence off the first bar, but not out of a tuplet."""
     if tick >= bars[0].end:
         return bars[1:]
-    tick -= tick % TICKS_PER_QUARTER if tick % _THIRTY_SECOND else 0
+    tick -= tick % TICKS_PER_QUARTER if tick % THIRTY_SECOND else 0
     return [bars[0]._replace(start=tick, missing=tick), *bars[1:]]
 
 

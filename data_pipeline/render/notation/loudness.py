@@ -4,14 +4,11 @@ Programs differ in what they heed: a note's `dynamics`, a <sound>, or only a pri
 """
 
 import dataclasses
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from data_pipeline.formats.musicxml.directions import FORTE
 from data_pipeline.formats.score.levels import VELOCITIES
 from data_pipeline.music.pieces import Piece
-from data_pipeline.render.notation.marking_elements import add
 from data_pipeline.render.pages.played_notes import Controls
 
 # From one printed mark to the next, in velocity.
@@ -37,20 +34,3 @@ def with_volumes_in_velocities(piece: Piece) -> Piece:
         return piece
     velocity = np.rint(piece.velocity * gain / highest).clip(1, _LOUDEST)
     return dataclasses.replace(piece, velocity=velocity.astype(np.int64))
-
-
-def set_velocity(element: Element, velocity: float) -> None:
-    """Says how loud a <note> is, or from a <sound> on, its part."""
-    element.set("dynamics", f"{round(100 * velocity / FORTE, 1):g}")
-
-
-def level_element(velocity: float, is_printed: bool) -> Element:
-    """Returns the <sound> that sets a part's level, or a <direction> that also prints the nearest mark."""
-    set_velocity(sound := Element("sound"), velocity)
-    if not is_printed:
-        return sound
-    direction = Element("direction", placement="below")
-    mark = min(VELOCITIES, key=lambda mark: abs(VELOCITIES[mark] - velocity))
-    add(add(add(direction, "direction-type"), "dynamics"), mark)
-    direction.append(sound)
-    return direction

@@ -1,15 +1,13 @@
 """Syllables under the notes that sing them."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from xml.etree.ElementTree import Element
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from data_pipeline.formats.score.written import Syllable
 from data_pipeline.music.markings import SYLLABIC, Lyric, is_a_score
 from data_pipeline.music.pieces import Piece
-from data_pipeline.render.notation.marking_elements import add
 from data_pipeline.render.text import printable
 
 
@@ -21,7 +19,8 @@ def lyrics_by_note(piece: Piece) -> dict[int, list[Lyric]]:
     """
     by_track: dict[int, list[Lyric]] = defaultdict(list)
     for lyric in sorted(piece.arrangement.lyrics, key=lambda lyric: lyric.tick):
-        by_track[lyric.track] += [lyric] if lyric.text.strip() else []
+        if lyric.text.strip():
+            by_track[lyric.track].append(lyric)
     sung = defaultdict(list)
     for track in by_track.keys() & set(piece.track.tolist()):
         notes = np.flatnonzero(piece.track == track)
@@ -37,13 +36,18 @@ def lyrics_by_note(piece: Piece) -> dict[int, list[Lyric]]:
     return dict(sung)
 
 
-def lyric_elements(lyrics: Iterable[Lyric]) -> Iterator[Element]:
-    """Yields one <lyric> a verse for the syllables of one chord. Those of the same verse are run together."""
-    for verse, group in itertools.groupby(sorted(lyrics, key=lambda lyric: lyric.verse), lambda lyric: lyric.verse):
-        syllables = list(group)
-        goes_on = [syllable.syllabic in ("begin", "middle") for syllable in syllables]
-        words = (syllable.text.strip() + " " * (not more) for syllable, more in zip(syllables, goes_on, strict=True))
-        element = Element("lyric", number=str(verse))
-        add(element, "syllabic", SYLLABIC[syllables[0].syllabic in ("middle", "end"), goes_on[-1]])
-        add(element, "text", printable("".join(words).strip()))
-        yield element
+def syllables(lyrics: Iterable[Lyric]) -> tuple[Syllable, ...]:
+    """Returns one syllable a verse for the lyrics of one chord. Those of the same verse are run together."""
+    verses = defaultdict(list)
+    for lyric in lyrics:
+        verses[lyric.verse].append(lyric)
+    return tuple(_run_together(verses[verse]) for verse in sorted(verses))
+
+
+def _run_together(lyrics: Sequence[Lyric]) -> Syllable:
+    text = ""
+    for lyric in lyrics:
+        goes_on = lyric.syllabic in ("begin", "middle")
+        text += lyric.text.strip() + ("" if goes_on else " ")
+    has_begun = lyrics[0].syllabic in ("middle", "end")
+    return Syllable(lyrics[0].verse, printable(text.strip()), SYLLABIC[has_begun, goes_on])

@@ -6,12 +6,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from data_pipeline.formats.musicxml.builder.directions import Level, mark_element, set_velocity
 from data_pipeline.formats.musicxml.measures import measures_of
 from data_pipeline.formats.score.values import to_tick
-from data_pipeline.formats.score.written import WrittenPart
+from data_pipeline.formats.score.written import Mark, WrittenPart
 from data_pipeline.formats.source_score import written_and_played
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, note_keys
-from data_pipeline.render.notation.loudness import DYNAMIC_STEP, level_element, set_velocity
+from data_pipeline.render.notation.loudness import DYNAMIC_STEP
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 from data_pipeline.render.notation.patching.notes import heads
@@ -85,5 +86,5 @@ def _add_levels(part: Element, bars: _NewNotes, is_printed: bool) -> bool:
             place = min(children.index(note) for note, *_ in notes)
             while children[place].find("chord") is not None:
                 place -= 1
-            measure.insert(place, level_element(level, is_printed))
+            measure.insert(place, mark_element(Mark(0, "dynamic", Level(level, is_printed))))
     return True

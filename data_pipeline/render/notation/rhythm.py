@@ -1,8 +1,7 @@
-"""One voice's times in one bar as note values: dots, ties that show the beats, and the notes of tuplets."""
+"""One voice's times in one bar cut into single note values, with ties that show the beats."""
 
 import itertools
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 from data_pipeline.music.timing import Bar
@@ -13,36 +12,16 @@ from data_pipeline.render.notation.tuplets import Tuplet, TupletGrid, find_tuple
 _STEPS_IN_ONE_VALUE = (48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 
 
-class Value(NamedTuple):
-    """One note or rest, from tick `start` to `end`. `shape` is its printed value in quarters, dots included."""
+class Span(NamedTuple):
+    """The time of one printed note or rest, in ticks. One plain or dotted value lasts that long."""
 
     start: int
     end: int
-    shape: Fraction
     tuplet: Tuplet | None = None
 
-    @property
-    def quarters(self) -> Fraction:
-        """Its exact length in quarters."""
-        if self.tuplet is None:
-            return self.shape
-        return self.shape * self.tuplet.normal / self.tuplet.actual
 
-    @property
-    def dots(self) -> int:
-        """The number of its augmentation dots."""
-        # Each dot adds a binary digit: a quarter is 1, a dotted one 1.1, and a double-dotted one 1.11.
-        return self.shape.numerator.bit_count() - 1
-
-    @property
-    def flags(self) -> int:
-        """The number of its flags: 1 for an eighth and 2 for a sixteenth, and so 0 for a quarter and -1 for a half."""
-        # This is -floor(log2(shape)), since the denominator is a power of two.
-        return self.shape.denominator.bit_length() - self.shape.numerator.bit_length()
-
-
-def note_values(bar: Bar, cuts: Sequence[int], rests: Sequence[bool]) -> list[Value]:
-    """Returns the values that fill the time from the first cut to the last. A new one starts at each cut.
+def spans(bar: Bar, cuts: Sequence[int], rests: Sequence[bool]) -> list[Span]:
+    """Returns the spans that fill the time from the first cut to the last. A new one starts at each cut.
 
     Args:
       bar: the bar that holds the cuts.
@@ -56,7 +35,7 @@ def note_values(bar: Bar, cuts: Sequence[int], rests: Sequence[bool]) -> list[Va
 
     starts_a_rest = dict(zip(cuts, rests, strict=False))
     is_rest = False
-    values: list[Value] = []
+    values: list[Span] = []
     for start, end in itertools.pairwise(sorted(edges)):
         # The edge of a tuplet may fall inside a note or a rest, which then goes on.
         is_rest = starts_a_rest.get(start, is_rest)
@@ -68,12 +47,12 @@ def note_values(bar: Bar, cuts: Sequence[int], rests: Sequence[bool]) -> list[Va
     return values
 
 
-def _ordinary_values(start: int, end: int, bar: Bar, is_rest: bool) -> Iterator[Value]:
+def _ordinary_values(start: int, end: int, bar: Bar, is_rest: bool) -> Iterator[Span]:
     """Yields the values of one note or rest outside a tuplet."""
     first_length = _first_rest_length if is_rest else _first_note_length
     while start < end:
         length = first_length(start - bar.downbeat, end - bar.downbeat, bar)
-        yield Value(start, start + length, Fraction(length, QUARTER))
+        yield Span(start, start + length)
         start += length
 
 
@@ -153,12 +132,10 @@ def _is_compound(bar: Bar) -> bool:
     return bar.beat not in PLAIN
 
 
-def _values_in_tuplet(start: int, end: int, grid: TupletGrid) -> Iterator[Value]:
+def _values_in_tuplet(start: int, end: int, grid: TupletGrid) -> Iterator[Span]:
     """Yields the values of one note or rest inside a tuplet, the longest first."""
     tuplet, steps = grid
     tuplet_ticks = tuplet.end - tuplet.start
-    quarters_a_step = Fraction(tuplet_ticks, QUARTER * steps)
-    shape_of_a_step = quarters_a_step * tuplet.actual / tuplet.normal
 
     step = round((start - tuplet.start) * steps / tuplet_ticks)
     last_step = round((end - tuplet.start) * steps / tuplet_ticks)
@@ -167,5 +144,5 @@ def _values_in_tuplet(start: int, end: int, grid: TupletGrid) -> Iterator[Value]
         step += num_steps
         tick_of_the_step = tuplet.start + round(step * tuplet_ticks / steps)
         value_end = end if step == last_step else tick_of_the_step
-        yield Value(start, value_end, num_steps * shape_of_a_step, tuplet)
+        yield Span(start, value_end, tuplet)
         start = value_end

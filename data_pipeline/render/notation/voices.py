@@ -1,22 +1,28 @@
 """The notes of one staff as one or two voices of chords and rests, bar by bar."""
 
+import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask
+from data_pipeline.formats.musicxml.builder.chords import NewNote
+from data_pipeline.formats.musicxml.builder.voices import TUPLET_START
+from data_pipeline.formats.score.written import Engraving, StaffVoice, WrittenRest
+from data_pipeline.music.pieces import Ints, Mask
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.rhythm import Value, note_values
+from data_pipeline.render.notation.durations import THIRTY_SECOND
+from data_pipeline.render.notation.rhythm import Span, spans
 
-_THIRTY_SECOND = TICKS_PER_QUARTER // 8
+# Of the upper and the lower voice, where a staff has both.
+STEMS = ("up", "down")
 
 
 class Entry(NamedTuple):
     """A chord, whose `notes` are indices from the lowest pitch up, or a rest, which may be `hidden`."""
 
-    value: Value
+    span: Span
     notes: tuple[int, ...]
     hidden: bool = False
 
@@ -48,6 +54,43 @@ def voices(
             entries[1] = _without_needless_rests(entries[1], entries[0])
         result.append(entries)
     return result
+
+
+def silent_voice(bar: Bar) -> list[Entry]:
+    """Returns the rests of a bar without notes. A complete bar has only one."""
+    if bar.end - bar.start == bar.full_length:
+        return [Entry(Span(bar.start, bar.end), ())]
+    return [Entry(span, ()) for span in spans(bar, [bar.start, bar.end], [True])]
+
+
+def written_rest(entry: Entry, voice: StaffVoice, barline: int = 0) -> WrittenRest:
+    """Returns an entry without notes in the model of written music, where times count from the `barline`."""
+    return WrittenRest(voice, entry.span.start - barline, entry.span.end - barline, _engraving(entry, ""))
+
+
+def written_chord(
+    entry: Entry, notes: Sequence[NewNote], voice: StaffVoice, stem: str, barline: int = 0
+) -> list[NewNote]:
+    """Returns the heads of an entry, cut out of the whole `notes` and tied to the rest of them. See `written_rest`."""
+    (start, end, _), engraving, heads = entry.span, _engraving(entry, stem), list[NewNote]()
+    for index in entry.notes:
+        whole = notes[index]
+        head = dataclasses.replace(whole, voice=voice, start=start - barline, end=end - barline, engraving=engraving)
+        head.in_chord = bool(heads)
+        if whole.start < start:
+            head.stops_tie, head.bends = True, ()
+        if whole.end > end:
+            head.starts_tie = True
+        heads.append(head)
+    return heads
+
+
+def _engraving(entry: Entry, stem: str) -> Engraving:
+    start, _, tuplet = entry.span
+    if tuplet is None:
+        return Engraving(stem=stem, hidden=entry.hidden)
+    symbols = (TUPLET_START,) if start == tuplet.start else ()
+    return Engraving(symbols, tuplet=(tuplet.actual, tuplet.normal), stem=stem, hidden=entry.hidden)
 
 
 def neighbours(pitch: Ints, start: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -93,19 +136,19 @@ def _entries(bar: Bar, rows: list[list[int]], breaks: Mapping[int, list[int]]) -
     ticks = [tick for row in rows for tick in row[1:3]]
     inner = [start + offset for _, start, _, note in rows for offset in breaks.get(note, ())]
     # Among tuplets, a further cut could give a length that no note value has.
-    if all(tick % _THIRTY_SECOND == 0 for tick in ticks + inner):
+    if all(tick % THIRTY_SECOND == 0 for tick in ticks + inner):
         ticks += inner
     cuts = sorted({bar.start, bar.end, *(tick for tick in ticks if bar.start < tick < bar.end)})
-    values = note_values(bar, cuts, [not sounding(cut) for cut in cuts[:-1]])
-    return [Entry(value, sounding(value.start)) for value in values]
+    rests = [not sounding(cut) for cut in cuts[:-1]]
+    return [Entry(span, sounding(span.start)) for span in spans(bar, cuts, rests)]
 
 
 def _without_needless_rests(lower: list[Entry], upper: list[Entry]) -> list[Entry]:
     """Hides the lower voice's rests where they begin and end together with entries of the upper voice."""
-    shown = {entry.value.start for entry in upper} | {upper[-1].value.end}
+    shown = {entry.span.start for entry in upper} | {upper[-1].span.end}
     result = []
     for silent, group in itertools.groupby(lower, lambda entry: not entry.notes):
         run = list(group)
-        hidden = silent and {run[0].value.start, run[-1].value.end} <= shown
-        result += [entry._replace(hidden=hidden and not entry.value.tuplet) for entry in run]
+        hidden = silent and {run[0].span.start, run[-1].span.end} <= shown
+        result += [entry._replace(hidden=hidden and not entry.span.tuplet) for entry in run]
     return result

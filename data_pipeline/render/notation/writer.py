@@ -16,17 +16,14 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
 from data_pipeline.music.chord_symbols import room_for_chords
-from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
-from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.render.notation import engraver
 from data_pipeline.render.notation.excerpts import excerpt
-from data_pipeline.render.notation.note_values import on_its_pulse
 from data_pipeline.render.notation.own_loudness import state_loudness
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.score import patched_bars, patched_score
-from data_pipeline.render.notation.score_elements import score_element
+from data_pipeline.render.notation.plain_score import plain_score
 
 MAX_BARS = 5000
 
@@ -68,7 +65,7 @@ def write_musicxml(
     """
     _require_writable(piece)
     own = _own_score(piece, notify or warnings.warn, lambda: _patched(Changes(piece, kept)))
-    root = _plain_score(piece, kept, with_ids=False) if own is None else own
+    root = plain_score(piece, kept) if own is None else own
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True))
 
@@ -89,7 +86,7 @@ class PlayedScore:
     def pages(
         self, width: int, warn: Notify, first: int = 0, last: int = MAX_BARS, most_bars: int = MAX_BARS
     ) -> list[str]:
-        """Returns SVG pages of the bars numbered `first` to `last`, with the note ids of `score_element`.
+        """Returns SVG pages of the bars numbered `first` to `last`, with the note ids of `plain_score`.
 
         `width` is that of a page, in tenths of a millimetre.
         """
@@ -113,7 +110,7 @@ class PlayedScore:
 
     @functools.cached_property
     def _plain(self) -> ElementTree.Element:
-        return _plain_score(self._piece, None, with_ids=True)
+        return plain_score(self._piece, with_ids=True)
 
 
 def _require_writable(piece: Piece) -> None:
@@ -144,10 +141,6 @@ def _patched(changes: Changes) -> ElementTree.Element:
     root = patched_score(changes)
     state_loudness(root, changes)
     return root
-
-
-def _plain_score(piece: Piece, kept: Mask | None, with_ids: bool) -> ElementTree.Element:
-    return score_element(without_legato_overhangs(on_its_pulse(with_key_signatures(piece, kept))), with_ids)
 
 
 def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pages: int, name: str) -> list[str]:

@@ -5,14 +5,19 @@ import functools
 from collections.abc import Collection, Iterator, Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.attributes import clef_element, key_element, time_element, transpose_element
+from data_pipeline.formats.musicxml.builder.elements import leaf
+from data_pipeline.formats.musicxml.builder.notes import writable
+from data_pipeline.formats.musicxml.builder.parts import TREBLE
 from data_pipeline.formats.musicxml.directions import read_metre
 from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes
 from data_pipeline.formats.score.pitches import writable_sharps
+from data_pipeline.formats.score.written import ClefSign, StaffVoice
+from data_pipeline.music.line_of_fifths import ENHARMONIC
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.part_names import Player
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.clefs import BASS, TREBLE, Clef, choose_clefs
-from data_pipeline.render.notation.note_elements import VoicePlace, text_element, writable_name
+from data_pipeline.render.notation.clefs import choose_clefs, usual_clefs
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_order import PrintedBar
 from data_pipeline.render.notation.patching.changes import Cell, Changes, Fragment
@@ -21,11 +26,11 @@ from data_pipeline.render.notation.patching.drums import drum_notes, write_drums
 from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 from data_pipeline.render.notation.patching.signs import mend_signs
-from data_pipeline.render.notation.patching.staff_writer import new_notes, rests
+from data_pipeline.render.notation.patching.staff_writer import new_heads, rests
 from data_pipeline.render.notation.patching.tablature import add_frets, open_strings
 from data_pipeline.render.notation.patching.timelines import apply_timeline_edit
 from data_pipeline.render.notation.patching.verses import as_verses, keep_sung_verse
-from data_pipeline.render.notation.score_parts import clef_element, key_element, time_element
+from data_pipeline.render.notation.transposing import transposing_instrument, written_sharps
 
 
 class BarEditor:
@@ -76,9 +81,9 @@ class BarEditor:
         written = self._source.bars[printed.written]
         return Bar(0, written.length, 0, written.metre or (4, 4))
 
-    def voice_place(self, measure: EditedMeasure, part: int, staff: int) -> VoicePlace:
+    def voice_place(self, measure: EditedMeasure, part: int, staff: int) -> StaffVoice:
         """Returns the place of a staff's first voice."""
-        return VoicePlace(next(self._homes.labels(Home(part, staff))), staff if measure.staves > 1 else None)
+        return StaffVoice(part, measure.staff_number(staff), next(self._homes.labels(Home(part, staff))))
 
     def _copy(self, part: int, printed: PrintedBar, copies: dict[Element, Element]) -> EditedMeasure:
         own = self._source.measures[part]
@@ -110,17 +115,19 @@ class BarEditor:
 
     def _of_new_part(self, player: Player, printed: PrintedBar, model: EditedMeasure) -> EditedMeasure:
         played, has_staves = printed.passes[0] if printed.passes else 0, len(player.tracks) > 1
-        opening = {
-            ("divisions", 0): text_element("divisions", 1),
-            ("key", 0): key_element(*self._changes.key(played)[1:]),
-        }
+        _, sharps, mode = self._changes.key(played)
+        opening = {("divisions", 0): leaf("divisions", 1)}
+        if instrument := transposing_instrument(player, by_program=True):
+            sharps = written_sharps(sharps, instrument)
+            opening["transpose", 0] = transpose_element(instrument.semitones)
+        opening["key", 0] = key_element(sharps, mode)
         if (time := model.attribute("time")) is not None:
             opening["time", 0] = time = copy.deepcopy(time)
             time.attrib = {name: value for name, value in time.items() if name in ("symbol", "print-object")}
         if has_staves:
-            opening["staves", 0] = text_element("staves", len(player.tracks))
+            opening["staves", 0] = leaf("staves", len(player.tracks))
         for staff, track in enumerate(player.tracks, 1):
-            opening["clef", staff] = clef_element(self._clefs[track][played], staff if has_staves else None)
+            opening["clef", staff] = clef_element(self._clefs[track][played], staff if has_staves else 0)
         measure = self._blank(self._homes[player.tracks[0]].part, printed, opening)
         measure.element.attrib = {name: value for name, value in model.element.items() if name == "implicit"}
         if any(group.find("time") is not None for group in model.leading()):
@@ -132,10 +139,13 @@ class BarEditor:
                 measure.element.insert(0 if barline.get("location") == "left" else len(measure.element), barline)
         return measure
 
-    def _choose_clefs(self, player: Player) -> Iterator[tuple[int, list[Clef]]]:
+    def _choose_clefs(self, player: Player) -> Iterator[tuple[int, list[ClefSign]]]:
         """Yields each track of a new part with its clef in each played bar."""
-        changes, hands = self._changes, [TREBLE, BASS, BASS] if len(player.tracks) > 1 else [None]
-        for track, hand in zip(player.tracks, hands, strict=False):
+        changes = self._changes
+        if transposing_instrument(player, by_program=True):
+            yield player.tracks[0], [TREBLE] * len(changes.bars)
+            return
+        for track, hand in zip(player.tracks, usual_clefs(len(player.tracks)), strict=True):
             cells = (changes.cells.get((bar, track), {}) for bar in range(len(changes.bars)))
             pitches = [changes.piece.pitch[list(cell.values())] for cell in cells]
             yield track, choose_clefs(player.name, player.program, hand, pitches)
@@ -162,7 +172,7 @@ class BarEditor:
             if self._changes.note_edit(cell):
                 measure.changed_staves |= {target.staff, *target.staves}
             if edit.moves and not measure.is_tablature(target.staff):
-                notes.repitch(measure, target, dict(edit.moves), functools.partial(self._name, measure, target, cell))
+                notes.repitch(measure, target, dict(edit.moves), functools.partial(self._spell, measure, target, cell))
                 continue
             passes = [self._changes.lyrics.get((played, track), ()) for played in printed.passes]
             fermatas = self._fermatas(measure, target, printed)
@@ -177,9 +187,9 @@ class BarEditor:
         left = [item for item in cleared[0] if item.is_note]
         busy = {item.voice for item in left if item.staff == home.staff or item.voice not in own_labels}
         labels = (label for label in self._homes.labels(home) if label not in busy or home.label)
-        place = VoicePlace(next(labels), home.staff if measure.staves > 1 else None, self._stem(home, cell))
-        fragments, name_of = sorted(changes.cells.get(cell, ())), functools.partial(self._name, measure, home, cell)
-        written = new_notes(changes.bars[cell[0]], fragments, name_of, lyrics, place, next(labels))
+        first, second = (StaffVoice(home.part, measure.staff_number(home.staff), next(labels)) for _ in range(2))
+        fragments, spell = sorted(changes.cells.get(cell, ())), functools.partial(self._spell, measure, home, cell)
+        written = new_heads(changes.bars[cell[0]], fragments, spell, (first, second), self._stem(home, cell), lyrics)
         items = notes.with_old_markings(written, old_heads, changes.old_cells.get(cell, ()))
         notes.add_fermatas(items, fermatas)
         if measure.is_tablature(home.staff):
@@ -197,16 +207,20 @@ class BarEditor:
         model = self._source.measures[self._model][printed.written : printed.written + 1]
         return notes.fermatas_of([item for each in model for item in each.timed()])
 
-    def _stem(self, home: Home, cell: Cell) -> str | None:
+    def _stem(self, home: Home, cell: Cell) -> str:
         """Returns the direction of the stems of a track that shares its staff with others in this bar."""
         sharing = [track for track, other in enumerate(self._homes) if other[:2] == home[:2]]
         playing = [track for track in sharing if (cell[0], track) in self._changes.cells]
-        return None if len(playing) < 2 else "up" if playing[0] == cell[1] else "down"
+        if len(playing) < 2:
+            return ""
+        return "up" if playing[0] == cell[1] else "down"
 
-    def _name(self, measure: EditedMeasure, home: Home, cell: Cell, fragment: Fragment) -> tuple[str, int, int]:
-        """Returns the letter, alteration and octave with which a fragment is written on a staff."""
+    def _spell(self, measure: EditedMeasure, home: Home, cell: Cell, fragment: Fragment) -> tuple[int, int]:
+        """Returns the place on the line of fifths and the pitch with which a fragment is written on a staff."""
         semitones, fifths, _ = measure.transposition(home.staff, fragment.start)
+        place = self._changes.places[self._changes.cells[cell][fragment]] - fifths
         # A part may be written in five flats where its transposition would give seven sharps.
-        respelt = measure.sharps(home.staff, fragment.start) - (self._changes.key(cell[0]).sharps - fifths)
-        place = self._changes.places[self._changes.cells[cell][fragment]] - fifths + respelt * (abs(respelt) == 12)
-        return writable_name(place, fragment.pitch - semitones)
+        respelling = measure.sharps(home.staff, fragment.start) - (self._changes.key(cell[0]).sharps - fifths)
+        if abs(respelling) == ENHARMONIC:
+            place += respelling
+        return writable(place), fragment.pitch - semitones

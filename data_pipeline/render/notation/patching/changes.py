@@ -19,6 +19,7 @@ from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, written_bars
+from data_pipeline.render.notation.markings import key_of_bar
 from data_pipeline.render.notation.note_values import snap
 from data_pipeline.render.notation.patching.homes import Homes
 from data_pipeline.render.notation.patching.timelines import TimelineEdit, timeline_edits
@@ -96,15 +97,12 @@ class Changes:
         )
 
     def key(self, bar: int) -> KeySignature:
-        """Returns the concert key of a bar. A change inside it moves to the nearer barline."""
-        start, end = self.bars[bar][:2]
-        return _key_at(self.piece, (start + end) // 2)._replace(tick=0)
+        """Returns the concert key of a bar."""
+        return key_of_bar(self.piece, self.bars[bar])
 
     def has_new_key(self, bar: int) -> bool:
         """Returns whether a bar has another key signature than in the source."""
-        start, end = self.bars[bar][:2]
-        middle = (start + end) // 2
-        return _key_at(self.piece, middle).sharps != _key_at(self.source.piece, middle).sharps
+        return self.key(bar).sharps != key_of_bar(self.source.piece, self.bars[bar]).sharps
 
     def version(self, bar: int, forced: Collection[Cell]) -> Hashable:
         """Returns a value that is equal for those passes through a written bar which can share one print."""
@@ -206,8 +204,3 @@ def _snapped(piece: Piece, old: Piece, bars: Sequence[Bar]) -> Piece:
         start[own] = np.where(is_new_start[own], snapped_start, start[own])
         end[own] = np.where(is_new_end[own] | (end[own] <= start[own]), snapped_end, end[own])
     return dataclasses.replace(piece, start=start, end=end)
-
-
-def _key_at(piece: Piece, tick: int) -> KeySignature:
-    keys = piece.arrangement.key_signatures
-    return keys[max(bisect.bisect_right(keys, tick, key=lambda key: key.tick) - 1, 0)] if keys else KeySignature(0, 0)

@@ -5,12 +5,9 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.measures import Measure
 from data_pipeline.formats.score.values import one_line, whole_number
-from data_pipeline.render.notation.clefs import CLEF_CHANGE, COMFORTABLE
+from data_pipeline.formats.score.written import ClefSign
+from data_pipeline.render.notation.clefs import CLEF_CHANGE, MARKED_PITCHES, strain
 from data_pipeline.render.notation.patching.measures import EditedMeasure
-
-# The pitch on the line that each sign marks, and the semitones from one line to the next.
-_MARKED = {"G": 67, "F": 53, "C": 60}
-_LINE = 3.5
 
 
 def suit_clef(measure: EditedMeasure, staff: int, pitches: Sequence[int], part: Sequence[Measure]) -> None:
@@ -20,18 +17,16 @@ def suit_clef(measure: EditedMeasure, staff: int, pitches: Sequence[int], part: 
     if own is None or is_stated or _strain(own, pitches) < CLEF_CHANGE:
         return
     used = [clef for each in part for clef in each.element.findall("attributes/clef") if _staff_of(clef) == staff]
-    best = min((clef for clef in used if _sign_of(clef) in _MARKED), key=lambda clef: _strain(clef, pitches))
+    best = min((clef for clef in used if _sign_of(clef) in MARKED_PITCHES), key=lambda clef: _strain(clef, pitches))
     if _strain(own, pitches) - _strain(best, pitches) >= CLEF_CHANGE:
         measure.opening = {**measure.opening, ("clef", staff): best}
 
 
-def _strain(clef: Element, pitches: Sequence[int]) -> float:
-    """Returns the sum of the semitones by which pitches lie beyond one ledger line."""
-    if _sign_of(clef) not in _MARKED:
+def _strain(clef: Element, pitches: Sequence[int]) -> int:
+    if _sign_of(clef) not in MARKED_PITCHES:
         return 0
-    marked = _MARKED[_sign_of(clef)] + 12 * whole_number(clef.findtext("clef-octave-change"))
-    middle = marked + _LINE * (3 - whole_number(clef.findtext("line"), 3))
-    return sum(max(abs(pitch - middle) - COMFORTABLE, 0) for pitch in pitches)
+    line, octave = whole_number(clef.findtext("line"), 3), whole_number(clef.findtext("clef-octave-change"))
+    return strain(ClefSign(_sign_of(clef), line, octave), pitches)
 
 
 def _sign_of(clef: Element) -> str:

@@ -4,14 +4,15 @@ import copy
 from collections.abc import Collection, Iterator, Mapping
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.elements import put, remove
 from data_pipeline.formats.musicxml.part_list import Instrument, read_entry
 from data_pipeline.formats.musicxml.pitches import read_pitch
+from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.formats.source_score import ParsedScore
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.note_elements import VoicePlace, put, remove
 from data_pipeline.render.notation.patching.changes import Fragment
 from data_pipeline.render.notation.patching.measures import EditedMeasure
-from data_pipeline.render.notation.patching.staff_writer import new_notes
+from data_pipeline.render.notation.patching.staff_writer import new_heads
 
 # What makes a <note> one drum and not another.
 _OF_A_DRUM = ("pitch", "unpitched", "instrument", "notehead")
@@ -43,7 +44,8 @@ def write_drums(
     beats = range(bar.beat - bar.missing % bar.beat, bar.end - bar.start, bar.beat)
     stops = [*beats, bar.end - bar.start, *(tick for tick, _ in own)]
     fragments = [Fragment(tick, min(stop for stop in stops if stop > tick), False, False, key) for tick, key in own]
-    written = new_notes(bar, fragments, lambda _: ("C", 0, 4), (), VoicePlace("1", None, "up"), "2")
+    # Any pitch does, since each note then takes the looks of its drum.
+    written = new_heads(bar, fragments, lambda _: (0, 0), (StaffVoice(0, 0, "1"), StaffVoice(0, 0, "2")), "up")
     for item, fragment in written:
         if fragment:
             remove(item.element, "pitch")

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from data_pipeline.formats.musicxml.builder.notes import bar_rest
 from data_pipeline.formats.musicxml.measures import Timed, is_closing_barline
+from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.note_elements import VoicePlace, bar_rest
 from data_pipeline.render.notation.patching.measures import EditedMeasure, say_the_same
 from data_pipeline.render.notation.patching.staff_writer import rests
 
@@ -21,7 +22,7 @@ def can_join(first: EditedMeasure, second: EditedMeasure) -> bool:
     )
 
 
-def join(first: EditedMeasure, second: EditedMeasure, times: Sequence[Bar], places: Sequence[VoicePlace]) -> None:
+def join(first: EditedMeasure, second: EditedMeasure, times: Sequence[Bar], places: Sequence[StaffVoice]) -> None:
     """Appends the second bar to the first, given the `times` of both and the `places` of each staff's first voice."""
     divisions = math.lcm(round(first.divisions()), round(second.divisions()))
     halves = []
@@ -38,7 +39,7 @@ def join(first: EditedMeasure, second: EditedMeasure, times: Sequence[Bar], plac
     for staff, place in enumerate(places, 1):
         own = [item for item in items if item.is_note and item.staff == staff]
         if own and all(item.has("rest") and not item.has("notations") for item in own):
-            items[items.index(own[0])] = Timed(0, times[1].full_length, bar_rest(place, 0))
+            items[items.index(own[0])] = bar_rest(place, times[1].full_length)
             items = [item for item in items if item not in own]
     first.refill(items)
     first.new_notes |= second.new_notes
@@ -52,6 +53,6 @@ def _with_real_rests(items: Sequence[Timed], bar: Bar) -> list[Timed]:
     for item in items:
         fills_bar = item.has("rest") and item.length >= bar.end - bar.start
         is_whole = item.has("rest[@measure='yes']") or item.element.findtext("type", "whole") == "whole"
-        place = VoicePlace(item.voice, item.staff if item.has("staff") else None)
+        place = StaffVoice(0, item.staff if item.has("staff") else 0, item.voice)
         result += rests(bar, place) if fills_bar and is_whole else [item]
     return result

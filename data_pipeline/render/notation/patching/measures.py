@@ -5,11 +5,10 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.attributes import first_attributes, key_element, transpose_element
+from data_pipeline.formats.musicxml.builder.elements import add, put, remove
 from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes, Measure, Timed, attribute_key, updated
 from data_pipeline.formats.score.values import one_line, to_tick, whole_number
-from data_pipeline.render.notation.marking_elements import add
-from data_pipeline.render.notation.note_elements import put, remove, text_element
-from data_pipeline.render.notation.score_parts import key_element
 
 
 @dataclasses.dataclass(eq=False)
@@ -33,6 +32,10 @@ class EditedMeasure(Measure):
         """How many staves its part has."""
         staves = self.attribute("staves")
         return 1 if staves is None else max(whole_number(staves.text), 1)
+
+    def staff_number(self, staff: int) -> int:
+        """Returns the number that the file gives a staff, or 0 for the only one."""
+        return staff if self.staves > 1 else 0
 
     def is_tablature(self, staff: int) -> bool:
         """Returns whether a staff shows frets."""
@@ -95,7 +98,7 @@ def state_attributes(measures: Sequence[Measure], are_copies: Sequence[bool]) ->
         for key in sorted({*wanted, *in_force}, key=lambda key: key[::-1]):
             reached = updated(in_force, measure.leading())
             if not say_the_same(wanted.get(key), reached.get(key)) and (stated := _stating(key, wanted)) is not None:
-                put(_first_attributes(measure), stated)
+                put(first_attributes(measure), stated)
         in_force = updated(in_force, measure.element.findall("attributes"))
 
 
@@ -118,20 +121,13 @@ def _stating(key: tuple[str, int], wanted: Attributes) -> Element | None:
             element.attrib.pop(name, None)
         remove(element, "cancel")
     elif tag in LASTING_STYLES:
-        add(element := Element("measure-style"), tag, type="stop")
+        element = Element("measure-style")
+        add(element, tag, type="stop")
     elif tag == "transpose":
-        add(element := text_element(tag), "chromatic", 0)
+        element = transpose_element(0)
     elif tag == "key":
-        element = key_element(0, "")
-    if element is not None and staff > (tag == "clef"):
+        element = key_element(0)
+    # A clef without a number is the first staff's, and anything else holds for all staves.
+    if element is not None and staff and (tag, staff) != ("clef", 1):
         element.set("number", str(staff))
     return element
-
-
-def _first_attributes(measure: Measure) -> Element:
-    if leading := measure.leading():
-        return leading[0]
-    children = measure.element
-    place = next((place for place, child in enumerate(children) if child.tag != "print"), len(children))
-    children.insert(place, group := Element("attributes"))
-    return group

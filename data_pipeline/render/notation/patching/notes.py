@@ -2,18 +2,20 @@
 
 import copy
 import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.beams import BEAM_WORDS
+from data_pipeline.formats.musicxml.builder.elements import leaf, put, remove
+from data_pipeline.formats.musicxml.builder.notes import notations_of, pitch_element
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.notations import read_ties
 from data_pipeline.formats.musicxml.pitches import read_pitch
 from data_pipeline.formats.score.values import to_tick
-from data_pipeline.render.notation.note_elements import notations_of, pitch_element, put, remove, text_element
 from data_pipeline.render.notation.patching.changes import Fragment
 from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking
-from data_pipeline.render.notation.patching.staff_writer import NewNote
+from data_pipeline.render.notation.patching.staff_writer import NewHead, Speller
 
 # What is true of one pitch only.
 _OF_A_PITCH = (
@@ -24,7 +26,6 @@ _OF_A_PITCH = (
 # What a hidden rest keeps of the note whose time it holds.
 _OF_A_REST = ("duration", "voice", "type", "dot", "time-modification", "staff", "notations")
 _OF_A_RHYTHM = ("tied", "tuplet")
-_BEAM_WORDS = {(False, True): "begin", (True, True): "continue", (True, False): "end"}
 
 
 def heads(measure: EditedMeasure, home: Home) -> Iterator[tuple[Timed, int]]:
@@ -46,7 +47,7 @@ def repitch(
     measure: EditedMeasure,
     home: Home,
     moves: Mapping[Fragment, Fragment],
-    name_of: Callable[[Fragment], tuple[str, int, int]],
+    spell: Speller,
 ) -> None:
     """Gives the heads of some fragments the pitches of others. Slurs, beams, articulations and lyrics stay."""
     found, changed = list(heads(measure, home)), set()
@@ -54,7 +55,7 @@ def repitch(
         if (old := fragment_of(item, pitch, moves)) is None:
             continue
         note = item.element
-        note.findall("pitch")[0][:] = pitch_element(*name_of(moves[old]))
+        note.findall("pitch")[0][:] = pitch_element(*spell(moves[old]))
         note.attrib.pop("default-y", None)
         remove(note, *_OF_A_PITCH)
         measure.new_notes.add(note)
@@ -123,7 +124,7 @@ def fill(measure: EditedMeasure, cleared: tuple[list[Timed], int, list[Timed]], 
 
 
 def with_old_markings(
-    notes: Sequence[NewNote], old: Sequence[tuple[Timed, int]], kept: Collection[Fragment]
+    notes: Sequence[NewHead], old: Sequence[tuple[Timed, int]], kept: Collection[Fragment]
 ) -> list[Timed]:
     """Returns the new notes, of which those that were there before have their markings and grace notes again."""
     before = {(to_tick(item.tick), pitch): item for item, pitch in reversed(old) if item.length}
@@ -139,7 +140,7 @@ def with_old_markings(
         for grace in [grace for grace in graces if (grace.tick, grace.voice) == (was.tick, was.voice)]:
             graces.remove(grace)
             remove(grace.element, "voice", "tie", "notations/tied")
-            put(grace.element, text_element("voice", item.voice))
+            put(grace.element, leaf("voice", item.voice))
             items.insert(chord_place, grace._replace(tick=item.tick))
             chord_place += 1
     return items
@@ -151,7 +152,7 @@ def add_fermatas(notes: Sequence[Timed], fermatas: Mapping[int, Element]) -> Non
     for end, fermata in fermatas.items():
         paused = [item for item in upper if to_tick(item.tick) < end][-1:]
         if paused and not any(item.has("notations/fermata") and item.end == paused[0].end for item in notes):
-            notations_of(paused[0].element).append(text_element("fermata", fermata.text, type="upright"))
+            notations_of(paused[0].element).append(leaf("fermata", fermata.text, type="upright"))
 
 
 def fermatas_of(items: Sequence[Timed]) -> dict[int, Element]:
@@ -214,8 +215,8 @@ def _mend_beams(voice: Sequence[Timed], going: Collection[Timed]) -> None:
                 beam.text in ("continue", "end") and not is_cut_before,
                 beam.text in ("begin", "continue") and not is_cut_after,
             )
-            if joins in _BEAM_WORDS:
-                beam.text = _BEAM_WORDS[joins]
+            if joins in BEAM_WORDS:
+                beam.text = BEAM_WORDS[joins]
             elif item.element.find("beam") is beam:
                 remove(item.element, "beam")
                 break

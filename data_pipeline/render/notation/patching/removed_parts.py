@@ -4,13 +4,13 @@ import itertools
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.elements import remove
+from data_pipeline.formats.musicxml.builder.harmony import transpose_harmony
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.signs import read_signs
 from data_pipeline.formats.score.values import number, to_tick
-from data_pipeline.render.notation.note_elements import remove
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking
-from data_pipeline.render.notation.transposing import transpose_chord_symbol
 
 _FOR_ALL = ("direction-type/metronome", "direction-type/rehearsal", "sound[@tempo]", ".[@tempo]")
 
@@ -42,7 +42,7 @@ def hand_over_markings(measure: EditedMeasure, heir: EditedMeasure) -> None:
         remove(element, "staff", "voice")
         for offset in element.iter("offset"):
             offset.text = str(round(number(offset.text) * heir.divisions() / measure.divisions()))
-        transpose_chord_symbol(element, measure.transposition(1, tick).fifths - heir.transposition(1, tick).fifths)
+        transpose_harmony(element, measure.transposition(1, tick).fifths - heir.transposition(1, tick).fifths)
         insert_marking(items, Timed(tick, 0, element))
     if moving:
         heir.refill(items)

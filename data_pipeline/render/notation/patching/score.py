@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from data_pipeline.errors import DataError
+from data_pipeline.formats.musicxml.builder.accidentals import add_accidentals
 from data_pipeline.formats.musicxml.signs import playing_order
 from data_pipeline.formats.score.values import one_line, to_tick
 from data_pipeline.formats.score.written import StaffVoice, junctions
 from data_pipeline.formats.source_score import sounding_notes
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.timing import Bar, bar_numbers, bar_starts
-from data_pipeline.render.notation.accidental_rules import mend_accidentals
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_editor import BarEditor
 from data_pipeline.render.notation.patching.bar_order import PrintedBar, WritingOut, playing_order_of, printed_bars
@@ -41,7 +41,7 @@ def patched_bars(changes: Changes, first: int, last: int) -> Element:
     """Returns the bars with these numbers and one more on each side, for the editor.
 
     All repeats are written out, the bars are numbered as they are played, and note heads have the ids that
-    `score_element` would give them.
+    `plain_score` would give them.
     """
     numbers = _played_numbers(changes, changes.bars)
     begin, end = np.searchsorted(numbers, first), np.searchsorted(numbers, last, "right")
@@ -124,7 +124,7 @@ class _ScoreBuilder:
         for measures in self._parts:
             for before, measure in zip([None, *measures], measures, strict=False):
                 if measure.new_notes or measure.is_joined:
-                    mend_accidentals(measure, before, measure.new_notes)
+                    add_accidentals(measure, before, measure.new_notes)
             state_attributes(measures, [bar.is_copy for bar in self._bars])
         return self._root()
 

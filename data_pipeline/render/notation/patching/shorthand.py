@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from data_pipeline.formats.musicxml.builder.elements import remove
 from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes, attribute_key
 from data_pipeline.formats.score.values import whole_number
-from data_pipeline.render.notation.note_elements import remove
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 
 

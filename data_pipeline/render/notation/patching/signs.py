@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.barlines import DOUBLE_BARLINE, open_repeat, set_style
+from data_pipeline.formats.musicxml.builder.elements import add, leaf, remove
 from data_pipeline.formats.musicxml.measures import is_closing_barline
 from data_pipeline.formats.score.signs import (
     CODA,
@@ -17,13 +19,10 @@ from data_pipeline.formats.score.signs import (
     follow_words,
 )
 from data_pipeline.formats.score.values import one_line
-from data_pipeline.render.notation.marking_elements import add
-from data_pipeline.render.notation.note_elements import put, remove, text_element
 from data_pipeline.render.notation.patching.bar_order import PrintedBar
 from data_pipeline.render.notation.patching.measures import remove_markings
 
 _JUMPS = (DA_CAPO, DAL_SEGNO, FINE, TO_CODA, SEGNO, CODA)
-_DOUBLE_BARLINE = "light-light"
 _NUMBER = re.compile(r"\d{1,9}")
 
 
@@ -50,7 +49,7 @@ def mend_signs(
     elif following.written == count or (has_repeat and following.is_copy and not following.follows(bar)):
         _set_closing_style(measure, "")
     elif is_in_doubt and (has_repeat or style == FINAL_BARLINE):
-        _set_closing_style(measure, _DOUBLE_BARLINE)
+        _set_closing_style(measure, DOUBLE_BARLINE)
 
 
 def bar_labels(bars: Sequence[PrintedBar], labels: Sequence[str], upbeats: Collection[int]) -> Iterator[str | None]:
@@ -116,11 +115,10 @@ def _signs_of(printed: Element) -> Signs:
 
 def _open_repeat(measure: Element) -> None:
     if measure.find("barline/repeat[@direction='forward']") is None:
-        remove(measure, "barline[@location='left']/bar-style")
         if (barline := measure.find("barline[@location='left']")) is None:
-            measure.insert(0, barline := Element("barline", location="left"))
-        put(barline, text_element("bar-style", "heavy-light"))
-        put(barline, text_element("repeat", direction="forward"))
+            barline = leaf("barline", location="left")
+            measure.insert(0, barline)
+        open_repeat(barline)
 
 
 def _set_closing_style(measure: Element, style: str) -> None:
@@ -130,4 +128,4 @@ def _set_closing_style(measure: Element, style: str) -> None:
             measure.remove(barline)
     if style:
         closing = list(filter(is_closing_barline, measure)) or [add(measure, "barline", location="right")]
-        put(closing[0], text_element("bar-style", style))
+        set_style(closing[0], style)

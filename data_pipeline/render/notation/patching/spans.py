@@ -5,9 +5,9 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.directions import direction_element
+from data_pipeline.formats.musicxml.builder.notes import notations_of
 from data_pipeline.formats.musicxml.measures import Measure, Timed
-from data_pipeline.render.notation.marking_elements import add
-from data_pipeline.render.notation.note_elements import notations_of
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking
 
 _ON_NOTES = ("slur", "glissando", "slide", "wavy-line", "hammer-on", "pull-off")
@@ -81,8 +81,7 @@ def _marks(owner: Element) -> Iterator[Element]:
 
 
 def _add_direction(measure: EditedMeasure, end: _End, at_start: bool) -> None:
-    direction = Element("direction", {name: value for name, value in end.owner.element.items() if name == "placement"})
-    add(direction, "direction-type").append(_unplaced(end.mark))
+    direction = direction_element(_unplaced(end.mark), end.owner.element.get("placement"))
     direction.extend(map(copy.deepcopy, end.owner.element.findall("staff")))
     items = measure.timed()
     insert_marking(items, Timed(0 if at_start else max((item.end for item in items), default=0), 0, direction))

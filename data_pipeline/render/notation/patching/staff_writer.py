@@ -1,44 +1,47 @@
 """New notes and rests for one staff of one bar."""
 
-import itertools
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.formats.musicxml.builder.chords import NewNote
+from data_pipeline.formats.musicxml.builder.notes import NoteElement, bar_rest, note_elements
+from data_pipeline.formats.musicxml.builder.voices import printed_voice
 from data_pipeline.formats.musicxml.measures import Timed
+from data_pipeline.formats.score.values import to_tick
+from data_pipeline.formats.score.written import StaffVoice, WrittenNote, WrittenRest
 from data_pipeline.music.markings import Lyric
-from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.beams import beams
-from data_pipeline.render.notation.lyrics import lyric_elements
-from data_pipeline.render.notation.note_elements import NoteHead, VoicePlace, bar_rest, note_elements
+from data_pipeline.render.notation.durations import THIRTY_SECOND
+from data_pipeline.render.notation.lyrics import syllables
 from data_pipeline.render.notation.patching.changes import Fragment
-from data_pipeline.render.notation.rhythm import note_values
-from data_pipeline.render.notation.voices import Entry, voices
+from data_pipeline.render.notation.voices import STEMS, silent_voice, voices, written_chord, written_rest
 
-_THIRTY_SECOND = TICKS_PER_QUARTER // 8
-_HALF_A_TICK = 0.5001
+# Gives the place on the line of fifths and the pitch with which a fragment is written.
+Speller = Callable[[Fragment], tuple[int, int]]
 
 
-class NewNote(NamedTuple):
+class NewHead(NamedTuple):
     """A <note> at its time, and the fragment that it is a head of, or None for a rest."""
 
     item: Timed
     fragment: Fragment | None
 
 
-def new_notes(
+def new_heads(
     bar: Bar,
     fragments: Sequence[Fragment],
-    name_of: Callable[[Fragment], tuple[str, int, int]],
-    lyrics: Sequence[Lyric],
-    place: VoicePlace,
-    second_label: str,
-) -> list[NewNote]:
-    """Returns one voice at `place`, or two if the fragments need it. `Measure.refill` gives them their durations."""
+    spell: Speller,
+    places: tuple[StaffVoice, StaffVoice],
+    stem: str,
+    lyrics: Sequence[Lyric] = (),
+) -> list[NewHead]:
+    """Returns one voice with this `stem`, or two if the fragments need it. `places` are those of the two."""
     if not fragments:
-        return [NewNote(item, None) for item in rests(bar, place)]
+        return [NewHead(item, None) for item in rests(bar, places[0])]
     plain, length = _plain_bar(bar), bar.end - bar.start
     pitch, start, end = np.array([(each.pitch, each.start, each.end) for each in fragments]).T
     breaks = {
@@ -47,57 +50,62 @@ def new_notes(
         if not any(each.start < other.start < each.end for other in fragments)
     }
     (lines,) = voices([plain], np.arange(len(pitch)), pitch, start, np.where(end >= length, plain.end, end), breaks)
-    notes: list[NewNote] = []
-    for label, stem, entries in zip((place.voice, second_label), ("up", "down"), lines.values(), strict=False):
-        its_place = place._replace(voice=label, stem=stem if len(lines) > 1 else place.stem)
-        for entry, its_beams, tick, duration in _timed_entries(plain, entries, length):
-            sounding, (left, right) = [fragments[note] for note in entry.notes], entry.value[:2]
-            heads = [
-                NoteHead(name_of(each), each.tied_back or each.start < left, each.tied_on or each.end > right)
-                for each in sounding
-            ]
-            elements = note_elements(entry, heads, its_place, its_beams, 1)
-            items = (Timed(tick, duration, element) for element in elements)
-            notes += itertools.starmap(NewNote, itertools.zip_longest(items, sounding))
-    _add_lyrics([note.item for note in notes if note.fragment and not note.item.has("chord")], lyrics)
-    return notes
-
-
-def rests(bar: Bar, place: VoicePlace) -> list[Timed]:
-    """Returns the rests of a silent bar."""
-    plain, length = _plain_bar(bar), bar.end - bar.start
-    if length == bar.full_length or length % _THIRTY_SECOND:
-        return [Timed(0, length, bar_rest(place, 0))]
-    entries = [Entry(value, ()) for value in note_values(plain, [0, plain.end], [True])] if length else []
+    whole_notes = [_whole_note(index, fragment, spell, places[0]) for index, fragment in enumerate(fragments)]
+    written: dict[StaffVoice, list[WrittenNote | WrittenRest]] = {}
+    for voice, own_stem, entries in zip(places, STEMS if len(lines) > 1 else [stem], lines.values(), strict=False):
+        written[voice] = []
+        for entry in entries:
+            written[voice] += written_chord(entry, whole_notes, voice, own_stem) or [written_rest(entry, voice)]
+    chords = [item for items in written.values() for item in items if isinstance(item, NewNote) and not item.in_chord]
+    _add_lyrics([chord for chord in chords if chord.start < length], lyrics)
     return [
-        Timed(tick, duration, note_elements(entry, [], place, [], 1)[0])
-        for entry, _, tick, duration in _timed_entries(plain, entries, length)
+        NewHead(item, fragments[note.index] if isinstance(note, NewNote) else None)
+        for voice, items in written.items()
+        for item, note in _elements(items, voice, plain, length)
     ]
 
 
-def _plain_bar(bar: Bar) -> Bar:
-    """Returns the bar moved to tick 0 and rounded up to thirty-seconds, as `rhythm.note_values` needs it."""
+def rests(bar: Bar, voice: StaffVoice) -> list[Timed]:
+    """Returns the rests of a silent bar."""
     length = bar.end - bar.start
+    if length == bar.full_length or length % THIRTY_SECOND:
+        return [bar_rest(voice, length)]
+    plain = _plain_bar(bar)
+    written = [written_rest(entry, voice) for entry in silent_voice(plain)]
+    return [item for item, _ in _elements(written, voice, plain, length)]
+
+
+def _whole_note(index: int, fragment: Fragment, spell: Speller, voice: StaffVoice) -> NewNote:
+    fifths, pitch = spell(fragment)
+    start, end, tied_back, tied_on, _ = fragment
+    return NewNote(voice, start, end, pitch, fifths, starts_tie=tied_on, stops_tie=tied_back, index=index)
+
+
+def _plain_bar(bar: Bar) -> Bar:
+    """Returns the bar moved to tick 0 and rounded up to thirty-seconds, as `rhythm.spans` needs it."""
+    length = math.ceil((bar.end - bar.start) / THIRTY_SECOND) * THIRTY_SECOND
     metre = bar.metre if 32 % bar.metre[1] == 0 else (4, 4)
-    return Bar(0, length - length % -_THIRTY_SECOND, 0, metre, bar.missing - bar.missing % _THIRTY_SECOND)
+    return Bar(0, length, 0, metre, bar.missing - bar.missing % THIRTY_SECOND)
 
 
-def _timed_entries(bar: Bar, entries: Sequence[Entry], length: int) -> Iterator[tuple[Entry, list[str], float, float]]:
-    """Yields each entry with its beams, tick and length. Where no note value fits, the length is right nonetheless."""
-    entries, tick = [entry for entry in entries if entry.value.start < length], 0.0
-    all_beams = beams(bar, [entry.value for entry in entries], [not entry.notes for entry in entries])
-    for entry, its_beams in zip(entries, all_beams, strict=True):
-        end, wanted = tick + float(entry.value.quarters * TICKS_PER_QUARTER), min(entry.value.end, length)
-        end = end if abs(end - wanted) < _HALF_A_TICK else wanted
-        yield entry, its_beams, tick, end - tick
-        tick = end
+def _elements(
+    items: Sequence[WrittenNote | WrittenRest], voice: StaffVoice, plain: Bar, length: int
+) -> Iterator[NoteElement]:
+    """Yields the <note> elements of a voice, cut back from the `plain` bar to the true `length`."""
+    for chord in printed_voice(items, plain):
+        if chord.start >= length:
+            break
+        for item, note in note_elements(chord, voice):
+            if to_tick(item.end) > length:
+                item = item._replace(length=length - item.tick)
+            yield NoteElement(item, note)
 
 
-def _add_lyrics(chords: Sequence[Timed], lyrics: Iterable[Lyric]) -> None:
+def _add_lyrics(chords: Sequence[NewNote], lyrics: Iterable[Lyric]) -> None:
     """Puts each syllable under the chord that starts nearest to it, in the upper voice if both have one."""
-    sung: dict[Timed, list[Lyric]] = {}
-    for lyric in lyrics if chords else ():
-        distances = [abs(round(chord.tick) - lyric.tick) for chord in chords]
-        sung.setdefault(chords[distances.index(min(distances))], []).append(lyric)
-    for chord, syllables in sung.items():
-        chord.element.extend(lyric_elements(syllables))
+    sung = defaultdict(list)
+    for lyric in lyrics:
+        distances = [abs(chord.start - lyric.tick) for chord in chords]
+        sung[distances.index(min(distances))].append(lyric)
+    for place, own in sung.items():
+        chords[place].syllables = syllables(own)

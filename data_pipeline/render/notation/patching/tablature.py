@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.elements import branch
+from data_pipeline.formats.musicxml.builder.notes import notations_of
 from data_pipeline.formats.musicxml.measures import Measure
 from data_pipeline.formats.musicxml.pitches import read_pitch
 from data_pipeline.formats.score.values import whole_number
-from data_pipeline.render.notation.marking_elements import add
-from data_pipeline.render.notation.note_elements import notations_of, pitch_element
-from data_pipeline.render.notation.patching.staff_writer import NewNote
+from data_pipeline.render.notation.patching.staff_writer import NewHead
 
 _GUITAR = (64, 59, 55, 50, 45, 40)
 
@@ -24,7 +24,7 @@ def open_strings(measures: Sequence[Measure], staff: int) -> Sequence[int]:
     return _GUITAR
 
 
-def add_frets(notes: Sequence[NewNote], strings: Sequence[int]) -> None:
+def add_frets(notes: Sequence[NewHead], strings: Sequence[int]) -> None:
     """Gives each note that has no fret the lowest one on a string that its chord leaves free."""
     heads = sorted(((item, each.pitch) for item, each in notes if each), key=lambda head: (head[0].tick, -head[1]))
     for _, group in itertools.groupby(heads, lambda head: head[0].tick):
@@ -35,11 +35,9 @@ def add_frets(notes: Sequence[NewNote], strings: Sequence[int]) -> None:
             if reachable and not item.has(".//fret"):
                 fret, string = min(reachable, key=lambda choice: (choice[1] in taken, choice[0]))
                 taken.add(string)
-                technical = add(notations_of(item.element), "technical")
-                add(technical, "string", string)
-                add(technical, "fret", fret)
+                notations_of(item.element).append(branch("technical", string=string, fret=fret))
 
 
 def _pitch_of(tuning: Element) -> int:
     step, alter, octave = (tuning.findtext(f"tuning-{name}", "") for name in ("step", "alter", "octave"))
-    return read_pitch(pitch_element(step, whole_number(alter), whole_number(octave)))[0]
+    return read_pitch(branch("pitch", step=step, alter=whole_number(alter), octave=whole_number(octave)))[0]

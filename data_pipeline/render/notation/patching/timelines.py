@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.directions import mark_element
 from data_pipeline.formats.musicxml.harmony import chord_text
 from data_pipeline.formats.musicxml.measures import Timed
+from data_pipeline.formats.score.pitches import transposed_mark
 from data_pipeline.formats.score.values import to_tick
 from data_pipeline.formats.score.written import WrittenBar
 from data_pipeline.music.pieces import Arrangement
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.marking_elements import directions
+from data_pipeline.render.notation.markings import system_marks
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking, remove_markings
-from data_pipeline.render.notation.transposing import transpose_chord_symbol
 
 # The fields of an `Arrangement`, and what a `WrittenBar` calls them.
 _FIELDS = {"chord_symbols": "chords", "tempos": "tempos", "markers": "markers"}
@@ -80,10 +81,11 @@ def apply_timeline_edit(edit: TimelineEdit, measures: Sequence[EditedMeasure], b
     items = measure.timed()
     for tick, value in sorted(edit.added + edit.resumed):
         rows: Any = {edit.field: ((0, value),)}
-        for _, element in directions(Arrangement(**rows), [bar]):
-            transpose_chord_symbol(element, -measure.transposition(1, tick).fifths)
-            is_unprinted = edit.field == "tempos" and tick in unprinted
-            insert_marking(items, Timed(tick, 0, element.findall("sound")[0] if is_unprinted else element))
+        for mark in system_marks(Arrangement(**rows), [bar]):
+            if mark.kind == "tempo" and tick in unprinted:
+                mark = mark._replace(kind="unprinted tempo")
+            as_read = transposed_mark(mark, -measure.transposition(1, tick).fifths)
+            insert_marking(items, Timed(tick, 0, mark_element(as_read, bar.beat)))
     measure.refill(items)
 
 
