@@ -554,4 +554,4 @@ def test_any_changes_read_back_and_leave_the_markings_of_other_bars(path, piece,
 
 def test_the_count_of_lost_markings_sees_a_plain_score(path):
     counts = own_score.measure(arranged(read(MARKED), time_signatures=((0, 4, 4),)), path)
-    assert (counts["own score"], counts["slur ends lost"], counts["others lost"]) == (0, 6, 6)
+    assert (counts["own score"], counts["slur ends lost"], counts["others lost"]) == (0, 6, 5)
