@@ -1,6 +1,6 @@
 """The paper's four benchmarks: their files, their splits and where to get them."""
 
-import csv
+import operator
 import os
 from collections.abc import Sequence
 from importlib import resources
@@ -11,6 +11,7 @@ from urllib.parse import quote
 from data_pipeline.cache_folder import download_folder
 from data_pipeline.datasets.downloads import Download, download_all, is_intact
 from data_pipeline.datasets.source_files import SourceFile
+from data_pipeline.datasets.tables import table_rows
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.music.pieces import SPLITS, TICKS_PER_FRAME, TICKS_PER_QUARTER, Task
 
@@ -22,6 +23,7 @@ ROLLS_URL = (
 ARCHIVE_URLS = {MIDI_URL: "https://github.com/stwykd/rnn-rbm/archive/9da1c95fc95f76a257414d05b088ae726d680c17.zip"}
 # The archive has every benchmark and the repository's other files, which is too much for the sake of a few.
 FEWEST_FILES_FOR_ARCHIVE = 50
+_SPLITS_TABLE = "splits.tsv"
 
 DataDir = str | os.PathLike[str] | None
 
@@ -79,13 +81,13 @@ def benchmark_files(
     if task == "roll":
         path = root / "rolls" / benchmark.roll_file
         return {SourceFile(path, path.name): Download(f"{ROLLS_URL}/{path.name}", path, benchmark.roll_sha256)}
-    table = resources.files("data_pipeline").joinpath("splits.tsv").read_text("utf-8")
     files = {}
-    for dataset, split, file, sha256 in sorted(csv.reader(table.splitlines(), delimiter="\t")):
-        if dataset == name and split in splits:
+    for row in sorted(table_rows(_SPLITS_TABLE, name), key=operator.itemgetter("split", "file")):
+        split, file = row["split"], row["file"]
+        if split in splits:
             path = root / "midi" / name / split / file
             url = f"{MIDI_URL}/{quote(benchmark.midi_folder)}/{quote(file)}"
-            files[SourceFile(path, f"{split}/{file}", split)] = Download(url, path, sha256)
+            files[SourceFile(path, f"{split}/{file}", split)] = Download(url, path, row["sha256"])
     return files
 
 
@@ -127,5 +129,5 @@ def _by_hand(downloads: Sequence[Download]) -> str:
     return (
         f"{advice}\nand likewise {len(others)} more from the same address, each under "
         f"{first.path.parents[1]} in the folder (train, valid or test) that is listed for it in\n"
-        f"  {resources.files('data_pipeline').joinpath('splits.tsv')}"
+        f"  {resources.files('data_pipeline').joinpath(_SPLITS_TABLE)}"
     )

@@ -38,38 +38,38 @@ def single_file(path: Path) -> SourceFile:
     return SourceFile(path, path.name, _split_of(path.name))
 
 
-def folder_files(folder: Path, released_samples: bool = False) -> Found:
-    """Returns the music files under a folder by name, and a count by suffix of the other files.
+def files_among(paths: Iterable[Path], root: Path, released_samples: bool = False) -> Found:
+    """Returns the music among these files and folders, by its name under `root`, and a count by suffix of the rest.
 
     Only one kind is read, since music often lies beside its metadata as CSV or JSON: see `_OTHER_KINDS`. Samples
     that we wrote are left out, unless they are all the music there is. `ReadOptions` explains `released_samples`.
     """
-    return files_among([folder], folder, released_samples)
-
-
-def files_among(paths: Iterable[Path], root: Path, released_samples: bool = False) -> Found:
-    """Returns what `folder_files` would for a folder `root` that held only these of its files and folders."""
-    is_listed: dict[Path, bool] = {}
+    files: set[Path] = set()
     walked: set[Path] = set()
+    closed_folders: set[Path] = set()
     for path in paths:
         if not os.path.isdir(path):
-            is_listed[path] = True
+            files.add(path)
         elif path not in walked:
             for folder, names in walk(path):
                 walked.add(folder)
-                is_listed |= {folder: False} if names is None else {folder / name: True for name in names}
-    found: list[InputFile] = []
-    unlisted: list[InputFile] = []
-    for path, listed in is_listed.items():
+                if names is None:
+                    closed_folders.add(folder)
+                else:
+                    files.update(folder / name for name in names)
+
+    def entry(path: Path) -> InputFile:
         name = path.relative_to(root).as_posix()
-        (found if listed else unlisted).append(SourceFile(path, name, _split_of(name)))
+        return SourceFile(path, name, _split_of(name))
+
+    found, unlisted = list(map(entry, files)), list(map(entry, closed_folders))
     chosen, others = _choose_beside_samples(found, released_samples)
     # A folder that cannot be listed goes on as a file that cannot be read, and so reaches the report.
     return sorted(chosen + unlisted, key=lambda file: file.name), others
 
 
 def archive_files(path: Path, name: str = "") -> Found:
-    """Returns what `folder_files` would for a zip archive, unpacked. Errors give the cause without the path.
+    """Returns what `files_among` would for a zip archive, unpacked. Errors give the cause without the path.
 
     An archive that was found in a folder has a `name` there, which goes in front of its members' names.
     """
@@ -120,9 +120,8 @@ def _choose(found: Sequence[InputFile]) -> Found:
     else:
         has_scores = any(suffix_of(file.name) in _MIDI_AND_MUSICXML for file in found)
         wanted = [set(SCORE_READERS)] if has_scores else [*_OTHER_KINDS, set(EXPORT_ADVICE)]
-        kinds = [files for kind in wanted if (files := [file for file in found if suffix_of(file.name) in kind])] or [
-            []
-        ]
+        of_each_kind = ([file for file in found if suffix_of(file.name) in kind] for kind in wanted)
+        kinds = [files for files in of_each_kind if files] or [[]]
     chosen = next(filter(_any_is_usable, kinds), kinds[0]) if kinds[1:] else kinds[0]
     others = Counter(suffix_of(file.name) or "no suffix" for file in set(found) - set(chosen))
     return list(_opened(chosen, others)), others

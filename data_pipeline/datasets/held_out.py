@@ -85,9 +85,8 @@ def choose_pieces(
     has_rolls = any(isinstance(piece, Roll) for piece in pieces)
     if has_rolls and name not in BENCHMARKS and provenance.datasets & BENCHMARKS.keys():
         # The model learnt the published rolls, and these may come from the MIDI files of the same pieces.
-        as_sketched = load(options=dataclasses.replace(options, pedal=SKETCHED_READING.pedal), splits=wanted).select(
-            chosen
-        )
+        sketched_options = dataclasses.replace(options, pedal=SKETCHED_READING.pedal)
+        as_sketched = load(options=sketched_options, splits=wanted).select(chosen)
         trained |= _among(pieces, as_sketched, midi_sketches(provenance.datasets, "train"))
         validated |= _among(pieces, as_sketched, midi_sketches(provenance.datasets, "valid"))
     validated -= trained

@@ -12,7 +12,7 @@ from data_pipeline.datasets.archives import ARCHIVE_SUFFIX
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
 from data_pipeline.datasets.corpus import read_corpus, with_spare_pieces
-from data_pipeline.datasets.finding import Found, archive_files, files_among, folder_files, single_file
+from data_pipeline.datasets.finding import Found, archive_files, files_among, single_file
 from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
 from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
 from data_pipeline.datasets.source_files import InputFile, suffix_of
@@ -253,7 +253,7 @@ def files_at(source: Source, options: ReadOptions = DEFAULT_OPTIONS) -> Found:
             raise _not_found(source)
         return files_among(matches, root, options.released_samples)
     if path.is_dir():
-        return folder_files(path, options.released_samples)
+        return files_among([path], path, options.released_samples)
     if suffix_of(path.name) != ARCHIVE_SUFFIX:
         return [single_file(path)], Counter()
     try:
@@ -267,7 +267,7 @@ def _not_read(name: str, others: Counter[str]) -> str:
     kinds = ", ".join(f"{count:,} {suffix}" for suffix, count in others.most_common(_KINDS_NAMED))
     lines = [f"{name}: {others.total():,} other file(s) are not read ({kinds})."]
     if readable := sorted(others.keys() & {*READERS, ARCHIVE_SUFFIX}):
-        example = f" with a wildcard such as **/*{readable[0]}" * (suffix_of(name) != ARCHIVE_SUFFIX)
+        example = "" if suffix_of(name) == ARCHIVE_SUFFIX else f" with a wildcard such as **/*{readable[0]}"
         lines.append(f"  If the {', '.join(readable)} files hold music, give them by themselves{example}.")
     advised = [
         suffix for suffix in sorted(others.keys() & EXPORT_ADVICE) if EXPORT_ADVICE[suffix] not in _UNWANTED_ADVICE

@@ -9,7 +9,7 @@ import numpy as np
 from data_pipeline.datasets.corpus import Corpus
 from data_pipeline.encoding.parts.setting import plain_setting
 from data_pipeline.errors import DataError, Notify
-from data_pipeline.music.pieces import Dataset, Music, Piece, Roll, Task
+from data_pipeline.music.pieces import Dataset, Music, Roll, Task
 from data_pipeline.music.splits import hashed_split
 from data_pipeline.requests.added_voices import restruck
 
@@ -65,7 +65,7 @@ def fingerprint(pieces: Iterable[Music], task: Task = "notes") -> str:
     """Returns a hash of all that a model of this task sees of the pieces, in order. Names do not count."""
     digest = hashlib.sha256()
     for piece in pieces:
-        for field in (piece.pitch, piece.sizes) if isinstance(piece, Roll) else _seen(piece, task):
+        for field in _seen(piece, task):
             digest.update(np.append(np.int64(len(field)), field).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
 
@@ -77,7 +77,9 @@ def _spare_pieces(dataset: Dataset) -> list[Music]:
     return [piece for piece in pieces if hashed_split(piece) == "valid"]
 
 
-def _seen(piece: Piece, task: Task) -> list[Any]:
+def _seen(piece: Music, task: Task) -> list[Any]:
+    if isinstance(piece, Roll):
+        return [piece.pitch, piece.sizes]
     notes = [piece.pitch, piece.start, piece.end]
     if task != "parts":
         return notes

@@ -12,21 +12,19 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
-from data_pipeline.datasets.source_files import InputFile, SourceFile, file_reader
+from data_pipeline.datasets.source_files import InputFile, file_reader
 from data_pipeline.errors import DataError
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 
 
 @contextlib.contextmanager
-def reading_ahead(paths: Sequence[Path | InputFile], options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[None]:
+def reading_ahead(files: Sequence[InputFile], options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[None]:
     """Reads the files, last first, in another process for as long as the block lasts."""
     process = None
     if (os.cpu_count() or 1) > 1 and sys.executable and not getattr(sys, "frozen", False):
-        files = [file if isinstance(file, InputFile) else SourceFile(Path(file), "") for file in reversed(paths)]
         with contextlib.suppress(OSError), tempfile.TemporaryFile() as job:
-            pickle.dump((files, options), job)
+            pickle.dump((files[::-1], options), job)
             job.seek(0)
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],

@@ -2,28 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-from data_pipeline.formats.unmodelled import describe_unmodelled
+from data_pipeline.formats.unmodelled import count_in_words, describe_unmodelled
 from data_pipeline.music.pieces import Dataset
 
-_FILES_NAMED = 5
-# By the causes of `Contents.dropped`. Each follows a number of notes.
-_CAUSES = {
-    "percussion": "of drums",
-    "key_switch": "that switch a sampler's articulation",
-    "invalid_pitch": "beyond the range of MIDI",
-    "zero_length": "without a length, such as grace notes",
-    "overlap": "struck while their pitch still sounds",
-    "tiny_part": "alone in their part",
-    "placeholder": "written as slashes or silent",
-    "tablature": "repeated in tablature",
-    "ossia": "on ossia staves",
-    "other_pass": "for another time through",
-    "second_voice": "below the melody",
-    "left_out": "of tunes that are in no split",
-    "unplayed_bar": "in bars that are never played",
-}
+_FILES_NAMED, _CAUSES_NAMED, _WARNINGS_A_FILE = 5, 10, 3
 
 
 def summary(dataset: Dataset, cleaned: bool = True) -> list[str]:
@@ -34,20 +18,17 @@ def summary(dataset: Dataset, cleaned: bool = True) -> list[str]:
     dropped: Counter[str] = Counter()
     for file in dataset.files:
         dropped.update(file.dropped)
-    if dropped:
-        describe = _describe_cleaning if cleaned else describe_unmodelled
-        lines += [f"  {sentence}" for sentence in describe(dict(dropped.most_common()))]
+    commonest_first = dict(dropped.most_common())
+    if dropped and cleaned:
+        lines.append(f"  Not modelled: {count_in_words(commonest_first)}.")
+    else:
+        lines += [f"  {sentence}" for sentence in describe_unmodelled(commonest_first)]
     skipped = [(file.path, file.reason or "") for file in dataset.files if file.status == "skipped"]
-    warned = [(file.path, warning) for file in dataset.files for warning in file.warnings[:3]]
+    warned = [(file.path, warning) for file in dataset.files for warning in file.warnings[:_WARNINGS_A_FILE]]
     if len(dict(warned)) > _FILES_NAMED:
         # Without their counts, the warnings of many files come down to a few causes.
         warned = [(path, re.sub(r": \d+$", "", warning)) for path, warning in warned]
     return [*lines, *_listing("Skipped", skipped), *_listing("Warnings for", warned)]
-
-
-def _describe_cleaning(dropped: Mapping[str, int]) -> list[str]:
-    causes = (f"{count:,} {_CAUSES.get(cause, cause.replace('_', ' '))}" for cause, count in dropped.items())
-    return [f"Notes that are not modelled: {'; '.join(causes)}."]
 
 
 def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
@@ -58,8 +39,8 @@ def _listing(title: str, entries: Sequence[tuple[str, str]]) -> Iterator[str]:
     if entries:
         yield f"  {title} {len(dict(entries)):,} file(s):"
     ranked = sorted(by_cause.items(), key=lambda item: -len(item[1]))
-    for cause, paths in ranked[: 2 * _FILES_NAMED]:
+    for cause, paths in ranked[:_CAUSES_NAMED]:
         more = f" and {len(paths) - _FILES_NAMED:,} more" if len(paths) > _FILES_NAMED else ""
         yield f"    {', '.join(paths[:_FILES_NAMED])}{more}: {cause}"
-    if len(ranked) > 2 * _FILES_NAMED:
+    if len(ranked) > _CAUSES_NAMED:
         yield "    and others. `python -m launch.prepare` lists them all in report.json."

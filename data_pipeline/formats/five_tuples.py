@@ -70,7 +70,8 @@ def read(data: bytes, cleaned: bool = True) -> Contents:
             piece, lost = clean(given, keep_tiny_parts=True) if cleaned else every_note(given)
         except DataError as error:
             raise DataError(f"piece {name}: {error}") from error
-        pieces += [piece] if len(piece) else []
+        if len(piece):
+            pieces.append(piece)
         dropped.update(lost)
     return Contents(tuple(pieces), (), dict(dropped), tuple(warnings))
 

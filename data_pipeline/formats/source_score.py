@@ -11,13 +11,12 @@ import numpy as np
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.musicxml.measures import Measure, measures_of
-from data_pipeline.formats.musicxml.reader import read_score, written_parts
-from data_pipeline.formats.musicxml.signs import playing_order, read_signs
+from data_pipeline.formats.musicxml.reader import written, written_parts
+from data_pipeline.formats.musicxml.signs import playing_order
 from data_pipeline.formats.score.jumps import find_movements
-from data_pipeline.formats.score.performing import sounded
+from data_pipeline.formats.score.performing import pitched_sounds, play_through, sounded
 from data_pipeline.formats.score.playing import lay_out, merge_parts, play
 from data_pipeline.formats.score.signs import Signs
-from data_pipeline.formats.score.tracks import tracks_by_staff, tracks_by_voice
 from data_pipeline.formats.score.written import PlayedBar, StaffVoice, WrittenBar, WrittenPart
 from data_pipeline.formats.score_trees import score_tree
 from data_pipeline.music.pieces import Piece, SourceScore
@@ -40,8 +39,8 @@ class ParsedScore:
     root: Element
     measures: list[list[Measure]]
     piece: Piece
-    bars: list[WrittenBar]
-    played: list[PlayedBar]
+    bars: Sequence[WrittenBar]
+    played: Sequence[PlayedBar]
     signs: list[Signs]
     movements: frozenset[int]
     voices: list[tuple[StaffVoice, ...]]
@@ -67,19 +66,16 @@ def parse_source(source: SourceScore) -> ParsedScore:
     try:
         data = zlib.decompressobj().decompress(source.compressed, limits.FILE_BYTES.most)
         root = score_tree(data, source.suffix, source.number)
-        (piece,) = read_score(root, source.by_voice, source.cleaned).music
+        score = written(root)
+        contents, bars, played, tracks = play_through(score, source.by_voice, source.cleaned)
+        (piece,) = contents.music
     except (DataError, zlib.error, LookupError, ValueError) as error:
         raise DataError("that score can no longer be read") from error
     assert isinstance(piece, Piece)
-    parts, bars, played = written_and_played(root)
-    tracks = (tracks_by_voice if source.by_voice else tracks_by_staff)(parts, bars)
-    numbers = {voice: number for number, track in enumerate(tracks) for voice in track.voices}
-    # Cleaning leaves out the tracks that have too few notes, but not a score's only note.
-    kept = np.unique(_sounding(bars, played, numbers.get, source.cleaned, source.by_voice or len(piece) == 1).track)
-    voices = [tracks[number].voices for number in kept]
-    elements = root.findall("part[measure]")
-    measures, signs = [list(measures_of(part)) for part in elements], read_signs(elements)
-    movements, tablatures = frozenset(find_movements(signs)), _tablatures(parts, voices)
+    voices = [track.voices for track in tracks]
+    measures = [list(measures_of(part)) for part in root.findall("part[measure]")]
+    signs = score.signs
+    movements, tablatures = frozenset(find_movements(signs)), _tablatures(score.parts, voices)
     return ParsedScore(
         root, measures, piece, bars, played, signs, movements, voices, tablatures, source.by_voice, source.cleaned
     )
@@ -87,28 +83,16 @@ def parse_source(source: SourceScore) -> ParsedScore:
 
 def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:
     """Returns the notes that a score plays, on the tracks that `track_of` gives. None leaves a voice out."""
-    return _sounding(*written_and_played(root)[1:], track_of, cleaned, keep_tiny_parts=True)
+    _, bars, played = written_and_played(root)
+    sounds, _ = play(bars, played)
+    return sounded(pitched_sounds(sounds), track_of, cleaned, keep_tiny_parts=True)[0]
 
 
 def written_and_played(root: Element) -> tuple[list[WrittenPart], list[WrittenBar], list[PlayedBar]]:
+    """Returns a <score-partwise> as its parts, the bars of all parts together, and their playing order."""
     parts = written_parts(root)
     bars = merge_parts(parts)
     return parts, bars, lay_out(bars, playing_order(root.findall("part[measure]")))
-
-
-def _sounding(
-    bars: Sequence[WrittenBar],
-    played: Sequence[PlayedBar],
-    track_of: Callable[[StaffVoice], int | None],
-    cleaned: bool,
-    keep_tiny_parts: bool,
-) -> Piece:
-    rows = [
-        (track, sound.first.pitch, sound.start, sound.end, sound.first.velocity)
-        for sound in sorted(play(bars, played)[0], key=lambda sound: sound.start - sound.end)
-        if not sound.first.is_drum and (track := track_of(sound.first.voice)) is not None
-    ]
-    return sounded(Piece("", *np.array(rows, np.int64).reshape(-1, 5).T), cleaned, keep_tiny_parts)[0]
 
 
 def _tablatures(parts: Sequence[WrittenPart], voices: Sequence[Sequence[StaffVoice]]) -> dict[int, tuple[int, int]]:
@@ -116,7 +100,9 @@ def _tablatures(parts: Sequence[WrittenPart], voices: Sequence[Sequence[StaffVoi
     staves = [(own[0].part, own[0].staff) for own in voices]
     found = {}
     for index, part in enumerate(parts):
-        for staff in part.tablatures if any(bar.silent["tablature"] for bar in part.bars) else ():
+        if not any(bar.silent["tablature"] for bar in part.bars):
+            continue
+        for staff in part.tablatures:
             nearest = min(staves, key=lambda other: (abs(other[0] - index), other[0], abs(other[1] - staff)))
             if nearest != (index, staff):
                 found[staves.index(nearest)] = index, staff

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 _NAMES = {
     "percussion": ("drum note", "drum notes"),
     "key_switch": ("key switch", "key switches"),
-    "zero_length": ("grace note", "grace notes"),
+    "zero_length": ("grace or zero-length note", "grace or zero-length notes"),
     "unison": ("note in unison with another voice on its staff", "notes in unison with another voice on their staff"),
     "placeholder": ("slash or silent note", "slashes or silent notes"),
     "tablature": ("note shown again in tablature", "notes shown again in tablature"),
@@ -24,8 +24,8 @@ _PRINTED = ("zero_length", "unison", "placeholder", "tablature", "ossia", "other
 
 
 def count_in_words(dropped: Mapping[str, int]) -> str:
-    """Returns the counts of `Contents.dropped` as a list, such as "12 drum notes, 1 grace note"."""
-    return ", ".join(f"{count:,} {_NAMES[cause][count != 1]}" for cause, count in dropped.items())
+    """Returns the counts of `Contents.dropped` as a list, such as "12 drum notes, 1 key switch"."""
+    return ", ".join(f"{count:,} {_NAMES[cause][0 if count == 1 else 1]}" for cause, count in dropped.items())
 
 
 def describe_unmodelled(dropped: Mapping[str, int]) -> list[str]:

@@ -6,6 +6,7 @@ from midi_bytes import at, meta, midi_file, notes, tune
 
 from data_pipeline.cache_folder import cache_dir
 from data_pipeline.datasets import read_ahead
+from data_pipeline.datasets.source_files import SourceFile
 from data_pipeline.formats import cache
 from data_pipeline.formats.midi import reader as midi
 from data_pipeline.formats.rolls import json_rolls
@@ -71,7 +72,7 @@ def test_rolls_survive(reads):
 def test_another_process_fills_the_cache(reads, tmp_path, monkeypatch):
     monkeypatch.setattr(read_ahead.os, "cpu_count", lambda: 2)
     (tmp_path / "a.mid").write_bytes(DATA)
-    with read_ahead.reading_ahead([tmp_path / "a.mid", tmp_path / "gone.mid"]):
+    with read_ahead.reading_ahead([SourceFile(tmp_path / name, name) for name in ("a.mid", "gone.mid")]):
         for _ in range(2400):
             if entries := list(cache_dir().glob("*/*midi*/[!.]*")):
                 break

@@ -7,7 +7,7 @@ def test_drums_and_grace_notes_are_called_by_their_names():
     tune = b"X:1\nL:1/4\nK:C\nV:1\n{d}c d e f|\nV:2 clef=perc\nF F z2|\n"
     assert describe_unmodelled(read_data(tune, ".abc", EVERY_NOTE).dropped) == [
         "Kept as they are, but not heard by the model: 2 drum notes.",
-        "Kept in the score, but not played: 1 grace note.",
+        "Kept in the score, but not played: 1 grace or zero-length note.",
     ]
 
 

@@ -45,14 +45,15 @@ def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
             failures.append(f"{prefix}{error}")
             warnings.append(f"{prefix}{error}; left out")
             # A few bytes can ask for any number of repeats, and finding them too many takes time too.
-            work += limits.NOTES.most if tune else 0
+            if tune:
+                work += limits.NOTES.most
         else:
             music += [dataclasses.replace(piece, name=name) for piece in contents.music]
             dropped.update(contents.dropped)
             dropped += Counter(placeholder=tune.ignored[SLASHES])
-            remarks = list(contents.warnings)
-            remarks += ["it has no notes; left out"] if name and not contents.music else []
-            warnings += [prefix + remark for remark in remarks]
+            warnings += [prefix + warning for warning in contents.warnings]
+            if name and not contents.music:
+                warnings.append(f"{prefix}it has no notes; left out")
             work += contents.notes + sum(contents.dropped.values())
             work += _symbols(score) + len(score.signs) * len(score.parts) * _most_turns(tune)
         limits.ABC_SYMBOLS.check(work)

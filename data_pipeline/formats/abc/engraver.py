@@ -41,7 +41,7 @@ class Engraver:
                 tuple(self.symbols[:_MOST_SIGNS]),
                 self._take_slurs(),
                 tuplet=tuplet,
-                beam="begin" * begins_beam,
+                beam="begin" if begins_beam else "",
                 stem=stem,
                 hidden=self.hides,
                 fingers=tuple(self.fingers[:_MOST_SIGNS]),

@@ -5,10 +5,13 @@ from fractions import Fraction
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.formats.score.unbarred import FIFTHS, WrittenKey, signature
+from data_pipeline.formats.score.pitches import NATURALS
+from data_pipeline.formats.score.unbarred import WrittenKey, signature
 from data_pipeline.formats.score.written import ClefSign, TimeSignature
+from data_pipeline.music.line_of_fifths import SHARP
 
 ACCIDENTALS = {"^^": 2, "^": 1, "=": 0, "_": -1, "__": -2}
+_TONIC_SIGNS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
 # How many sharps each mode has beside the major scale on the same tonic.
 _MODES = {"major": 0, "ionian": 0, "lydian": 1, "mixolydian": -1, "dorian": -2}
 _MODES |= {"minor": -3, "aeolian": -3, "phrygian": -4, "locrian": -5}
@@ -32,10 +35,9 @@ def parse_key(text: str, current: WrittenKey) -> tuple[WrittenKey, str]:
         key = signature(0)
     elif found := _KEY.match(text):
         tonic, sign, written = found.groups("")
-        mode = (
-            "minor" if written in ("m", "M") else next(mode for mode in _MODES if mode.startswith(written[:3].lower()))
-        )
-        sharps = FIFTHS.index(tonic) - 1 + (0 if not sign else 7 if sign in "#♯" else -7)
+        abbreviation = "min" if written in ("m", "M") else written[:3].lower()
+        mode = next(mode for mode in _MODES if mode.startswith(abbreviation))
+        sharps = NATURALS[tonic] + SHARP * _TONIC_SIGNS[sign]
         key = signature(sharps + _MODES[mode], mode)
     rest = text[found.end() :] if found else text
     is_known = re.match(r"$|[\s^_=]" if found else r"[\^_=]|[a-z]+ ?=", rest) or _CLEF.match(rest)
@@ -81,7 +83,7 @@ def parse_clef(text: str) -> tuple[ClefSign, int]:
     name, line, direction, interval = found.groups("")
     sign, usual_line = _CLEFS[name.lower()]
     octaves = int(interval or 0) // 7 * (1 if direction in "+^" else -1)
-    return ClefSign(sign, int(line or usual_line), octaves), octaves * (direction in "+-")
+    return ClefSign(sign, int(line or usual_line), octaves), octaves if direction in "+-" else 0
 
 
 def parse_metre(text: str) -> TimeSignature | None:

@@ -44,7 +44,7 @@ class LyricAligner:
         index, after_barline = 0, False
         for token in tokens:
             if token[0] == "|":
-                following = bisect.bisect_left(bar_starts, index + after_barline)
+                following = bisect.bisect_left(bar_starts, index + 1 if after_barline else index)
                 index, after_barline = bar_starts[min(following, len(bar_starts) - 1)], True
                 continue
             if token["text"] and index >= len(notes):

@@ -7,7 +7,7 @@ from data_pipeline import limits
 from data_pipeline.formats.abc.decorations import decorate
 from data_pipeline.formats.abc.text import unescape
 from data_pipeline.formats.abc.voice import AbcVoice, multiplier
-from data_pipeline.formats.score.unbarred import DYNAMIC, Pitch, ending_numbers
+from data_pipeline.formats.score.unbarred import Pitch, ending_numbers
 
 # The decorations that one character stands for. U: fields add others.
 SHORTHANDS = {"~": "roll", "M": "mordent", "P": "pralltriller", "T": "trill", "O": "coda", "S": "segno"}
@@ -32,6 +32,7 @@ _SYMBOL = re.compile(
 )
 # Word processors curl the quotes around chord symbols.
 _CURLY_QUOTED = re.compile('[\u201c\u201d\u201e]([^\u201c\u201d"|]{0,40})[\u201c\u201d]')
+_DYNAMIC = re.compile(r"p{1,4}|f{1,4}|mp|mf")
 _PLACEMENT = re.compile(r"[\^_<>]|@(?:-?[\d.]+, ?-?[\d.]+)?")
 # In music, these letters are decorations that stand before a note, and never at the end of a word.
 _NO_MUSIC = re.compile(r"[^\W\d]+([h-wy]|[h-w]{2}[a-g]+)[.,:;!?)]?")
@@ -40,9 +41,9 @@ _NO_MUSIC = re.compile(r"[^\W\d]+([h-wy]|[h-w]{2}[a-g]+)[.,:;!?)]?")
 def is_prose(text: str) -> bool:
     """Returns whether a line is a remark with no blank line before it, whose letters would otherwise be played."""
     words = re.sub(_TEXTS, "", text).split()
-    return not re.search(r"[|\[]", text) and 2 * sum(bool(_NO_MUSIC.fullmatch(word)) for word in words) >= max(
-        len(words), 3
-    )
+    unplayable = [word for word in words if _NO_MUSIC.fullmatch(word)]
+    has_bars_or_chords = re.search(r"[|\[]", text)
+    return not has_bars_or_chords and len(unplayable) > 1 and 2 * len(unplayable) >= len(words)
 
 
 def read_music(
@@ -98,7 +99,7 @@ def _read_symbol(symbol: re.Match[str], voice: AbcVoice, shorthands: Mapping[str
             decorate(shorthands.get(text, text), voice)
         case "text" if text[0] == '"':
             _annotate(unescape(text[1:-1]), voice)
-        case "text" if text[0] == "+" and not _NOTE.sub("", text[1:-1]) and not DYNAMIC.fullmatch(text[1:-1]):
+        case "text" if text[0] == "+" and not _NOTE.sub("", text[1:-1]) and not _DYNAMIC.fullmatch(text[1:-1]):
             _read_chord(text[1:-1], "", voice, shorthands)  # Early ABC wrote chords between plus signs.
         case "text":
             decorate(text[1:-1], voice)

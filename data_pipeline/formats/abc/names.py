@@ -30,8 +30,10 @@ def voice_names(voices: Sequence[AbcVoice], programs: Sequence[int]) -> list[str
             names.append(_CHOIR[number])
         elif program:
             names.append(PROGRAM_NAMES[program][0].upper() + PROGRAM_NAMES[program][1:])
+        elif number == 0:
+            names.append("Melody")
         else:
-            names.append("Melody" if number == 0 else "Treble" if height >= _MIDDLE_C else "Bass")
+            names.append("Treble" if height >= _MIDDLE_C else "Bass")
     totals, seen = Counter(names), Counter[str]()
     for number, name in enumerate(names):
         seen[name] += 1

@@ -1,13 +1,10 @@
 """An ABC tune in the model of written music."""
 
-from xml.etree.ElementTree import Element
-
 from data_pipeline.formats.abc.bars import section_order, written_bars
 from data_pipeline.formats.abc.credits import read_credits
 from data_pipeline.formats.abc.names import voice_names
 from data_pipeline.formats.abc.tune import Tune
 from data_pipeline.formats.abc.voice import AbcVoice
-from data_pipeline.formats.musicxml.builder import build_tree
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.signs import steers
 from data_pipeline.formats.score.unbarred import TimedPart
@@ -15,11 +12,6 @@ from data_pipeline.formats.score.written import WrittenScore
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 
 _OF_SILENT_VOICES = ("chord", "words", "expression")
-
-
-def to_musicxml(tune: Tune) -> Element:
-    """Returns the tune as a <score-partwise>."""
-    return build_tree(tune_score(tune))
 
 
 def tune_score(tune: Tune) -> WrittenScore:
@@ -46,4 +38,5 @@ def _program(tune: Tune, voice: AbcVoice, number: int) -> int:
     """Returns a voice's instrument. Voices take the MIDI channels in turn, unless they name one."""
     if voice.settings.program is not None:
         return voice.settings.program
-    return tune.programs.get(voice.settings.channel or number + 1 + (number >= DRUM_CHANNEL), 0)
+    channel_from_zero = number if number < DRUM_CHANNEL else number + 1
+    return tune.programs.get(voice.settings.channel or channel_from_zero + 1, 0)

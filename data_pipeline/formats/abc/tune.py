@@ -171,26 +171,30 @@ class Tune:
         """Changes the current voice, or all of them before the music begins."""
         voices = [self._current] if self._current else list(self.voices.values())
         self._count(len(voices))
-        for voice in voices if self._current else (None, *voices):
-            settings = voice.settings if voice else self._settings
+        if not self._current:
+            self._change_settings(self._settings, letter, text)
+        for voice in voices:
+            self._change_settings(voice.settings, letter, text)
             if letter == "K":
-                settings.key, rest = fields.parse_key(text, settings.key)
-                if self._set_properties(settings, rest)[1]:
-                    self.ignored["words in a K: field that are not ABC, which are passed over"] += 1
-            elif letter == "L":
-                settings.unit = fields.parse_unit(text)
-            elif letter == "M":
-                settings.metre, settings.metre_sign = self._metre(text), _METRE_SIGNS.get(text.upper(), "")
-            elif letter == "I":
-                self._read_directive(settings, text)
-            if voice and letter == "K":
-                voice.mark("key", settings.key)
-            if voice and letter == "M":
+                voice.mark("key", voice.settings.key)
+            if letter == "M":
                 _mark_metre(voice)
-            if voice and (letter == "K" or "transpose" in text or text.startswith("clef")):
+            if letter == "K" or "transpose" in text or text.startswith("clef"):
                 _mark_staff(voice)
         if letter == "K" and self._in_header:
             self._end_header()
+
+    def _change_settings(self, settings: VoiceSettings, letter: str, text: str) -> None:
+        if letter == "K":
+            settings.key, rest = fields.parse_key(text, settings.key)
+            if self._set_properties(settings, rest)[1]:
+                self.ignored["words in a K: field that are not ABC, which are passed over"] += 1
+        elif letter == "L":
+            settings.unit = fields.parse_unit(text)
+        elif letter == "M":
+            settings.metre, settings.metre_sign = self._metre(text), _METRE_SIGNS.get(text.upper(), "")
+        elif letter == "I":
+            self._read_directive(settings, text)
 
     def _metre(self, text: str) -> TimeSignature | None:
         try:

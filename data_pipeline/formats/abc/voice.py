@@ -103,7 +103,8 @@ class AbcVoice:
     def pitch(self, accidental: str, name: str, grace: bool = False) -> Pitch:
         """Returns the pitch of a name such as "c'", by its own accidental, a tie, the bar's accidentals or the key."""
         settings, letter = self.settings, name[0].upper()
-        octave = 4 + name[0].islower() + name.count("'") - name.count(",") + settings.octave + settings.clef_octave
+        octave = 5 if name[0].islower() else 4
+        octave += name.count("'") - name.count(",") + settings.octave + settings.clef_octave
         scope = letter, None if settings.propagation == "pitch" else octave
         alter = self._accidentals.get(scope, settings.key.alterations[letter])
         if accidental in ACCIDENTALS:
@@ -153,7 +154,9 @@ class AbcVoice:
 
     def tie(self) -> None:
         """Ties the latest note or chord to the next."""
-        for pitch in self._previous[self._layer].pitches if self._layer in self._previous else ():
+        if self._layer not in self._previous:
+            return
+        for pitch in self._previous[self._layer].pitches:
             pitch.tied = True
             self._tied[self._layer][pitch.letter, pitch.octave] = pitch.alter
 
@@ -187,7 +190,8 @@ class AbcVoice:
             self._end_overlay()
         else:
             if not self._bracketed_overlay:
-                back = len(sign) + (self.now == self._bar_starts[-1] and not self._layer)
+                follows_barline = self.now == self._bar_starts[-1] and not self._layer
+                back = len(sign) + 1 if follows_barline else len(sign)
                 self._overlay_start = self._bar_starts[-min(back, len(self._bar_starts))]
             self._overlay_end, self.now = self.end, self._overlay_start
             self._layer += 1

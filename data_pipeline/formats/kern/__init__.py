@@ -5,11 +5,8 @@
 what needs the whole file.
 """
 
-import re
-
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.files import decode_text
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.kern.records import RecordReader
 from data_pipeline.formats.kern.sections import arrange
@@ -18,6 +15,7 @@ from data_pipeline.formats.kern.texts import read_credits
 from data_pipeline.formats.kern.ties import join_distant_ties
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.performing import collector_paused, perform
+from data_pipeline.formats.score.values import score_text
 from data_pipeline.formats.score.written import WrittenScore
 from data_pipeline.music.chord_symbols import has_german_names
 
@@ -34,7 +32,7 @@ def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
 def written(data: bytes) -> WrittenScore:
     """Returns the written score of a Humdrum file."""
     limits.KERN_BYTES.check(len(data))
-    lines = re.sub(r"\r{1,2}\n?", "\n", decode_text(data)).rstrip("\x1a").split("\n")
+    lines = score_text(data).split("\n")
     if not any("**kern" in line and line.lstrip().startswith("*") for line in lines):
         raise DataError("not a Humdrum score: it has no **kern spine")
     reader = RecordReader(lines)

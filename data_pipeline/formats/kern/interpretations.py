@@ -7,6 +7,7 @@ from data_pipeline.formats.kern.texts import plain_text
 from data_pipeline.formats.score.pitches import NATURALS
 from data_pipeline.formats.score.unbarred import WrittenKey, signature
 from data_pipeline.formats.score.written import ClefSign, Mark, TimeSignature
+from data_pipeline.music.line_of_fifths import SHARP
 
 # "y" hides what it stands before or after.
 _CLEF = re.compile(r"\*y*clef([GFCX])(v*)(\^*)([1-5]?)y*")
@@ -15,6 +16,7 @@ _SIGNATURE = re.compile(r"\*y*k\[([a-gA-G#n-]{0,60})\]y*")
 _TONIC = re.compile(r"\*y*([a-gA-G])([#-]?):([a-z]{3})?")
 _TEMPO = re.compile(r"\*MM([0-9]{1,4}(?:\.[0-9]{0,9})?)(?:-[0-9.]+)?")
 _TRANSPOSITION = re.compile(r"\*ITrd-?[0-9]{1,2}c(-?[0-3]?[0-9])")
+_ALTERATIONS = {"#": 1, "-": -1, "n": 0, "": 0}
 _USUAL_LINES = {"G": 2, "F": 4, "C": 3, "X": 3}
 _METRE_SIGNS = {"*met(c)": "common", "*met(c|)": "cut", "*met(C)": "common", "*met(C|)": "cut"}
 _OCTAVE_LINES = {"8va": 1, "8ba": -1, "15ma": 2, "15ba": -2}
@@ -71,10 +73,10 @@ def _mark(cell: str, staff: KernStaff, time: int) -> Mark | None:
 def _key(accidentals: str, tonic: str) -> WrittenKey:
     """Returns a signature with the mode in which it has this tonic: one flat in G minor is dorian."""
     signs = dict(re.findall(r"([a-g])([#n-])", accidentals.lower()))
-    sharps = sum((sign == "#") - (sign == "-") for sign in signs.values())
+    sharps = sum(_ALTERATIONS[sign] for sign in signs.values())
     if not (found := _TONIC.fullmatch(tonic)):
         return signature(sharps)
-    fifths = NATURALS[found[1].upper()] + 7 * ((found[2] == "#") - (found[2] == "-"))
+    fifths = NATURALS[found[1].upper()] + SHARP * _ALTERATIONS[found[2]]
     return signature(sharps, (_MINOR_MODES if found[1].islower() else _MAJOR_MODES).get(fifths - sharps, ""))
 
 

@@ -178,13 +178,17 @@ class RecordReader:
             self._read_notes(notes)
         for spine, cell in others:
             self._read_beside(spine, cell.strip(), has_notes=bool(notes))
-        self._empty_lines += not notes
+        if not notes:
+            self._empty_lines += 1
 
     def _token(self, spine: Spine, cell: str) -> KernToken:
         beam = ""
         if ("L" in cell or "J" in cell) and "q" not in cell:
             before, spine.beams = spine.beams, max(spine.beams + cell.count("L") - cell.count("J"), 0)
-            beam = "end" if not spine.beams else "" if before else "begin"
+            if not spine.beams:
+                beam = "end"
+            elif not before:
+                beam = "begin"
         key = cell, spine.style, beam
         if (token := self._tokens.get(key)) is None:
             token = self._tokens[key] = parse_token(*key)
@@ -236,7 +240,8 @@ class RecordReader:
         elif spine.kind in _CHORDS:
             chord = texts.read_chord(cell, self._german)
             self.chord_cells.append(texts.plain_text(cell))
-            self.ignored[GERMAN_B] += chord != texts.read_chord(cell)
+            if chord != texts.read_chord(cell):
+                self.ignored[GERMAN_B] += 1
             if not chord:
                 self.ignored[_CHORDS[spine.kind]] += 1
             if chord or spine.kind == "**mxhm":
@@ -268,7 +273,9 @@ class RecordReader:
 
     def _arrive(self, time: int, at_barline: bool = False) -> None:
         """Moves on to a line at `time`. Lines without notes since the last one divide the time between equally."""
-        for lines_before, marks, (kind, value) in self._waiting if self.staves else ():
+        if not self.staves:
+            self._waiting.clear()
+        for lines_before, marks, (kind, value) in self._waiting:
             moment = self._now + (time - self._now) * (lines_before + 1) // (self._empty_lines + 1)
             closes_bar = at_barline and isinstance(value, str) and bool(texts.FORM_WORDS.search(value))
             (self.staves[-1].part.marks if marks is None else marks).append(Mark(moment, kind, value, closes_bar))

@@ -30,7 +30,9 @@ def join_distant_ties(staves: Sequence[TimedPart], forks: Sequence[int], ignored
         lines: dict[int, list[_Head]] = defaultdict(list)
         notes = [note for staff in instrument for note in staff.notes]
         tied = {_midi(pitch) for note in notes for pitch in note.pitches if pitch.tied or pitch.ends_tie}
-        for note in notes if tied else ():
+        if not tied:
+            continue
+        for note in notes:
             for pitch in note.pitches:
                 if (number := _midi(pitch)) in tied:
                     lines[number].append(_Head(note, pitch))
@@ -57,8 +59,8 @@ def _join(heads: Sequence[_Head], forks: Sequence[int]) -> int:
             note, pitch = first = opened.pop()
             gap = start - first.end if note.length else 0
             note.pitches = [dataclasses.replace(p, tie_gap=gap) if p is pitch else p for p in note.pitches]
-        elif head.pitch.ends_tie:
-            loose += not _has_fork(forks, start, start)
+        elif head.pitch.ends_tie and not _has_fork(forks, start, start):
+            loose += 1
         # A note that is struck again cannot be held past that.
         loose += sum(not _has_fork(forks, each.end, each.end) for each in opened if each.end < start)
         opened = [each for each in opened[-_MOST_OPEN_TIES:] if each.end >= start]

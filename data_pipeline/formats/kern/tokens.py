@@ -20,6 +20,7 @@ _ORNAMENTS |= {"T": "trill-mark", "M": "inverted-mordent", "W": "mordent", "O": 
 _SYMBOLS = {"'": "staccato", "`": "staccatissimo", "|": "staccatissimo", "~": "tenuto", "^": "accent", ";": "fermata"}
 _SYMBOLS |= {":": "arpeggiate", ",": "breath-mark", "v": "up-bow", "u": "down-bow", "o": "harmonic", "z": "sf"}
 _SYMBOLS |= _ORNAMENTS
+_STEMS = {"/": "up", "\\": "down"}
 # A glissando runs from H to h, and counts once.
 _LEFT_OUT = {"H": "glissandos, which are neither played nor printed", '"': "pizzicato signs, which are not followed"}
 _NO_PITCH = "notes with no pitch, which are read as rests"
@@ -65,7 +66,6 @@ class _Duration(NamedTuple):
 class _Subtoken(NamedTuple):
     duration: _Duration | None
     pitch: Pitch | None
-    is_rest: bool
     is_hidden: bool
     symbols: tuple[str, ...]
     slurs: tuple[tuple[str, str], ...]
@@ -76,14 +76,16 @@ def parse_token(text: str, style: SpineStyle, beam: str) -> KernToken:
     """Returns what a cell holds. A note of a chord that states no duration has that of the chord's first."""
     notes = [note for note in map(_parse_subtoken, text.split()) if note.pitch or note.duration]
     first = next((note.duration for note in notes if note.duration), None)
-    faults = tuple(fault for note in notes for fault in note.faults) + (_NO_DURATION,) * (len(notes) * (not first))
+    faults = tuple(fault for note in notes for fault in note.faults)
     if not notes:
         return KernToken(0, False, (), ("cells that are neither notes nor rests, which are passed over",))
-    first = first or _Duration(0)
+    if not first:
+        first = _Duration(0)
+        faults += (_NO_DURATION,) * len(notes)
     alike: dict[tuple[_Duration, bool], list[_Subtoken]] = {}
     for note in notes:
         alike.setdefault((note.duration or first, note.is_hidden), []).append(note)
-    stem = "up" if "/" in text else "down" if "\\" in text else ""
+    stem = next((direction for sign, direction in _STEMS.items() if sign in text), "")
     chords = []
     for (duration, is_hidden), members in alike.items():
         slurs = [(sign, label if "N" in label else f"{label}{style.staff}") for n in members for sign, label in n.slurs]
@@ -124,8 +126,10 @@ def _parse_note(text: str) -> _Subtoken:
         octave = 3 + text.count(name[0]) if name[0].islower() else 4 - text.count(name[0])
         alter = text.count("#") - text.count("-")
         pitch = Pitch(name[0].upper(), octave, alter, "[" in text or "_" in text, "]" in text or "_" in text)
-        faults += [_SEVERAL_PITCHES] if _PITCH.search(text.replace(name[0], "")) else []
-        faults += [UNPLAYED_ORNAMENTS] if _ORNAMENTS.keys() & text else []
+        if _PITCH.search(text.replace(name[0], "")):
+            faults.append(_SEVERAL_PITCHES)
+        if _ORNAMENTS.keys() & text:
+            faults.append(UNPLAYED_ORNAMENTS)
         faults += [fault for sign, fault in _LEFT_OUT.items() if sign in text]
     elif not is_rest:
         faults.append(_NO_PITCH)
@@ -135,9 +139,8 @@ def _parse_note(text: str) -> _Subtoken:
     if "s" in text and pitch and not {"S", "$"} & set(text):
         symbols.append("spiccato")
     slurs = tuple((sign, prefix + ("(" if sign in "()" else "{")) for prefix, sign in _SLUR.findall(text))
-    return _Subtoken(
-        duration, pitch, is_rest, "yy" in text or not (pitch or is_rest), tuple(symbols), slurs, tuple(faults)
-    )
+    is_hidden = "yy" in text or not (pitch or is_rest)
+    return _Subtoken(duration, pitch, is_hidden, tuple(symbols), slurs, tuple(faults))
 
 
 @functools.lru_cache(256)
@@ -146,7 +149,13 @@ def _duration(number: str, numerator: str, dots: int) -> _Duration:
     top, bottom = (int(numerator or 1) or 1, int(number)) if int(number) else (2 ** len(number), 1)
     steps, left_over = divmod(WHOLE_NOTE * top * (2 ** (dots + 1) - 1), bottom * 2**dots)
     common = math.gcd(top, bottom)
-    actual, normal = (count // (count & -count) for count in (bottom // common, top // common))
+    actual, normal = _odd_part(bottom // common), _odd_part(top // common)
     while 2 * normal < actual:
         normal *= 2
     return _Duration(steps, bool(left_over), (actual, normal) if actual > 1 else None)
+
+
+def _odd_part(count: int) -> int:
+    while count % 2 == 0:
+        count //= 2
+    return count

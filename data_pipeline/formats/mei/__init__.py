@@ -8,12 +8,12 @@ from xml.etree import ElementTree
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.files import decode_text
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.mei import verovio_process
 from data_pipeline.formats.mei.rewriting import for_verovio
 from data_pipeline.formats.mei.score import MeiScore
 from data_pipeline.formats.score.performing import perform
+from data_pipeline.formats.score.values import score_text
 from data_pipeline.formats.score.written import WrittenScore
 
 _REMEDY = "Mend it, or convert it to MusicXML"
@@ -26,20 +26,16 @@ def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
 
 def written(data: bytes) -> WrittenScore:
     """Returns the written score of an MEI file."""
-    text = _text(data)
+    limits.VEROVIO_BYTES.check(len(data))
+    text = score_text(data)
     if not re.search(r"<music[\s>]", text):
         raise DataError("not an MEI score: it has no <music> element")
     return _load(for_verovio(re.sub(r"^<\?xml[^>]*>", "", text))).written()
 
 
-def _text(data: bytes) -> str:
-    limits.VEROVIO_BYTES.check(len(data))
-    return re.sub(r"\r{1,2}\n?", "\n", decode_text(data)).rstrip("\x1a")
-
-
 def _load(text: str) -> MeiScore:
     # -P keeps the program's own folder off its import path.
-    command = [sys.executable, "-P", verovio_process.__file__, "mei"]
+    command = [sys.executable, "-P", verovio_process.__file__]
     try:
         done = subprocess.run(
             command, input=text.encode(), capture_output=True, timeout=limits.VEROVIO_SECONDS.most, check=False

@@ -79,8 +79,9 @@ def find_engravings(timeline: Timeline) -> dict[str, Engraving]:
     has_beams = any(measure.find(".//beam") is not None for measure in timeline.bars)
     for measure in timeline.bars:
         for layer in measure.iter("layer"):
-            # Without one end of a beam, a singer's separate flags would be beamed by the beat.
-            found.set(layer.findall("note")[-1:] if has_beams else [], beam="end")
+            if has_beams:
+                # Without one end of a beam, a singer's separate flags would be beamed by the beat.
+                found.set(layer.findall("note")[-1:], beam="end")
             for element in layer.iter():
                 _read_own_signs(element, found)
     for measure, mark in _marks(timeline, "slur", "phrase", "beamSpan", "fing", *_ON_A_NOTE):
@@ -126,9 +127,10 @@ def _read_own_signs(element: Element, found: _Engravings) -> None:
         found.set(beamed[:1], beam="begin")
     elif element.tag == "tuplet":
         count, time = (int(number(element.get(name)) or 0) for name in ("num", "numbase"))
-        for note in notes if count > 0 and time > 0 else ():
-            outer = found.fields[note.get(ID, "")].get("tuplet", (1, 1))
-            found.set([note], tuplet=(count * outer[0], time * outer[1]))
+        if count > 0 and time > 0:
+            for note in notes:
+                outer = found.fields[note.get(ID, "")].get("tuplet", (1, 1))
+                found.set([note], tuplet=(count * outer[0], time * outer[1]))
         found.set(notes, hides_tuplet=element.get("num.visible") == "false")
     else:
         _read_attributes(element, notes, found)
@@ -137,7 +139,8 @@ def _read_own_signs(element: Element, found: _Engravings) -> None:
 def _read_attributes(element: Element, notes: list[Element], found: _Engravings) -> None:
     signs = [element, *element.iterfind("artic")]
     for name in " ".join(sign.get(kind, "") for sign in signs for kind in ("artic", "ornam")).split():
-        found.add(notes[:1] if name in _SYMBOLS else [], symbols=_SYMBOLS.get(name, ""))
+        if name in _SYMBOLS:
+            found.add(notes[:1], symbols=_SYMBOLS[name])
     for end, label in re.findall(r"([it])(\d)", element.get("slur", "")):
         found.add(notes[:1], **{"slur_starts" if end == "i" else "slur_stops": label})
     if beam := {"i": "begin", "t": "end"}.get(element.get("beam", "")[:1]):
@@ -150,7 +153,8 @@ def _read_attributes(element: Element, notes: list[Element], found: _Engravings)
         found.set(notes, small=True)
     if _is_grace(element):
         for inner in element.iter():
-            found.set(list(inner.iter("note")) if "dur" in inner.attrib else [], grace_value=_value(inner))
+            if "dur" in inner.attrib:
+                found.set(list(inner.iter("note")), grace_value=_value(inner))
         found.set(notes, slashed=element.get("grace") == "unacc" or "slash" in element.get("stem.mod", ""))
 
 

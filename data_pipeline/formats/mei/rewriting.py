@@ -60,9 +60,11 @@ def _score_of(parts: Element) -> Element:
         elif len(measures) != len(leading):
             raise DataError(f"its parts have {len(leading)} and {len(measures)} bars. Save it as a full score")
         whole.append(_staff_group(part, labels, measures[0][1]))
-        for place, (lead, (measure, definitions)) in enumerate(zip(leading, measures, strict=True)):
-            lead.extend(() if measure is lead else measure)
-            changes[lead] += definitions if place else []
+        for lead, (measure, definitions) in zip(leading, measures, strict=True):
+            if measure is not lead:
+                lead.extend(measure)
+            if lead is not leading[0]:
+                changes[lead] += definitions
     for parent in [element for element in score.iter() if element.tag in ("section", "ending")]:
         children = (child for child in parent if child.tag not in _DEFINITIONS)
         parent[:] = [element for child in children for element in _after_changes(child, changes.get(child))]
@@ -92,7 +94,8 @@ def _measures_and_definitions(part: Element, labels: list[str]) -> Iterator[tupl
             yield element, list(pending.values())
             pending = {}
         elif element.tag in _DEFINITIONS and element not in inside:
-            for label in labels if element.tag == "scoreDef" else filter(None, [element.get("n")]):
+            defined = labels if element.tag == "scoreDef" else [element.get("n", "")]
+            for label in filter(None, defined):
                 definition = pending.setdefault(label, Element("staffDef", n=label, lines="5"))
                 definition.attrib |= {name: value for name, value in element.items() if name not in (ID, "n")}
                 definition.extend(child for child in element if child.tag not in ("staffGrp", "pgHead", "pgFoot"))
@@ -160,7 +163,10 @@ def _wrap(event: Element, span: Element, parents: dict[Element, Element]) -> Non
 
 def _events(element: Element) -> Iterator[Element]:
     for child in element:
-        yield from [child] if child.tag in (*EVENTS, *_TREMOLOS) else _events(child)
+        if child.tag in (*EVENTS, *_TREMOLOS):
+            yield child
+        else:
+            yield from _events(child)
 
 
 def _events_by_time(
@@ -168,17 +174,20 @@ def _events_by_time(
 ) -> Iterator[Element]:
     """Yields the events from a span's tstamp to its tstamp2, if both lie in this measure."""
     label, first, (barlines, last) = span.get("staff", "1"), number(span.get("tstamp")), end_stamp(span) or (1, 0)
+    if barlines or not first:
+        return
     staves = (staff for staff in measure.iter("staff") if staff.get("n", "1") == label)
     layers = (
         layer for staff in staves for layer in staff.iter("layer") if layer.get("n", "1") == span.get("layer", "1")
     )
     beat = 1.0
-    for event in _events(next(layers, Element("layer"))) if first and not barlines else ():
+    for event in _events(next(layers, Element("layer"))):
         beats = units.get(label, units[""]) * _whole_notes(event)
         outer = event
         while (outer := parents[outer]).tag != "layer":
-            beats *= _ratio(outer) if outer.tag == "tuplet" else 1
-        if (first or 0) - _BEAT_TOLERANCE <= beat <= last + _BEAT_TOLERANCE:
+            if outer.tag == "tuplet":
+                beats *= _ratio(outer)
+        if first - _BEAT_TOLERANCE <= beat <= last + _BEAT_TOLERANCE:
             beats *= _ratio(span)
             yield event
         beat += beats

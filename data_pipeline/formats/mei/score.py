@@ -14,7 +14,6 @@ from data_pipeline.formats.mei.staff_marks import METRONOME, add_staff_marks
 from data_pipeline.formats.mei.timeline import Timeline
 from data_pipeline.formats.mei.values import text_of
 from data_pipeline.formats.mei.verovio_process import ID
-from data_pipeline.formats.musicxml.builder import build_tree
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.signs import steers
@@ -40,12 +39,12 @@ _BARLINES = {"dbl": "light-light", "end": "light-light", "dashed": "dashed", "do
 class MeiScore:
     """Reads the whole of `root`, and the credits in its `head`. `ignored` counts what is not played, by description."""
 
-    def __init__(self, root: Element, timemap: Sequence[Mapping[str, Any]], head: Element | None = None) -> None:
+    def __init__(self, root: Element, timemap: Sequence[Mapping[str, Any]], head: Element) -> None:
         self.ignored = Counter(_NOT_PLAYED[element.tag] for element in root.iter() if element.tag in _NOT_PLAYED)
         self.ignored += Counter(_ORNAMENTS for _ in root.iterfind(".//*[@ornam]"))
         self.ignored += Counter(_LOST_TUPLETS for _ in root.iterfind(f".//annot[@type='{LOST_TUPLET}']"))
         self.ignored += Counter(_BARE_TUPLETS for _ in _bare_tuplets(root))
-        self._credits = None if head is None else read_credits(head)
+        self._credits = read_credits(head)
         self._timeline = timeline = Timeline(root, timemap)
         self._bars = timeline.bars
         follow_octave_lines(timeline, self.ignored)
@@ -59,10 +58,6 @@ class MeiScore:
         add_staff_marks(timeline, parts, self.ignored)
         for part in list(parts.values())[:1]:
             part.marks += self._tempos(root, timemap)
-
-    def to_musicxml(self) -> Element:
-        """Returns the score as a <score-partwise>."""
-        return build_tree(self.written())
 
     def written(self) -> WrittenScore:
         """Returns the score in the model of written music."""

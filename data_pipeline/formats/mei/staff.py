@@ -11,13 +11,13 @@ from data_pipeline import limits
 from data_pipeline.formats.mei.note_marks import combined
 from data_pipeline.formats.mei.values import RESTS, gestural, number, text_of
 from data_pipeline.formats.mei.verovio_process import ID
+from data_pipeline.formats.score.pitches import NATURALS, midi_and_fifths
 from data_pipeline.formats.score.unbarred import Pitch, TimedBar, TimedNote, TimedPart, WrittenKey, signature
 from data_pipeline.formats.score.written import PLAIN, ClefSign, Engraving, Mark, Syllable, TimeSignature
 from data_pipeline.music.general_midi import PROGRAM_NAMES
 
 _ALTERATIONS = {"n": 0, "s": 1, "f": -1, "ss": 2, "x": 2, "ff": -2, "ns": 1, "nf": -1}
 _ALTERATIONS |= {"xs": 3, "sx": 3, "ts": 3, "tf": -3}
-_SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
 # The sign, usual line and octave of each shape of clef.
 _CLEFS = {"G": ("G", 2, 0), "GG": ("G", 2, -1), "F": ("F", 4, 0), "C": ("C", 3, 0), "perc": ("percussion", 3, 0)}
 _CHANGES = ("keySig", "clef", "meterSig")
@@ -37,12 +37,11 @@ class MeiStaff:
         ends: Mapping[str, int],
         ties: Mapping[str, str],
         ignored: Counter[str],
-        engravings: Mapping[str, Engraving] | None = None,
+        engravings: Mapping[str, Engraving],
     ) -> None:
         self.part = TimedPart()
-        self.beat_unit = 4
         self._starts, self._ends, self._ties, self._ignored = starts, ends, ties, ignored
-        self._engravings, self._tie_ends = engravings or {}, set(ties.values())
+        self._engravings, self._tie_ends = engravings, set(ties.values())
         self._key, self._transposition = signature(0), 0
         self._tied_alterations: dict[str, int] = {}
         self._previous_bar: list[TimedNote] = []
@@ -54,7 +53,6 @@ class MeiStaff:
         count, unit, sign = (_value(definition, f"meter.{name}", "meterSig", name) for name in ("count", "unit", "sym"))
         stated = TimeSignature(sum(map(int, re.findall(r"\d{1,3}", count))), int(number(unit) or 0))
         if metre := stated if min(stated) > 0 else _METRE_SIGNS.get(sign):
-            self.beat_unit = metre.unit
             self.part.marks += [Mark(now, "metre", metre), Mark(now, "metre sign", sign)]
         if (semitones := number(definition.get("trans.semi"))) is not None:
             self._transposition = round(semitones)
@@ -155,17 +153,18 @@ class MeiStaff:
         if self._ties.get(name):
             self._tied_alterations[self._ties[name]] = alter
         pitch = Pitch(*place, alter, name in self._ties, name in self._tie_ends)
-        yield (
-            self._as_written(note, pitch) if self._transposition and letter != note.get("pname", "").upper() else pitch
-        )
+        if self._transposition and letter != note.get("pname", "").upper():
+            pitch = self._as_written(note, pitch)
+        yield pitch
 
     def _as_written(self, note: Element, sounding: Pitch) -> Pitch:
         """Returns the written pitch of a note whose pname.ges has the staff's transposition in it already."""
         letter, octave = note.get("pname", "").upper(), number(note.get("oct"))
-        if letter not in _SEMITONES or octave is None:
+        if letter not in NATURALS or octave is None:
             return sounding
-        steps = 12 * (sounding.octave - int(octave)) + _SEMITONES[sounding.letter] - _SEMITONES[letter]
-        alter = steps + sounding.alter - self._transposition
+        sounds, _ = midi_and_fifths(sounding.letter, sounding.octave, sounding.alter)
+        natural, _ = midi_and_fifths(letter, int(octave), 0)
+        alter = sounds - self._transposition - natural
         return dataclasses.replace(sounding, letter=letter, octave=int(octave), alter=alter)
 
 
@@ -185,6 +184,5 @@ def _syllables(note: Element) -> Iterator[Syllable]:
         pieces = verse.findall(".//syl")
         if text := " ".join(map(text_of, pieces)) or verse.get("syl", ""):
             stated = number(verse.get("n")) if verse.tag == "verse" else None
-            yield Syllable(
-                int(stated or place), text, _SYLLABIC.get(pieces[0].get("wordpos", "") if pieces else "", "single")
-            )
+            position = pieces[0].get("wordpos", "") if pieces else ""
+            yield Syllable(int(stated or place), text, _SYLLABIC.get(position, "single"))

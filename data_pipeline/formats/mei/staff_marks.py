@@ -74,7 +74,8 @@ def _marks(element: Element, time: int, closes_bar: bool, stop: int | None) -> I
                 yield Mark(time, "pedal", STOP)
             if element.get("dir") != "up":
                 yield Mark(time, "pedal", "start")
-                yield from [Mark(stop, "pedal", STOP)] if stop and stop > time else ()
+                if stop and stop > time:
+                    yield Mark(stop, "pedal", STOP)
         case "hairpin" if stop and stop > time:
             yield Mark(time, "hairpin", "diminuendo" if element.get("form") == "dim" else "crescendo")
             yield Mark(stop, "hairpin", STOP)

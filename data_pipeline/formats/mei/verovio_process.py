@@ -1,8 +1,8 @@
 """A program that has verovio read one MEI file. Verovio ends its whole process on some damaged files.
 
-It takes the format's name as its argument and the text on standard input. On standard output it gives JSON with `mei`,
-the score in today's MEI with one reading of each passage, `head`, its header, and `timemap`, verovio's times of its
-notes, rests and measures. It imports nothing of this project, so that it starts quickly.
+It takes the text on standard input. On standard output it gives JSON with `mei`, the score in today's MEI with one
+reading of each passage, `head`, its header, and `timemap`, verovio's times of its notes, rests and measures.
+It imports nothing of this project, so that it starts quickly.
 """
 
 import contextlib
@@ -39,12 +39,12 @@ def main() -> None:
     if "expandNever" in toolkit.getDefaultOptions():  # Versions that have it would write out the repeats in the times.
         toolkit.setOptions({"expandNever": True})
 
-    def load(text: str, form: str) -> None:
-        toolkit.setInputFrom(form)
+    def load(text: str) -> None:
+        toolkit.setInputFrom("mei")
         if not toolkit.loadData(text):
             sys.exit(1)
 
-    load(sys.stdin.buffer.read().decode(), sys.argv[1])
+    load(sys.stdin.buffer.read().decode())
     root = ElementTree.fromstring(toolkit.getMEI({"scoreBased": True}))
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -53,7 +53,7 @@ def main() -> None:
     _write_out_copies(root)
     mei = ElementTree.tostring(root, "unicode")
     _keep_strict_time(root)
-    load(ElementTree.tostring(root, "unicode"), "mei")
+    load(ElementTree.tostring(root, "unicode"))
     with result:
         timemap = toolkit.renderToTimemap({"includeMeasures": True, "includeRests": True})
         json.dump({"mei": mei, "head": head, "timemap": timemap}, result)
@@ -75,8 +75,9 @@ def _write_out_copies(root: Element) -> None:
         original = by_id.get(element.attrib.pop("copyof"), element)
         element.attrib = original.attrib | element.attrib
         element[:] = list(element) or copy.deepcopy(list(original))
-        for inner in element.iterfind(".//*") if original is not element else ():
-            inner.set(ID, f"copy-{next(numbers)}")
+        if original is not element:
+            for inner in element.iterfind(".//*"):
+                inner.set(ID, f"copy-{next(numbers)}")
 
 
 def _keep_strict_time(root: Element) -> None:

@@ -42,9 +42,11 @@ def read_bends(
         position = (min(high, 127) << 7 | min(low, 127)) - WHEEL_CENTRE
         wheels[channels.port(track), status & 0x0F][clock(tick)] = position
     bent = {line: _semitones(wheel, line, parameters) for line, wheel in wheels.items() if any(wheel.values())}
+    if not bent:
+        return ()
     masters = {member: zone.master for zone in zones for member in zone.places}
     sources = {}
-    for each in np.unique(place).tolist() if bent else ():
+    for each in np.unique(place).tolist():
         port, channel = channels.port(each // NUM_CHANNELS), each % NUM_CHANNELS
         lines = {(port, own) for own in (channel, masters.get(each)) if own is not None}
         sources[each] = tuple(sorted(line for line in lines if line in bent))

@@ -63,7 +63,9 @@ def find_key_switches(notes: Piece, line: Ints, family: Callable[[int], Family |
         own = np.flatnonzero((notes.track == track) & (notes.pitch < NUM_PITCHES))
         switches[own] = _switches_of_part(take(notes, own), family(track))
     inaudible = notes.pitch < _ORGAN_KEYS.start
-    for track in np.setdiff1d(notes.track[inaudible], notes.track[~inaudible]) if inaudible.any() else ():
+    if not inaudible.any():
+        return switches
+    for track in np.setdiff1d(notes.track[inaudible], notes.track[~inaudible]):
         own = np.flatnonzero(notes.track == track)
         played = notes.pitch[(line == line[own[0]]) & ~inaudible]
         switches[own] = len(played) and played.min() - notes.pitch[own].max() >= _GAP_OFF_THE_KEYBOARD

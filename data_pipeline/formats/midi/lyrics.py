@@ -57,7 +57,8 @@ def read_lyrics(piece: Piece, tracks: Sequence[smf.Track], clock: Callable[[int]
     for (file_track, channel), events in found.items():
         ticks, words = _syllables([(min(clock(event.tick), 2**62), next(texts)) for event in events])
         own = in_track[file_track]
-        without_notes += not own
+        if not own:
+            without_notes += 1
         if not words or (not own and without_notes > _MOST_TRACKS_WITHOUT_NOTES):
             continue
         choices = [number for number in own if parts[number].channel == channel] or own or list(starts)
@@ -104,7 +105,8 @@ def sung_texts(tracks: Sequence[smf.Track]) -> dict[tuple[int, int | None], list
                 lyrics[number, channel].append(_Text(tick, payload))
             elif kind == midi.TEXT:
                 is_karaoke |= bool(_KARAOKE_HEADER.match(payload))
-                texts += [] if payload.startswith(b"@") else [_Text(tick, payload)]
+                if not payload.startswith(b"@"):
+                    texts.append(_Text(tick, payload))
             channel = payload[0] if kind == midi.CHANNEL_PREFIX and payload else None
         if len({text.tick for text in texts}) > 1:
             karaoke[number, None] = texts

@@ -52,7 +52,7 @@ def read_key_signatures(
 
 
 def read_markers_and_chords(
-    tracks: Sequence[smf.Track], clock: Callable[[int], int], warnings: list[str] | None = None
+    tracks: Sequence[smf.Track], clock: Callable[[int], int], warnings: list[str]
 ) -> tuple[tuple[Marker, ...], tuple[ChordSymbol, ...]]:
     """Returns the markers and the chord symbols, and adds to `warnings` what is doubtful about the symbols.
 
@@ -79,8 +79,7 @@ def read_markers_and_chords(
     in_order = tuple(sorted(unique, key=lambda marker: marker.tick))
     written, remarks = dict(sorted((inferred | stated).items())), Counter[str]()
     read = zip(written, read_symbols(list(written.values()), remarks), strict=True)
-    if warnings is not None:
-        warnings += [f"{remark}: {count}" for remark, count in remarks.items()]
+    warnings += [f"{remark}: {count}" for remark, count in remarks.items()]
     return in_order, tuple(ChordSymbol(tick, chord.text if chord else NO_CHORD) for tick, chord in read)
 
 

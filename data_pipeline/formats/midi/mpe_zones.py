@@ -11,6 +11,7 @@ from typing import NamedTuple
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.parameters import LOWER_MASTER, UPPER_MASTER, Parameters
 from data_pipeline.music import midi
+from data_pipeline.music.general_midi import GUITARS
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels
 from data_pipeline.music.pieces import Event
 
@@ -22,7 +23,6 @@ _NEARLY_ALL = 0.9
 _OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
 # In semitones from the open string: from a dropped tuning to the last fret.
 _FRETS = range(-2, 25)
-_GUITARS = range(24, 32)
 
 
 class Zone(NamedTuple):
@@ -107,8 +107,10 @@ def _declared_zones(
 
     One holds for its own track if that plays the zone, and else for its whole port.
     """
+    if not parameters.masters:
+        return
     found: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for place in used if parameters.masters else ():
+    for place in used:
         port, channel = channels.port(place // NUM_CHANNELS), place % NUM_CHANNELS
         found[port, parameters.masters.get((port, channel), channel)].append(place)
     for port_and_master, track in parameters.configured_in.items():
@@ -146,7 +148,7 @@ def _is_one_instrument(track: smf.Track, members: set[int]) -> bool:
     if not notes or playing.doubled > (1 - _NEARLY_ALL) * notes:
         return False
     named_guitar = any(kind == midi.TRACK_NAME and b"guitar" in name.lower() for _, _, kind, name in track.other)
-    is_guitar = named_guitar or not programs.isdisjoint(_GUITARS)
+    is_guitar = named_guitar or not programs.isdisjoint(GUITARS)
     return (
         playing.prepared >= _NEARLY_ALL * notes
         or _uses_channels_in_turn(playing, len(members))
@@ -157,7 +159,7 @@ def _is_one_instrument(track: smf.Track, members: set[int]) -> bool:
 def _summarise_playing(track: smf.Track, members: set[int]) -> _Playing:
     strikes, most_held, doubled, prepared = [], 0, 0, 0
     held: Counter[int] = Counter()
-    sent: dict[int, set[bool]] = defaultdict(set)
+    sent: dict[int, set[str]] = defaultdict(set)
     # Within a tick the releases come first, so that legato is no overlap.
     for _, _, status, key, value in sorted(track.voice, key=lambda m: (m[0], not midi.is_release(m[2], m[4]))):
         kind, channel = status & 0xF0, status & 0x0F
@@ -168,13 +170,14 @@ def _summarise_playing(track: smf.Track, members: set[int]) -> _Playing:
             sent[channel].clear()
         elif kind == midi.NOTE_ON:
             strikes.append((channel, key))
-            doubled += held[channel] > 0
-            prepared += len(sent.pop(channel, ())) == 2
+            if held[channel]:
+                doubled += 1
+            if sent.pop(channel, None) == {"bend", "expression"}:
+                prepared += 1
             held[channel] += 1
             most_held = max(most_held, held.total())
         elif kind in (midi.BEND, midi.PRESSURE) or (kind, key) == (midi.CONTROL, TIMBRE):
-            # Once both True and False are in, the next note has had a bend and another expression sent ahead.
-            sent[channel].add(kind == midi.BEND)
+            sent[channel].add("bend" if kind == midi.BEND else "expression")
     return _Playing(strikes, most_held, doubled, prepared)
 
 

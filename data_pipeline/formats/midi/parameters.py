@@ -60,8 +60,10 @@ class Parameters:
     def _set_range(self, line: Line, tick: int, semitones: float) -> None:
         """Records a new bend range for a channel, or for all members of its zone, which share one."""
         port, master = line[0], self.masters.get(line)
-        members = [(port, channel) for channel in range(NUM_CHANNELS) if self.masters.get((port, channel)) == master]
-        for each in [line] if master is None else members:
+        sharing = [line]
+        if master is not None:
+            sharing = [other for other in self.masters if other[0] == port and self.masters[other] == master]
+        for each in sharing:
             self.ranges[each].append((tick, semitones))
 
     def _configure(self, line: Line, track: int, tick: int, size: int) -> None:

@@ -88,7 +88,8 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
         pedal, events = "ignore", [NOT_IN_LENGTHS, *events]
     cuts = sustain.labelled_cuts(tracks, clock)
     performance = Performance(channels, clock, pedal, zones, cuts)
-    for together in [[track] for track in tracks] if scan.sequential else [tracks]:
+    sequences = [[track] for track in tracks] if scan.sequential else [tracks]
+    for together in sequences:
         performance.play(sorted((message for track in together for message in track.voice), key=operator.itemgetter(0)))
     warnings += [f"{what}: {count}" for what, count in performance.oddities.items()]
     found = _sort_into_parts(performance, zones, labels, channels, Instruments(events, channels), cleaned)

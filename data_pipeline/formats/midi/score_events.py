@@ -35,7 +35,9 @@ def score_events(piece: Piece, parts: Mapping[int, Part]) -> list[Event]:
             for down, up in _presses(score, voices[0].part)
             for tick, value in ((down, 127), (up, 0))
         ]
-        events += [*_words(score), *pedal, *[NOT_IN_LENGTHS] * bool(pedal)]
+        events += _words(score)
+        if pedal:
+            events += [*pedal, NOT_IN_LENGTHS]
     return events
 
 

@@ -154,7 +154,7 @@ def _read_messages(data: bytes, number: int, tick: int, messages: int) -> tuple[
                 if kind == END_OF_TRACK:
                     at += 2
                     break
-                length, at = read_number(data, at + (status == META))
+                length, at = read_number(data, at + 1 if status == META else at)
                 if at + length > len(data):
                     raise IndexError
                 other.append((tick, status, kind, data[at : at + length]))

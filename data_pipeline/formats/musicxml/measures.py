@@ -75,7 +75,8 @@ class Measure:
         for child in self.element:
             if child.tag in ("note", "forward"):
                 break
-            found += [child] * (child.tag == "attributes")
+            if child.tag == "attributes":
+                found.append(child)
         return found
 
     def starting(self) -> Attributes:
@@ -202,7 +203,7 @@ def attribute_key(child: Element) -> tuple[str, int] | None:
     """Returns the key in `Attributes` of a child of <attributes>, or None if it holds for no later bar."""
     tag = child[0].tag if child.tag == "measure-style" and len(child) else child.tag
     if tag in _LASTING or tag in LASTING_STYLES:
-        return tag, whole_number(child.get("number"), tag == "clef")
+        return tag, whole_number(child.get("number"), 1 if tag == "clef" else 0)
     return None
 
 

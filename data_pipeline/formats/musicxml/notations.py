@@ -5,10 +5,10 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.score.values import number, one_line, to_tick
 from data_pipeline.formats.score.written import Syllable
+from data_pipeline.music.markings import SYLLABIC
 
 # MusicXML has no tie between notes that lie apart. We name it in <other-notation>, and give the gap as `release`.
 DISJUNCT_TIE = "disjunct tie"
-_SYLLABIC = ("single", "begin", "middle", "end")
 _WIDEST_BEND = 48
 
 
@@ -33,7 +33,7 @@ def read_syllables(note: Element) -> tuple[Syllable, ...]:
             digits = re.findall(r"\d{1,4}", one_line(lyric.get("number")))
             kinds = [one_line(kind.text) for kind in lyric.findall("syllabic")] or ["single"]
             continues, goes_on = kinds[0] in ("middle", "end"), kinds[-1] in ("begin", "middle")
-            syllabic = _SYLLABIC[(3 - goes_on) if continues else goes_on]
+            syllabic = SYLLABIC[continues, goes_on]
             syllables.append(Syllable(max(int(digits[-1]), 1) if digits else place, text, syllabic))
     return tuple(syllables)
 

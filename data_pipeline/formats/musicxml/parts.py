@@ -120,8 +120,9 @@ class _PartReader:
                 unread.append((index, tick))
         part.unread_chords = len(unread)
         # A score that has only an analysis in numerals has no chord to end.
-        for index, tick in unread if len(unread) < len(self._harmonies) else ():
-            part.bars[index].chords.setdefault(tick, NO_CHORD)
+        if len(unread) < len(self._harmonies):
+            for index, tick in unread:
+                part.bars[index].chords.setdefault(tick, NO_CHORD)
         part.repeat_signs.sort(key=operator.attrgetter("bar", "tick"))
         return part
 
@@ -272,12 +273,13 @@ class _PartReader:
             excepted = frozenset(one_line(voice.text) for voice in style.findall("except-voice"))
             self._slashes.set((bar, tick), staff, excepted if starts else None)
         elif style.tag == "measure-repeat":
-            self._part.repeat_signs.append(RepeatSign(bar, 0, staff, bars=starts * max(whole_number(style.text), 1)))
+            bars = max(whole_number(style.text), 1) if starts else 0
+            self._part.repeat_signs.append(RepeatSign(bar, 0, staff, bars=bars))
         elif style.tag == "beat-repeat":
             beats, unit = self._bar.metre or (4, 4)
             beat = note_value(style.findtext("slash-type"), len(style.findall("slash-dot")))
             beat = beat or metre_ticks((3 if unit >= 8 and beats % 3 == 0 else 1, unit))
-            self._part.repeat_signs.append(RepeatSign(bar, tick, staff, ticks=starts * to_tick(beat)))
+            self._part.repeat_signs.append(RepeatSign(bar, tick, staff, ticks=to_tick(beat) if starts else 0))
 
     def _silence_placeholders(self, index: int, bar: WrittenBar) -> None:
         if not self._staff_types and not self._slashes.staves:

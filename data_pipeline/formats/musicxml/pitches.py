@@ -4,22 +4,25 @@ import math
 from xml.etree.ElementTree import Element
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats.score.pitches import MOST_SHARPS, NATURALS, Transposition, writable_sharps
+from data_pipeline.formats.score.pitches import NATURALS, Transposition, midi_and_fifths, writable_sharps
 from data_pipeline.formats.score.values import number, one_line, required_number, whole_number
 from data_pipeline.formats.score.written import ConcertKey
+from data_pipeline.music.keys import MOST_SHARPS
+
+_DOUBLING_ABOVE, _DOUBLING_BELOW = 12, -12
 
 
 def read_pitch(pitch: Element) -> tuple[int, int, float]:
     """Returns a <pitch>'s nearest MIDI pitch, its place on the line of fifths, and the semitones left over."""
     step = pitch.findtext("step", "")
-    natural = NATURALS.get(step.strip().upper())
-    if natural is None:
+    letter = step.strip().upper()
+    if letter not in NATURALS:
         raise DataError(f"<step> cannot be {step[:20]!r}")
     written = pitch.findtext("alter")
     alter = required_number(written, "alter") if written and not written.isspace() else 0
     semitones = math.floor(alter + 0.5)
     octave = round(required_number(pitch.findtext("octave"), "octave"))
-    return 12 * (octave + 1) + 7 * natural % 12 + semitones, natural + 7 * semitones, alter - semitones
+    return *midi_and_fifths(letter, octave, semitones), alter - semitones
 
 
 def read_name(step: str | None, alter: str | None) -> int | None:
@@ -32,11 +35,13 @@ def read_transposition(transpose: Element) -> Transposition:
     """Returns the interval of a <transpose>: the plainest, if its steps are missing or do not fit its semitones."""
     semitones = round(required_number(transpose.findtext("chromatic") or "0", "chromatic"))
     fifths = 7 * semitones - 12 * number(transpose.findtext("diatonic"), math.inf)
-    double = transpose.find("double")
+    doubling = 0
+    if (double := transpose.find("double")) is not None:
+        doubling = _DOUBLING_ABOVE if double.get("above") == "yes" else _DOUBLING_BELOW
     return Transposition(
         semitones + 12 * whole_number(transpose.findtext("octave-change")),
         round(fifths) if abs(fifths) <= MOST_SHARPS else (7 * semitones + 5) % 12 - 5,
-        0 if double is None else 12 if double.get("above") == "yes" else -12,
+        doubling,
     )
 
 

@@ -23,6 +23,11 @@ def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
 
 def read_score(root: Element, by_voice: bool = False, cleaned: bool = True) -> Contents:
     """Returns the piece of a <score-partwise> element, which is left as it is."""
+    return perform(written(root), by_voice, cleaned)
+
+
+def written(root: Element) -> WrittenScore:
+    """Returns the written score of a <score-partwise> element."""
     elements = root.findall("part[measure]")
     signs, parts = read_signs(elements), written_parts(root)
     ornaments = (sign.tag for element in elements for group in element.iter("ornaments") for sign in group)
@@ -31,7 +36,7 @@ def read_score(root: Element, by_voice: bool = False, cleaned: bool = True) -> C
         # A wavy line only prolongs a trill.
         UNPLAYED_ORNAMENTS: sum(tag not in ("wavy-line", "accidental-mark") for tag in ornaments),
     }
-    return perform(WrittenScore(parts, signs, ignored=+Counter(ignored)), by_voice, cleaned)
+    return WrittenScore(parts, signs, ignored=+Counter(ignored))
 
 
 def written_parts(root: Element) -> list[WrittenPart]:

@@ -20,7 +20,8 @@ def write_out_repeat_signs(parts: Sequence[WrittenPart]) -> None:
         for sign in reversed(part.repeat_signs):
             stop = following.get(sign.staff) or following.get(ALL_STAVES) or RepeatSign(len(part.bars), 0, sign.staff)
             following[sign.staff] = sign
-            spans += [(sign, stop)] if sign.bars or sign.ticks else []
+            if sign.bars or sign.ticks:
+                spans.append((sign, stop))
         for sign, stop in reversed(spans):
             for looked_at in (_repeat_bars if sign.bars else _repeat_beats)(part.bars, sign, stop):
                 work += looked_at + 1
@@ -86,7 +87,7 @@ def _repeat_beats(bars: list[WrittenBar], sign: RepeatSign, stop: RepeatSign) ->
     """Fills beats as `_repeat_bars` fills bars. The repeated beat may be the last of the bar before."""
     if not sign.tick and not sign.bar:
         return
-    source = bars[sign.bar - (not sign.tick)]
+    source = bars[sign.bar] if sign.tick else bars[sign.bar - 1]
     begins = (sign.tick or source.length) - sign.ticks
     yield len(source.notes)
     pattern = [note for note in _on_staff(source, sign.staff) if begins <= note.start < begins + sign.ticks]

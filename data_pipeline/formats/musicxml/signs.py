@@ -54,7 +54,8 @@ def read_signs(parts: Sequence[Element]) -> list[Signs]:
 
 def _read_barline(barline: Element, bars: list[Signs], index: int) -> None:
     location = barline.get("location")
-    before, after = bars[max(index - (location == "left"), 0)], bars[index + (location == "right")]
+    before = bars[max(index - 1, 0)] if location == "left" else bars[index]
+    after = bars[index + 1] if location == "right" else bars[index]
     style = one_line(barline.findtext("bar-style"))
     if location != "left" and style not in ("", "regular", "none"):
         before.barline = style
@@ -105,7 +106,8 @@ def _read_sound(sound: Element, bar: Signs) -> None:
     for mark, value in sound.items():
         if mark in _SOUNDED and value != "no":
             bar.marks[mark] = one_line(value)
-            bar.sounded += (mark,) * (mark not in bar.sounded)
+            if mark not in bar.sounded:
+                bar.sounded += (mark,)
             if mark in (DA_CAPO, DAL_SEGNO, TO_CODA):
                 bar.turns = number_list(sound.get("time-only")) or bar.turns
         elif mark == "forward-repeat" and value != "no":

@@ -44,7 +44,11 @@ def read(data: bytes) -> Contents:
 
 
 def _pieces(value: Any) -> list[Any]:
-    pieces = list(value.ravel("F")) if value.dtype == "O" else list(value) if value.ndim == 3 else [value]
+    pieces = [value]
+    if value.dtype == "O":
+        pieces = list(value.ravel("F"))
+    elif value.ndim == 3:
+        pieces = list(value)
     for piece in pieces:
         if hasattr(piece, "check_format"):
             piece.check_format()

@@ -41,7 +41,10 @@ def bar_signs(bars: Sequence[TimedBar], parts: Sequence[WrittenPart]) -> list[Si
             here.ending = frozenset(turn for turn in bar.ending if 1 <= turn <= MOST_ENDINGS)
         here.closes_ending = bool(bar.ending) and (not following or following.begins_ending or not following.ending)
         here.hides_barline, here.has_fermata = bar.barline == "none" and not bar.ends_movement, bar.has_fermata
-        here.barline = FINAL_BARLINE if bar.ends_movement else "" if here.hides_barline else bar.barline
+        if bar.ends_movement:
+            here.barline = FINAL_BARLINE
+        elif not here.hides_barline:
+            here.barline = bar.barline
     for number, part in enumerate(parts):
         for here, written in zip(signs, part.bars, strict=True):
             _follow_marks(written, here)
@@ -72,7 +75,7 @@ def _numbers(bars: Sequence[TimedBar], written: Sequence[WrittenBar]) -> Iterato
         lacks = metre_ticks(bar.metre) - bar.length
         if not index or bars[index - 1].ends_movement:
             is_alone = bars[index].ends_movement or index + 1 == len(bars)
-            number, missing = int(lacks <= 0 or is_alone), 0
+            number, missing = 1 if lacks <= 0 or is_alone else 0, 0
         elif bar.length == missing:
             missing = 0
             yield f"X{number}"

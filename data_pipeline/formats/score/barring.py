@@ -130,7 +130,8 @@ class _Cutter:
             if mark.kind in _TEXTS:
                 mark = mark._replace(value=one_line(mark.value))
             if mark.value != "":
-                index = max(bisect.bisect_right(self._starts, mark.time - _looks_back(mark)) - 1, 0)
+                time = mark.time - 1 if _looks_back(mark) else mark.time
+                index = max(bisect.bisect_right(self._starts, time) - 1, 0)
                 written[self._starts[index]].append(mark)
             if mark.kind in _LASTING:
                 lasting[mark.kind].append(mark)

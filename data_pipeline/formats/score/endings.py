@@ -61,7 +61,8 @@ def _with_endings(bars: Sequence[Signs], start: int, endings: list[Ending], plai
     if 1 not in numbers or not (bars[last].times or bars[last].jumps):
         return None
     # The last turn leaves a lone bracket out, unless it is numbered for all turns and the music ends with it.
-    times = max(bars[last].times, len(numbers) + (last + 1 < len(bars)), 2)
+    music_goes_on = last + 1 < len(bars)
+    times = max(bars[last].times, len(numbers) + 1 if music_goes_on else len(numbers), 2)
     turns = range(1, max(times, len(numbers) + 1))
     return Passage(start, last, times, (endings[0]._replace(turns=turns),))
 

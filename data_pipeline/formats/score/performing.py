@@ -4,7 +4,8 @@ import contextlib
 import dataclasses
 import gc
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from data_pipeline.formats.score.pitches import letter
 from data_pipeline.formats.score.playing import Sound, lay_out, merge_parts, play
 from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.tracks import ScoreTrack, tracks_by_staff, tracks_by_voice
-from data_pipeline.formats.score.written import CUE, StaffVoice, WrittenScore, described
+from data_pipeline.formats.score.written import CUE, PlayedBar, StaffVoice, WrittenBar, WrittenScore, described
 from data_pipeline.music import midi
 from data_pipeline.music.markings import Bend, Spelling
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS
@@ -28,11 +29,25 @@ _MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DR
 _BARS_IN_WARNING = 8
 
 
+class PlayedThrough(NamedTuple):
+    """A score's `contents`, with the bars of all parts together, their playing order, and the piece's tracks."""
+
+    contents: Contents
+    bars: Sequence[WrittenBar] = ()
+    played: Sequence[PlayedBar] = ()
+    tracks: Sequence[ScoreTrack] = ()
+
+
 def perform(score: WrittenScore, by_voice: bool = False, cleaned: bool = True) -> Contents:
     """Returns the piece of a score. `ReadOptions` explains the other arguments."""
+    return play_through(score, by_voice, cleaned).contents
+
+
+def play_through(score: WrittenScore, by_voice: bool, cleaned: bool) -> PlayedThrough:
+    """Returns what `perform` does, and where in the score it comes from."""
     parts = score.parts
     if not parts:
-        return Contents((), warnings=tuple(described(score.ignored)))
+        return PlayedThrough(Contents((), warnings=tuple(described(score.ignored))))
     order = bar_order(score.signs)
     bars = merge_parts(parts)
     # `played` gives each bar of the order its time, and a sound is a chain of tied notes, from its `first`.
@@ -40,12 +55,10 @@ def perform(score: WrittenScore, by_voice: bool = False, cleaned: bool = True) -
     sounds, dropped = play(bars, played)
     limits.TICKS.check(max((sound.end for sound in sounds), default=0))
     drums = [sound for sound in sounds if sound.first.is_drum]
-    pitched = [sound for sound in sounds if not sound.first.is_drum]
-    # Cleaning keeps the first of two voices in unison, which should be the longer.
-    pitched.sort(key=lambda sound: sound.start - sound.end)
+    pitched = pitched_sounds(sounds)
 
     tracks = (tracks_by_voice if by_voice else tracks_by_staff)(parts, bars)
-    piece, lost = sounded(_piece(pitched, _numbers(tracks)), cleaned, keep_tiny_parts=by_voice or len(pitched) == 1)
+    piece, lost = sounded(pitched, _numbers(tracks).get, cleaned, keep_tiny_parts=by_voice or len(pitched) == 1)
     kept, track = np.unique(piece.track, return_inverse=True)
     tracks, piece = [tracks[number] for number in kept], dataclasses.replace(piece, track=track)
 
@@ -55,7 +68,7 @@ def perform(score: WrittenScore, by_voice: bool = False, cleaned: bool = True) -
     dropped.pop(CUE, None)
     warnings = tuple(_warnings(score, unplayed))
     if not len(piece):
-        return Contents((), (), dict(dropped), warnings)
+        return PlayedThrough(Contents((), (), dict(dropped), warnings))
     kept_sounds = _kept_sounds(piece, pitched, _numbers(tracks))
     arrangement = Arrangement(
         parts=_midi_parts(tracks),
@@ -71,11 +84,28 @@ def perform(score: WrittenScore, by_voice: bool = False, cleaned: bool = True) -
         fermatas=timelines.fermatas(bars, played),
         repeats=timelines.repeats(bars, played),
     )
-    return Contents((dataclasses.replace(piece, arrangement=arrangement),), (), dict(dropped), warnings)
+    piece = dataclasses.replace(piece, arrangement=arrangement)
+    return PlayedThrough(Contents((piece,), (), dict(dropped), warnings), bars, played, tracks)
 
 
-def sounded(written: Piece, cleaned: bool, keep_tiny_parts: bool) -> tuple[Piece, Counter[str]]:
-    """Returns the notes that are played, and counts of the others. Two voices of a staff in unison strike one note."""
+def pitched_sounds(sounds: Sequence[Sound]) -> list[Sound]:
+    """Returns the sounds that are no drums, longest first, since the first of two voices in unison is kept."""
+    return sorted((sound for sound in sounds if not sound.first.is_drum), key=lambda sound: sound.start - sound.end)
+
+
+def sounded(
+    pitched: Sequence[Sound], track_of: Callable[[StaffVoice], int | None], cleaned: bool, keep_tiny_parts: bool
+) -> tuple[Piece, Counter[str]]:
+    """Returns the notes that are played, and counts of the others. Two voices of a staff in unison strike one note.
+
+    A voice whose `track_of` is None is left out.
+    """
+    rows = [
+        (track, sound.first.pitch, sound.start, sound.end, sound.first.velocity)
+        for sound in pitched
+        if (track := track_of(sound.first.voice)) is not None
+    ]
+    written = Piece("", *np.array(rows, np.int64).reshape(-1, 5).T)
     if cleaned:
         return clean(written, keep_tiny_parts)
     piece, dropped = every_note(written)
@@ -97,13 +127,6 @@ def collector_paused() -> Iterator[None]:
 
 def _numbers(tracks: Sequence[ScoreTrack]) -> dict[StaffVoice, int]:
     return {voice: number for number, track in enumerate(tracks) for voice in track.voices}
-
-
-def _piece(sounds: Sequence[Sound], tracks: Mapping[StaffVoice, int]) -> Piece:
-    rows = [
-        (tracks[sound.first.voice], sound.first.pitch, sound.start, sound.end, sound.first.velocity) for sound in sounds
-    ]
-    return Piece("", *np.array(rows, np.int64).reshape(-1, 5).T)
 
 
 def _kept_sounds(
@@ -155,7 +178,8 @@ def _warnings(score: WrittenScore, unplayed: Sequence[int]) -> Iterator[str]:
     yield from described(score.ignored)
     if unplayed:
         labels = [score.signs[index].label[:20] or str(index + 1) for index in unplayed[:_BARS_IN_WARNING]]
-        listed = ", ".join(labels + ["..."] * (len(unplayed) > len(labels)))
-        yield f"written bars that the repeats and jumps leave unplayed: {len(unplayed)} (bar {listed})"
+        if len(unplayed) > len(labels):
+            labels.append("...")
+        yield f"written bars that the repeats and jumps leave unplayed: {len(unplayed)} (bar {', '.join(labels)})"
     if chords := sum(part.unread_chords for part in score.parts):
         yield f"chord symbols without a root or of an unknown kind, each of which ends the chord before it: {chords}"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from data_pipeline.formats.score.unbarred import signature
 from data_pipeline.formats.score.written import Mark
+from data_pipeline.music.keys import MOST_SHARPS
+from data_pipeline.music.line_of_fifths import FLATTEST, LETTERS, SHARPEST
 
-_LETTERS = "FCGDAEB"
-NATURALS = {letter: place - 1 for place, letter in enumerate(_LETTERS)}
-MOST_SHARPS = 7
+NATURALS = {letter: place - 1 for place, letter in enumerate(LETTERS)}
 
 
 class Transposition(NamedTuple):
@@ -50,12 +50,12 @@ def transposed_mark(mark: Mark, fifths: int) -> Mark:
 
 def letter(fifths: int) -> str:
     """Returns the letter of a place on the line of fifths."""
-    return _LETTERS[(fifths + 1) % 7]
+    return LETTERS[(fifths + 1) % 7]
 
 
 def note_name(fifths: int) -> str:
     """Returns a name such as "Bb". One that would need three accidentals is spelt another way."""
-    fifths = _within(fifths, NATURALS["F"] - 2 * 7, NATURALS["B"] + 2 * 7)
+    fifths = _within(fifths, FLATTEST, SHARPEST)
     sharps = (fifths + 1) // 7
     return letter(fifths) + "#" * sharps + "b" * -sharps
 

@@ -9,11 +9,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from data_pipeline.formats.score.written import PLAIN, Engraving, Mark, Syllable
-from data_pipeline.music.line_of_fifths import signature_alteration
+from data_pipeline.music.line_of_fifths import LETTERS, signature_alteration
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 
-FIFTHS = "FCGDAEB"
-DYNAMIC = re.compile(r"p{1,4}|f{1,4}|mp|mf")
 # Time is counted in steps so fine that tuplets of up to 16 notes are whole numbers of them.
 STEPS_PER_TICK = 16 * 9 * 7 * 11 * 13
 WHOLE_NOTE = 4 * TICKS_PER_QUARTER * STEPS_PER_TICK
@@ -29,7 +27,7 @@ class WrittenKey(NamedTuple):
 
 def signature(sharps: int, mode: str = "") -> WrittenKey:
     """Returns the key with this many sharps, or flats if negative."""
-    return WrittenKey(sharps, mode, {letter: signature_alteration(letter, sharps) for letter in FIFTHS})
+    return WrittenKey(sharps, mode, {letter: signature_alteration(letter, sharps) for letter in LETTERS})
 
 
 @dataclasses.dataclass

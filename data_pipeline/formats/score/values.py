@@ -1,12 +1,19 @@
 """Numbers and text out of a score file, within bounds."""
 
 import math
+import re
 
 from data_pipeline.errors import DataError
+from data_pipeline.files import decode_text
 
 _LARGEST_NUMBER = 1e15
 # A text is stored once for each time that it is played, so its length needs a bound.
 _LONGEST_TEXT = 200
+
+
+def score_text(data: bytes) -> str:
+    """Returns a file's text with plain line ends, and without the end-of-file mark of DOS."""
+    return re.sub(r"\r{1,2}\n?", "\n", decode_text(data)).rstrip("\x1a")
 
 
 def number(text: str | None, default: float = 0) -> float:

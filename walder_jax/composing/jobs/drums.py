@@ -36,15 +36,16 @@ def with_drums_extended(piece: Piece, begin: int, end: int) -> Piece:
     for hit in hits:
         index = bisect.bisect_right(edges, hit.tick) - 1
         by_bar[index].append(hit._replace(tick=hit.tick - bars[index].start))
-    lately = [n for n in range(old_bars)[-_LAST_BARS:] if by_bar[n] and bars[n].metre == bars[-1].metre]
-    if not (lately := [n for n in lately if not bars[n].missing and bars[n].end <= begin]):
+    full_bars = [n for n in range(old_bars)[-_LAST_BARS:] if not bars[n].missing and bars[n].end <= begin]
+    lately = [n for n in full_bars if by_bar[n] and bars[n].metre == bars[-1].metre]
+    if not lately:
         return piece
     onsets = [len({round(hit.tick / _TOGETHER) for hit in by_bar[n]}) for n in lately]
     # After the last bar of the pattern there may be one with only a closing stroke.
     closing = max(n for n, count in zip(lately, onsets, strict=True) if 2 * count > statistics.median(onsets))
     loop = _loop(closing, lately)
     # The source's last bar belongs to its last phrase if that makes the bars even, and else it is an extra one.
-    phase = 1 + (old_bars - 1 - closing) * (bars[old_bars - 1].number % 2 == 0)
+    phase = old_bars - closing if bars[old_bars - 1].number % 2 == 0 else 1
     sources = [loop[(phase + n) % len(loop)] for n in range(len(bars) - old_bars)]
     after = [hit for hit in hits if hit.tick >= edges[old_bars]]
     is_a_fill = _likeness(by_bar[closing], by_bar[closing - 2]) < _LEAST_LIKENESS
