@@ -95,7 +95,7 @@ def score_file_of(path: Path) -> str | None:
 
 
 def _arrangement(record: dict[str, Any]) -> Arrangement:
-    stored = {"fermatas": [], "repeats": []} | record
+    stored: dict[str, Any] = {"fermatas": [], "repeats": []} | record
     rows: Any = {field: _rows(kind, stored[field]) for field, kind in _ROWS.items()}
     if not _has_sign_fields(record):
         rows["events"], rows["fermatas"], rows["repeats"] = split_signs(rows["events"])

@@ -29,7 +29,7 @@ PIANO_KEYS = range(21, 109)
 # Of a piano roll that is a matrix, by the number of its columns.
 LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
 DEFAULT_VELOCITY = 80
-# No music is mostly made of notes that last fewer ticks, and few notes last as many beats or seconds.
+# If most notes are shorter than this, their times were given in beats or seconds.
 _TOO_SHORT_FOR_TICKS = TICKS_PER_QUARTER // 96
 NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
 SPLITS = ("train", "valid", "test")
@@ -93,9 +93,9 @@ class Arrangement:
         """
         if len(self.time_signatures) < 2:
             return 0
-        (begins, *short), (ends, *full) = sorted(self.time_signatures)[:2]
-        short_bar, full_bar = (4 * TICKS_PER_QUARTER * top // max(bottom, 1) for top, bottom in (short, full))
-        return ends if begins == 0 and ends == short_bar < full_bar else 0
+        (begins, *first_metre), (ends, *second_metre) = sorted(self.time_signatures)[:2]
+        is_one_bar = begins == 0 and ends == _bar_ticks(*first_metre)
+        return ends if is_one_bar and ends < _bar_ticks(*second_metre) else 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -186,7 +186,9 @@ class Piece:
             raise DataError(f"{self.name} has {len(self)} notes, and was given {len(pitch)} pitches.")
         if kept is not None and np.shape(kept) != pitch.shape:
             raise DataError(f"{self.name} has {len(self)} notes, and kept needs one value for each.")
-        same = (pitch == self.pitch) & (True if kept is None else np.asarray(kept, bool))
+        same = pitch == self.pitch
+        if kept is not None:
+            same &= np.asarray(kept, bool)
         if same.all():
             return dataclasses.replace(self, pitch=pitch)
         fixes_key = kept is not None or 2 * same.sum() >= len(self)
@@ -194,7 +196,7 @@ class Piece:
         arrangement = dataclasses.replace(
             _with_note_markings(self, pitch, same),
             key_signatures=_keys_in_force(old.key_signatures, self.start[same]) if fixes_key else (),
-            chord_symbols=_chords_over_by(old.chord_symbols, self.start[~same].min()),
+            chord_symbols=_chords_ended_by(old.chord_symbols, self.start[~same].min()),
         )
         return dataclasses.replace(self, pitch=pitch, arrangement=arrangement)
 
@@ -287,6 +289,22 @@ def note_keys(piece: Piece) -> list[tuple[int, int, int]]:
     return list(zip(piece.track.tolist(), piece.start.tolist(), piece.pitch.tolist(), strict=True))
 
 
+def without_marked_notes(piece: Piece, notes: Mask) -> Piece:
+    """Returns the piece without some notes, and without their spellings, bends and expression marks."""
+    gone, old = set(note_keys(take(piece, notes))), piece.arrangement
+    arrangement = dataclasses.replace(
+        old,
+        spellings=tuple(mark for mark in old.spellings if mark[:3] not in gone),
+        bends=tuple(mark for mark in old.bends if mark[:3] not in gone),
+        expressions=tuple(mark for mark in old.expressions if mark[:3] not in gone),
+    )
+    return dataclasses.replace(take(piece, ~notes), arrangement=arrangement)
+
+
+def _bar_ticks(numerator: int, denominator: int) -> int:
+    return 4 * TICKS_PER_QUARTER * numerator // max(denominator, 1)
+
+
 def _with_note_markings(piece: Piece, pitch: Ints, kept: Mask) -> Arrangement:
     """Returns the arrangement in which the markings of single notes suit these pitches."""
     old = piece.arrangement
@@ -309,8 +327,8 @@ def _keys_in_force(keys: Iterable[KeySignature], ticks: Ints) -> tuple[KeySignat
     return tuple(keys[index] for index in used) if keys else ()
 
 
-def _chords_over_by(chords: Iterable[ChordSymbol], tick: int) -> tuple[ChordSymbol, ...]:
-    """Returns the symbols that another has followed by this tick."""
+def _chords_ended_by(chords: Iterable[ChordSymbol], tick: int) -> tuple[ChordSymbol, ...]:
+    """Returns the chord symbols that have ended by this tick. Each lasts until the next, so the last never has."""
     return tuple(chord for chord, following in itertools.pairwise(sorted(chords)) if following.tick <= tick)
 
 

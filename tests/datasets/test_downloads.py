@@ -64,8 +64,8 @@ def server(tmp_path, monkeypatch):
             pass
 
     rows = [f"musedata\t{name.split()[0]}\t{name}\t{hashlib.sha256(data).hexdigest()}" for name, data in FILES.items()]
-    (tmp_path / "splits.tsv").write_text("\n".join(rows), "utf-8")
-    monkeypatch.setattr(benchmarks, "resources", SimpleNamespace(files=lambda package: tmp_path))
+    (tmp_path / "splits.tsv").write_text("\n".join(["dataset\tsplit\tfile\tsha256", *rows]), "utf-8")
+    monkeypatch.setattr("data_pipeline.datasets.tables.resources", SimpleNamespace(files=lambda package: tmp_path))
     monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=sleep, time=lambda: 784111777))
     monkeypatch.setenv("WALDER_DATA_DIR", str(tmp_path / "data"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")

@@ -23,7 +23,7 @@ from data_pipeline.render.notation.folding import fold_repeats
 from data_pipeline.render.notation.note_values import on_its_pulse
 from launch.editor.hand_edits.arrangement import without_track
 from launch.editor.piece_files import PieceFiles
-from walder_jax.composing.jobs.adding import draft_voices
+from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.jobs.found_chords import with_found_chords
 from walder_jax.composing.jobs.rewriting import draft_extension, draft_passage
 from walder_jax.composing.jobs.score_returns import score_returns

@@ -19,7 +19,7 @@ _DEFAULT_RANGE, _DEFAULT_MEMBER_RANGE = 2, 48
 
 
 class Parameters:
-    """Answers from the events of an arrangement alone, so that the reader and the writer always agree.
+    """The bend ranges and MPE zones that an arrangement's events set, for the reader and the writer alike.
 
     A setting counts for every bend at its tick, wherever it stands among that tick's messages.
 

@@ -191,7 +191,7 @@ def _tempos_and_signatures(
 
 def _clock(division: int, tempos: Sequence[tuple[int, int]]) -> Clock:
     """Returns a function from the file's absolute ticks to ours."""
-    if not division & 0x8000:
+    if not division & smf.IN_SECONDS:
         return lambda tick: (2 * tick * TICKS_PER_QUARTER + division) // (2 * division)
     # SMPTE ticks count seconds, which the tempo map turns into quarters.
     frames = 256 - (division >> 8)

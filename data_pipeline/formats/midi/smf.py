@@ -9,9 +9,11 @@ from data_pipeline.music.midi import BEND, END_OF_TRACK, ESCAPE, META, PROGRAM, 
 
 # The length in a piece, whose notes all have one, of a note that is released at the tick of its strike.
 INSTANT = 1
+# The bit of the time division that says that ticks count SMPTE frames, and not quarters.
+IN_SECONDS = 0x8000
 
 _HEADER, _TRACK, _END = b"MThd", b"MTrk", b"\xff\x2f\x00"
-_LONGEST_WRAPPER = 4096
+_HEADER_BYTES, _LONGEST_WRAPPER = 14, 4096
 _CHUNK_NAME = re.compile(rb"[A-Za-z][ -~]{3}")
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 _LOOKALIKES = {
@@ -50,11 +52,11 @@ def scan(data: bytes) -> Scan:
     limits.MIDI_BYTES.check(len(data))
     data = _unwrap(data)
     kind, declared, division = (int.from_bytes(data[i : i + 2]) for i in (8, 10, 12))
-    if division == 0 or (division & 0x8000 and not division & 0xFF):
+    if division == 0 or (division & IN_SECONDS and not division & 0xFF):
         raise DataError("its time division is 0, so its notes have no times. Export it again")
     warnings = [f"its type is {kind}, which does not exist; read as type 1"] if kind > 2 else []
     tracks: list[Track] = []
-    position, messages = 14, 0
+    position, messages = _HEADER_BYTES, 0
     while (start := _next_track(data, position, search=len(tracks) < max(declared, 1))) is not None:
         limits.TRACKS.check(len(tracks) + 1)
         first_tick = tracks[-1].end if kind == 2 and tracks else 0
@@ -78,7 +80,7 @@ def _unwrap(data: bytes) -> bytes:
         start = data.find(_HEADER + b"\0\0\0\6", 0, len(data) if data.startswith(b"RIFF") else _LONGEST_WRAPPER)
     if start < 0:
         raise DataError(f"not a MIDI file: {'it has no MIDI header' if data else 'it is empty'}")
-    if len(data) < start + 14:
+    if len(data) < start + _HEADER_BYTES:
         raise DataError("the file is cut short inside its MIDI header. Copy or export it again")
     return data[start:]
 

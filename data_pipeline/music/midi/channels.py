@@ -1,4 +1,4 @@
-"""What a file's messages say about its MIDI channels: their port, and when they play drums."""
+"""What a piece's events say about its MIDI channels."""
 
 import bisect
 import re
@@ -24,9 +24,10 @@ _GS_CHANNELS = (9, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 13, 14, 15)
 
 
 class Channels:
-    """Answers from the events of an arrangement alone, so that the reader and the writer always agree.
+    """The port of each file track, and when each channel plays drums.
 
-    A switch counts for every note that starts at its tick, wherever it stands among that tick's messages.
+    It goes by an arrangement's events alone, so that the reader and the writer always agree. A change to or from drums
+    counts for every note that starts at its tick, wherever it stands among that tick's messages.
     """
 
     def __init__(self, events: Iterable[Event]) -> None:

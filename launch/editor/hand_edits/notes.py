@@ -19,10 +19,11 @@ from data_pipeline.music.pieces import (
     Piece,
     note_keys,
     take,
+    without_marked_notes,
 )
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.spelling import letter_a_semitone_on, with_spellings
-from walder_jax.composing.jobs.rewriting import with_full_last_bar, without_marked_notes
+from walder_jax.composing.jobs.rewriting import with_full_last_bar
 
 # A played note that comes less than this before a time is meant at that time.
 _EARLY = TICKS_PER_QUARTER // 16

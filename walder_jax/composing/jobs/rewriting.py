@@ -10,7 +10,7 @@ from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.midi.fades import with_fade_undone
 from data_pipeline.music.midi.pedal import with_pedal_lifted
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Mask, Piece, note_keys, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, take, without_marked_notes
 from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.timing import metres, tempo_map
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, bars_of, progression_of
@@ -147,18 +147,6 @@ def _free_rhythm(
     grid = int(np.gcd.reduce([TICKS_PER_QUARTER, *starts[starts % QUANTUM == 0]]))
     pulse = grid // 2 if grid % (2 * QUANTUM) == 0 else grid
     return FreeRhythm(own_pitches(piece, part.track, wished), bool(legato), entry, pulse)
-
-
-def without_marked_notes(piece: Piece, notes: Mask) -> Piece:
-    """Returns the piece without some notes, and without their spellings, bends and expression marks."""
-    gone, old = set(note_keys(take(piece, notes))), piece.arrangement
-    arrangement = dataclasses.replace(
-        old,
-        spellings=tuple(mark for mark in old.spellings if mark[:3] not in gone),
-        bends=tuple(mark for mark in old.bends if mark[:3] not in gone),
-        expressions=tuple(mark for mark in old.expressions if mark[:3] not in gone),
-    )
-    return dataclasses.replace(take(piece, ~notes), arrangement=arrangement)
 
 
 def _arrangement_to_extend(piece: Piece) -> Arrangement:
