@@ -9,7 +9,7 @@ from music21 import converter
 from data_pipeline import Piece, read_piece
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.render.notation.writer import write_musicxml
+from data_pipeline.render.notation.writer import engrave, write_musicxml
 
 BAR = 9600
 # Each chord's pitch classes, as a lead sheet means them.
@@ -89,3 +89,10 @@ def test_altered_chords_keep_their_print_and_their_tones(tmp_path, way):
     seventh = classes("F Gb")
     assert theirs[:-3] == wanted[:-3]
     assert [tones - seventh for tones in theirs[-3:]] == [tones - seventh for tones in wanted[-3:]]
+
+
+def test_an_alteration_is_engraved_once(tmp_path):
+    write_musicxml(WAYS["plain"](tmp_path), tmp_path / "a.musicxml")
+    engrave(tmp_path / "a.musicxml", tmp_path / "a.svg")
+    symbols = ElementTree.parse(tmp_path / "a.svg").iterfind(".//*[@class='harm']")
+    assert ["".join("".join(symbol.itertext()).split()) for symbol in symbols][:2] == ["C7b9", "A7#9"]

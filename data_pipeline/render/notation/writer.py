@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
+from data_pipeline.formats.musicxml.builder.elements import remove
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
@@ -147,6 +148,8 @@ def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pag
     """Returns up to so many SVG pages of a score's first bars."""
     for part in root.findall("part"):
         del part[bars:]
+    # Verovio would print these after the text that shows them already, as in C7b9(b9).
+    remove(root, "part/measure/harmony/degree[@print-object='no']")
     # -P keeps the program's own folder off its import path.
     command = [sys.executable, "-P", engraver.__file__, json.dumps(options), str(pages)]
     data = ElementTree.tostring(root, "unicode").encode()
