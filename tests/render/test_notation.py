@@ -15,6 +15,7 @@ from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric,
 from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.overlaps import without_overlaps
+from data_pipeline.music.part_names import Player
 from data_pipeline.music.pieces import Arrangement, Event, Part, Piece, note_keys
 from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.writer import engrave, write_musicxml
@@ -433,6 +434,13 @@ def test_two_singers_on_a_staff_keep_their_stems_through_a_bar(path):
 
 def test_a_hand_changes_its_clef_for_another_register_but_not_within_one_figure():
     tonic, dominant, seventh = (np.tile(chord, 4) for chord in ([55, 59, 62], [57, 62, 66], [54, 60, 62]))
+    piano = Player("Piano", 0, (0, 1))
     waltz = [tonic, tonic, dominant, dominant, tonic, tonic, seventh, tonic]
-    assert len(set(choose_clefs("Piano", 0, TREBLE, waltz))) == 1
-    assert choose_clefs("Piano", 0, TREBLE, [tonic + 12, tonic - 12]) == [TREBLE, BASS]
+    assert len(set(choose_clefs(piano, 1, 2, waltz))) == 1
+    assert choose_clefs(piano, 1, 2, [tonic + 12, tonic - 12]) == [TREBLE, BASS]
+
+
+def test_the_key_and_a_chord_stay_on_the_first_of_several_very_short_notes(path):
+    piece = arranged(melody([60, 62, 64], [150, 150, 2100]), chord_symbols=(ChordSymbol(0, "C"),))
+    tags = [child.tag for child in written(piece, path).find("part/measure")]
+    assert tags[:4] == ["attributes", "harmony", "note", "note"]

@@ -9,7 +9,7 @@ import numpy as np
 from data_pipeline.formats.musicxml.builder.parts import BASS, TREBLE
 from data_pipeline.formats.score.written import ClefSign
 from data_pipeline.music import general_midi
-from data_pipeline.music.pieces import Ints
+from data_pipeline.music.part_names import Player
 
 TREBLE_8VB, TREBLE_8VA = TREBLE._replace(octave=-1), TREBLE._replace(octave=1)
 ALTO, TENOR = ClefSign("C", 3), ClefSign("C", 4)
@@ -37,23 +37,20 @@ _UNUSUAL, _FOREIGN, CLEF_CHANGE = 1.0, 3.0, 24.0
 _OFF_THE_MIDDLE = 0.01
 
 
-def choose_clefs(name: str, program: int, hand: ClefSign | None, bars: Sequence[Ints]) -> list[ClefSign]:
-    """Returns the clef of each bar of a staff, given its pitches. `hand` is the usual clef of a keyboard's staff.
+def choose_clefs(player: Player, staff: int, staves: int, bars: Sequence[Sequence[int]]) -> list[ClefSign]:
+    """Returns the clef of each bar of one of a player's `staves`, counted from 1, given the pitches in each.
 
     An instrument changes among its own clefs where a passage lies far off the staff. Other parts keep one throughout.
     """
-    own = (hand, BASS if hand == TREBLE else TREBLE) if hand else _own_clefs(name, program)
+    own, change = _own_clefs(player.name, player.program), CLEF_CHANGE
+    if staves > 1:
+        # A hand's chords add up quickly, and one figure should not change its clef from bar to bar.
+        own, change = (TREBLE, BASS) if staff == 1 else (BASS, TREBLE), 2 * CLEF_CHANGE
     clefs = list(dict.fromkeys([*own, TREBLE, BASS]))
     costs = np.array([[_cost(clef, own, pitches) for clef in clefs] for pitches in bars])
     if len(own) < 2:
         return [clefs[costs.sum(0).argmin()]] * len(bars)
-    # A hand's chords add up quickly, and one figure should not change its clef from bar to bar.
-    return [clefs[index] for index in _cheapest_path(costs, 2 * CLEF_CHANGE if hand else CLEF_CHANGE)]
-
-
-def usual_clefs(staves: int) -> list[ClefSign | None]:
-    """Returns the `hand` of each staff of a part."""
-    return [TREBLE, *[BASS] * (staves - 1)] if staves > 1 else [None]
+    return [clefs[index] for index in _cheapest_path(costs, change)]
 
 
 def strain(clef: ClefSign, pitches: Sequence[int]) -> int:
@@ -77,15 +74,15 @@ def _own_clefs(name: str, program: int) -> tuple[ClefSign, ...]:
     return sung if len(sung) == 1 else ()
 
 
-def _cost(clef: ClefSign, own: Sequence[ClefSign], pitches: Ints) -> float:
+def _cost(clef: ClefSign, own: Sequence[ClefSign], pitches: Sequence[int]) -> float:
     """Returns how hard a bar's pitches are to read in a clef, for a player who is used to the `own` ones."""
     unfamiliarity = 0.0
     if clef in own:
         unfamiliarity = _UNUSUAL * own.index(clef)
     elif own:
         unfamiliarity = _FOREIGN
-    notes, middle = pitches.tolist(), _middle_pitch(clef)
-    return strain(clef, notes) + sum(unfamiliarity + _OFF_THE_MIDDLE * abs(pitch - middle) for pitch in notes)
+    middle = _middle_pitch(clef)
+    return strain(clef, pitches) + sum(unfamiliarity + _OFF_THE_MIDDLE * abs(pitch - middle) for pitch in pitches)
 
 
 def _cheapest_path(costs: np.ndarray, change: float) -> list[int]:

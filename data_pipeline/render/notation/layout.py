@@ -1,4 +1,4 @@
-"""A piece laid out for reading: its bars, and each player's staves with their clefs and voices."""
+"""A piece laid out for reading: its bars, the written times of its notes, and their staves."""
 
 import itertools
 from collections.abc import Collection
@@ -6,21 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.formats.musicxml.builder.parts import PERCUSSION, TREBLE
-from data_pipeline.formats.score.written import ClefSign
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.general_midi import KEYBOARDS, VOICES
-from data_pipeline.music.markings import Lyric
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
 from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
-from data_pipeline.render.notation.clefs import choose_clefs, usual_clefs
 from data_pipeline.render.notation.durations import THIRTY_SECOND
-from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.note_values import has_written_times, snap
-from data_pipeline.render.notation.transposing import TransposingInstrument, transposing_instrument
-from data_pipeline.render.notation.voices import Entry, neighbours, voices
+from data_pipeline.render.notation.voices import neighbours
 
 _MIDDLE_C = 60
 # In semitones: how far a staff reaches past the middle, and a range too wide for one staff.
@@ -29,30 +23,13 @@ _STANDARD_KIT = 0
 _STRING_SECTIONS = range(44, 52)
 
 
-class StaffLayout(NamedTuple):
-    """For each bar, its clef and its voices as `voices.voices` gives them. A silent bar has no voice."""
-
-    track: int
-    clefs: list[ClefSign]
-    bars: list[dict[int, list[Entry]]]
-
-
-class PartLayout(NamedTuple):
-    """A player's staves from the top, and the transposing instrument that they are written for, if any."""
-
-    player: Player
-    staves: list[StaffLayout]
-    instrument: TransposingInstrument | None
-
-
 class Layout(NamedTuple):
-    """`start` and `end` are the written times of the piece's notes, and `lyrics` are theirs. `parts` go downward."""
+    """`start` and `end` are the written times of the piece's notes. `parts` go downward, with each staff's notes."""
 
     bars: list[Bar]
     start: Ints
     end: Ints
-    parts: list[PartLayout]
-    lyrics: dict[int, list[Lyric]]
+    parts: list[tuple[Player, list[Ints]]]
 
 
 def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: int | None = None) -> Layout:
@@ -69,11 +46,11 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
     barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
-    shares = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(pitched)]
+    parts = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(pitched)]
     if drum_track is not None:
-        shares.append((Player("Drums", _STANDARD_KIT, (drum_track,)), [indices[printed.track == drum_track]]))
+        parts.append((Player("Drums", _STANDARD_KIT, (drum_track,)), [indices[printed.track == drum_track]]))
     start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)
-    for notes in (notes for _, staves in shares for notes in staves):
+    for notes in (notes for _, staves in parts for notes in staves):
         start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written, piece.pitch[notes])
 
     last_end = max(int(end[is_printed].max()), chords_end)
@@ -81,25 +58,7 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     if opens_with_unmarked_upbeat(piece.arrangement, first_onset):
         bars = _from_first_note(bars, int(start[is_printed].min()))
     bars[-1] = _last_bar(bars, last_end)
-    lyrics = lyrics_by_note(piece)
-
-    def clefs_of(player: Player, notes: Ints, hand: ClefSign | None) -> list[ClefSign]:
-        pitches = [piece.pitch[notes[(start[notes] < bar.end) & (end[notes] > bar.start)]] for bar in bars]
-        return choose_clefs(player.name, player.program, hand, pitches)
-
-    parts = []
-    for player, staves in shares:
-        part = PartLayout(player, [], transposing_instrument(player, by_program=False) if len(staves) == 1 else None)
-        for notes, hand in zip(staves, usual_clefs(len(staves)), strict=True):
-            if drum_track in player.tracks:
-                clefs = [PERCUSSION] * len(bars)
-            else:
-                clefs = [TREBLE] * len(bars) if part.instrument else clefs_of(player, notes, hand)
-            sung = {note: [lyric.tick for lyric in lyrics[note]] for note in notes.tolist() if note in lyrics}
-            lines = voices(bars, notes, piece.pitch, start, end, sung)
-            part.staves.append(StaffLayout(int(piece.track[notes[0]]), clefs, lines))
-        parts.append(part)
-    return Layout(bars, start, end, parts, lyrics)
+    return Layout(bars, start, end, parts)
 
 
 def _latest_snapped_time(piece: Piece) -> int:

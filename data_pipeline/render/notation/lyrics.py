@@ -1,38 +1,30 @@
 """Syllables under the notes that sing them."""
 
+import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
+from data_pipeline.formats.musicxml.builder.chords import NewNote
 from data_pipeline.formats.score.written import Syllable
-from data_pipeline.music.markings import SYLLABIC, Lyric, is_a_score
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.markings import SYLLABIC, Lyric
 from data_pipeline.render.text import printable
 
 
-def lyrics_by_note(piece: Piece) -> dict[int, list[Lyric]]:
-    """Returns the syllables of each note that has any, with ticks counted from the note's start.
+def lyrics_by_note(notes: Sequence[NewNote], lyrics: Iterable[Lyric], are_exact: bool) -> dict[int, list[Lyric]]:
+    """Returns the syllables of one track's notes, by `NewNote.index`, at the ticks where they are printed.
 
-    A syllable goes to the top note of its track's nearest onset. But a score, unlike a karaoke file, means its times
-    exactly, so there a syllable may come during a note, as when one verse has more of them than another.
+    A syllable goes to the top note of the nearest onset. But the times of a score `are_exact`, unlike a karaoke file's,
+    so there a syllable may come during a note, as when one verse has more of them than another.
     """
-    by_track: dict[int, list[Lyric]] = defaultdict(list)
-    for lyric in sorted(piece.arrangement.lyrics, key=lambda lyric: lyric.tick):
-        if lyric.text.strip():
-            by_track[lyric.track].append(lyric)
-    sung = defaultdict(list)
-    for track in by_track.keys() & set(piece.track.tolist()):
-        notes = np.flatnonzero(piece.track == track)
-        notes = notes[np.lexsort((-piece.end[notes], -piece.pitch[notes], piece.start[notes]))]
-        onsets, first = np.unique(piece.start[notes], return_index=True)
-        tops, ticks = notes[first], np.array([lyric.tick for lyric in by_track[track]], np.int64)
-        nearest = tops[np.searchsorted((onsets[:-1] + onsets[1:]) / 2, ticks)]
-        latest = tops[np.maximum(np.searchsorted(onsets, ticks, "right") - 1, 0)]
-        during = (piece.start[latest] < ticks) & (ticks < piece.end[latest]) & is_a_score(piece.arrangement.spellings)
-        chosen, offsets = np.where(during, latest, nearest), np.where(during, ticks - piece.start[latest], 0)
-        for note, offset, lyric in zip(chosen.tolist(), offsets.tolist(), by_track[track], strict=True):
-            sung[note].append(lyric._replace(tick=offset, verse=max(lyric.verse, 1)))
+    tops = {note.start: note for note in sorted(notes, key=lambda note: (note.start, note.pitch, note.end))}
+    onsets, sung = list(tops), defaultdict(list)
+    for lyric in sorted((lyric for lyric in lyrics if lyric.text.strip()), key=lambda lyric: lyric.tick):
+        latest = max(bisect.bisect_right(onsets, lyric.tick) - 1, 0)
+        note, tick = tops[onsets[latest]], lyric.tick
+        if not (are_exact and note.start <= tick < note.end):
+            tick = min(onsets[latest : latest + 2], key=lambda onset: abs(onset - lyric.tick))
+            note = tops[tick]
+        sung[note.index].append(lyric._replace(tick=tick, verse=max(lyric.verse, 1)))
     return dict(sung)
 
 

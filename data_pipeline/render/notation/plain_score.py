@@ -10,9 +10,10 @@ import numpy as np
 
 from data_pipeline.formats.musicxml.builder import build_tree
 from data_pipeline.formats.musicxml.builder.barlines import DOUBLE_BARLINE
-from data_pipeline.formats.musicxml.builder.chords import NewNote
+from data_pipeline.formats.musicxml.builder.chords import NewNote, NoteOrRest
 from data_pipeline.formats.musicxml.builder.directions import Level
 from data_pipeline.formats.musicxml.builder.notes import INVERTED_FERMATA
+from data_pipeline.formats.musicxml.builder.parts import PERCUSSION, TREBLE
 from data_pipeline.formats.readers import READERS
 from data_pipeline.formats.score.pitches import transposed_mark
 from data_pipeline.formats.score.signs import FINAL_BARLINE, Signs
@@ -20,29 +21,37 @@ from data_pipeline.formats.score.unbarred import signature
 from data_pipeline.formats.score.written import (
     Credits,
     Mark,
+    MarkKind,
     StaffVoice,
     TimeSignature,
     WrittenBar,
     WrittenPart,
+    WrittenRest,
     WrittenScore,
 )
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.line_of_fifths import flattest_places
-from data_pipeline.music.markings import KeySignature, Lyric
+from data_pipeline.music.markings import KeySignature, Lyric, is_a_score
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, Mask, Piece, take
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar
+from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.drum_staff import with_drum_track
 from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
 from data_pipeline.render.notation.folding import Folded, fold_repeats
-from data_pipeline.render.notation.layout import Layout, PartLayout, StaffLayout, lay_out_score
+from data_pipeline.render.notation.layout import Layout, lay_out_score
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, with_volumes_in_velocities
-from data_pipeline.render.notation.lyrics import syllables
+from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, system_marks
 from data_pipeline.render.notation.note_values import on_its_pulse
-from data_pipeline.render.notation.transposing import part_name, respelling
-from data_pipeline.render.notation.voices import STEMS, Entry, silent_voice, written_chord, written_rest
+from data_pipeline.render.notation.transposing import (
+    TransposingInstrument,
+    part_name,
+    respelling,
+    transposing_instrument,
+)
+from data_pipeline.render.notation.voices import written_voices
 from data_pipeline.render.text import printable
 
 # A marking this many ticks early belongs to the coming note.
@@ -100,23 +109,40 @@ class _Transcriber:
         self._drum_track, self._with_ids = drum_track, with_ids
         self._has_loudness = bool((piece.velocity != DEFAULT_VELOCITY).any())
         self._notes = list(self._whole_notes())
-        self._levels = [float(np.median(piece.velocity[np.isin(piece.track, p.player.tracks)])) for p in layout.parts]
+        self._levels = [float(np.median(piece.velocity[np.isin(piece.track, each.tracks)])) for each, _ in layout.parts]
+        self._lyrics: dict[int, list[Lyric]] = {}
+        printed = np.concatenate([notes for _, staves in layout.parts for notes in staves])
+        for track in np.unique(piece.track[printed]):
+            notes = [self._notes[index] for index in printed[piece.track[printed] == track]]
+            lyrics = (lyric for lyric in piece.arrangement.lyrics if lyric.track == track)
+            self._lyrics |= lyrics_by_note(notes, lyrics, is_a_score(piece.arrangement.spellings))
 
     def part(self, number: int) -> WrittenPart:
         """Returns one of the layout's parts, counted from 0."""
-        layout = self._layout.parts[number]
-        bars = [WrittenBar(TimeSignature(*bar.metre), contents_end=bar.end - bar.start) for bar in self._layout.bars]
-        for staff_number, staff in enumerate(layout.staves, 1):
-            for index, bar in enumerate(bars):
-                self._add_voices(bar, index, staff, StaffVoice(number, staff_number, ""))
-                bar.marks[staff_number] = list(self._attributes(index, layout, staff))
-            for mark in sorted(self._marks(number, staff_number), key=lambda mark: mark.time):
-                self._add_mark(bars, mark, staff, staff_number)
-        if layout.instrument:
-            for bar, key in zip(bars, self._keys, strict=True):
-                _respell(bar, respelling(key.sharps, layout.instrument))
-        name = part_name(layout.player, layout.instrument)
-        return WrittenPart(name, layout.player.program, bars, staves=len(layout.staves))
+        (player, staves), bars = self._layout.parts[number], self._layout.bars
+        is_drums = self._drum_track in player.tracks
+        instrument = transposing_instrument(player, by_program=False) if len(staves) == 1 else None
+        written = [WrittenBar(TimeSignature(*bar.metre), contents_end=bar.end - bar.start) for bar in bars]
+        for staff, indices in enumerate(staves, 1):
+            voices = [StaffVoice(number, staff, str(label)) for label in (2 * staff - 1, 2 * staff)]
+            notes = [self._notes[index] for index in indices]
+            contents = list(written_voices(bars, notes, self._lyrics, voices, "up" if is_drums else ""))
+            if is_drums or instrument:
+                clefs = [PERCUSSION if is_drums else TREBLE] * len(bars)
+            else:
+                clefs = choose_clefs(player, staff, len(staves), list(map(_pitches, contents)))
+            marks = _changes(bars, "clef", clefs)
+            if staff == 1:
+                marks += self._top_marks(number, instrument, is_drums)
+            if staff == len(staves):
+                marks += pedal_marks(self._piece, player.tracks, bars[-1].end - _EARLY - 1)
+            for index, own_marks in enumerate(_marks_by_bar(marks, bars, contents)):
+                written[index].marks[staff] = own_marks
+                self._fill(written[index], contents[index], bars[index].start)
+        if instrument:
+            for bar, key in zip(written, self._keys, strict=True):
+                _respell(bar, respelling(key.sharps, instrument))
+        return WrittenPart(part_name(player, instrument), player.program, written, staves=len(staves))
 
     def _whole_notes(self) -> Iterator[NewNote]:
         """Yields each note of the piece at its written times, which count from the start of the score."""
@@ -131,75 +157,61 @@ class _Transcriber:
             note.states_velocity = self._has_loudness
             yield note
 
-    def _add_voices(self, written: WrittenBar, index: int, staff: StaffLayout, place: StaffVoice) -> None:
-        bar = self._layout.bars[index]
-        voices = staff.bars[index] or {0: silent_voice(bar)}
-        for number, entries in voices.items():
-            voice = place._replace(label=str(2 * place.staff - 1 + number))
-            stem = STEMS[number] if len(voices) > 1 or staff.track == self._drum_track else ""
-            for entry in entries:
-                if entry.notes:
-                    written.notes += self._chord(entry, voice, stem, bar)
-                else:
-                    written.rests.append(written_rest(entry, voice, bar.start))
-
-    def _chord(self, entry: Entry, voice: StaffVoice, stem: str, bar: Bar) -> list[NewNote]:
-        heads = written_chord(entry, self._notes, voice, stem, bar.start)
-        first, (start, end, _) = heads[0], entry.span
-        first.syllables = syllables(self._sung_during(entry))
-        if any(start <= fermata.tick < end for fermata in self._piece.arrangement.fermatas):
-            symbols = (*first.engraving.symbols, INVERTED_FERMATA if stem == "down" else "fermata")
-            first.engraving = dataclasses.replace(first.engraving, symbols=symbols)
-        if self._with_ids:
-            for head in heads:
-                head.id = f"note-{head.index}-{start}"
-        return heads
-
-    def _sung_during(self, entry: Entry) -> Iterator[Lyric]:
-        for index in entry.notes:
-            note = self._notes[index]
-            for lyric in self._layout.lyrics.get(index, ()):
-                if entry.span.start <= min(note.start + lyric.tick, note.end - 1) < entry.span.end:
-                    yield lyric
-
-    def _attributes(self, index: int, part: PartLayout, staff: StaffLayout) -> Iterator[Mark]:
-        """Yields what changes at the start of a bar. The top staff has what holds for all."""
-        key, metre = self._keys[index], self._layout.bars[index].metre
-        if not index or staff.clefs[index] != staff.clefs[index - 1]:
-            yield Mark(0, "clef", staff.clefs[index])
-        if staff is not part.staves[0]:
-            return
-        if not index and part.instrument:
-            yield Mark(0, "transpose", part.instrument.semitones)
-        if (not index or key != self._keys[index - 1]) and staff.track != self._drum_track:
-            yield Mark(0, "key", signature(key.sharps, key.mode))
-        if not index or metre != self._layout.bars[index - 1].metre:
-            yield Mark(0, "metre", TimeSignature(*metre))
-
-    def _marks(self, number: int, staff: int) -> Iterator[Mark]:
-        """Yields what stands above and below a staff of a part, with ticks from the start of the score."""
-        piece, bars, part = self._piece, self._layout.bars, self._layout.parts[number]
-        if staff == 1 and number == 0:
-            yield from system_marks(piece.arrangement, bars)
-        if staff == 1 and self._has_loudness:
-            first_onset = self._layout.start[np.isin(piece.track, part.player.tracks)].min()
+    def _top_marks(self, number: int, instrument: TransposingInstrument | None, is_drums: bool) -> list[Mark]:
+        """Returns the marks of a part's top staff, but for its clefs."""
+        bars, (_, staves) = self._layout.bars, self._layout.parts[number]
+        marks = _changes(bars, "metre", [TimeSignature(*bar.metre) for bar in bars])
+        if not is_drums:
+            marks += _changes(bars, "key", [signature(key.sharps, key.mode) for key in self._keys])
+        if instrument:
+            marks.append(Mark(bars[0].start, "transpose", instrument.semitones))
+        if number == 0:
+            marks += system_marks(self._piece.arrangement, bars)
+        if self._has_loudness:
+            first_onset = int(self._layout.start[np.concatenate(staves)].min())
             parts_differ = max(self._levels) - min(self._levels) >= DYNAMIC_STEP
-            yield Mark(int(first_onset), "dynamic", Level(self._levels[number], is_printed=parts_differ))
-        if staff == len(part.staves):
-            yield from pedal_marks(piece, part.player.tracks, bars[-1].end - _EARLY - 1)
+            marks.append(Mark(first_onset, "dynamic", Level(self._levels[number], is_printed=parts_differ)))
+        return marks
 
-    def _add_mark(self, written: Sequence[WrittenBar], mark: Mark, staff: StaffLayout, staff_number: int) -> None:
-        """Puts a mark into its bar, at a note of the staff's first voice or whole thirty-seconds after one."""
-        bars, latest = self._layout.bars, mark.time + _EARLY
-        if latest >= bars[-1].end:
-            return
-        index = max(bisect.bisect_right(bars, latest, key=lambda bar: bar.start) - 1, 0)
-        first_voice = next(iter(staff.bars[index].values()), [])
-        onset = max(
-            (entry.span.start for entry in first_voice if entry.span.start <= latest), default=bars[index].start
-        )
-        tick = onset + max(round((mark.time - onset) / THIRTY_SECOND), 0) * THIRTY_SECOND
-        written[index].marks[staff_number].append(mark._replace(time=tick - bars[index].start))
+    def _fill(self, bar: WrittenBar, items: Sequence[NoteOrRest], barline: int) -> None:
+        """Adds a staff's rests to a bar, and its notes with their ids and fermatas."""
+        fermatas = [fermata.tick - barline for fermata in self._piece.arrangement.fermatas]
+        bar.rests += [item for item in items if isinstance(item, WrittenRest)]
+        for head in (item for item in items if isinstance(item, NewNote)):
+            if self._with_ids:
+                head.id = f"note-{head.index}-{barline + head.start}"
+            if any(head.start <= tick < head.end for tick in fermatas):
+                symbols = (*head.engraving.symbols, INVERTED_FERMATA if head.engraving.stem == "down" else "fermata")
+                head.engraving = dataclasses.replace(head.engraving, symbols=symbols)
+            bar.notes.append(head)
+
+
+def _pitches(items: Sequence[NoteOrRest]) -> list[int]:
+    """Returns the pitch of each note in a bar, however many heads it has."""
+    return list({item.index: item.pitch for item in items if isinstance(item, NewNote)}.values())
+
+
+def _changes(bars: Sequence[Bar], kind: MarkKind, values: Sequence[object]) -> list[Mark]:
+    """Returns a mark at each bar whose value differs from that of the bar before it."""
+    rows = zip(bars, values, [None, *values], strict=False)
+    return [Mark(bar.start, kind, value) for bar, value, before in rows if value != before]
+
+
+def _marks_by_bar(
+    marks: Sequence[Mark], bars: Sequence[Bar], contents: Sequence[Sequence[NoteOrRest]]
+) -> list[list[Mark]]:
+    """Returns a staff's marks in each bar, each at a note of the first voice or whole thirty-seconds after one."""
+    by_bar: list[list[Mark]] = [[] for _ in bars]
+    for mark in sorted(marks, key=lambda mark: mark.time):
+        if mark.time + _EARLY >= bars[-1].end:
+            break
+        index = max(bisect.bisect_right(bars, mark.time + _EARLY, key=lambda bar: bar.start) - 1, 0)
+        tick, items = max(mark.time - bars[index].start, 0), contents[index]
+        onsets = [item.start for item in items if item.voice == items[0].voice and item.start <= tick + _EARLY]
+        onset = min(onsets, key=lambda start: abs(start - tick))
+        steps = max(round((tick - onset) / THIRTY_SECOND), 0)
+        by_bar[index].append(mark._replace(time=onset + steps * THIRTY_SECOND))
+    return by_bar
 
 
 def _respell(bar: WrittenBar, fifths: int) -> None:

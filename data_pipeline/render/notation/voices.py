@@ -2,95 +2,62 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from data_pipeline.formats.musicxml.builder.chords import NewNote
+from data_pipeline.formats.musicxml.builder.chords import NewNote, NoteOrRest
 from data_pipeline.formats.musicxml.builder.voices import TUPLET_START
 from data_pipeline.formats.score.written import Engraving, StaffVoice, WrittenRest
+from data_pipeline.music.markings import Lyric
 from data_pipeline.music.pieces import Ints, Mask
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.durations import THIRTY_SECOND
+from data_pipeline.render.notation.lyrics import syllables
 from data_pipeline.render.notation.rhythm import Span, spans
 
-# Of the upper and the lower voice, where a staff has both.
-STEMS = ("up", "down")
 
+def written_voices(
+    bars: Sequence[Bar],
+    notes: Sequence[NewNote],
+    lyrics: Mapping[int, Sequence[Lyric]],
+    voices: Sequence[StaffVoice],
+    stem: str = "",
+) -> Iterator[list[NoteOrRest]]:
+    """Yields the tied heads and the rests of each bar, voice by voice, with times from its barline.
 
-class Entry(NamedTuple):
-    """A chord, whose `notes` are indices from the lowest pitch up, or a rest, which may be `hidden`."""
-
-    span: Span
-    notes: tuple[int, ...]
-    hidden: bool = False
-
-
-def voices(
-    bars: Sequence[Bar], notes: Ints, pitch: Ints, start: Ints, end: Ints, breaks: Mapping[int, list[int]]
-) -> list[dict[int, list[Entry]]]:
-    """Returns each bar's entries for voice 0 (the upper) and voice 1, if it has them. Each voice fills its bar.
-
-    `notes` are the staff's indices into the other arrays, whose times are snapped. `breaks` gives some of them
-    ticks after their start at which to begin a new tied note, for a syllable to stand under.
+    Args:
+      bars: those that hold the notes.
+      notes: whole notes of one staff, at snapped times.
+      lyrics: what `lyrics.lyrics_by_note` gives.
+      voices: the upper and the lower one.
+      stem: that of a voice which is alone in its bar.
     """
-    notes = notes[np.lexsort((pitch[notes], end[notes], start[notes]))]
-    pitch, start, end = pitch[notes], start[notes], end[notes]
-    lower = _in_lower_voice(pitch, start, end)
+    notes = sorted(notes, key=lambda note: (note.start, note.end, note.pitch))
+    pitch, start, end = np.array([(note.pitch, note.start, note.end) for note in notes]).T
     by_bar = [np.flatnonzero((start < bar.end) & (end > bar.start)) for bar in bars]
-    at_once = 1 + np.add(*neighbours(pitch, start, end))
+    is_lower = _in_lower_voice(pitch, start, end)
+    above, below = neighbours(pitch, start, end)
     # Where two lines on one staff differ in rhythm for a moment, each has its own stems throughout the bar.
-    for here in [here for here in by_bar if lower[here].any() and at_once[here].max() <= 2]:
-        lower[here[:-1]] |= (np.diff(start[here]) == 0) & (np.diff(end[here]) == 0) & ~lower[here[1:]]
-    rows = np.stack([pitch, start, end, notes], -1)
-    result = []
+    for here in [here for here in by_bar if is_lower[here].any() and (above[here] + below[here]).max() < 2]:
+        shares_stem_with_next = (np.diff(start[here]) == 0) & (np.diff(end[here]) == 0)
+        is_lower[here[:-1]] |= shares_stem_with_next & ~is_lower[here[1:]]
     for bar, here in zip(bars, by_bar, strict=True):
-        shares = {voice: here[lower[here] == voice] for voice in (0, 1)}
-        entries = {
-            voice: _entries(bar, sorted(rows[share].tolist()), breaks) for voice, share in shares.items() if len(share)
-        }
-        if len(entries) == 2:
-            entries[1] = _without_needless_rests(entries[1], entries[0])
-        result.append(entries)
-    return result
+        upper, lower = ([notes[index] for index in here[mask]] for mask in (~is_lower[here], is_lower[here]))
+        if upper and lower:
+            first = list(_voice(bar, upper, lyrics, voices[0], "up"))
+            yield first + _without_needless_rests(list(_voice(bar, lower, lyrics, voices[1], "down")), first)
+        elif lower:
+            yield list(_voice(bar, lower, lyrics, voices[1], stem))
+        else:
+            yield list(_voice(bar, upper, lyrics, voices[0], stem)) if upper else silent_voice(bar, voices[0])
 
 
-def silent_voice(bar: Bar) -> list[Entry]:
+def silent_voice(bar: Bar, voice: StaffVoice) -> list[NoteOrRest]:
     """Returns the rests of a bar without notes. A complete bar has only one."""
     if bar.end - bar.start == bar.full_length:
-        return [Entry(Span(bar.start, bar.end), ())]
-    return [Entry(span, ()) for span in spans(bar, [bar.start, bar.end], [True])]
-
-
-def written_rest(entry: Entry, voice: StaffVoice, barline: int = 0) -> WrittenRest:
-    """Returns an entry without notes in the model of written music, where times count from the `barline`."""
-    return WrittenRest(voice, entry.span.start - barline, entry.span.end - barline, _engraving(entry, ""))
-
-
-def written_chord(
-    entry: Entry, notes: Sequence[NewNote], voice: StaffVoice, stem: str, barline: int = 0
-) -> list[NewNote]:
-    """Returns the heads of an entry, cut out of the whole `notes` and tied to the rest of them. See `written_rest`."""
-    (start, end, _), engraving, heads = entry.span, _engraving(entry, stem), list[NewNote]()
-    for index in entry.notes:
-        whole = notes[index]
-        head = dataclasses.replace(whole, voice=voice, start=start - barline, end=end - barline, engraving=engraving)
-        head.in_chord = bool(heads)
-        if whole.start < start:
-            head.stops_tie, head.bends = True, ()
-        if whole.end > end:
-            head.starts_tie = True
-        heads.append(head)
-    return heads
-
-
-def _engraving(entry: Entry, stem: str) -> Engraving:
-    start, _, tuplet = entry.span
-    if tuplet is None:
-        return Engraving(stem=stem, hidden=entry.hidden)
-    symbols = (TUPLET_START,) if start == tuplet.start else ()
-    return Engraving(symbols, tuplet=(tuplet.actual, tuplet.normal), stem=stem, hidden=entry.hidden)
+        return [WrittenRest(voice, 0, bar.full_length)]
+    return list(_voice(bar, [], {}, voice, ""))
 
 
 def neighbours(pitch: Ints, start: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -127,28 +94,54 @@ def _in_lower_voice(pitch: Ints, start: Ints, end: Ints) -> Mask:
     return lower[chord]
 
 
-def _entries(bar: Bar, rows: list[list[int]], breaks: Mapping[int, list[int]]) -> list[Entry]:
-    """Cuts a voice wherever one of its (pitch, start, end, index) begins or ends. What goes on will be tied."""
+def _voice(
+    bar: Bar, notes: Sequence[NewNote], lyrics: Mapping[int, Sequence[Lyric]], voice: StaffVoice, stem: str
+) -> Iterator[NoteOrRest]:
+    """Cuts a voice wherever one of its notes or syllables begins, or a note ends. What goes on is tied."""
+    notes = sorted(notes, key=lambda note: note.pitch)
 
-    def sounding(tick: int) -> tuple[int, ...]:
-        return tuple(note for _, start, end, note in rows if start <= tick < end)
+    def sounding(tick: int) -> list[NewNote]:
+        return [note for note in notes if note.start <= tick < note.end]
 
-    ticks = [tick for row in rows for tick in row[1:3]]
-    inner = [start + offset for _, start, _, note in rows for offset in breaks.get(note, ())]
+    ticks = [tick for note in notes for tick in (note.start, note.end)]
+    sung = [lyric.tick for note in notes for lyric in lyrics.get(note.index, ())]
     # Among tuplets, a further cut could give a length that no note value has.
-    if all(tick % THIRTY_SECOND == 0 for tick in ticks + inner):
-        ticks += inner
+    if all(tick % THIRTY_SECOND == 0 for tick in ticks + sung):
+        ticks += sung
     cuts = sorted({bar.start, bar.end, *(tick for tick in ticks if bar.start < tick < bar.end)})
-    rests = [not sounding(cut) for cut in cuts[:-1]]
-    return [Entry(span, sounding(span.start)) for span in spans(bar, cuts, rests)]
+    for span in spans(bar, cuts, [not sounding(cut) for cut in cuts[:-1]]):
+        chord, engraving = sounding(span.start), _engraving(span, stem)
+        start, end = span.start - bar.start, span.end - bar.start
+        if not chord:
+            yield WrittenRest(voice, start, end, engraving)
+        for place, note in enumerate(chord):
+            head = dataclasses.replace(note, voice=voice, start=start, end=end, in_chord=place > 0, engraving=engraving)
+            if note.start < span.start:
+                head.stops_tie, head.bends = True, ()
+            if note.end > span.end:
+                head.starts_tie = True
+            if not place:
+                words = (lyric for each in chord for lyric in lyrics.get(each.index, ()))
+                head.syllables = syllables(lyric for lyric in words if span.start <= lyric.tick < span.end)
+            yield head
 
 
-def _without_needless_rests(lower: list[Entry], upper: list[Entry]) -> list[Entry]:
-    """Hides the lower voice's rests where they begin and end together with entries of the upper voice."""
-    shown = {entry.span.start for entry in upper} | {upper[-1].span.end}
+def _engraving(span: Span, stem: str) -> Engraving:
+    if span.tuplet is None:
+        return Engraving(stem=stem)
+    symbols = (TUPLET_START,) if span.start == span.tuplet.start else ()
+    return Engraving(symbols, tuplet=(span.tuplet.actual, span.tuplet.normal), stem=stem)
+
+
+def _without_needless_rests(lower: Sequence[NoteOrRest], upper: Sequence[NoteOrRest]) -> list[NoteOrRest]:
+    """Hides the lower voice's rests where they begin and end together with notes or rests of the upper voice."""
+    shown = {item.start for item in upper} | {upper[-1].end}
     result = []
-    for silent, group in itertools.groupby(lower, lambda entry: not entry.notes):
+    for _, group in itertools.groupby(lower, type):
         run = list(group)
-        hidden = silent and {run[0].span.start, run[-1].span.end} <= shown
-        result += [entry._replace(hidden=hidden and not entry.span.tuplet) for entry in run]
+        is_needless = {run[0].start, run[-1].end} <= shown
+        for item in run:
+            if isinstance(item, WrittenRest) and is_needless and not item.engraving.tuplet:
+                item = item._replace(engraving=Engraving(hidden=True))
+            result.append(item)
     return result

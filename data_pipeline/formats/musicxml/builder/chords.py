@@ -10,6 +10,8 @@ from data_pipeline.formats.score.values import to_tick
 from data_pipeline.formats.score.written import PLAIN, Engraving, WrittenNote, WrittenRest
 from data_pipeline.music.timing import Bar
 
+NoteOrRest = WrittenNote | WrittenRest
+
 
 @dataclasses.dataclass(slots=True)
 class NewNote(WrittenNote):
@@ -73,7 +75,7 @@ class PrintedChord:
         return value.ticks if value.name and to_tick(self.exact_start + value.ticks) == end else end - self.exact_start
 
 
-def printed_chords(items: Sequence[WrittenNote | WrittenRest], bar: Bar, filler: Engraving) -> list[PrintedChord]:
+def printed_chords(items: Sequence[NoteOrRest], bar: Bar, filler: Engraving) -> list[PrintedChord]:
     """Returns a voice's chords and rests in order, from tick 0. Rests that look like `filler` take up the gaps."""
     if bar.end == bar.full_length:
         if not items:
@@ -88,7 +90,7 @@ def printed_chords(items: Sequence[WrittenNote | WrittenRest], bar: Bar, filler:
     return chords
 
 
-def _chords(items: Sequence[WrittenNote | WrittenRest]) -> list[PrintedChord]:
+def _chords(items: Sequence[NoteOrRest]) -> list[PrintedChord]:
     """Returns the notes and rests in order. Notes that start together share a stem, and hide a rest."""
     graces: list[PrintedChord] = []
     by_start: dict[int, PrintedChord] = {}
@@ -119,7 +121,7 @@ def _choose_first_head(chord: PrintedChord, next_start: int | None) -> None:
         chord.end, chord.value = first.end, first.value
 
 
-def _printed_values(item: WrittenNote | WrittenRest) -> Iterator[PrintedChord]:
+def _printed_values(item: NoteOrRest) -> Iterator[PrintedChord]:
     """Yields a chord without heads for each of the tied values in which a note or rest is printed."""
     if item.end == item.start:
         value = NoteValue(NOTE_VALUES["whole"] / max(item.engraving.grace_value, 1))

@@ -5,9 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from data_pipeline.formats.musicxml.builder.beams import add_beams
-from data_pipeline.formats.musicxml.builder.chords import PrintedChord, printed_chords
+from data_pipeline.formats.musicxml.builder.chords import NoteOrRest, PrintedChord, printed_chords
 from data_pipeline.formats.musicxml.builder.note_values import NO_TUPLET, NoteValue
-from data_pipeline.formats.score.written import PLAIN, Engraving, StaffVoice, WrittenNote, WrittenPart, WrittenRest
+from data_pipeline.formats.score.written import (
+    PLAIN,
+    Engraving,
+    StaffVoice,
+    WrittenBar,
+    WrittenPart,
+)
 from data_pipeline.music.timing import Bar
 
 # Among the symbols of an `Engraving`, this says that a tuplet starts. Without it, a tuplet ends when it is full.
@@ -20,7 +26,7 @@ Voices = dict[StaffVoice, list[PrintedChord]]
 
 
 def printed_voice(
-    items: Sequence[WrittenNote | WrittenRest], bar: Bar, filler: Engraving = PLAIN, has_beams: bool = False
+    items: Sequence[NoteOrRest], bar: Bar, filler: Engraving = PLAIN, has_beams: bool = False
 ) -> list[PrintedChord]:
     """Returns one voice of a bar that starts at tick 0. Its gaps get rests that look like `filler`."""
     chords = printed_chords(items, bar, filler)
@@ -35,14 +41,14 @@ def printed_voice(
 def printed_voices(part: WrittenPart, bars: Sequence[Bar]) -> Iterator[Voices]:
     """Yields the voices of each bar of a part, from the top. Every staff has one."""
     has_beams = any(note.engraving.beam for bar in part.bars for note in bar.notes)
-    used = sorted({item.voice for bar in part.bars for item in _items(bar.notes, bar.rests)}, key=_position)
+    used = sorted({item.voice for bar in part.bars for item in _items(bar)}, key=_position)
     first_voices = []
     for staff in range(1, part.staves + 1):
         unused = StaffVoice(0, staff, str(VOICES_A_STAFF * (staff - 1) + 1))
         first_voices.append(next((voice for voice in used if voice.staff == staff), unused))
     for written, bar in zip(part.bars, bars, strict=True):
         items = defaultdict(list)
-        for item in _items(written.notes, written.rests):
+        for item in _items(written):
             items[item.voice].append(item)
         busy = {voice.staff for voice in items}
         silent = [voice for voice in first_voices if voice.staff not in busy]
@@ -53,8 +59,8 @@ def printed_voices(part: WrittenPart, bars: Sequence[Bar]) -> Iterator[Voices]:
         yield voices
 
 
-def _items(notes: list[WrittenNote], rests: list[WrittenRest]) -> list[WrittenNote | WrittenRest]:
-    return [*notes, *rests]
+def _items(bar: WrittenBar) -> list[NoteOrRest]:
+    return [*bar.notes, *bar.rests]
 
 
 def _position(voice: StaffVoice) -> tuple[int, int]:

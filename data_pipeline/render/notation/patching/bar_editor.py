@@ -17,7 +17,7 @@ from data_pipeline.music.line_of_fifths import ENHARMONIC
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.part_names import Player
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.clefs import choose_clefs, usual_clefs
+from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_order import PrintedBar
 from data_pipeline.render.notation.patching.changes import Cell, Changes, Fragment
@@ -145,10 +145,10 @@ class BarEditor:
         if transposing_instrument(player, by_program=True):
             yield player.tracks[0], [TREBLE] * len(changes.bars)
             return
-        for track, hand in zip(player.tracks, usual_clefs(len(player.tracks)), strict=True):
+        for staff, track in enumerate(player.tracks, 1):
             cells = (changes.cells.get((bar, track), {}) for bar in range(len(changes.bars)))
-            pitches = [changes.piece.pitch[list(cell.values())] for cell in cells]
-            yield track, choose_clefs(player.name, player.program, hand, pitches)
+            pitches = [[fragment.pitch for fragment in cell] for cell in cells]
+            yield track, choose_clefs(player, staff, len(player.tracks), pitches)
 
     def _change_key(self, measure: EditedMeasure, played: int) -> None:
         clef, (_, sharps, mode) = measure.attribute("clef"), self._changes.key(played)
