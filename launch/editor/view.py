@@ -21,7 +21,7 @@ from data_pipeline.music.part_names import numbered, part_names, players
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, main_tempo, tempo_map
-from data_pipeline.render.notation.note_values import on_its_pulse
+from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.pages.inline_roll import inline_roll, milliseconds
 from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.text import printable

@@ -10,7 +10,7 @@ from music21 import converter
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_piece
-from data_pipeline.formats.musicxml.builder.parts import BASS, TREBLE
+from data_pipeline.formats.musicxml.builder.attributes import BASS, TREBLE
 from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
 from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.formats.musicxml.builder.parts import BASS, TREBLE
+from data_pipeline.formats.musicxml.builder.attributes import BASS, TREBLE
 from data_pipeline.formats.score.written import ClefSign
 from data_pipeline.music import general_midi
 from data_pipeline.music.part_names import Player

@@ -29,6 +29,7 @@ def _as_opening(measure: Measure) -> Element:
     """Returns a copy of a bar that states all its attributes. A metre that has not changed is not printed."""
     element = copy.deepcopy(measure.element)
     state_attributes([Measure(element, measure.opening)], [False])
-    for time in element.findall("attributes/time") if measure.element.find("attributes/time") is None else ():
-        time.set("print-object", "no")
+    if measure.element.find("attributes/time") is None:
+        for time in element.findall("attributes/time"):
+            time.set("print-object", "no")
     return element

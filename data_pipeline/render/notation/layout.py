@@ -1,5 +1,6 @@
 """A piece laid out for reading: its bars, the written times of its notes, and their staves."""
 
+import dataclasses
 import itertools
 from collections.abc import Collection
 from typing import NamedTuple
@@ -8,17 +9,20 @@ import numpy as np
 
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.general_midi import KEYBOARDS, VOICES
+from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
-from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
-from data_pipeline.render.notation.durations import THIRTY_SECOND
-from data_pipeline.render.notation.note_values import has_written_times, snap
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Part, Piece, joined, take
+from data_pipeline.music.timing import Bar, beat_starts, opens_with_unmarked_upbeat, written_bars
+from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
+from data_pipeline.render.notation.snapping import has_written_times, snap
 from data_pipeline.render.notation.voices import neighbours
 
 _MIDDLE_C = 60
 # In semitones: how far a staff reaches past the middle, and a range too wide for one staff.
 _REACH, _WIDE = 6, 19
+# Two staves need this share of the notes in chords. Full chords have this many notes beside each, on average.
+_CHORD_SHARE, _FULL_CHORD = 0.2, 2
 _STANDARD_KIT = 0
 _STRING_SECTIONS = range(44, 52)
 
@@ -44,14 +48,13 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     chords_end = room_for_chords(piece.arrangement.chord_symbols)
     bars = written_bars(piece.arrangement, max(_latest_snapped_time(piece), last_sign + 1, chords_end), first_onset)
     bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
-    barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
     parts = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(pitched)]
     if drum_track is not None:
         parts.append((Player("Drums", _STANDARD_KIT, (drum_track,)), [indices[printed.track == drum_track]]))
     start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)
     for notes in (notes for _, staves in parts for notes in staves):
-        start[notes], end[notes] = snap(start[notes], end[notes], barlines, downbeats, written, piece.pitch[notes])
+        start[notes], end[notes] = snap(start[notes], end[notes], piece.pitch[notes], bars, written)
 
     last_end = max(int(end[is_printed].max()), chords_end)
     bars = [bar for bar in bars if bar.start < max(last_end, last_sign)]
@@ -59,6 +62,27 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
         bars = _from_first_note(bars, int(start[is_printed].min()))
     bars[-1] = _last_bar(bars, last_end)
     return Layout(bars, start, end, parts)
+
+
+def with_drum_track(piece: Piece) -> tuple[Piece, int | None]:
+    """Returns the piece with the strokes of all its drums as the notes of a last track, and that track if it has any.
+
+    A stroke lasts until the next one or to the end of its beat, whatever length its file gave it.
+    """
+    if not (hits := drum_hits(piece.arrangement)):
+        return piece, None
+    parts = piece.arrangement.parts
+    track = max(int(piece.track.max()) + 1, len(parts))
+    start, key, velocity = np.array([(hit.tick, hit.key, hit.velocity) for hit in hits]).T
+    stops = np.union1d(start, beat_starts(piece.arrangement, start[-1] + 8 * TICKS_PER_QUARTER))
+    stops = np.append(stops, stops[-1] + TICKS_PER_QUARTER)
+    # Strokes that are closer than this are played together.
+    end = stops[np.searchsorted(stops, start + SIXTY_FOURTH)]
+    drums = Piece("drums", np.full(len(hits), track), key, start, end, velocity)
+    if track == len(parts):
+        parts = (*parts, Part(hits[0].file_track, hits[0].channel))
+    arrangement = dataclasses.replace(piece.arrangement, parts=parts)
+    return dataclasses.replace(joined(piece, drums), arrangement=arrangement), track
 
 
 def _latest_snapped_time(piece: Piece) -> int:
@@ -88,9 +112,9 @@ def staff_notes(piece: Piece, player: Player) -> list[Ints]:
     pitch = piece.pitch[notes]
     above, below = neighbours(pitch, piece.start[notes], piece.end[notes])
     low, middle, high = np.percentile(pitch, [5, 50, 95])
-    if low < _MIDDLE_C - _REACH and high > _MIDDLE_C + _REACH and np.mean(above + below > 0) >= 0.2:
+    if low < _MIDDLE_C - _REACH and high > _MIDDLE_C + _REACH and np.mean(above + below > 0) >= _CHORD_SHARE:
         middle = np.clip(middle, _MIDDLE_C, max(_MIDDLE_C, low + 12))
-    elif high - low < _WIDE or np.mean(above + below) < 2:
+    elif high - low < _WIDE or np.mean(above + below) < _FULL_CHORD:
         return [notes]
     # Near the middle, a note goes with its half of the chord, so that a tenor stays with the bass.
     upper = pitch >= middle + _REACH * np.sign(above - below)
@@ -101,7 +125,8 @@ def _from_first_note(bars: list[Bar], tick: int) -> list[Bar]:
     """Cuts the silence off the first bar, but not out of a tuplet."""
     if tick >= bars[0].end:
         return bars[1:]
-    tick -= tick % TICKS_PER_QUARTER if tick % THIRTY_SECOND else 0
+    if tick % THIRTY_SECOND:
+        tick -= tick % TICKS_PER_QUARTER
     return [bars[0]._replace(start=tick, missing=tick), *bars[1:]]
 
 

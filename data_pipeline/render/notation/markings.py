@@ -8,7 +8,7 @@ import numpy as np
 
 from data_pipeline.formats.musicxml.builder.directions import PEDAL_LINE
 from data_pipeline.formats.score.written import STOP, Mark
-from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
+from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord, room_for_chords
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.midi.pedal import LEAST_DOWN, NOT_IN_LENGTHS, pedalled_tracks
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, note_keys
@@ -22,6 +22,11 @@ _STRETCHES_A_BAR = 7
 _SMALLEST_BEND = 0.4
 # A pedal that is up for no longer than this is only changed.
 _PEDAL_CHANGE = TICKS_PER_QUARTER // 2
+
+
+def last_tick(piece: Piece) -> int:
+    """Returns how far a score must reach to show all notes and chord symbols."""
+    return max(int(piece.end.max()), room_for_chords(piece.arrangement.chord_symbols))
 
 
 def key_of_bar(piece: Piece, bar: Bar) -> KeySignature:
@@ -54,10 +59,10 @@ def bends(piece: Piece) -> dict[int, tuple[tuple[int, float], ...]]:
     return bent
 
 
-def pedal_marks(piece: Piece, tracks: Sequence[int], last_tick: int) -> list[Mark]:
+def pedal_marks(piece: Piece, tracks: Sequence[int], until: int) -> list[Mark]:
     """Returns the marks of a player's sustain pedal, unless the lengths of the notes hold it already.
 
-    A quick lift and press are marked at one time, and the pedal is up by `last_tick`.
+    A quick lift and press are marked at one time, and the pedal is up by tick `until`.
     """
     events, parts = piece.arrangement.events, dict(enumerate(piece.arrangement.parts))
     if NOT_IN_LENGTHS not in events:
@@ -66,7 +71,7 @@ def pedal_marks(piece: Piece, tracks: Sequence[int], last_tick: int) -> list[Mar
     marks: list[Mark] = []
     is_down = False
     for move in next(pedals, []):
-        if (move.data[2] >= LEAST_DOWN) == is_down or move.tick >= last_tick:
+        if (move.data[2] >= LEAST_DOWN) == is_down or move.tick >= until:
             continue
         is_down = not is_down
         if is_down and marks and move.tick - marks[-1].time <= _PEDAL_CHANGE:
@@ -75,7 +80,7 @@ def pedal_marks(piece: Piece, tracks: Sequence[int], last_tick: int) -> list[Mar
         else:
             marks.append(Mark(move.tick, "pedal", PEDAL_LINE if is_down else STOP))
     if is_down:
-        marks.append(Mark(last_tick, "pedal", STOP))
+        marks.append(Mark(until, "pedal", STOP))
     return marks
 
 

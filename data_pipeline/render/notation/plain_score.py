@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from data_pipeline.formats.musicxml.builder import build_tree
+from data_pipeline.formats.musicxml.builder.attributes import PERCUSSION, TREBLE
 from data_pipeline.formats.musicxml.builder.barlines import DOUBLE_BARLINE
 from data_pipeline.formats.musicxml.builder.chords import NewNote, NoteOrRest
 from data_pipeline.formats.musicxml.builder.directions import Level
 from data_pipeline.formats.musicxml.builder.notes import INVERTED_FERMATA
-from data_pipeline.formats.musicxml.builder.parts import PERCUSSION, TREBLE
 from data_pipeline.formats.readers import READERS
 from data_pipeline.formats.score.pitches import transposed_mark
 from data_pipeline.formats.score.signs import FINAL_BARLINE, Signs
@@ -37,14 +37,13 @@ from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.clefs import choose_clefs
-from data_pipeline.render.notation.drum_staff import with_drum_track
 from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
 from data_pipeline.render.notation.folding import Folded, fold_repeats
-from data_pipeline.render.notation.layout import Layout, lay_out_score
+from data_pipeline.render.notation.layout import Layout, lay_out_score, with_drum_track
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, with_volumes_in_velocities
 from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, system_marks
-from data_pipeline.render.notation.note_values import on_its_pulse
+from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.notation.transposing import (
     TransposingInstrument,
     part_name,

@@ -25,7 +25,7 @@ def spans(bar: Bar, cuts: Sequence[int], rests: Sequence[bool]) -> list[Span]:
 
     Args:
       bar: the bar that holds the cuts.
-      cuts: the ticks at which a note or a rest starts or ends, in order, as `note_values.snap` has placed them.
+      cuts: the ticks at which a note or a rest starts or ends, in order, as `snapping.snap` has placed them.
       rests: for each cut but the last, whether a rest starts there.
     """
     grids = find_tuplets(bar, cuts)

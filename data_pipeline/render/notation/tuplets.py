@@ -1,6 +1,6 @@
 """Finds the tuplets that one voice needs in one bar.
 
-A cut is a tick at which a note or a rest starts or ends. Cuts are ticks that `note_values.snap` has placed, so those
+A cut is a tick at which a note or a rest starts or ends. Cuts are ticks that `snapping.snap` has placed, so those
 inside a septuplet are rounded to the nearest tick.
 """
 

@@ -65,8 +65,8 @@ def neighbours(pitch: Ints, start: Ints, end: Ints) -> tuple[Ints, Ints]:
     above, below, time = np.zeros_like(pitch), np.zeros_like(pitch), (start + end) // 2
     for other in np.unique(pitch):
         begun, ended = (np.searchsorted(np.sort(ticks[pitch == other]), time, "right") for ticks in (start, end))
-        above += (begun - ended) * (other > pitch)
-        below += (begun - ended) * (other < pitch)
+        above += np.where(other > pitch, begun - ended, 0)
+        below += np.where(other < pitch, begun - ended, 0)
     return above, below
 
 

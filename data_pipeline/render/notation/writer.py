@@ -16,12 +16,11 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.musicxml.builder.elements import remove
-from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.render.notation import engraver
 from data_pipeline.render.notation.excerpts import excerpt
-from data_pipeline.render.notation.own_loudness import state_loudness
+from data_pipeline.render.notation.markings import last_tick
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.score import patched_bars, patched_score
 from data_pipeline.render.notation.plain_score import plain_score
@@ -65,7 +64,7 @@ def write_musicxml(
         is a Python warning.
     """
     _require_writable(piece)
-    own = _own_score(piece, notify or warnings.warn, lambda: _patched(Changes(piece, kept)))
+    own = _own_score(piece, notify or warnings.warn, lambda: patched_score(Changes(piece, kept)))
     root = plain_score(piece, kept) if own is None else own
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True))
@@ -117,7 +116,7 @@ class PlayedScore:
 def _require_writable(piece: Piece) -> None:
     if not len(piece):
         raise DataError(f"{piece.name} has no notes to write as a score.")
-    bars, _ = count_bars_and_beats(piece, max(int(piece.end.max()), room_for_chords(piece.arrangement.chord_symbols)))
+    bars, _ = count_bars_and_beats(piece, last_tick(piece))
     if bars > MAX_BARS:
         remedy = describe_longest_wait(piece) or "Open its MIDI file instead."
         raise DataError(f"{piece.name} has over {MAX_BARS} bars, the limit for a score. {remedy}")
@@ -136,12 +135,6 @@ def _own_score(piece: Piece, warn: Notify, patch: Callable[[], ElementTree.Eleme
         cause = f"something in it cannot be edited ({type(error).__name__})"
     warn(f"Warning: {piece.name} gets a plain score without its source's markings, since {cause}.")
     return None
-
-
-def _patched(changes: Changes) -> ElementTree.Element:
-    root = patched_score(changes)
-    state_loudness(root, changes)
-    return root
 
 
 def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pages: int, name: str) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece
 from data_pipeline.music.timing import bar_starts, seconds
-from data_pipeline.render.notation.note_values import on_its_pulse
+from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.pages.played_notes import played_notes
 
 _TOP = NUM_PITCHES - 1

@@ -11,7 +11,7 @@ from data_pipeline.files import write_atomically
 from data_pipeline.music.pieces import Ints, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import bar_numbers, bar_starts
-from data_pipeline.render.notation.note_values import on_its_pulse
+from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.plots.canvas import BLUE, ORANGE, new_figure, to_png
 
 if TYPE_CHECKING:

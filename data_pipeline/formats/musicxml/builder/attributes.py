@@ -8,6 +8,7 @@ from data_pipeline.formats.score.pitches import plainest_transposition
 from data_pipeline.formats.score.values import one_line
 from data_pipeline.formats.score.written import ClefSign
 
+TREBLE, BASS, PERCUSSION = ClefSign("G", 2), ClefSign("F", 4), ClefSign("percussion", 3)
 _METRE_OF_SIGN = {"common": (4, 4), "cut": (2, 2)}
 
 

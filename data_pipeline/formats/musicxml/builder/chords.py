@@ -130,7 +130,8 @@ def _printed_values(item: NoteOrRest) -> Iterator[PrintedChord]:
         yield PrintedChord(item.start, item.end, value, item.engraving)
         return
     start, tuplet = item.start, item.engraving.tuplet
-    for offset, value in note_values(item.end - item.start, (tuplet,) if tuplet and min(tuplet) > 0 else ()):
+    stated = (tuplet,) if tuplet and min(tuplet) > 0 else ()
+    for offset, value in note_values(item.end - item.start, stated):
         end, engraving = item.start + offset, item.engraving
         # Slurs end on the last value, and all else stands on the first.
         if start > item.start:

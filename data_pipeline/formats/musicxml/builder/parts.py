@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.accidentals import add_accidentals
-from data_pipeline.formats.musicxml.builder.attributes import first_attributes
+from data_pipeline.formats.musicxml.builder.attributes import BASS, PERCUSSION, TREBLE, first_attributes
 from data_pipeline.formats.musicxml.builder.barlines import barlines
 from data_pipeline.formats.musicxml.builder.chords import NewNote
 from data_pipeline.formats.musicxml.builder.elements import leaf, put
@@ -22,7 +22,6 @@ from data_pipeline.formats.score.written import ClefSign, Mark, WrittenBar, Writ
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import Bar
 
-TREBLE, BASS, PERCUSSION = ClefSign("G", 2), ClefSign("F", 4), ClefSign("percussion", 3)
 _MIDDLE_C = 60
 # Notation programs count time in 32 bits. A part whose tuplets need more divisions than this changes them bar by bar.
 _MOST_DIVISIONS = 100_000

@@ -2,22 +2,18 @@
 
 import copy
 import functools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.musicxml.builder.attributes import clef_element, key_element, time_element, transpose_element
-from data_pipeline.formats.musicxml.builder.elements import leaf
+from data_pipeline.formats.musicxml.builder.attributes import key_element, time_element
 from data_pipeline.formats.musicxml.builder.notes import writable
-from data_pipeline.formats.musicxml.builder.parts import TREBLE
 from data_pipeline.formats.musicxml.directions import read_metre
 from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes
 from data_pipeline.formats.score.pitches import writable_sharps
-from data_pipeline.formats.score.written import ClefSign, StaffVoice
+from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.music.line_of_fifths import ENHARMONIC
 from data_pipeline.music.markings import Lyric
-from data_pipeline.music.part_names import Player
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_order import PrintedBar
 from data_pipeline.render.notation.patching.changes import Cell, Changes, Fragment
@@ -25,12 +21,12 @@ from data_pipeline.render.notation.patching.clef_changes import suit_clef
 from data_pipeline.render.notation.patching.drums import drum_notes, write_drums
 from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.measures import EditedMeasure
+from data_pipeline.render.notation.patching.new_parts import NewPart, copy_frame
 from data_pipeline.render.notation.patching.signs import mend_signs
 from data_pipeline.render.notation.patching.staff_writer import new_heads, rests
 from data_pipeline.render.notation.patching.tablature import add_frets, open_strings
 from data_pipeline.render.notation.patching.timelines import apply_timeline_edit
 from data_pipeline.render.notation.patching.verses import as_verses, keep_sung_verse
-from data_pipeline.render.notation.transposing import transposing_instrument, written_sharps
 
 
 class BarEditor:
@@ -39,9 +35,7 @@ class BarEditor:
     def __init__(self, changes: Changes, bars: Sequence[PrintedBar], forced: Collection[Cell]) -> None:
         self._changes, self._source, self._homes = changes, changes.source, changes.homes
         self._bars, self._forced = bars, forced
-        self._clefs = {
-            track: clefs for player in self._homes.new_players for track, clefs in self._choose_clefs(player)
-        }
+        self._new_parts = [NewPart(changes, player) for player in self._homes.new_players]
         # New parts take their barlines, metres and fermatas from this one.
         self._model = self._homes[0].part
         has_symbols = (any(each.element.find("harmony") is not None for each in part) for part in self._source.measures)
@@ -55,7 +49,7 @@ class BarEditor:
         measures = [self._copy(part, printed, copies) for part in range(len(source.measures))]
         for measure in measures:
             mend_signs(measure.element, self._bars, place, source.movements, len(source.bars))
-        measures += [self._of_new_part(player, printed, measures[self._model]) for player in self._homes.new_players]
+        measures += [self._of_new_part(part, printed, measures[self._model]) for part in self._new_parts]
         if not printed.passes:
             return measures, copies
         played = printed.passes[0]
@@ -70,8 +64,9 @@ class BarEditor:
             self._keep_sung_verses(measures, played)
         for track in range(len(self._homes)):
             self._edit_notes(measures, printed, track)
-        for part, drums in self._drums.items() if played in self._changes.drum_edits else ():
-            write_drums(measures[part], self._changes.bars[played], self._changes.drum_edits[played], drums)
+        if played in self._changes.drum_edits:
+            for part, drums in self._drums.items():
+                write_drums(measures[part], self._changes.bars[played], self._changes.drum_edits[played], drums)
         return measures, copies
 
     def bar_of(self, printed: PrintedBar) -> Bar:
@@ -113,42 +108,11 @@ class BarEditor:
         measure.refill([rest for staff in staves for rest in rests(bar, self.voice_place(measure, part, staff))])
         return measure
 
-    def _of_new_part(self, player: Player, printed: PrintedBar, model: EditedMeasure) -> EditedMeasure:
-        played, has_staves = printed.passes[0] if printed.passes else 0, len(player.tracks) > 1
-        _, sharps, mode = self._changes.key(played)
-        opening = {("divisions", 0): leaf("divisions", 1)}
-        if instrument := transposing_instrument(player, by_program=True):
-            sharps = written_sharps(sharps, instrument)
-            opening["transpose", 0] = transpose_element(instrument.semitones)
-        opening["key", 0] = key_element(sharps, mode)
-        if (time := model.attribute("time")) is not None:
-            opening["time", 0] = time = copy.deepcopy(time)
-            time.attrib = {name: value for name, value in time.items() if name in ("symbol", "print-object")}
-        if has_staves:
-            opening["staves", 0] = leaf("staves", len(player.tracks))
-        for staff, track in enumerate(player.tracks, 1):
-            opening["clef", staff] = clef_element(self._clefs[track][played], staff if has_staves else 0)
-        measure = self._blank(self._homes[player.tracks[0]].part, printed, opening)
-        measure.element.attrib = {name: value for name, value in model.element.items() if name == "implicit"}
-        if any(group.find("time") is not None for group in model.leading()):
-            measure.element.insert(0, group := Element("attributes"))
-            group.append(copy.deepcopy(measure.opening["time", 0]))
-        for barline in map(copy.deepcopy, model.element.findall("barline")):
-            barline.attrib.pop("id", None)
-            if barline.get("location") != "middle":
-                measure.element.insert(0 if barline.get("location") == "left" else len(measure.element), barline)
+    def _of_new_part(self, part: NewPart, printed: PrintedBar, model: EditedMeasure) -> EditedMeasure:
+        opening = part.attributes(printed.passes[0] if printed.passes else 0, model)
+        measure = self._blank(part.number, printed, opening)
+        copy_frame(model, measure)
         return measure
-
-    def _choose_clefs(self, player: Player) -> Iterator[tuple[int, list[ClefSign]]]:
-        """Yields each track of a new part with its clef in each played bar."""
-        changes = self._changes
-        if transposing_instrument(player, by_program=True):
-            yield player.tracks[0], [TREBLE] * len(changes.bars)
-            return
-        for staff, track in enumerate(player.tracks, 1):
-            cells = (changes.cells.get((bar, track), {}) for bar in range(len(changes.bars)))
-            pitches = [[fragment.pitch for fragment in cell] for cell in cells]
-            yield track, choose_clefs(player, staff, len(player.tracks), pitches)
 
     def _change_key(self, measure: EditedMeasure, played: int) -> None:
         clef, (_, sharps, mode) = measure.attribute("clef"), self._changes.key(played)
@@ -166,8 +130,10 @@ class BarEditor:
         cell, home = (printed.passes[0], track), self._homes[track]
         if (edit := self._changes.note_edit(cell, self._forced)) is None:
             return
-        tablature = self._source.tablatures.get(track)
-        for target in [home, Home(*tablature)] if tablature else [home]:
+        targets = [home]
+        if tablature := self._source.tablatures.get(track):
+            targets.append(Home(*tablature))
+        for target in targets:
             measure = measures[target.part]
             if self._changes.note_edit(cell):
                 measure.changed_staves |= {target.staff, *target.staves}
@@ -184,7 +150,7 @@ class BarEditor:
         changes, old_heads = self._changes, list(notes.heads(measure, home))
         own_labels = {item.voice for item in measure.timed() if home.holds(item)}
         cleared = notes.clear(measure, home)
-        left = [item for item in cleared[0] if item.is_note]
+        left = [item for item in cleared.items if item.is_note]
         busy = {item.voice for item in left if item.staff == home.staff or item.voice not in own_labels}
         labels = (label for label in self._homes.labels(home) if label not in busy or home.label)
         first, second = (StaffVoice(home.part, measure.staff_number(home.staff), next(labels)) for _ in range(2))

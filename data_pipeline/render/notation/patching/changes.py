@@ -12,17 +12,16 @@ import numpy as np
 from data_pipeline.errors import DataError
 from data_pipeline.formats.score.written import metre_ticks
 from data_pipeline.formats.source_score import ParsedScore, parse_source
-from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.markings import KeySignature, Lyric
 from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, written_bars
-from data_pipeline.render.notation.markings import key_of_bar
-from data_pipeline.render.notation.note_values import snap
+from data_pipeline.render.notation.markings import key_of_bar, last_tick
 from data_pipeline.render.notation.patching.homes import Homes
 from data_pipeline.render.notation.patching.timelines import TimelineEdit, timeline_edits
+from data_pipeline.render.notation.snapping import snap
 
 # The index of a bar as it is played, and a track.
 Cell = tuple[int, int]
@@ -69,7 +68,7 @@ class Changes:
         self.source, self.homes = source, Homes(source, piece)
         bars = [*_source_bars(source), *_later_bars(source, piece)]
         self.piece = _snapped(self.homes.piece, source.piece, bars)
-        self.bars = _until_last_note(bars, source, _last_tick(self.piece))
+        self.bars = _until_last_note(bars, source, last_tick(self.piece))
         self.written = [bar.written for bar in source.played]
         self.written += range(len(source.bars), len(source.bars) + len(self.bars) - len(source.played))
         self._starts = [bar.start for bar in self.bars]
@@ -140,7 +139,8 @@ class Changes:
     def _struck(self, piece: Piece) -> dict[int, set[tuple[int, int]]]:
         bars = collections.defaultdict(set)
         for hit in drum_hits(piece.arrangement):
-            if hit.tick < self.bars[bar := self._bar_at(hit.tick)].end:
+            bar = self._bar_at(hit.tick)
+            if hit.tick < self.bars[bar].end:
                 bars[bar].add((hit.tick - self._starts[bar], hit.key))
         return bars
 
@@ -152,10 +152,8 @@ class Changes:
             if not (has_its_words and has_its_rhythm):
                 yield cell, NoteEdit(frozenset(new))
             elif old != new:
-                yield (
-                    cell,
-                    NoteEdit(frozenset(new), tuple(pair for pair in zip(old, new, strict=True) if pair[0] != pair[1])),
-                )
+                moves = tuple((was, now) for was, now in zip(old, new, strict=True) if was != now)
+                yield cell, NoteEdit(frozenset(new), moves)
 
 
 def _source_bars(source: ParsedScore) -> Iterable[Bar]:
@@ -164,43 +162,35 @@ def _source_bars(source: ParsedScore) -> Iterable[Bar]:
         written = source.bars[index]
         missing = max(metre_ticks(written.metre) - written.length, 0)
         is_upbeat = not index or index in source.movements or source.bars[index - 1].length == missing
-        yield Bar(start, start + written.length, 0, written.metre or (4, 4), missing * is_upbeat)
-
-
-def _last_tick(piece: Piece) -> int:
-    """Returns how far a score must reach to show all notes and chord symbols."""
-    return max(int(piece.end.max()), room_for_chords(piece.arrangement.chord_symbols))
+        yield Bar(start, start + written.length, 0, written.metre or (4, 4), missing if is_upbeat else 0)
 
 
 def _later_bars(source: ParsedScore, piece: Piece) -> Iterable[Bar]:
     """Yields the piece's bars after the source's last barline, with room for a note that is snapped to a later time."""
-    for bar in written_bars(piece.arrangement, max(source.end, _last_tick(piece)) + 2 * TICKS_PER_QUARTER):
+    for bar in written_bars(piece.arrangement, max(source.end, last_tick(piece)) + 2 * TICKS_PER_QUARTER):
         if bar.end > source.end:
             start = max(bar.start, source.end)
             yield bar._replace(start=start, missing=start - bar.downbeat)
 
 
-def _until_last_note(bars: list[Bar], source: ParsedScore, last_tick: int) -> list[Bar]:
+def _until_last_note(bars: list[Bar], source: ParsedScore, end: int) -> list[Bar]:
     """Returns the source's bars and those of an extension, which makes up for an opening upbeat where it can."""
-    if last_tick <= max(source.end, _last_tick(source.piece)):
+    if end <= max(source.end, last_tick(source.piece)):
         return bars[: len(source.played)]
-    *earlier, last = (bar for bar in bars if bar.start < last_tick)
+    *earlier, last = (bar for bar in bars if bar.start < end)
     short_end = last.start + bars[0].missing
-    is_short = last.metre == bars[0].metre and not last.missing and last_tick <= short_end
+    is_short = last.metre == bars[0].metre and not last.missing and end <= short_end
     return [*earlier, last._replace(end=short_end) if is_short else last]
 
 
 def _snapped(piece: Piece, old: Piece, bars: Sequence[Bar]) -> Piece:
     """Returns the piece with times that note values can reach. Those that the score has already stay as they are."""
     bars = [bar for bar in bars if bar.end > bar.start]
-    barlines, downbeats = np.array([0] + [bar.end for bar in bars]), np.array([bar.downbeat for bar in bars])
     start, end, known = piece.start.copy(), piece.end.copy(), np.union1d(old.start, old.end)
     is_new_start, is_new_end = ~np.isin(start, known), ~np.isin(end, known)
     for track in np.unique(piece.track[is_new_start | is_new_end]):
         own = piece.track == track
-        snapped_start, snapped_end = snap(
-            start[own], end[own], barlines, downbeats, written=True, pitch=piece.pitch[own]
-        )
+        snapped_start, snapped_end = snap(start[own], end[own], piece.pitch[own], bars, written=True)
         start[own] = np.where(is_new_start[own], snapped_start, start[own])
         end[own] = np.where(is_new_end[own] | (end[own] <= start[own]), snapped_end, end[own])
     return dataclasses.replace(piece, start=start, end=end)

@@ -23,9 +23,11 @@ def drum_notes(source: ParsedScore) -> Iterator[tuple[int, dict[int, Element]]]:
     entries = {entry.get("id"): read_entry(entry) for entry in source.root.iterfind("part-list/score-part")}
     pitched = {voice.part for voices in source.voices for voice in voices}
     for number, part in enumerate(source.root.findall("part[measure]")):
+        if number in pitched:
+            continue
         instruments = entries[part.get("id")].instruments if part.get("id") in entries else {}
         usual, notes = next(iter(instruments.values()), Instrument()), dict[int, Element]()
-        for note in part.iterfind("measure/note") if number not in pitched else ():
+        for note in part.iterfind("measure/note"):
             named, pitch = note.find("instrument"), note.find("pitch")
             instrument = usual if named is None else instruments.get(named.get("id"), usual)
             if note.find("unpitched") is not None:

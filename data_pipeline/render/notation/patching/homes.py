@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.formats.musicxml.builder.voices import VOICES_A_STAFF
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.formats.source_score import ParsedScore
@@ -15,8 +16,6 @@ from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import Piece, note_keys
 from data_pipeline.render.notation.layout import staff_notes
 
-# Notation programs keep this many labels for the voices of each staff.
-_VOICES_A_STAFF = 4
 # A voice that has a smaller share of its notes on a staff only visits it.
 _SHARE_AT_HOME = 1 / 3
 
@@ -63,7 +62,7 @@ class Homes(list[Home]):
             return
         usual = [label for label, staves in counts.items() if staves[home.staff] >= _SHARE_AT_HOME * staves.total()]
         yield from sorted(usual, key=lambda label: (len(label), label))
-        numbers = itertools.count(_VOICES_A_STAFF * (home.staff - 1) + 1)
+        numbers = itertools.count(VOICES_A_STAFF * (home.staff - 1) + 1)
         yield from (label for label in map(str, numbers) if label not in counts)
 
     def track_of(self, voice: StaffVoice) -> int | None:

@@ -89,11 +89,8 @@ def state_attributes(measures: Sequence[Measure], are_copies: Sequence[bool]) ->
     in_force: Attributes = {}
     for measure, is_copy in zip(measures, are_copies, strict=True):
         wanted = measure.starting()
-        for group in measure.leading() if is_copy else ():
-            keys = {child: attribute_key(child) for child in group}
-            group[:] = [child for child, key in keys.items() if not (key and say_the_same(child, in_force.get(key)))]
-            if not len(group):
-                measure.element.remove(group)
+        if is_copy:
+            _remove_restated(measure, in_force)
         # What holds for all staves comes first, since it ends what held for one.
         for key in sorted({*wanted, *in_force}, key=lambda key: key[::-1]):
             reached = updated(in_force, measure.leading())
@@ -110,6 +107,15 @@ def say_the_same(first: Element | None, second: Element | None) -> bool:
         return [(node.tag, one_line(node.text), node.get("symbol")) for node in nodes if node.tag != "cancel"]
 
     return first is second or content(first) == content(second)
+
+
+def _remove_restated(measure: Measure, in_force: Attributes) -> None:
+    for group in measure.leading():
+        for child in list(group):
+            if (key := attribute_key(child)) and say_the_same(child, in_force.get(key)):
+                group.remove(child)
+        if not len(group):
+            measure.element.remove(group)
 
 
 def _stating(key: tuple[str, int], wanted: Attributes) -> Element | None:

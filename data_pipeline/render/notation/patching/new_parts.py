@@ -6,13 +6,65 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats.musicxml.builder.elements import add
+from data_pipeline.formats.musicxml.builder.attributes import (
+    TREBLE,
+    clef_element,
+    first_attributes,
+    key_element,
+    transpose_element,
+)
+from data_pipeline.formats.musicxml.builder.elements import add, leaf
 from data_pipeline.formats.musicxml.builder.part_list import add_entries
-from data_pipeline.formats.musicxml.measures import Measure
+from data_pipeline.formats.musicxml.measures import Attributes, Measure
 from data_pipeline.formats.score.values import number
 from data_pipeline.formats.score.written import WrittenPart
 from data_pipeline.music.part_names import Player
-from data_pipeline.render.notation.transposing import part_name, transposing_instrument
+from data_pipeline.render.notation.clefs import choose_clefs
+from data_pipeline.render.notation.patching.changes import Changes
+from data_pipeline.render.notation.transposing import part_name, transposing_instrument, written_sharps
+
+
+class NewPart:
+    """A player's part at the foot of the score. `number` is its index among all parts."""
+
+    def __init__(self, changes: Changes, player: Player) -> None:
+        self.number = changes.homes[player.tracks[0]].part
+        self._changes, self._instrument = changes, transposing_instrument(player, by_program=True)
+        # For each staff, its clef in each played bar.
+        self._clefs = []
+        for staff, track in enumerate(player.tracks, 1):
+            cells = [changes.cells.get((bar, track), {}) for bar in range(len(changes.bars))]
+            pitches = [[fragment.pitch for fragment in cell] for cell in cells]
+            self._clefs.append(choose_clefs(player, staff, len(player.tracks), pitches))
+
+    def attributes(self, played: int, model: Measure) -> Attributes:
+        """Returns what is in force in a played bar. The metre is that of the `model`, another part's bar."""
+        _, sharps, mode = self._changes.key(played)
+        attributes, staves = {("divisions", 0): leaf("divisions", 1)}, len(self._clefs)
+        if self._instrument:
+            sharps = written_sharps(sharps, self._instrument)
+            attributes["transpose", 0] = transpose_element(self._instrument.semitones)
+        attributes["key", 0] = key_element(sharps, mode)
+        if (time := model.attribute("time")) is not None:
+            attributes["time", 0] = time = copy.deepcopy(time)
+            time.attrib = {name: value for name, value in time.items() if name in ("symbol", "print-object")}
+        if staves > 1:
+            attributes["staves", 0] = leaf("staves", staves)
+        for staff, clefs in enumerate(self._clefs, 1):
+            clef = TREBLE if self._instrument else clefs[played]
+            attributes["clef", staff] = clef_element(clef, staff if staves > 1 else 0)
+        return attributes
+
+
+def copy_frame(model: Measure, measure: Measure) -> None:
+    """Gives a new part's bar the barlines of another part's, and a time signature where that has one."""
+    measure.element.attrib = {name: value for name, value in model.element.items() if name == "implicit"}
+    if any(group.find("time") is not None for group in model.leading()):
+        first_attributes(measure).append(copy.deepcopy(measure.opening["time", 0]))
+    for barline in map(copy.deepcopy, model.element.findall("barline")):
+        barline.attrib.pop("id", None)
+        if barline.get("location") != "middle":
+            measure.element.insert(0 if barline.get("location") == "left" else len(measure.element), barline)
 
 
 def add_new_parts(root: Element, players: Sequence[Player], parts: Sequence[Sequence[Measure]]) -> None:

@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.beams import BEAM_WORDS
@@ -26,6 +27,14 @@ _OF_A_PITCH = (
 # What a hidden rest keeps of the note whose time it holds.
 _OF_A_REST = ("duration", "voice", "type", "dot", "time-modification", "staff", "notations")
 _OF_A_RHYTHM = ("tied", "tuplet")
+
+
+class ClearedBar(NamedTuple):
+    """The items that stay, the place among them for new notes, and the markings that stood among the old ones."""
+
+    items: list[Timed]
+    place: int
+    displaced: list[Timed]
 
 
 def heads(measure: EditedMeasure, home: Home) -> Iterator[tuple[Timed, int]]:
@@ -72,8 +81,8 @@ def repitch(
                 remove(item.element, "stem[.='up']", "stem[.='down']")
 
 
-def clear(measure: EditedMeasure, home: Home) -> tuple[list[Timed], int, list[Timed]]:
-    """Returns a bar's items without a track's notes, the place for new ones, and the markings that stood among them.
+def clear(measure: EditedMeasure, home: Home) -> ClearedBar:
+    """Returns a bar without a track's notes.
 
     A voice that also crosses to another staff keeps its time there through hidden rests.
     """
@@ -105,10 +114,10 @@ def clear(measure: EditedMeasure, home: Home) -> tuple[list[Timed], int, list[Ti
             (at + 1 for at, item in enumerate(staying) if item.is_note and item.staff <= home.staff),
             default=len(staying),
         )
-    return staying, place, displaced
+    return ClearedBar(staying, place, displaced)
 
 
-def fill(measure: EditedMeasure, cleared: tuple[list[Timed], int, list[Timed]], notes: Sequence[Timed]) -> None:
+def fill(measure: EditedMeasure, cleared: ClearedBar, notes: Sequence[Timed]) -> None:
     """Puts new notes into a bar that `clear` has made room in."""
     items, place, displaced = cleared
     items[place:place] = notes
@@ -160,17 +169,20 @@ def fermatas_of(items: Sequence[Timed]) -> dict[int, Element]:
     return {to_tick(item.end): mark for item in items if item.length for mark in item.element.iter("fermata")}
 
 
-def untie_loose_ends(
-    measure: EditedMeasure, home: Home, fragments: Collection[Fragment], length: int, ends: Collection[str]
-) -> None:
-    """Removes ties that join nothing: if `ends` has "stop" those into a bar, and if "start" those out of it."""
-    found = list(heads(measure, home))
-    for item, pitch in (head for head in found if head[0].length):
-        own = [each for each in fragments if fragment_of(item, pitch, [each])]
-        follows_grace = any(not other.length and (other.tick, its) == (item.tick, pitch) for other, its in found)
-        if "stop" in ends and not item.tick and not follows_grace and not any(each.tied_back for each in own):
+def untie_from_bar_before(measure: EditedMeasure, home: Home, fragments: Collection[Fragment]) -> None:
+    """Removes the ties into a bar that none of its fragments has."""
+    found, tied = list(heads(measure, home)), [each for each in fragments if each.tied_back]
+    graces = {pitch for item, pitch in found if not item.tick and not item.length}
+    for item, pitch in found:
+        if item.length and not item.tick and pitch not in graces and not fragment_of(item, pitch, tied):
             _untie(item.element, "stop")
-        if "start" in ends and to_tick(item.end) >= length and not any(each.tied_on for each in own):
+
+
+def untie_from_next_bar(measure: EditedMeasure, home: Home, fragments: Collection[Fragment], length: int) -> None:
+    """Removes the ties out of a bar of `length` ticks that none of its fragments has."""
+    tied = [each for each in fragments if each.tied_on]
+    for item, pitch in heads(measure, home):
+        if item.length and to_tick(item.end) >= length and not fragment_of(item, pitch, tied):
             _untie(item.element, "start")
 
 
@@ -210,7 +222,9 @@ def _mend_beams(voice: Sequence[Timed], going: Collection[Timed]) -> None:
     for place, item in enumerate(beamed):
         neighbours = beamed[max(place - 1, 0) : place], beamed[place + 1 : place + 2]
         is_cut_before, is_cut_after = (any(other in going for other in side) for side in neighbours)
-        for beam in item.element.findall("beam") if is_cut_before or is_cut_after else ():
+        if not (is_cut_before or is_cut_after):
+            continue
+        for beam in item.element.findall("beam"):
             joins = (
                 beam.text in ("continue", "end") and not is_cut_before,
                 beam.text in ("begin", "continue") and not is_cut_after,

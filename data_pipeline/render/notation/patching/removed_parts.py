@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.musicxml.builder.elements import remove
+from data_pipeline.formats.musicxml.builder.elements import add, remove
 from data_pipeline.formats.musicxml.builder.harmony import transpose_harmony
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.signs import read_signs
@@ -18,9 +18,16 @@ _FOR_ALL = ("direction-type/metronome", "direction-type/rehearsal", "sound[@temp
 def removed_parts(changes: Changes) -> list[int]:
     """Returns the indices of the source's parts that had notes, and now play nothing. Drums count as playing."""
     source, sounding = changes.source, set(changes.piece.track.tolist())
-    places = [*enumerate(home.part for home in changes.homes), *((t, at[0]) for t, at in source.tablatures.items())]
+    places = [(track, home.part) for track, home in enumerate(changes.homes)]
+    places += [(track, part) for track, (part, _) in source.tablatures.items()]
     silent = {part for _, part in places} - {part for track, part in places if track in sounding}
     return sorted(p for p in silent if all(each.element.find("note/unpitched") is None for each in source.measures[p]))
+
+
+def remaining_parts(changes: Changes) -> list[int]:
+    """Returns for each part of the changed score its index before any was removed."""
+    count, removed = len(changes.source.measures) + len(changes.homes.new_players), removed_parts(changes)
+    return [part for part in range(count) if part not in removed]
 
 
 def hand_over_markings(measure: EditedMeasure, heir: EditedMeasure) -> None:
@@ -65,12 +72,12 @@ def _kind(element: Element) -> str:
     """Returns a word for what a child of a <measure> tells all players, or "" if it is for its own part."""
     if element.tag == "barline":
         return " ".join(sign.tag + sign.get("direction", "") for sign in element if sign.tag in ("repeat", "ending"))
-    if element.tag not in ("direction", "sound"):
-        return element.tag * (element.tag == "harmony")
-    return " ".join([*(path for path in _FOR_ALL if element.find(path) is not None), *_jumps_of(element)])
+    if element.tag in ("direction", "sound"):
+        return " ".join([*(path for path in _FOR_ALL if element.find(path) is not None), *_jumps_of(element)])
+    return "harmony" if element.tag == "harmony" else ""
 
 
 def _jumps_of(element: Element) -> list[str]:
-    (part := Element("part")).append(measure := Element("measure"))
-    measure.append(element)
+    part = Element("part")
+    add(part, "measure").append(element)
     return sorted(read_signs([part])[0].marks)

@@ -21,9 +21,15 @@ from data_pipeline.render.notation.patching.bar_editor import BarEditor
 from data_pipeline.render.notation.patching.bar_order import PrintedBar, WritingOut, playing_order_of, printed_bars
 from data_pipeline.render.notation.patching.changes import Cell, Changes
 from data_pipeline.render.notation.patching.joining import can_join, join
+from data_pipeline.render.notation.patching.loudness import state_loudness
 from data_pipeline.render.notation.patching.measures import EditedMeasure, state_attributes
 from data_pipeline.render.notation.patching.new_parts import add_new_parts
-from data_pipeline.render.notation.patching.removed_parts import drop_parts, hand_over_markings, removed_parts
+from data_pipeline.render.notation.patching.removed_parts import (
+    drop_parts,
+    hand_over_markings,
+    remaining_parts,
+    removed_parts,
+)
 from data_pipeline.render.notation.patching.shorthand import shorten_long_rests, suspend_repeat_signs
 from data_pipeline.render.notation.patching.signs import bar_labels
 from data_pipeline.render.notation.patching.spans import find_spans, mend_spans
@@ -34,7 +40,9 @@ _MOST_ATTEMPTS = 6
 
 def patched_score(changes: Changes) -> Element:
     """Returns the source's <score-partwise> with the piece's changes, or raises DataError with the cause."""
-    return _patched(changes, for_editor=False)
+    root = _patched(changes, list(WritingOut), for_editor=False)
+    state_loudness(root, changes)
+    return root
 
 
 def patched_bars(changes: Changes, first: int, last: int) -> Element:
@@ -44,14 +52,14 @@ def patched_bars(changes: Changes, first: int, last: int) -> Element:
     `plain_score` would give them.
     """
     numbers = _played_numbers(changes, changes.bars)
-    begin, end = np.searchsorted(numbers, first), np.searchsorted(numbers, last, "right")
-    return _patched(changes, True, slice(max(int(begin) - 1, 0), int(end) + 1))
+    begin, end = int(np.searchsorted(numbers, first)), int(np.searchsorted(numbers, last, "right"))
+    return _patched(changes, [WritingOut.WHOLE_SCORE], for_editor=True, played=slice(max(begin - 1, 0), end + 1))
 
 
-def _patched(changes: Changes, for_editor: bool, played: slice = slice(None)) -> Element:
-    """Returns the changed score. For the editor, it may have only some of the bars that are played."""
+def _patched(changes: Changes, ways: Sequence[WritingOut], for_editor: bool, played: slice = slice(None)) -> Element:
+    """Returns the changed score by the first of these `ways` that plays the piece, or the `played` bars of it."""
     window = range(len(changes.bars))[played]
-    for writing_out in [WritingOut.WHOLE_SCORE] if for_editor else WritingOut:
+    for writing_out in ways:
         forced: set[Cell] = set()
         for attempt in range(_MOST_ATTEMPTS):
             versions = [] if for_editor else [changes.version(bar, forced) for bar in window]
@@ -73,8 +81,7 @@ def _wrong_cells(root: Element, changes: Changes, window: range) -> set[Cell]:
     """Returns the cells in which a score of the played bars of `window` plays other notes than the piece."""
     homes, doubled = changes.homes, {place: track for track, place in changes.source.tablatures.items()}
     tracks: dict[StaffVoice, int | None] = {}
-    # For each part of the score, its index before any was removed.
-    parts = np.setdiff1d(range(len(changes.source.measures) + len(homes.new_players)), removed_parts(changes)).tolist()
+    parts = remaining_parts(changes)
 
     def track_of(voice: StaffVoice) -> int | None:
         # A tablature sounds only where it differs from its track, which then has a note too many.
@@ -86,7 +93,9 @@ def _wrong_cells(root: Element, changes: Changes, window: range) -> set[Cell]:
     sounding, shift = sounding_notes(root, track_of, changes.source.cleaned), changes.bars[window.start].start
     heard = changes.cells_of(dataclasses.replace(sounding, start=sounding.start + shift, end=sounding.end + shift))
     # A bar at which the score is cut lacks its ties to the next.
-    checked = range(window.start + (window.start > 0), window.stop - (window.stop < len(changes.bars)))
+    checked = window[1:] if window.start else window
+    if window.stop < len(changes.bars):
+        checked = checked[:-1]
     cells = [cell for cell in heard.keys() | changes.cells.keys() if cell[0] in checked]
     return {cell for cell in cells if heard.get(cell, {}).keys() != changes.cells.get(cell, {}).keys()}
 
@@ -145,18 +154,20 @@ class _ScoreBuilder:
         arrivals = [
             is_arrival or (bar.written in forks and not (bar.keeps_repeats and bar.keeps_jumps))
             for is_arrival, bar in zip(self._arrivals, self._bars, strict=True)
-        ] + [False]
+        ]
         for track, home in enumerate(changes.homes):
             measures = self._parts[home.part]
-            are_changed = [False, *(bool(measure.changed_staves) for measure in measures), False]
-            for place, bar in enumerate(self._bars):
-                ends = ["stop"] * (arrivals[place] or are_changed[place])
-                ends += ["start"] * (arrivals[place + 1] or are_changed[place + 2])
-                if ends and bar.passes:
-                    # A tie that any pass needs must stay.
-                    fragments = [each for played in bar.passes for each in changes.cells.get((played, track), ())]
+            are_changed = [bool(measure.changed_staves) for measure in measures]
+            for place, (bar, measure) in enumerate(zip(self._bars, measures, strict=True)):
+                if not bar.passes:
+                    continue
+                # A tie that any pass needs must stay.
+                fragments = [each for played in bar.passes for each in changes.cells.get((played, track), ())]
+                if arrivals[place] or (place and are_changed[place - 1]):
+                    notes.untie_from_bar_before(measure, home, fragments)
+                if place + 1 < len(measures) and (arrivals[place + 1] or are_changed[place + 1]):
                     start, end = self._editor.bar_of(bar)[:2]
-                    notes.untie_loose_ends(measures[place], home, fragments, end - start, ends)
+                    notes.untie_from_next_bar(measure, home, fragments, end - start)
 
     def _mend_shorthand(self, for_editor: bool) -> None:
         # The editor needs each bar and each note on the page.

@@ -34,7 +34,8 @@ def suspend_repeat_signs(
                     group[:] = [child for child in group if attribute_key(child) != key]
                     if not len(group):
                         measure.element.remove(group)
-                ended.update([never_stopped[key]] if reach and key in never_stopped else [])
+                if reach and key in never_stopped:
+                    ended.add(never_stopped[key])
 
 
 def shorten_long_rests(measures: Sequence[EditedMeasure], are_disturbed: Sequence[bool]) -> None:

@@ -61,20 +61,20 @@ def bar_labels(bars: Sequence[PrintedBar], labels: Sequence[str], upbeats: Colle
       upbeats: the places among `bars` of those that lack their first beats.
     """
     latest = shift = source_latest = 0
-    is_adrift = False
+    has_left_source = False
     for place, bar in enumerate(bars):
         label = labels[bar.written] if bar.written < len(labels) else ""
         number = int(label) if _NUMBER.fullmatch(label) else None
-        is_adrift |= bar.written >= len(labels) or bool(place and not bar.follows(bars[place - 1]))
+        has_left_source |= bar.written >= len(labels) or bool(place and not bar.follows(bars[place - 1]))
         if number is not None and not bar.is_copy:
             if number <= 1 and number < source_latest:
-                is_adrift, shift = False, 0
+                has_left_source, shift = False, 0
             source_latest = number
-        if is_adrift and place in upbeats:
+        if has_left_source and place in upbeats:
             yield None
-        elif is_adrift:
+        elif has_left_source:
             latest += 1
-            is_adrift, shift = number is None, latest - (number or 0)
+            has_left_source, shift = number is None, latest - (number or 0)
             yield str(latest)
         elif number is None:
             yield None if shift else label
@@ -84,12 +84,12 @@ def bar_labels(bars: Sequence[PrintedBar], labels: Sequence[str], upbeats: Colle
 
 
 def _remove_jumps(measure: Element) -> None:
-    doomed = []
+    jump_words = []
     for parent in (measure, *measure.findall("direction")):
         for sound in parent.findall("sound"):
             if [mark for mark in _JUMPS if sound.attrib.pop(mark, "no") != "no" and mark not in (SEGNO, CODA)]:
-                doomed += parent.findall("direction-type[words]")
-    remove_markings(measure, lambda printed: printed in doomed or bool(_signs_of(printed).marks.keys() & _JUMPS))
+                jump_words += parent.findall("direction-type[words]")
+    remove_markings(measure, lambda printed: printed in jump_words or bool(_signs_of(printed).marks.keys() & _JUMPS))
     for barline in measure.findall("barline"):
         barline.attrib = {name: value for name, value in barline.items() if name not in (SEGNO, CODA)}
     remove(measure, f"barline/{SEGNO}", f"barline/{CODA}")

@@ -1,8 +1,8 @@
 """Slurs, hairpins and other lines that have lost an end, to a rewritten bar or to a repeat that is written out."""
 
 import copy
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.directions import direction_element
@@ -15,8 +15,7 @@ _DIRECTIONS = ("wedge", "dashes", "bracket", "octave-shift", "pedal")
 _STARTS, _STOPS = ("start", "crescendo", "diminuendo", "up", "down", "sostenuto"), ("stop",)
 
 
-@dataclasses.dataclass(frozen=True)
-class _End:
+class _End(NamedTuple):
     """One end of a line in the source: the index of its bar, its note or direction, and its own element."""
 
     bar: int
@@ -42,8 +41,10 @@ def mend_spans(run: Mapping[int, EditedMeasure], copies: Mapping[Element, Elemen
         if stop.bar < first or start.bar > last or (has_start and has_stop):
             continue
         if start.mark.tag in _DIRECTIONS:
-            for end, bar in [(start, first)] * (not has_start) + [(stop, last)] * (not has_stop):
-                _add_direction(run[bar], end, at_start=end is start)
+            if not has_start:
+                _add_direction(run[first], start, at_start=True)
+            if not has_stop:
+                _add_direction(run[last], stop, at_start=False)
         elif has_start or has_stop:
             left, lost = (start, stop) if has_start else (stop, start)
             step = 1 if has_start else -1
@@ -95,8 +96,8 @@ def _close_or_remove(mark: Element, lost: Element, bars: Sequence[EditedMeasure]
     """
     own = next(item for item in bars[0].timed() if mark in item.element.iter())
     nearest = None
-    for measure in bars if mark.tag == "slur" else ():
-        if own.staff in measure.rewritten_staves:
+    for measure in bars:
+        if mark.tag != "slur" or own.staff in measure.rewritten_staves:
             break
         for item in measure.timed()[::step]:
             is_beyond = measure is not bars[0] or step * (item.tick - own.tick) > 0

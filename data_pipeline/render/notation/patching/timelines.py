@@ -59,11 +59,11 @@ def timeline_edits(
             # Each pass states a new tempo where the first does, so that a repeat can stay.
             is_new = _in_force(rows, bar.start) != _in_force(old_rows, bar.start)
             ticks = stale | {0} if is_first and is_new and 0 not in marks else stale
-            added = tuple(
-                sorted({*added, *((tick, now) for tick in ticks if (now := _in_force(rows, bar.start + tick)))})
-            )
+            restated = [(tick, _in_force(rows, bar.start + tick)) for tick in ticks]
+            added = tuple(sorted({*added, *((tick, tempo) for tick, tempo in restated if tempo)}))
         resumed = tuple(row for row in unmarked if row in old_ones and is_arrival)
-        edits += [TimelineEdit(field, stale, added, resumed)] if stale or added or resumed else []
+        if stale or added or resumed:
+            edits.append(TimelineEdit(field, stale, added, resumed))
     return edits
 
 
@@ -71,10 +71,11 @@ def apply_timeline_edit(edit: TimelineEdit, measures: Sequence[EditedMeasure], b
     """Takes stale marks out of the bars of all parts, and puts the new ones into that of part `top`."""
     # A tempo that was only played, as in a ritardando, is followed by one that is only played.
     unprinted = {tick for tick in edit.stale if bar.start + tick} | {tick for tick, _ in edit.resumed}
-    for measure in measures if edit.stale else ():
-        stale = [item for item in measure.timed() if edit.stale & _ticks_of(item, measure)]
-        unprinted.difference_update(*(_ticks_of(item, measure) for item in stale if item.has("*/metronome")))
-        _remove(edit.field, measure.element, [item.element for item in stale])
+    if edit.stale:
+        for measure in measures:
+            stale = [item for item in measure.timed() if edit.stale & _ticks_of(item, measure)]
+            unprinted.difference_update(*(_ticks_of(item, measure) for item in stale if item.has("*/metronome")))
+            _remove(edit.field, measure.element, [item.element for item in stale])
     if not edit.added and not edit.resumed:
         return
     measure = measures[top]
@@ -110,8 +111,9 @@ def _remove(field: str, measure: Element, elements: Sequence[Element]) -> None:
         symbols = [element for element in elements if element.tag == "harmony" and chord_text(element, 0)]
         measure[:] = [child for child in measure if child not in symbols]
         return
-    for sound in (sound for element in elements for sound in element.iter("sound") if field == "tempos"):
-        sound.attrib.pop("tempo", None)
+    if field == "tempos":
+        for sound in (sound for element in elements for sound in element.iter("sound")):
+            sound.attrib.pop("tempo", None)
     tag = "metronome" if field == "tempos" else "rehearsal"
     stale = [printed for element in elements for printed in element.findall(f"direction-type[{tag}]")]
     remove_markings(measure, stale.__contains__)

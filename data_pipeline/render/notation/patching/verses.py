@@ -25,7 +25,8 @@ def keep_sung_verse(notes: Sequence[Timed], sung: Sequence[Lyric]) -> None:
     matches: dict[str | None, list[bool]] = collections.defaultdict(list)
     for item in notes:
         for lyric in item.element.findall("lyric"):
-            (alone := Element("note")).append(lyric)
+            alone = Element("note")
+            alone.append(lyric)
             matches[lyric.get("number")] += [(to_tick(item.tick), each.text) in heard for each in read_syllables(alone)]
     shares = {number: sum(found) / len(found) for number, found in matches.items() if found}
     if not shares:

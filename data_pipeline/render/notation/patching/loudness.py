@@ -16,7 +16,7 @@ from data_pipeline.render.notation.loudness import DYNAMIC_STEP
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 from data_pipeline.render.notation.patching.notes import heads
-from data_pipeline.render.notation.patching.removed_parts import removed_parts
+from data_pipeline.render.notation.patching.removed_parts import remaining_parts
 
 # For each bar of a part, its new <note> elements with their velocities, and with those that the score would give them.
 _NewNotes = Sequence[Sequence[tuple[Element, int, int]]]
@@ -34,8 +34,7 @@ def state_loudness(root: Element, changes: Changes) -> None:
     parts, _, played = written_and_played(root)
     starts = {bar.written: bar.start for bar in reversed(played)}
     has_marks = root.find(".//dynamics") is not None
-    numbers = sorted(set(range(len(parts) + len(removed_parts(changes)))) - set(removed_parts(changes)))
-    for number, element, written in zip(numbers, root.findall("part[measure]"), parts, strict=True):
+    for number, element, written in zip(remaining_parts(changes), root.findall("part[measure]"), parts, strict=True):
         bars = _new_notes(changes, number, element, written, starts, wanted)
         if number >= len(changes.source.measures):
             states_all = _add_levels(element, bars, has_marks)
@@ -59,7 +58,8 @@ def _new_notes(
     homes = [(track, home) for track, home in enumerate(changes.homes) if home.part == number]
     bars = []
     for index, (measure, bar) in enumerate(zip(measures_of(part), written.bars, strict=True)):
-        bars.append(found := list[tuple[Element, int, int]]())
+        found: list[tuple[Element, int, int]] = []
+        bars.append(found)
         if index not in starts:
             continue
         as_written = {(note.voice.staff, note.start, note.pitch): note.velocity for note in bar.notes}
