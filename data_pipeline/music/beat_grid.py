@@ -20,6 +20,9 @@ class Stress(enum.IntEnum):
     WEAK = 4
 
 
+STRONG_BEATS = (Stress.DOWNBEAT, Stress.MIDDLE, Stress.SECOND_OF_TWO)
+
+
 class BeatGrid(NamedTuple):
     """Each field has a value for each beat.
 
@@ -47,9 +50,10 @@ def beat_grid(piece: Piece, scale: str | None = None) -> BeatGrid:
     onset, last = int(piece.start.min()), int(piece.end.max())
     bars = [bar for bar in written_bars(piece.arrangement, last, onset) if bar.end > onset]
     has_upbeat = len(bars) > 1 and (bars[0].number == 0 or 2 * onset >= bars[0].start + bars[0].end)
+    first_full_bar = bars[1] if has_upbeat else bars[0]
     rows = []
     for bar in bars:
-        count, number = bar.full_length // bar.beat, bar.number - bars[has_upbeat].number
+        count, number = bar.full_length // bar.beat, bar.number - first_full_bar.number
         for beat, tick in enumerate(range(bar.downbeat, bar.end, bar.beat)):
             start, end = max(tick, bar.start), min(tick + bar.beat, bar.end)
             if end > max(onset, start) and start < last:
@@ -65,6 +69,8 @@ def beat_grid(piece: Piece, scale: str | None = None) -> BeatGrid:
 def _stress(beat: int, count: int) -> Stress:
     if not beat:
         return Stress.DOWNBEAT
-    if count <= 3:
-        return Stress.WEAK if beat < count - 1 else Stress.SECOND_OF_TWO if count == 2 else Stress.THIRD_OF_THREE
+    if count == 2:
+        return Stress.SECOND_OF_TWO
+    if count == 3:
+        return Stress.THIRD_OF_THREE if beat == 2 else Stress.WEAK
     return Stress.MIDDLE if beat == (count + 1) // 2 else Stress.WEAK

@@ -6,6 +6,7 @@ The distance between two places names their interval: 4 is a major third, and 8 
 import math
 
 from data_pipeline.music.chord_symbols import Chord
+from data_pipeline.music.intervals import FIFTH, MAJOR_SIXTH, MAJOR_THIRD, MINOR_SIXTH, MINOR_THIRD, TRITONE
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.progressions import classes_of
 
@@ -21,8 +22,6 @@ FLATTEST, SHARPEST = -15, 19
 # From F flat to B sharp.
 WITHOUT_DOUBLE_ACCIDENTALS = range(-8, 13)
 
-# In semitones above a chord's root.
-_MINOR_THIRD, _MAJOR_THIRD, _TRITONE, _FIFTH, _MINOR_SIXTH, _MAJOR_SIXTH = 3, 4, 6, 7, 8, 9
 # For each number of semitones above a chord's root, how many places above the root that tone usually lies.
 _USUAL_INTERVALS = (0, -5, 2, -3, 4, -1, -6, 1, 8, 3, -2, 5)
 
@@ -72,14 +71,14 @@ def _intervals(chord: Chord) -> list[int]:
     tones = chord._replace(bass="").tones
     semitones = {above for above in range(12) if tones & classes_of(root_class + above)}
     intervals = {above: _USUAL_INTERVALS[above] for above in semitones}
-    if {_MINOR_THIRD, _MAJOR_THIRD} <= semitones:
-        intervals[_MINOR_THIRD] += ENHARMONIC  # a sharp ninth
-    if {_TRITONE, _FIFTH} <= semitones:
-        intervals[_TRITONE] += ENHARMONIC  # a sharp eleventh
-    if {_MINOR_SIXTH, _FIFTH} <= semitones:
-        intervals[_MINOR_SIXTH] -= ENHARMONIC  # a flat thirteenth
-    if chord.kind == "diminished-seventh" and _MAJOR_SIXTH in semitones:
-        intervals[_MAJOR_SIXTH] -= ENHARMONIC  # a diminished seventh
+    if {MINOR_THIRD, MAJOR_THIRD} <= semitones:
+        intervals[MINOR_THIRD] += ENHARMONIC  # a sharp ninth
+    if {TRITONE, FIFTH} <= semitones:
+        intervals[TRITONE] += ENHARMONIC  # a sharp eleventh
+    if {MINOR_SIXTH, FIFTH} <= semitones:
+        intervals[MINOR_SIXTH] -= ENHARMONIC  # a flat thirteenth
+    if chord.kind == "diminished-seventh" and MAJOR_SIXTH in semitones:
+        intervals[MAJOR_SIXTH] -= ENHARMONIC  # a diminished seventh
     return list(intervals.values())
 
 
@@ -91,4 +90,4 @@ def _place_of(name: str) -> int:
 
 
 def _pitch_class(place: int) -> int:
-    return _FIFTH * place % 12
+    return FIFTH * place % 12

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.music.beat_grid import BeatGrid, Stress
+from data_pipeline.music.beat_grid import STRONG_BEATS, BeatGrid
 from data_pipeline.music.pieces import Ints, Piece
 
 Floats = NDArray[np.float64]
@@ -86,7 +86,7 @@ def beat_features(melody: Piece, beats: BeatGrid) -> Floats:
     bar = np.cumsum(np.diff(beats.bar, prepend=beats.bar[0]) != 0)
     strain = (beats.bar + 2 * PHRASE_BARS) // (2 * PHRASE_BARS)
     in_bar, downbeat = _means(within, bar), on_beat[np.searchsorted(bar, bar)]
-    is_strong = np.isin(beats.stress, (Stress.DOWNBEAT, Stress.MIDDLE, Stress.SECOND_OF_TWO))[:, None]
+    is_strong = np.isin(beats.stress, STRONG_BEATS)[:, None]
     pitch_sets = [
         on_beat * is_strong,
         on_beat * ~is_strong,

@@ -1,6 +1,6 @@
 """Chord progressions. A set of pitch classes is one number, in which bit 0 is C, bit 1 is C sharp, and so on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,7 +47,12 @@ class Progression(NamedTuple):
 NO_CHORDS = Progression._make(np.zeros((3, 0), np.int64))
 
 
+def has_class(classes: Any, pitch: Any) -> Any:
+    """Returns whether a set holds a pitch's class. Either may be an array, of NumPy or of JAX."""
+    return (classes >> (pitch % 12)) & 1 > 0
+
+
 def classes_of(pitches: ArrayLike) -> int:
     """Returns the set of the pitch classes of these pitches."""
     pitch_classes = np.asarray(pitches, np.int64) % 12
-    return int(np.bitwise_or.reduce(1 << pitch_classes))
+    return int(np.bitwise_or.reduce(1 << pitch_classes, axis=None))

@@ -13,15 +13,11 @@ from data_pipeline.requests import figures
 from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Stroke, strokes_of
 from data_pipeline.requests.patterns import BASSES, Pattern, find_pattern, usual_pattern
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.accompaniment.guitar import guitar_voicings
+from walder_jax.composing.accompaniment.keyboard import LEFT_HAND_RANGE, keyboard_voicings
 from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
 from walder_jax.composing.accompaniment.voice_leading import EASY_LEAP_OF_THE_BASS
-from walder_jax.composing.accompaniment.voicings import (
-    LEFT_HAND,
-    Compass,
-    Voicings,
-    guitar_voicings,
-    keyboard_voicings,
-)
+from walder_jax.composing.accompaniment.voicings import Compass, Voicings
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.selection import nearest_pitches
 
@@ -96,7 +92,7 @@ def voicing_sequences(
 def _compass(instrument: Instrument, draft: Draft, wishes: Wishes) -> Compass:
     """Returns the pitches that an instrument may play here, and the range that its bass notes should keep to."""
     if instrument.plays_chords:
-        bass_range = LEFT_HAND
+        bass_range = LEFT_HAND_RANGE
     else:
         lowest, middle, _ = instrument.usual
         bass_range = (lowest, middle + EASY_LEAP_OF_THE_BASS)
