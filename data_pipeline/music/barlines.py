@@ -26,11 +26,12 @@ def find_time_signatures(piece: Piece) -> tuple[tuple[int, int, int], ...]:
         bar = max(4 * TICKS_PER_QUARTER * top // bottom, 1)
         accent = weight[(piece.start - upbeat) % bar == 0].sum() / weight.sum() * bar / TICKS_PER_QUARTER
         closes = (piece.end.max() - upbeat) % bar == 0
-        return accent + _CLOSES_AT_A_BARLINE * closes - _COST_OF_A_BAR_OF_UPBEAT * upbeat / bar
+        return accent + (_CLOSES_AT_A_BARLINE if closes else 0) - _COST_OF_A_BAR_OF_UPBEAT * upbeat / bar
 
+    choices = [stated[0][1:]] if arrangement.time_signatures else [(4, 4), (3, 4)]
     candidates = [
         (top, bottom, upbeat)
-        for top, bottom in ([stated[0][1:]] if arrangement.time_signatures else [(4, 4), (3, 4)])
+        for top, bottom in choices
         for upbeat in range(0, max(4 * TICKS_PER_QUARTER * top // bottom, 1), _EIGHTH)
     ]
     top, bottom, upbeat = max(candidates, key=lambda candidate: fit(*candidate))

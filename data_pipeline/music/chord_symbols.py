@@ -62,6 +62,7 @@ _DEGREES = {
     "5": "5",
 }
 _MAJOR_SCALE = (0, 2, 4, 5, 7, 9, 11)
+_SEMITONES_OF_SIGNS = {"": 0, "#": 1, "+": 1, "b": -1, "-": -1}
 _DEGREE = re.compile(r"(add|no|omit|sus)?([#b+-]?)(\d\d?)|(sus|alt)")
 _KINDS = {suffix: kind for kind, suffix in SUFFIXES.items()}
 # Signs that look alike, by the one that stands for them all.
@@ -124,7 +125,7 @@ class Chord(NamedTuple):
         written = f"{_DEGREES[SUFFIXES[self.kind]]} {self.alterations.replace('alt', 'b9 #9 #5')}"
         for word, sign, number, bare in _DEGREE.findall(written):
             degree = int(number or 4)
-            step = _MAJOR_SCALE[(degree - 1) % 7] + (sign in ("#", "+")) - (sign in ("b", "-"))
+            step = _MAJOR_SCALE[(degree - 1) % 7] + _SEMITONES_OF_SIGNS[sign]
             if "sus" in (word, bare):
                 steps.pop(3, None)
             if word in ("no", "omit"):

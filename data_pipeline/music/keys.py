@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_THIRD
 from data_pipeline.music.markings import KeySignature, is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
-from data_pipeline.music.progressions import ALL_CLASSES, classes_of
+from data_pipeline.music.progressions import ALL_CLASSES, classes_of, has_class
 from data_pipeline.music.scales import SCALES, parse_scale
 
 MOST_SHARPS = 7
@@ -45,6 +46,7 @@ _AS_WRITTEN = 3
 _OFTEN = 0.03
 # Against a major key whose seventh sounds, but is flat every time.
 _COST_OF_NO_LEADING_NOTE = 4
+_WEIGHT_OF_THE_MIDDLE, _QUARTERS_OF_AN_END = 0.2, 24
 # The notes of a played chord start within this many ticks.
 _SPREAD = TICKS_PER_QUARTER // 12
 
@@ -87,8 +89,10 @@ class Tonality(NamedTuple):
     def of_signature(cls, key: KeySignature) -> "Tonality":
         """Returns the tonality of a key signature. A minor key's scale includes its leading note."""
         tonic, is_minor = tonic_and_minor(key)
-        classes = [*(7 * np.arange(key.sharps - 1, key.sharps + 6)), *[tonic - 1] * (key.mode == "minor")]
-        return cls(tonic, is_minor, classes_of(classes))
+        scale = classes_of(FIFTH * np.arange(key.sharps - 1, key.sharps + 6))
+        if key.mode == "minor":
+            scale |= classes_of(tonic + MAJOR_SEVENTH)
+        return cls(tonic, is_minor, scale)
 
 
 def tonality_of(
@@ -105,7 +109,7 @@ def tonality_of(
     """
     if scale:
         fifths, kind = parse_scale(scale)
-        return Tonality(7 * fifths % 12, 4 not in SCALES[kind], classes_of(np.add(7 * fifths, SCALES[kind])))
+        return Tonality(7 * fifths % 12, MAJOR_THIRD not in SCALES[kind], classes_of(np.add(7 * fifths, SCALES[kind])))
     keys = with_key_signatures(piece).arrangement.key_signatures
     ticks = [key.tick for key in keys]
     index = bisect.bisect(ticks, since) - 1
@@ -116,11 +120,11 @@ def tonality_of(
     notes = Piece.from_notes(piece.pitch[section], piece.start[section], piece.end[section])
     stated = {"aeolian": "minor", "ionian": "major"}.get(keys[index].mode, keys[index].mode)
     # MIDI files call most keys major, so only another mode is strong evidence.
-    as_written = [
-        (sharps - keys[index].sharps) % 12 == 0 and _AS_WRITTEN * (2 if mode == stated != "major" else 1)
-        for sharps, mode in _KEYS
-    ]
-    key = Tonality.of_signature(KeySignature(0, *_KEYS[(_log_odds(notes, None) + as_written).argmax()]))
+    odds = _log_odds(notes, None)
+    for number, (sharps, mode) in enumerate(_KEYS):
+        if (sharps - keys[index].sharps) % 12 == 0:
+            odds[number] += 2 * _AS_WRITTEN if mode == stated and mode != "major" else _AS_WRITTEN
+    key = Tonality.of_signature(KeySignature(0, *_KEYS[odds.argmax()]))
     return _with_scale_of_notes(key, notes, is_a_tune)
 
 
@@ -132,8 +136,8 @@ def _with_scale_of_notes(key: Tonality, notes: Piece, is_a_tune: bool) -> Tonali
         scale &= ~classes_of([tonic - 1])
     scale |= classes_of(np.flatnonzero(counts >= _OFTEN * len(notes)))
     last = int(_lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0])
-    if is_a_tune and (last - tonic) % 12 not in (0, 3 if is_minor else 4, 7):
-        return Tonality(last % 12, not scale >> (last + 4) % 12 & 1, scale)
+    if is_a_tune and (last - tonic) % 12 not in (0, MINOR_THIRD if is_minor else MAJOR_THIRD, FIFTH):
+        return Tonality(last % 12, not has_class(scale, last + MAJOR_THIRD), scale)
     return Tonality(tonic, is_minor, scale)
 
 
@@ -191,7 +195,9 @@ def _pitch_class_counts(piece: Piece, notes: Mask, most: int) -> NDArray[np.floa
     start, length = piece.start[notes], (piece.end - piece.start)[notes]
     # A long piece is in its key where it opens and closes, and wanders in between.
     from_an_end = np.minimum(start, piece.start.max(initial=0) - start) / TICKS_PER_QUARTER
-    weight = np.sqrt(np.minimum(length, 2 * TICKS_PER_QUARTER)) * (0.2 + np.exp(-from_an_end / 24))
+    weight = np.sqrt(np.minimum(length, 2 * TICKS_PER_QUARTER)) * (
+        _WEIGHT_OF_THE_MIDDLE + np.exp(-from_an_end / _QUARTERS_OF_AN_END)
+    )
     counts = np.bincount(piece.pitch[notes] % 12, weight, 12)
     return counts / max(counts.sum(), 1) * min(len(start), most)
 

@@ -28,9 +28,8 @@ def describe_longest_wait(piece: Piece) -> str | None:
         return None
     longest = int(np.diff(ticks).argmax())
     begin, end = ticks[longest : longest + 2].tolist()
-    first_bar, last_bar = (
-        count_bars_and_beats(piece, until)[0] - bool(piece.arrangement.upbeat) for until in (begin + 1, end)
-    )
+    upbeat_bars = 1 if piece.arrangement.upbeat else 0
+    first_bar, last_bar = (count_bars_and_beats(piece, until)[0] - upbeat_bars for until in (begin + 1, end))
     if last_bar - first_bar < _FEW_BARS:
         return None
     if ((piece.start <= begin) & (piece.end >= end)).any():

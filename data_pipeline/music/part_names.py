@@ -21,6 +21,8 @@ _PLACEHOLDER = re.compile(
 )
 _HAND = re.compile(r"[\s,:(-]*\b((right|left)( hand)?|[rl]\.?h\b\.?)\)?$", re.IGNORECASE)
 _MOST_STAVES = 3
+# Shares of notes that are in chords.
+_CHORDS_OF_A_RIGHT_HAND, _CHORDS_OF_AN_ACCOMPANIMENT = 0.1, 0.3
 
 
 class Player(NamedTuple):
@@ -85,7 +87,7 @@ def _with_keyboards_joined(piece: Piece, singles: list[Player]) -> list[Player]:
 def _are_two_hands(piece: Piece, first: int, second: int) -> bool:
     """Returns whether two nameless tracks are a pianist's hands, and not two voices or a tune and its chords."""
     first_is_higher = piece.pitch[piece.track == first].mean() > piece.pitch[piece.track == second].mean()
-    return bool(first_is_higher) and _share_in_chords(piece, first) > 0.1
+    return bool(first_is_higher) and _share_in_chords(piece, first) > _CHORDS_OF_A_RIGHT_HAND
 
 
 def _default_name(piece: Piece, everyone: list[Player], heights: list[float], index: int) -> str:
@@ -94,7 +96,7 @@ def _default_name(piece: Piece, everyone: list[Player], heights: list[float], in
     A piano is only MIDI's default sound, so its single lines are named like voices.
     """
     _, program, tracks = everyone[index]
-    plays_chords = len(tracks) > 1 or _share_in_chords(piece, tracks[0]) > 0.3
+    plays_chords = len(tracks) > 1 or _share_in_chords(piece, tracks[0]) > _CHORDS_OF_AN_ACCOMPANIMENT
     if program != PIANO and (program not in VOICES or plays_chords):
         instrument = PROGRAM_NAMES[program].rstrip(" 12")
         return instrument[0].upper() + instrument[1:]

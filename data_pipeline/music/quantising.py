@@ -18,11 +18,15 @@ _ROUNDING = 5
 _SIXTEENTH, _TRIPLET_EIGHTH = TICKS_PER_QUARTER // 4, TICKS_PER_QUARTER // 3
 # A legato note overlaps the next by up to a thirty-second, and is at least this many times as long as its overlap.
 _LONGEST_OVERHANG, _SLIGHT = TICKS_PER_QUARTER // 8, 3
-_LEGATO_SHARE = 0.2
+_LEGATO_SHARE, _SHARE_OF_A_SCORE = 0.2, 0.8
+# An onset is near a line of a grid if it lies within this part of a step.
+_NEAR = 1 / 3.5
 _BY_CHANCE, _ON_THE_GRID = 0.75, 0.9
 _LEAST_LOCKING, _BEYOND_CHANCE = 0.2, 5
 # The time from one onset to the next in beats, and how unusual each is, in nats.
 _STEPS = {0.25: 1.5, 1 / 3: 3.0, 0.5: 0.3, 0.75: 2.0, 1: 0.0, 1.5: 1.2, 2: 0.7, 3: 1.5, 4: 1.5, 6: 3.0, 8: 3.0}
+# In beats: a step of at least the first number ends on a multiple of the second.
+_GRIDS_AFTER_STEPS = ((2, 1), (1, 1 / 2), (0, 1 / 12))
 # A player's steps are about this far from even, and their beat this far from the file's, as logarithms.
 _UNEVENNESS, _OTHER_TEMPO = 0.1, 0.3
 
@@ -33,7 +37,7 @@ def is_notated(piece: Piece) -> bool:
     has_tuplet_length = (np.abs((piece.end - piece.start)[:, None] - _TUPLET_LENGTHS) <= _ROUNDING).any(axis=1)
     # A note that is only let go early has such a length too, but no other note follows at once.
     is_in_a_tuplet = has_tuplet_length & (ends_plainly | np.isin(piece.end, piece.start))
-    return bool(np.mean(starts_plainly & ends_plainly | is_in_a_tuplet) >= 0.8)
+    return bool(np.mean(starts_plainly & ends_plainly | is_in_a_tuplet) >= _SHARE_OF_A_SCORE)
 
 
 def without_legato_overhangs(piece: Piece) -> Piece:
@@ -100,7 +104,7 @@ def _rounded(ticks: Ints, grid: int) -> Ints:
 
 
 def _is_near(ticks: Ints, grid: int) -> np.ndarray:
-    return np.abs(ticks - _rounded(ticks, grid)) <= grid / 3.5
+    return np.abs(ticks - _rounded(ticks, grid)) <= grid * _NEAR
 
 
 def _infer_note_values(played: Ints) -> tuple[Ints, float]:
@@ -113,6 +117,6 @@ def _infer_note_values(played: Ints) -> tuple[Ints, float]:
     meant = [0.0]
     for step in steps[misfit[best].argmin(1)]:
         # One misread value must not put the rest off the beat.
-        grid = 1 if step >= 2 else 1 / 2 if step >= 1 else 1 / 12
+        grid = next(grid for shortest, grid in _GRIDS_AFTER_STEPS if step >= shortest)
         meant.append(round((meant[-1] + step) / grid) * grid)
     return np.rint(np.array(meant) * TICKS_PER_QUARTER).astype(np.int64), TICKS_PER_QUARTER * np.exp(tempos[best])

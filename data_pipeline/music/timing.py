@@ -89,7 +89,8 @@ def bar_numbers(arrangement: Arrangement, until_tick: SupportsInt, first_onset: 
     With `first_onset`, the start of the piece's first note, a first bar that begins in silence is an upbeat too.
     """
     upbeats = [tick for tick, (_, missing) in written_metres(arrangement).items() if missing]
-    upbeats += [0] * opens_with_unmarked_upbeat(arrangement, first_onset)
+    if opens_with_unmarked_upbeat(arrangement, first_onset):
+        upbeats.append(0)
     return np.cumsum(~np.isin(bar_starts(arrangement, until_tick), upbeats))
 
 

@@ -1,6 +1,7 @@
 """The chords that new notes must follow: those of a chart such as "G | C D7 | G", or a piece's own symbols."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD, has_german_names, is_no_
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
-from data_pipeline.music.progressions import Progression
+from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import Bar, written_bars
 
 # Two special charts: the first ignores the piece's own chord symbols, and the second follows them in any scale.
@@ -20,6 +21,7 @@ _FIND_CHORDS = "auto"
 # A player may come in this much before the beat.
 EARLY = TICKS_PER_QUARTER // 6
 _SAME_AGAIN = ("%", "/", ".", "-")
+_MIDDLE_C = 60
 
 
 def is_ignoring(chart: str | None) -> bool:
@@ -75,11 +77,14 @@ def beats_of(piece: Piece, until: int) -> Ints:
 def key_of_chart(chart: str) -> KeySignature:
     """Returns the likeliest key of a chart's chords."""
     chords = [chord for bar in parse_chart(chart) for text in bar if (chord := parse_chord(text))]
-    notes = [(48 + chord.bass_class, number) for number, chord in enumerate(chords)]
-    notes += [
-        (60 + step, number) for number, chord in enumerate(chords) for step in range(12) if chord.tones >> step & 1
-    ]
-    pitch, start = np.array(notes or [(60, 0), (64, 0), (67, 0)]).T * [[1], [TICKS_PER_QUARTER]]
+    notes = []
+    for number, chord in enumerate(chords):
+        notes.append((_MIDDLE_C - 12 + chord.bass_class, number))
+        notes += [(_MIDDLE_C + step, number) for step in range(12) if has_class(chord.tones, step)]
+    if not notes:
+        return KeySignature(0, 0, "major")
+    pitch, quarter = np.transpose(notes)
+    start = quarter * TICKS_PER_QUARTER
     return find_key_signature(Piece.from_notes(pitch, start, start + TICKS_PER_QUARTER))
 
 
@@ -93,18 +98,23 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
         return piece
     old = sorted(piece.arrangement.chord_symbols)
     new = [] if is_ignoring(chart) else _chart_symbols(parse_chart(chart), bars, span, piece.name)
-    before, after = [each for each in old if each.tick < span[0]], [each for each in old if each.tick >= span[1]]
+    begin, end = span
+    before, after = [each for each in old if each.tick < begin], [each for each in old if each.tick >= end]
     # The symbols of bars without notes go with the music beside them.
-    opens = not len(piece) or span[0] <= piece.start.min() + EARLY
-    before = [] if opens else before
-    after = [] if opens and span[1] >= bars[-1].end and is_ignoring(chart) else after
-    resumed = [ChordSymbol(span[1], symbol.text) for symbol in old if symbol.tick < span[1] < bars[-1].end][-1:]
-    breaks = [ChordSymbol(span[0], NO_CHORD)] if before else []
-    inside = [ChordSymbol(max(symbol.tick, span[0]), symbol.text) for symbol in new if symbol.tick < span[1]]
+    if not len(piece) or begin <= piece.start.min() + EARLY:
+        before = []
+        if end >= bars[-1].end and is_ignoring(chart):
+            after = []
+    wanted = {begin: NO_CHORD} | {max(tick, begin): text for tick, text in new if tick < end}
+    interrupted = [text for tick, text in old if tick < end]
+    if interrupted and end < bars[-1].end:
+        wanted[end] = interrupted[-1]
     symbols: list[ChordSymbol] = []
-    for tick, text in sorted(dict([*breaks, *inside, *resumed]).items()):
-        if text != [ChordSymbol(0, NO_CHORD), *before, *symbols][-1].text:
+    in_force = before[-1].text if before else NO_CHORD
+    for tick, text in sorted(wanted.items()):
+        if text != in_force:
             symbols.append(ChordSymbol(tick, text))
+            in_force = text
     chosen = tuple(map(ChordSymbol._make, sorted(dict([*before, *symbols, *after]).items())))
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chosen))
 
@@ -134,7 +144,6 @@ def _chart_symbols(chart: list[list[str]], bars: Sequence[Bar], span: tuple[int,
         beats, count = bar.full_length // bar.beat, len(texts)
         step, steps = (bar.beat, beats) if count <= beats else (bar.full_length // count, count)
         # Where the beats do not divide evenly, the first chords are the longer ones.
-        symbols += [
-            ChordSymbol(bar.start + step * -(-index * steps // count), text) for index, text in enumerate(texts)
-        ]
+        for index, text in enumerate(texts):
+            symbols.append(ChordSymbol(bar.start + step * math.ceil(index * steps / count), text))
     return [*symbols, ChordSymbol(chosen[len(chart) - 1].end, NO_CHORD)]

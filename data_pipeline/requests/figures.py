@@ -15,6 +15,8 @@ Metre = tuple[int, int]
 _FINEST = TICKS_PER_QUARTER // 8
 # From this density on, a bar of two halves plays its figure in each.
 _TWICE = 1.75
+# Five counts as three and two, and six as three and three.
+_FIRST_GROUPS = {5: 3, 6: 3}
 
 
 class Stroke(NamedTuple):
@@ -75,7 +77,7 @@ def in_metre(written: Mapping[Metre, tuple[Figure, ...]], metre: Metre) -> tuple
         return tuple(_moved(figure, 0, length / bar_length(nearest)) for figure in written[nearest])
     if top <= 4:
         return ()
-    first = (6 if top > 6 else 3) if top % 3 == 0 else 3 if top == 5 else 4
+    first = _FIRST_GROUPS.get(top, 6 if top % 3 == 0 else 4)
     opening, rest = in_metre(written, (first, bottom)), in_metre(written, (top - first, bottom))
     return (opening[0] + _moved(rest[-1], bar_length((first, bottom))),) if opening and rest else ()
 
@@ -108,7 +110,7 @@ def _moved(figure: Figure, shift: int, stretch: float = 1) -> Figure:
 def _strongest_first(ticks: list[int], bar: Bar) -> list[int]:
     """Returns the ticks by their weight in the bar. Of two alike the later comes first, since it leads on."""
     unit = bar_length((1, bar.metre[1]))
-    half = [bar.full_length // 2] * (bar.metre[0] % 2 == 0)
+    half = [bar.full_length // 2] if bar.metre[0] % 2 == 0 else []
     periods = [bar.full_length, *half, bar.beat, unit, unit // 2, unit // 4, 1]
 
     def weakness(tick: int) -> tuple[int, bool, int]:
@@ -135,6 +137,7 @@ def _with_onset(figure: Figure, tick: int, length: int) -> Figure:
     before, after = groups[max(place - 1, 0)], groups[place % len(groups)]
     unlike = min(own, key=lambda s: (s.height == before[0].height, s.height == after[0].height, s.is_passing))
     end = min([length, *(onset for onset in onsets_of(figure) if onset > tick)])
-    added = [stroke._replace(start=tick, end=end) for stroke in (before if len(before) > 1 else [unlike])]
+    struck_again = before if len(before) > 1 else [unlike]
+    added = [stroke._replace(start=tick, end=end) for stroke in struck_again]
     cut = (s._replace(end=tick) if s.hand == hand and s.start < tick < s.end else s for s in figure)
     return tuple(sorted([*cut, *added]))

@@ -29,6 +29,8 @@ from data_pipeline.requests.sections import Section, bars_in, is_free, sections_
 from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
 
 TEMPOS = (10, 400)
+# In thirty-second notes, so that 0.33 of a dotted beat is an eighth.
+_ROUNDING_OF_AN_UPBEAT = 0.2
 _TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
 
 
@@ -101,11 +103,14 @@ class Form:
             raise WalderError(f"{piece.name} {fault}.")
         quantised = quantised_view(piece, keeps_bars=bool(piece.arrangement.time_signatures))
         own = like.timing_of(piece, quantised)
-        own |= {"key": None if is_a_chart(fields.get("chords")) else like.key_of(quantised)}
-        own |= {"tempo": float(np.clip(own["tempo"], *TEMPOS))} | ({"upbeat": 0} if "time_signature" in fields else {})
+        own["tempo"] = float(np.clip(own["tempo"], *TEMPOS))
+        if "time_signature" in fields:
+            own["upbeat"] = 0
+        if not is_a_chart(fields.get("chords")):
+            own["key"] = like.key_of(quantised)
         if "style" not in fields:
-            style = _DefaultStyle(piece.style or likeliest_style(part_profiles(quantised)).name)
-            own |= {"style": style, "instruments": like.instruments_of(quantised)}
+            own["style"] = _DefaultStyle(piece.style or likeliest_style(part_profiles(quantised)).name)
+            own["instruments"] = like.instruments_of(quantised)
         return cls(**own | fields, form_like=quantised)
 
     def in_a_known_style(self, known: Sequence[str]) -> "Form":
@@ -161,12 +166,14 @@ class Form:
         if not (metre := _TIME_SIGNATURE.fullmatch(self.time_signature)):
             raise WalderError(f'Unknown time signature "{self.time_signature}". Give one such as 4/4, 3/4 or 6/8.')
         bar = Bar(0, 0, 1, (int(metre[1]), int(metre[2])))
-        steps = self.upbeat * bar.beat / like.THIRTY_SECOND
-        if not 0 <= steps < bar.full_length / like.THIRTY_SECOND - 0.5 or abs(steps - round(steps)) > 0.2:
+        exact_steps = self.upbeat * bar.beat / like.THIRTY_SECOND
+        is_within_a_bar = 0 <= exact_steps < bar.full_length / like.THIRTY_SECOND - 0.5
+        if not is_within_a_bar or abs(exact_steps - round(exact_steps)) > _ROUNDING_OF_AN_UPBEAT:
             raise WalderError(
                 f"`upbeat` cannot be {self.upbeat}. Give less than the {bar.full_length // bar.beat} beats of a bar, "
                 "in whole thirty-second notes."
             )
-        upbeat = Fraction(round(steps), 32)
-        short_bar = [(0, upbeat.numerator, upbeat.denominator)] if upbeat else []
-        return *short_bar, (round(steps) * like.THIRTY_SECOND, *bar.metre)
+        steps = round(exact_steps)
+        if not steps:
+            return ((0, *bar.metre),)
+        return (0, *Fraction(steps, 32).as_integer_ratio()), (steps * like.THIRTY_SECOND, *bar.metre)

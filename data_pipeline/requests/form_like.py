@@ -23,11 +23,13 @@ def timing_of(piece: Piece, quantised: Piece) -> dict[str, Any]:
     """Returns a piece's `bars`, `time_signature`, `upbeat` and `tempo`, as `Form` takes them."""
     onset = int(quantised.start.min())
     bars = [bar for bar in bars_of(quantised, int(quantised.end.max())) if bar.end > onset]
-    has_upbeat = bars[0].number == 0 and len(bars) > 1
-    upbeat = min(bars[0].end - onset, bars[0].full_length - 1) // THIRTY_SECOND * THIRTY_SECOND * has_upbeat
+    full_bars, upbeat = len({bar.downbeat for bar in bars}), 0
+    if bars[0].number == 0 and len(bars) > 1:
+        full_bars -= 1
+        upbeat = min(bars[0].end - onset, bars[0].full_length - 1) // THIRTY_SECOND * THIRTY_SECOND
     ticks = [piece.start.min(), piece.end.max()]
     return {
-        "bars": min(len({bar.downbeat for bar in bars}) - has_upbeat, MAX_BARS),
+        "bars": min(full_bars, MAX_BARS),
         "time_signature": "{}/{}".format(*bars[0].metre),
         "upbeat": upbeat / bars[0].beat,
         "tempo": float(60 * np.ptp(ticks) / TICKS_PER_QUARTER / np.ptp(seconds(piece.arrangement, ticks))),

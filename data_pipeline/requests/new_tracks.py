@@ -34,7 +34,8 @@ def with_added_parts(piece: Piece, melody: Mask, first_track: int, count: int) -
     parts, lead = piece.arrangement.parts, int(np.bincount(piece.track[melody]).argmax())
     programs = accompanying_programs(parts[lead].program if lead < len(parts) else PIANO)
     height = np.median(piece.pitch[melody])
-    roles = [int(role) for role in next(roles for low, roles in _ROLES.items() if height >= low)[count - 1]]
+    roles_by_count = next(roles for lowest, roles in _ROLES.items() if height >= lowest)
+    roles = map(int, roles_by_count[count - 1])
     return with_new_parts(piece, first_track, [(LOWER_VOICES[role], programs[role]) for role in roles])
 
 

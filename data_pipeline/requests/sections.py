@@ -12,7 +12,8 @@ from data_pipeline.requests.wishes import MAX_BARS
 FREE = "free"
 _SECTION = re.compile(r"([A-Z])('*)(\d{0,9})('*)[\s,-]*")
 _PRIMES = str.maketrans({"\u2032": "'", "\u2019": "'", "\u2033": "''"})
-_CADENCE_BARS = 2
+CADENCE_BARS = 2
+_PHRASE_BARS, _STRAIN_BARS = 4, 8
 
 
 class Section(NamedTuple):
@@ -83,7 +84,7 @@ def final_cadence(sections: list[Section]) -> int:
 
 
 def _cadence_bars(bars: int) -> int:
-    return min(_CADENCE_BARS, (bars + 1) // 2)
+    return min(CADENCE_BARS, (bars + 1) // 2)
 
 
 def _parse(form: str) -> list[Section]:
@@ -107,12 +108,12 @@ def _parse(form: str) -> list[Section]:
 
 def _sharing(written: list[Section], form: str, bars: int, chart_bars: int) -> list[Section]:
     """Returns the sections with the bars that are left shared equally among those that state none."""
-    stated, open_ones = sum(each.bars for each in written), sum(not each.bars for each in written)
-    if not open_ones:
+    stated, unstated = sum(each.bars for each in written), sum(not each.bars for each in written)
+    if not unstated:
         if stated != bars:
             raise WalderError(f'`form` "{form}" has {stated} bars, and `bars` is {bars}. Leave `bars` out.')
         return written
-    lengths = range(stated + open_ones, MAX_BARS + 1, open_ones)
+    lengths = range(stated + unstated, MAX_BARS + 1, unstated)
     if bars not in lengths:
         roomy = [length for length in lengths if length >= chart_bars] or lengths
         nearest = min(roomy, key=lambda length: (abs(length - bars), -length))
@@ -120,25 +121,32 @@ def _sharing(written: list[Section], form: str, bars: int, chart_bars: int) -> l
             f'The letters of `form` "{form}" cannot share {bars} bars equally. '
             f'Give `bars={nearest}`, or give each letter its bars, as in "A8 B4 A8".'
         )
-    return [each._replace(bars=each.bars or (bars - stated) // open_ones) for each in written]
+    return [each._replace(bars=each.bars or (bars - stated) // unstated) for each in written]
 
 
 def _usual(bars: int, style: Style) -> list[Section]:
-    """Returns repeated strains for a dance tune, and else a theme that returns after each contrast."""
-    unit = 4 if bars < 32 else 8
-    count, spare = divmod(bars, unit)
+    """Returns repeated strains for a style that has them, and else a theme that returns after each contrast."""
+    length = _STRAIN_BARS if bars >= 4 * _STRAIN_BARS else _PHRASE_BARS
+    count, spare_bars = divmod(bars, length)
     if count < 2:
         return [Section(0, 0, bars)]
-    if style.repeats_strains and unit == 8 and count % 2 == 0 and not spare:
-        return [Section(number // 2, 0, unit) for number in range(count)]
+    if style.repeats_strains and length == _STRAIN_BARS and bars % (2 * length) == 0:
+        return [Section(number // 2, 0, length) for number in range(count)]
+    theme, answer = Section(0, 0, length), Section(0, 1, length)
     # A theme of eight bars holds its own answer.
-    names = [(0, 0)] + [(0, 1)] * (count > 3 and unit == 4)
-    for number in range(count - 1 - len(names)):
-        returns = number % 3 == 2 and len(names) < count - 2
-        names.append((0, 1) if returns else ((number + 1) // 3 + 1, int(number % 3 == 1)))
-    sections = [Section(*name, unit) for name in (*names, (0, 1))]
-    sections[-2] = sections[-2]._replace(bars=unit + spare)
-    return sections
+    sections = [theme, answer] if count > 3 and length == _PHRASE_BARS else [theme]
+    # Before the last answer come B B' A' C C' A' and so on, though never an A' just before it.
+    middle = count - len(sections) - 1
+    for number in range(middle):
+        turn, step = divmod(number, 3)
+        if step < 2:
+            sections.append(Section(theme=turn + 1, primes=step, bars=length))
+        elif number < middle - 1:
+            sections.append(answer)
+        else:
+            sections.append(Section(theme=turn + 2, primes=0, bars=length))
+    sections[-1] = sections[-1]._replace(bars=length + spare_bars)
+    return [*sections, answer]
 
 
 def _closing(sections: list[Section]) -> dict[tuple[int, int, int], bool]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.pieces import NUM_PITCHES, Piece, take
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
@@ -22,6 +22,8 @@ from data_pipeline.requests.figures import (
 from data_pipeline.requests.outer_lines import outer_line
 
 _STRAIN_BARS, _PHRASE_BARS = 8, 4
+# A note is long if the next comes this many times later than usual.
+_LONG = 1.5
 
 
 class Stretch(NamedTuple):
@@ -67,22 +69,24 @@ def stretches_of(
     tune, chords = take(quantised, outer_line(quantised, "top")), stated.over(found)
     last_tick = max(span[1], int(quantised.end.max()))
     bars = bars_of(quantised, last_tick)
-    cadences, stretches = {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}, list[Stretch]()
+    cadences = {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}
+    stretches: list[Stretch] = []
     for bar, lag in zip(bars, _lags(tune, bars, chords), strict=True):
         changes = [bar.start, *chords.start[(bar.start < chords.start) & (chords.start < bar.end)].tolist()]
         held_from = max(changes[-1], _arrival(tune, bar, last_tick)) if bar in cadences else bar.end
         cuts = np.clip([*changes, held_from, *itertools.chain(*pauses), bar.end], bar.start, bar.end)
+        is_upbeat = bar.number == 0
+        needs_stated_chord = is_upbeat or not len(_sounding(quantised, bar.start, bar.end))
         for start, end in itertools.pairwise(np.unique(cuts.clip(*span)).tolist()):
-            row, is_upbeat = np.searchsorted(chords.start, start, "right") - 1, bar.number == 0
-            is_idle = is_upbeat or not len(_sounding(quantised, bar.start, bar.end))
-            if row < 0 or not chords.tones[row] or (is_upbeat and end - start < bar.beat):
+            tones, bass = (stated if needs_stated_chord else chords).chord_at(start)
+            if not tones or (is_upbeat and end - start < bar.beat):
                 continue
-            if is_idle and not stated.tones_at(np.array([start]))[0]:
-                continue
-            chord = int(chords.tones[row]), int(chords.bass[row])
-            goes_on = any((last.end, last.tones, last.bass) == (start, *chord) for last in stretches[-1:])
+            last = stretches[-1] if stretches else None
+            is_change = last is None or (last.end, last.tones, last.bass) != (start, tones, bass)
             is_held = is_upbeat or start >= held_from or any(begins <= start < ends for begins, ends in pauses)
-            stretches.append(Stretch(start, end, bar, *chord, not goes_on, is_held, lag, _sounding(tune, start, end)))
+            stretches.append(
+                Stretch(start, end, bar, tones, bass, is_change, is_held, lag, _sounding(tune, start, end))
+            )
     return stretches
 
 
@@ -98,16 +102,20 @@ def strokes_in(stretch: Stretch, figure: Figure) -> Figure:
         return bass, *chord
     strokes = _between(figure, bar.downbeat, start, end)
     if start > bar.downbeat:
+        # From the middle of a bar, the figure starts afresh if that leaves its rhythm as it is.
         afresh = _between(figure, start, start, end)
         if 2 * (start - bar.downbeat) == bar.full_length and onsets_of(afresh) == onsets_of(strokes):
             strokes = afresh
-        if (first := min([end, *onsets_of(strokes_of(strokes, LEFT))])) > start:
-            strokes.append(bass._replace(end=first))
+        first_of_the_left = min(onsets_of(strokes_of(strokes, LEFT)), default=end)
+        if first_of_the_left > start:
+            strokes.append(bass._replace(end=first_of_the_left))
     left = sorted(strokes_of(strokes, LEFT), key=lambda stroke: (stroke.start, stroke.height))
     # The fifth in the bass would be a poor way to leave a chord early.
     if (stretch.is_change or end < bar.end) and left and left[0].height % 12:
         strokes[strokes.index(left[0])] = left[0]._replace(height=0, is_passing=False)
-    return tuple(sorted(strokes if strokes_of(strokes, RIGHT) else strokes + chord))
+    if not strokes_of(strokes, RIGHT):
+        strokes += chord
+    return tuple(sorted(strokes))
 
 
 def _between(figure: Figure, barline: int, start: int, end: int) -> list[Stroke]:
@@ -122,15 +130,19 @@ def _sounding(piece: Piece, start: int, end: int) -> Piece:
 
 def _cadence_bars(tune: Piece, bars: Sequence[Bar], chords: Progression, tonic: int | None) -> Iterator[Bar]:
     """Yields each bar that ends a strain: eight bars, or as many more as it takes to reach a long note or the tonic."""
-    onsets, last = np.unique(tune.start), 0
-    waits = np.diff(onsets, append=tune.end.max())
+    onsets = np.unique(tune.start)
+    lengths = np.diff(onsets, append=tune.end.max())
+    last_cadence = 0
     for bar in bars:
-        count, own = bar.number - last, waits[(onsets < bar.end) & (onsets + waits > bar.start)]
-        bass = chords.bass[chords.start < bar.end][-1:].tolist()
-        rests = own.max(initial=0) >= max(1.5 * np.median(waits), min(bar.beat, bar.full_length // 4))
-        is_due = count % _PHRASE_BARS == 0 and (rests or bass == [tonic])
-        if count >= _STRAIN_BARS and (is_due or own.max(initial=0) >= bar.full_length):
-            last = bar.number
+        count = bar.number - last_cadence
+        if count < _STRAIN_BARS:
+            continue
+        longest = lengths[(onsets < bar.end) & (onsets + lengths > bar.start)].max(initial=0)
+        has_long_note = longest >= max(_LONG * np.median(lengths), min(bar.beat, bar.full_length // 4))
+        ends_on_tonic = chords.bass[chords.start < bar.end][-1:].tolist() == [tonic]
+        ends_a_phrase = count % _PHRASE_BARS == 0 and (has_long_note or ends_on_tonic)
+        if ends_a_phrase or longest >= bar.full_length:
+            last_cadence = bar.number
             yield bar
 
 
@@ -147,12 +159,14 @@ def _lags(tune: Piece, bars: Sequence[Bar], chords: Progression) -> list[int]:
     def content(bar: Bar) -> bytes:
         notes = take(tune, (bar.start <= tune.start) & (tune.start < bar.end))
         harmony = chords.tones_at(np.arange(bar.start, bar.end, bar.beat))
-        return np.concatenate([np.sort((notes.start - bar.start) * 128 + notes.pitch), harmony]).tobytes()
+        return np.concatenate([np.sort((notes.start - bar.start) * NUM_PITCHES + notes.pitch), harmony]).tobytes()
 
     first_heard: dict[tuple[bytes, bytes], int] = {}
     origin = list(range(len(bars)))
     for number, pair in enumerate(itertools.pairwise(map(content, bars))):
-        if (first := first_heard.setdefault(pair, number)) < number:
+        first = first_heard.setdefault(pair, number)
+        if first < number:
             origin[number + 1] = origin[first + 1]
-            origin[number] = origin[first] if origin[number] == number else origin[number]
+            if origin[number] == number:
+                origin[number] = origin[first]
     return [bar.start - bars[first].start for bar, first in zip(bars, origin, strict=True)]

@@ -22,7 +22,7 @@ from data_pipeline.encoding.parts.setting import (
 )
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece, take
-from data_pipeline.music.progressions import ALL_CLASSES, classes_of
+from data_pipeline.music.progressions import ALL_CLASSES, classes_of, has_class
 from data_pipeline.music.roles import ROLES
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.given_notes import given_notes, given_table, stuck_rows
@@ -31,6 +31,9 @@ from walder_jax.sampling.parts.plan import Checks, FreeRhythms, Given, PartPlan,
 _FEWEST_ROWS, _GROWTH = 4096, 16
 # After the last new note, the sampler reads this many bars of the kept music, so that it leads into them.
 _BARS_AHEAD = 2
+_ONE_LINE, _CHORDS = 1, 2
+# A part with no more than this share of the busiest one's notes, such as one that is only tied over, is no guide.
+_SHARE_OF_A_GUIDE = 1 / 8
 Table = TypeVar("Table", bound=tuple[Any, ...])
 
 
@@ -87,24 +90,27 @@ def _refuse_if_impossible(draft: Draft, given: Given, checks: Checks) -> None:
     names = part_names(draft.piece) if len(draft.piece) else {}
     names |= {track: part.name for track, part in enumerate(draft.piece.arrangement.parts) if part.name}
     remedy = "Widen `pitch_range` or `scale`"
-    for row in stuck_rows(given)[:1]:
+    if len(stuck := stuck_rows(given)):
+        row = stuck[0]
         name = names[draft.parts[given.part[row]].track]
         raise draft.refusal(given.start[row] * QUANTUM, f"too few pitches are left for {name}. {remedy}, or keep less.")
     ticks = checks.time[:-1] * QUANTUM
     for track, rhythm in draft.free_rhythms.items():
         fits = checks.tones[:-1] & classes_of(np.flatnonzero(rhythm.pitches))
-        for tick in ticks[(fits == 0) & (ticks >= draft.span[0]) & (ticks < draft.span[1])][:1]:
+        misfits = ticks[(fits == 0) & (ticks >= draft.span[0]) & (ticks < draft.span[1])]
+        if len(misfits):
             cause = f"no note of the chord is left for {names[track]}. {remedy}, or change `chords`."
-            raise draft.refusal(tick, cause)
+            raise draft.refusal(misfits[0], cause)
 
 
 def _setting(draft: Draft, kept: PartNotes) -> Setting:
     """Returns what the model is told about the draft, with every hint that the draft can give."""
     roles = [ROLES.index(part.role) + 1 for part in draft.parts]
     ranges = np.clip([part.usual for part in draft.parts], 1, NUM_PITCHES - 1).T
+    textures = [_ONE_LINE if part.one_line else _CHORDS for part in draft.parts]
     start, tones, bass = draft.hinted_chords
     return plain_setting(draft.quantised)._replace(
-        parts=Parts(*map(by_part, (roles, *ranges, [2 - part.one_line for part in draft.parts]))),
+        parts=Parts(*map(by_part, (roles, *ranges, textures))),
         guide=guide_table(_guide_line(draft, kept)),
         chords=chord_table(to_quanta(start), tones, bass),
         barlines=Barlines.TRUE,
@@ -119,12 +125,11 @@ def _guide_line(draft: Draft, kept: PartNotes) -> PartNotes:
     if not draft.free_rhythms:
         varied = to_quanta(draft.quantised.start[~draft.kept])
         begin, end = varied.min(initial=NEVER), varied.max(initial=0) + 1
-    # A part with far fewer notes than the busiest, such as one that is only tied over, is no guide.
-    # Nor is one that gets new notes.
     counts = np.bincount(kept.part[(kept.start >= begin) & (kept.start < end)], minlength=MAX_PARTS)
     counts[list(draft.free_parts)] = 0
-    choices = np.flatnonzero(counts > max(counts.max() / 8, 1))
-    choices = choices if len(choices) else np.unique(kept.part[kept.start >= begin])
+    choices = np.flatnonzero(counts > max(counts.max() * _SHARE_OF_A_GUIDE, 1))
+    if not len(choices):
+        choices = np.unique(kept.part[kept.start >= begin])
     part = max(choices, key=lambda part: draft.parts[part].middle, default=-1)
     return PartNotes._make(field[kept.part == part] for field in kept)
 
@@ -156,14 +161,16 @@ def _checks(draft: Draft, free_rhythms: FreeRhythms) -> Checks:
     ticks = np.union1d(np.append(accents, 0), since)
     tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
     tones[tones == 0] = ALL_CLASSES
-    in_chord = tones[:, None] >> np.arange(NUM_PITCHES) % 12 & 1 > 0
+    in_chord = has_class(tones[:, None], np.arange(NUM_PITCHES))
     ceiling = np.append(np.append(NUM_PITCHES, highest)[np.searchsorted(since, ticks, "right")], NUM_PITCHES)
     # Where a chord leaves a part no note under the ceiling, the ceiling is raised.
     for pitches in free_rhythms.pitches[free_rhythms.pitches.any(1)]:
         ceiling = np.maximum(ceiling, (in_chord & pitches).argmax(1))
     time = np.append(to_quanta(ticks), NEVER)
-    refuses = np.where(in_chord & (np.arange(NUM_PITCHES) <= ceiling[:, None]), NEVER, time[:, None])
-    until = np.minimum.accumulate(refuses[:0:-1])[::-1]
+    is_allowed = in_chord & (np.arange(NUM_PITCHES) <= ceiling[:, None])
+    forbidden_at = np.where(is_allowed, NEVER, time[:, None])
+    # For each check and pitch, the earliest of the later ones.
+    until = np.minimum.accumulate(forbidden_at[:0:-1])[::-1]
     return Checks(time, tones, ceiling, np.pad(until, [(0, 1), (0, 0)], constant_values=NEVER))
 
 

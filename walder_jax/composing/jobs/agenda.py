@@ -39,9 +39,8 @@ def jobs_of(wishes: Wishes) -> list[Job]:
     }
     chosen = [job for job, asked in jobs.items() if asked]
     # With no other job, these wishes can only mean a variation.
-    if chosen == [draft_chords] and (
-        wishes.keep or len(wishes.keep_tracks) or wishes.prime_beats or wishes.pitch_range
-    ):
+    limits_pitches = wishes.keep or len(wishes.keep_tracks) or wishes.prime_beats or wishes.pitch_range
+    if chosen == [draft_chords] and limits_pitches:
         return [draft_variation, draft_chords]
     return chosen or [draft_variation]
 

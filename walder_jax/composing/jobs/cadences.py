@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
 from data_pipeline.music.keys import Tonality, tonality_of
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
-from data_pipeline.music.progressions import NO_CHORDS, Progression, classes_of
+from data_pipeline.music.progressions import NO_CHORDS, Progression, classes_of, has_class
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.outer_lines import overlaps
 
-_MAJOR, _MINOR = (0, 4, 7), (0, 3, 7)
+_MAJOR, _MINOR = (0, MAJOR_THIRD, FIFTH), (0, MINOR_THIRD, FIFTH)
+# A note is long if the next comes this many times later than usual.
+_LONG = 1.5
 
 
 def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progression:
@@ -59,13 +62,23 @@ def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[in
     if key.tonic is None:
         return hints
     for start, end in dict.fromkeys([*pauses, *_phrase_ends(tune, opening)]):
-        tonic, dominant = tonic_chord(key, start, end), _chord(_dominant(key), False, start, end)
-        others = [_chord(key.tonic + step, False, start, end) for step in ((3, 10) if key.is_minor else (5,))]
-        # On the fifth of the key, a phrase is left open.
-        fitting = (_if_it_fits(chord, tune) for chord in (dominant, tonic, *others) if not chord.tones[0] & ~key.scale)
-        chord = next((chord for chord in fitting if len(chord.start)), NO_CHORDS)
+        chord = _phrase_ending(tune, key, start, end)
         hints = hints.over(chord).over(_approach(chord, tune, key, beat))
     return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
+
+
+def _phrase_ending(tune: Piece, key: Tonality, start: int, end: int) -> Progression:
+    """Returns the first that fits the key and the tune of the dominant, the tonic and the major chords near them."""
+    assert key.tonic is not None
+    near_roots = (MINOR_THIRD, MINOR_SEVENTH) if key.is_minor else (FOURTH,)
+    # The dominant comes first, so that a phrase on the fifth of the key is left open.
+    choices = [_chord(_dominant(key), False, start, end), tonic_chord(key, start, end)]
+    choices += [_chord(key.tonic + root, False, start, end) for root in near_roots]
+    for chord in choices:
+        is_in_the_key = not chord.tones[0] & ~key.scale
+        if is_in_the_key and len(_if_it_fits(chord, tune).start):
+            return chord
+    return NO_CHORDS
 
 
 def _first_full_bar(piece: Piece, bars: list[Bar]) -> Bar:
@@ -90,14 +103,16 @@ def _from_the_barline(close: Progression, tune: Piece, bars: list[Bar]) -> Progr
 def _phrase_ends(tune: Piece, bar: Bar) -> list[tuple[int, int]]:
     """Returns the start and end of each long note that closes two or four bars, fills one, or comes before a rest."""
     onsets = np.unique(tune.start)
-    start, end, steps = onsets[:-1], onsets[1:], np.diff(onsets)
-    if not len(steps):
+    start, end, length = onsets[:-1], onsets[1:], np.diff(onsets)
+    if not len(length):
         return []
-    is_long = (steps >= 2 * min(bar.beat, TICKS_PER_QUARTER)) & (steps >= 1.5 * np.median(steps))
-    rounds_off = (end - onsets[0]) % (2 * bar.full_length) == 0
-    is_silent = ~overlaps(end - 1, end, tune.start, tune.end)
-    closes_four = ((end - onsets[0]) % (4 * bar.full_length) == 0) & (steps >= min(bar.beat, TICKS_PER_QUARTER))
-    chosen = closes_four | is_long & (rounds_off | is_silent | (steps >= bar.full_length))
+    beat = min(bar.beat, TICKS_PER_QUARTER)
+    closes_two_bars = (end - onsets[0]) % (2 * bar.full_length) == 0
+    closes_four_bars = (end - onsets[0]) % (4 * bar.full_length) == 0
+    is_before_a_rest = ~overlaps(end - 1, end, tune.start, tune.end)
+    is_long = (length >= 2 * beat) & (length >= _LONG * np.median(length))
+    chosen = is_long & (closes_two_bars | is_before_a_rest | (length >= bar.full_length))
+    chosen |= closes_four_bars & (length >= beat)
     chosen &= (start - bar.start) % bar.beat == 0
     return list(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
 
@@ -112,7 +127,7 @@ def _approach(chord: Progression, tune: Piece, key: Tonality, beat: int) -> Prog
 def _dominant(key: Tonality) -> int:
     """Returns the root of the dominant, or in a mode without a leading note, of the chord on the seventh degree."""
     tonic = key.tonic or 0
-    return tonic + (7 if key.scale >> (tonic + 11) % 12 & 1 else 10)
+    return tonic + (FIFTH if has_class(key.scale, tonic + MAJOR_SEVENTH) else MINOR_SEVENTH)
 
 
 def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Progression:
@@ -120,8 +135,8 @@ def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Pro
 
 
 def _progression(tones: int, bass: int, start: int, end: int | None) -> Progression:
-    rows = [(start, tones, bass % 12)]
-    return Progression._make(np.array(rows + [(end, 0, 0)] * (end is not None), np.int64).T)
+    chord = Progression._make(np.array([[start], [tones], [bass % 12]], np.int64))
+    return chord if end is None else chord.until(end)
 
 
 def _if_it_fits(chord: Progression, tune: Piece) -> Progression:

@@ -13,7 +13,7 @@ from data_pipeline.music.keys import Tonality, tonality_of
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.timing import Bar
-from data_pipeline.requests.sections import Section, final_cadence, recalled
+from data_pipeline.requests.sections import CADENCE_BARS, Section, final_cadence, recalled
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs import phrases
 from walder_jax.composing.jobs.cadences import full_close, half_close, tonic_chord
@@ -22,6 +22,8 @@ from walder_jax.composing.jobs.outlines import come_to_rest, copy_bars, same_cho
 Random = np.random.Generator
 # A contrasting theme is the best of this many phrases. Its tune's pace should differ by this much, as a logarithm.
 _CANDIDATES, _CONTRAST = 5, 0.2
+# In onsets a bar. It stands for a silent part, whose pace has no logarithm.
+_SLOWEST_PACE = 0.1
 # In semitones, the tune's register in each theme by turns.
 _REGISTERS = (-1, 3, 1)
 
@@ -31,50 +33,61 @@ def cadences_of_sections(sections: Sequence[Section], bars: Sequence[Bar], key: 
 
     `bars` are the full ones, and the dominant of a full close lasts for `beats`.
     """
-    hints, length = NO_CHORDS, bars[0].full_length
+    hints = NO_CHORDS
     for section in sections:
-        first, last, end = bars[section.first], bars[section.first + section.bars - 1], section.first + section.bars
+        end = section.first + section.bars
+        first, last = bars[section.first], bars[end - 1]
         cadence = full_close(key, last, first.start, beats) if section.closes else half_close(key, last.start)
         if end < len(bars):
-            cadence = Progression(*map(np.append, cadence, (end * length, 0, 0)))
-        opening = NO_CHORDS if section.theme else tonic_chord(key, first.start, first.start + first.beat)
-        hints = hints.over(cadence).over(opening)
+            # The cadence gives way to the next section's upbeat.
+            cadence = cadence.until(end * last.full_length)
+        hints = hints.over(cadence)
+        if section.theme == 0:
+            hints = hints.over(tonic_chord(key, first.start, first.start + first.beat))
     return hints
 
 
 def outline_of_sections(draft: Draft, sections: list[Section], bars: Sequence[Bar], rng: Random) -> Outline:
     """Returns an outline in which each theme is modelled on a phrase of the table. `bars` may open with an upbeat."""
-    outline, upbeat, is_choir = _blank(draft), int(bars[0].missing > 0), draft.style.is_choral
-    parts, lead = len(draft.parts), draft.top_part
-    themes = _themes(phrases.phrases_for(draft.piece.style, bars[-1]), sections, lead, rng)
+    outline, lead = _blank(draft), draft.top_part
+    first_full_bar = 1 if bars[0].missing else 0
+    themes = _themes(phrases.phrases_for(draft.style.name, bars[-1]), sections, lead, rng)
     for section in sections:
-        rows = upbeat + section.first + np.arange(section.bars)
+        rows = first_full_bar + section.first + np.arange(section.bars)
         # Whatever its length, a section ends as its phrase does.
         from_the_end = np.arange(-section.bars, 0)
-        template_bars = np.where(from_the_end >= -2, from_the_end, np.arange(section.bars)) % phrases.BARS
+        template_bars = np.where(from_the_end >= -CADENCE_BARS, from_the_end, np.arange(section.bars)) % phrases.BARS
         copy_bars(themes[section.theme], template_bars, outline, rows)
         outline.phrase[rows] = np.minimum(outline.phrase[rows], Phrase.OPEN)
         outline.phrase[rows[-1]] = Phrase.CLOSED if section.closes else Phrase.OPEN
         outline.register[rows, lead] = draft.parts[lead].middle + _REGISTERS[section.theme % len(_REGISTERS)]
-        if section.closes or is_choir:
+        if section.closes or draft.style.is_choral:
             come_to_rest(outline, rows[-1])
-        earlier, count = recalled(sections, section)
+        earlier, bars_recalled = recalled(sections, section)
         if earlier is not section:
-            starts = outline.start[rows], outline.start[rows - section.first + earlier.first]
-            is_same = (rows < rows[0] + count) & same_chords(draft.chords, bars[-1], *starts)
-            outline.lag[rows], outline.holds_figure[rows[count:]] = np.subtract(*starts), UNKNOWN
-            outline.likeness[rows, :parts] = np.where(is_same, Likeness.SAME, Likeness.NEW)[:, None]
+            starts, earlier_starts = outline.start[rows], outline.start[rows - section.first + earlier.first]
+            is_same = same_chords(draft.chords, bars[-1], starts, earlier_starts)
+            is_same[bars_recalled:] = False
+            outline.lag[rows] = starts - earlier_starts
+            outline.likeness[rows, : len(draft.parts)] = np.where(is_same, Likeness.SAME, Likeness.NEW)[:, None]
+            outline.holds_figure[rows[bars_recalled:]] = UNKNOWN
     # The last cadence is drawn afresh, under the rules for an ending. Its earlier times then take it over.
     outline.likeness[-final_cadence(sections) :] = UNKNOWN
-    if upbeat:
-        has_upbeat = (np.arange(parts) == lead) | is_choir
-        outline.onsets[0, :parts] = has_upbeat
-        # A section's last bar also holds the upbeat of the next, which may be another one each time.
-        for row in (section.first + section.bars for section in sections[:-1]):
-            outline.onsets[row, :parts] += has_upbeat
-            outline.likeness[row] = np.minimum(outline.likeness[row], Likeness.VARIED)
+    if bars[0].missing:
+        _add_upbeats(outline, draft, sections)
     outline.likeness[outline.onsets == 0] = UNKNOWN
     return outline
+
+
+def _add_upbeats(outline: Outline, draft: Draft, sections: list[Section]) -> None:
+    """Gives the tune, or all of a choir, one note before each section. Row 0 is the piece's own upbeat."""
+    parts = list(range(len(draft.parts))) if draft.style.is_choral else [draft.top_part]
+    outline.onsets[0] = 0
+    for section in sections:
+        outline.onsets[section.first, parts] += 1
+    for section in sections[1:]:
+        # Another section may follow each time that this bar is played, with another upbeat.
+        outline.likeness[section.first] = np.minimum(outline.likeness[section.first], Likeness.VARIED)
 
 
 def outline_like(draft: Draft, quantised: Piece) -> Outline:
@@ -89,18 +102,19 @@ def outline_like(draft: Draft, quantised: Piece) -> Outline:
     first = int(np.searchsorted(barlines, notes.start.min(), "right")) - 1
     bars = np.arange(len(outline.start))
     copy_bars(template, first + bars % (len(barlines) - first), outline, bars)
-    counts = np.bincount(notes.part)
-    theirs, ours = np.bincount(notes.part, notes.pitch) / counts, np.array([part.middle for part in draft.parts])
-    follows = np.full(len(ours), theirs.argmax())
-    if len(ours) == len(theirs):
-        follows[np.argsort(ours, kind="stable")] = np.argsort(theirs, kind="stable")
+    their_middles = np.bincount(notes.part, notes.pitch) / np.bincount(notes.part)
+    has_as_many_parts = len(draft.parts) == len(their_middles)
+    counterparts = np.full(len(draft.parts), their_middles.argmax())
+    if has_as_many_parts:
+        lowest_first = np.argsort([part.middle for part in draft.parts], kind="stable")
+        counterparts[lowest_first] = np.argsort(their_middles, kind="stable")
     result = _blank(draft)._replace(lag=outline.lag, phrase=outline.phrase)
-    for place, (part, other) in enumerate(zip(draft.parts, follows, strict=True)):
-        result.likeness[:, place] = outline.likeness[:, other]
-        if len(ours) == len(theirs) or place == ours.argmax():
-            result.onsets[:, place] = outline.onsets[:, other]
-            result.holds_figure[:, place] = outline.holds_figure[:, other]
-            result.chord_size[:, place] = 1 if part.one_line else outline.chord_size[:, other]
+    for part, other in enumerate(counterparts):
+        result.likeness[:, part] = outline.likeness[:, other]
+        if has_as_many_parts or part == draft.top_part:
+            result.onsets[:, part] = outline.onsets[:, other]
+            result.holds_figure[:, part] = outline.holds_figure[:, other]
+            result.chord_size[:, part] = 1 if draft.parts[part].one_line else outline.chord_size[:, other]
     return result
 
 
@@ -130,8 +144,9 @@ def _blank(draft: Draft) -> Outline:
 def _themes(table: list[Outline], sections: list[Section], lead: int, rng: Random) -> list[Outline]:
     """Returns a phrase for each theme. After the first, the tune's pace changes a little, and no other part's."""
     first = rng.integers(len(table))
-    paces = np.log(np.maximum([phrase.onsets.mean(0) for phrase in table], 0.1))
-    misfit = np.abs(np.abs(paces - paces[first]) - _CONTRAST * (np.arange(paces.shape[1]) == lead)).sum(1)
+    paces = np.log(np.maximum([phrase.onsets.mean(0) for phrase in table], _SLOWEST_PACE))
+    wanted_change = np.where(np.arange(paces.shape[1]) == lead, _CONTRAST, 0)
+    misfit = np.abs(np.abs(paces - paces[first]) - wanted_change).sum(1)
     others = np.delete(np.arange(len(table)), first)
     count = max(section.theme for section in sections)
     later = [min(rng.permutation(others)[:_CANDIDATES], key=misfit.__getitem__) for _ in range(count)]

@@ -31,12 +31,13 @@ def with_found_chords(piece: Piece, scale: str | None = None, since: int = 0, tr
     symbols = {tick: text for tick, text in sorted(piece.arrangement.chord_symbols) if tick < since}
     for tick, symbol in zip(ticks, found, strict=True):
         symbols[max(tick, since)] = symbol.text
-    texts = ["", *symbols.values()]
-    changes = {
-        tick: text for (tick, text), old in zip(symbols.items(), texts, strict=False) if text != old or tick < since
-    }
-    for run in score_returns(_with_symbols(piece, {})):
-        changes = _with_same_symbols(changes, run) if run.start >= since else changes
+    changes, in_force = {}, ""
+    for tick, text in symbols.items():
+        if text != in_force or tick < since:
+            changes[tick] = in_force = text
+    for repeat in score_returns(_with_symbols(piece, {})):
+        if repeat.start >= since:
+            changes = _with_same_symbols(changes, repeat)
     return _with_symbols(piece, changes)
 
 
@@ -45,13 +46,13 @@ def _with_symbols(piece: Piece, symbols: dict[int, str]) -> Piece:
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chord_symbols))
 
 
-def _with_same_symbols(symbols: dict[int, str], run: Repeat) -> dict[int, str]:
-    """Returns the symbols with those of a run's first time in both times, so that its repeat signs can stay."""
+def _with_same_symbols(symbols: dict[int, str], repeat: Repeat) -> dict[int, str]:
+    """Returns the symbols with those of a repeat's first time in both times, so that its repeat signs can stay."""
 
     def in_force(tick: int) -> str | None:
         return symbols.get(max((at for at in symbols if at <= tick), default=-1))
 
-    first, again, ticks = run
+    first, again, ticks = repeat
     own = {tick - first: text for tick, text in symbols.items() if first <= tick < first + ticks}
     if (opening := in_force(first)) and opening != in_force(again - 1):
         own[0] = opening

@@ -13,9 +13,13 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, tak
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
+from data_pipeline.requests.sections import CADENCE_BARS
 from walder_jax.composing.drafts.draft import Draft
 
-_PHRASE_BARS, _CADENCE_BARS = 8, 2
+# In bars.
+_LONG_PHRASE, _SHORT_PHRASE = 8, 4
+# The theme is the first phrase in which the parts play for this share as many bars as in the fullest.
+_FULLNESS_OF_A_THEME = 0.8
 # In a beat of an added part, as in Bach's lower voices.
 _USUAL_ONSETS = 1.2
 
@@ -40,7 +44,8 @@ def outline_rewriting(draft: Draft, source: Piece, density: float | None) -> Dra
     outline.lag[is_afresh], outline.likeness[is_afresh] = 0, np.minimum(outline.likeness[is_afresh], Likeness.NEW)
     outline.holds_figure[inside.argmax(), is_free & changes_wholly] = UNKNOWN
     # A part that was silent there has been asked to play.
-    outline.onsets[redone & ~(redone & (outline.onsets > 0)).any(0)] = UNKNOWN
+    played = (redone & (outline.onsets > 0)).any(0)
+    outline.onsets[redone & ~played[None]] = UNKNOWN
     _keep_registers_in_range(outline, draft)
     return dataclasses.replace(draft, outline=with_density(outline, redone, density))
 
@@ -70,6 +75,7 @@ def outline_adding(draft: Draft, density: float | None) -> Draft:
     repeats &= same_chords(draft.chords, bar, outline.start, outline.start[source])
     # The last bar needs a close of its own.
     repeats[-1] = False
+    # A bar only counts together with a neighbour that repeats from as far back.
     goes_on = repeats[1:] & repeats[:-1] & (np.diff(outline.lag) == 0)
     repeats &= np.append(goes_on, False) | np.append(False, goes_on)
     outline.likeness[np.ix_(repeats, is_free)] = Likeness.SAME
@@ -83,46 +89,61 @@ def outline_adding(draft: Draft, density: float | None) -> Draft:
 
 
 def outline_extension(draft: Draft, density: float | None) -> Draft:
-    """Returns the draft with an outline that completes the piece's last phrase and goes on in whole ones.
-
-    The last phrase recalls the piece's opening one. Before it, new phrases and recalled ones take turns.
-    """
-    outline, begin = _read(draft, draft.quantised), to_quanta(np.array(draft.span[0]))
-    is_free = _mask(draft.free_parts)
-    # `first` is the first full bar, and `known` the number of bars that the piece has.
-    first = int(np.searchsorted(outline.start, to_quanta(draft.quantised.start.min()) - 1))
-    known = int(np.searchsorted(outline.start, begin))
-    first, bars = min(first, known - 1), np.arange(known, len(outline.start))
-    if not len(bars):
+    """Returns the draft with an outline that completes the piece's last phrase and goes on in whole ones."""
+    outline, is_free = _read(draft, draft.quantised), _mask(draft.free_parts)
+    begin = to_quanta(np.array(draft.span[0]))
+    old_bars = int(np.searchsorted(outline.start, begin))
+    if old_bars == len(outline.start):
         return draft
-    # An extension of one long phrase would be all recall, so it gets two short ones.
-    length = next(n for n in (_PHRASE_BARS, 4, 2, 1) if n <= known - first and (n <= 4 or 2 * n <= len(bars)))
-    phrase, place = np.divmod(bars - first, length)
-    starts = range(first, known - length + 1, length)
-    fullness = [(outline.onsets[start : start + length, is_free] > 0).mean() for start in starts]
-    theme = next(start for start, full in zip(starts, fullness, strict=True) if full >= 0.8 * max(fullness))
-    is_new = ((phrase[-1] - phrase) % 2 == 1) & (phrase > (known - first - 1) // length)
-    template = np.where(is_new, starts[-1], theme) + place
-    closing = min(_CADENCE_BARS, len(bars), known - first)
-    template[-closing:] = np.arange(known - closing, known)
-    copy_bars(outline, template, outline, bars)
-    recalls = ~is_new & (bars < bars[-closing])
-    outline.lag[bars[recalls]] = (outline.start[bars] - outline.start[template])[recalls]
-    outline.likeness[bars[recalls]] = np.where(2 * place < length, Likeness.NEAR, Likeness.VARIED)[recalls, None]
-    ends = np.where((bars - first) % 8 == 3, Phrase.OPEN, Phrase.CLOSED)
-    outline.phrase[bars] = np.where((bars - first) % 4 == 3, ends, Phrase.GOES_ON)
-    outline.phrase[-1] = Phrase.CLOSED
-    added = (np.arange(len(outline.start)) >= known)[:, None]
-    outline.onsets[added & ~is_free[None]] = 0
+    first_full_bar = int(np.searchsorted(outline.start, to_quanta(draft.quantised.start.min()) - 1))
+    _continue_phrases(outline, range(min(first_full_bar, old_bars - 1), old_bars), is_free)
+
+    is_added = (np.arange(len(outline.start)) >= old_bars)[:, None]
+    outline.onsets[is_added & ~is_free[None]] = 0
     # A part that plays at the end goes on, even where the recalled bars were without it.
-    outline.onsets[added & is_free[None] & (outline.onsets == 0) & _plays_at_the_end(outline, known)[None]] = UNKNOWN
-    outline.likeness[added & (outline.onsets <= 0)] = UNKNOWN
-    if begin < outline.start[known]:
-        outline.onsets[known - 1, is_free] = UNKNOWN
+    outline.onsets[is_added & is_free[None] & (outline.onsets == 0) & _plays_at_the_end(outline, old_bars)[None]] = (
+        UNKNOWN
+    )
+    outline.likeness[is_added & (outline.onsets <= 0)] = UNKNOWN
+    if begin < outline.start[old_bars]:
+        # The extension's upbeat lies in the last old bar.
+        outline.onsets[old_bars - 1, is_free] = UNKNOWN
     _keep_registers_in_range(outline, draft)
-    outline = with_density(outline, added & is_free[None], density)
+    outline = with_density(outline, is_added & is_free[None], density)
     come_to_rest(outline, -1)
     return dataclasses.replace(draft, outline=outline)
+
+
+def _continue_phrases(outline: Outline, old: range, is_free: Mask) -> None:
+    """Fills the bars after the `old` full ones, each from an old bar that serves as its template.
+
+    The last phrase recalls the piece's theme, and closes as the piece did. Before it, new phrases and recalled ones
+    take turns. A new one is only as dense as the last old phrase.
+    """
+    bars = np.arange(old.stop, len(outline.start))
+    # An extension of one long phrase would be all recall, so it gets two short ones.
+    longest = _LONG_PHRASE if len(bars) >= 2 * _LONG_PHRASE else _SHORT_PHRASE
+    length = max(choice for choice in (1, 2, _SHORT_PHRASE, longest) if choice <= len(old))
+    phrase, bar_in_phrase = np.divmod(bars - old.start, length)
+    old_phrases = range(old.start, old.stop - length + 1, length)
+    fullness = np.array([(outline.onsets[start : start + length, is_free] > 0).mean() for start in old_phrases])
+    theme = old_phrases[np.argmax(fullness >= _FULLNESS_OF_A_THEME * fullness.max())]
+    completes_old_phrase = phrase <= (len(old) - 1) // length
+    is_new = ((phrase[-1] - phrase) % 2 == 1) & ~completes_old_phrase
+    template = np.where(is_new, old_phrases[-1], theme) + bar_in_phrase
+    closing = min(CADENCE_BARS, len(bars), len(old))
+    template[-closing:] = old[-closing:]
+    copy_bars(outline, template, outline, bars)
+
+    recalls = ~is_new & (bars < bars[-closing])
+    outline.lag[bars[recalls]] = (outline.start[bars] - outline.start[template])[recalls]
+    likeness = np.where(2 * bar_in_phrase < length, Likeness.NEAR, Likeness.VARIED)
+    outline.likeness[bars[recalls]] = likeness[recalls, None]
+    bar_number = bars - old.start + 1
+    outline.phrase[bars] = Phrase.GOES_ON
+    outline.phrase[bars[bar_number % _SHORT_PHRASE == 0]] = Phrase.OPEN
+    outline.phrase[bars[bar_number % _LONG_PHRASE == 0]] = Phrase.CLOSED
+    outline.phrase[-1] = Phrase.CLOSED
 
 
 def come_to_rest(outline: Outline, bar: int) -> None:
@@ -136,11 +157,14 @@ def copy_bars(template: Outline, template_bars: Ints, outline: Outline, bars: In
     source = _repeated_bars(template)[template_bars]
     for name in ("phrase", "likeness", "holds_figure", "onsets", "chord_size", "register"):
         getattr(outline, name)[bars] = getattr(template, name)[template_bars]
-    earlier = np.arange(len(bars)) - (template_bars - source)
-    stays = (source < template_bars) & (earlier >= 0) & (template_bars[np.maximum(earlier, 0)] == source)
-    outline.lag[bars] = np.where(stays, outline.start[bars] - outline.start[bars[np.maximum(earlier, 0)]], 0)
+    # A repeat stays if the bar that it repeats was copied too, and lies as many bars back.
+    earlier = np.maximum(np.arange(len(bars)) - (template_bars - source), 0)
+    is_in_reach = template_bars - source <= np.arange(len(bars))
+    stays = (source < template_bars) & is_in_reach & (template_bars[earlier] == source)
+    outline.lag[bars] = np.where(stays, outline.start[bars] - outline.start[bars[earlier]], 0)
     outline.likeness[bars[~stays]] = np.minimum(outline.likeness[bars[~stays]], Likeness.NEW)
-    outline.holds_figure[bars[np.diff(template_bars, prepend=-2) != 1]] = UNKNOWN
+    follows_a_jump = np.append(True, np.diff(template_bars) != 1)
+    outline.holds_figure[bars[follows_a_jump]] = UNKNOWN
 
 
 def with_density(outline: Outline, chosen: Mask, density: float | None) -> Outline:
@@ -161,7 +185,8 @@ def same_chords(chords: Progression, bar: Bar, starts: Ints, others: Ints) -> Ma
 def _read(draft: Draft, quantised: Piece) -> Outline:
     """Returns the outline of some notes of the draft's parts, in the bars up to the end of the draft."""
     numbered = dataclasses.replace(draft, quantised=quantised).numbered_by_part()
-    numbered = numbered if draft.tied is None else take(numbered, ~draft.tied)
+    if draft.tied is not None:
+        numbered = take(numbered, ~draft.tied)
     notes = part_notes(numbered)
     end = int(max(to_quanta(np.array(draft.span[1])), notes.start.max() + 1))
     tonic = UNKNOWN if draft.key.tonic is None else draft.key.tonic
@@ -192,7 +217,7 @@ def _bars_within(outline: Outline, span: tuple[int, int]) -> Mask:
 
 
 def _plays_at_the_end(outline: Outline, bars: int) -> Mask:
-    return (outline.onsets[max(bars - 4, 0) : bars] > 0).mean(0) > 0.5
+    return (outline.onsets[max(bars - _SHORT_PHRASE, 0) : bars] > 0).mean(0) > 0.5
 
 
 def _mask(places: Iterable[int]) -> Mask:

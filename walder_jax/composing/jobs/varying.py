@@ -10,7 +10,7 @@ from data_pipeline.music.harmony_analysis import find_chords
 from data_pipeline.music.keys import tonality_of, with_key_signatures
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
-from data_pipeline.music.progressions import Progression
+from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import bar_starts, beat_starts
 from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progression_of
 from data_pipeline.requests.outer_lines import overlaps
@@ -24,6 +24,7 @@ from walder_jax.composing.scale_keys import cross_relations, suits_scale
 
 _COST_OF_A_CHANGE = 0.3
 _MOST_CHANGED, _FEWEST_CHOICES = 0.6, 3
+_GOLDEN_RATIO = 0.618
 
 
 def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
@@ -37,26 +38,42 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     if wishes.scale and wishes.chords is None:
         piece = _without_chords_outside(piece, wishes.scale, quantised, ~kept, chosen.span)
         allowed = _without_cross_relations(allowed, piece, wishes.scale, quantised)
-    wished, parts = wishes.pitches([piece]), part_profiles(quantised)
-    for part in parts:
-        own, pitches = piece.track == part.track, own_pitches(piece, part.track, wished)
+    _keep_to_own_ranges(allowed, piece, kept, wishes.pitches([piece]))
+    chords, key = progression_of(piece.arrangement.chord_symbols), tonality_of(quantised, wishes.scale)
+    in_chords = restrict_to_chords(allowed, piece, quantised, chords)
+    hints = final_chord(quantised, key)
+    if wishes.closeness and not wishes.scale:
+        # A close variation keeps the source's harmony. Its notes may stay, unless a chart replaces that.
+        hints = find_chords(quantised, beat_starts(quantised.arrangement, quantised.end.max()), _COST_OF_A_CHANGE)
+        if wishes.chords is None:
+            in_chords |= allowed & (np.arange(NUM_PITCHES) == piece.pitch[:, None])
+    if wishes.closeness is not None and (wishes.redo_bars or len(wishes.redo_tracks)):
+        changed = _notes_to_change(quantised, ~kept, in_chords, min(1 - wishes.closeness, _MOST_CHANGED))
+        in_chords[changed, piece.pitch[changed]] = False
+    kept_parts_first = sorted(part_profiles(quantised), key=lambda part: not kept[piece.track == part.track].all())
+    draft = Draft(
+        piece,
+        quantised,
+        tuple(kept_parts_first),
+        key,
+        kept,
+        in_chords,
+        chords=chords,
+        hinted_chords=chords.over(hints),
+        recalled_from=recall_cutoff(quantised, ~kept, chosen.span[0]),
+    )
+    return outline_variation(draft)
+
+
+def _keep_to_own_ranges(allowed: Mask, piece: Piece, kept: Mask, wished: Mask) -> None:
+    """Narrows each note's `allowed` pitches to its track's range, less those that a kept note of the track holds."""
+    for track in np.unique(piece.track).tolist():
+        own, pitches = piece.track == track, own_pitches(piece, track, wished)
         # Under a kept line, a note may have to leave its range.
         allowed[own & (allowed & pitches).any(1)] &= pitches
         for pitch in np.unique(piece.pitch[own & kept]):
             held = own & kept & (piece.pitch == pitch)
             allowed[own, pitch] &= ~overlaps(piece.start[own], piece.end[own], piece.start[held], piece.end[held])
-    chords, key = progression_of(piece.arrangement.chord_symbols), tonality_of(quantised, wishes.scale)
-    in_chords = restrict_to_chords(allowed, piece, quantised, chords)
-    hints = final_chord(quantised, key)
-    if wishes.closeness and not wishes.scale:
-        hints = find_chords(quantised, beat_starts(quantised.arrangement, quantised.end.max()), _COST_OF_A_CHANGE)
-        in_chords |= allowed & (np.arange(NUM_PITCHES) == piece.pitch[:, None]) & (wishes.chords is None)
-    if wishes.closeness is not None and (wishes.redo_bars or len(wishes.redo_tracks)):
-        changed = _notes_to_change(quantised, ~kept, in_chords, min(1 - wishes.closeness, _MOST_CHANGED))
-        in_chords[changed, piece.pitch[changed]] = False
-    parts.sort(key=lambda part: not kept[piece.track == part.track].all())
-    draft = Draft(piece, quantised, tuple(parts), key, kept, in_chords, chords=chords, hinted_chords=chords.over(hints))
-    return outline_variation(dataclasses.replace(draft, recalled_from=recall_cutoff(quantised, ~kept, chosen.span[0])))
 
 
 def _without_chords_outside(piece: Piece, scale: str, quantised: Piece, varied: Mask, span: tuple[int, int]) -> Piece:
@@ -90,7 +107,9 @@ def restrict_to_chords(allowed: Mask, piece: Piece, quantised: Piece, chords: Pr
     accents = np.union1d(beats_of(quantised, int(quantised.end.max())), chords.start)
     first, stop = np.searchsorted(accents, quantised.start), np.searchsorted(accents, quantised.end)
     tones = chords.tones_at(accents)
-    refusals = np.cumsum(np.pad((tones[:, None] > 0) & (tones[:, None] >> np.arange(12) & 1 == 0), [(1, 0), (0, 0)]), 0)
+    is_forbidden = (tones[:, None] > 0) & ~has_class(tones[:, None], np.arange(12))
+    # For each accent and pitch class, how many earlier accents forbid it.
+    refusals = np.cumsum(np.pad(is_forbidden, [(1, 0), (0, 0)]), axis=0)
     needed = np.zeros(len(quantised), np.int64)
     for timed, track in itertools.product((piece, quantised), np.unique(quantised.track)):
         own = quantised.track == track
@@ -116,13 +135,15 @@ def _notes_to_change(quantised: Piece, varied: Mask, allowed: Mask, share: float
     track = max(np.unique(quantised.track[varied]), key=lambda each: pitch[varied & (quantised.track == each)].mean())
     own = np.flatnonzero(quantised.track == track)
     own = own[np.lexsort((pitch[own], start[own]))]
-    floor = np.where(np.diff(start[own], prepend=-1) == 0, np.roll(pitch[own], 1), -1)
-    has_room = (allowed[own] & (np.arange(NUM_PITCHES) > floor[:, None])).sum(1) >= _FEWEST_CHOICES
-    # The very last note is the close.
-    line = own[(np.diff(start[own], append=start[own[-1]]) > 0) & varied[own] & has_room]
-    accent = sum(
-        np.isin(start[line], ticks) for ticks in (beats_of(quantised, end), bar_starts(quantised.arrangement, end))
-    )
+    is_over_another = np.diff(start[own], prepend=-1) == 0
+    pitch_below = np.where(is_over_another, np.roll(pitch[own], 1), -1)
+    has_room = (allowed[own] & (np.arange(NUM_PITCHES) > pitch_below[:, None])).sum(1) >= _FEWEST_CHOICES
+    # The very last note is the close, and stays free.
+    tops_its_chord = np.append(~is_over_another[1:], False)
+    line = own[tops_its_chord & varied[own] & has_room]
+    accent = np.zeros(len(line))
+    accent[np.isin(start[line], beats_of(quantised, end))] += 1
+    accent[np.isin(start[line], bar_starts(quantised.arrangement, end))] += 1
     # Multiples of the golden ratio spread the choice evenly among equal accents.
-    order = np.argsort(accent + np.arange(len(line)) * 0.618 % 1)
+    order = np.argsort(accent + np.arange(len(line)) * _GOLDEN_RATIO % 1)
     return line[order[: int(np.ceil(share * len(line)))]]

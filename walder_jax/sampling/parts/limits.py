@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Int
 
 from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER
 from data_pipeline.music.pieces import NUM_PITCHES
-from data_pipeline.music.progressions import ALL_CLASSES
+from data_pipeline.music.progressions import ALL_CLASSES, has_class
 from walder_jax.models.parts.ledger import Lines
 from walder_jax.models.parts.spans import Spans, truncate_spans
 from walder_jax.sampling.parts.plan import PartPlan
@@ -70,7 +70,7 @@ def allowed_pitches(plan: PartPlan, cursor: PartCursor) -> Bool[Array, " P"]:
     """Returns a mask of the pitches that the next note may take."""
     is_free_P, check = cursor.held[cursor.part] <= cursor.start, _check_at(plan, cursor.start)
     tones = jnp.where(plan.checks.time[check] == cursor.start, plan.checks.tones[check], ALL_CLASSES)
-    new_P = plan.free_rhythms.pitches[cursor.part] & is_free_P & ((tones >> (_PITCHES % 12)) & 1 > 0)
+    new_P = plan.free_rhythms.pitches[cursor.part] & is_free_P & has_class(tones, _PITCHES)
     new_P &= plan.checks.ceiling[check] >= _PITCHES
     given_P = jnp.unpackbits(plan.given.allowed[cursor.row]) > 0
     given_P &= is_free_P | plan.given.is_kept[cursor.row]

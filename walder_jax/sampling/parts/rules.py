@@ -15,8 +15,19 @@ from data_pipeline.encoding.parts.columns import THE_END
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
 from data_pipeline.encoding.parts.outline import Phrase
 from data_pipeline.encoding.parts.setting import Setting
+from data_pipeline.music.intervals import (
+    FIFTH,
+    FOURTH,
+    MAJOR_SEVENTH,
+    MINOR_SEVENTH,
+    OCTAVE,
+    SEMITONE,
+    TENTH,
+    TONE,
+    TRITONE,
+)
 from data_pipeline.music.pieces import NUM_PITCHES
-from data_pipeline.music.progressions import ALL_CLASSES
+from data_pipeline.music.progressions import ALL_CLASSES, has_class
 from data_pipeline.music.roles import ROLES
 from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM
 from data_pipeline.music.styles import ALL_STYLES, style_named
@@ -24,7 +35,7 @@ from walder_jax.models.parts.ledger import Lines, line_of
 from walder_jax.sampling.parts.plan import RuleInputs
 
 _PITCHES, _PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
-_TONE, _FOURTH, _FIFTH, _TENTH, _MIDDLE_C, _FINGERS = 2, 5, 7, 16, 60, 5
+_MIDDLE_C, _FINGERS = 60, 5
 _KEYBOARD = ROLES.index("keyboard") + 1
 # Each has an entry for every value of `Setting.style`.
 _STYLES = [style_named(name) for name in ("", *ALL_STYLES)]
@@ -34,6 +45,7 @@ _HAS_TWO_HANDS = np.array([style.has_two_hands for style in _STYLES])
 _ONE_LINE = 1
 # In bars.
 _LONGEST_REPEAT = 6
+_SHARE_OF_A_DISSONANT_LEAP = 0.3
 
 
 class Moment(NamedTuple):
@@ -90,7 +102,7 @@ def parallels(moment: Moment) -> Int[Array, " P"]:
     theirs_N1, ours_1P = (lines.pitch - lines.pitch_before)[:, None], (moment.pitch - last)[None]
     before_N1 = (jnp.abs(last - lines.pitch_before) % 12)[:, None]
     after_NP = jnp.abs(moment.pitch[None] - lines.pitch[:, None]) % 12
-    perfect_NP = (after_NP == before_N1) & ((before_N1 == 0) | (before_N1 == _FIFTH))
+    perfect_NP = (after_NP == before_N1) & ((before_N1 == 0) | (before_N1 == FIFTH))
     return (has_moved_N[:, None] & perfect_NP & (theirs_N1 * ours_1P > 0) & (ours_1P % 12 != 0)).sum(0)
 
 
@@ -113,7 +125,7 @@ def wide_spacing(moment: Moment) -> Bool[Array, " P"]:
     middle = moment.setting.parts.middle
     is_above_N = (middle > middle[moment.part]) & (moment.lines.end > moment.time)
     nearest = jnp.where(is_above_N, moment.lines.pitch, NUM_PITCHES).min()
-    return _is_new_lower_voice(moment) & ~_is_lowest(moment) & is_above_N.any() & (nearest - moment.pitch > 12)
+    return _is_new_lower_voice(moment) & ~_is_lowest(moment) & is_above_N.any() & (nearest - moment.pitch > OCTAVE)
 
 
 def weak_chords(moment: Moment) -> Bool[Array, " P"]:
@@ -130,20 +142,22 @@ def weak_chords(moment: Moment) -> Bool[Array, " P"]:
 def doubled_leading_notes(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch that would double the key's leading note, or a note from outside the key."""
     tonic = moment.setting.tonic
-    is_tense = (tonic != UNKNOWN) & ((moment.pitch - tonic) % 12 == 11) | ~_has(moment.rule_inputs.scale, moment.pitch)
-    return is_tense & _has(_pitch_classes(moment.ends > moment.time), moment.pitch)
+    is_tense = (tonic != UNKNOWN) & ((moment.pitch - tonic) % 12 == MAJOR_SEVENTH) | ~has_class(
+        moment.rule_inputs.scale, moment.pitch
+    )
+    return is_tense & has_class(_pitch_classes(moment.ends > moment.time), moment.pitch)
 
 
 def foreign_notes(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch that is outside both the key's scale and the hinted chord."""
-    return ~_has(moment.rule_inputs.scale | moment.setting.chords.tones[0], moment.pitch)
+    return ~has_class(moment.rule_inputs.scale | moment.setting.chords.tones[0], moment.pitch)
 
 
 def off_chord(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch on a beat that is outside the hinted chord, such as that of a cadence."""
     tones = moment.setting.chords.tones[0]
     is_accented = _is_on_beat(moment, moment.time) | (moment.time == moment.setting.chords.start[0])
-    return is_accented & (tones > 0) & ~_has(tones, moment.pitch)
+    return is_accented & (tones > 0) & ~has_class(tones, moment.pitch)
 
 
 def wrong_bass(moment: Moment) -> Bool[Array, " P"]:
@@ -151,16 +165,15 @@ def wrong_bass(moment: Moment) -> Bool[Array, " P"]:
     (start, until), (tones, coming), (bass, _) = moment.setting.chords
     is_closing = (coming > 0) & (until >= moment.setting.end - moment.setting.metre.bar)
     is_chords_lowest = (moment.lines.start[moment.part] < moment.time) | (moment.lines.count[moment.part] == 0)
-    is_due = (
-        (moment.time == start) | is_closing & (until - start <= moment.setting.metre.beat) | _is_in_last_chord(moment)
-    )
+    is_last_dominant = is_closing & (until - start <= moment.setting.metre.beat)
+    is_due = (moment.time == start) | is_last_dominant | _is_in_last_chord(moment)
     return _is_bass(moment) & is_chords_lowest & is_due & (tones > 0) & (moment.pitch % 12 != bass)
 
 
 def held_over(moment: Moment) -> Bool[Array, " C"]:
     """Flags each length that would hold a note into the next hinted chord, as a wrong note or a wrong bass."""
     (_, start), (_, tones), (_, bass) = moment.setting.chords
-    fits = jnp.where(_is_bass(moment), moment.pitch % 12 == bass, _has(tones, moment.pitch))
+    fits = jnp.where(_is_bass(moment), moment.pitch % 12 == bass, has_class(tones, moment.pitch))
     return (tones > 0) & ~fits & (moment.time + moment.length > start)
 
 
@@ -180,7 +193,7 @@ def passing_notes(moment: Moment) -> Int[Array, " C"]:
     """Rates each length that makes room for a passing note: 1 if no other part has one, 0 if one has, and else -1."""
     ends = moment.lines.end
     others = ((ends > moment.time) & (ends < moment.time + moment.setting.metre.beat)).sum()
-    return _leaves_room_to_pass(moment) * jnp.maximum(1 - others, -1)
+    return jnp.where(_leaves_room_to_pass(moment), jnp.maximum(1 - others, -1), 0)
 
 
 def running_bass(moment: Moment) -> Bool[Array, " C"]:
@@ -216,12 +229,12 @@ def open_ending(moment: Moment) -> Int[Array, ""]:
     (_, _), (tones, _), (root, _) = moment.setting.chords
     closing_P = moment.ends == moment.time
     faults = [
-        (closing_P & ~_has(tones, _PITCHES)).any(),
+        (closing_P & ~has_class(tones, _PITCHES)).any(),
         closing_P.argmax() % 12 != root,
         jnp.where(closing_P, _PITCHES, 0).max() % 12 != root,
         ((moment.lines.end >= moment.setting.chords.start[0]) & (moment.lines.end < moment.time)).any(),
     ]
-    return jnp.stack(faults).sum() * (tones > 0)
+    return jnp.where(tones > 0, jnp.stack(faults).sum(), 0)
 
 
 def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
@@ -238,28 +251,32 @@ def wide_leaps(moment: Moment) -> Float[Array, " P"]:
     """Gives 1 for a line's leap of over an octave, and less for a seventh or a tritone. In a variation, twice that."""
     own = line_of(moment.lines, moment.part)
     leap = jnp.abs(moment.pitch - jnp.where(own.start == moment.time, own.pitch_before, own.pitch))
-    weight = (moment.in_line & (own.count > 0)) * jnp.where(moment.original == UNKNOWN, 1.0, 2.0)
-    return weight * ((leap > 12) + 0.3 * ((leap == 6) | (leap == 10) | (leap == 11)))
+    is_dissonant = (leap == TRITONE) | (leap == MINOR_SEVENTH) | (leap == MAJOR_SEVENTH)
+    fault = jnp.where(leap > OCTAVE, 1.0, jnp.where(is_dissonant, _SHARE_OF_A_DISSONANT_LEAP, 0.0))
+    weight = jnp.where(moment.original == UNKNOWN, 1.0, 2.0)
+    return jnp.where(moment.in_line & (own.count > 0), weight * fault, 0.0)
 
 
 def skips(moment: Moment) -> Bool[Array, " P"]:
     """Flags each leap of a new lower voice, among three or more. The bass may leap by a fourth and over."""
     leap = jnp.abs(_step_of_lower_voice(moment))
-    return (leap > _TONE) & ((leap < _FOURTH) | ~_is_bass(moment))
+    return (leap > TONE) & ((leap < FOURTH) | ~_is_bass(moment))
 
 
 def awkward_leaps(moment: Moment) -> Int[Array, " P"]:
     """Rates a new lower voice's leaps: 1 from between the beats, 2 to a note outside the key, and 4 from one."""
     own = line_of(moment.lines, moment.part)
-    was_foreign = ~_has(moment.rule_inputs.scale, own.pitch)
-    faults = ~_is_on_beat(moment, own.start) + 2 * foreign_notes(moment) + 4 * was_foreign
-    return (jnp.abs(_step_of_lower_voice(moment)) > _TONE) * faults
+    was_foreign = ~has_class(moment.rule_inputs.scale, own.pitch)
+    faults = jnp.where(_is_on_beat(moment, own.start), 0, 1)
+    faults += jnp.where(foreign_notes(moment), 2, 0) + jnp.where(was_foreign, 4, 0)
+    return jnp.where(jnp.abs(_step_of_lower_voice(moment)) > TONE, faults, 0)
 
 
 def leading_bass(moment: Moment) -> Int[Array, " P"]:
     """Rates a bass's moves to a note of the key: 2 for a semitone up, 1 for a tone up or a fifth down."""
     step = _step_of_lower_voice(moment)
-    return (_is_bass(moment) & ~foreign_notes(moment)) * (2 * (step == 1) + (step == _TONE) + (step == -_FIFTH))
+    rating = jnp.where(step == SEMITONE, 2, jnp.where((step == TONE) | (step == -FIFTH), 1, 0))
+    return jnp.where(_is_bass(moment) & ~foreign_notes(moment), rating, 0)
 
 
 def beyond_a_hand(moment: Moment) -> Bool[Array, " P"]:
@@ -268,7 +285,7 @@ def beyond_a_hand(moment: Moment) -> Bool[Array, " P"]:
     has_two_hands = jnp.asarray(_HAS_TWO_HANDS)[moment.setting.style] & (is_keyboard_N.sum() > 1)
     is_a_hand = has_two_hands & is_keyboard_N[moment.part]
     joins_a_chord = (own.count > 0) & (own.start == moment.time) & (moment.original == UNKNOWN)
-    return is_a_hand & joins_a_chord & ((own.chord_size >= _FINGERS) | (moment.pitch - own.lowest > _TENTH))
+    return is_a_hand & joins_a_chord & ((own.chord_size >= _FINGERS) | (moment.pitch - own.lowest > TENTH))
 
 
 def silent_tune(moment: Moment) -> Bool[Array, ""]:
@@ -281,15 +298,20 @@ def silent_tune(moment: Moment) -> Bool[Array, ""]:
 def loops(moment: Moment) -> Float[Array, " P"]:
     """Gives the pitch that continues the leading part's repeat the number of bars by which that repeat is too long."""
     too_long = jnp.maximum(moment.echoed / moment.setting.metre.bar - _LONGEST_REPEAT, 0)
-    return ((moment.part == moment.rule_inputs.lead) & (moment.pitch == moment.echo)) * too_long
+    return jnp.where((moment.part == moment.rule_inputs.lead) & (moment.pitch == moment.echo), too_long, 0)
 
 
 def stuck(moment: Moment) -> Int[Array, " P"]:
     """Gives 1 to a pitch that a single line would have for the fourth time running, and 2 from the fifth time on."""
     own = line_of(moment.lines, moment.part)
-    repeats = [(own.intervals >> 8 * back & 255 == NUM_PITCHES) & (own.count > back + 1) for back in range(3)]
+
+    def was_repeat(notes_back: int) -> Array:
+        # Each byte holds an interval plus NUM_PITCHES.
+        interval_byte = (own.intervals >> (8 * notes_back)) & 0xFF
+        return (interval_byte == NUM_PITCHES) & (own.count > notes_back + 1)
+
     is_again = (moment.setting.parts.texture[moment.part] == _ONE_LINE) & (moment.pitch == own.pitch)
-    return (is_again & repeats[0] & repeats[1]) * (1 + repeats[2].astype(jnp.int32))
+    return jnp.where(is_again & was_repeat(0) & was_repeat(1), jnp.where(was_repeat(2), 2, 1), 0)
 
 
 def strays(moment: Moment) -> Float[Array, " P"]:
@@ -304,7 +326,7 @@ def thinning(moment: Moment) -> Int[Array, " C"]:
     barlines = jnp.maximum((moment.time + moment.length - outline.start[1]) // bar + 1, 0)
     barlines = jnp.where(moment.length == THE_END, 2, barlines)
     left, coming = jnp.maximum(outline.onsets, 0).sum(-1)
-    return (barlines > 0) * left + jnp.maximum(barlines - 1, 0) * coming
+    return jnp.where(barlines > 0, left, 0) + jnp.maximum(barlines - 1, 0) * coming
 
 
 KEY_AND_LINE = (
@@ -338,10 +360,6 @@ VOICE_LEADING = (
     Rule(awkward_leaps, 0.5),
     Rule(leading_bass, -0.3),
 )
-
-
-def _has(classes: Array, pitch: Array | np.ndarray) -> Array:
-    return classes >> pitch % 12 & 1 > 0
 
 
 def _pitch_classes(pitches_P: Bool[Array, " P"]) -> Int[Array, ""]:

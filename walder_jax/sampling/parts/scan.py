@@ -251,7 +251,7 @@ def _answer(
     log_prob = model.column_log_likelihoods(LogProbs(pitches, lengths, gaps, parts), answered)
     start = cursor.start + jnp.maximum(gap, 0)
     leads = (cursor.part == plan.rule_inputs.lead) & ~is_given
-    echoed = jnp.maximum(cursor.echoed + leads * jnp.where(pitch == echo, length, -length), 0)
+    echoed = jnp.maximum(cursor.echoed + jnp.where(leads, jnp.where(pitch == echo, length, -length), 0), 0)
     finished = ends | (start >= plan.stop)
     new_cursor = PartCursor(zero == 0, finished, start, part, pitch, length, played.row, echoed, held)
     return state, new_cursor, log_prob[0].sum(-1), sum(log_weights)  # type: ignore[return-value]
