@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import io
+import itertools
 import math
 import os
 import re
@@ -16,11 +17,14 @@ from absl import flags
 from data_pipeline.errors import WalderError
 from data_pipeline.files import local_path
 from launch.common import flagfiles
+from launch.common.flagfiles import Word
 from launch.common.help_text import help_text, is_required
 from launch.common.interrupts import INTERRUPTED, ending_at_once
 
 _HELP = {"--help", "-help", "-h", "--helpshort", "--helpfull", "-?"}
 _USAGE_ERROR, _BROKEN_PIPE = 2, 141
+# Shells leave the tilde of --workdir=~/runs alone.
+_TILDE = re.compile(r"(?<![^,=])~(?=/|$)")
 _OUT_OF_MEMORY = "Out of memory. Use a smaller model, batch or number of samples, or less data at a time."
 
 
@@ -83,11 +87,11 @@ def stop_for_resuming() -> NoReturn:
 
 def take_defaults(flag_values: flags.FlagValues, preset: str, presets: Mapping[str, str] | None = None) -> None:
     """Gives a preset's values to the flags that the user left out. They still count as left out."""
-    for setting in flagfiles.expand([f"--flagfile={flagfiles.PRESETS / preset}"], (), presets):
-        flag = flag_values[setting.name if setting.name in flag_values else setting.name.removeprefix("no")]
-        if not flag.present:
-            _apply(flag_values, setting)
-            flag.present = 0
+    left_out = {name for name in flag_values if not flag_values[name].present}
+    words = flagfiles.expand([f"--flagfile={flagfiles.PRESETS / preset}"], presets)
+    flag_values(["", *(word.text for word in words if {word.name, word.name.removeprefix("no")} & left_out)])
+    for name in left_out:
+        flag_values[name].present = 0
 
 
 def define_data_flags(flag_values: flags.FlagValues) -> None:
@@ -106,54 +110,68 @@ def parse(flag_values: flags.FlagValues, arguments: list[str], presets: Mapping[
     """Sets the flags afresh, or raises WalderError for a mistake. `presets` is as in `flagfiles.expand`."""
     # A resumed run parses the same words again, with the presets that it began with.
     vars(flag_values)["command_line"] = arguments
+    words = flagfiles.expand(arguments, presets)
+    texts = [_TILDE.sub(lambda _: os.path.expanduser("~"), word.text) for word in words]
+    _require_values(flag_values, words)
     for name in flag_values:
         flag_values[name].unparse()
-    valued = [name for name in flag_values if not flag_values[name].boolean]
-    for setting in flagfiles.expand(arguments, valued, presets):
-        _check_name(flag_values, setting)
-        _apply(flag_values, setting)
-    flag_values.mark_as_parsed()
+    # With this, a stray word does not hide the flags after it.
+    flag_values.set_gnu_getopt()
+    try:
+        _, *strays = flag_values(["", *texts])
+    except (flags.Error, ValueError) as error:
+        raise WalderError(_explained(error, flag_values, words)) from error
+    if strays:
+        raise WalderError(
+            f"Unexpected argument {strays[0]!r}{_place(strays[0], words)}. Write each flag as --name=value, with "
+            "commas between several values and quotes around spaces. Turn a switch off with =false."
+        )
+    for name in flag_values:
+        if flag_values[name].present:
+            _check_value(flag_values[name], _place(f"--{name}", words))
+
+
+def _require_values(flag_values: flags.FlagValues, words: list[Word]) -> None:
+    """Refuses a flag that lacks its value. absl would take the next flag for it, as in --output --overwrite."""
+    for word, following in itertools.pairwise([*words, Word("--")]):
+        needs_value = word.name in flag_values and not flag_values[word.name].boolean and "=" not in word.text
+        if needs_value and following.text.startswith("--"):
+            raise WalderError(f"--{word.name} needs a value{word.place}. Write --{word.name}=VALUE.")
+
+
+def _check_value(flag: flags.Flag, place: str) -> None:
+    """Refuses what absl accepts and no command can use: an empty text, an address, or a number that is not finite."""
+    if flag.value == "" and flag.default is None:
+        raise WalderError(f"--{flag.name} is empty{place}. Give it a value.")
+    if isinstance(flag.value, float) and not math.isfinite(flag.value):
+        raise WalderError(f"--{flag.name}={flag.value} is not valid{place}. Give {_expected(flag)}.")
+    if isinstance(flag.value, str) and "://" in flag.value and not os.path.exists(flag.value):
+        for entry in flag.value.split(","):
+            local_path(entry.strip())
+
+
+def _explained(error: Exception, flag_values: flags.FlagValues, words: list[Word]) -> str:
+    """Returns absl's complaint with a remedy, and with the line of the flagfile that it is about."""
+    if isinstance(error, flags.UnrecognizedFlagError):
+        known = [*flag_values, *(f"no{name}" for name in flag_values if flag_values[name].boolean), "flagfile"]
+        close = difflib.get_close_matches(error.flagname.lower().replace("-", "_"), known, 1)
+        remedy = f"Did you mean --{close[0]}?" if close else "--help lists the flags."
+        return f"Unknown flag --{error.flagname}{_place(error.flagvalue, words)}. {remedy}"
+    # A value that cannot be parsed has the parser's error behind it, and one that a validator refuses has none.
+    if error.__context__ and (found := re.match(r"flag (--(\w+)=.*?): ", str(error))):
+        place = _place(found[1], words) or _place(f"--{found[2]}", words)
+        return f"{found[1]} is not valid{place}. Give {_expected(flag_values[found[2]])}."
     missing = [
         f"--{name}" for name in flag_values if is_required(flag_values[name]) and flag_values[name].value is None
     ]
-    if missing:
-        raise WalderError(f"Give {' and '.join(missing)}. --help has an example.")
-    try:
-        flag_values.validate_all_flags()
-    except flags.Error as error:
-        raise WalderError(str(error).removeprefix("flag ")) from error
+    if missing and isinstance(error, flags.IllegalFlagValueError):
+        return f"Give {' and '.join(missing)}. --help has an example."
+    return str(error).partition("\n")[0].removeprefix("flag ")
 
 
-def _check_name(flag_values: flags.FlagValues, setting: flagfiles.ParsedFlag) -> None:
-    known = [*flag_values, *(f"no{name}" for name in flag_values if flag_values[name].boolean), "flagfile"]
-    if setting.name not in known:
-        close = difflib.get_close_matches(setting.name.lower().replace("-", "_"), known, 1)
-        remedy = f"Did you mean --{close[0]}?" if close else "--help lists the flags."
-        raise WalderError(f"Unknown flag --{setting.name}{setting.place}. {remedy}")
-
-
-def _apply(flag_values: flags.FlagValues, setting: flagfiles.ParsedFlag) -> None:
-    name, value, place = setting
-    if name not in flag_values:
-        if value is not None:
-            raise WalderError(f"--{name} takes no value{place}. Write it alone.")
-        name, value = name.removeprefix("no"), "false"
-    flag = flag_values[name]
-    if value == "" and flag.default is None:
-        raise WalderError(f"--{name} is empty{place}. Give it a value.")
-    if value and "://" in value and not os.path.exists(value):
-        for entry in value.split(","):
-            local_path(entry.strip())
-    # Shells leave the tilde of --workdir=~/runs alone.
-    text = "true" if value is None else re.sub(r"(?<![^,])~(?=/|$)", lambda _: os.path.expanduser("~"), value)
-    try:
-        flag.parse(text)
-        valid = not isinstance(flag.value, float) or math.isfinite(flag.value)
-    except flags.Error:
-        valid = False
-    if not valid:
-        raise WalderError(f"--{name}={value} is not valid{place}. Give {_expected(flag)}.")
-    flag.using_default_value = False
+def _place(text: str, words: list[Word]) -> str:
+    """Returns the place of the last word that is this text, or that gives this flag a value."""
+    return next((word.place for word in reversed(words) if text in (word.text, word.text.partition("=")[0])), "")
 
 
 def _expected(flag: flags.Flag) -> str:

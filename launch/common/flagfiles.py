@@ -1,9 +1,13 @@
-"""Command lines and flagfiles, however an editor saved them, as one ordered list of settings."""
+"""Replaces each --flagfile of a command line by the words in it, however an editor saved them.
+
+absl's own reader finds no presets, fails on a byte order mark, and takes quotes and trailing comments as part of a
+value. It also looks for a nested file in the working folder, and not beside its parent.
+"""
 
 import difflib
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,39 +25,32 @@ _COMMENT = re.compile(r"#|//(\s|$)")
 _VALUE_END = re.compile(r"\s+(?=#|//(\s|$)|--\w)|$")
 
 
-class ParsedFlag(NamedTuple):
-    """One flag. `value` is None for a bare switch, and `place` is "" or " (file, line n)", for messages."""
+class Word(NamedTuple):
+    """One word of a command line. `place` is "" or " (file, line n)", for messages."""
 
-    name: str
-    value: str | None
-    place: str
-
-
-class _Word(NamedTuple):
     text: str
-    place: str
+    place: str = ""
+
+    @property
+    def name(self) -> str:
+        """Returns the name of the flag that the word sets, or "" if it is only a value."""
+        return self.text.partition("=")[0].lstrip("-") if self.text.startswith("-") else ""
 
 
-def expand(
-    arguments: Iterable[str], valued: Collection[str], presets: Mapping[str, str] | None = None
-) -> Iterator[ParsedFlag]:
-    """Yields the flags of a command line in order, with each --flagfile replaced by the flags in it.
+def expand(arguments: Iterable[str], presets: Mapping[str, str] | None = None) -> list[Word]:
+    """Returns the words of a command line in order, with each --flagfile replaced by the words in it.
 
-    It is lazy, so that the caller can refuse a misspelt flag before its value is met as a stray argument.
-
-    Args:
-      arguments: the words of the command line.
-      valued: the names of the flags that need a value.
-      presets: by file name, a line of flags to read in place of a bundled preset.
+    `presets` has, by file name, a line of flags to read in place of a bundled preset.
     """
     opened: list[Path] = []
 
-    def walk(words: list[_Word], parents: tuple[Path, ...]) -> Iterator[ParsedFlag]:
-        for setting in _settings(words, {*valued, "flagfile"}):
-            if setting.name != "flagfile":
-                yield setting
+    def walk(words: Iterator[Word], parents: tuple[Path, ...]) -> Iterator[Word]:
+        for word in words:
+            if word.name != "flagfile":
+                yield word
                 continue
-            path = _find(setting, parents)
+            name = word.text.partition("=")[2] if "=" in word.text else next(words, Word("")).text
+            path = _find(name, word.place, parents)
             opened.append(path)
             if path.resolve() in [parent.resolve() for parent in parents]:
                 chain = " -> ".join(file.name for file in (*parents, path))
@@ -61,13 +58,12 @@ def expand(
             if len(opened) > _MAX_FILES:
                 raise WalderError(f"More than {_MAX_FILES} flagfiles are included. Merge some of them.")
             if presets and path.name in presets and path.resolve().parent == PRESETS.resolve():
-                place = f" ({path.name}, as the run began with it)"
-                inner = [_Word(word, place) for word in _split(presets[path.name], place)]
+                inner = _split(presets[path.name], f" ({path.name}, as the run began with it)")
             else:
                 inner = _read(path)
             yield from walk(inner, (*parents, path))
 
-    return walk([_Word(argument, "") for argument in arguments], ())
+    return list(walk(map(Word, arguments), ()))
 
 
 def preset_lines() -> dict[str, str]:
@@ -81,32 +77,12 @@ def presets_for(names: Iterable[str]) -> dict[str, str]:
     return {
         path.name: path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
         for path in sorted(PRESETS.glob("*.flags"))
-        if all(setting.name in known for setting in expand([f"--flagfile={path}"], ()))
+        if all(word.name in known for word in expand([f"--flagfile={path}"]))
     }
 
 
-def _settings(words: list[_Word], valued: Collection[str]) -> Iterator[ParsedFlag]:
-    remaining, name = iter(words), ""
-    for text, place in remaining:
-        if not re.match(r"--?[^\W\d]", text):
-            raise WalderError(f"Unexpected argument {text!r}{place}. {_stray_remedy(name, valued)}")
-        name, equals, value = text.lstrip("-").partition("=")
-        if not equals and name in valued:
-            following = next(remaining, None)
-            if following is None or following.text.startswith("--"):
-                raise WalderError(f"--{name} needs a value{place}. Write --{name}=VALUE.")
-            equals, value = "=", following.text
-        yield ParsedFlag(name, value if equals else None, place)
-
-
-def _stray_remedy(flag_before: str, valued: Collection[str]) -> str:
-    if flag_before and flag_before not in valued:
-        return f"Join a value to its flag with =, as in --{flag_before}=false."
-    return "Write each flag as --name=value, with commas between several values and quotes around spaces."
-
-
-def _find(setting: ParsedFlag, parents: tuple[Path, ...]) -> Path:
-    name = os.path.expanduser(setting.value or "")
+def _find(name: str, place: str, parents: tuple[Path, ...]) -> Path:
+    name = os.path.expanduser(name)
     for folder in (*(parent.parent for parent in parents[-1:]), Path(), PRESETS):
         if (folder / name).exists() and not (folder / name).is_dir():
             return folder / name
@@ -114,22 +90,19 @@ def _find(setting: ParsedFlag, parents: tuple[Path, ...]) -> Path:
     stems = [Path(preset).stem for preset in presets]
     close = difflib.get_close_matches(Path(name).stem.lower(), stems, 1, 0.5)
     guess = f"Did you mean {close[0]}.flags? " if close else ""
-    raise WalderError(f"There is no flagfile {name!r}{setting.place}. {guess}The presets are {', '.join(presets)}.")
+    raise WalderError(f"There is no flagfile {name!r}{place}. {guess}The presets are {', '.join(presets)}.")
 
 
-def _read(path: Path) -> list[_Word]:
+def _read(path: Path) -> Iterator[Word]:
     with path.open("rb") as file:
         data = file.read(_MAX_BYTES + 1)
     if len(data) > _MAX_BYTES or "\0" in (text := decode_text(data)):
         raise WalderError(f"{path} is not a flagfile. Give a short text file with one --name=value a line.")
-    words = []
     for number, line in enumerate(text.splitlines(), 1):
-        place = f" ({path}, line {number})"
-        words += [_Word(word, place) for word in _split(line, place)]
-    return words
+        yield from _split(line, f" ({path}, line {number})")
 
 
-def _split(line: str, place: str) -> Iterator[str]:
+def _split(line: str, place: str) -> Iterator[Word]:
     """Yields the command-line words of one line.
 
     Backslashes stay, for Windows paths, except one that continues a command.
@@ -144,7 +117,7 @@ def _split(line: str, place: str) -> Iterator[str]:
         else:
             value, rest = _take_value(rest[flag.end() :] if flag else rest, place)
             word = f"{flag[1]}={value}" if flag else value
-        yield word
+        yield Word(word, place)
 
 
 def _take_value(text: str, place: str) -> tuple[str, str]:

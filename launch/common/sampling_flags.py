@@ -48,9 +48,9 @@ def define(values: flags.FlagValues) -> None:
 
     string("checkpoint", "A workdir. By default the bundled model that suits the job.")
     define_model_flag(values)
-    string("rhythm", "The same as --source.")
-    flags.DEFINE_alias("source", "rhythm", flag_values=values)
-    values["source"].help = "A file, an example tune, or anything that --data takes."
+    string("source", "A file, an example tune, or anything that --data takes.")
+    flags.DEFINE_alias("rhythm", "source", flag_values=values)
+    values["rhythm"].help = "The same as --source."
     inputs.define_split(values)
     group_flags(values, {"Model and source": " ".join(values)})
 

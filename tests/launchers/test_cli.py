@@ -56,9 +56,12 @@ def test_a_leading_tilde_is_the_home_folder(values):
         ([], "Give --data"),
         (["--data="], "--data is empty"),
         (["--data", "--augment"], "--data needs a value"),
+        (["--data"], "--data needs a value"),
+        (["b", "--data=a"], "Unexpected argument 'b'"),
+        (["--data=a,gs://b/c"], "only local paths"),
         (["--data=a", "b"], "Unexpected argument 'b'"),
-        (["--data=a", "--augment", "false"], "--augment=false"),
-        (["--data=a", "--noaugment=1"], "takes no value"),
+        (["--data=a", "--augment", "false"], "Turn a switch off with =false"),
+        (["--data=a", "--noaugment=1"], "does not take an argument"),
         (["--data=a", "--augment=perhaps"], "true or false"),
         (["--data=a", "--hiden-size", "3"], "Did you mean --hidden_size?"),
         (["--data=a", "--hidden_size=0"], "a whole number from 1"),
@@ -71,6 +74,14 @@ def test_a_leading_tilde_is_the_home_folder(values):
 )
 def test_a_bad_command_line_gets_one_message(values, capsys, arguments, expected):
     assert expected in failure(values, capsys, arguments)
+
+
+@pytest.mark.parametrize(
+    "line", ["--hiden_size=3", "--hidden_size=x", "--hidden_size 0", "--rate=nan", "--task", "--augment no", "rate=1"]
+)
+def test_a_mistake_in_a_flagfile_is_told_with_its_line(values, capsys, tmp_path, line):
+    (path := tmp_path / "a.flags").write_text(f"--data=a\n{line}\n--noaugment")
+    assert f"({path}, line 2)" in failure(values, capsys, ["--flagfile", str(path)])
 
 
 @pytest.mark.parametrize(
