@@ -95,10 +95,10 @@ def test_a_damaged_latest_checkpoint_falls_back_with_a_warning(tmp_path, unbroke
 def test_a_full_disk_stops_the_run_and_keeps_the_last_checkpoint(tmp_path, unbroken, monkeypatch):
     workdir = shutil.copytree(unbroken, tmp_path / "run")
 
-    def fail(path, tree):
+    def fail(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(workdirs, "save_arrays", fail)
+    monkeypatch.setattr(workdirs, "write_progress", fail)
     with pytest.raises(WalderError, match=r"No space left.*Earlier checkpoints are kept"):
         run(workdir, max_steps=20)
     assert snapshot(workdir / "checkpoints") == snapshot(unbroken / "checkpoints")

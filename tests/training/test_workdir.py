@@ -12,6 +12,7 @@ import orbax.checkpoint as ocp
 import pytest
 from helpers import assert_same_weights, snapshot, tiny_model
 
+from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.errors import DamagedCheckpointError, WalderError
 from walder_jax.checkpoints.saved_model import Progress, step_folders
 from walder_jax.checkpoints.storage import restore_arrays, save_arrays
@@ -26,7 +27,7 @@ BEST = 1
 
 def save(workdir, *steps):
     for step in steps:
-        workdirs.save(workdir, MODEL, STATE, Progress(step, best_step=BEST, best_valid=-1.0))
+        workdirs.save(workdir, MODEL, STATE, Progress(step, best_step=BEST, best_valid=-1.0), Provenance())
 
 
 def restore(workdir, like=STATE):

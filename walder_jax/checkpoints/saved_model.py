@@ -7,7 +7,7 @@ import math
 import os
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
@@ -82,6 +82,11 @@ def save_model(
     unknown = Provenance(DEFAULT_OPTIONS.for_task(model.task), complete=False)
     provenance = unknown if source is None else load_provenance(source)
     checksum = save_arrays(folder / "params", fetch(params))
+    write_model_records(folder, config, checksum, provenance)
+
+
+def write_model_records(folder: Path, config: dict[str, Any], checksum: int, provenance: Provenance) -> None:
+    """Writes the files that make a saved model of a folder that holds `params`."""
     write_provenance(folder / PROVENANCE_FILE, provenance)
     write_record(folder / "model.json", {"config": config, "checksum": checksum})
 
@@ -154,8 +159,13 @@ def step_folder(workdir: Path, step: int) -> Path:
 
     The name is the plain number, as Orbax's `CheckpointManager` expects. A run of format 1 keeps its eight digits.
     """
-    padded = any(folder.name != str(int(folder.name)) for folder in step_folders(workdir))
-    return workdir / "checkpoints" / (f"{step:08d}" if padded else str(step))
+    name = f"{step:08d}" if any(map(is_padded, step_folders(workdir))) else str(step)
+    return workdir / "checkpoints" / name
+
+
+def is_padded(folder: Path) -> bool:
+    """Returns whether a step's folder is named as in format 1, with zeros before the number."""
+    return folder.name != str(int(folder.name))
 
 
 def step_folders(workdir: Path) -> list[Path]:

@@ -1,11 +1,12 @@
 """Saves arrays through Orbax, and checks them when they are read back."""
 
+import contextlib
 import functools
 import json
 import logging
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,8 @@ import numpy as np
 from jaxtyping import PyTree
 
 from data_pipeline.errors import DamagedCheckpointError, WalderError
-from data_pipeline.files import sync_folder, write_atomically
+from data_pipeline.files import sync_folder
 
-_ORBAX_METADATA = "_CHECKPOINT_METADATA"
 # Orbax's code for a key of a dictionary, as against an index of a sequence.
 _DICTIONARY_KEY = 2
 
@@ -27,16 +27,23 @@ class _OtherLayoutError(Exception):
 
 def save_arrays(path: Path, tree: PyTree) -> int:
     """Writes NumPy arrays to a new Orbax folder, and returns their checksum."""
+    with writing():
+        _checkpointer().save(path.absolute(), tree)
+    return checksum_of(tree)
+
+
+@contextlib.contextmanager
+def writing() -> Iterator[None]:
+    """Surrounds a save by Orbax, so that it is quiet when it succeeds and raises OSError when a write fails."""
     logger = logging.getLogger("absl")
     logger.addFilter(_is_not_about_ocdbt)
     try:
-        _checkpointer().save(path.absolute(), tree)
+        yield
     except ValueError as error:
         # TensorStore reports a failed write, such as on a full disk, as a ValueError.
         raise OSError(str(error).split(" [")[0]) from error
     finally:
         logger.removeFilter(_is_not_about_ocdbt)
-    return _checksum(tree)
 
 
 def restore_arrays(path: Path, checksum: int) -> PyTree:
@@ -47,7 +54,7 @@ def restore_arrays(path: Path, checksum: int) -> PyTree:
     """
     try:
         tree, is_dictionaries = _read_plain_arrays(path)
-        damage = None if _checksum(tree) == checksum else "its checksum does not match"
+        damage = None if checksum_of(tree) == checksum else "its checksum does not match"
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         damage = "a file is missing"
     except (ValueError, LookupError, TypeError, AttributeError):
@@ -57,13 +64,6 @@ def restore_arrays(path: Path, checksum: int) -> PyTree:
     if not damage and is_dictionaries:
         return tree
     return _restore_through_orbax(path, checksum, damage)
-
-
-def describe_items(folder: Path, items: Sequence[str]) -> None:
-    """Tells a stock `ocp.CheckpointManager` which subfolders of a step `save_arrays` wrote, and how to read them."""
-    metadata = json.loads((folder / items[0] / _ORBAX_METADATA).read_bytes())
-    metadata["item_handlers"] = dict.fromkeys(items, metadata["item_handlers"])
-    write_atomically(folder / _ORBAX_METADATA, json.dumps(metadata).encode())
 
 
 def flush_to_disk(folder: Path) -> None:
@@ -128,7 +128,7 @@ def _restore_through_orbax(path: Path, checksum: int, damage: str | None) -> PyT
         raise WalderError(
             f"Orbax cannot read {path} ({cause}). Your files are untouched. Try again, or upgrade orbax-checkpoint."
         ) from error
-    if _checksum(tree) != checksum:
+    if checksum_of(tree) != checksum:
         raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match.")
     return tree
 
@@ -138,14 +138,16 @@ def _is_not_about_ocdbt(record: logging.LogRecord) -> bool:
     return "Skipping merge of OCDBT" not in record.getMessage()
 
 
-def _checksum(tree: PyTree) -> int:
+def checksum_of(tree: PyTree) -> int:
+    """Returns the CRC-32 of all the arrays of a tree."""
     checksum = 0
     for leaf in jax.tree.leaves(tree):
         checksum = zlib.crc32(np.asarray(leaf).tobytes(), checksum)
     return checksum
 
 
-def _checkpointer() -> Any:
+def import_orbax() -> Any:
+    """Returns `orbax.checkpoint`. It is slow to import, and sampling can do without."""
     try:
         import orbax.checkpoint as ocp
     except (ImportError, AttributeError) as error:
@@ -153,10 +155,20 @@ def _checkpointer() -> Any:
             f"Orbax does not work with the installed JAX {jax.__version__} ({error}). Your files are untouched. "
             "Run: pip install --upgrade orbax-checkpoint"
         ) from error
+    return ocp
 
-    # Whichever process calls does all the work, on arrays that it holds whole.
+
+def this_process_alone() -> Any:
+    """Returns Orbax's options under which the calling process does all the work, on arrays that it holds whole."""
     process = jax.process_index()
-    alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
+    return import_orbax().options.MultiprocessingOptions(primary_host=process, active_processes={process})
+
+
+def array_handler() -> Any:
+    """Returns Orbax's handler for a tree of arrays."""
     # Orbax finds its OCDBT files by a glob pattern, which fails in a path with brackets.
-    handler = ocp.PyTreeCheckpointHandler(use_ocdbt=False, multiprocessing_options=alone)
-    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+    return import_orbax().PyTreeCheckpointHandler(use_ocdbt=False, multiprocessing_options=this_process_alone())
+
+
+def _checkpointer() -> Any:
+    return import_orbax().Checkpointer(array_handler(), multiprocessing_options=this_process_alone())

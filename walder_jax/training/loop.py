@@ -29,7 +29,6 @@ from walder_jax.checkpoints.saved_model import (
     load_provenance,
     step_folder,
     step_folders,
-    write_progress,
 )
 from walder_jax.contract import check_model
 from walder_jax.devices import describe_mesh, fetch, lane_mesh, largest_over_processes, place, steps_ahead
@@ -344,10 +343,9 @@ class _Run:
             self._require_finite("sum of the weights", sum(leaf.sum() for leaf in jax.tree.leaves(state.params)))
             carry = jax.tree.map(lambda x: x[: self.recipe.batch_size], state.carry)
             if writes:
-                workdirs.save(self.workdir, self.model, state._replace(carry=carry), self.progress)
-                write_provenance(step_folder(self.workdir, step) / PROVENANCE_FILE, self.provenance)
+                workdirs.save(self.workdir, self.model, state._replace(carry=carry), self.progress, self.provenance)
         elif writes:
-            write_progress(step_folder(self.workdir, step), self.progress)
+            workdirs.save_progress(self.workdir, self.progress)
         self.saved_step = step
 
     def _log(self, step: int, **scores: float) -> None:

@@ -13,24 +13,25 @@ import filelock
 import jax
 import numpy as np
 
+from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.errors import DamagedCheckpointError, Notify, WalderError
-from data_pipeline.files import sync_folder
 from data_pipeline.records import read_record, write_record
+from walder_jax.checkpoints.manager import revise_metrics, save_step
 from walder_jax.checkpoints.saved_model import (
     Progress,
     read_progress,
-    save_model,
     step_folder,
     step_folders,
+    write_model_records,
     write_progress,
 )
-from walder_jax.checkpoints.storage import describe_items, flush_to_disk, restore_arrays, save_arrays
+from walder_jax.checkpoints.storage import checksum_of, restore_arrays
 from walder_jax.models.base import Model, Params
+from walder_jax.models.registry import to_config
 from walder_jax.training.step import TrainState
 
 # Format 1 pads the names of step folders with zeros. Format 2 does not.
 WORKDIR_VERSION = 2
-_CHECKPOINTS_KEPT = 2
 # An array is a folder and two files.
 _BYTES_PER_ARRAY = 4 * 4096
 
@@ -68,29 +69,32 @@ def write_identity(workdir: Path, identity: dict[str, Any]) -> None:
     write_record(workdir / "run.json", {"identity": identity}, WORKDIR_VERSION)
 
 
-def save(workdir: Path, model: Model, state: TrainState, progress: Progress) -> None:
-    """Writes a checkpoint of NumPy arrays. It appears by one rename, so a kill leaves it whole or absent."""
-    unfinished = workdir / "checkpoints" / "unfinished"
-    final = step_folder(workdir, progress.step)
-    shutil.rmtree(unfinished, ignore_errors=True)
+def save(workdir: Path, model: Model, state: TrainState, progress: Progress, provenance: Provenance) -> None:
+    """Writes a checkpoint of NumPy arrays. Only the two latest are kept, and the best step of each."""
+    rest = {"optimizer": jax.tree.leaves(state.optimizer), "carry": jax.tree.leaves(state.carry)}
+
+    def write_records(folder: Path) -> None:
+        write_model_records(folder, to_config(model), checksum_of(state.params), provenance)
+        write_record(folder / "state.json", {"checksum": checksum_of(rest)})
+        write_progress(folder, progress)
+
+    folder, items = step_folder(workdir, progress.step), {"params": state.params, "state": rest}
     try:
         _require_space(workdir, state)
-        save_model(unfinished, model, state.params)
-        rest = {"optimizer": jax.tree.leaves(state.optimizer), "carry": jax.tree.leaves(state.carry)}
-        write_record(unfinished / "state.json", {"checksum": save_arrays(unfinished / "state", rest)})
-        write_progress(unfinished, progress)
-        describe_items(unfinished, ("params", "state"))
-        flush_to_disk(unfinished)
-        _set_aside(workdir, final)
-        unfinished.rename(final)
-        sync_folder(final.parent)
+        _set_aside(workdir, folder)
+        save_step(folder, items, progress.valid, write_records, _steps_to_keep(workdir, progress))
+        _revise_metrics(workdir, progress)
     except (OSError, WalderError) as error:
-        shutil.rmtree(unfinished, ignore_errors=True)
         raise WalderError(
             f"Cannot save a checkpoint in {workdir}: {error}. Earlier checkpoints are kept. "
             "Free some disk space, then run the same command to resume."
         ) from error
-    _prune(workdir, progress.step)
+
+
+def save_progress(workdir: Path, progress: Progress) -> None:
+    """Replaces the progress of a step that is saved already, as when it is validated afterwards."""
+    write_progress(step_folder(workdir, progress.step), progress)
+    _revise_metrics(workdir, progress)
 
 
 def restore(workdir: Path, like: TrainState, notify: Notify) -> tuple[TrainState, Progress] | None:
@@ -173,18 +177,28 @@ def _require_space(workdir: Path, state: TrainState) -> None:
         raise OSError(f"it needs {needed / 1e6:.1f} MB, and the disk has {free / 1e6:.1f} MB free")
 
 
-def _prune(workdir: Path, step: int) -> None:
-    """Deletes the checkpoints up to `step`, but for the latest ones and the best one of each."""
-    folders = [folder for folder in step_folders(workdir) if int(folder.name) <= step]
-    staying = folders[:_CHECKPOINTS_KEPT]
-    for folder in list(staying):
+def _steps_to_keep(workdir: Path, progress: Progress) -> set[int]:
+    """Returns the best steps of a new checkpoint and of the one before it, and any step that is later than the new one.
+
+    Orbax's `BestN` would rank by score alone. But a resume needs the very step that its checkpoint names, and a score
+    that was taken at an interruption must not displace that one.
+    """
+    steps = [int(folder.name) for folder in step_folders(workdir)]
+    keep = {progress.best_step, *(step for step in steps if step > progress.step)}
+    if earlier := [step for step in steps if step < progress.step]:
         with contextlib.suppress(DamagedCheckpointError):
-            best = read_progress(folder).best_step
-            staying += [] if best is None else [step_folder(workdir, best)]
-    for folder in folders:
-        if folder not in staying:
-            # Renamed first, so that a kill cannot leave half a checkpoint under a real name.
-            shutil.rmtree(folder.rename(folder.with_name("unfinished")))
+            keep.add(read_progress(step_folder(workdir, max(earlier))).best_step)
+    return {step for step in keep if step is not None}
+
+
+def _revise_metrics(workdir: Path, progress: Progress) -> None:
+    """Leaves a score only on the latest step and the best, so that Orbax's best step is that of `load_model`.
+
+    Another step's score may be from an interruption, or from other data.
+    """
+    scores = {progress.step: progress.valid, progress.best_step: progress.best_valid}
+    for folder in step_folders(workdir):
+        revise_metrics(folder, scores.get(int(folder.name)))
 
 
 def _check_identity(workdir: Path, identity: dict[str, Any]) -> None:
