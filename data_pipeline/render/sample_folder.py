@@ -175,7 +175,8 @@ def _take_files(folder: Path) -> set[Path]:
 
 def _cards_of(entries: Sequence[dict[str, Any]], folder: Path) -> list[Card]:
     """Returns the cards of these takes from the folder's page. One that is missing or outdated is made anew."""
-    on_page = {card.files()[0]: card for card in read_gallery(folder / PAGE_NAME) or ()}
+    page_cards = read_gallery(folder / PAGE_NAME) or []
+    on_page = {card.files()[0]: card for card in page_cards}
     cards = []
     for entry in entries:
         card = on_page.get(entry["file"])
@@ -196,12 +197,13 @@ def _card_from_files(entry: dict[str, Any], folder: Path) -> Card:
 
 def _unrecorded_files(folder: Path) -> list[Path]:
     """Returns the files that can be told to be ours without digests, which the first releases did not keep."""
-    page = [] if read_gallery(folder / PAGE_NAME) is None else [folder / PAGE_NAME]
     manifest = read_manifest(folder)
     if manifest is None:
-        return page
+        return []
     stems = {Path(entry["file"]).stem for entry in manifest.samples}
+    files = [folder / MANIFEST, *(path for path in _take_files(folder) if path.stem in stems)]
+    if read_gallery(folder / PAGE_NAME) is not None:
+        files.append(folder / PAGE_NAME)
     # The manifest was written last, so a file that is newer has been edited.
     written = (folder / MANIFEST).stat().st_mtime + _COPYING_SECONDS
-    takes = [path for path in _take_files(folder) if path.stem in stems and path.lstat().st_mtime <= written]
-    return [*page, folder / MANIFEST, *takes]
+    return [path for path in files if path.lstat().st_mtime <= written]

@@ -1,6 +1,7 @@
 """Who gets in: only the owner of the editor's folder, and only through the editor's own page."""
 
 import html
+import http.client
 import os
 import secrets
 from pathlib import Path
@@ -57,7 +58,8 @@ def refuse_others(port: int, token: str) -> None:
     """Aborts the request unless it comes from the editor's own page. All but the page's own files need the token."""
     request, headers = flask.request, flask.request.headers
     # A browser leaves out the port that HTTP has by default.
-    own_hosts = {name + (f":{port}" if port != 80 else "") for name in (HOST, "localhost")}
+    port_suffix = "" if port == http.client.HTTP_PORT else f":{port}"
+    own_hosts = {HOST + port_suffix, "localhost" + port_suffix}
     host = headers.get("Host", "")
     # A link on another site may open the page, and do no more.
     is_from_elsewhere = headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and request.path != "/"

@@ -11,7 +11,7 @@ from data_pipeline.formats.cleaning import every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.music.pieces import Piece
 
-# So many pieces stay in memory: enough for a step's takes and their source.
+# The pieces that stay in memory: enough for a step's takes and their source.
 _REMEMBERED = 12
 
 

@@ -25,7 +25,7 @@ from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.render.audio import write_wav
 from data_pipeline.render.notation.writer import MAX_BARS, PlayedScore, write_musicxml
-from data_pipeline.render.pages.instruments import instruments
+from data_pipeline.render.pages.player_sounds import player_sounds
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
 from data_pipeline.requests.patterns import in_a_figure, takes_a_pattern
@@ -38,7 +38,7 @@ from launch.editor.uploads import read_upload
 
 MOST_UPLOAD_BYTES, MOST_REQUEST_BYTES = 16 * 2**20, 16 * 2**10
 ENGRAVED_BARS = 200
-_MOST_CHOICES = 1000
+_MOST_CHOICES, _MOST_REMARKS = 1000, 5
 _SCORE_WIDTHS = (1200, 4000)
 _REMEMBERED_SCORES = 2
 _ASSETS = {entry.name: entry for entry in (resources.files("launch.editor") / "static").iterdir()}
@@ -142,7 +142,7 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
     @app.get("/api/instruments/<int(max=255):program>")
     def instrument(program: int) -> Any:
         """Sends one whole instrument or drum kit, so that no edit has to wait for a sound."""
-        return instruments({program: range(NUM_PITCHES)})
+        return player_sounds({program: range(NUM_PITCHES)})
 
     @app.get("/api/versions/<its_id>/view")
     def view(its_id: str) -> Any:
@@ -195,4 +195,4 @@ def _add_upload_route(app: flask.Flask, session: Session, options: ReadOptions) 
         if not 0 <= number < len(pieces):
             return {"choices": [printable(piece.name) for piece, _ in pieces]}
         piece, remarks = pieces[number]
-        return session.state(session.open(piece)) | {"remarks": remarks[:5]}
+        return session.state(session.open(piece)) | {"remarks": remarks[:_MOST_REMARKS]}

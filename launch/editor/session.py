@@ -106,7 +106,7 @@ class Session(Editing):
     def step(self, seen: str, take_id: str, label: str, target: str, settings: object, takes: int) -> str:
         """Starts a job that draws takes of the current version, or of one of its takes. Returns the work.
 
-        Nothing changes until the first is ready. Then that earlier take is kept, and undoing leads back to its fellows.
+        Nothing changes until the first is ready. Then that earlier take is kept, and undoing offers the others again.
         """
         with self._lock:
             history, label = self._seen(seen), printable(label, _LONGEST_LABEL)

@@ -15,6 +15,8 @@ from data_pipeline.formats.unmodelled import describe_unmodelled
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Piece, Roll
 
+_MOST_NAMED_FAULTS = 3
+
 
 def read_upload(name: str, data: bytes, options: ReadOptions = EVERY_NOTE) -> list[tuple[Piece, list[str]]]:
     """Returns each piece, with the remarks that reading its file gave. Piano rolls become pieces."""
@@ -40,14 +42,15 @@ def _read_archive(data: bytes, options: ReadOptions) -> dict[str, Contents]:
                 faults.append(f"{file.name} was skipped: {error}")
     if faults and not files:
         raise DataError(faults[0])
-    return {name: dataclasses.replace(each, warnings=(*each.warnings, *faults[:3])) for name, each in files.items()}
+    named = faults[:_MOST_NAMED_FAULTS]
+    return {name: dataclasses.replace(each, warnings=(*each.warnings, *named)) for name, each in files.items()}
 
 
 def _named(file: str, contents: Contents) -> list[tuple[Piece, list[str]]]:
     remarks = [*describe_unmodelled(contents.dropped), *contents.warnings]
     pieces = [(to_piece(music) if isinstance(music, Roll) else music, music.name) for music in contents.music]
     return [
-        (dataclasses.replace(piece, name=f"{file}#{title}" if pieces[1:] else file), remarks)
+        (dataclasses.replace(piece, name=f"{file}#{title}" if len(pieces) > 1 else file), remarks)
         for piece, title in pieces
         if len(piece)
     ]

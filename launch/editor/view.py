@@ -32,7 +32,7 @@ from walder_jax.composing.jobs.rewriting import with_full_last_bar
 # The roll shows at least a choir's compass, so that it stands still while takes are compared.
 _LOWEST, _HIGHEST = 39, 81
 _COLOURS = 8
-# There are so many bars to write in after the last note, and then enough to fill a line of four, and eight in all.
+# Empty bars to write in follow the last note: two at least, up to the end of a line, and up to bar eight.
 _SPARE_BARS, _LINE_OF_BARS, _FEWEST_BARS = 2, 4, 8
 _LONGEST_TEXT = 60
 _HANDS = (" right", " left", " pedal")
@@ -77,8 +77,9 @@ def editor_view(
     facts = zip(piece.track.tolist(), is_new, np.searchsorted(_SURPRISE_LEVELS, surprise), strict=True)
     kinds = [f"track-{t} {colours[t]} {'new' if new else 'kept'} surprise-{level}" for t, new, level in facts]
     # These are the bars that `Wishes` counts.
-    quantised, end = quantised_view(piece, keeps_bars=True) if len(piece) else piece, piece.end.max(initial=0)
+    quantised = quantised_view(piece, keeps_bars=True) if len(piece) else piece
     bars = bars_of(quantised, int(quantised.end.max(initial=1)))
+    end = piece.end.max(initial=0)
     barlines = np.array([bar.start for bar in bars] + [max(bars[-1].end, end)])
     edges = milliseconds(piece, np.minimum(barlines, end)).tolist()
     metre = collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]
@@ -122,7 +123,10 @@ def editor_view(
 
 def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:
     """Returns a label for each track that no other has: its name, with its hand or a number where that is needed."""
-    hands = {t: hand for _, _, tracks in players(piece) if tracks[1:] for t, hand in zip(tracks, _HANDS, strict=False)}
+    hands: dict[int, str] = {}
+    for _, _, tracks in players(piece):
+        if len(tracks) > 1:
+            hands.update(zip(tracks, _HANDS, strict=False))
     labels = [printable(name, _LONGEST_TEXT) + hands.get(track, "") for track, name in names.items()]
     return dict(zip(names, numbered(labels), strict=True))
 

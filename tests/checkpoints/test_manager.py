@@ -5,12 +5,14 @@ import operator
 import os
 import shutil
 import warnings
+from pathlib import Path
 
 import jax
 import numpy as np
 import orbax.checkpoint as ocp
 import pytest
 from helpers import assert_same_weights, snapshot, tiny_model
+from release import stored
 
 from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.errors import WalderError
@@ -80,12 +82,17 @@ def test_a_stock_manager_follows_scores_that_change_after_the_save(tmp_path):
     assert names(tmp_path) == ["1", "3", "4"]
 
 
-def test_a_run_of_format_one_keeps_its_eight_digits(tmp_path):
-    save(tmp_path, 0)
-    (tmp_path / "checkpoints/0").rename(tmp_path / "checkpoints/00000000")
-    for step in (9, 10):
-        save(tmp_path, step)
-    assert names(tmp_path) == ["00000009", "00000010"]
+@pytest.mark.parametrize(("release", "digits"), [("8a230ca", 8), ("e501cce", 1)])
+def test_a_released_runs_steps_take_part_in_the_rotation(tmp_path, release, digits):
+    stored.unpack(Path(stored.__file__).with_name(f"{release}.tar.xz"), tmp_path, ["paper-notes"])
+    workdir = tmp_path / "paper-notes"
+    save(workdir, 5, -2.0, best=(4, -1.0))
+    assert names(workdir) == ["4".zfill(digits), "5".zfill(digits)]
+    if digits == 1:
+        assert stock(workdir).best_step() == 4
+    for step in (6, 7):
+        save(workdir, step, 0.0, best=(6, 0.0))
+    assert names(workdir) == ["6".zfill(digits), "7".zfill(digits)]
 
 
 def test_damaged_metadata_of_another_step_does_not_stop_a_save(tmp_path):

@@ -1,6 +1,8 @@
 """`launch.sample` into a folder that holds something already."""
 
 import json
+import os
+import re
 from pathlib import Path
 
 import pytest
@@ -61,5 +63,19 @@ def test_a_released_folders_takes_stay_until_they_are_overwritten(tmp_path):
     assert {path: path.read_bytes() for path in old} == old
     page = Path("samples/index.html").read_text("utf-8")
     assert all(f'href="{name}"' in page for name in listed("samples"))
+    # The released takes keep their own cards, beside their original.
+    assert re.findall("<h3>([^<]*)", page)[:3] == ["Original", "ode_to_joy-000", "ode_to_joy-001"]
     sample("--output=samples", "--overwrite")
     assert [path.name for path in Path("samples").glob("*.mid")] == listed("samples") == ["a-000.mid"]
+
+
+@pytest.mark.parametrize(("old", "new", "later"), [("<h3>Original", "<h3>Mine", 60), ("<section>", "<hr><section>", 0)])
+def test_a_released_page_that_was_edited_is_not_replaced(old, new, later, tmp_path, capsys):
+    stored.unpack(RELEASED, tmp_path)
+    page = Path("samples/index.html")
+    written = page.stat().st_mtime
+    page.write_text(page.read_text("utf-8").replace(old, new), "utf-8")
+    os.utime(page, (0, written + later))
+    with pytest.raises(SystemExit):
+        sample("--output=samples")
+    assert "index.html would be replaced" in capsys.readouterr().err

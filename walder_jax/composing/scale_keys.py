@@ -24,6 +24,8 @@ _KINDS = {
 }
 _MOST_ACCIDENTALS = 0.1
 _FEWEST_TONES = 2
+# The semitones of a fifth, and the notes of a key, which lie side by side on the line of fifths.
+_FIFTH, _LETTERS = 7, 7
 
 
 def scale_signature(scale: str) -> KeySignature | None:
@@ -56,8 +58,8 @@ def cross_relations(symbol: str, scale: str) -> Mask:
         return np.zeros(NUM_PITCHES, bool)
     places, flattest = chord_places(chord), key.sharps - 1
     # Seven fifths lead to the same letter with another accidental.
-    unaltered = {flattest + (place - flattest) % 7 for place in places}.difference(places)
-    return np.isin(np.arange(NUM_PITCHES) % 12, [7 * place % 12 for place in unaltered])
+    unaltered = {flattest + (place - flattest) % _LETTERS for place in places}.difference(places)
+    return np.isin(np.arange(NUM_PITCHES) % 12, [_FIFTH * place % 12 for place in unaltered])
 
 
 def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:
@@ -79,4 +81,5 @@ def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:
 
 def _accidentals(pitch: Ints, sharps: Ints | int) -> int:
     """Returns how many of the pitches need an accidental under a key signature of that many sharps."""
-    return int(((7 * pitch - sharps + 1) % 12 >= 7).sum())
+    fifths_above_flattest = (_FIFTH * pitch - (sharps - 1)) % 12
+    return int((fifths_above_flattest >= _LETTERS).sum())

@@ -1,6 +1,7 @@
 """One page to hear and see samples beside their originals.
 
-Each sample is a card of HTML that holds its own notes. So a later run can read the cards back, and add to them.
+Each sample is a card: one line of HTML that holds its own notes. So a later run can read the cards back, and add to
+them. Only the page knows a sample's original, and which of its notes were kept.
 """
 
 import json
@@ -22,9 +23,9 @@ from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import seconds
 from data_pipeline.render.pages.inline_roll import inline_roll
-from data_pipeline.render.pages.instruments import instruments
 from data_pipeline.render.pages.page import PAGE_NAME, escape, page
 from data_pipeline.render.pages.played_notes import DRUM_TRACK, PlayedNote
+from data_pipeline.render.pages.player_sounds import player_sounds
 from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.sound_extra import plain_tone_advice
 from data_pipeline.render.take_files import Take, suffixes_of, write_take
@@ -39,16 +40,8 @@ _PLAY = '<button type="button">Play</button>'
 # A card draws more rows than any section shows.
 _ALL_ROWS = (-12, NUM_PITCHES + 12)
 
-_PAGE = re.compile(
-    r"<!doctype html>\n.*?</head>\n<body>\n<h1>\d+ samples?</h1>\n<p>Notes are <b [^\n]*</p>\n"
-    r"(?P<sections>(?:<section>.*</section>\n)?)"
-    rf'(?:<script type="application/json" id="instruments">[^<]*</script>(?:{re.escape(_CREDIT)})?)?\n?'
-    r"<script>\n.*</script>\n</body>\n</html>\n",
-    re.DOTALL,
-)
-_SECTION = re.compile(
-    r'<section><h2>([^<]*)</h2><div class="takes">\n((?:<article>[^\n]*</article>\n)*)</div></section>\n'
-)
+_BEFORE_SECTIONS, _AFTER_SECTIONS = "\n<p>Notes are <b ", "\n<script"
+_SECTION_START, _SECTION_END = "<section><h2>", "</div></section>"
 _NOTES = re.compile(r'data-notes="([^"]*)"')
 _LINK = re.compile(r'<a href="([^"]*)"')
 _VIEW = re.compile(r'viewBox="0 -?\d+ (?P<width>\d+) \d+"')
@@ -98,15 +91,23 @@ def write_gallery(
 
 def read_gallery(path: Path) -> list[Card] | None:
     """Returns the cards of a page from `write_gallery`, or None if the file is missing or anything else."""
-    found = _PAGE.fullmatch(path.read_text("utf-8", "replace")) if os.path.isfile(path) else None
-    if found is None or _SECTION.sub("", found["sections"]):
+    text = path.read_text("utf-8", "replace") if os.path.isfile(path) else ""
+    if _BEFORE_SECTIONS not in text or not text.endswith("</script>\n</body>\n</html>\n"):
         return None
-    cards = []
-    for heading, articles in _SECTION.findall(found["sections"]):
-        # The first releases' cards lack the notes that the player needs.
-        playable = [article for article in articles.split("\n") if _NOTES.search(article)]
-        original = "".join(_showing(article, *_ALL_ROWS) for article in playable if not _LINK.search(article))
-        cards += [Card(heading, original, article) for article in playable if _LINK.search(article)]
+    _, *lines = text.partition(_BEFORE_SECTIONS)[2].partition(_AFTER_SECTIONS)[0].split("\n")
+    cards, heading, original = [], "", ""
+    for line in lines:
+        if line.startswith(_SECTION_START):
+            heading, original = line.removeprefix(_SECTION_START).partition("</h2>")[0], ""
+        elif not (line.startswith("<article>") or line in (_SECTION_END, "")):
+            return None
+        elif not _NOTES.search(line):
+            # The first releases' cards lack the notes that the player needs.
+            continue
+        elif _LINK.search(line):
+            cards.append(Card(heading, original, line))
+        else:
+            original = _showing(line, *_ALL_ROWS)
     return cards
 
 
@@ -128,7 +129,7 @@ def _page_of(cards: Sequence[Card], warn: Notify) -> bytes:
         articles = [original, *samples] if original else samples
         sections.append(_section(heading, articles))
         without_audio += [article for article in articles if _PLAY in article]
-    title = f"{len(cards)} sample{'s' * (len(cards) != 1)}"
+    title = "1 sample" if len(cards) == 1 else f"{len(cards)} samples"
     return page(title, [_INTRODUCTION, *sections, _instruments_element(without_audio, warn)], "player.js")
 
 
@@ -143,7 +144,7 @@ def _instruments_element(articles: list[str], warn: Notify) -> str:
     for note in _notes_in(articles):
         pitches[note.program].add(note.pitch)
     try:
-        sounds = instruments(pitches)
+        sounds = player_sounds(pitches)
     except WalderError as error:
         warn(f"Warning: the page plays one plain tone. {error}")
         return ""
@@ -155,7 +156,7 @@ def _section(heading: str, articles: list[str]) -> str:
     """Returns a section whose piano rolls all show the same pitches."""
     low, high = pitch_span(np.array([note.pitch for note in _notes_in(articles) if note.track != DRUM_TRACK]))
     lines = "".join(f"{_showing(article, low, high)}\n" for article in articles)
-    return f'<section><h2>{heading}</h2><div class="takes">\n{lines}</div></section>'
+    return f'{_SECTION_START}{heading}</h2><div class="takes">\n{lines}{_SECTION_END}'
 
 
 def _showing(article: str, low: int, high: int) -> str:
@@ -168,7 +169,9 @@ def _sample_article(take: Take, suffixes: Sequence[str]) -> str:
     piece = take.piece
     kept = np.zeros(len(piece), bool) if take.kept is None else take.kept
     urls = {suffix: urllib.parse.quote(os.fsencode(f"{take.stem}.{suffix}")) for suffix in suffixes}
-    facts = _facts(piece) + ([f"{kept.sum()} kept"] if kept.any() else [])
+    facts = _facts(piece)
+    if kept.any():
+        facts.append(f"{kept.sum()} kept")
     if take.log_likelihood is not None:
         facts.append(
             f"log-likelihood {take.log_likelihood:.1f} ({take.log_likelihood / max(len(piece), 1):.2f} a note)"

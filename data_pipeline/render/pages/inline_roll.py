@@ -13,6 +13,8 @@ _TOP = NUM_PITCHES - 1
 _PIXELS_A_SECOND = 5
 _MAX_PIXELS = 20_000
 _MAX_BARLINES = 1000
+# A note stops an eighth of its length short, up to these milliseconds, which keeps repeated notes apart.
+_GAP_DIVISOR, _LONGEST_GAP = 8, 60
 
 
 def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int, barlines: Ints | None = None) -> str:
@@ -22,8 +24,8 @@ def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int, barlines: 
     """
     start, end = milliseconds(piece, piece.start), milliseconds(piece, piece.end)
     width, top, height = int(end.max(initial=1)), _TOP - high, high - low
-    # Stopping a little short keeps repeated notes apart.
-    length = np.maximum(end - start - np.minimum((end - start) // 8, 60), 1)
+    gap = np.minimum((end - start) // _GAP_DIVISOR, _LONGEST_GAP)
+    length = np.maximum(end - start - gap, 1)
     notated = on_its_pulse(piece) if barlines is None else piece
     bars = bar_starts(notated.arrangement, notated.end.max(initial=1)) if barlines is None else barlines
     rules = [f"M{x} {top}v{height}" for x in milliseconds(notated, bars[:: 1 + len(bars) // _MAX_BARLINES]).tolist()]

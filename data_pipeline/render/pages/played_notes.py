@@ -46,9 +46,9 @@ class Controls:
             if kind == midi.PROGRAM:
                 self._changes[line, _PROGRAM].append((tick, data[1]))
             elif kind == midi.CONTROL:
-                controller, value = (
-                    (midi.EXPRESSION, midi.DEFAULT_EXPRESSION) if data[1] == RESET_CONTROLLERS else data[1:]
-                )
+                controller, value = data[1:]
+                if controller == RESET_CONTROLLERS:
+                    controller, value = midi.EXPRESSION, midi.DEFAULT_EXPRESSION
                 self._changes[line, controller].append((tick, value))
 
     def values(
@@ -79,8 +79,9 @@ def played_notes(piece: Piece) -> list[PlayedNote]:
     times = np.rint(1000 * seconds(piece.arrangement, ticks)).astype(int).tolist()
     levels = np.array([note.level for note in notes])
     # At one tick, the notes that end come before those that start.
-    steps = np.concatenate([-(levels**2), levels**2])[np.argsort(ticks.T[::-1].ravel(), kind="stable")]
-    loudest = float(np.sqrt(np.cumsum(steps).max(initial=0))) or 1
+    in_time = np.argsort(np.concatenate([ticks[:, 1], ticks[:, 0]]), kind="stable")
+    power = np.cumsum(np.concatenate([-(levels**2), levels**2])[in_time])
+    loudest = float(np.sqrt(power.max(initial=0))) or 1
     return [
         PlayedNote(*note[:3], start, end, level, note.pan)
         for note, (start, end), level in zip(notes, times, (levels / loudest).round(3).tolist(), strict=True)

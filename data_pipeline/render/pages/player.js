@@ -1,5 +1,5 @@
-// Plays the notes that a piano roll from inline_roll.py carries, on the instruments of _instruments.py or else in a plain
-// tone. The editor uses it too.
+// Plays the notes that a piano roll from inline_roll.py carries, on the instruments of player_sounds.py or else in a
+// plain tone. The editor uses it too.
 "use strict";
 
 const player = (() => {

@@ -11,7 +11,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.midi.channels import Channels
-from data_pipeline.music.pieces import Event, Piece
+from data_pipeline.music.pieces import NOTE_FIELDS, Event, Piece
 from data_pipeline.music.timing import main_tempo, tempo_map
 from data_pipeline.requests.form import TEMPOS, Form
 from data_pipeline.requests.sections import FREE
@@ -27,7 +27,7 @@ def empty_piece(name: str, instrument: str, form: Form) -> Piece:
     """Returns a piece without notes, for one of `SOLOISTS`, with the metre, upbeat, key and tempo of a form."""
     require_one_of(list(SOLOISTS), instrument, "instrument")
     arrangement = dataclasses.replace(form, form=FREE, density=None, instruments=(SOLOISTS[instrument],)).arrangement()
-    nothing: Any = np.zeros((5, 0), np.int64)
+    nothing: Any = np.zeros((len(NOTE_FIELDS), 0), np.int64)
     return Piece(name, *nothing, arrangement=arrangement)  # type: ignore[misc]
 
 
@@ -77,7 +77,9 @@ def _events_without(piece: Piece, track: int) -> tuple[Event, ...]:
     left = [event for event in events if is_shared or not is_on_its_channel(event)]
     # The first track's name is the title.
     in_use = {0, *(part.file_track for part in others), *(e.file_track for e in left if e.data[0] < midi.KEY_PRESSURE)}
-    names = () if file_track in in_use else tuple(bytes([midi.META, kind]) for kind in _NAMES)
+    if file_track in in_use:
+        return tuple(left)
+    names = tuple(bytes([midi.META, kind]) for kind in _NAMES)
     return tuple(event for event in left if event.file_track != file_track or not event.data.startswith(names))
 
 

@@ -63,9 +63,11 @@ def with_changed_note(piece: Piece, note: int, pitch: int, start: int, end: int)
     old, has_a_double = piece.arrangement, note_keys(piece).count(key) > 1
 
     def moved(marks: tuple[Any, ...], stays: bool) -> tuple[Any, ...]:
+        """Returns markings with the note's own moved along, if they stay true and still fall within the note."""
         others = [mark for mark in marks if mark[:3] != key or has_a_double]
         own = [mark._replace(start=start, pitch=pitch) for mark in marks if mark[:3] == key and stays]
-        return tuple(dict.fromkeys([*others, *(mark for mark in own if getattr(mark, "offset", 0) < end - start)]))
+        within = [mark for mark in own if getattr(mark, "offset", 0) < end - start]
+        return tuple(dict.fromkeys([*others, *within]))
 
     lyrics = old.lyrics
     if start != old_start and old_start not in piece.start[neighbours]:

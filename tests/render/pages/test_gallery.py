@@ -135,7 +135,7 @@ def test_a_page_holds_only_the_sounds_that_it_plays_and_each_once(tmp_path, monk
 
 def test_a_damaged_soundfont_costs_the_page_only_its_instruments(tmp_path, monkeypatch):
     (font := tmp_path / "font.sf2").write_bytes(b"RIFF\0\0\0\0sfbk")
-    monkeypatch.setattr("data_pipeline.render.pages.instruments.extra_soundfont", lambda: font)
+    monkeypatch.setattr("data_pipeline.render.pages.player_sounds.extra_soundfont", lambda: font)
     messages = []
     assert Page(write_gallery([TAKE], [], tmp_path, messages.append)).values("tag").count("button") == 2
     assert "font.sf2 is damaged" in messages[0]
