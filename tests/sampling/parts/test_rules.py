@@ -9,6 +9,7 @@ from benchmarks.four_part import four_part_counts, parallels
 from data_pipeline import Form, Piece
 from data_pipeline.encoding.parts.columns import THE_END, part_columns
 from data_pipeline.encoding.parts.setting import setting_at
+from data_pipeline.music.instruments import INSTRUMENTS
 from walder_jax import usual_rules
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.whole_piece import draft_form
@@ -49,9 +50,9 @@ def count_faults(columns, rule_inputs):
     return jax.tree.map(lambda counts: counts.sum(), jax.vmap(at_a_note)(columns, ledgers))
 
 
-def faults(piece, key="C major", bars=2, style="chorale"):
+def faults(piece, key="C major", bars=2, style="chorale", **form):
     """The faults of a piece in 2/4, of which the last bar should have the tonic, after a beat of the dominant."""
-    plan = plan_draft(draft_form(Form(bars, style, "2/4", key)))
+    plan = plan_draft(draft_form(Form(bars, style, "2/4", key, **form)))
     columns = part_columns(piece, plan.setting)
     padded = jax.tree.map(lambda field: np.concatenate([field, field[:1].repeat(50 - len(field), 0)]), columns)
     return {name: float(count) for name, count in count_faults(padded, plan.rule_inputs).items() if count}
@@ -113,6 +114,13 @@ def test_a_leap_is_awkward_from_a_passing_note_or_to_a_foreign_one(first, alto, 
 @pytest.mark.parametrize(("chord", "count"), [((76, 64, 55, 36), 0), ((79, 64, 55, 48), 1), ((79, 76, 60, 48), 1)])
 def test_only_the_bass_may_lie_over_an_octave_under_its_neighbour(chord, count):
     assert faults(chorale(chord), bars=8).get("wide_spacing", 0) == count
+
+
+@pytest.mark.parametrize(("lowest", "is_inner"), [("alto", 1), ("tenor", 0)])
+def test_spacing_and_common_tones_agree_on_whether_the_lowest_voice_is_a_bass(lowest, is_inner):
+    trio = tuple(INSTRUMENTS[name] for name in ("descant", "soprano", lowest))
+    found = faults(chorale((79, 76, 60), (0, 0, 0)), bars=8, form="free", instruments=trio)
+    assert (found.get("wide_spacing", 0), found["common_tones"]) == (is_inner, 1 + is_inner)
 
 
 def test_a_foreign_note_should_be_left_by_step():

@@ -125,7 +125,7 @@ def wide_spacing(moment: Moment) -> Bool[Array, " P"]:
     middle = moment.setting.parts.middle
     is_above_N = (middle > middle[moment.part]) & (moment.lines.end > moment.time)
     nearest = jnp.where(is_above_N, moment.lines.pitch, NUM_PITCHES).min()
-    return _is_new_lower_voice(moment) & ~_is_lowest(moment) & is_above_N.any() & (nearest - moment.pitch > OCTAVE)
+    return _is_new_inner_voice(moment) & is_above_N.any() & (nearest - moment.pitch > OCTAVE)
 
 
 def weak_chords(moment: Moment) -> Bool[Array, " P"]:
@@ -204,7 +204,7 @@ def running_bass(moment: Moment) -> Bool[Array, " C"]:
 
 def common_tones(moment: Moment) -> Bool[Array, " C"]:
     """Flags each length with which a chorale's inner voice keeps its pitch from one beat into the next."""
-    is_inner = _is_new_lower_voice(moment) & ~_is_bass(moment) & moment.rule_inputs.has_passing_notes[moment.part]
+    is_inner = _is_new_inner_voice(moment) & moment.rule_inputs.has_passing_notes[moment.part]
     is_held = _is_on_beat(moment, moment.time) & (moment.length > moment.setting.metre.beat)
     return is_inner & jnp.asarray(_TIES_REPEATED_NOTES)[moment.setting.style] & is_held & ~_is_in_last_chord(moment)
 
@@ -388,6 +388,11 @@ def _is_new_lower_voice(moment: Moment) -> Array:
     """Returns whether the note has a rhythm of its own, in a line under the highest of three or more parts."""
     parts = moment.setting.parts
     return (parts.role[2] > 0) & (moment.part != parts.middle.argmax()) & moment.in_line & (moment.original == UNKNOWN)
+
+
+def _is_new_inner_voice(moment: Moment) -> Array:
+    """Returns whether the note is in a new lower voice other than a bass. A high ensemble, such as SSA, has no bass."""
+    return _is_new_lower_voice(moment) & ~_is_bass(moment)
 
 
 def _step_of_lower_voice(moment: Moment) -> Array:
