@@ -1,6 +1,7 @@
 """The paper's network in PyTorch and in stock Flax, to measure against."""
 
 from collections.abc import Callable
+from typing import Any
 
 import flax.linen as nn
 import jax
@@ -31,8 +32,9 @@ class StockFlax(nn.Module):
         return new_carries, nn.Dense(_SYMBOLS)(nn.Dropout(_DROPOUT, deterministic=False)(x))
 
 
-def flax_training_step(width: int, batch: Columns) -> Callable[[], float]:
+def flax_training_step(width: int, batch: Columns) -> Callable[[], Any]:
     """A whole step: dropout, the bounded loss and Adam."""
+    batch = jax.device_put(batch)
     model, optimizer = StockFlax(width), optax.adam(1e-3)
     carries = [(jnp.zeros((batch.target.shape[1], width)),) * 2] * 2
     params = jax.jit(model.init)(jax.random.key(0), carries, batch)
@@ -48,9 +50,9 @@ def flax_training_step(width: int, batch: Columns) -> Callable[[], float]:
         updates, moments = optimizer.update(gradients, moments)
         return optax.apply_updates(params, updates), moments, carries, loss
 
-    def run() -> float:
+    def run() -> jax.Array:
         *state[:], loss = step(*state, batch, jax.random.key(1))
-        return float(loss)
+        return loss
 
     return run
 
@@ -66,25 +68,30 @@ class TorchModel:
         self.lstm = torch.nn.LSTM(width, width, 2, dropout=_DROPOUT)
         self.read_out = torch.nn.Linear(width, _SYMBOLS)
 
-    def training_step(self, batch: Columns) -> Callable[[], float]:
-        """A whole step: dropout, the bounded loss and Adam."""
+    def training_step(
+        self, batch: Columns, device: str, dtype: str = "float32", autocast: bool = False
+    ) -> Callable[[], Any]:
+        """A whole step: dropout, the bounded loss and Adam. `autocast` makes the products in bfloat16."""
         torch, functional = self.torch, self.torch.nn.functional
-        layers = torch.nn.ModuleList([self.embed, self.lstm, self.read_out])
+        # On a GPU, JAX's float32 products are in TF32 too.
+        torch.set_float32_matmul_precision("high" if device == "cuda" else "highest")
+        layers = torch.nn.ModuleList([self.embed, self.lstm, self.read_out]).to(device, getattr(torch, dtype))
         optimizer = torch.optim.Adam(layers.parameters(), fused=True)
-        rows = torch.from_numpy(np.concatenate([batch.sounding, batch.timing], -1))
-        below = torch.from_numpy(np.arange(_SYMBOLS) < batch.lower_bound[..., None])
-        target, carry = torch.from_numpy(batch.target).long().ravel(), [None]
+        rows = torch.from_numpy(np.concatenate([batch.sounding, batch.timing], -1)).to(device, getattr(torch, dtype))
+        below = torch.from_numpy(np.arange(_SYMBOLS) < batch.lower_bound[..., None]).to(device)
+        target, carry = torch.from_numpy(batch.target).long().ravel().to(device), None
 
-        def run() -> float:
-            layers.train()
-            x, state = self.lstm(functional.dropout(self.embed(rows), _DROPOUT), carry[0])
-            logits = self.read_out(functional.dropout(x, _DROPOUT)).masked_fill(below, -torch.inf)
+        def run() -> Any:
+            nonlocal carry
+            with torch.autocast(device, torch.bfloat16, enabled=autocast):
+                x, carry = self.lstm(functional.dropout(self.embed(rows), _DROPOUT), carry)
+                logits = self.read_out(functional.dropout(x, _DROPOUT)).float().masked_fill(below, -torch.inf)
             loss = functional.cross_entropy(logits.flatten(0, 1), target, ignore_index=-1)
             optimizer.zero_grad()
             loss.backward()
             optimizer.step()
-            carry[0] = tuple(part.detach() for part in state)
-            return loss.item()
+            carry = tuple(part.detach() for part in carry)
+            return loss.detach()
 
         return run
 

@@ -1,6 +1,5 @@
 """The rows of `benchmarks.speed` for what a new user does first: the README's commands, and a take in the editor."""
 
-import contextlib
 import functools
 import os
 import re
@@ -13,7 +12,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.everyday import ROOT, Race, Row, checkouts, turns_in
+from benchmarks.turns import ROOT, Race, Row, checkouts, rivals
 from data_pipeline import Piece, load_dataset, read_piece, write_midi
 from data_pipeline.music.timing import bar_number
 from launch.editor.library import Library
@@ -61,18 +60,15 @@ def commands(race: Race, older: str | None) -> Iterator[Row]:
 
 def harmonising(race: Race, older: str | None) -> Iterator[Row]:
     """Three voices under a tune once the model is loaded, at the usual length and at ten times that."""
-    results: dict[str, list[float]] = {}
-    jobs = {name: (root, 1) for name, root in checkouts(older).items()} | {"longer": (ROOT, _LONGER)}
-    with contextlib.ExitStack() as stack:
-        # A process that has to compile would hold on to that memory.
-        with turns_in(ROOT, ["harmonise", "1"], results, "ours") as compile_once:
-            compile_once()
-        turns = {
-            name: stack.enter_context(turns_in(root, ["harmonise", str(times)], results, name))
-            for name, (root, times) in jobs.items()
-        }
-        seconds = race(dict(turns))
-    longer, memory = seconds.pop("longer") / seconds["ours"], results["longer"][2] / results["ours"][2]
+    job = {"job": "harmonising", "times": 1}
+    jobs = {name: (root, job) for name, root in checkouts(older).items()} | {"longer": (ROOT, job | {"times": _LONGER})}
+    # A process that has to compile would hold on to that memory.
+    with rivals({"compiling": (ROOT, job)}) as started:
+        started["compiling"]()
+    with rivals(jobs) as started:
+        seconds = race(started)
+    longer = seconds.pop("longer") / seconds["ours"]
+    memory = started["longer"].report["peak_bytes"] / started["ours"].report["peak_bytes"]
     yield "harmonising 16 bars, once loaded", _compared(seconds)
     yield f"{_LONGER} times the bars", f"{longer:.1f} x the time, {memory:.2f} x the peak memory"
 

@@ -1,11 +1,10 @@
 """Measures training, sampling, scoring, loading and start-up. Run it on a quiet machine, and trust the ratios.
 
 python -m benchmarks.speed --rounds=5
-python -m benchmarks.speed --parts=commands,harmonising,motif --older=../another-checkout
+python -m benchmarks.speed --parts=commands,harmonising,training --older=../another-checkout
 python -m benchmarks.speed --parts=training --widths=256
 """
 
-import functools
 import importlib.util
 import itertools
 import os
@@ -13,117 +12,48 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import jax
 import numpy as np
 from absl import flags
 
-from benchmarks import everyday, first_minute
-from benchmarks.baselines import TorchModel, flax_training_step
-from benchmarks.everyday import Row
+from benchmarks import first_minute, training_speed, turns
+from benchmarks.baselines import TorchModel
+from benchmarks.turns import Row
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset
 from data_pipeline.encoding.batches import TrainingStream
-from data_pipeline.encoding.columns import Columns, to_columns
+from data_pipeline.encoding.columns import to_columns
 from data_pipeline.music.pieces import TASKS, Piece
 from data_pipeline.requests.feasibility import to_slots
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
-from walder_jax.devices import describe_mesh, lane_mesh, place
-from walder_jax.models.base import Model
+from walder_jax.devices import describe_mesh, lane_mesh
 from walder_jax.models.paper import PaperModel
-from walder_jax.models.parts.network import PartsModel
-from walder_jax.recipe import Recipe
 from walder_jax.sampling.pitches.sampler import sample_notes
 from walder_jax.sampling.pitches.scripts import note_script
 from walder_jax.scoring import score
-from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
 
-_LIMIT_SIZE = 3072
-
-
-def interleaved(jobs: dict[str, Callable[[], Any]]) -> dict[str, float]:
-    """The best seconds of each job, taken in turns after one untimed round."""
-    seconds: dict[str, list[float]] = {name: [] for name in jobs}
-    for _, (name, job) in itertools.product(range(FLAGS.rounds + 1), jobs.items()):
-        began = time.perf_counter()
-        job()
-        seconds[name].append(time.perf_counter() - began)
-    return {name: min(times[1:]) for name, times in seconds.items()}
+_SCORED = [("notes", "jsb"), ("notes", "nottingham"), ("notes", "piano_midi"), ("roll", "jsb")]
 
 
-def beside_the_limit(jobs: dict[str, Callable[[], Any]]) -> tuple[dict[str, float], float]:
-    """The jobs' seconds, and the operations a second of one large matrix product that takes turns with them."""
-    square, multiply = jax.numpy.ones((_LIMIT_SIZE, _LIMIT_SIZE)), jax.jit(lambda x: x @ x)
-    seconds = interleaved(jobs | {"limit": lambda: multiply(square).block_until_ready()})
-    return seconds, 2 * _LIMIT_SIZE**3 / seconds.pop("limit")
+def race(jobs: Mapping[str, Callable[[], Any]]) -> dict[str, float]:
+    return turns.race(FLAGS.rounds, jobs)
 
 
 def tunes(split: str) -> Any:
     return load_dataset("nottingham", data_dir=FLAGS.data_dir, notify=cli.say).splits[split]
 
 
-def our_training_step(
-    model: Model, recipe: Recipe, batches: Iterator[Columns], waits: list[float]
-) -> Callable[[], float]:
-    """The trainer's inner loop. `waits` collects the seconds for which the devices could have had no work."""
-    mesh = lane_mesh()
-    params, step, batch = model.init_params(jax.random.key(0)), compile_train_step(model, recipe, mesh), next(batches)
-    carry = place(model.initial_state(batch.target.shape[1]), mesh, 0)
-    state = TrainState(place(params, mesh), place(make_optimizer(recipe).init(params), mesh), carry)
-
-    def run() -> float:
-        nonlocal state, batch
-        began = time.perf_counter()
-        placed = place(batch, mesh, 1)
-        waits.append(time.perf_counter() - began)
-        state, loss = step(state, placed, np.int32(0), np.float32(1e-3))
-        began = time.perf_counter()
-        batch = next(batches)
-        waits[-1] += (time.perf_counter() - began) * loss.is_ready()
-        return float(loss)
-
-    return run
-
-
 def training() -> Iterator[Row]:
-    stream = TrainingStream.from_music(tunes("train"), augment=True)
-    batch = next(stream.batches())
-    for width in map(int, FLAGS.widths):
-        waits: list[float] = []
-        jobs = {
-            "ours": our_training_step(PaperModel(hidden_size=width), Recipe(), stream.batches(), waits),
-            "stock Flax": flax_training_step(width, batch),
-        }
-        if importlib.util.find_spec("torch"):
-            jobs["PyTorch"] = TorchModel(width).training_step(batch)
-        seconds, limit = beside_the_limit(jobs)
-        # Each weight costs three products, except the embedding's, whose input needs no gradient.
-        flops = 2 * batch.target.size * (3 * (16 * width + 128) * width + 2 * 133 * width)
-        yield f"width {width}: matrix-multiply limit", f"{limit / 1e9:.0f} GFLOP/s"
-        for name, taken in seconds.items():
-            lead = "" if name == "ours" else f"; ours is {taken / seconds['ours']:.2f} x as fast"
-            yield f"width {width}: step, {name}", f"{taken:.2f} s, {flops / taken / limit:.2f} of the limit{lead}"
-        yield f"width {width}: waiting for data", f"{np.median(waits) / seconds['ours']:.2%}"
+    for width in FLAGS.widths:
+        yield from training_speed.paper_step(race, int(width), FLAGS.older)
 
 
-def parts_training() -> Iterator[Row]:
-    """The steps of parts.flags and of pretrained-parts.flags."""
-    chorales = load_dataset("jsb16", "parts", data_dir=FLAGS.data_dir, notify=cli.say).splits["train"]
-    for width, lanes in ((192, 64), (224, 128)):
-        model = PartsModel(hidden_size=width, num_layers=1)
-        recipe = Recipe(batch_size=lanes, unroll=32, optimizer="muon", weight_decay=1, clip_norm=1)
-        batches = model.training_stream(chorales, lanes, recipe.unroll, augment=True).batches()
-        step = our_training_step(model, recipe, batches, [])
-        seconds, limit = beside_the_limit({"step": step, "batch": functools.partial(next, batches)})
-        shapes, notes = jax.eval_shape(model.init_params, jax.random.key(0)), lanes * recipe.unroll
-        weights = sum(leaf.size for leaf in jax.tree.leaves(shapes))
-        # As for the paper's model. The harmony kernel is used once for each pitch class. The optimiser is not counted.
-        products = 3 * weights - shapes["trunk"]["embedding"]["kernel"].size + 21 * shapes["harmony"]["kernel"].size
-        share = 2 * notes * products / seconds["step"] / limit
-        figure = f"{notes / seconds['step']:,.0f} notes/s, {share:.2f} of the limit of {limit / 1e9:.0f} GFLOP/s"
-        yield f"parts, width {width} and {lanes} lanes: step", f"{figure}; {seconds['batch']:.3f} s to build a batch"
+def preset_training() -> Iterator[Row]:
+    for name in ("motif", "parts"):
+        yield from training_speed.preset_step(race, name, FLAGS.older)
 
 
 def sampling() -> Iterator[Row]:
@@ -145,7 +75,7 @@ def _sampling_rows(model: PaperModel, params: Any, pieces: Any, tune: Piece, not
     if importlib.util.find_spec("torch"):
         rival, hold = TorchModel(width), note_script(to_slots(tune), 0).hold
         jobs["PyTorch"] = lambda: rival.sample(to_columns(tune), hold)
-    seconds = interleaved(jobs)
+    seconds = race(jobs)
     rate = notes / seconds["many"]
     yield f"width {width}: sampling {len(pieces)} tunes", f"{rate:,.0f} notes/s"
     yield f"width {width}: sampling one {len(tune)}-note tune", f"{seconds['one']:.2f} s"
@@ -176,7 +106,6 @@ def loading() -> Iterator[Row]:
 
 def start_up() -> Iterator[Row]:
     """Whole launcher runs, in fresh processes."""
-    data_dir = [f"--data_dir={FLAGS.data_dir}"] if FLAGS.data_dir else []
     for label, arguments, until in (
         ("nott.flags: first step", ["--flagfile=nott.flags"], b"step 1,"),
         (
@@ -186,7 +115,7 @@ def start_up() -> Iterator[Row]:
         ),
     ):
         with tempfile.TemporaryDirectory() as workdir:
-            command = [sys.executable, "-m", "launch.train", *arguments, *data_dir, f"--workdir={workdir}"]
+            command = [sys.executable, "-m", "launch.train", *arguments, f"--workdir={workdir}"]
             began, process = time.perf_counter(), subprocess.Popen(command, stderr=subprocess.PIPE)
             assert process.stderr is not None
             said = b""
@@ -207,23 +136,32 @@ def start_up() -> Iterator[Row]:
         yield label, f"{seconds:.0f} s" if until else f"{peak / 1e9:.1f} GB"
 
 
-def motif() -> Iterator[Row]:
-    return everyday.against_older(interleaved, FLAGS.older, FLAGS.data_dir)
+def motif_scoring() -> Iterator[Row]:
+    for task, dataset in _SCORED:
+        job = {"job": "scoring", "task": task, "dataset": dataset}
+        with turns.rivals({name: (root, job) for name, root in turns.checkouts(FLAGS.older).items()}) as started:
+            seconds = race(started)
+        ours = started["ours"].report
+        figure = f"{ours['count'] / seconds['ours']:,.0f} a second"
+        if FLAGS.older:
+            difference = abs(ours["value"] - started["older"].report["value"])
+            figure += f", {seconds['older'] / seconds['ours']:.2f} x the older rate; scores differ by {difference:.0e}"
+        yield f"motif: scoring {task} on {dataset}", figure
 
 
 def commands() -> Iterator[Row]:
-    return first_minute.commands(interleaved, FLAGS.older)
+    return first_minute.commands(race, FLAGS.older)
 
 
 def harmonising() -> Iterator[Row]:
-    return first_minute.harmonising(interleaved, FLAGS.older)
+    return first_minute.harmonising(race, FLAGS.older)
 
 
 def editor() -> Iterator[Row]:
-    return first_minute.editor(interleaved, FLAGS.data_dir)
+    return first_minute.editor(race, FLAGS.data_dir)
 
 
-_ALL_PARTS = (commands, harmonising, editor, start_up, training, parts_training, motif, sampling, loading)
+_ALL_PARTS = (commands, harmonising, editor, start_up, training, preset_training, motif_scoring, sampling, loading)
 PARTS = {part.__name__: part for part in _ALL_PARTS}
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("parts", list(PARTS), "What to measure.", flag_values=FLAGS)
@@ -236,6 +174,9 @@ cli.define_data_flags(FLAGS)
 
 def main() -> None:
     runtime.configure_process(training=True)
+    if FLAGS.data_dir:
+        # The rivals' processes read it there.
+        os.environ["WALDER_DATA_DIR"] = os.path.abspath(FLAGS.data_dir)
     if not importlib.util.find_spec("torch"):
         cli.say("PyTorch is not installed, so its rows are left out.")
     rows = []

@@ -14,7 +14,7 @@ from absl import flags
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TASKS
-from data_pipeline.outputs import Outputs
+from data_pipeline.outputs import OWN_FOLDER, Outputs, lock
 from data_pipeline.records import read_record
 from data_pipeline.results.comparison import experiment_tables
 from data_pipeline.results.published import DATASETS, VARIANTS
@@ -82,7 +82,9 @@ def main() -> None:
             raise WalderError(str(error).replace("`workdir`", "`output`")) from error
         if record is None or watcher.should_stop():
             cli.stop_for_resuming()
-        outputs.write(tables, experiment_tables(read_results(output)).encode())
+        # Several commands may share an output folder, each with runs of its own.
+        with lock(output / OWN_FOLDER / "tables.lock"):
+            outputs.write(tables, experiment_tables(read_results(output)).encode())
     print(experiment_tables(read_results(output)), end="")
 
 

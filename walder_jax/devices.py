@@ -1,6 +1,8 @@
 """Spreading lanes over devices and processes. Parameters are replicated."""
 
 import collections
+import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -9,6 +11,10 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
+# x86's two sets of bfloat16 instructions, as /proc/cpuinfo names them.
+_BFLOAT16_INSTRUCTIONS = {"avx512_bf16", "amx_bf16"}
+# NVIDIA's compute capability from which a GPU multiplies bfloat16 itself.
+_BFLOAT16_CAPABILITY = 8.0
 # XLA's optimisation level 1 is no choice, since it makes LLVM abort on some small shapes.
 _SOONER = {
     # This pass makes three kernels of each sum.
@@ -32,6 +38,25 @@ def lane_sharding(mesh: Mesh, axis: int | None) -> NamedSharding:
 def is_cpu(mesh: Mesh) -> bool:
     """Returns whether the mesh's devices are the host's own processor."""
     return mesh.devices.flat[0].platform == "cpu"
+
+
+def processor_facts() -> list[str]:
+    """Returns the lines of /proc/cpuinfo about the first core, or none where the system has no such file."""
+    with contextlib.suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
+        return list(itertools.takewhile(str.strip, lines))
+    return []
+
+
+def gains_from_bfloat16() -> bool:
+    """Returns whether the devices of every process have instructions for bfloat16 products."""
+    device = jax.local_devices()[0]
+    if device.platform == "cpu":
+        has_them = any(_BFLOAT16_INSTRUCTIONS.intersection(line.split()) for line in processor_facts())
+    else:
+        is_nvidia = device.device_kind.startswith("NVIDIA")
+        has_them = is_nvidia and float(device.compute_capability) >= _BFLOAT16_CAPABILITY
+    (one_lacks_them,) = largest_over_processes(not has_them)
+    return not one_lacks_them
 
 
 def jit_over_lanes(window_function: Callable[..., Any], mesh: Mesh, compile_soon: bool = False) -> Any:

@@ -10,7 +10,6 @@ import contextlib
 import dataclasses
 import hashlib
 import inspect
-import itertools
 import os
 import pickle
 import platform
@@ -29,7 +28,7 @@ from jax.sharding import Mesh
 from data_pipeline.errors import WalderError
 from data_pipeline.files import drop_least_used, read_with_digest, write_with_digest
 from data_pipeline.private_folders import make_trusted
-from walder_jax.devices import is_cpu
+from walder_jax.devices import is_cpu, processor_facts
 
 _MOST_BYTES = 2**29
 # The lines of /proc/cpuinfo that say which instructions a processor has.
@@ -118,10 +117,7 @@ def _environment() -> str:
 
 def _processor() -> list[str]:
     """Returns the processor's model and instruction sets. Where the system does not list them, the host's name."""
-    facts = []
-    with contextlib.suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
-        facts = [line for line in itertools.takewhile(str.strip, lines) if line.startswith(_PROCESSOR_FACTS)]
-    return facts or [platform.node()]
+    return [line for line in processor_facts() if line.startswith(_PROCESSOR_FACTS)] or [platform.node()]
 
 
 def _load(entry: Path, mesh: Mesh) -> Any:

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, Float
@@ -137,7 +138,14 @@ def state_after(model: Model, params: Params, columns: Any) -> State:
     return fetch(state)
 
 
+def _score_window_without_tf32(*arguments: Any) -> tuple[State, Array]:
+    """By default a GPU keeps about three digits of a product's operands."""
+    with jax.default_matmul_precision("float32"):
+        return score_window(*arguments)
+
+
 @functools.lru_cache(maxsize=16)
 def _compiled_window(model: Model, mesh: Mesh, compile_soon: bool) -> Any:
-    step = jit_over_lanes(functools.partial(score_window, model), mesh, compile_soon)
+    window = score_window if is_cpu(mesh) else _score_window_without_tf32
+    step = jit_over_lanes(functools.partial(window, model), mesh, compile_soon)
     return cached(step, mesh, score_window, model, compile_soon)

@@ -14,7 +14,7 @@ from launch.common.released_presets import RELEASED_PRESETS
 from walder_jax.recipe import Recipe
 
 _FILE = "flags.json"
-# Format 2 adds the names of the flags that were given.
+# Format 2 adds the type of the products, and the names of the flags that were given.
 _VERSION = 2
 # Leaving a budget out lifts it, so budgets are not remembered.
 _REMEMBERED = [field.name for field in dataclasses.fields(Recipe) if not field.name.startswith("max_")]
@@ -42,12 +42,15 @@ def restore_settings(values: flags.FlagValues, workdir: Path, remember_given: bo
         return None
     if identity["model"] not in wj.MODELS:
         raise WalderError(f"{workdir} holds a run of the model {identity['model']}. Give its import path to --model.")
-    left_out = {name: value for name, value in (record["values"] | identity).items() if not _is_given(values, name)}
+    # A run that recorded no type began when float32 was the default everywhere.
+    had = {"dtype": "float32"} | record["values"] | identity
+    left_out = {name: value for name, value in had.items() if not _is_given(values, name)}
     if not remember_given:
         left_out = {name: value for name, value in left_out.items() if name not in record["given"]}
     for name in left_out.keys() & today.keys() - {"data", "without"}:
         values[name].value = left_out[name]
-    if own := [values[name].serialize() for name in today if values[name].value != today[name]]:
+    # The trainer names the type of the products itself.
+    if own := [values[name].serialize() for name in today if values[name].value != today[name] and name != "dtype"]:
         cli.say(f"Going on with the run's own {' '.join(filter(None, own))}.")
     asked = to_config(training_flags.model_from(values, identity["task"]))
     # A field that the model has gained since stays out, as it does when one of the run's checkpoints is loaded.
@@ -66,7 +69,7 @@ def recording_settings(watcher: "wj.Watcher", values: flags.FlagValues, workdir:
 
     def write() -> None:
         presets = _read_flags(workdir, lambda warning: None)["presets"] if step_folders(workdir) else {}
-        remembered = {name: values[name].value for name in _REMEMBERED}
+        remembered = {name: values[name].value for name in (*_REMEMBERED, "dtype")}
         given = [name for name in values if _is_given(values, name)]
         record = {"values": remembered, "given": given, "presets": flagfiles.preset_lines() | presets}
         write_record(workdir / _FILE, record, _VERSION)

@@ -14,6 +14,7 @@ _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
 # A trained model can gain these, and cannot lose them.
 _GROWING_FLAGS = ("outlines", "extra_layers")
 _PARTS_FLAGS = ("input_dropout_rate", "hint_share", *_GROWING_FLAGS)
+_LEAST_BFLOAT16_WIDTH = 256
 
 
 def define(values: flags.FlagValues) -> None:
@@ -38,7 +39,8 @@ def define(values: flags.FlagValues) -> None:
     text = "Teach a parts model to follow a plan for each bar. One from --init_from can gain this."
     flags.DEFINE_bool("outlines", False, text, flag_values=values)
     integer("extra_layers", 0, 0, "More layers for a parts model. One from --init_from can gain them.")
-    flags.DEFINE_enum("dtype", "float32", settings.DTYPES, "Type of the large products.", flag_values=values)
+    text = "Type of the large products in training. By default bfloat16 for the paper's network, if the device has it."
+    flags.DEFINE_enum("dtype", None, settings.DTYPES, text, flag_values=values)
     integer("batch_size", recipe.batch_size, 1, "Lanes in a batch, over all devices.")
     integer("unroll", recipe.unroll, 1, "Columns in a window of backpropagation.")
     flags.DEFINE_bool("augment", recipe.augment, "Train on 12 transpositions of each piece.", flag_values=values)
@@ -113,4 +115,14 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
             choices = f", and takes any of {', '.join(known)}" if known else ""
             raise WalderError(f"--without is for a new motif model or parts model{choices}.")
         config["without"] = ",".join(sorted(set(values.without)))
-    return from_config(config).clone(dtype=values.dtype)
+    model = from_config(config)
+    values.dtype = values.dtype or _quickest_dtype(model)
+    return model.clone(dtype=values.dtype)
+
+
+def _quickest_dtype(model: "wj.Model") -> str:
+    """Returns bfloat16 for a network whose step is mostly products, on a device that makes those quicker in it."""
+    from walder_jax.devices import gains_from_bfloat16
+
+    is_mostly_products = type(model) is wj.PaperModel and model.hidden_size >= _LEAST_BFLOAT16_WIDTH
+    return "bfloat16" if is_mostly_products and gains_from_bfloat16() else "float32"

@@ -58,6 +58,14 @@ def test_a_run_that_has_not_ended_keeps_its_rate(output):
         reproduce(output, *RECIPE, "--learning_rate=0.1")
 
 
+def test_a_run_that_recorded_no_type_goes_on_in_float32(output, monkeypatch):
+    monkeypatch.setattr("launch.common.training_flags._quickest_dtype", lambda model: "bfloat16")
+    next(output.glob("runs/*/flags.json")).unlink()
+    shutil.rmtree(output / "results")
+    reproduce(output, *RECIPE, "--max_steps=3")
+    assert [run["dtype"] for run in read_results(output)] == ["float32"]
+
+
 def test_a_larger_budget_at_a_constant_rate_goes_on(output):
     reproduce(output, *RECIPE, "--max_steps=3")
     assert [(run["steps"], run["pedal"]) for run in read_results(output)] == [(3, "hold")]

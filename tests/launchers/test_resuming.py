@@ -8,6 +8,7 @@ from helpers import launch, tiny_model, write_corpus
 
 import walder_jax as wj
 from launch.common import flagfiles
+from walder_jax import devices
 from walder_jax.checkpoints.saved_model import BUNDLED
 from walder_jax.training import loop
 
@@ -53,6 +54,24 @@ def test_flags_that_are_left_out_keep_their_latest_values_but_budgets_do_not(sta
     launch("train", *COMMAND, "--learning_rate=0.5")
     launch("train", *RUN)
     assert starts[-1] == (starts[0][0], wj.Recipe(3, 10, learning_rate=0.5, clip_norm=2))
+
+
+def test_a_wide_paper_network_takes_bfloat16_where_the_device_gains_and_its_run_keeps_it(
+    starts, tmp_path, monkeypatch, capsys
+):
+    def dtype_of(workdir, *flags, gains):
+        monkeypatch.setattr(devices, "gains_from_bfloat16", lambda: gains)
+        launch("train", *RUN, f"--workdir={workdir}", "--hidden_size=256", "--num_layers=1", *flags)
+        return starts[-1][0].dtype
+
+    assert dtype_of("wide", gains=True) == dtype_of("wide", gains=False) == "bfloat16"
+    assert "with products in bfloat16" in capsys.readouterr().err
+    assert dtype_of("plain", gains=False) == dtype_of("plain", gains=True) == "float32"
+    assert dtype_of("narrow", "--hidden_size=8", gains=True) == "float32"
+    assert dtype_of("plain", "--dtype=bfloat16", gains=False) == "bfloat16"
+    # As in a run of a release.
+    (tmp_path / "wide" / "flags.json").unlink()
+    assert dtype_of("wide", gains=True) == "float32"
 
 
 def test_a_damaged_record_of_the_flags_costs_only_a_warning(starts, tmp_path, capsys):

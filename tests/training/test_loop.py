@@ -55,6 +55,11 @@ def test_training_stops_by_the_papers_rule_and_keeps_the_best(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.out.tfevents*"))
 
 
+def test_a_run_in_bfloat16_is_validated_in_float32(tmp_path):
+    outcome = run(tmp_path, MODEL.clone(dtype="bfloat16"), max_steps=2)
+    assert outcome.valid == pytest.approx(score(MODEL, latest(tmp_path), VALID).mean, abs=1e-6)
+
+
 def test_an_interrupted_and_moved_run_ends_as_an_unbroken_one(tmp_path, unbroken):
     steps = []
     watcher = Watcher(on_step=lambda step, *_: steps.append(step), should_stop=lambda: len(steps) == 8)

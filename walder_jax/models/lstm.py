@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from walder_jax.models.products import matmul
+
 Carry = tuple[Float[Array, "B H"], Float[Array, "B H"]]
 _STEPS_A_LOOP = 2
 
@@ -58,18 +60,6 @@ def transposed_kernel(cell_params: dict[str, Any]) -> dict[str, Any]:
     return {"transposed_kernel": cell_params["hidden_kernel"].T}
 
 
-def matmul(inputs: Array, kernel: Array, dtype: Any) -> Array:
-    """Returns a product in `dtype` with a float32 result. Flat operands spare the gradient a transposition."""
-    flat = inputs.reshape(-1, inputs.shape[-1]).astype(dtype)
-    product = jnp.dot(flat, kernel.astype(dtype), preferred_element_type=jnp.float32)
-    return product.reshape(*inputs.shape[:-1], kernel.shape[-1])
-
-
-def _recurrent(h: Array, kernel_GH: Array) -> Array:
-    flat = h.reshape(-1, h.shape[-1]).astype(kernel_GH.dtype)
-    return jnp.einsum("bh,gh->bg", flat, kernel_GH, preferred_element_type=jnp.float32).reshape(*h.shape[:-1], -1)
-
-
 def _squash(gates_BG: Array) -> Array:
     """Applies one tanh to all four gates. `_split` finishes the sigmoids, as sigmoid(x) = (1 + tanh(x / 2)) / 2."""
     return jnp.tanh(gates_BG * np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), gates_BG.shape[-1] // 4)[None])
@@ -84,14 +74,14 @@ def _scan_cell(
     dtype: Any, kernel: Array, bias_1G: Array, carry: Carry, projected_TBG: Array, keep_TB1: Array
 ) -> tuple[Carry, tuple[Array, ...]]:
     kernel = kernel.astype(dtype)
-    # Transposed once here, since XLA's CPU product would do so again at every step. For one step that is no gain.
-    kernel_HG = kernel.T if len(projected_TBG) > 1 else None
+    # XLA's float32 product on a CPU would transpose the kernel at every step, so that is done once, here.
+    as_stored = len(projected_TBG) == 1 or kernel.dtype == jnp.bfloat16
+    kernel = kernel if as_stored else kernel.T
 
     def step(carry: Carry, inputs: tuple[Array, Array]) -> tuple[Carry, tuple[Array, ...]]:
         projected, keep = inputs
         old_c, old_h = carry[0] * keep, carry[1] * keep
-        recurrent = _recurrent(old_h, kernel) if kernel_HG is None else matmul(old_h, kernel_HG, dtype)
-        gates = _squash(projected + bias_1G + recurrent)
+        gates = _squash(projected + bias_1G + matmul(old_h, kernel, dtype, transposed=as_stored))
         i, f, g, o = _split(gates)
         c = f * old_c + i * g
         tanh_c = jnp.tanh(c)
@@ -117,14 +107,14 @@ def _unroll_jvp(dtype: Any, primals: tuple[Any, ...], tangents: tuple[Any, ...])
     d_kernel, d_bias_1G, d_carry, d_projected_TBG, _ = tangents
     carry, (h_TBH, *saved) = _scan_cell(dtype, *primals)
     old_h_TBH = jnp.concatenate([first_h[None], h_TBH[:-1]]) * keep_TB1
-    drive_TBG = d_projected_TBG + d_bias_1G[None] + _recurrent(old_h_TBH, d_kernel.astype(dtype))
+    drive_TBG = d_projected_TBG + d_bias_1G[None] + matmul(old_h_TBH, d_kernel, dtype, transposed=True)
     kernel = kernel.astype(dtype)
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def step(d_carry: Carry, inputs: tuple[Array, ...]) -> tuple[Carry, Array]:
         drive, keep, old_c, tanh_c, gates = inputs
         i, f, g, o = _split(gates)
-        d_gates = drive + _recurrent(d_carry[1] * keep, kernel)
+        d_gates = drive + matmul(d_carry[1] * keep, kernel, dtype, transposed=True)
         d_i, d_f, d_g, d_o = jnp.split(d_gates, 4, axis=-1)
         d_c = d_carry[0] * (keep * f) + d_f * (old_c * f * (1 - f)) + d_i * (g * i * (1 - i)) + d_g * (i * (1 - g * g))
         d_h = d_o * (tanh_c * o * (1 - o)) + d_c * (o * (1 - tanh_c * tanh_c))

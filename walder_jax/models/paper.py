@@ -8,7 +8,8 @@ from jaxtyping import Array, Float
 
 from data_pipeline.encoding.columns import NUM_SYMBOLS, Columns
 from walder_jax.models.base import Model, Params, State
-from walder_jax.models.lstm import LSTMCell, matmul, zero_carries
+from walder_jax.models.lstm import LSTMCell, zero_carries
+from walder_jax.models.products import dense, matmul
 
 
 class PaperModel(Model):
@@ -29,7 +30,7 @@ class PaperModel(Model):
             else:
                 carry, x = cell(carry, self.drop(x, train), columns.first)
             carries.append(carry)
-        return tuple(carries), nn.Dense(NUM_SYMBOLS[self.task], name="read_out")(self.drop(x, train))
+        return tuple(carries), dense(NUM_SYMBOLS[self.task], self.dtype, name="read_out")(self.drop(x, train))
 
     @nn.nowrap
     def initial_state(self, lanes: int, most_chords: int | None = None) -> State:

@@ -86,9 +86,9 @@ def run_experiment(
     earlier = _read(path) if path.exists() else {}
     if (earlier.get("steps"), earlier.get("valid")) == (outcome.progress.step, outcome.valid):
         return earlier
-    params = load_model(workdir, watcher.notify).params
+    trained, params, _ = load_model(workdir, watcher.notify)
     watcher.notify(f"{outcome.summary()} Scoring the test pieces.")
-    scores = {data: score(model, params, dataset.splits["test"]) for data, dataset in datasets.items()}
+    scores = {data: score(trained, params, dataset.splits["test"]) for data, dataset in datasets.items()}
     record = {
         "name": name,
         **experiment._asdict(),

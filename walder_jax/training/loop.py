@@ -251,8 +251,10 @@ class _Run:
         restored = workdirs.restore(self.workdir, state, self.watcher.notify)
         state, progress = restored or (state, Progress())
         size = sum(leaf.size for leaf in jax.tree.leaves(params))
+        doing = f"Resuming from step {progress.step}" if restored else "Training"
+        products = "" if model.dtype == "float32" else f", with products in {model.dtype}"
         self.watcher.notify(
-            f"{f'Resuming from step {progress.step}' if restored else 'Training'} on {describe_mesh(self.mesh)}: "
+            f"{doing} on {describe_mesh(self.mesh)}{products}: "
             f"{size:,} parameters, {len(self.stream.corpus):,} pieces, {self.steps_per_epoch:,} steps an epoch."
         )
         spare = self.lanes - recipe.batch_size
@@ -316,7 +318,7 @@ class _Run:
         self._save()
 
     def _score(self, params: Params) -> float:
-        return score(self.model, params, self.valid_pieces, mesh=self.mesh).mean
+        return score(self.model.clone(dtype="float32"), params, self.valid_pieces, mesh=self.mesh).mean
 
     def _validate(self) -> float:
         valid = self._score(fetch(self.state.params))

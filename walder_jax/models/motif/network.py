@@ -18,12 +18,13 @@ from data_pipeline.encoding.rhythm_features import COMING_FIELDS, RHYTHM_FIELDS,
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import Model, Params, State
 from walder_jax.models.bound import symbols_from
-from walder_jax.models.lstm import LSTMCell, matmul, zero_carries
+from walder_jax.models.lstm import LSTMCell, zero_carries
 from walder_jax.models.motif import features
 from walder_jax.models.motif.features import Anchor, Heard, Plane
 from walder_jax.models.motif.matching import HISTORY, empty_memory, match
 from walder_jax.models.motif.pitch_network import fixed_planes, pitch_logits
 from walder_jax.models.motif.voting import Mix, Voting
+from walder_jax.models.products import dense, matmul
 from walder_jax.models.settings import ABLATIONS
 
 ADDITIONS = ABLATIONS["motif"]
@@ -101,10 +102,10 @@ class MotifModel(Model):
         for layer, carry in enumerate(carries):
             cell = LSTMCell(self.hidden_size, self.dtype, name=f"lstm_{layer}")
             carry, h = cell(carry, nn.RMSNorm(name=f"norm_{layer}")(x), columns.first)
-            x += self.drop(nn.Dense(self.hidden_size, use_bias=False, name=f"mix_{layer}")(h), train)
+            x += self.drop(dense(self.hidden_size, self.dtype, use_bias=False, name=f"mix_{layer}")(h), train)
             new_carries.append(carry)
-        wide = nn.relu(nn.Dense(2 * self.hidden_size, name="widen")(nn.RMSNorm(name="norm_wide")(x)))
-        x += self.drop(nn.Dense(self.hidden_size, name="narrow")(wide), train)
+        wide = nn.relu(dense(2 * self.hidden_size, self.dtype, name="widen")(nn.RMSNorm(name="norm_wide")(x)))
+        x += self.drop(dense(self.hidden_size, self.dtype, name="narrow")(wide), train)
         return tuple(new_carries), self.drop(nn.RMSNorm(name="norm_out")(x), train)
 
     def _head(self, x: Float[Array, "T B H"], size: int, name: str) -> Float[Array, "T B size"]:

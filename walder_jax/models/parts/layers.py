@@ -10,11 +10,12 @@ from jaxtyping import Array, Float
 
 from walder_jax.models.base import State
 from walder_jax.models.dropout import dropout
-from walder_jax.models.lstm import LSTMCell, matmul
+from walder_jax.models.lstm import LSTMCell
 from walder_jax.models.motif.features import intervals_to_plane, over_octaves
 from walder_jax.models.parts import features
 from walder_jax.models.parts.features import PITCHES, View
 from walder_jax.models.parts.fusing import stack
+from walder_jax.models.products import matmul
 
 _INTERVAL_REACH, _HARMONY_UNITS = 36, 48
 Hidden = Float[Array, "T B H"]
