@@ -2,7 +2,7 @@
 
 python -m benchmarks.cooling --workdir=runs/nott --data=nottingham
 
-The run must be of the notes task, with the paper's recipe. It is left as it is. Scores are those of the validation split.
+The run must be of the notes task, and is left as it is. Scores are those of the validation split.
 """
 
 import dataclasses
@@ -17,7 +17,8 @@ import data_pipeline as dp
 import walder_jax as wj
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, resuming, runtime
-from walder_jax.checkpoints.saved_model import step_folders
+from walder_jax.checkpoints.saved_model import read_progress, step_folder, step_folders
+from walder_jax.training.workdir import read_identity
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("workdir", None, "The run.", required=True, flag_values=FLAGS)
@@ -47,14 +48,16 @@ def main() -> None:
         by_note = np.concatenate(wj.score(model, params, splits["valid"]).by_piece)
         return label, *(f"{notes.mean():.4f}" for notes in (by_note, by_note[repeated], by_note[~repeated]))
 
-    model, _, best = wj.load_model(FLAGS.workdir)
-    settings = resuming.recipe_so_far(Path(FLAGS.workdir))
-    model, recipe = model.clone(dtype=settings.pop("dtype")), wj.Recipe(**settings)
+    workdir = Path(FLAGS.workdir)
+    best = step_folder(workdir, read_progress(step_folders(workdir)[0]).step_to_use)
+    # Under `launch.reproduce` the variant decides on augmenting, and no flag.
+    settings = resuming.recipe_so_far(workdir) | {"augment": read_identity(workdir)["augment"]}
+    model, recipe = wj.load_model(best).model.clone(dtype=settings.pop("dtype")), wj.Recipe(**settings)
     epoch = model.training_stream(splits["train"], recipe.batch_size, recipe.unroll, augment=recipe.augment)
     rows = [("", "All notes", f"Repeated ({repeated.mean():.0%})", "First-time"), row(f"step {best.name}", best)]
     for rate in (recipe.learning_rate, recipe.learning_rate / 5):
         with tempfile.TemporaryDirectory() as folder:
-            copy = Path(shutil.copytree(FLAGS.workdir, Path(folder, "run")))
+            copy = Path(shutil.copytree(workdir, Path(folder, "run")))
             for step in step_folders(copy):
                 if step.name != best.name:
                     shutil.rmtree(step)
