@@ -116,7 +116,8 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
             raise WalderError(f"--without is for a new motif model or parts model{choices}.")
         config["without"] = ",".join(sorted(set(values.without)))
     model = from_config(config)
-    values.dtype = values.dtype or _quickest_dtype(model)
+    # The flag takes the choice, so that the run records it.
+    values["dtype"].value = values.dtype or _quickest_dtype(model)
     return model.clone(dtype=values.dtype)
 
 
