@@ -1,4 +1,4 @@
-"""Changing the pitches of a piece, and telling what has changed."""
+"""Changing the notes of a piece, and telling what has changed."""
 
 import dataclasses
 
@@ -20,6 +20,22 @@ def new_notes(piece: Piece, before: Piece) -> Mask:
 def in_time_order(piece: Piece) -> Piece:
     """Returns the piece with its notes sorted by start, then by track, and then by pitch."""
     return take(piece, np.lexsort((piece.pitch, piece.track, piece.start)))
+
+
+def split_at(piece: Piece, note: Ints, tick: Ints) -> tuple[Piece, Ints]:
+    """Returns the piece with each `note` struck again at its `tick`, and the old index of each of the new notes."""
+    note, start = np.append(np.arange(len(piece)), note), np.append(piece.start, tick)
+    order = np.lexsort((start, note))
+    note, start = note[order], start[order]
+    end = np.where(np.diff(note, append=-1) == 0, np.roll(start, -1), piece.end[note])
+    return dataclasses.replace(take(piece, note), start=start, end=end), note
+
+
+def held_across(piece: Piece, ticks: Ints) -> tuple[Ints, Ints]:
+    """Returns each note and sorted tick where the note starts before the tick and ends after it."""
+    first, stop = np.searchsorted(ticks, piece.start, "right"), np.searchsorted(ticks, piece.end)
+    note = np.repeat(np.arange(len(piece)), np.maximum(stop - first, 0))
+    return note, ticks[first[note] + np.arange(len(note)) - np.searchsorted(note, note)]
 
 
 def with_pitch(piece: Piece, note: int, pitch: int) -> Piece:

@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.music.beat_grid import STRONG_BEATS, BeatGrid
+from data_pipeline.music.intervals import TONE
 from data_pipeline.music.pieces import Ints, Piece
+from data_pipeline.music.progressions import has_class
 
 Floats = NDArray[np.float64]
 
@@ -82,14 +84,15 @@ def beat_features(melody: Piece, beats: BeatGrid) -> Floats:
     on_beat, within = sounding_at(melody, beats.start), shares_of_beats(melody, beats)
     steps = np.abs(np.diff(melody.pitch))
     # A note that is left by a leap belongs to the chord more often than one that is left by a step.
-    leaping = shares_of_beats(melody, beats, np.append(steps > 2, True))
+    leaping = shares_of_beats(melody, beats, np.append(steps > TONE, True))
     bar = np.cumsum(np.diff(beats.bar, prepend=beats.bar[0]) != 0)
     strain = (beats.bar + 2 * PHRASE_BARS) // (2 * PHRASE_BARS)
     in_bar, downbeat = _means(within, bar), on_beat[np.searchsorted(bar, bar)]
     is_strong = np.isin(beats.stress, STRONG_BEATS)[:, None]
+    ends_a_phrase = (beats.bar % PHRASE_BARS == PHRASE_BARS - 1)[:, None]
     pitch_sets = [
-        on_beat * is_strong,
-        on_beat * ~is_strong,
+        np.where(is_strong, on_beat, 0),
+        np.where(is_strong, 0, on_beat),
         within,
         leaping,
         np.pad(within, [(1, 0), (0, 0)])[:-1],
@@ -98,10 +101,10 @@ def beat_features(melody: Piece, beats: BeatGrid) -> Floats:
         np.pad(in_bar, [(1, 0), (0, 0)])[bar],
         np.pad(in_bar, [(0, 1), (0, 0)])[bar + 1],
         sum(np.pad(in_bar > 0, [(2, 2), (0, 0)])[bar + shift] for shift in range(5)) > 0,
-        downbeat * (beats.bar % PHRASE_BARS == PHRASE_BARS - 1)[:, None],
-        _means(within * (beats.bar % PHRASE_BARS == PHRASE_BARS - 1)[:, None], strain)[strain] * PHRASE_BARS,
+        np.where(ends_a_phrase, downbeat, 0),
+        _means(np.where(ends_a_phrase, within, 0), strain)[strain] * PHRASE_BARS,
         _means(downbeat, strain)[strain] * 2,
-        beats.scale[:, None] >> np.arange(12)[None] & 1,
+        has_class(beats.scale[:, None], np.arange(12)[None]),
     ]
     from_tonic = (beats.tonic[:, None] + np.arange(12)[None]) % 12
     half_bar = np.eye(4 * PHRASE_BARS)[beats.bar % (2 * PHRASE_BARS) * 2 + beats.is_late]
@@ -116,7 +119,8 @@ def _means(rows: Floats, group: Ints) -> Floats:
 def sounding_at(melody: Piece, ticks: Ints) -> Floats:
     """Returns [tick, pitch class], with a 1 for the note that sounds there. The notes must be in order."""
     note = np.searchsorted(melody.start, ticks, "right") - 1
-    return np.eye(12)[melody.pitch[note] % 12] * ((note >= 0) & (melody.end[note] > ticks))[:, None]
+    sounds = (note >= 0) & (melody.end[note] > ticks)
+    return np.where(sounds[:, None], np.eye(12)[melody.pitch[note] % 12], 0)
 
 
 def shares_of_beats(melody: Piece, beats: BeatGrid, counted: Any = True) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from data_pipeline.encoding.quantised_view import quantise_timing, trim_melody_overlaps
 from data_pipeline.encoding.rhythm_features import beat_length
 from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.music.editing import held_across, split_at
 from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, joined, take
 from data_pipeline.music.pitch_names import pitch_name
@@ -95,12 +96,8 @@ def restruck(piece: Piece) -> Piece:
 
     The JSB files tie every repeated pitch, so a model that knows only them never repeats one.
     """
-    onsets = np.unique(piece.start)
-    first, stop = np.searchsorted(onsets, piece.start), np.searchsorted(onsets, piece.end)
-    note = np.repeat(np.arange(len(piece)), stop - first)
-    onset = first[note] + np.arange(len(note)) - np.searchsorted(note, note)
-    end = np.minimum(piece.end[note], np.append(onsets, piece.end.max())[onset + 1])
-    return Piece(piece.name, piece.track[note], piece.pitch[note], onsets[onset], end, piece.velocity[note])
+    notes, _ = split_at(piece, *held_across(piece, np.unique(piece.start)))
+    return Piece(piece.name, notes.track, notes.pitch, notes.start, notes.end, notes.velocity)
 
 
 def _placeholder_pitches(ceiling: Ints, count: int, choices: Ints) -> Ints:

@@ -119,6 +119,13 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chosen))
 
 
+def with_chart_over(piece: Piece, chart: str | None, quantised: Piece, span: tuple[int, int]) -> Piece:
+    """Returns the piece with a chart in a span of quantised ticks. An old chord comes back only if music follows."""
+    end = max(int(quantised.end.max()), span[1])
+    *bars, last = bars_of(quantised, end)
+    return with_chart(piece, chart, [*bars, last._replace(end=end)], span)
+
+
 def progression_of(symbols: Sequence[ChordSymbol]) -> Progression:
     """Returns the chords that the symbols name. Text that names no chord leaves the notes free."""
     # A symbol that was typed in by hand may lie a little off its beat.

@@ -163,7 +163,8 @@ def _root_and_triad(notes: Piece) -> tuple[int, Ints]:
     bass = int(notes.pitch[notes.start == notes.start.min()].min())
     triads = np.array([(bass + root + np.array([0, third, 7])) % 12 for root in range(12) for third in (4, 3)])
     fit = np.array([np.isin(notes.pitch % 12, triad).mean() for triad in triads])
-    triad = triads[(fit + _WEIGHT_OF_THE_BASS * (triads[:, 0] == bass % 12)).argmax()]
+    fit[triads[:, 0] == bass % 12] += _WEIGHT_OF_THE_BASS
+    triad = triads[fit.argmax()]
     return bass + int(triad[0] - bass + 6) % 12 - 6, triad
 
 

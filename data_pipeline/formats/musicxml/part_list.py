@@ -10,7 +10,7 @@ from data_pipeline.music.pieces import NUM_PITCHES
 _SIDE_STICK = 37
 
 
-class Instrument(NamedTuple):
+class ScoreInstrument(NamedTuple):
     """One <midi-instrument>. `drum` is the key that its unpitched notes strike."""
 
     on_drum_channel: bool = False
@@ -22,13 +22,13 @@ class PartEntry(NamedTuple):
 
     name: str
     program: int
-    instruments: dict[str | None, Instrument]
+    instruments: dict[str | None, ScoreInstrument]
 
 
 def read_entry(entry: Element) -> PartEntry:
     """Returns the name, General MIDI program and instruments of a <score-part>."""
     instruments = {
-        sound.get("id"): Instrument(
+        sound.get("id"): ScoreInstrument(
             _from_one(sound.findtext("midi-channel"), 0) == DRUM_CHANNEL,
             _from_one(sound.findtext("midi-unpitched"), _SIDE_STICK),
         )

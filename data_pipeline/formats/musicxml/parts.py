@@ -11,7 +11,7 @@ from data_pipeline.formats.musicxml import directions, notations
 from data_pipeline.formats.musicxml.clock import Clock, is_plain, note_value
 from data_pipeline.formats.musicxml.exporters import Quirks
 from data_pipeline.formats.musicxml.harmony import chord_text
-from data_pipeline.formats.musicxml.part_list import Instrument, PartEntry
+from data_pipeline.formats.musicxml.part_list import PartEntry, ScoreInstrument
 from data_pipeline.formats.musicxml.pitches import concert_key, read_pitch, read_transposition
 from data_pipeline.formats.score.levels import UNSET_VELOCITY, set_velocities
 from data_pipeline.formats.score.pitches import Transposition
@@ -54,7 +54,7 @@ class _PartReader:
 
     def __init__(self, index: int, entry: PartEntry, quirks: Quirks) -> None:
         self._index, self._quirks, self._instruments = index, quirks, entry.instruments
-        self._usual_instrument = next(iter(entry.instruments.values()), Instrument())
+        self._usual_instrument = next(iter(entry.instruments.values()), ScoreInstrument())
         self._part = WrittenPart(entry.name, entry.program)
         self._bar, self._clock = WrittenBar(), Clock()
         self._transposition, self._velocity = StaffChanges(Transposition()), StaffChanges(DEFAULT_VELOCITY)

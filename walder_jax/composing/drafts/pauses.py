@@ -6,8 +6,8 @@ import numpy as np
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import to_quanta
+from data_pipeline.music.editing import held_across, split_at
 from data_pipeline.music.pieces import Piece
-from walder_jax.composing.drafts.repeated_notes import held_across, split_at
 
 
 def pauses_of(piece: Piece, quantised: Piece) -> tuple[tuple[int, int], ...]:

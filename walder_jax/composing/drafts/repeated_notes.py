@@ -1,30 +1,13 @@
 """Ties repeated notes as the model's chorales do, and strikes held ones again. Times are ticks."""
 
-import dataclasses
-
 import numpy as np
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.editing import held_across, split_at
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece, take
 from data_pipeline.requests.chord_charts import beats_of
 
 # After a rest of this length, a pitch is sung anew.
 _BREATH = TICKS_PER_QUARTER // 2
-
-
-def split_at(piece: Piece, note: Ints, tick: Ints) -> tuple[Piece, Ints]:
-    """Returns the piece with each `note` struck again at its `tick`, and the old index of each of the new notes."""
-    note, start = np.append(np.arange(len(piece)), note), np.append(piece.start, tick)
-    order = np.lexsort((start, note))
-    note, start = note[order], start[order]
-    end = np.where(np.diff(note, append=-1) == 0, np.roll(start, -1), piece.end[note])
-    return dataclasses.replace(take(piece, note), start=start, end=end), note
-
-
-def held_across(piece: Piece, ticks: Ints) -> tuple[Ints, Ints]:
-    """Returns each note and sorted tick where the note starts before the tick and ends after it."""
-    first, stop = np.searchsorted(ticks, piece.start, "right"), np.searchsorted(ticks, piece.end)
-    note = np.repeat(np.arange(len(piece)), np.maximum(stop - first, 0))
-    return note, ticks[first[note] + np.arange(len(note)) - np.searchsorted(note, note)]
 
 
 def with_repeats_tied(quantised: Piece) -> tuple[Piece, Mask]:

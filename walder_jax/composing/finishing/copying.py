@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from data_pipeline.encoding.parts.notes import to_quanta
-from data_pipeline.music.editing import in_time_order
+from data_pipeline.music.editing import held_across, in_time_order, split_at
 from data_pipeline.music.pieces import Mask, Piece, joined, take
 from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.requests.chord_charts import last_bar, progression_of
@@ -50,14 +50,13 @@ def with_repeats_in_new_parts(piece: Piece, kept: Mask, in_its_score: bool = Fal
             new = _copied(new, again + offset, first + offset, ticks - offset)
     for first, again, ticks in repeats:
         # No note can be held across a repeat sign.
-        new = cut_at(cut_at(new, first), first + ticks)
-        new = _copied(new, first, again, ticks)
+        new = _copied(cut_at(new, first, first + ticks), first, again, ticks)
     return joined(old, in_time_order(new)), np.arange(len(old) + len(new)) < len(old)
 
 
-def cut_at(piece: Piece, tick: int) -> Piece:
-    """Returns the piece with each note that is held across a tick struck again there."""
-    return joined(_between(piece, 0, tick), _between(piece, tick, _NO_END))
+def cut_at(piece: Piece, *ticks: int) -> Piece:
+    """Returns the piece with each note that is held across one of these ascending ticks struck again there."""
+    return split_at(piece, *held_across(piece, np.array(ticks, np.int64)))[0]
 
 
 def _copies(sections: list[Section], bar_ticks: int, upbeat: int) -> Iterator[tuple[int, int, int]]:

@@ -49,9 +49,8 @@ def with_section_signs(piece: Piece, form: Form) -> Piece:
     markers = tuple(Marker(section.first * bar_ticks + old.upbeat, name) for section, name in named)
     repeated = (first for first, second in itertools.pairwise(sections) if first.name == second.name)
     repeats = tuple(Repeat.at_once(section.first * bar_ticks, section.bars * bar_ticks) for section in repeated)
-    for repeat in repeats:
-        # No note can be held across a repeat sign.
-        piece = cut_at(piece, repeat.start)
+    # No note can be held across a repeat sign.
+    piece = cut_at(piece, *(repeat.start for repeat in repeats))
     return dataclasses.replace(
         in_time_order(piece), arrangement=dataclasses.replace(old, markers=markers, repeats=repeats)
     )

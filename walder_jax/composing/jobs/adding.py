@@ -15,14 +15,13 @@ from data_pipeline.music.styles import CHORALE, HYMN, SONG, Style, style_named
 from data_pipeline.music.swing import find_swing, with_swing_of
 from data_pipeline.music.time_map import TimeMap
 from data_pipeline.music.timing import Bar, seconds_per_tick
-from data_pipeline.requests.chord_charts import bars_of, progression_of
+from data_pipeline.requests.chord_charts import bars_of, progression_of, with_chart_over
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.drafts.repeated_notes import with_repeats_tied
 from walder_jax.composing.jobs.cadences import cadences_of
-from walder_jax.composing.jobs.charting import with_chart_over
 from walder_jax.composing.jobs.selection import nearest_pitches, span_of_bars
 
 # In semitones, between the middles of two neighbouring lines.

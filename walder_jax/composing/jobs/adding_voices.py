@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from data_pipeline.music.editing import held_across, split_at
 from data_pipeline.music.general_midi import VOICES
 from data_pipeline.music.instruments import INSTRUMENTS, Instrument
 from data_pipeline.music.pieces import Ints, Part, Piece, take
@@ -14,7 +15,6 @@ from data_pipeline.requests.new_tracks import first_free_track, with_added_parts
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft
-from walder_jax.composing.drafts.repeated_notes import held_across, split_at
 from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
 from walder_jax.composing.jobs.cadences import cadences_of
 from walder_jax.composing.jobs.heard_tracks import heard_notes, heard_only

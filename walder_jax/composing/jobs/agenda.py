@@ -10,13 +10,12 @@ from data_pipeline.encoding.parts.notes import part_notes
 from data_pipeline.errors import WalderError
 from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import Mask, Piece
-from data_pipeline.requests.chord_charts import OWN_CHORDS, is_auto, last_bar
+from data_pipeline.requests.chord_charts import OWN_CHORDS, is_auto, last_bar, with_chart_over
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.draft import Draft, require_room
 from walder_jax.composing.jobs.adding_parts import draft_parts
 from walder_jax.composing.jobs.adding_voices import draft_voices
-from walder_jax.composing.jobs.charting import with_chart_over
 from walder_jax.composing.jobs.found_chords import draft_chords, with_found_chords
 from walder_jax.composing.jobs.rewriting import draft_extension, draft_passage
 from walder_jax.composing.jobs.selection import require_tracks

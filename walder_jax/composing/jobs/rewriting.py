@@ -13,13 +13,12 @@ from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, take, without_marked_notes
 from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.timing import metres, tempo_map
-from data_pipeline.requests.chord_charts import IGNORE_CHORDS, bars_of, progression_of
+from data_pipeline.requests.chord_charts import IGNORE_CHORDS, bars_of, progression_of, with_chart_over
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.wishes import Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.jobs.cadences import final_chord, full_close, own_cadences
-from walder_jax.composing.jobs.charting import with_chart_over
 from walder_jax.composing.jobs.heard_tracks import heard_notes
 from walder_jax.composing.jobs.outlines import outline_extension, outline_rewriting
 from walder_jax.composing.jobs.selection import own_pitches, recall_cutoff, select_notes

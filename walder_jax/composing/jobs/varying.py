@@ -12,12 +12,11 @@ from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import bar_starts, beat_starts
-from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progression_of
+from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progression_of, with_chart_over
 from data_pipeline.requests.outer_lines import overlaps
 from data_pipeline.requests.wishes import Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.cadences import final_chord
-from walder_jax.composing.jobs.charting import with_chart_over
 from walder_jax.composing.jobs.outlines import outline_variation
 from walder_jax.composing.jobs.selection import own_pitches, recall_cutoff, select_notes
 from walder_jax.composing.scale_keys import cross_relations, suits_scale

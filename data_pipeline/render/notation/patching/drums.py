@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.elements import put, remove
-from data_pipeline.formats.musicxml.part_list import Instrument, read_entry
+from data_pipeline.formats.musicxml.part_list import ScoreInstrument, read_entry
 from data_pipeline.formats.musicxml.pitches import read_pitch
 from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.formats.source_score import ParsedScore
@@ -26,7 +26,7 @@ def drum_notes(source: ParsedScore) -> Iterator[tuple[int, dict[int, Element]]]:
         if number in pitched:
             continue
         instruments = entries[part.get("id")].instruments if part.get("id") in entries else {}
-        usual, notes = next(iter(instruments.values()), Instrument()), dict[int, Element]()
+        usual, notes = next(iter(instruments.values()), ScoreInstrument()), dict[int, Element]()
         for note in part.iterfind("measure/note"):
             named, pitch = note.find("instrument"), note.find("pitch")
             instrument = usual if named is None else instruments.get(named.get("id"), usual)
