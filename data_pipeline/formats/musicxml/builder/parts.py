@@ -50,7 +50,7 @@ def bar_contents(part: WrittenPart, part_id: str, signs: Sequence[Signs]) -> Ite
         contents.items.extend(Timed(0, 0, element) for element in (left, attributes) if len(element))
         _add_voices(contents, part.bars[index], voices[index], writer, part_id)
         if index + 1 == len(bars):
-            contents.items.extend(writer.close_lines(contents.items[-1].end))
+            contents.items.extend(writer.close_lines(end))
         if len(right):
             contents.items.append(Timed(end, 0, right))
         yield contents
