@@ -82,7 +82,7 @@ def test_altered_chords_keep_their_print_and_their_tones(tmp_path, way):
 
     ours = [parse_chord(text) for _, text in read_piece(path).arrangement.chord_symbols]
     assert [{each for each in range(12) if chord.tones >> each & 1} for chord in ours] == wanted
-    assert (ours[4].bass, ours[9].text) == ("G", "G7alt")
+    assert [chord.text for chord in ours] == list(TONES)
 
     theirs = [set(chord.pitchClasses) for chord in converter.parse(path, forceSource=True).flatten()["Harmony"]]
     # MusicXML counts an added seventh as minor and music21 as major, so it gets the F of the last three wrong.

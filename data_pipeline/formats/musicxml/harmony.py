@@ -25,7 +25,12 @@ def chord_text(harmony: Element, fifths: int) -> str | None:
     root, bass = _name(harmony, "root"), _name(harmony, "bass")
     if root is None:
         return None
-    chord = _with_degrees(name, harmony) if name in SUFFIXES else _as_printed(name, harmony)
+    chord = _as_printed(name, harmony)
+    if name in SUFFIXES:
+        stated = _with_degrees(name, harmony)
+        # The printed text keeps a spelling such as 6/9, but only where it means the same tones.
+        if chord is None or chord.tones != stated.tones:
+            chord = stated
     if chord is None:
         return None
     return chord._replace(root=note_name(root + fifths), bass="" if bass is None else note_name(bass + fifths)).text
