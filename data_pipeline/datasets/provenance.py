@@ -34,7 +34,7 @@ class Provenance:
         return self.after(Provenance(trained=_sketches(train), validated=_sketches(valid)))
 
     def after(self, earlier: "Provenance") -> "Provenance":
-        """Returns these options, with the music of both."""
+        """Returns the provenance of weights that went through `earlier` and then this. The later options hold."""
         return Provenance(
             self.options,
             self.datasets | earlier.datasets,
@@ -45,7 +45,7 @@ class Provenance:
 
 
 def unrecorded(pedal: Pedal | None = None, by_voice: bool = False) -> Provenance:
-    """Returns the provenance of a model that stored none. Its run read and split its files by one rule."""
+    """Returns the provenance of a model that stored none. Its run chose splits by the reading it trained on."""
     rule: Pedal = pedal or "restrike"
     options = ReadOptions(rule, by_voice, split_pedal=rule, split_by_voice=by_voice, released_samples=True)
     return Provenance(options, complete=False)

@@ -22,7 +22,7 @@ _FEWEST_TELLING_PITCHES = 20
 
 
 def sketches_of(music: Music) -> list[Sketch]:
-    """Returns a sketch of all the chords, and those that can recognise the piece where that one changes.
+    """Returns a sketch of all the chords, and up to two that still match when the piece is read another way.
 
     One is of the chords on the beats, which is all that the JSB files have. Another is of the time at which each pitch
     first comes, which no pedal rule moves.
@@ -78,7 +78,7 @@ def _sounding_chords(piece: Piece, times: Ints) -> Ints:
     order = np.lexsort((place, pitch))
     pitch, place, change = pitch[order], place[order], change[order]
     # A pitch comes with the first of its overlapping notes, and goes with the last.
-    comes_or_goes = np.cumsum(change) == (change > 0)
+    comes_or_goes = np.cumsum(change) == np.where(change > 0, 1, 0)
     changes = np.zeros((len(times) + 1, 3), np.int64)
     np.add.at(changes, place[comes_or_goes], (change[:, None] * _powers(pitch))[comes_or_goes])
     return np.cumsum(changes, axis=0)[:-1]
@@ -88,6 +88,7 @@ def _sketch(chords: Ints) -> Sketch:
     """Hashes each run of changing chords, by their shapes and the moves between them. Neither depends on the key."""
     chords = chords[chords[:, 0] > 0]
     size, total, squares = chords[np.diff(chords, axis=0, prepend=0).any(1)].T
+    # The variance of each chord's pitches and the change in their mean, both scaled to whole numbers.
     spread = size * squares - total**2
     move = total[1:] * size[:-1] - total[:-1] * size[1:]
     steps = np.stack([size[1:], spread[1:], move], 1)

@@ -47,7 +47,7 @@ def read_options(values: flags.FlagValues, stored: ReadOptions = DEFAULT_OPTIONS
 
 
 def provenance_of(values: flags.FlagValues, saved: "wj.SavedModel", sources: str) -> Provenance:
-    """Returns a model's provenance. Where its release stored none, a data flag may show how it read its files."""
+    """Returns a model's provenance. If it stored none, that is recovered where `sources` are its training data."""
     from walder_jax.checkpoints.saved_model import stored_provenance
     from walder_jax.training.released_runs import recover_provenance
 
@@ -76,7 +76,7 @@ def load(
 def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
     """Loads each entry's --split for a musician, with every note.
 
-    Left at its default, the split gives way to all pieces of a file, or if it is empty.
+    If --split was not given, a single file is taken whole, and so is an entry whose default split is empty.
     """
     wanted = SPLITS if values.split == "all" else (values.split,)
     selections = []
@@ -95,6 +95,6 @@ def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection
 
 def files(values: flags.FlagValues, sources: str | None) -> list[Path]:
     """Returns the files behind a data flag, which no output may replace."""
-    return (
-        [path for source in split_sources(sources) for path in input_files(source, values.data_dir)] if sources else []
-    )
+    if not sources:
+        return []
+    return [path for source in split_sources(sources) for path in input_files(source, values.data_dir)]

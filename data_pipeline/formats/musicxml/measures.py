@@ -113,14 +113,14 @@ class Measure:
         """Returns the ticks by which the <offset> elements of a direction or chord symbol move it."""
         return [number(offset.text) * TICKS_PER_QUARTER / self.divisions() for offset in marking.iter("offset")]
 
-    def refill(self, items: Sequence[Timed], at_least: int = 1) -> None:
+    def refill(self, items: Sequence[Timed], multiple_of: int = 1) -> None:
         """Replaces its children, and gives them durations and moves in divisions that hold their times exactly.
 
-        The divisions are a multiple of `at_least`. They go into `opening`, so the caller must still state them.
+        The divisions are a `multiple_of` that number. They go into `opening`, so the caller must still state them.
         """
         old, extent = self.divisions(), self._walk()[1]
-        divisions = math.lcm(max(round(old), 1), at_least)
-        for time in (time for item in items for time in item[:2]):
+        divisions = math.lcm(max(round(old), 1), multiple_of)
+        for time in (time for item in items for time in (item.tick, item.length)):
             if abs(math.remainder(time * divisions / TICKS_PER_QUARTER, 1)) > _NEGLIGIBLE:
                 quarters = Fraction(time / TICKS_PER_QUARTER).limit_denominator(_FINEST_DIVISION)
                 divisions = math.lcm(divisions, quarters.denominator)
@@ -166,7 +166,8 @@ class Measure:
             if child.tag in ("backup", "forward"):
                 clock.move(child)
             elif child.tag == "note":
-                length, stated = (0.0, 0.0) if child.find("grace") is not None else clock.length(child, False)
+                is_grace = child.find("grace") is not None
+                length, stated = (0.0, 0.0) if is_grace else clock.length(child, by_type=False)
                 if child.find("chord") is None:
                     chord_start = clock.now
                     clock.advance(length, stated)

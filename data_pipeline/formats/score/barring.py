@@ -1,4 +1,4 @@
-"""Cuts music on a time line into the bars of the model."""
+"""Cuts music on a time line into the bars of a `WrittenScore`."""
 
 import bisect
 import dataclasses
@@ -67,9 +67,7 @@ def written_score(
     shown = [bar for section in sections for bar in with_repeat_starts(section)]
     limits.BARS.check(max(len(shown), len(bars)) * len(staves))
     cutter = _Cutter([bar.start for bar in bars], shown)
-    parts = [
-        cutter.part(number, instrument) for number, instrument in enumerate(by_instrument(staves) if shown else ())
-    ]
+    parts = [cutter.part(*numbered) for numbered in enumerate(by_instrument(staves))] if shown else []
     signs = bar_signs(shown, parts)
     if signs:
         # A repeat goes back to the start without a sign, so only the source's own is printed there.
@@ -91,7 +89,7 @@ class _Cutter:
         part = WrittenPart(one_line(first.name), first.program, bars)
         part.staves, part.abbreviation = len(staves), one_line(first.abbreviation)
         layers = max([_VOICES_A_STAFF, *(note.layer + 1 for staff in staves for note in staff.notes)])
-        marks_stops = any(pitch.ends_tie for staff in staves for note in staff.notes for pitch in note.pitches)
+        states_tie_ends = any(pitch.ends_tie for staff in staves for note in staff.notes for pitch in note.pitches)
         for place, staff in enumerate(staves):
             voices = {
                 layer: StaffVoice(number, place + 1, str(place * layers + layer + 1))
@@ -105,20 +103,20 @@ class _Cutter:
                 if its_notes := notes.get(timed.start):
                     self._notes += sum(len(note.pitches) or 1 for note in its_notes)
                     limits.NOTES.check(self._notes)
-                    _add_notes(bar, timed, its_notes, voices, staff.percussion, marks_stops)
+                    _add_notes(bar, timed, its_notes, voices, staff.percussion, states_tie_ends)
         _to_concert_pitch(part, first.at_concert_pitch)
         _follow_marks(part)
         return part
 
     def _notes_by_bar(self, staff: TimedPart) -> dict[int, list[TimedNote]]:
         """Returns the notes that lie in each bar, voice by voice, by the time at which the bar starts."""
-        starts, size = self._starts, 0
+        starts, continued = self._starts, 0
         found: dict[int, list[TimedNote]] = defaultdict(list)
         for note in sorted(staff.notes, key=operator.attrgetter("layer")):
             index = max(bisect.bisect_right(starts, note.start) - 1, 0)
             found[starts[index]].append(note)
             while (index := index + 1) < len(starts) and starts[index] < note.start + note.length:
-                limits.NOTES.check(size := size + 1)
+                limits.NOTES.check(continued := continued + 1)
                 found[starts[index]].append(note)
         return found
 
@@ -136,12 +134,12 @@ class _Cutter:
             if mark.kind in _LASTING:
                 lasting[mark.kind].append(mark)
         in_force: dict[str, Any] = {"transpose": 0, "octave line": 0}
-        reached = None
+        previous_end = None
         for bar in self._shown:
             here = written.get(bar.start, [])
-            if bar.start != reached:
+            if bar.start != previous_end:
                 here = [*_restated(lasting, bar.start, in_force), *here]
-            reached = bar.end
+            previous_end = bar.end
             self._marks += len(here)
             limits.MARKINGS.check(self._marks)
             yield list(_changes([_placed(mark, bar) for mark in here], in_force)) if here else []
@@ -171,11 +169,12 @@ def _placed(mark: Mark, bar: TimedBar) -> Mark:
 
 def _changes(marks: Sequence[Mark], in_force: dict[str, Any]) -> Iterator[Mark]:
     """Yields the marks of a bar in order, without lasting ones that are overruled at once or change nothing."""
-    last = {mark[:2]: mark for mark in marks}
+    last = {(mark.time, mark.kind): mark for mark in marks}
     for mark in sorted(marks, key=lambda mark: (mark.time, mark.kind != "transpose")):
+        is_last = last[mark.time, mark.kind] is mark
         if mark.kind not in _LASTING:
             yield mark
-        elif last[mark[:2]] is mark and (mark.kind in _WORTH_REPEATING or in_force.get(mark.kind) != mark.value):
+        elif is_last and (mark.kind in _WORTH_REPEATING or in_force.get(mark.kind) != mark.value):
             in_force[mark.kind] = mark.value
             if mark.kind == "transpose":
                 # The same signature now stands for another key.
@@ -189,15 +188,15 @@ def _add_notes(
     notes: Sequence[TimedNote],
     voices: Mapping[int, StaffVoice],
     is_drum: bool,
-    marks_stops: bool,
+    states_tie_ends: bool,
 ) -> None:
-    """Adds what lies within `timed` of each note and rest. `marks_stops` says that ties in this part have ends."""
+    """Adds what lies within `timed` of each note and rest. `states_tie_ends`: the source marks where ties end."""
     begins, ends, origin = timed.start, timed.end, _ticks(timed.start)
     for note in notes:
         voice, engraving, finish = voices[note.layer], note.engraving, note.start + note.length
-        began, goes_on = note.start < begins, finish > ends
+        began_earlier, goes_on = note.start < begins, finish > ends
         start, end = _ticks(min(max(note.start, begins), ends)) - origin, _ticks(min(finish, ends)) - origin
-        if began:
+        if began_earlier:
             engraving = dataclasses.replace(engraving, symbols=(), slur_starts=(), fingers=(), beam="")
         if goes_on:
             engraving = dataclasses.replace(engraving, slur_stops=())
@@ -205,12 +204,13 @@ def _add_notes(
             bar.rests.append(WrittenRest(voice, start, end, engraving))
         for place, pitch in enumerate(note.pitches):
             number, fifths = midi_and_fifths(pitch.letter, pitch.octave, pitch.alter)
-            written = WrittenNote(voice, start, end, number, fifths, 0, UNSET_VELOCITY, is_drum, place > 0)
-            written.starts_tie, written.stops_tie = pitch.tied or goes_on, marks_stops if began else pitch.ends_tie
-            written.engraving = engraving
+            written = WrittenNote(voice, start, end, number, fifths, velocity=UNSET_VELOCITY, is_drum=is_drum)
+            written.in_chord, written.engraving = place > 0, engraving
+            written.starts_tie = pitch.tied or goes_on
+            written.stops_tie = states_tie_ends if began_earlier else pitch.ends_tie
             if pitch.tie_gap and not goes_on:
                 written.tie_gap = _ticks(finish + pitch.tie_gap) - _ticks(finish)
-            if note.syllables and not (place or began):
+            if note.syllables and not (place or began_earlier):
                 texts = ((verse, one_line(text), syllabic) for verse, text, syllabic in note.syllables)
                 written.syllables = tuple(Syllable(max(verse, 1), text, kind) for verse, text, kind in texts if text)
             bar.notes.append(written)

@@ -49,15 +49,18 @@ def find_passages(bars: Sequence[Signs], movements: Container[int]) -> list[Pass
 
 
 def _with_endings(bars: Sequence[Signs], start: int, endings: list[Ending], plain_turns: int) -> Passage | None:
-    """Closes up the numbers, so that every ending gets its turn. `plain_turns` come first and have no ending."""
+    """Returns the passage from `start` through these endings, or None if the brackets ask for no repeat.
+
+    Endings numbered 1 and 3 are played on turns 1 and 2. The `plain_turns` come before those, and have no ending.
+    """
     numbers = sorted({number for ending in endings for number in ending.turns})
     last = endings[-1].last
     if 1 not in numbers and not any(bars[ending.last].times for ending in endings):
         return None
     if len(endings) > 1:
         turn = {number: place for place, number in enumerate(numbers, plain_turns + 1)}
-        closed_up = (ending._replace(turns=frozenset(map(turn.__getitem__, ending.turns))) for ending in endings)
-        return Passage(start, last, plain_turns + len(numbers), tuple(closed_up))
+        renumbered = (ending._replace(turns=frozenset(map(turn.__getitem__, ending.turns))) for ending in endings)
+        return Passage(start, last, plain_turns + len(numbers), tuple(renumbered))
     if 1 not in numbers or not (bars[last].times or bars[last].jumps):
         return None
     # The last turn leaves a lone bracket out, unless it is numbered for all turns and the music ends with it.
@@ -70,15 +73,15 @@ def _with_endings(bars: Sequence[Signs], start: int, endings: list[Ending], plai
 def _groups(bars: Sequence[Signs]) -> Iterator[list[Ending]]:
     """Yields each run of brackets that are the endings of one passage."""
     group: list[Ending] = []
-    taken: set[int] = set()
+    used_turns: set[int] = set()
     for first, bar in enumerate(bars):
         if bar.ending is None:
             continue
-        if group and (group[-1].last + 1 != first or 1 in bar.ending & taken or len(group) == MOST_ENDINGS):
+        if group and (group[-1].last + 1 != first or 1 in bar.ending & used_turns or len(group) == MOST_ENDINGS):
             yield group
-            group, taken = [], set()
-        turns = bar.ending - taken or frozenset({max(taken, default=0) + 1})
-        taken |= turns
+            group, used_turns = [], set()
+        turns = bar.ending - used_turns or frozenset({max(used_turns, default=0) + 1})
+        used_turns |= turns
         # The last ending may itself open the next repeat, and is then only a place to go to.
         last = first - 1 if group and bar.forward else _last_bar(bars, first, turns)
         group.append(Ending(first, last, turns))
@@ -88,16 +91,16 @@ def _groups(bars: Sequence[Signs]) -> Iterator[list[Ending]]:
 
 def _last_bar(bars: Sequence[Signs], first: int, turns: frozenset[int]) -> int:
     """Returns the last bar of an ending. That is at its repeat sign or jump, though its bracket may be shorter."""
-    closed, last = None, first
+    bracket_end, last = None, first
     while True:
-        if closed is None and bars[last].closes_ending:
-            closed = last
+        if bracket_end is None and bars[last].closes_ending:
+            bracket_end = last
         following = bars[last + 1] if last + 1 < len(bars) else Signs(forward=True)
         if bars[last].times or bars[last].jumps or following.forward or following.ending is not None:
             break
         last += 1
     goes_back = bool(bars[last].times) or bars[last].jumps
-    next_turn = following.ending is not None and min(following.ending, default=MOST_ENDINGS) > min(turns)
-    if (next_turn and (goes_back or closed is None)) or (1 in turns and bars[last].times):
+    later_ending_follows = following.ending is not None and min(following.ending, default=MOST_ENDINGS) > min(turns)
+    if (later_ending_follows and (goes_back or bracket_end is None)) or (1 in turns and bars[last].times):
         return last
-    return first if closed is None else closed
+    return first if bracket_end is None else bracket_end

@@ -17,8 +17,9 @@ OUR_LABEL = b"\x7dwalder1 "
 
 def meta_message(kind: int, payload: bytes) -> bytes:
     """Returns the bytes of a meta message."""
-    length = [len(payload) >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if len(payload) >> shift]
-    return bytes([META, kind, *length, len(payload) & 0x7F]) + payload
+    # The length is written seven bits to a byte, and the top bit says that another byte follows.
+    leading = [len(payload) >> shift & 0x7F | 0x80 for shift in (21, 14, 7) if len(payload) >> shift]
+    return bytes([META, kind, *leading, len(payload) & 0x7F]) + payload
 
 
 def label_message(text: bytes) -> bytes:
@@ -37,7 +38,7 @@ def is_release(status: int, velocity: int) -> bool:
 
 
 def read_number(data: bytes, at: int) -> tuple[int, int]:
-    """Returns a variable-length quantity, and the position after it."""
+    """Returns a variable-length quantity, and the position after it. It has 28 bits, padded to at most 8 bytes."""
     value = 0
     for position in range(at, at + 8):
         value = value << 7 | data[position] & 0x7F

@@ -21,20 +21,18 @@ def fold_repeats(piece: Piece) -> Folded:
     """Returns the piece without the second time of its `exact_repeats`, whose markings join those of the first."""
     if not (repeats := exact_repeats(piece)):
         return Folded(piece)
-    agains, skipped = [each.again for each in repeats], np.cumsum([0, *(each.length for each in repeats)])
+    cut_starts, cut_ends = [each.again for each in repeats], [each.end for each in repeats]
+    skipped = np.cumsum([0, *(each.length for each in repeats)])
 
-    def shift(ticks: Any) -> Any:
-        return skipped[np.searchsorted(agains, ticks, "right")]
+    def cut_before(ticks: Any) -> Any:
+        return skipped[np.searchsorted(cut_starts, ticks, "right")]
 
     def moved(rows: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(dict.fromkeys(row._replace(tick=int(row.tick - shift(row.tick))) for row in rows))
+        return tuple(dict.fromkeys(row._replace(tick=int(row.tick - cut_before(row.tick))) for row in rows))
 
     old = piece.arrangement
-    once = take(
-        piece,
-        np.searchsorted(agains, piece.start, "right")
-        == np.searchsorted([each.end for each in repeats], piece.start, "right"),
-    )
+    is_cut = np.searchsorted(cut_starts, piece.start, "right") != np.searchsorted(cut_ends, piece.start, "right")
+    once = take(piece, ~is_cut)
     arrangement = dataclasses.replace(
         old,
         chord_symbols=moved(old.chord_symbols),
@@ -43,7 +41,7 @@ def fold_repeats(piece: Piece) -> Folded:
         fermatas=moved(old.fermatas),
         repeats=(),
     )
-    start, end = once.start - shift(once.start), once.end - shift(once.start)
-    forward = [int(each.start - shift(each.start)) for each in repeats]
+    start, end = once.start - cut_before(once.start), once.end - cut_before(once.start)
+    forward = [int(each.start - cut_before(each.start)) for each in repeats]
     backward = [tick + each.length for tick, each in zip(forward, repeats, strict=True)]
     return Folded(dataclasses.replace(once, start=start, end=end, arrangement=arrangement), (*forward,), (*backward,))

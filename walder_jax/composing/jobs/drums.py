@@ -13,7 +13,7 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 
-# The drums go on if they play in this many of the last bars, in a loop of up to so many bars.
+# The drums go on if they play in any of the `_LAST_BARS`, in a loop of up to `_LOOP_BARS`.
 _LAST_BARS, _LOOP_BARS = 8, 4
 # Hits that lie this close are meant together, and one this far before a barline is meant on it.
 _TOGETHER = TICKS_PER_QUARTER // 12
@@ -37,38 +37,39 @@ def with_drums_extended(piece: Piece, begin: int, end: int) -> Piece:
         index = bisect.bisect_right(edges, hit.tick) - 1
         by_bar[index].append(hit._replace(tick=hit.tick - bars[index].start))
     full_bars = [n for n in range(old_bars)[-_LAST_BARS:] if not bars[n].missing and bars[n].end <= begin]
-    lately = [n for n in full_bars if by_bar[n] and bars[n].metre == bars[-1].metre]
-    if not lately:
+    drummed = [n for n in full_bars if by_bar[n] and bars[n].metre == bars[-1].metre]
+    if not drummed:
         return piece
-    onsets = [len({round(hit.tick / _TOGETHER) for hit in by_bar[n]}) for n in lately]
+    onsets = [len({round(hit.tick / _TOGETHER) for hit in by_bar[n]}) for n in drummed]
     # After the last bar of the pattern there may be one with only a closing stroke.
-    closing = max(n for n, count in zip(lately, onsets, strict=True) if 2 * count > statistics.median(onsets))
-    loop = _loop(closing, lately)
+    pattern_end = max(n for n, count in zip(drummed, onsets, strict=True) if 2 * count > statistics.median(onsets))
+    loop = _loop(pattern_end, drummed)
     # The source's last bar belongs to its last phrase if that makes the bars even, and else it is an extra one.
-    phase = old_bars - closing if bars[old_bars - 1].number % 2 == 0 else 1
-    sources = [loop[(phase + n) % len(loop)] for n in range(len(bars) - old_bars)]
-    after = [hit for hit in hits if hit.tick >= edges[old_bars]]
-    is_a_fill = _likeness(by_bar[closing], by_bar[closing - 2]) < _LEAST_LIKENESS
-    if is_a_fill and (after or len(sources) > 1):
-        sources[-1 if after else -2] = closing
-    new = [hit for n, bar in zip(sources, bars[old_bars:], strict=True) for hit in _moved(by_bar[n], bar.start)]
-    if after:
-        new += _moved(after, bars[-1].end - bars[old_bars].start)
+    phase = old_bars - pattern_end if bars[old_bars - 1].number % 2 == 0 else 1
+    copied_bars = [loop[(phase + n) % len(loop)] for n in range(len(bars) - old_bars)]
+    trailing = [hit for hit in hits if hit.tick >= edges[old_bars]]
+    is_a_fill = _likeness(by_bar[pattern_end], by_bar[pattern_end - 2]) < _LEAST_LIKENESS
+    if is_a_fill and (trailing or len(copied_bars) > 1):
+        copied_bars[-1 if trailing else -2] = pattern_end
+    new = [hit for n, bar in zip(copied_bars, bars[old_bars:], strict=True) for hit in _moved(by_bar[n], bar.start)]
+    if trailing:
+        new += _moved(trailing, bars[-1].end - bars[old_bars].start)
     else:
-        last = _last_beat_with_a_note(piece, bars[-1])
-        ending = [hit for n in range(closing + 1, old_bars) for hit in _moved(by_bar[n], n * bars[-1].full_length)]
-        stroke = _stroke(ending, ending[-1].tick) if ending else _usual_stroke(by_bar[sources[-1]], hits)
-        new = [hit for hit in new if hit.tick < last - _TOGETHER] + [hit._replace(tick=last) for hit in stroke]
+        last_beat, bar_length = _last_beat_with_a_note(piece, bars[-1]), bars[-1].full_length
+        ending = [hit for n in range(pattern_end + 1, old_bars) for hit in _moved(by_bar[n], n * bar_length)]
+        stroke = _stroke(ending, ending[-1].tick) if ending else _usual_stroke(by_bar[copied_bars[-1]], hits)
+        new = [hit for hit in new if hit.tick < last_beat - _TOGETHER]
+        new += [hit._replace(tick=last_beat) for hit in stroke]
         new = [hit._replace(length=min(hit.length, max(end - hit.tick, 1))) for hit in new]
-    return dataclasses.replace(piece, arrangement=with_drum_hits(piece.arrangement, new, instead_of=after))
+    return dataclasses.replace(piece, arrangement=with_drum_hits(piece.arrangement, new, instead_of=trailing))
 
 
-def _loop(closing: int, played: Sequence[int]) -> list[int]:
-    """Returns the four, two or one bars before the closing one that have drums, or else that bar itself."""
+def _loop(pattern_end: int, played: Sequence[int]) -> list[int]:
+    """Returns the four, two or one bars before `pattern_end`, if all are `played`, or else that bar itself."""
     for count in (_LOOP_BARS, 2, 1):
-        if {*(loop := range(closing - count, closing))} <= {*played}:
+        if {*(loop := range(pattern_end - count, pattern_end))} <= {*played}:
             return list(loop)
-    return [closing]
+    return [pattern_end]
 
 
 def _likeness(first: Iterable[Hit], second: Iterable[Hit]) -> float:

@@ -2,6 +2,7 @@
 
 A rule makes a fault less likely and never impossible, so it cannot leave a request without a solution. To change one,
 use `_replace(cost=...)`. To add one, write its function. Suffixes: N parts, P pitches, C candidates. Times are quanta.
+Each field of `setting.chords` is a pair: the chord in force, and the next. A part whose `role` is 0 is absent.
 """
 
 from collections.abc import Callable
@@ -142,9 +143,8 @@ def weak_chords(moment: Moment) -> Bool[Array, " P"]:
 def doubled_leading_notes(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch that would double the key's leading note, or a note from outside the key."""
     tonic = moment.setting.tonic
-    is_tense = (tonic != UNKNOWN) & ((moment.pitch - tonic) % 12 == MAJOR_SEVENTH) | ~has_class(
-        moment.rule_inputs.scale, moment.pitch
-    )
+    is_leading_note = (tonic != UNKNOWN) & ((moment.pitch - tonic) % 12 == MAJOR_SEVENTH)
+    is_tense = is_leading_note | ~has_class(moment.rule_inputs.scale, moment.pitch)
     return is_tense & has_class(_pitch_classes(moment.ends > moment.time), moment.pitch)
 
 
@@ -164,17 +164,17 @@ def wrong_bass(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch of the lowest part but the hinted chord's bass, as a chord starts and in the last two chords."""
     (start, until), (tones, coming), (bass, _) = moment.setting.chords
     is_closing = (coming > 0) & (until >= moment.setting.end - moment.setting.metre.bar)
-    is_chords_lowest = (moment.lines.start[moment.part] < moment.time) | (moment.lines.count[moment.part] == 0)
+    is_first_of_onset = (moment.lines.start[moment.part] < moment.time) | (moment.lines.count[moment.part] == 0)
     is_last_dominant = is_closing & (until - start <= moment.setting.metre.beat)
     is_due = (moment.time == start) | is_last_dominant | _is_in_last_chord(moment)
-    return _is_bass(moment) & is_chords_lowest & is_due & (tones > 0) & (moment.pitch % 12 != bass)
+    return _is_bass(moment) & is_first_of_onset & is_due & (tones > 0) & (moment.pitch % 12 != bass)
 
 
 def held_over(moment: Moment) -> Bool[Array, " C"]:
     """Flags each length that would hold a note into the next hinted chord, as a wrong note or a wrong bass."""
-    (_, start), (_, tones), (_, bass) = moment.setting.chords
+    (_, next_start), (_, tones), (_, bass) = moment.setting.chords
     fits = jnp.where(_is_bass(moment), moment.pitch % 12 == bass, has_class(tones, moment.pitch))
-    return (tones > 0) & ~fits & (moment.time + moment.length > start)
+    return (tones > 0) & ~fits & (moment.time + moment.length > next_start)
 
 
 def hurried(moment: Moment) -> Bool[Array, " C"]:

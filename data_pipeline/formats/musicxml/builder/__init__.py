@@ -1,4 +1,4 @@
-"""The one writer of MusicXML, from the model of written music. `musicxml.reader` plays it as the model does.
+"""The one writer of MusicXML, from a `WrittenScore`. Read back, its output plays the same notes as that score.
 
 `chords` divides a voice into printed values, `voices` and `beams` group them, and `spanners` pairs ties and slurs.
 The other modules each make one kind of element, and `parts` puts those into bars. A user's own MusicXML file gets its

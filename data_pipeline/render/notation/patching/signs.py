@@ -27,9 +27,12 @@ _NUMBER = re.compile(r"\d{1,9}")
 
 
 def mend_signs(
-    measure: Element, bars: Sequence[PrintedBar], place: int, movements: Collection[int], count: int
+    measure: Element, bars: Sequence[PrintedBar], place: int, movements: Collection[int], source_bars: int
 ) -> None:
-    """Leaves one part's copy of `bars[place]` with the signs that still hold. The source has `count` bars."""
+    """Removes the repeats and jumps that are written out from one part's `bars[place]`, and mends its barline.
+
+    `movements` are the source's bars at which one begins. A bar whose index is `source_bars` or more is a new one.
+    """
     bar, following = bars[place], bars[place + 1] if place + 1 < len(bars) else None
     closing = [barline for barline in measure if is_closing_barline(barline)]
     style = next((one_line(style.text) for barline in closing for style in barline.iter("bar-style")), "")
@@ -42,13 +45,15 @@ def mend_signs(
         _open_repeat(measure)
     if has_repeat and bar.keeps_repeats:
         return
-    is_in_doubt = has_repeat or not bar.keeps_jumps
+    lost_repeat, lost_jumps = has_repeat, not bar.keeps_jumps
     if following is None or (following.written in movements and not following.is_copy):
-        if bar.written >= count or has_repeat or (not bar.keeps_jumps and (bar.is_copy or style)):
+        # A movement ends here.
+        if bar.written >= source_bars or lost_repeat or (lost_jumps and (bar.is_copy or style)):
             _set_closing_style(measure, FINAL_BARLINE)
-    elif following.written == count or (has_repeat and following.is_copy and not following.follows(bar)):
+    elif following.written == source_bars or (lost_repeat and following.is_copy and not following.follows(bar)):
+        # The music runs on into an extension, or into a repeat that is written out.
         _set_closing_style(measure, "")
-    elif is_in_doubt and (has_repeat or style == FINAL_BARLINE):
+    elif lost_repeat or (lost_jumps and style == FINAL_BARLINE):
         _set_closing_style(measure, DOUBLE_BARLINE)
 
 
@@ -60,34 +65,37 @@ def bar_labels(bars: Sequence[PrintedBar], labels: Sequence[str], upbeats: Colle
       labels: the numbers of the source's bars. They stay until a bar is written out, and then count on.
       upbeats: the places among `bars` of those that lack their first beats.
     """
-    latest = shift = source_latest = 0
-    has_left_source = False
+    # After a break in the source's order, bars are counted until a numbered one gives the new `shift` from its number.
+    last_printed = shift = last_in_source = 0
+    is_counting = False
     for place, bar in enumerate(bars):
         label = labels[bar.written] if bar.written < len(labels) else ""
         number = int(label) if _NUMBER.fullmatch(label) else None
-        has_left_source |= bar.written >= len(labels) or bool(place and not bar.follows(bars[place - 1]))
+        is_counting |= bar.written >= len(labels) or bool(place and not bar.follows(bars[place - 1]))
         if number is not None and not bar.is_copy:
-            if number <= 1 and number < source_latest:
-                has_left_source, shift = False, 0
-            source_latest = number
-        if has_left_source and place in upbeats:
+            starts_again = number <= 1 and number < last_in_source
+            if starts_again:
+                is_counting, shift = False, 0
+            last_in_source = number
+        if is_counting and place in upbeats:
             yield None
-        elif has_left_source:
-            latest += 1
-            has_left_source, shift = number is None, latest - (number or 0)
-            yield str(latest)
+        elif is_counting:
+            last_printed += 1
+            is_counting, shift = number is None, last_printed - (number or 0)
+            yield str(last_printed)
         elif number is None:
             yield None if shift else label
         else:
-            latest = number + shift
-            yield str(latest) if shift else label
+            last_printed = number + shift
+            yield str(last_printed) if shift else label
 
 
 def _remove_jumps(measure: Element) -> None:
     jump_words = []
     for parent in (measure, *measure.findall("direction")):
         for sound in parent.findall("sound"):
-            if [mark for mark in _JUMPS if sound.attrib.pop(mark, "no") != "no" and mark not in (SEGNO, CODA)]:
+            removed = {mark for mark in _JUMPS if sound.attrib.pop(mark, "no") != "no"}
+            if removed - {SEGNO, CODA}:
                 jump_words += parent.findall("direction-type[words]")
     remove_markings(measure, lambda printed: printed in jump_words or bool(_signs_of(printed).marks.keys() & _JUMPS))
     for barline in measure.findall("barline"):
