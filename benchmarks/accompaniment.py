@@ -8,9 +8,9 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from benchmarks.form_counts import bars_of
 from data_pipeline import Piece, Wishes, read_piece
 from data_pipeline.formats import EXAMPLE_TUNES, read_file
+from data_pipeline.metrics.form import bars_of
 from data_pipeline.music.pieces import take
 from data_pipeline.music.timing import metres
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern

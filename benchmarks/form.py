@@ -13,10 +13,10 @@ import numpy as np
 from absl import flags
 
 from benchmarks.accompaniment import accompaniment_rows, unplayable
-from benchmarks.form_counts import bars_of, echoes, likeness, likeness_at, tune_of
-from benchmarks.musicality import describe_music, longest_copies
 from data_pipeline import TICKS_PER_QUARTER, Form, Piece, Wishes
 from data_pipeline.encoding.quantised_view import quantised_view
+from data_pipeline.metrics.form import bars_of, echoes, likeness, likeness_at, tune_of
+from data_pipeline.metrics.musicality import describe_music, longest_copies
 from data_pipeline.music.timing import bar_number
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 from absl import flags
 
-from benchmarks.four_part import finer_counts, four_part_counts, melodic_intervals
 from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes, load_dataset
+from data_pipeline.metrics.four_part import finer_counts, four_part_counts, melodic_intervals
 from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.pieces import take
 from data_pipeline.results.tables import markdown_table

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from absl import flags
 
-from benchmarks.form_counts import ECHO, bars_of, likeness, onsets
 from data_pipeline import Form, Piece
 from data_pipeline.encoding.parts.outline import Likeness, Outline, within_reach
+from data_pipeline.metrics.form import ECHO, bars_of, likeness, onsets
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
 from walder_jax import compose_pieces, load_model

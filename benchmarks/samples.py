@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from absl import flags
 
-from benchmarks.musicality import describe_music, longest_copies
 from data_pipeline.datasets.loading import load_datasets
+from data_pipeline.metrics.musicality import describe_music, longest_copies
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Music, Piece, Roll
 from data_pipeline.requests.wishes import Wishes

@@ -14,7 +14,8 @@ PACKAGES = ("data_pipeline", "walder_jax", "launch")
 LAYERS = [
     *(f"data_pipeline.{name}" for name in ("errors", "limits", "files", "private_folders", "cache_folder")),
     *(f"data_pipeline.{name}" for name in ("records", "outputs", "music")),
-    *(f"data_pipeline.{name}" for name in ("formats", "encoding", "requests", "datasets", "results", "render")),
+    *(f"data_pipeline.{name}" for name in ("formats", "encoding", "requests", "datasets")),
+    *(f"data_pipeline.{name}" for name in ("metrics", "results", "render")),
     "data_pipeline",
     *(f"walder_jax.{name}" for name in ("devices", "programs", "recipe", "models", "likelihood", "scoring")),
     *(

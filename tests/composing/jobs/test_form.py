@@ -8,10 +8,10 @@ from helpers import Q, finish_form
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.form_counts import bars_of
 from data_pipeline import Form, Piece, WalderError, read_piece
 from data_pipeline.encoding.parts.notes import UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Phrase
+from data_pipeline.metrics.form import bars_of
 from data_pipeline.music.styles import ALL_STYLES, style_named
 from data_pipeline.requests.sections import sections_of
 from walder_jax.composing.drafts.arrays import plan_draft

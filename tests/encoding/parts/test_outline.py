@@ -8,7 +8,6 @@ from helpers import Q, random_piece
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.form_counts import bars_of, likeness, onsets
 from data_pipeline import Arrangement, Part, Piece, read_piece
 from data_pipeline.encoding.parts import outline as outlines
 from data_pipeline.encoding.parts.notes import UNKNOWN, part_notes
@@ -16,6 +15,7 @@ from data_pipeline.encoding.parts.outline import Likeness, Phrase, read_outline,
 from data_pipeline.encoding.parts.outline_stream import OutlineStream
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
 from data_pipeline.encoding.parts.user_files import like_a_users_file
+from data_pipeline.metrics.form import bars_of, likeness, onsets
 from data_pipeline.music.swing import STRAIGHT, find_swing
 from walder_jax.models.parts.repeats import MEMORY
 

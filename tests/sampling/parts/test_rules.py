@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from benchmarks.four_part import four_part_counts, parallels
 from data_pipeline import Form, Piece
 from data_pipeline.encoding.parts.columns import THE_END, part_columns
 from data_pipeline.encoding.parts.setting import setting_at
+from data_pipeline.metrics.four_part import four_part_counts, parallels
 from data_pipeline.music.instruments import INSTRUMENTS
 from walder_jax import usual_rules
 from walder_jax.composing.drafts.arrays import plan_draft

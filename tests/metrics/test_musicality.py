@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from benchmarks.musicality import describe_music, longest_copies
+from data_pipeline.metrics.musicality import describe_music, longest_copies
 from data_pipeline.music.pieces import Piece
 
 

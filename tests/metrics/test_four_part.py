@@ -1,8 +1,8 @@
 import jax
 import pytest
 
-from benchmarks.four_part import four_part_counts
 from data_pipeline import Wishes, load_dataset, read_piece
+from data_pipeline.metrics.four_part import four_part_counts
 from walder_jax import compose, load_model
 
 

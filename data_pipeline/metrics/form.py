@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline import Piece
+from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import written_bars
 
 Bar = set[tuple[int, int, int]]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.sonorities import FITS_A_CHORD
 
 _SILENT = -1
@@ -96,5 +96,5 @@ def _classes(beats: Ints) -> Ints:
     return np.bitwise_or.reduce(np.where(beats == _SILENT, 0, 1 << beats % 12), 1)
 
 
-def _is_own_onset(piece: Piece) -> Ints:
+def _is_own_onset(piece: Piece) -> Mask:
     return ~np.isin(piece.start, piece.start[piece.track == 0])

@@ -1,0 +1,1 @@
+"""Counts that describe music, and how far two collections differ in them."""
