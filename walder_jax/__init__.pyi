@@ -10,6 +10,7 @@ from .models.base import Model
 from .models.lstm import LSTMCell
 from .models.motif.network import MotifModel
 from .models.paper import PaperModel
+from .models.parts.base import NUM_GAPS, NUM_LENGTHS, PartsBase, TimeLogits, time_rows, view_rows
 from .models.parts.network import PartsModel
 from .models.registry import MODELS, find_model
 from .recipe import Recipe
@@ -31,6 +32,8 @@ from .training.step import TrainState, make_optimizer, train_step
 
 __all__ = [
     "MODELS",
+    "NUM_GAPS",
+    "NUM_LENGTHS",
     "Composition",
     "ContractError",
     "LSTMCell",
@@ -39,6 +42,7 @@ __all__ = [
     "Outcome",
     "PaperModel",
     "Particles",
+    "PartsBase",
     "PartsModel",
     "Recipe",
     "Rule",
@@ -46,6 +50,7 @@ __all__ = [
     "SavedModel",
     "Score",
     "Search",
+    "TimeLogits",
     "Trace",
     "TrainState",
     "Watcher",
@@ -72,7 +77,9 @@ __all__ = [
     "start_notes",
     "start_rolls",
     "target_log_likelihood",
+    "time_rows",
     "train",
     "train_step",
     "usual_rules",
+    "view_rows",
 ]

@@ -15,6 +15,7 @@ from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Mus
 from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import Model, Params, start_state, whole_batch
+from walder_jax.models.parts.base import PartsBase
 
 _LANES = 3
 _CHORDS = 8
@@ -40,6 +41,8 @@ def check_model(model: Model) -> None:
         raise ContractError(
             f"{name} cannot do the task {model.task!r}. Give one of {', '.join(model.supported_tasks)}."
         )
+    if model.task == "parts" and not isinstance(model, PartsBase):
+        raise ContractError(f"For the parts task, make {name} a subclass of walder_jax.PartsBase.")
     with _as_contract_error(f"{name} cannot be hashed, as jit needs. Make its fields numbers, strings or tuples"):
         hash(model)
     with _as_contract_error(f"{name}.initial_state(lanes) failed"):

@@ -11,7 +11,7 @@ from data_pipeline.encoding.columns import packed_columns
 from data_pipeline.encoding.events import to_events
 from data_pipeline.encoding.parts.columns import FIELDS, PartStream, part_batches, part_columns
 from data_pipeline.encoding.parts.notes import part_notes
-from data_pipeline.encoding.parts.outline_stream import OutlineStream, outlined
+from data_pipeline.encoding.parts.outline_stream import OutlineStream
 from data_pipeline.encoding.rhythm_features import most_chords
 from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.pieces import Roll
@@ -98,10 +98,6 @@ class PartEncoding(NamedTuple):
 
 class OutlineEncoding(PartEncoding):
     """The parts task for a model that follows outlines. In scoring, every outline is blank."""
-
-    def windows(self, corpus: Sequence[Any], placements: Iterable[Placement], lanes: int, unroll: int) -> Iterator[Any]:
-        # The scorer's program can then read the sampler's openings too, which have an outline.
-        return map(outlined, part_batches(corpus, placements, lanes, unroll))
 
     def stream(self, pieces: Sequence[Any], batch_size: int, unroll: int, seed: int, augment: bool) -> TrainingStream:
         return OutlineStream.from_pieces(pieces, batch_size, unroll, seed, augment, self.hint_share)

@@ -50,9 +50,10 @@ class Session(Editing):
 
     def abilities(self) -> list[str]:
         """Returns what the model can do beyond choosing pitches: "parts", and to follow "outlines"."""
-        model = self._saved.model
-        abilities = {"parts": model.task == "parts", "outlines": getattr(model, "outlines", False)}
-        return [name for name, is_able in abilities.items() if is_able]
+        model: Any = self._saved.model
+        if model.task != "parts":
+            return []
+        return ["parts", "outlines"] if model.outlines else ["parts"]
 
     def styles(self) -> tuple[str, ...]:
         """Returns the styles that the model has learnt."""

@@ -13,7 +13,6 @@ from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.music.editing import still_a_score
 from data_pipeline.music.overlaps import without_overlaps
 from data_pipeline.music.pieces import Mask, Piece
-from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style
@@ -23,8 +22,8 @@ from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.agenda import Agenda, Planned, needs_outlines, wishes_after
 from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.composing.scale_keys import with_key_of_scale
-from walder_jax.models.base import Model, Params
-from walder_jax.models.parts.network import PartsModel
+from walder_jax.models.base import Params
+from walder_jax.models.parts.base import PartsBase
 from walder_jax.sampling.parts.rules import KEY_AND_LINE, VOICE_LEADING, Rule, loops, strays, thinning
 from walder_jax.sampling.parts.sampler import DeadEndError, sample_parts
 from walder_jax.sampling.pitches.sampler import Search
@@ -60,19 +59,10 @@ def _share_of(on_progress: Progress, done: int, count: int) -> Progress:
 class Composer:
     """A parts model with the settings that every job shares. `search` holds the fields of `Search` that were given."""
 
-    model: Model
+    model: PartsBase
     params: Params
     search: dict[str, Any]
     rules: Sequence[Rule] | None
-
-    @property
-    def _outlines(self) -> bool:
-        return getattr(self.model, "outlines", False)
-
-    @property
-    def _styles(self) -> tuple[str, ...]:
-        # `sample_parts` refuses any other model, with a better reason.
-        return self.model.known_styles(self.params) if isinstance(self.model, PartsModel) else ALL_STYLES
 
     def write(
         self, form: Form, wishes: Wishes, key: PRNGKeyArray, count: int, on_progress: Progress
@@ -88,13 +78,13 @@ class Composer:
             on_progress(sum(shares.values()) / len(shares))
 
         for number, piece in enumerate(self._write_form(form, key, count, functools.partial(show, "writing"))):
-            agenda = Agenda.of(without_overlaps(piece), wishes, self._outlines)
+            agenda = Agenda.of(without_overlaps(piece), wishes, self.model.outlines)
             show_adding = _share_of(functools.partial(show, "adding"), number, count)
             yield self._work_through(agenda, jax.random.fold_in(key, number), show_adding)[0]
 
     def _write_form(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
-        form = form.in_a_known_style(self._styles)
-        if not self._outlines:
+        form = form.in_a_known_style(self.model.known_styles(self.params))
+        if not self.model.outlines:
             if names := form.needing_outlines():
                 raise needs_outlines(names[0])
             # Without outlines all samples have one draft, so they are drawn side by side.
@@ -115,8 +105,8 @@ class Composer:
 
         All are checked before any is sampled, and a repeated one is planned once.
         """
-        require_known_style(wishes.style, self._styles)
-        agendas = {source: Agenda.of(source, wishes, self._outlines) for source in dict.fromkeys(sources)}
+        require_known_style(wishes.style, self.model.known_styles(self.params))
+        agendas = {source: Agenda.of(source, wishes, self.model.outlines) for source in dict.fromkeys(sources)}
         for number, source in enumerate(sources):
             show = _share_of(on_progress, number, len(sources))
             yield self._work_through(agendas[source], jax.random.fold_in(key, number), show)
@@ -125,14 +115,14 @@ class Composer:
         self, draft: Draft, key: PRNGKeyArray, count: int, on_progress: Progress, closeness: float | None = None
     ) -> list[tuple[Piece, Mask]]:
         """Returns `count` samples of a draft, each with a mask of its kept notes."""
-        return self._fill(Planned.of(draft, self._outlines), key, count, on_progress, closeness)
+        return self._fill(Planned.of(draft, self.model.outlines), key, count, on_progress, closeness)
 
     def _work_through(self, agenda: Agenda, key: PRNGKeyArray, on_progress: Progress) -> tuple[Piece, Mask]:
         source, wishes, jobs, planned = agenda
         piece, own = source, set(_notes(source))
         for number, job in enumerate(jobs):
             if number > 0:
-                planned = Planned.of(job(piece, wishes), self._outlines)
+                planned = Planned.of(job(piece, wishes), self.model.outlines)
             its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
             piece, kept = self._fill_until_changed(planned, its_key, show, wishes.closeness)
             wishes = wishes_after(planned.draft, piece, kept, wishes)
@@ -158,15 +148,15 @@ class Composer:
         if not draft.free_rhythms and draft.kept.all():
             return [(draft.piece, draft.kept)] * count
         search = _usual_search(draft)
-        if self._outlines:
+        if self.model.outlines:
             search = dataclasses.replace(search, particles=_OUTLINE_PARTICLES)
         search = dataclasses.replace(search, **self.search)
         rules = usual_rules(draft.leads_voices) if self.rules is None else self.rules
-        if self._outlines and draft.outline is not None:
+        if self.model.outlines and draft.outline is not None:
             # The outline says when to repeat, and a rule against loops would fight it.
             rules = [rule._replace(cost=0) if rule.faults is loops else rule for rule in rules]
-        rules = [*rules, Rule(strays, _cost_of_straying(closeness or 0, self._outlines))]
-        if self._outlines:
+        rules = [*rules, Rule(strays, _cost_of_straying(closeness or 0, self.model.outlines))]
+        if self.model.outlines:
             rules.append(_AGAINST_THINNING)
         options = count, search, rules, None, on_progress
         for attempt in range(_TRIES):
@@ -177,7 +167,7 @@ class Composer:
                 if attempt == _TRIES - 1:
                     cause = "no pitch was left for a note. Widen `pitch_range` or `scale`, or give `chords=none`."
                     raise draft.refusal(error.time * QUANTUM, cause) from error
-        return [finish(draft, *decode_sample(draft, sample.music), self._outlines) for sample in samples]
+        return [finish(draft, *decode_sample(draft, sample.music), self.model.outlines) for sample in samples]
 
 
 def _usual_search(draft: Draft) -> Search:

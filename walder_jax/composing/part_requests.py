@@ -21,6 +21,7 @@ from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.task import Drawn, Probe, Request
 from walder_jax.devices import lane_mesh, place
 from walder_jax.models.base import Model, Params, check_task
+from walder_jax.models.parts.base import as_parts_model
 from walder_jax.sampling.parts.sampler import sample_parts
 from walder_jax.scoring import score_window
 
@@ -29,7 +30,7 @@ def draw(request: Request, sources: Sequence[Piece]) -> Iterator[Drawn]:
     """Yields the sources varied, rewritten, extended and harmonised, as far as the wishes ask for each."""
     request.refuse_frames()
     check_task(request.model, sources)
-    composer = Composer(request.model, request.params, dict(request.search), request.rules)
+    composer = Composer(as_parts_model(request.model), request.params, dict(request.search), request.rules)
     sources = [source for source in sources for _ in range(request.num_samples)]
     samples = composer.rework_each(sources, request.wishes, request.key, request.on_progress)
     for source, (piece, kept) in zip(sources, samples, strict=True):
@@ -40,14 +41,14 @@ def draw_whole_pieces(request: Request, form: Form) -> Iterator[Drawn]:
     """Yields whole pieces, with the voices and parts that the wishes add. All their notes count as new."""
     request.refuse_frames()
     check_whole_piece(form, request.wishes)
-    composer = Composer(request.model, request.params, dict(request.search), request.rules)
+    composer = Composer(as_parts_model(request.model), request.params, dict(request.search), request.rules)
     for piece in composer.write(form, request.wishes, request.key, request.num_samples, request.on_progress):
         yield Drawn(piece, None, np.zeros(len(piece), bool))
 
 
 def probe(model: Model, params: Params, example: Piece, key: PRNGKeyArray, mesh: Mesh | None) -> Probe:
     """Returns the example with one more voice. It is scored with the hints that it was drawn under."""
-    plan = plan_draft(draft_voices(example, Wishes(add_voices=1)), getattr(model, "outlines", False))
+    plan = plan_draft(draft_voices(example, Wishes(add_voices=1)), as_parts_model(model).outlines)
     search = dataclasses.replace(ACCOMPANYING, particles=2)
     ((symbols, total),) = sample_parts(model, params, plan, key, 1, search, usual_rules(), mesh)
     part, pitch, start, length, _ = symbols

@@ -70,7 +70,11 @@ def blank_outline(barlines: Ints) -> Outline:
 def outline_table(outline: Outline | None = None, end: int = 0) -> Outline:
     """Returns the outline with blank rows from `end` on, so that every time has a bar in force and a bar to come."""
     blank = blank_outline(np.array([end, NEVER]))
-    return blank if outline is None else Outline._make(map(np.concatenate, zip(outline, blank, strict=True)))
+    if outline is None:
+        return blank
+    return Outline._make(
+        np.concatenate([own, more]).astype(more.dtype) for own, more in zip(outline, blank, strict=True)
+    )
 
 
 def within_reach(outline: Outline) -> Outline:

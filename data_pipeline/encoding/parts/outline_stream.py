@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from data_pipeline.encoding.parts.columns import PartColumns, PartStream, note_columns
+from data_pipeline.encoding.parts.columns import PartColumns, PartStream, note_columns, part_columns
 from data_pipeline.encoding.parts.hints import hinted_setting
 from data_pipeline.encoding.parts.notes import MAX_PARTS, UNKNOWN, PartNotes, part_notes
 from data_pipeline.encoding.parts.outline import Outline, outline_table, read_outline
-from data_pipeline.encoding.parts.setting import (
-    Barlines,
-    OutlinedSetting,
-    Setting,
-    barlines_of,
-    plain_setting,
-    with_outline,
-)
+from data_pipeline.encoding.parts.setting import Barlines, Setting, barlines_of
 from data_pipeline.encoding.parts.user_files import like_a_users_file
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.pieces import Piece
@@ -34,13 +27,13 @@ class OutlineStream(PartStream):
     def _columns(self, piece: Piece, rng: np.random.Generator) -> PartColumns:
         piece = like_a_users_file(piece, rng) if self.augment else piece
         if rng.random() >= self.hint_share:
-            return note_columns(part_notes(piece), with_outline(plain_setting(piece), outline_table()))
+            return part_columns(piece)
         if rng.random() < _QUANTISED and not is_notated(piece):
             piece = quantised_view(piece, keeps_bars=True)
         notes, setting = part_notes(piece), hinted_setting(piece, rng)
-        is_outlined = setting.barlines == Barlines.TRUE and rng.random() < _OUTLINED
-        table = _outline_hint(notes, setting, rng) if is_outlined else outline_table()
-        return note_columns(notes, with_outline(setting, table))
+        if setting.barlines == Barlines.TRUE and rng.random() < _OUTLINED:
+            setting = setting._replace(outline=_outline_hint(notes, setting, rng))
+        return note_columns(notes, setting)
 
 
 def _outline_hint(notes: PartNotes, setting: Setting, rng: np.random.Generator) -> Outline:
@@ -58,11 +51,3 @@ def _outline_hint(notes: PartNotes, setting: Setting, rng: np.random.Generator) 
             if field.ndim == 2:
                 field[:, hidden_parts] = UNKNOWN
     return outline_table(outline, barlines[-1])
-
-
-def outlined(columns: PartColumns) -> PartColumns:
-    """Returns the columns with a blank outline if they have none. Its numbers have 32 bits, as in the sampler."""
-    if isinstance(columns.setting, OutlinedSetting):
-        return columns
-    blank = (np.broadcast_to(field.astype(np.int32), (*columns.start.shape, *field.shape)) for field in outline_table())
-    return columns._replace(setting=with_outline(columns.setting, Outline._make(blank)))

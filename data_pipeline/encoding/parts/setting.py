@@ -6,7 +6,6 @@ outline. They are read off the notes, so they are for training and sampling alon
 them.
 """
 
-import collections
 import enum
 from collections.abc import Sequence
 from types import ModuleType
@@ -16,7 +15,7 @@ import numpy as np
 from jaxtyping import Int
 
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, NEVER, UNKNOWN, PartNotes, to_quanta
-from data_pipeline.encoding.parts.outline import Outline
+from data_pipeline.encoding.parts.outline import Outline, outline_table
 from data_pipeline.errors import require_one_of
 from data_pipeline.music.pieces import Arrangement, Ints, Piece
 from data_pipeline.music.roles import ROLES, role_of
@@ -25,6 +24,9 @@ from data_pipeline.music.timing import Bar, written_metres
 
 # How many of the guide's coming notes a column shows.
 GUIDE_NOTES = 4
+_BARS_SHOWN = 2
+# The fields of a `Setting` that are one number for the whole piece.
+CONSTANTS = ("style", "barlines", "tonic", "minor", "end")
 
 
 class Barlines(enum.IntEnum):
@@ -83,6 +85,7 @@ class Setting(NamedTuple):
       barlines: one of `Barlines`.
       tonic, minor: a hint of the key. `tonic` is a pitch class, or UNKNOWN.
       end: a hint of when the piece ends, or UNKNOWN.
+      outline: a hint of how each bar goes, from `outline_table`. Without that hint it is blank.
     """
 
     metre: Metre
@@ -94,15 +97,7 @@ class Setting(NamedTuple):
     tonic: Int[Any, "*rows"]
     minor: Int[Any, "*rows"]
     end: Int[Any, "*rows"]
-
-
-# A `Setting` with an `Outline`. `Setting` itself keeps its fields, since users' code may unpack it.
-OutlinedSetting = collections.namedtuple("OutlinedSetting", [*Setting._fields, "outline"])  # type: ignore[misc]
-
-
-def with_outline(setting: Setting, outline: Outline) -> Any:
-    """Returns the setting with an `outline_table`. It serves wherever a `Setting` does."""
-    return OutlinedSetting._make((*setting[: len(Setting._fields)], outline))
+    outline: Outline
 
 
 def plain_setting(piece: Piece) -> Setting:
@@ -124,6 +119,7 @@ def plain_setting(piece: Piece) -> Setting:
         tonic=UNKNOWN,
         minor=0,
         end=UNKNOWN,
+        outline=outline_table(),
     )
 
 
@@ -135,18 +131,23 @@ def setting_at(setting: Setting, time: Any, xp: ModuleType = np) -> Setting:
     metre = xp.searchsorted(setting.metre.since, time, side="right") - 1
     coming = xp.searchsorted(setting.guide.start, time)[:, None] + xp.arange(GUIDE_NOTES)[None]
     chords = xp.searchsorted(setting.chords.start, time, side="right")[:, None] + xp.arange(-1, 1)[None]
-    constants = (setting.style, setting.barlines, setting.tonic, setting.minor, setting.end)
-    seen = Setting(
-        Metre._make(field[metre] for field in setting.metre),
-        Parts._make(xp.broadcast_to(field, (len(time), MAX_PARTS)) for field in setting.parts),
-        Guide._make(field[coming] for field in setting.guide),
-        Chords._make(field[chords] for field in setting.chords),
-        *(xp.full(len(time), value, xp.int32) for value in constants),
+    return Setting(
+        metre=Metre._make(field[metre] for field in setting.metre),
+        parts=Parts._make(xp.broadcast_to(field, (len(time), MAX_PARTS)) for field in setting.parts),
+        guide=Guide._make(field[coming] for field in setting.guide),
+        chords=Chords._make(field[chords] for field in setting.chords),
+        outline=_bars_at(setting.outline, time, xp),
+        **{name: xp.full(len(time), getattr(setting, name), xp.int32) for name in CONSTANTS},
     )
-    if (outline := getattr(setting, "outline", None)) is None:
-        return seen
+
+
+def _bars_at(outline: Outline, time: Any, xp: ModuleType) -> Outline:
+    """Returns the bar in force and the next one, at each time."""
+    if len(outline.start) == _BARS_SHOWN:
+        # A blank outline is the same at every time, and so takes no memory.
+        return Outline._make(xp.broadcast_to(field, (len(time), *field.shape)) for field in outline)
     bars = xp.searchsorted(outline.start, time, side="right")[:, None] + xp.arange(-1, 1)[None]
-    return with_outline(seen, Outline._make(field[bars] for field in outline))
+    return Outline._make(field[bars] for field in outline)
 
 
 def metre_table(arrangement: Arrangement) -> Metre:

@@ -13,7 +13,7 @@ from data_pipeline.encoding.batches import Placement
 from data_pipeline.encoding.parts.columns import FIELDS, note_columns, part_batches
 from data_pipeline.encoding.parts.notes import MAX_QUANTA, part_notes
 from data_pipeline.encoding.parts.outline import outline_table, read_outline
-from data_pipeline.encoding.parts.setting import barlines_of, plain_setting, with_outline
+from data_pipeline.encoding.parts.setting import barlines_of, plain_setting
 from data_pipeline.music.styles import ALL_STYLES
 from walder_jax import Recipe, TrainState, check_leaks, make_optimizer, score, score_window, train_step
 from walder_jax.models.parts.features import STYLE_INPUTS
@@ -65,7 +65,7 @@ def test_an_outline_is_followed_column_by_column_and_never_scored(monkeypatch):
     step = jax.jit(functools.partial(score_window, model, {"params": params}))
 
     def by_column(notes, outline):
-        columns, state, found = note_columns(notes, with_outline(setting, outline)), model.initial_state(1), []
+        columns, state, found = note_columns(notes, setting._replace(outline=outline)), model.initial_state(1), []
         for window in part_batches([columns], [Placement(0, 0, 0, len(columns.first))], 1, 64):
             state, result = step(state, window)
             found.append(result[:, 0].sum(-1))

@@ -9,8 +9,9 @@ import numpy as np
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.parts.notes import MAX_PARTS, NEVER, UNKNOWN, PartNotes, to_quanta
-from data_pipeline.encoding.parts.outline import outline_table, within_reach
+from data_pipeline.encoding.parts.outline import Outline, outline_table, within_reach
 from data_pipeline.encoding.parts.setting import (
+    CONSTANTS,
     Barlines,
     Parts,
     Setting,
@@ -18,7 +19,6 @@ from data_pipeline.encoding.parts.setting import (
     chord_table,
     guide_table,
     plain_setting,
-    with_outline,
 )
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece, take
@@ -62,13 +62,14 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     while rows < max(len(table[0]) for table in tables):
         rows *= _GROWTH
     setting = Setting(
-        _padded(metre, rows),
-        setting.parts,
-        _padded(setting.guide, rows),
-        _padded(setting.chords, rows),
-        *map(np.int32, setting[4:]),
+        metre=_padded(metre, rows),
+        parts=setting.parts,
+        guide=_padded(setting.guide, rows),
+        chords=_padded(setting.chords, rows),
+        # Its types stay the scorer's, whose program reads a long opening too.
+        outline=Outline._make(_repeat_last_row(field, rows) for field in outline),
+        **{name: np.int32(getattr(setting, name)) for name in CONSTANTS},
     )
-    setting = with_outline(setting, _padded(outline, rows)) if outlines else setting
     recalled_from = 0 if outlines and draft.outline is not None else int(to_quanta(np.array(draft.recalled_from)))
     times = map(np.int32, (begin, end, stop, recalled_from))
     given, checks = _padded(given, rows), _padded(checks, rows)
@@ -176,5 +177,9 @@ def _checks(draft: Draft, free_rhythms: FreeRhythms) -> Checks:
 
 def _padded(table: Table, rows: int) -> Table:
     """Returns the table with its last row repeated up to `rows`, and with its integers as 32 bits."""
-    fields = (np.pad(field, [(0, rows - len(field))] + [(0, 0)] * (field.ndim - 1), "edge") for field in table)
+    fields = (_repeat_last_row(field, rows) for field in table)
     return type(table)(*(field.astype(np.int32) if field.dtype.kind == "i" else field for field in fields))
+
+
+def _repeat_last_row(field: np.ndarray, rows: int) -> np.ndarray:
+    return np.pad(field, [(0, rows - len(field))] + [(0, 0)] * (field.ndim - 1), "edge")

@@ -54,6 +54,7 @@ class View(NamedTuple):
       place, bar, beat: the time since the barline, and the lengths of a bar and a beat.
       present, waiting: the parts that exist, and those after this one whose notes end just now.
       classes: planes of 12 pitch classes: what sounds, what is struck or released now, the bass, traces and offers.
+      progress: for a model that follows outlines, the `BarProgress` of `outline_features`.
     """
 
     columns: PartColumns
@@ -68,6 +69,7 @@ class View(NamedTuple):
     present: Bool[Array, "T B N"]
     waiting: Bool[Array, "T B N"]
     classes: Float[Array, "T B planes 12"]
+    progress: Any = None
 
 
 def view_of(columns: PartColumns, ledger: Ledger, own: Lines, offers: Offers) -> View:

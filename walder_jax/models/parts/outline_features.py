@@ -6,7 +6,6 @@ is taken from the music so far, and a fact a number for each candidate.
 Suffixes: T columns, B lanes, N parts, W earlier notes, C candidates. Times are quanta.
 """
 
-import collections
 from typing import Any, NamedTuple
 
 import jax
@@ -58,19 +57,15 @@ class BarProgress(NamedTuple):
     due_part: Times
 
 
-# A `View` with the `BarProgress`. `View` itself keeps its fields, since users' code may unpack it.
-OutlinedView = collections.namedtuple("OutlinedView", [*View._fields, "progress"])  # type: ignore[misc]
-
-
 def empty_tally(lanes: int) -> Tally:
     """Returns the tallies of `lanes` lanes before any column."""
     zeros: Any = np.zeros(lanes, np.int32), np.zeros((lanes, MAX_PARTS), np.int32)
     return Tally(*zeros)
 
 
-def follow_outline(tally: Tally, memory: RepeatMemory, view: View) -> tuple[Tally, Any]:
+def follow_outline(tally: Tally, memory: RepeatMemory, view: View) -> tuple[Tally, View]:
     """Returns the tally after a window, and its view with the `BarProgress`. `memory` is from before the window."""
-    outline, time = view.columns.setting.outline, view.ledger.time  # type: ignore[attr-defined]
+    outline, time = view.columns.setting.outline, view.ledger.time
     now, coming = (Outline._make(field[:, :, row].astype(jnp.int32) for field in outline) for row in range(2))
     is_onset = ~view.columns.first & (_notes_below(view) == 0)
     onset_N = (is_onset[..., None] & (view.ledger.part[..., None] == PARTS)).astype(jnp.int32)
@@ -83,10 +78,10 @@ def follow_outline(tally: Tally, memory: RepeatMemory, view: View) -> tuple[Tall
     tally, onsets = jax.lax.scan(count, tally, (view.columns.first, now.start, onset_N))
     left = jnp.where(now.onsets == UNKNOWN, 0, now.onsets - onsets)
     progress = BarProgress(now, coming, coming.start - time, left, *_next_due(memory, view, now, coming))
-    return tally, OutlinedView(*view, progress)  # type: ignore[call-arg]
+    return tally, view._replace(progress=progress)
 
 
-def setting_inputs(view: Any) -> list[Array]:
+def setting_inputs(view: View) -> list[Array]:
     """Returns what the recurrent layers read of the outline, and of the styles that only such a model knows."""
     now, coming, to_barline, left, *_ = view.progress
     onsets, own_left, size, register = _own(view, now.onsets, left, now.chord_size, now.register)
@@ -114,7 +109,7 @@ def setting_inputs(view: Any) -> list[Array]:
     return [one_hots(rows)]
 
 
-def pitch_planes(view: Any) -> list[Array]:
+def pitch_planes(view: View) -> list[Array]:
     """Returns [T, B, P] facts about each candidate pitch."""
     likeness, register = (x[..., None] for x in _own(view, view.progress.now.likeness, view.progress.now.register))
     is_repeat = view.offers.outcome.pitch[..., _LAG, None] == PITCHES
@@ -128,7 +123,7 @@ def pitch_planes(view: Any) -> list[Array]:
     ]
 
 
-def length_pointers(view: Any) -> list[Times]:
+def length_pointers(view: View) -> list[Times]:
     """Returns more exact lengths to choose from. A sequencer ends each note a set time before the next."""
     rest, offered = view.ledger.time - view.own.end, view.offers.outcome.length
     release = jnp.where((rest > 0) & (rest <= _LONGEST_RELEASE), rest, 1)
@@ -136,7 +131,7 @@ def length_pointers(view: Any) -> list[Times]:
     return [offered[..., _RHYTHM], offered[..., _BAR], view.columns.previous_length, *released]
 
 
-def length_facts(view: Any, values: Int[Array, "T B C"]) -> list[Array]:
+def length_facts(view: View, values: Int[Array, "T B C"]) -> list[Array]:
     """Returns how each candidate length suits the onsets that its part has left, and the rhythm that it repeats."""
     now, _, to_barline, left, *_ = view.progress
     onsets, own_left, repeats, holds = _own(view, now.onsets, left, _repeats_rhythm(now), now.holds_figure == 1)
@@ -148,7 +143,7 @@ def length_facts(view: Any, values: Int[Array, "T B C"]) -> list[Array]:
     ]
 
 
-def length_rows(view: Any) -> list[Array]:
+def length_rows(view: View) -> list[Array]:
     """Returns the inputs about the note that is due, which join those about the chosen length."""
     _, _, _, left, due_gap, due_part = view.progress
     is_due, part = due_gap != UNKNOWN, view.ledger.part
@@ -158,14 +153,14 @@ def length_rows(view: Any) -> list[Array]:
     return [one_hots(rows)]
 
 
-def gap_pointers(view: Any) -> list[Times]:
+def gap_pointers(view: View) -> list[Times]:
     """Returns more exact gaps to choose from: to the note that is due, those of earlier notes, and back to the grid."""
     offered = view.offers.outcome.gap
     to_grid = [step - view.place % step for step in (QUARTER // 4, QUARTER // 3, QUARTER // 2)]
     return [view.progress.due_gap, offered[..., _RHYTHM], offered[..., _BAR], offered[..., _LAG], *to_grid]
 
 
-def gap_facts(view: Any, values: Int[Array, "T B C"]) -> list[Array]:
+def gap_facts(view: View, values: Int[Array, "T B C"]) -> list[Array]:
     """Returns how each candidate gap suits the onsets that the busiest part has left, and the note that is due."""
     now, coming, to_barline, left, due_gap, _ = view.progress
     skips_a_bar = values >= (to_barline + view.bar)[..., None]
@@ -177,7 +172,7 @@ def gap_facts(view: Any, values: Int[Array, "T B C"]) -> list[Array]:
     ]
 
 
-def part_facts(view: Any, gap: Times) -> list[Array]:
+def part_facts(view: View, gap: Times) -> list[Array]:
     """Returns how it suits the outline that each part has the next note, `gap` from now."""
     now, coming, to_barline, left, due_gap, due_part = view.progress
     in_bar = (gap < to_barline)[..., None]

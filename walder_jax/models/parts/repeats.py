@@ -162,8 +162,8 @@ def recall(memory: RepeatMemory, ledger: Ledger, own: Lines, columns: PartColumn
         for weights in _WEIGHTS.values()
     ]
     lag, lag_TB = _follow_lag(memory.lag, ours, look_up(past, indices[0][..., None]), indices[0] >= 0, columns.first)
-    if (outline := getattr(columns.setting, "outline", None)) is not None:
-        lag_TB = jnp.where(outline.lag[..., 0] > 0, outline.lag[..., 0], lag_TB)
+    outlined_lag_TB = columns.setting.outline.lag[..., 0]
+    lag_TB = jnp.where(outlined_lag_TB > 0, outlined_lag_TB, lag_TB)
     for back_TB in (columns.setting.metre.bar, lag_TB):
         then_TB1 = (now.start - back_TB)[..., None]
         exact_TBW = (theirs.start == then_TB1).astype(jnp.int32) & likeness.slot

@@ -239,10 +239,10 @@ def open_ending(moment: Moment) -> Int[Array, ""]:
 
 def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
     """Flags each pitch but the root, for the highest line in the last chord or at a full close of the outline."""
-    setting, (root, _), closes = moment.setting, moment.setting.chords.bass, _is_in_last_chord(moment)
-    if (outline := getattr(setting, "outline", None)) is not None:
-        arrives = (moment.time == setting.chords.start[0]) & (setting.chords.tones[0] > 0) & (root == setting.tonic)
-        closes |= arrives & (outline.phrase[0] == Phrase.CLOSED) & (moment.time == outline.start[0])
+    setting, (root, _), outline = moment.setting, moment.setting.chords.bass, moment.setting.outline
+    arrives = (moment.time == setting.chords.start[0]) & (setting.chords.tones[0] > 0) & (root == setting.tonic)
+    is_full_close = arrives & (outline.phrase[0] == Phrase.CLOSED) & (moment.time == outline.start[0])
+    closes = _is_in_last_chord(moment) | is_full_close
     is_tune = (moment.part == setting.parts.middle.argmax()) & (setting.parts.texture[moment.part] == _ONE_LINE)
     return is_tune & closes & (moment.pitch % 12 != root)
 
@@ -322,7 +322,7 @@ def strays(moment: Moment) -> Float[Array, " P"]:
 
 def thinning(moment: Moment) -> Int[Array, " C"]:
     """Counts the outline's onsets that each gap would leave out. Any later bar is taken to be like the next."""
-    outline, bar = moment.setting.outline, moment.setting.metre.bar  # type: ignore[attr-defined]
+    outline, bar = moment.setting.outline, moment.setting.metre.bar
     barlines = jnp.maximum((moment.time + moment.length - outline.start[1]) // bar + 1, 0)
     barlines = jnp.where(moment.length == THE_END, 2, barlines)
     left, coming = jnp.maximum(outline.onsets, 0).sum(-1)

@@ -16,7 +16,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.requests.feasibility import ConstraintError
 from walder_jax.devices import fetched, jit_over_lanes, lane_mesh, place, steps_ahead
 from walder_jax.models.base import Model, Params
-from walder_jax.models.parts.network import PartsModel
+from walder_jax.models.parts.base import PartsBase, as_parts_model
 from walder_jax.programs import cached
 from walder_jax.sampling.parts.limits import PartCursor
 from walder_jax.sampling.parts.plan import PartPlan
@@ -55,8 +55,7 @@ def sample_parts(
     A sample leaves out the kept notes long before or after the new ones, and so does its log-likelihood, which is the
     model's under the plan's setting. Its draws depend on the key and on its place in the list alone.
     """
-    if not isinstance(model, PartsModel):
-        raise WalderError(f"That needs a parts model, such as pretrained-parts, and this is a {model.task} model.")
+    model = as_parts_model(model)
     if search.beam:
         raise WalderError("A parts model has no `beam`. Lower the `temperature` instead.")
     mesh = mesh or lane_mesh()
@@ -95,7 +94,7 @@ def sample_parts(
     return samples
 
 
-def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int) -> PartParticles:
+def _after_primer(model: PartsBase, params: Params, plan: PartPlan, count: int) -> PartParticles:
     """Returns particles that have read a long kept opening up to its last note, or fresh ones if it is short."""
     given, particles = plan.given, start_parts(model, count)
     is_settled = given.is_kept & ((given.start < plan.begin) | (plan.end == 0))
@@ -113,7 +112,7 @@ def _after_primer(model: PartsModel, params: Params, plan: PartPlan, count: int)
 
 
 @functools.lru_cache(maxsize=16)
-def _compiled_window(model: PartsModel, mesh: Mesh, rules: tuple[Rule, ...]) -> Any:
+def _compiled_window(model: PartsBase, mesh: Mesh, rules: tuple[Rule, ...]) -> Any:
     """Returns the compiled step. The rules' costs are arguments, so that changing one compiles nothing."""
 
     def window(variables: Any, particles: Any, number: Any, plan: PartPlan, key: PRNGKeyArray, *search: Any) -> Any:

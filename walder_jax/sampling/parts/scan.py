@@ -18,12 +18,12 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.parts.columns import THE_END, PartColumns
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, UNKNOWN
-from data_pipeline.encoding.parts.setting import setting_at
+from data_pipeline.encoding.parts.setting import Setting, setting_at
 from data_pipeline.music.pieces import NUM_PITCHES
 from walder_jax.models.base import State
+from walder_jax.models.parts.base import LogProbs, PartsBase
+from walder_jax.models.parts.features import View
 from walder_jax.models.parts.ledger import enter_note
-from walder_jax.models.parts.network import LogProbs, PartsModel
-from walder_jax.models.parts.repeats import clear_memory
 from walder_jax.models.parts.spans import IMPOSSIBLE, Spans, truncate_spans
 from walder_jax.sampling.nucleus import in_nucleus, sums_before
 from walder_jax.sampling.parts import limits as part_limits
@@ -56,7 +56,7 @@ class PartParticles(NamedTuple):
     steps: Int[Array, ""]
 
 
-def start_parts(model: PartsModel, particles: int) -> PartParticles:
+def start_parts(model: PartsBase, particles: int) -> PartParticles:
     """Returns the particles of one piece, before its first note."""
     flag, number = np.zeros(particles, bool), np.zeros(particles, np.int32)
     cursor: Any = (flag, flag, *[number] * 6, np.zeros((particles, MAX_PARTS, NUM_PITCHES), np.int32))
@@ -65,7 +65,7 @@ def start_parts(model: PartsModel, particles: int) -> PartParticles:
 
 
 def sample_parts_window(
-    model: PartsModel,
+    model: PartsBase,
     variables: dict[str, Any],
     particles: PartParticles,
     plan: PartPlan,
@@ -144,7 +144,7 @@ def _at_horizon(particles: PartParticles, plan: PartPlan, key: PRNGKeyArray) -> 
 
 
 def _answer(
-    model: PartsModel,
+    model: PartsBase,
     variables: dict[str, Any],
     plan: PartPlan,
     rules: Sequence[Rule],
@@ -186,10 +186,9 @@ def _answer(
     def temper(spans: Spans) -> Spans:
         return spans._replace(log_prob=tempered(spans.log_prob, temperature))
 
-    # `view` holds the column's features. `x`, `y` and `z` are the hidden vectors that one head hands to the next.
-    state, view, x = call("encode", state, jax.tree.map(lambda field: field[None], column))
-    (ledger, memory, *rest), is_given = state, limits(part_limits.is_at_given_note, cursor)
-    state = ledger, clear_memory(memory, cursor.start < plan.recalled_from), *rest
+    state, view, context = call("read_columns", state, jax.tree.map(lambda field: field[None], column))
+    state = model.forget_repeats(state, cursor.start < plan.recalled_from)
+    ledger, is_given = jax.tree.map(lambda field: field[0], view.ledger), limits(part_limits.is_at_given_note, cursor)
     original = jnp.where(is_given, plan.given.pitch[cursor.row], UNKNOWN)
     rule_inputs = jax.tree.map(lambda value: jnp.broadcast_to(value, (*zero.shape, *value.shape)), plan.rule_inputs)
     in_line = jnp.where(is_given, plan.given.in_line[cursor.row], plan.free_rhythms.one_line[cursor.part])
@@ -210,12 +209,12 @@ def _answer(
         rule_inputs,
     )
 
-    pitches, allowed_BP = call("pitches", view, x), limits(part_limits.allowed_pitches, cursor)
+    pitches, allowed_BP = call("ask_pitch", view, context), limits(part_limits.allowed_pitches, cursor)
     cost_BP = _costs(rules, "pitch", moment._replace(pitch=zero[:, None] + _PITCHES[None]))
     pitch = draw(tempered(pitches[0], temperature), jnp.where(allowed_BP, -cost_BP, IMPOSSIBLE), cursor.opened)
     pitch = jnp.where(cursor.opened, pitch, 0)
 
-    y, lengths = call("lengths", view, x, pitch[None])
+    context, lengths = call("ask_length", context, pitch[None])
     cut = jax.vmap(functools.partial(part_limits.cut_lengths, plan))
     spans = cut(cursor, pitch, jax.tree.map(lambda field: field[0], temper(lengths)))
     spans, moment = jax.tree.map(lambda field: field[None], spans), moment._replace(pitch=pitch)
@@ -233,7 +232,7 @@ def _answer(
     higher_BP = limits(part_limits.allowed_pitches, played) & (pitch[:, None] < _PITCHES[None])
     next_note = limits(part_limits.next_note_limits, played, ledger.lines, higher_BP)
 
-    z, gaps = call("gaps", view, y, pitch[None], length[None])
+    context, gaps = call("ask_gap", view, context, pitch[None], length[None])
     may_join = limits(part_limits.allowed_parts, cursor, next_note, zero).any(-1)
     free = limits(part_limits.free_gap_range, cursor, next_note)
     spans = _allowed_gaps(temper(gaps), cursor, next_note, free, may_join)
@@ -241,7 +240,7 @@ def _answer(
     gap, _ = draw_time(spans, _costs(rules, "gap", before_gap), zero == 0)
     ends = gap == THE_END
 
-    parts = call("next_parts", view, z, pitch[None], length[None], gap[None])
+    parts = call("ask_part", view, context, pitch[None], gap[None])
     allowed_BN = limits(part_limits.allowed_parts, cursor, next_note, gap)
     part = draw(tempered(parts[0], temperature), jnp.where(allowed_BN, 0, IMPOSSIBLE), ~ends)
 
@@ -285,9 +284,9 @@ def _costs(rules: Sequence[Rule], at: str, moments: Moment) -> Array:
     return jax.vmap(cost)(moments)
 
 
-def _with_onsets_left(setting: Any, view: Any) -> Any:
-    """Returns the setting with only the onsets that this bar of its outline has still to play, if it has one."""
-    if not (hasattr(setting, "outline") and hasattr(view, "progress")):
+def _with_onsets_left(setting: Setting, view: View) -> Setting:
+    """Returns the setting with only the onsets that this bar has still to play, if the model follows outlines."""
+    if view.progress is None:
         return setting
     onsets_B2N = jnp.stack([view.progress.left[0], view.progress.coming.onsets[0]], 1)
     return setting._replace(outline=setting.outline._replace(onsets=onsets_B2N))
