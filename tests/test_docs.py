@@ -77,7 +77,7 @@ def test_every_documented_command_has_valid_flags(monkeypatch):
     assert len(parsed) == len(found) > 20
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", *slow("docs/rules.md")])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", *slow("docs/research.md", "docs/rules.md")])
 def test_python_examples_run(page, capsys):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples
