@@ -15,10 +15,13 @@ from data_pipeline.encoding.columns import (
     transpose,
 )
 from data_pipeline.encoding.events import note_order, quantise
+from data_pipeline.encoding.tokens import TOKENS, allowed_tokens, from_tokens, to_tokens
+from data_pipeline.encoding.windows import Windows
 from data_pipeline.errors import DataError, WalderError
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.formats.options import ReadOptions
-from data_pipeline.music.grid import to_piece, to_roll
+from data_pipeline.music.grid import to_matrix, to_piece, to_roll
+from data_pipeline.music.note_table import to_table
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
 from data_pipeline.music.scales import range_pitches, scale_pitches
 from data_pipeline.requests.added_voices import add_voices
@@ -33,6 +36,7 @@ __all__ = [
     "NUM_SYMBOLS",
     "TICKS_PER_QUARTER",
     "TIMING_ROWS",
+    "TOKENS",
     "Arrangement",
     "Columns",
     "Constrained",
@@ -47,9 +51,12 @@ __all__ = [
     "Roll",
     "TrainingStream",
     "WalderError",
+    "Windows",
     "Wishes",
     "add_voices",
+    "allowed_tokens",
     "constrain",
+    "from_tokens",
     "load_dataset",
     "load_datasets",
     "note_order",
@@ -62,8 +69,11 @@ __all__ = [
     "read_piece",
     "scale_pitches",
     "to_columns",
+    "to_matrix",
     "to_piece",
     "to_roll",
+    "to_table",
+    "to_tokens",
     "transpose",
     "write_midi",
 ]

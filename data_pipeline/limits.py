@@ -43,6 +43,10 @@ MARKINGS = Limit(500_000, "syllables, bends or other markings of one kind in a p
 CHORD = Limit(1024, "notes that start together", "Remove the doubled parts")
 TRACKS = Limit(4096, "tracks or parts in a piece", "Merge or remove some")
 TICKS = Limit(2**36, "ticks in a piece (2400 a quarter note)", "Remove the long silence")
+TOKENS = Limit(4_000_000, "tokens in a piece", _SHORTEN)
+TOKEN_TRACKS = Limit(
+    128, "tracks that have a token", "Number the tracks from 0 to 127, and merge some if there are more"
+)
 FRAMES = Limit(500_000, "frames in a roll", _SHORTEN)
 ROLL_NOTES = Limit(4_000_000, "notes in a roll", _SHORTEN)
 PIECES = Limit(100_000, "pieces in a file", _DIVIDE)

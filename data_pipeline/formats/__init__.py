@@ -3,11 +3,13 @@
 import dataclasses
 import os
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from data_pipeline.errors import DataError
 from data_pipeline.files import read_bytes
-from data_pipeline.formats import own_format
+from data_pipeline.formats import in_memory, libraries, own_format
 from data_pipeline.formats.cache import cached
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.example_tunes import EXAMPLE_TUNES, example_or_path, tune_suggestion
@@ -16,6 +18,7 @@ from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.formats.readers import READERS, ROLL_READERS, SCORE_READERS, TABLE_READERS, Reader, reader_for
 from data_pipeline.formats.score_trees import NOTATION_SUFFIXES
 from data_pipeline.formats.unmodelled import count_in_words
+from data_pipeline.music.note_table import from_table
 from data_pipeline.music.pieces import Piece, SourceScore
 
 __all__ = [
@@ -68,19 +71,40 @@ def why_empty(contents: Contents) -> str:
     return f"it has only {count_in_words(contents.dropped)}" if contents.dropped else "it has no notes"
 
 
-def read_piece(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTIONS) -> Piece:
-    """Returns every note of one MIDI file or score, as a piece that is named after the file.
+def read_piece(source: Any, options: ReadOptions = DEFAULT_OPTIONS) -> Piece:
+    """Returns every note of one piece. It is never cleaned: `load_dataset` reads music for training and scoring.
 
-    `path` may name one of `EXAMPLE_TUNES`. It is never cleaned: `load_dataset` reads music for training and scoring.
+    Args:
+      source: a path, the name of one of `EXAMPLE_TUNES`, bytes, an open file, a `mido.MidiFile`, a
+        `pretty_midi.PrettyMIDI`, a music21 stream, or the columns of `to_table` as a dict or a DataFrame. The piece is
+        named after the file, if there is one.
+      options: how to read the pedal and a score's voices.
     """
-    path = example_or_path(path)
+    if isinstance(source, Mapping) or "pandas.DataFrame" in libraries.class_names(source):
+        return from_table(source)
+    options = dataclasses.replace(options, cleaned=False)
+    if isinstance(source, str | os.PathLike):
+        return _read_path(example_or_path(source), options)
+    path = in_memory.path_of(source)
     try:
-        contents = read_file(path, dataclasses.replace(options, cleaned=False))
-        if not contents.music:
-            raise DataError(why_empty(contents))
-        piece, *others = contents.music
-        if others or not isinstance(piece, Piece):
-            raise DataError("it does not hold exactly one piece of notes. Use load_dataset")
+        piece = _only_piece(read_data(*in_memory.as_file(source), options, path.parent if path else None))
+    except DataError as error:
+        raise DataError(f"Cannot use {path or f'this {type(source).__name__} object'}: {error}.") from error
+    return dataclasses.replace(piece, name=path.name if path else "piece")
+
+
+def _read_path(path: Path, options: ReadOptions) -> Piece:
+    try:
+        piece = _only_piece(read_file(path, options))
     except DataError as error:
         raise DataError(f"Cannot use {path}: {error}.{tune_suggestion(path)}") from error
     return dataclasses.replace(piece, name=path.name)
+
+
+def _only_piece(contents: Contents) -> Piece:
+    if not contents.music:
+        raise DataError(why_empty(contents))
+    piece, *others = contents.music
+    if others or not isinstance(piece, Piece):
+        raise DataError("it does not hold exactly one piece of notes. Use load_dataset")
+    return piece

@@ -17,10 +17,11 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
-from data_pipeline.music.pieces import NUM_PITCHES, Piece
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, NOTE_FIELDS, NUM_PITCHES, VELOCITIES, Piece
 
 COLUMNS = ("piece", "track", "pitch", "start", "end")
 _HEADER = ",".join(COLUMNS)
+_READ_COLUMNS = (*COLUMNS, "velocity")
 _DELIMITERS = ",;\t| "
 _ROWS_BEFORE_DATA = 100
 _LAST_TRACK = 99_999
@@ -32,13 +33,14 @@ Rows = Iterator[tuple[int, list[str]]]
 
 
 def read(data: bytes, cleaned: bool = True) -> Contents:
-    """Returns a piece for each value of the piece column. Track numbers, and parts of a single note, are kept.
+    """Returns a piece for each value of the piece column. Track numbers, velocities and one-note parts are kept.
 
     `ReadOptions` explains `cleaned`.
     """
     data = decode_text(data).encode()
     delimiter, first_line, header, warnings = _layout(data)
     columns = [header.index(name) for name in COLUMNS]
+    velocity_column = header.index("velocity") if "velocity" in header else None
     values: dict[str, array.array[int]] = defaultdict(lambda: array.array("q"))
     for line, row in _rows(data, delimiter):
         if line < first_line:
@@ -54,6 +56,7 @@ def read(data: bytes, cleaned: bool = True) -> Contents:
                 name, note = _parse_cells(row, columns, delimiter)
             name = _piece_name(name)
             _check(*note)
+            note.append(_velocity(row, velocity_column, cleaned))
             values[name].extend(note)
             limits.NOTES.check(len(values[name]) // len(note))
             limits.PIECES.check(len(values))
@@ -64,9 +67,9 @@ def read(data: bytes, cleaned: bool = True) -> Contents:
     pieces, dropped = [], Counter[str]()
     # Shorter first, so that numbers come in their order.
     for name in sorted(values, key=lambda name: (len(name), name)):
-        track, pitch, start, end = np.array(values.pop(name)).reshape(-1, 4).T
+        track, pitch, start, end, velocity = np.array(values.pop(name)).reshape(-1, len(NOTE_FIELDS)).T
         try:
-            given = Piece.from_notes(pitch, start, end, track, name)
+            given = Piece.from_notes(pitch, start, end, track, name, velocity)
             piece, lost = clean(given, keep_tiny_parts=True) if cleaned else every_note(given)
         except DataError as error:
             raise DataError(f"piece {name}: {error}") from error
@@ -108,7 +111,7 @@ def _layout(data: bytes) -> tuple[str, int, list[str], list[str]]:
             if set(names) >= set(COLUMNS):
                 if twice := [name for name in COLUMNS if names.count(name) > 1]:
                     raise DataError(f"line {line}: the column {twice[0]} appears twice. Remove one")
-                extra = [name for name in names if name and name not in COLUMNS]
+                extra = [name for name in names if name and name not in _READ_COLUMNS]
                 return delimiter, line + 1, names, [f"columns ignored: {', '.join(extra)[:200]}"] if extra else []
     for delimiter, rows in heads.items():
         for line, row in rows:
@@ -147,6 +150,18 @@ def _whole_number(column: str, cell: str, delimiter: str) -> int:
         return int(value)
     unit = " of ticks, 2400 to a quarter note" if column in ("start", "end") else ""
     raise DataError(f"{column} is {cell[:40]!r}. Give a whole number{unit}")
+
+
+def _velocity(row: list[str], column: int | None, cleaned: bool) -> int:
+    if column is None or column >= len(row):
+        return DEFAULT_VELOCITY
+    cell = row[column].strip()
+    if _NUMBER.fullmatch(cell) and (value := float(cell.replace(",", "."))) in VELOCITIES:
+        return int(value)
+    # No model hears a velocity, so a bad one keeps no file out of training.
+    if cleaned or _NO_VALUE.fullmatch(cell):
+        return DEFAULT_VELOCITY
+    raise DataError(f"velocity is {cell[:40]!r}. Give a whole number from 1 to 127, or leave it empty")
 
 
 @functools.lru_cache(256)

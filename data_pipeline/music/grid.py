@@ -1,10 +1,11 @@
 """Between notes with exact times and piano rolls."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_FRAME, Piece, Roll
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_FRAME, Ints, Piece, Roll, check_notes
 
 
 def to_roll(piece: Piece, ticks_per_frame: int = TICKS_PER_FRAME) -> Roll:
@@ -12,10 +13,7 @@ def to_roll(piece: Piece, ticks_per_frame: int = TICKS_PER_FRAME) -> Roll:
 
     A note too short for that keeps the frame that it starts in.
     """
-    start, end = ((times + ticks_per_frame // 2) // ticks_per_frame for times in (piece.start, piece.end))
-    short = start == end
-    start = np.where(short, piece.start // ticks_per_frame, start)
-    end = np.where(short, start + 1, end)
+    start, end = _frames_of_notes(piece, ticks_per_frame)
     frames = int(end.max(initial=0))
     try:
         limits.FRAMES.check(frames)
@@ -29,6 +27,21 @@ def to_roll(piece: Piece, ticks_per_frame: int = TICKS_PER_FRAME) -> Roll:
     return Roll(piece.name, np.nonzero(sounding)[1].astype(np.int64), sounding.sum(1, np.int64), ticks_per_frame)
 
 
+def to_matrix(piece: Piece, ticks_per_frame: int = TICKS_PER_FRAME, onsets: bool = False) -> NDArray[np.uint8]:
+    """Returns the frames of `to_roll` as [frame, 128] velocities, with 0 for silence. Of a unison, the louder counts.
+
+    With `onsets`, a note shows in its first frame alone, which tells a repeated note from a held one.
+    """
+    check_notes(piece, "made into a matrix")
+    matrix = np.zeros((len(to_roll(piece, ticks_per_frame)), NUM_PITCHES), np.uint8)
+    start, end = _frames_of_notes(piece, ticks_per_frame)
+    if onsets:
+        end = start + 1
+    for note in np.argsort(piece.velocity):
+        matrix[start[note] : end[note], piece.pitch[note]] = piece.velocity[note]
+    return matrix
+
+
 def to_piece(roll: Roll) -> Piece:
     """Returns the roll as a piece of one part, in which a pitch that sounds in consecutive frames is one note."""
     frame = np.repeat(np.arange(len(roll)), roll.sizes)
@@ -39,3 +52,13 @@ def to_piece(roll: Roll) -> Piece:
     order = np.lexsort((pitch, start))
     ticks = roll.ticks_per_frame
     return Piece.from_notes(pitch[order], start[order] * ticks, end[order] * ticks, name=roll.name)
+
+
+def _frames_of_notes(piece: Piece, ticks_per_frame: int) -> tuple[Ints, Ints]:
+    """Returns each note's first frame, and the one after its last."""
+    if not isinstance(ticks_per_frame, int | np.integer) or ticks_per_frame < 1:
+        raise DataError(f"A frame cannot last {ticks_per_frame} ticks. Give an integer, such as 600 for a sixteenth.")
+    start, end = ((times + ticks_per_frame // 2) // ticks_per_frame for times in (piece.start, piece.end))
+    short = start == end
+    start = np.where(short, piece.start // ticks_per_frame, start)
+    return start, np.where(short, start + 1, end)

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.music.markings import (
     Bend,
@@ -29,6 +30,8 @@ PIANO_KEYS = range(21, 109)
 # Of a piano roll that is a matrix, by the number of its columns.
 LOWEST_PITCH_BY_WIDTH = {len(PIANO_KEYS): PIANO_KEYS.start, NUM_PITCHES: 0}
 DEFAULT_VELOCITY = 80
+# In MIDI, a velocity of 0 ends a note.
+VELOCITIES = range(1, 128)
 # If most notes are shorter than this, their times were given in beats or seconds.
 _TOO_SHORT_FOR_TICKS = TICKS_PER_QUARTER // 96
 NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
@@ -147,7 +150,13 @@ class Piece:
 
     @classmethod
     def from_notes(
-        cls, pitch: ArrayLike, start: ArrayLike, end: ArrayLike, track: ArrayLike = 0, name: str = "piece"
+        cls,
+        pitch: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        track: ArrayLike = 0,
+        name: str = "piece",
+        velocity: ArrayLike = DEFAULT_VELOCITY,
     ) -> "Piece":
         """Builds a piece from lists, with times in ticks. A single number holds for every note.
 
@@ -156,14 +165,17 @@ class Piece:
           start, end: ticks, at 2400 a quarter note.
           track: the part of each note, from 0.
           name: what messages and written files call the piece.
+          velocity: how hard each note is struck, from 1 to 127.
         """
-        given = {"track": track, "pitch": pitch, "start": start, "end": end}
-        fields = [_whole_numbers(values, f"{field} of {name}") for field, values in given.items()]
+        given = {"track": track, "pitch": pitch, "start": start, "end": end, "velocity": velocity}
+        fields = [_whole_numbers(values, f"{key} of {name}", key in ("start", "end")) for key, values in given.items()]
         if len({len(field) for field in fields} - {1}) > 1:
-            lengths = ", ".join(f"{key} {len(field)}" for key, field in zip(given, fields, strict=True))
+            lengths = ", ".join(f"{key} {np.size(values)}" for key, values in given.items() if np.ndim(values))
             raise DataError(f"The lists of {name} differ in length: {lengths}. Give one value for each note.")
         has_floats = any(np.asarray(times).dtype.kind == "f" for times in (start, end))
-        track, pitch, start, end, velocity = map(np.array, np.broadcast_arrays(*fields, np.int64(DEFAULT_VELOCITY)))
+        track, pitch, start, end, velocity = map(np.array, np.broadcast_arrays(*fields))
+        if outside := set(np.unique(velocity).tolist()).difference(VELOCITIES):
+            raise DataError(f"The velocity of {name} holds {min(outside)}. Give 1 to 127.")
         if has_floats and len(pitch) and np.median(end - start) < _TOO_SHORT_FOR_TICKS:
             raise DataError(
                 f"The times of {name} look like beats or seconds. Give ticks: multiply quarters by {TICKS_PER_QUARTER}."
@@ -273,6 +285,23 @@ class Dataset:
         return self.splits[split]
 
 
+def check_notes(piece: Piece, use: str) -> None:
+    """Refuses anything but a piece whose notes can all be played. `use` completes "It cannot be"."""
+    if not isinstance(piece, Piece):
+        remedy = "to_piece" if isinstance(piece, Roll) else "read_piece"
+        raise DataError(f"A {type(piece).__name__} cannot be {use}. Give one Piece, as from {remedy}.")
+    faults = {
+        "a pitch outside 0 to 127": (piece.pitch < 0) | (piece.pitch >= NUM_PITCHES),
+        "a velocity outside 1 to 127": (piece.velocity < VELOCITIES.start) | (piece.velocity >= VELOCITIES.stop),
+        "a negative track or start": (piece.track < 0) | (piece.start < 0),
+        "no length": piece.end <= piece.start,
+        "an end beyond the longest piece allowed": piece.end > limits.TICKS.most,
+    }
+    for fault, notes in faults.items():
+        if notes.any():
+            raise DataError(f"{piece.name} cannot be {use}: note {notes.argmax()} has {fault}.")
+
+
 def take(piece: Piece, notes: Mask | NDArray[np.intp]) -> Piece:
     """Returns the piece with only these notes, given as a mask or as indices."""
     return dataclasses.replace(piece, **{field: getattr(piece, field)[notes] for field in NOTE_FIELDS})
@@ -349,7 +378,7 @@ def _sounding_pitches(matrix: NDArray[np.generic], name: str) -> list[list[int]]
     return [(np.flatnonzero(row) + LOWEST_PITCH_BY_WIDTH[width]).tolist() for row in matrix]
 
 
-def _whole_numbers(values: ArrayLike, what: str) -> Ints:
+def _whole_numbers(values: ArrayLike, what: str, is_time: bool = False) -> Ints:
     """Returns integers. Raises for times in seconds or quarters, since cutting those to ticks gives other music."""
     given = np.atleast_1d(values)
     if given.ndim > 1 or given.dtype.kind not in "iuf":
@@ -357,9 +386,7 @@ def _whole_numbers(values: ArrayLike, what: str) -> Ints:
     if given.dtype.kind == "f":
         whole = np.isfinite(given) & np.isclose(given, given.round(), rtol=0)
         if not whole.all():
-            raise DataError(
-                f"The {what} holds {given[~whole][0]}. Give whole numbers, with times at {TICKS_PER_QUARTER} ticks "
-                "a quarter note."
-            )
+            unit = f", with times at {TICKS_PER_QUARTER} ticks a quarter note" if is_time else ""
+            raise DataError(f"The {what} holds {given[~whole][0]}. Give whole numbers{unit}.")
         given = given.round()
     return given.astype(np.int64)

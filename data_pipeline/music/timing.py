@@ -120,6 +120,15 @@ def written_bars(arrangement: Arrangement, until_tick: SupportsInt, first_onset:
     return bars
 
 
+def bars_and_beats(piece: Piece) -> tuple[Ints, NDArray[np.float64]]:
+    """Returns the bar and the beat on which each note starts. A downbeat is 1, and halfway to the next beat is 1.5."""
+    first_onset = piece.start.min() if len(piece) else 0
+    bars = written_bars(piece.arrangement, piece.start.max(initial=0) + 1, first_onset)
+    start, number, downbeat, beat = np.array([(bar.start, bar.number, bar.downbeat, bar.beat) for bar in bars]).T
+    bar = np.searchsorted(start, piece.start, "right") - 1
+    return number[bar], 1 + (piece.start - downbeat[bar]) / beat[bar]
+
+
 def written_metres(arrangement: Arrangement) -> dict[int, tuple[tuple[int, int], int]]:
     """Returns, by the tick of each time signature, the metre that a score shows and the ticks that an upbeat lacks.
 

@@ -76,3 +76,18 @@ def test_mutations_end_in_notes_or_our_error():
 def test_overlapping_notes_go_only_in_the_papers_cleaning():
     legato = b"0,0,60,0,2500\n0,0,60,2400,4800\n"
     assert [len(five_tuples.read(legato, cleaned).music[0]) for cleaned in (True, False)] == [1, 2]
+
+
+def test_velocities_stay_with_their_notes_and_an_empty_one_is_the_default():
+    rows = b"piece,track,pitch,start,end,Velocity\n0,0,62,9,20,127.0\n0,0,60,0,5,1\n0,0,64,20,30,\n0,0,65,30,40\n"
+    for cleaned in (True, False):
+        contents = five_tuples.read(rows, cleaned)
+        assert (contents.music[0].velocity.tolist(), contents.warnings) == ([1, 127, 80, 80], ())
+
+
+@pytest.mark.parametrize("cell", ["0", "128", "0.5", "mf"])
+def test_a_bad_velocity_keeps_no_table_out_of_training(cell):
+    rows = f"piece,track,pitch,start,end,velocity\n0,0,60,0,5,{cell}\n".encode()
+    assert five_tuples.read(rows, cleaned=True).notes == 1
+    with pytest.raises(DataError, match=f"line 2: velocity is '{cell}'"):
+        five_tuples.read(rows, cleaned=False)

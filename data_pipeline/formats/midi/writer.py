@@ -8,8 +8,6 @@ from collections.abc import Iterator
 import mido
 import numpy as np
 
-from data_pipeline import limits
-from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART
 from data_pipeline.formats.midi import smf
@@ -28,7 +26,15 @@ from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, kept_switc
 from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.overlaps import doubles
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Event, Ints, Part, Piece
+from data_pipeline.music.pieces import (
+    TICKS_PER_QUARTER,
+    Arrangement,
+    Event,
+    Ints,
+    Part,
+    Piece,
+    check_notes,
+)
 from data_pipeline.music.timing import Bar
 
 _LONGEST_DELTA = 2**28 - 1
@@ -48,7 +54,7 @@ def midi_bytes(piece: Piece) -> bytes:
 
 
 def all_events(piece: Piece) -> list[Event]:
-    _check(piece)
+    check_notes(piece, "written as MIDI")
     switches = kept_switches(piece.arrangement.events)
     parts, ports = _assign_channels(piece, switches)
     kept = [*ports, *piece.arrangement.events, *sign_labels(piece), *score_events(piece, parts)]
@@ -85,19 +91,6 @@ def file_bytes(events: list[Event]) -> bytes:
     output = io.BytesIO()
     file.save(file=output)
     return output.getvalue()
-
-
-def _check(piece: Piece) -> None:
-    faults = {
-        "a pitch outside 0 to 127": (piece.pitch < 0) | (piece.pitch >= NUM_PITCHES),
-        "a velocity outside 1 to 127": (piece.velocity < 1) | (piece.velocity > 127),
-        "a negative track or start": (piece.track < 0) | (piece.start < 0),
-        "no length": piece.end <= piece.start,
-        "an end beyond the longest piece allowed": piece.end > limits.TICKS.most,
-    }
-    for fault, notes in faults.items():
-        if notes.any():
-            raise DataError(f"{piece.name} cannot be written as MIDI: note {notes.argmax()} has {fault}.")
 
 
 def _assign_channels(piece: Piece, switches: _Switches) -> tuple[dict[int, Part], list[Event]]:
