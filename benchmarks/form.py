@@ -15,8 +15,9 @@ from absl import flags
 from benchmarks.accompaniment import accompaniment_rows, unplayable
 from data_pipeline import TICKS_PER_QUARTER, Form, Piece, Wishes
 from data_pipeline.encoding.quantised_view import quantised_view
+from data_pipeline.metrics.copying import longest_copies
 from data_pipeline.metrics.form import bars_of, echoes, likeness, likeness_at, tune_of
-from data_pipeline.metrics.musicality import describe_music, longest_copies
+from data_pipeline.metrics.musicality import describe_music
 from data_pipeline.music.timing import bar_number
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs, runtime
@@ -71,14 +72,15 @@ def habit_rows(real: Pieces, drawn: Pieces, trained_on: Pieces) -> Iterator[list
     """Yields a table with a column for each style, of what no form asks for. The real figures are in brackets."""
 
     def habits(pieces: Sequence[Piece], style: str) -> dict[str, str]:
-        music, steps = describe_music(pieces), np.concatenate([np.diff(top_line(piece)) for piece in pieces])
+        music, steps = describe_music(pieces), np.concatenate([np.diff(tune_pitches(piece)) for piece in pieces])
+        copies = longest_copies(pieces, trained_on[style])
         return {
             "Notes a quarter": f"{np.mean([TICKS_PER_QUARTER * len(p) / p.end.max() for p in pieces]):.1f}",
             "The tune's mean step, in semitones": f"{np.abs(steps).mean():.1f}",
             "The tune's repeated notes, %": f"{100 * np.mean(steps == 0):.0f}",
             "Notes in the local key, %": f"{100 * music['in key']:.0f}",
             "Runs of eight pitches that are new, %": f"{100 * music['distinct runs']:.0f}",
-            "Longest passage shared with training, in notes": str(max(longest_copies(pieces, trained_on[style]))),
+            "Longest passage shared with training, in notes": str(max(copies).notes),
         }
 
     columns = [(habits(drawn[style], style), habits(real[style], style)) for style in real]
@@ -87,7 +89,7 @@ def habit_rows(real: Pieces, drawn: Pieces, trained_on: Pieces) -> Iterator[list
         yield [name, *(f"{ours[name]} ({theirs[name]})" for ours, theirs in columns)]
 
 
-def top_line(piece: Piece) -> np.ndarray:
+def tune_pitches(piece: Piece) -> np.ndarray:
     """Returns the highest pitch at each onset of the highest part."""
     return np.array([pitch for bar in tune_of(piece) for pitch in dict(sorted(note[1:] for note in bar)).values()])
 

@@ -8,7 +8,8 @@ import numpy as np
 from absl import flags
 
 from data_pipeline.datasets.loading import load_datasets
-from data_pipeline.metrics.musicality import describe_music, longest_copies
+from data_pipeline.metrics.copying import longest_copies
+from data_pipeline.metrics.musicality import describe_music
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Music, Piece, Roll
 from data_pipeline.requests.wishes import Wishes
@@ -52,7 +53,7 @@ def main() -> None:
     copies = iter(longest_copies([piece for pieces in groups.values() for piece in pieces], corpus))
     rows = []
     for name, pieces in groups.items():
-        figures, copied = describe_music(pieces), [next(copies) for _ in pieces]
+        figures, copied = describe_music(pieces), [next(copies).notes for _ in pieces]
         rows.append(
             [name, len(pieces), *(f"{x:.2f}" for x in figures.values()), f"{np.median(copied):.0f} / {max(copied)}"]
         )

@@ -20,6 +20,7 @@ from data_pipeline.encoding.windows import Windows
 from data_pipeline.errors import DataError, WalderError
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.formats.options import ReadOptions
+from data_pipeline.metrics.side_by_side import Comparison, compare
 from data_pipeline.music.grid import to_matrix, to_piece, to_roll
 from data_pipeline.music.note_table import to_table
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
@@ -39,6 +40,7 @@ __all__ = [
     "TOKENS",
     "Arrangement",
     "Columns",
+    "Comparison",
     "Constrained",
     "ConstraintError",
     "DataError",
@@ -55,6 +57,7 @@ __all__ = [
     "Wishes",
     "add_voices",
     "allowed_tokens",
+    "compare",
     "constrain",
     "from_tokens",
     "load_dataset",

@@ -1,6 +1,6 @@
-"""Plain statistics that tell music from noise, loops and copies."""
+"""Plain statistics that tell music from noise and loops."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from data_pipeline.music.scales import SCALES
 
 RUN = 8
 _KEY_SPAN = 64
-_FEWEST_PITCHES = 5
-# No step is this wide, so no copy runs from one piece of the corpus into the next.
-_BETWEEN_PIECES = 1000
 
 
 def pitches_in_order(piece: Piece) -> Ints:
@@ -20,37 +17,18 @@ def pitches_in_order(piece: Piece) -> Ints:
 
 
 def describe_music(pieces: Sequence[Piece]) -> dict[str, float]:
-    """Means over the pieces that have more than `RUN` notes."""
-    rows = [_describe(piece) for piece in pieces if len(piece) > RUN]
+    """Returns the means of `describe_piece` over the pieces that have more than `RUN` notes."""
+    rows = [describe_piece(piece) for piece in pieces if len(piece) > RUN]
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
 
 
-def longest_copies(pieces: Iterable[Piece], corpus: Iterable[Piece]) -> list[int]:
-    """For each piece, the most notes in a row that the corpus also has, in any key. 0 if `RUN` or fewer.
+def describe_piece(piece: Piece) -> dict[str, float]:
+    """Returns the statistics of a piece that has more than `RUN` notes.
 
-    A passage counts only if it has five pitches or more, since any two pieces may share a trill.
+    `distinct runs` is the share of its runs of `RUN` pitches that are new, and `in key` that of its notes in the best
+    major scale of each 64. `drift` is the change of mean pitch from the first quarter of the notes to the last. `leap`
+    is the mean interval between the top notes of its onsets, and `steps` the share of those within a tone.
     """
-    known = np.concatenate([np.append(np.diff(pitches_in_order(piece)), _BETWEEN_PIECES) for piece in corpus])
-    known = known.astype(np.int16)
-    places: dict[bytes, list[int]] = {}
-    for place in range(len(known) - RUN):
-        places.setdefault(known[place : place + RUN].tobytes(), []).append(place)
-    longest = []
-    for piece in pieces:
-        pitches = pitches_in_order(piece)
-        steps, best = np.diff(pitches).astype(np.int16), 0
-        matched: dict[int, int] = {}
-        for index in range(len(steps) - RUN + 1):
-            found = places.get(steps[index : index + RUN].tobytes(), [])
-            matched = {place: matched.get(place - 1, RUN) + 1 for place in found}
-            length, stop = max(matched.values(), default=0), index + RUN + 1
-            if length > best and len(set(pitches[stop - length : stop].tolist())) >= _FEWEST_PITCHES:
-                best = length
-        longest.append(best)
-    return longest
-
-
-def _describe(piece: Piece) -> dict[str, float]:
     pitches = pitches_in_order(piece)
     runs = np.lib.stride_tricks.sliding_window_view(pitches, RUN)
     top = pitches[np.diff(np.sort(piece.start), append=-1) != 0]

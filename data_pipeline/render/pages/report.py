@@ -93,13 +93,13 @@ def report_files(folder: str | os.PathLike[str], datasets: Sequence[str], model:
     return [Path(folder, name) for name in (*names, PAGE_NAME)]
 
 
-def write_report(sections: Sequence[Section], folder: str | os.PathLike[str]) -> Path:
+def write_report(sections: Sequence[Section], folder: str | os.PathLike[str], title: str = "Report") -> Path:
     """Writes each figure and the page, whose path it returns."""
     folder = Path(folder)
     for section in sections:
         for picture in section.pictures:
             write_atomically(folder / picture.file, picture.png)
-    write_atomically(folder / PAGE_NAME, page("Report", map(_html, sections)))
+    write_atomically(folder / PAGE_NAME, page(title, map(_html, sections)))
     return folder / PAGE_NAME
 
 
