@@ -24,7 +24,7 @@ from launch.common.interrupts import INTERRUPTED, ending_at_once
 _HELP = {"--help", "-help", "-h", "--helpshort", "--helpfull", "-?"}
 _USAGE_ERROR, _BROKEN_PIPE = 2, 141
 # Shells leave the tilde of --workdir=~/runs alone.
-_TILDE = re.compile(r"(?<![^,=])~(?=/|$)")
+_TILDE = re.compile(r"(^|^--?\w+=|,)~(?=/|$)")
 _OUT_OF_MEMORY = "Out of memory. Use a smaller model, batch or number of samples, or less data at a time."
 
 
@@ -111,7 +111,7 @@ def parse(flag_values: flags.FlagValues, arguments: list[str], presets: Mapping[
     # A resumed run parses the same words again, with the presets that it began with.
     vars(flag_values)["command_line"] = arguments
     words = flagfiles.expand(arguments, presets)
-    texts = [_TILDE.sub(lambda _: os.path.expanduser("~"), word.text) for word in words]
+    texts = [_TILDE.sub(lambda found: found[1] + os.path.expanduser("~"), word.text) for word in words]
     _require_values(flag_values, words)
     for name in flag_values:
         flag_values[name].unparse()

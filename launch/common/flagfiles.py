@@ -50,6 +50,8 @@ def expand(arguments: Iterable[str], presets: Mapping[str, str] | None = None) -
                 yield word
                 continue
             name = word.text.partition("=")[2] if "=" in word.text else next(words, Word("")).text
+            if not name or name.startswith("--"):
+                raise WalderError(f"--flagfile needs a value{word.place}. Write --flagfile=FILE.")
             path = _find(name, word.place, parents)
             opened.append(path)
             if path.resolve() in [parent.resolve() for parent in parents]:

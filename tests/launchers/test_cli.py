@@ -46,8 +46,10 @@ def test_later_flags_win_and_each_run_starts_afresh(values):
 
 
 def test_a_leading_tilde_is_the_home_folder(values):
-    cli.run(values, list, USAGE, ["--data=~/a,b~/c,~/d"])
-    assert values.data == f"{Path.home()}/a,b~/c,{Path.home()}/d"
+    cli.run(values, list, USAGE, ["--data=~/a,b~/c,~/d,e=~/f"])
+    assert values.data == f"{Path.home()}/a,b~/c,{Path.home()}/d,e=~/f"
+    cli.run(values, list, USAGE, ["--data", "~/a"])
+    assert values.data == f"{Path.home()}/a"
 
 
 @pytest.mark.parametrize(
@@ -57,6 +59,8 @@ def test_a_leading_tilde_is_the_home_folder(values):
         (["--data="], "--data is empty"),
         (["--data", "--augment"], "--data needs a value"),
         (["--data"], "--data needs a value"),
+        (["--flagfile", "--augment"], "--flagfile needs a value"),
+        (["--flagfile"], "--flagfile needs a value"),
         (["b", "--data=a"], "Unexpected argument 'b'"),
         (["--data=a,gs://b/c"], "only local paths"),
         (["--data=a", "b"], "Unexpected argument 'b'"),
