@@ -13,15 +13,17 @@ from data_pipeline.errors import DataError
 class Windows:
     """Windows of one length, as a source for Grain or a dataset for PyTorch. None reaches from one piece into the next.
 
-    A piece's last window is padded: tokens with "pad", and columns with ones that have no target.
+    A piece's last window is padded: arrays with 0, which is the token "pad", and columns with ones that have no target.
 
     Args:
-      encoded: for each piece, what `to_tokens`, `to_columns` or `Model.columns` gives.
+      encoded: for each piece, what `to_tokens`, `to_matrix`, `to_columns` or `Model.columns` gives.
       length: how many tokens or columns a window has.
       hop: how far each window begins after the one before. By default it is `length`, so that none overlap.
     """
 
     def __init__(self, encoded: Iterable[Any], length: int, hop: int | None = None) -> None:
+        if hasattr(encoded, "target"):
+            raise DataError("Windows are cut from a list of encoded pieces. Put these columns of one piece in a list.")
         self.encoded = list(encoded)
         self.length = length
         self.hop = length if hop is None else hop
@@ -60,7 +62,7 @@ class Windows:
 
 
 def _size(piece: Any) -> int:
-    if isinstance(piece, np.ndarray) and piece.ndim == 1:
+    if isinstance(piece, np.ndarray) and piece.ndim:
         return len(piece)
     if isinstance(piece, tuple) and hasattr(piece, "target"):
         return len(piece.target)

@@ -41,10 +41,12 @@ def read_file(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Contents:
     return read_data(read_bytes(path), path.suffix, options, path.parent)
 
 
-def read_data(data: bytes, suffix: str, options: ReadOptions = DEFAULT_OPTIONS, folder: Path | None = None) -> Contents:
+def read_data(
+    data: bytes, suffix: str, options: ReadOptions = DEFAULT_OPTIONS, folder: Path | None = None, cache: bool = True
+) -> Contents:
     """Returns what `read_file` would for the bytes of a file with this suffix, which lies in `folder` if in any."""
     reader = reader_for(suffix, data)
-    contents = cached(reader, data, options)
+    contents = cached(reader, data, options) if cache else reader(data, **options.taken_by(reader))
     if reader is own_format.read:
         return own_format.with_stored_score(contents, data, folder)
     if suffix.lower() in NOTATION_SUFFIXES and reader is not READERS[".mid"]:
@@ -87,7 +89,9 @@ def read_piece(source: Any, options: ReadOptions = DEFAULT_OPTIONS) -> Piece:
         return _read_path(example_or_path(source), options)
     path = in_memory.path_of(source)
     try:
-        piece = _only_piece(read_data(*in_memory.as_file(source), options, path.parent if path else None))
+        data, suffix = in_memory.as_file(source)
+        # A program may make such music without end, and would fill the cache with it.
+        piece = _only_piece(read_data(data, suffix, options, path.parent if path else None, cache=False))
     except DataError as error:
         raise DataError(f"Cannot use {path or f'this {type(source).__name__} object'}: {error}.") from error
     return dataclasses.replace(piece, name=path.name if path else "piece")

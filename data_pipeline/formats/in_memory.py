@@ -8,7 +8,7 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats import libraries, own_format
-from data_pipeline.formats.readers import READERS
+from data_pipeline.formats.readers import EXPORT_ADVICE, READERS
 
 # What gives each format of text away. The first that is found decides, since a title or a lyric may hold a later one.
 _TEXT_SIGNS = {
@@ -30,7 +30,7 @@ def as_file(music: Any) -> tuple[bytes, str]:
         data = libraries.exported(music) or _rest_of(music)
     limits.FILE_BYTES.check(len(data))
     path = path_of(music)
-    if path and path.suffix.lower() in READERS:
+    if path and path.suffix.lower() in READERS | EXPORT_ADVICE:
         return data, path.suffix
     return data, _suffix_by_content(data)
 

@@ -48,6 +48,11 @@ def test_a_pieces_windows_are_the_batches_that_the_scorer_reads(model):
         )
 
 
+def test_a_matrix_is_padded_with_silence():
+    (window,) = dp.Windows([dp.to_matrix(dp.Piece.from_notes(60, 0, 2400))], 3)
+    assert (window.shape, window[:, 60].tolist()) == ((3, 128), [80, 80, 0])
+
+
 def test_a_loaders_worker_gets_the_same_source_and_cannot_change_it():
     windows = dp.Windows((dp.to_tokens(random_piece(seed)) for seed in range(3)), 8)
     sent = pickle.loads(pickle.dumps(windows))

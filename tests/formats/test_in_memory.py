@@ -72,6 +72,18 @@ def test_an_open_file_names_the_piece_and_stays_open(tmp_path, name, mode):
         dp.read_piece(file)
 
 
+def test_an_open_file_of_another_program_gets_the_advice_for_its_type(tmp_path):
+    (tmp_path / "a.mscz").write_bytes(FILES["mxl"])
+    with (tmp_path / "a.mscz").open("rb") as file, pytest.raises(dp.DataError, match="Open it in MuseScore"):
+        dp.read_piece(file)
+
+
+def test_music_from_memory_stays_out_of_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("WALDER_CACHE_DIR", str(tmp_path))
+    dp.read_piece(FILES["midi"])
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [
