@@ -16,6 +16,7 @@ from benchmarks.lead_sheets import NO_TRIAD, LeadSheet, lead_sheet, lead_sheet_o
 from data_pipeline.music.beat_grid import Stress, beat_grid
 from data_pipeline.music.chord_finding import top_line
 from data_pipeline.music.melody_chords import (
+    HUNDREDTHS,
     PHRASE_BARS,
     PITCH_SETS,
     TRIADS,
@@ -134,7 +135,9 @@ def fitted_weights(stretches: Stretches) -> Weights:
 def main() -> None:
     tunes, hymns = (each.splits["train"] for each in inputs.load(FLAGS, "nottingham,hymns", "parts", ("train",)))
     sheets = [*filter(None, map(lead_sheet, tunes)), *list(map(lead_sheet_of_hymn, hymns)) * _WEIGHT_OF_A_HYMN]
-    print(*fitted_weights(stretches_of(sheets)).lines(), sep="\n")
+    fit, step, change = fitted_weights(stretches_of(sheets))
+    for row in (*np.concatenate([fit, step], 2).reshape(2 * TRIADS, -1), change):
+        print(*(round(HUNDREDTHS * float(weight)) for weight in row), sep="\t")
 
 
 if __name__ == "__main__":

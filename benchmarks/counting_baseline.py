@@ -10,7 +10,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from absl import flags
 
 from data_pipeline import Piece
-from data_pipeline.datasets.trained_on import without_trained_pieces
+from data_pipeline.datasets.tables import table_rows
+from data_pipeline.datasets.trained_on import TRAINED_ON_TABLE
 from data_pipeline.encoding.parts.columns import FIELDS
 from data_pipeline.encoding.parts.notes import MAX_PARTS, part_notes
 from data_pipeline.results.tables import markdown_table
@@ -80,7 +81,8 @@ def main() -> None:
     saved = load_model(FLAGS.checkpoint, cli.say) if FLAGS.checkpoint else None
     rows = [["nats a note", "", "all", *FIELDS]]
     for dataset in inputs.load(FLAGS, FLAGS.data, "parts", ("train", FLAGS.split)):
-        pieces = without_trained_pieces(dataset).splits[FLAGS.split]
+        trained = {row["file"] for row in table_rows(TRAINED_ON_TABLE, dataset.name)}
+        pieces = [piece for piece in dataset.splits[FLAGS.split] if piece.name not in trained]
         results = {"counting": counted_scores(dataset.splits["train"], pieces)}
         results |= {"model": score(saved.model, saved.params, pieces).by_field} if saved else {}
         for name, totals in results.items():

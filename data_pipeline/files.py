@@ -138,7 +138,9 @@ def decode_text(data: bytes) -> str:
 def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     """Raises if an output is one of the inputs, under whatever name, link or letter case."""
     taken = {identity: path for path in outputs if (identity := _identity(path))}
-    for path in inputs if taken else ():
+    if not taken:
+        return
+    for path in inputs:
         if (identity := _identity(path)) in taken:
             raise WalderError(f"Writing {taken[identity]} would replace the input {path}. Choose another output.")
 

@@ -12,6 +12,7 @@ from jax.experimental.compilation_cache import compilation_cache
 from data_pipeline.encoding.batches import pack, padded_batches
 from data_pipeline.encoding.columns import packed_columns
 from data_pipeline.formats import write_midi
+from data_pipeline.music.editing import repitched, still_a_score
 from data_pipeline.music.pieces import Piece, Roll
 from launch.common import cli
 from walder_jax.composing.finishing.passes import finish
@@ -25,6 +26,10 @@ CASES = [(name, task) for name in ("paper", "motif") for task in ("notes", "roll
 def figure_one():
     start = np.array([0, 0, 0.5, 1, 1, 1.5])
     return Piece.from_notes([70, 74, 67, 72, 75, 67], start * Q, (start + np.array([1, 1, 1, 1, 1, 0.5])) * Q)
+
+
+def with_pitch(piece, note, pitch):
+    return still_a_score(repitched(piece, np.where(np.arange(len(piece)) == note, pitch, piece.pitch)), piece)
 
 
 def random_piece(seed, notes=30, tracks=3):

@@ -29,7 +29,7 @@ def midi_sketches(datasets: Collection[str], split: str) -> set[Sketch]:
 
 
 def sketch_rows(name: str, data_dir: DataDir = None) -> Iterator[tuple[str, str, str]]:
-    """Yields the table's row for each MIDI file of a benchmark that a run meets."""
+    """Yields the table's row for each MIDI file in a benchmark's training and validation splits."""
     dataset = load_dataset(name, "notes", data_dir=data_dir, splits=_SPLITS_MET, options=SKETCHED_READING)
     for split in _SPLITS_MET:
         rolls = (to_roll(piece) for piece in dataset.splits[split] if isinstance(piece, Piece))

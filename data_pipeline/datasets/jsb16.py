@@ -70,5 +70,5 @@ def tied_voices(grid: Ints, name: str) -> Piece:
 
 
 def voice_sixteenths(pieces: Iterable[Music]) -> int:
-    """Returns four times the sixteenths of these chorales, by which published scores on them are divided."""
+    """Returns these chorales' sixteenths, counted once for each of four voices. Published scores divide by that."""
     return sum(4 * int(piece.end.max()) // TICKS_PER_SIXTEENTH for piece in pieces if isinstance(piece, Piece))

@@ -39,7 +39,7 @@ class _Numbered(NamedTuple):
 
 
 def check_output(folder: str | os.PathLike[str], overwrite: bool = False, inputs: Collection[Path] = ()) -> Outputs:
-    """Returns what `write_prepared` may replace. Raises if that does not let it write into this folder."""
+    """Returns the `Outputs` for `write_prepared`. Raises if the folder holds files that it may not replace."""
     folder = local_path(folder)
     outputs = Outputs(overwrite, inputs, _files_of_version_one(folder), "prepared")
     outputs.check(folder / name for name in _FILES)

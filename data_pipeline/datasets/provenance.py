@@ -14,7 +14,7 @@ from data_pipeline.records import read_record, write_record
 
 @dataclasses.dataclass(frozen=True)
 class Provenance:
-    """It covers every run that the weights went through, and holds no note and no path.
+    """What a model's weights were trained on, over all their runs. It holds no note and no path.
 
     Attributes:
       options: how the latest run read its files.

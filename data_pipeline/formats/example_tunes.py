@@ -18,5 +18,5 @@ def example_or_path(source: str | os.PathLike[str]) -> Path:
 
 def tune_suggestion(path: Path) -> str:
     """Returns "Did you mean ...?" if a path does not exist and looks like an example tune's name, or else ""."""
-    close = [] if os.path.exists(path) else difflib.get_close_matches(path.stem.lower(), EXAMPLE_TUNES, 1, 0.7)
+    close = [] if os.path.exists(path) else difflib.get_close_matches(path.stem.lower(), EXAMPLE_TUNES, cutoff=0.7)
     return f" Did you mean the example tune {close[0]}?" if close else ""

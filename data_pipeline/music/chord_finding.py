@@ -8,7 +8,7 @@ import numpy as np
 from data_pipeline.music.beat_grid import BeatGrid, beat_grid
 from data_pipeline.music.chord_symbols import Chord
 from data_pipeline.music.harmony_analysis import find_chords
-from data_pipeline.music.line_of_fifths import ENHARMONIC, SHARP, note_name
+from data_pipeline.music.line_of_fifths import ENHARMONIC, SHARP, WITHOUT_DOUBLE_ACCIDENTALS, place_name, respelt_within
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.melody_harmony import chords_under
 from data_pipeline.music.pieces import Piece
@@ -102,7 +102,4 @@ def _spelt(root: int, kind: str, sharps: int, bass: int | None = None) -> Chord:
 
 def _name(place: int) -> str:
     """Returns the name of a place on the line of fifths, or its other name if that saves a double accidental."""
-    letter, alteration, _ = note_name(place, 0)
-    if abs(alteration) > 1:
-        return _name(place - ENHARMONIC * int(np.sign(alteration)))
-    return letter + ("#" if alteration > 0 else "b") * abs(alteration)
+    return place_name(respelt_within(place, min(WITHOUT_DOUBLE_ACCIDENTALS), max(WITHOUT_DOUBLE_ACCIDENTALS)))

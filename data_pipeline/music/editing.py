@@ -4,10 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from data_pipeline.errors import WalderError
 from data_pipeline.music.markings import is_a_score
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, note_keys, take
-from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.pieces import Ints, Mask, Piece, note_keys, take
 from data_pipeline.music.spelling import with_spellings
 
 
@@ -36,16 +34,6 @@ def held_across(piece: Piece, ticks: Ints) -> tuple[Ints, Ints]:
     first, stop = np.searchsorted(ticks, piece.start, "right"), np.searchsorted(ticks, piece.end)
     note = np.repeat(np.arange(len(piece)), np.maximum(stop - first, 0))
     return note, ticks[first[note] + np.arange(len(note)) - np.searchsorted(note, note)]
-
-
-def with_pitch(piece: Piece, note: int, pitch: int) -> Piece:
-    """Returns the piece with another pitch for one note. Its key and its chord symbols stay."""
-    if not 0 <= pitch < NUM_PITCHES:
-        raise WalderError(f"Pitches run from {pitch_name(0)} to {pitch_name(NUM_PITCHES - 1)}.")
-    others = (np.arange(len(piece)) != note) & (piece.track == piece.track[note]) & (piece.pitch == pitch)
-    if (others & (piece.start < piece.end[note]) & (piece.end > piece.start[note])).any():
-        raise WalderError(f"That part already holds {pitch_name(pitch)} there. Choose another pitch.")
-    return still_a_score(repitched(piece, np.where(np.arange(len(piece)) == note, pitch, piece.pitch)), piece)
 
 
 def repitched(piece: Piece, pitch: Ints, kept: Mask | None = None) -> Piece:

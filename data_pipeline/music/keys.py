@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_THIRD
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
 from data_pipeline.music.markings import KeySignature, is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.progressions import ALL_CLASSES, classes_of, has_class
@@ -109,7 +109,9 @@ def tonality_of(
     """
     if scale:
         fifths, kind = parse_scale(scale)
-        return Tonality(7 * fifths % 12, MAJOR_THIRD not in SCALES[kind], classes_of(np.add(7 * fifths, SCALES[kind])))
+        return Tonality(
+            FIFTH * fifths % 12, MAJOR_THIRD not in SCALES[kind], classes_of(np.add(FIFTH * fifths, SCALES[kind]))
+        )
     keys = with_key_signatures(piece).arrangement.key_signatures
     ticks = [key.tick for key in keys]
     index = bisect.bisect(ticks, since) - 1
@@ -181,10 +183,10 @@ def _log_odds(piece: Piece, kept: Mask | None) -> NDArray[np.float64]:
     odds = []
     for sharps, name in _KEYS:
         mode = _MODES[name]
-        tonic = 7 * (sharps + mode.tonic) % 12
+        tonic = FIFTH * (sharps + mode.tonic) % 12
         fit = np.roll(heard, -tonic) @ np.log(np.divide(mode.shares, sum(mode.shares)))
         ends = _OPENING[(first - tonic) % 12].sum() + _CLOSE[(last - tonic) % 12].sum()
-        if name == "major" and sure[(tonic + 10) % 12] and not sure[(tonic + 11) % 12]:
+        if name == "major" and sure[(tonic + MINOR_SEVENTH) % 12] and not sure[(tonic + MAJOR_SEVENTH) % 12]:
             fit -= _COST_OF_NO_LEADING_NOTE
         odds.append(fit + ends + mode.log_prior - _COST_OF_A_SHARP * abs(sharps))
     return np.array(odds)

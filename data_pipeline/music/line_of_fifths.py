@@ -34,6 +34,19 @@ def note_name(place: int, pitch: int) -> tuple[str, int, int]:
     return LETTERS[letter_number], alteration, octave
 
 
+def place_name(place: int) -> str:
+    """Returns a name such as "Bb". One that would need three accidentals is spelt another way."""
+    letter, alteration, _ = note_name(respelt_within(place), 0)
+    return letter + ("#" if alteration > 0 else "b") * abs(alteration)
+
+
+def respelt_within(place: int, lowest: int = FLATTEST, highest: int = SHARPEST) -> int:
+    """Returns the nearest place from `lowest` to `highest` that sounds the same."""
+    if place > highest:
+        return highest - (highest - place) % ENHARMONIC
+    return lowest + (place - lowest) % ENHARMONIC if place < lowest else place
+
+
 def letters_and_alterations(places: Ints) -> tuple[Ints, Ints]:
     """Returns the index in `LETTERS` of each place's letter, and the semitones by which its accidental raises it."""
     from_f = places - _PLACE_OF_F
@@ -56,10 +69,10 @@ def signature_alteration(letter: str, sharps: int) -> int:
 
 def chord_places(chord: Chord) -> list[int]:
     """Returns the places of a chord's tones and bass, but for those that would need a double accidental."""
-    root = _place_of(chord.root)
+    root = place_of(chord.root)
     places = [root + interval for interval in _intervals(chord)]
     if chord.bass:
-        bass = _place_of(chord.bass)
+        bass = place_of(chord.bass)
         if _pitch_class(bass) not in map(_pitch_class, places):
             places.append(bass)
     return [place for place in places if place in WITHOUT_DOUBLE_ACCIDENTALS]
@@ -67,7 +80,7 @@ def chord_places(chord: Chord) -> list[int]:
 
 def _intervals(chord: Chord) -> list[int]:
     """Returns how many places above the root each of a chord's tones lies. Its bass is left out."""
-    root_class = _pitch_class(_place_of(chord.root))
+    root_class = _pitch_class(place_of(chord.root))
     tones = chord._replace(bass="").tones
     semitones = {above for above in range(12) if tones & classes_of(root_class + above)}
     intervals = {above: _USUAL_INTERVALS[above] for above in semitones}
@@ -82,7 +95,7 @@ def _intervals(chord: Chord) -> list[int]:
     return list(intervals.values())
 
 
-def _place_of(name: str) -> int:
+def place_of(name: str) -> int:
     """Returns the place of a name such as "F#" or "Bb"."""
     natural = _PLACE_OF_F + LETTERS.index(name[0])
     alteration = name.count("#") - name.count("b")

@@ -5,7 +5,6 @@ Triad 0 to 11 is the major one that many semitones above the tonic, and 12 to 23
 """
 
 import functools
-from collections.abc import Iterator
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ TRIADS = 24
 PHRASE_BARS = 4
 # `beat_features` starts with this many sets of the twelve pitch classes.
 PITCH_SETS = 14
-_HUNDREDTHS = 100
+HUNDREDTHS = 100
 
 
 class Weights(NamedTuple):
@@ -40,17 +39,12 @@ class Weights(NamedTuple):
     step: Any
     change: Any
 
-    def lines(self) -> Iterator[str]:
-        """Yields the lines of the table: `fit` and `step` for each mode and triad, and then `change`."""
-        for row in (*np.concatenate([self.fit, self.step], 2).reshape(2 * TRIADS, -1), self.change):
-            yield "\t".join(str(round(_HUNDREDTHS * float(weight))) for weight in row)
-
 
 @functools.cache
 def shipped_weights() -> Weights:
-    """Returns the weights of the table."""
+    """Returns the weights of the table. Its lines are `fit` and `step` for each mode and triad, and then `change`."""
     lines = resources.files(__package__).joinpath(TABLE).read_text("utf-8").splitlines()
-    *rows, change = (np.array(line.split(), float) / _HUNDREDTHS for line in lines)
+    *rows, change = (np.array(line.split(), float) / HUNDREDTHS for line in lines)
     by_triad = np.reshape(rows, (2, TRIADS, -1))
     return Weights(by_triad[..., :-TRIADS], by_triad[..., -TRIADS:], change)
 
@@ -76,7 +70,8 @@ def triad_probabilities(melody: Piece, beats: BeatGrid, weights: Weights) -> Flo
 
 def beat_kinds(melody: Piece, beats: BeatGrid) -> Ints:
     """Returns a number for each beat's stress, its bar's place in the phrase, and whether a note starts on it."""
-    return (beats.stress * PHRASE_BARS + beats.bar % PHRASE_BARS) * 2 + np.isin(beats.start, melody.start)
+    place = beats.stress * PHRASE_BARS + beats.bar % PHRASE_BARS
+    return np.where(np.isin(beats.start, melody.start), 2 * place + 1, 2 * place)
 
 
 def beat_features(melody: Piece, beats: BeatGrid) -> Floats:
@@ -107,7 +102,7 @@ def beat_features(melody: Piece, beats: BeatGrid) -> Floats:
         has_class(beats.scale[:, None], np.arange(12)[None]),
     ]
     from_tonic = (beats.tonic[:, None] + np.arange(12)[None]) % 12
-    half_bar = np.eye(4 * PHRASE_BARS)[beats.bar % (2 * PHRASE_BARS) * 2 + beats.is_late]
+    half_bar = np.eye(4 * PHRASE_BARS)[2 * (beats.bar % (2 * PHRASE_BARS)) + np.where(beats.is_late, 1, 0)]
     return np.hstack([*(np.take_along_axis(each, from_tonic, 1) for each in pitch_sets), half_bar])
 
 

@@ -26,12 +26,9 @@ from data_pipeline.music.line_of_fifths import (
     flattest_places,
     letters_and_alterations,
     note_name,
-    signature_alteration,
 )
 from data_pipeline.music.markings import Spelling
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, note_keys
-
-__all__ = ["chord_places", "letter_a_semitone_on", "note_name", "signature_alteration", "spell", "with_spellings"]
 
 _Floats = NDArray[np.float64]
 

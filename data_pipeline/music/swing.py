@@ -32,7 +32,7 @@ def swung(piece: Piece, swing: int) -> Piece:
 
 
 def with_swing_of(piece: Piece, notes: Piece, swing: int) -> Piece:
-    """Returns other, straight notes with a swing, counted from the piece's own quarters."""
+    """Returns the straight `notes` with this swing, on the beats of `piece`."""
     moved = swung(dataclasses.replace(notes, arrangement=piece.arrangement), swing)
     return dataclasses.replace(moved, arrangement=notes.arrangement)
 

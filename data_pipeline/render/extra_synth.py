@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.formats.midi.parameters import NRPN_HIGH, NRPN_LOW, RPN_HIGH
+from data_pipeline.formats.midi.parameters import NO_PARAMETER, NRPN_HIGH, NRPN_LOW, RPN_HIGH
 from data_pipeline.music import midi
 from data_pipeline.music.midi.pedal import LEAST_DOWN, is_pedal
 from data_pipeline.music.pieces import Event
-from data_pipeline.render.streams import TICKS_A_SECOND, Stream, channel_groups, controller, length_in_ticks, midi_file
+from data_pipeline.render.streams import TICKS_A_SECOND, Stream, channel_groups, length_in_ticks, midi_file
 
 RATE = 48_000
 
@@ -51,14 +51,14 @@ def _adapted(stream: Stream, scale: float) -> Stream:
     events, lifted = [], 0
     for event in [Event(0, 0, bytes([midi.CONTROL, midi.VOLUME, midi.DEFAULT_VOLUME])), *stream.events]:
         tick, values = event.tick, event.data[1:]
-        if controller(event) == midi.VOLUME:
+        if midi.controller_of(event.data) == midi.VOLUME:
             values = bytes([midi.VOLUME, round(values[1] * scale)])
-        elif controller(event) in (NRPN_LOW, NRPN_HIGH):
+        elif midi.controller_of(event.data) in (NRPN_LOW, NRPN_HIGH):
             # It would give the values that follow to the last registered parameter. This chooses none.
-            values = bytes([RPN_HIGH, 127])
+            values = bytes([RPN_HIGH, NO_PARAMETER])
         elif is_pedal(event):
             tick = max(tick, lifted)
-            lifted = tick + _SHORTEST_LIFT * (values[1] < LEAST_DOWN)
+            lifted = tick + _SHORTEST_LIFT if values[1] < LEAST_DOWN else tick
         events.append(Event(0, tick, event.data[:1] + values))
     return stream._replace(events=events)
 

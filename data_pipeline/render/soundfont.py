@@ -83,7 +83,11 @@ def _chunks(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
     """Yields the name and content of each RIFF chunk, and of those in lists."""
     while len(data) >= 8:
         name, size = bytes(data[:4]), int.from_bytes(data[4:8], "little")
-        yield from _chunks(data[12 : 8 + size]) if name == b"LIST" else [(name, data[8 : 8 + size])]
+        content = data[8 : 8 + size]
+        if name == b"LIST":
+            yield from _chunks(content[4:])
+        else:
+            yield name, content
         data = data[8 + size + size % 2 :]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from data_pipeline.formats.midi.writer import all_events, file_bytes
 from data_pipeline.music import midi
-from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS, Channels, Line, kept_switches
+from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS, Channels, Line, kept_switches
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Piece
 from data_pipeline.music.timing import seconds
 
@@ -18,7 +18,6 @@ from data_pipeline.music.timing import seconds
 TICKS_A_SECOND = 2 * TICKS_PER_QUARTER
 
 _RING_SECONDS = 2
-_MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
 _SOSTENUTO, _ALL_SOUND_OFF, _ALL_NOTES_OFF = 66, 120, 123
 # Omni off and on, mono and poly. At these FluidSynth turns other channels off.
 _CHANNEL_MODES = range(124, 128)
@@ -51,7 +50,7 @@ def channel_groups(streams: Sequence[Stream], most_held_notes: float = math.inf)
     groups: list[dict[int, Stream]] = []
     held: list[int] = []
     for stream in streams:
-        needed, usable = _most_held(stream.events), [DRUM_CHANNEL] if stream.is_drums else _MELODIC_CHANNELS
+        needed, usable = _most_held(stream.events), [DRUM_CHANNEL] if stream.is_drums else MELODIC_CHANNELS
         places = itertools.product(range(len(groups)), usable)
         free = ((at, own) for at, own in places if own not in groups[at] and held[at] + needed <= most_held_notes)
         number, channel = next(free, (len(groups), usable[0]))
@@ -66,16 +65,11 @@ def channel_groups(streams: Sequence[Stream], most_held_notes: float = math.inf)
 def midi_file(group: Mapping[int, Stream], end: int) -> bytes:
     """Returns a file that has each stream on its channel, and lasts until the tick `end`."""
     events = [
-        Event(0, tick, bytes([data[0] & 0xF0 | channel]) + data[1:])
+        Event(0, tick, bytes([midi.kind_of(data[0]) | channel]) + data[1:])
         for channel, stream in group.items()
         for _, tick, data in stream.events
     ]
     return file_bytes([*events, Event(0, end, midi.meta_message(midi.TEXT, b""))])
-
-
-def controller(event: Event) -> int | None:
-    """Returns the number of the controller that a message sets, or None for another kind of message."""
-    return event.data[1] if event.data[0] & 0xF0 == midi.CONTROL else None
 
 
 def _split(piece: Piece) -> Iterator[Stream]:
@@ -87,12 +81,12 @@ def _split(piece: Piece) -> Iterator[Stream]:
     struck_as_drum: dict[tuple[int, int, int], bool] = {}
     for event, time in zip(events, times.tolist(), strict=True):
         track, tick, data = event
-        if data[0] >= midi.SYSEX or controller(event) in _CHANNEL_MODES:
+        if data[0] >= midi.SYSEX or midi.controller_of(data) in _CHANNEL_MODES:
             continue
-        channel, is_drum = data[0] & 0x0F, None
+        channel, is_drum = midi.channel_of(data[0]), None
         line = channels.port(track), channel
         if _is_note(event):
-            if _is_strike(event):
+            if midi.is_strike(event.data):
                 struck_as_drum[track, channel, data[1]] = channels.plays_drums(*line, tick)
             is_drum = struck_as_drum.get((track, channel, data[1]))
             is_switch = not is_drum and data[1] in switches.get((track, channel), ())
@@ -103,7 +97,8 @@ def _split(piece: Piece) -> Iterator[Stream]:
         for is_drums in sorted({is_drum for is_drum, _ in messages if is_drum is not None}):
             own = [event for is_drum, event in messages if is_drum in (None, is_drums)]
             # On channel 10, a bank could only lead away from the drum kits.
-            yield Stream(is_drums, [event for event in own if not (is_drums and controller(event) == midi.BANK)])
+            kept = [event for event in own if not (is_drums and midi.controller_of(event.data) == midi.BANK)]
+            yield Stream(is_drums, kept)
 
 
 def _with_notes_ended(stream: Stream, end: int) -> Iterator[Event]:
@@ -111,14 +106,14 @@ def _with_notes_ended(stream: Stream, end: int) -> Iterator[Event]:
     sounding: Counter[int] = Counter()
     for event in stream.events:
         key = event.data[1]
-        if _is_strike(event):
+        if midi.is_strike(event.data):
             # Many files never release their drums.
             sounding[key] = 1 if stream.is_drums else sounding[key] + 1
         elif _is_note(event):
             sounding[key] = max(sounding[key] - 1, 0)
             if sounding[key]:
                 continue
-        elif controller(event) in (_ALL_SOUND_OFF, _ALL_NOTES_OFF):
+        elif midi.controller_of(event.data) in (_ALL_SOUND_OFF, _ALL_NOTES_OFF):
             sounding.clear()
         yield event
     for key in +sounding:
@@ -131,7 +126,7 @@ def _most_held(events: Sequence[Event]) -> int:
     """Returns the most keys that are down at once."""
     down, most = set(), 0
     for event in events:
-        if _is_strike(event):
+        if midi.is_strike(event.data):
             down.add(event.data[1])
             most = max(most, len(down))
         elif _is_note(event):
@@ -141,7 +136,3 @@ def _most_held(events: Sequence[Event]) -> int:
 
 def _is_note(event: Event) -> bool:
     return event.data[0] < midi.KEY_PRESSURE
-
-
-def _is_strike(event: Event) -> bool:
-    return event.data[0] & 0xF0 == midi.NOTE_ON and event.data[2] > 0

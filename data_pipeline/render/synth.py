@@ -12,6 +12,7 @@ from data_pipeline.music.timing import seconds
 SAMPLE_RATE = 32_000
 
 _PARTIALS = (1.0, 0.45, 0.2, 0.12, 0.05, 0.03)
+_A4, _A4_HERTZ, _MIDDLE_C_HERTZ = 69, 440, 262
 _RING_SECONDS = 8
 _ATTACK_SECONDS = 0.006
 _RELEASE = (np.linspace(1, 0, SAMPLE_RATE // 8) ** 3).astype(np.float32)
@@ -32,11 +33,11 @@ def synthesise(piece: Piece) -> NDArray[np.float32]:
 @functools.cache
 def _tone(pitch: int) -> NDArray[np.float32]:
     """Returns the sound of one key, struck and held. Higher keys and higher partials die sooner."""
-    hertz = 440 * 2 ** ((pitch - 69) / 12)
+    hertz = _A4_HERTZ * 2 ** ((pitch - _A4) / 12)
     count = np.arange(_RING_SECONDS * SAMPLE_RATE)
     time = (count / SAMPLE_RATE).astype(np.float32)
     phase = (2 * np.pi * (count * (hertz / SAMPLE_RATE) % 1)).astype(np.float32)
-    decay = 0.7 * (hertz / 262) ** 0.4
+    decay = 0.7 * (hertz / _MIDDLE_C_HERTZ) ** 0.4
     tone = np.zeros_like(time)
     for number, weight in enumerate(_PARTIALS, 1):
         if number * hertz < SAMPLE_RATE / 2:

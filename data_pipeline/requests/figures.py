@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.music.intervals import FIFTH, OCTAVE, TENTH
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import Bar
 
@@ -46,7 +47,7 @@ def bar_length(metre: Metre) -> int:
 
 def held_chord(start: int, end: int) -> Figure:
     """Returns the root in the left hand, and then a close triad in the right."""
-    return Stroke(start, end, LEFT, 0), *(Stroke(start, end, RIGHT, height) for height in (7, 12, 16))
+    return Stroke(start, end, LEFT, 0), *(Stroke(start, end, RIGHT, height) for height in (FIFTH, OCTAVE, TENTH))
 
 
 def strokes_of(figure: Iterable[Stroke], hand: int) -> Figure:
@@ -122,7 +123,7 @@ def _strongest_first(ticks: list[int], bar: Bar) -> list[int]:
 
 
 def _slowed(figure: Figure, onsets: list[int], length: int) -> Figure:
-    """Returns as much of the figure's opening as has one onset for each of these, spread over them."""
+    """Returns the figure's first strokes, moved to these fewer `onsets`. The remaining strokes are dropped."""
     old, new = [*onsets_of(figure), length][: len(onsets) + 1], [*onsets, length]
     opening = (stroke for stroke in figure if stroke.start < old[-1])
     return tuple(s._replace(start=new[old.index(s.start)], end=round(np.interp(s.end, old, new))) for s in opening)

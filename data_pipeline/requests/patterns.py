@@ -16,6 +16,7 @@ from data_pipeline.formats.midi import reader as midi
 from data_pipeline.formats.options import ReadOptions
 from data_pipeline.formats.readers import reader_for
 from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, MINOR_THIRD, TRITONE
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import Bar, written_bars
@@ -161,11 +162,12 @@ def _figure(piece: Piece, bar: Bar) -> Figure:
 def _root_and_triad(notes: Piece) -> tuple[int, Ints]:
     """Returns the pitch of the root that is nearest the first bass note, and the classes of the best triad."""
     bass = int(notes.pitch[notes.start == notes.start.min()].min())
-    triads = np.array([(bass + root + np.array([0, third, 7])) % 12 for root in range(12) for third in (4, 3)])
+    shapes = np.array([[0, MAJOR_THIRD, FIFTH], [0, MINOR_THIRD, FIFTH]])
+    triads = np.array([(bass + root + shape) % 12 for root in range(12) for shape in shapes])
     fit = np.array([np.isin(notes.pitch % 12, triad).mean() for triad in triads])
     fit[triads[:, 0] == bass % 12] += _WEIGHT_OF_THE_BASS
     triad = triads[fit.argmax()]
-    return bass + int(triad[0] - bass + 6) % 12 - 6, triad
+    return bass + int(triad[0] - bass + TRITONE) % 12 - TRITONE, triad
 
 
 def _hands(notes: Piece, root: int) -> Ints:

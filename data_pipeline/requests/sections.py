@@ -33,7 +33,7 @@ class Section(NamedTuple):
 
     @property
     def name(self) -> tuple[int, int, int]:
-        """What it shares with the sections that are the same music."""
+        """Its theme, primes and bars. Sections with equal names are the same music."""
         return self.theme, self.primes, self.bars
 
 
@@ -44,7 +44,7 @@ def bars_in(form: str) -> int | None:
 
 
 def is_free(form: str | None) -> bool:
-    """Returns whether a form is the word that plans nothing."""
+    """Returns whether a form is "free", which asks for no sections."""
     return (form or "").strip().lower() == FREE
 
 

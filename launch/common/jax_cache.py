@@ -13,7 +13,7 @@ _LEAST_COMPILE_SECONDS = 0.2
 
 
 def keep_users_own() -> bool:
-    """Returns whether JAX has a folder of the user's choice. One that others can write to is taken away from it."""
+    """Returns whether the user has set JAX's cache folder. Unsets it, with a warning, if others can write to it."""
     import jax
 
     chosen = jax.config.values["jax_compilation_cache_dir"]

@@ -95,7 +95,8 @@ def watch_training() -> Iterator["wj.Watcher"]:
 def _warn_if_long(first: tuple[float, float], last: tuple[float, float]) -> None:
     import jax
 
-    hours = (last[0] - first[0]) / max(last[1] - first[1], 1e-12) * (1 - last[1]) / 3600
+    (began, share_before), (now, share) = first, last
+    hours = (now - began) / max(share - share_before, 1e-12) * (1 - share) / 3600
     if hours >= _LONG_HOURS:
         cli.say(
             f"This run will take up to {hours:.0f} hours on this {jax.default_backend().upper()}. For a quicker one, "

@@ -12,12 +12,12 @@ from midi_bytes import notes
 from data_pipeline.datasets import open_scores
 from data_pipeline.datasets.loading import input_files, load_dataset, load_datasets
 from data_pipeline.datasets.open_scores import COLLECTIONS, _how_to_fetch, collection_files
-from data_pipeline.datasets.trained_on import without_trained_pieces
+from data_pipeline.datasets.trained_on import listed_as_trained
 from data_pipeline.errors import DataError
 from data_pipeline.files import write_atomically
 from data_pipeline.formats import midi_bytes, read_piece
 from data_pipeline.formats.options import ReadOptions
-from data_pipeline.music.pieces import Dataset, Piece
+from data_pipeline.music.pieces import Piece
 
 TABLES = ("shared_music.tsv", "placed_pieces.tsv")
 
@@ -151,7 +151,8 @@ def test_polish_is_its_licensed_keyboard_music_and_a_singer_makes_a_song(tmp_pat
 
 
 def test_only_the_listed_pieces_of_a_benchmark_count_as_trained_on():
-    trained = next(row["file"] for row in listed("trained_on.tsv") if row["dataset"] == "musedata")
-    pieces = tuple(Piece.from_notes(60, 0, 1, name=name) for name in (trained, "test/other.mid"))
-    assert without_trained_pieces(Dataset("musedata", {"test": pieces})).splits == {"test": pieces[1:]}
-    assert without_trained_pieces(Dataset("mine", {"test": pieces})).splits == {"test": pieces}
+    row = next(row for row in listed("trained_on.tsv") if row["dataset"] == "musedata")
+    pieces = tuple(Piece.from_notes(60, 0, 1, name=name) for name in (row["file"], "test/other.mid"))
+    learnt = row["trained_in"].split(", ")
+    assert listed_as_trained("musedata", pieces, learnt) == {pieces[0]}
+    assert listed_as_trained("mine", pieces, learnt) == listed_as_trained("musedata", pieces, ["nottingham"]) == set()

@@ -14,9 +14,10 @@ from midi_bytes import notes
 
 from data_pipeline import Form, Piece, WalderError, read_piece
 from data_pipeline.formats import midi_bytes, read_data
+from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.markings import Bend, KeySignature, is_a_score
 from data_pipeline.music.pieces import Arrangement, Event, Part
-from data_pipeline.music.spelling import note_name, spell, with_spellings
+from data_pipeline.music.spelling import spell, with_spellings
 from data_pipeline.render.notation.writer import write_musicxml
 from data_pipeline.requests.chord_charts import bars_of
 from launch.editor.hand_edits.arrangement import empty_piece, with_chord_symbol, with_tempo, without_track

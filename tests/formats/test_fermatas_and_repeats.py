@@ -7,14 +7,13 @@ import json
 import mido
 import numpy as np
 import pytest
-from helpers import Q
+from helpers import Q, with_pitch
 
 from data_pipeline import DataError, Piece, Wishes
 from data_pipeline.datasets.tunebooks import melody_of
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.formats.own_format import own_bytes
-from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.markings import Fermata, Repeat
 from data_pipeline.music.pieces import take
 from data_pipeline.music.quantising import onsets_on_a_grid

@@ -1,7 +1,9 @@
 import dataclasses
 
+from helpers import with_pitch
+
 from data_pipeline import read_piece
-from data_pipeline.music.editing import new_notes, with_pitch
+from data_pipeline.music.editing import new_notes
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import note_keys
 

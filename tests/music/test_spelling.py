@@ -11,9 +11,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from data_pipeline.music import spelling
+from data_pipeline.music.line_of_fifths import note_name, signature_alteration
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Spelling
 from data_pipeline.music.pieces import Arrangement, Piece
-from data_pipeline.music.spelling import note_name, signature_alteration, spell
+from data_pipeline.music.spelling import spell
 
 
 def names(piece):

@@ -5,13 +5,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import Q, finish_form
+from helpers import Q, finish_form, with_pitch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_pipeline import Form, Piece, read_piece, write_midi
 from data_pipeline.formats.own_format import own_bytes
-from data_pipeline.music.editing import with_pitch
 from data_pipeline.render.notation.plain_score import plain_score
 from data_pipeline.render.notation.writer import write_musicxml
 from walder_jax.composing.finishing.copying import with_repeats_in_new_parts

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import Q
+from helpers import Q, with_pitch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from midi_bytes import notes
@@ -36,7 +36,6 @@ from benchmarks import own_score
 from data_pipeline import Piece, read_piece
 from data_pipeline.formats import ReadOptions, read_data
 from data_pipeline.formats.cleaning import clean
-from data_pipeline.music.editing import with_pitch
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Lyric
 from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Part, take
 from data_pipeline.render.notation.excerpts import excerpt

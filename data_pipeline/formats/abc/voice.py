@@ -179,7 +179,8 @@ class AbcVoice:
     def start_tuplet(self, notes: int, time: int, count: int) -> None:
         """Puts `notes` into the `time` of so many, for the next `count` notes. A 0 stands for the usual value."""
         beats = self.settings.metre.beats if self.settings.metre else 4
-        usual = {2: 3, 3: 2, 4: 3, 6: 2, 8: 3}.get(notes, 3 if beats > 3 and beats % 3 == 0 else 2)
+        is_compound = beats > 3 and beats % 3 == 0
+        usual = {2: 3, 3: 2, 4: 3, 6: 2, 8: 3}.get(notes, 3 if is_compound else 2)
         self._tuplets = [*self._tuplets[-2:], (notes, time or usual, count or notes)]
 
     def overlay(self, sign: str) -> None:

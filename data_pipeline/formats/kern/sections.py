@@ -29,7 +29,7 @@ Sections = list[list[TimedBar]]
 
 
 class _Repeat(NamedTuple):
-    """`length` names of a list that are `turns` playings of `body` sections, perhaps each with an ending."""
+    """A stretch of `length` names in the list of sections: `body` sections played `turns` times, with any endings."""
 
     length: int
     body: int

@@ -107,7 +107,7 @@ def read_credits(references: Mapping[str, str]) -> Credits:
         return next((plain_text(references[key]) for key in keys if key in references), "")
 
     def person(*keys: str) -> str:
-        """Turns "Chopin, Fryderyk" round."""
+        """Returns "Fryderyk Chopin" for a record of "Chopin, Fryderyk"."""
         names = first(*keys).split(", ")
         return " ".join(reversed(names)) if len(names) == 2 else ", ".join(names)
 

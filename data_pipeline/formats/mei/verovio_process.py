@@ -22,7 +22,7 @@ _PREFERRED_READINGS = ("lem", "corr", "reg", "expan", "add")
 
 
 def main() -> None:
-    """Converts standard input to standard output."""
+    """Reads MEI from standard input, and writes JSON with verovio's MEI, its head and its timemap."""
     import verovio
 
     with contextlib.suppress(ImportError, ValueError, OSError):  # Windows has no such limits, and macOS refuses one.

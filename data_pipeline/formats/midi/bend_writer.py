@@ -100,10 +100,10 @@ def bend_events(piece: Piece, parts: Mapping[int, Part], events: Sequence[Event]
                 channel[note] = timeline.line[1]
 
     settings = [
-        Event(track, tick, bytes([data[0] & 0xF0 | timeline.line[1]]) + data[1:])
+        Event(track, tick, bytes([midi.kind_of(data[0]) | timeline.line[1]]) + data[1:])
         for track, tick, data in events
         if midi.CONTROL <= data[0] < midi.BEND
-        for timeline in timelines.get((channels.port(track), data[0] & 0x0F), [])[1:]
+        for timeline in timelines.get((channels.port(track), midi.channel_of(data[0])), [])[1:]
     ]
     all_timelines = [timeline for own in timelines.values() for timeline in own]
     settings += _wider_ranges(all_timelines, Parameters([*events, *settings], channels))
@@ -135,7 +135,7 @@ def _curves(piece: Piece) -> dict[int, _Curve]:
 
 
 def _disturbs(curve: _Curve, end: int, plain_starts: Sequence[int], plain_until: Sequence[int]) -> bool:
-    """Returns whether a note is away from rest while a plain one sounds.
+    """Returns whether a note is bent or has expression while a note without either sounds.
 
     `plain_until` is the latest end up to each start.
     """

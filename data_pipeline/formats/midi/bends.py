@@ -40,7 +40,7 @@ def read_bends(
     moves = [message for track in tracks for message in track.voice if message[2] >= midi.BEND]
     for tick, track, status, low, high in sorted(moves, key=operator.itemgetter(0)):
         position = (min(high, 127) << 7 | min(low, 127)) - WHEEL_CENTRE
-        wheels[channels.port(track), status & 0x0F][clock(tick)] = position
+        wheels[channels.port(track), midi.channel_of(status)][clock(tick)] = position
     bent = {line: _semitones(wheel, line, parameters) for line, wheel in wheels.items() if any(wheel.values())}
     if not bent:
         return ()
@@ -64,7 +64,7 @@ def read_expressions(piece: Piece, place: Ints, events: Iterable[Event]) -> tupl
     steps: dict[str, dict[int, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
     for track, tick, data in events:
         if found := expression_of(data):
-            steps[found[0]][track * NUM_CHANNELS + (data[0] & 0x0F)][tick] = found[1]
+            steps[found[0]][track * NUM_CHANNELS + midi.channel_of(data[0])][tick] = found[1]
     return tuple(
         Expression(track, start, pitch, offset, kind, int(value))
         for kind, by_place in sorted(steps.items())

@@ -54,10 +54,10 @@ class _Playing(NamedTuple):
 
 
 def find_zones(tracks: Sequence[smf.Track], channels: Channels, parameters: Parameters) -> list[Zone]:
-    """Returns the zones that a file declares, and in its other tracks those that the playing gives away."""
+    """Returns the zones that a file declares, and in its other tracks those that the use of channels suggests."""
     statuses = [set(map(operator.itemgetter(2), track.voice)) for track in tracks]
-    used = {number * NUM_CHANNELS + (status & 0x0F) for number, found in enumerate(statuses) for status in found}
-    played = [{status & 0x0F for status in found if status & 0xF0 == midi.NOTE_ON} for found in statuses]
+    used = {number * NUM_CHANNELS + midi.channel_of(status) for number, own in enumerate(statuses) for status in own}
+    played = [{midi.channel_of(status) for status in own if midi.kind_of(status) == midi.NOTE_ON} for own in statuses]
     zones = list(_declared_zones(used, played, channels, parameters))
     declared = {place // NUM_CHANNELS for zone in zones for place in zone.places}
     for number, track in enumerate(tracks):
@@ -65,7 +65,7 @@ def find_zones(tracks: Sequence[smf.Track], channels: Channels, parameters: Para
             continue
         for members in (played[number], played[number] - {DRUM_CHANNEL}):
             if _is_one_instrument(track, members):
-                own = {status & 0x0F for status in statuses[number]} - (played[number] - members)
+                own = {midi.channel_of(status) for status in statuses[number]} - (played[number] - members)
                 master = next((end for end in (LOWER_MASTER, UPPER_MASTER) if end in own - members), None)
                 places = [number * NUM_CHANNELS + channel for channel in own]
                 zones.append(_zone(places, played, master))
@@ -83,7 +83,7 @@ def without_members(events: list[Event], zones: Sequence[Zone]) -> tuple[list[Ev
     homes = {zone.places[0] for zone in zones}
     staying, of_single_notes = [], []
     for event in events:
-        place = event.file_track * NUM_CHANNELS + (event.data[0] & 0x0F)
+        place = event.file_track * NUM_CHANNELS + midi.channel_of(event.data[0])
         if event.data[0] >= midi.SYSEX or place not in members:
             staying.append(event)
         elif expression_of(event.data):
@@ -95,9 +95,9 @@ def without_members(events: list[Event], zones: Sequence[Zone]) -> tuple[list[Ev
 
 def expression_of(data: bytes) -> tuple[str, int] | None:
     """Returns the kind and value of a message that a member of a zone sends for its note alone, or else None."""
-    if data[0] & 0xF0 == midi.PRESSURE:
+    if midi.kind_of(data[0]) == midi.PRESSURE:
         return "pressure", data[1]
-    return ("timbre", data[2]) if data[0] & 0xF0 == midi.CONTROL and data[1] == TIMBRE else None
+    return ("timbre", data[2]) if midi.controller_of(data) == TIMBRE else None
 
 
 def _declared_zones(
@@ -139,7 +139,8 @@ def _is_one_instrument(track: smf.Track, members: set[int]) -> bool:
     gaps = set(range(min(members), max(members))) - members - {DRUM_CHANNEL}
     if len(members) < FEWEST_CHANNELS or gaps:
         return False
-    settings = {(m[2] & 0x0F, m[3]) for m in track.voice if m[2] & 0xF0 == midi.PROGRAM and m[2] & 0x0F in members}
+    statuses = {midi.PROGRAM | channel for channel in members}
+    settings = {(midi.channel_of(status), program) for _, _, status, program, _ in track.voice if status in statuses}
     programs = {program for _, program in settings}
     if len(programs) > 1:
         return False

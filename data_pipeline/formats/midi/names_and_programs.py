@@ -21,9 +21,9 @@ class Instruments:
         self._own: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
         self._shared: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
         for track, tick, data in sorted(events, key=lambda event: event.tick):
-            if data[0] & 0xF0 == midi.PROGRAM:
-                self._own[track, data[0] & 0x0F].append((tick, data[1]))
-                self._shared[channels.port(track), data[0] & 0x0F].append((tick, data[1]))
+            if midi.kind_of(data[0]) == midi.PROGRAM:
+                self._own[track, midi.channel_of(data[0])].append((tick, data[1]))
+                self._shared[channels.port(track), midi.channel_of(data[0])].append((tick, data[1]))
             elif data[0] == midi.META and data[1] == midi.TRACK_NAME and track not in self._names:
                 self._names[track] = decode_text(midi.meta_payload(data).rstrip(b"\0")).strip()
 

@@ -14,7 +14,7 @@ WHEEL_CENTRE = 8192
 
 _DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS = 6, 38, 98, 99, 100, 101, 121
 _CONTROLLERS = frozenset({_DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS})
-_BEND_RANGE, _MPE_CONFIGURATION, _NO_PARAMETER = 0, 6, 127
+_BEND_RANGE, _MPE_CONFIGURATION, NO_PARAMETER = 0, 6, 127
 _DEFAULT_RANGE, _DEFAULT_MEMBER_RANGE = 2, 48
 
 
@@ -36,9 +36,9 @@ class Parameters:
         self.masters: dict[Line, int] = {}
         self.configured_in: dict[Line, int] = {}
         selected: dict[Line, dict[int, int]] = defaultdict(dict)
-        settings = [event for event in events if event.data[0] & 0xF0 == midi.CONTROL and event.data[1] in _CONTROLLERS]
+        settings = [event for event in events if midi.controller_of(event.data) in _CONTROLLERS]
         for track, tick, (status, controller, value) in sorted(settings, key=operator.itemgetter(1, 0)):
-            line = channels.port(track), status & 0x0F
+            line = channels.port(track), midi.channel_of(status)
             if controller == RESET_CONTROLLERS:
                 self.resets[line].append(tick)
             if controller in (_RPN_LOW, RPN_HIGH):
@@ -82,5 +82,5 @@ class Parameters:
 def bend_range_messages(channel: int, semitones: int) -> list[bytes]:
     """Returns the messages that set how far a channel bends, and then keep later data entries from changing that."""
     settings = [(RPN_HIGH, 0), (_RPN_LOW, _BEND_RANGE), (_DATA, semitones), (_FINE_DATA, 0)]
-    settings += [(RPN_HIGH, _NO_PARAMETER), (_RPN_LOW, _NO_PARAMETER)]
+    settings += [(RPN_HIGH, NO_PARAMETER), (_RPN_LOW, NO_PARAMETER)]
     return [bytes([midi.CONTROL | channel, *setting]) for setting in settings]

@@ -76,7 +76,8 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
     tracks, warnings = scan.tracks, list(scan.warnings)
     # Checked before the slower pairing, so that a refusal is quick.
     if sum(len(track.voice) for track in tracks) > limits.NOTES.most:
-        limits.NOTES.check(sum(m[2] & 0xF0 == midi.NOTE_ON and m[4] > 0 for track in tracks for m in track.voice))
+        voice = (message for track in tracks for message in track.voice)
+        limits.NOTES.check(sum(status & 0xF0 == midi.NOTE_ON and velocity > 0 for _, _, status, _, velocity in voice))
     tempos, signatures = _tempos_and_signatures(tracks, warnings)
     clock = _clock(scan.division, tempos)
     events = [event for number, track in enumerate(tracks) for event in _kept_events(track, number, clock)]
@@ -242,7 +243,7 @@ def _idle_wheel_events(
     pitched = {(channels.port(place // NUM_CHANNELS), place % NUM_CHANNELS) for place in places}
     for number, track in enumerate(tracks):
         for tick, _, status, low, high in track.voice:
-            if status >= midi.BEND and (channels.port(number), status & 0x0F) not in pitched:
+            if status >= midi.BEND and (channels.port(number), midi.channel_of(status)) not in pitched:
                 yield Event(number, clock(tick), bytes([status, min(low, 127), min(high, 127)]))
 
 
@@ -275,10 +276,10 @@ def _switch_events(tracks: Sequence[smf.Track], found: _SortedNotes, clock: Cloc
     switches, homes = found.switches, _homes(found.zones)
     for number in sorted({place // NUM_CHANNELS for place, _ in switches}):
         for tick, _, status, key, velocity in tracks[number].voice:
-            place = number * NUM_CHANNELS + (status & 0x0F)
+            place = number * NUM_CHANNELS + midi.channel_of(status)
             if status < midi.KEY_PRESSURE and (place, key) in switches:
                 track, channel = divmod(homes.get(place, place), NUM_CHANNELS)
-                yield Event(track, clock(tick), bytes([status & 0xF0 | channel, key, min(velocity, 127)]))
+                yield Event(track, clock(tick), bytes([midi.kind_of(status) | channel, key, min(velocity, 127)]))
 
 
 def _renumbered(parts: Sequence[Part], numbers: Sequence[int]) -> tuple[Part, ...]:

@@ -139,8 +139,8 @@ def _missing_settings(piece: Piece, parts: dict[int, Part], events: list[Event])
     named = {track for track, _, data in events if data.startswith(bytes([midi.META, midi.TRACK_NAME]))}
     setters: dict[tuple[int, int], set[int]] = defaultdict(set)
     for track, _, data in events:
-        if data[0] & 0xF0 == midi.PROGRAM:
-            setters[channels.port(track), data[0] & 0x0F].add(track)
+        if midi.kind_of(data[0]) == midi.PROGRAM:
+            setters[channels.port(track), midi.channel_of(data[0])].add(track)
     for number, (track, channel, name, program) in parts.items():
         if name and track not in named:
             named.add(track)
@@ -159,7 +159,7 @@ def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Swit
     used = [divmod(each, NUM_CHANNELS) for each in np.unique(piece.track * NUM_CHANNELS + channel).tolist()]
     events = piece.arrangement.events
     places = {part[:2] for part in parts.values()}
-    places |= {(track, data[0] & 0x0F) for track, _, data in events if data[0] & 0xF0 == midi.NOTE_ON}
+    places |= {(track, midi.channel_of(data[0])) for track, _, data in events if midi.kind_of(data[0]) == midi.NOTE_ON}
     if (
         in_file_order == list(range(len(parts)))
         and (sizes >= FEWEST_NOTES_IN_PART).all()

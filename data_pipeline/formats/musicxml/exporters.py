@@ -24,7 +24,7 @@ class Quirks(NamedTuple):
 
 
 def find_quirks(root: Element) -> Quirks:
-    """Goes by the <software> that a <score-partwise> names."""
+    """Returns the quirks of the <software> that a <score-partwise> names."""
     named = (software.text or "" for software in root.iterfind("identification/encoding/software"))
     versions = {found[1] for text in named if (found := re.match(r"\s*MuseScore (?:Studio )?(\d)\b", text))}
     return Quirks(bool(versions & {"0", "1", "2"}), _mixed_metres(root) if "4" in versions else {})

@@ -3,9 +3,9 @@
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.pitches import read_name
-from data_pipeline.formats.score.pitches import note_name
 from data_pipeline.formats.score.values import one_line, whole_number
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord, parse_chord
+from data_pipeline.music.line_of_fifths import place_name
 
 _MOST_DEGREES = 13
 # MusicXML has no kind for 7sus4 and its like, and adds their degrees to a suspended chord.
@@ -33,7 +33,7 @@ def chord_text(harmony: Element, fifths: int) -> str | None:
             chord = stated
     if chord is None:
         return None
-    return chord._replace(root=note_name(root + fifths), bass="" if bass is None else note_name(bass + fifths)).text
+    return chord._replace(root=place_name(root + fifths), bass="" if bass is None else place_name(bass + fifths)).text
 
 
 def _name(harmony: Element, role: str) -> int | None:

@@ -98,8 +98,9 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         count += 1
         limits.PIECES.check(count)
         kind, size = struct.unpack_from(f"{order}II", data, at)
-        if kind >> 16:
-            yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
+        # A body of up to four bytes lies inside its tag, with its size in the upper half of the type.
+        if small_size := kind >> 16:
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + small_size]
             at += 8
         elif at + 8 + size > len(data):
             raise ValueError("it is cut short")

@@ -23,6 +23,7 @@ from data_pipeline.formats.score.unbarred import STEPS_PER_TICK, TimedBar, Timed
 from data_pipeline.formats.score.values import one_line
 from data_pipeline.formats.score.written import (
     STOP,
+    VOICES_A_STAFF,
     Credits,
     Mark,
     StaffVoice,
@@ -42,8 +43,6 @@ _LASTING = ("key", "metre", "clef", "transpose", "tempo", "unprinted tempo", "oc
 _WORTH_REPEATING = ("metre", "tempo", "unprinted tempo")
 _FOR_ALL_STAVES = ("key", "metre", "metre sign", "transpose")
 _TEXTS = ("words", "expression", "section")
-# Notation programs number the voices of a second staff from 5.
-_VOICES_A_STAFF = 4
 _TIME = operator.attrgetter("time")
 
 
@@ -88,7 +87,7 @@ class _Cutter:
         bars = [WrittenBar(contents_end=length) for length in lengths]
         part = WrittenPart(one_line(first.name), first.program, bars)
         part.staves, part.abbreviation = len(staves), one_line(first.abbreviation)
-        layers = max([_VOICES_A_STAFF, *(note.layer + 1 for staff in staves for note in staff.notes)])
+        layers = max([VOICES_A_STAFF, *(note.layer + 1 for staff in staves for note in staff.notes)])
         states_tie_ends = any(pitch.ends_tie for staff in staves for note in staff.notes for pitch in note.pitches)
         for place, staff in enumerate(staves):
             voices = {

@@ -21,11 +21,10 @@ from data_pipeline.formats.score.tracks import ScoreTrack, tracks_by_staff, trac
 from data_pipeline.formats.score.written import CUE, PlayedBar, StaffVoice, WrittenBar, WrittenScore, described
 from data_pipeline.music import midi
 from data_pipeline.music.markings import Bend, Spelling
-from data_pipeline.music.midi.channels import DRUM_CHANNEL, NUM_CHANNELS
+from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS
 from data_pipeline.music.overlaps import doubles
 from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece, note_keys, take
 
-_MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
 _BARS_IN_WARNING = 8
 
 
@@ -155,7 +154,7 @@ def _bends(kept: Sequence[tuple[tuple[int, int, int], Sound]]) -> tuple[Bend, ..
 def _midi_parts(tracks: Sequence[ScoreTrack]) -> tuple[Part, ...]:
     """Returns each track's place in a MIDI file, whose track 0 is the conductor's."""
     return tuple(
-        Part(number + 1, _MELODIC_CHANNELS[number % len(_MELODIC_CHANNELS)], track.name, track.program)
+        Part(number + 1, MELODIC_CHANNELS[number % len(MELODIC_CHANNELS)], track.name, track.program)
         for number, track in enumerate(tracks)
     )
 
@@ -163,8 +162,8 @@ def _midi_parts(tracks: Sequence[ScoreTrack]) -> tuple[Part, ...]:
 def _midi_events(parts: int, drums: Sequence[Sound]) -> tuple[Event, ...]:
     """Returns the MIDI events for further ports once the channels run out, and for one track of all drums."""
     events = [
-        Event(number + 1, 0, midi.meta_message(midi.PORT, bytes([number // len(_MELODIC_CHANNELS) % 128])))
-        for number in range(len(_MELODIC_CHANNELS), parts)
+        Event(number + 1, 0, midi.meta_message(midi.PORT, bytes([number // len(MELODIC_CHANNELS) % 128])))
+        for number in range(len(MELODIC_CHANNELS), parts)
     ]
     for sound in drums:
         key, velocity = sound.first.pitch, sound.first.velocity

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from data_pipeline.formats.score.unbarred import signature
 from data_pipeline.formats.score.written import Mark
+from data_pipeline.music.intervals import FIFTH
 from data_pipeline.music.keys import MOST_SHARPS
-from data_pipeline.music.line_of_fifths import FLATTEST, LETTERS, SHARPEST
+from data_pipeline.music.line_of_fifths import LETTERS, SHARP, place_name, place_of, respelt_within
 
 NATURALS = {letter: place - 1 for place, letter in enumerate(LETTERS)}
 
@@ -22,7 +23,8 @@ class Transposition(NamedTuple):
 @functools.lru_cache(1024)
 def midi_and_fifths(letter: str, octave: int, alter: int) -> tuple[int, int]:
     """Returns the MIDI pitch of a spelt note, and its place on the line of fifths."""
-    return 12 * (octave + 1) + 7 * NATURALS[letter] % 12 + alter, NATURALS[letter] + 7 * alter
+    above_c = FIFTH * NATURALS[letter] % 12
+    return 12 * (octave + 1) + above_c + alter, NATURALS[letter] + SHARP * alter
 
 
 def plainest_transposition(semitones: int) -> Transposition:
@@ -32,7 +34,7 @@ def plainest_transposition(semitones: int) -> Transposition:
 
 def writable_sharps(sharps: int) -> int:
     """Returns the nearest signature of at most seven sharps or flats that sounds the same."""
-    return _within(sharps, -MOST_SHARPS, MOST_SHARPS)
+    return respelt_within(sharps, -MOST_SHARPS, MOST_SHARPS)
 
 
 def transposed_mark(mark: Mark, fifths: int) -> Mark:
@@ -40,28 +42,11 @@ def transposed_mark(mark: Mark, fifths: int) -> Mark:
     if fifths and mark.kind == "key":
         return mark._replace(value=signature(mark.value.sharps + fifths, mark.value.mode))
     if fifths and mark.kind == "chord" and mark.value:
-        root, bass = (
-            name and note_name(NATURALS[name[0]] + 7 * (name.count("#") - name.count("b")) + fifths)
-            for name in (mark.value.root, mark.value.bass)
-        )
+        root, bass = (name and place_name(place_of(name) + fifths) for name in (mark.value.root, mark.value.bass))
         return mark._replace(value=mark.value._replace(root=root, bass=bass))
     return mark
 
 
 def letter(fifths: int) -> str:
     """Returns the letter of a place on the line of fifths."""
-    return LETTERS[(fifths + 1) % 7]
-
-
-def note_name(fifths: int) -> str:
-    """Returns a name such as "Bb". One that would need three accidentals is spelt another way."""
-    fifths = _within(fifths, FLATTEST, SHARPEST)
-    sharps = (fifths + 1) // 7
-    return letter(fifths) + "#" * sharps + "b" * -sharps
-
-
-def _within(fifths: int, lowest: int, highest: int) -> int:
-    """Returns the nearest place in the range that sounds the same."""
-    if fifths > highest:
-        return highest - (highest - fifths) % 12
-    return lowest + (fifths - lowest) % 12 if fifths < lowest else fifths
+    return LETTERS[(fifths + 1) % len(LETTERS)]

@@ -11,7 +11,7 @@ ALL_STAVES = 0
 
 
 class StaffChanges(Generic[T]):
-    """Goes by time and not by the order in the file, since a change in one voice holds for those written after it."""
+    """Each staff's value of one setting, by time and not file order: a change in one voice holds for all."""
 
     def __init__(self, default: T) -> None:
         self._default = default

@@ -22,6 +22,8 @@ MarkKind = Literal[
 ]  # fmt: skip
 # In `WrittenBar.silent`, the cause for the notes of another player.
 CUE = "cue"
+# Notation programs number the voices of a second staff from 5.
+VOICES_A_STAFF = 4
 UNPLAYED_ORNAMENTS = "ornaments and tremolos, which are played as plain notes"
 # The value of the mark that ends a hairpin or lifts the pedal.
 STOP = "stop"

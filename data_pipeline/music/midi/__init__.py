@@ -15,6 +15,26 @@ DEFAULT_VOLUME, DEFAULT_PAN, DEFAULT_EXPRESSION = 100, 64, 127
 OUR_LABEL = b"\x7dwalder1 "
 
 
+def kind_of(status: int) -> int:
+    """Returns the kind of a channel message, such as `NOTE_ON`, from its first byte."""
+    return status & 0xF0
+
+
+def channel_of(status: int) -> int:
+    """Returns the channel of a channel message, from its first byte."""
+    return status & 0x0F
+
+
+def controller_of(message: bytes) -> int | None:
+    """Returns the number of the controller that a message sets, or None for another kind of message."""
+    return message[1] if kind_of(message[0]) == CONTROL else None
+
+
+def is_strike(message: bytes) -> bool:
+    """Returns whether a message starts a note."""
+    return kind_of(message[0]) == NOTE_ON and message[2] > 0
+
+
 def meta_message(kind: int, payload: bytes) -> bytes:
     """Returns the bytes of a meta message."""
     # The length is written seven bits to a byte, and the top bit says that another byte follows.

@@ -10,6 +10,7 @@ from data_pipeline.music.pieces import Event
 
 DRUM_CHANNEL = 9
 NUM_CHANNELS = 16
+MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
 # A port and a channel: what a synthesiser tells apart.
 Line = tuple[int, int]
 
@@ -74,16 +75,15 @@ def kept_switches(events: Iterable[Event]) -> dict[tuple[int, int], set[int]]:
     channels = Channels(events)
     keys = defaultdict(set)
     for track, tick, data in events:
-        is_strike = data[0] & 0xF0 == midi.NOTE_ON and data[2]
-        if is_strike and not channels.plays_drums(channels.port(track), data[0] & 0x0F, tick):
-            keys[track, data[0] & 0x0F].add(data[1])
+        if midi.is_strike(data) and not channels.plays_drums(channels.port(track), midi.channel_of(data[0]), tick):
+            keys[track, midi.channel_of(data[0])].add(data[1])
     return dict(keys)
 
 
 def _apply(data: bytes, modes: dict[int, bool], banks: dict[int, int]) -> list[int]:
     """Records one message in a port's part modes and banks. Returns the channels that it touches."""
-    if data[0] & 0xF0 == midi.CONTROL and data[1] == 0:
-        channel = data[0] & 0x0F
+    if midi.controller_of(data) == midi.BANK:
+        channel = midi.channel_of(data[0])
         banks[channel] = data[2]
     elif data[0] != midi.SYSEX:
         return []

@@ -26,7 +26,7 @@ class Hit(NamedTuple):
 
     @property
     def drum(self) -> tuple[int, int, int]:
-        """What it shares with every other hit of the same drum."""
+        """Its file track, channel and key, which together identify a drum."""
         return self.file_track, self.channel, self.key
 
 
@@ -36,7 +36,7 @@ def drum_hits(arrangement: Arrangement) -> list[Hit]:
     for index, (track, tick, data) in sorted(enumerate(arrangement.events), key=lambda entry: entry[1].tick):
         if data[0] >= midi.KEY_PRESSURE:
             continue
-        drum = track, data[0] & 0x0F, data[1]
+        drum = track, midi.channel_of(data[0]), data[1]
         if not midi.is_release(data[0], data[2]):
             if channels.plays_drums(channels.port(track), drum[1], tick):
                 held[drum] = len(hits)

@@ -8,10 +8,10 @@ from data_pipeline.music.pieces import Arrangement, Event
 
 
 def with_fade_undone(arrangement: Arrangement, tick: int) -> Arrangement:
-    """Returns the arrangement with each level that ends at under half its highest restored, at `tick` or later."""
+    """Restores each volume or expression that has faded below half its peak, at `tick` or after the last change."""
     levels = collections.defaultdict(list)
     for track, its_tick, data in sorted(arrangement.events, key=lambda event: event.tick):
-        if data[0] & 0xF0 == midi.CONTROL and data[1] in (midi.VOLUME, midi.EXPRESSION):
+        if midi.controller_of(data) in (midi.VOLUME, midi.EXPRESSION):
             levels[track, data[:2]].append(data[2])
             tick = max(tick, its_tick)
     faded = {control: max(values) for control, values in levels.items() if 2 * values[-1] < max(values)}

@@ -28,11 +28,11 @@ def free_parts(arrangement: Arrangement) -> Iterator[tuple[Part, list[Event]]]:
 def lines_in_use(events: Iterable[Event], channels: Channels) -> set[Line]:
     """Returns the ports and channels that these messages play or set. Many files silence or centre all 16."""
     return {
-        (channels.port(event.file_track), event.data[0] & 0x0F)
+        (channels.port(event.file_track), midi.channel_of(event.data[0]))
         for event in events
         if event.data[0] < midi.SYSEX and not (is_silencing(event) or _centres_the_wheel(event))
     }
 
 
 def _centres_the_wheel(event: Event) -> bool:
-    return event.data[0] & 0xF0 == midi.BEND and event.data[1:] == _CENTRE
+    return midi.kind_of(event.data[0]) == midi.BEND and event.data[1:] == _CENTRE

@@ -19,14 +19,14 @@ NOT_IN_LENGTHS = Event(0, 0, midi.label_message(b"pedal not in lengths"))
 
 def is_pedal(event: Event) -> bool:
     """Returns whether a message moves the sustain pedal."""
-    return event.data[0] & 0xF0 == midi.CONTROL and event.data[1] == midi.SUSTAIN
+    return midi.controller_of(event.data) == midi.SUSTAIN
 
 
 def pedalled_tracks(parts: Mapping[int, Part], events: Sequence[Event]) -> Iterator[tuple[list[Event], list[int]]]:
     """Yields the pedal messages in order, and the track numbers, of each port and channel that has a pedal."""
     channels, pedals = Channels(events), defaultdict(list)
     for event in sorted(filter(is_pedal, events), key=lambda event: (event.tick, event.file_track)):
-        pedals[channels.port(event.file_track), event.data[0] & 0x0F].append(event)
+        pedals[channels.port(event.file_track), midi.channel_of(event.data[0])].append(event)
     lines: dict[Line, list[int]] = defaultdict(list)
     for number, part in parts.items():
         lines[channels.port(part.file_track), part.channel].append(number)

@@ -11,7 +11,7 @@ _CONTROLLERS = frozenset({120, 123, 124, 125, 126, 127})
 
 def is_silencing(event: Event) -> bool:
     """Returns whether a message ends the notes that sound on its channel."""
-    return event.data[0] & 0xF0 == midi.CONTROL and event.data[1] in _CONTROLLERS
+    return midi.controller_of(event.data) in _CONTROLLERS
 
 
 def without_silencing(piece: Piece, notes: Mask) -> Piece:
@@ -23,7 +23,7 @@ def without_silencing(piece: Piece, notes: Mask) -> Piece:
     lines = [(channels.port(part.file_track), part.channel) for part in old.parts]
 
     def cuts_a_note(event: Event) -> bool:
-        line = channels.port(event.file_track), event.data[0] & 0x0F
+        line = channels.port(event.file_track), midi.channel_of(event.data[0])
         sounding = set(spared.track[(spared.start <= event.tick) & (event.tick < spared.end)].tolist())
         return any(its_line == line for track, its_line in enumerate(lines) if track in sounding)
 

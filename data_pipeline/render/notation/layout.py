@@ -131,7 +131,7 @@ def _from_first_note(bars: list[Bar], tick: int) -> list[Bar]:
 
 
 def _last_bar(bars: list[Bar], last_tick: int) -> Bar:
-    """Returns the last bar, less the opening upbeat where its notes leave room or MIDI gave it so short a metre."""
+    """Returns the last bar, as a short one that makes up for the opening upbeat if its notes or its metre allow."""
     first, last = bars[0], bars[-1]
     if last is first or not first.missing or last.missing:
         return last

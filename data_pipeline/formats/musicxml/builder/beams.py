@@ -21,7 +21,8 @@ def add_beams(chords: Sequence[PrintedChord], bar: Bar, as_in_source: bool) -> N
         if is_grace:
             _beam([chord for chord in members if chord.value.flags])
     timed = [chord for chord in chords if not chord.is_grace]
-    for run in _stated_runs(timed) if as_in_source else _runs_by_metre(timed, bar):
+    runs = _stated_runs(timed) if as_in_source else _runs_by_metre(timed, bar)
+    for run in runs:
         _beam(run)
 
 

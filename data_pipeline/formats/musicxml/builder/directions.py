@@ -87,7 +87,7 @@ def direction_element(printed: Element, placement: str | None) -> Element:
 
 
 def set_velocity(element: Element, velocity: float) -> None:
-    """Says how loud a <note> is, or from a <sound> on, its part."""
+    """Sets the loudness of a <note>, or on a <sound> that of its part from there on."""
     element.set("dynamics", f"{round(100 * velocity / FORTE, 1):g}")
 
 

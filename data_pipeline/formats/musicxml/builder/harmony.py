@@ -7,10 +7,9 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.elements import add, branch
 from data_pipeline.formats.musicxml.pitches import read_name
-from data_pipeline.formats.score.pitches import note_name
 from data_pipeline.formats.score.values import one_line
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord
-from data_pipeline.music.line_of_fifths import SHARP, chord_places
+from data_pipeline.music.line_of_fifths import SHARP, chord_places, place_name
 
 _ALTERATION = re.compile(r"(add|no|omit|sus)?([#b+-])?(\d+)|sus")
 _SEMITONES = {"#": 1, "+": 1, "b": -1, "-": -1, None: 0}
@@ -55,7 +54,7 @@ def transpose_harmony(harmony: Element, fifths: int) -> None:
         for name in harmony.findall(role):
             place = read_name(name.findtext(f"{role}-step"), name.findtext(f"{role}-alter"))
             if place is not None and fifths:
-                name[:] = _name_element(role, note_name(place + fifths))
+                name[:] = _name_element(role, place_name(place + fifths))
 
 
 def _name_element(role: str, name: str) -> Element:

@@ -13,7 +13,7 @@ from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.notations import DISJUNCT_TIE
 from data_pipeline.formats.score.pitches import Transposition
 from data_pipeline.formats.score.written import PLAIN, StaffVoice, WrittenNote
-from data_pipeline.music.line_of_fifths import ENHARMONIC, FLATTEST, SHARPEST, note_name
+from data_pipeline.music.line_of_fifths import note_name, respelt_within
 
 # Among the symbols of an `Engraving`: a fermata under the staff.
 INVERTED_FERMATA = "inverted-fermata"
@@ -85,13 +85,6 @@ def pitch_element(fifths: int, pitch: int) -> Element:
     return branch("pitch", step=letter, alter=alteration or None, octave=octave)
 
 
-def writable(fifths: int) -> int:
-    """Returns the place of another spelling, where this one would need three accidentals."""
-    if fifths < FLATTEST:
-        return fifths + ENHARMONIC
-    return fifths - ENHARMONIC if fifths > SHARPEST else fifths
-
-
 def notations_of(note: Element) -> Element:
     """Returns a note's <notations>, which is added if it has none."""
     notations = note.find("notations")
@@ -101,7 +94,7 @@ def notations_of(note: Element) -> Element:
 def _written_pitch(note: WrittenNote, transposition: Transposition) -> Element:
     fifths = note.fifths - transposition.fifths
     return pitch_element(
-        writable(fifths) if isinstance(note, NewNote) else fifths, note.pitch - transposition.semitones
+        respelt_within(fifths) if isinstance(note, NewNote) else fifths, note.pitch - transposition.semitones
     )
 
 

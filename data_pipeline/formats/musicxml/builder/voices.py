@@ -7,19 +7,11 @@ from collections.abc import Iterator, Sequence
 from data_pipeline.formats.musicxml.builder.beams import add_beams
 from data_pipeline.formats.musicxml.builder.chords import NoteOrRest, PrintedChord, printed_chords
 from data_pipeline.formats.musicxml.builder.note_values import NO_TUPLET, NoteValue
-from data_pipeline.formats.score.written import (
-    PLAIN,
-    Engraving,
-    StaffVoice,
-    WrittenBar,
-    WrittenPart,
-)
+from data_pipeline.formats.score.written import PLAIN, VOICES_A_STAFF, Engraving, StaffVoice, WrittenBar, WrittenPart
 from data_pipeline.music.timing import Bar
 
 # Among the symbols of an `Engraving`, this says that a tuplet starts. Without it, a tuplet ends when it is full.
 TUPLET_START = "tuplet"
-# Notation programs keep this many labels for the voices of each staff.
-VOICES_A_STAFF = 4
 _HIDDEN = Engraving(hidden=True)
 
 Voices = dict[StaffVoice, list[PrintedChord]]
@@ -68,7 +60,7 @@ def _position(voice: StaffVoice) -> tuple[int, int]:
 
 
 def _bracket_tuplets(run: Sequence[PrintedChord]) -> None:
-    """Divides chords of one ratio among brackets. One is full when it holds so many of one value as its number says."""
+    """Divides a run of tuplet chords among brackets. A triplet's closes once it is as long as three of one value."""
     actual, _ = run[0].value.tuplet
     are_starts_stated = TUPLET_START in run[0].engraving.symbols
     members: list[PrintedChord] = []

@@ -6,12 +6,11 @@ from collections.abc import Collection, Sequence
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.attributes import key_element, time_element
-from data_pipeline.formats.musicxml.builder.notes import writable
 from data_pipeline.formats.musicxml.directions import read_metre
 from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes
 from data_pipeline.formats.score.pitches import writable_sharps
 from data_pipeline.formats.score.written import StaffVoice
-from data_pipeline.music.line_of_fifths import ENHARMONIC
+from data_pipeline.music.line_of_fifths import ENHARMONIC, respelt_within
 from data_pipeline.music.markings import Lyric
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.patching import notes
@@ -189,4 +188,4 @@ class BarEditor:
         respelling = measure.sharps(home.staff, fragment.start) - (self._changes.key(cell[0]).sharps - fifths)
         if abs(respelling) == ENHARMONIC:
             place += respelling
-        return writable(place), fragment.pitch - semitones
+        return respelt_within(place), fragment.pitch - semitones

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.formats.musicxml.builder.voices import VOICES_A_STAFF
 from data_pipeline.formats.musicxml.measures import Timed
-from data_pipeline.formats.score.written import StaffVoice
+from data_pipeline.formats.score.written import VOICES_A_STAFF, StaffVoice
 from data_pipeline.formats.source_score import ParsedScore
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import Piece, note_keys

@@ -51,7 +51,7 @@ class EditedMeasure(Measure):
 
 
 def insert_marking(items: list[Timed], marking: Timed) -> None:
-    """Inserts a direction or the like before the note of its staff that starts with it, or after one that holds."""
+    """Inserts a direction or the like before its staff's note at that tick, or else after one held over it."""
     tick, staff = to_tick(marking.tick), marking.staff
     if (clef := marking.element.find("clef")) is not None:
         staff = whole_number(clef.get("number"), 1)

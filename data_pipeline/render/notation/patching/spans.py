@@ -90,7 +90,7 @@ def _add_direction(measure: EditedMeasure, end: _End, at_start: bool) -> None:
 
 
 def _close_or_remove(mark: Element, lost: Element, bars: Sequence[EditedMeasure], step: int) -> None:
-    """Gives a slur its lost end on the nearest note that is left of it. Any other line goes, as does a lone note's.
+    """Moves a slur's lost end to the nearest note that remains. Removes other lines, and a slur left with one note.
 
     `bars` lead from the bar of `mark` towards the lost end, forward if `step` is 1 and backward if it is -1.
     """
