@@ -107,6 +107,11 @@ def test_a_performance_that_music21_parsed_keeps_each_notes_velocity():
     assert heard(dp.read_piece(music21.converter.parse(midi_bytes(played), format="midi"))) == heard(played)
 
 
+def test_notes_that_overlap_in_a_bar_without_voices_stay_at_their_offsets():
+    part = music21.stream.Part([stream_of([(0, 60, 3), (1, 64, 1)], music21.stream.Measure)])
+    assert heard(dp.read_piece(part)) == [(0, 60, 3 * Q, 61), (Q, 64, 2 * Q, 65)]
+
+
 def test_bars_in_a_plain_stream_and_a_single_bar_are_read():
     bars = stream_of([(0, 60, 4), (4, 62, 1)], music21.stream.Stream).makeMeasures()
     assert heard(dp.read_piece(bars)) == [(0, 60, 4 * Q, 61), (4 * Q, 62, 5 * Q, 63)]
