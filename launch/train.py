@@ -48,7 +48,7 @@ def _model_and_weights(workdir: Path) -> tuple["wj.Model", Any, Provenance]:
     if (base.task if base else FLAGS.task) == "parts":
         cli.take_defaults(FLAGS, "parts.flags")
     model = training_flags.model_from(FLAGS, FLAGS.task, base)
-    if params is not None and isinstance(model, wj.PartsModel):
+    if params is not None and isinstance(model, wj.PartsBase):
         params = model.grown_params(params, FLAGS.seed)
     if path is None:
         return model, None, Provenance()

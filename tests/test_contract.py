@@ -1,8 +1,15 @@
 import flax.linen as nn
 import jax.numpy as jnp
+import numpy as np
 import pytest
 from helpers import CASES, random_piece, tiny_model
+from own_models import Tiny
 
+from data_pipeline.encoding.parts.columns import note_columns
+from data_pipeline.encoding.parts.notes import part_notes
+from data_pipeline.encoding.parts.outline import blank_outline, outline_table, read_outline
+from data_pipeline.encoding.parts.setting import barlines_of, plain_setting
+from data_pipeline.encoding.tasks import PartEncoding, PitchEncoding
 from walder_jax import MODELS, ContractError, Model, Recipe, check_leaks, check_model, load_model, train
 
 
@@ -85,6 +92,48 @@ def test_a_broken_contract_is_refused_before_anything_is_written(model, cause, t
 def test_each_kind_of_leak_is_found(fault, cause):
     with pytest.raises(ContractError, match=cause):
         check_leaks(Faulty(fault=fault))
+
+
+def with_the_end(setting, notes):
+    return setting._replace(end=(notes.start + notes.length).max())
+
+
+def with_outline_of(field):
+    def with_hint(setting, notes):
+        barlines = barlines_of(setting.metre, notes.start.max() + 1)
+        outline = blank_outline(barlines)._replace(**{field: getattr(read_outline(notes, barlines), field)})
+        return setting._replace(outline=outline_table(outline, barlines[-1] + setting.metre.bar[-1]))
+
+    return with_hint
+
+
+OUTLINE_FIELDS = ("lag", "phrase", "likeness", "holds_figure", "onsets", "chord_size", "register")
+
+
+@pytest.mark.parametrize("hint", ["end", *OUTLINE_FIELDS])
+def test_a_hint_that_reaches_the_scored_columns_is_found(hint, monkeypatch):
+    with_hint = with_the_end if hint == "end" else with_outline_of(hint)
+
+    def encode(self, piece):
+        notes = part_notes(piece)
+        return note_columns(notes, with_hint(plain_setting(piece), notes))
+
+    monkeypatch.setattr(PartEncoding, "encode", encode)
+    with pytest.raises(ContractError, match="depend on later notes"):
+        check_leaks(Tiny(outlines=True))
+
+
+@pytest.mark.parametrize("task", ["notes", "roll"])
+def test_columns_that_show_the_last_pitch_are_found(task, monkeypatch):
+    honest = PitchEncoding.encode
+
+    def encode(self, music):
+        columns = honest(self, music)
+        return columns._replace(sounding=columns.sounding | np.packbits(np.arange(128) == music.pitch[-1]))
+
+    monkeypatch.setattr(PitchEncoding, "encode", encode)
+    with pytest.raises(ContractError, match="depend on later notes"):
+        check_leaks(Tiny(task))
 
 
 def test_a_model_from_the_bare_signatures_trains_resumes_and_loads(tmp_path, monkeypatch):

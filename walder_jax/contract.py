@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -11,14 +11,15 @@ import numpy as np
 from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS
 from data_pipeline.encoding.parts.columns import ANSWERS
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll, take
 from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import Model, Params, start_state, whole_batch
 from walder_jax.models.parts.base import PartsBase
 
 _LANES = 3
-_CHORDS = 8
+_CHORDS_A_BAR, _EIGHTHS_A_BAR = 4, 8
+_CHORDS = 2 * _CHORDS_A_BAR
 # Some layers start at zero, which would hide whatever leaks into them.
 _NOISE = 0.1
 # In nats. Rounding differs between compiled programs, most of all in bfloat16 and on a GPU.
@@ -71,8 +72,9 @@ def check_model(model: Model) -> None:
 def check_leaks(model: Model, params: Params | None = None) -> None:
     """Raises ContractError if the model's scores are no true likelihoods. By default it tries random parameters.
 
-    No prediction may depend on its own target, on a later column, or on another piece. Each must sum to one.
-    And the sampler must give its samples the scorer's score. It takes a few compilations.
+    No prediction may depend on its own target, on a later column, or on another piece. Nor may the columns tell it
+    of later notes, as a hint of the outline or the end does. Each must sum to one. And the sampler must give its
+    samples the scorer's score. It takes a few compilations.
     """
     check_model(model)
     if params is None:
@@ -85,9 +87,10 @@ def check_leaks(model: Model, params: Params | None = None) -> None:
 
 def _check_causal(model: Model, params: Params) -> None:
     name = type(model).__name__
-    predict = jax.jit(functools.partial(model.predict, model.inference_variables(params)))
-    both = whole_batch(model, [_example(model, seed) for seed in range(2 * _LANES)])
-    ours, others = (jax.tree.map(lambda x, i=i: x[:, i::2], both) for i in range(2))
+    predict = functools.partial(_predict, model, model.inference_variables(params))
+    pieces = [_example(model, seed) for seed in range(_LANES)]
+    ours = whole_batch(model, pieces)
+    others = whole_batch(model, [_example(model, _LANES + seed) for seed in range(_LANES)])
     fresh = start_state(model, _LANES)
 
     def probabilities(columns: Any, state: Any) -> list[np.ndarray]:
@@ -95,10 +98,12 @@ def _check_causal(model: Model, params: Params) -> None:
         logits = predict(state, columns)[1]
         if model.task == "parts":
             return [np.exp(getattr(head, "log_prob", head)) for head in logits]
-        return [np.exp(bounded_log_softmax(logits, ours.lower_bound))]
+        return [np.exp(bounded_log_softmax(logits, columns.lower_bound))]
 
-    def require_unchanged(where: Mask, columns: Any, cause: str, state: Any = fresh, heads: int | None = None) -> None:
-        for found, before in zip(probabilities(columns, state)[:heads], expected, strict=False):
+    def require_unchanged(shared: Mask, columns: Any, cause: str, state: Any = fresh) -> None:
+        """`shared` is a [column, lane] mask, or one for each answer."""
+        masks = np.broadcast_to(shared, (len(answers), *ours.first.shape))
+        for where, found, before in zip(masks, probabilities(columns, state), expected, strict=True):
             # One compiled program makes both, so they agree far more closely than `_TOLERANCE`.
             if not np.allclose(found[where], before[where], rtol=1e-5, atol=1e-12):
                 raise ContractError(f"The predictions of {name} depend on {cause}.")
@@ -114,12 +119,40 @@ def _check_causal(model: Model, params: Params) -> None:
     everywhere = column >= 0
     for asked in range(len(answers)):
         hidden = {answer: np.full_like(ours.target, NO_TARGET) for answer in answers[asked:]}
-        require_unchanged(everywhere, ours._replace(**hidden), "its targets", heads=asked + 1)
+        so_far = np.arange(len(answers))[:, None, None] <= asked
+        require_unchanged(so_far, ours._replace(**hidden), "its targets")
     for cut in range(1, len(column)):
         require_unchanged(column < cut, others_outside(column < cut), "later columns")
     require_unchanged(lane == 0, others_outside(lane == 0), "other lanes")
     used, _ = predict(fresh, others)
     require_unchanged(everywhere, ours, "the piece before. Reset the state wherever columns.first is set", used)
+    for chords in range(1, _CHORDS):
+        # The first piece stays whole, so that the window keeps its shape.
+        changed = whole_batch(model, [pieces[0], *(_opening(model, piece, chords) for piece in pieces[1:])])
+        cause = "later notes. The columns that are scored may hold no hint, such as the outline or the piece's end"
+        require_unchanged(_until_they_differ(ours, changed, answers), changed, cause)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _predict(model: Model, variables: dict[str, Any], state: Any, columns: Any) -> tuple[Any, Any]:
+    return model.predict(variables, state, columns)
+
+
+def _opening(model: Model, music: Music, chords: int) -> Music:
+    """Returns an example's first chords. The notes task is given the whole rhythm, so there the rest is transposed."""
+    if isinstance(music, Roll):
+        return Roll.from_frames(music.frames()[:chords])
+    is_later = music.start >= np.unique(music.start)[chords]
+    return music.with_pitches(music.pitch + is_later) if model.task == "notes" else take(music, ~is_later)
+
+
+def _until_they_differ(ours: Any, others: Any, answers: Sequence[str]) -> Mask:
+    """Returns an [answer, column, lane] mask of the questions that follow the same answers in both windows."""
+    differs = np.stack([getattr(ours, answer) != getattr(others, answer) for answer in answers], 1)
+    in_order = differs.reshape(-1, differs.shape[-1])
+    differences_before = np.cumsum(in_order, 0) - in_order
+    is_asked = others.first | (others.target != NO_TARGET)
+    return (differences_before == 0).reshape(differs.shape).swapaxes(0, 1) & is_asked
 
 
 def _check_sampler(model: Model, params: Params) -> None:
@@ -134,13 +167,21 @@ def _check_sampler(model: Model, params: Params) -> None:
 
 
 def _example(model: Model, seed: int) -> Music:
-    """Returns a few random chords of two notes, as music for the model's task."""
+    """Returns two bars of random chords of two notes, as music for the model's task.
+
+    The second bar repeats the first, though not from its start, so that an outline has something to give away.
+    """
     rng = np.random.default_rng(seed)
     chords = np.stack([rng.integers(48, 60, _CHORDS), rng.integers(60, 72, _CHORDS)], -1)
+    chords[_CHORDS_A_BAR + 1 :] = chords[1:_CHORDS_A_BAR]
     if model.task == "roll":
         return Roll.from_frames(chords.tolist())
-    times = np.cumsum(rng.integers(1, 4, _CHORDS + 1)) * TICKS_PER_QUARTER // 2
-    return Piece.from_notes(chords.ravel(), times[:-1].repeat(2), times[1:].repeat(2), [1, 0] * _CHORDS)
+    later_eighths = np.sort(rng.choice(np.arange(1, _EIGHTHS_A_BAR), _CHORDS_A_BAR - 1, replace=False))
+    lengths = np.diff([0, *later_eighths, _EIGHTHS_A_BAR]) * TICKS_PER_QUARTER // 2
+    times = np.cumsum([0, *lengths, *lengths])
+    # The second part has the lower note of every other chord.
+    tracks = [1, 0, 0, 0] * (_CHORDS // 2)
+    return Piece.from_notes(chords.ravel(), times[:-1].repeat(2), times[1:].repeat(2), tracks)
 
 
 def _shapes_and_types(state: Any) -> Any:
