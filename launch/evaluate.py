@@ -31,6 +31,9 @@ from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
 
+# An analysis takes over a kilobyte a note, so only a few pieces' are held at a time.
+_PIECES_AT_ONCE, _LANES = 64, 8
+
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-notes", "A workdir, or a bundled model.", flag_values=FLAGS)
 define_model_flag(FLAGS)
@@ -38,7 +41,7 @@ flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated
 inputs.define_split(FLAGS, "Which pieces. test and valid leave out those that the model has met.")
 group_flags(FLAGS, {"Model and data": " ".join(FLAGS)})
 flags.DEFINE_bool("json", False, "Print JSON instead of a table.", flag_values=FLAGS)
-flags.DEFINE_string("surprise_csv", None, "File for each note's or frame's log-likelihood.", flag_values=FLAGS)
+flags.DEFINE_string("surprise_csv", None, "File for each note's log-likelihood and entropy.", flag_values=FLAGS)
 flags.DEFINE_string("surprise_png", None, "Folder for piano rolls coloured by surprise.", flag_values=FLAGS)
 cli.define_overwrite_flag(FLAGS)
 group_flags(FLAGS, {"Output": "json surprise_csv surprise_png overwrite"})
@@ -61,16 +64,28 @@ def _numbered_for_sampling(scoring: Scoring) -> list[Music]:
     return [numbered_like(piece, by_name.get(piece.name)) for piece in scoring.pieces]
 
 
+def _surprise_of(saved: "wj.SavedModel", scoring: Scoring, result: "wj.Score") -> list[Scored]:
+    """Returns each piece with the model's columns for its notes or frames."""
+    pieces: Sequence[Music] = scoring.pieces
+    if saved.model.task == "roll":
+        tables = [{"log_likelihood": by_frame} for by_frame in result.by_piece]
+    else:
+        groups = (pieces[first : first + _PIECES_AT_ONCE] for first in range(0, len(pieces), _PIECES_AT_ONCE))
+        tables = [each.to_table() for group in groups for each in wj.analyse(saved.model, saved.params, group, _LANES)]
+        pieces = _numbered_for_sampling(scoring) if FLAGS.surprise_csv else pieces
+    return [(scoring.data, *pair) for pair in zip(pieces, tables, strict=True)]
+
+
 def _write_surprise(outputs: Outputs, scored: Sequence[Scored], pictures: Sequence[str]) -> None:
     """Makes the table and every picture before any of them takes its place."""
     with contextlib.ExitStack() as stack:
         if FLAGS.surprise_csv:
-            table = Path(FLAGS.surprise_csv)
-            write_atomically(stack.enter_context(outputs.staging(table.parent)) / table.name, surprise_csv(scored))
+            path = Path(FLAGS.surprise_csv)
+            write_atomically(stack.enter_context(outputs.staging(path.parent)) / path.name, surprise_csv(scored))
         if FLAGS.surprise_png:
             stage = stack.enter_context(outputs.staging(FLAGS.surprise_png))
-            for name, (_, piece, values) in zip(pictures, scored, strict=True):
-                write_surprise_picture(piece, values, stage / name)
+            for name, (_, piece, table) in zip(pictures, scored, strict=True):
+                write_surprise_picture(piece, table["log_likelihood"], stage / name)
 
 
 def main() -> None:
@@ -95,8 +110,8 @@ def main() -> None:
         results.append(scoring.summary() | reading | result.summary())
         if task == "parts" and dataset_name(scoring.data) == JSB16:
             results[-1]["per_voice_and_sixteenth"] = result.log_likelihood / voice_sixteenths(scoring.pieces)
-        pieces = _numbered_for_sampling(scoring) if FLAGS.surprise_csv and task != "roll" else scoring.pieces
-        scored += [(scoring.data, *pair) for pair in zip(pieces, result.by_piece, strict=True)]
+        if FLAGS.surprise_csv or FLAGS.surprise_png:
+            scored += _surprise_of(saved, scoring, result)
     _write_surprise(outputs, scored, pictures)
     print(json.dumps({"task": task, "results": results}) if FLAGS.json else score_table(task, results))
 

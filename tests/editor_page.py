@@ -44,7 +44,7 @@ G,3 | D,3 | G,3 | G,3 |]
 """
 
 
-def stand_in(saved, source, values, on_progress, on_score, notify):
+def stand_in(saved, source, values, on_progress, notify):
     """Moves the chosen notes up a tone, or adds a low part. Real drafts check the request and settle the chords."""
     if source is None:
         draft_form(sampling_flags.form_from(values))

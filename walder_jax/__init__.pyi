@@ -1,5 +1,6 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 
+from .analysis import Analysis, analyse
 from .checkpoints.saved_model import SavedModel, load_model, load_provenance, save_model
 from .composing.choosing import choose_model
 from .composing.compose import Composition, compose, compose_pieces
@@ -34,6 +35,7 @@ __all__ = [
     "MODELS",
     "NUM_GAPS",
     "NUM_LENGTHS",
+    "Analysis",
     "Composition",
     "ContractError",
     "LSTMCell",
@@ -54,6 +56,7 @@ __all__ = [
     "Trace",
     "TrainState",
     "Watcher",
+    "analyse",
     "batch_loss",
     "bounded_log_softmax",
     "bounded_loss",

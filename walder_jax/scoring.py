@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -104,6 +105,22 @@ def score(
       mesh: the devices to use. By default, all.
     """
     check_task(model, pieces)
+    encoding = model.task_encoding()
+    results = read_pieces(score_window, model, params, pieces, batch_size, unroll, mesh)
+    by_column = [piece.astype(np.float64) for piece in results]
+    return Score(list(map(encoding.by_unit, pieces, by_column)), encoding.by_field(np.concatenate(by_column)))
+
+
+def read_pieces(
+    window: Callable[..., Any],
+    model: Model,
+    params: Params,
+    pieces: Sequence[Music],
+    batch_size: int,
+    unroll: int = _UNROLL,
+    mesh: Mesh | None = None,
+) -> list[Any]:
+    """Runs a function like `score_window` over whole pieces. Returns each piece's results, with a row for a column."""
     mesh = mesh or lane_mesh()
     encoding = model.task_encoding()
     corpus = [encoding.encode(piece) for piece in pieces]
@@ -113,18 +130,18 @@ def score(
     variables = place(model.inference_variables(params), mesh)
     state = place(start_state(model, lanes, encoding.most_chords(corpus)), mesh, 0)
     # One piece takes far less time to score than to compile for.
-    step = _compiled_window(model, mesh, lanes == 1)
+    step = _compiled_window(window, model, mesh, lanes == 1)
     if is_cpu(mesh):
         unroll = min(unroll, max(_CPU_WINDOW * mesh.size // lanes, 1))
 
-    def windows(state: State) -> Iterator[Array]:
+    def windows(state: State) -> Iterator[Any]:
         for batch in encoding.windows(corpus, placements, lanes, unroll):
-            state, window = step(variables, state, place(batch, mesh, 1))
-            yield window
+            state, results = step(variables, state, place(batch, mesh, 1))
+            yield results
 
-    grid = np.concatenate(list(fetched(windows(state)))).astype(np.float64)
-    by_column = [grid[begin:end, lane] for _, lane, begin, end, _ in sorted(placements)]
-    return Score(list(map(encoding.by_unit, pieces, by_column)), encoding.by_field(np.concatenate(by_column)))
+    grid = jax.tree.map(lambda *rows: np.concatenate(rows), *fetched(windows(state)))
+    places = [np.s_[begin:end, lane] for _, lane, begin, end, _ in sorted(placements)]
+    return [jax.tree.map(operator.itemgetter(rows), grid) for rows in places]
 
 
 def state_after(model: Model, params: Params, columns: Any) -> State:
@@ -134,18 +151,18 @@ def state_after(model: Model, params: Params, columns: Any) -> State:
     padding = -count % _UNROLL
     variables, state = place(model.inference_variables(params), mesh), place(start_state(model, 1), mesh, 0)
     for batch in model.task_encoding().windows([columns], [Placement(0, 0, padding, padding + count)], 1, _UNROLL):
-        state, _ = _compiled_window(model, mesh, True)(variables, state, place(batch, mesh, 1))
+        state, _ = _compiled_window(score_window, model, mesh, True)(variables, state, place(batch, mesh, 1))
     return fetch(state)
 
 
-def _score_window_without_tf32(*arguments: Any) -> tuple[State, Array]:
+def _without_tf32(window: Callable[..., Any], *arguments: Any) -> Any:
     """By default a GPU keeps about three digits of a product's operands."""
     with jax.default_matmul_precision("float32"):
-        return score_window(*arguments)
+        return window(*arguments)
 
 
 @functools.lru_cache(maxsize=16)
-def _compiled_window(model: Model, mesh: Mesh, compile_soon: bool) -> Any:
-    window = score_window if is_cpu(mesh) else _score_window_without_tf32
-    step = jit_over_lanes(functools.partial(window, model), mesh, compile_soon)
-    return cached(step, mesh, score_window, model, compile_soon)
+def _compiled_window(window: Callable[..., Any], model: Model, mesh: Mesh, compile_soon: bool) -> Any:
+    exact = window if is_cpu(mesh) else functools.partial(_without_tf32, window)
+    step = jit_over_lanes(functools.partial(exact, model), mesh, compile_soon)
+    return cached(step, mesh, window, model, compile_soon)

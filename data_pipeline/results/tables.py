@@ -1,16 +1,17 @@
-"""Scores as text: aligned Markdown tables, and each note's log-likelihood as CSV."""
+"""Scores as text: aligned Markdown tables, and what a model expected of each note as CSV."""
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.music.pieces import Music, Roll
+from data_pipeline.music.timing import bars_and_beats
 
-Scored = tuple[str, Music, NDArray[np.float64]]
+Scored = tuple[str, Music, Mapping[str, NDArray[Any]]]
 
 
 def markdown_table(rows: Sequence[Sequence[object]]) -> str:
@@ -22,22 +23,29 @@ def markdown_table(rows: Sequence[Sequence[object]]) -> str:
 
 
 def surprise_csv(scored: Iterable[Scored]) -> bytes:
-    """Returns a CSV file with a row for each note or frame of every (dataset name, music, log-likelihoods)."""
+    """Returns a CSV file with a row for each note or frame of every (dataset name, music, the model's columns)."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     fields: dict[str, Any]
-    for data, music, values in scored:
+    for data, music, of_model in scored:
         if isinstance(music, Roll):
             fields = {"frame": range(len(music)), "pitches": [" ".join(map(str, frame)) for frame in music.frames()]}
+            fields |= of_model
             order = np.arange(len(music))
         else:
+            bar, beat = bars_and_beats(music)
             fields = {name: getattr(music, name) for name in ("track", "pitch", "start", "end")}
+            fields |= {**of_model, "bar": bar, "beat": beat}
             order = np.lexsort((music.end, music.pitch, music.start))
         if not text.tell():
-            writer.writerow(["data", "piece", *fields, "log_likelihood"])
+            writer.writerow(["data", "piece", *fields])
         names = [_as_text(data), _as_text(music.name)]
-        writer.writerows([*names, *(field[i] for field in fields.values()), f"{values[i]:.6f}"] for i in order)
+        writer.writerows([*names, *(_cell(field[i]) for field in fields.values())] for i in order)
     return text.getvalue().encode(errors="backslashreplace")
+
+
+def _cell(value: object) -> object:
+    return f"{value:.6f}" if isinstance(value, np.floating) else value
 
 
 def _as_text(name: str) -> str:

@@ -1,17 +1,14 @@
 """What the page can ask of the model: steps, their takes, and each note's surprise."""
 
-import collections
 import dataclasses
 import secrets
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
-from data_pipeline.music.pieces import Piece, note_keys
+from data_pipeline.music.pieces import Piece
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import is_auto
 from launch.editor import steps
@@ -20,6 +17,7 @@ from launch.editor.history import History, Version
 from launch.editor.library import Library
 from launch.editor.view import editor_view
 from launch.editor.worker import Job, Worker
+from walder_jax.analysis import note_surprise
 
 MOST_TAKES = 8
 _SEEDS = 100_000
@@ -45,8 +43,6 @@ class Session(Editing):
         # By work. A job that is over stays until its piece changes, so that the page can tell how it ended.
         self._jobs: dict[str, Job] = {}
         self._warm_ups: list[Job] = []
-        # The digests of the latest takes, each with the log-likelihoods that it got as it was drawn.
-        self._scored_takes: collections.deque[tuple[str | None, dict]] = collections.deque(maxlen=MOST_TAKES)
 
     def abilities(self) -> list[str]:
         """Returns what the model can do beyond choosing pitches: "parts", and to follow "outlines"."""
@@ -95,7 +91,8 @@ class Session(Editing):
         with self._lock:
             version, piece = self._library.find(its_id), self.piece(its_id)
             before = self._library.files.read(version.before) if version.before else None
-        log_likelihoods = self._log_likelihoods(version, piece) if with_surprise and len(piece) else None
+        model, params, _ = self._saved
+        log_likelihoods = -note_surprise(model, params, piece) if with_surprise and len(piece) else None
         return editor_view(piece, before, log_likelihoods, dict(version.empty_parts))
 
     def compose(self, label: str, settings: object, takes: int) -> str:
@@ -147,9 +144,8 @@ class Session(Editing):
                 def show(share: float, done: int = number) -> None:
                     job.report((done + share) / takes)
 
-                scores: list[wj.Score] = []
                 remarks: list[str] = []
-                sample = steps.draw(self._saved, source, values, show, scores.append, remarks.append)
+                sample = steps.draw(self._saved, source, values, show, remarks.append)
                 if _is_a_copy(sample) and is_auto(values.chords):
                     job.remark("The piece has these chords already. Click one over the piano roll to change it.")
                     return
@@ -158,7 +154,7 @@ class Session(Editing):
                 with self._lock:
                     # This raises if the job was cancelled meanwhile, so that no stale take is stored.
                     show(1)
-                    offering = offering.with_take(self._take(template, sample, steps.shell_command(seeded), scores))
+                    offering = offering.with_take(self._take(template, sample, steps.shell_command(seeded)))
                     self._library.save(offering)
                     for remark in remarks:
                         job.remark(remark)
@@ -167,7 +163,7 @@ class Session(Editing):
             self.cancel(history.id)
             self._jobs[history.id] = self._worker.submit(Job(template.label, draw_takes))
 
-    def _take(self, template: Version, sample: "wj.Composition", command: str, scores: list["wj.Score"]) -> Version:
+    def _take(self, template: Version, sample: "wj.Composition", command: str) -> Version:
         """Stores a sample, and returns it as a take."""
         piece = sample.piece
         take = template.followed_by(
@@ -177,17 +173,7 @@ class Session(Editing):
             command_label=template.label,
             surprise=-sample.log_likelihood / len(piece),
         )
-        take = self._with_piece(take, piece)
-        for result in scores:
-            self._scored_takes.append((take.piece, dict(zip(note_keys(piece), result.by_piece[0], strict=True))))
-        return take
-
-    def _log_likelihoods(self, version: Version, piece: Piece) -> np.ndarray:
-        with self._lock:
-            by_note = dict(self._scored_takes).get(version.piece, {})
-        if by_note.keys() >= set(notes := note_keys(piece)):
-            return np.array([by_note[note] for note in notes])
-        return wj.score(self._saved.model, self._saved.params, [piece], 1).by_piece[0]
+        return self._with_piece(take, piece)
 
 
 def _is_a_copy(sample: "wj.Composition") -> bool:

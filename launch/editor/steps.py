@@ -66,7 +66,6 @@ def draw(
     source: Piece | None,
     values: flags.FlagValues,
     on_progress: Callable[[float], None],
-    on_score: Callable[["wj.Score"], None] = lambda result: None,
     notify: Notify = lambda message: None,
 ) -> "wj.Composition":
     """Returns one take of a source, or without one a whole piece. The callbacks are those of `compose`."""
@@ -75,5 +74,4 @@ def draw(
         chosen = choose_model(sources, sampling_flags.wishes_from(values), notify=notify)
         if chosen != DEFAULT_CHECKPOINT:
             saved = wj.load_model(chosen)
-    callbacks = {"on_progress": on_progress, "on_score": on_score}
-    return sampling_flags.compose(values, saved, sources, values.seed or 0, notify, **callbacks)[0]
+    return sampling_flags.compose(values, saved, sources, values.seed or 0, notify, on_progress=on_progress)[0]

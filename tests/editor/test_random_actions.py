@@ -45,7 +45,7 @@ def tune(pitches):
     return Piece.from_notes(pitches, start, start + Q)
 
 
-def draw(saved, source, values, on_progress, on_score, notify):
+def draw(saved, source, values, on_progress, notify):
     """A take is its source a semitone higher. The scale of F sharp stands for a mistake that only the model finds."""
     if values.scale == "F# major" or values.key == "F# major":
         raise WalderError("That cannot be done.")
@@ -61,7 +61,9 @@ class Play:
         self.start_server(["", ""])
 
     def start_server(self, works):
-        session = Session(Library(self.folder, pytest.fail), SavedModel(types.SimpleNamespace(task="parts"), None, ""))
+        session = Session(
+            Library(self.folder, pytest.fail), SavedModel(types.SimpleNamespace(task="parts", outlines=False), None, "")
+        )
         self.tabs = [Tab(session, work) for work in works]
 
     def act_restart(self, tab, piece):

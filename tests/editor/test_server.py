@@ -23,6 +23,7 @@ from data_pipeline import Piece, WalderError, read_piece
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.formats.own_format import own_bytes
+from data_pipeline.music.pieces import take
 from launch.editor import access, server, steps
 from launch.editor.library import Library
 from launch.editor.messages import in_page_words
@@ -52,8 +53,7 @@ def transposing(monkeypatch):
     """Each take is the source a tone higher. A take waits until the event is set."""
     may_go_on = threading.Event()
 
-    def draw(saved, source, values, on_progress, on_score, notify):
-        on_score(steps.wj.Score([-np.arange(len(source), dtype=float)]))
+    def draw(saved, source, values, on_progress, notify):
         on_progress(0.5)
         assert may_go_on.wait(60)
         return Composition(source.with_pitches(source.pitch + 2), source, np.zeros(len(source), bool), -5.0)
@@ -323,12 +323,16 @@ def test_downloads_hold_the_piece_and_the_view_its_surprise(page, tmp_path, monk
     np.testing.assert_allclose(surprises, -expected, atol=0.006)
 
 
-def test_a_take_shows_the_surprise_that_it_got_when_it_was_drawn(page, transposing, monkeypatch):
-    monkeypatch.setattr(steps.wj, "score", lambda *_: pytest.fail("The take was scored again."))
-    page.start(1)
-    page.finished()
-    view = page.get(f"/api/versions/{page.version['takes'][0]['id']}/view?surprise").json
-    assert [note["surprise"] for note in view["notes"]] == [0, 1, 2, 3, 4]
+def test_the_surprise_of_a_parts_model_is_the_same_in_a_piece_that_goes_on(tmp_path):
+    session = Session(Library(tmp_path), SavedModel(*tiny_model("parts", "parts"), tmp_path))
+    start = np.arange(6) * Q
+    longer = Piece.from_notes([60, 62, 64, 65, 48, 50], start, start + Q, [1, 1, 1, 1, 0, 0])
+
+    def surprises(piece):
+        version = session.state(session.open(piece))["version"]["id"]
+        return [note["surprise"] for note in sorted(session.view(version, True)["notes"], key=lambda n: n["start"])]
+
+    assert surprises(take(longer, start < 3 * Q)) == pytest.approx(surprises(longer)[:3], abs=0.011)
 
 
 def test_it_listens_on_loopback_and_names_a_port_that_is_taken(page):

@@ -19,6 +19,7 @@ from data_pipeline.music.pieces import SPLITS, Arrangement, Dataset, Piece
 from data_pipeline.music.scales import SCALES
 from launch.common import progress
 from launch.common.flagfiles import PRESETS
+from walder_jax import analyse
 from walder_jax.checkpoints.saved_model import load_model
 from walder_jax.composing.jobs.varying import draft_variation
 from walder_jax.composing.task import Drawn
@@ -73,6 +74,20 @@ def test_surprise_adds_up_to_the_score_and_names_stay_text(capsys, tmp_path):
     assert {row["piece"] for row in rows} == {"'=1+1.mid"}
     assert sorted(int(row["pitch"]) for row in rows) == sorted(read_piece(source).pitch)
     assert (tmp_path / "=1+1-000.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_surprise_table_has_each_notes_bar_beat_and_analysis(tmp_path):
+    (tmp_path / "jig.abc").write_text("X:1\nM:6/8\nL:1/8\nK:C\nG|c3 de2|c6|\n")
+    launch("evaluate", "--checkpoint=run", f"--data={tmp_path}/jig.abc", f"--surprise_csv={tmp_path}/n.csv")
+    rows = list(csv.DictReader((tmp_path / "n.csv").read_text("utf-8").splitlines()))
+    assert list(rows[0])[:7] == ["data", "piece", "track", "pitch", "start", "end", "log_likelihood"]
+    column = {name: [float(row[name]) for row in rows] for name in list(rows[0])[2:]}
+    assert column["bar"] == [0, 1, 1, 1, 2]
+    assert column["beat"] == pytest.approx([2 + 2 / 3, 1, 2, 2 + 1 / 3, 1])
+    (found,) = analyse(*load_model("run")[:2], [read_piece(tmp_path / "jig.abc")])
+    assert column["entropy"] == pytest.approx(found.entropy, abs=1e-4)
+    assert column["pitch_log_likelihood"] == pytest.approx(found.log_likelihood["pitch"], abs=1e-4)
+    assert column["likeliest_pitch"] == found.pitch_log_probs.argmax(1).tolist()
 
 
 def test_fine_tuning_on_one_file_starts_from_the_checkpoint_and_says_how_it_validates(capsys, tmp_path):

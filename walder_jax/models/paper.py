@@ -30,6 +30,7 @@ class PaperModel(Model):
             else:
                 carry, x = cell(carry, self.drop(x, train), columns.first)
             carries.append(carry)
+        self.sow("intermediates", "hidden", x)
         return tuple(carries), dense(NUM_SYMBOLS[self.task], self.dtype, name="read_out")(self.drop(x, train))
 
     @nn.nowrap

@@ -81,6 +81,7 @@ class MotifModel(Model):
         embedding = self.param("embedding", nn.initializers.normal(0.1), (inputs.shape[-1], self.hidden_size))
         x_TBH = matmul(inputs, embedding, self.dtype) + nn.Dense(self.hidden_size, name="summary")(summary)
         carries, x_TBH = self._trunk(carries, x_TBH, columns, train)
+        self.sow("intermediates", "hidden", x_TBH)
 
         logits = self._head(x_TBH, NUM_PITCHES, "by_pitch")
         if "intervals" not in self.without:

@@ -168,8 +168,9 @@ class PartsBase(Model):
 
     def _read(self, carry: State, columns: Any, view: View | None, train: bool) -> tuple[State, Context]:
         carry, context = self.read(carry, columns, view, train)
-        if isinstance(context, jax.Array):
-            self.sow("intermediates", "hidden", context)
+        if isinstance(context, jax.Array) and context.shape[:-1] == columns.first.shape:
+            # `analyse` gives it as `hidden`.
+            self.sow("intermediates", "context", context)
         return carry, context
 
     @nn.nowrap
