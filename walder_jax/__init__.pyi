@@ -8,6 +8,7 @@ from .composing.composer import usual_rules
 from .contract import ContractError, check_leaks, check_model
 from .likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
 from .models.base import Model
+from .models.from_nnx import AuxiliaryLoss, from_nnx
 from .models.lstm import LSTMCell
 from .models.motif.network import MotifModel
 from .models.paper import PaperModel
@@ -36,6 +37,7 @@ __all__ = [
     "NUM_GAPS",
     "NUM_LENGTHS",
     "Analysis",
+    "AuxiliaryLoss",
     "Composition",
     "ContractError",
     "LSTMCell",
@@ -67,6 +69,7 @@ __all__ = [
     "compose_pieces",
     "find_model",
     "follow_back",
+    "from_nnx",
     "load_model",
     "load_provenance",
     "make_optimizer",

@@ -7,6 +7,10 @@ from data_pipeline.errors import require_one_of
 
 OPTIMIZERS = ("adam", "muon")
 SCHEDULES = ("constant", "linear")
+# The settings that an optimiser of the user's own takes the place of.
+OPTIMIZER_SETTINGS = ("optimizer", "learning_rate", "schedule", "weight_decay", "clip_norm")
+# What a workdir records as the name of such an optimiser.
+OWN_OPTIMIZER = "your own"
 # Warming up takes the shorter of these.
 _WARM_UP_STEPS, _WARM_UP_SHARE = 30, 0.2
 

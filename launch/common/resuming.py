@@ -9,9 +9,9 @@ from absl import flags
 import walder_jax as wj
 from data_pipeline.errors import DamagedCheckpointError, Notify, WalderError
 from data_pipeline.records import read_record, write_record
-from launch.common import cli, flagfiles, training_flags
+from launch.common import cli, flagfiles, model_config, training_flags
 from launch.common.released_presets import RELEASED_PRESETS
-from walder_jax.recipe import Recipe
+from walder_jax.recipe import OWN_OPTIMIZER, Recipe
 
 _FILE = "flags.json"
 # Format 2 adds the type of the products, and the names of the flags that were given.
@@ -34,6 +34,8 @@ def restore_settings(values: flags.FlagValues, workdir: Path, remember_given: bo
     identity = read_identity(workdir) if step_folders(workdir) else {}
     if not identity:
         return None
+    if identity["optimizer"] == OWN_OPTIMIZER:
+        raise WalderError(f"{workdir} holds a run with an optimiser of your own. Resume it with the same program.")
     record = _read_flags(workdir, cli.say)
     today = _parse_again(values, identity["task"], None)
     _parse_again(values, identity["task"], record["presets"])
@@ -44,7 +46,8 @@ def restore_settings(values: flags.FlagValues, workdir: Path, remember_given: bo
         raise WalderError(f"{workdir} holds a run of the model {identity['model']}. Give its import path to --model.")
     # A run that recorded no type began when float32 was the default everywhere.
     had = {"dtype": "float32"} | record["values"] | identity
-    left_out = {name: value for name, value in had.items() if not _is_given(values, name)}
+    given = _given_names(values)
+    left_out = {name: value for name, value in had.items() if name not in given}
     if not remember_given:
         left_out = {name: value for name, value in left_out.items() if name not in record["given"]}
     for name in left_out.keys() & today.keys() - {"data", "without"}:
@@ -54,7 +57,7 @@ def restore_settings(values: flags.FlagValues, workdir: Path, remember_given: bo
         cli.say(f"Going on with the run's own {' '.join(filter(None, own))}.")
     asked = to_config(training_flags.model_from(values, identity["task"]))
     # A field that the model has gained since stays out, as it does when one of the run's checkpoints is loaded.
-    config = {name: left_out.get(name, asked[name]) for name in asked if name in identity or _is_given(values, name)}
+    config = {name: left_out.get(name, asked[name]) for name in asked if name in identity or name in given}
     return from_config(config).clone(dtype=values.dtype)
 
 
@@ -70,8 +73,7 @@ def recording_settings(watcher: "wj.Watcher", values: flags.FlagValues, workdir:
     def write() -> None:
         presets = _read_flags(workdir, lambda warning: None)["presets"] if step_folders(workdir) else {}
         remembered = {name: values[name].value for name in (*_REMEMBERED, "dtype")}
-        given = [name for name in values if _is_given(values, name)]
-        record = {"values": remembered, "given": given, "presets": flagfiles.preset_lines() | presets}
+        record = {"values": remembered, "given": _given_names(values), "presets": flagfiles.preset_lines() | presets}
         write_record(workdir / _FILE, record, _VERSION)
 
     return dataclasses.replace(watcher, on_claim=write)
@@ -97,6 +99,11 @@ def _parse_again(values: flags.FlagValues, task: str, presets: dict[str, str] | 
     if task == "parts":
         cli.take_defaults(values, "parts.flags", presets)
     return {name: values[name].value for name in values}
+
+
+def _given_names(values: flags.FlagValues) -> list[str]:
+    """Returns the names of the flags that the command gives, and of the fields in its --model_config."""
+    return [*(name for name in values if _is_given(values, name)), *model_config.entries(values.model_config)]
 
 
 def _is_given(values: flags.FlagValues, name: str) -> bool:

@@ -1,11 +1,13 @@
 """The flags that describe a model and its training, for `launch.train` and `launch.reproduce`."""
 
 import dataclasses
+from typing import Any
 
 from absl import flags
 
 import walder_jax as wj
 from data_pipeline.errors import WalderError
+from launch.common import model_config
 from launch.common.help_text import group_flags
 from walder_jax.models import settings
 from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
@@ -14,6 +16,7 @@ _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
 # A trained model can gain these, and cannot lose them.
 _GROWING_FLAGS = ("outlines", "extra_layers")
 _PARTS_FLAGS = ("input_dropout_rate", "hint_share", *_GROWING_FLAGS)
+_FIELD_FLAGS = ("hidden_size", "num_layers", "dropout_rate", *_PARTS_FLAGS)
 _LEAST_BFLOAT16_WIDTH = 256
 
 
@@ -29,6 +32,8 @@ def define(values: flags.FlagValues) -> None:
 
     text = f"The network: {', '.join(settings.MODEL_NAMES)}, or your own as my_module:MyModel. See also motif.flags."
     flags.DEFINE_string("model", "paper", text, flag_values=values)
+    text = "The fields of your own model, such as context=256,heads=4."
+    flags.DEFINE_string("model_config", None, text, flag_values=values)
     integer("hidden_size", settings.HIDDEN_SIZE, 1, "Width of the embedding and of each LSTM layer.")
     integer("num_layers", settings.NUM_LAYERS, 1, "LSTM layers.")
     number("dropout_rate", settings.DROPOUT_RATE, "Share of units dropped between layers.", 0.99)
@@ -60,7 +65,7 @@ def define(values: flags.FlagValues) -> None:
     text = "On a GPU, give the same weights in every run and after a resume, at some cost in speed."
     flags.DEFINE_bool("deterministic", False, text, flag_values=values)
     groups = {
-        "The model": "model hidden_size num_layers dropout_rate without dtype",
+        "The model": "model model_config hidden_size num_layers dropout_rate without dtype",
         "A parts model": "input_dropout_rate hint_share outlines extra_layers",
         "Learning": "batch_size unroll augment optimizer learning_rate schedule weight_decay clip_norm",
         "Repeating a run": "seed deterministic",
@@ -86,7 +91,8 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
     for name in _PARTS_FLAGS:
         if values[name].present and name not in fields:
             raise WalderError(f"--{name} is for a parts model.")
-    names = [name for name in ("hidden_size", "num_layers", "dropout_rate", *_PARTS_FLAGS) if name in fields]
+    names = [name for name in _FIELD_FLAGS if name in fields]
+    own_fields = _own_fields(values, kind if base is None else type(base))
     if base is None:
         if task not in kind.supported_tasks:
             raise WalderError(
@@ -94,7 +100,7 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
             )
         # A flag that nothing has set gives way to the default of the model's class.
         given = {name: values[name].value for name in names if not values[name].using_default_value}
-        config = to_config(kind(task=task, **given))  # type: ignore[arg-type]
+        config = to_config(kind(task=task, **given, **own_fields))  # type: ignore[arg-type]
     else:
         given = {name: values[name].value for name in (*names, "task") if values[name].present}
         given |= {"model": to_config(kind())["model"]} if values["model"].present else {}
@@ -108,7 +114,7 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
         for name in _GROWING_FLAGS:
             if name in given and given[name] < config[name]:
                 raise WalderError(f"--init_from holds a model with --{name}={config[name]}. Leave --{name} out.")
-        config |= given
+        config |= given | own_fields
     if values.without:
         known = settings.ABLATIONS.get(config["model"], ())
         if base is not None or not set(values.without) <= set(known):
@@ -119,6 +125,14 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
     # The flag takes the choice, so that the run records it.
     values["dtype"].value = values.dtype or _quickest_dtype(model)
     return model.clone(dtype=values.dtype)
+
+
+def _own_fields(values: flags.FlagValues, kind: "type[wj.Model]") -> dict[str, Any]:
+    """Returns the fields that --model_config sets. Those that have a flag are left to it."""
+    have_flags = ["task", "dtype", *_FIELD_FLAGS]
+    if any(kind is wj.MODELS[name] for name in settings.ABLATIONS):
+        have_flags.append("without")
+    return model_config.fields_from(values.model_config, kind, have_flags)
 
 
 def _quickest_dtype(model: "wj.Model") -> str:

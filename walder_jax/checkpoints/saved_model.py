@@ -21,6 +21,7 @@ from walder_jax.checkpoints.storage import restore_arrays, save_arrays
 from walder_jax.devices import fetch
 from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import MODELS, from_config, to_config
+from walder_jax.models.variables import is_shaped_like, with_keys_of, with_text_keys
 from walder_jax.recipe import StoppingRule
 
 BUNDLED = {f"pretrained-{task}": Path(__file__).parents[1] / "pretrained" / task for task in ALL_TASKS}
@@ -81,7 +82,7 @@ def save_model(
     config = to_config(model)
     unknown = Provenance(DEFAULT_OPTIONS.for_task(model.task), complete=False)
     provenance = unknown if source is None else load_provenance(source)
-    checksum = save_arrays(folder / "params", fetch(params))
+    checksum = save_arrays(folder / "params", with_text_keys(fetch(params)))
     write_model_records(folder, config, checksum, provenance)
 
 
@@ -149,9 +150,9 @@ def read_model(folder: Path) -> SavedModel:
         expected = jax.eval_shape(model.init_params, jax.random.key(0))
     except (KeyError, TypeError, ValueError) as error:
         raise DamagedCheckpointError(f"{folder} describes a model that this release does not know.") from error
-    if jax.tree.map(lambda leaf: leaf.shape, params) != jax.tree.map(lambda leaf: leaf.shape, expected):
+    if not is_shaped_like(expected, params):
         raise DamagedCheckpointError(f"{folder} is damaged: its arrays do not have the shapes that model.json implies.")
-    return SavedModel(model, params, folder)
+    return SavedModel(model, with_keys_of(expected, params), folder)
 
 
 def step_folder(workdir: Path, step: int) -> Path:

@@ -17,8 +17,8 @@ from data_pipeline.music.pieces import Music, Piece, Roll, Task
 from walder_jax.models import settings
 from walder_jax.models.bound import target_log_likelihood
 from walder_jax.models.dropout import dropout
+from walder_jax.models.variables import LOSSES, STATISTICS, Params, for_flax, to_params
 
-Params = dict[str, Any]
 State = Any
 # Results are JAX arrays under `jit`, and NumPy arrays once they are fetched.
 AnyArray = jax.Array | np.ndarray
@@ -111,10 +111,16 @@ class Model(nn.Module):
 
     @nn.nowrap
     def init_params(self, key: PRNGKeyArray) -> Params:
-        """Returns random parameters."""
+        """Returns random parameters. State such as BatchNorm's is among them, under "running_statistics"."""
         music = Roll.from_frames([[60]]) if self.task == "roll" else Piece.from_notes([60], [0], [2400])
         columns = jax.tree.map(lambda field: field[:1], whole_batch(self, [music]))
-        return jax.jit(lambda key: self.init(key, self.initial_state(1), columns, train=False)["params"])(key)
+
+        def init(key: PRNGKeyArray) -> Params:
+            # An `nnx.Dropout` asks for its stream of keys when it is made.
+            keys = {"params": key, "dropout": key}
+            return to_params(self.init(keys, self.initial_state(1), columns, train=False))
+
+        return jax.jit(init)(key)
 
     @nn.nowrap
     def predict(
@@ -128,8 +134,18 @@ class Model(nn.Module):
           columns: a [column, lane, ...] window.
           dropout_key: a JAX random key, which turns dropout on.
         """
-        rngs = {} if dropout_key is None else {"dropout": dropout_key}
-        return cast(tuple[State, Array], self.apply(variables, state, columns, train=bool(rngs), rngs=rngs))
+        if dropout_key is None:
+            return cast(tuple[State, Array], self.apply(variables, state, columns, train=False))
+        results, _ = self.predict_in_training(variables, state, columns, dropout_key)
+        return results
+
+    @nn.nowrap
+    def predict_in_training(
+        self, variables: dict[str, Any], state: State, columns: Columns, dropout_key: PRNGKeyArray
+    ) -> tuple[tuple[State, Float[Array, "T B S"]], dict[str, Any]]:
+        """Returns what `predict` does, and the collections that the call wrote: its statistics and its "losses"."""
+        mutable = [*variables["params"].get(STATISTICS, {}), LOSSES]
+        return self.apply(variables, state, columns, train=True, rngs={"dropout": dropout_key}, mutable=mutable)
 
     @nn.nowrap
     def apply(self, variables: Any, *args: Any, **kwargs: Any) -> Any:
@@ -137,7 +153,7 @@ class Model(nn.Module):
         for argument in (*args, *kwargs.values()):
             if isinstance(argument, Columns):
                 _check_columns(self, argument)
-        return super().apply(variables, *args, **kwargs)
+        return super().apply(for_flax(variables), *args, **kwargs)
 
     def drop(self, x: Float[Array, "T B H"], train: bool) -> Float[Array, "T B H"]:
         """Applies dropout at the model's rate, if `train` is set."""

@@ -6,12 +6,14 @@ import dataclasses
 import math
 import os
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import optax
 from jax.sharding import Mesh
 
 from data_pipeline.datasets.pooling import fingerprint
@@ -32,13 +34,15 @@ from walder_jax.checkpoints.saved_model import (
 )
 from walder_jax.contract import check_model
 from walder_jax.devices import describe_mesh, fetch, lane_mesh, largest_over_processes, place, steps_ahead
+from walder_jax.likelihood import Penalty
 from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import to_config
-from walder_jax.recipe import Recipe, StoppingRule
+from walder_jax.models.variables import is_shaped_like
+from walder_jax.recipe import OPTIMIZER_SETTINGS, OWN_OPTIMIZER, Recipe, StoppingRule
 from walder_jax.scoring import check_task, score
 from walder_jax.training import workdir as workdirs
 from walder_jax.training.curves import Curves
-from walder_jax.training.step import TrainState, compile_train_step, make_optimizer
+from walder_jax.training.step import TrainState, compile_train_step, make_optimizer, with_storable_state
 
 _LOG_EVERY_STEPS = 10
 # These decide what a checkpoint's carry and optimiser state mean. Budgets and rates may change on a resume.
@@ -107,6 +111,8 @@ def train(
     mesh: Mesh | None = None,
     accept_new_data: bool = False,
     provenance: Provenance | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    auxiliary_loss: Penalty | None = None,
 ) -> Outcome:
     """Trains a model, or resumes the run in `workdir`. `load_model(workdir)` gives the result.
 
@@ -119,12 +125,22 @@ def train(
       mesh: the devices to use. By default, all.
       accept_new_data: resume even if the pieces are not those that the run began with.
       provenance: how the pieces were read, if not by default, and what `params` have learnt. The run adds its pieces.
+      optimizer: any of Optax's, in place of the recipe's optimiser, learning rate, schedule, decay and clipping.
+      auxiliary_loss: a function of the params, the logits and the batch, which is minimised too. No score includes it.
     """
     check_model(model)
     check_task(model, train_pieces)
     check_task(model, valid_pieces)
+    if params is not None and not is_shaped_like(jax.eval_shape(model.init_params, jax.random.key(0)), params):
+        raise WalderError("The weights to start from do not fit this model. Keep the sizes that they were made with.")
     workdir, watcher = local_path(workdir), watcher or Watcher()
     settings = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
+    if optimizer is not None:
+        _warn_of_unused_settings(recipe)
+        settings["optimizer"] = OWN_OPTIMIZER
+        optimizer = with_storable_state(optimizer)
+        # The recipe's rate scales each update.
+        recipe = dataclasses.replace(recipe, learning_rate=1.0, schedule="constant")
     identity = settings | {"data": [fingerprint(pieces, model.task) for pieces in (train_pieces, valid_pieces)]}
     provenance = _provenance_so_far(model, workdir, params, provenance).with_pieces(train_pieces, valid_pieces)
     with contextlib.ExitStack() as stack:
@@ -133,14 +149,20 @@ def train(
             stack.enter_context(workdirs.claim(workdir, settings if resumes_on_any_data else identity))
             write_provenance(workdir / PROVENANCE_FILE, provenance)
             watcher.on_claim()
-        run = _Run(model, recipe, train_pieces, valid_pieces, workdir, params, watcher, mesh or lane_mesh(), provenance)
+        mesh = mesh or lane_mesh()
+        run = _Run(model, recipe, train_pieces, valid_pieces, workdir, params, watcher, mesh, provenance, optimizer)
         if run.curves:
             stack.callback(run.curves.close)
         if accept_new_data:
             run.take_new_data(identity)
         if params is not None and run.saved_step is None:
             run.report_starting_score()
-        return run.until_done()
+        return run.until_done(compile_train_step(model, recipe, mesh, optimizer, auxiliary_loss))
+
+
+def _warn_of_unused_settings(recipe: Recipe) -> None:
+    if unused := [name for name in OPTIMIZER_SETTINGS if getattr(recipe, name) != getattr(Recipe, name)]:
+        warnings.warn(f"The optimizer that you gave takes the place of the recipe's {', '.join(unused)}.", stacklevel=3)
 
 
 def _provenance_so_far(model: Model, workdir: Path, params: Params | None, given: Provenance | None) -> Provenance:
@@ -169,6 +191,7 @@ class _Run:
         watcher: Watcher,
         mesh: Mesh,
         provenance: Provenance,
+        optimizer: optax.GradientTransformation | None,
     ) -> None:
         self.clock = time.monotonic()
         self.model, self.recipe, self.valid_pieces = model, recipe, valid_pieces
@@ -183,7 +206,7 @@ class _Run:
         self.steps_per_epoch = self.stream.steps_per_epoch
         self.lanes = round_up(recipe.batch_size, mesh.size)
         largest_over_processes(0)  # No process reads the workdir before the first has claimed it.
-        self.state, self.progress, self.saved_step = self._start(params)
+        self.state, self.progress, self.saved_step = self._start(params, optimizer or make_optimizer(recipe))
         self.curves = Curves(workdir, self.progress.step) if jax.process_index() == 0 else None
         self.stop_asked = False
         # The steps that were started, and whose losses have not been read. Up to `ahead` of them wait here.
@@ -209,8 +232,7 @@ class _Run:
         self._require_finite("validation score", valid)
         self.watcher.notify(f"Starting from {self.valid_name} {valid:.4f}.")
 
-    def until_done(self) -> Outcome:
-        step_function = compile_train_step(self.model, self.recipe, self.mesh)
+    def until_done(self, step_function: Callable[..., tuple[TrainState, jax.Array]]) -> Outcome:
         batches = self.stream.batches(self.progress.step, self.lanes)
         batch, every = next(batches), self.recipe.checkpoint_every_steps
         while not (reason := self._reason_to_stop()):
@@ -240,14 +262,16 @@ class _Run:
         self._save()
         return Outcome(reason, self.progress, self.progress.step / self.steps_per_epoch, self.trained_share)
 
-    def _start(self, params: Params | None) -> tuple[TrainState, Progress, int | None]:
+    def _start(
+        self, params: Params | None, optimizer: optax.GradientTransformation
+    ) -> tuple[TrainState, Progress, int | None]:
         model, recipe = self.model, self.recipe
         if params is not None and step_folders(self.workdir):
             self.watcher.notify(
                 f"{self.workdir} holds a run already, so its weights are used and not the initial ones."
             )
         params = model.init_params(jax.random.key(recipe.seed)) if params is None else params
-        state = TrainState(params, jax.jit(make_optimizer(recipe).init)(params), model.initial_state(recipe.batch_size))
+        state = TrainState(params, jax.jit(optimizer.init)(params), model.initial_state(recipe.batch_size))
         restored = workdirs.restore(self.workdir, state, self.watcher.notify)
         state, progress = restored or (state, Progress())
         size = sum(leaf.size for leaf in jax.tree.leaves(params))

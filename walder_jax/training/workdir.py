@@ -11,7 +11,6 @@ from typing import Any
 
 import filelock
 import jax
-import numpy as np
 
 from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.errors import DamagedCheckpointError, Notify, WalderError
@@ -28,6 +27,7 @@ from walder_jax.checkpoints.saved_model import (
 from walder_jax.checkpoints.storage import checksum_of, restore_arrays
 from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import to_config
+from walder_jax.models.variables import is_shaped_like, with_keys_of, with_text_keys
 from walder_jax.training.step import TrainState
 
 # Format 1 pads the names of step folders with zeros. Format 2 does not.
@@ -71,14 +71,15 @@ def write_identity(workdir: Path, identity: dict[str, Any]) -> None:
 
 def save(workdir: Path, model: Model, state: TrainState, progress: Progress, provenance: Provenance) -> None:
     """Writes a checkpoint of NumPy arrays. Only the two latest are kept, and the best step of each."""
+    params = with_text_keys(state.params)
     rest = {"optimizer": jax.tree.leaves(state.optimizer), "carry": jax.tree.leaves(state.carry)}
 
     def write_records(folder: Path) -> None:
-        write_model_records(folder, to_config(model), checksum_of(state.params), provenance)
+        write_model_records(folder, to_config(model), checksum_of(params), provenance)
         write_record(folder / "state.json", {"checksum": checksum_of(rest)})
         write_progress(folder, progress)
 
-    folder, items = step_folder(workdir, progress.step), {"params": state.params, "state": rest}
+    folder, items = step_folder(workdir, progress.step), {"params": params, "state": rest}
     try:
         _require_space(workdir, state)
         _set_aside(workdir, folder)
@@ -144,15 +145,20 @@ def _read_newest_whole(workdir: Path, like: TrainState, notify: Notify) -> tuple
 
 def _read_state(folder: Path, like: TrainState) -> TrainState:
     params = _read_params(folder)
-    if jax.tree.map(np.shape, params) != jax.tree.map(np.shape, like.params):
+    if not is_shaped_like(like.params, params):
         raise WalderError(
             f"{folder} is whole, but its weights do not fit the model as it is written today. "
             "Resume with the code that began the run, or choose another `workdir`."
         )
     rest = restore_arrays(folder / "state", read_record(folder / "state.json", "checksum")["checksum"])
+    if not is_shaped_like(jax.tree.leaves(like.optimizer), rest["optimizer"]):
+        raise WalderError(
+            f"{folder} holds the state of another optimiser. "
+            "Resume with the one that began the run, or choose another `workdir`."
+        )
     optimizer = jax.tree.unflatten(jax.tree.structure(like.optimizer), rest["optimizer"])
     carry = jax.tree.unflatten(jax.tree.structure(like.carry), rest["carry"])
-    return TrainState(params, optimizer, carry)
+    return TrainState(with_keys_of(like.params, params), optimizer, carry)
 
 
 def _read_params(folder: Path) -> Params:
