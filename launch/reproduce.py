@@ -1,16 +1,18 @@
 """Reruns the paper's experiments, and prints its tables with our scores. Run it again to resume.
 
 python -m launch.reproduce
-python -m launch.reproduce --flagfile=small.flags --data=jsb --variants=plain,augmented
+python -m launch.reproduce --flagfile=small.flags --data=jsb --variants=plain,augmented --seeds=0,1,2
 """
 
 import functools
+import itertools
 import sys
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
+import walder_jax as wj
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TASKS
@@ -26,6 +28,13 @@ flags.DEFINE_string("output", "runs/reproduce", "Folder for runs, results and ta
 for _name, _choices in {"tasks": TASKS, "variants": VARIANTS, "data": DATASETS}.items():
     flags.DEFINE_list(_name, list(_choices), "The subset to run.", flag_values=FLAGS)
     flags.register_validator(_name, set(_choices).issuperset, f"choose from {','.join(_choices)}.", FLAGS)
+flags.DEFINE_list("seeds", [], "Repeat each run with these seeds, for its mean and deviation.", flag_values=FLAGS)
+flags.register_validator(
+    "seeds",
+    lambda seeds: all(seed.isdecimal() and int(seed) <= training_flags.MAX_SEED for seed in seeds),
+    f"give whole numbers up to {training_flags.MAX_SEED}, such as 0,1,2.",
+    FLAGS,
+)
 cli.define_data_flags(FLAGS)
 cli.define_overwrite_flag(FLAGS)
 group_flags(FLAGS, {"Experiments": " ".join(FLAGS)})
@@ -33,13 +42,16 @@ training_flags.define(FLAGS)
 FLAGS["augment"].help = "Has no effect here: each variant decides."
 
 
-def _find_workdir(runs: Path, experiment: Any) -> Path:
-    """Returns the folder of an experiment's run, whose name holds the model's width."""
+def _naming_model(runs: Path, experiment: Any) -> "wj.Model":
+    """Returns a model of the kind and the width that are in the name of an experiment's run."""
+    from walder_jax.training.workdir import read_identity
+
     model = training_flags.model_from(FLAGS, experiment.task)
     # Runs of format 1 had the flag's default width, whatever their model's own default.
-    older = runs / experiment.name(model.clone(hidden_size=FLAGS.hidden_size)) / "run.json"
-    is_older = older.exists() and read_record(older, "format_version", newest=sys.maxsize)["format_version"] == 1
-    return older.parent if is_older else runs / experiment.name(model)
+    older = model.clone(hidden_size=FLAGS.hidden_size)
+    path = runs / experiment.name(older) / "run.json"
+    is_older = path.exists() and read_record(path, "format_version", newest=sys.maxsize)["format_version"] == 1
+    return older if is_older and read_identity(path.parent)["seed"] == FLAGS.seed else model
 
 
 def _is_released_table(path: Path) -> bool:
@@ -52,7 +64,7 @@ def _is_released_table(path: Path) -> bool:
 
 
 def main() -> None:
-    from walder_jax.training.experiments import plan, read_results, require_same_settings, run_experiment
+    from walder_jax.training.experiments import for_seed, plan, read_results, require_same_settings, run_experiment
 
     runtime.configure_process(training=True, deterministic=FLAGS.deterministic)
     output = Path(FLAGS.output)
@@ -64,15 +76,21 @@ def main() -> None:
         outputs.check([tables])
         # A file among the results that is not one is refused now, and not after hours of training.
         read_results(output)
-    for number, experiment in enumerate(experiments, 1):
+    seed_flags = [[f"--seed={seed}"] for seed in dict.fromkeys(map(int, FLAGS.seeds))] or [[]]
+    commands = [FLAGS.command_line + seed_flag for seed_flag in seed_flags]
+    # One seed fills the whole table before the next begins.
+    jobs = list(itertools.product(commands, experiments))
+    for number, (command, planned) in enumerate(jobs, 1):
         # The run before may have left its own settings in the flags.
-        cli.parse(FLAGS, FLAGS.command_line)
-        workdir = _find_workdir(output / "runs", experiment)
+        cli.parse(FLAGS, command)
+        named = _naming_model(output / "runs", planned)
+        experiment = for_seed(planned, named, FLAGS.seed, output / "runs", bool(FLAGS.seeds))
+        workdir = output / "runs" / experiment.name(named)
         model = resuming.restore_settings(FLAGS, workdir, remember_given=False)
         model = model or training_flags.model_from(FLAGS, experiment.task)
         recipe = training_flags.recipe_from(FLAGS)
         require_same_settings(workdir, model, recipe, resuming.recipe_so_far(workdir))
-        cli.say(f"Run {number} of {len(experiments)}: {experiment.name(model)}")
+        cli.say(f"Run {number} of {len(jobs)}: {experiment.name(model)}")
         try:
             with progress.watch_training() as watcher:
                 watcher = resuming.recording_settings(watcher, FLAGS, workdir)

@@ -12,6 +12,7 @@ from launch.common.help_text import group_flags
 from walder_jax.models import settings
 from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
 
+MAX_SEED = 2**31 - 1
 _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
 # A trained model can gain these, and cannot lose them.
 _GROWING_FLAGS = ("outlines", "extra_layers")
@@ -58,7 +59,7 @@ def define(values: flags.FlagValues) -> None:
     integer("max_epochs", recipe.max_epochs, 0, "Most epochs, over all starts of the run.")
     integer("max_steps", recipe.max_steps, 0, "Most steps, over all starts of the run.")
     number("max_minutes", recipe.max_minutes, "Most minutes, over all starts of the run.")
-    integer("seed", recipe.seed, 0, "Seed of weights, order and dropout.", 2**31 - 1)
+    integer("seed", recipe.seed, 0, "Seed of weights, order and dropout.", MAX_SEED)
     integer("checkpoint_every_steps", recipe.checkpoint_every_steps, 0, "Saves besides each epoch's; 0 for none.")
     text = "Resume although the data has changed, or is read differently."
     flags.DEFINE_bool("accept_new_data", False, text, flag_values=values)

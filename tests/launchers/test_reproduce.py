@@ -1,6 +1,7 @@
 """A row of `launch.reproduce` is that of the command which prints it."""
 
 import shutil
+import statistics
 
 import pytest
 from helpers import launch, random_piece, snapshot
@@ -69,6 +70,32 @@ def test_a_run_that_recorded_no_type_goes_on_in_float32(output, monkeypatch):
 def test_a_larger_budget_at_a_constant_rate_goes_on(output):
     reproduce(output, *RECIPE, "--max_steps=3")
     assert [(run["steps"], run["pedal"]) for run in read_results(output)] == [(3, "hold")]
+
+
+def test_more_seeds_join_the_run_that_is_there_and_a_second_command_repeats_nothing(output, capsys, monkeypatch):
+    (first,) = read_results(output)
+    # This budget does not end the run, so the first seed still counts.
+    flags = [*RECIPE, "--max_epochs=70"]
+    reproduce(output, *flags, "--seeds=0,2,2")
+    runs = {run["name"].removeprefix(first["name"]): run for run in read_results(output)}
+    assert {suffix: run["recipe"]["seed"] for suffix, run in runs.items()} == {"": 0, "-seed2": 2}
+    assert runs[""]["test"] == first["test"] != runs["-seed2"]["test"]
+    scores, tables = [run["test"]["piano_midi"]["mean"] for run in runs.values()], capsys.readouterr().out
+    assert f"| {statistics.mean(scores):.3f} ±" in tables
+    assert f"(sd {statistics.stdev(scores):.3f} over 2 seeds" in tables
+    monkeypatch.setattr("walder_jax.training.experiments.score", pytest.fail)
+    reproduce(output, *flags, "--seed=2")
+    assert capsys.readouterr().out == tables
+
+
+def test_a_run_that_was_given_another_seed_keeps_its_name(tmp_path):
+    reproduce(tmp_path, *RECIPE, "--max_steps=0", "--seed=5")
+    reproduce(tmp_path, *RECIPE, "--max_steps=0", "--seeds=0,5")
+    seeds = {
+        run["name"].removeprefix("paper8-notes-plain-piano_midi"): run["recipe"]["seed"]
+        for run in read_results(tmp_path)
+    }
+    assert seeds == {"": 5, "-seed0": 0}
 
 
 def test_tables_of_a_release_are_renewed_and_edited_ones_stay(output, capsys):

@@ -75,6 +75,29 @@ def test_scores_on_other_data_go_to_the_transfer_table_alone():
     assert row(tables, "tested on each", "jsb: paper model, width 8") == ["not run", "not run", other, own]
 
 
+def seeded(seed, variant, totals, **recipe):
+    record = run(variant, {"jsb": totals})
+    return record | {"name": f"seed{seed}", "recipe": record["recipe"] | {"seed": seed} | recipe, "minutes": seed}
+
+
+def test_seeds_give_their_mean_and_deviation_and_the_error_of_their_mean_pieces():
+    plain = [seeded(0, "plain", [-10, -10]), seeded(1, "plain", [-10, -70]), seeded(5, "plain", [-70, -70])]
+    augmented = [seeded(0, "augmented", [0, 0]), seeded(1, "augmented", [-40, -40]), seeded(2, "augmented", [-80, -80])]
+    tables = experiment_tables([*plain, *augmented])
+    # The runs score -1, -4 and -7, and the two pieces -3 and -5.
+    assert (
+        row(tables, "## `roll`:", "plain: paper model, width 8")[3] == "-4.000 ± 1.000 (sd 3.000 over 3 seeds, 2 min)"
+    )
+    assert row(tables, "over plain", "`roll`: paper model, width 8")[3] == "+0.000 ± 1.000 (sd 5.000)"
+
+
+@pytest.mark.parametrize("other", [seeded(1, "plain", [-70, -70], learning_rate=1), seeded(1, "plain", [-70] * 3)])
+def test_a_seed_with_other_settings_or_test_pieces_is_named_and_not_averaged(other):
+    tables = experiment_tables([other, seeded(0, "plain", [-10, -10])])
+    assert row(tables, "## `roll`:", "plain: paper model, width 8")[3] == "-1.000 ± 0.000 (0 min)"
+    assert "lowest seed: seed1." in tables
+
+
 def test_the_manual_shows_the_recorded_scores_and_no_others(capsys):
     def compared_rows(text):
         rows = (" ".join(line.replace("\N{MINUS SIGN}", "-").split()) for line in text.splitlines())

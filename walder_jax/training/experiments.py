@@ -11,14 +11,15 @@ from data_pipeline.errors import WalderError
 from data_pipeline.formats.options import DEFAULT_OPTIONS
 from data_pipeline.music.pieces import Dataset, Task
 from data_pipeline.records import read_record, write_record
-from data_pipeline.results.comparison import Record
 from data_pipeline.results.published import DATASETS
+from data_pipeline.results.seeds import Record
 from walder_jax.checkpoints.saved_model import load_model, load_provenance, step_folders
 from walder_jax.models.base import Model
 from walder_jax.models.registry import to_config
 from walder_jax.recipe import Recipe
 from walder_jax.scoring import score
 from walder_jax.training.loop import Watcher, train
+from walder_jax.training.workdir import read_identity
 
 # Format 2 adds the pedal rule and the type of the products.
 _RESULT_VERSION = 2
@@ -29,11 +30,17 @@ _FREE_SETTINGS = ("augment", "checkpoint_every_steps")
 
 
 class Experiment(NamedTuple):
-    """One training run. `variant` is plain, augmented, or pooled (which is augmented too)."""
+    """One training run.
+
+    Attributes:
+      variant: plain, augmented, or pooled (which is augmented too).
+      suffix: tells the run's name from those of its other seeds.
+    """
 
     task: Task
     variant: str
     data: tuple[str, ...]
+    suffix: str = ""
 
     @property
     def tested_on(self) -> tuple[str, ...]:
@@ -43,7 +50,7 @@ class Experiment(NamedTuple):
     def name(self, model: Model) -> str:
         """Returns the run's name, which includes the network, so that several networks can share an output folder."""
         data = "all" if self.variant == "pooled" else self.data[0]
-        return f"{to_config(model)['model']}{model.hidden_size}-{self.task}-{self.variant}-{data}"
+        return f"{to_config(model)['model']}{model.hidden_size}-{self.task}-{self.variant}-{data}{self.suffix}"
 
 
 def plan(tasks: Sequence[Task], variants: Sequence[str], datasets: Sequence[str]) -> list[Experiment]:
@@ -54,6 +61,18 @@ def plan(tasks: Sequence[Task], variants: Sequence[str], datasets: Sequence[str]
         for task in tasks
         for data in ([DATASETS] if variant == "pooled" else [(name,) for name in datasets])
     ]
+
+
+def for_seed(experiment: Experiment, model: Model, seed: int, runs: Path, is_one_of_several: bool) -> Experiment:
+    """Returns the experiment under the name of this seed's run in the folder `runs`.
+
+    A run that has begun keeps its name. A new one has its seed in the name if it is one of several, unless that is 0.
+    """
+    suffixed = experiment._replace(suffix=f"-seed{seed}")
+    if (runs / suffixed.name(model)).exists():
+        return suffixed
+    seed_without_suffix = read_identity(runs / experiment.name(model)).get("seed", 0)
+    return suffixed if is_one_of_several and seed != seed_without_suffix else experiment
 
 
 def run_experiment(
@@ -85,13 +104,15 @@ def run_experiment(
     # The validation score tells the recorded weights from those of another run of the same length.
     earlier = _read(path) if path.exists() else {}
     if (earlier.get("steps"), earlier.get("valid")) == (outcome.progress.step, outcome.valid):
-        return earlier
+        return _with_budgets(path, earlier, recipe)
     trained, params, _ = load_model(workdir, watcher.notify)
     watcher.notify(f"{outcome.summary()} Scoring the test pieces.")
     scores = {data: score(trained, params, dataset.splits["test"]) for data, dataset in datasets.items()}
     record = {
         "name": name,
-        **experiment._asdict(),
+        "task": experiment.task,
+        "variant": experiment.variant,
+        "data": experiment.data,
         "model": to_config(model),
         "recipe": dataclasses.asdict(recipe),
         "dtype": model.dtype,
@@ -106,6 +127,15 @@ def run_experiment(
     }
     write_record(path, {"result": record}, _RESULT_VERSION)
     return _read(path)
+
+
+def _with_budgets(path: Path, result: Record, recipe: Recipe) -> Record:
+    """Records the budgets of a later command that ended the run at the same step, so that it matches its new seeds."""
+    budgets = {name: getattr(recipe, name) for name in _BUDGETS}
+    updated = result | {"recipe": result["recipe"] | budgets}
+    if updated != result:
+        write_record(path, {"result": updated}, _RESULT_VERSION)
+    return updated
 
 
 def require_same_settings(workdir: Path, model: Model, recipe: Recipe, so_far: Mapping[str, Any]) -> None:
