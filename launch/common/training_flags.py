@@ -91,7 +91,9 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
     fields = {field.name for field in dataclasses.fields(base or kind)}
     for name in _PARTS_FLAGS:
         if values[name].present and name not in fields:
-            raise WalderError(f"--{name} is for a parts model.")
+            raise WalderError(
+                f"--{name} is for a parts model that has this field. Leave it out, and any preset that gives it."
+            )
     names = [name for name in _FIELD_FLAGS if name in fields]
     own_fields = _own_fields(values, kind if base is None else type(base))
     if base is None:
@@ -99,8 +101,10 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
             raise WalderError(
                 f"--model={values.model} cannot do --task={task}. For the parts task, give --flagfile=parts.flags last."
             )
-        # A flag that nothing has set gives way to the default of the model's class.
-        given = {name: values[name].value for name in names if not values[name].using_default_value}
+        # A flag that was left out gives way to the default of the model's class. Ours has those of parts.flags.
+        is_ours = kind is wj.PartsModel
+        is_set = {name: not values[name].using_default_value if is_ours else values[name].present for name in names}
+        given = {name: values[name].value for name in names if is_set[name]}
         config = to_config(kind(task=task, **given, **own_fields))  # type: ignore[arg-type]
     else:
         given = {name: values[name].value for name in (*names, "task") if values[name].present}
