@@ -28,7 +28,7 @@ def starts(tmp_path, monkeypatch):
     wj.save_model("old", *tiny_model("paper", "notes"))
     starts = []
 
-    def until_done(run):
+    def until_done(run, step_function):
         starts.append((run.model, run.recipe))
         run._save()
         return loop.Outcome("max_steps", run.progress, 0)

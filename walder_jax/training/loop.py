@@ -131,9 +131,9 @@ def train(
     check_model(model)
     check_task(model, train_pieces)
     check_task(model, valid_pieces)
-    if params is not None and not is_shaped_like(jax.eval_shape(model.init_params, jax.random.key(0)), params):
-        raise WalderError("The weights to start from do not fit this model. Keep the sizes that they were made with.")
     workdir, watcher = local_path(workdir), watcher or Watcher()
+    if params is not None and not step_folders(workdir):
+        _require_fitting(model, params)
     settings = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
     if optimizer is not None:
         _warn_of_unused_settings(recipe)
@@ -158,6 +158,11 @@ def train(
         if params is not None and run.saved_step is None:
             run.report_starting_score()
         return run.until_done(compile_train_step(model, recipe, mesh, optimizer, auxiliary_loss))
+
+
+def _require_fitting(model: Model, params: Params) -> None:
+    if not is_shaped_like(jax.eval_shape(model.init_params, jax.random.key(0)), params):
+        raise WalderError("The weights to start from do not fit this model. Keep the sizes that they were made with.")
 
 
 def _warn_of_unused_settings(recipe: Recipe) -> None:
