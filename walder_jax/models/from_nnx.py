@@ -26,13 +26,15 @@ class FromNNX(nnx.bridge.ToLinen):
 
     def __call__(self, *args: Any, nnx_method: Any = None, **kwargs: Any) -> Any:
         is_training = self.has_rng("dropout") and not self.is_initializing()
-        in_mode = functools.partial(_call_in_mode, nnx_method or self.nnx_class.__call__, is_training)
+        in_mode = functools.partial(_call_in_mode, nnx_method, is_training)
         return super().__call__(*args, nnx_method=in_mode, **kwargs)
 
 
-def _call_in_mode(method: Any, is_training: bool, network: nnx.Module, /, *args: Any, **kwargs: Any) -> Any:
+def _call_in_mode(method: Any, is_training: bool, network: Any, /, *args: Any, **kwargs: Any) -> Any:
     if is_training:
         network.train()
     else:
         network.eval()
+    if method is None:
+        return network(*args, **kwargs)
     return method(network, *args, **kwargs)
