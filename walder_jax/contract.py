@@ -20,6 +20,8 @@ from walder_jax.models.parts.base import PartsBase
 _LANES = 3
 _CHORDS_A_BAR, _EIGHTHS_A_BAR = 4, 8
 _CHORDS = 2 * _CHORDS_A_BAR
+# Enough to fill a long memory, whose oldest entries may be the ones that leak.
+_COLUMNS_BEFORE = 1024
 # Some layers start at zero, which would hide whatever leaks into them.
 _NOISE = 0.1
 # In nats. Rounding differs between compiled programs, most of all in bfloat16 and on a GPU.
@@ -124,7 +126,9 @@ def _check_causal(model: Model, params: Params) -> None:
     for cut in range(1, len(column)):
         require_unchanged(column < cut, others_outside(column < cut), "later columns")
     require_unchanged(lane == 0, others_outside(lane == 0), "other lanes")
-    used, _ = predict(fresh, others)
+    used = fresh
+    for _ in range(_COLUMNS_BEFORE // len(column) + 1):
+        used, _ = predict(used, others)
     require_unchanged(everywhere, ours, "the piece before. Reset the state wherever columns.first is set", used)
     for chords in range(1, _CHORDS):
         # The first piece stays whole, so that the window keeps its shape.

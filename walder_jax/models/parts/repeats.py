@@ -172,6 +172,9 @@ def recall(memory: RepeatMemory, ledger: Ledger, own: Lines, columns: PartColumn
 
     index_TBV = jnp.stack(indices, -1)
     recalled, outcome = look_up((past, outcomes), index_TBV)
+    # Without a match, the lag's pitch is that of the note that has just left the memory, or 0 early in a piece.
+    forgotten_TB = jnp.where(ledger.lines.count.sum(-1) > MEMORY, outcomes.pitch[:, :steps].T, 0)
+    outcome = outcome._replace(pitch=jnp.where(index_TBV >= 0, outcome.pitch, forgotten_TB[..., None]))
     offers = _offers(ours, recalled, outcome, index_TBV >= 0, columns.setting.metre.bar, lag_TB)
     situations, outcomes = jax.tree.map(lambda field: field[:, steps:], (situations, outcomes))
     return RepeatMemory(situations, outcomes, count_TB[-1], lag), offers
