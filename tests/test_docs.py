@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 from helpers import Q, launch, write_corpus
 
-from data_pipeline import Piece, write_midi
+from data_pipeline import Piece, read_piece, write_midi
+from data_pipeline.music.pieces import note_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -94,6 +95,16 @@ def test_the_librarys_page_lists_every_exported_name_and_each_of_its_names_resol
     assert {name for name in names if "." not in name} == set(importlib.import_module(package).__all__)
     for name in names:
         pkgutil.resolve_name(f"{package}.{name}")
+
+
+@pytest.mark.slow
+def test_the_example_transformer_trains_and_harmonises_a_tune():
+    for name, *flags in commands(ROOT / "docs/research.md"):
+        if "--model=examples.transformer:Transformer" in flags:
+            launch(name, *flags, *SMALL.get(name, []), *(["--hidden_size=8"] if name == "train" else []))
+    (hymn,) = map(read_piece, Path("samples/attention").glob("*.mid"))
+    assert set(note_keys(read_piece("ode_to_joy"))) <= set(note_keys(hymn))
+    assert len(np.unique(hymn.track)) == 4
 
 
 def test_the_example_network_learns(capsys):

@@ -3,11 +3,10 @@
 import jax
 import numpy as np
 import pytest
-from helpers import launch, random_piece, write_corpus
+from helpers import random_piece
 
 import walder_jax as wj
-from data_pipeline import WalderError, read_piece
-from data_pipeline.music.pieces import note_keys
+from data_pipeline import WalderError
 from examples.transformer import Transformer
 
 TINY = {"hidden_size": 8, "heads": 2, "context": 3}
@@ -29,17 +28,3 @@ def test_one_layer_reaches_exactly_as_far_back_as_its_context():
 def test_heads_that_do_not_divide_the_width_are_refused():
     with pytest.raises(WalderError, match="multiple of 2 x heads"):
         wj.check_model(Transformer(heads=5))
-
-
-@pytest.mark.slow
-def test_it_trains_on_parts_and_harmonises_a_tune_from_the_command_line(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    model = "--model=examples.transformer:Transformer"
-    small = "--hidden_size=8", "--model_config=context=3,heads=2", "--batch_size=2", "--unroll=8", "--max_steps=2"
-    launch("train", model, "--task=parts", f"--data={write_corpus(tmp_path / 'midi')}", "--workdir=run", *small)
-    launch(
-        "sample", model, "--checkpoint=run", "--source=ode_to_joy", "--add_voices=3", "--particles=2", "--output=out"
-    )
-    (hymn,) = map(read_piece, (tmp_path / "out").glob("*.mid"))
-    assert set(note_keys(read_piece("ode_to_joy"))) <= set(note_keys(hymn))
-    assert len(np.unique(hymn.track)) == 4
