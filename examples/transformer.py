@@ -2,7 +2,7 @@
 
 python -m launch.train --model=examples.transformer:Transformer --task=parts --data=chorales --workdir=runs/attention
 
-Suffixes: T columns, B lanes, K keys, H hidden units, N heads, D units of a head.
+Suffixes: T columns, B lanes, K keys, F inputs, H hidden units, N heads, D units of a head.
 """
 
 from typing import Any, NamedTuple
@@ -43,22 +43,24 @@ class Block(nnx.Module):
     """Attention to the cached columns and the new ones, and then a feed-forward layer."""
 
     def __init__(self, width: int, heads: int, dropout_rate: float, dtype: str, rngs: nnx.Rngs) -> None:
+        self.heads = heads
         self.before_attention, self.before_expand = nnx.RMSNorm(width, rngs=rngs), nnx.RMSNorm(width, rngs=rngs)
-        self.project = nnx.LinearGeneral(width, (3, heads, width // heads), dtype=dtype, rngs=rngs)
+        self.project = nnx.Linear(width, 3 * width, dtype=dtype, rngs=rngs)
         self.merge = nnx.Linear(width, width, dtype=dtype, rngs=rngs)
         self.expand = nnx.Linear(width, 4 * width, dtype=dtype, rngs=rngs)
         self.shrink = nnx.Linear(4 * width, width, dtype=dtype, rngs=rngs)
         self.dropout = nnx.Dropout(dropout_rate, rngs=rngs)
 
     def __call__(self, cached: tuple[Array, Array], x_BTH: Array, position_BT: Array, mask_BTK: Array) -> tuple:
-        query, key, value = jnp.unstack(self.project(self.before_attention(x_BTH)).astype(jnp.float32), axis=2)
+        projected = self.project(self.before_attention(x_BTH)).astype(jnp.float32)
+        query, key, value = jnp.split(projected.reshape(*x_BTH.shape[:2], 3 * self.heads, -1), 3, axis=2)
         keys = jnp.concatenate([cached[0], rotate(key, position_BT)], 1)
         values = jnp.concatenate([cached[1], value], 1)
         heard = jax.nn.dot_product_attention(rotate(query, position_BT), keys, values, mask=mask_BTK[:, None])
         x_BTH += self.dropout(self.merge(heard.reshape(x_BTH.shape)))
         x_BTH += self.dropout(self.shrink(nnx.gelu(self.expand(self.before_expand(x_BTH)))))
-        oldest = x_BTH.shape[1]
-        return (keys[:, oldest:], values[:, oldest:]), x_BTH
+        added = x_BTH.shape[1]  # The cache keeps its size, so as many old columns fall out.
+        return (keys[:, added:], values[:, added:]), x_BTH
 
 
 class Decoder(nnx.Module):
@@ -126,6 +128,7 @@ class Transformer(wj.PartsBase):
         self.gap = wj.from_nnx(Head, width, times, wj.NUM_GAPS)
         self.part = wj.from_nnx(Head, width, times, PARTS)
 
+    # The decoder is made here and not in `setup`, since only the rows tell how many inputs it has.
     @nn.compact
     def read(self, carry: Cache, columns: Any, view: Any, train: bool) -> tuple[Cache, Array]:
         if self.task == "parts":

@@ -25,6 +25,10 @@ def test_one_layer_reaches_exactly_as_far_back_as_its_context():
     assert np.flatnonzero(np.abs(predict(changed) - predict(batch)).max((1, 2))).tolist() == [5, 6, 7, 8]
 
 
+def test_it_keeps_the_contract_with_products_in_bfloat16():
+    wj.check_model(Transformer("roll", dtype="bfloat16", **TINY))
+
+
 def test_heads_that_do_not_divide_the_width_are_refused():
     with pytest.raises(WalderError, match="multiple of 2 x heads"):
         wj.check_model(Transformer(heads=5))

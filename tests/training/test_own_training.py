@@ -1,12 +1,14 @@
 """Training with an optimiser, a loss, statistics or an NNX network of the user's own."""
 
 import dataclasses
+import warnings
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+import orbax.checkpoint as ocp
 import pytest
 from flax import nnx
 from helpers import assert_same_weights, launch, random_piece, snapshot
@@ -149,6 +151,15 @@ def test_weights_of_another_shape_are_refused_before_anything_is_written(tmp_pat
     with pytest.raises(WalderError, match="do not fit"):
         trained(Linear(), tmp_path / "run", 1, params=Pulled().init_params(KEY))
     assert not (tmp_path / "run").exists()
+
+
+def test_a_run_starts_from_nnx_weights_as_orbax_alone_restores_them(tmp_path):
+    params = jax.tree.map(lambda leaf: leaf + 1, InNNX().init_params(KEY))
+    wj.save_model(tmp_path / "start", InNNX(), params)
+    restored = ocp.StandardCheckpointer().restore(tmp_path / "start" / "params")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Found unknown module paths")
+        assert_same_weights(trained(InNNX(), tmp_path / "run", 0, params=restored), params)
 
 
 def test_statistics_follow_the_batches_and_not_the_optimiser_and_the_scorer_uses_them(tmp_path):

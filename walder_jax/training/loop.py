@@ -37,7 +37,7 @@ from walder_jax.devices import describe_mesh, fetch, lane_mesh, largest_over_pro
 from walder_jax.likelihood import Penalty
 from walder_jax.models.base import Model, Params
 from walder_jax.models.registry import to_config
-from walder_jax.models.variables import is_shaped_like
+from walder_jax.models.variables import is_shaped_like, with_keys_of, with_text_keys
 from walder_jax.recipe import OPTIMIZER_SETTINGS, OWN_OPTIMIZER, Recipe, StoppingRule
 from walder_jax.scoring import check_task, score
 from walder_jax.training import workdir as workdirs
@@ -133,7 +133,7 @@ def train(
     check_task(model, valid_pieces)
     workdir, watcher = local_path(workdir), watcher or Watcher()
     if params is not None and not step_folders(workdir):
-        _require_fitting(model, params)
+        params = _fitted(model, params)
     settings = to_config(model) | {name: getattr(recipe, name) for name in _FIXED_SETTINGS}
     if optimizer is not None:
         _warn_of_unused_settings(recipe)
@@ -160,9 +160,12 @@ def train(
         return run.until_done(compile_train_step(model, recipe, mesh, optimizer, auxiliary_loss))
 
 
-def _require_fitting(model: Model, params: Params) -> None:
-    if not is_shaped_like(jax.eval_shape(model.init_params, jax.random.key(0)), params):
+def _fitted(model: Model, params: Params) -> Params:
+    """Returns the weights under the model's own keys, which Orbax alone gives back as text. Refuses other shapes."""
+    expected = jax.eval_shape(model.init_params, jax.random.key(0))
+    if not is_shaped_like(expected, params):
         raise WalderError("The weights to start from do not fit this model. Keep the sizes that they were made with.")
+    return with_keys_of(expected, with_text_keys(params))
 
 
 def _warn_of_unused_settings(recipe: Recipe) -> None:
