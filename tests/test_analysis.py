@@ -4,6 +4,7 @@ import flax.linen as nn
 import jax
 import numpy as np
 import pytest
+from flax import nnx
 from helpers import Q, random_music, random_piece, tiny_model
 from own_models import Tiny
 from scipy.stats import entropy
@@ -126,6 +127,25 @@ def test_a_model_of_ones_own_gives_what_it_sows():
     with pytest.raises(WalderError, match=r"Give \[column, lane, unit\]"):
         analysed(Sowing(times=1, axes=2), tune)
     assert_is_consistent(analysed(Tiny("notes", hidden_size=5), tune), tune, units=5)
+
+
+class Layer(nnx.Module):
+    def __init__(self, rngs):
+        self.embed, self.read_out = nnx.Linear(5, 7, rngs=rngs), nnx.Linear(7, 128, rngs=rngs)
+
+    def __call__(self, rows):
+        self.hidden = nnx.Intermediate(self.embed(rows))
+        return self.read_out(self.hidden[...])
+
+
+class WithNNX(Sowing):
+    @nn.compact
+    def __call__(self, state, columns, train=False):
+        return state, wj.from_nnx(Layer)(columns.timing)
+
+
+def test_an_nnx_layer_gives_its_hidden_vectors():
+    assert_is_consistent(analysed(WithNNX(), tune := read_piece("ode_to_joy")), tune, units=7)
 
 
 def test_bad_input_is_refused():
