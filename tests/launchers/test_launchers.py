@@ -215,7 +215,7 @@ def test_presets_need_no_further_flag_and_hold_the_papers_recipe(preset, monkeyp
     from walder_jax.recipe import Recipe
 
     monkeypatch.setattr(train, "main", lambda: None)
-    launch("train", f"--flagfile={preset}.flags")
+    launch("train", f"--flagfile={preset}.flags", "--dtype=float32")
     assert training_flags.model_from(train.FLAGS, "notes") == PaperModel("notes", 800, 2, 0.55)
     assert training_flags.recipe_from(train.FLAGS) == Recipe(50, 150, augment=True, learning_rate=1e-3, max_epochs=60)
 
