@@ -17,7 +17,10 @@ LAYERS = [
     *(f"data_pipeline.{name}" for name in ("formats", "encoding", "requests", "datasets")),
     *(f"data_pipeline.{name}" for name in ("metrics", "results", "render")),
     "data_pipeline",
-    *(f"walder_jax.{name}" for name in ("devices", "programs", "recipe", "models", "likelihood", "scoring")),
+    *(
+        f"walder_jax.{name}"
+        for name in ("devices", "programs", "recipe", "models", "likelihood", "scoring", "analysis")
+    ),
     *(
         f"walder_jax.{name}"
         for name in ("checkpoints", "sampling", "composing", "contract", "training", "device_check")
