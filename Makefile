@@ -6,6 +6,7 @@ RUN := .venv/bin/python -m
 # What a new Python, NumPy or JAX is most likely to break: the manual's examples, the maths, and JAX's private names.
 CORE_TESTS := tests/test_docs.py::test_commands_on_a_users_files_run_and_write_their_output[README.md] \
 	tests/test_docs.py::test_python_examples_run[docs/api.md] tests/test_programs.py tests/models/test_lstm.py \
+	tests/models/test_products.py \
 	tests/training/test_workdir.py tests/launchers/test_addresses.py tests/launchers/test_runtime.py \
 	tests/encoding tests/music tests/requesting tests/composing/drafts tests/composing/jobs
 
