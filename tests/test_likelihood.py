@@ -9,7 +9,8 @@ from helpers import CASES, Q, as_batch, figure_one, logits_of, narrowed, random_
 
 from data_pipeline.encoding.columns import END, to_columns
 from data_pipeline.music.pieces import Piece, Roll
-from walder_jax.likelihood import bounded_log_softmax, bounded_loss
+from walder_jax.likelihood import bounded_loss
+from walder_jax.models.bound import bounded_log_softmax
 from walder_jax.scoring import score
 
 

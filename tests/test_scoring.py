@@ -4,7 +4,7 @@ from helpers import CASES, as_batch, logits_of, random_music, random_piece, rand
 
 from data_pipeline.errors import DataError
 from data_pipeline.music.pieces import Piece
-from walder_jax.likelihood import target_log_likelihood
+from walder_jax.models.bound import target_log_likelihood
 from walder_jax.scoring import Score, score
 
 

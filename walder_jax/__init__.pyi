@@ -6,8 +6,9 @@ from .composing.choosing import choose_model
 from .composing.compose import Composition, compose, compose_pieces
 from .composing.composer import usual_rules
 from .contract import ContractError, check_leaks, check_model
-from .likelihood import batch_loss, bounded_log_softmax, bounded_loss, target_log_likelihood
+from .likelihood import batch_loss, bounded_loss
 from .models.base import Model
+from .models.bound import bounded_log_softmax, target_log_likelihood
 from .models.from_nnx import AuxiliaryLoss, from_nnx
 from .models.lstm import LSTMCell
 from .models.motif.network import MotifModel

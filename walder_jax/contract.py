@@ -13,8 +13,8 @@ from data_pipeline.encoding.parts.columns import ANSWERS
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll, take
 from walder_jax.composing.samplers import SAMPLERS
-from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import Model, Params, start_state, whole_batch
+from walder_jax.models.bound import bounded_log_softmax
 from walder_jax.models.parts.base import PartsBase
 
 _LANES = 3

@@ -9,10 +9,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from data_pipeline.encoding.columns import NO_TARGET, Columns
 from walder_jax.models.base import Model, Params, State
-from walder_jax.models.bound import bounded_log_softmax, symbols_from, target_log_likelihood
+from walder_jax.models.bound import target_log_likelihood
 from walder_jax.models.variables import LOSSES
-
-__all__ = ["batch_loss", "bounded_log_softmax", "bounded_loss", "symbols_from", "target_log_likelihood"]
 
 # From the params, the logits and the batch to a number that training adds to the loss.
 Penalty = Callable[[Params, Any, Any], Float[Array, ""]]

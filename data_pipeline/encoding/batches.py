@@ -176,10 +176,11 @@ def transpositions(pieces: Sequence[Music], augment: bool) -> list[tuple[int, in
     """Returns every (piece's index, semitones) of one epoch. Without `augment`, no piece is transposed."""
     if not pieces:
         raise DataError("There are no pieces to train on.")
+    shifts = TRANSPOSITIONS if augment else [0]
     return [
         (index, semitones)
         for index, piece in enumerate(pieces)
-        for semitones in (TRANSPOSITIONS if augment else [0])
+        for semitones in shifts
         if piece.pitch.min(initial=60) + semitones >= 0 and piece.pitch.max(initial=60) + semitones < NUM_PITCHES
     ]
 

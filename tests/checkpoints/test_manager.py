@@ -95,6 +95,15 @@ def test_a_released_runs_steps_take_part_in_the_rotation(tmp_path, release, digi
     assert names(workdir) == ["6".zfill(digits), "7".zfill(digits)]
 
 
+def test_later_steps_do_not_displace_the_one_before_a_save(tmp_path):
+    for step in (10, 20):
+        save(tmp_path, step)
+    for later in ("100", "200"):
+        shutil.copytree(tmp_path / "checkpoints" / "20", tmp_path / "checkpoints" / later)
+    save(tmp_path, 30)
+    assert names(tmp_path) == ["100", "20", "200", "30"]
+
+
 def test_damaged_metadata_of_another_step_does_not_stop_a_save(tmp_path):
     save(tmp_path, 1, -1.0, best=(1, -1.0))
     for name in ("metrics/metrics", "_CHECKPOINT_METADATA"):

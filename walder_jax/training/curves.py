@@ -50,8 +50,10 @@ class Curves:
 def read_curves(workdir: Path) -> list[dict[str, Any]]:
     """Returns the rows of a run's log, without any that a kill cut short."""
     path = workdir / "log.jsonl"
+    if not path.exists():
+        return []
     rows = []
-    for line in path.read_bytes().splitlines() if path.exists() else []:
+    for line in path.read_bytes().splitlines():
         try:
             rows.append(json.loads(line))
         except ValueError:

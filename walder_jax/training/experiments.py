@@ -1,6 +1,7 @@
 """The paper's experiments: which runs they are, and running one from training to its test scores."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,12 +56,13 @@ class Experiment(NamedTuple):
 
 def plan(tasks: Sequence[Task], variants: Sequence[str], datasets: Sequence[str]) -> list[Experiment]:
     """Returns the runs for these tasks, variants and datasets. A pooled run always trains on all four datasets."""
-    return [
-        Experiment(task, variant, data)
-        for variant in variants
-        for task in tasks
-        for data in ([DATASETS] if variant == "pooled" else [(name,) for name in datasets])
-    ]
+    experiments = []
+    for variant, task in itertools.product(variants, tasks):
+        if variant == "pooled":
+            experiments.append(Experiment(task, variant, DATASETS))
+        else:
+            experiments += [Experiment(task, variant, (name,)) for name in datasets]
+    return experiments
 
 
 def for_seed(experiment: Experiment, model: Model, seed: int, runs: Path, is_one_of_several: bool) -> Experiment:

@@ -184,7 +184,7 @@ def _require_space(workdir: Path, state: TrainState) -> None:
 
 
 def _steps_to_keep(workdir: Path, progress: Progress) -> set[int]:
-    """Returns the best steps of a new checkpoint and of the one before it, and any step that is later than the new one.
+    """Returns the step before a new checkpoint, the best steps of both, and any step that is later than the new one.
 
     Orbax's `BestN` would rank by score alone. But a resume needs the very step that its checkpoint names, and a score
     that was taken at an interruption must not displace that one.
@@ -192,6 +192,7 @@ def _steps_to_keep(workdir: Path, progress: Progress) -> set[int]:
     steps = [int(folder.name) for folder in step_folders(workdir)]
     keep = {progress.best_step, *(step for step in steps if step > progress.step)}
     if earlier := [step for step in steps if step < progress.step]:
+        keep.add(max(earlier))
         with contextlib.suppress(DamagedCheckpointError):
             keep.add(read_progress(step_folder(workdir, max(earlier))).best_step)
     return {step for step in keep if step is not None}

@@ -15,8 +15,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from data_pipeline.encoding.columns import NO_TARGET, Columns
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Ints
-from walder_jax.likelihood import bounded_log_softmax
 from walder_jax.models.base import AnyArray, State
+from walder_jax.models.bound import bounded_log_softmax
 from walder_jax.sampling.pitches.scripts import NoteScript, RollScript
 from walder_jax.sampling.search import Choice
 
