@@ -4,7 +4,8 @@
 #   sh benchmarks/gpu.sh runs/gpu
 #
 # Each step leaves its record in that folder as it ends. Run the command again to go on where it stopped.
-# Flags after the folder go to each training run. AT_ONCE is how many runs share the GPU.
+# Flags after the folder go to each training run. AT_ONCE is how many runs share the GPU, and WIDTHS is that
+# of the network whose step is timed.
 set -u
 output=$1
 shift
@@ -19,8 +20,9 @@ record() {
 record check python -m launch.check_device
 
 python -m launch.reproduce --output="$output" --variants=augmented --tasks=notes --data=nottingham "$@"
-record samples python -m launch.sample --checkpoint="$(echo "$output"/runs/*-notes-augmented-nottingham)" \
-    --source=greensleeves --num_samples=3 --output="$output/samples"
+nott=$(echo "$output"/runs/*-notes-augmented-nottingham)
+record samples python -m launch.sample --checkpoint="$nott" --source=greensleeves --output="$output/samples"
+record cooling python -m benchmarks.cooling --workdir="$nott" --data=nottingham
 
 record step python -m benchmarks.speed --parts=training --widths="${WIDTHS:-800}"
 
