@@ -25,7 +25,8 @@ _PARTS, _LONGER = 10, 10
 def commands(race: Race, older: str | None) -> Iterator[Row]:
     """Whole commands in fresh processes, each checkout with a cache of its own."""
     readme = (ROOT / "README.md").read_text("utf-8")
-    first, *others = (shlex.split(line) for line in re.findall(r"^python (-m launch.sample [^#\n]*)", readme, re.M))
+    lines = re.findall(r"^python (-m launch.sample [^#\n]*)", readme, re.M)
+    first, *others = (shlex.split(line) for line in lines if "--checkpoint" not in line)
     with tempfile.TemporaryDirectory() as folder:
         for name in ("melody", "tune"):
             write_midi(read_piece("greensleeves"), f"{folder}/{name}.mid")
