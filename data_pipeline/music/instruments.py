@@ -1,6 +1,7 @@
 """The voices and instruments that the parts model can be asked for."""
 
 import difflib
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,12 @@ CHOIR = tuple(INSTRUMENTS[name] for name in ("soprano", "alto", "tenor", "bass")
 # Who can play a tune that is entered by hand.
 SOLOISTS = {"melody": Instrument("Melody", PIANO, (60, 67, 79), (55, 86))} | INSTRUMENTS
 _OTHER_NAMES = {"violoncello": "cello", "contrabass": "double bass", "french horn": "horn", "fiddle": "violin"}
+_SINGER = re.compile(r"(Descant|Soprano|Alto|Tenor|Baritone|Bass)( \d+)*")
+
+
+def is_sung(part: Part) -> bool:
+    """Returns whether an added part is named after a voice, such as "Alto 2", and not after an instrument."""
+    return bool(_SINGER.fullmatch(part.name))
 
 
 def find_instrument(name: str) -> Instrument:

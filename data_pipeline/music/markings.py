@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 # A syllable's place in its word, by whether the word has begun before it and whether it goes on after it.
 SYLLABIC = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
+# No syllable is sung for longer. Such notes are a passage without words.
+LONGEST_MELISMA_IN_QUARTERS = 16
 
 
 class KeySignature(NamedTuple):

@@ -116,6 +116,9 @@ def _chord_times(quantised: Piece, start: Ints, end: Ints, rhythm: VoiceRhythm) 
         stretch = beat_length(np.unique(quantised.start)) / TICKS_PER_QUARTER
         beats = np.rint(beat_starts(quantised.arrangement, ends[-1] / stretch) * stretch).astype(np.int64)
         times = beats[overlaps(beats, beats + 1, start, end)]
+        if quantised.arrangement.lyrics:
+            # A phrase that enters between two beats has words there too.
+            times = np.union1d(times, onsets[~overlaps(onsets - 1, onsets, start, end)])
     else:
         times = onsets[np.diff(onsets, append=ends[-1]) >= _SHORTEST_HARMONISED]
     # A part with a single note would be dropped when the file is read back.

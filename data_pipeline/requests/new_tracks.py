@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.general_midi import PIANO, accompanying_programs
+from data_pipeline.music.general_midi import KEYBOARDS, PIANO, VOICES, accompanying_programs
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.part_names import LOWER_VOICES, numbered, part_names
@@ -32,7 +32,11 @@ def with_added_parts(piece: Piece, melody: Mask, first_track: int, count: int) -
     Earlier tracks that have no part, as in a CSV file, get one too.
     """
     parts, lead = piece.arrangement.parts, int(np.bincount(piece.track[melody]).argmax())
-    programs = accompanying_programs(parts[lead].program if lead < len(parts) else PIANO)
+    program = parts[lead].program if lead < len(parts) else PIANO
+    # Files often give a singer the sound of a flute, and those who join in the words are no woodwinds.
+    if piece.arrangement.lyrics and program not in KEYBOARDS and program not in VOICES:
+        program = VOICES[0]
+    programs = accompanying_programs(program)
     height = np.median(piece.pitch[melody])
     roles_by_count = next(roles for lowest, roles in _ROLES.items() if height >= lowest)
     roles = map(int, roles_by_count[count - 1])

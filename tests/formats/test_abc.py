@@ -222,6 +222,7 @@ def test_keys_and_chords_of_a_transposing_voice_are_at_concert_pitch():
         ("C D E | F G\nw: a | b~c d\\-e", "0:a 3:b c 4:d-e"),
         ("C D | E F | G\nw: a b | | c", "0:a 1:b 4:c"),
         ("C D E\nw: a--b", "0:a 2:b"),
+        ("C D E F\nw: a_-b c", "0:a 2:b 3:c"),
         ("C D\nE F\nw: a b", "2:a 3:b"),
         ("C D\nE F\nw: a b c\n+: d", "0:a 1:b 2:c 3:d"),
         ("C D\nw: \\u00e9&amp;&ouml; \\ss\\%<b>", "0:é&ö 1:ß%<b>"),

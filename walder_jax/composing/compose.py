@@ -13,6 +13,7 @@ from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.finishing.singing import with_words_in_added_voices
 from walder_jax.composing.idle_wishes import describe_idle_wishes
 from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.samplers import SAMPLERS
@@ -132,10 +133,12 @@ def _draw_from(request: Request, sources: Sequence[Music]) -> Iterator[Drawn]:
         if not isinstance(sample.source, Piece):
             yield sample
             continue
-        piece, source = without_silencing(sample.piece, ~sample.kept), originals[sample.source]
+        sung, kept = with_words_in_added_voices(sample.piece, sample.kept, sample.source, request.wishes.from_tracks)
+        piece, source = without_silencing(sung, ~kept), originals[sample.source]
         if source is sample.source:
-            yield sample._replace(piece=piece)
+            # Notes that were struck again for the words have another likelihood.
+            yield Drawn(piece, source, kept, sample.log_likelihood if sung is sample.piece else None)
         else:
             assert isinstance(source, Piece)
-            piece, kept = with_overlaps_of(source, piece, sample.kept)
+            piece, kept = with_overlaps_of(source, piece, kept)
             yield Drawn(piece, source, kept)

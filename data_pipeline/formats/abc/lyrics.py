@@ -10,7 +10,8 @@ from data_pipeline.formats.score.unbarred import TimedNote
 from data_pipeline.formats.score.written import Syllable
 from data_pipeline.music.markings import SYLLABIC
 
-_TOKEN = re.compile(r"(?P<text>(?:\\.|[^\s\-_*|\\])+)(?P<hyphen>-?)|[-_*|]")
+# A hyphen takes a note of its own only after a space or another hyphen.
+_TOKEN = re.compile(r"(?P<text>(?:\\.|[^\s\-_*|\\])+)(?P<hyphen>-?)|[_*]-?|[-|]")
 _VERSE_NUMBER = re.compile(r"^\d{1,2}\.[~ ]*")
 
 

@@ -43,6 +43,7 @@ from data_pipeline.render.notation.layout import Layout, lay_out_score, with_dru
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, with_volumes_in_velocities
 from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, system_marks
+from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.notation.transposing import (
     TransposingInstrument,
@@ -74,7 +75,10 @@ def plain_score(piece: Piece, kept: Mask | None = None, with_ids: bool = False) 
     transcriber = _Transcriber(piece, layout, keys, drum_track, with_ids)
     parts = [transcriber.part(number) for number in range(len(layout.parts))]
     signs = list(_signs(layout.bars, keys, folded))
-    return build_tree(WrittenScore(parts, signs, Credits(_title(piece.name))), is_new=True)
+    root = build_tree(WrittenScore(parts, signs, Credits(_title(piece.name))), is_new=True)
+    for part in root.findall("part"):
+        mark_melismas(part)
+    return root
 
 
 def _title(name: str) -> str:

@@ -141,7 +141,8 @@ class BarEditor:
                 continue
             passes = [self._changes.lyrics.get((played, track), ()) for played in printed.passes]
             fermatas = self._fermatas(measure, target, printed)
-            self._rewrite(measure, target, cell, as_verses(passes) if target is home else (), fermatas)
+            lyrics = as_verses(passes, self._source.bars[printed.written : printed.written + 1])
+            self._rewrite(measure, target, cell, lyrics if target is home else (), fermatas)
 
     def _rewrite(
         self, measure: EditedMeasure, home: Home, cell: Cell, lyrics: Sequence[Lyric], fermatas: dict[int, Element]

@@ -16,6 +16,7 @@ from data_pipeline.formats.score.written import StaffVoice, junctions
 from data_pipeline.formats.source_score import sounding_notes
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.timing import Bar, bar_numbers, bar_starts
+from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_editor import BarEditor
 from data_pipeline.render.notation.patching.bar_order import PrintedBar, WritingOut, playing_order_of, printed_bars
@@ -235,5 +236,9 @@ class _ScoreBuilder:
             SubElement(root, "part", part.attrib).extend(measure.element for measure in measures)
         if players := self._changes.homes.new_players:
             add_new_parts(root, players, list(edited))
+        if any(lyric.track >= len(self._source.voices) for lyric in self._changes.piece.arrangement.lyrics):
+            # Singers have joined, and the tune's melismas should look like theirs.
+            for part in root.findall("part"):
+                mark_melismas(part)
         drop_parts(root, [root.findall("part[measure]")[part] for part in self._removed])
         return root

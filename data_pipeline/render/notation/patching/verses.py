@@ -7,14 +7,22 @@ from xml.etree.ElementTree import Element
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.notations import read_syllables
 from data_pipeline.formats.score.values import to_tick
+from data_pipeline.formats.score.written import WrittenBar
 from data_pipeline.music.markings import Lyric
 
 
-def as_verses(passes: Sequence[Sequence[Lyric]]) -> Sequence[Lyric]:
-    """Returns the syllables to print in a bar that stands for these passes."""
-    if all(lyrics == passes[0] for lyrics in passes):
-        return passes[0]
-    return [lyric._replace(verse=verse) for verse, lyrics in enumerate(passes, 1) for lyric in lyrics]
+def as_verses(passes: Sequence[Sequence[Lyric]], written: Sequence[WrittenBar]) -> Sequence[Lyric]:
+    """Returns the syllables to print in a bar that stands for these passes. `written` holds the source's bar, if any.
+
+    Where that has a line of words for each pass, the syllables go on those lines, even if the passes sing the same.
+    """
+    lines = sorted({syllable.verse for bar in written for note in bar.notes for syllable in note.syllables})
+    sings_in_turn = all(lyric.verse == 1 for lyrics in passes for lyric in lyrics)
+    if not (sings_in_turn and len(lines) == len(passes)):
+        if all(lyrics == passes[0] for lyrics in passes):
+            return passes[0]
+        lines = list(range(1, len(passes) + 1))
+    return [lyric._replace(verse=verse) for verse, lyrics in zip(lines, passes, strict=True) for lyric in lyrics]
 
 
 def keep_sung_verse(notes: Sequence[Timed], sung: Sequence[Lyric]) -> None:
