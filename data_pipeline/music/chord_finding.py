@@ -96,8 +96,8 @@ def _spelt(root: int, kind: str, sharps: int, bass: int | None = None) -> Chord:
     # On the line of fifths, a semitone up is as far as a sharp.
     place = flattest + (SHARP * root - flattest) % ENHARMONIC
     if bass is None or bass == root:
-        return Chord(_name(place), kind)
-    return Chord(_name(place), kind, bass=_name(place + _FIFTHS_ABOVE_THE_ROOT[(bass - root) % 12]))
+        return Chord.of_kind(_name(place), kind)
+    return Chord.of_kind(_name(place), kind, bass=_name(place + _FIFTHS_ABOVE_THE_ROOT[(bass - root) % 12]))
 
 
 def _name(place: int) -> str:

@@ -41,7 +41,7 @@ def read_symbols(texts: Sequence[str], remarks: Counter[str]) -> list[Chord | No
         if german and chord != parse_chord(written):
             remarks[GERMAN_B] += 1
         if bass and chord:
-            chord = before._replace(bass=chord.bass) if before else Chord(chord.bass, "power", "no5")
+            chord = before._replace(bass=chord.bass) if before else Chord.of_kind(chord.bass, "pedal")
             chord = chord._replace(bass="") if chord.bass == chord.root else chord
         if chord is None and not is_no_chord(text):
             remarks[UNREAD] += 1

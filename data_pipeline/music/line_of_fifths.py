@@ -5,10 +5,8 @@ The distance between two places names their interval: 4 is a major third, and 8 
 
 import math
 
-from data_pipeline.music.chord_symbols import Chord
-from data_pipeline.music.intervals import FIFTH, MAJOR_SIXTH, MAJOR_THIRD, MINOR_SIXTH, MINOR_THIRD, TRITONE
+from data_pipeline.music.intervals import FIFTH
 from data_pipeline.music.pieces import Ints
-from data_pipeline.music.progressions import classes_of
 
 # The letters in the order of their places, which start with F.
 LETTERS = "FCGDAEB"
@@ -21,9 +19,6 @@ ENHARMONIC = 12
 FLATTEST, SHARPEST = -15, 19
 # From F flat to B sharp.
 WITHOUT_DOUBLE_ACCIDENTALS = range(-8, 13)
-
-# For each number of semitones above a chord's root, how many places above the root that tone usually lies.
-_USUAL_INTERVALS = (0, -5, 2, -3, 4, -1, -6, 1, 8, 3, -2, 5)
 
 
 def note_name(place: int, pitch: int) -> tuple[str, int, int]:
@@ -67,34 +62,6 @@ def signature_alteration(letter: str, sharps: int) -> int:
     return math.ceil((sharps - sharps_of_earlier_letters) / len(LETTERS))
 
 
-def chord_places(chord: Chord) -> list[int]:
-    """Returns the places of a chord's tones and bass, but for those that would need a double accidental."""
-    root = place_of(chord.root)
-    places = [root + interval for interval in _intervals(chord)]
-    if chord.bass:
-        bass = place_of(chord.bass)
-        if _pitch_class(bass) not in map(_pitch_class, places):
-            places.append(bass)
-    return [place for place in places if place in WITHOUT_DOUBLE_ACCIDENTALS]
-
-
-def _intervals(chord: Chord) -> list[int]:
-    """Returns how many places above the root each of a chord's tones lies. Its bass is left out."""
-    root_class = _pitch_class(place_of(chord.root))
-    tones = chord._replace(bass="").tones
-    semitones = {above for above in range(12) if tones & classes_of(root_class + above)}
-    intervals = {above: _USUAL_INTERVALS[above] for above in semitones}
-    if {MINOR_THIRD, MAJOR_THIRD} <= semitones:
-        intervals[MINOR_THIRD] += ENHARMONIC  # a sharp ninth
-    if {TRITONE, FIFTH} <= semitones:
-        intervals[TRITONE] += ENHARMONIC  # a sharp eleventh
-    if {MINOR_SIXTH, FIFTH} <= semitones:
-        intervals[MINOR_SIXTH] -= ENHARMONIC  # a flat thirteenth
-    if chord.kind == "diminished-seventh" and MAJOR_SIXTH in semitones:
-        intervals[MAJOR_SIXTH] -= ENHARMONIC  # a diminished seventh
-    return list(intervals.values())
-
-
 def place_of(name: str) -> int:
     """Returns the place of a name such as "F#" or "Bb"."""
     natural = _PLACE_OF_F + LETTERS.index(name[0])
@@ -102,5 +69,6 @@ def place_of(name: str) -> int:
     return natural + SHARP * alteration
 
 
-def _pitch_class(place: int) -> int:
+def class_of_place(place: int) -> int:
+    """Returns the pitch class of a place."""
     return FIFTH * place % 12

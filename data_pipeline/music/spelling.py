@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.chord_symbols import chord_places, parse_chord
 from data_pipeline.music.keys import find_key_signature, with_key_signatures
 from data_pipeline.music.line_of_fifths import (
     ENHARMONIC,
@@ -22,7 +22,6 @@ from data_pipeline.music.line_of_fifths import (
     SHARP,
     SHARPEST,
     WITHOUT_DOUBLE_ACCIDENTALS,
-    chord_places,
     flattest_places,
     letters_and_alterations,
     note_name,

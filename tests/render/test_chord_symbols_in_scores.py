@@ -18,7 +18,7 @@ TONES = {
     "A7#9": "A C# E G C",
     "E7#5#9": "E G# C D G",
     "Fmaj7#11": "F A C E B",
-    "Eb7(b9)/G": "Eb G Bb Db E",
+    "Eb7b9/G": "Eb G Bb Db E",
     "Cadd9": "C E G D",
     "Cm6/9": "C Eb G A D",
     "Dm7b5": "D F Ab C",
@@ -78,7 +78,7 @@ def test_altered_chords_keep_their_print_and_their_tones(tmp_path, way):
     wanted = list(map(classes, TONES.values()))
 
     suffixes = [kind.get("text") for kind in ElementTree.parse(path).iter("kind")]
-    assert " ".join(suffixes) == "7b9 7#9 7#5#9 maj7#11 7(b9) add9 m6/9 m7b5 7b5 7alt 7sus4 13sus4"
+    assert " ".join(suffixes) == "7b9 7#9 7#5#9 maj7#11 7b9 add9 m6/9 m7b5 7b5 7alt 7sus4 13sus4"
 
     ours = [parse_chord(text) for _, text in read_piece(path).arrangement.chord_symbols]
     assert [{each for each in range(12) if chord.tones >> each & 1} for chord in ours] == wanted

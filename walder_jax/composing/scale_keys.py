@@ -4,8 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from data_pipeline.music.chord_symbols import parse_chord
-from data_pipeline.music.line_of_fifths import chord_places
+from data_pipeline.music.chord_symbols import chord_places, parse_chord
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.scales import parse_scale, scale_pitches

@@ -71,7 +71,7 @@ def read_chord(cell: str, german: bool = False) -> Untimed | None:
         return "chord", None
     if (found := _NAMED_CHORD.fullmatch(text)) and found[3] in SUFFIXES:
         root, root_sign, kind, bass, bass_sign = found.groups("")
-        return "chord", Chord(root + root_sign.replace("-", "b"), kind, "", bass + bass_sign.replace("-", "b"))
+        return "chord", Chord.of_kind(root + root_sign.replace("-", "b"), kind, bass + bass_sign.replace("-", "b"))
     return ("chord", chord) if (chord := parse_chord(text, german)) else None
 
 

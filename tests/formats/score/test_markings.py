@@ -97,9 +97,9 @@ def test_a_part_without_a_signature_does_not_set_the_key():
     [
         (harmony("F", "minor-seventh", tags(bass=tags(bass_step="C", bass_alter=1)), alter=1), "F#m7/C#"),
         (harmony("C", "none"), "N.C."),
-        (harmony("E", "dominant", degree(9, -1, "add") + degree(5, 1, "alter")), "E7b9#5"),
+        (harmony("E", "dominant", degree(9, -1, "add") + degree(5, 1, "alter")), "E7#5b9"),
         (harmony("D", "suspended-fourth", degree(7, 0, "add")), "D7sus4"),
-        (harmony("C", "major", degree(9, 0, "add") + degree(3, 0, "subtract")), "Cadd9no3"),
+        (harmony("C", "major", degree(9, 0, "add") + degree(3, 0, "subtract")), "C5add9"),
         (harmony("C", "major", degree(5, -1, "alter")), "C(b5)"),
         (harmony("A", "min"), "Am"),
         (harmony("H", "dominant"), "B7"),

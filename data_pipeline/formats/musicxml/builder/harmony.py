@@ -1,30 +1,14 @@
 """A chord symbol as a <harmony>. Its text is what is printed, and its kind and degrees are what programs play."""
 
-import re
 from collections.abc import Iterator
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.elements import add, branch
+from data_pipeline.formats.musicxml.harmony import added_degree, kind_degrees
 from data_pipeline.formats.musicxml.pitches import read_name
-from data_pipeline.formats.score.values import one_line
+from data_pipeline.music.chord_degrees import Degrees, numbered, print_suffix, suspension
 from data_pipeline.music.chord_symbols import NO_CHORD, SUFFIXES, Chord
-from data_pipeline.music.line_of_fifths import SHARP, chord_places, place_name
-
-_ALTERATION = re.compile(r"(add|no|omit|sus)?([#b+-])?(\d+)|sus")
-_SEMITONES = {"#": 1, "+": 1, "b": -1, "-": -1, None: 0}
-# Notation programs write 7sus4 and its like as a suspended fourth with these degrees added.
-_SUSPENDED = {"dominant": (7,), "dominant-ninth": (7, 9), "dominant-13th": (7, 9, 13)}
-# The degrees of a dominant chord on C along the line of fifths, from B flat. MusicXML alters added degrees from these.
-_DOMINANT_DEGREES, _PLACE_OF_B_FLAT = (7, 11, 1, 5, 9, 13, 3), -2
-
-
-class _Degree(NamedTuple):
-    """`action` is "add", "alter" or "subtract"."""
-
-    number: int
-    semitones: int = 0
-    action: str = "add"
+from data_pipeline.music.line_of_fifths import place_name
 
 
 def harmony_element(chord: Chord | None) -> Element:
@@ -35,12 +19,12 @@ def harmony_element(chord: Chord | None) -> Element:
         add(harmony, "function")
         add(harmony, "kind", "none", text=NO_CHORD)
         return harmony
-    kind, degrees = _kind_and_degrees(chord)
+    kind = _kind(chord.degrees)
     harmony.append(_name_element("root", chord.root))
-    add(harmony, "kind", kind, text=one_line(SUFFIXES[chord.kind] + chord.alterations))
+    add(harmony, "kind", kind, text=print_suffix(chord.degrees))
     if chord.bass:
         harmony.append(_name_element("bass", chord.bass))
-    for number, semitones, action in degrees:
+    for number, semitones, action in _changes(kind, chord.degrees):
         degree = branch("degree", degree_value=number, degree_alter=semitones, degree_type=action)
         # The kind's text shows it already.
         degree.set("print-object", "no")
@@ -62,34 +46,23 @@ def _name_element(role: str, name: str) -> Element:
     return branch(role, **{f"{role}-step": name[0], f"{role}-alter": semitones or None})
 
 
-def _kind_and_degrees(chord: Chord) -> tuple[str, list[_Degree]]:
-    if "alt" in chord.alterations:
-        # MusicXML has no word for this, so the chord is listed tone by tone.
-        return "other", sorted(_tones_above_the_root(chord))
-    if chord.alterations in ("sus", "sus4") and chord.kind in _SUSPENDED:
-        return "suspended-fourth", list(map(_Degree, _SUSPENDED[chord.kind]))
-    return chord.kind, list(dict.fromkeys(_alterations(chord)))
+def _kind(degrees: Degrees) -> str:
+    """Returns the kind that the symbol begins with. Notation programs write 7sus4 as sus4 with a seventh added."""
+    if suspended := suspension(degrees):
+        return "suspended-fourth" if suspended.number == 4 else "suspended-second"
+    suffix = print_suffix(degrees).replace("(maj9)", "(maj7)")
+    return max((kind for kind in SUFFIXES if suffix.startswith(SUFFIXES[kind])), key=lambda kind: len(SUFFIXES[kind]))
 
 
-def _tones_above_the_root(chord: Chord) -> Iterator[_Degree]:
-    for place in chord_places(chord._replace(root="C", bass="")):
-        if place:
-            semitones, position = divmod(place - _PLACE_OF_B_FLAT, SHARP)
-            yield _Degree(_DOMINANT_DEGREES[position], semitones)
-
-
-def _alterations(chord: Chord) -> Iterator[_Degree]:
-    highest = max([5, *map(int, re.findall(r"\d+", SUFFIXES[chord.kind]))])
-    degrees_of_its_kind = range(1, highest + 1, 2)
-    for found in _ALTERATION.finditer(chord.alterations):
-        word, sign, digits = found.groups()
-        number = max(int(digits or 4), 1)
-        if found[0].startswith("sus"):
-            yield _Degree(number)
-            yield _Degree(3, action="subtract")
-        elif word in ("no", "omit"):
-            yield _Degree(number, action="subtract")
-        elif sign and not word and number in degrees_of_its_kind:
-            yield _Degree(number, _SEMITONES[sign], "alter")
-        else:
-            yield _Degree(number, _SEMITONES[sign])
+def _changes(kind: str, degrees: Degrees) -> Iterator[tuple[int, int, str]]:
+    """Yields the value, alteration and type of each <degree> that makes a kind into these degrees."""
+    played, stacked = Chord.of_kind("C", kind).degrees, kind_degrees(kind)
+    for number in sorted({degree.number for degree in set(played).symmetric_difference(degrees)}):
+        old, wanted = numbered(stacked, number), numbered(degrees, number)
+        new = [degree for degree in wanted if degree not in played]
+        if not wanted:
+            yield number, 0, "subtract"
+        elif old and old[0] not in wanted:
+            yield number, new.pop(0).alteration - old[0].alteration, "alter"
+        for degree in new:
+            yield number, degree.alteration - added_degree(number).alteration, "add"
