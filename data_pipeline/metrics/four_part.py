@@ -40,16 +40,32 @@ def voices_at(piece: Piece, ticks: Ints) -> Ints:
     return grid
 
 
-def parallels(piece: Piece) -> int:
-    """Counts two voices that move the same way, not by octaves, from fifth to fifth or from octave to octave."""
+def parallels(piece: Piece, contrary_too: bool = False) -> int:
+    """Counts two voices that move the same way, not by octaves, from fifth to fifth or from octave to octave.
+
+    With `contrary_too`, they may also move in opposite directions.
+    """
     grid, count = voices_at(piece, np.unique(piece.start)), 0
     for pair in itertools.combinations(range(4), 2):
         both = grid[:, pair]
         apart, moves = np.abs(both[:, 0] - both[:, 1]) % 12, np.diff(both, axis=0)
         perfect = (both != _SILENT).all(1) & np.isin(apart, (0, 7))
         stays = perfect[:-1] & perfect[1:] & (apart[:-1] == apart[1:])
-        count += int((stays & (moves.prod(1) > 0) & (moves[:, 0] % 12 != 0)).sum())
+        is_counted = moves.prod(1) != 0 if contrary_too else moves.prod(1) > 0
+        count += int((stays & is_counted & (moves[:, 0] % 12 != 0)).sum())
     return count
+
+
+def cadence_thirds(piece: Piece) -> Mask:
+    """Returns whether the chord has a third at the end of each fermata, and at the end. Any number of voices may sing.
+
+    A third is any two notes that lie a third or a sixth apart.
+    """
+    ticks = [fermata.tick for fermata in piece.arrangement.fermatas] + [piece.end.max() - 1]
+    sounding = [(piece.start <= tick) & (tick < piece.end) for tick in ticks]
+    ends = {piece.end[notes].max() for notes in sounding if notes.any()}
+    chords = [piece.pitch[(piece.start < end) & (end <= piece.end)] for end in sorted(ends)]
+    return np.array([np.isin((chord[:, None] - chord) % 12, (3, 4)).any() for chord in chords])
 
 
 def closes(piece: Piece) -> bool:
@@ -70,11 +86,14 @@ def four_part_counts(pieces: Sequence[Piece]) -> dict[str, float]:
     low, high = _RANGES[lower[:, 0] - 1].T
     return {
         "parallels": 100 * sum(map(parallels, pieces)) / len(beats),
+        "with contrary": 100 * sum(parallels(piece, contrary_too=True) for piece in pieces) / len(beats),
+        "bass sevenths": 100 * sum(np.isin(np.abs(_steps(p, 3)), (10, 11)).sum() for p in pieces) / len(beats),
         "clashes": 100 * clashes.mean(),
         "outside": 100 * np.mean((lower[:, 1] < low) | (lower[:, 1] > high)),
         "own onsets": 100 * lower[:, 2].mean(),
         "bass moves": 100 * sum((np.diff(g[g[:, 3] != _SILENT, 3] % 12) != 0).sum() for g in grids) / len(beats),
         "closes": 100 * np.mean(list(map(closes, pieces))),
+        "cadence thirds": 100 * np.concatenate(list(map(cadence_thirds, pieces))).mean(),
     }
 
 

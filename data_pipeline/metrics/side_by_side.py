@@ -56,10 +56,13 @@ LABELS = {
     },
     "Part writing": {
         "parallels": "Parallels in 100 beats",
+        "with_contrary": "… with those by contrary motion",
+        "bass_sevenths": "Bass sevenths in 100 beats",
         "outside": "Notes out of range, %",
         "own_onsets": "Onsets apart from the tune, %",
         "bass_moves": "Beats with a new bass, %",
         "closes": "Ends on the tune's triad, %",
+        "cadence_thirds": "Cadences with a third, %",
         "leaps": "Inner leaps over a fourth, %",
         "doubled_leading_notes": "Doubled leading notes, %",
         "no_third": "Beats with no third, %",

@@ -24,7 +24,8 @@ from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.composing.scale_keys import with_key_of_scale
 from walder_jax.models.base import Params
 from walder_jax.models.parts.base import PartsBase
-from walder_jax.sampling.parts.rules import KEY_AND_LINE, VOICE_LEADING, Rule, loops, strays, thinning
+from walder_jax.sampling.parts.rules import KEY_AND_LINE, VOICE_LEADING, Rule
+from walder_jax.sampling.parts.rules.lines import loops, strays, thinning
 from walder_jax.sampling.parts.sampler import DeadEndError, sample_parts
 from walder_jax.sampling.pitches.sampler import Search
 

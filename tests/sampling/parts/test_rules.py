@@ -7,14 +7,18 @@ from helpers import Q
 
 from data_pipeline import Form, Piece
 from data_pipeline.encoding.parts.columns import THE_END, part_columns
-from data_pipeline.encoding.parts.setting import setting_at
+from data_pipeline.encoding.parts.notes import part_notes
+from data_pipeline.encoding.parts.setting import guide_table, setting_at
 from data_pipeline.metrics.four_part import four_part_counts, parallels
 from data_pipeline.music.instruments import INSTRUMENTS
+from data_pipeline.music.pieces import take
 from walder_jax import usual_rules
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.parts.ledger import empty_ledger, enter_note, update_ledger
-from walder_jax.sampling.parts.rules import Moment, loops, off_the_tonic, thinning
+from walder_jax.sampling.parts.rules import Moment
+from walder_jax.sampling.parts.rules.cadences import off_the_tonic
+from walder_jax.sampling.parts.rules.lines import loops, thinning
 
 
 def chorale(*chords, lengths=None):
@@ -50,10 +54,13 @@ def count_faults(columns, rule_inputs):
     return jax.tree.map(lambda counts: counts.sum(), jax.vmap(at_a_note)(columns, ledgers))
 
 
-def faults(piece, key="C major", bars=2, style="chorale", **form):
+def faults(piece, key="C major", bars=2, style="chorale", has_guide=False, **form):
     """The faults of a piece in 2/4, of which the last bar should have the tonic, after a beat of the dominant."""
     plan = plan_draft(draft_form(Form(bars, style, "2/4", key, **form)))
-    columns = part_columns(piece, plan.setting)
+    setting = plan.setting
+    if has_guide:
+        setting = setting._replace(guide=guide_table(part_notes(take(piece, piece.track == 0))))
+    columns = part_columns(piece, setting)
     padded = jax.tree.map(lambda field: np.concatenate([field, field[:1].repeat(50 - len(field), 0)]), columns)
     return {name: float(count) for name, count in count_faults(padded, plan.rule_inputs).items() if count}
 
@@ -82,13 +89,41 @@ def test_textbook_cases(chords, expected):
 
 
 def test_a_passing_note_is_counted_and_a_triplet_is_hurried():
-    chords = [(72, 64, 55, 48), (0, 65, 0, 0), (71, 67, 62, 43), CLOSE]
-    assert faults(chorale(*chords, lengths=[Q // 2, Q // 2, Q, 2 * Q])) == {"passing_notes": 1, "skips": 1}
-    assert faults(chorale(*chords, lengths=[Q // 3, 2 * Q // 3, Q, 2 * Q])) == {
-        "hurried": 1,
-        "off_the_grid": 1,
-        "skips": 1,
-    }
+    chords = [(72, 64, 60, 48), (0, 65, 0, 0), DOMINANT, CLOSE]
+    assert faults(chorale(*chords, lengths=[Q // 2, Q // 2, Q, 2 * Q])) == {"passing_notes": 1}
+    assert faults(chorale(*chords, lengths=[Q // 3, 2 * Q // 3, Q, 2 * Q])) == {"hurried": 1, "off_the_grid": 1}
+
+
+def test_a_bass_cannot_dodge_parallels_by_leaping_a_seventh():
+    found = faults(chorale((72, 69, 60, 53), (71, 67, 62, 43)), bars=8)
+    assert (found["contrary_parallels"], found["sevenths"]) == (1, 1)
+
+
+def test_only_at_a_cadence_may_the_outer_voices_have_octaves_by_contrary_motion():
+    piece = chorale((69, 65, 60, 53), (67, 62, 59, 55), (72, 64, 55, 48), HELD)
+    assert [faults(piece, bars=bars).get("contrary_parallels", 0) for bars in (2, 8)] == [0, 1]
+
+
+def trio(*names):
+    return {"form": "free", "instruments": tuple(INSTRUMENTS[name] for name in names)}
+
+
+@pytest.mark.parametrize(("alto", "missing", "held"), [(64, 0, 0), (67, 1, 0), (0, 1, 1)])
+def test_the_middle_of_three_voices_owes_the_last_chord_its_third(alto, missing, held):
+    piece = chorale((72, 64, 48), (71, 67, 43), (72, alto, 48), (0, 0, 0))
+    found = faults(piece, has_guide=True, **trio("soprano", "alto", "bass"))
+    assert (found.get("missing_third", 0), found.get("held_for_the_third", 0)) == (missing, held)
+
+
+@pytest.mark.parametrize(("close", "count"), [((72, 64, 55, 48), 0), ((72, 67, 64, 48), 0), ((72, 67, 60, 48), 1)])
+def test_of_four_voices_either_inner_one_may_have_the_third(close, count):
+    assert faults(chorale(TONIC, DOMINANT, close, HELD)).get("missing_third", 0) == count
+
+
+@pytest.mark.parametrize(("close", "count"), [((72, 64, 60), 0), ((72, 67, 64), 1)])
+def test_the_lowest_of_three_high_voices_has_the_root_at_a_cadence(close, count):
+    piece = chorale((76, 72, 67), (74, 71, 67), close, (0, 0, 0))
+    assert faults(piece, **trio("descant", "soprano", "alto")).get("wrong_bass", 0) == count
 
 
 @pytest.mark.parametrize(
@@ -118,8 +153,7 @@ def test_only_the_bass_may_lie_over_an_octave_under_its_neighbour(chord, count):
 
 @pytest.mark.parametrize(("lowest", "is_inner"), [("alto", 1), ("tenor", 0)])
 def test_spacing_and_common_tones_agree_on_whether_the_lowest_voice_is_a_bass(lowest, is_inner):
-    trio = tuple(INSTRUMENTS[name] for name in ("descant", "soprano", lowest))
-    found = faults(chorale((79, 76, 60), (0, 0, 0)), bars=8, form="free", instruments=trio)
+    found = faults(chorale((79, 76, 60), (0, 0, 0)), bars=8, **trio("descant", "soprano", lowest))
     assert (found.get("wide_spacing", 0), found["common_tones"]) == (is_inner, 1 + is_inner)
 
 

@@ -29,7 +29,7 @@ from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.models.parts import repeats
 from walder_jax.models.parts.spans import BIN_LOW
 from walder_jax.sampling.parts import sampler as part_sampler
-from walder_jax.sampling.parts.rules import strays
+from walder_jax.sampling.parts.rules.lines import strays
 from walder_jax.sampling.parts.sampler import sample_parts
 from walder_jax.sampling.parts.scan import sample_parts_window, start_parts
 

@@ -1,0 +1,53 @@
+"""What counts as a fault of part writing. The sampler's rules and the check of a pupil's harmony both ask these.
+
+Each function takes MIDI pitches or semitones, as numbers or as arrays of NumPy or of JAX.
+"""
+
+from typing import Any, NamedTuple
+
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, OCTAVE
+
+
+class Move(NamedTuple):
+    """One voice's pitch in a chord, and in the next."""
+
+    before: Any
+    after: Any
+
+    @property
+    def step(self) -> Any:
+        """The semitones by which it rises."""
+        return self.after - self.before
+
+
+def are_parallels(one: Move, other: Move) -> Any:
+    """Returns whether two voices move the same way from a fifth to a fifth, or from an octave to an octave."""
+    return _stay_perfect(one, other) & (one.step * other.step > 0)
+
+
+def are_contrary_parallels(one: Move, other: Move) -> Any:
+    """Returns whether they do so in opposite directions, as from a fifth to a twelfth."""
+    # Two voices that only swap their notes make no new fifth.
+    keep_their_places = (one.step - other.step) % OCTAVE == 0
+    return _stay_perfect(one, other) & keep_their_places & (one.step * other.step < 0)
+
+
+def is_seventh(step: Any) -> Any:
+    """Returns whether a step, up or down, is a major or a minor seventh."""
+    return (abs(step) == MINOR_SEVENTH) | (abs(step) == MAJOR_SEVENTH)
+
+
+def is_over_an_octave(semitones: Any) -> Any:
+    """Returns whether a leap, or the gap between two upper voices, is too wide."""
+    return semitones > OCTAVE
+
+
+def is_leading_note(pitch: Any, tonic: Any) -> Any:
+    """Returns whether a pitch lies a semitone under the tonic, in any octave."""
+    return (pitch - tonic) % OCTAVE == MAJOR_SEVENTH
+
+
+def _stay_perfect(one: Move, other: Move) -> Any:
+    """Returns whether both chords have a fifth or both an octave. A leap of an octave only repeats the first."""
+    before, after = abs(one.before - other.before) % OCTAVE, abs(one.after - other.after) % OCTAVE
+    return (before == after) & ((before == 0) | (before == FIFTH)) & (one.step % OCTAVE != 0)
