@@ -68,6 +68,16 @@ def form_rows(real: Pieces, drawn: Pieces, in_aaba: Sequence[Piece]) -> Iterator
     yield "Whole songs and piano pieces: chords that one hand cannot play", "", f"{100 * np.mean(hands or [0]):.1f}"
 
 
+def echo_rows(real: Pieces, drawn: Mapping[int, Pieces]) -> Iterator[list[str]]:
+    """Yields a row of the habits' table for each length in `drawn`, of how often all parts repeat a bar together."""
+    for bars, by_style in drawn.items():
+        shares = ([echoes(list(map(bars_of, pieces[style]))) for pieces in (by_style, real)] for style in real)
+        yield [
+            f"Whole bars that echo an earlier one, in {bars} bars, %",
+            *("{:.0f} ({:.0f})".format(*s) for s in shares),
+        ]
+
+
 def habit_rows(real: Pieces, drawn: Pieces, trained_on: Pieces) -> Iterator[list[str]]:
     """Yields a table with a column for each style, of what no form asks for. The real figures are in brackets."""
 
@@ -148,7 +158,8 @@ def main() -> None:
     rows = [*form_rows(real, drawn, whole_pieces(saved, Form(16, "piano", form="AABA"), FLAGS.samples))]
     rows += [*rewriting_rows(saved, real, FLAGS.samples), *accompaniment_rows(saved, FLAGS.samples)]
     print(markdown_table([["", "Real music", "Samples"], *rows]), end="\n\n")
-    print(markdown_table(list(habit_rows(real, drawn, trained_on))))
+    short = {style: whole_pieces(saved, Form(style=style), FLAGS.samples) for style in real}
+    print(markdown_table([*habit_rows(real, drawn, trained_on), *echo_rows(real, {Form.bars: short, _BARS: drawn})]))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ class Style:
       name: what `Piece.style` and a request call it.
       ensemble, tempo: the parts of a whole piece, and its quarters a minute.
       is_choral: four voices sing without rests, under the rules of voice leading, and all stop at a section's end.
+        Its usual form hardly repeats.
       has_passing_notes: the lower voices of a whole piece move between the beats.
       has_fermatas: each phrase of a whole piece ends with one.
       ties_repeated_notes: the training files hold a repeated pitch as one note, so the model reads and writes it so.
@@ -23,6 +24,7 @@ class Style:
       has_chord_track: under the tune is a track of block chords, one a bar unless a chart has more.
       has_two_hands: its keyboard parts are a pianist's hands, each of which can only reach so far.
       repeats_strains: its usual form plays each strain twice, as in AABB.
+      repeats_exactly: in its usual form, a theme returns with the same ending, as in AABA.
       longest_introduction: how many bars the last part of the ensemble may play before the others enter.
     """
 
@@ -37,6 +39,7 @@ class Style:
     has_chord_track: bool = False
     has_two_hands: bool = False
     repeats_strains: bool = False
+    repeats_exactly: bool = False
     longest_introduction: int = 0
 
 
@@ -56,6 +59,7 @@ FOLK = Style(
     has_unmarked_upbeats=True,
     has_chord_track=True,
     repeats_strains=True,
+    repeats_exactly=True,
 )
 SONG = Style(
     "song",
@@ -94,6 +98,7 @@ BAND = Style(
         INSTRUMENTS["bass guitar"],
     ),
     tempo=120,
+    repeats_exactly=True,
 )
 _NO_STYLE = Style("", ensemble=(), tempo=120)
 

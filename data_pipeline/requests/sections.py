@@ -125,14 +125,33 @@ def _sharing(written: list[Section], form: str, bars: int, chart_bars: int) -> l
 
 
 def _usual(bars: int, style: Style) -> list[Section]:
-    """Returns repeated strains for a style that has them, and else a theme that returns after each contrast."""
-    length = _STRAIN_BARS if bars >= 4 * _STRAIN_BARS else _PHRASE_BARS
+    """Returns a form that repeats about as much as real pieces of the style do."""
+    # A choir's lines stay short, however many there are.
+    length = _STRAIN_BARS if bars >= 4 * _STRAIN_BARS and not style.is_choral else _PHRASE_BARS
     count, spare_bars = divmod(bars, length)
     if count < 2:
         return [Section(0, 0, bars)]
     if style.repeats_strains and length == _STRAIN_BARS and bars % (2 * length) == 0:
         return [Section(number // 2, 0, length) for number in range(count)]
-    theme, answer = Section(0, 0, length), Section(0, 1, length)
+    if style.is_choral:
+        *opening, before_last, last = _through_composed(count, length)
+    else:
+        *opening, before_last, last = _with_returning_theme(count, length, style.repeats_exactly)
+    return [*opening, before_last._replace(bars=length + spare_bars), last]
+
+
+def _through_composed(count: int, length: int) -> list[Section]:
+    """Returns sections that are all new, except that the last of four or more opens like the first."""
+    sections = [Section(theme, 0, length) for theme in range(count)]
+    if count >= 4:
+        sections[-1] = Section(0, 1, length)
+    return sections
+
+
+def _with_returning_theme(count: int, length: int, returns_exactly: bool) -> list[Section]:
+    """Returns a theme whose answer comes after each contrast, and at the end."""
+    theme = Section(0, 0, length)
+    answer = theme if returns_exactly and count > 2 else Section(0, 1, length)
     # A theme of eight bars holds its own answer.
     sections = [theme, answer] if count > 3 and length == _PHRASE_BARS else [theme]
     # Before the last answer come B B' A' C C' A' and so on, though never an A' just before it.
@@ -145,7 +164,6 @@ def _usual(bars: int, style: Style) -> list[Section]:
             sections.append(answer)
         else:
             sections.append(Section(theme=turn + 2, primes=0, bars=length))
-    sections[-1] = sections[-1]._replace(bars=length + spare_bars)
     return [*sections, answer]
 
 

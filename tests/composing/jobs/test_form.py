@@ -13,7 +13,7 @@ from data_pipeline.encoding.parts.notes import UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Phrase
 from data_pipeline.metrics.form import bars_of
 from data_pipeline.music.styles import ALL_STYLES, style_named
-from data_pipeline.requests.sections import sections_of
+from data_pipeline.requests.sections import recalled, sections_of
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.whole_piece import draft_form
 
@@ -40,11 +40,30 @@ def spelt(sections):
     ],
 )
 def test_sections(form, bars, expected):
-    assert spelt(sections_of(form, bars, style_named("hymn"))) == expected
+    assert spelt(sections_of(form, bars, style_named("piano"))) == expected
 
 
-def test_a_dance_tune_repeats_its_strains():
-    assert spelt(sections_of(None, 32, style_named("tune"))) == "A8. A8. B8. B8."
+@pytest.mark.parametrize(
+    ("style", "bars", "expected"),
+    [
+        ("tune", 32, "A8. A8. B8. B8."),
+        ("folk", 16, "A4. A4. B4 A4."),
+        ("band", 8, "A4 A4'."),
+        ("band", 32, "A8. B8 B8'. A8."),
+        ("chorale", 10, "A6 B4."),
+        ("chorale", 16, "A4 B4 C4 A4'."),
+        ("hymn", 32, "A4 B4 C4 D4 E4 F4 G4 A4'."),
+    ],
+)
+def test_each_style_has_its_usual_form(style, bars, expected):
+    assert spelt(sections_of(None, bars, style_named(style))) == expected
+
+
+@given(st.sampled_from(["chorale", "hymn"]), st.integers(1, 200))
+def test_a_choir_recalls_at_most_one_bar_in_eight(style, bars):
+    sections = sections_of(None, bars, style_named(style))
+    assert sum(section.bars for section in sections) == bars
+    assert sum(recalled(sections, section)[1] for section in sections) <= bars / 8
 
 
 @pytest.mark.parametrize(
