@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.keys import tonality_of, with_key_signatures
+from data_pipeline.music.passage_keys import keys_by_passage, passage_numbers
 from data_pipeline.music.pieces import Ints, Piece
 from data_pipeline.music.timing import written_bars
 
@@ -31,7 +31,7 @@ class BeatGrid(NamedTuple):
       bar: counted from 0 at the first full bar with notes. An upbeat is bar -1.
       stress: a `Stress`.
       is_late: it lies in the second half of its bar.
-      sharps, tonic, is_minor, scale: the key, as in `KeySignature` and `Tonality`.
+      sharps, tonic, is_minor, scale: the key, as in `Passage` and `Tonality`.
     """
 
     start: Ints
@@ -58,11 +58,11 @@ def beat_grid(piece: Piece, scale: str | None = None) -> BeatGrid:
             start, end = max(tick, bar.start), min(tick + bar.beat, bar.end)
             if end > max(onset, start) and start < last:
                 rows.append((start, end, number, _stress(beat, count), 2 * beat >= count))
-    signatures = with_key_signatures(piece).arrangement.key_signatures
-    keys = np.array([(key.sharps, *tonality_of(piece, scale, key.tick, key.tick)) for key in signatures], np.int64)
+    passages = keys_by_passage(piece, scale)
+    keys = np.array([(each.sharps, *each.key) for each in passages], np.int64)
     beats = np.array(rows, np.int64)
     # A signature that is a little off its beat means that beat.
-    in_force = np.searchsorted([key.tick for key in signatures], beats[:, :2].mean(1), "right") - 1
+    in_force = passage_numbers(passages, beats[:, :2].mean(1))
     return BeatGrid(*beats.T, *keys[in_force].T)
 
 

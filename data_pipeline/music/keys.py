@@ -1,6 +1,5 @@
 """Keys: finding one from the notes, and deciding which key signatures a piece should show."""
 
-import bisect
 import dataclasses
 from typing import NamedTuple
 
@@ -10,8 +9,8 @@ from numpy.typing import NDArray
 from data_pipeline.errors import WalderError
 from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
 from data_pipeline.music.markings import KeySignature, is_a_score
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
-from data_pipeline.music.progressions import ALL_CLASSES, classes_of, has_class
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.scales import SCALES, parse_scale
 
 MOST_SHARPS = 7
@@ -78,10 +77,15 @@ def tonic_and_minor(key: KeySignature) -> tuple[int, bool]:
     return 7 * (key.sharps + mode.tonic) % 12, mode.shares[3] > mode.shares[4]
 
 
-class Tonality(NamedTuple):
-    """A key as it sounds. `tonic` is a pitch class, or None where the key changes. `scale` has a bit for each class."""
+def triad(root: int, is_minor: bool) -> int:
+    """Returns the set of the pitch classes of a major or a minor triad."""
+    return classes_of([root, root + (MINOR_THIRD if is_minor else MAJOR_THIRD), root + FIFTH])
 
-    tonic: int | None
+
+class Tonality(NamedTuple):
+    """A key as it sounds. `tonic` is a pitch class, and `scale` has a bit for each class."""
+
+    tonic: int
     is_minor: bool
     scale: int
 
@@ -94,51 +98,52 @@ class Tonality(NamedTuple):
             scale |= classes_of(tonic + MAJOR_SEVENTH)
         return cls(tonic, is_minor, scale)
 
+    @classmethod
+    def of_scale(cls, name: str) -> "Tonality":
+        """Returns the tonality of a scale such as "D dorian"."""
+        fifths, kind = parse_scale(name)
+        tonic = FIFTH * fifths % 12
+        return cls(tonic, MAJOR_THIRD not in SCALES[kind], classes_of(np.add(tonic, SCALES[kind])))
 
-def tonality_of(
-    piece: Piece, scale: str | None = None, since: int = 0, until: int | None = None, is_a_tune: bool = False
-) -> Tonality:
-    """Returns the key of a stretch of a piece, from its signature and its notes, or that of `scale`.
+
+def tonality_of(piece: Piece, scale: str | None = None, is_a_tune: bool = False) -> Tonality:
+    """Returns the home key of the notes under a piece's first signature. `passage_keys` follows its changes.
 
     Args:
       piece: the music.
       scale: such as "D dorian". If given, it decides alone.
-      since: the tick at which the stretch starts.
-      until: the tick at which it ends. By default, the piece's end. If the key changes before, there is no tonic.
       is_a_tune: takes a last note outside the key's chord for the tonic of a mode.
     """
     if scale:
-        fifths, kind = parse_scale(scale)
-        return Tonality(
-            FIFTH * fifths % 12, MAJOR_THIRD not in SCALES[kind], classes_of(np.add(FIFTH * fifths, SCALES[kind]))
-        )
-    keys = with_key_signatures(piece).arrangement.key_signatures
-    ticks = [key.tick for key in keys]
-    index = bisect.bisect(ticks, since) - 1
-    if index + 1 < len(keys) and (until is None or until > ticks[index + 1]):
-        return Tonality(None, False, ALL_CLASSES)
-    section = (piece.start >= ticks[index]) & (piece.start < [*ticks, piece.end.max()][index + 1])
-    section = section if section.any() else ~section
-    notes = Piece.from_notes(piece.pitch[section], piece.start[section], piece.end[section])
-    stated = {"aeolian": "minor", "ionian": "major"}.get(keys[index].mode, keys[index].mode)
+        return Tonality.of_scale(scale)
+    signatures = with_key_signatures(piece).arrangement.key_signatures
+    section = np.searchsorted([each.tick for each in signatures], piece.start, "right") - 1
+    notes = take(piece, section == section.min())
+    return with_scale_of_notes(Tonality.of_signature(home_key(notes, signatures[section.min()])), notes, is_a_tune)
+
+
+def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
+    """Returns the key in which the notes under a signature are at home. It may have other sharps, if they insist."""
+    stated = {"aeolian": "minor", "ionian": "major"}.get(signature.mode, signature.mode)
     # MIDI files call most keys major, so only another mode is strong evidence.
     odds = _log_odds(notes, None)
     for number, (sharps, mode) in enumerate(_KEYS):
-        if (sharps - keys[index].sharps) % 12 == 0:
+        if (sharps - signature.sharps) % 12 == 0:
             odds[number] += 2 * _AS_WRITTEN if mode == stated and mode != "major" else _AS_WRITTEN
-    key = Tonality.of_signature(KeySignature(0, *_KEYS[odds.argmax()]))
-    return _with_scale_of_notes(key, notes, is_a_tune)
+    sharps, mode = _KEYS[odds.argmax()]
+    nearest = (sharps - signature.sharps + 6) % 12 - 6 + signature.sharps
+    return KeySignature(signature.tick, nearest, mode).writable()
 
 
-def _with_scale_of_notes(key: Tonality, notes: Piece, is_a_tune: bool) -> Tonality:
+def with_scale_of_notes(key: Tonality, notes: Piece, is_a_tune: bool) -> Tonality:
     """Adds the classes that the notes often use, and takes out the leading note of a piece that always flattens it."""
     counts, (tonic, is_minor, scale) = np.bincount(notes.pitch % 12, minlength=12), key
-    assert tonic is not None
     if is_minor and counts[(tonic - 2) % 12] > 1 and not counts[(tonic - 1) % 12]:
         scale &= ~classes_of([tonic - 1])
     scale |= classes_of(np.flatnonzero(counts >= _OFTEN * len(notes)))
     last = int(_lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0])
-    if is_a_tune and (last - tonic) % 12 not in (0, MINOR_THIRD if is_minor else MAJOR_THIRD, FIFTH):
+    can_be_a_tonic = has_class(key.scale, last) and has_class(key.scale, last + FIFTH)
+    if is_a_tune and not has_class(triad(tonic, is_minor), last) and can_be_a_tonic:
         return Tonality(last % 12, not has_class(scale, last + MAJOR_THIRD), scale)
     return Tonality(tonic, is_minor, scale)
 

@@ -1,4 +1,4 @@
-"""Sets of pitches from a scale's name or a range."""
+"""Sets of pitches from a scale's name or a range, and a scale's key signature."""
 
 import difflib
 import re
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import NUM_PITCHES
 
 _MAJOR = (0, 2, 4, 5, 7, 9, 11)
@@ -22,6 +23,18 @@ SCALES = {
     "whole tone": (0, 2, 4, 6, 8, 10),
     "chromatic": tuple(range(12)),
 } | {mode: tuple((step - root) % 12 for step in _MAJOR) for mode, root in zip(_MODES, _MAJOR, strict=True)}
+# For each kind of scale that has a signature: its mode, and its sharps when it starts on C.
+_SIGNATURES = {
+    **dict.fromkeys(("major", "ionian", "major pentatonic"), ("major", 0)),
+    **dict.fromkeys(
+        ("minor", "aeolian", "harmonic minor", "melodic minor", "minor pentatonic", "blues"), ("minor", -3)
+    ),
+    "lydian": ("lydian", 1),
+    "mixolydian": ("mixolydian", -1),
+    "dorian": ("dorian", -2),
+    "phrygian": ("phrygian", -4),
+    "locrian": ("locrian", -5),
+}
 _ALIASES = {"": "major", "maj": "major", "m": "minor", "min": "minor", "natural minor": "minor"}
 _ACCIDENTALS = {"#": 1, "♯": 1, "sharp": 1, "b": -1, "♭": -1, "flat": -1}
 _NOTE = r"([a-g])(?:[ -]?(#|♯|♭|sharp|flat|b(?!lues)))?"
@@ -47,6 +60,15 @@ def parse_scale(name: str) -> tuple[int, str]:
         hint = f"Did you mean {close[0]}?" if close else f"The kinds are {', '.join(SCALES)}."
         raise WalderError(f'Unknown scale "{name}". Give a tonic and a kind, such as "D minor". {hint}')
     return "fcgdaeb".index(found[1]) - 1 + 7 * _ACCIDENTALS.get(found[2] or "", 0), kind
+
+
+def scale_signature(scale: str) -> KeySignature | None:
+    """Returns the key signature of a scale such as "D dorian", or None for the chromatic and whole-tone scales."""
+    fifths, kind = parse_scale(scale)
+    if kind not in _SIGNATURES:
+        return None
+    mode, on_c = _SIGNATURES[kind]
+    return KeySignature(0, fifths + on_c, mode).writable()
 
 
 def range_pitches(text: str) -> NDArray[np.bool_]:

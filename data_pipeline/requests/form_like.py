@@ -38,9 +38,9 @@ def timing_of(piece: Piece, quantised: Piece) -> dict[str, Any]:
 
 def key_of(quantised: Piece) -> str:
     """Returns the major or minor key that a piece opens in."""
-    tonic, is_minor, _ = tonality_of(quantised, until=int(quantised.start.min()) + 1)
+    tonic, is_minor, _ = tonality_of(quantised)
     names = "C C# D Eb E F F# G G# A Bb B" if is_minor else "C Db D Eb E F F# G Ab A Bb B"
-    return f"{names.split()[tonic or 0]} {'minor' if is_minor else 'major'}"
+    return f"{names.split()[tonic]} {'minor' if is_minor else 'major'}"
 
 
 def instruments_of(quantised: Piece) -> tuple[Instrument, ...]:

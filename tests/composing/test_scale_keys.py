@@ -5,7 +5,8 @@ import pytest
 
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import Arrangement, Piece
-from walder_jax.composing.scale_keys import scale_signature, with_key_of_scale
+from data_pipeline.music.scales import scale_signature
+from walder_jax.composing.scale_keys import with_key_of_scale
 
 G_MAJOR = KeySignature(0, 1, "major")
 

@@ -7,33 +7,12 @@ import numpy as np
 from data_pipeline.music.chord_symbols import chord_places, parse_chord
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
-from data_pipeline.music.scales import parse_scale, scale_pitches
+from data_pipeline.music.scales import scale_pitches, scale_signature
 
-# For each kind of scale that has a signature: its mode, and its sharps when it starts on C.
-_KINDS = {
-    **dict.fromkeys(("major", "ionian", "major pentatonic"), ("major", 0)),
-    **dict.fromkeys(
-        ("minor", "aeolian", "harmonic minor", "melodic minor", "minor pentatonic", "blues"), ("minor", -3)
-    ),
-    "lydian": ("lydian", 1),
-    "mixolydian": ("mixolydian", -1),
-    "dorian": ("dorian", -2),
-    "phrygian": ("phrygian", -4),
-    "locrian": ("locrian", -5),
-}
 _MOST_ACCIDENTALS = 0.1
 _FEWEST_TONES = 2
 # The semitones of a fifth, and the notes of a key, which lie side by side on the line of fifths.
 _FIFTH, _LETTERS = 7, 7
-
-
-def scale_signature(scale: str) -> KeySignature | None:
-    """Returns the key signature of a scale such as "D dorian", or None for the chromatic and whole-tone scales."""
-    fifths, kind = parse_scale(scale)
-    if kind not in _KINDS:
-        return None
-    mode, on_c = _KINDS[kind]
-    return KeySignature(0, fifths + on_c, mode).writable()
 
 
 def suits_scale(symbol: str, scale: str, own_key: KeySignature) -> bool:

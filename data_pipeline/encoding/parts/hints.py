@@ -64,7 +64,7 @@ def hinted_setting(piece: Piece, rng: np.random.Generator) -> Setting:
         setting = setting._replace(metre=metre_table(barred), barlines=Barlines.TRUE)
     if key:
         tonic, minor = tonic_and_minor(find_key_signature(piece))
-        setting = setting._replace(tonic=tonic, minor=minor)
+        setting = setting._replace(tonic=np.array([tonic], np.int32), minor=np.array([minor], np.int32))
     if end:
         setting = setting._replace(end=(notes.start + notes.length).max())
     if ranges:

@@ -38,7 +38,7 @@ class OutlineStream(PartStream):
 
 def _outline_hint(notes: PartNotes, setting: Setting, rng: np.random.Generator) -> Outline:
     barlines = barlines_of(setting.metre, int(notes.start.max() + setting.metre.bar.max()) + 1)
-    outline, bars = read_outline(notes, barlines[:-1], setting.tonic), len(barlines) - 1
+    outline, bars = read_outline(notes, barlines[:-1], int(setting.tonic[0])), len(barlines) - 1
     blur = rng.integers(-_REGISTER_BLUR, _REGISTER_BLUR + 1, (bars, 1))
     outline.register[:] = np.where(outline.register == UNKNOWN, UNKNOWN, (outline.register + blur).clip(0, 127))
     for names, chance in zip(_GROUPS, _NO_GROUP, strict=True):

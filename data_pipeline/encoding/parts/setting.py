@@ -26,7 +26,7 @@ from data_pipeline.music.timing import Bar, written_metres
 GUIDE_NOTES = 4
 _BARS_SHOWN = 2
 # The fields of a `Setting` that are one number for the whole piece.
-CONSTANTS = ("style", "barlines", "tonic", "minor", "end")
+CONSTANTS = ("style", "barlines", "end")
 
 
 class Barlines(enum.IntEnum):
@@ -83,7 +83,7 @@ class Setting(NamedTuple):
     Attributes:
       style: 1 more than its place in `ALL_STYLES`, or 0.
       barlines: one of `Barlines`.
-      tonic, minor: a hint of the key. `tonic` is a pitch class, or UNKNOWN.
+      key_start, tonic, minor: a hint of the key, with a row for each passage. `tonic` is a pitch class, or UNKNOWN.
       end: a hint of when the piece ends, or UNKNOWN.
       outline: a hint of how each bar goes, from `outline_table`. Without that hint it is blank.
     """
@@ -94,6 +94,7 @@ class Setting(NamedTuple):
     chords: Chords
     style: Int[Any, "*rows"]
     barlines: Int[Any, "*rows"]
+    key_start: Int[Any, "*rows"]
     tonic: Int[Any, "*rows"]
     minor: Int[Any, "*rows"]
     end: Int[Any, "*rows"]
@@ -116,29 +117,40 @@ def plain_setting(piece: Piece) -> Setting:
         chords=chord_table(*np.zeros((3, 0), np.int64)),
         style=ALL_STYLES.index(piece.style) + 1 if piece.style else 0,
         barlines=Barlines.STATED if arrangement.time_signatures else Barlines.UNSTATED,
-        tonic=UNKNOWN,
-        minor=0,
+        key_start=np.array([0], np.int32),
+        tonic=np.array([UNKNOWN], np.int32),
+        minor=np.array([0], np.int32),
         end=UNKNOWN,
         outline=outline_table(),
     )
 
 
 def setting_at(setting: Setting, time: Any, xp: ModuleType = np) -> Setting:
-    """Returns the setting at each time: the metre in force, the guide's next notes, two chords and two bars.
+    """Returns the setting at each time: the metre and the key in force, the guide's next notes, two chords and bars.
 
     `xp` is NumPy for training and scoring, and jax.numpy in the sampler.
     """
     metre = xp.searchsorted(setting.metre.since, time, side="right") - 1
     coming = xp.searchsorted(setting.guide.start, time)[:, None] + xp.arange(GUIDE_NOTES)[None]
     chords = xp.searchsorted(setting.chords.start, time, side="right")[:, None] + xp.arange(-1, 1)[None]
+    key = key_row(setting, time)
     return Setting(
         metre=Metre._make(field[metre] for field in setting.metre),
         parts=Parts._make(xp.broadcast_to(field, (len(time), MAX_PARTS)) for field in setting.parts),
         guide=Guide._make(field[coming] for field in setting.guide),
         chords=Chords._make(field[chords] for field in setting.chords),
+        key_start=setting.key_start[key],
+        tonic=setting.tonic[key],
+        minor=setting.minor[key],
         outline=_bars_at(setting.outline, time, xp),
         **{name: xp.full(len(time), getattr(setting, name), xp.int32) for name in CONSTANTS},
     )
+
+
+def key_row(setting: Setting, time: Any) -> Any:
+    """Returns the row of the key that is in force at each time."""
+    # Counting compiles sooner than a search.
+    return (setting.key_start[None, 1:] <= time[:, None]).sum(1)
 
 
 def _bars_at(outline: Outline, time: Any, xp: ModuleType) -> Outline:

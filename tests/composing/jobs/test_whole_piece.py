@@ -10,7 +10,7 @@ from walder_jax.composing.jobs.whole_piece import draft_form
 def test_a_plan_has_the_styles_parts_and_the_forms_hints(style):
     plan = plan_draft(draft_form(Form(5, style, " 3 / 8", "F# minor")))
     seats = style_named(style).ensemble
-    assert (plan.end, plan.setting.end, plan.setting.tonic, plan.setting.minor) == (720, 720, 6, 1)
+    assert (plan.end, plan.setting.end, plan.setting.tonic[0], plan.setting.minor[0]) == (720, 720, 6, 1)
     assert plan.free_rhythms.pitches.any(1).sum() == (plan.setting.parts.role > 1).sum() == len(seats)
     assert plan.free_rhythms.one_line[: len(seats)].tolist() == [not seat.plays_chords for seat in seats]
 

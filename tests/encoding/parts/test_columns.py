@@ -45,7 +45,7 @@ def test_hints_describe_the_piece():
     settings = [hinted_setting(DUET, np.random.default_rng(seed)) for seed in range(30)]
     assert {int(setting.end) for setting in settings} == {UNKNOWN, 288}
     carol = [hinted_setting(read_piece("god_rest_you_merry"), np.random.default_rng(seed)) for seed in range(30)]
-    assert {(setting.tonic, setting.minor) for setting in carol} == {(UNKNOWN, False), (4, True)}
+    assert {(*setting.tonic, *setting.minor) for setting in carol} == {(UNKNOWN, False), (4, True)}
     assert {setting.barlines for setting in settings} == {Barlines.STATED, Barlines.TRUE}
     assert {tuple(setting.parts.texture[:3]) for setting in settings} == {(0, 0, 0), (1, 2, 0)}
     guides = {tuple(setting.guide.pitch[setting.guide.length > 0]) for setting in settings}

@@ -62,7 +62,8 @@ def faults(piece, key="C major", bars=2, style="chorale", has_guide=False, **for
         setting = setting._replace(guide=guide_table(part_notes(take(piece, piece.track == 0))))
     columns = part_columns(piece, setting)
     padded = jax.tree.map(lambda field: np.concatenate([field, field[:1].repeat(50 - len(field), 0)]), columns)
-    return {name: float(count) for name, count in count_faults(padded, plan.rule_inputs).items() if count}
+    rule_inputs = plan.rule_inputs._replace(scale=plan.rule_inputs.scale[0])
+    return {name: float(count) for name, count in count_faults(padded, rule_inputs).items() if count}
 
 
 TONIC, DOMINANT, CLOSE, HELD = (72, 67, 64, 48), (71, 67, 62, 43), (72, 67, 64, 48), (0, 0, 0, 0)

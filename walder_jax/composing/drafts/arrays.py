@@ -57,7 +57,7 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
     if outlines and draft.outline is not None:
         outline = outline_table(within_reach(draft.outline), draft.outline.start[-1] + setting.metre.bar[-1])
     metre = setting.metre._replace(since=np.append(setting.metre.since.astype(np.int64), NEVER))
-    tables = (given, rests, pauses, checks, metre, setting.guide, setting.chords, outline)
+    tables = (given, rests, pauses, checks, metre, setting.guide, setting.chords, outline, (setting.key_start,))
     rows = _FEWEST_ROWS
     while rows < max(len(table[0]) for table in tables):
         rows *= _GROWTH
@@ -68,13 +68,14 @@ def plan_draft(draft: Draft, outlines: bool = False) -> PartPlan:
         chords=_padded(setting.chords, rows),
         # Its types stay the scorer's, whose program reads a long opening too.
         outline=Outline._make(_repeat_last_row(field, rows) for field in outline),
+        **{name: _repeat_last_row(getattr(setting, name), rows) for name in ("key_start", "tonic", "minor")},
         **{name: np.int32(getattr(setting, name)) for name in CONSTANTS},
     )
     recalled_from = 0 if outlines and draft.outline is not None else int(to_quanta(np.array(draft.recalled_from)))
     times = map(np.int32, (begin, end, stop, recalled_from))
     given, checks = _padded(given, rows), _padded(checks, rows)
     rests, pauses = _padded(rests, rows), _padded(pauses, rows)
-    return PartPlan(setting, given, free_rhythms, rests, pauses, checks, _rule_inputs(draft), *times)
+    return PartPlan(setting, given, free_rhythms, rests, pauses, checks, _rule_inputs(draft, rows), *times)
 
 
 def decode_sample(draft: Draft, symbols: Ints) -> tuple[Ints, Piece]:
@@ -115,8 +116,9 @@ def _setting(draft: Draft, kept: PartNotes) -> Setting:
         guide=guide_table(_guide_line(draft, kept)),
         chords=chord_table(to_quanta(start), tones, bass),
         barlines=Barlines.TRUE,
-        tonic=UNKNOWN if draft.key.tonic is None else draft.key.tonic,
-        minor=draft.key.is_minor,
+        key_start=np.append(to_quanta(np.array([each.start for each in draft.keys])), NEVER).astype(np.int32),
+        tonic=np.array([each.key.tonic for each in draft.keys], np.int32),
+        minor=np.array([each.key.is_minor for each in draft.keys], np.int32),
     )
 
 
@@ -149,12 +151,13 @@ def _free_rhythms(draft: Draft) -> FreeRhythms:
     return FreeRhythms(pitches, one_line, legato, enter_by)
 
 
-def _rule_inputs(draft: Draft) -> RuleInputs:
+def _rule_inputs(draft: Draft, rows: int) -> RuleInputs:
     pulse, has_passing_notes = np.ones(MAX_PARTS, np.int32), np.zeros(MAX_PARTS, bool)
     for part, rhythm in draft.free_parts.items():
         pulse[part], has_passing_notes[part] = max(rhythm.pulse // QUANTUM, 1), rhythm.has_passing_notes
     lead = draft.top_part if draft.top_part in draft.free_parts else UNKNOWN
-    return RuleInputs(np.int32(draft.key.scale), pulse, has_passing_notes, np.int32(lead))
+    scales = np.array([each.key.scale for each in draft.keys], np.int32)
+    return RuleInputs(_repeat_last_row(scales, rows), pulse, has_passing_notes, np.int32(lead))
 
 
 def _checks(draft: Draft, free_rhythms: FreeRhythms) -> Checks:

@@ -13,6 +13,7 @@ from data_pipeline.encoding.parts.notes import MAX_PARTS
 from data_pipeline.encoding.parts.outline import Outline
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.part_profiles import PartProfile
+from data_pipeline.music.passage_keys import Passage
 from data_pipeline.music.pieces import Ints, Mask, Piece
 from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.styles import Style, style_named
@@ -52,6 +53,7 @@ class Draft:
       piece: the notes whose timing is fixed, as they will be returned, with the arrangement of the result.
       quantised: those notes as the model reads them: on a grid, with the barlines and the style that it is told.
       parts: in the order in which the model meets them. Kept parts come first, so that new notes can depend on them.
+      keys: the key of each passage, which the model is told and the rules follow.
       kept: which notes of `piece` keep their pitch too.
       allowed: [notes, 128], the pitches that each of the other notes may take.
       free_rhythms: by track, for the parts that get new notes in a rhythm of their own.
@@ -78,7 +80,7 @@ class Draft:
     piece: Piece
     quantised: Piece
     parts: tuple[PartProfile, ...]
-    key: Tonality
+    keys: tuple[Passage, ...]
     kept: Mask
     allowed: Mask | None = None
     free_rhythms: Mapping[int, FreeRhythm] = dataclasses.field(default_factory=dict)
@@ -106,6 +108,11 @@ class Draft:
     def style(self) -> Style:
         """The style that the model is told."""
         return style_named(self.quantised.style)
+
+    @property
+    def key(self) -> Tonality:
+        """The key in which the piece ends."""
+        return self.keys[-1].key
 
     @property
     def free_parts(self) -> dict[int, FreeRhythm]:

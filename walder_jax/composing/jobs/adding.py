@@ -7,8 +7,8 @@ import numpy as np
 
 from data_pipeline.encoding.quantised_view import quantised_view, straight_view
 from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument
-from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
+from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.styles import CHORALE, HYMN, SONG, Style, style_named
@@ -71,19 +71,20 @@ def draft_with_free_parts(
 
     chords = progression_of(piece.arrangement.chord_symbols)
     pauses = pauses_of(piece, quantised)
+    keys = keys_by_passage(quantised, wishes.scale, is_a_tune=True, chords=chords)
     swing = find_swing(piece)
     played_end = without_legato_overhangs(piece).end.max()
     return Draft(
         piece,
         dataclasses.replace(heard, style=style.name),
         _with_roles_for_the_model(parts, instruments, style),
-        tonality_of(quantised, wishes.scale, is_a_tune=True),
+        keys,
         kept=np.ones(len(piece), bool),
         free_rhythms=free_rhythms,
         span=span,
         rests=_rests(quantised, bar.beat),
         chords=chords,
-        hinted_chords=chords.over(cadences_of(quantised, wishes.scale, pauses)),
+        hinted_chords=chords.over(cadences_of(quantised, keys, pauses)),
         accompanies=True,
         tied=tied,
         played=TimeMap.between(with_swing_of(piece, quantised, swing), piece, played_end),

@@ -4,33 +4,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
-from data_pipeline.music.keys import Tonality, tonality_of
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MINOR_SEVENTH, MINOR_THIRD
+from data_pipeline.music.keys import Tonality, triad
+from data_pipeline.music.passage_keys import Passage, passage_at
+from data_pipeline.music.phrase_ends import first_full_bar, phrase_ends
+from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import NO_CHORDS, Progression, classes_of, has_class
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
-from data_pipeline.requests.outer_lines import overlaps
-
-_MAJOR, _MINOR = (0, MAJOR_THIRD, FIFTH), (0, MINOR_THIRD, FIFTH)
-# A note is long if the next comes this many times later than usual.
-_LONG = 1.5
 
 
 def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progression:
-    """Returns the key's triad from `start` until `end`, or without an end. An unknown key gives no chord."""
-    return NO_CHORDS if key.tonic is None else _chord(key.tonic, key.is_minor, start, end)
+    """Returns the key's triad from `start` until `end`, or without an end."""
+    return _chord(key.tonic, key.is_minor, start, end)
 
 
 def full_close(key: Tonality, last_bar: Bar, earliest: int, beats: int = 1) -> Progression:
     """Returns a perfect cadence: the dominant for `beats` beats, and then the tonic from the last bar on."""
     close, start = tonic_chord(key, max(last_bar.start, earliest)), last_bar.start - beats * last_bar.beat
-    return close if key.tonic is None or start < earliest else close.over(_chord(_dominant(key), False, start))
+    return close if start < earliest else close.over(_chord(_dominant(key), False, start))
 
 
 def half_close(key: Tonality, start: int) -> Progression:
     """Returns an open cadence: the dominant from `start` on."""
-    return NO_CHORDS if key.tonic is None else _chord(_dominant(key), False, start)
+    return _chord(_dominant(key), False, start)
 
 
 def final_chord(quantised: Piece, key: Tonality) -> Progression:
@@ -42,34 +39,31 @@ def final_chord(quantised: Piece, key: Tonality) -> Progression:
 
 def own_cadences(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> Progression:
     """Returns the chords on which the phrases of a piece in several voices end."""
-    hints, bars = NO_CHORDS, bars_of(quantised, int(quantised.end.max()))
-    for start, end in [*pauses, *_phrase_ends(quantised, _first_full_bar(quantised, bars))]:
+    hints = NO_CHORDS
+    for start, end in [*pauses, *phrase_ends(quantised, pauses)]:
         hints = hints.over(_sounding(quantised, start, end))
     return hints
 
 
-def cadences_of(tune: Piece, scale: str | None = None, pauses: Sequence[tuple[int, int]] = ()) -> Progression:
+def cadences_of(tune: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int]] = ()) -> Progression:
     """Returns chords to harmonise a tune with: the tonic on its first downbeat, and a cadence to end each phrase.
 
     `pauses` are the starts and ends of its fermatas, which end phrases too.
     """
-    key, last_key = (tonality_of(tune, scale, since, is_a_tune=True) for since in (0, int(tune.start.max())))
-    bars = bars_of(tune, int(tune.end.max()))
-    opening = _first_full_bar(tune, bars)
+    opening, last_key = first_full_bar(tune), keys[-1].key
     beat, hints = opening.beat, final_chord(tune, last_key)
-    hints = _from_the_barline(hints, tune, bars)
+    hints = _from_the_barline(hints, tune, bars_of(tune, int(tune.end.max())))
     hints = hints.over(_approach(hints, tune, last_key, beat))
-    if key.tonic is None:
-        return hints
-    for start, end in dict.fromkeys([*pauses, *_phrase_ends(tune, opening)]):
+    for start, end in phrase_ends(tune, pauses):
+        key = passage_at(keys, start).key
         chord = _phrase_ending(tune, key, start, end)
         hints = hints.over(chord).over(_approach(chord, tune, key, beat))
-    return hints.over(_if_it_fits(tonic_chord(key, opening.start, opening.start + beat), tune))
+    first_key = passage_at(keys, opening.start).key
+    return hints.over(_if_it_fits(tonic_chord(first_key, opening.start, opening.start + beat), tune))
 
 
 def _phrase_ending(tune: Piece, key: Tonality, start: int, end: int) -> Progression:
     """Returns the first that fits the key and the tune of the dominant, the tonic and the major chords near them."""
-    assert key.tonic is not None
     near_roots = (MINOR_THIRD, MINOR_SEVENTH) if key.is_minor else (FOURTH,)
     # The dominant comes first, so that a phrase on the fifth of the key is left open.
     choices = [_chord(_dominant(key), False, start, end), tonic_chord(key, start, end)]
@@ -79,10 +73,6 @@ def _phrase_ending(tune: Piece, key: Tonality, start: int, end: int) -> Progress
         if is_in_the_key and len(_if_it_fits(chord, tune).start):
             return chord
     return NO_CHORDS
-
-
-def _first_full_bar(piece: Piece, bars: list[Bar]) -> Bar:
-    return next((bar for bar in bars if bar.number > 0 and bar.start >= piece.start.min()), bars[-1])
 
 
 def _sounding(piece: Piece, start: int, end: int | None = None) -> Progression:
@@ -100,23 +90,6 @@ def _from_the_barline(close: Progression, tune: Piece, bars: list[Bar]) -> Progr
     return close._replace(start=np.array([bar.start])) if fits and bar.start > tune.start.min() else close
 
 
-def _phrase_ends(tune: Piece, bar: Bar) -> list[tuple[int, int]]:
-    """Returns the start and end of each long note that closes two or four bars, fills one, or comes before a rest."""
-    onsets = np.unique(tune.start)
-    start, end, length = onsets[:-1], onsets[1:], np.diff(onsets)
-    if not len(length):
-        return []
-    beat = min(bar.beat, TICKS_PER_QUARTER)
-    closes_two_bars = (end - onsets[0]) % (2 * bar.full_length) == 0
-    closes_four_bars = (end - onsets[0]) % (4 * bar.full_length) == 0
-    is_before_a_rest = ~overlaps(end - 1, end, tune.start, tune.end)
-    is_long = (length >= 2 * beat) & (length >= _LONG * np.median(length))
-    chosen = is_long & (closes_two_bars | is_before_a_rest | (length >= bar.full_length))
-    chosen |= closes_four_bars & (length >= beat)
-    chosen &= (start - bar.start) % bar.beat == 0
-    return list(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
-
-
 def _approach(chord: Progression, tune: Piece, key: Tonality, beat: int) -> Progression:
     """Returns the dominant on the beat before a tonic chord, if the tune allows it."""
     if not len(chord.start) or chord.bass[0] != key.tonic or chord.start[0] < tune.start.min() + beat:
@@ -126,12 +99,11 @@ def _approach(chord: Progression, tune: Piece, key: Tonality, beat: int) -> Prog
 
 def _dominant(key: Tonality) -> int:
     """Returns the root of the dominant, or in a mode without a leading note, of the chord on the seventh degree."""
-    tonic = key.tonic or 0
-    return tonic + (FIFTH if has_class(key.scale, tonic + MAJOR_SEVENTH) else MINOR_SEVENTH)
+    return key.tonic + (FIFTH if has_class(key.scale, key.tonic + MAJOR_SEVENTH) else MINOR_SEVENTH)
 
 
 def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Progression:
-    return _progression(classes_of(np.add(root, _MINOR if is_minor else _MAJOR)), root, start, end)
+    return _progression(triad(root, is_minor), root, start, end)
 
 
 def _progression(tones: int, bass: int, start: int, end: int | None) -> Progression:

@@ -98,7 +98,7 @@ def outline_like(draft: Draft, quantised: Piece) -> Outline:
     """
     notes, tonic = part_notes(quantised), tonality_of(quantised).tonic
     barlines = barlines_of(metre_table(quantised.arrangement), int((notes.start + notes.length).max()))
-    template, outline = read_outline(notes, barlines, UNKNOWN if tonic is None else tonic), _blank(draft)
+    template, outline = read_outline(notes, barlines, tonic), _blank(draft)
     first = int(np.searchsorted(barlines, notes.start.min(), "right")) - 1
     bars = np.arange(len(outline.start))
     copy_bars(template, first + bars % (len(barlines) - first), outline, bars)

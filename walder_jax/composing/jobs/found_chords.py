@@ -8,9 +8,9 @@ import numpy as np
 from data_pipeline.encoding.quantised_view import straight_view
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import NO_CHORD
-from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.markings import ChordSymbol, Repeat
 from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import Piece, take
 from data_pipeline.music.time_map import TimeMap
 from data_pipeline.requests.wishes import Wishes
@@ -70,4 +70,5 @@ def draft_chords(piece: Piece, wishes: Wishes) -> Draft:
     if last.text == NO_CHORD:
         piece = with_found_chords(piece, wishes.scale, last.tick, wishes.from_tracks)
     quantised, _ = straight_view(piece, keeps_bars=True)
-    return Draft(piece, quantised, tuple(part_profiles(quantised)), tonality_of(quantised), np.ones(len(piece), bool))
+    keys = keys_by_passage(take(quantised, heard_notes(piece, wishes.from_tracks)), wishes.scale)
+    return Draft(piece, quantised, tuple(part_profiles(quantised)), keys, np.ones(len(piece), bool))

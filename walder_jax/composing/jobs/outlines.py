@@ -189,9 +189,8 @@ def _read(draft: Draft, quantised: Piece) -> Outline:
         numbered = take(numbered, ~draft.tied)
     notes = part_notes(numbered)
     end = int(max(to_quanta(np.array(draft.span[1])), notes.start.max() + 1))
-    tonic = UNKNOWN if draft.key.tonic is None else draft.key.tonic
     barlines = barlines_of(metre_table(quantised.arrangement), end)
-    return read_outline(notes._replace(part=numbered.track[notes.note]), barlines, tonic)
+    return read_outline(notes._replace(part=numbered.track[notes.note]), barlines, draft.key.tonic)
 
 
 def _forget_repeats_of(outline: Outline, changed: Mask) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from data_pipeline.encoding.events import QUANTUM
 from data_pipeline.encoding.quantised_view import has_no_beat, straight_view
-from data_pipeline.music.keys import tonality_of
 from data_pipeline.music.midi.fades import with_fade_undone
 from data_pipeline.music.midi.pedal import with_pedal_lifted
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
+from data_pipeline.music.passage_keys import Passage, keys_by_passage
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, take, without_marked_notes
 from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.timing import metres, tempo_map
@@ -64,18 +64,18 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
             entry = quantised.start[redone & (quantised.track == part.track)].min(initial=end)
             enter_by = begin if entry == end else int(entry)
             free_rhythms[part.track] = _free_rhythm(part, piece, quantised, wishes, (begin, end), enter_by)
-    key = tonality_of(quantised, wishes.scale, begin, end)
     chords = progression_of(piece.arrangement.chord_symbols)
+    keys = keys_by_passage(quantised, wishes.scale, chords=chords)
     draft = Draft(
         without_marked_notes(piece, redone),
         take(quantised, ~redone),
         tuple(sorted(parts, key=lambda part: part.track in free_rhythms)),
-        key,
+        keys,
         np.ones((~redone).sum(), bool),
         free_rhythms=free_rhythms,
         span=(begin, end),
         chords=chords,
-        hinted_chords=chords.over(final_chord(quantised, key) if quantised.start.max() < end else NO_CHORDS),
+        hinted_chords=chords.over(final_chord(quantised, keys[-1].key) if quantised.start.max() < end else NO_CHORDS),
         recalled_from=recall_cutoff(quantised, redone, begin),
         swing=swing,
         pauses=pauses_of(piece, quantised),
@@ -113,14 +113,14 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
             is_lead = part.track == chosen.track[chosen.start.argmax()]
             entry = begin if is_lead else min(begin + last.full_length, bars[-1].start)
             free_rhythms[part.track] = _free_rhythm(part, piece, quantised, wishes, lately, entry)
-    key = tonality_of(quantised, wishes.scale, begin, is_a_tune=len(parts) == 1)
+    keys = _keys_of_extension(quantised, wishes.scale, begin, is_a_tune=len(parts) == 1)
     chords = progression_of(piece.arrangement.chord_symbols)
-    hints = chords.over(full_close(key, bars[-1], begin))
+    hints = chords.over(full_close(keys[-1].key, bars[-1], begin))
     draft = Draft(
         piece,
         quantised,
         tuple(parts),
-        key,
+        keys,
         np.ones(len(piece), bool),
         free_rhythms=free_rhythms,
         span=(begin, end),
@@ -130,6 +130,19 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
         swing=swing,
     )
     return outline_extension(draft, wishes.density)
+
+
+def _keys_of_extension(quantised: Piece, scale: str | None, begin: int, is_a_tune: bool) -> tuple[Passage, ...]:
+    """Returns the source's keys. If it stops in a key next to its opening one, the extension leads home.
+
+    A new signature, or a far key such as that of a last verse a tone higher, is there to stay.
+    """
+    keys = keys_by_passage(quantised, scale, is_a_tune)
+    first, last = keys[0], keys[-1]
+    has_one_signature = len({key.sharps for key in quantised.arrangement.key_signatures}) <= 1
+    if has_one_signature and first.name != last.name and abs(first.sharps - last.sharps) <= 1:
+        return (*keys, first._replace(start=begin))
+    return keys
 
 
 def _free_rhythm(

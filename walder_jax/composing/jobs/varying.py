@@ -7,8 +7,9 @@ import numpy as np
 
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.music.harmony_analysis import find_chords
-from data_pipeline.music.keys import tonality_of, with_key_signatures
+from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import bar_starts, beat_starts
@@ -38,9 +39,10 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
         piece = _without_chords_outside(piece, wishes.scale, quantised, ~kept, chosen.span)
         allowed = _without_cross_relations(allowed, piece, wishes.scale, quantised)
     _keep_to_own_ranges(allowed, piece, kept, wishes.pitches([piece]))
-    chords, key = progression_of(piece.arrangement.chord_symbols), tonality_of(quantised, wishes.scale)
+    chords = progression_of(piece.arrangement.chord_symbols)
+    keys = keys_by_passage(quantised, wishes.scale, chords=chords)
     in_chords = restrict_to_chords(allowed, piece, quantised, chords)
-    hints = final_chord(quantised, key)
+    hints = final_chord(quantised, keys[-1].key)
     if wishes.closeness and not wishes.scale:
         # A close variation keeps the source's harmony. Its notes may stay, unless a chart replaces that.
         hints = find_chords(quantised, beat_starts(quantised.arrangement, quantised.end.max()), _COST_OF_A_CHANGE)
@@ -54,7 +56,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
         piece,
         quantised,
         tuple(kept_parts_first),
-        key,
+        keys,
         kept,
         in_chords,
         chords=chords,

@@ -7,6 +7,7 @@ import numpy as np
 
 from data_pipeline.encoding.parts.outline import Phrase
 from data_pipeline.music.keys import Tonality
+from data_pipeline.music.passage_keys import Passage
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.styles import Style, style_named
 from data_pipeline.music.timing import Bar
@@ -37,14 +38,15 @@ def draft_form(form: Form, seed: Any = 0) -> Draft:
     bars = bars_of(piece, span[1])
     full_bars = bars[-form.bars :]
     piece = with_chart(piece, form.chords, bars, span)
-    key = Tonality.of_signature(piece.arrangement.key_signatures[0])
+    signature = piece.arrangement.key_signatures[0]
+    key = Tonality.of_signature(signature)
     chords = progression_of(piece.arrangement.chord_symbols)
     cadences = cadences_of_sections(form.sections_or_whole(), full_bars, key, _beats_of_dominant(style, bars[0]))
     draft = Draft(
         piece,
         piece,
         tuple(each.profile(track, piece.arrangement.parts[track]) for track, each in enumerate(form.ensemble())),
-        key,
+        (Passage.of(0, key, signature.sharps),),
         kept=np.zeros(0, bool),
         free_rhythms=_free_rhythms(form, piece, bars[0]),
         span=span,

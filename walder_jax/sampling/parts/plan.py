@@ -2,9 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from jaxtyping import Bool, Int, UInt8
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, UInt8
 
-from data_pipeline.encoding.parts.setting import Setting
+from data_pipeline.encoding.parts.setting import Setting, key_row
 
 
 class Given(NamedTuple):
@@ -72,12 +73,12 @@ class RuleInputs(NamedTuple):
     """The facts of a draft that the rules read, and that the model is not told.
 
     Attributes:
-      scale: a bit for each pitch class that belongs to the key.
+      scale: a bit for each pitch class that belongs to the key in force. A plan has one for each key of its setting.
       pulse, has_passing_notes: each part's shortest fitting note, and whether it should move between the beats.
       lead: the leading part, which is the highest one if that gets new notes, or else UNKNOWN.
     """
 
-    scale: Int[Any, ""]
+    scale: Int[Any, "*rows"]
     pulse: Int[Any, " parts"]
     has_passing_notes: Bool[Any, " parts"]
     lead: Int[Any, ""]
@@ -89,7 +90,7 @@ class PartPlan(NamedTuple):
     Attributes:
       rests: where the legato parts are silent.
       pauses: the fermatas. A new line's note under one is held to its end.
-      rule_inputs: the scale of the key, and how each part should move.
+      rule_inputs: the scale of each key, and how each part should move.
       begin, end: new notes lie between these times, and the piece lasts at least until `end`.
       stop: nothing from here on needs to be read.
       recalled_from: no note before this time is offered to the model as a repeat.
@@ -106,3 +107,9 @@ class PartPlan(NamedTuple):
     end: Int[Any, ""]
     stop: Int[Any, ""]
     recalled_from: Int[Any, ""]
+
+
+def rule_inputs_at(plan: PartPlan, time: Int[Array, " B"]) -> RuleInputs:
+    """Returns the plan's `rule_inputs` at each time, with the scale that is in force then."""
+    at_all_times = RuleInputs._make(jnp.broadcast_to(field, (len(time), *field.shape)) for field in plan.rule_inputs)
+    return at_all_times._replace(scale=plan.rule_inputs.scale[key_row(plan.setting, time)])

@@ -28,7 +28,7 @@ from walder_jax.models.parts.spans import IMPOSSIBLE, Spans, truncate_spans
 from walder_jax.sampling.nucleus import in_nucleus, sums_before
 from walder_jax.sampling.parts import limits as part_limits
 from walder_jax.sampling.parts.limits import NextNoteLimits, PartCursor
-from walder_jax.sampling.parts.plan import PartPlan
+from walder_jax.sampling.parts.plan import PartPlan, rule_inputs_at
 from walder_jax.sampling.parts.rules import Moment, Rule
 from walder_jax.sampling.pitches.scan import Trace
 from walder_jax.sampling.search import resample, tempered
@@ -190,7 +190,7 @@ def _answer(
     state = model.forget_repeats(state, cursor.start < plan.recalled_from)
     ledger, is_given = jax.tree.map(lambda field: field[0], view.ledger), limits(part_limits.is_at_given_note, cursor)
     original = jnp.where(is_given, plan.given.pitch[cursor.row], UNKNOWN)
-    rule_inputs = jax.tree.map(lambda value: jnp.broadcast_to(value, (*zero.shape, *value.shape)), plan.rule_inputs)
+    rule_inputs = rule_inputs_at(plan, cursor.start)
     in_line = jnp.where(is_given, plan.given.in_line[cursor.row], plan.free_rhythms.one_line[cursor.part])
     # The pitch with which the likeliest repeat of earlier music would go on.
     echo = view.offers.outcome.pitch[0, :, 0]

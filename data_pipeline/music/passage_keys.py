@@ -1,0 +1,222 @@
+"""The key of each passage of a melody or of several parts. Times are ticks.
+
+The music under one key signature has a home key. Each of its bars gets a score in that key and in every major and
+minor one, and the Viterbi algorithm picks the best sequence. A change costs least where a phrase has just ended.
+
+Suffixes: S stretches, which are bars cut at the ends of phrases, K keys, P the twelve pitch classes.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from data_pipeline.music.harmony_analysis import best_path
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH
+from data_pipeline.music.keys import MOST_SHARPS, Tonality, home_key, triad, with_key_signatures, with_scale_of_notes
+from data_pipeline.music.line_of_fifths import ENHARMONIC, place_name, respelt_within
+from data_pipeline.music.markings import KeySignature
+from data_pipeline.music.phrase_ends import first_full_bar, phrase_ends
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.progressions import NO_CHORDS, Progression, has_class
+from data_pipeline.music.scales import parse_scale, scale_signature
+from data_pipeline.music.timing import Bar, bar_starts
+
+# How often a passage that stays in its key has each note, by semitones above the tonic.
+_SHARES = {
+    "major": (17, 0.4, 14, 0.4, 16, 12, 0.5, 17, 0.4, 11, 0.5, 10),
+    "minor": (17, 0.4, 14, 15, 0.5, 13, 0.5, 17, 8, 2, 4, 9),
+}
+# A tune that is at home may waver between two sixths or two sevenths.
+_SHARES_AT_HOME = {
+    "major": (17, 0.4, 14, 0.4, 16, 12, 0.5, 17, 0.4, 11, 2, 10),
+    "minor": (17, 0.4, 14, 15, 0.5, 13, 0.5, 17, 8, 3, 6, 7),
+    "aeolian": (17, 0.4, 14, 15, 0.5, 13, 0.4, 17, 7, 4, 12, 1),
+    "dorian": (17, 0.3, 14, 14, 0.8, 13, 0.4, 17, 3, 7, 12, 2),
+    "mixolydian": (17, 0.3, 13, 2, 13, 13, 0.4, 17, 0.3, 10, 11, 5),
+}
+# The modes of a signature, by the fifths from its flattest note to their tonic.
+_MODES = ("lydian", "major", "mixolydian", "dorian", "minor", "phrygian", "locrian")
+# In log-odds, as are the next three: of a change of key after the end of a phrase, and at any other barline.
+_COST_BETWEEN_PHRASES, _COST_WITHIN_A_PHRASE = 2.0, 4.0
+# For each stretch away from home, in a key whose signature differs by at most one sharp, and in any other.
+_COST_OF_A_NEAR_KEY, _COST_OF_A_FAR_KEY = 0.3, 0.7
+# For a phrase whose lowest last note is the tonic.
+_BONUS_FOR_A_CLOSE = 2.5
+# A stretch says no more than this many quarter notes would, however many parts play.
+_MOST_EVIDENCE = 10
+# A key must last so many bars, or fewer if a phrase ends on its chord. Anything shorter is only a chromatic chord.
+_FEWEST_BARS, _FEWEST_BARS_WITH_A_CLOSE = 4, 1.5
+
+
+class Passage(NamedTuple):
+    """From `start` on, the music is in `key`, which has so many `sharps` and a `name` such as "Ab major"."""
+
+    start: int
+    key: Tonality
+    sharps: int
+    name: str
+
+    @classmethod
+    def of(cls, start: int, key: Tonality, sharps: int) -> "Passage":
+        """Returns a passage that is named by its tonic's place in a signature of so many sharps."""
+        above_the_flattest = (FIFTH * key.tonic - (sharps - 1)) % ENHARMONIC
+        mode = _MODES[above_the_flattest] if above_the_flattest < len(_MODES) else "chromatic"
+        return cls(start, key, sharps, f"{place_name(sharps - 1 + above_the_flattest)} {mode}")
+
+    @classmethod
+    def of_scale(cls, scale: str) -> "Passage":
+        """Returns a passage from tick 0 in a scale such as "D dorian"."""
+        fifths, kind = parse_scale(scale)
+        signature = scale_signature(scale)
+        return cls(0, Tonality.of_scale(scale), signature.sharps if signature else 0, f"{place_name(fifths)} {kind}")
+
+
+def keys_by_passage(
+    quantised: Piece, scale: str | None = None, is_a_tune: bool = False, chords: Progression = NO_CHORDS
+) -> tuple[Passage, ...]:
+    """Returns a passage from tick 0, and one more for each change of key, whether or not a signature shows it.
+
+    Music that has no note outside its home key's signature stays in that key.
+
+    Args:
+      quantised: at least one note, on a grid and with true barlines. The key changes at a bar or after a phrase.
+      scale: such as "D dorian". If given, it holds throughout.
+      is_a_tune: takes a last note outside the key's chord for the tonic of a mode.
+      chords: their tones count as notes.
+    """
+    if scale:
+        return (Passage.of_scale(scale),)
+    signatures = with_key_signatures(quantised).arrangement.key_signatures
+    section = np.searchsorted([each.tick for each in signatures], quantised.start, "right") - 1
+    closes = _closes(quantised)
+    passages: list[Passage] = []
+    for number in np.unique(section):
+        passages += _passages_under(signatures[number], take(quantised, section == number), closes, chords, is_a_tune)
+    return joined([passages[0]._replace(start=0), *passages[1:]])
+
+
+def joined(passages: Sequence[Passage]) -> tuple[Passage, ...]:
+    """Returns the passages without those that go on in the key of the one before."""
+    return tuple(next(alike) for _, alike in itertools.groupby(passages, lambda each: (each.key, each.sharps)))
+
+
+def passage_at(passages: Sequence[Passage], tick: int) -> Passage:
+    """Returns the passage that holds a tick."""
+    return passages[int(passage_numbers(passages, tick))]
+
+
+def passage_numbers(passages: Sequence[Passage], ticks: ArrayLike) -> Ints:
+    """Returns the index of the passage that holds each tick."""
+    return np.searchsorted([each.start for each in passages[1:]], ticks, "right")
+
+
+def _closes(piece: Piece) -> Ints:
+    """Returns three rows: the start and the end of each phrase's last note, and the lowest pitch class under it."""
+    pauses = set()
+    for (tick,) in piece.arrangement.fermatas:
+        sounds = (piece.start <= tick) & (tick < piece.end)
+        if sounds.any():
+            pauses.add((int(piece.start[sounds].max()), int(piece.end[sounds].min())))
+    rows = []
+    for start, end in [*phrase_ends(piece, sorted(pauses)), (piece.start.max(), piece.end.max())]:
+        lowest = piece.pitch[(piece.start <= start) & (start < piece.end)].min(initial=NUM_PITCHES)
+        rows.append((start, end, lowest % 12))
+    return np.array(rows, np.int64).T
+
+
+def _passages_under(
+    signature: KeySignature, notes: Piece, closes: Ints, chords: Progression, is_a_tune: bool
+) -> list[Passage]:
+    """Returns the passages of the notes that stand under one key signature."""
+    home = home_key(notes, signature)
+    keys = [home, *_other_keys(home)]
+    cuts = np.union1d(bar_starts(notes.arrangement, notes.end.max()), closes[1])
+    starts, stretch_N = np.unique(cuts[np.searchsorted(cuts, notes.start, "right") - 1], return_inverse=True)
+    heard_SP = _heard(notes, starts, stretch_N, chords)
+
+    key_S = np.zeros(len(starts), np.int64)
+    if _has_an_accidental(heard_SP, home).any():
+        closes = closes[:, np.isin(closes[0], notes.start)]
+        key_S = _likeliest_keys(keys, heard_SP, starts, closes)
+        key_S = _without_brief_keys(key_S, keys, np.append(starts, notes.end.max()), closes, first_full_bar(notes))
+
+    passages = []
+    starts[0] = signature.tick
+    for stretch in np.flatnonzero(np.diff(key_S, prepend=-1)):
+        number = key_S[stretch]
+        ends_the_tune = is_a_tune and number == key_S[-1] == 0
+        in_this_key = take(notes, key_S[stretch_N] == number)
+        key = with_scale_of_notes(Tonality.of_signature(keys[number]), in_this_key, ends_the_tune)
+        passages.append(Passage.of(int(starts[stretch]), key, keys[number].sharps))
+    return passages
+
+
+def _other_keys(home: KeySignature) -> list[KeySignature]:
+    """Returns the major and minor keys, each with the signature that is nearest to that of `home`.
+
+    A mode is not left for the major or minor key on its own tonic that has its third.
+    """
+    nearest = range(home.sharps - 5, home.sharps + 7)
+    sharps = [respelt_within(each, -MOST_SHARPS, MOST_SHARPS) for each in nearest]
+    keys = [KeySignature(0, each, mode) for each in sharps for mode in ("major", "minor")]
+    return [key for key in keys if Tonality.of_signature(key)[:2] != Tonality.of_signature(home)[:2]]
+
+
+def _heard(notes: Piece, starts: Ints, stretch_N: Ints, chords: Progression) -> np.ndarray:
+    """Returns how much of each pitch class each stretch has. A quarter note counts 1, and so does a chord's tone."""
+    quarters = np.minimum((notes.end - notes.start) / TICKS_PER_QUARTER, 2)
+    heard_SP = np.zeros((len(starts), 12))
+    np.add.at(heard_SP, (stretch_N, notes.pitch % 12), np.sqrt(quarters))
+    tones_S = np.zeros(len(starts), np.int64)
+    np.bitwise_or.at(tones_S, stretch_N, chords.tones_at(notes.start))
+    heard_SP += has_class(tones_S[:, None], np.arange(12)[None])
+    return heard_SP * np.minimum(_MOST_EVIDENCE / heard_SP.sum(1, keepdims=True), 1)
+
+
+def _has_an_accidental(heard_SP: np.ndarray, key: KeySignature) -> Mask:
+    """Returns a mask of the stretches that have a note outside a key's signature."""
+    outside = FIFTH * np.arange(key.sharps + 6, key.sharps + 11) % 12
+    return np.asarray(heard_SP[:, outside].any(1))
+
+
+def _likeliest_keys(keys: Sequence[KeySignature], heard_SP: np.ndarray, starts: Ints, closes: Ints) -> Ints:
+    """Returns an index into `keys` for each stretch. The first key is the home."""
+    tonic_K = np.array([Tonality.of_signature(key).tonic for key in keys])
+    has_a_leading_note = heard_SP[:, (tonic_K[0] + MAJOR_SEVENTH) % 12].any()
+    mode = "aeolian" if keys[0].mode == "minor" and not has_a_leading_note else keys[0].mode
+    shares = [_SHARES_AT_HOME[mode], *(_SHARES[key.mode] for key in keys[1:])]
+    shares_KP = np.array([np.roll(each, tonic) for each, tonic in zip(shares, tonic_K, strict=True)])
+    fit_SK = heard_SP @ np.log(shares_KP / shares_KP.sum(1, keepdims=True)).T
+
+    is_near_K = np.array([abs(key.sharps - keys[0].sharps) <= 1 for key in keys])
+    fit_SK[:, 1:] -= np.where(is_near_K, _COST_OF_A_NEAR_KEY, _COST_OF_A_FAR_KEY)[None, 1:]
+    # The music comes from its home key, and goes back there.
+    fit_SK[[0, -1], 0] += _COST_BETWEEN_PHRASES
+
+    last_note, after_it, bass = closes
+    opens_a_phrase_S = np.isin(np.arange(len(starts)), np.searchsorted(starts, after_it))
+    phrase_S = np.cumsum(opens_a_phrase_S)
+    leaves_home_S = np.isin(phrase_S, phrase_S[_has_an_accidental(heard_SP, keys[0])])
+    has_home_signature_K = np.array([key.sharps == keys[0].sharps for key in keys])
+    for stretch, lowest in zip(np.searchsorted(starts, last_note, "right") - 1, bass, strict=True):
+        # Without an accidental, a phrase that ends on the fifth is a half close at home.
+        fit_SK[stretch, (tonic_K == lowest) & (has_home_signature_K | leaves_home_S[stretch])] += _BONUS_FOR_A_CLOSE
+    return best_path(fit_SK, np.where(opens_a_phrase_S, _COST_BETWEEN_PHRASES, _COST_WITHIN_A_PHRASE))
+
+
+def _without_brief_keys(key_S: Ints, keys: Sequence[KeySignature], edges: Ints, closes: Ints, bar: Bar) -> Ints:
+    """Returns the keys with each that is too brief replaced by the one before. Stretches lie between the `edges`."""
+    key_S = key_S.copy()
+    last_note, _, bass = closes
+    changes = np.flatnonzero(np.diff(key_S, prepend=-1, append=-1))
+    for first, stop in itertools.pairwise(changes):
+        key = Tonality.of_signature(keys[key_S[first]])
+        is_within = (last_note >= edges[first]) & (last_note < edges[stop])
+        has_a_close = has_class(triad(key.tonic, key.is_minor), bass[is_within]).any()
+        fewest_bars = _FEWEST_BARS_WITH_A_CLOSE if has_a_close else _FEWEST_BARS
+        if key_S[first] and edges[stop] - edges[first] < fewest_bars * bar.full_length:
+            key_S[first:stop] = key_S[first - 1] if first else 0
+    return key_S

@@ -1,0 +1,51 @@
+"""The notes on which a piece's phrases end. Times are ticks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.timing import Bar, written_bars
+
+# A note is long if the next comes this many times later than usual.
+_LONG = 1.5
+# A tune with a fermata in every so many bars, such as a chorale, has one at the end of each phrase.
+_MOST_BARS_BETWEEN_FERMATAS, _FEWEST_FERMATAS = 6, 2
+
+
+def phrase_ends(quantised: Piece, pauses: Sequence[tuple[int, int]] = ()) -> list[tuple[int, int]]:
+    """Returns the start and end of the last note of each phrase before the final one, in order.
+
+    Those are the `pauses`, which are the starts and ends of fermatas, and each long note that closes two bars, fills
+    one, or comes before a rest. Unless fermatas mark the phrases, a note that closes four bars needs only a beat.
+    """
+    onsets, bar = np.unique(quantised.start), first_full_bar(quantised)
+    if len(onsets) < 2:
+        return []
+    start, end, length = onsets[:-1], onsets[1:], np.diff(onsets)
+    beat = min(bar.beat, TICKS_PER_QUARTER)
+    order = np.argsort(quantised.start)
+    sounds_until = np.maximum.accumulate(quantised.end[order])[np.searchsorted(quantised.start[order], end) - 1]
+    closes_two_bars = (end - onsets[0]) % (2 * bar.full_length) == 0
+    closes_four_bars = (end - onsets[0]) % (4 * bar.full_length) == 0
+    is_long = (length >= 2 * beat) & (length >= _LONG * np.median(length))
+    chosen = is_long & (closes_two_bars | (sounds_until < end) | (length >= bar.full_length))
+    if not pauses_mark_phrases(quantised, pauses):
+        chosen |= closes_four_bars & (length >= beat)
+    chosen &= (start - bar.start) % bar.beat == 0
+    ends = dict(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
+    ends |= {begin: until for begin, until in pauses if begin < onsets[-1]}
+    return sorted(ends.items())
+
+
+def pauses_mark_phrases(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> bool:
+    """Returns whether a piece has a fermata at the end of nearly every phrase, as a chorale does."""
+    bars = (quantised.end.max() - quantised.start.min()) / first_full_bar(quantised).full_length
+    return len(pauses) >= max(bars / _MOST_BARS_BETWEEN_FERMATAS, _FEWEST_FERMATAS)
+
+
+def first_full_bar(piece: Piece) -> Bar:
+    """Returns the first bar after any upbeat, or the only one."""
+    onset = piece.start.min()
+    bars = written_bars(piece.arrangement, piece.end.max(), onset)
+    return next((bar for bar in bars if bar.number > 0 and bar.start >= onset), bars[-1])
