@@ -60,6 +60,12 @@ def onsets_of(figure: Iterable[Stroke]) -> list[int]:
     return sorted({stroke.start for stroke in figure})
 
 
+def between(figure: Figure, barline: int, start: int, end: int) -> Figure:
+    """Returns the strokes of a figure that begins at `barline`, cut to the time from `start` to `end`."""
+    cut = (s._replace(start=max(barline + s.start, start), end=min(barline + s.end, end)) for s in figure)
+    return tuple(stroke for stroke in cut if stroke.start < stroke.end)
+
+
 def walks(figure: Figure) -> bool:
     """Returns whether the left hand plays a single line with passing notes."""
     left = strokes_of(figure, LEFT)
@@ -69,13 +75,18 @@ def walks(figure: Figure) -> bool:
 def in_metre(written: Mapping[Metre, tuple[Figure, ...]], metre: Metre) -> tuple[Figure, ...]:
     """Returns the bars that are played in turn in a metre, or none if the written ones do not suit it.
 
-    A metre that is not written takes one with the same beats in other note values, or joins shorter ones.
+    A metre that is not written takes one with the same beats in other note values, or joins shorter ones. Bars of one
+    beat share a figure of two.
     """
     (top, bottom), length = metre, bar_length(metre)
     alike = [other for other in written if other[0] == top or {other[0], top} == {2, 4}]
     if alike:
         nearest = min(alike, key=lambda other: (other != metre, bar_length(other) != length, other[0] != top))
         return tuple(_moved(figure, 0, length / bar_length(nearest)) for figure in written[nearest])
+    if top == 1:
+        pairs = in_metre(written, (2, bottom))
+        beats = tuple(between(figure, barline, 0, length) for figure in pairs for barline in (0, -length))
+        return beats if all(strokes_of(beat, LEFT) for beat in beats) else ()
     if top <= 4:
         return ()
     first = _FIRST_GROUPS.get(top, 6 if top % 3 == 0 else 4)

@@ -238,6 +238,19 @@ def test_a_bar_of_another_metre_gets_a_figure_that_suits_it():
     assert sizes(part, 12 * Q, 15 * Q) == {0: 1, 1: 3, 2: 3}
 
 
+@pytest.mark.parametrize("pattern", sorted(set(PATTERN_FILES) - {"waltz"}))
+def test_bars_of_one_beat_share_a_figure_of_two(pattern):
+    one, two = tune((1, 4), ["C"] * 4), tune((2, 4), ["C"] * 2)
+    in_one, in_two = (added(source, "piano,bass_guitar", pattern=pattern) for source in (one, two))
+    assert list(sizes(in_one, 0, 2 * Q)) == list(sizes(in_two, 0, 2 * Q))
+
+
+def test_every_metre_has_every_pattern_but_a_waltz_outside_three_and_an_oompah_in_three():
+    for metre, name in itertools.product(itertools.product(range(1, 26), (1, 2, 4, 8, 16, 32)), PATTERN_FILES):
+        is_unsuited = (name == "waltz" and metre[0] % 3 > 0) or (name == "oompah" and metre[0] == 3)
+        assert bool(find_pattern(name).figures(metre)) != is_unsuited
+
+
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     st.tuples(st.integers(1, 13), st.sampled_from([2, 4, 8, 16])),
@@ -247,8 +260,8 @@ def test_a_bar_of_another_metre_gets_a_figure_that_suits_it():
     st.sampled_from([(21, 108), (48, 60), (40, 52)]),
 )
 def test_any_metre_gets_a_figure_within_the_scale_and_the_range(metre, pattern, parts, density, limits):
-    pattern = pattern if pattern and find_pattern(pattern).figures(metre) else "block" if metre[0] > 1 else None
-    source, parts = tune(metre, CHORDS[:5]), parts if pattern else "piano"
+    pattern = pattern if pattern and find_pattern(pattern).figures(metre) else "block"
+    source = tune(metre, CHORDS[:5])
     part = added(source, parts, pattern=pattern, density=density, scale="C major", pitch_range="{}:{}".format(*limits))
     assert set(part.pitch) <= {p for p in range(limits[0], limits[1] + 1) if p % 12 in (0, 2, 4, 5, 7, 9, 11)}
     assert set(source.start) <= set(part.start)

@@ -14,7 +14,7 @@ from data_pipeline.requests.figures import (
     LEFT,
     RIGHT,
     Figure,
-    Stroke,
+    between,
     held_chord,
     onsets_of,
     strokes_of,
@@ -100,10 +100,10 @@ def strokes_in(stretch: Stretch, figure: Figure) -> Figure:
     chord = chord if strokes_of(figure, RIGHT) else []
     if stretch.is_held:
         return bass, *chord
-    strokes = _between(figure, bar.downbeat, start, end)
+    strokes = list(between(figure, bar.downbeat, start, end))
     if start > bar.downbeat:
         # From the middle of a bar, the figure starts afresh if that leaves its rhythm as it is.
-        afresh = _between(figure, start, start, end)
+        afresh = list(between(figure, start, start, end))
         if 2 * (start - bar.downbeat) == bar.full_length and onsets_of(afresh) == onsets_of(strokes):
             strokes = afresh
         first_of_the_left = min(onsets_of(strokes_of(strokes, LEFT)), default=end)
@@ -116,12 +116,6 @@ def strokes_in(stretch: Stretch, figure: Figure) -> Figure:
     if not strokes_of(strokes, RIGHT):
         strokes += chord
     return tuple(sorted(strokes))
-
-
-def _between(figure: Figure, barline: int, start: int, end: int) -> list[Stroke]:
-    """Returns the strokes of a figure that begins at `barline`, cut to the time from `start` to `end`."""
-    cut = (s._replace(start=max(barline + s.start, start), end=min(barline + s.end, end)) for s in figure)
-    return [stroke for stroke in cut if stroke.start < stroke.end]
 
 
 def _sounding(piece: Piece, start: int, end: int) -> Piece:
