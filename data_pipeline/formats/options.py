@@ -27,6 +27,7 @@ class ReadOptions:
         runs that stored no options have others.
       released_samples: a folder's music includes the samples of a release that kept no digests of its outputs. That
         too is only for runs that stored no options.
+      named_drums: a MIDI track may be known for drums by its name. A run that began without this goes on without it.
     """
 
     pedal: Pedal | None = None
@@ -35,6 +36,7 @@ class ReadOptions:
     split_pedal: Pedal = "restrike"
     split_by_voice: bool = False
     released_samples: bool = False
+    named_drums: bool = True
 
     def __post_init__(self) -> None:
         if self.pedal is not None:

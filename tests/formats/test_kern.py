@@ -15,6 +15,7 @@ from data_pipeline.formats import kern
 from data_pipeline.formats.musicxml.reader import read_score
 from data_pipeline.formats.score_trees import score_tree
 from data_pipeline.music.markings import ChordSymbol, KeySignature
+from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.part_names import players
 from data_pipeline.music.roles import role_of
 
@@ -354,8 +355,74 @@ def test_in_a_piece_with_an_h_a_chord_on_b_is_on_b_flat():
     assert len(contents.warnings) == 1
 
 
-def test_a_percussion_clef_makes_drums():
-    assert kern.read(one_spine("*clefX 4eR 4eR")).dropped == {"percussion": 2}
+@pytest.mark.parametrize(
+    ("cells", "keys"),
+    [
+        ("*stria1 *clefX *Isdrum 4eR 4eR", [38, 38]),
+        ("*Itrngl 4eR 4eR", [81, 81]),
+        ("*Ibdrum 4C 4R", [36, 36]),
+        ('*I"Tambourine 4eR 4eR', [54, 54]),
+        ('*clefX *I"Ride+Cymbal 4e 4e', [51, 51]),
+        ("*clefX 4fR+4ggR 4ccR", [36, 42, 38]),
+        ("*clefX 4f 4cc", [36, 38]),
+        ("4R 4eR", [38, 38]),
+    ],
+)
+def test_an_unpitched_note_strikes_the_drum_of_its_staff_or_its_place(cells, keys):
+    rows = [f"{cell}  {'*' if cell[0] == '*' else '4c'}" for cell in ["*", *cells.split()]]
+    piece = kern.read(kern_file("\n".join(["**kern  **kern", *rows, "*-  *-"]).replace("+", " "))).music[0]
+    assert piece.pitch.tolist() == [60, 60]
+    assert sorted(hit.key for hit in drum_hits(piece.arrangement)) == sorted(keys)
+
+
+def test_an_r_beside_an_ornament_is_its_closing_turn():
+    contents = kern.read(one_spine("4cTR 4d 4eR"))
+    assert (contents.music[0].pitch.tolist(), contents.dropped) == ([60, 62], {"percussion": 1})
+
+
+@pytest.mark.parametrize(
+    "cells",
+    ["4c 4d =:|! 4c 4d =:|! 4e ==", "*>A 4c !LO:TX:t=Fine =|| *>B 4d !LO:TX:t=D.C.+al+Fine == *>A 4c 4d 4e =:|!"],
+)
+def test_repeats_that_are_written_out_are_not_taken_again(cells):
+    assert kern.read(one_spine(f"*thru {cells}")).music[0].pitch.tolist() == [60, 62, 60, 62, 64]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["{+scho2-", "-ne"], [("schö", "begin"), ("ne", "end")]),
+        (["half~", "~mast *}"], [("half", "begin"), ("mast.", "end")]),
+        (["[_gar-", "-c5on] ,"], [("gar", "begin"), ("çon,", "end")]),
+        (["e/- -te/*", "||", "%", "an7o !"], [("été", "single"), ("año!", "single")]),
+        (["2. Gdy", "and/or", "U2021", "l'âme"], [(text, "single") for text in ("2. Gdy", "and/or", "U2021", "l'âme")]),
+    ],
+)
+def test_the_signs_of_lyrics_are_not_sung(cells, expected):
+    text = "\n".join(["**kern  **text", *(f"4c  {cell}" for cell in cells), "*-  *-"])
+    assert [lyric[2:4] for lyric in kern.read(kern_file(text)).music[0].arrangement.lyrics] == expected
+
+
+@pytest.mark.parametrize(
+    ("instrument", "steps", "semitones", "sounds"),
+    [
+        ("*Icor", 4, 7, -7),
+        ("*", 4, 7, -7),
+        ("*Iclar", 1, 2, -2),
+        ("*Icbass", 7, 12, -12),
+        ("*Ipicco", 7, 12, 12),
+        ('*I"Clarinet+in+A', 2, 3, -3),
+        ('*I"Clarinet+in+E-flat', 2, 3, 3),
+        ('*Itromp *I"Tromba+in+B', 1, 2, -2),
+        ('*Itromp *I"Trumpet+in+D', 1, 2, 2),
+    ],
+)
+def test_the_instrument_decides_which_way_it_is_transposed(instrument, steps, semitones, sounds):
+    for sign in ("", "-"):
+        data = one_spine(f"{instrument} *ITrd{sign}{steps}c{sign}{semitones} 4c 4c")
+        written = score_tree(data, ".krn").find(".//transpose")
+        assert int(written.findtext("chromatic")) + 12 * int(written.findtext("octave-change", 0)) == sounds
+        assert kern.read(data).music[0].pitch.tolist() == [60, 60]
 
 
 @pytest.mark.parametrize(

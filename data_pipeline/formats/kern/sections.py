@@ -43,6 +43,7 @@ class KernForm:
       barlines: the cells of the barline at each time.
       labels: the time and name of each section, in order.
       order: the names in the file's main list of sections. Lists with names, such as "norep", are other versions.
+      is_written_out: *thru says that the repeats are written out, so that the signs for them are only left over.
       end: the time at which the last note or rest ends.
     """
 
@@ -50,6 +51,7 @@ class KernForm:
         self.barlines: dict[int, str] = {}
         self.labels: list[tuple[int, str]] = []
         self.order: list[str] = []
+        self.is_written_out = False
         self.end = 0
         self._ignored = ignored
 
@@ -59,6 +61,7 @@ class KernForm:
 
     def interpret(self, time: int, cells: Sequence[str]) -> None:
         """Records the label or list of sections on a line of interpretations, if there is one."""
+        self.is_written_out |= "*thru" in cells
         cell = next((cell for cell in cells if cell.startswith("*>")), cells[0])
         listed = _LIST.fullmatch(cell)
         if listed and not listed[1] and not self.order:
@@ -86,6 +89,9 @@ def arrange(staves: Sequence[TimedPart], form: KernForm, ignored: Counter[str]) 
     with repeat signs where one is played again at once, and the words that asked for the jumps are taken out.
     """
     bars = _written_bars(form)
+    if form.is_written_out:
+        _remove_jumps(staves)
+        return bars, [[*_without_signs(bars[:-1]), *(_as_the_last(bar) for bar in bars[-1:])]]
     labelled = _labelled(bars, form)
     _mark_endings(labelled)
     names, sections = _usable_order(form.order, labelled, ignored), dict(labelled)
@@ -99,12 +105,20 @@ def arrange(staves: Sequence[TimedPart], form: KernForm, ignored: Counter[str]) 
     ignored["bars that the list of sections leaves out, which are never played"] += len(bars) - len(set(wanted))
     if len(bars) == len(set(wanted)) and _played(staves, bars, [bars]) == wanted:
         return bars, [bars]
-    for staff in staves:
-        staff.marks = [m for m in staff.marks if not (m.kind in (*_WORDS, "section") and _concerns_form(m.value))]
+    _remove_jumps(staves)
     folded = list(_folded(names, sections))
     if _played(staves, bars, folded) == wanted:
         return bars, folded
     return bars, [_without_signs(sections[name]) for name in names]
+
+
+def _remove_jumps(staves: Sequence[TimedPart]) -> None:
+    for staff in staves:
+        staff.marks = [m for m in staff.marks if not (m.kind in (*_WORDS, "section") and _concerns_form(m.value))]
+
+
+def _as_the_last(bar: TimedBar) -> TimedBar:
+    return TimedBar(bar.start, bar.end, barline=FINAL_BARLINE, has_fermata=bar.has_fermata)
 
 
 def _concerns_form(words: str) -> bool:

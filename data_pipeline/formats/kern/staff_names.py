@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 
 from data_pipeline.formats.kern.spines import KernStaff
-from data_pipeline.formats.score.unbarred import TimedPart
+from data_pipeline.formats.kern.transpositions import with_true_direction
+from data_pipeline.formats.score.unbarred import TimedPart, make_unpitched
+from data_pipeline.music.drum_names import drum_named
 from data_pipeline.music.general_midi import KEYBOARDS, PIANO, PROGRAM_NAMES, VOICES
 
 _SINGERS = {
@@ -64,6 +66,11 @@ _CODES = {
     "bagpipe": "bagpI bagpS cornm",
 }
 _PROGRAMS = {code: PROGRAM_NAMES.index(name) for name, codes in _CODES.items() for code in codes.split()}
+_DRUMS = {
+    **{"bdrum": "Bass drum", "sdrum": "Snare drum", "tom": "Tom-tom", "tabla": "Tabla", "tambn": "Tambourine"},
+    **{"piatt": "Cymbals", "crshc": "Crash cymbal", "ridec": "Ride cymbal", "spshc": "Splash cymbal", "gong": "Gong"},
+    **{"trngl": "Triangle", "casts": "Castanets", "marac": "Maracas"},
+}
 # Editions of chamber music often name the strings, and give them no code.
 _STRINGS = {
     "violn": r"violin[oe]?|violon|skrzypce",
@@ -86,16 +93,26 @@ def name_instruments(staves: Sequence[KernStaff]) -> list[TimedPart]:
         # An editor's square brackets only say that the source has no name.
         name = next((staff.part.name for staff in instrument if staff.part.name), "").strip("[] ")
         code = code or next((each for each, names in _STRINGS.items() if re.match(rf"({names})\b", name, re.I)), "")
-        if len(instrument) == 1 and _is_sung(instrument[0]):
+        if len(instrument) == 1 and _is_unpitched(instrument[0]):
+            first.name = name or _DRUMS.get(code, "")
+            make_unpitched(first, drum_named(_DRUMS.get(code, name)))
+        elif len(instrument) == 1 and _is_sung(instrument[0]):
             first.name, first.program = name or _SINGERS.get(code, "Voice"), VOICES[0]
         else:
             first.program = _PROGRAMS.get(code, PIANO)
             usual = "Piano" if first.program == PIANO else PROGRAM_NAMES[first.program].capitalize()
             first.name = name or (usual if code in _PROGRAMS or len(instrument) > 1 else "")
+        first.marks = [with_true_direction(mark, first) for mark in first.marks]
         first.abbreviation = first.abbreviation or instrument[-1].part.abbreviation
         for staff in instrument[1:]:
             staff.part.joins_above = True
     return [staff.part for staff in staves]
+
+
+def _is_unpitched(staff: KernStaff) -> bool:
+    """Returns whether its clef or its code says so, or each of its notes does."""
+    pitches = [pitch for note in staff.part.notes for pitch in note.pitches]
+    return staff.part.percussion or staff.code in _DRUMS or (bool(pitches) and all(each.drum for each in pitches))
 
 
 def _is_sung(staff: KernStaff) -> bool:

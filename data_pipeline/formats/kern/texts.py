@@ -2,6 +2,7 @@
 
 import html
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,22 @@ _HAIRPIN_WORDS = {"crescendo": "cresc.", "diminuendo": "dim."}
 _DYNAMIC_SIGN = re.compile(r"[<>]|\[+|\]+|[pmfrsz]+y?")
 _NOTE_NAMES = {"[quarter]": "♩", "[quarter-dot]": "♩.", "[eighth]": "♪", "[eighth-dot]": "♪.", "[half]": "𝅗𝅥"}
 _NAMED_CHORD = re.compile(r"([A-G])(#{0,2}|-{0,2}) ([a-z0-9-]+?)(?:/([A-G])(#{0,2}|-{0,2}))?")
+# What follows a letter of **text for an acute, grave, circumflex, ring, macron, umlaut, cedilla, caron and tilde.
+_ACCENTS = dict(zip("/\\^012567", "\u0301\u0300\u0302\u030a\u0304\u0308\u0327\u030c\u0303", strict=True))
+_ACCENTED = re.compile(r"([A-Za-z])([/\\^012567])(?!\d)")
+# Each is applied to the result of those before it.
+_SIGNS_OF_LYRICS = (
+    # Phrases and slurs, a silence, and a syllable that is held.
+    (r"[{}\[\]]|^%$|[_|]+$", ""),
+    # Stress, or the lack of it.
+    (r"(?<![^ ~-])[+_]|(?<=\w)\*", ""),
+    # The parts of a word such as half-mast, and several syllables on one note.
+    (r"^~|~$|~ ~", "-"),
+    (r"- -", ""),
+    # Punctuation stands apart, with a star for the full stop.
+    (r" \*", "."),
+    (r" (?=[,;:!?)])|(?<=\() ", ""),
+)
 _LONGEST_CELL = 1000
 
 
@@ -59,9 +76,18 @@ def merged_dynamics(spines: Sequence[Sequence[Mark]], words: Mapping[str, str]) 
 
 def read_syllable(cell: str, verse: int) -> Syllable | None:
     """Returns the syllable of a **text cell, or None if the cell only holds the one before."""
-    text = plain_text(cell).rstrip("_|")
+    text = _ACCENTED.sub(_with_accent, plain_text(cell))
+    for signs, plain in _SIGNS_OF_LYRICS:
+        text = re.sub(signs, plain, text)
+    text = text.strip()
     kind = SYLLABIC[text.startswith("-"), text.endswith("-")]
     return Syllable(verse, text.strip("- "), kind) if text.strip("- ") else None
+
+
+def _with_accent(found: re.Match[str]) -> str:
+    """Returns ö for o2, and the text as it is where there is no such letter."""
+    letter = unicodedata.normalize("NFC", found[1] + _ACCENTS[found[2]])
+    return letter if len(letter) == 1 else found[0]
 
 
 def read_chord(cell: str, german: bool = False) -> Untimed | None:

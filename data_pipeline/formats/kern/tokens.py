@@ -8,6 +8,7 @@ from typing import NamedTuple
 from data_pipeline.errors import DataError
 from data_pipeline.formats.score.unbarred import WHOLE_NOTE, Pitch
 from data_pipeline.formats.score.written import UNPLAYED_ORNAMENTS, Engraving
+from data_pipeline.music.drum_names import drum_at
 
 _LONGEST_NOTE_TEXT = 100
 _DURATION = re.compile(r"([0-9]+)(?:%([0-9]+))?")
@@ -20,6 +21,10 @@ _ORNAMENTS |= {"T": "trill-mark", "M": "inverted-mordent", "W": "mordent", "O": 
 _SYMBOLS = {"'": "staccato", "`": "staccatissimo", "|": "staccatissimo", "~": "tenuto", "^": "accent", ";": "fermata"}
 _SYMBOLS |= {":": "arpeggiate", ",": "breath-mark", "v": "up-bow", "u": "down-bow", "o": "harmonic", "z": "sf"}
 _SYMBOLS |= _ORNAMENTS
+# R marks a note without pitch, but beside an ornament it says that this ends in a turn.
+_UNPITCHED = "R"
+# The place of the line of a one-line staff.
+_ONLY_LINE = "e"
 _STEMS = {"/": "up", "\\": "down"}
 # A glissando runs from H to h, and counts once.
 _LEFT_OUT = {"H": "glissandos, which are neither played nor printed", '"': "pizzicato signs, which are not followed"}
@@ -121,11 +126,15 @@ def _parse_note(text: str) -> _Subtoken:
         duration = _Duration(0, grace_value=int(number[1]) if number else 8)
     # A rest may have a pitch, which is its place on the staff.
     is_rest, pitch, faults = "r" in text, None, []
+    if _UNPITCHED in text and not _PITCH.search(text):
+        text += _ONLY_LINE
     if not is_rest and (name := _PITCH.search(text)):
         # An octave's letters may have been typed apart, as in "ee-e".
         octave = 3 + text.count(name[0]) if name[0].islower() else 4 - text.count(name[0])
         alter = text.count("#") - text.count("-")
         pitch = Pitch(name[0].upper(), octave, alter, "[" in text or "_" in text, "]" in text or "_" in text)
+        if _UNPITCHED in text and not _ORNAMENTS.keys() & text:
+            pitch.drum = drum_at(pitch.letter, octave)
         if _PITCH.search(text.replace(name[0], "")):
             faults.append(_SEVERAL_PITCHES)
         if _ORNAMENTS.keys() & text:

@@ -17,8 +17,9 @@ from data_pipeline.formats.mei.verovio_process import ID
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.signs import steers
-from data_pipeline.formats.score.unbarred import WHOLE_NOTE, TimedBar, ending_numbers
+from data_pipeline.formats.score.unbarred import WHOLE_NOTE, TimedBar, ending_numbers, make_unpitched
 from data_pipeline.formats.score.written import Mark, WrittenScore
+from data_pipeline.music.drum_names import drum_named
 
 _ORNAMENTS = "ornaments, which are not played"
 _LOST_TUPLETS = "tuplet spans whose notes were not found, which are not applied"
@@ -62,6 +63,9 @@ class MeiScore:
     def written(self) -> WrittenScore:
         """Returns the score in the model of written music."""
         parts = [staff.part for staff in self._staves.values()]
+        for part in parts:
+            if part.percussion:
+                make_unpitched(part, drum_named(part.name))
         bars = list(self._bars.values())
         in_print = [self._bars_in(movement) for movement in self._movements]
         score = written_score(parts, bars, in_print, self._credits, self.ignored)

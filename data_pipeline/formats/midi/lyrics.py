@@ -16,6 +16,10 @@ from data_pipeline.music.markings import SYLLABIC, Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Ints, Part, Piece
 
 _KARAOKE_HEADER = re.compile(rb"@[KLT]")
+# The cue that announces lyrics in Yamaha's XF format.
+XF_HEADER = b"$Lyrc"
+# There ^ is a space, > a tab and % a place to break the line. Brackets hold the reading of Japanese characters.
+_XF_SPACE, _XF_READING = re.compile(r"\^|^>+|%$"), re.compile(r"\[[^\]]*\]|(?<=[^\x00-\u2e7f])\([^)]*\)")
 _NEW_LINE = (b"/", b"\\")
 # Headers, chords, and the tags for the language and the title.
 _NOT_SUNG = re.compile(r"^[@%].*|\{[@#][^{}]*\}?", re.DOTALL)
@@ -23,7 +27,7 @@ _BREAK = re.compile(r"\\[rn]$|^[/\\<]+|[/\\]{1,3}$|\s+")
 # It is invisible, and keeps a sign that belongs to a syllable from being taken for one of karaoke.
 _WORD_JOINER = "\u2060"
 # Before a sign that opens a syllable, after one that ends it, and inside the opening of a tag.
-_BESIDE_A_SIGN = re.compile(r"^(?=[@%/\\<_-])|(?<=[/\\_-])$|(?<=\\[rn])$|(?<=\{)(?=[@#])")
+_BESIDE_A_SIGN = re.compile(r"^(?=[@%/\\<_-])|(?<=[/\\_^-])$|(?<=\\[rn])$|(?<=\{)(?=[@#])")
 _NEAR = TICKS_PER_QUARTER // 4
 _MOST_TRACKS_WITHOUT_NOTES = 16
 _SHORTEST_VERSE = 8
@@ -50,7 +54,8 @@ def read_lyrics(piece: Piece, tracks: Sequence[smf.Track], clock: Callable[[int]
     for number in starts:
         in_track[parts[number].file_track if number < len(parts) else None].append(number)
 
-    texts = iter(decode_texts([event.payload for events in found.values() for event in events]))
+    decoded = decode_texts([event.payload for events in found.values() for event in events])
+    texts = iter(map(_without_xf_signs, decoded) if _is_xf(tracks, decoded) else decoded)
     lyrics: list[Lyric] = []
     verses: Counter[int] = Counter()
     without_notes = 0
@@ -115,6 +120,15 @@ def sung_texts(tracks: Sequence[smf.Track]) -> dict[tuple[int, int | None], list
     if words and (is_karaoke or lines[words] > 1) and len(karaoke[words]) > 2 * sum(map(len, lyrics.values())):
         return {words: karaoke[words]}
     return lyrics
+
+
+def _is_xf(tracks: Sequence[smf.Track], texts: Sequence[str]) -> bool:
+    cues = (payload for track in tracks for _, _, kind, payload in track.other if kind == midi.CUE_POINT)
+    return any(cue.startswith(XF_HEADER) for cue in cues) or any(text.endswith("^") for text in texts)
+
+
+def _without_xf_signs(text: str) -> str:
+    return _XF_SPACE.sub(" ", _XF_READING.sub("", text))
 
 
 def _syllables(events: Sequence[tuple[int, str]]) -> tuple[Ints, list[tuple[str, str]]]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.code_pages import decode_texts
 from data_pipeline.formats.midi.labels import mode_label
+from data_pipeline.formats.midi.yamaha_chords import yamaha_chord
 from data_pipeline.music import midi
 from data_pipeline.music.chord_sequences import are_symbols, read_symbols
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
@@ -65,7 +66,7 @@ def read_markers_and_chords(
             prefix = _CHORD_PREFIXES.get(kind)
             text = _symbol_text(payload[len(prefix) :]) if prefix and payload.startswith(prefix) else ""
             # A lyric that begins with % may be a comment.
-            if text and (kind != midi.LYRIC or are_symbols(["C", text])[1]):
+            if (text and (kind != midi.LYRIC or are_symbols(["C", text])[1])) or (text := yamaha_chord(kind, payload)):
                 stated[clock(tick)] = text
             elif kind in (midi.TEXT, midi.MARKER) and payload:
                 bare[kind].append((tick, payload))

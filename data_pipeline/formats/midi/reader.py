@@ -26,7 +26,8 @@ from data_pipeline.formats.midi.labels import Labels, is_ours, read_labels
 from data_pipeline.formats.midi.lyrics import read_lyrics
 from data_pipeline.formats.midi.markings import CHORD_SYSEX, read_key_signatures, read_markers_and_chords
 from data_pipeline.formats.midi.mpe_zones import Zone, find_zones, without_members
-from data_pipeline.formats.midi.names_and_programs import Instruments
+from data_pipeline.formats.midi.named_drums import with_drums_on_their_channel
+from data_pipeline.formats.midi.names_and_programs import Instruments, without_title
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.performance import Performance
 from data_pipeline.formats.midi.sign_labels import is_sign_label, split_signs
@@ -68,7 +69,7 @@ class _SortedNotes(NamedTuple):
     dropped: Counter[str]
 
 
-def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Contents:
+def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_drums: bool = True) -> Contents:
     """Returns the piece of a MIDI file, with its arrangement. `ReadOptions` explains the arguments."""
     pedal = pedal or ("restrike" if cleaned else "ignore")
     require_one_of(PEDALS, pedal, "pedal")
@@ -80,8 +81,10 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
         limits.NOTES.check(sum(status & 0xF0 == midi.NOTE_ON and velocity > 0 for _, _, status, _, velocity in voice))
     tempos, signatures = _tempos_and_signatures(tracks, warnings)
     clock = _clock(scan.division, tempos)
-    events = [event for number, track in enumerate(tracks) for event in _kept_events(track, number, clock)]
+    events = _all_kept_events(tracks, clock)
     channels, labels = Channels(events), read_labels(tracks)
+    if named_drums and not labels.numbers and (moved := with_drums_on_their_channel(tracks, channels)) != tracks:
+        tracks, events = moved, _all_kept_events(moved, clock)
     parameters = Parameters(events, channels)
     zones = [] if labels.numbers else find_zones(tracks, channels, parameters)
 
@@ -121,7 +124,8 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True) -> Conte
         fields["bends"] = read_bends(found.piece, found.place, found.zones, tracks, clock, channels, parameters)
     with _left_out_if_too_many("pressure and timbre", warnings):
         fields["expressions"] = read_expressions(found.piece, found.place, of_single_notes)
-    piece = dataclasses.replace(found.piece, arrangement=Arrangement(found.piece.arrangement.parts, **fields))
+    parts = without_title(found.piece.arrangement.parts, tracks)
+    piece = dataclasses.replace(found.piece, arrangement=Arrangement(parts, **fields))
     return Contents((piece,), (), dict(found.dropped), tuple(warnings))
 
 
@@ -208,6 +212,10 @@ def _clock(division: int, tempos: Sequence[tuple[int, int]]) -> Clock:
         return int(min(reached[i] + (tick - changes[i]) * rates[i] + 0.5, 2**62))
 
     return clock
+
+
+def _all_kept_events(tracks: Sequence[smf.Track], clock: Clock) -> list[Event]:
+    return [event for number, track in enumerate(tracks) for event in _kept_events(track, number, clock)]
 
 
 def _kept_events(track: smf.Track, number: int, clock: Clock) -> Iterable[Event]:

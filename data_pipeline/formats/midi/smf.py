@@ -1,11 +1,12 @@
 """Standard MIDI File bytes to timed messages, forgiving the damage that real files have."""
 
+import operator
 import re
 from typing import NamedTuple
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.music.midi import BEND, END_OF_TRACK, ESCAPE, META, PROGRAM, SYSEX, read_number
+from data_pipeline.music.midi import BEND, END_OF_TRACK, ESCAPE, LYRIC, META, PROGRAM, SYSEX, read_number
 
 # The length in a piece, whose notes all have one, of a note that is released at the tick of its strike.
 INSTANT = 1
@@ -13,6 +14,8 @@ INSTANT = 1
 IN_SECONDS = 0x8000
 
 _HEADER, _TRACK, _END = b"MThd", b"MTrk", b"\xff\x2f\x00"
+# Yamaha's XF format may keep its lyrics in a chunk of this name, after the tracks.
+_KARAOKE = b"XFKM"
 _HEADER_BYTES, _LONGEST_WRAPPER = 14, 4096
 _CHUNK_NAME = re.compile(rb"[A-Za-z][ -~]{3}")
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
@@ -66,7 +69,17 @@ def scan(data: bytes) -> Scan:
         tracks.append(track)
     if len(tracks) != declared:
         warnings.append(f"its header announces {declared} tracks, and it has {len(tracks)}")
+    if tracks and (start := data.find(_KARAOKE, position)) >= 0:
+        tracks[0] = _with_lyrics(tracks, _read_chunk(data, start, 0, 0, messages)[0])
     return Scan(division, kind == 2, tracks, warnings)
+
+
+def _with_lyrics(tracks: list[Track], karaoke: Track) -> Track:
+    """Returns the first track with the messages of a karaoke chunk, unless the tracks have the words already."""
+    first = tracks[0]
+    if any(kind == LYRIC for track in tracks for _, _, kind, _ in track.other):
+        return first
+    return first._replace(other=sorted([*first.other, *karaoke.other], key=operator.itemgetter(0)))
 
 
 def _unwrap(data: bytes) -> bytes:

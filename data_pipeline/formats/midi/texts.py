@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from data_pipeline.formats.midi import smf
-from data_pipeline.formats.midi.lyrics import sung_texts
+from data_pipeline.formats.midi.lyrics import XF_HEADER, sung_texts
 from data_pipeline.formats.midi.markings import OUR_CHORD, as_chords
 from data_pipeline.music import midi
 from data_pipeline.music.markings import ChordSymbol
@@ -29,5 +29,5 @@ def plain_texts(
             is_chord = clock(tick) in chord_ticks and (payload in chords or payload.startswith(OUR_CHORD))
             if kind == midi.TEXT and (is_chord or (number, tick, payload) in sung or _KARAOKE_FORMAT.match(payload)):
                 continue
-            if (text := _KARAOKE_TAG.sub(b"", payload)).strip():
+            if not payload.startswith(XF_HEADER) and (text := _KARAOKE_TAG.sub(b"", payload)).strip():
                 yield Event(number, clock(tick), midi.meta_message(kind, text))

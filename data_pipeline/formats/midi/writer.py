@@ -21,7 +21,9 @@ from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.score_events import score_events
 from data_pipeline.formats.midi.sign_labels import sign_labels
 from data_pipeline.formats.midi.sustain import with_fitting_pedal
+from data_pipeline.formats.midi.yamaha_chords import without_stale_chords
 from data_pipeline.music import midi
+from data_pipeline.music.drum_names import names_only_drums
 from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, kept_switches
 from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
@@ -57,7 +59,8 @@ def all_events(piece: Piece) -> list[Event]:
     check_notes(piece, "written as MIDI")
     switches = kept_switches(piece.arrangement.events)
     parts, ports = _assign_channels(piece, switches)
-    kept = [*ports, *piece.arrangement.events, *sign_labels(piece), *score_events(piece, parts)]
+    own = without_stale_chords(piece.arrangement.events, piece.arrangement.chord_symbols)
+    kept = [*ports, *own, *sign_labels(piece), *score_events(piece, parts)]
     kept = with_fitting_pedal(piece, parts, kept)
     if NOT_IN_LENGTHS in piece.arrangement.events:
         # A sample of a MIDI file is trained on and scored by the same pedal rule as that file.
@@ -163,6 +166,7 @@ def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Swit
     if (
         in_file_order == list(range(len(parts)))
         and (sizes >= FEWEST_NOTES_IN_PART).all()
+        and not any(names_only_drums(part.name) for part in parts.values())
         and all(parts[number].channel == own for number, own in used)
         and max(Counter(track for track, _ in places).values(), default=0) < FEWEST_CHANNELS
         and not (switches or may_pass_for_switches(piece) or Parameters(events, Channels(events)).masters)

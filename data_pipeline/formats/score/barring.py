@@ -204,6 +204,8 @@ def _add_notes(
         for place, pitch in enumerate(note.pitches):
             number, fifths = midi_and_fifths(pitch.letter, pitch.octave, pitch.alter)
             written = WrittenNote(voice, start, end, number, fifths, velocity=UNSET_VELOCITY, is_drum=is_drum)
+            if pitch.drum is not None:
+                written.pitch, written.is_drum = pitch.drum, True
             written.in_chord, written.engraving = place > 0, engraving
             written.starts_tie = pitch.tied or goes_on
             written.stops_tie = states_tie_ends if began_earlier else pitch.ends_tie

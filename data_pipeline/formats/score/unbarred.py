@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from data_pipeline.formats.score.written import PLAIN, Engraving, Mark, Syllable
+from data_pipeline.music.drum_names import drum_at
 from data_pipeline.music.line_of_fifths import LETTERS, signature_alteration
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 
@@ -38,6 +39,7 @@ class Pitch:
       tied: a tie starts here. It joins the next note of the same voice and pitch.
       ends_tie: the source marks that a tie ends here, which lets it come from another voice or staff.
       tie_gap: the steps from this note's end to the note that it is tied to.
+      drum: the key that it strikes if it has no pitch, so that its letter is only a place on the staff.
     """
 
     letter: str
@@ -46,6 +48,7 @@ class Pitch:
     tied: bool = False
     ends_tie: bool = False
     tie_gap: int = 0
+    drum: int | None = None
 
 
 @dataclasses.dataclass
@@ -116,6 +119,13 @@ def by_instrument(staves: Sequence[TimedPart]) -> list[list[TimedPart]]:
             instruments.append([])
         instruments[-1].append(staff)
     return instruments
+
+
+def make_unpitched(staff: TimedPart, drum: int | None) -> None:
+    """Lets each note of a staff strike this drum, or without one the drum that stands at its place."""
+    staff.percussion = True
+    for note in staff.notes:
+        note.pitches = [dataclasses.replace(at, drum=drum or drum_at(at.letter, at.octave)) for at in note.pitches]
 
 
 def ending_numbers(text: str) -> tuple[int, ...]:

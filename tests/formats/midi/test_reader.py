@@ -178,8 +178,8 @@ def test_a_reset_ends_the_drums():
 
 
 def test_parts_have_their_names_and_programs():
-    data = midi_file(meta(0, 3, "Flûte".encode("cp1252")) + at(0, 0xC1, 73) + HIGH + LOW)
-    assert midi.read(data).music[0].arrangement.parts == (Part(0, 0, "Flûte", 0), Part(0, 1, "Flûte", 73))
+    data = midi_file(b"", meta(0, 3, "Flûte".encode("cp1252")) + at(0, 0xC1, 73) + HIGH + LOW)
+    assert midi.read(data).music[0].arrangement.parts == (Part(1, 0, "Flûte", 0), Part(1, 1, "Flûte", 73))
 
 
 @given(
