@@ -29,6 +29,7 @@ from data_pipeline.requests.added_voices import add_voices
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
+from data_pipeline.transposing.pieces import move_by_octaves, transpose_piece
 
 __all__ = [
     "BENCHMARKS",
@@ -62,6 +63,7 @@ __all__ = [
     "from_tokens",
     "load_dataset",
     "load_datasets",
+    "move_by_octaves",
     "note_order",
     "pack",
     "packed_columns",
@@ -78,5 +80,6 @@ __all__ = [
     "to_table",
     "to_tokens",
     "transpose",
+    "transpose_piece",
     "write_midi",
 ]

@@ -29,6 +29,13 @@ def note_name(place: int, pitch: int) -> tuple[str, int, int]:
     return LETTERS[letter_number], alteration, octave
 
 
+def spelt_place(letter: str, pitch: int) -> int:
+    """Returns the place of a pitch that is written with this letter."""
+    natural = place_of(letter)
+    alteration = (pitch - FIFTH * natural + 6) % 12 - 6
+    return natural + SHARP * alteration
+
+
 def place_name(place: int) -> str:
     """Returns a name such as "Bb". One that would need three accidentals is spelt another way."""
     letter, alteration, _ = note_name(respelt_within(place), 0)

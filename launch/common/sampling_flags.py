@@ -22,6 +22,7 @@ from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
 from data_pipeline.requests.wishes import MAX_BARS, Wishes
+from data_pipeline.transposing.intervals import parse_target
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag
@@ -63,6 +64,7 @@ def define(values: flags.FlagValues) -> None:
         "formats", lambda names: {*names} <= {*FORMATS}, f"choose from {','.join(FORMATS)}.", values
     )
 
+    string("transpose", 'By semitones, as -2, or to a key, as "G major". It comes first, and alone it samples nothing.')
     integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES)
     text = "Added voices have their own rhythm, or move on the melody's notes or on the beats."
     flags.DEFINE_enum("voice_rhythm", "free", ALL_VOICE_RHYTHMS, text, flag_values=values)
@@ -128,7 +130,8 @@ def define(values: flags.FlagValues) -> None:
     groups = {
         "Output": "output overwrite num_samples formats",
         "What to do with the source (by default, new pitches)": (
-            "add_voices voice_rhythm add_parts pattern add_bars redo_bars redo_tracks extend_bars from_tracks closeness"
+            "transpose add_voices voice_rhythm add_parts pattern add_bars redo_bars redo_tracks extend_bars "
+            "from_tracks closeness"
         ),
         "What to keep": "keep_tracks keep_notes keep prime_beats",
         "New notes": "chords style density scale pitch_range rules",
@@ -143,6 +146,20 @@ def is_whole_piece(values: flags.FlagValues) -> bool:
     return not (values.source or values.frames)
 
 
+def only_transposes(values: flags.FlagValues) -> bool:
+    """Returns whether `--transpose` is the only job, so that no model is needed. Raises WalderError for a mistake."""
+    if values.transpose is None:
+        return False
+    parse_target(values.transpose)
+    if not values.source or values.frames:
+        raise WalderError("--transpose needs a --source, and no --frames. For the key of a whole piece, give --key.")
+    if _given(values, *WISHES):
+        return False
+    if values.num_samples > 1:
+        raise WalderError("--transpose alone has one result. Leave --num_samples out, or add another job.")
+    return True
+
+
 def wishes_from(values: flags.FlagValues) -> Wishes:
     """Returns the wishes that the flags give. Raises WalderError for a whole piece's flag beside a source."""
     fields = {name: getattr(values, name) for name in WISHES}
@@ -152,7 +169,10 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
         return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
     for name in (*FORM, "form_like"):
         if values[name].present:
-            remedy = {"bars": "--extend_bars adds bars to a source", "key": "--scale sets the key of new notes"}
+            remedy = {
+                "bars": "--extend_bars adds bars to a source",
+                "key": "--transpose moves a source to a key, and --scale sets that of new notes",
+            }
             raise WalderError(f"--{name} is for a whole piece, without a source. {remedy.get(name, 'Leave it out')}.")
     return Wishes(**fields)
 

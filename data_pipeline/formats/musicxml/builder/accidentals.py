@@ -15,8 +15,9 @@ from data_pipeline.formats.musicxml.notations import read_ties
 from data_pipeline.formats.score.values import number, one_line, whole_number
 from data_pipeline.music.line_of_fifths import signature_alteration
 
-_ACCIDENTALS: dict[float, str] = {
+ACCIDENTALS: dict[float, str] = {
     -3: "triple-flat", -2: "flat-flat", -1: "flat", 0: "natural", 1: "sharp", 2: "double-sharp", 3: "triple-sharp",
+    -1.5: "three-quarters-flat", -0.5: "quarter-flat", 0.5: "quarter-sharp", 1.5: "three-quarters-sharp",
 }  # fmt: skip
 # A staff, a letter and an octave.
 _Line = tuple[int, str, int]
@@ -52,8 +53,8 @@ def add_accidentals(measure: Measure, before: Measure | None, new_notes: Collect
         is_needed = in_force.get(head.line, head.usual) != head.alteration
         reminds = is_new and head.line not in in_force and left_altered.get(head.line, head.usual) != head.alteration
         in_force[head.line] = head.alteration
-        if (is_needed or reminds) and head.alteration in _ACCIDENTALS and head.note.find("accidental") is None:
-            put(head.note, leaf("accidental", _ACCIDENTALS[head.alteration]))
+        if (is_needed or reminds) and head.alteration in ACCIDENTALS and head.note.find("accidental") is None:
+            put(head.note, leaf("accidental", ACCIDENTALS[head.alteration]))
 
 
 def _left_altered(measure: Measure) -> dict[_Line, float]:

@@ -73,9 +73,13 @@ def repitch(
             if not grace.length and (grace.tick, its_pitch) == (item.tick, pitch) and read_ties(grace.element)[0]:
                 _untie(grace.element, "start")
                 _untie(note, "stop")
-    # A voice that is alone on its staff turns its stems by its pitches.
-    notes = [item for item in measure.timed() if item.is_note]
-    for staff, voice in changed:
+    free_stems(measure.timed(), changed)
+
+
+def free_stems(items: Sequence[Timed], voices: Collection[tuple[int, str]]) -> None:
+    """Lets each (staff, voice) of a bar that is alone on its staff turn its stems by its pitches."""
+    notes = [item for item in items if item.is_note]
+    for staff, voice in voices:
         if all((item.staff == staff) == (item.voice == voice) for item in notes):
             for item in (item for item in notes if item.staff == staff):
                 remove(item.element, "stem[.='up']", "stem[.='down']")

@@ -1,7 +1,7 @@
 """Strings and frets for the new notes of a tablature."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.elements import branch
@@ -20,7 +20,7 @@ def open_strings(measures: Sequence[Measure], staff: int) -> Sequence[int]:
         for details in measure.element.findall("attributes/staff-details[staff-tuning]"):
             if whole_number(details.get("number"), staff) == staff:
                 lines = sorted(details.findall("staff-tuning"), key=lambda line: -whole_number(line.get("line")))
-                return [_pitch_of(line) + whole_number(details.findtext("capo")) for line in lines]
+                return [tuned_pitch(line) + whole_number(details.findtext("capo")) for line in lines]
     return _GUITAR
 
 
@@ -30,14 +30,23 @@ def add_frets(notes: Sequence[NewHead], strings: Sequence[int]) -> None:
     for _, group in itertools.groupby(heads, lambda head: head[0].tick):
         chord = list(group)
         taken = {whole_number(item.element.findtext(".//string")) for item, _ in chord}
-        for item, pitch in chord:
-            reachable = [(pitch - low, string) for string, low in enumerate(strings, 1) if low <= pitch]
-            if reachable and not item.has(".//fret"):
-                fret, string = min(reachable, key=lambda choice: (choice[1] in taken, choice[0]))
-                taken.add(string)
-                notations_of(item.element).append(branch("technical", string=string, fret=fret))
+        new = [(item, pitch) for item, pitch in chord if pitch >= min(strings) and not item.has(".//fret")]
+        places = lowest_frets([pitch for _, pitch in new], strings, taken)
+        for (item, _), (string, fret) in zip(new, places, strict=True):
+            notations_of(item.element).append(branch("technical", string=string, fret=fret))
 
 
-def _pitch_of(tuning: Element) -> int:
+def lowest_frets(pitches: Sequence[int], strings: Sequence[int], taken: Collection[int] = ()) -> list[tuple[int, int]]:
+    """Returns a string and a fret for each pitch of a chord in turn: the lowest fret on a string that is still free."""
+    places, busy = [], set(taken)
+    for pitch in pitches:
+        reachable = [(string, pitch - low) for string, low in enumerate(strings, 1) if low <= pitch]
+        places.append(min(reachable, key=lambda place: (place[0] in busy, place[1])))
+        busy.add(places[-1][0])
+    return places
+
+
+def tuned_pitch(tuning: Element) -> int:
+    """Returns the pitch of a <staff-tuning>."""
     step, alter, octave = (tuning.findtext(f"tuning-{name}", "") for name in ("step", "alter", "octave"))
     return read_pitch(branch("pitch", step=step, alter=whole_number(alter), octave=whole_number(octave)))[0]
