@@ -111,9 +111,7 @@ def opening_key(piece: Piece) -> Key:
     mode = _SYNONYMS.get(stated, stated)
     # Many files call every key major, so there the notes decide.
     if len(piece) and (mode == "major" or mode not in _TONICS):
-        changes = [key.tick for key in piece.arrangement.key_signatures[1:]]
-        tonic, is_minor, _ = tonality_of(piece, until=changes[0] if changes else None)
-        assert tonic is not None
+        tonic, is_minor, _ = tonality_of(piece)
         # Seven fifths make a semitone.
         place = respelt_within(7 * tonic, sharps - 4, sharps + 7)
         modes = (Key(place, mode) for mode, above in _TONICS.items() if place == sharps + above)
