@@ -34,6 +34,7 @@ class ParsedScore:
       signs, movements: the repeats and jumps at each of them, and those at which a movement begins.
       voices: for each track of the piece, its written voices. The one with most notes comes first if `by_voice`.
       tablatures: for each track that a tablature shows again, the part and staff of that tablature.
+      capo: as in `WrittenScore`.
     """
 
     root: Element
@@ -47,6 +48,7 @@ class ParsedScore:
     tablatures: dict[int, tuple[int, int]]
     by_voice: bool
     cleaned: bool
+    capo: int
 
     @property
     def end(self) -> int:
@@ -77,7 +79,18 @@ def parse_source(source: SourceScore) -> ParsedScore:
     signs = score.signs
     movements, tablatures = frozenset(find_movements(signs)), _tablatures(score.parts, voices)
     return ParsedScore(
-        root, measures, piece, bars, played, signs, movements, voices, tablatures, source.by_voice, source.cleaned
+        root,
+        measures,
+        piece,
+        bars,
+        played,
+        signs,
+        movements,
+        voices,
+        tablatures,
+        source.by_voice,
+        source.cleaned,
+        score.capo,
     )
 
 

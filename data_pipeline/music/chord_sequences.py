@@ -1,5 +1,6 @@
 """The chord symbols of a whole piece, where what one means may depend on the others."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -47,6 +48,16 @@ def read_symbols(texts: Sequence[str], remarks: Counter[str]) -> list[Chord | No
             remarks[UNREAD] += 1
         chords.append(chord)
     return chords
+
+
+def shared_times(length: int, beat: int, count: int) -> list[int]:
+    """Returns when each of so many chords starts that share a bar or a note.
+
+    They change on beats if there are enough. Where those do not divide evenly, the first chords are the longer ones.
+    """
+    if beat and length % beat == 0 and count <= length // beat:
+        return [beat * math.ceil(index * (length // beat) / count) for index in range(count)]
+    return [index * length // count for index in range(count)]
 
 
 def are_symbols(texts: Sequence[str]) -> list[bool]:

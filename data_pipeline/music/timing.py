@@ -35,12 +35,17 @@ class Bar(NamedTuple):
     @property
     def beat(self) -> int:
         """Returns the ticks in one beat. Compound metres beat in dotted values."""
-        return _length(_units_a_beat(*self.metre), self.metre[1])
+        return beat_of(self.metre)
 
     @property
     def is_compound(self) -> bool:
         """Returns whether its beats are dotted values, as in 6/8."""
         return _units_a_beat(*self.metre) > 1
+
+
+def beat_of(metre: tuple[int, int]) -> int:
+    """Returns the ticks in one beat of a metre."""
+    return _length(_units_a_beat(*metre), metre[1])
 
 
 def seconds(arrangement: Arrangement, ticks: ArrayLike) -> NDArray[np.float64]:

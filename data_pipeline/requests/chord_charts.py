@@ -1,26 +1,25 @@
 """The chords that new notes must follow: those of a chart such as "G | C D7 | G", or a piece's own symbols."""
 
 import dataclasses
-import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.chord_symbols import NO_CHORD, has_german_names, is_no_chord, parse_chord
+from data_pipeline.music.chord_sequences import shared_times
+from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import Bar, written_bars
+from data_pipeline.requests.typed_charts import parse_chart
 
 # Two special charts: the first ignores the piece's own chord symbols, and the second follows them in any scale.
 IGNORE_CHORDS, OWN_CHORDS = "none", ""
 _FIND_CHORDS = "auto"
 # A player may come in this much before the beat.
 EARLY = TICKS_PER_QUARTER // 6
-_SAME_AGAIN = ("%", "/", ".", "-")
 _MIDDLE_C = 60
 
 
@@ -37,25 +36,6 @@ def is_auto(chart: str | None) -> bool:
 def is_a_chart(chart: str | None) -> bool:
     """Returns whether a text is meant to list chords, and is neither empty nor "none" nor "auto"."""
     return bool(chart) and not is_ignoring(chart) and not is_auto(chart)
-
-
-def parse_chart(chart: str) -> list[list[str]]:
-    """Returns the chord symbols of each bar. An empty bar, or a sign such as "%", repeats the chord before."""
-    bars: list[list[str]] = []
-    latest, german = NO_CHORD, has_german_names(re.split(r"[|\s]", chart))
-    for number, bar in enumerate(re.split(r"\|+", chart.strip().strip("|")), 1):
-        bars.append([])
-        for word in bar.split() or ["%"]:
-            if is_no_chord(word):
-                latest = NO_CHORD
-            elif chord := parse_chord(word, german):
-                latest = chord.text
-            elif word not in _SAME_AGAIN:
-                raise WalderError(
-                    f'`chords`, bar {number}: "{word}" is no chord symbol. Write them as in G, F#m or D7/A.'
-                )
-            bars[-1].append(latest)
-    return bars
 
 
 def bars_of(piece: Piece, until: int) -> list[Bar]:
@@ -148,9 +128,6 @@ def _chart_symbols(chart: list[list[str]], bars: Sequence[Bar], span: tuple[int,
         raise WalderError(f"`chords` has {len(chart)} bars, and the new music of {name} has {len(chosen)}. Give fewer.")
     symbols = []
     for bar, texts in zip(chosen, chart, strict=False):
-        beats, count = bar.full_length // bar.beat, len(texts)
-        step, steps = (bar.beat, beats) if count <= beats else (bar.full_length // count, count)
-        # Where the beats do not divide evenly, the first chords are the longer ones.
-        for index, text in enumerate(texts):
-            symbols.append(ChordSymbol(bar.start + step * math.ceil(index * steps / count), text))
+        times = shared_times(bar.full_length, bar.beat, len(texts))
+        symbols += [ChordSymbol(bar.start + tick, text) for tick, text in zip(times, texts, strict=True)]
     return [*symbols, ChordSymbol(chosen[len(chart) - 1].end, NO_CHORD)]

@@ -23,9 +23,9 @@ from data_pipeline.requests import form_like as like
 from data_pipeline.requests.chord_charts import (
     is_a_chart,
     key_of_chart,
-    parse_chart,
 )
 from data_pipeline.requests.sections import Section, bars_in, is_free, sections_of
+from data_pipeline.requests.typed_charts import parse_chart
 from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
 
 TEMPOS = (10, 400)

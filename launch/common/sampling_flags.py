@@ -16,11 +16,12 @@ from data_pipeline.music.scales import SCALES
 from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.render.take_files import FORMATS
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
-from data_pipeline.requests.chord_charts import is_a_chart, parse_chart
+from data_pipeline.requests.chord_charts import is_a_chart
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
+from data_pipeline.requests.typed_charts import parse_chart
 from data_pipeline.requests.wishes import MAX_BARS, Wishes
 from data_pipeline.transposing.intervals import parse_target
 from launch.common import cli, inputs

@@ -8,9 +8,10 @@ from absl import flags
 import walder_jax as wj
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.pieces import Piece
-from data_pipeline.requests.chord_charts import is_a_chart, parse_chart
+from data_pipeline.requests.chord_charts import is_a_chart
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
+from data_pipeline.requests.typed_charts import parse_chart
 from launch.common import cli, sampling_flags
 from walder_jax.composing.choosing import choose_model
 

@@ -66,7 +66,7 @@ def test_clefs_metre_signs_barlines_and_a_transposition():
         ('"Em"E "H7"F "B"G "Hm"A', "Em B7 Bb Bm", "B is read as B flat"),
         ('"G"G "D/f+"A "G7+"B "(C)"c "-/G"d "Slow"e', "G D/F# G7#5 C C/G", None),
         ('"G"G "Gxyz"A "C"B', "G N.C. C", "cannot be read, each of which ends the chord before it: 1"),
-        ('"C""Em"G A', "C", "second chord symbols"),
+        ('"C""Em"G "G or D"A "F" "(Dm)"B', "C Em G F", None),
         ('"H"G "f"A "^Am"B', "", None),
     ],
 )

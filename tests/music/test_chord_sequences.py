@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from data_pipeline.formats import read_data
 from data_pipeline.music.chord_sequences import GERMAN_B, UNREAD, are_symbols, read_symbols
 from data_pipeline.music.chord_symbols import parse_chord
-from data_pipeline.requests.chord_charts import parse_chart
+from data_pipeline.requests.typed_charts import parse_chart
 
 
 def read(symbols):

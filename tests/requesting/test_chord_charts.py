@@ -10,10 +10,10 @@ from data_pipeline.requests.chord_charts import (
     bars_of,
     beats_of,
     key_of_chart,
-    parse_chart,
     progression_of,
     with_chart,
 )
+from data_pipeline.requests.typed_charts import parse_chart
 
 
 def charted(chart, span, old=(), metres=((0, 3, 4),), quarters=12):
@@ -27,6 +27,31 @@ def charted(chart, span, old=(), metres=((0, 3, 4),), quarters=12):
 @pytest.mark.parametrize("chart", ["G | G | C D7 | N.C.", "| G | % | C D7 | nc ||", "G\n| |Cmaj  D7|N.C.|"])
 def test_the_ways_to_write_one_chart(chart):
     assert parse_chart(chart) == [["G"], ["G"], ["C", "D7"], ["N.C."]]
+
+
+@pytest.mark.parametrize(
+    ("chart", "played"),
+    [
+        ("| C | Am |\n| Em | F |", "C|Am|Em|F"),
+        ("C | Am\r\n\nEm | F\n", "C|Am|Em|F"),
+        (r"C | Am |\n Em | F", "C|Am|Em|F"),
+        ("|: C | G :| F", "C|G|C|G|F"),
+        ("C | G:| F |]", "C|G|C|G|F"),
+        ("F |\n||: C :||\n|: G :|", "F|C|C|G|G"),
+        ("F | |: C :| |: G :|: D :: E :|", "F|C|C|G|G|D|D|E|E"),
+        ("|: C | G :| x3 F", "C|G|C|G|C|G|F"),
+        ("|: C :| (3x)\n| G | (x2)", "C|C|C|G|G"),
+        ("|: C |1 G :|2 F | D", "C|G|C|F|D"),
+        ("|: C | 1. G | D :|\n| 2. F | E", "C|G|D|C|F|E"),
+        ("|: C |[1,2 G :|[3 F", "C|G|C|G|C|F"),
+        ("Verse 1: C | G\n[Chorus]\nF | [C]\n[B]\nA: D", "C|G|F|C|D"),
+        ("C G | % | | F %", "C G|C G|G|F F"),
+        ("C/// | G/B / D/ | C6/9 - . A7(b9, #11)", "C C C C|G/B G/B D D|C6/9 C6/9 C6/9 A7b9#11"),
+        ("CM6 | Fadd#11 | Bh7 | C^ | A7(5+) | Bdim(maj7)", "C6|Fadd#11|Bm7b5|Cmaj7|A7#5|Bdim(maj7)"),
+    ],
+)
+def test_a_chart_is_played_as_it_is_typed(chart, played):
+    assert "|".join(map(" ".join, parse_chart(chart))) == played
 
 
 def test_a_wrong_symbol_is_named_with_its_bar():

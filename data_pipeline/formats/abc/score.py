@@ -31,7 +31,8 @@ def tune_score(tune: Tune) -> WrittenScore:
             marks = [mark for mark in marks if not (isinstance(mark.value, str) and steers(mark.value))]
         is_drum = voice.settings.percussion or voice.settings.channel == DRUM_CHANNEL + 1
         parts.append(TimedPart(name, programs[voice], is_drum, voice.notes, marks, abbreviation=voice.abbreviation))
-    return written_score(parts, written, sections or [written], read_credits(tune.header), tune.ignored)
+    remarks = [line.text for line in tune.header]
+    return written_score(parts, written, sections or [written], read_credits(tune.header), tune.ignored, remarks)
 
 
 def _program(tune: Tune, voice: AbcVoice, number: int) -> int:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,14 +10,13 @@ from fractions import Fraction
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.abc import fields
+from data_pipeline.formats.abc.chords import set_chord_symbols
 from data_pipeline.formats.abc.decorations import OCTAVE_LINES
 from data_pipeline.formats.abc.lyrics import LyricAligner
 from data_pipeline.formats.abc.music_line import SHORTHANDS, is_prose, read_music
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
 from data_pipeline.formats.abc.voice import AbcVoice, VoiceSettings
 from data_pipeline.formats.score.written import Mark, TimeSignature
-from data_pipeline.music.chord_sequences import are_symbols, read_symbols
-from data_pipeline.music.chord_symbols import is_no_chord
 
 _NUMBER = re.compile(r"[+-]?\d{1,3}")
 _OPEN_CHORD = re.compile(r"\[(?!\d)[\w^=,'/-]{0,40}$")
@@ -74,7 +72,7 @@ class Tune:
             except DataError as error:
                 raise DataError(f"line {line.number}: {error}") from error
         self._set_lyrics()
-        self._set_chord_symbols()
+        set_chord_symbols(list(self.voices.values()), self.ignored)
         if defaults and self._in_header:
             raise DataError("it has no K: field. End its header with one, such as K:C")
 
@@ -126,23 +124,6 @@ class Tune:
             label = self._current.label
             self._aligners[label].sing(self._verses, self._line_starts.get(label, (0, 0))[1])
         self._verses = []
-
-    def _set_chord_symbols(self) -> None:
-        """Turns those quoted texts that are chord symbols into such. One that cannot be read stays as words too."""
-        quoted = [(voice.marks, place) for voice in self.voices.values() for place in voice.quoted]
-        symbols = list(itertools.compress(quoted, are_symbols([marks[place].value for marks, place in quoted])))
-        chords = read_symbols([marks[place].value for marks, place in symbols], self.ignored)
-        times: set[tuple[int, int]] = set()
-        for (marks, place), chord in zip(symbols, chords, strict=True):
-            words = marks[place]
-            if (id(marks), words.time) in times:
-                self.ignored["second chord symbols on one note, which are kept as words"] += 1
-            elif chord or is_no_chord(words.value):
-                marks[place] = words._replace(kind="chord", value=chord)
-            elif times:
-                marks.append(words._replace(kind="chord", value=None))
-            if marks[place].kind == "chord":
-                times.add((id(marks), words.time))
 
     def _read_field(self, letter: str, text: str) -> None:
         if self._in_header and letter == "Q":

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
+from data_pipeline.formats.musicxml.shared_notes import spread_chord_symbols
 
 _CONTAINER = "META-INF/container.xml"
 _LONGEST_CONTAINER = 2**16
@@ -36,6 +37,7 @@ def parse_score(data: bytes) -> Element:
         root.extend(parts.values())
     limits.TRACKS.check(len(root.findall("part")))
     limits.BARS.check(len(root.findall("part/measure")))
+    spread_chord_symbols(root)
     return root
 
 

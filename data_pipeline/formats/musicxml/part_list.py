@@ -3,6 +3,7 @@
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.sounds import program_of_sound
 from data_pipeline.formats.score.values import one_line, whole_number
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 from data_pipeline.music.pieces import NUM_PITCHES
@@ -35,7 +36,8 @@ def read_entry(entry: Element) -> PartEntry:
         for sound in entry.findall("midi-instrument")
     }
     name = one_line(entry.findtext("part-name")) or one_line(entry.findtext("score-instrument/instrument-name"))
-    return PartEntry(name, _from_one(entry.findtext("midi-instrument/midi-program"), 0), instruments)
+    usual_program = program_of_sound(entry.findtext("score-instrument/instrument-sound", ""))
+    return PartEntry(name, _from_one(entry.findtext("midi-instrument/midi-program"), usual_program), instruments)
 
 
 def _from_one(text: str | None, default: int) -> int:

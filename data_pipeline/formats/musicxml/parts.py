@@ -10,7 +10,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.formats.musicxml import directions, notations
 from data_pipeline.formats.musicxml.clock import Clock, is_plain, note_value
 from data_pipeline.formats.musicxml.exporters import Quirks
-from data_pipeline.formats.musicxml.harmony import chord_text
+from data_pipeline.formats.musicxml.harmony import chord_text, is_sounding
 from data_pipeline.formats.musicxml.part_list import PartEntry, ScoreInstrument
 from data_pipeline.formats.musicxml.pitches import concert_key, read_pitch, read_transposition
 from data_pipeline.formats.score.levels import UNSET_VELOCITY, set_velocities
@@ -90,7 +90,7 @@ class _PartReader:
                 self._read_move(element)
             elif tag == "attributes":
                 self._read_attributes(element)
-            elif tag == "harmony":
+            elif tag == "harmony" and is_sounding(element):
                 place = self._place(element.findtext("offset"))
                 self._harmonies.append((place, whole_number(element.findtext("staff"), 1), element))
             elif tag == "sound" and (tempo := directions.stated_tempo(element)):

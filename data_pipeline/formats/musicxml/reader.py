@@ -1,6 +1,7 @@
 """MusicXML scores, read into the model of written music and played."""
 
 from collections import Counter
+from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from data_pipeline import limits
@@ -11,7 +12,9 @@ from data_pipeline.formats.musicxml.part_list import read_entry
 from data_pipeline.formats.musicxml.parts import read_part
 from data_pipeline.formats.musicxml.shorthand import drop_tablature_doubles, write_out_repeat_signs
 from data_pipeline.formats.musicxml.signs import read_signs
+from data_pipeline.formats.score.capo import follow_capo
 from data_pipeline.formats.score.performing import collector_paused, perform
+from data_pipeline.formats.score.values import one_line
 from data_pipeline.formats.score.written import CUE, UNPLAYED_ORNAMENTS, WrittenPart, WrittenScore
 
 
@@ -36,7 +39,17 @@ def written(root: Element) -> WrittenScore:
         # A wavy line only prolongs a trill.
         UNPLAYED_ORNAMENTS: sum(tag not in ("wavy-line", "accidental-mark") for tag in ornaments),
     }
-    return WrittenScore(parts, signs, ignored=+Counter(ignored))
+    score = WrittenScore(parts, signs, ignored=+Counter(ignored))
+    if any(bar.chords for part in parts for bar in part.bars):
+        follow_capo(score, _capo_texts(root))
+    return score
+
+
+def _capo_texts(root: Element) -> Iterator[str]:
+    """Yields the texts that may ask for a capo."""
+    for path in ("credit/credit-words", "part/measure/direction/direction-type/words"):
+        yield from (one_line(words.text) for words in root.iterfind(path))
+    yield from (f"capo {one_line(capo.text)}" for capo in root.iterfind("part/measure/attributes/staff-details/capo"))
 
 
 def written_parts(root: Element) -> list[WrittenPart]:

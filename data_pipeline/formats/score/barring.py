@@ -9,6 +9,7 @@ from typing import Any
 
 from data_pipeline import limits
 from data_pipeline.formats.score.bar_signs import bar_signs, with_repeat_starts
+from data_pipeline.formats.score.capo import follow_capo
 from data_pipeline.formats.score.levels import UNSET_VELOCITY, VELOCITIES, microseconds, set_velocities
 from data_pipeline.formats.score.pitches import (
     Transposition,
@@ -52,6 +53,7 @@ def written_score(
     sections: Sequence[Sequence[TimedBar]],
     credits: Credits | None = None,
     ignored: Mapping[str, int] | None = None,
+    remarks: Sequence[str] = (),
 ) -> WrittenScore:
     """Returns the score of these staves. A note that crosses a barline is tied over it.
 
@@ -62,6 +64,7 @@ def written_score(
         D.S., leave out the words for which `signs.steers` is true, or the jump is taken again.
       credits: the title, composer and so on.
       ignored: how many things of each description the reader could not follow.
+      remarks: texts that are not printed, and may ask for a capo.
     """
     shown = [bar for section in sections for bar in with_repeat_starts(section)]
     limits.BARS.check(max(len(shown), len(bars)) * len(staves))
@@ -71,7 +74,10 @@ def written_score(
     if signs:
         # A repeat goes back to the start without a sign, so only the source's own is printed there.
         signs[0].forward = next(filter(None, sections))[0].opens_repeat
-    return WrittenScore(parts, signs, credits or Credits(), ignored or {})
+    score = WrittenScore(parts, signs, credits or Credits(), ignored or {})
+    words = [mark.value for staff in staves for mark in staff.marks if mark.kind in _TEXTS]
+    follow_capo(score, [score.credits.subtitle, *words, *remarks])
+    return score
 
 
 class _Cutter:

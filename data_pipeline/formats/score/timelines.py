@@ -23,7 +23,23 @@ T = TypeVar("T")
 
 def tempos(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[tuple[int, int], ...]:
     """Returns each change as (tick, microseconds a quarter). A bar played again starts in its first tempo."""
-    return _changes(_resumed([bar.tempos for bar in bars], bars, played, DEFAULT_TEMPO))
+    written = [bar.tempos for bar in bars]
+    if opening := _tempo_of_upbeat(bars):
+        written[0] = {0: opening} | written[0]
+    return _changes(_resumed(written, bars, played, DEFAULT_TEMPO))
+
+
+def _tempo_of_upbeat(bars: Sequence[WrittenBar]) -> int | None:
+    """Returns the tempo that stands over the first note, or over the first full bar if that note is an upbeat."""
+    if not bars:
+        return None
+    first = bars[0]
+    onset = min((note.start for note in first.notes), default=0)
+    if first.tempos:
+        return first.tempos[min(first.tempos)] if min(first.tempos) <= onset else None
+    # An upbeat may be padded with rests.
+    is_upbeat = first.length < metre_ticks(first.metre) or 2 * onset >= first.length
+    return bars[1].tempos.get(0) if is_upbeat and bars[1:] else None
 
 
 def chord_symbols(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[ChordSymbol, ...]:

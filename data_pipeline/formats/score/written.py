@@ -249,12 +249,14 @@ class WrittenScore:
     Attributes:
       signs: the repeats, endings and jumps at each bar, which hold for all parts.
       ignored: how many things of each description the reader could not follow.
+      capo: the places on the line of fifths from the chord symbols as they are printed up to those that sound.
     """
 
     parts: list[WrittenPart]
     signs: list[Signs]
     credits: Credits = dataclasses.field(default_factory=Credits)
     ignored: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    capo: int = 0
 
 
 class PlayedBar(NamedTuple):

@@ -184,3 +184,33 @@ def test_a_chord_symbol_that_cannot_be_read_ends_the_chord_before_it():
     contents = musicxml.read(score([harmony("C") + C, harmony("G", "Tristan") + D]))
     assert [chord.text for chord in contents.music[0].arrangement.chord_symbols] == ["C", "N.C."]
     assert "ends the chord before it: 1" in contents.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("first_bar", "tempos"),
+    [(C, ((0, 1_000_000),)), (rest() + C, ((0, 1_000_000),)), (C + C, ((4800, 1_000_000),))],
+)
+def test_an_upbeat_takes_the_tempo_of_the_first_full_bar(first_bar, tempos):
+    assert marks([metre(2) + first_bar, sound(tempo=60) + D + D]).tempos == tempos
+
+
+@pytest.mark.parametrize(
+    ("sound_id", "program"),
+    [
+        ("wind.flutes.flute", 73),
+        ("wind.flutes.flute.piccolo", 72),
+        ("wind.reed.clarinet.bflat", 71),
+        ("wind.reed.saxophone.tenor", 66),
+        ("brass.french-horn", 60),
+        ("brass.cornet", 56),
+        ("strings.contrabass", 43),
+        ("pluck.bass.electric", 33),
+        ("voice.bass", 52),
+        ("keyboard.piano.grand", 0),
+    ],
+)
+def test_a_standard_sound_stands_in_for_a_missing_program(sound_id, program):
+    entry = tags(score_instrument=tags(instrument_sound=sound_id))
+    assert piece(score([C, D], entry=entry)).arrangement.parts[0].program == program
+    stated = entry + tags(midi_instrument=tags(midi_program=20))
+    assert piece(score([C, D], entry=stated)).arrangement.parts[0].program == 19

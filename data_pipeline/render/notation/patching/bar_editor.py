@@ -58,7 +58,7 @@ class BarEditor:
         is_arrival = bool(place) and not printed.follows(self._bars[place - 1])
         for edit in self._changes.timeline_edits(played, is_arrival):
             top = self._chord_part if edit.field == "chord_symbols" else 0
-            apply_timeline_edit(edit, measures, self._changes.bars[played], top)
+            apply_timeline_edit(edit, measures, self._changes.bars[played], top, source.capo)
         if len(printed.passes) == 1 < self._changes.written.count(printed.written):
             self._keep_sung_verses(measures, played)
         for track in range(len(self._homes)):

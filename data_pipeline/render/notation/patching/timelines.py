@@ -67,8 +67,11 @@ def timeline_edits(
     return edits
 
 
-def apply_timeline_edit(edit: TimelineEdit, measures: Sequence[EditedMeasure], bar: Bar, top: int) -> None:
-    """Takes stale marks out of the bars of all parts, and puts the new ones into that of part `top`."""
+def apply_timeline_edit(edit: TimelineEdit, measures: Sequence[EditedMeasure], bar: Bar, top: int, capo: int) -> None:
+    """Takes stale marks out of the bars of all parts, and puts the new ones into that of part `top`.
+
+    New chords are printed as shapes above the score's `capo`.
+    """
     # A tempo that was only played, as in a ritardando, is followed by one that is only played.
     unprinted = {tick for tick in edit.stale if bar.start + tick} | {tick for tick, _ in edit.resumed}
     if edit.stale:
@@ -85,7 +88,7 @@ def apply_timeline_edit(edit: TimelineEdit, measures: Sequence[EditedMeasure], b
         for mark in system_marks(Arrangement(**rows), [bar]):
             if mark.kind == "tempo" and tick in unprinted:
                 mark = mark._replace(kind="unprinted tempo")
-            as_read = transposed_mark(mark, -measure.transposition(1, tick).fifths)
+            as_read = transposed_mark(mark, -measure.transposition(1, tick).fifths - capo)
             insert_marking(items, Timed(tick, 0, mark_element(as_read, bar.beat)))
     measure.refill(items)
 
@@ -101,8 +104,10 @@ def _within(rows: Sequence[tuple[int, Any]], bar: Bar) -> list[tuple[int, Any]]:
 
 
 def _ticks_of(item: Timed, measure: EditedMeasure) -> set[int]:
-    """Returns the ticks at which a marking may take effect, since an offset may or may not move its sound."""
-    return {max(to_tick(item.tick + shift), 0) for shift in (0, *measure.offsets(item.element))}
+    """Returns the ticks at which a marking may take effect, since only a chord's offset is sure to move it."""
+    offsets = measure.offsets(item.element)
+    shifts = offsets if offsets and item.element.tag == "harmony" else [0, *offsets]
+    return {max(to_tick(item.tick + shift), 0) for shift in shifts}
 
 
 def _remove(field: str, measure: Element, elements: Sequence[Element]) -> None:
