@@ -75,7 +75,8 @@ def test_parts_that_are_not_four_lines_together_have_no_part_writing():
 
 @pytest.mark.parametrize("name", ["jsb16", "nottingham", "piano_midi"])
 def test_muspy_agrees_on_real_pieces(name, data_dir):
-    muspy = pytest.importorskip("muspy", reason="needs MusPy: pip install muspy")
+    import muspy
+
     step = Q // 24
 
     def in_muspy(piece, sooner=0):

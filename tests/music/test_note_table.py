@@ -62,7 +62,8 @@ def test_a_table_reads_back_in_its_own_order_and_shares_no_array():
 
 
 def test_pandas_takes_a_table_and_gives_it_back():
-    pandas = pytest.importorskip("pandas")
+    import pandas
+
     piece = dp.Piece.from_notes([60, 64], [0, Q], [Q, 2 * Q], velocity=[30, 110])
     frame = pandas.DataFrame(dp.to_table(piece))
     assert dp.read_piece(frame[frame.pitch > 60]).velocity.tolist() == [110]

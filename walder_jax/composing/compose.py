@@ -20,7 +20,7 @@ from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.composing.task import Drawn, Request
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.parts.rules import Rule
-from walder_jax.scoring import Score, score
+from walder_jax.scoring import score
 
 # The warning points at the line that calls `compose`.
 _WARN = functools.partial(warnings.warn, stacklevel=2)
@@ -52,7 +52,6 @@ def compose(
     frames: int | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
     rules: Sequence[Rule] | None = None,
-    on_score: Callable[[Score], None] = lambda result: None,
     on_sample: Callable[[Composition], None] = lambda sample: None,
     notify: Notify = _WARN,
     **search: Any,
@@ -76,7 +75,6 @@ def compose(
       frames: the length of a roll model's samples. By default that of each source.
       on_progress: is called with the share of the work that is done, from 0 to 1.
       rules: for a parts model. By default the `usual_rules`, with voice leading for voices, chorales and hymns.
-      on_score: is called with each note's log-likelihood if a sample goes through the scorer, as a parts model's do.
       on_sample: is called with each composition as soon as it is finished.
       notify: is told at the end of each wish that did nothing, or less than it seems to.
       **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
@@ -99,9 +97,7 @@ def compose(
     compositions = []
     for piece, source, kept, log_likelihood in samples:
         if log_likelihood is None:
-            result = score(model, params, [piece], batch_size=1)
-            on_score(result)
-            log_likelihood = result.log_likelihood
+            log_likelihood = score(model, params, [piece], batch_size=1).log_likelihood
         compositions.append(Composition(piece, source, kept, log_likelihood))
         on_sample(compositions[-1])
     for warning in describe_idle_wishes(wishes, compositions, model.task):
@@ -117,12 +113,11 @@ def compose_pieces(
     num_samples: int = 1,
     on_progress: Callable[[float], None] = lambda share: None,
     rules: Sequence[Rule] | None = None,
-    on_score: Callable[[Score], None] = lambda result: None,
     on_sample: Callable[[Composition], None] = lambda sample: None,
     **search: Any,
 ) -> list[Composition]:
     """Composes whole pieces with a parts model. It is `compose` with a form and no wishes."""
-    return compose(model, params, form, key, None, num_samples, None, on_progress, rules, on_score, on_sample, **search)
+    return compose(model, params, form, key, None, num_samples, None, on_progress, rules, on_sample, **search)
 
 
 def _draw_from(request: Request, sources: Sequence[Music]) -> Iterator[Drawn]:
