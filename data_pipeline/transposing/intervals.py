@@ -7,9 +7,16 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.formats.score.pitches import plainest_transposition
-from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD
+from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, TRITONE
 from data_pipeline.music.keys import MOST_SHARPS, tonality_of
-from data_pipeline.music.line_of_fifths import ENHARMONIC, WITHOUT_DOUBLE_ACCIDENTALS, place_name, respelt_within
+from data_pipeline.music.line_of_fifths import (
+    ENHARMONIC,
+    WITHOUT_DOUBLE_ACCIDENTALS,
+    place_name,
+    place_of,
+    respelt_within,
+)
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.music.scales import SCALES, parse_scale
@@ -51,6 +58,15 @@ class Interval(NamedTuple):
         bass_fifths = plain_bass - bass
         # The root follows its bass where it can, so that D#/F## becomes Eb/G.
         return bass_fifths if flattest <= root + bass_fifths <= sharpest else fifths, bass_fifths
+
+    def chord_text(self, text: str, sharps: int) -> str:
+        """Returns a chord symbol moved under a key signature, and any other text as it is."""
+        chord = parse_chord(text)
+        if not chord or not self.fifths:
+            return text
+        root, bass = place_of(chord.root), place_of(chord.bass or chord.root)
+        root_fifths, bass_fifths = self.chord_fifths(root, bass, sharps)
+        return chord.transposed(root_fifths)._replace(bass=chord.bass and place_name(bass + bass_fifths)).text
 
 
 class Key(NamedTuple):
@@ -100,9 +116,14 @@ def interval_to(piece: Piece, target: Target) -> Interval:
     _require_same_mode(piece.name, key, Key(target.tonic, target.mode or key.mode))
     new_sharps = respelt_within(sharps + target.tonic - key.tonic, -MOST_SHARPS, MOST_SHARPS)
     fifths = new_sharps - sharps
-    # From a tritone down to a fourth up.
-    semitones = (FIFTH * fifths + 6) % 12 - 6
-    return Interval(semitones, fifths, max(abs(new_sharps), _MOST_USUAL_SHARPS))
+    return Interval(_shorter_way(fifths), fifths, max(abs(new_sharps), _MOST_USUAL_SHARPS))
+
+
+def keys_within_reach(piece: Piece) -> list[Key]:
+    """Returns each key that a piece from `with_key_signatures` can be written in, from the highest down."""
+    key, sharps = opening_key(piece), _opening_signature(piece).sharps
+    moves = sorted(range(-MOST_SHARPS - sharps, MOST_SHARPS - sharps + 1), key=_shorter_way, reverse=True)
+    return [key._replace(tonic=key.tonic + fifths) for fifths in moves]
 
 
 def opening_key(piece: Piece) -> Key:
@@ -122,6 +143,11 @@ def opening_key(piece: Piece) -> Key:
 
 def _opening_signature(piece: Piece) -> KeySignature:
     return next(iter(piece.arrangement.key_signatures), KeySignature(0, 0))
+
+
+def _shorter_way(fifths: int) -> int:
+    """Returns the semitones of a move along the line of fifths, from a tritone down to a fourth up."""
+    return (FIFTH * fifths + TRITONE) % 12 - TRITONE
 
 
 def _by_semitones(semitones: int, sharps: int, is_minor: bool) -> Interval:

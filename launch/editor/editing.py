@@ -15,6 +15,7 @@ import numpy as np
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece, note_keys
 from data_pipeline.render.text import printable
+from data_pipeline.transposing.pieces import transpose_piece
 from launch.editor.hand_edits import arrangement, notes
 from launch.editor.history import History, NoteKey, Version
 from launch.editor.library import Library
@@ -146,6 +147,14 @@ class Editing:
     def set_tempo(self, seen: str, tempo: int) -> None:
         """Sets the main tempo, in quarters a minute."""
         self._edit(seen, "Change the tempo", lambda piece: arrangement.with_tempo(piece, tempo))
+
+    def transpose(self, seen: str, to: str) -> None:
+        """Transposes the piece, as `transpose_piece` does. Its locks move along, and no note counts as new."""
+        with self._lock:
+            version, piece = self._seen(seen).current, self.piece(seen)
+            moved = transpose_piece(piece, to)
+            locks = [new for old, new in zip(note_keys(piece), note_keys(moved), strict=True) if old in version.locks]
+            self._edit(seen, "Transpose", lambda piece: moved, locks=locks, before=None)
 
     def remove_part(self, seen: str, track: int) -> None:
         """Removes a track."""

@@ -25,6 +25,7 @@ _CONTROLS = {
     "style": "Style",
     "tempo": "Tempo",
     "time_signature": "Metre",
+    "transpose": "Key",
     "upbeat": "Upbeat",
 }
 # Phrases that would read badly word for word, or advise what the page has no control for.

@@ -27,6 +27,7 @@ from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
+from data_pipeline.transposing.intervals import keys_within_reach, opening_key
 from walder_jax.composing.jobs.rewriting import with_full_last_bar
 
 # The roll shows at least a choir's compass, so that it stands still while takes are compared.
@@ -84,7 +85,8 @@ def editor_view(
     edges = milliseconds(piece, np.minimum(barlines, end)).tolist()
     metre = collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]
     low, high = pitch_span(np.append(piece.pitch, [_LOWEST, _HIGHEST]))
-    spelt = map(note_name, spell(with_key_signatures(piece)).tolist(), piece.pitch.tolist())
+    keyed = with_key_signatures(piece)
+    spelt = map(note_name, spell(keyed).tolist(), piece.pitch.tolist())
     fields = {
         "track": piece.track.tolist(),
         "pitch": piece.pitch.tolist(),
@@ -114,6 +116,8 @@ def editor_view(
         ],
         "grid": _grid(quantised, bars),
         "tempo": round(main_tempo(piece)),
+        "key": opening_key(keyed).name,
+        "keys": [key.name for key in keys_within_reach(keyed)],
         "tempos": _tempos(piece),
         "chords": _texts(piece.arrangement.chord_symbols),
         "sections": _texts(piece.arrangement.markers),

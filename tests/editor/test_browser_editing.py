@@ -97,6 +97,18 @@ def test_chords_tempo_and_parts_are_edited_and_come_back_in_the_own_score(editor
     expect(page.locator("#parts li")).to_have_count(2)
 
 
+def test_a_key_from_the_list_transposes_the_piece(editor):
+    editor.open(DUET)
+    page, keys = editor.page, editor.page.get_by_label("Transpose to")
+    expect(keys).to_have_value("G major")
+    keys.select_option(label="B♭ major")
+    expect(page.locator(".chords span").first).to_have_text("Bb")
+    keys.select_option(label="octave up")
+    expect(keys).to_have_value("Bb major")
+    editor.type("Control+z Control+z")
+    expect(keys).to_have_value("G major")
+
+
 def test_every_step_takes_the_ticked_parts_and_the_controls_on_show(editor):
     editor.open(DUET)
     page = editor.page

@@ -147,6 +147,17 @@ def test_requests_and_pieces_are_held_to_their_limits(page):
     assert page.version == before
 
 
+def test_transposing_moves_the_notes_with_their_locks_and_can_be_undone(page):
+    page.do("lock", note=1, isLocked=True)
+    view = page.view()
+    assert (view["key"], view["keys"][:2], len(view["keys"])) == ("F major", ["Bb major", "A major"], 15)
+    page.do("transpose", to="Eb major")
+    assert (page.view()["key"], page.pitches()) == ("Eb major", (TUNE.pitch - 2).tolist())
+    assert page.version["locks"] == [[0, Q, 60]]
+    page.do("move", steps=-1)
+    assert page.view() == view
+
+
 @pytest.mark.parametrize(
     ("action", "fields"),
     [
@@ -161,6 +172,8 @@ def test_requests_and_pieces_are_held_to_their_limits(page):
         ("add_note", {"track": 0, "pitch": 60, "start": 10**9, "end": 10**9 + Q, "overwrites": True}),
         ("chord", {"tick": -1, "text": "C"}),
         ("tempo", {"tempo": 10**400}),
+        ("transpose", {"to": "C minor"}),
+        ("transpose", {"to": "100"}),
         ("remove_part", {"track": 0}),
         ("empty", {"name": "", "instrument": "flute", "flags": {"time_signature": "3/5"}}),
         ("delete", {"piece": ".."}),

@@ -99,6 +99,9 @@ function listParts() {
   };
   $("parts").replaceChildren(...view.parts.map(item));
   $("tempo").value = view.tempo;
+  const keys = view.keys.map((name) => new Option(name.replaceAll("#", "♯").replace(/(?<=^.b?)b/g, "♭"), name));
+  $("transpose").replaceChildren(new Option("octave up", "12"), ...keys, new Option("octave down", "-12"));
+  $("transpose").value = view.key;
   listed = view;
 }
 

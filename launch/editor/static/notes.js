@@ -216,6 +216,11 @@ export function start() {
   $("lower").onclick = () => transpose(-1);
   $("delete").onclick = deleteNote;
   $("lock").onclick = () => editPicked((note, index) => send("lock", { note: index, isLocked: !isLocked(note) }));
+  $("transpose").onchange = () => {
+    const to = $("transpose").value;
+    edit(() => send("transpose", { to }));
+    inTurn(() => Object.assign($("transpose"), { value: view.key }));
+  };
   $("tempo").onchange = () => {
     const tempo = Math.round($("tempo").value);
     if ($("tempo").value) edit(() => send("tempo", { tempo }));
