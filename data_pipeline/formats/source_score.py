@@ -1,5 +1,6 @@
 """A piece's source score, parsed again for the writers of files."""
 
+import copy
 import dataclasses
 import functools
 import zlib
@@ -67,31 +68,31 @@ def parse_source(source: SourceScore) -> ParsedScore:
     """Returns the score with its tree, or raises DataError with the cause."""
     try:
         data = zlib.decompressobj().decompress(source.compressed, limits.FILE_BYTES.most)
-        root = score_tree(data, source.suffix, source.number)
-        score = written(root)
-        contents, bars, played, tracks = play_through(score, source.by_voice, source.cleaned)
-        (piece,) = contents.music
+        return parse_tree(score_tree(data, source.suffix, source.number), source.by_voice, source.cleaned)
     except (DataError, zlib.error, LookupError, ValueError) as error:
         raise DataError("that score can no longer be read") from error
+
+
+def parse_tree(root: Element, by_voice: bool, cleaned: bool) -> ParsedScore:
+    """Returns a <score-partwise> with how it is played. `SourceScore` explains the options."""
+    score = written(root)
+    contents, bars, played, tracks = play_through(score, by_voice, cleaned)
+    (piece,) = contents.music
     assert isinstance(piece, Piece)
     voices = [track.voices for track in tracks]
     measures = [list(measures_of(part)) for part in root.findall("part[measure]")]
     signs = score.signs
     movements, tablatures = frozenset(find_movements(signs)), _tablatures(score.parts, voices)
     return ParsedScore(
-        root,
-        measures,
-        piece,
-        bars,
-        played,
-        signs,
-        movements,
-        voices,
-        tablatures,
-        source.by_voice,
-        source.cleaned,
-        score.capo,
+        root, measures, piece, bars, played, signs, movements, voices, tablatures, by_voice, cleaned, score.capo
     )
+
+
+def partwise_copy(root: Element) -> Element:
+    """Returns a deep copy of a score's tree. That of a timewise file loses the <measure> elements beside its parts."""
+    partwise = Element("score-partwise", root.attrib)
+    partwise.extend(copy.deepcopy(child) for child in root if child.tag != "measure")
+    return partwise
 
 
 def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:

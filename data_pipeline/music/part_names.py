@@ -19,7 +19,17 @@ _PLACEHOLDER = re.compile(
     r"((midi|musicxml|new|instrument) )?(track|part|staff|channel|instrument|untitled|unnamed|spur|piste)?[\s_#-]*\d*",
     re.IGNORECASE,
 )
-_HAND = re.compile(r"[\s,:(-]*\b((right|left)( hand)?|[rl]\.?h\b\.?)\)?$", re.IGNORECASE)
+_RIGHT = r"right[ _-]?(hand)?|r\.?h\.?|upper|rechte hand|rechts|main droite|mano (destra|derecha)"
+_LEFT = r"left[ _-]?(hand)?|l\.?h\.?|lower|linke hand|links|main gauche|mano (sinistra|izquierda)"
+# As the first or the last word of a name.
+_HAND, _LEFT_HAND = (
+    re.compile(rf"^({words})([\s,:_-]+|$)|[\s,:(_-]+({words})\)?$", re.IGNORECASE)
+    for words in (f"{_RIGHT}|{_LEFT}", _LEFT)
+)
+_KEYBOARD = re.compile(r"pian|kla[vw]ier|keyboard|\bkeys\b|\bp(no|f)\b|harpsichord|cembalo|organ|orgel", re.IGNORECASE)
+# Names that say what a part plays, and not who plays it.
+_TUNE = re.compile(r"((main )?(melod(y|ie|ia)|mélodie|tune|theme|lead)|treble|v)?[\s_-]*\d*", re.IGNORECASE)
+_MIDDLE_C = 60
 _MOST_STAVES = 3
 # Shares of notes that are in chords.
 _CHORDS_OF_A_RIGHT_HAND, _CHORDS_OF_AN_ACCOMPANIMENT = 0.1, 0.3
@@ -38,11 +48,7 @@ def players(piece: Piece) -> list[Player]:
 
     A nameless one is called after its instrument or role.
     """
-    parts, found = piece.arrangement.parts, []
-    for track in np.unique(piece.track).tolist():
-        name, program = (parts[track].name.strip(), parts[track].program) if track < len(parts) else ("", PIANO)
-        found.append(Player("" if _PLACEHOLDER.fullmatch(name) else name, program, (track,)))
-    found = _with_keyboards_joined(piece, found)
+    found = _with_left_hands_joined(piece, _with_keyboards_joined(piece, _one_for_each_track(piece)))
     given = [player.name for player in found if player.name]
     heights = [float(np.median(piece.pitch[np.isin(piece.track, player.tracks)])) for player in found]
     roles = [_default_name(piece, found, heights, index) for index, player in enumerate(found) if not player.name]
@@ -53,6 +59,20 @@ def players(piece: Piece) -> list[Player]:
 def part_names(piece: Piece) -> dict[int, str]:
     """Returns a name for each track that has notes."""
     return {track: player.name for player in players(piece) for track in player.tracks}
+
+
+def tune_for_a_pianist(piece: Piece) -> Player | None:
+    """Returns the first part that a left hand would join, under its own name, which may be empty.
+
+    It has no words and no second staff, and it names a keyboard or else no instrument.
+    """
+    found = _with_left_hands_joined(piece, _with_keyboards_joined(piece, _one_for_each_track(piece)))
+    return next((player for player in found if _is_a_pianists_tune(piece, player)), None)
+
+
+def names_a_keyboard(name: str) -> bool:
+    """Returns whether a part's name says that a keyboard plays it, as "Klavier" and "Right hand" do."""
+    return bool(_KEYBOARD.search(name) or _HAND.search(name))
 
 
 def numbered(names: Sequence[str], taken: Collection[str] = ()) -> list[str]:
@@ -70,24 +90,60 @@ def numbered(names: Sequence[str], taken: Collection[str] = ()) -> list[str]:
     return result
 
 
+def _one_for_each_track(piece: Piece) -> list[Player]:
+    parts, found = piece.arrangement.parts, []
+    for track in np.unique(piece.track).tolist():
+        name, program = (parts[track].name.strip(), parts[track].program) if track < len(parts) else ("", PIANO)
+        found.append(Player("" if _PLACEHOLDER.fullmatch(name) else name, program, (track,)))
+    return found
+
+
 def _with_keyboards_joined(piece: Piece, singles: list[Player]) -> list[Player]:
     joined = []
     for (name, program), group in itertools.groupby(singles, lambda one: (_HAND.sub("", one.name), one.program)):
         run = list(group)
+        if len(run) == 2 and _LEFT_HAND.search(run[0].name) and not _LEFT_HAND.search(run[1].name):
+            run.reverse()
         tracks = [player.tracks[0] for player in run]
-        hands = run[0].name or (len(run) == 2 and _are_two_hands(piece, *tracks))
+        hands = any(player.name for player in run) or (len(run) == 2 and _are_two_hands(piece, *tracks))
         size = len(run) if len(run) <= _MOST_STAVES else 2
         if program in KEYBOARDS and hands and len(run) > 1:
             joined += [Player(name, program, tuple(tracks[at : at + size])) for at in range(0, len(run), size)]
         else:
-            joined += run
+            joined += sorted(run, key=lambda player: player.tracks)
     return joined
 
 
+def _with_left_hands_joined(piece: Piece, everyone: list[Player]) -> list[Player]:
+    """Gives each left hand that is still alone to a tune of its sound, which other parts may stand between."""
+    joined = list(everyone)
+    for left in (each for each in everyone if len(each.tracks) == 1 and _LEFT_HAND.search(each.name)):
+        tunes = (each for each in joined if each.program == left.program and _is_a_pianists_tune(piece, each))
+        if tune := next(tunes, None):
+            name = tune.name if names_a_keyboard(tune.name) else left.name
+            joined[joined.index(tune)] = Player(_HAND.sub("", name), tune.program, tune.tracks + left.tracks)
+            joined.remove(left)
+    return joined
+
+
+def _is_a_pianists_tune(piece: Piece, player: Player) -> bool:
+    name, program, tracks = player
+    if program not in KEYBOARDS or len(tracks) > 1 or _LEFT_HAND.search(name) or _has_words(piece, tracks[0]):
+        return False
+    is_high_enough = np.median(piece.pitch[piece.track == tracks[0]]) >= _MIDDLE_C
+    return bool(is_high_enough and (names_a_keyboard(name) or _TUNE.fullmatch(name)))
+
+
+def _has_words(piece: Piece, track: int) -> bool:
+    return any(lyric.track == track for lyric in piece.arrangement.lyrics)
+
+
 def _are_two_hands(piece: Piece, first: int, second: int) -> bool:
-    """Returns whether two nameless tracks are a pianist's hands, and not two voices or a tune and its chords."""
-    first_is_higher = piece.pitch[piece.track == first].mean() > piece.pitch[piece.track == second].mean()
-    return bool(first_is_higher) and _share_in_chords(piece, first) > _CHORDS_OF_A_RIGHT_HAND
+    """Returns whether two nameless tracks are a pianist's hands, and not two high voices or a song and its chords."""
+    upper, lower = (piece.pitch[piece.track == track] for track in (first, second))
+    if _share_in_chords(piece, first) > _CHORDS_OF_A_RIGHT_HAND:
+        return bool(upper.mean() > lower.mean())
+    return bool(np.median(upper) >= _MIDDLE_C > np.median(lower)) and not piece.arrangement.lyrics
 
 
 def _default_name(piece: Piece, everyone: list[Player], heights: list[float], index: int) -> str:

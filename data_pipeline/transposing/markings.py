@@ -9,8 +9,7 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music import midi
-from data_pipeline.music.chord_symbols import parse_chord
-from data_pipeline.music.line_of_fifths import note_name, place_name, place_of, respelt_within, spelt_place
+from data_pipeline.music.line_of_fifths import note_name, respelt_within, spelt_place
 from data_pipeline.music.markings import Bend, ChordSymbol, Expression, Spelling
 from data_pipeline.music.midi.channels import Channels, kept_switches
 from data_pipeline.music.pieces import NUM_PITCHES, Event, Piece
@@ -43,7 +42,9 @@ def with_moved_notes(piece: Piece, interval: Interval, tracks: Collection[int]) 
         old,
         events=tuple(_events(piece, semitones, tracks)),
         key_signatures=tuple(key._replace(sharps=key.sharps + interval.fifths_under(key.sharps)) for key in keys),
-        chord_symbols=tuple(_chord(symbol, interval, sharps_at(symbol.tick)) for symbol in old.chord_symbols),
+        chord_symbols=tuple(
+            ChordSymbol(at, interval.chord_text(text, sharps_at(at))) for at, text in old.chord_symbols
+        ),
         spellings=tuple(map(on_its_note, spellings)),
         bends=tuple(map(on_its_note, old.bends)),
         expressions=tuple(map(on_its_note, old.expressions)),
@@ -56,16 +57,6 @@ def _renamed(spelling: Spelling, fifths: int) -> Spelling:
         return spelling
     letter, _, _ = note_name(respelt_within(spelt_place(spelling.letter.upper(), spelling.pitch) + fifths), pitch=0)
     return spelling._replace(letter=letter if spelling.letter.isupper() else letter.lower())
-
-
-def _chord(symbol: ChordSymbol, interval: Interval, sharps: int) -> ChordSymbol:
-    chord = parse_chord(symbol.text)
-    if not chord or not interval.fifths:
-        return symbol
-    root, bass = place_of(chord.root), place_of(chord.bass or chord.root)
-    root_fifths, bass_fifths = interval.chord_fifths(root, bass, sharps)
-    chord = chord._replace(root=place_name(root + root_fifths), bass=chord.bass and place_name(bass + bass_fifths))
-    return symbol._replace(text=chord.text)
 
 
 def _events(piece: Piece, semitones: int, tracks: Collection[int]) -> Iterator[Event]:
@@ -89,7 +80,7 @@ def _events(piece: Piece, semitones: int, tracks: Collection[int]) -> Iterator[E
 
 
 def _place_of_key(message: bytes) -> int | None:
-    """Returns which byte of a message names the key that it acts on. Notes among the events are drums or switches."""
+    """Returns which byte names the key that a message acts on. Notes among the events are drums or switches."""
     if midi.kind_of(message[0]) == midi.KEY_PRESSURE:
         return 1
     return 2 if midi.controller_of(message) == _PORTAMENTO_FROM else None

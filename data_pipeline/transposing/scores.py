@@ -1,6 +1,5 @@
 """A score's MusicXML tree, moved by an interval. All that names no pitch stays as it is."""
 
-import copy
 import statistics
 from collections.abc import Callable, Collection, Sequence
 from xml.etree.ElementTree import Element
@@ -11,7 +10,7 @@ from data_pipeline.formats.musicxml.builder.elements import leaf, put, remove
 from data_pipeline.formats.musicxml.measures import Measure, Timed, measures_of
 from data_pipeline.formats.musicxml.pitches import read_name, read_pitch
 from data_pipeline.formats.score.values import one_line, to_tick, whole_number
-from data_pipeline.formats.source_score import ParsedScore
+from data_pipeline.formats.source_score import ParsedScore, partwise_copy
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.line_of_fifths import LETTERS, note_name, respelt_within
 from data_pipeline.render.notation.clefs import TREBLE_8VB, strain
@@ -27,9 +26,7 @@ _CLEFS_OF_A_LINE = (TREBLE, TREBLE_8VB, BASS)
 
 def transposed_tree(score: ParsedScore, interval: Interval, tracks: Collection[int] | None = None) -> Element:
     """Returns the <score-partwise> with all its staves moved, or only these tracks, which must move by octaves."""
-    root = Element("score-partwise", score.root.attrib)
-    # The tree of a timewise file still has its own <measure> elements beside the parts.
-    root.extend(copy.deepcopy(child) for child in score.root if child.tag != "measure")
+    root = partwise_copy(score.root)
     for number, part in enumerate(root.findall("part[measure]")):
         _move_part(part, score, interval, _chooser(score, number, tracks), _drums(score, number))
     return root
@@ -78,7 +75,7 @@ def _move_part(
 
     move_frets(measures, moving, interval.semitones)
     for measure, items in zip(measures, moving, strict=True):
-        _move_bar(measure, items, interval, has_new_key=not keeps_its_keys)
+        _move_bar(measure, items, interval, score.capo, has_new_key=not keeps_its_keys)
     if not keeps_its_keys:
         _move_keys(measures, interval)
     if abs(interval.semitones) >= 12:
@@ -110,12 +107,12 @@ def _goes_without_signature(measures: Sequence[Measure], score: ParsedScore) -> 
     return bool(of_the_piece) and of_the_piece != {measure.transposition(1, 0).fifths % 12 for measure in measures}
 
 
-def _move_bar(measure: Measure, notes: Sequence[Timed], interval: Interval, has_new_key: bool) -> None:
+def _move_bar(measure: Measure, notes: Sequence[Timed], interval: Interval, capo: int, has_new_key: bool) -> None:
     """Moves these notes of a bar and its chord symbols, under the key signatures that it has before they move."""
     items = measure.timed()
     for place, item in enumerate(items):
         if item.element.tag == "harmony":
-            _move_harmony(item.element, interval, measure.sharps(item.staff, item.tick))
+            _move_harmony(item.element, interval, measure.sharps(item.staff, item.tick) - capo)
         elif item.element.tag == "figured-bass" and interval.fifths:
             bass = next((other for other in items[place:] if other.is_note), None)
             if bass and bass.has("pitch"):
@@ -138,8 +135,13 @@ def _move_harmony(harmony: Element, interval: Interval, sharps: int) -> None:
     for signature in harmony.iter("numeral-fifths"):
         old = whole_number(signature.text)
         signature.text = str(old + interval.fifths_under(old))
+    if (kind := harmony.find("kind")) is not None and one_line(kind.text) == "none":
+        # A symbol that a notation program did not understand is all in the text.
+        if text := kind.get("text"):
+            kind.set("text", interval.chord_text(text, sharps))
+        return
     roots, basses = harmony.findall("root"), harmony.findall("bass")
-    if not roots or one_line(harmony.findtext("kind")) == "none" or (root := _place(roots[0], "root")) is None:
+    if not roots or (root := _place(roots[0], "root")) is None:
         return
     bass = _place(basses[0], "bass") if basses else None
     root_fifths, bass_fifths = interval.chord_fifths(root, root if bass is None else bass, sharps)

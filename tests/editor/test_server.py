@@ -510,7 +510,7 @@ def test_a_part_without_notes_stays_until_it_is_removed(page, tmp_path):
     for note in (2, 0):
         page.do("delete_note", note=note)
     again = started(tmp_path / "work")
-    assert ([part["label"] for part in again.view()["parts"]], again.pitches()) == (["Melody", "Bass"], [72, 74])
+    assert ([part["label"] for part in again.view()["parts"]], again.pitches()) == (["Melody", "Piano"], [72, 74])
     again.do("remove_part", track=1)
     assert [part["label"] for part in again.view()["parts"]] == ["Melody"]
     assert again.post("add_note", track=1, pitch=48, start=0, end=Q, overwrites=True).status_code == 400

@@ -15,9 +15,10 @@ from data_pipeline.music.markings import Lyric
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_order import PrintedBar
-from data_pipeline.render.notation.patching.changes import Cell, Changes, Fragment
+from data_pipeline.render.notation.patching.changes import Cell, Changes
 from data_pipeline.render.notation.patching.clef_changes import suit_clef
 from data_pipeline.render.notation.patching.drums import drum_notes, write_drums
+from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 from data_pipeline.render.notation.patching.new_parts import NewPart, copy_frame
@@ -167,8 +168,8 @@ class BarEditor:
         measure.rewritten_staves |= {home.staff, *home.staves}
 
     def _fermatas(self, measure: EditedMeasure, home: Home, printed: PrintedBar) -> dict[int, Element]:
-        """Returns the pauses that a rewritten staff keeps, or that a new part makes with the others."""
-        if home.part < len(self._source.measures):
+        """Returns the pauses that a rewritten staff keeps, or that a new one makes with the others."""
+        if home not in self._homes[len(self._source.voices) :]:
             return notes.fermatas_of([item for item in measure.timed() if home.holds(item)])
         model = self._source.measures[self._model][printed.written : printed.written + 1]
         return notes.fermatas_of([item for each in model for item in each.timed()])

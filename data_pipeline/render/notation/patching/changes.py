@@ -19,22 +19,14 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.render.notation.markings import key_of_bar, last_tick
+from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.homes import Homes
+from data_pipeline.render.notation.patching.left_hand import with_lower_staves
 from data_pipeline.render.notation.patching.timelines import TimelineEdit, timeline_edits
 from data_pipeline.render.notation.snapping import snap
 
 # The index of a bar as it is played, and a track.
 Cell = tuple[int, int]
-
-
-class Fragment(NamedTuple):
-    """As much of a note as lies in one bar, in ticks from that bar's start."""
-
-    start: int
-    end: int
-    tied_back: bool
-    tied_on: bool
-    pitch: int
 
 
 class NoteEdit(NamedTuple):
@@ -65,6 +57,7 @@ class Changes:
             raise DataError("the piece has other instruments now")
         if piece.arrangement.key_signatures != old.key_signatures:
             piece = with_key_signatures(piece, kept)
+        source = with_lower_staves(source, piece)
         self.source, self.homes = source, Homes(source, piece)
         bars = [*_source_bars(source), *_later_bars(source, piece)]
         self.piece = _snapped(self.homes.piece, source.piece, bars)

@@ -10,7 +10,7 @@ from data_pipeline.formats.musicxml.pitches import read_pitch
 from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.formats.source_score import ParsedScore
 from data_pipeline.music.timing import Bar
-from data_pipeline.render.notation.patching.changes import Fragment
+from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.measures import EditedMeasure
 from data_pipeline.render.notation.patching.staff_writer import new_heads
 

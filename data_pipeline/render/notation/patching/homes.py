@@ -14,6 +14,7 @@ from data_pipeline.formats.source_score import ParsedScore
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import Piece, note_keys
 from data_pipeline.render.notation.layout import staff_notes
+from data_pipeline.render.notation.patching.left_hand import LOWER_STAFF, part_of_the_tune
 
 # A voice that has a smaller share of its notes on a staff only visits it.
 _SHARE_AT_HOME = 1 / 3
@@ -35,6 +36,8 @@ class Home(NamedTuple):
 
 class Homes(list[Home]):
     """The home of each track. New parts come after the score's own, so that the tracks keep their order.
+
+    A new left hand goes on the lower staff of its tune's part.
 
     Attributes:
       piece: the piece with its new tracks numbered on without gaps, one for each staff.
@@ -84,6 +87,10 @@ class Homes(list[Home]):
         renumbered: dict[int, int] = {}
         for player in players(piece):
             if not (tracks := tuple(own for own in player.tracks if own >= first_new)):
+                continue
+            if (tunes_part := part_of_the_tune(self._source, player)) is not None:
+                renumbered[tracks[0]] = track[piece.track == tracks[0]] = len(self)
+                self.append(Home(tunes_part, LOWER_STAFF))
                 continue
             first, part = len(self), len(self._source.measures) + len(self.new_players)
             for staff, notes in enumerate(staff_notes(piece, player._replace(tracks=tracks)), 1):

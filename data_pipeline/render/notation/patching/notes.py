@@ -13,7 +13,7 @@ from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.notations import read_ties
 from data_pipeline.formats.musicxml.pitches import read_pitch
 from data_pipeline.formats.score.values import to_tick
-from data_pipeline.render.notation.patching.changes import Fragment
+from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking
 from data_pipeline.render.notation.patching.staff_writer import NewHead, Speller

@@ -15,7 +15,7 @@ from data_pipeline.music.markings import Lyric
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.durations import THIRTY_SECOND
 from data_pipeline.render.notation.lyrics import lyrics_by_note
-from data_pipeline.render.notation.patching.changes import Fragment
+from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.voices import silent_voice, written_voices
 
 # Gives the place on the line of fifths and the pitch with which a fragment is written.
