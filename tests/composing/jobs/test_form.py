@@ -127,6 +127,17 @@ def test_a_prime_opens_alike_and_ends_differently():
     ]
 
 
+@pytest.mark.parametrize(
+    ("key", "form", "roots"),
+    [("C major", "ABCA'", "G A G C"), ("A minor", "ABCA'", "E C E A"), ("C major", "ABCBA", "C G G G C")],
+)
+def test_a_section_that_leads_further_away_may_close_in_the_relative_key(key, form, roots):
+    chords = draft_form(Form(4 * len(roots.split()), key=key, form=form)).hinted_chords
+    last_bars = 4 * Q * np.arange(3, 4 * len(roots.split()), 4)
+    basses = chords.bass[np.searchsorted(chords.start, last_bars, "right") - 1]
+    assert " ".join("C D EF G A B"[bass] for bass in basses) == roots
+
+
 def test_density_multiplies_the_planned_onsets():
     usual, double = (draft_form(Form(style="piano", density=density), 1).outline.onsets for density in (None, 2))
     closes = [7, 15]

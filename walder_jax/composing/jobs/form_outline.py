@@ -1,6 +1,7 @@
 """The outline and the cadences of a whole piece, from its sections or from another piece. Its times are quanta."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from data_pipeline.encoding.parts.notes import UNKNOWN, part_notes, to_quanta
 from data_pipeline.encoding.parts.outline import Likeness, Outline, Phrase, blank_outline, read_outline
 from data_pipeline.encoding.parts.setting import barlines_of, metre_table
 from data_pipeline.music.keys import Tonality, tonality_of
+from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import NO_CHORDS, Progression
 from data_pipeline.music.timing import Bar
@@ -28,16 +30,25 @@ _SLOWEST_PACE = 0.1
 _REGISTERS = (-1, 3, 1)
 
 
-def cadences_of_sections(sections: Sequence[Section], bars: Sequence[Bar], key: Tonality, beats: int) -> Progression:
+def cadences_of_sections(
+    sections: Sequence[Section], bars: Sequence[Bar], signature: KeySignature, beats: int
+) -> Progression:
     """Returns the chords that end each section, and the tonic that opens each one of the first theme.
 
     `bars` are the full ones, and the dominant of a full close lasts for `beats`.
     """
+    key = Tonality.of_signature(signature)
+    relative_key = Tonality.of_signature(signature._replace(mode="major" if key.is_minor else "minor"))
     hints = NO_CHORDS
     for section in sections:
         end = section.first + section.bars
         first, last = bars[section.first], bars[end - 1]
-        cadence = full_close(key, last, first.start, beats) if section.closes else half_close(key, last.start)
+        if section.closes:
+            cadence = full_close(key, last, first.start, beats)
+        elif _may_visit_the_relative_key(section, sections):
+            cadence = full_close(relative_key, last, first.start, beats)
+        else:
+            cadence = half_close(key, last.start)
         if end < len(bars):
             # The cadence gives way to the next section's upbeat.
             cadence = cadence.until(end * last.full_length)
@@ -45,6 +56,12 @@ def cadences_of_sections(sections: Sequence[Section], bars: Sequence[Bar], key: 
         if section.theme == 0:
             hints = hints.over(tonic_chord(key, first.start, first.start + first.beat))
     return hints
+
+
+def _may_visit_the_relative_key(section: Section, sections: Sequence[Section]) -> bool:
+    """Returns whether it is B, D or the like, and always leads to a later letter. Not all can end on the dominant."""
+    coming = [after for before, after in itertools.pairwise(sections) if before.name == section.name]
+    return section.theme % 2 == 1 and all(after.theme > section.theme for after in coming)
 
 
 def outline_of_sections(draft: Draft, sections: list[Section], bars: Sequence[Bar], rng: Random) -> Outline:

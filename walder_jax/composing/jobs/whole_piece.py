@@ -39,14 +39,13 @@ def draft_form(form: Form, seed: Any = 0) -> Draft:
     full_bars = bars[-form.bars :]
     piece = with_chart(piece, form.chords, bars, span)
     signature = piece.arrangement.key_signatures[0]
-    key = Tonality.of_signature(signature)
     chords = progression_of(piece.arrangement.chord_symbols)
-    cadences = cadences_of_sections(form.sections_or_whole(), full_bars, key, _beats_of_dominant(style, bars[0]))
+    cadences = cadences_of_sections(form.sections_or_whole(), full_bars, signature, _beats_of_dominant(style, bars[0]))
     draft = Draft(
         piece,
         piece,
         tuple(each.profile(track, piece.arrangement.parts[track]) for track, each in enumerate(form.ensemble())),
-        (Passage.of(0, key, signature.sharps),),
+        (Passage.of(0, Tonality.of_signature(signature), signature.sharps),),
         kept=np.zeros(0, bool),
         free_rhythms=_free_rhythms(form, piece, bars[0]),
         span=span,
