@@ -1,6 +1,7 @@
 """Altered chords have their tones on every way into MusicXML, for our reader and for another."""
 
 import dataclasses
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -96,3 +97,12 @@ def test_an_alteration_is_engraved_once(tmp_path):
     engrave(tmp_path / "a.musicxml", tmp_path / "a.svg")
     symbols = ElementTree.parse(tmp_path / "a.svg").iterfind(".//*[@class='harm']")
     assert ["".join("".join(symbol.itertext()).split()) for symbol in symbols][:2] == ["C7b9", "A7#9"]
+
+
+def test_a_chord_symbol_after_a_short_upbeat_keeps_clear_of_the_tempo(tmp_path):
+    write_musicxml(read_piece("greensleeves"), tmp_path / "a.musicxml")
+    engrave(tmp_path / "a.musicxml", tmp_path / "a.svg")
+    svg = (tmp_path / "a.svg").read_text("utf-8")
+    tempo, chord = (re.search(rf'class="{kind}">\s*<text x="\d+" y="(\d+)"', svg) for kind in ("tempo", "harm"))
+    line_of_text = 405
+    assert abs(int(tempo[1]) - int(chord[1])) > line_of_text

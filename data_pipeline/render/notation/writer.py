@@ -28,6 +28,7 @@ from data_pipeline.render.notation.plain_score import plain_score
 MAX_BARS = 5000
 
 _ENGRAVED_BARS = 48
+_MARGIN_OF_A_TEMPO = 3 * "\N{NO-BREAK SPACE}"
 _PAGE = {
     "adjustPageHeight": True,
     "footer": "none",
@@ -143,6 +144,9 @@ def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pag
         del part[bars:]
     # Verovio would print these after the text that shows them already, as in C7b9(b9).
     remove(root, "part/measure/harmony/degree[@print-object='no']")
+    # It moves a chord symbol out of a tempo's way only if the two overlap, so the tempo gets a margin.
+    for rate in root.findall("part/measure/direction/direction-type/metronome/per-minute"):
+        rate.text = (rate.text or "").rstrip() + _MARGIN_OF_A_TEMPO
     # -P keeps the program's own folder off its import path.
     command = [sys.executable, "-P", engraver.__file__, json.dumps(options), str(pages)]
     data = ElementTree.tostring(root, "unicode").encode()
