@@ -1,5 +1,6 @@
 """A score's MusicXML tree, moved by an interval. All that names no pitch stays as it is."""
 
+import re
 import statistics
 from collections.abc import Callable, Collection, Sequence
 from xml.etree.ElementTree import Element
@@ -22,6 +23,7 @@ from data_pipeline.transposing.notes import move_figures, move_note
 
 # The clefs among which a line that moves by an octave may change.
 _CLEFS_OF_A_LINE = (TREBLE, TREBLE_8VB, BASS)
+_IN_BRACKETS = re.compile(r"([(\[])(.+)([)\]])")
 
 
 def transposed_tree(score: ParsedScore, interval: Interval, tracks: Collection[int] | None = None) -> Element:
@@ -110,9 +112,12 @@ def _goes_without_signature(measures: Sequence[Measure], score: ParsedScore) -> 
 def _move_bar(measure: Measure, notes: Sequence[Timed], interval: Interval, capo: int, has_new_key: bool) -> None:
     """Moves these notes of a bar and its chord symbols, under the key signatures that it has before they move."""
     items = measure.timed()
+    chord_ticks = {item.tick for item in items if item.element.tag == "harmony"}
     for place, item in enumerate(items):
         if item.element.tag == "harmony":
             _move_harmony(item.element, interval, measure.sharps(item.staff, item.tick) - capo)
+        elif item.element.tag == "direction" and item.tick in chord_ticks:
+            _move_second_choice(item.element, interval, measure.sharps(item.staff, item.tick) - capo)
         elif item.element.tag == "figured-bass" and interval.fifths:
             bass = next((other for other in items[place:] if other.is_note), None)
             if bass and bass.has("pitch"):
@@ -149,6 +154,14 @@ def _move_harmony(harmony: Element, interval: Interval, sharps: int) -> None:
         _rename(element, "root", root_fifths)
     for element in basses:
         _rename(element, "bass", bass_fifths)
+
+
+def _move_second_choice(direction: Element, interval: Interval, sharps: int) -> None:
+    """Moves a chord that stands in brackets beside another, such as (Em), and is only words to a program."""
+    for words in direction.findall("direction-type/words"):
+        if found := _IN_BRACKETS.fullmatch(one_line(words.text)):
+            opening, text, closing = found.groups()
+            words.text = opening + interval.chord_text(text, sharps) + closing
 
 
 def _place(name: Element, role: str) -> int | None:

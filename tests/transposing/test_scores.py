@@ -148,6 +148,22 @@ def test_a_lead_sheet_for_a_transposing_instrument_keeps_its_own_symbols(write):
     assert (texts(tree, "level"), texts(tree, "frame")) == (["mine"], [])
 
 
+def test_chords_that_are_only_text_move_too_and_other_words_stay(write):
+    piece = read_piece(b'X:1\nM:2/4\nL:1/4\nK:G\n"G""(Em)"G "^(A)"B|"D7""^(slower)"A G|]')
+    assert texts(write(transpose_piece(piece, 2)), "words") == ["(F#m)", "(A)", "(slower)"]
+    unknown = '<harmony><root><root-step text="">C</root-step></root><kind text="Am7">none</kind></harmony>'
+    tree = write(transpose_piece(read([opening(beats=1) + unknown + n("C4")]), 2))
+    assert (tree.find(".//kind").get("text"), tree.find(".//root-step").get("text")) == ("Bm7", "")
+
+
+def test_shapes_over_a_capo_move_as_the_tune_does(write):
+    line = "".join(map(n, ("Eb4", "G4", "Bb4", "Eb4")))
+    moved = transpose_piece(read([opening(-3) + words("Capo 3") + symbol("C") + line]), 2)
+    tree = write(moved)
+    assert texts(tree, "words") + texts(tree, "root/*") == ["Capo 3", "D"]
+    assert moved.arrangement.chord_symbols == ((0, "F"),)
+
+
 def test_a_score_without_a_signature_gets_that_of_its_notes(write):
     line = "".join(n(name) for name in ("D4", "F#4", "A4", "G4", "F#4", "E4", "C#4", "D4"))
     tree = write(transpose_piece(read([metre(8) + line]), -1))
