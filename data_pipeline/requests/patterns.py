@@ -82,10 +82,16 @@ def takes_a_pattern(instrument: Instrument) -> bool:
 
 
 def in_a_figure(instruments: Sequence[Instrument], pattern: object) -> list[bool]:
-    """Returns whether each added part plays a figure. A pattern that none would take goes to the lowest."""
+    """Returns whether each added part plays a figure. A pattern that none would take goes to the lowest.
+
+    Every bass plays one beside a piano or a guitar, since they leave the roots to it.
+    """
     if pattern == FREE_RHYTHM:
         return [False] * len(instruments)
-    chosen = [takes_a_pattern(each) if pattern else each.name in _ALWAYS_IN_A_FIGURE for each in instruments]
+    if pattern or any(each.plays_chords for each in instruments):
+        chosen = [takes_a_pattern(each) for each in instruments]
+    else:
+        chosen = [each.name in _ALWAYS_IN_A_FIGURE for each in instruments]
     if pattern and not any(chosen):
         chosen[int(np.argmin([each.middle for each in instruments]))] = True
     return chosen

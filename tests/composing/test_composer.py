@@ -305,7 +305,8 @@ def test_a_piano_plays_its_figure_beside_a_free_line_and_after_an_extension():
     piece = composed(duet(), extend_bars=1, add_parts=["flute", "piano"], pattern="oompah", chords="G|C|D|D|G").piece
     assert_unbroken(piece, 2, 0, 20 * Q)
     assert sorted(set(piece.start[piece.track == 3]))[:8] == list(range(Q, 16 * Q, 2 * Q))
-    assert (piece.pitch[piece.track == 4][:8] % 12).tolist() == [7, 2, 0, 7, 2, 9, 2, 9]
+    # The duet has a bass, so the left hand joins the right.
+    assert piece.start[piece.track == 4][:8].tolist() == list(range(Q, 16 * Q, 2 * Q))
 
 
 def test_a_figure_takes_a_density_from_a_model_without_outlines():
@@ -585,3 +586,12 @@ def test_a_style_that_the_model_never_learnt_is_refused(learnt, style, remedy):
 def test_the_default_style_is_one_that_the_model_knows(learnt, style):
     (sample,) = compose_pieces(MODEL, trained_only_on(*learnt), Form(bars=1), KEY, particles=2)
     assert sample.piece.style == style
+
+
+@pytest.mark.parametrize(("parts", "pattern"), [("piano", None), ("guitar,bass_guitar", "arpeggio"), ("piano", "free")])
+def test_a_piano_or_a_guitar_plays_the_third_the_seventh_and_the_named_colour(parts, pattern):
+    tune = Piece.from_notes([64, 64, 63, 72], np.arange(4) * 4 * Q, np.arange(1, 5) * 4 * Q)
+    sample = composed(tune, add_parts=parts, pattern=pattern, chords="Dm9 | G13 | G7alt | A7#9")
+    piece, kept = sample.piece, sample.kept
+    for bar, needed in enumerate([{5, 0, 4}, {11, 5, 4}, {11, 5, 3, 10}, {1, 7, 0}]):
+        assert needed <= set(piece.pitch[~kept & (piece.pitch >= 48) & (piece.start // (4 * Q) == bar)] % 12)

@@ -10,7 +10,7 @@ from helpers import Q
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.accompaniment import figure_held, onsets_and_bass, unplayable
+from benchmarks.accompaniment import figure_held, onsets_and_bass, rubbing_beats, unplayable, whole_chords
 from data_pipeline import Piece, WalderError, Wishes, read_piece
 from data_pipeline.formats.cleaning import overlapping
 from data_pipeline.music.markings import ChordSymbol
@@ -18,7 +18,6 @@ from data_pipeline.music.pieces import Arrangement, take
 from data_pipeline.render.notation.writer import write_musicxml
 from data_pipeline.requests.figures import LEFT
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
-from walder_jax.composing.accompaniment.guitar import guitar_shapes
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.finishing.copying import with_repeats_in_new_parts
 from walder_jax.composing.finishing.passes import finish
@@ -97,6 +96,13 @@ def test_the_benchmarks_counts():
     )
     assert (figure_held(part), unplayable(part)) == (2 / 3, [True, False])
     assert onsets_and_bass(part) == [(2, True), (1, False), (1, False)]
+    symbols = (ChordSymbol(0, "Am"), ChordSymbol(4 * Q, "Am7"), ChordSymbol(8 * Q, "Ab"))
+    assert whole_chords(dataclasses.replace(part, arrangement=Arrangement(chord_symbols=symbols))) == [
+        True,
+        False,
+        True,
+    ]
+    assert rubbing_beats(part, Piece.from_notes([70, 72, 61], [0, Q, 2 * Q], [Q, 2 * Q, 3 * Q])) == [True, False, False]
 
 
 def test_a_waltz_is_the_usual_figure_in_a_quick_three_and_its_bass_alternates():
@@ -150,7 +156,7 @@ def test_a_pianos_left_hand_leaves_the_walking_to_a_bassist():
         part = added(tune(), parts, pattern="walking")
         return list(sizes(take(part, part.track == 2), 0, 4 * Q))
 
-    assert (left_hand("piano"), left_hand("piano,bass_guitar")) == ([0, 1, 2, 3], [0])
+    assert (left_hand("piano"), left_hand("piano,bass_guitar")) == ([0, 1, 2, 3], [0, 1.5])
 
 
 def test_a_figure_that_is_too_quick_for_the_tempo_is_played_at_half_its_speed():
@@ -172,12 +178,8 @@ def test_chords_and_notes_between_the_beats_are_softer():
 
 def test_a_guitar_strums_the_shapes_of_a_chord_book():
     part = added(tune(chords=["Am", "G7", "D", "C"]), "guitar", pattern="strum")
-    book = [[45, 52, 57, 60, 64], [43, 47, 50, 55, 59, 65], [50, 57, 62, 66]]
+    book = [[45, 52, 57, 60, 64], [43, 50, 55, 59, 65], [50, 57, 62, 66]]
     assert [struck(part, 4 * bar * Q, 20 * Q)[0] for bar in range(3)] == book
-    f_major = guitar_shapes(1 << 5 | 1 << 9 | 1)
-    # A barre, and the same with an open string under it.
-    assert (41, 48, 53, 57, 60, 65) in f_major
-    assert (41, 45, 53, 57, 60, 65) not in f_major
 
 
 def test_a_guitars_rocking_bass_has_a_string_for_each_of_its_notes():

@@ -2,22 +2,24 @@
 
 import collections
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from data_pipeline.music.instruments import Instrument
-from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.passage_keys import passage_at
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.timing import Bar, seconds_per_tick
 from data_pipeline.requests import figures
 from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Stroke, strokes_of
 from data_pipeline.requests.patterns import BASSES, Pattern, find_pattern, usual_pattern
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.accompaniment.chord_voicings import LEFT_HAND_RANGE
 from walder_jax.composing.accompaniment.guitar import guitar_voicings
-from walder_jax.composing.accompaniment.keyboard import LEFT_HAND_RANGE, keyboard_voicings
+from walder_jax.composing.accompaniment.keyboard import keyboard_voicings
 from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
 from walder_jax.composing.accompaniment.voice_leading import EASY_LEAP_OF_THE_BASS
-from walder_jax.composing.accompaniment.voicings import Compass, Voicings
+from walder_jax.composing.accompaniment.voicings import Compass, Voicings, beside_a_bass
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.selection import nearest_pitches
 
@@ -31,7 +33,7 @@ _LOUDNESS_OFF_THE_BEAT = 0.92
 
 
 class Accompanist(NamedTuple):
-    """An added part that plays a figure, and the track of each hand. The two tracks differ only for a piano."""
+    """An added part that plays chords or their bass, and the track of each hand. Only a piano may have two."""
 
     instrument: Instrument
     right_track: int
@@ -49,55 +51,71 @@ class VoicingSequence(NamedTuple):
     voicings: list[Voicings]
 
 
-def voicing_sequences(
-    draft: Draft, accompanist: Accompanist, band: Sequence[Instrument], stretches: Sequence[Stretch], wishes: Wishes
-) -> list[VoicingSequence]:
-    """Returns the voicings that one member of the `band` can take, from the first stretch to the last.
+class Turn(NamedTuple):
+    """What a player has to play in one stretch: these strokes, which are cut from that figure."""
 
-    One sequence holds those that include the left hand, and another any that are for the right hand alone.
-    """
-    instrument = accompanist.instrument
-    compass = _compass(instrument, draft, wishes)
+    stretch: Stretch
+    figure: Figure
+    strokes: Figure
+
+
+def turns_in_a_pattern(
+    draft: Draft, instrument: Instrument, band: Sequence[Instrument], stretches: Sequence[Stretch], wishes: Wishes
+) -> Iterator[Turn]:
+    """Yields the share of a pattern that one member of the `band` plays in each stretch."""
     pattern = _pattern_for(_leader(instrument, band), draft, stretches, wishes)
-    has_bassist = any(member.name in BASSES for member in band)
     tick_seconds = seconds_per_tick(draft.piece, draft.quantised)
-    find_voicings = guitar_voicings if instrument.name == "Guitar" else keyboard_voicings
 
     @functools.cache
-    def figures_in(metre: figures.Metre) -> list[Figure]:
+    def figures_in(metre: figures.Metre, has_bass: bool) -> list[Figure]:
         """Returns the instrument's figure for each bar of the pattern."""
         bar = Bar(start=0, end=0, number=0, metre=metre)
         played = []
         for figure in _figures_that_suit(pattern, metre):
-            share = _share_of(instrument, figure, has_bassist)
+            share = _share_of(instrument, figure, has_bass)
             playable = _slowed_until_playable(share, bar, tick_seconds)
             played.append(figures.with_density(playable, bar, wishes.density or 1))
         return played
 
-    by_lowest_hand = collections.defaultdict(list)
     for stretch in stretches:
-        if not len(compass.having(stretch.tones)):
+        cycle = figures_in(stretch.bar.metre, stretch.has_bass)
+        figure = cycle[(stretch.bar.number - 1) % len(cycle)]
+        if strokes := tuple(_with_accents(strokes_in(stretch, figure), stretch.bar)):
+            yield Turn(stretch, figure, strokes)
+
+
+def voicing_sequences(
+    draft: Draft, accompanist: Accompanist, turns: Iterable[Turn], pitches: Mask
+) -> list[VoicingSequence]:
+    """Returns the voicings that a player can take from the first turn to the last, within some wished `pitches`.
+
+    One sequence holds those that include the left hand, and another any that are for the right hand alone.
+    """
+    instrument = accompanist.instrument
+    pitches = nearest_pitches(pitches, *instrument.limits)
+    by_lowest_hand = collections.defaultdict(list)
+    for stretch, figure, strokes in turns:
+        compass = Compass(pitches, _bass_range(instrument), passage_at(draft.keys, stretch.start).key.scale)
+        if not len(compass.having(stretch.chord.tones)):
             remedy = "Widen `pitch_range` or `scale`, or change `chords`."
             raise draft.refusal(stretch.start, f"no note of the chord is left for {instrument.name}. {remedy}")
-        cycle = figures_in(stretch.bar.metre)
-        figure = cycle[(stretch.bar.number - 1) % len(cycle)]
-        strokes = tuple(_with_accents(strokes_in(stretch, figure), stretch.bar))
-        if not strokes:
-            continue
-        for voicings in find_voicings(stretch, figure, strokes, compass):
+        if instrument.plays_chords and stretch.has_bass:
+            strokes = beside_a_bass(strokes)
+        if instrument.name == "Guitar":
+            found = [guitar_voicings(instrument, stretch, strokes, compass)]
+        else:
+            found = keyboard_voicings(instrument, stretch, figure, strokes, compass)
+        for voicings in found:
             by_lowest_hand[voicings.hands[0]].append(voicings)
     return [VoicingSequence(accompanist, voicings) for voicings in by_lowest_hand.values()]
 
 
-def _compass(instrument: Instrument, draft: Draft, wishes: Wishes) -> Compass:
-    """Returns the pitches that an instrument may play here, and the range that its bass notes should keep to."""
+def _bass_range(instrument: Instrument) -> tuple[int, int]:
+    """Returns the range that an instrument's bass notes should keep to."""
     if instrument.plays_chords:
-        bass_range = LEFT_HAND_RANGE
-    else:
-        lowest, middle, _ = instrument.usual
-        bass_range = (lowest, middle + EASY_LEAP_OF_THE_BASS)
-    pitches = nearest_pitches(wishes.pitches([draft.piece]), *instrument.limits)
-    return Compass(pitches, bass_range, draft.key.scale)
+        return LEFT_HAND_RANGE
+    lowest, middle, _ = instrument.usual
+    return lowest, middle + EASY_LEAP_OF_THE_BASS
 
 
 def _leader(instrument: Instrument, band: Sequence[Instrument]) -> Instrument:
@@ -133,7 +151,7 @@ def _figures_that_suit(pattern: Pattern, metre: figures.Metre) -> tuple[Figure, 
     return (figures.held_chord(0, figures.bar_length(metre)),)
 
 
-def _share_of(instrument: Instrument, figure: Figure, has_bassist: bool) -> Figure:
+def _share_of(instrument: Instrument, figure: Figure, has_bass: bool) -> Figure:
     """Returns the strokes of a figure that an instrument plays. A single line is given as a left hand."""
     left = strokes_of(figure, LEFT)
     right = strokes_of(figure, RIGHT)
@@ -147,8 +165,8 @@ def _share_of(instrument: Instrument, figure: Figure, has_bassist: bool) -> Figu
         for stroke in left:
             strums += figures.held_chord(stroke.start, stroke.end)
         return tuple(strums)
-    # Two lines that walk at once would clash, so the left hand holds the bass note.
-    if has_bassist and figures.walks(figure):
+    # Two lines that walk at once would clash, so the left hand holds one note.
+    if has_bass and figures.walks(figure):
         left = (Stroke(left[0].start, left[-1].end, LEFT, 0),)
     return left + right
 

@@ -16,7 +16,12 @@ from data_pipeline.music.overlaps import cut_at_restrikes
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, joined
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence, voicing_sequences
+from walder_jax.composing.accompaniment.accompanists import (
+    Accompanist,
+    VoicingSequence,
+    turns_in_a_pattern,
+    voicing_sequences,
+)
 from walder_jax.composing.accompaniment.stretches import Stretch
 from walder_jax.composing.accompaniment.voice_leading import choose_voicings, drawn_columns
 from walder_jax.composing.drafts.draft import Draft
@@ -42,15 +47,19 @@ class FigureDraft(Draft):
     def figures(self, pitch: Ints) -> tuple[Piece, Ints]:
         """Returns the figures' notes in time order, and each one's `accent_percent`, for a pitch of each draft note."""
         # Each sequence takes its own pitches from this, in the order in which `_block_chords` listed them.
-        drawn_pitches = iter(pitch[~self.kept].tolist())
-        notes: list[_Note] = []
-        for sequence in self.sequences:
-            notes += _figure_notes(sequence, choose_voicings(sequence.voicings, drawn_pitches))
-        # Of two strokes of one key at once, the longer counts, or else the later.
-        notes.sort(key=lambda note: note.end)
-        strikes = {(note.start, note.track, note.pitch): note for note in notes}
-        notes = [note for _, note in sorted(strikes.items())]
-        return cut_at_restrikes(_piece_of(notes)), np.array([note.accent_percent for note in notes])
+        return played_notes(self.sequences, iter(pitch[~self.kept].tolist()))
+
+
+def played_notes(sequences: Sequence[VoicingSequence], drawn_pitches: Iterator[int]) -> tuple[Piece, Ints]:
+    """Returns the notes of the voicings nearest the drawn pitches, in time order, and each one's `accent_percent`."""
+    notes: list[_Note] = []
+    for sequence in sequences:
+        notes += _figure_notes(sequence, choose_voicings(sequence.voicings, drawn_pitches))
+    # Of two strokes of one key at once, the longer counts, or else the later.
+    notes.sort(key=lambda note: note.end)
+    strikes = {(note.start, note.track, note.pitch): note for note in notes}
+    notes = [note for _, note in sorted(strikes.items())]
+    return cut_at_restrikes(_piece_of(notes)), np.array([note.accent_percent for note in notes])
 
 
 def with_figures(
@@ -60,7 +69,8 @@ def with_figures(
     band = [accompanist.instrument for accompanist in accompanists]
     sequences: list[VoicingSequence] = []
     for accompanist in accompanists:
-        sequences += voicing_sequences(draft, accompanist, band, stretches, wishes)
+        turns = turns_in_a_pattern(draft, accompanist.instrument, band, stretches, wishes)
+        sequences += voicing_sequences(draft, accompanist, turns, wishes.pitches([draft.piece]))
     blocks, allowed = _block_chords(sequences)
 
     parts = [*draft.parts, *_parts_for_the_model(blocks, accompanists)]
@@ -86,7 +96,7 @@ def _block_chords(sequences: Sequence[VoicingSequence]) -> tuple[Piece, Mask]:
             for column in drawn_columns(voicings):
                 track = sequence.accompanist.track_of(voicings.hands[column])
                 pitches = voicings.options[:, column]
-                notes.append(_Note(track, pitches[0], voicings.start, voicings.end))
+                notes.append(_Note(track, pitches[0], voicings.stretch.start, voicings.stretch.end))
                 choices.append(pitches)
     allowed = np.zeros((len(notes), NUM_PITCHES), bool)
     for note, pitches in enumerate(choices):
@@ -104,10 +114,10 @@ def _parts_for_the_model(blocks: Piece, accompanists: Sequence[Accompanist]) -> 
 
 def _figure_notes(sequence: VoicingSequence, chosen: Sequence[Ints]) -> Iterator[_Note]:
     """Yields a note for each stroke of the figure."""
-    for voicings, pitches in zip(sequence.voicings, chosen, strict=True):
-        for stroke, column in voicings.strokes:
+    for voicings, option in zip(sequence.voicings, chosen, strict=True):
+        for stroke, pitch in voicings.notes(option):
             track = sequence.accompanist.track_of(stroke.hand)
-            yield _Note(track, pitches[column], stroke.start, stroke.end, round(100 * stroke.loudness))
+            yield _Note(track, pitch, stroke.start, stroke.end, round(100 * stroke.loudness))
 
 
 def _piece_of(notes: Sequence[_Note]) -> Piece:

@@ -1,110 +1,158 @@
-"""The voicings of a piano, and of a single line, which is voiced as a left hand alone. Suffixes as in `voicings`."""
+"""A figure on a piano, or on a single line, which is played as a left hand alone. Suffixes as in `voicings`."""
 
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, MINOR_THIRD, SEMITONE, TENTH, TONE
+from data_pipeline.music.chord_degrees import ROOT
+from data_pipeline.music.chord_symbols import Chord
+from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.intervals import MAJOR_THIRD, MINOR_THIRD, SEMITONE, TENTH, TONE, TRITONE
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.progressions import classes_of, has_class
-from data_pipeline.requests.figures import LEFT, RIGHT, Figure, Stroke, onsets_of, strokes_of, walks
+from data_pipeline.requests.figures import LEFT, RIGHT, Figure, onsets_of, strokes_of, walks
+from walder_jax.composing.accompaniment.chord_voicings import (
+    COST_IF_UNPLAYABLE,
+    COST_OF_MUD,
+    Costs,
+    cost_outside,
+    needed_classes,
+    voice_chord,
+)
 from walder_jax.composing.accompaniment.stretches import Stretch
 from walder_jax.composing.accompaniment.voicings import (
-    COST_IF_UNPLAYABLE,
-    COST_OF_A_DOUBLING,
+    Columns,
     Compass,
-    Costs,
     Voicings,
+    best_chords,
     best_voicings,
-    cost_of_missing_tones,
-    count_different,
+    chord_heights,
     nearest_index,
-    right_hand_heights,
+    spread_over,
 )
 
-LEFT_HAND_RANGE = (37, 55)
-# A third on a lower pitch is muddy.
+# A third on a lower pitch is muddy, even when it is broken.
 _LOWEST_CLEAR_THIRD = 46
-# The right hand's usual lowest pitch. Its usual highest follows the tune, within a range.
-_RIGHT_HAND_FLOOR, _RIGHT_HAND_CEILINGS = 56, (65, 74)
-# Over a tune that stays under the first of these, the right hand has the second as its range.
-_LOW_TUNE, _RANGE_OVER_A_LOW_TUNE = 58, (60, 76)
-_MOST_CHORDS = 256
-
-_COST_OF_CROSSED_HANDS = 8.0
-# Against the tune, of a note that is a semitone from it.
-_COST_OF_A_CLASH, _COST_OF_A_CLASH_IN_A_LINE = 1.5, 3.0
-_COST_PER_SEMITONE_OUTSIDE = 0.6
+_NOTES_OF_A_TRIAD = 3
+_COST_OF_A_CLASH_IN_A_LINE = 3.0
 _COST_PER_SEMITONE_OFF_CENTRE = 0.2
 
 
-def keyboard_voicings(stretch: Stretch, figure: Figure, strokes: Figure, compass: Compass) -> list[Voicings]:
+def keyboard_voicings(
+    instrument: Instrument, stretch: Stretch, figure: Figure, strokes: Figure, compass: Compass
+) -> list[Voicings]:
     """Returns the voicings for the strokes of a stretch.
 
     The left hand keeps the figure's intervals over the bass. The right keeps its contour, in any inversion. A line
     with passing notes is voiced note by note.
     """
-    if not walks(figure):
-        return [_chord_voicings(stretch, figure, strokes, compass)]
-    voicings = list(_walking_voicings(stretch, figure, strokes_of(strokes, LEFT), compass))
-    if right := strokes_of(strokes, RIGHT):
-        voicings.append(_chord_voicings(stretch, figure, right, compass))
-    return voicings
-
-
-def _chord_voicings(stretch: Stretch, figure: Figure, strokes: Figure, compass: Compass) -> Voicings:
-    """The columns are the bass, the left hand's other notes, the right hand's chord, and then its passing notes."""
     left, right = strokes_of(strokes, LEFT), strokes_of(strokes, RIGHT)
-    left_heights = [0, *sorted({stroke.height for stroke in left} - {0})]
-    options_OC, costs_O = _left_hand(stretch, left_heights, compass)
-    columns = [(stroke, left_heights.index(stroke.height)) for stroke in left]
-    hands: tuple[int, ...] = (LEFT,)
+    if walks(figure):
+        voicings = list(_walking_voicings(stretch, figure, left, compass))
+        if right:
+            voicings.append(_over_a_walking_hand(instrument, stretch, right, compass))
+        return voicings
+    if instrument.plays_chords and stretch.has_bass:
+        return [_without_the_bass(instrument, stretch, left, right, compass)]
     if right:
-        right_heights = right_hand_heights(figure, right)
-        hands = (LEFT,) * len(left_heights) + (RIGHT,) * len(right_heights)
-        right_OC, right_costs_O = _right_hand(stretch, right_heights, compass)
-        # Each option of the left hand goes with each of the right.
-        left_option_O, right_option_O = np.indices((len(options_OC), len(right_OC))).reshape(2, -1)
-        left_OC, right_OC = options_OC[left_option_O], right_OC[right_option_O]
-        options_OC = np.hstack([left_OC, right_OC])
-        costs_O = costs_O[left_option_O] + right_costs_O[right_option_O]
-        top_of_the_left_O = left_OC.max(1) if left else compass.bass_range[1]
-        costs_O[top_of_the_left_O >= right_OC[:, 0]] += _COST_OF_CROSSED_HANDS
-        costs_O += cost_of_missing_tones(options_OC, stretch)
-        for stroke in right:
-            nearest = nearest_index(right_heights, stroke.height)
-            column = len(left_heights) + nearest
-            if stroke.height != right_heights[nearest]:
-                step = np.sign(stroke.height - right_heights[nearest])
-                neighbour_O = _neighbours(options_OC[:, column], step, _passing_pitches(stretch, compass))
-                column = options_OC.shape[1]
-                options_OC = np.column_stack([options_OC, neighbour_O])
-            columns.append((stroke, column))
-    for together in _columns_struck_together(strokes, columns):
-        costs_O[np.ptp(options_OC[:, together], axis=1) > TENTH] += COST_IF_UNPLAYABLE
-    if not left:
-        # The bass was only there to show which tones the right hand may leave out.
-        options_OC, hands = options_OC[:, 1:], hands[1:]
-        columns = [(stroke, column - 1) for stroke, column in columns]
-    return best_voicings(stretch, options_OC, costs_O, hands, columns)
+        return [_in_both_hands(instrument, stretch, left, right, compass)]
+    return [_in_the_left_hand(instrument, stretch, left, compass)]
 
 
-def _columns_struck_together(strokes: Figure, columns: Sequence[tuple[Stroke, int]]) -> Iterator[list[int]]:
-    for hand, onset in itertools.product((LEFT, RIGHT), onsets_of(strokes)):
-        if together := [column for stroke, column in columns if stroke.hand == hand and stroke.start == onset]:
-            yield together
+def _in_both_hands(piano: Instrument, stretch: Stretch, left: Figure, right: Figure, compass: Compass) -> Voicings:
+    """The columns are the bass, the right hand's chord, and then the left hand's notes."""
+    chords_OC, costs_O = _chords(piano, stretch, right, compass)
+    left_heights = sorted({0, *(stroke.height for stroke in left)})
+    left_OC, left_costs_O = _left_hand(stretch.chord, chords_OC[:, 0], left_heights, compass)
+    costs_O = costs_O + left_costs_O
+    costs_O[left_OC.max(1) >= chords_OC[:, 1]] += COST_OF_MUD
+
+    voices = chords_OC.shape[1]
+    columns = spread_over(right, range(1, voices))
+    columns += [(stroke, voices + left_heights.index(stroke.height)) for stroke in left]
+    hands = (LEFT,) + (RIGHT,) * (voices - 1)
+    return _best_for_the_hands(stretch, np.hstack([chords_OC, left_OC]), costs_O, hands, columns, compass)
 
 
-def _left_hand(stretch: Stretch, heights: Sequence[int], compass: Compass) -> tuple[Ints, Costs]:
-    """Returns for each octave of the bass the notes of the chord that lie nearest these heights, and the costs."""
-    tones = compass.having(stretch.tones)
-    bass_O = compass.having(classes_of(stretch.bass))
-    if not len(bass_O):
-        bass_O = tones
-    # Under an inverted chord, the bass has no fifth to go down to.
-    heights = [height if height >= 0 or has_class(stretch.tones, stretch.bass + height) else 0 for height in heights]
+def _without_the_bass(piano: Instrument, stretch: Stretch, left: Figure, right: Figure, compass: Compass) -> Voicings:
+    """The left hand has the lowest notes of the chord, and the right hand the others."""
+    in_the_left = len(chord_heights(left))
+    options_OC, costs_O = _chords(piano, stretch, right or left, compass, in_the_left if right else 0)
+    voices = options_OC.shape[1]
+    if not right:
+        in_the_left = voices
+    columns = spread_over(left, range(in_the_left)) + spread_over(right, range(in_the_left, voices))
+    hands = (LEFT,) * in_the_left + (RIGHT,) * (voices - in_the_left)
+    return _best_for_the_hands(stretch, options_OC, costs_O, hands, columns, compass)
+
+
+def _over_a_walking_hand(piano: Instrument, stretch: Stretch, right: Figure, compass: Compass) -> Voicings:
+    """The right hand plays as it would over a held bass, and keeps out of the range in which the left one walks."""
+    chords_OC, costs_O = _chords(piano, stretch, right, compass)
+    options_OC = chords_OC[:, 1:]
+    costs_O = costs_O + COST_OF_MUD * (options_OC[:, 0] <= compass.bass_range[1])
+    voices = options_OC.shape[1]
+    columns = spread_over(right, range(voices))
+    return _best_for_the_hands(stretch, options_OC, costs_O, (RIGHT,) * voices, columns, compass)
+
+
+def _in_the_left_hand(instrument: Instrument, stretch: Stretch, left: Figure, compass: Compass) -> Voicings:
+    heights = [0, *sorted({stroke.height for stroke in left} - {0})]
+    columns = [(stroke, heights.index(stroke.height)) for stroke in left]
+    if instrument.plays_chords:
+        heights = _with_the_needed_tones(heights, stretch.chord)
+    options_OC, costs_O = _left_hand(stretch.chord, _basses(stretch.chord, compass), heights, compass)
+    if instrument.plays_chords:
+        return _best_for_the_hands(stretch, options_OC, costs_O, (LEFT,), columns, compass)
+    return best_voicings(stretch, options_OC, costs_O, (LEFT,), columns)
+
+
+def _chords(
+    piano: Instrument, stretch: Stretch, strokes: Figure, compass: Compass, more_voices: int = 0
+) -> tuple[Ints, Costs]:
+    """Returns voicings with a note for each height of these strokes and some more. A triad may become any chord."""
+    heights = chord_heights(strokes)
+    is_a_triad = len(heights) == _NOTES_OF_A_TRIAD and len(strokes) == len(heights) * len(onsets_of(strokes))
+    voices = None if is_a_triad else len(heights) + more_voices
+    return voice_chord(stretch.chord, piano, stretch.company, compass.pitches, voices, heights[-1] - heights[0])
+
+
+def _best_for_the_hands(
+    stretch: Stretch, options_OC: Ints, costs_O: Costs, hands: tuple[int, ...], columns: Columns, compass: Compass
+) -> Voicings:
+    """Returns the best options that each hand can reach, with a further column for each passing note of the right."""
+    heights = chord_heights(strokes_of((stroke for stroke, _ in columns), RIGHT))
+    placed = []
+    for stroke, column in columns:
+        if stroke.hand == RIGHT and stroke.height not in heights:
+            step = np.sign(stroke.height - heights[nearest_index(heights, stroke.height)])
+            neighbour_O = _neighbours(options_OC[:, column], step, _passing_pitches(stretch, compass))
+            placed.append((stroke, options_OC.shape[1]))
+            options_OC = np.column_stack([options_OC, neighbour_O])
+        else:
+            placed.append((stroke, column))
+
+    struck_together: dict[tuple[int, int], list[int]] = {}
+    for stroke, column in placed:
+        struck_together.setdefault((stroke.hand, stroke.start), []).append(column)
+    for together in set(map(tuple, struck_together.values())):
+        costs_O = costs_O + COST_IF_UNPLAYABLE * (np.ptp(options_OC[:, together], axis=1) > TENTH)
+    return best_chords(stretch, options_OC, costs_O, hands, placed)
+
+
+def _basses(chord: Chord, compass: Compass) -> Ints:
+    """Returns each octave of the chord's bass, or any of its notes if the compass lacks that."""
+    basses = compass.having(classes_of(chord.bass_class))
+    return basses if len(basses) else compass.having(chord.tones)
+
+
+def _left_hand(chord: Chord, bass_O: Ints, heights: Sequence[int], compass: Compass) -> tuple[Ints, Costs]:
+    """Returns for each bass the notes of the chord that lie nearest these heights over it, and the costs."""
+    tones = compass.having(chord.tones)
+    # A slash bass stays the lowest note, and so does a root with no fifth to go down to.
+    below = 0 if chord.bass else chord.tones
+    heights = [height if height >= 0 or has_class(below, chord.bass_class + height) else 0 for height in heights]
     wanted_OC = np.add.outer(bass_O, heights)
     options_OC = tones[np.abs(np.subtract.outer(wanted_OC, tones)).argmin(-1)]
 
@@ -114,63 +162,44 @@ def _left_hand(stretch: Stretch, heights: Sequence[int], compass: Compass) -> tu
     muddiness_O = too_low_for_a_third_OC.sum(1, where=(gaps_OC > 0) & (gaps_OC <= MAJOR_THIRD))
     distortion_O = np.maximum(np.abs(options_OC - wanted_OC) - TONE, 0).sum(1)
     off_centre_O = _COST_PER_SEMITONE_OFF_CENTRE * np.abs(options_OC.mean(1) - np.mean(compass.bass_range))
-    return options_OC, _cost_outside(options_OC, *compass.bass_range) + muddiness_O + distortion_O + off_centre_O
+    return options_OC, cost_outside(options_OC, *compass.bass_range) + muddiness_O + distortion_O + off_centre_O
 
 
-def _right_hand(stretch: Stretch, heights: Sequence[int], compass: Compass) -> tuple[Ints, Costs]:
-    """Returns chords that are spaced much like these heights, and the costs. They should keep clear of the tune."""
-    tones, tune, bar = compass.having(stretch.tones), stretch.tune, stretch.bar
-    options_OC = _spaced_like(tuple(np.diff(heights).tolist()), tuple(tones.tolist()))
-    costs_O = _cost_outside(options_OC, *_right_hand_range(tune.pitch))
+def _with_the_needed_tones(heights: Sequence[int], chord: Chord) -> list[int]:
+    """Returns a left hand's heights with as many as it takes moved to the needed tones, the lowest tone first.
 
-    most_classes = min(len(heights), len(set(tones % 12)))
-    costs_O += COST_OF_A_DOUBLING * (most_classes - count_different(options_OC % 12))
-    semitones_too_wide_O = np.maximum(np.ptp(options_OC, axis=1) - np.ptp(heights) - TONE, 0)
-    costs_O += semitones_too_wide_O
-    cramped_notes_O = np.count_nonzero(np.diff(options_OC) <= SEMITONE, axis=1)
-    costs_O += COST_OF_A_DOUBLING * cramped_notes_O
-    on_beats = tune.pitch[(tune.start - bar.downbeat) % bar.beat == 0]
-    costs_O[np.isin(options_OC, [on_beats - SEMITONE, on_beats + SEMITONE]).any(1)] += _COST_OF_A_CLASH
-    return options_OC, costs_O
-
-
-def _right_hand_range(tune: Ints) -> tuple[float, float]:
-    """Returns the right hand's usual range, which lies under most of the tune's pitches, or over a low tune."""
-    if not len(tune):
-        return _RIGHT_HAND_FLOOR, sum(_RIGHT_HAND_CEILINGS) / 2
-    if tune.max() < _LOW_TUNE:
-        return _RANGE_OVER_A_LOW_TUNE
-    return _RIGHT_HAND_FLOOR, np.clip(np.percentile(tune, 25), *_RIGHT_HAND_CEILINGS)
-
-
-@functools.lru_cache(maxsize=1024)
-def _spaced_like(gaps: tuple[int, ...], pitches: tuple[int, ...]) -> Ints:
-    """Returns the ascending chords of these pitches whose gaps are nearest these. At the top, a pitch may repeat."""
-    chords: list[tuple[int, tuple[int, ...]]] = [(0, (pitch,)) for pitch in pitches]
-    for gap in gaps:
-        longer = []
-        for misfit, chord in chords:
-            top = chord[-1]
-            in_reach = [pitch for pitch in pitches if top < pitch <= top + gap + FIFTH] or [top]
-            longer += [(misfit + abs(pitch - top - gap), (*chord, pitch)) for pitch in in_reach]
-        chords = sorted(longer)[:_MOST_CHORDS]
-    return np.array([chord for _, chord in chords])
+    A figure with no third is a bass line and no broken chord, so it stays as it is.
+    """
+    moved = list(heights)
+    if not any(height % 12 in (MINOR_THIRD, MAJOR_THIRD) for height in heights):
+        return moved
+    spare = [index for index, height in enumerate(heights) if height > 0]
+    for step in range(1, 12):
+        if spare and has_class(needed_classes(chord), chord.bass_class + step):
+            moves = {index: (step - heights[index] + TRITONE) % 12 - TRITONE for index in spare}
+            nearest = min(spare, key=lambda index: abs(moves[index]))
+            moved[nearest] += moves[nearest]
+            spare.remove(nearest)
+    return moved
 
 
 def _walking_voicings(stretch: Stretch, figure: Figure, line: Figure, compass: Compass) -> Iterator[Voicings]:
     """Yields a voicing for each note of a line. Roots stay roots, and passing notes go on by step."""
     has_third = any(stroke.height % 12 in (MINOR_THIRD, MAJOR_THIRD) for stroke in strokes_of(figure, LEFT))
+    chord = stretch.chord
+    # A line that walked on the colours would blur the chord.
+    skeleton = compass.having(classes_of([chord.class_of(each) for each in chord.degrees if each not in chord.colours]))
     for stroke, following in itertools.zip_longest(line, line[1:]):
         is_root = stroke.height % 12 == 0
         if stroke.is_passing:
             pitch_O = _passing_pitches(stretch, compass)
-        elif has_third and not is_root:
-            pitch_O = compass.having(stretch.tones)
+        elif has_third and not is_root and len(skeleton):
+            pitch_O = skeleton
         else:
-            options_OC, _ = _left_hand(stretch, [stroke.height % 12], compass)
+            options_OC, _ = _left_hand(chord, _basses(chord, compass), [stroke.height % 12], compass)
             pitch_O = options_OC[:, 0]
         tune = stretch.tune.pitch[(stretch.tune.start <= stroke.start) & (stretch.tune.end > stroke.start)]
-        costs_O = _cost_outside(pitch_O[:, None], *compass.bass_range)
+        costs_O = cost_outside(pitch_O[:, None], *compass.bass_range)
         costs_O[has_class(classes_of([tune - SEMITONE, tune + SEMITONE]), pitch_O)] += _COST_OF_A_CLASH_IN_A_LINE
         its_stretch = stretch._replace(start=stroke.start, end=stroke.end)
         voicings = best_voicings(its_stretch, pitch_O[:, None], costs_O, (LEFT,), [(stroke, 0)])
@@ -180,15 +209,10 @@ def _walking_voicings(stretch: Stretch, figure: Figure, line: Figure, compass: C
 
 def _passing_pitches(stretch: Stretch, compass: Compass) -> Ints:
     """Returns the pitches of the chord and of the scale, without the third that the chord does not have."""
-    thirds = classes_of([stretch.bass + MINOR_THIRD, stretch.bass + MAJOR_THIRD])
-    scale = compass.scale & ~thirds if stretch.tones & thirds else compass.scale
-    return compass.having(stretch.tones | scale)
-
-
-def _cost_outside(options_OC: Ints, low: float, high: float) -> Costs:
-    """Returns the cost of the semitones by which each option reaches out of a range."""
-    semitones_O = np.maximum(low - options_OC.min(1), 0) + np.maximum(options_OC.max(1) - high, 0)
-    return _COST_PER_SEMITONE_OUTSIDE * semitones_O
+    tones, root = stretch.chord.tones, stretch.chord.class_of(ROOT)
+    thirds = classes_of([root + MINOR_THIRD, root + MAJOR_THIRD])
+    scale = compass.scale & ~thirds if tones & thirds else compass.scale
+    return compass.having(tones | scale)
 
 
 def _neighbours(pitch_O: Ints, step: int, scale: Ints) -> Ints:

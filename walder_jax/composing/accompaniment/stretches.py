@@ -1,15 +1,19 @@
 """Cuts a piece into stretches of one chord within one bar, and lays a figure over each. Times are quantised ticks."""
 
+import bisect
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.pieces import NUM_PITCHES, Piece, take
+from data_pipeline.music.chord_symbols import Chord, parse_chord
+from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, take
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar
-from data_pipeline.requests.chord_charts import bars_of
+from data_pipeline.requests.chord_charts import bars_of, progression_of
 from data_pipeline.requests.figures import (
     LEFT,
     RIGHT,
@@ -20,38 +24,49 @@ from data_pipeline.requests.figures import (
     strokes_of,
 )
 from data_pipeline.requests.outer_lines import outer_line
+from walder_jax.composing.accompaniment.chord_voicings import Company
 
 _STRAIN_BARS, _PHRASE_BARS = 8, 4
 # A note is long if the next comes this many times later than usual.
 _LONG = 1.5
+# A chord symbol may lie this much after the time at which its chord is played.
+_LATE = TICKS_PER_QUARTER // 8
+# A part that lies mostly under this pitch may be a bass.
+_HIGHEST_BASS = 52
 
 
 class Stretch(NamedTuple):
     """The time for which one chord stands within one bar.
 
     Attributes:
-      tones, bass: a bit for each of the chord's pitch classes, and its lowest class.
       is_change: the chord is new here.
       is_held: the figure gives way to one held chord, at a cadence or a fermata, or under an upbeat.
       lag: how long ago the same strain was first heard, or 0.
-      tune: the notes of the top line that sound in it.
+      tune: the notes of the top line that sound on its beats.
+      has_bass: a bass plays in its bar, so that a piano or a guitar need not.
     """
 
     start: int
     end: int
     bar: Bar
-    tones: int
-    bass: int
+    chord: Chord
     is_change: bool
     is_held: bool
     lag: int
     tune: Piece
+    has_bass: bool
+
+    @property
+    def company(self) -> Company:
+        """Who plays beside a piano or a guitar."""
+        _, note = np.nonzero(_sound_at(self.tune, _beats(self.bar, self.start, self.end)))
+        return Company(self.has_bass, tuple(self.tune.pitch[note].tolist()))
 
 
 def stretches_of(
     quantised: Piece,
-    stated: Progression,
-    found: Progression,
+    stated: Sequence[ChordSymbol],
+    found: Sequence[ChordSymbol],
     span: tuple[int, int],
     tonic: int | None,
     pauses: Sequence[tuple[int, int]],
@@ -66,7 +81,11 @@ def stretches_of(
       tonic: the pitch class of the key.
       pauses: the start and end of each fermata.
     """
-    tune, chords = take(quantised, outer_line(quantised, "top")), stated.over(found)
+    is_bass = _is_in_a_bass_part(quantised)
+    tune, basses = take(quantised, outer_line(quantised, "top")), take(quantised, is_bass)
+    melody = take(quantised, outer_line(quantised, "top") & ~is_bass)
+    stated, found = sorted(stated), sorted(found)
+    chords = progression_of(stated).over(progression_of(found))
     last_tick = max(span[1], int(quantised.end.max()))
     bars = bars_of(quantised, last_tick)
     cadences = {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}
@@ -77,16 +96,18 @@ def stretches_of(
         cuts = np.clip([*changes, held_from, *itertools.chain(*pauses), bar.end], bar.start, bar.end)
         is_upbeat = bar.number == 0
         needs_stated_chord = is_upbeat or not len(_sounding(quantised, bar.start, bar.end))
+        has_bass = len(_sounding(basses, bar.start, bar.end)) > 0
         for start, end in itertools.pairwise(np.unique(cuts.clip(*span)).tolist()):
-            tones, bass = (stated if needs_stated_chord else chords).chord_at(start)
-            if not tones or (is_upbeat and end - start < bar.beat):
+            chord = _chord_at(stated, start)
+            if not chord and not needs_stated_chord:
+                chord = _chord_at(found, start)
+            if not chord or (is_upbeat and end - start < bar.beat):
                 continue
             last = stretches[-1] if stretches else None
-            is_change = last is None or (last.end, last.tones, last.bass) != (start, tones, bass)
+            is_change = last is None or (last.end, last.chord) != (start, chord)
             is_held = is_upbeat or start >= held_from or any(begins <= start < ends for begins, ends in pauses)
-            stretches.append(
-                Stretch(start, end, bar, tones, bass, is_change, is_held, lag, _sounding(tune, start, end))
-            )
+            on_the_beats = take(melody, np.asarray(_sound_at(melody, _beats(bar, start, end)).any(0)))
+            stretches.append(Stretch(start, end, bar, chord, is_change, is_held, lag, on_the_beats, has_bass))
     return stretches
 
 
@@ -116,6 +137,36 @@ def strokes_in(stretch: Stretch, figure: Figure) -> Figure:
     if not strokes_of(strokes, RIGHT):
         strokes += chord
     return tuple(sorted(strokes))
+
+
+def _chord_at(symbols: Sequence[ChordSymbol], tick: int) -> Chord | None:
+    """Returns the chord that stands at a tick, among symbols in order of time."""
+    begun = bisect.bisect_right(symbols, tick + _LATE, key=lambda symbol: symbol.tick)
+    return parse_chord(symbols[begun - 1].text) if begun else None
+
+
+def _is_in_a_bass_part(quantised: Piece) -> Mask:
+    """Returns a mask of the notes of low parts, but for a low tune and a choir's bass, which a piano supports."""
+    parts = part_profiles(quantised)
+    is_a_choir = any(part.role in ("alto", "tenor") for part in parts)
+    highest = max((part.middle for part in parts), default=0)
+    tracks = []
+    for part in parts:
+        is_a_singer = part.role == "voice" or (is_a_choir and part.role in ("tenor", "bass"))
+        is_the_tune = part.middle == highest and part.role not in ("bass", "bass instrument")
+        if part.middle <= _HIGHEST_BASS and not is_a_singer and not is_the_tune:
+            tracks.append(part.track)
+    return np.isin(quantised.track, tracks)
+
+
+def _beats(bar: Bar, start: int, end: int) -> Ints:
+    """Returns the start of a stretch and its later beats."""
+    return np.unique(np.arange(bar.downbeat, end, bar.beat).clip(min=start))
+
+
+def _sound_at(piece: Piece, ticks: Ints) -> Mask:
+    """Returns a [tick, note] mask of the notes that sound at each tick."""
+    return (piece.start[None] <= ticks[:, None]) & (piece.end[None] > ticks[:, None])
 
 
 def _sounding(piece: Piece, start: int, end: int) -> Piece:

@@ -1,6 +1,6 @@
 """Picks one option of each voicing: near the pitches that the model drew, and with smooth moves between them.
 
-Costs are in semitones from the model's pitches. Suffixes: O options, C columns, and B and A the options before and
+Costs are those of `chord_voicings`. Suffixes: O options, C columns, and B and A the options before and
 after a move.
 """
 
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from data_pipeline.music.pieces import Ints
+from data_pipeline.requests.figures import LEFT
 from walder_jax.composing.accompaniment.voicings import Voicings
 
 # In semitones: how far the bass, a passing note in it and the top of a chord move without effort.
@@ -17,6 +18,7 @@ EASY_LEAP_OF_THE_BASS = 7
 _EASY_STEP_OF_A_PASSING_NOTE = 2
 _EASY_LEAP_OF_THE_TOP = 5
 
+_COST_PER_SEMITONE_FROM_THE_DRAW = 0.25
 _COST_PER_SEMITONE_MOVED = 0.3
 _COST_PER_SEMITONE_TOO_FAR = 4.0
 _COST_OF_A_BASS_THAT_FAILS_TO_MOVE = 20.0
@@ -45,7 +47,7 @@ def choose_voicings(sequence: Sequence[Voicings], drawn_pitches: Iterator[int]) 
         columns = drawn_columns(voicings)
         drawn_C = np.array([next(drawn_pitches) for _ in columns])
         distance_O = np.abs(voicings.options[:, columns] - drawn_C[None]).sum(axis=1)
-        costs.append(voicings.costs + distance_O)
+        costs.append(voicings.costs + _COST_PER_SEMITONE_FROM_THE_DRAW * distance_O)
     first_path = _cheapest_path(sequence, costs)
     path = _cheapest_path(sequence, _costs_that_keep_repeats_alike(sequence, first_path))
     return [voicings.options[option] for voicings, option in zip(sequence, path, strict=True)]
@@ -59,7 +61,7 @@ def _costs_that_keep_repeats_alike(sequence: Sequence[Voicings], path: Sequence[
     first_options: dict[tuple[int, bytes], int] = {}
     costs = []
     for voicings, option in zip(sequence, path, strict=True):
-        first_heard_at = voicings.start - voicings.lag
+        first_heard_at = voicings.stretch.start - voicings.stretch.lag
         first_option = first_options.setdefault((first_heard_at, voicings.options.tobytes()), option)
         cost_of_another = _COST_OF_ANOTHER_PASSING_NOTE if voicings.is_passing else np.inf
         cost_O = np.full(len(voicings.costs), cost_of_another)
@@ -84,7 +86,7 @@ def _cheapest_path(sequence: Sequence[Voicings], costs: Sequence[np.ndarray]) ->
 
 
 def _costs_of_moving(before: Voicings, after: Voicings) -> np.ndarray:
-    """Returns the cost of going from each option to each of the next voicing's, by how the bass and the top move."""
+    """Returns the cost of going from each option to each of the next voicing's, by how its voices move."""
     bass_move_BA = _semitones_between(before.options[:, 0], after.options[:, 0])
     easy_for_the_bass = _EASY_STEP_OF_A_PASSING_NOTE if before.is_passing else EASY_LEAP_OF_THE_BASS
     moved_BA = bass_move_BA
@@ -92,8 +94,8 @@ def _costs_of_moving(before: Voicings, after: Voicings) -> np.ndarray:
 
     both_are_chords = len(before.hands) > 1 and len(after.hands) > 1
     if both_are_chords:
-        top_move_BA = _semitones_between(_top_pitches(before), _top_pitches(after))
-        moved_BA = moved_BA + top_move_BA
+        top_move_BA = _semitones_between(_chords(before)[:, -1], _chords(after)[:, -1])
+        moved_BA = moved_BA + top_move_BA + _moves_to_the_nearest(_chords(before), _chords(after))
         too_far_BA += np.maximum(top_move_BA - _EASY_LEAP_OF_THE_TOP, 0)
 
     cost_BA = _COST_PER_SEMITONE_MOVED * moved_BA + _COST_PER_SEMITONE_TOO_FAR * too_far_BA
@@ -102,9 +104,16 @@ def _costs_of_moving(before: Voicings, after: Voicings) -> np.ndarray:
     return cost_BA
 
 
-def _top_pitches(voicings: Voicings) -> Ints:
-    """Returns the top of each option's chord. Any later columns hold notes that only the figure plays."""
-    return voicings.options[:, len(voicings.hands) - 1]
+def _chords(voicings: Voicings) -> Ints:
+    """Returns each option's chord, without the bass. Any later columns hold notes that only the figure plays."""
+    has_own_bass = voicings.hands[0] == LEFT and not voicings.stretch.has_bass
+    return voicings.options[:, int(has_own_bass) : len(voicings.hands)]
+
+
+def _moves_to_the_nearest(before_BC: Ints, after_AC: Ints) -> Ints:
+    """Returns the semitones from each note of either chord to the nearest of the other, in all."""
+    distance_BACC = np.abs(before_BC[:, None, :, None] - after_AC[None, :, None, :])
+    return np.asarray(distance_BACC.min(2).sum(2) + distance_BACC.min(3).sum(2))
 
 
 def _semitones_between(pitch_B: Ints, pitch_A: Ints) -> Ints:

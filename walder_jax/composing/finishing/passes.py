@@ -17,6 +17,7 @@ from data_pipeline.music.swing import with_swing_of
 from data_pipeline.requests.chord_charts import is_auto
 from data_pipeline.requests.form import Form
 from walder_jax.composing.accompaniment.draft import FigureDraft
+from walder_jax.composing.accompaniment.free_rhythm import FreeChordsDraft
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.pauses import struck_after
 from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
@@ -77,6 +78,12 @@ def _break_chords_into_figures(sample: Unfinished) -> Unfinished:
     return sample.replace(
         draft=plain, piece=plain.piece, kept=plain.kept, new=joined(figures, sample.new), accent_percents=accents
     )
+
+
+def _voice_free_chords(sample: Unfinished) -> Unfinished:
+    if not isinstance(sample.draft, FreeChordsDraft):
+        return sample
+    return sample.replace(new=sample.draft.voiced(sample.new))
 
 
 def _breathe_after_fermatas(sample: Unfinished) -> Unfinished:
@@ -181,6 +188,7 @@ def _find_chords(piece: Piece, form: Form) -> Piece:
 PASSES = (
     # The new notes, at their quantised times.
     _break_chords_into_figures,
+    _voice_free_chords,
     _breathe_after_fermatas,
     _restrike_added_lines,
     _move_to_written_times,

@@ -7,6 +7,7 @@ import numpy as np
 
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.instruments import Instrument, find_instrument
+from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.part_names import numbered, part_names
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import Mask, Piece
@@ -16,10 +17,12 @@ from data_pipeline.music.time_map import TimeMap
 from data_pipeline.requests.chord_charts import bars_of, progression_of
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.new_tracks import first_free_track, with_new_parts
+from data_pipeline.requests.patterns import BASSES, takes_a_pattern
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.accompanists import Accompanist
 from walder_jax.composing.accompaniment.draft import with_figures
-from walder_jax.composing.accompaniment.stretches import stretches_of
+from walder_jax.composing.accompaniment.free_rhythm import FreeChordsDraft
+from walder_jax.composing.accompaniment.stretches import Stretch, stretches_of
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
 from walder_jax.composing.jobs.heard_tracks import heard_only
@@ -58,6 +61,9 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     draft = dataclasses.replace(draft, all_tracks=piece)
     if accompanists:
         draft = _accompanied(draft, quantised, accompanists, wishes)
+    elif any(instrument.plays_chords for instrument in instruments):
+        players = [Accompanist(each, track, track) for track, each in free.items() if takes_a_pattern(each)]
+        draft = _with_free_chords(draft, quantised, players)
     return outline_adding(draft, wishes.density)
 
 
@@ -90,15 +96,32 @@ def _spread_out(instruments: Mapping[int, Instrument], quantised: Piece) -> dict
 
 def _accompanied(draft: Draft, quantised: Piece, accompanists: Sequence[Accompanist], wishes: Wishes) -> Draft:
     """Returns the draft with figures. Where the piece states no chords, all new parts follow those that suit it."""
-    found = progression_of(find_chord_symbols(quantised, wishes.scale))
+    found = find_chord_symbols(quantised, wishes.scale)
     begin, end = _span_of_figures(quantised, draft, wishes)
-    stretches = stretches_of(quantised, draft.chords, found, (begin, end), draft.key.tonic, draft.pauses)
+    stretches = _stretches(draft, quantised, found, (begin, end), accompanists)
     if not stretches:
         raise draft.refusal(begin, "there is no chord to play. Give `chords`, or choose full bars with notes.")
     assert draft.played is not None
-    chords = draft.chords.over(found)
+    chords = draft.chords.over(progression_of(found))
     draft = dataclasses.replace(draft, chords=chords, hinted_chords=chords, played=_widened(draft.played, end))
     return with_figures(draft, accompanists, stretches, wishes)
+
+
+def _with_free_chords(draft: Draft, quantised: Piece, players: Sequence[Accompanist]) -> Draft:
+    """Returns the draft in which these players voice the piece's chord symbols, if it has any."""
+    if not (stretches := _stretches(draft, quantised, (), draft.span, players)):
+        return draft
+    return FreeChordsDraft(**vars(draft), players=tuple(players), stretches=tuple(stretches))
+
+
+def _stretches(
+    draft: Draft, quantised: Piece, found: Sequence[ChordSymbol], span: tuple[int, int], band: Sequence[Accompanist]
+) -> list[Stretch]:
+    stated = draft.piece.arrangement.chord_symbols
+    stretches = stretches_of(quantised, stated, found, span, draft.key.tonic, draft.pauses)
+    if any(member.instrument.name in BASSES for member in band):
+        return [stretch._replace(has_bass=True) for stretch in stretches]
+    return stretches
 
 
 def _span_of_figures(quantised: Piece, draft: Draft, wishes: Wishes) -> tuple[int, int]:

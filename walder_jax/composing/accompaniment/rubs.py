@@ -1,0 +1,56 @@
+"""Makes the notes of a chord give way to a tune that is a semitone or a minor ninth from them on a beat."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_pipeline.music.progressions import classes_of, has_class
+from data_pipeline.requests.figures import Stroke
+from walder_jax.composing.accompaniment.chord_voicings import needed_classes, rubs
+from walder_jax.composing.accompaniment.stretches import Stretch
+
+# A stroke and its pitch.
+Note = tuple[Stroke, int]
+
+
+def giving_way(notes: Sequence[Note], stretch: Stretch) -> list[Note]:
+    """Returns the notes of a stretch, each released when the tune would rub against it, or not struck at all.
+
+    A broken chord takes another of its notes, so that it keeps its rhythm. The bass is always played. So is a needed
+    tone that would never be heard: once the tune has moved on, or else against it.
+    """
+    bass = None if stretch.has_bass else min(pitch for _, pitch in notes)
+    played, left_out = [], []
+    for stroke, pitch in notes:
+        clear = _clear_part(stroke, pitch, stretch)
+        if pitch == bass:
+            played.append((stroke, pitch))
+        elif clear and clear.start == stroke.start:
+            played.append((clear, pitch))
+        else:
+            left_out.append((stroke, pitch))
+
+    lost = needed_classes(stretch.chord) & ~classes_of([pitch for _, pitch in played])
+    late = [(_clear_part(stroke, pitch, stretch), pitch) for stroke, pitch in left_out if has_class(lost, pitch)]
+    played += [(clear, pitch) for clear, pitch in late if clear]
+    lost &= ~classes_of([pitch for _, pitch in played])
+    played += [(stroke, pitch) for stroke, pitch in left_out if has_class(lost, pitch)]
+
+    for stroke, pitch in left_out:
+        if not any((other.start, other.hand) == (stroke.start, stroke.hand) for other, _ in played):
+            others = sorted({other for _, other in notes if other != bass})
+            clear_ones = [other for other in others if _clear_part(stroke, other, stretch) == stroke]
+            if clear_ones:
+                played.append((stroke, min(clear_ones, key=lambda other: abs(other - pitch))))
+    return played
+
+
+def _clear_part(stroke: Stroke, pitch: int, stretch: Stretch) -> Stroke | None:
+    """Returns the first part of a stroke in which its pitch does not rub against the tune, if there is one."""
+    tune, start = stretch.tune, stroke.start
+    rubbing = rubs(tune.pitch, np.array(pitch)) & (tune.start < stroke.end)
+    for begins, ends in sorted(zip(tune.start[rubbing].tolist(), tune.end[rubbing].tolist(), strict=True)):
+        if begins > start:
+            return stroke._replace(start=start, end=begins)
+        start = max(start, ends)
+    return stroke._replace(start=start) if start < stroke.end else None
