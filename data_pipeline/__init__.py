@@ -1,5 +1,6 @@
 """Files to pieces, pieces to columns and padded batches, and pieces back to files. It imports no JAX."""
 
+from data_pipeline.checking.harmony_check import Fault, HarmonyCheck, check_harmony
 from data_pipeline.datasets.loading import BENCHMARKS, load_dataset, load_datasets
 from data_pipeline.datasets.pooling import pool
 from data_pipeline.datasets.provenance import Provenance
@@ -46,7 +47,9 @@ __all__ = [
     "ConstraintError",
     "DataError",
     "Dataset",
+    "Fault",
     "Form",
+    "HarmonyCheck",
     "Part",
     "Piece",
     "Provenance",
@@ -58,6 +61,7 @@ __all__ = [
     "Wishes",
     "add_voices",
     "allowed_tokens",
+    "check_harmony",
     "compare",
     "constrain",
     "from_tokens",

@@ -146,7 +146,7 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
 
     @app.get("/api/versions/<its_id>/view")
     def view(its_id: str) -> Any:
-        return session.view(its_id, "surprise" in flask.request.args)
+        return session.view(its_id, "surprise" in flask.request.args, "faults" in flask.request.args)
 
     @app.get(f"/api/versions/<its_id>/download.<any({','.join(_WRITERS)}):suffix>")
     def download(its_id: str, suffix: str) -> Any:

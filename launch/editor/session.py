@@ -86,14 +86,14 @@ class Session(Editing):
                 "isWarming": not all(job.is_over for job in self._warm_ups),
             }
 
-    def view(self, its_id: str, with_surprise: bool) -> dict[str, Any]:
+    def view(self, its_id: str, with_surprise: bool, with_faults: bool = False) -> dict[str, Any]:
         """Returns the roll, notes, bars and parts of a version or take, as the page draws them."""
         with self._lock:
             version, piece = self._library.find(its_id), self.piece(its_id)
             before = self._library.files.read(version.before) if version.before else None
         model, params, _ = self._saved
         log_likelihoods = -note_surprise(model, params, piece) if with_surprise and len(piece) else None
-        return editor_view(piece, before, log_likelihoods, dict(version.empty_parts))
+        return editor_view(piece, before, log_likelihoods, dict(version.empty_parts), with_faults)
 
     def compose(self, label: str, settings: object, takes: int) -> str:
         """Starts a job that draws whole pieces. They are the takes of a new work, which is returned."""

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from data_pipeline.checking.harmony_check import check_harmony
 from data_pipeline.encoding.quantised_view import quantised_view
+from data_pipeline.errors import DataError
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.general_midi import PIANO, PROGRAM_NAMES
 from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.part_names import numbered, part_names, players
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, main_tempo, tempo_map
 from data_pipeline.render.notation.pulse import on_its_pulse
@@ -59,6 +61,7 @@ def editor_view(
     before: Piece | None,
     log_likelihoods: NDArray[np.float64] | None,
     empty_parts: Mapping[int, str] | None = None,
+    with_faults: bool = False,
 ) -> dict[str, Any]:
     """Returns the roll, notes, bars and parts that the page draws.
 
@@ -69,14 +72,19 @@ def editor_view(
       before: an earlier version. Notes that it lacks are marked as new.
       log_likelihoods: one for each note, to mark how surprising it is.
       empty_parts: the names of tracks that are listed though they have no notes.
+      with_faults: also checks the harmony, and marks the notes of each fault.
     """
     names = listed_parts(piece, empty_parts or {})
     labels = _labels(piece, names)
     colours = {track: f"colour-{rank % _COLOURS}" for rank, track in enumerate(names)}
     is_new = np.zeros(len(piece), bool) if before is None else new_notes(piece, before)
     surprise = np.zeros(len(piece)) if log_likelihoods is None else -log_likelihoods
-    facts = zip(piece.track.tolist(), is_new, np.searchsorted(_SURPRISE_LEVELS, surprise), strict=True)
-    kinds = [f"track-{t} {colours[t]} {'new' if new else 'kept'} surprise-{level}" for t, new, level in facts]
+    check, is_faulty = _check(piece) if with_faults else (None, np.zeros(len(piece), bool))
+    facts = zip(piece.track.tolist(), is_new, np.searchsorted(_SURPRISE_LEVELS, surprise), is_faulty, strict=True)
+    kinds = [
+        f"track-{track} {colours[track]} {'new' if new else 'kept'} surprise-{level}{' faulty' if faulty else ''}"
+        for track, new, level, faulty in facts
+    ]
     # These are the bars that `Wishes` counts.
     quantised = quantised_view(piece, keeps_bars=True) if len(piece) else piece
     bars = bars_of(quantised, int(quantised.end.max(initial=1)))
@@ -122,7 +130,25 @@ def editor_view(
         "chords": _texts(piece.arrangement.chord_symbols),
         "sections": _texts(piece.arrangement.markers),
         "patterns": [name for name in PATTERN_FILES if find_pattern(name).figures(metre)],
+        "check": check,
     }
+
+
+def _check(piece: Piece) -> tuple[dict[str, Any], Mask]:
+    """Returns the page's list of faults, and a mask of their notes. A piece without voices gets the reason instead."""
+    is_faulty = np.zeros(len(piece), bool)
+    try:
+        # If the piece's own score cannot be used, the page has said so with the engraving.
+        check = check_harmony(piece, notify=lambda _: None)
+    except DataError as error:
+        return {"summary": str(error), "faults": []}, is_faulty
+    is_faulty[[note for fault in check.faults for note in fault.notes]] = True
+    faults = [
+        {"beat": fault.beat, "text": fault.text, "advice": fault.advice, "note": fault.notes[0]}
+        for fault in check.faults
+        if fault.notes
+    ]
+    return {"summary": check.summary, "faults": faults}, is_faulty
 
 
 def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:

@@ -171,3 +171,20 @@ def test_a_long_score_opens_at_its_selected_bars_and_engraves_others_when_they_a
     expect(page.locator("#picked")).to_contain_text("C♯3 · Melody · bar 250")
     page.locator("#score").evaluate("(score) => score.scrollTo(0, 0)")
     expect(page.locator('#score .measure[data-n="1"]')).to_be_in_viewport()
+
+
+def test_a_fault_is_listed_and_coloured_until_it_is_mended(editor):
+    page = editor.page
+    editor.open("X:1\nM:4/4\nL:1/4\nK:C\nV:1 name=Alto\nE4|G A B2|]\nV:2 name=Tenor\nC4|C D G,2|]\n")
+    press(page, "Check harmony")
+    expect(page.locator("#faults li")).to_have_text(
+        ["Bar 2, beat 2: parallel fifths between Alto (G4 to A4) and Tenor (C4 to D4)."]
+    )
+    expect(page.locator("#roll .faulty")).to_have_count(2)
+    page.locator("#faults button").click()
+    expect(page.locator("#picked")).to_contain_text("A4 · Alto")
+    editor.type("Delete")
+    expect(page.locator("#faults p")).to_contain_text("No faults")
+    expect(page.locator("#roll .faulty")).to_have_count(0)
+    press(page, "Check harmony")
+    expect(page.locator("#faults")).to_be_hidden()

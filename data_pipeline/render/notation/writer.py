@@ -64,11 +64,16 @@ def write_musicxml(
       notify: is told if the source score cannot take the changes, so that a plain one is written. By default, that
         is a Python warning.
     """
-    _require_writable(piece)
-    own = _own_score(piece, notify or warnings.warn, lambda: patched_score(Changes(piece, kept)))
+    require_writable(piece)
+    own = own_score(piece, kept, notify)
     root = plain_score(piece, kept) if own is None else own
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True))
+
+
+def own_score(piece: Piece, kept: Mask | None, notify: Notify | None) -> ElementTree.Element | None:
+    """Returns the piece's own score with its changes, or None. The arguments are those of `write_musicxml`."""
+    return _own_score(piece, notify or warnings.warn, lambda: patched_score(Changes(piece, kept)))
 
 
 def engrave(musicxml: str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
@@ -81,7 +86,7 @@ class PlayedScore:
     """A piece's score with its repeats written out. What all its bars need is worked out once."""
 
     def __init__(self, piece: Piece) -> None:
-        _require_writable(piece)
+        require_writable(piece)
         self._piece = piece
 
     def pages(
@@ -114,7 +119,8 @@ class PlayedScore:
         return plain_score(self._piece, with_ids=True)
 
 
-def _require_writable(piece: Piece) -> None:
+def require_writable(piece: Piece) -> None:
+    """Raises DataError for a piece with no notes, or with too many bars for a score."""
     if not len(piece):
         raise DataError(f"{piece.name} has no notes to write as a score.")
     bars, _ = count_bars_and_beats(piece, last_tick(piece))

@@ -15,6 +15,7 @@ import {
   writtenPart,
 } from "./choice.js";
 import { $, element, get, say } from "./common.js";
+import * as faults from "./faults.js";
 import { state } from "./requests.js";
 import * as roll from "./roll.js";
 import * as score from "./score.js";
@@ -53,17 +54,19 @@ export async function show(wanted = version) {
     return fallback();
   };
   const plain = () => viewOf(wanted);
-  const surprising = () => cached(`versions/${wanted.id}/view?surprise`).catch(instead(plain));
+  const colouring = $("colouring").value;
+  const marked = () => cached(`versions/${wanted.id}/view?${colouring}`).catch(instead(plain));
   $("desk").ariaBusy = true;
-  const next = await ($("colouring").value === "surprise" ? surprising() : plain()).catch((error) => {
+  const next = await (["surprise", "faults"].includes(colouring) ? marked() : plain()).catch((error) => {
     $("desk").ariaBusy = false;
     throw error;
   });
   if (mine !== turn) return;
   const isOther = next !== view;
-  $("desk").className = `by-${$("colouring").value}`;
+  $("desk").className = `by-${colouring}`;
   if (work !== choice.work) player.stop();
   setMusic(work, wanted, next);
+  faults.list(view);
   // An empty page has no score, and its first note must not bring one up.
   if (!view.notes.length) display("roll").checked = true;
   if (isPlaying && isOther) play();
@@ -149,6 +152,7 @@ export function switchDisplay() {
 export function start(onRemovePart) {
   onRemove = onRemovePart;
   onChoice(mark);
+  faults.start();
   score.fitLyrics();
   score.listen({
     onPick: pick,

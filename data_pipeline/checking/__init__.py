@@ -1,0 +1,1 @@
+"""Checking a pupil's harmony: telling the voices apart, finding their faults, and marking those on the score."""
