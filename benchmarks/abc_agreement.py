@@ -37,7 +37,7 @@ flags.DEFINE_bool(
 )
 
 # abc2midi counts 480 ticks a quarter, starts each note one of them late, and rounds tuplets down.
-_TOLERANCE = 3 * TICKS_PER_QUARTER // 480
+TOLERANCE = 3 * TICKS_PER_QUARTER // 480
 
 
 def tunes_in(folder: Path) -> list[tuple[str, str]]:
@@ -59,17 +59,23 @@ def plain(tune: str) -> str:
         return found["kept"] or ""
 
     kept = r'^[A-QS-Za-z%][:%].*|"[^"\n]*"|\[[A-Za-z]:[^\]\n]*\]|![^!\s]*!'
-    return re.sub(rf"(?m)^R:.*\n|!(?:trill|roll|breath)!|(?P<kept>{kept})|[.~TMPR]", undecorated, tune)
+    return re.sub(rf"(?m)^R:.*\n|!(?:trill|roll|breath|arpeggio)!|(?P<kept>{kept})|[.~TMPR]", undecorated, tune)
+
+
+def abc2midi(tune: str, *options: str) -> bytes:
+    """The MIDI file that abc2midi writes without fermatas and grace notes. It is empty if the tune is refused."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "tune.abc"), Path(folder, "tune.mid")
+        source.write_text(tune, "utf-8")
+        command = ["abc2midi", str(source), "-NFER", "-NGRA", *options, "-o", str(output)]
+        subprocess.run(command, capture_output=True, timeout=60, check=False)
+        return output.read_bytes() if output.exists() else b""
 
 
 def played_by_abc2midi(tune: str) -> Contents:
-    """The cleaned notes of the MIDI file that abc2midi writes."""
-    with tempfile.TemporaryDirectory() as folder:
-        source, output = Path(folder, "tune.abc"), Path(folder, "tune.mid")
-        source.write_text(re.sub(r"(?m)^X:.*", r"\g<0>\n%%MIDI chordattack 0", tune), "utf-8")
-        command = ["abc2midi", str(source), "-NFER", "-NGRA", "-NGUI", "-o", str(output)]
-        subprocess.run(command, capture_output=True, timeout=60, check=False)
-        return midi.read(output.read_bytes()) if output.exists() else Contents(())
+    """The cleaned notes that abc2midi plays, without an accompaniment and with each chord struck at once."""
+    data = abc2midi(re.sub(r"(?m)^X:.*", r"\g<0>\n%%MIDI chordattack 0", tune), "-NGUI")
+    return midi.read(data) if data else Contents(())
 
 
 def difference(ours: Piece, theirs: Piece) -> str | None:
@@ -77,7 +83,7 @@ def difference(ours: Piece, theirs: Piece) -> str | None:
     unmatched = []
     for owner, piece, other in (("ours", ours, theirs), ("abc2midi's", theirs, ours)):
         for track, pitch, start, end in zip(piece.track, piece.pitch, piece.start, piece.end, strict=True):
-            is_near = np.maximum(abs(other.start - start), abs(other.end - end)) <= _TOLERANCE
+            is_near = np.maximum(abs(other.start - start), abs(other.end - end)) <= TOLERANCE
             if not (is_near & (other.track == track) & (other.pitch == pitch)).any():
                 unmatched.append((start, owner, track, pitch, end))
     if not unmatched:

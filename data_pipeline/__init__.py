@@ -26,6 +26,7 @@ from data_pipeline.music.grid import to_matrix, to_piece, to_roll
 from data_pipeline.music.note_table import to_table
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
 from data_pipeline.music.scales import range_pitches, scale_pitches
+from data_pipeline.render.notation.writer import write_abc
 from data_pipeline.requests.added_voices import add_voices
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.form import Form
@@ -85,5 +86,6 @@ __all__ = [
     "to_tokens",
     "transpose",
     "transpose_piece",
+    "write_abc",
     "write_midi",
 ]

@@ -1,4 +1,4 @@
-"""One sample as files: MIDI, and on request audio, a picture and a score."""
+"""One sample as files: MIDI, and on request audio, a picture and scores."""
 
 import dataclasses
 from collections.abc import Callable, Collection
@@ -13,10 +13,10 @@ from data_pipeline.formats import write_midi
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.audio import find_soundfont, write_wav
-from data_pipeline.render.notation.writer import engrave, write_musicxml
+from data_pipeline.render.notation.writer import engrave, write_abc, write_musicxml
 from data_pipeline.render.plots.piano_roll import write_piano_roll
 
-FORMATS = ("mid", "wav", "png", "musicxml")
+FORMATS = ("mid", "wav", "png", "musicxml", "abc")
 SUFFIXES = (*FORMATS, "svg")
 
 
@@ -54,6 +54,7 @@ def write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> l
     writers: dict[str, Callable[[], None]] = {
         "png": lambda: write_piano_roll(take.piece, paths["png"], kept=take.kept, title=take.stem),
         "musicxml": lambda: write_musicxml(take.piece, paths["musicxml"], take.kept, warn),
+        "abc": lambda: write_abc(take.piece, paths["abc"], take.kept, warn),
         "svg": lambda: engrave(paths["musicxml"], paths["svg"]),
     }
     write_midi(with_key_signatures(take.piece, take.kept), paths["mid"])
@@ -69,7 +70,7 @@ def write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> l
     # The synthesiser is another process, so it can play while the rest is drawn.
     with ThreadPoolExecutor(1) as pool:
         playing = pool.submit(write_wav, take.piece, paths["wav"]) if "wav" in suffixes else None
-        for suffix in ("png", "musicxml"):
+        for suffix in ("png", "musicxml", "abc"):
             if suffix in suffixes:
                 attempt(suffix, writers[suffix])
         if "musicxml" in written:

@@ -24,7 +24,7 @@ from data_pipeline.music.instruments import INSTRUMENTS, SOLOISTS
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.render.audio import write_wav
-from data_pipeline.render.notation.writer import MAX_BARS, PlayedScore, write_musicxml
+from data_pipeline.render.notation.writer import MAX_BARS, PlayedScore, write_abc, write_musicxml
 from data_pipeline.render.pages.player_sounds import player_sounds
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
@@ -47,6 +47,7 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _WRITERS: dict[str, Callable[[Piece, Path, Notify], None]] = {
     "mid": lambda piece, path, _: write_midi(with_key_signatures(piece), path),
     "musicxml": lambda piece, path, notify: write_musicxml(piece, path, notify=notify),
+    "abc": lambda piece, path, notify: write_abc(piece, path, notify=notify),
     "wav": lambda piece, path, _: write_wav(piece, path),
 }
 _HEADERS = {

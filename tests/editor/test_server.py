@@ -330,6 +330,7 @@ def test_downloads_hold_the_piece_and_the_view_its_surprise(page, tmp_path, monk
     assert [message.note for message in messages if message.type == "note_on"] == TUNE.pitch.tolist()
     (tmp_path / "a.musicxml").write_bytes(page.get(f"{path}/download.musicxml").data)
     assert read_piece(tmp_path / "a.musicxml").pitch.tolist() == TUNE.pitch.tolist()
+    assert read_piece(page.get(f"{path}/download.abc").data).pitch.tolist() == TUNE.pitch.tolist()
     assert page.get(f"{path}/download.wav").data[8:12] == b"WAVE"
     surprises = [note["surprise"] for note in page.get(f"{path}/view?surprise").json["notes"]]
     expected = steps.wj.score(*tiny_model("paper", "notes"), [TUNE]).by_piece[0]

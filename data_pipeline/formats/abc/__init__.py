@@ -11,7 +11,7 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats.abc.score import tune_score
 from data_pipeline.formats.abc.text import Line, split_tunes, unescape
-from data_pipeline.formats.abc.tune import Tune
+from data_pipeline.formats.abc.tune import Tune, joined
 from data_pipeline.formats.abc.voice import SLASHES
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.score.performing import perform
@@ -71,6 +71,12 @@ def written_tune(data: bytes, name: str) -> WrittenScore:
     """Returns the written score of the tune to whose piece `read` gives this name."""
     book = split_tunes(data)
     return tune_score(Tune(book.tunes[_names(book.tunes).index(name)], Tune(book.header)))
+
+
+def tune_lines(data: bytes, name: str) -> list[Line]:
+    """Returns the lines of the tune to whose piece `read` gives this name."""
+    tunes = split_tunes(data).tunes
+    return list(joined(tunes[_names(tunes).index(name)]))
 
 
 def _symbols(score: WrittenScore) -> int:

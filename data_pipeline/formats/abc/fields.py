@@ -13,9 +13,9 @@ from data_pipeline.music.line_of_fifths import SHARP
 ACCIDENTALS = {"^^": 2, "^": 1, "=": 0, "_": -1, "__": -2}
 _TONIC_SIGNS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
 # How many sharps each mode has beside the major scale on the same tonic.
-_MODES = {"major": 0, "ionian": 0, "lydian": 1, "mixolydian": -1, "dorian": -2}
-_MODES |= {"minor": -3, "aeolian": -3, "phrygian": -4, "locrian": -5}
-_KEY = re.compile(rf"([A-G])([#b♯♭]?)(?:\s*((?i:(?:{'|'.join(mode[:3] for mode in _MODES)})[a-z]*|m\b(?!=))))?")
+MODES = {"major": 0, "ionian": 0, "lydian": 1, "mixolydian": -1, "dorian": -2}
+MODES |= {"minor": -3, "aeolian": -3, "phrygian": -4, "locrian": -5}
+_KEY = re.compile(rf"([A-G])([#b♯♭]?)(?:\s*((?i:(?:{'|'.join(mode[:3] for mode in MODES)})[a-z]*|m\b(?!=))))?")
 _KEY_ACCIDENTAL = re.compile(r"(\^\^?|__?|=)([A-Ga-g])")
 _PROPERTY = re.compile(r'([A-Za-z]{2,20}|[mt]) ?= ?("[^"]*"|\S*)|(\S+)')
 _CLEFS = {"treble": ("G", 2), "bass": ("F", 4), "baritone": ("F", 3), "alto": ("C", 3), "tenor": ("C", 4)}
@@ -36,9 +36,9 @@ def parse_key(text: str, current: WrittenKey) -> tuple[WrittenKey, str]:
     elif found := _KEY.match(text):
         tonic, sign, written = found.groups("")
         abbreviation = "min" if written in ("m", "M") else written[:3].lower()
-        mode = next(mode for mode in _MODES if mode.startswith(abbreviation))
+        mode = next(mode for mode in MODES if mode.startswith(abbreviation))
         sharps = NATURALS[tonic] + SHARP * _TONIC_SIGNS[sign]
-        key = signature(sharps + _MODES[mode], mode)
+        key = signature(sharps + MODES[mode], mode)
     rest = text[found.end() :] if found else text
     is_known = re.match(r"$|[\s^_=]" if found else r"[\^_=]|[a-z]+ ?=", rest) or _CLEF.match(rest)
     if not is_known:

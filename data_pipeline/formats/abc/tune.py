@@ -66,7 +66,7 @@ class Tune:
         self._sections: set[str] = set()
         self._new_section = False
         self._section_start = 0
-        for line in _joined(lines):
+        for line in joined(lines):
             try:
                 self._read_line(line)
             except DataError as error:
@@ -304,7 +304,7 @@ def _mark_staff(voice: AbcVoice) -> None:
         voice.mark("clef", voice.settings.clef)
 
 
-def _joined(lines: Sequence[Line]) -> Iterable[Line]:
+def joined(lines: Sequence[Line]) -> Iterable[Line]:
     """Yields the lines, with each +: joined to its field, and the halves of a chord that a line break cut."""
     groups: list[list[Line]] = []
     for line in lines:

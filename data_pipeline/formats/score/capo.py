@@ -10,7 +10,7 @@ from data_pipeline.music.chord_symbols import Chord, parse_chord
 from data_pipeline.music.line_of_fifths import ENHARMONIC, SHARP, place_of
 
 _NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi")
-_CAPO = re.compile(
+CAPO = re.compile(
     r"(?<!da )\b[ck]apo(?:dast[a-z]*)?\W{0,3}(?:(?:on|at|the|fret|bund)\W{1,2}){0,3}(\d\d?|[ivx]{1,4}\b)", re.IGNORECASE
 )
 
@@ -20,7 +20,7 @@ def follow_capo(score: WrittenScore, texts: Iterable[str]) -> None:
 
     The notes may be written in the key of the shapes too, or the symbols at the pitch that sounds.
     """
-    frets = (found[1].lower() for text in texts if (found := _CAPO.search(text)))
+    frets = (found[1].lower() for text in texts if (found := CAPO.search(text)))
     fret = next((int(fret) if fret.isdigit() else _numeral(fret) for fret in frets), 0)
     if not fret or not score.parts:
         return

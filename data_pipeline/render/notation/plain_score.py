@@ -75,13 +75,13 @@ def plain_score(piece: Piece, kept: Mask | None = None, with_ids: bool = False) 
     transcriber = _Transcriber(piece, layout, keys, drum_track, with_ids)
     parts = [transcriber.part(number) for number in range(len(layout.parts))]
     signs = list(_signs(layout.bars, keys, folded))
-    root = build_tree(WrittenScore(parts, signs, Credits(_title(piece.name))), is_new=True)
+    root = build_tree(WrittenScore(parts, signs, Credits(title_of(piece.name))), is_new=True)
     for part in root.findall("part"):
         mark_melismas(part)
     return root
 
 
-def _title(name: str) -> str:
+def title_of(name: str) -> str:
     """Returns a piece's name without the suffix of its file."""
     suffix = re.search(r"\.\w+$", name)
     if suffix and suffix[0].lower() in READERS:

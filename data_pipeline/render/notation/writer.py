@@ -1,4 +1,4 @@
-"""Staff notation: MusicXML files, and their engraving through verovio."""
+"""Staff notation: MusicXML and ABC files, and their engraving through verovio."""
 
 import contextlib
 import functools
@@ -15,7 +15,10 @@ from xml.etree import ElementTree
 from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
+from data_pipeline.formats.abc.writer import tune_text
 from data_pipeline.formats.musicxml.builder.elements import remove
+from data_pipeline.formats.musicxml.printed import printed_score
+from data_pipeline.formats.source_score import abc_lines
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.render.notation import engraver
@@ -23,7 +26,7 @@ from data_pipeline.render.notation.excerpts import excerpt
 from data_pipeline.render.notation.markings import last_tick
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.score import patched_bars, patched_score
-from data_pipeline.render.notation.plain_score import plain_score
+from data_pipeline.render.notation.plain_score import plain_score, title_of
 
 MAX_BARS = 5000
 
@@ -64,11 +67,18 @@ def write_musicxml(
       notify: is told if the source score cannot take the changes, so that a plain one is written. By default, that
         is a Python warning.
     """
-    require_writable(piece)
-    own = own_score(piece, kept, notify)
-    root = plain_score(piece, kept) if own is None else own
+    root = _score_of(piece, kept, notify)
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True))
+
+
+def write_abc(
+    piece: Piece, path: str | os.PathLike[str], kept: Mask | None = None, notify: Notify | None = None
+) -> None:
+    """Writes the score of `write_musicxml` as an ABC tune, with its chords, words, repeats and voices."""
+    score = printed_score(_score_of(piece, kept, notify))
+    score.credits.title = score.credits.title or title_of(piece.name)
+    write_atomically(path, tune_text(score, abc_lines(piece.source_score)).encode())
 
 
 def own_score(piece: Piece, kept: Mask | None, notify: Notify | None) -> ElementTree.Element | None:
@@ -117,6 +127,13 @@ class PlayedScore:
     @functools.cached_property
     def _plain(self) -> ElementTree.Element:
         return plain_score(self._piece, with_ids=True)
+
+
+def _score_of(piece: Piece, kept: Mask | None, notify: Notify | None) -> ElementTree.Element:
+    """Returns the piece's own score with its changes, or else a plain one."""
+    require_writable(piece)
+    own = own_score(piece, kept, notify)
+    return plain_score(piece, kept) if own is None else own
 
 
 def require_writable(piece: Piece) -> None:

@@ -30,7 +30,7 @@ from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.sound_extra import plain_tone_advice
 from data_pipeline.render.take_files import Take, suffixes_of, write_take
 
-_LABELS = {"mid": "MIDI", "wav": "WAV", "png": "PNG", "musicxml": "MusicXML", "svg": "SVG"}
+_LABELS = {"mid": "MIDI", "wav": "WAV", "png": "PNG", "musicxml": "MusicXML", "abc": "ABC", "svg": "SVG"}
 _INTRODUCTION = (
     '<p>Notes are <b class="new">new</b> or <b class="kept">kept</b>. Grey lines mark each bar and each C. '
     "Click a picture to play from there. Log-likelihoods are in nats, and higher is likelier.</p>"

@@ -45,7 +45,7 @@ def plain_tone(monkeypatch):
 def test_every_format_is_written_and_linked(tmp_path):
     folder = tmp_path / "new"
     page = Page(write_gallery([TAKE], FORMATS, folder))
-    names = {f"{TAKE.stem}.{suffix}" for suffix in ("mid", "wav", "png", "musicxml", "svg")}
+    names = {f"{TAKE.stem}.{suffix}" for suffix in ("mid", "wav", "png", "musicxml", "abc", "svg")}
     assert {path.name for path in folder.iterdir()} == names | {"index.html"}
     links = [urllib.parse.urlsplit(url) for url in page.values("href", "src") if url != "data:,"]
     assert {urllib.parse.unquote(link.path) for link in links} == names
@@ -86,7 +86,8 @@ def test_a_silent_sample_goes_without_a_score_and_says_so(tmp_path):
     messages = []
     write_gallery([Take("rest", Piece.from_notes([], [], []))], FORMATS, tmp_path, messages.append)
     assert {path.suffix for path in tmp_path.iterdir()} == {".mid", ".wav", ".png", ".html"}
-    assert "rest.musicxml was not written" in messages[-1]
+    assert "rest.musicxml was not written" in messages[-2]
+    assert "rest.abc was not written" in messages[-1]
 
 
 def test_an_unknown_format_is_refused(tmp_path):
