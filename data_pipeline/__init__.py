@@ -30,6 +30,7 @@ from data_pipeline.render.notation.writer import write_abc
 from data_pipeline.requests.added_voices import add_voices
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.upbeats import find_upbeat, with_upbeat
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
 from data_pipeline.transposing.pieces import move_by_octaves, transpose_piece
 
@@ -65,6 +66,7 @@ __all__ = [
     "check_harmony",
     "compare",
     "constrain",
+    "find_upbeat",
     "from_tokens",
     "load_dataset",
     "load_datasets",
@@ -86,6 +88,7 @@ __all__ = [
     "to_tokens",
     "transpose",
     "transpose_piece",
+    "with_upbeat",
     "write_abc",
     "write_midi",
 ]

@@ -17,6 +17,7 @@ from data_pipeline.music.pieces import Music, Piece, Task
 from data_pipeline.render.sample_folder import SampleFolder
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.patterns import pattern_files
+from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.transposing.pieces import describe_move, transpose_piece
 from launch.common import cli, inputs, progress, runtime, sampling_flags
 from launch.common.own_models import load_checkpoint
@@ -56,7 +57,7 @@ def _add_transposed(folder: SampleFolder) -> None:
     # A flag that does not suit a source is refused here too.
     sampling_flags.wishes_from(FLAGS)
     sources = _sources("parts")
-    for source, piece in zip(sources, _transposed(sources), strict=True):
+    for source, piece in zip(sources, with_upbeats(_transposed(sources), FLAGS.upbeat, _warn), strict=True):
         folder.add((piece, source, np.ones(len(piece), bool), None))
 
 

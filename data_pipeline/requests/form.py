@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -26,11 +25,10 @@ from data_pipeline.requests.chord_charts import (
 )
 from data_pipeline.requests.sections import Section, bars_in, is_free, sections_of
 from data_pipeline.requests.typed_charts import parse_chart
+from data_pipeline.requests.upbeats import opening_metres, upbeat_ticks, with_upbeat
 from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
 
 TEMPOS = (10, 400)
-# In thirty-second notes, so that 0.33 of a dotted beat is an eighth.
-_ROUNDING_OF_AN_UPBEAT = 0.2
 _TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
 
 
@@ -101,6 +99,7 @@ class Form:
         require_workable_length(piece)
         if fault := beyond_limits(piece):
             raise WalderError(f"{piece.name} {fault}.")
+        piece = with_upbeat(piece)
         quantised = quantised_view(piece, keeps_bars=bool(piece.arrangement.time_signatures))
         own = like.timing_of(piece, quantised)
         own["tempo"] = float(np.clip(own["tempo"], *TEMPOS))
@@ -166,14 +165,4 @@ class Form:
         if not (metre := _TIME_SIGNATURE.fullmatch(self.time_signature)):
             raise WalderError(f'Unknown time signature "{self.time_signature}". Give one such as 4/4, 3/4 or 6/8.')
         bar = Bar(0, 0, 1, (int(metre[1]), int(metre[2])))
-        exact_steps = self.upbeat * bar.beat / like.THIRTY_SECOND
-        is_within_a_bar = 0 <= exact_steps < bar.full_length / like.THIRTY_SECOND - 0.5
-        if not is_within_a_bar or abs(exact_steps - round(exact_steps)) > _ROUNDING_OF_AN_UPBEAT:
-            raise WalderError(
-                f"`upbeat` cannot be {self.upbeat}. Give less than the {bar.full_length // bar.beat} beats of a bar, "
-                "in whole thirty-second notes."
-            )
-        steps = round(exact_steps)
-        if not steps:
-            return ((0, *bar.metre),)
-        return (0, *Fraction(steps, 32).as_integer_ratio()), (steps * like.THIRTY_SECOND, *bar.metre)
+        return opening_metres(upbeat_ticks(self.upbeat, bar), bar)

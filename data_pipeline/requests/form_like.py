@@ -11,10 +11,9 @@ from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
 from data_pipeline.music.timing import seconds
 from data_pipeline.requests.chord_charts import bars_of
+from data_pipeline.requests.upbeats import THIRTY_SECOND
 from data_pipeline.requests.wishes import MAX_BARS
 
-# An upbeat is a whole number of these.
-THIRTY_SECOND = TICKS_PER_QUARTER // 8
 # In semitones beyond the range that a part had, since the new piece may be in another key.
 _MORE_RANGE = 3
 

@@ -1,6 +1,7 @@
 """A user's wishes, reduced to data: for each note, the set of pitches that it may take."""
 
 import dataclasses
+import numbers
 import os
 import re
 from collections.abc import Sequence
@@ -34,6 +35,7 @@ _FOR_ANY_MODEL = (
     "scale",
     "pitch_range",
     "keep_notes",
+    "upbeat",
 )
 
 
@@ -50,6 +52,8 @@ class Wishes:
         Only a parts model can choose a rhythm, so a notes model takes "free" for "notes".
       scale, pitch_range: such as "D minor" and "48:84". Kept notes are exempt.
       keep_notes: single notes that stay as they are, each as (track, start in ticks, pitch).
+      upbeat: the beats from the first note to the first barline, or 0 for none. By default the source's own, or one
+        that it does not mark and that its notes make plain. See `with_upbeat`.
 
     These need a parts model:
       add_parts: names of parts to add above or below, such as ("flute", "cello").
@@ -86,6 +90,7 @@ class Wishes:
     density: float | None = None
     pattern: str | os.PathLike[str] | None = None
     from_tracks: Sequence[int] = ()
+    upbeat: float | None = None
 
     def __post_init__(self) -> None:
         if self.keep:
@@ -118,6 +123,8 @@ class Wishes:
             raise WalderError(f"`extend_bars` cannot be {self.extend_bars}. Give a whole number up to {MAX_BARS}.")
         if self.closeness is not None and not 0 <= self.closeness <= 1:
             raise WalderError(f"`closeness` cannot be {self.closeness}. Give a number from 0 to 1.")
+        if self.upbeat is not None and not (isinstance(self.upbeat, numbers.Real) and self.upbeat >= 0):
+            raise WalderError(f"`upbeat` cannot be {self.upbeat}. Give a number of beats, or 0 for none.")
         require_density(self.density)
         if self.density is not None and not (self.draws_a_rhythm() or len(self.add_parts)):
             raise WalderError("`density` needs a job that writes a new rhythm, such as `redo_bars` or `add_parts`.")

@@ -111,7 +111,11 @@ def define(values: flags.FlagValues) -> None:
     number("tempo", None, "Quarters a minute. By default the style's.")
     string("form", """As AABA or "A8 A8' B4 A8'", or free. By default a usual one. Needs outlines.""")
     string("form_like", "A file whose repeats, phrases and density to follow, with new notes. Needs outlines.")
-    number("upbeat", 0, "Beats before the first full bar.")
+    number(
+        "upbeat",
+        None,
+        "Beats before the first full bar, of a whole piece too. By default a source's is found.",
+    )
     integer("frames", None, "The length of a piano roll, from a roll model.", 1, 100_000)
 
     integer(
@@ -132,11 +136,11 @@ def define(values: flags.FlagValues) -> None:
         "Output": "output overwrite num_samples formats",
         "What to do with the source (by default, new pitches)": (
             "transpose add_voices voice_rhythm add_parts pattern add_bars redo_bars redo_tracks extend_bars "
-            "from_tracks closeness"
+            "from_tracks closeness upbeat"
         ),
         "What to keep": "keep_tracks keep_notes keep prime_beats",
         "New notes": "chords style density scale pitch_range rules",
-        "Without a source": " ".join([*FORM, "form_like", "frames"]),
+        "Without a source": " ".join([*(name for name in FORM if name not in WISHES), "form_like", "frames"]),
         "Search": " ".join(["seed", *SEARCH]),
     }
     group_flags(values, groups)
@@ -154,7 +158,7 @@ def only_transposes(values: flags.FlagValues) -> bool:
     parse_target(values.transpose)
     if not values.source or values.frames:
         raise WalderError("--transpose needs a --source, and no --frames. For the key of a whole piece, give --key.")
-    if _given(values, *WISHES):
+    if _given(values, *WISHES).keys() - {"upbeat"}:
         return False
     if values.num_samples > 1:
         raise WalderError("--transpose alone has one result. Leave --num_samples out, or add another job.")
@@ -169,7 +173,7 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
     if is_whole_piece(values):
         return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
     for name in (*FORM, "form_like"):
-        if values[name].present:
+        if values[name].present and name not in WISHES:
             remedy = {
                 "bars": "--extend_bars adds bars to a source",
                 "key": "--transpose moves a source to a key, and --scale sets that of new notes",

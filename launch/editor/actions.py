@@ -50,6 +50,7 @@ def add_action_route(app: flask.Flask, session: Session) -> None:
         "lock": (session.lock, {**seen, "note": int, "isLocked": bool}),
         "chord": (session.set_chord, {**seen, "tick": int, "text": str}),
         "tempo": (session.set_tempo, {**seen, "tempo": int}),
+        "upbeat": (session.set_upbeat, {**seen, "beats": str}),
         "transpose": (session.transpose, {**seen, "to": str}),
         "remove_part": (session.remove_part, {**seen, "track": int}),
     }

@@ -6,6 +6,7 @@ another piece nor in one that has changed since.
 
 import dataclasses
 import functools
+import re
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece, note_keys
 from data_pipeline.render.text import printable
+from data_pipeline.requests.upbeats import with_upbeat
 from data_pipeline.transposing.pieces import transpose_piece
 from launch.editor.hand_edits import arrangement, notes
 from launch.editor.history import History, NoteKey, Version
@@ -23,6 +25,7 @@ from launch.editor.view import as_engraved, editor_view, listed_parts
 
 MOST_NOTES = 20_000
 _MOST_QUARTERS_AHEAD = 2000
+_BEATS = re.compile(r"[0-9]*\.?[0-9]+")
 
 
 class Editing:
@@ -147,6 +150,12 @@ class Editing:
     def set_tempo(self, seen: str, tempo: int) -> None:
         """Sets the main tempo, in quarters a minute."""
         self._edit(seen, "Change the tempo", lambda piece: arrangement.with_tempo(piece, tempo))
+
+    def set_upbeat(self, seen: str, beats: str) -> None:
+        """Moves the barlines, so that the first falls so many beats after the first note."""
+        if not _BEATS.fullmatch(beats):
+            raise WalderError("Give the upbeat as a number of beats, or 0 for none.")
+        self._edit(seen, "Change the upbeat", lambda piece: with_upbeat(piece, float(beats)))
 
     def transpose(self, seen: str, to: str) -> None:
         """Transposes the piece, as `transpose_piece` does. Its locks move along, and no note counts as new."""

@@ -29,6 +29,7 @@ from data_pipeline.render.pages.player_sounds import player_sounds
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
 from data_pipeline.requests.patterns import in_a_figure, takes_a_pattern
+from data_pipeline.requests.upbeats import with_upbeats
 from launch.editor.access import HOST, refuse_others
 from launch.editor.actions import add_action_route
 from launch.editor.messages import in_page_words
@@ -196,4 +197,6 @@ def _add_upload_route(app: flask.Flask, session: Session, options: ReadOptions) 
         if not 0 <= number < len(pieces):
             return {"choices": [printable(piece.name) for piece, _ in pieces]}
         piece, remarks = pieces[number]
-        return session.state(session.open(piece)) | {"remarks": remarks[:_MOST_REMARKS]}
+        remarks = remarks[:_MOST_REMARKS]
+        (piece,) = with_upbeats([piece], None, lambda message: remarks.append(in_page_words(message)))
+        return session.state(session.open(piece)) | {"remarks": remarks}

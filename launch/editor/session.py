@@ -11,6 +11,7 @@ from data_pipeline.formats import read_piece
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import is_auto
+from data_pipeline.requests.upbeats import find_upbeat
 from launch.editor import steps
 from launch.editor.editing import Editing
 from launch.editor.history import History, Version
@@ -112,6 +113,9 @@ class Session(Editing):
             if not len(source := self.piece(base.id)):
                 raise WalderError("The piece has no notes yet. Write some first.")
             arguments = [f"--source={self._library.files.path_of(str(base.piece))}", *steps.arguments_of(settings)]
+            if find_upbeat(source):
+                # The bars that the page shows hold.
+                arguments.append("--upbeat=0")
             if base.locks:
                 arguments.append(f"--keep_notes={','.join(':'.join(map(str, key)) for key in base.locks)}")
             if take_id:

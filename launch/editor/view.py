@@ -29,6 +29,7 @@ from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
+from data_pipeline.requests.upbeats import upbeat_of
 from data_pipeline.transposing.intervals import keys_within_reach, opening_key
 from walder_jax.composing.jobs.rewriting import with_full_last_bar
 
@@ -126,6 +127,7 @@ def editor_view(
         "tempo": round(main_tempo(piece)),
         "key": opening_key(keyed).name,
         "keys": [key.name for key in keys_within_reach(keyed)],
+        "upbeat": upbeat_of(piece),
         "tempos": _tempos(piece),
         "chords": _texts(piece.arrangement.chord_symbols),
         "sections": _texts(piece.arrangement.markers),

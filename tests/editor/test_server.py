@@ -515,3 +515,21 @@ def test_a_part_without_notes_stays_until_it_is_removed(page, tmp_path):
     again.do("remove_part", track=1)
     assert [part["label"] for part in again.view()["parts"]] == ["Melody"]
     assert again.post("add_note", track=1, pitch=48, start=0, end=Q, overwrites=True).status_code == 400
+
+
+def test_an_unmarked_upbeat_is_found_on_opening_and_steps_keep_the_bars_on_show(page, transposing):
+    tune = read_piece("amazing_grace")
+    bare = Piece.from_notes(tune.pitch, tune.start, tune.end)
+    bare = dataclasses.replace(bare, arrangement=dataclasses.replace(bare.arrangement, time_signatures=((0, 3, 4),)))
+    (remark,) = page.upload("grace.mid", midi_bytes(bare)).json["remarks"]
+    assert remark.endswith("an upbeat of 1 beat, which is now bar 0. Upbeat 0 keeps the file's barlines.")
+    assert (page.view()["upbeat"], page.view()["bars"][0]["number"]) == (1, 0)
+    page.do("upbeat", beats="0")
+    assert (page.view()["upbeat"], page.view()["bars"][0]["number"]) == (0, 1)
+    assert [page.post("upbeat", beats=beats).status_code for beats in ("3", "-1", "nan", "one")] == [400] * 4
+
+    page = Tab(page.session, page.session.open(bare))
+    transposing.set()
+    page.start(takes=1)
+    page.finished()
+    assert "--upbeat=0" in page.version["takes"][0]["command"]

@@ -13,7 +13,7 @@ from data_pipeline.requests.patterns import require_suited
 from data_pipeline.requests.wishes import Wishes
 
 # `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
-SHARED_WITH_FORM = ("style", "chords", "density")
+SHARED_WITH_FORM = ("style", "chords", "density", "upbeat")
 _FOR_A_WHOLE_PIECE = ("add_voices", "voice_rhythm", "add_parts", "pattern")
 
 

@@ -12,6 +12,7 @@ from data_pipeline.music.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
 from walder_jax.composing.idle_wishes import describe_idle_wishes
@@ -76,7 +77,7 @@ def compose(
       on_progress: is called with the share of the work that is done, from 0 to 1.
       rules: for a parts model. By default the `usual_rules`, with voice leading for voices, chorales and hymns.
       on_sample: is called with each composition as soon as it is finished.
-      notify: is told at the end of each wish that did nothing, or less than it seems to.
+      notify: is told of a found upbeat, and at the end of each wish that did nothing, or less than it seems to.
       **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
         job, in `composer.py`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
         or after a new one, and else to 1.
@@ -93,7 +94,7 @@ def compose(
     wishes = wishes or Wishes()
     given = {name: value for name, value in search.items() if value is not None}
     request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given)
-    samples = draw_whole_pieces(request, sources) if isinstance(sources, Form) else _draw_from(request, sources)
+    samples = draw_whole_pieces(request, sources) if isinstance(sources, Form) else _draw_from(request, sources, notify)
     compositions = []
     for piece, source, kept, log_likelihood in samples:
         if log_likelihood is None:
@@ -120,9 +121,11 @@ def compose_pieces(
     return compose(model, params, form, key, None, num_samples, None, on_progress, rules, on_sample, **search)
 
 
-def _draw_from(request: Request, sources: Sequence[Music]) -> Iterator[Drawn]:
+def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> Iterator[Drawn]:
     """Yields the samples of the model's task. The model hears no overlaps, and the kept notes get theirs back."""
-    heard = {source: without_overlaps(source) if isinstance(source, Piece) else source for source in sources}
+    pieces = [source for source in dict.fromkeys(sources) if isinstance(source, Piece)]
+    barred: dict[Music, Piece] = dict(zip(pieces, with_upbeats(pieces, request.wishes.upbeat, notify), strict=True))
+    heard = {source: without_overlaps(barred[source]) if source in barred else source for source in sources}
     originals = {view: source for source, view in heard.items()}
     for sample in SAMPLERS[request.model.task].draw(request, [heard[source] for source in sources]):
         if not isinstance(sample.source, Piece):
@@ -130,7 +133,7 @@ def _draw_from(request: Request, sources: Sequence[Music]) -> Iterator[Drawn]:
             continue
         sung, kept = with_words_in_added_voices(sample.piece, sample.kept, sample.source, request.wishes.from_tracks)
         piece, source = without_silencing(sung, ~kept), originals[sample.source]
-        if source is sample.source:
+        if barred[source] is sample.source:
             # Notes that were struck again for the words have another likelihood.
             yield Drawn(piece, source, kept, sample.log_likelihood if sung is sample.piece else None)
         else:

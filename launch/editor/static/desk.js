@@ -102,6 +102,7 @@ function listParts() {
   };
   $("parts").replaceChildren(...view.parts.map(item));
   $("tempo").value = view.tempo;
+  $("upbeat").value = view.upbeat;
   const keys = view.keys.map((name) => new Option(name.replaceAll("#", "♯").replace(/(?<=^.b?)b/g, "♭"), name));
   $("transpose").replaceChildren(new Option("octave up", "12"), ...keys, new Option("octave down", "-12"));
   $("transpose").value = view.key;

@@ -221,6 +221,11 @@ export function start() {
     edit(() => send("transpose", { to }));
     inTurn(() => Object.assign($("transpose"), { value: view.key }));
   };
+  $("upbeat").onchange = () => {
+    const beats = $("upbeat").value || "0";
+    edit(() => send("upbeat", { beats }));
+    inTurn(() => Object.assign($("upbeat"), { value: view.upbeat }));
+  };
   $("tempo").onchange = () => {
     const tempo = Math.round($("tempo").value);
     if ($("tempo").value) edit(() => send("tempo", { tempo }));
