@@ -175,6 +175,10 @@ def test_chords_above_a_capo_are_written_as_they_sound(written):
     assert music(written(read_piece(xml.score([bar])))) == '"Eb"_E _B |]'
 
 
+def test_a_broken_rhythm_is_spelt_out_where_abc2midi_would_refuse_it(written):
+    assert music(written(HEAD + "C>D | C>.D | HC>D |]")) == "C>D | C3/2 .D/ | HC3/2 D/ |]"
+
+
 TEXTS = [
     'a"b',
     "50% off",

@@ -27,6 +27,8 @@ DECORATIONS = {
     **{"breath-mark": "!breath!", "arpeggiate": "!arpeggio!", "scoop": "!slide!", "sf": "!sfz!"},
     **{"open-string": "!open!", "thumb-position": "!thumb!", "stopped": "!plus!", "snap-pizzicato": "!snap!"},
 }
+# abc2midi changes the lengths of notes with these, and then refuses a broken rhythm.
+_PLAYED_SYMBOLS = frozenset({"staccato", "fermata", "breath-mark", "trill-mark", "turn"})
 _FINGERS = tuple("012345")
 _DYNAMICS = {"mp", "mf", "sfz", *(letter * count for letter in "pf" for count in range(1, 5))}
 _HAIRPINS = {"crescendo": "<", "diminuendo": ">"}
@@ -240,7 +242,8 @@ def _slurs(chords: Sequence[PrintedChord], end: str) -> int:
 
 
 def _can_be_broken(chord: PrintedChord) -> bool:
-    return len(chord.heads) == 1 and not chord.is_grace and chord.value.tuplet == NO_TUPLET
+    is_plain_note = len(chord.heads) == 1 and not chord.is_grace and chord.value.tuplet == NO_TUPLET
+    return is_plain_note and _PLAYED_SYMBOLS.isdisjoint(chord.engraving.symbols)
 
 
 def _ends_beam(chord: PrintedChord, chords: Sequence[PrintedChord]) -> bool:
