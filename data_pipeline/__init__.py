@@ -28,6 +28,7 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, 
 from data_pipeline.music.scales import range_pitches, scale_pitches
 from data_pipeline.render.notation.writer import write_abc
 from data_pipeline.requests.added_voices import add_voices
+from data_pipeline.requests.chord_charts import chart_piece
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.upbeats import find_upbeat, with_upbeat
@@ -63,6 +64,7 @@ __all__ = [
     "Wishes",
     "add_voices",
     "allowed_tokens",
+    "chart_piece",
     "check_harmony",
     "compare",
     "constrain",

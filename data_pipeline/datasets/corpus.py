@@ -117,7 +117,7 @@ def _named(file: InputFile, contents: Contents, task: Task) -> list[Music]:
         if isinstance(music, Roll) and task != "roll":
             raise DataError("it holds piano rolls, which have no note lengths. Use it with the roll task")
         music = dataclasses.replace(music, name=f"{file.name}#{music.name}" if contents.music[1:] else file.name)
-        if isinstance(music, Piece) and task == "parts" and (fault := beyond_limits(music)):
+        if isinstance(music, Piece) and len(music) and task == "parts" and (fault := beyond_limits(music)):
             raise DataError(f"it {fault}")
         pieces.append(to_roll(music) if isinstance(music, Piece) and task == "roll" else music)
     return pieces

@@ -11,7 +11,8 @@ class Contents:
     """The music of one file, and what was lost on the way. It depends on the file's bytes alone.
 
     Attributes:
-      music: the pieces that have notes. Each is named within the file; the name of an only piece may be empty.
+      music: the pieces that have notes, and charts too if it was not cleaned. Each is named within the file; the name
+        of an only piece may be empty.
       splits: each piece's split, where the file gives them.
       dropped: how many notes were dropped, by cause.
       warnings: what was wrong with the file and how it was read nonetheless.

@@ -27,7 +27,8 @@ class ReadOptions:
         runs that stored no options have others.
       released_samples: a folder's music includes the samples of a release that kept no digests of its outputs. That
         too is only for runs that stored no options.
-      named_drums: a MIDI track may be known for drums by its name. A run that began without this goes on without it.
+      named_drums: a MIDI track may be known for drums by its name, and a MusicXML staff for drums or for a chart by its
+        clef or its heads. A run that began without this goes on without it.
     """
 
     pedal: Pedal | None = None

@@ -22,6 +22,7 @@ from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi.sign_labels import split_signs
 from data_pipeline.formats.midi.writer import midi_bytes
 from data_pipeline.formats.source_score import parse_source
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Piece, SourceScore
 from data_pipeline.music.styles import ALL_STYLES
 
@@ -48,7 +49,7 @@ def own_bytes(piece: Piece, folder: Path | None = None) -> bytes:
 def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Contents:
     """Returns the piece of a .walder file, without the source score that `with_stored_score` adds.
 
-    A piece without notes is left out, unless `keep_empty`. `ReadOptions` explains `cleaned`.
+    A piece without notes is left out, unless it is a chart or `keep_empty`. `ReadOptions` explains `cleaned`.
     """
     limits.ROLL_TEXT_BYTES.check(len(data))
     try:
@@ -67,7 +68,9 @@ def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Conten
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError, EOFError) as error:
         raise DataError("it is damaged. Download the piece from the editor again, as MIDI or MusicXML") from error
     piece = dataclasses.replace(piece, style=record["style"])
-    return Contents((piece,) if len(piece) or keep_empty else (), dropped=dict(dropped))
+    return Contents(
+        (piece,) if len(piece) or keep_empty or (is_chart(piece) and not cleaned) else (), dropped=dict(dropped)
+    )
 
 
 def with_stored_score(contents: Contents, data: bytes, folder: Path | None) -> Contents:

@@ -7,6 +7,7 @@ from data_pipeline.formats import abc, kern, mei
 from data_pipeline.formats.cache import cached
 from data_pipeline.formats.musicxml.builder import build_tree
 from data_pipeline.formats.musicxml.container import parse_score
+from data_pipeline.formats.options import EVERY_NOTE
 
 NOTATION_SUFFIXES = (".musicxml", ".xml", ".mxl", ".abc", ".krn", ".mei")
 
@@ -19,7 +20,7 @@ def score_tree(data: bytes, suffix: str, number: int = 0) -> Element:
     suffix = suffix.lower()
     if suffix not in NOTATION_SUFFIXES:
         raise DataError(f"it is not a score. Give one of {' '.join(NOTATION_SUFFIXES)}")
-    names = [piece.name for piece in cached(abc.read, data).music] if suffix == ".abc" else [""]
+    names = _tune_names(data, number) if suffix == ".abc" else [""]
     if not 0 <= number < len(names):
         raise DataError(f"it has no piece {number + 1}, but {len(names)} in all")
     if suffix == ".abc":
@@ -27,3 +28,9 @@ def score_tree(data: bytes, suffix: str, number: int = 0) -> Element:
     if suffix == ".krn":
         return build_tree(kern.written(data))
     return build_tree(mei.written(data)) if suffix == ".mei" else parse_score(data)
+
+
+def _tune_names(data: bytes, number: int) -> list[str]:
+    """Returns the names of an ABC file's pieces. Its charts come after those that are left by cleaning."""
+    tunes = cached(abc.read, data).music
+    return [piece.name for piece in (tunes if number < len(tunes) else cached(abc.read, data, EVERY_NOTE).music)]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from data_pipeline.errors import DataError
+from data_pipeline.music.charts import end_of
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import Bar, metres
 
@@ -15,7 +16,7 @@ _FEW_BARS = 32
 
 def require_workable_length(piece: Piece) -> None:
     """Raises DataError if a piece has far more beats than its notes account for."""
-    _, beats = count_bars_and_beats(piece, int(piece.end.max(initial=0)))
+    _, beats = count_bars_and_beats(piece, end_of(piece))
     if beats > _MOST_BEATS + _MORE_BEATS_A_NOTE * len(piece):
         remedy = describe_longest_wait(piece) or "Split it into shorter pieces."
         raise DataError(f"{piece.name} lasts {beats:,} beats, which is too long for this job. {remedy}")

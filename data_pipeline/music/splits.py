@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 
+from data_pipeline import limits
 from data_pipeline.music.pieces import Music, Roll
 
 _SPLIT_NAMES = {
@@ -27,7 +28,9 @@ def hashed_split(music: Music) -> str:
     if isinstance(music, Roll):
         values = np.concatenate([music.sizes, music.pitch])
     else:
-        notes = np.stack([music.end - music.start, music.pitch, music.start - music.start.min()])
+        notes = np.stack(
+            [music.end - music.start, music.pitch, music.start - music.start.min(initial=limits.TICKS.most)]
+        )
         values = notes[:, np.lexsort(notes)]
     return split_of_bytes(values.astype("<i8").tobytes())
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from data_pipeline.encoding.quantised_view import quantise_timing, trim_melody_overlaps
 from data_pipeline.encoding.rhythm_features import beat_length
-from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.errors import DataError, WalderError, require_one_of
 from data_pipeline.music.editing import held_across, split_at
 from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, joined, take
@@ -43,6 +43,8 @@ def add_voices(
       rhythm: "notes" gives a chord to each melody note but the quickest, and "beats" one to each beat.
       pitches: a mask of the 128 pitches that the new notes may take. By default, all.
     """
+    if not len(piece):
+        raise DataError(f"{piece.name} has no melody to add voices to. Give a piece with notes.")
     require_voices(count)
     require_one_of(VOICE_RHYTHMS, rhythm, "rhythm")
     if rhythm == "beats":

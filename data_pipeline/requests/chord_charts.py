@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.charts import closed
 from data_pipeline.music.chord_sequences import shared_times
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import ChordSymbol, KeySignature
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.requests.typed_charts import parse_chart
@@ -66,6 +67,16 @@ def key_of_chart(chart: str) -> KeySignature:
     pitch, quarter = np.transpose(notes)
     start = quarter * TICKS_PER_QUARTER
     return find_key_signature(Piece.from_notes(pitch, start, start + TICKS_PER_QUARTER))
+
+
+def chart_piece(chart: str, metre: tuple[int, int] = (4, 4)) -> Piece:
+    """Returns a typed chart such as "Dm7 | G7 | C" as a piece without notes, in the key of its chords."""
+    if min(metre) <= 0:
+        raise WalderError(f"A chart cannot be in {metre[0]}/{metre[1]}. Give a metre such as (3, 4).")
+    arrangement = Arrangement(time_signatures=((0, *metre),), key_signatures=(key_of_chart(chart),))
+    piece = dataclasses.replace(Piece.from_notes([], [], [], name="chart"), arrangement=arrangement)
+    end = len(parse_chart(chart)) * bars_of(piece, 1)[0].full_length
+    return closed(with_chart(piece, chart, bars_of(piece, end), (0, end)), end)
 
 
 def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple[int, int]) -> Piece:

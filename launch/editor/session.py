@@ -8,6 +8,7 @@ from typing import Any
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.pieces import Piece
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import is_auto
@@ -110,7 +111,7 @@ class Session(Editing):
         with self._lock:
             history, label = self._seen(seen), printable(label, _LONGEST_LABEL)
             base = history.current.take(take_id) if take_id else history.current
-            if not len(source := self.piece(base.id)):
+            if not len(source := self.piece(base.id)) and not is_chart(source):
                 raise WalderError("The piece has no notes yet. Write some first.")
             arguments = [f"--source={self._library.files.path_of(str(base.piece))}", *steps.arguments_of(settings)]
             if find_upbeat(source):

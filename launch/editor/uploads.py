@@ -12,6 +12,7 @@ from data_pipeline.formats import read_data, why_empty
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.formats.unmodelled import describe_unmodelled
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Piece, Roll
 
@@ -52,5 +53,5 @@ def _named(file: str, contents: Contents) -> list[tuple[Piece, list[str]]]:
     return [
         (dataclasses.replace(piece, name=f"{file}#{title}" if len(pieces) > 1 else file), remarks)
         for piece, title in pieces
-        if len(piece)
+        if len(piece) or is_chart(piece)
     ]

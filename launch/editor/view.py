@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from data_pipeline.checking.harmony_check import check_harmony
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import DataError
+from data_pipeline.music.charts import end_of
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.general_midi import PIANO, PROGRAM_NAMES
 from data_pipeline.music.instruments import SOLOISTS
@@ -88,8 +89,8 @@ def editor_view(
     ]
     # These are the bars that `Wishes` counts.
     quantised = quantised_view(piece, keeps_bars=True) if len(piece) else piece
-    bars = bars_of(quantised, int(quantised.end.max(initial=1)))
-    end = piece.end.max(initial=0)
+    bars = bars_of(quantised, max(end_of(quantised), 1))
+    end = end_of(piece)
     barlines = np.array([bar.start for bar in bars] + [max(bars[-1].end, end)])
     edges = milliseconds(piece, np.minimum(barlines, end)).tolist()
     metre = collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]
@@ -109,6 +110,7 @@ def editor_view(
     }
     return {
         "roll": inline_roll(piece, np.array(kinds), low, high, barlines[:-1]),
+        "isBlank": not end,
         "low": low,
         "high": high,
         "notes": [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)],

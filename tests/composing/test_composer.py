@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import Q, random_piece, tiny_model
 
-from data_pipeline import ConstraintError, Form, Piece, WalderError, Wishes, read_piece
+from data_pipeline import ConstraintError, Form, Piece, WalderError, Wishes, chart_piece, read_piece
 from data_pipeline.formats.cleaning import overlapping
 from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
@@ -595,3 +595,21 @@ def test_a_piano_or_a_guitar_plays_the_third_the_seventh_and_the_named_colour(pa
     piece, kept = sample.piece, sample.kept
     for bar, needed in enumerate([{5, 0, 4}, {11, 5, 4}, {11, 5, 3, 10}, {1, 7, 0}]):
         assert needed <= set(piece.pitch[~kept & (piece.pitch >= 48) & (piece.start // (4 * Q) == bar)] % 12)
+
+
+def test_parts_are_added_to_a_chart_and_nothing_else_sounds(tmp_path):
+    chart = read_piece(b'X:1\nM:3/4\nL:1/4\nK:C\n|:"Dm7"x3|"N.C."x3|"G7"x3:|"C"x3|x3|]\n')
+    sample = composed(chart, add_parts=["piano", "bass_guitar"])
+    piece, symbols = sample.piece, chart.arrangement.chord_symbols
+    assert [part.name.split()[0] for part in piece.arrangement.parts] == ["Piano", "Piano", "Bass"]
+    assert (set(piece.track), piece.end.max(), piece.arrangement.chord_symbols) == ({0, 1, 2}, 24 * Q, symbols)
+    for pitch, start in zip(piece.pitch, piece.start, strict=True):
+        assert parse_chord(max(each for each in symbols if each.tick <= start).text).tones >> pitch % 12 & 1
+    write_musicxml(piece, tmp_path / "a.musicxml", notify=pytest.fail)
+    assert len(read_piece(tmp_path / "a.musicxml")) == len(piece) == len(sample.kept)
+
+
+@pytest.mark.parametrize("job", [{}, {"add_voices": 3}, {"add_parts": "piano", "chords": "auto"}])
+def test_a_chart_is_refused_for_a_job_that_needs_notes(job):
+    with pytest.raises(WalderError, match="has chords and no melody"):
+        composed(chart_piece("C | G"), **job)

@@ -35,6 +35,14 @@ def test_undo_stops_at_the_start_of_its_own_piece(editor):
     assert len(editor.line()) == 3
 
 
+def test_a_chart_opens_as_a_score_that_parts_can_be_added_to(editor):
+    editor.open(read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"Dm7"x4|"G7"x4|"C"x4|]\n'), "Chart")
+    expect(editor.page.locator("#last-bar")).to_have_value("3")
+    expect(editor.page.locator("#steps")).to_be_enabled()
+    editor.page.get_by_label("Score").check()
+    expect(editor.page.locator("#score")).to_contain_text("Dm7")
+
+
 def test_a_piece_comes_back_as_it_was_left(editor):
     editor.open(DUET, "Left")
     page, opened = editor.page, editor.version

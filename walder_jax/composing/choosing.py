@@ -7,10 +7,12 @@ import numpy as np
 
 from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import Notify, WalderError
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.pieces import Music, Piece, Roll, Task
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.patterns import require_suited
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.guide_line import require_parts_alone
 
 # `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
 SHARED_WITH_FORM = ("style", "chords", "density", "upbeat")
@@ -34,6 +36,9 @@ def choose_model(
         return "pretrained-roll"
     wishes = wishes or Wishes()
     task = usual_task(wishes, frames, beam)
+    for source in sources:
+        if isinstance(source, Piece) and is_chart(source):
+            require_parts_alone(source, wishes, task)
     if task == "parts" and not wishes.needing_parts() and any(_is_too_large(source, wishes) for source in sources):
         notify("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         return "pretrained-notes"

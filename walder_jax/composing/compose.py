@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.errors import Notify
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
@@ -15,6 +17,7 @@ from data_pipeline.requests.form import Form
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
+from walder_jax.composing.guide_line import require_parts_alone, with_guide_line, without_guide_line
 from walder_jax.composing.idle_wishes import describe_idle_wishes
 from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.samplers import SAMPLERS
@@ -124,8 +127,10 @@ def compose_pieces(
 def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> Iterator[Drawn]:
     """Yields the samples of the model's task. The model hears no overlaps, and the kept notes get theirs back."""
     pieces = [source for source in dict.fromkeys(sources) if isinstance(source, Piece)]
+    for chart in filter(is_chart, pieces):
+        require_parts_alone(chart, request.wishes, request.model.task)
     barred: dict[Music, Piece] = dict(zip(pieces, with_upbeats(pieces, request.wishes.upbeat, notify), strict=True))
-    heard = {source: without_overlaps(barred[source]) if source in barred else source for source in sources}
+    heard = {source: _as_heard(barred[source], request.wishes) if source in barred else source for source in sources}
     originals = {view: source for source, view in heard.items()}
     for sample in SAMPLERS[request.model.task].draw(request, [heard[source] for source in sources]):
         if not isinstance(sample.source, Piece):
@@ -133,10 +138,17 @@ def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> It
             continue
         sung, kept = with_words_in_added_voices(sample.piece, sample.kept, sample.source, request.wishes.from_tracks)
         piece, source = without_silencing(sung, ~kept), originals[sample.source]
-        if barred[source] is sample.source:
+        if is_chart(source):
+            parts = without_guide_line(piece, barred[source])
+            yield Drawn(parts, source, np.zeros(len(parts), bool))
+        elif barred[source] is sample.source:
             # Notes that were struck again for the words have another likelihood.
             yield Drawn(piece, source, kept, sample.log_likelihood if sung is sample.piece else None)
         else:
             assert isinstance(source, Piece)
             piece, kept = with_overlaps_of(source, piece, kept)
             yield Drawn(piece, source, kept)
+
+
+def _as_heard(piece: Piece, wishes: Wishes) -> Piece:
+    return with_guide_line(piece, wishes) if is_chart(piece) else without_overlaps(piece)

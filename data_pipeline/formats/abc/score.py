@@ -7,17 +7,21 @@ from data_pipeline.formats.abc.tune import Tune
 from data_pipeline.formats.abc.voice import AbcVoice
 from data_pipeline.formats.score.barring import written_score
 from data_pipeline.formats.score.signs import steers
-from data_pipeline.formats.score.unbarred import TimedPart
+from data_pipeline.formats.score.unbarred import TimedPart, make_unpitched
 from data_pipeline.formats.score.written import WrittenScore
+from data_pipeline.music.drum_names import drum_named
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 
 _OF_SILENT_VOICES = ("chord", "words", "expression")
 
 
 def tune_score(tune: Tune) -> WrittenScore:
-    """Returns the tune's score, with one part for each voice that has notes."""
+    """Returns the tune's score, with one part for each voice that has notes. A chart has its voice of chords."""
     programs = {voice: _program(tune, voice, number) for number, voice in enumerate(tune.voices.values())}
     voices = [voice for voice in programs if any(note.pitches for note in voice.notes)]
+    voices = (
+        voices or [voice for voice in programs if voice.end and any(mark.kind == "chord" for mark in voice.marks)][:1]
+    )
     written = written_bars(tune, voices) if voices else []
     sections = section_order(tune, written)
     # A voice of rests often carries the chord symbols.
@@ -29,8 +33,11 @@ def tune_score(tune: Tune) -> WrittenScore:
         if sections:
             # An order of sections has the D.C. or D.S. in it already.
             marks = [mark for mark in marks if not (isinstance(mark.value, str) and steers(mark.value))]
-        is_drum = voice.settings.percussion or voice.settings.channel == DRUM_CHANNEL + 1
-        parts.append(TimedPart(name, programs[voice], is_drum, voice.notes, marks, abbreviation=voice.abbreviation))
+        # On the drum channel a note is the key of its drum, and else only a place on the staff.
+        has_keys = voice.settings.channel == DRUM_CHANNEL + 1
+        parts.append(TimedPart(name, programs[voice], has_keys, voice.notes, marks, abbreviation=voice.abbreviation))
+        if voice.settings.percussion and not has_keys:
+            make_unpitched(parts[-1], drum_named(name))
     remarks = [line.text for line in tune.header]
     return written_score(parts, written, sections or [written], read_credits(tune.header), tune.ignored, remarks)
 

@@ -34,6 +34,7 @@ from data_pipeline.formats.midi.sign_labels import is_sign_label, split_signs
 from data_pipeline.formats.midi.texts import plain_texts
 from data_pipeline.formats.options import PEDALS, Pedal
 from data_pipeline.music import midi
+from data_pipeline.music.charts import closed, is_chart
 from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS, is_pedal
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Mask, Part, Piece
@@ -97,7 +98,8 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_dr
         performance.play(sorted((message for track in together for message in track.voice), key=operator.itemgetter(0)))
     warnings += [f"{what}: {count}" for what, count in performance.oddities.items()]
     found = _sort_into_parts(performance, zones, labels, channels, Instruments(events, channels), cleaned)
-    if not len(found.piece):
+    markers, chord_symbols = read_markers_and_chords(tracks, clock, warnings)
+    if not len(found.piece) and (cleaned or not chord_symbols):
         return Contents((), (), dict(found.dropped), tuple(warnings))
 
     events, of_single_notes = without_members(events, found.zones)
@@ -105,7 +107,6 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_dr
     events += _idle_wheel_events(tracks, found, channels, clock)
     if pedal != "ignore" and (cuts or found.dropped["overlap"]):
         events += sustain.cut_labels(found.piece, events)
-    markers, chord_symbols = read_markers_and_chords(tracks, clock, warnings)
     events += plain_texts(tracks, clock, chord_symbols)
     timed: dict[str, Sequence[Any]] = {
         "tempos": [(clock(tick), tempo) for tick, tempo in tempos],
@@ -126,7 +127,10 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_dr
         fields["expressions"] = read_expressions(found.piece, found.place, of_single_notes)
     parts = without_title(found.piece.arrangement.parts, tracks)
     piece = dataclasses.replace(found.piece, arrangement=Arrangement(parts, **fields))
-    return Contents((piece,), (), dict(found.dropped), tuple(warnings))
+    # A track often ends a few ticks after its last beat.
+    end = min(clock(max(track.end for track in tracks)), latest)
+    piece = closed(piece, end - end % TICKS_PER_QUARTER)
+    return Contents((piece,) if len(piece) or is_chart(piece) else (), (), dict(found.dropped), tuple(warnings))
 
 
 @contextlib.contextmanager

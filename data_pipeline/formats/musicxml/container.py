@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
+from data_pipeline.formats.musicxml.placeholders import mark_placeholders
 from data_pipeline.formats.musicxml.shared_notes import spread_chord_symbols
 
 _CONTAINER = "META-INF/container.xml"
@@ -21,8 +22,11 @@ _OTHER_RENDERING = re.compile(r"\.(pdf|png|jpe?g|midi?|mp3)$", re.IGNORECASE)
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf|punycode|idna)([\w.-]+)""", re.IGNORECASE)
 
 
-def parse_score(data: bytes) -> Element:
-    """Returns the <score-partwise> element, whichever way the file is laid out."""
+def parse_score(data: bytes, named_drums: bool = True) -> Element:
+    """Returns the <score-partwise> element, whichever way the file is laid out. `ReadOptions` explains the option.
+
+    What exporters leave to be understood is stated in it, so that reading and changing it agree.
+    """
     root = _parse(_unpack(data) if data.startswith(b"PK") else data)
     if root.tag == "mei":
         raise DataError("it is MEI and not MusicXML. Rename it to end in .mei")
@@ -38,6 +42,8 @@ def parse_score(data: bytes) -> Element:
     limits.TRACKS.check(len(root.findall("part")))
     limits.BARS.check(len(root.findall("part/measure")))
     spread_chord_symbols(root)
+    if named_drums:
+        mark_placeholders(root)
     return root
 
 

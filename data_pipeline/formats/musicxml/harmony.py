@@ -102,10 +102,11 @@ def _degrees(kind: str, harmony: Element) -> Degrees | None:
     """Returns the degrees of a chord. What is printed counts for a kind outside the standard, such as "min"."""
     printed, changes = _printed(harmony), harmony.findall("degree")
     if kind in SUFFIXES:
-        # Without degrees, only the text may say that a seventh chord is 7b9.
-        if printed and not changes and set(Chord.of_kind("C", kind).degrees) < set(printed):
-            return printed
-        return _changed(Chord.of_kind("C", kind).degrees, changes, printed or ())
+        stem = Chord.of_kind("C", kind).degrees
+        stated = _changed(stem, changes, printed or ())
+        # Without degrees, only the text may say 7b9. With the same tones, it tells a ninth from a second better.
+        says_more = printed and not changes and set(stem) < set(printed)
+        return printed if printed and (says_more or Chord("C", printed).tones == Chord("C", stated).tones) else stated
     if kind == "other" and changes and printed is None:
         return _changed((ROOT,), changes, ())
     stem = printed or read_suffix(kind)

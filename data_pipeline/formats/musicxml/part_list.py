@@ -8,14 +8,12 @@ from data_pipeline.formats.score.values import one_line, whole_number
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 from data_pipeline.music.pieces import NUM_PITCHES
 
-_SIDE_STICK = 37
-
 
 class ScoreInstrument(NamedTuple):
-    """One <midi-instrument>. `drum` is the key that its unpitched notes strike."""
+    """One <midi-instrument>. `drum` is the key that its unpitched notes strike, if it names one."""
 
     on_drum_channel: bool = False
-    drum: int = _SIDE_STICK
+    drum: int = 0
 
 
 class PartEntry(NamedTuple):
@@ -31,7 +29,7 @@ def read_entry(entry: Element) -> PartEntry:
     instruments = {
         sound.get("id"): ScoreInstrument(
             _from_one(sound.findtext("midi-channel"), 0) == DRUM_CHANNEL,
-            _from_one(sound.findtext("midi-unpitched"), _SIDE_STICK),
+            _from_one(sound.findtext("midi-unpitched"), 0),
         )
         for sound in entry.findall("midi-instrument")
     }

@@ -28,6 +28,7 @@ from data_pipeline.formats.score.written import (
     metre_ticks,
 )
 from data_pipeline.music.chord_symbols import NO_CHORD
+from data_pipeline.music.drum_names import drum_at, drum_named
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER
 
 PLACEHOLDER = "placeholder"
@@ -55,6 +56,7 @@ class _PartReader:
     def __init__(self, index: int, entry: PartEntry, quirks: Quirks) -> None:
         self._index, self._quirks, self._instruments = index, quirks, entry.instruments
         self._usual_instrument = next(iter(entry.instruments.values()), ScoreInstrument())
+        self._named_drum = drum_named(entry.name)
         self._part = WrittenPart(entry.name, entry.program)
         self._bar, self._clock = WrittenBar(), Clock()
         self._transposition, self._velocity = StaffChanges(Transposition()), StaffChanges(DEFAULT_VELOCITY)
@@ -195,8 +197,10 @@ class _PartReader:
         pitch = element.find("pitch")
         if pitch is not None:
             note = WrittenNote(voice, start, end, *read_pitch(pitch), UNSET_VELOCITY, instrument.on_drum_channel)
-        elif element.find("unpitched") is not None:
-            note = WrittenNote(voice, start, end, instrument.drum, velocity=UNSET_VELOCITY, is_drum=True)
+        elif (place := element.find("unpitched")) is not None:
+            letter, octave = one_line(place.findtext("display-step")), whole_number(place.findtext("display-octave"))
+            drum = instrument.drum or self._named_drum or drum_at(letter, octave)
+            note = WrittenNote(voice, start, end, drum, velocity=UNSET_VELOCITY, is_drum=True)
         else:
             raise DataError("a <note> has no <pitch>, <unpitched> or <rest>")
         note.in_chord = element.find("chord") is not None

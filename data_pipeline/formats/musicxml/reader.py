@@ -1,5 +1,6 @@
 """MusicXML scores, read into the model of written music and played."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
@@ -12,21 +13,26 @@ from data_pipeline.formats.musicxml.part_list import read_entry
 from data_pipeline.formats.musicxml.parts import read_part
 from data_pipeline.formats.musicxml.shorthand import drop_tablature_doubles, write_out_repeat_signs
 from data_pipeline.formats.musicxml.signs import read_signs
+from data_pipeline.formats.musicxml.swing import swung, swung_pairs
 from data_pipeline.formats.score.capo import follow_capo
-from data_pipeline.formats.score.performing import collector_paused, perform
+from data_pipeline.formats.score.performing import collector_paused, play_through
 from data_pipeline.formats.score.values import one_line
 from data_pipeline.formats.score.written import CUE, UNPLAYED_ORNAMENTS, WrittenPart, WrittenScore
+from data_pipeline.music.pieces import Piece
 
 
-def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
+def read(data: bytes, by_voice: bool = False, cleaned: bool = True, named_drums: bool = True) -> Contents:
     """Returns the piece of a MusicXML file. Each staff is a part, or with `by_voice` each written voice."""
     with collector_paused():
-        return read_score(parse_score(data), by_voice, cleaned)
+        return read_score(parse_score(data, named_drums), by_voice, cleaned)
 
 
 def read_score(root: Element, by_voice: bool = False, cleaned: bool = True) -> Contents:
-    """Returns the piece of a <score-partwise> element, which is left as it is."""
-    return perform(written(root), by_voice, cleaned)
+    """Returns the piece of a <score-partwise> element, which is left as it is. Cleaned music is not swung."""
+    contents, bars, played, _ = play_through(written(root), by_voice, cleaned)
+    pairs = [] if cleaned else swung_pairs(root, bars, played)
+    music = tuple(swung(piece, pairs) for piece in contents.music if isinstance(piece, Piece))
+    return dataclasses.replace(contents, music=music)
 
 
 def written(root: Element) -> WrittenScore:

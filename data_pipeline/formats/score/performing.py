@@ -20,6 +20,7 @@ from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.tracks import ScoreTrack, tracks_by_staff, tracks_by_voice
 from data_pipeline.formats.score.written import CUE, PlayedBar, StaffVoice, WrittenBar, WrittenScore, described
 from data_pipeline.music import midi
+from data_pipeline.music.charts import closed, is_chart
 from data_pipeline.music.markings import Bend, Spelling
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS
 from data_pipeline.music.overlaps import doubles
@@ -66,7 +67,7 @@ def play_through(score: WrittenScore, by_voice: bool, cleaned: bool) -> PlayedTh
     # Cue notes belong to another part, so they are warned of and not counted as lost.
     dropped.pop(CUE, None)
     warnings = tuple(_warnings(score, unplayed))
-    if not len(piece):
+    if not len(piece) and (cleaned or not any(bar.chords for bar in bars)):
         return PlayedThrough(Contents((), (), dict(dropped), warnings))
     kept_sounds = _kept_sounds(piece, pitched, _numbers(tracks))
     arrangement = Arrangement(
@@ -84,7 +85,9 @@ def play_through(score: WrittenScore, by_voice: bool, cleaned: bool) -> PlayedTh
         repeats=timelines.repeats(bars, played),
     )
     piece = dataclasses.replace(piece, arrangement=arrangement)
-    return PlayedThrough(Contents((piece,), (), dict(dropped), warnings), bars, played, tracks)
+    piece = closed(piece, sum(bars[bar.written].length for bar in played))
+    music = (piece,) if len(piece) or is_chart(piece) else ()
+    return PlayedThrough(Contents(music, (), dict(dropped), warnings), bars, played, tracks)
 
 
 def pitched_sounds(sounds: Sequence[Sound]) -> list[Sound]:

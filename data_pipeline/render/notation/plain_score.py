@@ -29,6 +29,7 @@ from data_pipeline.formats.score.written import (
     WrittenRest,
     WrittenScore,
 )
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.line_of_fifths import flattest_places
 from data_pipeline.music.markings import KeySignature, Lyric, is_a_score
@@ -45,6 +46,7 @@ from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, system_marks
 from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.pulse import on_its_pulse
+from data_pipeline.render.notation.slashes import as_slashes, with_beats
 from data_pipeline.render.notation.transposing import (
     TransposingInstrument,
     part_name,
@@ -64,6 +66,8 @@ def plain_score(piece: Piece, kept: Mask | None = None, with_ids: bool = False) 
     `with_ids` gives each note head an id such as note-12-2400: the note's index, and the tick at which the head stands.
     Repeats are then written out, and the drums left out.
     """
+    if is_chart(piece):
+        return as_slashes(plain_score(with_beats(piece), with_ids=with_ids))
     piece = without_legato_overhangs(on_its_pulse(with_key_signatures(piece, kept)))
     folded, drum_track = Folded(piece), None
     if not with_ids:

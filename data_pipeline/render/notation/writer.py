@@ -19,6 +19,7 @@ from data_pipeline.formats.abc.writer import tune_text
 from data_pipeline.formats.musicxml.builder.elements import remove
 from data_pipeline.formats.musicxml.printed import printed_score
 from data_pipeline.formats.source_score import abc_lines
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.render.notation import engraver
@@ -137,8 +138,8 @@ def _score_of(piece: Piece, kept: Mask | None, notify: Notify | None) -> Element
 
 
 def require_writable(piece: Piece) -> None:
-    """Raises DataError for a piece with no notes, or with too many bars for a score."""
-    if not len(piece):
+    """Raises DataError for a piece with neither notes nor chords, or with too many bars for a score."""
+    if not len(piece) and not is_chart(piece):
         raise DataError(f"{piece.name} has no notes to write as a score.")
     bars, _ = count_bars_and_beats(piece, last_tick(piece))
     if bars > MAX_BARS:

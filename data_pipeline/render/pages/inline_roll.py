@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from data_pipeline.music.charts import end_of
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece
 from data_pipeline.music.timing import bar_starts, seconds
 from data_pipeline.render.notation.pulse import on_its_pulse
@@ -23,7 +24,7 @@ def inline_roll(piece: Piece, kinds: np.ndarray, low: int, high: int, barlines: 
     `kinds` names each note's CSS classes. `barlines` are ticks. By default they are those of the piece's score.
     """
     start, end = milliseconds(piece, piece.start), milliseconds(piece, piece.end)
-    width, top, height = int(end.max(initial=1)), _TOP - high, high - low
+    width, top, height = max(int(milliseconds(piece, np.array(end_of(piece)))), 1), _TOP - high, high - low
     gap = np.minimum((end - start) // _GAP_DIVISOR, _LONGEST_GAP)
     length = np.maximum(end - start - gap, 1)
     notated = on_its_pulse(piece) if barlines is None else piece

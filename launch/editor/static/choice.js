@@ -31,7 +31,7 @@ export function setMusic(work, itsVersion, itsView) {
   const place = itsVersion.id !== version?.id && places.get(itsVersion.id);
   [version, view] = [itsVersion, itsView];
   const own = choice.work !== work && { ...DEFAULTS, ...JSON.parse(sessionStorage.getItem(`choice ${work}`)), work };
-  choose({ ...place, ...own, ...(view && !view.notes.length && { isWriting: true, bars: null }) });
+  choose({ ...place, ...own, ...(view?.isBlank && { isWriting: true, bars: null }) });
 }
 
 // In another take, the picked note may have another pitch. Its end tells it from its double.

@@ -68,7 +68,7 @@ export async function show(wanted = version) {
   setMusic(work, wanted, next);
   faults.list(view);
   // An empty page has no score, and its first note must not bring one up.
-  if (!view.notes.length) display("roll").checked = true;
+  if (view.isBlank) display("roll").checked = true;
   if (isPlaying && isOther) play();
   const reveal = (hasScore) => {
     if (mine !== turn) return;
@@ -127,7 +127,8 @@ function mark() {
   Object.assign($("first-bar"), { min: first, max: last, value: bars?.[0].number ?? first });
   Object.assign($("last-bar"), { min: first, max: last, value: bars?.at(-1).number ?? last });
   $("selection").textContent = `${barWords}, ${partWords}`;
-  for (const id of ["steps", "play", "display", "downloads"]) $(id).disabled = !view.notes.length;
+  for (const id of ["steps", "display", "downloads"]) $(id).disabled = view.isBlank;
+  $("play").disabled = !view.notes.length;
   $("note-tools").hidden = !picked;
   $("picked").textContent = picked ? described(picked) : $("picked").dataset[choice.isWriting ? "writing" : "picking"];
   $("picked").title = $("picked").textContent;

@@ -84,6 +84,21 @@ def test_the_schema_and_our_reader_find_the_degrees_that_were_written(chord):
     wanted = {(each.number, each.semitones) for each in chord.degrees}
     assert wanted <= found <= wanted | UNPLAYED.get(kind, set())
     assert chord_text(element, 0) == chord.text
+    # The degrees say it all without the text.
+    del element.find("kind").attrib["text"]
+    is_plain = len({each.number for each in chord.degrees}) == len(chord.degrees) and (7, -2) not in chord.degrees
+    assert not is_plain or chord_text(element, 0) == chord.text
+
+
+@pytest.mark.parametrize("stem", ["", "m", "6", "m6", "7", "maj7", "m7", "m7b5", "dim7", "m(maj7)", "sus4"])
+def test_music21_finds_the_tones_that_were_written(stem):
+    """It takes an added seventh for a major one, and stacks every third of a thirteenth, so those are not asked."""
+    from music21.musicxml.xmlToM21 import MeasureParser
+
+    for colour in ("", "add9", "b9", "#9", "#11", "b13", "add13", "b9#11", "/E"):
+        chord = parse_chord(f"A{stem}({colour})".replace("(/E)", "/E").replace("()", ""))
+        theirs = MeasureParser().xmlToChordSymbol(harmony_element(chord))
+        assert sum(1 << each for each in set(theirs.pitchClasses)) == chord.tones, chord.text
 
 
 @settings(max_examples=10)
@@ -108,6 +123,7 @@ def test_chords_survive_files(tmp_path_factory, some):
         (harmony("C", "dominant-13th", degree(11, 1, "alter")), "C13#11"),
         (harmony("C", "dominant", degree(5, 1)), "C7#5"),
         (harmony("C", "dominant", text="7b9"), "C7b9"),
+        (harmony("G", "suspended-fourth", "".join(map(degree, (7, 9, 11, 13))), text="13sus"), "G13sus4"),
         (harmony("C", "major", tags(inversion=1)), "C/E"),
         (harmony("G", "dominant", tags(inversion=2)), "G7/D"),
         (harmony("E", "dominant", tags(inversion=3)), "E7/D"),

@@ -167,14 +167,11 @@ def _add_signs_of_head(note: Element, head: Head, chord: PrintedChord, part_id: 
 
 
 def _add_drum(note: Element, written: WrittenNote, part_id: str) -> None:
-    """Puts a drum where its source wrote it, or else where it stands in a kit."""
+    """Puts a drum where it stands in a kit."""
     drum = drum_of(written.pitch)
-    letter, _, octave = note_name(written.fifths, written.pitch)
-    if isinstance(written, NewNote):
-        letter, octave = drum.place[0], int(drum.place[1])
-        if drum.head:
-            put(note, leaf("notehead", drum.head))
-    put(note, branch("unpitched", display_step=letter, display_octave=octave))
+    if drum.head:
+        put(note, leaf("notehead", drum.head))
+    put(note, branch("unpitched", display_step=drum.place[0], display_octave=drum.place[1]))
     put(note, leaf("instrument", id=drum_id(part_id, written.pitch)))
 
 

@@ -37,7 +37,7 @@ class BarEditor:
         self._bars, self._forced = bars, forced
         self._new_parts = [NewPart(changes, player) for player in self._homes.new_players]
         # New parts take their barlines, metres and fermatas from this one.
-        self._model = self._homes[0].part
+        self._model = self._homes[0].part if self._source.voices else 0
         has_symbols = (any(each.element.find("harmony") is not None for each in part) for part in self._source.measures)
         self._chord_part = next((part for part, found in enumerate(has_symbols) if found), 0)
         self._drums = dict(drum_notes(self._source)) if changes.drum_edits else {}

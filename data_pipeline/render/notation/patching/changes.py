@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.errors import DataError
+from data_pipeline.formats.musicxml.swing import as_written, swung_pairs
 from data_pipeline.formats.score.written import metre_ticks
 from data_pipeline.formats.source_score import ParsedScore, parse_source
 from data_pipeline.music.keys import with_key_signatures
@@ -51,6 +52,8 @@ class Changes:
         assert piece.source_score
         source = parse_source(piece.source_score)
         old = source.piece.arrangement
+        if not source.cleaned:
+            piece = as_written(piece, swung_pairs(source.root, source.bars, source.played), source.piece)
         if not source.has_bars_of(piece):
             raise DataError("the piece has other barlines now")
         if [part[2:] for part in piece.arrangement.parts[: len(old.parts)]] != [part[2:] for part in old.parts]:

@@ -1,0 +1,119 @@
+"""The <swing> of a score, which plays pairs of even notes long and short."""
+
+import bisect
+import dataclasses
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from data_pipeline.formats.score.values import one_line, whole_number
+from data_pipeline.formats.score.written import PlayedBar, WrittenBar, metre_ticks
+from data_pipeline.music import midi
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+
+# The longer note of a pair takes no more of it than this.
+_HARDEST = 0.8
+# Stands for the drums among the tracks.
+_DRUMS = -1
+
+
+class SwungPair(NamedTuple):
+    """The ticks at which a pair of notes starts and ends, and those of its second note as written and as played."""
+
+    start: int
+    end: int
+    written: int
+    played: int
+
+
+def swung_pairs(root: Element, bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> list[SwungPair]:
+    """Returns each beat that a <score-partwise> swings. A <swing> holds for all parts, from the start of its bar."""
+    stated = {
+        index: _length_and_share(swing)
+        for part in reversed(root.findall("part[measure]"))
+        for index, measure in enumerate(part.findall("measure"))
+        for swing in measure.iter("swing")
+    }
+    if not stated:
+        return []
+    in_force: list[tuple[int, float] | None] = [None]
+    for index in range(len(bars)):
+        in_force.append(stated.get(index, in_force[-1]))
+    return [
+        pair
+        for index, start, _ in played
+        if (swing := in_force[index + 1])
+        for pair in _pairs(start, bars[index], not start, *swing)
+    ]
+
+
+def swung(piece: Piece, pairs: Sequence[SwungPair]) -> Piece:
+    """Returns the piece as it is played. A part keeps its time where it has triplets or quicker notes."""
+    return _moved(piece, pairs, ())
+
+
+def as_written(piece: Piece, pairs: Sequence[SwungPair], source: Piece) -> Piece:
+    """Returns a swung piece with even notes again, but for those that its `source` score has as triplets."""
+    return _moved(piece, [pair._replace(written=pair.played, played=pair.written) for pair in pairs], _onsets(source))
+
+
+def _length_and_share(swing: Element) -> tuple[int, float] | None:
+    first, second = (whole_number(swing.findtext(tag)) for tag in ("first", "second"))
+    if min(first, second) <= 0 or first == second:
+        return None
+    length = TICKS_PER_QUARTER // 2 if one_line(swing.findtext("swing-type")) == "16th" else TICKS_PER_QUARTER
+    return length, min(max(first / (first + second), 1 - _HARDEST), _HARDEST)
+
+
+def _pairs(start: int, bar: WrittenBar, is_first: bool, length: int, share: float) -> Iterator[SwungPair]:
+    beats, unit = bar.metre or (4, 4)
+    if length == TICKS_PER_QUARTER and unit > 4 and beats % 3 == 0:
+        return
+    end = start + bar.length
+    # An upbeat counts back from its barline.
+    is_upbeat = bar.length < metre_ticks(bar.metre) and (is_first or start % length)
+    for tick in range(start - (-bar.length % length if is_upbeat else 0), end - length + 1, length):
+        yield SwungPair(tick, tick + length, tick + length // 2, tick + round(length * share))
+
+
+def _onsets(piece: Piece) -> set[tuple[int, int]]:
+    """Returns the track and the tick of each note and drum stroke."""
+    strokes = (event for event in piece.arrangement.events if midi.kind_of(event.data[0]) == midi.NOTE_ON)
+    return {*zip(piece.track.tolist(), piece.start.tolist(), strict=True), *((_DRUMS, each.tick) for each in strokes)}
+
+
+def _moved(piece: Piece, pairs: Sequence[SwungPair], fixed: Collection[tuple[int, int]]) -> Piece:
+    """Returns the piece with the middle of each pair moved, in each track that has no other onset inside it."""
+    if not pairs:
+        return piece
+    middles, starts = {pair.written: pair for pair in pairs}, [pair.start for pair in pairs]
+    staying = set(fixed)
+    for track, tick in _onsets(piece):
+        pair = pairs[max(bisect.bisect_right(starts, tick) - 1, 0)]
+        if pair.start < tick < pair.end and tick != pair.written:
+            staying.add((track, pair.written))
+
+    def moved(track: int, tick: int) -> int:
+        return middles[tick].played if tick in middles and (track, tick) not in staying else tick
+
+    def moved_marks(marks: Iterable[Any], field: str) -> tuple[Any, ...]:
+        return tuple(mark._replace(**{field: moved(mark.track, getattr(mark, field))}) for mark in marks)
+
+    old, tracks = piece.arrangement, piece.track.tolist()
+    start, end = (np.array(list(map(moved, tracks, ticks.tolist())), np.int64) for ticks in (piece.start, piece.end))
+    arrangement = dataclasses.replace(
+        old,
+        events=tuple(
+            event._replace(tick=moved(_DRUMS, event.tick)) if event.data[0] < midi.KEY_PRESSURE else event
+            for event in old.events
+        ),
+        lyrics=moved_marks(old.lyrics, "tick"),
+        spellings=moved_marks(old.spellings, "start"),
+        bends=moved_marks(old.bends, "start"),
+        expressions=moved_marks(old.expressions, "start"),
+    )
+    # A short note keeps its length.
+    end = np.where(end > start, end, start + piece.end - piece.start)
+    return dataclasses.replace(piece, start=start, end=end, arrangement=arrangement)

@@ -1,0 +1,53 @@
+"""A line of chord notes that stands in for the tune of a chart while parts are added, and is then taken out."""
+
+import dataclasses
+
+import numpy as np
+
+from data_pipeline.errors import WalderError
+from data_pipeline.music.charts import end_of
+from data_pipeline.music.length import require_workable_length
+from data_pipeline.music.pieces import Part, Piece, Task, take
+from data_pipeline.music.progressions import has_class
+from data_pipeline.music.spelling import with_spellings
+from data_pipeline.requests.chord_charts import bars_of, beats_of, is_auto, is_ignoring, progression_of, with_chart
+from data_pipeline.requests.wishes import Wishes
+
+# In order of preference, around E5. That leaves the middle of a keyboard to the chords.
+_PITCHES = np.array(sorted(range(72, 84), key=lambda pitch: abs(pitch - 76)))
+_FOR_A_CHART = ("add_parts", "add_bars", "pattern", "chords", "style", "density", "scale", "pitch_range")
+_GUIDE = Part(file_track=1, channel=15, name="Melody")
+
+
+def require_parts_alone(chart: Piece, wishes: Wishes, task: Task) -> None:
+    """Raises WalderError unless the wishes only add parts, which is all that can be done without notes."""
+    others = (name for name in vars(wishes) if name not in _FOR_A_CHART)
+    needs_notes = any(not np.array_equal(getattr(wishes, name), getattr(Wishes(), name)) for name in others)
+    drops_chords = is_auto(wishes.chords) or is_ignoring(wishes.chords)
+    if task != "parts" or not len(wishes.add_parts) or needs_notes or drops_chords:
+        raise WalderError(
+            f"{chart.name} has chords and no melody, so a parts model can only add parts to its chords. Give just "
+            "`add_parts`, such as piano,bass_guitar or soprano,alto,tenor,bass."
+        )
+
+
+def with_guide_line(chart: Piece, wishes: Wishes) -> Piece:
+    """Returns a chart with a note of its chord on each beat and at each change, as track 0."""
+    require_workable_length(chart)
+    end = end_of(chart)
+    chords = progression_of(with_chart(chart, wishes.chords, bars_of(chart, end), (0, end)).arrangement.chord_symbols)
+    start = np.union1d(beats_of(chart, end), chords.start[chords.start < end])
+    tones = chords.tones_at(start)
+    pitch = _PITCHES[has_class(tones[:, None], _PITCHES).argmax(axis=1)]
+    line = take(Piece.from_notes(pitch, start, np.append(start[1:], end)), tones > 0)
+    arrangement = dataclasses.replace(chart.arrangement, parts=(_GUIDE,))
+    # Spellings say that its barlines and rests are meant as they stand.
+    return with_spellings(dataclasses.replace(line, name=chart.name, style=chart.style, arrangement=arrangement))
+
+
+def without_guide_line(piece: Piece, chart: Piece) -> Piece:
+    """Returns the parts that were added to a chart's guide line, from track 0 on."""
+    added = take(piece, piece.track > 0)
+    arrangement = dataclasses.replace(piece.arrangement, parts=piece.arrangement.parts[1:], spellings=())
+    parts = dataclasses.replace(added, track=added.track - 1, arrangement=arrangement, source_score=chart.source_score)
+    return with_spellings(parts)
