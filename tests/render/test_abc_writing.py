@@ -25,8 +25,9 @@ TYPED = {
     "a jig with an upbeat and endings": """X:1
 T:The Lark
 T:An Fhuiseog
-C:Trad.
 %%abc-copyright Free to all
+C:Trad.; as played in Clare
+C:Copyright: this setting, 1901
 R:jig
 O:Ireland
 M:6/8
@@ -50,7 +51,7 @@ Q:1/4=80
 K:Bb clef=treble-8
 (B c) d B | (e f) g z | f2- f e | d4 |
 w:Sing_ a-loud, glo--ry, God_ a-bove
-w:Ev-'ry well\-worn road__ will~a * way show
+w:Ev-'ry well\-worn road__ will~a * way show *
 M:3/4
 K:F#m
 Q:1/4=60
@@ -177,6 +178,13 @@ def test_chords_above_a_capo_are_written_as_they_sound(written):
 
 def test_a_broken_rhythm_is_spelt_out_where_abc2midi_would_refuse_it(written):
     assert music(written(HEAD + "C>D | C>.D | HC>D |]")) == "C>D | C3/2 .D/ | HC3/2 D/ |]"
+
+
+def test_a_musicxml_source_gives_its_title_and_credits(written):
+    creators = '<creator type="composer">Ann; Bo</creator><creator type="lyricist">Cy</creator>'
+    head = f"<movement-title>Air</movement-title><identification>{creators}<rights>CC0</rights></identification>"
+    text = written(read_piece(xml.score([xml.metre(1) + xml.note("C")], head=head)))
+    assert text.startswith("X:1\nT:Air\nC:Ann\nC:Bo\nC:Words: Cy\n%%abc-copyright CC0\nM:1/4\n")
 
 
 TEXTS = [

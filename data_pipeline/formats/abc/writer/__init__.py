@@ -1,26 +1,25 @@
 """The writer of ABC 2.1, from a `WrittenScore`. Read back or played by abc2midi, a tune has the notes of that score.
 
 `repeats` chooses the bars, `voices` and `marks` fill them, and `music`, `pitches` and `words` type them. `lines` puts
-them into lines, and this module sets the header above those.
+them into lines, and this module sets the header with its `credits` above those.
 """
 
 import itertools
 from collections.abc import Iterator, Sequence
 
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
+from data_pipeline.formats.abc.writer.credits import credit_lines
 from data_pipeline.formats.abc.writer.fields import escaped, quoted, tempo_text
 from data_pipeline.formats.abc.writer.lines import line_ranges, music_line
 from data_pipeline.formats.abc.writer.music import DECORATIONS, BarText, Typist
 from data_pipeline.formats.abc.writer.voices import Transcription, Voice
 from data_pipeline.formats.abc.writer.words import word_lines
-from data_pipeline.formats.score.written import Credits, WrittenScore
+from data_pipeline.formats.score.written import WrittenScore
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 
 _QUARTER, _EIGHTH, _SIXTEENTH = TICKS_PER_QUARTER, TICKS_PER_QUARTER // 2, TICKS_PER_QUARTER // 4
 _UNITS = {"1/4": _QUARTER, "1/8": _EIGHTH, "1/16": _SIXTEENTH}
-# Such as the rhythm, origin, source, notes and transcriber.
-_REMARKS = tuple("ABDFGHNORSZ")
 # L: is a quarter if so large a share of the notes are no shorter, and a sixteenth if so many are no longer.
 _MOSTLY_QUARTERS, _MOSTLY_SIXTEENTHS = 0.8, 0.5
 # What MIDI plays without a tempo. ABC programs each have their own.
@@ -41,7 +40,7 @@ def tune_text(score: WrittenScore, source: Sequence[Line] = ()) -> str:
     texts = [typist.bars(tune.times) for typist in typists]
     opening = texts[0][0].fields
     key = opening.get("K", "C")
-    lines = ["X:1", *_credit_lines(score.credits), *_remarks(source)]
+    lines = ["X:1", *credit_lines(score.credits, source)]
     lines += [f"M:{opening['M']}", f"L:1/{4 * _QUARTER // unit}"]
     lines += [f"Q:{tempo_words}{_take_tempo(tune, texts[0][0])}", *_directives(tune.voices), f"K:{key}"]
     ranges = line_ranges(tune.bars, tune.times, texts)
@@ -94,23 +93,6 @@ def _take_settings(first: BarText, voice: Voice, key: str) -> str:
     if first.fields.setdefault("K", "C") == key:
         del first.fields["K"]
     return first.fields.pop("clef", "perc" if voice.is_drum else "treble")
-
-
-def _credit_lines(credits: Credits) -> Iterator[str]:
-    yield f"T:{escaped(credits.title)}"
-    named = {"T:": credits.subtitle, "C:": credits.composer, "C:Words: ": credits.lyricist, "C:arr. ": credits.arranger}
-    yield from (start + escaped(text) for start, text in named.items() if text.strip())
-    yield from (
-        f"%%abc-copyright {escaped(line)}" for line in dict.fromkeys(credits.rights.splitlines()) if line.strip()
-    )
-
-
-def _remarks(source: Sequence[Line]) -> Iterator[str]:
-    for line in (line for line in source if line.field in _REMARKS and line.text):
-        text = unescape(line.text)
-        # abc2midi swings a hornpipe, but not a HORNPIPE.
-        swings = line.field == "R" and text.lower().startswith("hornpipe")
-        yield f"{line.field}:{escaped(text.upper() if swings else text)}"
 
 
 def _directives(voices: Sequence[Voice]) -> Iterator[str]:

@@ -63,7 +63,7 @@ def _slots(voice: Voice, bars: Sequence[TypedBar]) -> list[list[Slot]]:
 
 def _verses(line: Sequence[Slot]) -> list[str]:
     verses = max((verse for slot in line for verse in slot.syllables), default=0)
-    return ["w:" + _joined(list(_tokens(line, verse))) for verse in range(1, verses + 1)]
+    return ["w:" + _joined(_tokens(line, verse)) for verse in range(1, verses + 1)]
 
 
 def _tokens(line: Sequence[Slot], verse: int) -> Iterator[str]:
@@ -87,9 +87,7 @@ def _syllable_text(text: str) -> str:
     return _LOOKS_NUMBERED.sub(r"\\u002e", text) or _SKIP
 
 
-def _joined(tokens: list[str]) -> str:
-    while len(tokens) > 1 and tokens[-1] == _SKIP:
-        tokens.pop()
+def _joined(tokens: Iterator[str]) -> str:
     text = ""
     for token in tokens:
         is_in_word = text.endswith(_HYPHEN) and not text.endswith(r"\-")
