@@ -187,6 +187,11 @@ def test_a_musicxml_source_gives_its_title_and_credits(written):
     assert text.startswith("X:1\nT:Air\nC:Ann\nC:Bo\nC:Words: Cy\n%%abc-copyright CC0\nM:1/4\n")
 
 
+def test_a_chart_with_no_melody_is_chords_over_rests(written):
+    chart = '"Dm7"z2 | "G7"z "C"z |]'
+    assert music(written(HEAD + chart)) == chart
+
+
 TEXTS = [
     'a"b',
     "50% off",
