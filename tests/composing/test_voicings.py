@@ -141,6 +141,8 @@ def test_every_option_of_every_pattern_plays_its_chord_and_gives_way_to_the_tune
                 assert pitches[0] >= 48, symbol
             elif voicings.stretch.is_change and not walks:
                 assert has_the_right_bottom(first, symbol, needed, bass, instrument, False), symbol
+            strikes = {(stroke.start, pitch, stroke.hand) for stroke, pitch in notes}
+            assert instrument == "guitar" or len(strikes) == len({strike[:2] for strike in strikes}), symbol
             for onset in {stroke.start for stroke, _ in notes}:
                 sounding = [(stroke.hand, pitch) for stroke, pitch in notes if stroke.start <= onset < stroke.end]
                 together = tuple(sorted({pitch for _, pitch in sounding}))
@@ -167,6 +169,7 @@ def test_every_option_of_every_pattern_plays_its_chord_and_gives_way_to_the_tune
     [
         *{"C": "x32010", "G": "3x0003", "D": "xx0232", "A": "x02220", "E": "022100", "F": "133211"}.items(),
         *{"Am": "x02210", "Em": "022000", "Dm": "xx0231", "Bm": "x24432", "B7": "x21202", "Bb7": "x13131"}.items(),
+        *{"Cm": "x35543", "Cm7": "x35343", "Cmaj7": "x32000", "C7#9": "x3234x"}.items(),
     ],
 )
 def test_a_guitars_first_choice_is_in_a_chord_book(symbol, frets):
@@ -204,6 +207,15 @@ def test_a_bass_in_the_source_has_the_low_root_in_the_bars_in_which_it_plays(par
     part = added(source, "piano", pattern="block")
     assert [at(part, 4 * bar)[0] >= 52 for bar in (1, 2)] == [leaves_the_bass] * 2
     assert at(part, 0)[0] in (36, 48)
+
+
+@pytest.mark.parametrize("pattern", ["strum", "oompah", "walking"])
+def test_a_bassist_keeps_under_the_chords_and_stays_on_a_slash_bass(pattern):
+    played = added(lead_sheet(["B/D#", "C#m7", "E/G#", "E"], [76] * 16), "guitar,tuba", pattern=pattern)
+    bass = take(played, played.track == 2)
+    assert bass.pitch.max() < played.pitch[played.track == 1].min()
+    beats = (0, 8) if pattern == "walking" else (0, 2, 8, 10)
+    assert [at(bass, beat)[0] % 12 for beat in beats] == [3 if beat < 4 else 8 for beat in beats]
 
 
 def test_a_low_tune_is_no_bass():

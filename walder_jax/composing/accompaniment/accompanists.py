@@ -14,7 +14,7 @@ from data_pipeline.requests import figures
 from data_pipeline.requests.figures import BASS, LEFT, RIGHT, Figure, Stroke, strokes_of
 from data_pipeline.requests.patterns import BASSES, Pattern, find_pattern, usual_pattern
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.accompaniment.chord_voicings import LEFT_HAND_RANGE
+from walder_jax.composing.accompaniment.chord_voicings import LEFT_HAND_RANGE, LOWEST_OF_A_CHORD
 from walder_jax.composing.accompaniment.guitar import guitar_voicings
 from walder_jax.composing.accompaniment.keyboard import keyboard_voicings
 from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
@@ -92,7 +92,9 @@ def voicing_sequences(
     One sequence holds those that include the left hand, and another any that are for the right hand alone.
     """
     instrument = accompanist.instrument
-    pitches = nearest_pitches(pitches, *instrument.limits)
+    lowest, highest = instrument.limits
+    # A bass keeps under the chords that leave the low register to it.
+    pitches = nearest_pitches(pitches, lowest, LOWEST_OF_A_CHORD - 1 if instrument.name in BASSES else highest)
     by_lowest_hand = collections.defaultdict(list)
     for stretch, figure, strokes in turns:
         compass = Compass(pitches, _bass_range(instrument), passage_at(draft.keys, stretch.start).key.scale)

@@ -24,12 +24,13 @@ LEFT_HAND_RANGE = (36, 52)
 # The usual low interval limits: for an interval in semitones, the lowest pitch from which it sounds clear.
 _LOW_LIMITS = {1: 52, 2: 51, 3: 48, 4: 46, 5: 46, 6: 46, 7: 34, 8: 41, 9: 41, 10: 41, 11: 41, 13: 40, 14: 39}
 # A chord stays over the bass's register, and beside a bass it does not stand on the bass's note under G3.
-_LOWEST_OF_A_CHORD, _LOWEST_DOUBLED_BASS = 48, 55
+LOWEST_OF_A_CHORD, _LOWEST_DOUBLED_BASS = 48, 55
 _RIGHT_HAND_RANGE = (55, 72)
 # A tune that lies mostly under this pitch leaves no room, so the right hand takes a range over it.
 _LOW_TUNE, _RANGE_OVER_A_LOW_TUNE = 58, (60, 76)
 _LOWEST_CLEAR_COLOUR = 55
-_HIGHEST_BASS_OF_A_GUITAR = 50
+# A guitar's bass lies on its open D string or lower. Beside a bass, its chords start on that string or higher.
+_D_STRING = 50
 _FINGERS_OF_A_GUITARIST = 4
 _MOST_STACKS = 4000
 
@@ -40,12 +41,12 @@ COST_OF_A_MISSING_TONE = 400.0
 _COST_OF_A_WRONG_BASS = 300.0
 COST_OF_MUD = 100.0
 
-_COST_OF_A_HOLLOW_CHORD, _COST_OF_A_SPARED_ROOT = 6.0, 12.0
+_COST_OF_A_HOLLOW_CHORD, _COST_OF_A_SPARED_ROOT = 6.0, 7.0
 _COST_OF_A_MISSING_FIFTH, _COST_OF_A_MISSING_UNNAMED_COLOUR = 0.5, 1.5
-_COST_OF_A_DOUBLED_BASS, _COST_OF_A_DOUBLED_TONE, _COST_OF_A_UNISON = 2.0, 2.0, 10.0
+_COST_OF_A_DOUBLED_BASS, _COST_OF_A_DOUBLED_TONE, _COST_OF_A_UNISON = 2.0, 2.0, 30.0
 _COST_OF_A_SEMITONE, _COST_OF_A_HARSH_INTERVAL, _COST_OF_A_LOW_COLOUR = 0.5, 6.0, 5.0
 _COST_PER_SEMITONE_OUTSIDE, _COST_PER_SEMITONE_TOO_WIDE = 0.5, 1.5
-_COST_PER_SEMITONE_OF_A_HIGH_BASS = 1.0
+_COST_PER_SEMITONE_OF_A_HIGH_BASS, _COST_OF_A_LOW_SHAPE = 1.0, 6.0
 # Each of these three is for all of the chord's beats.
 _COST_OF_A_RUB, _COST_OF_COVERING_THE_TUNE, _COST_PER_SEMITONE_OVER_THE_TUNE = 5.0, 4.0, 0.6
 # A guitarist gives up a familiar shape less readily than a pianist an inversion.
@@ -138,11 +139,16 @@ def _on_a_guitar(chord: Chord, pitches: tuple[int, ...], has_bass: bool) -> tupl
         # These pitches lie beyond the frets that shapes are sought on.
         return np.repeat(np.array(pitches)[:, None], shapes_OV.shape[1], 1), np.zeros(len(pitches))
     costs_O = costs_O + _cost_as_a_chord(shapes_OV, chord, has_bass)
-    if not has_bass:
-        costs_O += _COST_PER_SEMITONE_OF_A_HIGH_BASS * np.maximum(shapes_OV[:, 0] - _HIGHEST_BASS_OF_A_GUITAR, 0)
-        # With a finger on each needed tone, a guitarist would sooner spare the root than twist the hand.
-        if needed_classes(chord).bit_count() >= _FINGERS_OF_A_GUITARIST and not chord.bass:
-            costs_O[shapes_OV[:, 0] % 12 != chord.bass_class] += _COST_OF_A_SPARED_ROOT - _COST_OF_A_WRONG_BASS
+    if has_bass:
+        costs_O[shapes_OV[:, 0] < _D_STRING] += _COST_OF_A_LOW_SHAPE
+        return _keeping_the_rules(shapes_OV, costs_O)
+
+    costs_O += _COST_PER_SEMITONE_OF_A_HIGH_BASS * np.maximum(shapes_OV[:, 0] - _D_STRING, 0)
+    # With a finger on each needed tone, a guitarist would sooner spare the root than twist the hand.
+    if needed_classes(chord).bit_count() >= _FINGERS_OF_A_GUITARIST and not chord.bass:
+        rootless_OV, rootless_costs_O = _on_a_guitar(chord, pitches, has_bass=True)
+        shapes_OV = np.vstack([shapes_OV, rootless_OV])
+        costs_O = np.append(costs_O, rootless_costs_O + _COST_OF_A_SPARED_ROOT)
     return _keeping_the_rules(shapes_OV, costs_O)
 
 
@@ -151,8 +157,9 @@ def _on_a_piano(
     chord: Chord, pitches: tuple[int, ...], has_bass: bool, voices: int | None, span: int
 ) -> tuple[Ints, Costs]:
     voices = max(voices or _usual_voices(chord, has_bass), needed_classes(chord).bit_count())
-    span = max(span, OCTAVE)
-    clear = [pitch for pitch in pitches if pitch >= _LOWEST_OF_A_CHORD]
+    # The fewer tones a chord has, the farther apart they lie.
+    span = max(span, OCTAVE, OCTAVE * (voices - 1) // max(len(chord.degrees), 2))
+    clear = [pitch for pitch in pitches if pitch >= LOWEST_OF_A_CHORD]
     options_OV = _stacks(np.array(clear if classes_of(clear) == classes_of(pitches) else pitches), voices, span)
     costs_O = _cost_of_spacing(options_OV, span, hands=2 if has_bass else 1) + _cost_of_doubling(options_OV, chord)
     if not has_bass:
@@ -167,7 +174,7 @@ def _on_a_piano(
 def _usual_voices(chord: Chord, has_bass: bool) -> int:
     """Returns three, or four for a chord with a colour, and for a triad that has no bass to play."""
     tones = len(chord.degrees)
-    return 4 if tones > 4 or (has_bass and tones < 4) else 3
+    return 4 if tones > 4 or (has_bass and tones == 3) else 3
 
 
 def _stacks(pitches: Ints, voices: int, span: int) -> Ints:
@@ -211,7 +218,7 @@ def _cost_as_a_chord(options_OV: Ints, chord: Chord, has_bass: bool) -> Costs:
     lowest_O = options_OV[:, 0]
     is_the_bass_O = lowest_O % 12 == chord.bass_class
     if has_bass:
-        costs_O[lowest_O < np.where(is_the_bass_O, _LOWEST_DOUBLED_BASS, _LOWEST_OF_A_CHORD)] += _COST_OF_A_WRONG_BASS
+        costs_O[lowest_O < np.where(is_the_bass_O, _LOWEST_DOUBLED_BASS, LOWEST_OF_A_CHORD)] += _COST_OF_A_WRONG_BASS
     else:
         costs_O[~is_the_bass_O] += _COST_OF_A_WRONG_SLASH_BASS if chord.bass else _COST_OF_A_WRONG_BASS
     return costs_O

@@ -13,14 +13,15 @@ _MUTED = -1
 _FINGERS, _HIGHEST_FRET, _FRETS_A_HAND = 4, 12, 4
 # The middle finger reaches this many frets beyond the first.
 _REACH_OF_THE_MIDDLE_FINGER = 2
-_OPEN_POSITION = 4
+_OPEN_POSITION = 3
 
-# Against 1 for each fret up the neck.
+_COST_PER_FRET = 0.7
 _COST_OF_FINGERS = np.array([0, 0.6, 1.2, 1.8, 3.4])
 _COST_OF_A_MUTED_STRING, _COST_OF_A_GAP, _COST_OF_A_BARRE, _COST_OF_A_STRETCH = 1.5, 1.0, 1.2, 4.0
-# Up the neck, and over a low F, B flat or E flat, a player takes a shape that can slide.
+# Up the neck, and with a low F, B flat or E flat, a player takes a shape that can slide.
 _COST_OF_UNUSUAL_OPEN_STRINGS = 3.0
 _BASS_STRINGS = 3
+_COST_OF_REACHING_OVER_A_BARRE = 3.0
 # By the number of strings that sound.
 _COST_OF_THINNESS = np.array([np.inf, 40, 20, 2, 0, 0, 0])
 
@@ -42,7 +43,12 @@ def guitar_shapes(pitches: tuple[int, ...]) -> tuple[Ints, NDArray[np.float64]]:
     costs_O += _COST_OF_THINNESS[sounds_OS.sum(1)] + _COST_OF_A_GAP * _gaps(sounds_OS).any(1)
     pitch_OS = _OPEN_STRINGS[None] + frets_OS
     bass_O = pitch_OS.min(1, where=sounds_OS, initial=pitch_OS.max(initial=0))
-    return np.sort(np.where(sounds_OS, pitch_OS, bass_O[:, None])), costs_O
+    shapes_OS = np.sort(np.where(sounds_OS, pitch_OS, bass_O[:, None]))
+
+    # The same pitches may lie in several positions.
+    easiest_first = np.argsort(costs_O, kind="stable")
+    shapes_OS, easiest = np.unique(shapes_OS[easiest_first], axis=0, return_index=True)
+    return shapes_OS, costs_O[easiest_first][easiest]
 
 
 def _frets_under_one_hand(pitches: tuple[int, ...]) -> Ints:
@@ -85,11 +91,12 @@ def _cost_of_fingering(frets_OS: Ints) -> NDArray[np.float64]:
     can_bar_O = ~(is_open_OS & is_under_the_barre_OS).any(1)
     unbarred_O = _cost_of_fingers(beyond_the_first_OS, is_stopped_OS, 0)
     barred_O = _cost_of_fingers(beyond_the_first_OS, beyond_the_first_OS > 0, 1) + _COST_OF_A_BARRE
-    costs_O = highest_O + np.where(can_bar_O, np.minimum(unbarred_O, barred_O), unbarred_O)
+    barred_O[(is_stopped_OS & ~is_under_the_barre_OS).any(1)] += _COST_OF_REACHING_OVER_A_BARRE
+    costs_O = _COST_PER_FRET * highest_O + np.where(can_bar_O, np.minimum(unbarred_O, barred_O), unbarred_O)
 
     costs_O[highest_O - lowest_O == _FRETS_A_HAND - 1] += _COST_OF_A_STRETCH
-    first_string_O = (frets_OS != _MUTED).argmax(1)
-    is_in_a_flat_key_O = (first_string_O < _BASS_STRINGS) & (frets_OS[np.arange(len(frets_OS)), first_string_O] == 1)
+    # Of the open chords in a book, only B7 stops a bass string at the first fret, and its A string at the second.
+    is_in_a_flat_key_O = (frets_OS[:, :_BASS_STRINGS] == 1).any(1) & (frets_OS[:, 1] != 2)
     costs_O[is_open_OS.any(1) & ((highest_O > _OPEN_POSITION) | is_in_a_flat_key_O)] += _COST_OF_UNUSUAL_OPEN_STRINGS
     return np.asarray(costs_O)
 

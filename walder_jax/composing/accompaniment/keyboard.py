@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from data_pipeline.music.chord_degrees import ROOT
+from data_pipeline.music.chord_degrees import Degree, numbered
 from data_pipeline.music.chord_symbols import Chord
 from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.intervals import MAJOR_THIRD, MINOR_THIRD, SEMITONE, TENTH, TONE, TRITONE
@@ -114,7 +114,10 @@ def _chords(
     """Returns voicings with a note for each height of these strokes and some more. A triad may become any chord."""
     heights = chord_heights(strokes)
     is_a_triad = len(heights) == _NOTES_OF_A_TRIAD and len(strokes) == len(heights) * len(onsets_of(strokes))
-    voices = None if is_a_triad else len(heights) + more_voices
+    voices: int | None = len(heights) + more_voices
+    if is_a_triad:
+        # Over a left hand with two notes, the right needs two more to sound like a chord.
+        voices = 2 * more_voices if more_voices > 1 else None
     return voice_chord(stretch.chord, piano, stretch.company, compass.pitches, voices, heights[-1] - heights[0])
 
 
@@ -187,6 +190,9 @@ def _walking_voicings(stretch: Stretch, figure: Figure, line: Figure, compass: C
     """Yields a voicing for each note of a line. Roots stay roots, and passing notes go on by step."""
     has_third = any(stroke.height % 12 in (MINOR_THIRD, MAJOR_THIRD) for stroke in strokes_of(figure, LEFT))
     chord = stretch.chord
+    if chord.bass and not has_third:
+        # A slash bass has no fifth to alternate with.
+        line = tuple(stroke if stroke.is_passing else stroke._replace(height=0) for stroke in line)
     # A line that walked on the colours would blur the chord.
     skeleton = compass.having(classes_of([chord.class_of(each) for each in chord.degrees if each not in chord.colours]))
     for stroke, following in itertools.zip_longest(line, line[1:]):
@@ -208,11 +214,13 @@ def _walking_voicings(stretch: Stretch, figure: Figure, line: Figure, compass: C
 
 
 def _passing_pitches(stretch: Stretch, compass: Compass) -> Ints:
-    """Returns the pitches of the chord and of the scale, without the third that the chord does not have."""
-    tones, root = stretch.chord.tones, stretch.chord.class_of(ROOT)
-    thirds = classes_of([root + MINOR_THIRD, root + MAJOR_THIRD])
-    scale = compass.scale & ~thirds if tones & thirds else compass.scale
-    return compass.having(tones | scale)
+    """Returns the pitches of the chord and of the scale, without another third, fifth or seventh than the chord's."""
+    chord, scale = stretch.chord, compass.scale
+    for degree in numbered(chord.degrees, 3, 5, 7):
+        # Only the plain fifth can be mistaken for an altered one.
+        alterations = (0,) if degree.number == 5 else (-1, 0)
+        scale &= ~classes_of([chord.class_of(Degree(degree.number, alteration)) for alteration in alterations])
+    return compass.having(chord.tones | scale)
 
 
 def _neighbours(pitch_O: Ints, step: int, scale: Ints) -> Ints:

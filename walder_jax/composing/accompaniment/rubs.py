@@ -37,7 +37,7 @@ def giving_way(notes: Sequence[Note], stretch: Stretch) -> list[Note]:
     played += [(stroke, pitch) for stroke, pitch in left_out if has_class(lost, pitch)]
 
     for stroke, pitch in left_out:
-        if not any((other.start, other.hand) == (stroke.start, stroke.hand) for other, _ in played):
+        if not any(its.start == stroke.start and other != bass for its, other in played):
             others = sorted({other for _, other in notes if other != bass})
             clear_ones = [other for other in others if _clear_part(stroke, other, stretch) == stroke]
             if clear_ones:
