@@ -27,10 +27,13 @@ from data_pipeline.music.line_of_fifths import SHARP, place_of
 from data_pipeline.music.part_writing import (
     Move,
     are_contrary_parallels,
+    are_hidden_parallels,
     are_parallels,
+    goes_from_dominant_to_tonic,
     is_leading_note,
     is_over_an_octave,
     is_seventh,
+    suits_a_seventh,
 )
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask
 from data_pipeline.music.progressions import classes_of, has_class
@@ -80,10 +83,10 @@ def parallels(texture: Texture) -> Iterator[Finding]:
 
 def contrary_parallels(texture: Texture) -> Iterator[Finding]:
     """Finds the same by contrary motion. The outer voices may go from the dominant to the tonic in that way."""
+    outer = (0, texture.count - 1)
+    closes_T = np.all([goes_from_dominant_to_tonic(texture.move(voice), texture.tonic) for voice in outer], 0)
     for chord, pair, (interval, short) in _perfect_twice(texture, are_contrary_parallels):
-        degrees = (texture.pitch[chord - 1 : chord + 1, pair] - texture.tonic[chord]) % OCTAVE
-        is_a_close = pair == (0, texture.count - 1) and (degrees == [[FIFTH], [0]]).all()
-        if not is_a_close:
+        if not (pair == outer and closes_T[chord]):
             text = f"{interval} by contrary motion {_between(texture, chord, pair)}"
             yield Finding(chord, pair, text, f"contrary {short}", True)
 
@@ -91,11 +94,8 @@ def contrary_parallels(texture: Texture) -> Iterator[Finding]:
 def hidden_parallels(texture: Texture) -> Iterator[Finding]:
     """Finds outer voices that move the same way to a fifth or an octave of a new chord, with a leap in the top one."""
     pair = (0, texture.count - 1)
-    top, bass = map(texture.move, pair)
-    apart_T = (top.after - bass.after) % OCTAVE
-    is_new_T = (texture.classes & ~before(texture.classes) > 0) & (apart_T != (top.before - bass.before) % OCTAVE)
-    leaps_T = (top.step * bass.step > 0) & (np.abs(top.step) > TONE) & (bass.step % OCTAVE != 0)
-    for chord in _chords(is_new_T & leaps_T & np.isin(apart_T, (0, FIFTH))):
+    is_new_T = texture.classes & ~before(texture.classes) > 0
+    for chord in _chords(is_new_T & are_hidden_parallels(*map(texture.move, pair))):
         interval, short = _perfect_interval(texture, chord, pair)
         yield Finding(chord, pair, f"hidden {interval} {_between(texture, chord, pair)}", f"hidden {short}", True)
 
@@ -137,10 +137,12 @@ def doubled_leading_notes(texture: Texture) -> Iterator[Finding]:
 
 
 def missing_third(texture: Texture) -> Iterator[Finding]:
-    """Finds a chord of three or more voices that has no third for a beat or longer."""
+    """Finds a chord of three or more voices that has no third, from a beat to the next or longer."""
     bass_T = np.where(texture.sounds, texture.pitch, texture.pitch.max()).min(1) % OCTAVE
     is_bare_T = np.isin(classes_above(texture.classes, bass_T), _WITHOUT_A_THIRD) & (texture.sounds.sum(1) > 2)
     for chord in _lasting(texture, is_bare_T, bass_T):
+        if texture.into_beat[chord]:
+            continue
         voices = tuple(np.flatnonzero(texture.sounds[chord]).tolist())
         notes = " ".join(texture.name(chord, voice) for voice in reversed(voices))
         yield Finding(chord, voices, f"the chord ({notes}) has no third", "no 3rd")
@@ -175,9 +177,9 @@ def unresolved_sevenths(texture: Texture) -> Iterator[Finding]:
     was_V7_T = has_class(before(texture.classes), texture.tonic + FIFTH) & _resolves(texture)
     for voice in range(texture.count):
         move = texture.move(voice)
-        was_seventh_T = was_V7_T & ((move.before - texture.tonic) % OCTAVE == FOURTH) & (move.step != 0)
+        was_seventh_T = was_V7_T & ((move.before - texture.tonic) % OCTAVE == FOURTH)
         bass_has_goal_T = np.isin((texture.pitch[:, -1] - texture.tonic) % OCTAVE, (MINOR_THIRD, MAJOR_THIRD))
-        is_right_T = np.isin(move.step, (-SEMITONE, -TONE)) | (move.step == TONE) & bass_has_goal_T
+        is_right_T = suits_a_seventh(move.step) | (move.step == TONE) & bass_has_goal_T
         for chord in _chords(was_seventh_T & ~is_right_T):
             text = f"the seventh in {texture.voices.names[voice]} does not fall by step"
             yield Finding(chord, (voice,), f"{text} ({_steps(texture, chord, voice)})", "7th must fall", True)

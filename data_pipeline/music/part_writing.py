@@ -5,7 +5,7 @@ Each function takes MIDI pitches or semitones, as numbers or as arrays of NumPy 
 
 from typing import Any, NamedTuple
 
-from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, OCTAVE
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, OCTAVE, SEMITONE, TONE
 
 
 class Move(NamedTuple):
@@ -30,6 +30,23 @@ def are_contrary_parallels(one: Move, other: Move) -> Any:
     # Two voices that only swap their notes make no new fifth.
     keep_their_places = (one.step - other.step) % OCTAVE == 0
     return _stay_perfect(one, other) & keep_their_places & (one.step * other.step < 0)
+
+
+def are_hidden_parallels(top: Move, bass: Move) -> Any:
+    """Returns whether the outer voices move the same way into a fifth or an octave, and the top one leaps."""
+    before, after = (top.before - bass.before) % OCTAVE, (top.after - bass.after) % OCTAVE
+    arrive = (before != after) & ((after == 0) | (after == FIFTH)) & (bass.step % OCTAVE != 0)
+    return arrive & (top.step * bass.step > 0) & (abs(top.step) > TONE)
+
+
+def goes_from_dominant_to_tonic(move: Move, tonic: Any) -> Any:
+    """Returns whether a voice does so. If both outer voices do, they may have octaves by contrary motion."""
+    return ((move.before - tonic) % OCTAVE == FIFTH) & ((move.after - tonic) % OCTAVE == 0)
+
+
+def suits_a_seventh(step: Any) -> Any:
+    """Returns whether a chord's seventh may go on by this step: it stays, or it falls by a second."""
+    return (step == 0) | (step == -SEMITONE) | (step == -TONE)
 
 
 def is_seventh(step: Any) -> Any:

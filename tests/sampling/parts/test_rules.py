@@ -105,6 +105,17 @@ def test_only_at_a_cadence_may_the_outer_voices_have_octaves_by_contrary_motion(
     assert [faults(piece, bars=bars).get("contrary_parallels", 0) for bars in (2, 8)] == [0, 1]
 
 
+@pytest.mark.parametrize(("first", "count"), [((72, 67, 60, 52), 1), ((76, 67, 60, 52), 0), ((72, 69, 65, 45), 0)])
+def test_the_tune_may_reach_an_octave_with_the_bass_by_step_or_within_a_chord(first, count):
+    assert faults(chorale(first, (77, 69, 60, 53)), bars=8).get("hidden_parallels", 0) == count
+
+
+@pytest.mark.parametrize(("before", "alto", "count"), [(71, 64, 0), (71, 67, 1), (69, 67, 0)])
+def test_the_seventh_of_a_dominant_falls_by_step(before, alto, count):
+    piece = chorale((before, 65, 62, 43), (72, alto, 60, 48))
+    assert faults(piece, bars=8).get("unresolved_sevenths", 0) == count
+
+
 def trio(*names):
     return {"form": "free", "instruments": tuple(INSTRUMENTS[name] for name in names)}
 

@@ -12,6 +12,7 @@ from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.requests.chord_charts import last_bar, progression_of
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import Section, final_cadence, recalled
+from walder_jax.composing.finishing.joins import parallels_at
 from walder_jax.composing.jobs.outlines import same_chords
 from walder_jax.composing.jobs.score_returns import score_returns
 
@@ -35,7 +36,8 @@ def with_exact_returns(piece: Piece, form: Form) -> Piece:
 def with_repeats_in_new_parts(piece: Piece, kept: Mask, in_its_score: bool = False) -> tuple[Piece, Mask]:
     """Returns the piece and its mask of kept notes, with added parts that are the same in both times of a repeat.
 
-    The repeats are those of a whole new piece, and with `in_its_score` also those of the user's own score.
+    The repeats are those of a whole new piece, and with `in_its_score` also those of the user's own score. The
+    first time is copied, unless the second makes fewer parallels at the joins.
     """
     old, new = take(piece, kept), take(piece, ~kept)
     repeats = exact_repeats(old)
@@ -48,9 +50,16 @@ def with_repeats_in_new_parts(piece: Piece, kept: Mask, in_its_score: bool = Fal
             # Only the very last bar was drawn as an ending.
             offset = max(last_bar(old).start - again, 0)
             new = _copied(new, again + offset, first + offset, ticks - offset)
+    times = [(start, start + ticks) for first, again, ticks in repeats for start in (first, again)]
     for first, again, ticks in repeats:
         # No note can be held across a repeat sign.
-        new = _copied(cut_at(new, first, first + ticks), first, again, ticks)
+        edges = first, first + ticks, again, again + ticks
+        versions = [_copied(cut_at(new, *edges[:2]), first, again, ticks)]
+        is_in_no_other_repeat = sum(start < first + ticks and first < end for start, end in times) == 1
+        if is_in_no_other_repeat:
+            versions.append(_copied(cut_at(new, *edges[2:]), again, first, ticks))
+        faults = [parallels_at(joined(old, version), *set(edges)) for version in versions]
+        new = versions[np.argmin(faults)]
     return joined(old, in_time_order(new)), np.arange(len(old) + len(new)) < len(old)
 
 

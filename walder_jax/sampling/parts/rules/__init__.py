@@ -27,7 +27,9 @@ KEY_AND_LINE = (
 )
 VOICE_LEADING = (
     Rule(voice_leading.parallels, 10.0),
-    Rule(voice_leading.contrary_parallels, 4.0),
+    Rule(voice_leading.contrary_parallels, 6.0),
+    Rule(voice_leading.hidden_parallels, 2.5),
+    Rule(voice_leading.unresolved_sevenths, 2.0),
     Rule(voice_leading.clashes, 2.0),
     Rule(voice_leading.crossings, 3.0),
     Rule(voice_leading.wide_spacing, 1.0),

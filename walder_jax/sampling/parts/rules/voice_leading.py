@@ -5,22 +5,20 @@ import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from data_pipeline.encoding.parts.notes import UNKNOWN
-from data_pipeline.music.intervals import (
-    FIFTH,
-    FOURTH,
-    SEMITONE,
-    TONE,
-)
+from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_THIRD, MINOR_SEVENTH, SEMITONE, TONE
 from data_pipeline.music.part_writing import (
     Move,
     are_contrary_parallels,
+    are_hidden_parallels,
     are_parallels,
+    goes_from_dominant_to_tonic,
     is_leading_note,
     is_over_an_octave,
     is_seventh,
+    suits_a_seventh,
 )
 from data_pipeline.music.pieces import NUM_PITCHES
-from data_pipeline.music.progressions import has_class
+from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.sonorities import FITS_A_CHORD, IS_FIRM, classes_above
 from walder_jax.models.parts.ledger import line_of
 from walder_jax.sampling.parts.rules.lines import foreign_notes
@@ -40,6 +38,7 @@ from walder_jax.sampling.parts.rules.moment import (
 )
 
 _TIES_REPEATED_NOTES = np.array([style.ties_repeated_notes for style in STYLES])
+_DOMINANT_SEVENTH = classes_of([0, MAJOR_THIRD, FIFTH, MINOR_SEVENTH])
 
 
 def parallels(moment: Moment) -> Int[Array, " P"]:
@@ -49,14 +48,29 @@ def parallels(moment: Moment) -> Int[Array, " P"]:
 
 
 def contrary_parallels(moment: Moment) -> Int[Array, " P"]:
-    """Counts the same by contrary motion. The outer voices may go to the root of a cadence together in that way."""
+    """Counts the same by contrary motion. At a cadence, the outer voices may go from the dominant to the tonic."""
     ours_1P, theirs_N1, move_together_N1 = _moves(moment)
-    middle_N, (root, _) = moment.setting.parts.middle, moment.setting.chords.bass
-    is_top_N, is_lowest_N = middle_N.argmax() == PARTS, lowest_part(moment) == PARTS
-    is_opposite_N = is_top_N & is_lowest_N[moment.part] | is_lowest_N & is_top_N[moment.part]
-    reach_the_root_NP = (ours_1P.after % 12 == root) & (theirs_N1.after % 12 == root)
-    is_allowed_NP = is_at_cadence(moment) & is_opposite_N[:, None] & reach_the_root_NP
+    root, _ = moment.setting.chords.bass
+    close_NP = goes_from_dominant_to_tonic(ours_1P, root) & goes_from_dominant_to_tonic(theirs_N1, root)
+    is_allowed_NP = is_at_cadence(moment) & _is_other_outer_part(moment)[:, None] & close_NP
     return (move_together_N1 & are_contrary_parallels(ours_1P, theirs_N1) & ~is_allowed_NP).sum(0)
+
+
+def hidden_parallels(moment: Moment) -> Bool[Array, " P"]:
+    """Flags each pitch of an outer line with which the top one would leap into a fifth or an octave of a new chord."""
+    ours_1P, theirs_N1, move_together_N1 = _moves(moment)
+    as_bass_NP, as_top_NP = are_hidden_parallels(theirs_N1, ours_1P), are_hidden_parallels(ours_1P, theirs_N1)
+    before = _chord_before(moment)
+    is_new_NP = ~has_class(before, ours_1P.after) | ~has_class(before, theirs_N1.after)
+    is_hidden_NP = is_new_NP & jnp.where(is_lowest(moment), as_bass_NP, as_top_NP)
+    return moment.in_line & (move_together_N1 & _is_other_outer_part(moment)[:, None] & is_hidden_NP).any(0)
+
+
+def unresolved_sevenths(moment: Moment) -> Bool[Array, " P"]:
+    """Flags each pitch with which a new lower voice would leave a dominant's seventh other than by a step down."""
+    root = (moment.lines.pitch[moment.part] + TONE) % 12
+    was_seventh = classes_above(_chord_before(moment), root) | 1 << FIFTH == _DOMINANT_SEVENTH
+    return was_seventh & is_on_beat(moment, moment.time) & ~suits_a_seventh(_step_of_lower_voice(moment))
 
 
 def clashes(moment: Moment) -> Bool[Array, " P"]:
@@ -161,6 +175,20 @@ def _moves(moment: Moment) -> tuple[Move, Move, Bool[Array, "N 1"]]:
     carries_on = (own.count > 0) & (own.start < moment.time) & (moment.time - own.end < moment.setting.metre.bar)
     theirs_N1 = Move(lines.pitch_before[:, None], lines.pitch[:, None])
     return Move(own.pitch, moment.pitch[None]), theirs_N1, (carries_on & has_moved_N)[:, None]
+
+
+def _is_other_outer_part(moment: Moment) -> Bool[Array, " N"]:
+    """Returns a mask of the lowest part if the note is in the highest, and of the highest if it is in the lowest."""
+    is_top_N, is_lowest_N = moment.setting.parts.middle.argmax() == PARTS, lowest_part(moment) == PARTS
+    return is_top_N & is_lowest_N[moment.part] | is_lowest_N & is_top_N[moment.part]
+
+
+def _chord_before(moment: Moment) -> Int[Array, ""]:
+    """Returns the set of the pitch classes that the parts had last before now."""
+    lines, has_moved_N = moment.lines, moment.lines.start == moment.time
+    pitch_N = jnp.where(has_moved_N, lines.pitch_before, lines.pitch)
+    has_played_N = jnp.where(has_moved_N, lines.size_before, lines.count) > 0
+    return pitch_classes((has_played_N[:, None] & (pitch_N[:, None] == PITCHES[None])).any(0))
 
 
 def _is_new_lower_voice(moment: Moment) -> Array:
