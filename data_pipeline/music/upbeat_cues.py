@@ -111,7 +111,7 @@ def _habits(piece: Piece, line: _Line, bar: Bar, upbeat: int) -> dict[str, float
         "repeated pitch": np.diff(line.pitch, prepend=-1) == 0,
         "chord": np.log2(np.unique(piece.start, return_counts=True)[1]),
     }
-    habits = {}
+    habits: dict[str, float] = {}
     for level, period in periods.items():
         is_on_it = (line.start - barline) % period == 0
         habits |= {f"{level}: {name}": values[is_on_it].sum() * period / ticks for name, values in traits.items()}

@@ -69,8 +69,8 @@ def scan(data: bytes) -> Scan:
         tracks.append(track)
     if len(tracks) != declared:
         warnings.append(f"its header announces {declared} tracks, and it has {len(tracks)}")
-    if tracks and (start := data.find(_KARAOKE, position)) >= 0:
-        tracks[0] = _with_lyrics(tracks, _read_chunk(data, start, 0, 0, messages)[0])
+    if tracks and (karaoke := data.find(_KARAOKE, position)) >= 0:
+        tracks[0] = _with_lyrics(tracks, _read_chunk(data, karaoke, 0, 0, messages)[0])
     return Scan(division, kind == 2, tracks, warnings)
 
 
