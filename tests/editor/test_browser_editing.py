@@ -188,3 +188,14 @@ def test_a_fault_is_listed_and_coloured_until_it_is_mended(editor):
     expect(page.locator("#roll .faulty")).to_have_count(0)
     press(page, "Check harmony")
     expect(page.locator("#faults")).to_be_hidden()
+
+
+def test_the_upbeat_is_set_by_hand(editor):
+    editor.open(DUET)
+    upbeat = editor.page.locator("#upbeat")
+    for typed, shown in (("1", "1"), ("9", "1")):
+        upbeat.fill(typed)
+        upbeat.press("Enter")
+        editor.settle()
+        expect(upbeat).to_have_value(shown)
+    expect(editor.page.locator("#message")).to_contain_text("Upbeat cannot be 9")
