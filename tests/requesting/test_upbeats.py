@@ -15,6 +15,8 @@ from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event
 from data_pipeline.music.timing import bar_starts, bars_and_beats, written_bars
 from data_pipeline.requests.upbeats import upbeat_of, with_upbeats
+from launch.common.sampling_flags import form_from, only_transposes, wishes_from
+from launch.editor.steps import parse_flags
 from walder_jax.composing.compose import compose
 from walder_jax.composing.jobs.found_chords import with_found_chords
 
@@ -128,6 +130,13 @@ def test_a_sample_has_the_upbeat_and_the_user_is_told_of_a_found_one(beats, upbe
     assert sample.source is source
     assert (sample.piece.arrangement.upbeat, sample.piece.start.tolist()) == (upbeat, source.start.tolist())
     assert ["an upbeat of 1 beat," in line for line in told] == [True] * lines
+
+
+def test_the_flag_goes_with_a_source_and_with_a_whole_piece():
+    assert wishes_from(parse_flags(["--source=tune.mid", "--upbeat=0"])).upbeat == 0
+    assert wishes_from(parse_flags(["--source=tune.mid"])).upbeat is None
+    assert form_from(parse_flags(["--upbeat=1"])).arrangement().upbeat == Q
+    assert only_transposes(parse_flags(["--source=tune.mid", "--transpose=2", "--upbeat=1"]))
 
 
 def test_many_sources_get_one_line():

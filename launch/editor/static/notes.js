@@ -231,5 +231,5 @@ export function start() {
     if ($("tempo").value) edit(() => send("tempo", { tempo }));
     inTurn(() => Object.assign($("tempo"), { value: view.tempo }));
   };
-  $("tempo").onkeydown = ({ key }) => void (key === "Enter" && focusMusic());
+  for (const id of ["tempo", "upbeat"]) $(id).onkeydown = ({ key }) => void (key === "Enter" && focusMusic());
 }
