@@ -66,7 +66,7 @@ _BEGINNING = re.compile(
     re.VERBOSE,
 )
 _CHANGE = re.compile(r"(add|no|sus)?(maj(?=7)|##?|bb?|[+-])?(1[0-3]|[1-9])|(sus|alt|aug|\+)|[(),/ ]")
-_WORDS_ALONE = {"sus": "sus4", "aug": "#5", "+": "#5", "alt": "add7#5b9#9"}
+_WORDS_ALONE = {"sus": "sus4", "aug": "#5", "+": "#5", "alt": "(7)#5b9#9"}
 _SIGNS = {"bb": -2, "b": -1, "": 0, "#": 1, "##": 2}
 # A seventh with no sign is minor.
 _SIGNS_OF_SEVENTHS = {"bb": -2, "b": -1, "": -1, "#": 0, "maj": 0, "##": 1}

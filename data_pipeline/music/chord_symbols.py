@@ -52,7 +52,7 @@ _SIGNS = str.maketrans("♯♭△∆º˚⌀∅\u2212\u2013", "#bΔΔ°°øø--")
 # German says Fis and Des for F# and Db, and H for B. The s of Asus and Esus is no flat, and "G minor" is a key.
 # "Ah" and "Eh" are sung.
 _SYMBOL = re.compile(
-    r"(?![AE]h$)([A-H](?:##?|bb?|is|es|(?<=[AE])s(?!us))?)(?: (?!major|minor))?(.*?)"
+    r"(?![AE]h$)([A-H](?:##?|bb?|is|es|(?<=[AE])s(?!us))?)(?: (?!(?i:major|minor)))?(.*?)"
     r"(?:/([A-Ha-h](?:##?|bb?|[+-]|is|es|(?<=[AEae])s)?))?"
 )
 _ACCIDENTALS = {"+": "#", "is": "#", "-": "b", "es": "b", "s": "b"}

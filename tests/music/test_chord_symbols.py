@@ -37,6 +37,7 @@ def degrees(names):
         ("C9#5", "1 3 #5 b7 9", "C+9 C9+ Caug9"),
         ("Cmaj7#5", "1 3 #5 7", "Cmaj7+ C+M7 C^7#5"),
         ("C7alt", "1 3 #5 b7 b9 #9", "Calt C7(alt) Calt7 C7alt."),
+        ("Cmaj7#5b9#9", "1 3 #5 7 b9 #9", "Cmaj7alt"),
         ("C7b9", "1 3 5 b7 b9", "C7(b9) C7-9 C7(9-) C7/9b C7♭9"),
         ("C7#9", "1 3 5 b7 #9", "C7+9 C7(9+)"),
         ("C7b9#9", "1 3 5 b7 b9 #9", "C7(b9,#9)"),
@@ -101,7 +102,7 @@ def test_transposing_moves_every_tone_and_can_be_undone(chord, fifths):
 
 
 @pytest.mark.parametrize(
-    "text", ["Fine", "D.C.", "Allegro", "N.C.", "", "Coda", "A tempo", "G minor", "Ah", "Emma", "C20"]
+    "text", ["Fine", "D.C.", "Allegro", "N.C.", "", "Coda", "A tempo", "G minor", "G MINOR", "Ah", "Emma", "C20"]
 )
 def test_other_words_are_no_chords(text):
     assert parse_chord(text) is None

@@ -109,9 +109,9 @@ def _degrees(kind: str, harmony: Element) -> Degrees | None:
         return printed if printed and (says_more or Chord("C", printed).tones == Chord("C", stated).tones) else stated
     if kind == "other" and changes and printed is None:
         return _changed((ROOT,), changes, ())
-    stem = printed or read_suffix(kind)
+    named = printed or read_suffix(kind)
     shown = [change for change in changes if change.get("print-object") != "no" or printed is None]
-    return stem and _changed(stem, shown, stem)
+    return named and _changed(named, shown, named)
 
 
 def _text(harmony: Element) -> str:
