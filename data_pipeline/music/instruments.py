@@ -76,11 +76,15 @@ INSTRUMENTS = {
         Instrument("Tuba", 58, (33, 43, 52), (29, 58)),
         Instrument("Guitar", 24, (45, 57, 67), (40, 76), plays_chords=True),
         Instrument("Piano", PIANO, (40, 57, 72), (28, 88), plays_chords=True),
+        Instrument("Left hand", PIANO, (40, 50, 60), (31, 67), plays_chords=True),
     )
 }
+LEFT_HAND = INSTRUMENTS["left hand"]
 CHOIR = tuple(INSTRUMENTS[name] for name in ("soprano", "alto", "tenor", "bass"))
 # Who can play a tune that is entered by hand.
-SOLOISTS = {"melody": Instrument("Melody", PIANO, (60, 67, 79), (55, 86))} | INSTRUMENTS
+SOLOISTS = {"melody": Instrument("Melody", PIANO, (60, 67, 79), (55, 86))} | {
+    name: instrument for name, instrument in INSTRUMENTS.items() if instrument != LEFT_HAND
+}
 _OTHER_NAMES = {"violoncello": "cello", "contrabass": "double bass", "french horn": "horn", "fiddle": "violin"}
 _SINGER = re.compile(r"(Descant|Soprano|Alto|Tenor|Baritone|Bass)( \d+)*")
 

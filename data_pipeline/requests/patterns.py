@@ -26,7 +26,7 @@ PATTERN_FILES = {path.stem: path for path in sorted(Path(__file__).with_name("pa
 FREE_RHYTHM = "free"
 PATTERN_NAMES = (*PATTERN_FILES, FREE_RHYTHM)
 BASSES = ("Bass guitar", "Double bass", "Tuba")
-_ALWAYS_IN_A_FIGURE = ("Piano", "Guitar", "Bass guitar")
+_ALWAYS_IN_A_FIGURE = ("Piano", "Left hand", "Guitar", "Bass guitar")
 _MOST_BARS, _MOST_PITCHES = 4, 16
 # In quarters a minute: the tempo from which a tune in each metre dances, and that below which it is slow.
 _DANCING, _OTHERS_DANCING, _SLOW = {(2, 4): 84, (3, 4): 100, (3, 8): 76, (4, 4): 126}, 112, 100

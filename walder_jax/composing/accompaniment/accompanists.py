@@ -5,7 +5,7 @@ import functools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.instruments import LEFT_HAND, Instrument
 from data_pipeline.music.passage_keys import passage_at
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask
 from data_pipeline.music.swing import STRAIGHT
@@ -17,6 +17,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.chord_voicings import LEFT_HAND_RANGE, LOWEST_OF_A_CHORD
 from walder_jax.composing.accompaniment.guitar import guitar_voicings
 from walder_jax.composing.accompaniment.keyboard import keyboard_voicings
+from walder_jax.composing.accompaniment.left_hand import in_one_hand, under_the_tune
 from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
 from walder_jax.composing.accompaniment.voice_leading import EASY_LEAP_OF_THE_BASS
 from walder_jax.composing.accompaniment.voicings import Compass, Voicings, beside_a_bass
@@ -98,6 +99,10 @@ def voicing_sequences(
     by_lowest_hand = collections.defaultdict(list)
     for stretch, figure, strokes in turns:
         compass = Compass(pitches, _bass_range(instrument), passage_at(draft.keys, stretch.start).key.scale)
+        if instrument.name == LEFT_HAND.name:
+            strokes, compass = in_one_hand(strokes, figure), under_the_tune(compass, stretch)
+        if not strokes:
+            continue
         if not len(compass.having(stretch.chord.tones)):
             remedy = "Widen `pitch_range` or `scale`, or change `chords`."
             raise draft.refusal(stretch.start, f"no note of the chord is left for {instrument.name}. {remedy}")

@@ -117,7 +117,7 @@ def _usual_style(
     if all(part.one_line for part in parts):
         # Bach has no chorales in compound time.
         return HYMN if bar.is_compound or wishes.voice_rhythm != "free" else CHORALE
-    if any(instrument.name == "Piano" for instrument in instruments.values()):
+    if any(instrument.name in ("Piano", "Left hand") for instrument in instruments.values()):
         return SONG
     return style_named(piece.style)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from data_pipeline.music.chord_finding import find_chord_symbols
-from data_pipeline.music.instruments import Instrument, find_instrument
+from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.part_names import numbered, part_names
 from data_pipeline.music.part_profiles import part_profiles
@@ -22,6 +22,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.accompanists import Accompanist
 from walder_jax.composing.accompaniment.draft import with_figures
 from walder_jax.composing.accompaniment.free_rhythm import FreeChordsDraft
+from walder_jax.composing.accompaniment.left_hand import instruments_to_add
 from walder_jax.composing.accompaniment.stretches import Stretch, stretches_of
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
@@ -38,7 +39,7 @@ _INSIDE_THE_RANGE = 2
 def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     """Returns a draft that adds `wishes.add_parts`."""
     piece, quantised = with_wished_chords(piece, wishes)
-    instruments = list(map(find_instrument, wishes.add_parts))
+    instruments = instruments_to_add(piece, wishes)
     names = numbered([instrument.name for instrument in instruments], part_names(piece).values())
     first_track = first_free_track(piece)
     new_parts: list[tuple[str, int]] = []

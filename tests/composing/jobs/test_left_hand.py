@@ -1,0 +1,92 @@
+"""A left hand under a tune. Pitches are drawn at random from the masks, so only the job can make them right."""
+
+import numpy as np
+import pytest
+
+from benchmarks.accompaniment import unplayable, whole_chords
+from data_pipeline import Piece, Wishes, read_piece
+from data_pipeline.music.part_names import players
+from data_pipeline.music.pieces import take
+from data_pipeline.requests.patterns import PATTERN_FILES
+from walder_jax.composing.finishing.passes import finish
+from walder_jax.composing.jobs.adding_parts import draft_parts
+
+Q = 2400
+
+
+def tune(name="", beats=4, chords=("C", "Am", "F/A", "G7", "C"), more=""):
+    bars = "|".join(f'"{chord}"{"g" if chord[0] in "CG" else "a"}{beats}' for chord in chords)
+    return read_piece(f'X:1\nM:{beats}/4\nL:1/4\nQ:1/4=90\nV:1 name="{name}"\nK:C\n{bars}|]\n{more}'.encode())
+
+
+def accompanied(source, parts, pattern):
+    draft, rng = draft_parts(source, Wishes(add_parts=parts, pattern=pattern)), np.random.default_rng(0)
+    pitch = np.where(draft.kept, draft.piece.pitch, (rng.random(draft.allowed.shape) * draft.allowed).argmax(1))
+    piece, kept = finish(draft, pitch, take(source, np.zeros(len(source), bool)))
+    return piece, take(piece, ~kept)
+
+
+@pytest.mark.parametrize("pattern", sorted(set(PATTERN_FILES) - {"walking"}))
+def test_one_hand_plays_every_pattern_with_its_thirds_and_sevenths(pattern):
+    _, hand = accompanied(tune(beats=3 if pattern == "waltz" else 4), "left_hand", pattern)
+    assert set(hand.track) == {1}
+    assert not any(unplayable(hand))
+    assert all(whole_chords(hand))
+    assert hand.pitch.max() <= 67
+
+
+@pytest.mark.parametrize(
+    ("pattern", "beats", "heights"),
+    [
+        ("alberti", 4, [[0], [7], [4], [7]] * 2),
+        ("waltz", 3, [[0], [4, 7], [4, 7]]),
+        ("block", 3, [[0, 4, 7]] * 3),
+        ("arpeggio", 4, [[0], [7], [12], [16]] * 2),
+        ("ballad", 4, [[0], [7], [16], [7]] * 2),
+    ],
+)
+def test_the_figures_are_those_of_a_piano_primer(pattern, beats, heights):
+    _, hand = accompanied(tune(beats=beats), "left_hand", pattern)
+    onsets = np.unique(hand.start[hand.start < beats * Q])
+    root = hand.pitch[hand.start == 0].min()
+    assert root % 12 == 0
+    assert [sorted(hand.pitch[hand.start == tick] - root) for tick in onsets] == heights
+
+
+@pytest.mark.parametrize("pattern", ["arpeggio", "block", "oompah"])
+def test_the_hand_stays_under_a_low_tune_through_quick_changes(pattern):
+    source = read_piece(b'X:1\nM:6/8\nL:1/8\nK:G\n"G"D6|"Em"E3 "B"^D3|"G"D3 "Am"C3|"G"D6|]')
+    _, hand = accompanied(source, "left_hand", pattern)
+    for pitch, start, end in zip(source.pitch, source.start, source.end, strict=True):
+        assert hand.pitch[(hand.start < end) & (hand.end > start)].max() < pitch
+    assert all(whole_chords(hand))
+
+
+def test_a_free_rhythm_is_voiced_for_one_hand():
+    source = tune(chords=("Dm9", "G13", "C"))
+    draft = draft_parts(source, Wishes(add_parts="left_hand", pattern="free"))
+    start = np.repeat(source.start, 3)
+    hand = draft.voiced(Piece.from_notes([40, 55, 64] * 3, start, start + 4 * Q, track=1))
+    assert not any(unplayable(hand))
+
+
+ONE_PIANO, ACCOMPANIED = [(0, 1)], [(0,), (1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("source", "parts", "pattern", "tracks"),
+    [
+        (tune(), "left_hand", None, ONE_PIANO),
+        (tune(), "piano", "alberti", ONE_PIANO),
+        (tune("Piano"), "piano", None, ONE_PIANO),
+        (tune("Harpsichord", more="%%MIDI program 6\n"), "piano", None, ONE_PIANO),
+        (tune(), "piano", "block", ACCOMPANIED),
+        (tune("Flute"), "piano", "alberti", ACCOMPANIED),
+        (tune("Piano", more="w:la la la\n"), "piano", "alberti", ACCOMPANIED),
+        (tune("Piano", chords=("Dm9", "G13", "C")), "piano", "alberti", ACCOMPANIED),
+        (tune("Piano"), "piano,bass_guitar", None, [*ACCOMPANIED, (3,)]),
+    ],
+)
+def test_a_piano_under_a_pianists_tune_is_its_left_hand(source, parts, pattern, tracks):
+    piece, _ = accompanied(source, parts, pattern)
+    assert [player.tracks for player in players(piece)] == tracks
