@@ -130,15 +130,27 @@ def opening_key(piece: Piece) -> Key:
     """Returns the key in which a piece from `with_key_signatures` begins."""
     _, sharps, stated = _opening_signature(piece)
     mode = _SYNONYMS.get(stated, stated)
-    # Many files call every key major, so there the notes decide.
-    if len(piece) and (mode == "major" or mode not in _TONICS):
-        tonic, is_minor, _ = tonality_of(piece)
-        # Seven fifths make a semitone.
-        place = respelt_within(7 * tonic, sharps - 4, sharps + 7)
-        modes = (Key(place, mode) for mode, above in _TONICS.items() if place == sharps + above)
-        return next((key for key in modes if key.is_minor == is_minor), Key(place, "minor" if is_minor else "major"))
-    mode = mode if mode in _TONICS else "major"
-    return Key(sharps + _TONICS[mode], mode)
+    # Many files call every key major, so there the music decides.
+    if mode in _TONICS and mode != "major":
+        return Key(sharps + _TONICS[mode], mode)
+    if not len(piece):
+        return _key_of_a_chart(piece, sharps)
+    tonic, is_minor, _ = tonality_of(piece)
+    # Seven fifths make a semitone.
+    place = respelt_within(7 * tonic, sharps - 4, sharps + 7)
+    modes = (Key(place, mode) for mode, above in _TONICS.items() if place == sharps + above)
+    return next((key for key in modes if key.is_minor == is_minor), Key(place, "minor" if is_minor else "major"))
+
+
+def _key_of_a_chart(piece: Piece, sharps: int) -> Key:
+    """Returns the major or the minor key of a signature: the one whose own chord comes last."""
+    major, minor = Key(sharps, "major"), Key(sharps + _TONICS["minor"], "minor")
+    for symbol in reversed(piece.arrangement.chord_symbols):
+        if chord := parse_chord(symbol.text):
+            is_minor = chord.third is not None and chord.third.alteration < 0
+            if (key := Key(place_of(chord.root), "minor" if is_minor else "major")) in (major, minor):
+                return key
+    return major
 
 
 def _opening_signature(piece: Piece) -> KeySignature:

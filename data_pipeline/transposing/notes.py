@@ -24,8 +24,9 @@ def move_note(note: Element, semitones: int, fifths: int, new_sharps: int) -> No
     pitch = note.findall("pitch")[0]
     old_pitch, old_place, detune = read_pitch(pitch)
     old_letter, _, _ = note_name(old_place, old_pitch)
-    if one_line(note.findtext("notehead")) == "slash":
-        # A slash only marks a beat, and stays on its line without an accidental.
+    head = one_line(note.findtext("notehead"))
+    if head == "slash" or (head == "diamond" and note.get("dynamics") == "0"):
+        # Such a head only marks a beat in a chart, and stays on its line without an accidental.
         remove(pitch, "alter")
         if alteration := signature_alteration(old_letter, new_sharps):
             pitch.insert(1, leaf("alter", alteration))

@@ -175,8 +175,7 @@ def _rename(name: Element, role: str, fifths: int) -> None:
     letter, alteration, _ = note_name(respelt_within(place + fifths), pitch=0)
     remove(name, f"{role}-step", f"{role}-alter")
     name.append(leaf(f"{role}-step", letter))
-    if alteration or role == "pedal":
-        name.append(leaf(f"{role}-alter", alteration))
+    name.append(leaf(f"{role}-alter", alteration))
 
 
 def _move_keys(measures: Sequence[Measure], interval: Interval) -> None:

@@ -144,7 +144,7 @@ def test_a_lead_sheet_for_a_transposing_instrument_keeps_its_own_symbols(write):
     frame = tags(frame=tags(frame_strings=6, frame_frets=4))
     sheet = opening(4, extra=IN_B_FLAT) + symbol("E", "G#", frame + "<level>mine</level>") + n("E5") * 4
     tree = write(transpose_piece(read([sheet]), -3))
-    assert texts(tree, "fifths") + texts(tree, "root/*") + texts(tree, "bass/*") == ["-5", "D", "-1", "F"]
+    assert texts(tree, "fifths") + texts(tree, "root/*") + texts(tree, "bass/*") == ["-5", "D", "-1", "F", "0"]
     assert (texts(tree, "level"), texts(tree, "frame")) == (["mine"], [])
 
 
@@ -156,11 +156,21 @@ def test_chords_that_are_only_text_move_too_and_other_words_stay(write):
     assert (tree.find(".//kind").get("text"), tree.find(".//root-step").get("text")) == ("Bm7", "")
 
 
+def test_a_chart_without_a_melody_has_the_mode_of_its_chords_and_keeps_its_heads(write):
+    bars = [
+        symbol(root).replace("major", kind) + n("B4", notehead="diamond")
+        for root, kind in [("E", "major"), ("A", "minor")]
+    ]
+    moved = transpose_piece(read([opening(beats=1) + bars[0], bars[1]]), "B minor")
+    assert [chord.text for chord in moved.arrangement.chord_symbols[:2]] == ["F#", "Bm"]
+    assert (names(write(moved)), texts(write(moved), "fifths")) == ("B4 B4", ["2"])
+
+
 def test_shapes_over_a_capo_move_as_the_tune_does(write):
     line = "".join(map(n, ("Eb4", "G4", "Bb4", "Eb4")))
     moved = transpose_piece(read([opening(-3) + words("Capo 3") + symbol("C") + line]), 2)
     tree = write(moved)
-    assert texts(tree, "words") + texts(tree, "root/*") == ["Capo 3", "D"]
+    assert texts(tree, "words") + texts(tree, "root/*") == ["Capo 3", "D", "0"]
     assert moved.arrangement.chord_symbols == ((0, "F"),)
 
 
