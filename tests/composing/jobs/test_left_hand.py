@@ -68,6 +68,12 @@ def test_a_free_rhythm_is_voiced_for_one_hand():
     start = np.repeat(source.start, 3)
     hand = draft.voiced(Piece.from_notes([40, 55, 64] * 3, start, start + 4 * Q, track=1))
     assert not any(unplayable(hand))
+    assert [set(hand.pitch[hand.start == tick] % 12) for tick in source.start] == [{2, 5, 0}, {7, 11, 5}, {0, 4, 7}]
+
+
+def test_a_broken_chord_goes_down_an_octave_sooner_than_lose_a_note():
+    _, hand = accompanied(read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"F"C4|"C"C4|]'), "left_hand", "alberti")
+    assert hand.pitch[:4].tolist() == [41, 48, 45, 48]
 
 
 ONE_PIANO, ACCOMPANIED = [(0, 1)], [(0,), (1, 2)]

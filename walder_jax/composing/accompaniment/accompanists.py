@@ -17,7 +17,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.chord_voicings import LEFT_HAND_RANGE, LOWEST_OF_A_CHORD
 from walder_jax.composing.accompaniment.guitar import guitar_voicings
 from walder_jax.composing.accompaniment.keyboard import keyboard_voicings
-from walder_jax.composing.accompaniment.left_hand import in_one_hand, under_the_tune
+from walder_jax.composing.accompaniment.left_hand import in_one_hand, under_the_tune, within_one_hand
 from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
 from walder_jax.composing.accompaniment.voice_leading import EASY_LEAP_OF_THE_BASS
 from walder_jax.composing.accompaniment.voicings import Compass, Voicings, beside_a_bass
@@ -100,6 +100,7 @@ def voicing_sequences(
     for stretch, figure, strokes in turns:
         compass = Compass(pitches, _bass_range(instrument), passage_at(draft.keys, stretch.start).key.scale)
         if instrument.name == LEFT_HAND.name:
+            stretch = stretch._replace(chord=within_one_hand(stretch.chord))
             strokes, compass = in_one_hand(strokes, figure), under_the_tune(compass, stretch)
         if not strokes:
             continue

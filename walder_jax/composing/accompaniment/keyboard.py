@@ -36,6 +36,7 @@ from walder_jax.composing.accompaniment.voicings import (
 _LOWEST_CLEAR_THIRD = 46
 _NOTES_OF_A_TRIAD = 3
 _COST_OF_A_CLASH_IN_A_LINE = 3.0
+_COST_OF_A_LOST_NOTE = 20.0
 _COST_PER_SEMITONE_OFF_CENTRE = 0.2
 
 
@@ -104,6 +105,8 @@ def _in_the_left_hand(instrument: Instrument, stretch: Stretch, left: Figure, co
         heights = _with_the_needed_tones(heights, stretch.chord)
     options_OC, costs_O = _left_hand(stretch.chord, _basses(stretch.chord, compass), heights, compass)
     if instrument.plays_chords:
+        # At the top of the compass, two notes of the figure may fall on one key.
+        costs_O += _COST_OF_A_LOST_NOTE * (np.diff(np.sort(options_OC)) == 0).sum(1)
         return _best_for_the_hands(stretch, options_OC, costs_O, (LEFT,), columns, compass)
     return best_voicings(stretch, options_OC, costs_O, (LEFT,), columns)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.chord_degrees import ROOT, numbered
+from data_pipeline.music.chord_symbols import Chord, parse_chord
 from data_pipeline.music.instruments import INSTRUMENTS, LEFT_HAND, Instrument, find_instrument
 from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, MINOR_THIRD, OCTAVE, TENTH
 from data_pipeline.music.part_names import names_a_keyboard, players, tune_for_a_pianist
@@ -11,7 +12,6 @@ from data_pipeline.music.progressions import classes_of
 from data_pipeline.requests.figures import LEFT, RIGHT, Figure, as_line, onsets_of, strokes_of, walks
 from data_pipeline.requests.patterns import FREE_RHYTHM
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.accompaniment.chord_voicings import needed_classes
 from walder_jax.composing.accompaniment.stretches import Stretch
 from walder_jax.composing.accompaniment.voicings import Compass
 
@@ -53,12 +53,24 @@ def in_one_hand(strokes: Figure, figure: Figure) -> Figure:
     return tuple(sorted([*basses, *(stroke for stroke in chords if stroke.height)]))
 
 
+def within_one_hand(chord: Chord) -> Chord:
+    """Returns a chord without the colours that would crowd its third and its seventh. The tune may have them."""
+    plain = {ROOT, chord.third, chord.seventh}
+    if chord.seventh is None:
+        plain |= {chord.fifth, *numbered(chord.degrees, 6)}
+    elif chord.fifth and not chord.fifth.alteration:
+        plain.add(chord.fifth)
+    return chord._replace(degrees=tuple(degree for degree in chord.degrees if degree in plain))
+
+
 def under_the_tune(compass: Compass, stretch: Stretch) -> Compass:
     """Returns the compass without the keys that the right hand needs, as long as that leaves the chord's notes."""
     lowest_of_the_tune = max(int(stretch.tune.pitch.min(initial=NUM_PITCHES)), _MIDDLE_C)
     under = compass._replace(pitches=compass.pitches & (np.arange(NUM_PITCHES) < lowest_of_the_tune))
     tones = stretch.chord.tones
-    return under if classes_of(under.having(tones)) == classes_of(compass.having(tones)) else compass
+    # Beside a bass, the chord has to stay higher.
+    has_room = classes_of(under.having(tones)) == classes_of(compass.having(tones)) and not stretch.has_bass
+    return under if has_room else compass
 
 
 def _up_to_the_tenth(line: Figure) -> Figure:
@@ -70,6 +82,6 @@ def _up_to_the_tenth(line: Figure) -> Figure:
 
 
 def _one_hand_holds_the_chords(piece: Piece) -> bool:
-    """Returns whether no chord symbol needs more over its bass than a third and a seventh do."""
+    """Returns whether no chord symbol names a colour that one hand would leave out."""
     chords = filter(None, (parse_chord(symbol.text) for symbol in piece.arrangement.chord_symbols))
-    return all(needed_classes(chord).bit_count() < len(_CLOSE_TRIAD) for chord in chords)
+    return all(within_one_hand(chord) == chord for chord in chords)
