@@ -78,3 +78,10 @@ def test_a_piano_whose_lower_staff_is_empty_gets_the_left_hand_there(tmp_path):
     tree, parts = written(with_lines(read_piece(data), ("Left hand", 0, 48)), tmp_path)
     assert parts == [("Piano", 2)]
     assert [each.findtext("pitch/step") for each in tree.iterfind(".//note[staff='2']")] == ["C", "G"]
+
+
+def test_a_tune_without_a_clef_gets_one_and_keeps_its_divisions(tmp_path):
+    bars = [note("C", octave=5), attributes(divisions=2) + note("D", 1, octave=5) * 2]
+    tree, parts = written(with_lines(read_piece(score(bars, entry="<part-name/>")), ("Left hand", 0, 48)), tmp_path)
+    assert parts == [("Piano", 2)]
+    assert [clef.findtext("sign") for clef in tree.iter("clef")] == ["G", "F"]

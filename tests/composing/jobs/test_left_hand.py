@@ -62,11 +62,12 @@ def test_the_hand_stays_under_a_low_tune_through_quick_changes(pattern):
     assert all(whole_chords(hand))
 
 
-def test_a_free_rhythm_is_voiced_for_one_hand():
+@pytest.mark.parametrize("drawn", [[40, 55], [40, 55, 64]])
+def test_a_free_rhythm_is_voiced_for_one_hand(drawn):
     source = tune(chords=("Dm9", "G13", "C"))
     draft = draft_parts(source, Wishes(add_parts="left_hand", pattern="free"))
-    start = np.repeat(source.start, 3)
-    hand = draft.voiced(Piece.from_notes([40, 55, 64] * 3, start, start + 4 * Q, track=1))
+    start = np.repeat(source.start, len(drawn))
+    hand = draft.voiced(Piece.from_notes(drawn * 3, start, start + 4 * Q, track=1))
     assert not any(unplayable(hand))
     assert [set(hand.pitch[hand.start == tick] % 12) for tick in source.start] == [{2, 5, 0}, {7, 11, 5}, {0, 4, 7}]
 

@@ -46,6 +46,8 @@ def in_one_hand(strokes: Figure, figure: Figure) -> Figure:
         return _up_to_the_tenth(as_line(left + right))
     # The chord moves down into root position. After a bass note, it needs no root of its own.
     heights = sorted({stroke.height for stroke in right})
+    if len(heights) == 1:
+        return tuple(stroke._replace(hand=LEFT, height=height) for stroke in right for height in _CLOSE_TRIAD)
     lowered = {height: _CLOSE_TRIAD[rank % 3] + OCTAVE * (rank // 3) for rank, height in enumerate(heights)}
     chords = [stroke._replace(hand=LEFT, height=lowered[stroke.height], is_passing=False) for stroke in right]
     if not basses:

@@ -3,7 +3,7 @@
 import functools
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.musicxml.builder.attributes import BASS, clef_element, first_attributes
+from data_pipeline.formats.musicxml.builder.attributes import BASS, TREBLE, clef_element, first_attributes
 from data_pipeline.formats.musicxml.builder.elements import leaf, put, remove
 from data_pipeline.formats.musicxml.measures import Measure, Timed, measures_of
 from data_pipeline.formats.score.values import whole_number
@@ -53,6 +53,8 @@ def _as_a_keyboard(source: ParsedScore, number: int, name: str) -> ParsedScore:
             divisions = put(first_attributes(measure), stated).text
     opening = first_attributes(measures[0])
     put(opening, leaf("staves", LOWER_STAFF))
+    if measures[0].attribute("clef") is None:
+        put(opening, clef_element(TREBLE, 1))
     put(opening, clef_element(BASS, LOWER_STAFF))
     for entry in root.findall("part-list/score-part"):
         if entry.get("id") == part.get("id") and entry.findtext("part-name") != name:
