@@ -73,8 +73,9 @@ def test_a_free_rhythm_is_voiced_for_one_hand(drawn):
 
 
 def test_a_broken_chord_goes_down_an_octave_sooner_than_lose_a_note():
-    _, hand = accompanied(read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"F"C4|"C"C4|]'), "left_hand", "alberti")
-    assert hand.pitch[:4].tolist() == [41, 48, 45, 48]
+    source = read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"F"C4|"C"C4|]')
+    (sequence,) = draft_parts(source, Wishes(add_parts="left_hand", pattern="alberti")).sequences
+    assert sequence.voicings[0].options.tolist() == [[41, 45, 48]]
 
 
 ONE_PIANO, ACCOMPANIED = [(0, 1)], [(0,), (1, 2)]
