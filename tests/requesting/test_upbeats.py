@@ -20,6 +20,8 @@ from launch.editor.steps import parse_flags
 from walder_jax.composing.compose import compose
 from walder_jax.composing.jobs.found_chords import with_found_chords
 
+WALTZ = np.array([Q, Q, Q, 3 * Q] * 4)
+
 
 def unmarked(name, late=0, **fields):
     tune = read_piece(name)
@@ -57,11 +59,11 @@ def test_it_is_found_in_loose_playing_after_a_count_in():
         unmarked("amazing_grace", events=(Event(1, 0, b"\x99\x24\x40"),)),
         unmarked("amazing_grace", chord_symbols=(ChordSymbol(0, "G"), ChordSymbol(3 * Q, "C"))),
         unmarked("amazing_grace", tempos=((0, 500_000), (Q, 510_000), (2 * Q, 520_000))),
-        unmarked("amazing_grace", time_signatures=((0, 4, 4),)),
+        Piece.from_notes(np.resize([60, 64, 67, 65, 62, 64, 60], 16), WALTZ.cumsum() - WALTZ, WALTZ.cumsum()),
         dataclasses.replace(unmarked("amazing_grace"), source_score=read_piece("amazing_grace").source_score),
         Piece.from_notes([67, 72], [0, Q], [Q, 5 * Q]),
     ],
-    ids=["placed in its bar", "drums", "chords", "tempo map", "wrong metre", "score", "too short"],
+    ids=["placed in its bar", "drums", "chords", "tempo map", "a waltz in 4/4", "score", "too short"],
 )
 def test_barlines_that_the_file_vouches_for_or_the_notes_leave_open_stay(piece):
     assert with_upbeat(piece) is piece
