@@ -28,11 +28,6 @@ class Progression(NamedTuple):
         tones, _ = self._chords_at(ticks)
         return tones
 
-    def chord_at(self, tick: int) -> tuple[int, int]:
-        """Returns the tones and the bass of the chord that sounds at one tick. The tones are 0 where there is none."""
-        (tones,), (bass,) = self._chords_at(np.array([tick])).tolist()
-        return tones, bass
-
     def until(self, tick: int) -> "Progression":
         """Returns this progression with no chord from a tick on, which lies after its last change."""
         return Progression(np.append(self.start, tick), np.append(self.tones, 0), np.append(self.bass, 0))
