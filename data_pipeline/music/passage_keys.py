@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from data_pipeline.music.harmony_analysis import best_path
-from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH
-from data_pipeline.music.keys import MOST_SHARPS, Tonality, home_key, triad, with_key_signatures, with_scale_of_notes
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, SEMITONE
+from data_pipeline.music.keys import MOST_SHARPS, Tonality, home_key, tonic_and_minor, triad, with_key_signatures, with_scale_of_notes
 from data_pipeline.music.line_of_fifths import ENHARMONIC, place_name, respelt_within
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.phrase_ends import first_full_bar, phrase_ends
@@ -47,6 +47,8 @@ _COST_OF_A_NEAR_KEY, _COST_OF_A_FAR_KEY = 0.3, 0.7
 _BONUS_FOR_A_CLOSE = 2.5
 # A stretch says no more than this many quarter notes would, however many parts play.
 _MOST_EVIDENCE = 10
+# A note that only dips a semitone is an ornament, and says little about the key.
+_WEIGHT_OF_A_NEIGHBOUR = 0.25
 # A key must last so many bars, or fewer if a phrase ends on its chord. Anything shorter is only a chromatic chord.
 _FEWEST_BARS, _FEWEST_BARS_WITH_A_CLOSE = 4, 1.5
 
@@ -98,6 +100,12 @@ def keys_by_passage(
     return joined([passages[0]._replace(start=0), *passages[1:]])
 
 
+def nearest_key(tonic: int, is_minor: bool, sharps: int) -> Passage:
+    """Returns a passage from tick 0 in a major or minor key, with the signature that is nearest to so many sharps."""
+    (signature,) = (key for key in _all_keys(sharps) if tonic_and_minor(key) == (tonic, is_minor))
+    return Passage.of(0, Tonality.of_signature(signature), signature.sharps)
+
+
 def joined(passages: Sequence[Passage]) -> tuple[Passage, ...]:
     """Returns the passages without those that go on in the key of the one before."""
     return tuple(next(alike) for _, alike in itertools.groupby(passages, lambda each: (each.key, each.sharps)))
@@ -132,10 +140,11 @@ def _passages_under(
 ) -> list[Passage]:
     """Returns the passages of the notes that stand under one key signature."""
     home = home_key(notes, signature)
-    keys = [home, *_other_keys(home)]
+    # A mode is not left for the major or minor key with the same tonic and third.
+    keys = [home, *(key for key in _all_keys(home.sharps) if tonic_and_minor(key) != tonic_and_minor(home))]
     cuts = np.union1d(bar_starts(notes.arrangement, notes.end.max()), closes[1])
     starts, stretch_N = np.unique(cuts[np.searchsorted(cuts, notes.start, "right") - 1], return_inverse=True)
-    heard_SP = _heard(notes, starts, stretch_N, chords)
+    heard_SP = _heard(notes, starts, stretch_N, closes, chords)
 
     key_S = np.zeros(len(starts), np.int64)
     if _has_an_accidental(heard_SP, home).any():
@@ -154,26 +163,30 @@ def _passages_under(
     return passages
 
 
-def _other_keys(home: KeySignature) -> list[KeySignature]:
-    """Returns the major and minor keys, each with the signature that is nearest to that of `home`.
-
-    A mode is not left for the major or minor key on its own tonic that has its third.
-    """
-    nearest = range(home.sharps - 5, home.sharps + 7)
-    sharps = [respelt_within(each, -MOST_SHARPS, MOST_SHARPS) for each in nearest]
-    keys = [KeySignature(0, each, mode) for each in sharps for mode in ("major", "minor")]
-    return [key for key in keys if Tonality.of_signature(key)[:2] != Tonality.of_signature(home)[:2]]
+def _all_keys(near: int) -> list[KeySignature]:
+    """Returns the major and minor keys, each with the signature that is nearest to one of so many sharps."""
+    sharps = [respelt_within(each, -MOST_SHARPS, MOST_SHARPS) for each in range(near - 5, near + 7)]
+    return [KeySignature(0, each, mode) for each in sharps for mode in ("major", "minor")]
 
 
-def _heard(notes: Piece, starts: Ints, stretch_N: Ints, chords: Progression) -> np.ndarray:
+def _heard(notes: Piece, starts: Ints, stretch_N: Ints, closes: Ints, chords: Progression) -> np.ndarray:
     """Returns how much of each pitch class each stretch has. A quarter note counts 1, and so does a chord's tone."""
-    quarters = np.minimum((notes.end - notes.start) / TICKS_PER_QUARTER, 2)
+    weight_N = np.sqrt(np.minimum((notes.end - notes.start) / TICKS_PER_QUARTER, 2))
+    weight_N[_lower_neighbours(notes, closes[0])] *= _WEIGHT_OF_A_NEIGHBOUR
     heard_SP = np.zeros((len(starts), 12))
-    np.add.at(heard_SP, (stretch_N, notes.pitch % 12), np.sqrt(quarters))
+    np.add.at(heard_SP, (stretch_N, notes.pitch % 12), weight_N)
     tones_S = np.zeros(len(starts), np.int64)
     np.bitwise_or.at(tones_S, stretch_N, chords.tones_at(notes.start))
     heard_SP += has_class(tones_S[:, None], np.arange(12)[None])
     return heard_SP * np.minimum(_MOST_EVIDENCE / heard_SP.sum(1, keepdims=True), 1)
+
+
+def _lower_neighbours(notes: Piece, last_notes: Ints) -> Ints:
+    """Returns the notes that lie a semitone under those on either side in their part, unless they lead to a close."""
+    order = np.lexsort((notes.start, notes.track))
+    step = np.diff(notes.pitch[order])
+    dips = (step[:-1] == -SEMITONE) & (step[1:] == SEMITONE)
+    return order[1:-1][dips & ~np.isin(notes.start[order[2:]], last_notes)]
 
 
 def _has_an_accidental(heard_SP: np.ndarray, key: KeySignature) -> Mask:

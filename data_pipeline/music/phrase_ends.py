@@ -30,12 +30,22 @@ def phrase_ends(quantised: Piece, pauses: Sequence[tuple[int, int]] = ()) -> lis
     closes_four_bars = (end - onsets[0]) % (4 * bar.full_length) == 0
     is_long = (length >= 2 * beat) & (length >= _LONG * np.median(length))
     chosen = is_long & (closes_two_bars | (sounds_until < end) | (length >= bar.full_length))
-    if not pauses_mark_phrases(quantised, pauses):
+    if pauses_mark_phrases(quantised, pauses):
+        # A chorale often lingers on the way to its fermata.
+        pause_starts = np.array([*(begin for begin, _ in pauses), onsets[-1]])
+        chosen &= pause_starts[np.searchsorted(pause_starts[:-1], start)] - start > bar.full_length
+    else:
         chosen |= closes_four_bars & (length >= beat)
     chosen &= (start - bar.start) % bar.beat == 0
     ends = dict(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
     ends |= {begin: until for begin, until in pauses if begin < onsets[-1]}
     return sorted(ends.items())
+
+
+def last_notes_of(melody: Piece, ends: Sequence[tuple[int, int]]) -> list[int]:
+    """Returns the index in an ordered line of the note at each of the `phrase_ends`, and then that of its last note."""
+    notes = np.searchsorted(melody.start, [start for start, _ in ends], "right") - 1
+    return [*notes.tolist(), len(melody) - 1]
 
 
 def pauses_mark_phrases(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> bool:

@@ -21,7 +21,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.drafts.repeated_notes import with_repeats_tied
-from walder_jax.composing.jobs.cadences import cadences_of
+from walder_jax.composing.jobs.cadences import cadences_of, with_keys_of_cadences
 from walder_jax.composing.jobs.selection import nearest_pitches, span_of_bars
 
 # In semitones, between the middles of two neighbouring lines.
@@ -72,19 +72,20 @@ def draft_with_free_parts(
     chords = progression_of(piece.arrangement.chord_symbols)
     pauses = pauses_of(piece, quantised)
     keys = keys_by_passage(quantised, wishes.scale, is_a_tune=True, chords=chords)
+    hints = chords.over(cadences_of(quantised, keys, pauses, keeps_to_the_key=bool(wishes.scale)))
     swing = find_swing(piece)
     played_end = without_legato_overhangs(piece).end.max()
     return Draft(
         piece,
         dataclasses.replace(heard, style=style.name),
         _with_roles_for_the_model(parts, instruments, style),
-        keys,
+        keys if wishes.scale or len(chords.start) else with_keys_of_cadences(keys, hints, quantised),
         kept=np.ones(len(piece), bool),
         free_rhythms=free_rhythms,
         span=span,
         rests=_rests(quantised, bar.beat),
         chords=chords,
-        hinted_chords=chords.over(cadences_of(quantised, keys, pauses)),
+        hinted_chords=hints,
         accompanies=True,
         tied=tied,
         played=TimeMap.between(with_swing_of(piece, quantised, swing), piece, played_end),

@@ -4,14 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MINOR_SEVENTH, MINOR_THIRD
+from data_pipeline.music.chord_finding import top_line
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, SEMITONE, TONE
 from data_pipeline.music.keys import Tonality, triad
-from data_pipeline.music.passage_keys import Passage, passage_at
-from data_pipeline.music.phrase_ends import first_full_bar, phrase_ends
+from data_pipeline.music.melody_chords import Floats
+from data_pipeline.music.passage_keys import Passage, joined, nearest_key, passage_at
+from data_pipeline.music.phrase_chords import TRIADS, facts_of_phrases, triad_probabilities
+from data_pipeline.music.phrase_ends import first_full_bar, last_notes_of, pauses_mark_phrases, phrase_ends
 from data_pipeline.music.pieces import Piece
-from data_pipeline.music.progressions import NO_CHORDS, Progression, classes_of, has_class
+from data_pipeline.music.progressions import ALL_CLASSES, NO_CHORDS, Progression, classes_of, has_class
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
+
+_BARS_OF_A_CADENCE = 2
 
 
 def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progression:
@@ -22,12 +27,12 @@ def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progressio
 def full_close(key: Tonality, last_bar: Bar, earliest: int, beats: int = 1) -> Progression:
     """Returns a perfect cadence: the dominant for `beats` beats, and then the tonic from the last bar on."""
     close, start = tonic_chord(key, max(last_bar.start, earliest)), last_bar.start - beats * last_bar.beat
-    return close if start < earliest else close.over(_chord(_dominant(key), False, start))
+    return close if start < earliest else close.over(_dominant(key, start))
 
 
 def half_close(key: Tonality, start: int) -> Progression:
     """Returns an open cadence: the dominant from `start` on."""
-    return _chord(_dominant(key), False, start)
+    return _dominant(key, start)
 
 
 def final_chord(quantised: Piece, key: Tonality) -> Progression:
@@ -45,32 +50,77 @@ def own_cadences(quantised: Piece, pauses: Sequence[tuple[int, int]]) -> Progres
     return hints
 
 
-def cadences_of(tune: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int]] = ()) -> Progression:
+def cadences_of(
+    tune: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int]] = (), keeps_to_the_key: bool = False
+) -> Progression:
     """Returns chords to harmonise a tune with: the tonic on its first downbeat, and a cadence to end each phrase.
 
-    `pauses` are the starts and ends of its fermatas, which end phrases too.
+    `pauses` are the starts and ends of its fermatas, which end phrases too. A chorale may close on a chord from
+    outside its key, as Bach's do, unless it is modal or pentatonic or `keeps_to_the_key`.
     """
-    opening, last_key = first_full_bar(tune), keys[-1].key
-    beat, hints = opening.beat, final_chord(tune, last_key)
-    hints = _from_the_barline(hints, tune, bars_of(tune, int(tune.end.max())))
-    hints = hints.over(_approach(hints, tune, last_key, beat))
-    for start, end in phrase_ends(tune, pauses):
-        key = passage_at(keys, start).key
-        chord = _phrase_ending(tune, key, start, end)
-        hints = hints.over(chord).over(_approach(chord, tune, key, beat))
+    melody, opening, ends = top_line(tune), first_full_bar(tune), phrase_ends(tune, pauses)
+    is_a_chorale = pauses_mark_phrases(tune, pauses)
+    may_stray = is_a_chorale and not keeps_to_the_key and _is_tonal(melody, keys)
+    last_notes = last_notes_of(melody, ends)
+    *inner_facts, last_facts = facts_of_phrases(melody, last_notes, keys, is_a_chorale)
+
+    def with_approach(close: Progression) -> Progression:
+        return close.over(_approach(close, tune, keys, opening.beat, may_stray))
+
+    def likeliest(facts: list[str], note: int, start: int, end: int | None) -> Progression:
+        scale = ALL_CLASSES if may_stray else passage_at(keys, start).key.scale
+        return _likeliest_chord(triad_probabilities(facts), melody.pitch[note], tune, scale, start, end)
+
+    close = final_chord(tune, keys[-1].key)
+    close = close.over(likeliest(last_facts, last_notes[-1], int(melody.start[-1]), None))
+    hints = with_approach(_from_the_barline(close, tune, bars_of(tune, int(tune.end.max()))))
+    for facts, note, (start, end) in zip(inner_facts, last_notes, ends, strict=False):
+        hints = hints.over(with_approach(likeliest(facts, note, start, end)))
     first_key = passage_at(keys, opening.start).key
-    return hints.over(_if_it_fits(tonic_chord(first_key, opening.start, opening.start + beat), tune))
+    return hints.over(_if_it_fits(tonic_chord(first_key, opening.start, opening.start + opening.beat), tune))
 
 
-def _phrase_ending(tune: Piece, key: Tonality, start: int, end: int) -> Progression:
-    """Returns the first that fits the key and the tune of the dominant, the tonic and the major chords near them."""
-    near_roots = (MINOR_THIRD, MINOR_SEVENTH) if key.is_minor else (FOURTH,)
-    # The dominant comes first, so that a phrase on the fifth of the key is left open.
-    choices = [_chord(_dominant(key), False, start, end), tonic_chord(key, start, end)]
-    choices += [_chord(key.tonic + root, False, start, end) for root in near_roots]
-    for chord in choices:
-        is_in_the_key = not chord.tones[0] & ~key.scale
-        if is_in_the_key and len(_if_it_fits(chord, tune).start):
+def with_keys_of_cadences(keys: Sequence[Passage], cadences: Progression, tune: Piece) -> tuple[Passage, ...]:
+    """Returns the keys, with each phrase that closes on another chord from its dominant ending in that chord's key.
+
+    The new key starts as soon as the tune's notes fit it, and at most two bars before the phrase is over.
+    """
+    start, tones, root = (field.tolist() for field in cadences)
+    bar = first_full_bar(tune)
+    for arrival in range(1, len(start) - 1):
+        old, tonic, approach = passage_at(keys, start[arrival]), root[arrival], start[arrival - 1]
+        is_from_its_dominant = tones[arrival - 1] == triad(tonic + FIFTH, False) and start[arrival] - approach == bar.beat
+        if tonic == old.key.tonic or not tones[arrival] or not is_from_its_dominant:
+            continue
+        new, until = nearest_key(tonic, tones[arrival] == triad(tonic, True), old.sharps), start[arrival + 1]
+        # The row before the dominant starts where the hint before it ends.
+        earliest = max(until - _BARS_OF_A_CADENCE * bar.full_length, old.start, *start[: arrival - 1][-1:])
+        is_foreign = ~has_class(new.key.scale, tune.pitch) & (tune.start < approach)
+        since = min(int(tune.end[is_foreign].max(initial=earliest)), approach)
+        before, after = [each for each in keys if each.start < since], [each for each in keys if each.start > until]
+        keys = joined([*before, new._replace(start=since), passage_at(keys, until)._replace(start=until), *after])
+    return tuple(keys)
+
+
+def _is_tonal(melody: Piece, keys: Sequence[Passage]) -> bool:
+    """Returns whether a melody ends in a major or a minor key, and is not pentatonic."""
+    has_a_semitone = has_class(classes_of(melody.pitch), melody.pitch + SEMITONE).any()
+    return bool(has_a_semitone) and keys[-1].name.endswith(("major", "minor"))
+
+
+def _likeliest_chord(
+    probabilities: Floats, pitch: int, tune: Piece, scale: int, start: int, end: int | None
+) -> Progression:
+    """Returns the chord under a phrase's last pitch that fits the scale and the other parts, or else no chord.
+
+    `probabilities` are those of the `TRIADS`. The likeliest root wins, whether its chord is then major or minor.
+    """
+    above_the_root = np.array([interval for interval, _ in TRIADS])
+    of_the_root = np.bincount(above_the_root, probabilities)[above_the_root]
+    for choice in np.lexsort((-probabilities, -of_the_root)):
+        interval, is_minor = TRIADS[choice]
+        chord = _if_it_fits(_chord(pitch - interval, is_minor, start, end), tune)
+        if len(chord.start) and not chord.tones[0] & ~(scale | classes_of(pitch)):
             return chord
     return NO_CHORDS
 
@@ -90,16 +140,31 @@ def _from_the_barline(close: Progression, tune: Piece, bars: list[Bar]) -> Progr
     return close._replace(start=np.array([bar.start])) if fits and bar.start > tune.start.min() else close
 
 
-def _approach(chord: Progression, tune: Piece, key: Tonality, beat: int) -> Progression:
-    """Returns the dominant on the beat before a tonic chord, if the tune allows it."""
-    if not len(chord.start) or chord.bass[0] != key.tonic or chord.start[0] < tune.start.min() + beat:
+def _approach(close: Progression, tune: Piece, keys: Sequence[Passage], beat: int, may_stray: bool) -> Progression:
+    """Returns the dominant on the beat before a tonic chord, if the tune allows it.
+
+    If it `may_stray`, any chord gets its own dominant, with a leading note, where the tune steps to its root.
+    """
+    if not len(close.start) or close.start[0] < tune.start.min() + beat:
         return NO_CHORDS
-    return _if_it_fits(_chord(_dominant(key), False, chord.start[0] - beat, chord.start[0]), tune)
+    arrival, root = int(close.start[0]), int(close.bass[0])
+    before, at = (_highest_at(tune, tick) for tick in (arrival - 1, arrival))
+    if may_stray and at % 12 == root and before - at in (TONE, -SEMITONE):
+        return _if_it_fits(_chord(root + FIFTH, False, arrival - beat, arrival), tune)
+    key = passage_at(keys, arrival).key
+    return _if_it_fits(_dominant(key, arrival - beat, arrival), tune) if root == key.tonic else NO_CHORDS
 
 
-def _dominant(key: Tonality) -> int:
-    """Returns the root of the dominant, or in a mode without a leading note, of the chord on the seventh degree."""
-    return key.tonic + (FIFTH if has_class(key.scale, key.tonic + MAJOR_SEVENTH) else MINOR_SEVENTH)
+def _highest_at(tune: Piece, tick: int) -> int:
+    return int(tune.pitch[(tune.start <= tick) & (tick < tune.end)].max(initial=0))
+
+
+def _dominant(key: Tonality, start: int, end: int | None = None) -> Progression:
+    """Returns the dominant, or in a mode without a leading note, the chord on the seventh degree."""
+    if has_class(key.scale, key.tonic + MAJOR_SEVENTH):
+        return _chord(key.tonic + FIFTH, False, start, end)
+    is_phrygian = has_class(key.scale, key.tonic + SEMITONE) and not has_class(key.scale, key.tonic + TONE)
+    return _chord(key.tonic + MINOR_SEVENTH, is_phrygian, start, end)
 
 
 def _chord(root: int, is_minor: bool, start: int, end: int | None = None) -> Progression:
