@@ -23,13 +23,14 @@ from data_pipeline.music.melody_chords import (
     Weights,
     beat_features,
     beat_kinds,
+    transposed,
 )
 from launch.common import cli, inputs
 
 FLAGS = flags.FlagValues()
 inputs.define_reading_flags(FLAGS)
 
-_BEATS, _BATCH, _STEPS, _LEARNING_RATE = 32, 48, 600, 0.05
+_BEATS, _BATCH, _STEPS, _LEARNING_RATE = 32, 48, 1500, 0.05
 # Against the square of each weight, beside the mean loss of a beat.
 _DECAY = 1e-3
 # Only the hymns show how chords change within a bar, and they have a sixth as many beats.
@@ -53,7 +54,7 @@ def stretches_of(sheets: Iterable[LeadSheet]) -> Stretches:
         melody = top_line(sheet.melody)
         beats = beat_grid(melody)
         written = triads_at(sheet.chords, beats.start)
-        from_tonic = written // 12 * 12 + (written - beats.tonic) % 12
+        from_tonic = transposed(written, -beats.tonic)
         allowed = (from_tonic[:, None] == np.arange(TRIADS)[None]) | (written == NO_TRIAD)[:, None]
         fields = beat_features(melody, beats).astype(np.float32), beat_kinds(melody, beats), beats.is_minor, allowed
         last = len(written) - _BEATS

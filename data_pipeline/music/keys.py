@@ -125,11 +125,14 @@ def tonality_of(piece: Piece, scale: str | None = None, is_a_tune: bool = False)
 def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
     """Returns the key in which the notes under a signature are at home. It may have other sharps, if they insist."""
     stated = {"aeolian": "minor", "ionian": "major"}.get(signature.mode, signature.mode)
-    # MIDI files call most keys major, so only another mode is strong evidence.
     odds = _log_odds(notes, None)
+    last = _lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0] % 12
     for number, (sharps, mode) in enumerate(_KEYS):
         if (sharps - signature.sharps) % 12 == 0:
-            odds[number] += 2 * _AS_WRITTEN if mode == stated and mode != "major" else _AS_WRITTEN
+            # MIDI files call most keys major, so that needs the last note's support.
+            ends_on_its_tonic = last == FIFTH * sharps % 12
+            is_stated = mode == (stated or "major") and (mode != "major" or ends_on_its_tonic)
+            odds[number] += 2 * _AS_WRITTEN if is_stated else _AS_WRITTEN
     sharps, mode = _KEYS[odds.argmax()]
     nearest = (sharps - signature.sharps + 6) % 12 - 6 + signature.sharps
     return KeySignature(signature.tick, nearest, mode).writable()

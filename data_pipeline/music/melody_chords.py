@@ -50,22 +50,29 @@ def shipped_weights() -> Weights:
 
 
 def triad_probabilities(melody: Piece, beats: BeatGrid, weights: Weights) -> Floats:
-    """Returns [beat, triad] probabilities, by the forward-backward algorithm."""
+    """Returns [beat, triad] probabilities, by the forward-backward algorithm. These triads are counted from C."""
     fit = np.einsum("bf,mtf->mbt", beat_features(melody, beats), weights.fit)[beats.is_minor, np.arange(len(beats.bar))]
-    odds = np.exp(fit - fit.max(1, keepdims=True))
-    steps, changes = (
-        np.exp(weights.step) * (1 - np.eye(TRIADS))[None],
-        np.exp(weights.change[beat_kinds(melody, beats)]),
-    )
+    # Counted from C, a chord stays the same where the key changes.
+    from_each_tonic = transposed(np.arange(TRIADS)[None], -np.arange(12)[:, None])
+    odds = np.take_along_axis(np.exp(fit - fit.max(1, keepdims=True)), from_each_tonic[beats.tonic], 1)
+    step_odds = np.exp(weights.step) * (1 - np.eye(TRIADS))[None]
+    steps_in_keys = step_odds[:, from_each_tonic[:, :, None], from_each_tonic[:, None, :]]
+    steps = [steps_in_keys[key] for key in zip(beats.is_minor, beats.tonic, strict=True)]
+    changes = np.exp(weights.change[beat_kinds(melody, beats)])
     before, after = odds.copy(), np.ones_like(odds)
     for beat in range(1, len(odds)):
-        before[beat] *= before[beat - 1] + changes[beat] * before[beat - 1] @ steps[beats.is_minor[beat]]
+        before[beat] *= before[beat - 1] + changes[beat] * before[beat - 1] @ steps[beat]
         before[beat] /= before[beat].sum()
     for beat in range(len(odds) - 1, 0, -1):
         coming = odds[beat] * after[beat]
-        after[beat - 1] = coming + changes[beat] * steps[beats.is_minor[beat]] @ coming
+        after[beat - 1] = coming + changes[beat] * steps[beat] @ coming
         after[beat - 1] /= after[beat - 1].sum()
     return before * after / (before * after).sum(1, keepdims=True)
+
+
+def transposed(triads: Any, semitones: Any) -> Any:
+    """Returns the numbers of the triads that lie so many semitones higher."""
+    return triads // 12 * 12 + (triads + semitones) % 12
 
 
 def beat_kinds(melody: Piece, beats: BeatGrid) -> Ints:

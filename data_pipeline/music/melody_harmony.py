@@ -1,6 +1,7 @@
 """Chooses a chord for each beat of a bare melody: the likeliest triads, with cadences, and the same in a repeat.
 
-Triads are numbered as in `melody_chords`, which says how likely each one is.
+Triad 0 to 11 is the major one that many semitones above C, and 12 to 23 are the minor ones. `melody_chords` says how
+likely each one is.
 """
 
 import numpy as np
@@ -16,11 +17,17 @@ from data_pipeline.music.melody_chords import (
     sounding_at,
     triad_probabilities,
 )
-from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.music.keys import Tonality, triad
+from data_pipeline.music.phrase_chords import CLOSING_TRIADS, closing_probabilities, facts_of_phrases
+from data_pipeline.music.phrase_ends import fermata_spans, last_notes_of, pauses_mark_phrases, phrase_ends
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.progressions import has_class
 
 _FIRST_MINOR_TRIAD = 12
 _ANY_TRIAD = -1
+_TONES = np.array([triad(root, is_minor) for is_minor in (False, True) for root in range(12)])
+# Beside probabilities, which sum to 1.
+_BONUS_FOR_A_BROKEN_CHORD = 0.5
 _STRAIN_BARS = 2 * PHRASE_BARS
 # What a change within a bar must gain, in beats that are expected to have the right chord. It is unusual on a weak
 # beat, or under a held note.
@@ -38,7 +45,8 @@ _BEATS_OF_A_SEVENTH = 0.6
 def chords_under(melody: Piece, beats: BeatGrid) -> list[tuple[int, str]]:
     """Returns the pitch class of the root and the kind of a chord for each beat."""
     probabilities = triad_probabilities(melody, beats, shipped_weights())
-    cadences = _cadences(melody, beats, probabilities.argmax(1))
+    probabilities[_broken_chords(melody, beats)] += _BONUS_FOR_A_BROKEN_CHORD
+    cadences = _cadences(melody, beats, probabilities)
     in_a_cadence = np.flatnonzero(cadences != _ANY_TRIAD)
     # So large a weight also decides the other times that a strain is played.
     probabilities[in_a_cadence, cadences[in_a_cadence]] = len(cadences)
@@ -47,8 +55,14 @@ def chords_under(melody: Piece, beats: BeatGrid) -> list[tuple[int, str]]:
 
     kinds = np.where(triads < _FIRST_MINOR_TRIAD, "major", "minor")
     kinds = np.where(_have_sevenths(melody, beats, triads)[first_time], "dominant", kinds)
-    roots = (beats.tonic + triads) % 12
-    return list(zip(roots.tolist(), kinds.tolist(), strict=True))
+    return list(zip((triads % 12).tolist(), kinds.tolist(), strict=True))
+
+
+def _broken_chords(melody: Piece, beats: BeatGrid) -> Mask:
+    """Returns a [beat, triad] mask of the triad that the beat's bar spells out with no other note."""
+    heard = (shares_of_beats(melody, beats) > 0) @ (1 << np.arange(12))
+    _, downbeats, bar = np.unique(beats.bar, return_index=True, return_inverse=True)
+    return np.bitwise_or.reduceat(heard, downbeats)[bar, None] == _TONES[None]
 
 
 def _pooled(probabilities: Floats, first_time: Ints) -> Floats:
@@ -66,34 +80,72 @@ def _likeliest_in_each_bar(probabilities: Floats, melody: Piece, beats: BeatGrid
     return np.concatenate([best_path(probabilities[bar], gain[bar]) for bar in bars])
 
 
-def _cadences(melody: Piece, beats: BeatGrid, likeliest: Ints) -> Ints:
-    """Returns the triad that a full close asks for on each beat, or `_ANY_TRIAD`.
+def _cadences(melody: Piece, beats: BeatGrid, probabilities: Floats) -> Ints:
+    """Returns the triad that the end of a phrase asks for on each beat, or `_ANY_TRIAD`.
 
-    A melody that ends on its tonic or third gets the tonic there. The dominant leads into that and into the tonic that
-    ends a strain, wherever the melody allows it.
+    The dominant leads into each tonic that ends a phrase or a strain, wherever the melody allows it.
     """
-    triads = np.full(len(likeliest), _ANY_TRIAD)
-    tonic_triad = np.where(beats.is_minor, _FIRST_MINOR_TRIAD, 0)
-    ends_a_strain = (beats.bar % _STRAIN_BARS == _STRAIN_BARS - 1) & (beats.stress == Stress.DOWNBEAT)
-    closes = set(np.flatnonzero(ends_a_strain & (likeliest == tonic_triad)).tolist())
-    third = MINOR_THIRD if beats.is_minor[-1] else MAJOR_THIRD
-    if (melody.pitch[-1] - beats.tonic[-1]) % 12 in (0, third):
-        is_under_last_note = beats.end > melody.start[-1]
-        triads[is_under_last_note] = tonic_triad[-1]
-        closes.add(int(is_under_last_note.argmax()))
+    first_beat = np.searchsorted(beats.end, melody.start, "right")
+    tonic_triad = beats.tonic + np.where(beats.is_minor, _FIRST_MINOR_TRIAD, 0)
+    closing = _chords_under_fermatas(melody, beats, probabilities)
+    closing |= {note: tonic_triad[first_beat[note]] for note in _full_closes(melody, beats)}
+    triads = np.full(len(probabilities), _ANY_TRIAD)
+    for note, number in closing.items():
+        triads[first_beat[note] : np.searchsorted(beats.start, melody.end[note])] = number
 
+    is_a_close = _ends_a_strain(beats) & (beats.stress == Stress.DOWNBEAT)
+    is_a_close[first_beat[list(closing)]] = True
+    is_tonic = np.where(triads == _ANY_TRIAD, probabilities.argmax(1), triads) == tonic_triad
     heard = shares_of_beats(melody, beats) + sounding_at(melody, beats.start)
-    for close in closes:
-        if close == 0 or beats.stress[close] not in STRONG_BEATS:
-            continue
+    for close in np.flatnonzero(is_a_close & is_tonic & np.isin(beats.stress, STRONG_BEATS)):
         tonic = beats.tonic[close]
         chord = _DOMINANT_SEVENTH if has_class(beats.scale[close], tonic + MAJOR_SEVENTH) else _SUBTONIC
         # The chord does not start on a weak beat.
-        beats_before = 2 if close > 1 and beats.stress[close - 1] == Stress.WEAK else 1
-        approach = slice(close - beats_before, close)
-        if heard[approach, (tonic + chord) % 12].sum() > _SHARE_IN_THE_DOMINANT * heard[approach].sum():
-            triads[approach] = chord[0]
+        beats_before = 2 if beats.stress[close - 1] == Stress.WEAK else 1
+        approach = slice(max(close - beats_before, 0), close)
+        is_free = (triads[approach] == _ANY_TRIAD).all()
+        if is_free and heard[approach, (tonic + chord) % 12].sum() > _SHARE_IN_THE_DOMINANT * heard[approach].sum():
+            triads[approach] = (tonic + chord[0]) % 12
     return triads
+
+
+def _full_closes(melody: Piece, beats: BeatGrid) -> list[int]:
+    """Returns the notes that get the tonic chord: a last tonic or third, and each tonic that a phrase rests on."""
+    beat = np.searchsorted(beats.end, melody.start, "right")
+    degree = (melody.pitch - beats.tonic[beat]) % 12
+    is_stressed = (melody.start == beats.start[beat]) & np.isin(beats.stress[beat], STRONG_BEATS)
+    is_long = melody.end - melody.start >= TICKS_PER_QUARTER
+    ends_a_phrase = np.isin(melody.start, [start for start, _ in phrase_ends(melody)])
+    # On a downbeat, the notes of the bar are a better guide.
+    is_held_from_mid_bar = (beats.stress[beat] != Stress.DOWNBEAT) & (melody.end > beats.end[beat])
+    is_at_rest = (is_long & _ends_a_strain(beats)[beat]) | (is_held_from_mid_bar & ends_a_phrase)
+    closes = (degree == 0) & is_stressed & is_at_rest
+    closes[-1] = degree[-1] in (0, MINOR_THIRD if beats.is_minor[-1] else MAJOR_THIRD)
+    return list(np.flatnonzero(closes))
+
+
+def _ends_a_strain(beats: BeatGrid) -> Mask:
+    return beats.bar % _STRAIN_BARS == _STRAIN_BARS - 1
+
+
+def _chords_under_fermatas(melody: Piece, beats: BeatGrid, probabilities: Floats) -> dict[int, int]:
+    """Returns a triad for each note under a fermata, by the note's index.
+
+    It weighs what composers end such a phrase on against the `probabilities` that the notes around it give.
+    """
+    if not (pauses := fermata_spans(melody)):
+        return {}
+    notes = last_notes_of(melody, phrase_ends(melody, pauses))
+    first_beats = np.searchsorted(beats.end, melody.start[notes], "right")
+    keys = [Tonality(beats.tonic[beat], beats.is_minor[beat], beats.scale[beat]) for beat in first_beats]
+    facts = facts_of_phrases(melody, notes, keys, pauses_mark_phrases(melody, pauses))
+    chords = {}
+    for note, beat, its_facts in zip(notes, first_beats, facts, strict=True):
+        if melody.start[note] in dict(pauses):
+            choices = [(melody.pitch[note] - above) % 12 + _FIRST_MINOR_TRIAD * minor for above, minor in CLOSING_TRIADS]
+            odds = closing_probabilities(its_facts) * np.sqrt(probabilities[beat, choices])
+            chords[note] = choices[odds.argmax()]
+    return chords
 
 
 def _first_times(melody: Piece, beats: BeatGrid) -> Ints:
@@ -129,9 +181,9 @@ def _have_sevenths(melody: Piece, beats: BeatGrid, triads: Ints) -> Mask:
     chord_number = np.cumsum(is_change)
     next_triad = np.append(triads[is_change], triads[-1])[chord_number]
     falls_a_fifth = (next_triad - triads) % 12 == FOURTH
-    is_dominant = (triads < _FIRST_MINOR_TRIAD) & ((triads == FIFTH) | falls_a_fifth)
+    is_dominant = (triads < _FIRST_MINOR_TRIAD) & (((triads - beats.tonic) % 12 == FIFTH) | falls_a_fifth)
 
     heard = np.maximum(sounding_at(melody, beats.start), shares_of_beats(melody, beats))
-    seventh_heard = heard[np.arange(len(triads)), (beats.tonic + triads + MINOR_SEVENTH) % 12]
+    seventh_heard = heard[np.arange(len(triads)), (triads + MINOR_SEVENTH) % 12]
     beats_of_seventh = np.bincount(chord_number, seventh_heard)[chord_number]
     return is_dominant & (beats_of_seventh >= _BEATS_OF_A_SEVENTH)

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from data_pipeline.music.harmony_analysis import best_path
-from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, SEMITONE
+from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, SEMITONE
 from data_pipeline.music.keys import MOST_SHARPS, Tonality, home_key, tonic_and_minor, triad, with_key_signatures, with_scale_of_notes
 from data_pipeline.music.line_of_fifths import ENHARMONIC, place_name, respelt_within
 from data_pipeline.music.markings import KeySignature
-from data_pipeline.music.phrase_ends import first_full_bar, phrase_ends
+from data_pipeline.music.phrase_ends import fermata_spans, first_full_bar, phrase_ends
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, take
 from data_pipeline.music.progressions import NO_CHORDS, Progression, has_class
 from data_pipeline.music.scales import parse_scale, scale_signature
-from data_pipeline.music.timing import Bar, bar_starts
+from data_pipeline.music.timing import bar_starts
 
 # How often a passage that stays in its key has each note, by semitones above the tonic.
 _SHARES = {
@@ -39,12 +39,14 @@ _SHARES_AT_HOME = {
 }
 # The modes of a signature, by the fifths from its flattest note to their tonic.
 _MODES = ("lydian", "major", "mixolydian", "dorian", "minor", "phrygian", "locrian")
-# In log-odds, as are the next three: of a change of key after the end of a phrase, and at any other barline.
+# Costs and bonuses are log-odds. These are of a change of key after the end of a phrase, and at any other barline.
 _COST_BETWEEN_PHRASES, _COST_WITHIN_A_PHRASE = 2.0, 4.0
 # For each stretch away from home, in a key whose signature differs by at most one sharp, and in any other.
-_COST_OF_A_NEAR_KEY, _COST_OF_A_FAR_KEY = 0.3, 0.7
-# For a phrase whose lowest last note is the tonic.
-_BONUS_FOR_A_CLOSE = 2.5
+_COST_OF_A_NEAR_KEY, _COST_OF_A_FAR_KEY = 0.3, 0.5
+# For opening in the home key, and for closing in it.
+_BONUS_AT_THE_ENDS = 3.5
+# For a phrase whose lowest last note is the tonic, or the third of a major key.
+_BONUS_FOR_A_TONIC, _BONUS_FOR_A_THIRD = 2.5, 1.0
 # A stretch says no more than this many quarter notes would, however many parts play.
 _MOST_EVIDENCE = 10
 # A note that only dips a semitone is an ornament, and says little about the key.
@@ -121,36 +123,38 @@ def passage_numbers(passages: Sequence[Passage], ticks: ArrayLike) -> Ints:
     return np.searchsorted([each.start for each in passages[1:]], ticks, "right")
 
 
-def _closes(piece: Piece) -> Ints:
-    """Returns three rows: the start and the end of each phrase's last note, and the lowest pitch class under it."""
-    pauses = set()
-    for (tick,) in piece.arrangement.fermatas:
-        sounds = (piece.start <= tick) & (tick < piece.end)
-        if sounds.any():
-            pauses.add((int(piece.start[sounds].max()), int(piece.end[sounds].min())))
+class _Closes(NamedTuple):
+    """The start and the end of each phrase's last note, and the pitch class of the lowest note that sounds with it."""
+
+    start: Ints
+    end: Ints
+    lowest: Ints
+
+
+def _closes(piece: Piece) -> _Closes:
     rows = []
-    for start, end in [*phrase_ends(piece, sorted(pauses)), (piece.start.max(), piece.end.max())]:
+    for start, end in [*phrase_ends(piece, fermata_spans(piece)), (piece.start.max(), piece.end.max())]:
         lowest = piece.pitch[(piece.start <= start) & (start < piece.end)].min(initial=NUM_PITCHES)
         rows.append((start, end, lowest % 12))
-    return np.array(rows, np.int64).T
+    return _Closes._make(np.array(rows, np.int64).T)
 
 
 def _passages_under(
-    signature: KeySignature, notes: Piece, closes: Ints, chords: Progression, is_a_tune: bool
+    signature: KeySignature, notes: Piece, closes: _Closes, chords: Progression, is_a_tune: bool
 ) -> list[Passage]:
     """Returns the passages of the notes that stand under one key signature."""
     home = home_key(notes, signature)
     # A mode is not left for the major or minor key with the same tonic and third.
     keys = [home, *(key for key in _all_keys(home.sharps) if tonic_and_minor(key) != tonic_and_minor(home))]
-    cuts = np.union1d(bar_starts(notes.arrangement, notes.end.max()), closes[1])
+    cuts = np.union1d(bar_starts(notes.arrangement, notes.end.max()), closes.end)
     starts, stretch_N = np.unique(cuts[np.searchsorted(cuts, notes.start, "right") - 1], return_inverse=True)
     heard_SP = _heard(notes, starts, stretch_N, closes, chords)
 
     key_S = np.zeros(len(starts), np.int64)
     if _has_an_accidental(heard_SP, home).any():
-        closes = closes[:, np.isin(closes[0], notes.start)]
-        key_S = _likeliest_keys(keys, heard_SP, starts, closes)
-        key_S = _without_brief_keys(key_S, keys, np.append(starts, notes.end.max()), closes, first_full_bar(notes))
+        own_closes = _Closes._make(field[np.isin(closes.start, notes.start)] for field in closes)
+        edges, bar = np.append(starts, notes.end.max()), first_full_bar(notes).full_length
+        key_S = _likeliest_keys(keys, heard_SP, edges, own_closes, bar)
 
     passages = []
     starts[0] = signature.tick
@@ -169,10 +173,10 @@ def _all_keys(near: int) -> list[KeySignature]:
     return [KeySignature(0, each, mode) for each in sharps for mode in ("major", "minor")]
 
 
-def _heard(notes: Piece, starts: Ints, stretch_N: Ints, closes: Ints, chords: Progression) -> np.ndarray:
+def _heard(notes: Piece, starts: Ints, stretch_N: Ints, closes: _Closes, chords: Progression) -> np.ndarray:
     """Returns how much of each pitch class each stretch has. A quarter note counts 1, and so does a chord's tone."""
     weight_N = np.sqrt(np.minimum((notes.end - notes.start) / TICKS_PER_QUARTER, 2))
-    weight_N[_lower_neighbours(notes, closes[0])] *= _WEIGHT_OF_A_NEIGHBOUR
+    weight_N[_lower_neighbours(notes, closes.start)] *= _WEIGHT_OF_A_NEIGHBOUR
     heard_SP = np.zeros((len(starts), 12))
     np.add.at(heard_SP, (stretch_N, notes.pitch % 12), weight_N)
     tones_S = np.zeros(len(starts), np.int64)
@@ -195,41 +199,60 @@ def _has_an_accidental(heard_SP: np.ndarray, key: KeySignature) -> Mask:
     return np.asarray(heard_SP[:, outside].any(1))
 
 
-def _likeliest_keys(keys: Sequence[KeySignature], heard_SP: np.ndarray, starts: Ints, closes: Ints) -> Ints:
-    """Returns an index into `keys` for each stretch. The first key is the home."""
-    tonic_K = np.array([Tonality.of_signature(key).tonic for key in keys])
+def _likeliest_keys(keys: Sequence[KeySignature], heard_SP: np.ndarray, edges: Ints, closes: _Closes, bar: int) -> Ints:
+    """Returns an index into `keys` for each stretch between two `edges`. The first key is the home."""
+    starts = edges[:-1]
+    opens_a_phrase_S = np.isin(np.arange(len(starts)), np.searchsorted(starts, closes.end))
+    fit_SK = _fit(keys, heard_SP) + _bonus_for_closes(keys, heard_SP, starts, closes, np.cumsum(opens_a_phrase_S))
+    follows_an_upbeat_S = np.append(False, (opens_a_phrase_S & (np.diff(edges) < bar))[:-1])
+    cost_S = np.where(opens_a_phrase_S | follows_an_upbeat_S, _COST_BETWEEN_PHRASES, _COST_WITHIN_A_PHRASE)
+    while True:
+        key_S = best_path(fit_SK, cost_S)
+        changes = np.flatnonzero(np.diff(key_S, prepend=-1, append=-1))
+        brief = [
+            first or stop
+            for first, stop in itertools.pairwise(changes)
+            if key_S[first] and _is_brief(keys[key_S[first]], edges[first], edges[stop], closes, bar)
+        ]
+        if len(changes) == 2 or not brief:
+            return key_S
+        # Each brief key must now share its stretches with a neighbour.
+        cost_S[brief] = np.inf
+
+
+def _fit(keys: Sequence[KeySignature], heard_SP: np.ndarray) -> np.ndarray:
+    """Returns the log-odds of each stretch's notes in each key, less the cost of being away from home."""
+    tonic_K = [tonic_and_minor(key)[0] for key in keys]
     has_a_leading_note = heard_SP[:, (tonic_K[0] + MAJOR_SEVENTH) % 12].any()
     mode = "aeolian" if keys[0].mode == "minor" and not has_a_leading_note else keys[0].mode
     shares = [_SHARES_AT_HOME[mode], *(_SHARES[key.mode] for key in keys[1:])]
     shares_KP = np.array([np.roll(each, tonic) for each, tonic in zip(shares, tonic_K, strict=True)])
     fit_SK = heard_SP @ np.log(shares_KP / shares_KP.sum(1, keepdims=True)).T
-
     is_near_K = np.array([abs(key.sharps - keys[0].sharps) <= 1 for key in keys])
     fit_SK[:, 1:] -= np.where(is_near_K, _COST_OF_A_NEAR_KEY, _COST_OF_A_FAR_KEY)[None, 1:]
-    # The music comes from its home key, and goes back there.
-    fit_SK[[0, -1], 0] += _COST_BETWEEN_PHRASES
+    fit_SK[[0, -1], 0] += _BONUS_AT_THE_ENDS
+    return fit_SK
 
-    last_note, after_it, bass = closes
-    opens_a_phrase_S = np.isin(np.arange(len(starts)), np.searchsorted(starts, after_it))
-    phrase_S = np.cumsum(opens_a_phrase_S)
-    leaves_home_S = np.isin(phrase_S, phrase_S[_has_an_accidental(heard_SP, keys[0])])
+
+def _bonus_for_closes(
+    keys: Sequence[KeySignature], heard_SP: np.ndarray, starts: Ints, closes: _Closes, phrase_S: Ints
+) -> np.ndarray:
+    """Returns for each stretch and key the bonus for a phrase that ends there on the key's tonic or major third."""
+    tonic_K, is_minor_K = np.transpose([tonic_and_minor(key) for key in keys])
+    major_third_K = np.where(is_minor_K, -1, (tonic_K + MAJOR_THIRD) % 12)
     has_home_signature_K = np.array([key.sharps == keys[0].sharps for key in keys])
-    for stretch, lowest in zip(np.searchsorted(starts, last_note, "right") - 1, bass, strict=True):
+    leaves_home_S = np.isin(phrase_S, phrase_S[_has_an_accidental(heard_SP, keys[0])])
+    bonus_SK = np.zeros((len(starts), len(keys)))
+    for stretch, lowest in zip(np.searchsorted(starts, closes.start, "right") - 1, closes.lowest, strict=True):
         # Without an accidental, a phrase that ends on the fifth is a half close at home.
-        fit_SK[stretch, (tonic_K == lowest) & (has_home_signature_K | leaves_home_S[stretch])] += _BONUS_FOR_A_CLOSE
-    return best_path(fit_SK, np.where(opens_a_phrase_S, _COST_BETWEEN_PHRASES, _COST_WITHIN_A_PHRASE))
+        may_close_K = has_home_signature_K | leaves_home_S[stretch]
+        bonus_SK[stretch, may_close_K & (tonic_K == lowest)] = _BONUS_FOR_A_TONIC
+        bonus_SK[stretch, may_close_K & (major_third_K == lowest)] = _BONUS_FOR_A_THIRD
+    return bonus_SK
 
 
-def _without_brief_keys(key_S: Ints, keys: Sequence[KeySignature], edges: Ints, closes: Ints, bar: Bar) -> Ints:
-    """Returns the keys with each that is too brief replaced by the one before. Stretches lie between the `edges`."""
-    key_S = key_S.copy()
-    last_note, _, bass = closes
-    changes = np.flatnonzero(np.diff(key_S, prepend=-1, append=-1))
-    for first, stop in itertools.pairwise(changes):
-        key = Tonality.of_signature(keys[key_S[first]])
-        is_within = (last_note >= edges[first]) & (last_note < edges[stop])
-        has_a_close = has_class(triad(key.tonic, key.is_minor), bass[is_within]).any()
-        fewest_bars = _FEWEST_BARS_WITH_A_CLOSE if has_a_close else _FEWEST_BARS
-        if key_S[first] and edges[stop] - edges[first] < fewest_bars * bar.full_length:
-            key_S[first:stop] = key_S[first - 1] if first else 0
-    return key_S
+def _is_brief(key: KeySignature, start: int, end: int, closes: _Closes, bar: int) -> bool:
+    """Returns whether a passage is too short to establish its key."""
+    is_within = (closes.start >= start) & (closes.start < end)
+    has_a_close = has_class(triad(*tonic_and_minor(key)), closes.lowest[is_within]).any()
+    return end - start < bar * (_FEWEST_BARS_WITH_A_CLOSE if has_a_close else _FEWEST_BARS)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.timing import Bar, written_bars
 
 # A note is long if the next comes this many times later than usual.
@@ -27,7 +27,6 @@ def phrase_ends(quantised: Piece, pauses: Sequence[tuple[int, int]] = ()) -> lis
     order = np.argsort(quantised.start)
     sounds_until = np.maximum.accumulate(quantised.end[order])[np.searchsorted(quantised.start[order], end) - 1]
     closes_two_bars = (end - onsets[0]) % (2 * bar.full_length) == 0
-    closes_four_bars = (end - onsets[0]) % (4 * bar.full_length) == 0
     is_long = (length >= 2 * beat) & (length >= _LONG * np.median(length))
     chosen = is_long & (closes_two_bars | (sounds_until < end) | (length >= bar.full_length))
     if pauses_mark_phrases(quantised, pauses):
@@ -35,11 +34,28 @@ def phrase_ends(quantised: Piece, pauses: Sequence[tuple[int, int]] = ()) -> lis
         pause_starts = np.array([*(begin for begin, _ in pauses), onsets[-1]])
         chosen &= pause_starts[np.searchsorted(pause_starts[:-1], start)] - start > bar.full_length
     else:
-        chosen |= closes_four_bars & (length >= beat)
+        chosen |= _ends_of_four_bars(end - onsets[0], length, is_long, bar) & (length >= beat)
     chosen &= (start - bar.start) % bar.beat == 0
     ends = dict(zip(start[chosen].tolist(), end[chosen].tolist(), strict=True))
     ends |= {begin: until for begin, until in pauses if begin < onsets[-1]}
     return sorted(ends.items())
+
+
+def _ends_of_four_bars(end: Ints, length: Ints, is_long: Mask, bar: Bar) -> Mask:
+    """Returns a mask of the last note of every four bars, or of a long note there that only an upbeat follows."""
+    group, ticks_left = np.divmod(-end, 4 * bar.full_length)
+    is_before_an_upbeat = is_long & (2 * ticks_left <= bar.full_length) & (length > np.append(length[1:], 0))
+    return is_before_an_upbeat | ((ticks_left == 0) & ~np.isin(group, group[is_before_an_upbeat]))
+
+
+def fermata_spans(piece: Piece) -> list[tuple[int, int]]:
+    """Returns the start and end of each chord under a fermata, in order."""
+    spans = set()
+    for (tick,) in piece.arrangement.fermatas:
+        sounds = (piece.start <= tick) & (tick < piece.end)
+        if sounds.any():
+            spans.add((int(piece.start[sounds].max()), int(piece.end[sounds].min())))
+    return sorted(spans)
 
 
 def last_notes_of(melody: Piece, ends: Sequence[tuple[int, int]]) -> list[int]:

@@ -9,7 +9,7 @@ from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, S
 from data_pipeline.music.keys import Tonality, triad
 from data_pipeline.music.melody_chords import Floats
 from data_pipeline.music.passage_keys import Passage, joined, nearest_key, passage_at
-from data_pipeline.music.phrase_chords import TRIADS, facts_of_phrases, triad_probabilities
+from data_pipeline.music.phrase_chords import CLOSING_TRIADS, facts_of_phrases, closing_probabilities
 from data_pipeline.music.phrase_ends import first_full_bar, last_notes_of, pauses_mark_phrases, phrase_ends
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import ALL_CLASSES, NO_CHORDS, Progression, classes_of, has_class
@@ -62,14 +62,15 @@ def cadences_of(
     is_a_chorale = pauses_mark_phrases(tune, pauses)
     may_stray = is_a_chorale and not keeps_to_the_key and _is_tonal(melody, keys)
     last_notes = last_notes_of(melody, ends)
-    *inner_facts, last_facts = facts_of_phrases(melody, last_notes, keys, is_a_chorale)
+    closing_keys = [passage_at(keys, tick).key for tick in melody.start[last_notes]]
+    *inner_facts, last_facts = facts_of_phrases(melody, last_notes, closing_keys, is_a_chorale)
 
     def with_approach(close: Progression) -> Progression:
         return close.over(_approach(close, tune, keys, opening.beat, may_stray))
 
     def likeliest(facts: list[str], note: int, start: int, end: int | None) -> Progression:
         scale = ALL_CLASSES if may_stray else passage_at(keys, start).key.scale
-        return _likeliest_chord(triad_probabilities(facts), melody.pitch[note], tune, scale, start, end)
+        return _likeliest_chord(closing_probabilities(facts), melody.pitch[note], tune, scale, start, end)
 
     close = final_chord(tune, keys[-1].key)
     close = close.over(likeliest(last_facts, last_notes[-1], int(melody.start[-1]), None))
@@ -113,12 +114,12 @@ def _likeliest_chord(
 ) -> Progression:
     """Returns the chord under a phrase's last pitch that fits the scale and the other parts, or else no chord.
 
-    `probabilities` are those of the `TRIADS`. The likeliest root wins, whether its chord is then major or minor.
+    `probabilities` are those of the `CLOSING_TRIADS`. The likeliest root wins, whether its chord is then major or minor.
     """
-    above_the_root = np.array([interval for interval, _ in TRIADS])
+    above_the_root = np.array([interval for interval, _ in CLOSING_TRIADS])
     of_the_root = np.bincount(above_the_root, probabilities)[above_the_root]
     for choice in np.lexsort((-probabilities, -of_the_root)):
-        interval, is_minor = TRIADS[choice]
+        interval, is_minor = CLOSING_TRIADS[choice]
         chord = _if_it_fits(_chord(pitch - interval, is_minor, start, end), tune)
         if len(chord.start) and not chord.tones[0] & ~(scale | classes_of(pitch)):
             return chord
