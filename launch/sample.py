@@ -50,7 +50,9 @@ def _add_samples(folder: SampleFolder) -> None:
             show(share)
 
         callbacks = {"on_progress": on_progress, "on_sample": folder.add}
-        sampling_flags.compose(FLAGS, saved, sources, folder.seed, _warn, **callbacks)
+        samples = sampling_flags.compose(FLAGS, saved, sources, folder.seed, _warn, **callbacks)
+    for line in dict.fromkeys(f"Keys of {each.piece.name}: {each.describe_keys()}." for each in samples if each.keys):
+        cli.say(line)
 
 
 def _add_transposed(folder: SampleFolder) -> None:

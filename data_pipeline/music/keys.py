@@ -134,8 +134,14 @@ def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
             is_stated = mode == (stated or "major") and (mode != "major" or ends_on_its_tonic)
             odds[number] += 2 * _AS_WRITTEN if is_stated else _AS_WRITTEN
     sharps, mode = _KEYS[odds.argmax()]
-    nearest = (sharps - signature.sharps + 6) % 12 - 6 + signature.sharps
-    return KeySignature(signature.tick, nearest, mode).writable()
+    return KeySignature(signature.tick, usual_sharps(sharps, signature.sharps), mode)
+
+
+def usual_sharps(sharps: int, near: int) -> int:
+    """Returns the sharps with which a piece whose signature has `near` would write a key: 6 or -6 for F sharp."""
+    flatter = near - (near - sharps) % 12
+    # A composer picks the nearer of the two names, the plainer, and then the flatter.
+    return min(flatter, flatter + 12, key=lambda each: abs(each - near + 0.5) + abs(each) / 2)
 
 
 def with_scale_of_notes(key: Tonality, notes: Piece, is_a_tune: bool) -> Tonality:

@@ -9,6 +9,7 @@ import numpy as np
 from data_pipeline.music.beat_grid import STRONG_BEATS, BeatGrid, Stress
 from data_pipeline.music.harmony_analysis import best_path
 from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD, TONE
+from data_pipeline.music.keys import Tonality, triad
 from data_pipeline.music.melody_chords import (
     PHRASE_BARS,
     Floats,
@@ -17,7 +18,6 @@ from data_pipeline.music.melody_chords import (
     sounding_at,
     triad_probabilities,
 )
-from data_pipeline.music.keys import Tonality, triad
 from data_pipeline.music.phrase_chords import CLOSING_TRIADS, closing_probabilities, facts_of_phrases
 from data_pipeline.music.phrase_ends import fermata_spans, last_notes_of, pauses_mark_phrases, phrase_ends
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece
@@ -142,7 +142,8 @@ def _chords_under_fermatas(melody: Piece, beats: BeatGrid, probabilities: Floats
     chords = {}
     for note, beat, its_facts in zip(notes, first_beats, facts, strict=True):
         if melody.start[note] in dict(pauses):
-            choices = [(melody.pitch[note] - above) % 12 + _FIRST_MINOR_TRIAD * minor for above, minor in CLOSING_TRIADS]
+            above_the_root, is_minor = np.transpose(CLOSING_TRIADS)
+            choices = (melody.pitch[note] - above_the_root) % 12 + _FIRST_MINOR_TRIAD * is_minor
             odds = closing_probabilities(its_facts) * np.sqrt(probabilities[beat, choices])
             chords[note] = choices[odds.argmax()]
     return chords

@@ -15,8 +15,16 @@ from numpy.typing import ArrayLike
 
 from data_pipeline.music.harmony_analysis import best_path
 from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, SEMITONE
-from data_pipeline.music.keys import MOST_SHARPS, Tonality, home_key, tonic_and_minor, triad, with_key_signatures, with_scale_of_notes
-from data_pipeline.music.line_of_fifths import ENHARMONIC, place_name, respelt_within
+from data_pipeline.music.keys import (
+    Tonality,
+    home_key,
+    tonic_and_minor,
+    triad,
+    usual_sharps,
+    with_key_signatures,
+    with_scale_of_notes,
+)
+from data_pipeline.music.line_of_fifths import ENHARMONIC, place_name
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.phrase_ends import fermata_spans, first_full_bar, phrase_ends
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, take
@@ -63,6 +71,11 @@ class Passage(NamedTuple):
     sharps: int
     name: str
 
+    @property
+    def mode(self) -> str:
+        """The name without its tonic, such as "major" or "dorian"."""
+        return self.name.partition(" ")[2]
+
     @classmethod
     def of(cls, start: int, key: Tonality, sharps: int) -> "Passage":
         """Returns a passage that is named by its tonic's place in a signature of so many sharps."""
@@ -103,7 +116,7 @@ def keys_by_passage(
 
 
 def nearest_key(tonic: int, is_minor: bool, sharps: int) -> Passage:
-    """Returns a passage from tick 0 in a major or minor key, with the signature that is nearest to so many sharps."""
+    """Returns a passage from tick 0 in a major or minor key, as a piece of so many sharps would write it."""
     (signature,) = (key for key in _all_keys(sharps) if tonic_and_minor(key) == (tonic, is_minor))
     return Passage.of(0, Tonality.of_signature(signature), signature.sharps)
 
@@ -168,9 +181,8 @@ def _passages_under(
 
 
 def _all_keys(near: int) -> list[KeySignature]:
-    """Returns the major and minor keys, each with the signature that is nearest to one of so many sharps."""
-    sharps = [respelt_within(each, -MOST_SHARPS, MOST_SHARPS) for each in range(near - 5, near + 7)]
-    return [KeySignature(0, each, mode) for each in sharps for mode in ("major", "minor")]
+    """Returns the major and minor keys, each with the signature that suits a piece of so many sharps."""
+    return [KeySignature(0, usual_sharps(each, near), mode) for each in range(12) for mode in ("major", "minor")]
 
 
 def _heard(notes: Piece, starts: Ints, stretch_N: Ints, closes: _Closes, chords: Progression) -> np.ndarray:

@@ -11,8 +11,8 @@ from importlib import resources
 import numpy as np
 
 from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, MINOR_THIRD
-from data_pipeline.music.melody_chords import HUNDREDTHS, Floats
 from data_pipeline.music.keys import Tonality
+from data_pipeline.music.melody_chords import HUNDREDTHS, Floats
 from data_pipeline.music.pieces import Piece
 
 TABLE = "phrase_chords.tsv"

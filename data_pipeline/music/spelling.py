@@ -27,6 +27,7 @@ from data_pipeline.music.line_of_fifths import (
     note_name,
 )
 from data_pipeline.music.markings import Spelling
+from data_pipeline.music.passage_keys import keys_by_passage, passage_numbers
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, note_keys
 
 _Floats = NDArray[np.float64]
@@ -72,14 +73,16 @@ def spell(piece: Piece) -> Ints:
     """Returns each note's place on the line of fifths.
 
     A note with a `Spelling` keeps it, and a tone of the chord symbol over it is spelt as in that chord. The others stay
-    near the key and near the notes around them, and avoid augmented and diminished intervals. A piece without key
-    signatures is spelt in the key of its notes.
+    near the signature, the key of their passage and the notes around them, and avoid augmented and diminished
+    intervals. A piece without key signatures is spelt in the key of its notes.
     """
     if not len(piece):
         return np.zeros(0, np.int64)
     sharps_N, is_minor_N = _keys(piece)
     place_NC = flattest_places(piece.pitch)[:, None] + ENHARMONIC * np.arange(_NUM_CANDIDATES)[None]
     key_cost_NC = _key_costs(place_NC, sharps_N, is_minor_N)
+    # Composers spell a passage in a far key partly by that key, and partly by the signature that they have written.
+    key_cost_NC = (key_cost_NC + _key_costs(place_NC, *_sounding_keys(piece, sharps_N, is_minor_N))) / 2
 
     is_given_NC = _given_candidates(piece, place_NC)
     is_free_N = np.count_nonzero(is_given_NC, axis=1) == 0
@@ -133,6 +136,16 @@ def _keys(piece: Piece) -> tuple[Ints, Mask]:
     changes = [key.tick for key in keys[1:]]
     key_N = np.searchsorted(changes, piece.start, "right")
     return np.array(sharps)[key_N], np.array(is_minor)[key_N]
+
+
+def _sounding_keys(piece: Piece, sharps_N: Ints, is_minor_N: Mask) -> tuple[Ints, Mask]:
+    """Returns the written keys, with that of the passage wherever it is more than one sharp from the signature."""
+    passages = keys_by_passage(piece)
+    passage_N = passage_numbers(passages, piece.start)
+    own_sharps_N = np.array([each.sharps for each in passages])[passage_N]
+    is_own_minor_N = np.array([each.mode == "minor" for each in passages])[passage_N]
+    is_far_N = np.abs(own_sharps_N - sharps_N) > 1
+    return np.where(is_far_N, own_sharps_N, sharps_N), np.where(is_far_N, is_own_minor_N, is_minor_N)
 
 
 def _key_costs(place_NC: Ints, sharps_N: Ints, is_minor_N: Mask) -> _Floats:

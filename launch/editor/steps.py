@@ -75,4 +75,7 @@ def draw(
         chosen = choose_model(sources, sampling_flags.wishes_from(values), notify=notify)
         if chosen != DEFAULT_CHECKPOINT:
             saved = wj.load_model(chosen)
-    return sampling_flags.compose(values, saved, sources, values.seed or 0, notify, on_progress=on_progress)[0]
+    sample = sampling_flags.compose(values, saved, sources, values.seed or 0, notify, on_progress=on_progress)[0]
+    if len(sample.keys) > 1:
+        notify(f"Keys: {sample.describe_keys()}.")
+    return sample

@@ -38,12 +38,18 @@ class Composition(NamedTuple):
       source: the music that it came from, if any.
       kept: which of its notes are the source's own.
       log_likelihood: its total in nats, under the unconstrained model at temperature 1.
+      keys: those that a parts model followed in a source, each as its first bar and a name: `(5, "E minor")`.
     """
 
     piece: Piece
     source: Music | None
     kept: Mask
     log_likelihood: float
+    keys: tuple[tuple[int, str], ...] = ()
+
+    def describe_keys(self) -> str:
+        """Returns the `keys` in one line, such as "C major, G major from bar 5"."""
+        return ", ".join(f"{name} from bar {bar}" if number else name for number, (bar, name) in enumerate(self.keys))
 
 
 def compose(
@@ -99,10 +105,10 @@ def compose(
     request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given)
     samples = draw_whole_pieces(request, sources) if isinstance(sources, Form) else _draw_from(request, sources, notify)
     compositions = []
-    for piece, source, kept, log_likelihood in samples:
+    for piece, source, kept, log_likelihood, keys in samples:
         if log_likelihood is None:
             log_likelihood = score(model, params, [piece], batch_size=1).log_likelihood
-        compositions.append(Composition(piece, source, kept, log_likelihood))
+        compositions.append(Composition(piece, source, kept, log_likelihood, keys))
         on_sample(compositions[-1])
     for warning in describe_idle_wishes(wishes, compositions, model.task):
         notify(warning)
@@ -140,14 +146,14 @@ def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> It
         piece, source = without_silencing(sung, ~kept), originals[sample.source]
         if is_chart(source):
             parts = without_guide_line(piece, barred[source])
-            yield Drawn(parts, source, np.zeros(len(parts), bool))
+            yield Drawn(parts, source, np.zeros(len(parts), bool), keys=sample.keys)
         elif barred[source] is sample.source:
             # Notes that were struck again for the words have another likelihood.
-            yield Drawn(piece, source, kept, sample.log_likelihood if sung is sample.piece else None)
+            yield Drawn(piece, source, kept, sample.log_likelihood if sung is sample.piece else None, sample.keys)
         else:
             assert isinstance(source, Piece)
             piece, kept = with_overlaps_of(source, piece, kept)
-            yield Drawn(piece, source, kept)
+            yield Drawn(piece, source, kept, keys=sample.keys)
 
 
 def _as_heard(piece: Piece, wishes: Wishes) -> Piece:

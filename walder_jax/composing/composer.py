@@ -22,6 +22,7 @@ from walder_jax.composing.finishing.passes import finish
 from walder_jax.composing.jobs.agenda import Agenda, Planned, needs_outlines, wishes_after
 from walder_jax.composing.jobs.whole_piece import draft_form
 from walder_jax.composing.scale_keys import with_key_of_scale
+from walder_jax.composing.task import Drawn
 from walder_jax.models.base import Params
 from walder_jax.models.parts.base import PartsBase
 from walder_jax.sampling.parts.rules import KEY_AND_LINE, VOICE_LEADING, Rule
@@ -81,7 +82,7 @@ class Composer:
         for number, piece in enumerate(self._write_form(form, key, count, functools.partial(show, "writing"))):
             agenda = Agenda.of(without_overlaps(piece), wishes, self.model.outlines)
             show_adding = _share_of(functools.partial(show, "adding"), number, count)
-            yield self._work_through(agenda, jax.random.fold_in(key, number), show_adding)[0]
+            yield self._work_through(agenda, jax.random.fold_in(key, number), show_adding).piece
 
     def _write_form(self, form: Form, key: PRNGKeyArray, count: int, on_progress: Progress) -> Iterator[Piece]:
         form = form.in_a_known_style(self.model.known_styles(self.params))
@@ -101,8 +102,8 @@ class Composer:
 
     def rework_each(
         self, sources: Sequence[Piece], wishes: Wishes, key: PRNGKeyArray, on_progress: Progress
-    ) -> Iterator[tuple[Piece, Mask]]:
-        """Yields a sample of each source after every job of the wishes, with a mask of its kept notes.
+    ) -> Iterator[Drawn]:
+        """Yields a sample of each source after every job of the wishes, with the keys of the last job.
 
         All are checked before any is sampled, and a repeated one is planned once.
         """
@@ -118,7 +119,7 @@ class Composer:
         """Returns `count` samples of a draft, each with a mask of its kept notes."""
         return self._fill(Planned.of(draft, self.model.outlines), key, count, on_progress, closeness)
 
-    def _work_through(self, agenda: Agenda, key: PRNGKeyArray, on_progress: Progress) -> tuple[Piece, Mask]:
+    def _work_through(self, agenda: Agenda, key: PRNGKeyArray, on_progress: Progress) -> Drawn:
         source, wishes, jobs, planned = agenda
         piece, own = source, set(_notes(source))
         for number, job in enumerate(jobs):
@@ -129,7 +130,8 @@ class Composer:
             wishes = wishes_after(planned.draft, piece, kept, wishes)
             own &= set(_notes(piece, kept))
         kept = np.array([note in own for note in _notes(piece)])
-        return still_a_score(with_key_of_scale(piece, kept, wishes.scale), source), kept
+        piece = still_a_score(with_key_of_scale(piece, kept, wishes.scale), source)
+        return Drawn(piece, source, kept, keys=planned.draft.keys_by_bar())
 
     def _fill_until_changed(
         self, planned: Planned, key: PRNGKeyArray, on_progress: Progress, closeness: float | None

@@ -32,9 +32,7 @@ def draw(request: Request, sources: Sequence[Piece]) -> Iterator[Drawn]:
     check_task(request.model, sources)
     composer = Composer(as_parts_model(request.model), request.params, dict(request.search), request.rules)
     sources = [source for source in sources for _ in range(request.num_samples)]
-    samples = composer.rework_each(sources, request.wishes, request.key, request.on_progress)
-    for source, (piece, kept) in zip(sources, samples, strict=True):
-        yield Drawn(piece, source, kept)
+    yield from composer.rework_each(sources, request.wishes, request.key, request.on_progress)
 
 
 def draw_whole_pieces(request: Request, form: Form) -> Iterator[Drawn]:

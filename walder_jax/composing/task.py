@@ -52,6 +52,7 @@ class Drawn(NamedTuple):
     source: Music | None
     kept: Mask
     log_likelihood: float | None = None
+    keys: tuple[tuple[int, str], ...] = ()
 
 
 class Probe(NamedTuple):

@@ -4,6 +4,7 @@ Times are ticks. Those of the new notes are on the timeline of `Draft.quantised`
 """
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from data_pipeline.music.styles import Style, style_named
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.time_map import TimeMap
 from data_pipeline.music.timing import bar_number
-from data_pipeline.requests.chord_charts import beats_of
+from data_pipeline.requests.chord_charts import bars_of, beats_of
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.form import Form
 
@@ -146,6 +147,16 @@ class Draft:
         """Returns the ticks at which new notes must fit the `chords`: each beat and each change, if there are any."""
         changes = self.chords.start
         return np.union1d(beats_of(self.quantised, self.span[1]), changes) if len(changes) else changes
+
+    def keys_by_bar(self) -> tuple[tuple[int, str], ...]:
+        """Returns each key's name after the number of the bar whose start is nearest to its own."""
+        changes = [next(alike) for _, alike in itertools.groupby(self.keys, lambda passage: passage.name)]
+        ticks = np.array([passage.start for passage in changes])
+        if self.played is not None:
+            ticks = self.played.apply(ticks)
+        bars = bars_of(self.piece, int(max(self.piece.end.max(initial=1), ticks.max() + 1)))
+        nearest = np.searchsorted([(bar.start + bar.end) / 2 for bar in bars[:-1]], ticks)
+        return tuple((max(bars[index].number, 1), each.name) for index, each in zip(nearest, changes, strict=True))
 
     def refusal(self, tick: int, cause: str) -> ConstraintError:
         """Returns the error to raise for a request that cannot be met at a tick. It names the bar."""

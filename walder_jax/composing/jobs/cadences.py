@@ -9,7 +9,7 @@ from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, S
 from data_pipeline.music.keys import Tonality, triad
 from data_pipeline.music.melody_chords import Floats
 from data_pipeline.music.passage_keys import Passage, joined, nearest_key, passage_at
-from data_pipeline.music.phrase_chords import CLOSING_TRIADS, facts_of_phrases, closing_probabilities
+from data_pipeline.music.phrase_chords import CLOSING_TRIADS, closing_probabilities, facts_of_phrases
 from data_pipeline.music.phrase_ends import first_full_bar, last_notes_of, pauses_mark_phrases, phrase_ends
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import ALL_CLASSES, NO_CHORDS, Progression, classes_of, has_class
@@ -90,8 +90,8 @@ def with_keys_of_cadences(keys: Sequence[Passage], cadences: Progression, tune: 
     bar = first_full_bar(tune)
     for arrival in range(1, len(start) - 1):
         old, tonic, approach = passage_at(keys, start[arrival]), root[arrival], start[arrival - 1]
-        is_from_its_dominant = tones[arrival - 1] == triad(tonic + FIFTH, False) and start[arrival] - approach == bar.beat
-        if tonic == old.key.tonic or not tones[arrival] or not is_from_its_dominant:
+        is_from_its_dominant = tones[arrival] and tones[arrival - 1] == triad(tonic + FIFTH, False)
+        if tonic == old.key.tonic or not is_from_its_dominant or start[arrival] - approach != bar.beat:
             continue
         new, until = nearest_key(tonic, tones[arrival] == triad(tonic, True), old.sharps), start[arrival + 1]
         # The row before the dominant starts where the hint before it ends.
@@ -106,7 +106,7 @@ def with_keys_of_cadences(keys: Sequence[Passage], cadences: Progression, tune: 
 def _is_tonal(melody: Piece, keys: Sequence[Passage]) -> bool:
     """Returns whether a melody ends in a major or a minor key, and is not pentatonic."""
     has_a_semitone = has_class(classes_of(melody.pitch), melody.pitch + SEMITONE).any()
-    return bool(has_a_semitone) and keys[-1].name.endswith(("major", "minor"))
+    return bool(has_a_semitone) and keys[-1].mode in ("major", "minor")
 
 
 def _likeliest_chord(
@@ -114,7 +114,7 @@ def _likeliest_chord(
 ) -> Progression:
     """Returns the chord under a phrase's last pitch that fits the scale and the other parts, or else no chord.
 
-    `probabilities` are those of the `CLOSING_TRIADS`. The likeliest root wins, whether its chord is then major or minor.
+    `probabilities` are those of the `CLOSING_TRIADS`. The likeliest root wins, and then its likelier chord.
     """
     above_the_root = np.array([interval for interval, _ in CLOSING_TRIADS])
     of_the_root = np.bincount(above_the_root, probabilities)[above_the_root]
