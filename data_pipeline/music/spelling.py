@@ -139,8 +139,10 @@ def _keys(piece: Piece) -> tuple[Ints, Mask]:
 
 
 def _sounding_keys(piece: Piece, sharps_N: Ints, is_minor_N: Mask) -> tuple[Ints, Mask]:
-    """Returns the written keys, with that of the passage wherever it is more than one sharp from the signature."""
+    """Returns the written keys, with that of the passage wherever a piece modulates over one sharp from them."""
     passages = keys_by_passage(piece)
+    if len(passages) == 1:
+        return sharps_N, is_minor_N
     passage_N = passage_numbers(passages, piece.start)
     own_sharps_N = np.array([each.sharps for each in passages])[passage_N]
     is_own_minor_N = np.array([each.mode == "minor" for each in passages])[passage_N]

@@ -112,3 +112,25 @@ def test_without_a_click_the_symbols_stand_at_their_notes():
     ticks, texts = zip(*with_found_chords(slower).arrangement.chord_symbols, strict=True)
     assert texts == chords
     np.testing.assert_allclose(ticks, 1.137 * barlines, atol=Q // 4)
+
+
+def test_a_jigs_first_strain_gets_the_tonic_under_its_closing_note():
+    strain = "D3 DEF | E3 EFA | BAA dAA | BAF AFE | D3 DEF | E3 EFA | BAA dAF | EDC D3 |"
+    jig = abc.read(f"X:1\nM:6/8\nL:1/8\nK:D\n{strain} FEF AFA | BdB AFE | dcd ede | fdc d3 |]\n".encode()).music[0]
+    assert in_force(find_chord_symbols(jig), [21 * Q, 22.5 * Q]) == ["A", "D"]
+
+
+def test_a_bar_that_spells_out_a_minor_chord_gets_it():
+    symbols = find_chord_symbols(tune("GABG | dBGB | Acec | d2D2 | GABG | Acec | BdAF | G4 |]", "G"))
+    assert in_force(symbols, [8 * Q, 11 * Q, 20 * Q]) == ["Am"] * 3
+
+
+def test_chords_follow_a_tune_into_a_far_key_and_are_spelt_in_it():
+    home = "CEGE | FAGE | DFEB, | C4 |"
+    symbols = find_chord_symbols(tune(home + "_A_Bc_e | _d_BG_B | _Ac_BG | _A4 |" + home, "C"))
+    assert in_force(symbols, [16 * Q, 27 * Q, 28 * Q, 32 * Q]) == ["Ab", "Eb", "Ab", "C"]
+
+
+def test_a_fermata_on_the_second_degree_gets_the_dominant():
+    symbols = find_chord_symbols(tune("F2 G | A2 c | d c A | HG2 A | F2 D | C2 D | F A G | HF3 |]", "F", "3/4"))
+    assert in_force(symbols, [9 * Q]) == ["C"]
