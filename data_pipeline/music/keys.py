@@ -14,6 +14,9 @@ from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.scales import SCALES, parse_scale
 
 MOST_SHARPS = 7
+# The modes of a signature, by the fifths from its flattest note to their tonic.
+MODES = ("lydian", "major", "mixolydian", "dorian", "minor", "phrygian", "locrian")
+_CHURCH_MODES = ("dorian", "phrygian", "lydian", "mixolydian")
 
 
 class _Mode(NamedTuple):
@@ -69,12 +72,9 @@ def parse_key(name: str) -> KeySignature:
 
 
 def tonic_and_minor(key: KeySignature) -> tuple[int, bool]:
-    """Returns the pitch class of a key's tonic, and whether its third is minor.
-
-    The key must come from `find_key_signature` or `parse_key`.
-    """
-    mode = _MODES[key.mode]
-    return 7 * (key.sharps + mode.tonic) % 12, mode.shares[3] > mode.shares[4]
+    """Returns the pitch class of a key's tonic, and whether its third is minor. Its mode must be one of `MODES`."""
+    above_the_flattest = MODES.index(key.mode)
+    return FIFTH * (key.sharps - 1 + above_the_flattest) % 12, above_the_flattest >= MODES.index("dorian")
 
 
 def triad(root: int, is_minor: bool) -> int:
@@ -125,8 +125,13 @@ def tonality_of(piece: Piece, scale: str | None = None, is_a_tune: bool = False)
 def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
     """Returns the key in which the notes under a signature are at home. It may have other sharps, if they insist."""
     stated = {"aeolian": "minor", "ionian": "major"}.get(signature.mode, signature.mode)
-    odds = _log_odds(notes, None)
     last = _lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0] % 12
+    if stated in _CHURCH_MODES:
+        # Older music writes a minor key with a dorian signature, so the notes must bear the mode out.
+        key = Tonality.of_signature(signature)
+        if last == key.tonic and has_class(key.scale, notes.pitch).all():
+            return signature
+    odds = _log_odds(notes, None)
     for number, (sharps, mode) in enumerate(_KEYS):
         if (sharps - signature.sharps) % 12 == 0:
             # MIDI files call most keys major, so that needs the last note's support.

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from data_pipeline.music.harmony_analysis import best_path
 from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, SEMITONE
 from data_pipeline.music.keys import (
+    MODES,
     Tonality,
     home_key,
     tonic_and_minor,
@@ -45,8 +46,6 @@ _SHARES_AT_HOME = {
     "dorian": (17, 0.3, 14, 14, 0.8, 13, 0.4, 17, 3, 7, 12, 2),
     "mixolydian": (17, 0.3, 13, 2, 13, 13, 0.4, 17, 0.3, 10, 11, 5),
 }
-# The modes of a signature, by the fifths from its flattest note to their tonic.
-_MODES = ("lydian", "major", "mixolydian", "dorian", "minor", "phrygian", "locrian")
 # Costs and bonuses are log-odds. These are of a change of key after the end of a phrase, and at any other barline.
 _COST_BETWEEN_PHRASES, _COST_WITHIN_A_PHRASE = 2.0, 4.0
 # For each stretch away from home, in a key whose signature differs by at most one sharp, and in any other.
@@ -80,7 +79,7 @@ class Passage(NamedTuple):
     def of(cls, start: int, key: Tonality, sharps: int) -> "Passage":
         """Returns a passage that is named by its tonic's place in a signature of so many sharps."""
         above_the_flattest = (FIFTH * key.tonic - (sharps - 1)) % ENHARMONIC
-        mode = _MODES[above_the_flattest] if above_the_flattest < len(_MODES) else "chromatic"
+        mode = MODES[above_the_flattest] if above_the_flattest < len(MODES) else "chromatic"
         return cls(start, key, sharps, f"{place_name(sharps - 1 + above_the_flattest)} {mode}")
 
     @classmethod
@@ -164,7 +163,7 @@ def _passages_under(
     heard_SP = _heard(notes, starts, stretch_N, closes, chords)
 
     key_S = np.zeros(len(starts), np.int64)
-    if _has_an_accidental(heard_SP, home).any():
+    if home.mode in _SHARES_AT_HOME and _has_an_accidental(heard_SP, home).any():
         own_closes = _Closes._make(field[np.isin(closes.start, notes.start)] for field in closes)
         edges, bar = np.append(starts, notes.end.max()), first_full_bar(notes).full_length
         key_S = _likeliest_keys(keys, heard_SP, edges, own_closes, bar)

@@ -29,7 +29,9 @@ def draft(notes, key, **wishes):
 def assert_hinted(its_draft, chords):
     for quarter, text in chords.items():
         chord = parse_chord(text)
-        assert its_draft.hinted_chords.chord_at(quarter * Q) == (chord.tones, chord.bass_class), (quarter, text)
+        hints = its_draft.hinted_chords
+        row = np.searchsorted(hints.start, quarter * Q, "right") - 1
+        assert (hints.tones[row], hints.bass[row]) == (chord.tones, chord.bass_class), (quarter, text)
 
 
 @pytest.mark.parametrize(
@@ -90,13 +92,13 @@ def test_a_modal_or_pentatonic_tune_keeps_to_its_key(key, notes, name):
     its_draft = draft(notes, key, add_voices=3)
     assert its_draft.keys_by_bar() == ((1, name),)
     assert not (its_draft.hinted_chords.tones & classes_of([1, 3, 6, 8, 10])).any()
-    assert all(its_draft.hinted_chords.chord_at(start)[0] for start, _ in its_draft.pauses)
+    assert its_draft.hinted_chords.tones_at(np.array(its_draft.pauses)[:, 0]).all()
 
 
 def test_an_upbeat_at_the_end_of_four_bars_is_not_the_close():
     its_draft = draft("CDEF | GAGE | FEDC | D3 E | FGAF | GFED | EDCB, | C4 |]", "C", add_voices=3)
     assert_hinted(its_draft, {12: "G"})
-    assert its_draft.hinted_chords.chord_at(15 * Q)[0] == 0
+    assert not its_draft.hinted_chords.tones_at(np.array([15 * Q])).any()
 
 
 def test_an_extension_leads_home_from_the_dominant_but_not_from_a_far_key():
