@@ -10,6 +10,7 @@ import numpy as np
 
 from data_pipeline.music.general_midi import KEYBOARDS, PIANO, PROGRAM_NAMES, VOICES
 from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pitch_names import MIDDLE_C
 
 LOWER_VOICES = ("Alto", "Tenor", "Baritone", "Bass")
 # The usual middle of each lower voice's notes.
@@ -29,7 +30,6 @@ _HAND, _LEFT_HAND = (
 _KEYBOARD = re.compile(r"pian|kla[vw]ier|keyboard|\bkeys\b|\bp(no|f)\b|harpsichord|cembalo|organ|orgel", re.IGNORECASE)
 # Names that say what a part plays, and not who plays it.
 _TUNE = re.compile(r"((main )?(melod(y|ie|ia)|mélodie|tune|theme|lead)|treble|v)?[\s_-]*\d*", re.IGNORECASE)
-_MIDDLE_C = 60
 _MOST_STAVES = 3
 # Shares of notes that are in chords.
 _CHORDS_OF_A_RIGHT_HAND, _CHORDS_OF_AN_ACCOMPANIMENT = 0.1, 0.3
@@ -130,7 +130,7 @@ def _is_a_pianists_tune(piece: Piece, player: Player) -> bool:
     name, program, tracks = player
     if program not in KEYBOARDS or len(tracks) > 1 or _LEFT_HAND.search(name) or _has_words(piece, tracks[0]):
         return False
-    is_high_enough = np.median(piece.pitch[piece.track == tracks[0]]) >= _MIDDLE_C
+    is_high_enough = np.median(piece.pitch[piece.track == tracks[0]]) >= MIDDLE_C
     return bool(is_high_enough and (names_a_keyboard(name) or _TUNE.fullmatch(name)))
 
 
@@ -143,7 +143,7 @@ def _are_two_hands(piece: Piece, first: int, second: int) -> bool:
     upper, lower = (piece.pitch[piece.track == track] for track in (first, second))
     if _share_in_chords(piece, first) > _CHORDS_OF_A_RIGHT_HAND:
         return bool(upper.mean() > lower.mean())
-    return bool(np.median(upper) >= _MIDDLE_C > np.median(lower)) and not piece.arrangement.lyrics
+    return bool(np.median(upper) >= MIDDLE_C > np.median(lower)) and not piece.arrangement.lyrics
 
 
 def _default_name(piece: Piece, everyone: list[Player], heights: list[float], index: int) -> str:

@@ -2,6 +2,7 @@
 
 from typing import SupportsInt
 
+MIDDLE_C = 60
 _NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 
 

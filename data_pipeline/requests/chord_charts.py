@@ -12,6 +12,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.requests.typed_charts import parse_chart
@@ -21,7 +22,6 @@ IGNORE_CHORDS, OWN_CHORDS = "none", ""
 _FIND_CHORDS = "auto"
 # A player may come in this much before the beat.
 EARLY = TICKS_PER_QUARTER // 6
-_MIDDLE_C = 60
 
 
 def is_ignoring(chart: str | None) -> bool:
@@ -60,8 +60,8 @@ def key_of_chart(chart: str) -> KeySignature:
     chords = [chord for bar in parse_chart(chart) for text in bar if (chord := parse_chord(text))]
     notes = []
     for number, chord in enumerate(chords):
-        notes.append((_MIDDLE_C - 12 + chord.bass_class, number))
-        notes += [(_MIDDLE_C + step, number) for step in range(12) if has_class(chord.tones, step)]
+        notes.append((MIDDLE_C - 12 + chord.bass_class, number))
+        notes += [(MIDDLE_C + step, number) for step in range(12) if has_class(chord.tones, step)]
     if not notes:
         return KeySignature(0, 0, "major")
     pitch, quarter = np.transpose(notes)

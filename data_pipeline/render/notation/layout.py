@@ -13,12 +13,12 @@ from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Part, Piece, joined, take
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.timing import Bar, beat_starts, opens_with_unmarked_upbeat, written_bars
 from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
 from data_pipeline.render.notation.snapping import has_written_times, snap
 from data_pipeline.render.notation.voices import neighbours
 
-_MIDDLE_C = 60
 # In semitones: how far a staff reaches past the middle, and a range too wide for one staff.
 _REACH, _WIDE = 6, 19
 # Two staves need this share of the notes in chords. Full chords have this many notes beside each, on average.
@@ -112,8 +112,8 @@ def staff_notes(piece: Piece, player: Player) -> list[Ints]:
     pitch = piece.pitch[notes]
     above, below = neighbours(pitch, piece.start[notes], piece.end[notes])
     low, middle, high = np.percentile(pitch, [5, 50, 95])
-    if low < _MIDDLE_C - _REACH and high > _MIDDLE_C + _REACH and np.mean(above + below > 0) >= _CHORD_SHARE:
-        middle = np.clip(middle, _MIDDLE_C, max(_MIDDLE_C, low + 12))
+    if low < MIDDLE_C - _REACH and high > MIDDLE_C + _REACH and np.mean(above + below > 0) >= _CHORD_SHARE:
+        middle = np.clip(middle, MIDDLE_C, max(MIDDLE_C, low + 12))
     elif high - low < _WIDE or np.mean(above + below) < _FULL_CHORD:
         return [notes]
     # Near the middle, a note goes with its half of the chord, so that a tenor stays with the bass.

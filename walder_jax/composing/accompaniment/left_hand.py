@@ -8,6 +8,7 @@ from data_pipeline.music.instruments import INSTRUMENTS, LEFT_HAND, Instrument, 
 from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, MINOR_THIRD, OCTAVE, TENTH
 from data_pipeline.music.part_names import names_a_keyboard, players, tune_for_a_pianist
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.progressions import classes_of
 from data_pipeline.requests.figures import LEFT, RIGHT, Figure, as_line, onsets_of, strokes_of, walks
 from data_pipeline.requests.patterns import FREE_RHYTHM
@@ -15,7 +16,6 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.stretches import Stretch
 from walder_jax.composing.accompaniment.voicings import Compass
 
-_MIDDLE_C = 60
 _CLOSE_TRIAD = (0, MAJOR_THIRD, FIFTH)
 # It is a left hand's figure by its nature.
 _ALBERTI = "alberti"
@@ -67,7 +67,7 @@ def within_one_hand(chord: Chord) -> Chord:
 
 def under_the_tune(compass: Compass, stretch: Stretch) -> Compass:
     """Returns the compass without the keys that the right hand needs, as long as that leaves the chord's notes."""
-    lowest_of_the_tune = max(int(stretch.tune.pitch.min(initial=NUM_PITCHES)), _MIDDLE_C)
+    lowest_of_the_tune = max(int(stretch.tune.pitch.min(initial=NUM_PITCHES)), MIDDLE_C)
     under = compass._replace(pitches=compass.pitches & (np.arange(NUM_PITCHES) < lowest_of_the_tune))
     tones = stretch.chord.tones
     # Beside a bass, the chord has to stay higher.

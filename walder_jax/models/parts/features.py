@@ -15,6 +15,7 @@ from data_pipeline.encoding.parts.columns import PartColumns
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA, QUARTER, UNKNOWN
 from data_pipeline.encoding.parts.setting import GUIDE_NOTES, Barlines
 from data_pipeline.music.pieces import NUM_PITCHES
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.roles import ROLES
 from data_pipeline.music.styles import STYLES
 from walder_jax.models.parts.fusing import stack
@@ -27,7 +28,6 @@ LENGTH_CLASSES = 22
 # Which of the recurrent layers' inputs stand for no style and then for each of `ALL_STYLES`. A model without outlines
 # lacks the last three.
 STYLE_INPUTS = (*range(1475, 1481), *range(1562, 1565))
-_MIDDLE_C = 60
 # Intervals are told apart up to this many semitones.
 _REACH = 14
 # How well each degree fits a major key or its relative minor, in whole numbers so that no rounding breaks a tie.
@@ -76,7 +76,7 @@ def view_of(columns: PartColumns, ledger: Ledger, own: Lines, offers: Offers) ->
     """Returns the `View` of the columns, from their ledgers and the repeats that are offered."""
     setting, lines, time = columns.setting, ledger.lines, ledger.time
     hinted = gather(setting.parts.middle, ledger.part).astype(jnp.int32)
-    heard = jnp.where(columns.previous_length > 0, columns.previous_pitch, _MIDDLE_C)
+    heard = jnp.where(columns.previous_length > 0, columns.previous_pitch, MIDDLE_C)
     anchor = jnp.where(own.count > 0, own.pitch, jnp.where(hinted > 0, hinted, heard))
     weights = jnp.round(16 * ledger.traces[..., -1, :] + 32 * ledger.traces[..., -2, :]).astype(jnp.int32)
     key = (weights[..., None] * _KEY_FITS[None, None]).sum(-2).argmax(-1)

@@ -20,9 +20,9 @@ from data_pipeline.formats.musicxml.measures import Measure, Timed
 from data_pipeline.formats.score.signs import Signs
 from data_pipeline.formats.score.written import ClefSign, Mark, WrittenBar, WrittenPart, metre_ticks
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.timing import Bar
 
-_MIDDLE_C = 60
 # Notation programs count time in 32 bits. A part whose tuplets need more divisions than this changes them bar by bar.
 _MOST_DIVISIONS = 100_000
 
@@ -105,7 +105,7 @@ def _usual_clef(part: WrittenPart, staff: int) -> ClefSign:
     notes = [note for bar in part.bars for note in bar.notes if note.voice.staff == staff]
     if any(note.is_drum for note in notes):
         return PERCUSSION
-    return BASS if notes and statistics.median(note.pitch for note in notes) < _MIDDLE_C else TREBLE
+    return BASS if notes and statistics.median(note.pitch for note in notes) < MIDDLE_C else TREBLE
 
 
 def _add_voices(contents: BarContents, bar: WrittenBar, voices: Voices, writer: MarkWriter, part_id: str) -> None:

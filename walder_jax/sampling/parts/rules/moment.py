@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Int
 from data_pipeline.encoding.parts.notes import MAX_PARTS, MAX_QUANTA
 from data_pipeline.encoding.parts.setting import Setting
 from data_pipeline.music.pieces import NUM_PITCHES
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.styles import ALL_STYLES, style_named
 from walder_jax.models.parts.ledger import Lines
 from walder_jax.sampling.parts.plan import RuleInputs
@@ -23,7 +24,6 @@ PITCHES, PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dt
 STYLES = [style_named(name) for name in ("", *ALL_STYLES)]
 # The texture of a part without chords.
 ONE_LINE = 1
-_MIDDLE_C = 60
 
 
 class Moment(NamedTuple):
@@ -97,7 +97,7 @@ def is_bass(moment: Moment) -> Array:
     """Returns whether the note's part is the lowest, and is neither a melody alone nor above middle C."""
     parts = moment.setting.parts
     has_more_than_a_line = (parts.role[1] > 0) | (parts.texture[0] != ONE_LINE)
-    return is_lowest(moment) & has_more_than_a_line & (parts.middle[moment.part] <= _MIDDLE_C)
+    return is_lowest(moment) & has_more_than_a_line & (parts.middle[moment.part] <= MIDDLE_C)
 
 
 def is_at_phrase_end(moment: Moment) -> Array:
