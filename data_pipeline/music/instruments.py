@@ -86,12 +86,13 @@ SOLOISTS = {"melody": Instrument("Melody", PIANO, (60, 67, 79), (55, 86))} | {
     name: instrument for name, instrument in INSTRUMENTS.items() if instrument != LEFT_HAND
 }
 _OTHER_NAMES = {"violoncello": "cello", "contrabass": "double bass", "french horn": "horn", "fiddle": "violin"}
-_SINGER = re.compile(r"(Descant|Soprano|Alto|Tenor|Baritone|Bass)( \d+)*")
+SINGERS = ("Descant", "Soprano", "Alto", "Tenor", "Baritone", "Bass")
+_SINGER = re.compile(rf"({'|'.join(SINGERS)})( \d+)*")
 
 
-def is_sung(part: Part) -> bool:
-    """Returns whether an added part is named after a voice, such as "Alto 2", and not after an instrument."""
-    return bool(_SINGER.fullmatch(part.name))
+def is_sung(name: str) -> bool:
+    """Returns whether a part is named after a voice, such as "Alto 2", and not after an instrument."""
+    return bool(_SINGER.fullmatch(name))
 
 
 def find_instrument(name: str) -> Instrument:

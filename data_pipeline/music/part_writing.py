@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, OCTAVE, SEMITONE, TONE
 
+_CLEAR = 51
+
 
 class Move(NamedTuple):
     """One voice's pitch in a chord, and in the next."""
@@ -57,6 +59,12 @@ def is_seventh(step: Any) -> Any:
 def is_over_an_octave(semitones: Any) -> Any:
     """Returns whether a leap, or the gap between two upper voices, is too wide."""
     return semitones > OCTAVE
+
+
+def is_muddy(one: Any, other: Any) -> Any:
+    """Returns whether two pitches lie closer than a fifth, with the upper one under E flat 3."""
+    gap = abs(one - other)
+    return (gap > 0) & (gap < FIFTH) & (one < _CLEAR) & (other < _CLEAR)
 
 
 def is_leading_note(pitch: Any, tonic: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A rhythm for new voices under a melody."""
+"""A rhythm for new voices under a melody or over a bass."""
 
 import dataclasses
 from typing import Literal
@@ -31,7 +31,7 @@ _LOUDNESS = 0.85
 
 
 def add_voices(
-    piece: Piece, count: int, rhythm: VoiceRhythm = "notes", pitches: Mask | None = None
+    piece: Piece, count: int, rhythm: VoiceRhythm = "notes", pitches: Mask | None = None, above: bool = False
 ) -> tuple[Piece, Piece]:
     """Returns the piece with new voices under its top line: as it was played, and with quantised timing for a model.
 
@@ -42,6 +42,7 @@ def add_voices(
       count: how many voices to add. Each is a named part on its own track.
       rhythm: "notes" gives a chord to each melody note but the quickest, and "beats" one to each beat.
       pitches: a mask of the 128 pitches that the new notes may take. By default, all.
+      above: the voices go over the bottom line instead.
     """
     if not len(piece):
         raise DataError(f"{piece.name} has no melody to add voices to. Give a piece with notes.")
@@ -50,19 +51,24 @@ def add_voices(
     if rhythm == "beats":
         require_workable_length(piece)
     quantised = trim_melody_overlaps(quantise_timing(piece))
-    melody = outer_line(quantised, "top")
+    melody = outer_line(quantised, "bottom" if above else "top")
     start, end = _chord_times(quantised, quantised.start[melody], quantised.end[melody], rhythm)
-    ceiling = np.zeros(len(start), np.int64)
-    for pitch in np.unique(quantised.pitch[melody])[::-1]:
-        here = melody & (quantised.pitch == pitch)
-        ceiling[overlaps(start, end, quantised.start[here], quantised.end[here])] = pitch
     choices = np.arange(NUM_PITCHES) if pitches is None else np.flatnonzero(pitches)
+    # Voices over a bass are those under a melody, upside down.
+    sign = -1 if above else 1
+    heights, choices = sign * quantised.pitch, np.sort(sign * choices)
+    ceiling = np.zeros(len(start), np.int64)
+    for height in np.unique(heights[melody])[::-1]:
+        here = melody & (heights == height)
+        ceiling[overlaps(start, end, quantised.start[here], quantised.end[here])] = height
     if ceiling.min() <= choices[0]:
         bar = bar_number(piece.arrangement, start[ceiling.argmin()], quantised.start.min())
-        raise ConstraintError(
-            f"{piece.name}, bar {bar}: the top line falls to {pitch_name(int(ceiling.min()))}, and new notes may go no "
-            f"lower than {pitch_name(int(choices[0]))}. Widen the pitch range, or give the melody alone."
-        )
+        line, limit = pitch_name(sign * int(ceiling.min())), pitch_name(sign * int(choices[0]))
+        cause = f"the top line falls to {line}, and new notes may go no lower than {limit}"
+        if above:
+            cause = f"the bass rises to {line}, and new notes may go no higher than {limit}"
+        raise ConstraintError(f"{piece.name}, bar {bar}: {cause}. Widen the pitch range, or give the melody alone.")
+    placeholders = (sign * _placeholder_pitches(ceiling, count, choices))[::sign].ravel()
 
     # The new voices follow the player: a chord that belongs with a melody note starts exactly with it.
     meant, played = take(quantised, melody), take(piece, melody)
@@ -71,13 +77,13 @@ def add_voices(
     velocity = np.ceil(np.interp(start, onsets, played.velocity[first_note]) * _LOUDNESS).astype(np.int64)
 
     first_track = first_free_track(piece)
-    arrangement = with_added_parts(piece, melody, first_track, count)
+    arrangement = with_added_parts(piece, melody, first_track, count, above)
 
     def with_voices(old: Piece, chord_start: Ints, chord_end: Ints) -> Piece:
         voices = Piece(
             "voices",
             track=first_track + np.repeat(np.arange(count), len(start)),
-            pitch=_placeholder_pitches(ceiling, count, choices),
+            pitch=placeholders,
             start=np.tile(chord_start, count),
             end=np.tile(np.maximum(chord_end, chord_start + 1), count),
             velocity=np.tile(velocity, count),
@@ -103,11 +109,11 @@ def restruck(piece: Piece) -> Piece:
 
 
 def _placeholder_pitches(ceiling: Ints, count: int, choices: Ints) -> Ints:
-    """Returns pitches under each ceiling, voice by voice. They fix each chord's order, so they must be allowed ones."""
+    """Returns pitches under each ceiling, a row a voice. They fix each chord's order, so they must be allowed ones."""
     voice, room = np.arange(count)[:, None], np.searchsorted(choices, ceiling)[None]
     spaced = np.searchsorted(choices, ceiling[None] - _SPACING * (voice + 1), "right") - 1
     apart = np.minimum(np.maximum(spaced, count - 1 - voice), room - 1 - voice)
-    return choices[np.maximum(apart, 0)].ravel()
+    return choices[np.maximum(apart, 0)]
 
 
 def _chord_times(quantised: Piece, start: Ints, end: Ints, rhythm: VoiceRhythm) -> tuple[Ints, Ints]:

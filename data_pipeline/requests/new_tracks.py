@@ -1,11 +1,11 @@
-"""Names, instruments and channels for the voices that are added under a melody."""
+"""Names, instruments and channels for the voices that are added under a melody or over a bass."""
 
 import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.general_midi import KEYBOARDS, PIANO, VOICES, accompanying_programs
+from data_pipeline.music.general_midi import CELLO, DOUBLE_BASS, KEYBOARDS, PIANO, VOICES, accompanying_programs
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.part_names import LOWER_VOICES, numbered, part_names
@@ -17,6 +17,8 @@ _ROLES = {
     55: ("3", "13", "123", "1233", "11233", "112233", "1122333", "11122333"),
     0: ("3", "23", "233", "2233", "22333", "222333", "2223333", "22223333"),
 }
+# Likewise, as indices into soprano, alto and tenor.
+_ROLES_OVER_A_BASS = ("0", "01", "012", "0012", "00112", "001122", "0001122", "00011122")
 # The part of a track number that has no notes. It uses up no channel.
 _UNUSED = Part(0, DRUM_CHANNEL)
 
@@ -26,21 +28,24 @@ def first_free_track(piece: Piece) -> int:
     return max(int(piece.track.max()) + 1, len(piece.arrangement.parts))
 
 
-def with_added_parts(piece: Piece, melody: Mask, first_track: int, count: int) -> Arrangement:
+def with_added_parts(piece: Piece, line: Mask, first_track: int, count: int, above: bool = False) -> Arrangement:
     """Returns the piece's arrangement with `count` parts from `first_track` on, the highest first.
 
-    Earlier tracks that have no part, as in a CSV file, get one too.
+    They are voices under the `line`, or `above` it. Earlier tracks that have no part, as in a CSV file, get one too.
     """
-    parts, lead = piece.arrangement.parts, int(np.bincount(piece.track[melody]).argmax())
+    parts, lead = piece.arrangement.parts, int(np.bincount(piece.track[line]).argmax())
     program = parts[lead].program if lead < len(parts) else PIANO
     # Files often give a singer the sound of a flute, and those who join in the words are no woodwinds.
     if piece.arrangement.lyrics and program not in KEYBOARDS and program not in VOICES:
         program = VOICES[0]
-    programs = accompanying_programs(program)
-    height = np.median(piece.pitch[melody])
-    roles_by_count = next(roles for lowest, roles in _ROLES.items() if height >= lowest)
-    roles = map(int, roles_by_count[count - 1])
-    return with_new_parts(piece, first_track, [(LOWER_VOICES[role], programs[role]) for role in roles])
+    if above:
+        alto, tenor, _, _ = accompanying_programs(CELLO if program == DOUBLE_BASS else program)
+        voices = [("Soprano", alto), ("Alto", alto), ("Tenor", tenor)]
+        roles_by_count = _ROLES_OVER_A_BASS
+    else:
+        voices = list(zip(LOWER_VOICES, accompanying_programs(program), strict=True))
+        roles_by_count = next(roles for lowest, roles in _ROLES.items() if np.median(piece.pitch[line]) >= lowest)
+    return with_new_parts(piece, first_track, [voices[int(role)] for role in roles_by_count[count - 1]])
 
 
 def with_new_parts(piece: Piece, first_track: int, new: Sequence[tuple[str, int]]) -> Arrangement:

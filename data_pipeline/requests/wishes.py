@@ -11,6 +11,7 @@ import numpy as np
 
 from data_pipeline.encoding.events import quantise
 from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.music.choirs import CHOIRS
 from data_pipeline.music.instruments import find_instrument
 from data_pipeline.music.midi.channels import kept_switches
 from data_pipeline.music.midi.pedal import as_pedalled
@@ -19,6 +20,7 @@ from data_pipeline.music.scales import range_pitches, scale_pitches
 from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
 from data_pipeline.requests.chord_charts import is_ignoring
+from data_pipeline.requests.given_line import GIVEN_LINES, GivenLine, given_line
 from data_pipeline.requests.opening import primer_end
 from data_pipeline.requests.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.requests.patterns import FREE_RHYTHM, find_pattern, in_a_figure
@@ -32,6 +34,7 @@ _FOR_ANY_MODEL = (
     "prime_beats",
     "add_voices",
     "voice_rhythm",
+    "given",
     "scale",
     "pitch_range",
     "keep_notes",
@@ -50,12 +53,15 @@ class Wishes:
         music starts, after any silent bars.
       add_voices: every note is kept, and this many voices are added under the top line, in `voice_rhythm`.
         Only a parts model can choose a rhythm, so a notes model takes "free" for "notes".
+      given: "bass" if the source is a bass line, so that added voices go above it, or "tune". By default, its notes,
+        words and name decide.
       scale, pitch_range: such as "D minor" and "48:84". Kept notes are exempt.
       keep_notes: single notes that stay as they are, each as (track, start in ticks, pitch).
       upbeat: the beats from the first note to the first barline, or 0 for none. By default the source's own, or one
         that it does not mark and that its notes make plain. See `with_upbeat`.
 
     These need a parts model:
+      choir: one of `CHOIRS`, such as "SATB". The tune moves by octaves to its voice, and the other voices are added.
       add_parts: names of parts to add above or below, such as ("flute", "cello").
       add_bars: such as "5:8". Added voices and parts play only there.
       redo_bars, redo_tracks: such as "5:8" and (1, 2). They get new notes in a new rhythm. With `closeness` or `keep`
@@ -91,11 +97,17 @@ class Wishes:
     pattern: str | os.PathLike[str] | None = None
     from_tracks: Sequence[int] = ()
     upbeat: float | None = None
+    given: GivenLine | None = None
+    choir: str | None = None
 
     def __post_init__(self) -> None:
         if self.keep:
             require_one_of(SIDES, self.keep, "keep")
         require_one_of(ALL_VOICE_RHYTHMS, self.voice_rhythm, "voice_rhythm")
+        if self.given:
+            require_one_of(GIVEN_LINES, self.given, "given")
+        if self.choir:
+            self._check_choir()
         if self.style:
             require_one_of(ALL_STYLES, self.style, "style")
         if isinstance(self.add_parts, str):
@@ -129,6 +141,23 @@ class Wishes:
         if self.density is not None and not (self.draws_a_rhythm() or len(self.add_parts)):
             raise WalderError("`density` needs a job that writes a new rhythm, such as `redo_bars` or `add_parts`.")
 
+    def _check_choir(self) -> None:
+        object.__setattr__(self, "choir", str(self.choir).upper())
+        require_one_of(list(CHOIRS), self.choir, "choir")
+        if self.add_voices or self.add_bars or self.given == "bass":
+            name = "add_voices" if self.add_voices else "add_bars" if self.add_bars else "given=bass"
+            raise WalderError(
+                f"`choir` sets a whole tune for all its voices, and does not go with `{name}`. Leave one out."
+            )
+
+    def adds_voices(self) -> bool:
+        """Returns whether voices are added, by their number or as a choir."""
+        return bool(self.add_voices or self.choir)
+
+    def is_over_a_bass(self, piece: Piece) -> bool:
+        """Returns whether the tracks that new parts listen to are taken for a bass line."""
+        return not self.choir and given_line(piece, self.given, self.from_tracks) == "bass"
+
     def in_a_figure(self) -> list[bool]:
         """Returns whether each of `add_parts` plays the figure of a pattern."""
         return in_a_figure(list(map(find_instrument, self.add_parts)), self.pattern)
@@ -136,7 +165,7 @@ class Wishes:
     def draws_a_rhythm(self) -> bool:
         """Returns whether the model chooses the rhythm of any new notes."""
         rewrites = (self.redo_bars or len(self.redo_tracks)) and self.closeness is None and not self.keep
-        adds = not all(self.in_a_figure()) or (self.add_voices and self.voice_rhythm == "free")
+        adds = not all(self.in_a_figure()) or (self.adds_voices() and self.voice_rhythm == "free")
         return bool(rewrites or adds or self.extend_bars)
 
     def for_a_variation(self) -> "Wishes":
@@ -220,11 +249,12 @@ def constrain(piece: Piece, wishes: Wishes) -> Constrained:
     pitches = wishes.pitches([piece])
     if wishes.add_voices:
         rhythm = "notes" if wishes.voice_rhythm == "free" else wishes.voice_rhythm
-        played, quantised = add_voices(piece, wishes.add_voices, rhythm, pitches)
+        side: Side = "bottom" if wishes.is_over_a_bass(piece) else "top"
+        played, quantised = add_voices(piece, wishes.add_voices, rhythm, pitches, above=side == "bottom")
         if np.array_equal(quantise(played.start, played.end), quantise(quantised.start, quantised.end)):
             quantised = played
         kept = np.arange(len(played)) < len(piece)
-        allowed = inside_line(quantised, outer_line(quantised, "top") & kept, "top", margin=1)
+        allowed = inside_line(quantised, outer_line(quantised, side) & kept, side, margin=1)
     else:
         played = quantised = piece
         kept = np.isin(piece.track, wishes.keep_tracks) | wishes.kept_notes(piece)

@@ -10,6 +10,7 @@ from absl import flags
 import walder_jax as wj
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import read_piece
+from data_pipeline.music.choirs import CHOIRS
 from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.pieces import Music
 from data_pipeline.music.scales import SCALES
@@ -18,6 +19,7 @@ from data_pipeline.render.take_files import FORMATS
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
 from data_pipeline.requests.chord_charts import is_a_chart
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.given_line import GIVEN_LINES
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
@@ -66,7 +68,11 @@ def define(values: flags.FlagValues) -> None:
     )
 
     string("transpose", 'By semitones, as -2, or to a key, as "G major". It comes first, and alone it samples nothing.')
-    integer("add_voices", 0, "Keep every note, and add voices below.", 0, MAX_VOICES)
+    integer("add_voices", 0, "Keep every note, and add voices under a tune or over a bass.", 0, MAX_VOICES)
+    text = "What the source's line is. By default its notes, words and name decide."
+    flags.DEFINE_enum("given", None, GIVEN_LINES, text, flag_values=values)
+    text = "Set the tune for this choir. It moves by octaves to its voice."
+    flags.DEFINE_enum("choir", None, list(CHOIRS), text, flag_values=values, case_sensitive=False)
     text = "Added voices have their own rhythm, or move on the melody's notes or on the beats."
     flags.DEFINE_enum("voice_rhythm", "free", ALL_VOICE_RHYTHMS, text, flag_values=values)
     flags.DEFINE_list(
@@ -135,8 +141,8 @@ def define(values: flags.FlagValues) -> None:
     groups = {
         "Output": "output overwrite num_samples formats",
         "What to do with the source (by default, new pitches)": (
-            "transpose add_voices voice_rhythm add_parts pattern add_bars redo_bars redo_tracks extend_bars "
-            "from_tracks closeness upbeat"
+            "transpose add_voices given choir voice_rhythm add_parts pattern add_bars redo_bars redo_tracks "
+            "extend_bars from_tracks closeness upbeat"
         ),
         "What to keep": "keep_tracks keep_notes keep prime_beats",
         "New notes": "chords style density scale pitch_range rules",

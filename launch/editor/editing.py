@@ -15,6 +15,7 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece, note_keys
+from data_pipeline.music.track_editing import without_track
 from data_pipeline.render.text import printable
 from data_pipeline.requests.upbeats import with_upbeat
 from data_pipeline.transposing.pieces import transpose_piece
@@ -170,7 +171,7 @@ class Editing:
         with self._lock:
             self._require_part(seen, track)
             others = tuple(part for part in self._parts(seen).items() if part[0] != track)
-            self._edit(seen, "Remove a part", lambda piece: arrangement.without_track(piece, track), empty_parts=others)
+            self._edit(seen, "Remove a part", lambda piece: without_track(piece, track), empty_parts=others)
 
     def _edit(self, seen: str, label: str, change: Callable[[Piece], Piece], reaching: int = 0, **marks: Any) -> None:
         """Adds a version with the changed piece. `marks` are fields of `Version`, and `reaching` is the edit's time."""

@@ -20,6 +20,7 @@ from data_pipeline.datasets.source_files import suffix_of
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, READERS, write_midi
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
+from data_pipeline.music.choirs import CHOIRS
 from data_pipeline.music.instruments import INSTRUMENTS, SOLOISTS
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
@@ -127,6 +128,7 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
             "examples": list(EXAMPLE_TUNES),
             "styles": session.styles(),
             "parts": list(INSTRUMENTS),
+            "choirs": list(CHOIRS),
             "soloists": list(SOLOISTS),
             "takeAPattern": [name for name, each in INSTRUMENTS.items() if takes_a_pattern(each)],
             "playAFigure": [name for name, each in INSTRUMENTS.items() if in_a_figure([each], None)[0]],

@@ -18,9 +18,10 @@ from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.markings import Bend, KeySignature, is_a_score
 from data_pipeline.music.pieces import Arrangement, Event, Part
 from data_pipeline.music.spelling import spell, with_spellings
+from data_pipeline.music.track_editing import without_track
 from data_pipeline.render.notation.writer import write_musicxml
 from data_pipeline.requests.chord_charts import bars_of
-from launch.editor.hand_edits.arrangement import empty_piece, with_chord_symbol, with_tempo, without_track
+from launch.editor.hand_edits.arrangement import empty_piece, with_chord_symbol, with_tempo
 from launch.editor.hand_edits.notes import with_changed_note, with_note, with_rest, without_notes
 
 SONG = b"""X:1

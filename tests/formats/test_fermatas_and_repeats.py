@@ -18,9 +18,9 @@ from data_pipeline.music.markings import Fermata, Repeat
 from data_pipeline.music.pieces import take
 from data_pipeline.music.quantising import onsets_on_a_grid
 from data_pipeline.music.repeats import exact_repeats
+from data_pipeline.music.track_editing import without_track
 from data_pipeline.render.notation.folding import fold_repeats
 from data_pipeline.render.notation.pulse import on_its_pulse
-from launch.editor.hand_edits.arrangement import without_track
 from launch.editor.piece_files import PieceFiles
 from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.composing.jobs.found_chords import with_found_chords

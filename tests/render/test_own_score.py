@@ -38,12 +38,13 @@ from data_pipeline.formats import ReadOptions, read_data
 from data_pipeline.formats.cleaning import clean
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Lyric
 from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Part, take
+from data_pipeline.music.track_editing import without_track
 from data_pipeline.render.notation.excerpts import excerpt
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.score import patched_bars
 from data_pipeline.render.notation.writer import PlayedScore, write_musicxml
 from data_pipeline.requests.new_tracks import with_new_parts
-from launch.editor.hand_edits.arrangement import with_chord_symbol, with_tempo, without_track
+from launch.editor.hand_edits.arrangement import with_chord_symbol, with_tempo
 from walder_jax.composing.jobs.found_chords import with_found_chords
 
 HEAD = "<work><work-title>Air &amp; &lt;b&gt;</work-title></work><identification><rights>Mine</rights></identification>"

@@ -16,7 +16,7 @@ from walder_jax.composing.guide_line import require_parts_alone
 
 # `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
 SHARED_WITH_FORM = ("style", "chords", "density", "upbeat")
-_FOR_A_WHOLE_PIECE = ("add_voices", "voice_rhythm", "add_parts", "pattern")
+_FOR_A_WHOLE_PIECE = ("add_voices", "choir", "voice_rhythm", "add_parts", "pattern")
 
 
 def choose_model(

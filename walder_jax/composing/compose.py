@@ -19,6 +19,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
 from walder_jax.composing.guide_line import require_parts_alone, with_guide_line, without_guide_line
 from walder_jax.composing.idle_wishes import describe_idle_wishes
+from walder_jax.composing.jobs.casting import describe_casting, with_line_in_its_voice
 from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.composing.task import Drawn, Request
@@ -110,6 +111,9 @@ def compose(
             log_likelihood = score(model, params, [piece], batch_size=1).log_likelihood
         compositions.append(Composition(piece, source, kept, log_likelihood, keys))
         on_sample(compositions[-1])
+    for source in dict.fromkeys(each.source for each in compositions if isinstance(each.source, Piece)):
+        for line in describe_casting(source, wishes):
+            notify(line)
     for warning in describe_idle_wishes(wishes, compositions, model.task):
         notify(warning)
     return compositions
@@ -135,8 +139,11 @@ def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> It
     pieces = [source for source in dict.fromkeys(sources) if isinstance(source, Piece)]
     for chart in filter(is_chart, pieces):
         require_parts_alone(chart, request.wishes, request.model.task)
-    barred: dict[Music, Piece] = dict(zip(pieces, with_upbeats(pieces, request.wishes.upbeat, notify), strict=True))
-    heard = {source: _as_heard(barred[source], request.wishes) if source in barred else source for source in sources}
+    cast = [with_line_in_its_voice(piece, request.wishes) for piece in pieces]
+    prepared: dict[Music, Piece] = dict(zip(pieces, with_upbeats(cast, request.wishes.upbeat, notify), strict=True))
+    heard = {
+        source: _as_heard(prepared[source], request.wishes) if source in prepared else source for source in sources
+    }
     originals = {view: source for source, view in heard.items()}
     for sample in SAMPLERS[request.model.task].draw(request, [heard[source] for source in sources]):
         if not isinstance(sample.source, Piece):
@@ -145,14 +152,14 @@ def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> It
         sung, kept = with_words_in_added_voices(sample.piece, sample.kept, sample.source, request.wishes.from_tracks)
         piece, source = without_silencing(sung, ~kept), originals[sample.source]
         if is_chart(source):
-            parts = without_guide_line(piece, barred[source])
+            parts = without_guide_line(piece, prepared[source])
             yield Drawn(parts, source, np.zeros(len(parts), bool), keys=sample.keys)
-        elif barred[source] is sample.source:
+        elif prepared[source] is sample.source:
             # Notes that were struck again for the words have another likelihood.
             yield Drawn(piece, source, kept, sample.log_likelihood if sung is sample.piece else None, sample.keys)
         else:
             assert isinstance(source, Piece)
-            piece, kept = with_overlaps_of(source, piece, kept)
+            piece, kept = with_overlaps_of(prepared[source], piece, kept)
             yield Drawn(piece, source, kept, keys=sample.keys)
 
 

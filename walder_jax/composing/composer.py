@@ -70,7 +70,7 @@ class Composer:
         self, form: Form, wishes: Wishes, key: PRNGKeyArray, count: int, on_progress: Progress
     ) -> Iterator[Piece]:
         """Yields `count` whole pieces of a form. Each gets its added voices and parts before the next is written."""
-        if not (wishes.add_voices or len(wishes.add_parts)):
+        if not (wishes.adds_voices() or len(wishes.add_parts)):
             yield from self._write_form(form, key, count, on_progress)
             return
         shares = {"writing": 0.0, "adding": 0.0}

@@ -24,7 +24,7 @@ def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], 
     """
     sources = [each.source for each in compositions if each.source is not None]
     rewrites = bool(wishes.redo_bars or len(wishes.redo_tracks))
-    adds = bool(wishes.add_voices or len(wishes.add_parts) or wishes.extend_bars)
+    adds = bool(wishes.adds_voices() or len(wishes.add_parts) or wishes.extend_bars)
     faults = []
 
     if not is_auto(wishes.chords) and any(len(each.kept) and each.kept.all() for each in compositions):
@@ -42,8 +42,10 @@ def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], 
     if draws_own_rhythm and any(isinstance(source, Piece) and has_no_beat(source) for source in sources):
         faults.append("a piece has no steady beat, so it keeps its own rhythm. `density` writes a new one")
 
-    if wishes.voice_rhythm != "free" and not wishes.add_voices:
+    if wishes.voice_rhythm != "free" and not wishes.adds_voices():
         faults.append("`voice_rhythm` does nothing without `add_voices`")
+    if wishes.given and not (wishes.adds_voices() or len(wishes.add_parts)):
+        faults.append("`given` does nothing without `add_voices` or `add_parts`")
     return [f"Warning: {fault}." for fault in faults]
 
 

@@ -16,6 +16,7 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Part, Piece, joi
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.timing import Bar, beat_starts, opens_with_unmarked_upbeat, written_bars
 from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
+from data_pipeline.render.notation.score_order import score_order
 from data_pipeline.render.notation.snapping import has_written_times, snap
 from data_pipeline.render.notation.voices import neighbours
 
@@ -50,6 +51,7 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: 
     bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
     parts = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(pitched)]
+    parts = [parts[index] for index in score_order(pitched, [player for player, _ in parts])]
     if drum_track is not None:
         parts.append((Player("Drums", _STANDARD_KIT, (drum_track,)), [indices[printed.track == drum_track]]))
     start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)

@@ -27,13 +27,19 @@ const STEPS = {
   ],
   harmonise: ({ bars, barWords }) => [
     `Harmonise ${barWords}`,
-    { add_voices: Math.max($("voices").value, 1), add_bars: bars, ...rhythmOptions() },
+    { add_voices: Math.max($("voices").value, 1), add_bars: bars, given: shownValue("given"), ...rhythmOptions() },
+    "from_tracks",
+  ],
+  "set-for-choir": () => [
+    `Set for ${$("choir").value}`,
+    { choir: $("choir").value, ...rhythmOptions() },
     "from_tracks",
   ],
   "add-part": ({ bars, barWords }) => [
     `Add ${$("part").value} to ${barWords}`,
     {
       ...{ add_parts: $("part").value, pattern: shownValue("pattern"), add_bars: bars, ...rhythmOptions() },
+      given: shownValue("given"),
       ...(playsAFigure() && { density: shownValue("figure-density") }),
     },
     "from_tracks",
@@ -110,6 +116,8 @@ export function start() {
     setOptions(select, [0.5, 0.75, "", 1.5, 2], (value) => densities[value]);
     select.querySelector("[value='']").defaultSelected = true;
   }
+  setOptions($("choir"), choices.choirs);
+  setOptions($("given"), ["", "tune", "bass"], (name) => name || "as it seems");
   setOptions($("part"), choices.parts);
   $("part").value = "cello";
   setOptions($("style"), ["", ...choices.styles], (name) => name || "as it is");

@@ -10,6 +10,7 @@ from data_pipeline.encoding.parts.columns import THE_END, part_columns
 from data_pipeline.encoding.parts.notes import part_notes
 from data_pipeline.encoding.parts.setting import guide_table, setting_at
 from data_pipeline.metrics.four_part import four_part_counts, parallels
+from data_pipeline.music.choirs import CHOIRS
 from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.pieces import take
 from walder_jax import usual_rules
@@ -251,8 +252,15 @@ def test_the_tune_should_have_the_root_at_each_full_close_of_the_outline():
     def flagged(bar):
         time = np.array([4 * 96 * bar])
         setting = jax.tree.map(lambda field: field[0], setting_at(plan.setting, time))
-        return off_the_tonic(Moment(time[0], 0, np.array([72, 76]), *[None] * 7, setting, None)).tolist()
+        return off_the_tonic(Moment(time[0], 0, np.array([72, 76]), *[None] * 7, setting, plan.rule_inputs)).tolist()
 
     assert [flagged(bar) for bar in (0, 3, 7)] == [[False, False], [False, False], [False, True]]
     plan = plan_draft(draft_form(Form(8, "tune", form="AA")), outlines=True)
     assert flagged(3) == [False, True]
+
+
+def test_low_thirds_are_muddy_only_among_low_parts():
+    men = CHOIRS["TTBB"]
+    muddy, clear = (60, 55, 48, 45), (64, 57, 52, 45)
+    assert faults(chorale(muddy, clear), instruments=men, form="free").get("mud") == 1
+    assert "mud" not in faults(chorale(muddy, clear))

@@ -157,7 +157,15 @@ def _rule_inputs(draft: Draft, rows: int) -> RuleInputs:
         pulse[part], has_passing_notes[part] = max(rhythm.pulse // QUANTUM, 1), rhythm.has_passing_notes
     lead = draft.top_part if draft.top_part in draft.free_parts else UNKNOWN
     scales = np.array([each.key.scale for each in draft.keys], np.int32)
-    return RuleInputs(_repeat_last_row(scales, rows), pulse, has_passing_notes, np.int32(lead))
+    has_tune_on_top = np.bool_(not _has_an_inner_tune(draft))
+    return RuleInputs(_repeat_last_row(scales, rows), pulse, has_passing_notes, np.int32(lead), has_tune_on_top)
+
+
+def _has_an_inner_tune(draft: Draft) -> bool:
+    """Returns whether parts are added over a kept line that has others under it, as in men's voices."""
+    middles = [part.middle for part in draft.parts]
+    kept = [part.middle for part in draft.parts if part.track in draft.piece.track[draft.kept]]
+    return draft.accompanies and min(middles) < max(kept, default=0) < max(middles)
 
 
 def _checks(draft: Draft, free_rhythms: FreeRhythms) -> Checks:

@@ -23,6 +23,7 @@ from walder_jax.composing.drafts.pauses import struck_after
 from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
 from walder_jax.composing.finishing import copying, feel, form_marks
 from walder_jax.composing.finishing.syllables import lyrics_for
+from walder_jax.composing.finishing.thirds import with_thirds
 from walder_jax.composing.finishing.written_times import on_written_times
 from walder_jax.composing.jobs.drums import with_drums_extended
 from walder_jax.composing.jobs.found_chords import with_found_chords
@@ -98,6 +99,10 @@ def _restrike_added_lines(sample: Unfinished) -> Unfinished:
     tune = max((part for part in draft.parts if part.track in draft.quantised.track), key=lambda part: part.middle)
     melody = take(draft.quantised, draft.quantised.track == tune.track)
     return sample.replace(new=with_repeated_notes(new, np.isin(new.track, draft.free_lines), melody))
+
+
+def _give_cadences_their_thirds(sample: Unfinished) -> Unfinished:
+    return sample.replace(new=with_thirds(sample.new, sample.draft)) if sample.draft.needs_thirds else sample
 
 
 def _move_to_written_times(sample: Unfinished) -> Unfinished:
@@ -191,6 +196,7 @@ PASSES = (
     _voice_free_chords,
     _breathe_after_fermatas,
     _restrike_added_lines,
+    _give_cadences_their_thirds,
     _move_to_written_times,
     _set_velocities,
     _drop_empty_notes,

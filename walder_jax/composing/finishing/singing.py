@@ -28,7 +28,7 @@ def with_words_in_added_voices(
     parts, lyrics = piece.arrangement.parts, piece.arrangement.lyrics
     counts = collections.Counter(lyric.track for lyric in lyrics if lyric.track in piece.track)
     added = np.setdiff1d(piece.track, source.track).tolist()
-    singers = [track for track in added if is_sung(parts[track]) and track not in counts]
+    singers = [track for track in added if is_sung(parts[track].name) and track not in counts]
     if not (counts and singers):
         return piece, kept
     lead = max(counts, key=lambda track: (track in from_tracks, counts[track]))

@@ -10,6 +10,7 @@ from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.progressions import classes_of
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.styles import CHORALE, HYMN, SONG, Style, style_named
 from data_pipeline.music.swing import find_swing, with_swing_of
@@ -21,6 +22,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.drafts.repeated_notes import with_repeats_tied
+from walder_jax.composing.jobs.bass_chords import chords_over_bass
 from walder_jax.composing.jobs.cadences import cadences_of, with_keys_of_cadences
 from walder_jax.composing.jobs.selection import nearest_pitches, span_of_bars
 
@@ -72,7 +74,12 @@ def draft_with_free_parts(
     chords = progression_of(piece.arrangement.chord_symbols)
     pauses = pauses_of(piece, quantised)
     keys = keys_by_passage(quantised, wishes.scale, is_a_tune=True, chords=chords)
-    hints = chords.over(cadences_of(quantised, keys, pauses, keeps_to_the_key=bool(wishes.scale)))
+    lowest = min(parts, key=lambda part: part.middle)
+    if instruments and lowest.track not in instruments and wishes.is_over_a_bass(piece):
+        classes = classes_of(np.flatnonzero(wishes.pitches([piece])))
+        hints = chords = chords.over(chords_over_bass(quantised, keys, pauses, classes))
+    else:
+        hints = chords.over(cadences_of(quantised, keys, pauses, keeps_to_the_key=bool(wishes.scale)))
     swing = find_swing(piece)
     played_end = without_legato_overhangs(piece).end.max()
     return Draft(
@@ -101,7 +108,7 @@ def _span(quantised: Piece, wishes: Wishes) -> tuple[int, int]:
         return int(quantised.start.min()), int(quantised.end.max())
     begin, end = span_of_bars(quantised, *wishes.bar_range("add_bars"))
     has_chords = wishes.chords or quantised.arrangement.chord_symbols
-    if has_chords and not wishes.add_voices and all(wishes.in_a_figure()):
+    if has_chords and not wishes.adds_voices() and all(wishes.in_a_figure()):
         return begin, end
     sounds = (quantised.end > begin) & (quantised.start < end)
     if not sounds.any():

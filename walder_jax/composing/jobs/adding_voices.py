@@ -1,22 +1,26 @@
-"""The draft that harmonises a piece's top line with new voices under it."""
+"""The drafts that add voices: under a tune, over a bass, or as the rest of a choir."""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from data_pipeline.music.choirs import CHOIRS, voices_around
 from data_pipeline.music.editing import held_across, split_at
 from data_pipeline.music.general_midi import VOICES
 from data_pipeline.music.instruments import INSTRUMENTS, Instrument
+from data_pipeline.music.intervals import TONE
 from data_pipeline.music.pieces import Ints, Part, Piece, take
 from data_pipeline.music.pitch_names import pitch_name
+from data_pipeline.music.styles import HYMN
 from data_pipeline.requests.added_voices import require_voices
-from data_pipeline.requests.new_tracks import first_free_track, with_added_parts
+from data_pipeline.requests.given_line import GivenLine
+from data_pipeline.requests.new_tracks import first_free_track, with_added_parts, with_new_parts
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
-from walder_jax.composing.jobs.cadences import cadences_of
+from walder_jax.composing.jobs.casting import tune_of, with_line_in_its_voice
 from walder_jax.composing.jobs.heard_tracks import heard_notes, heard_only
 from walder_jax.composing.jobs.outlines import outline_adding
 from walder_jax.composing.jobs.varying import restrict_to_chords
@@ -28,22 +32,66 @@ _WIDEST_DIP = 19
 
 
 def draft_voices(piece: Piece, wishes: Wishes) -> Draft:
-    """Returns a draft that adds `wishes.add_voices` voices under the top line, in `wishes.voice_rhythm`."""
+    """Returns a draft that adds `wishes.add_voices` voices under a tune or over a bass, in `wishes.voice_rhythm`."""
     require_voices(wishes.add_voices)
+    is_bass = wishes.is_over_a_bass(piece)
     piece, quantised = with_wished_chords(piece, wishes)
     is_heard = heard_notes(quantised, wishes.from_tracks)
-    is_top = np.zeros(len(quantised), bool)
-    is_top[is_heard] = outer_line(take(quantised, is_heard), "top")
-    melody = take(quantised, is_top & (quantised.pitch >= np.median(quantised.pitch[is_top]) - _WIDEST_DIP))
+    is_outer = np.zeros(len(quantised), bool)
+    is_outer[is_heard] = outer_line(take(quantised, is_heard), "bottom" if is_bass else "top")
+    line = take(quantised, is_outer & (quantised.pitch >= np.median(quantised.pitch[is_outer]) - _WIDEST_DIP))
 
     first_track = first_free_track(piece)
-    piece = with_parts_of(piece, with_added_parts(quantised, is_top, first_track, wishes.add_voices))
-    voices = dict(enumerate(_voices_under(melody, piece.arrangement.parts[first_track:]), first_track))
+    piece = with_parts_of(piece, with_added_parts(quantised, is_outer, first_track, wishes.add_voices, is_bass))
+    parts = piece.arrangement.parts[first_track:]
+    if is_bass:
+        return _draft(piece, quantised, _voices_over(line, parts), wishes, ceiling=None)
+    return _draft(piece, quantised, list(_voices_under(line, parts)), wishes, ceiling=line)
+
+
+def draft_choir(piece: Piece, wishes: Wishes) -> Draft:
+    """Returns a draft in which one voice of `wishes.choir` has the tune, and the others are added."""
+    choir = wishes.choir
+    assert choir
+    piece, quantised = with_wished_chords(with_line_in_its_voice(piece, wishes), wishes)
+    track, casting = tune_of(piece, wishes, choir)
+    tune = take(quantised, quantised.track == track)
+    voices = voices_around(choir, casting.voice, int(np.median(tune.pitch)))
+    piece = with_parts_of(piece, with_new_parts(piece, first_free_track(piece), [voice[:2] for voice in voices]))
+    if choir == "TTBB" and not wishes.style:
+        # A chorale's passing notes would crowd so narrow a compass.
+        wishes = dataclasses.replace(wishes, style=HYMN.name)
+    if casting.voice:
+        return _draft(piece, quantised, voices, wishes, ceiling=None)
+    # Where the tune dips, the next voice may have to take the chord's third above it.
+    ceiling = dataclasses.replace(tune, pitch=np.maximum(tune.pitch, CHOIRS[choir][1].middle + TONE))
+    return _draft(piece, quantised, voices, wishes, ceiling)
+
+
+def _draft(
+    piece: Piece, quantised: Piece, voices: Sequence[Instrument], wishes: Wishes, ceiling: Piece | None
+) -> Draft:
+    """Returns the draft in which the voices sing the piece's last parts, under the line of any `ceiling`."""
+    by_track = dict(enumerate(voices, len(piece.arrangement.parts) - len(voices)))
     heard, quantised, wishes = heard_only(piece, quantised, wishes)
-    draft = dataclasses.replace(draft_with_free_parts(heard, quantised, voices, wishes), all_tracks=piece)
+    draft = dataclasses.replace(draft_with_free_parts(heard, quantised, by_track, wishes), all_tracks=piece)
     if wishes.voice_rhythm != "free":
-        return _with_fixed_rhythm(draft, wishes)
-    return _with_ceiling(outline_adding(draft, wishes.density), melody)
+        return _with_fixed_rhythm(draft, wishes, is_around=bool(wishes.choir and ceiling is None))
+    draft = dataclasses.replace(outline_adding(draft, wishes.density), needs_thirds=bool(wishes.choir))
+    return draft if ceiling is None else _with_ceiling(draft, ceiling)
+
+
+def _voices_over(bass: Piece, parts: Sequence[Part]) -> list[Instrument]:
+    """Returns a voice for each part from the top down, with its range moved to lie over the line below it."""
+    middle_below, voices = int(np.median(bass.pitch)), []
+    for part in reversed(parts):
+        voice = _voice_of(part)
+        (lowest, highest), middle = voice.limits, max(voice.middle, middle_below + LEAST_APART)
+        # A voice that is pushed up from its place, as over a bass in the treble clef, keeps its compass.
+        rise = max(middle - voice.middle - _MOST_RISE, 0)
+        voices.append(voice._replace(limits=(lowest + rise, highest + rise)).centred_on(middle))
+        middle_below = middle
+    return voices[::-1]
 
 
 def _voices_under(melody: Piece, parts: Sequence[Part]) -> Iterator[Instrument]:
@@ -85,13 +133,20 @@ def _with_ceiling(draft: Draft, melody: Piece) -> Draft:
     return dataclasses.replace(draft, ceiling=(melody.start[order], melody.pitch[order]))
 
 
-def _with_fixed_rhythm(draft: Draft, wishes: Wishes) -> Draft:
-    """Returns a draft whose new voices have the rhythm that `add_voices` gives, so that only pitches are drawn."""
-    arrangement = draft.piece.arrangement
+def _with_fixed_rhythm(draft: Draft, wishes: Wishes, is_around: bool) -> Draft:
+    """Returns a draft whose new voices have the rhythm that `add_voices` gives, so that only pitches are drawn.
+
+    Voices that lie `is_around` the tune may be on either side of it.
+    """
+    arrangement, count = draft.piece.arrangement, len(draft.free_rhythms)
+    given: GivenLine = "bass" if wishes.is_over_a_bass(draft.piece) else "tune"
     # `constrain` adds the new voices' parts itself.
-    without_voices = dataclasses.replace(arrangement, parts=arrangement.parts[: -wishes.add_voices])
-    notes = constrain(dataclasses.replace(draft.piece, arrangement=without_voices), wishes)
+    without_voices = dataclasses.replace(arrangement, parts=arrangement.parts[:-count])
+    as_voices = dataclasses.replace(wishes, choir=None, add_voices=count, given=given)
+    notes = constrain(dataclasses.replace(draft.piece, arrangement=without_voices), as_voices)
     piece, quantised, allowed, kept = _struck_again_at(notes, draft.chords.start)
+    if is_around:
+        allowed[~kept] = True
     for track, rhythm in draft.free_rhythms.items():
         can_stay_in_range = (piece.track == track) & (allowed & rhythm.pitches).any(1)
         allowed[can_stay_in_range] &= rhythm.pitches
@@ -103,7 +158,7 @@ def _with_fixed_rhythm(draft: Draft, wishes: Wishes) -> Draft:
         kept,
         restrict_to_chords(allowed, piece, quantised, draft.chords),
         chords=draft.chords,
-        hinted_chords=draft.chords.over(cadences_of(take(quantised, kept), draft.keys, draft.pauses)),
+        hinted_chords=draft.hinted_chords,
         accompanies=True,
         all_tracks=draft.all_tracks,
         copies_repeats=draft.copies_repeats,

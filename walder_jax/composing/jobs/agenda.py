@@ -15,7 +15,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.draft import Draft, require_room
 from walder_jax.composing.jobs.adding_parts import draft_parts
-from walder_jax.composing.jobs.adding_voices import draft_voices
+from walder_jax.composing.jobs.adding_voices import draft_choir, draft_voices
 from walder_jax.composing.jobs.found_chords import draft_chords, with_found_chords
 from walder_jax.composing.jobs.rewriting import draft_extension, draft_passage
 from walder_jax.composing.jobs.selection import require_tracks
@@ -34,6 +34,7 @@ def jobs_of(wishes: Wishes) -> list[Job]:
         draft_extension: wishes.extend_bars,
         draft_chords: is_auto(wishes.chords),
         draft_voices: wishes.add_voices,
+        draft_choir: wishes.choir,
         draft_parts: len(wishes.add_parts),
     }
     chosen = [job for job, asked in jobs.items() if asked]

@@ -76,12 +76,14 @@ class RuleInputs(NamedTuple):
       scale: a bit for each pitch class that belongs to the key in force. A plan has one for each key of its setting.
       pulse, has_passing_notes: each part's shortest fitting note, and whether it should move between the beats.
       lead: the leading part, which is the highest one if that gets new notes, or else UNKNOWN.
+      has_tune_on_top: the highest part should close on the root. It need not if it is a harmony over an inner tune.
     """
 
     scale: Int[Any, "*rows"]
     pulse: Int[Any, " parts"]
     has_passing_notes: Bool[Any, " parts"]
     lead: Int[Any, ""]
+    has_tune_on_top: Bool[Any, ""]
 
 
 class PartPlan(NamedTuple):

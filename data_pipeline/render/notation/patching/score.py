@@ -16,7 +16,6 @@ from data_pipeline.formats.score.written import StaffVoice, junctions
 from data_pipeline.formats.source_score import sounding_notes
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.timing import Bar, bar_numbers, bar_starts
-from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_editor import BarEditor
 from data_pipeline.render.notation.patching.bar_order import PrintedBar, WritingOut, playing_order_of, printed_bars
@@ -33,6 +32,7 @@ from data_pipeline.render.notation.patching.removed_parts import (
 )
 from data_pipeline.render.notation.patching.shorthand import shorten_long_rests, suspend_repeat_signs
 from data_pipeline.render.notation.patching.signs import bar_labels
+from data_pipeline.render.notation.patching.singers import place_singers
 from data_pipeline.render.notation.patching.spans import find_spans, mend_spans
 
 # Rewriting a bar can upset the next, as where a note hangs over the barline. It seldom goes further.
@@ -43,6 +43,7 @@ def patched_score(changes: Changes) -> Element:
     """Returns the source's <score-partwise> with the piece's changes, or raises DataError with the cause."""
     root = _patched(changes, list(WritingOut), for_editor=False)
     state_loudness(root, changes)
+    place_singers(root, changes)
     return root
 
 
@@ -54,7 +55,9 @@ def patched_bars(changes: Changes, first: int, last: int) -> Element:
     """
     numbers = _played_numbers(changes, changes.bars)
     begin, end = int(np.searchsorted(numbers, first)), int(np.searchsorted(numbers, last, "right"))
-    return _patched(changes, [WritingOut.WHOLE_SCORE], for_editor=True, played=slice(max(begin - 1, 0), end + 1))
+    root = _patched(changes, [WritingOut.WHOLE_SCORE], for_editor=True, played=slice(max(begin - 1, 0), end + 1))
+    place_singers(root, changes)
+    return root
 
 
 def _patched(changes: Changes, ways: Sequence[WritingOut], for_editor: bool, played: slice = slice(None)) -> Element:
@@ -236,9 +239,5 @@ class _ScoreBuilder:
             SubElement(root, "part", part.attrib).extend(measure.element for measure in measures)
         if players := self._changes.homes.new_players:
             add_new_parts(root, players, list(edited))
-        if any(lyric.track >= len(self._source.voices) for lyric in self._changes.piece.arrangement.lyrics):
-            # Singers have joined, and the tune's melismas should look like theirs.
-            for part in root.findall("part"):
-                mark_melismas(part)
         drop_parts(root, [root.findall("part[measure]")[part] for part in self._removed])
         return root

@@ -4,7 +4,7 @@ A rule makes a fault less likely and never impossible, so it cannot leave a requ
 use `_replace(cost=...)`. To add one, write a function of a `Moment`, and list it here.
 """
 
-from walder_jax.sampling.parts.rules import cadences, lines, voice_leading
+from walder_jax.sampling.parts.rules import cadences, lines, over_a_bass, voice_leading
 from walder_jax.sampling.parts.rules.moment import Moment, Rule
 
 __all__ = ["KEY_AND_LINE", "VOICE_LEADING", "Moment", "Rule"]
@@ -33,6 +33,7 @@ VOICE_LEADING = (
     Rule(voice_leading.clashes, 2.0),
     Rule(voice_leading.crossings, 3.0),
     Rule(voice_leading.wide_spacing, 1.0),
+    Rule(voice_leading.mud, 2.5),
     Rule(voice_leading.weak_chords, 3.0),
     Rule(voice_leading.doubled_leading_notes, 1.5),
     Rule(voice_leading.syncopations, 1.5, "length"),
@@ -43,6 +44,10 @@ VOICE_LEADING = (
     Rule(voice_leading.sevenths, 3.0),
     Rule(voice_leading.awkward_leaps, 0.5),
     Rule(voice_leading.leading_bass, -0.3),
+    Rule(over_a_bass.broken_lines, 0.8),
+    Rule(over_a_bass.unmet_tendencies, 3.0),
+    Rule(over_a_bass.weak_ending, 6.0),
+    Rule(over_a_bass.held_into_the_close, 6.0, "length"),
     Rule(cadences.missing_third, 5.0),
     Rule(cadences.held_for_the_third, 5.0, "length"),
 )

@@ -83,7 +83,7 @@ def open_ending(moment: Moment) -> Int[Array, ""]:
     faults = [
         (closing_P & ~has_class(tones, PITCHES)).any(),
         closing_P.argmax() % 12 != root,
-        jnp.where(closing_P, PITCHES, 0).max() % 12 != root,
+        (jnp.where(closing_P, PITCHES, 0).max() % 12 != root) & moment.rule_inputs.has_tune_on_top,
         ((moment.lines.end >= moment.setting.chords.start[0]) & (moment.lines.end < moment.time)).any(),
     ]
     return jnp.where(tones > 0, jnp.stack(faults).sum(), 0)
@@ -96,7 +96,7 @@ def off_the_tonic(moment: Moment) -> Bool[Array, " P"]:
     is_full_close = arrives & (outline.phrase[0] == Phrase.CLOSED) & (moment.time == outline.start[0])
     closes = is_in_last_chord(moment) | is_full_close
     is_tune = (moment.part == setting.parts.middle.argmax()) & (setting.parts.texture[moment.part] == ONE_LINE)
-    return is_tune & closes & (moment.pitch % 12 != root)
+    return is_tune & moment.rule_inputs.has_tune_on_top & closes & (moment.pitch % 12 != root)
 
 
 def _is_lowest_of_several(moment: Moment) -> Array:

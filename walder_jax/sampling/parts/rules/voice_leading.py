@@ -13,6 +13,7 @@ from data_pipeline.music.part_writing import (
     are_parallels,
     goes_from_dominant_to_tonic,
     is_leading_note,
+    is_muddy,
     is_over_an_octave,
     is_seventh,
     suits_a_seventh,
@@ -39,6 +40,8 @@ from walder_jax.sampling.parts.rules.moment import (
 
 _TIES_REPEATED_NOTES = np.array([style.ties_repeated_notes for style in STYLES])
 _DOMINANT_SEVENTH = classes_of([0, MAJOR_THIRD, FIFTH, MINOR_SEVENTH])
+
+_HIGHEST_MIDDLE_OF_MEN = 67
 
 
 def parallels(moment: Moment) -> Int[Array, " P"]:
@@ -93,6 +96,14 @@ def wide_spacing(moment: Moment) -> Bool[Array, " P"]:
     is_above_N = (middle > middle[moment.part]) & (moment.lines.end > moment.time)
     nearest = jnp.where(is_above_N, moment.lines.pitch, NUM_PITCHES).min()
     return _is_new_inner_voice(moment) & is_above_N.any() & is_over_an_octave(nearest - moment.pitch)
+
+
+def mud(moment: Moment) -> Bool[Array, " P"]:
+    """Flags each pitch that would lie too close to another for its depth, among low parts such as men's voices."""
+    lines, parts = moment.lines, moment.setting.parts
+    is_sounding_N1 = ((lines.end > moment.time) & (moment.part != PARTS))[:, None]
+    is_muddy_P = (is_sounding_N1 & is_muddy(lines.pitch[:, None], moment.pitch[None])).any(0)
+    return (parts.middle.max() <= _HIGHEST_MIDDLE_OF_MEN) & is_muddy_P
 
 
 def weak_chords(moment: Moment) -> Bool[Array, " P"]:

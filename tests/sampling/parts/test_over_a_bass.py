@@ -1,0 +1,62 @@
+"""The rules for voices over a given bass, on the soprano of a plain cadence."""
+
+import jax
+import numpy as np
+import pytest
+from helpers import Q
+
+from data_pipeline import Piece, Wishes
+from data_pipeline.encoding.parts.columns import part_columns
+from data_pipeline.music.pieces import joined
+from walder_jax.composing.drafts.arrays import plan_draft
+from walder_jax.composing.jobs.adding_voices import draft_voices
+from walder_jax.models.parts.ledger import empty_ledger, update_ledger
+from walder_jax.sampling.parts.rules import Moment, over_a_bass
+
+BASS = Piece.from_notes([48, 53, 55, 48], Q * np.arange(4), Q * np.arange(1, 5))
+RULES = (
+    over_a_bass.broken_lines,
+    over_a_bass.unmet_tendencies,
+    over_a_bass.weak_ending,
+    over_a_bass.held_into_the_close,
+)
+
+
+def faults(soprano, beats=(0, 1, 2, 3), given="bass"):
+    """The faults of a line over C F G C. As a tune, that bass has the line under it."""
+    plan = plan_draft(draft_voices(BASS, Wishes(add_voices=1, given=given, chords="C F G C")))
+    line = Piece.from_notes(soprano, Q * np.array(beats), Q * np.array([*beats[1:], 4]), 1)
+    columns = part_columns(joined(BASS, line), plan.setting)
+    _, ledgers = update_ledger(empty_ledger(1), jax.tree.map(lambda field: field[:, None], columns))
+    rule_inputs = plan.rule_inputs._replace(scale=plan.rule_inputs.scale[0])
+
+    def at_a_note(column, ledger):
+        ledger = jax.tree.map(lambda field: field[0], ledger)
+        note = column.start, column.part, column.target, column.length, -1, True, -1, 0
+        moment = Moment(*note, ledger.lines, ledger.end_P, column.setting, rule_inputs)
+        moment = moment._replace(pitch=column.target[None])
+        return {rule.__name__: rule(moment).sum() * ~column.first * column.part for rule in RULES}
+
+    counts = jax.jit(jax.vmap(at_a_note))(columns, ledgers)
+    return {name: int(each.sum()) for name, each in counts.items() if each.sum()}
+
+
+@pytest.mark.parametrize(
+    ("soprano", "expected"),
+    [
+        ([72, 72, 71, 72], {}),
+        ([76, 72, 74, 72], {"broken_lines": 1}),
+        ([72, 72, 71, 67], {"broken_lines": 1, "unmet_tendencies": 1, "weak_ending": 1}),
+        ([67, 69, 67, 72], {"broken_lines": 2, "weak_ending": 1}),
+    ],
+)
+def test_a_soprano_steps_to_the_root(soprano, expected):
+    assert faults(soprano) == expected
+
+
+def test_a_soprano_is_not_held_into_the_last_chord():
+    assert faults([67, 69, 67], beats=(0, 1, 2)) == {"weak_ending": 1, "held_into_the_close": 1}
+
+
+def test_voices_under_a_tune_are_free_of_these_rules():
+    assert faults([36, 45, 38, 43], given="tune") == {}
