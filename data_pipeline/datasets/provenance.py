@@ -48,7 +48,7 @@ def unrecorded(pedal: Pedal | None = None, by_voice: bool = False) -> Provenance
     """Returns the provenance of a model that stored none. Its run chose splits by the reading it trained on."""
     rule: Pedal = pedal or "restrike"
     options = ReadOptions(rule, by_voice, split_pedal=rule, split_by_voice=by_voice, released_samples=True)
-    return Provenance(dataclasses.replace(options, named_drums=False), complete=False)
+    return Provenance(dataclasses.replace(options, reader_version=1), complete=False)
 
 
 def write_provenance(path: Path, provenance: Provenance) -> None:
@@ -67,7 +67,7 @@ def read_provenance(path: Path) -> Provenance:
     """Reads what `write_provenance` wrote."""
     record = read_record(path, "options", "datasets", "trained", "validated", "complete")
     try:
-        options = ReadOptions(**{"named_drums": False, **record["options"]})
+        options = ReadOptions(**{"reader_version": 1, **record["options"]})
         trained, validated = decode_sketches(record["trained"]), decode_sketches(record["validated"])
         return Provenance(options, frozenset(record["datasets"]), trained, validated, record["complete"] is True)
     except (AttributeError, TypeError, ValueError, WalderError) as error:

@@ -5,12 +5,16 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal
 
-from data_pipeline.errors import require_one_of
+from data_pipeline.errors import WalderError, require_one_of
 
 Pedal = Literal["restrike", "hold", "ignore"]
 PEDALS: tuple[Pedal, ...] = ("restrike", "hold", "ignore")
 # The notes task gives the model every note's end, so a note that a restrike cuts off would give away the next pitch.
 PEDAL_BY_TASK: dict[str, Pedal] = {"notes": "hold", "roll": "restrike", "parts": "restrike"}
+# Raise this whenever a correction changes the notes, metres or roles of cleaned music, and let the reader skip that
+# correction for older versions. Version 2 knows drums that are written as pitches, the diamond heads of a chart,
+# MusicXML's <instrument-sound>, Humdrum's *thru, and the title of a MIDI file.
+READER_VERSION = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,8 +31,8 @@ class ReadOptions:
         runs that stored no options have others.
       released_samples: a folder's music includes the samples of a release that kept no digests of its outputs. That
         too is only for runs that stored no options.
-      named_drums: a MIDI track may be known for drums by its name, and a MusicXML staff for drums or for a chart by its
-        clef or its heads. A run that began without this goes on without it.
+      reader_version: which notes and instruments the readers find. A run keeps the version that it began with, so that
+        its data stays the same when a reader is corrected.
     """
 
     pedal: Pedal | None = None
@@ -37,12 +41,14 @@ class ReadOptions:
     split_pedal: Pedal = "restrike"
     split_by_voice: bool = False
     released_samples: bool = False
-    named_drums: bool = True
+    reader_version: int = READER_VERSION
 
     def __post_init__(self) -> None:
         if self.pedal is not None:
             require_one_of(PEDALS, self.pedal, "pedal")
         require_one_of(PEDALS, self.split_pedal, "split_pedal")
+        if self.reader_version not in range(1, READER_VERSION + 1):
+            raise WalderError(f"`reader_version` cannot be {self.reader_version}. Give 1 to {READER_VERSION}.")
 
     def for_task(self, task: str) -> "ReadOptions":
         """Returns the options with the task's pedal rule, if they name none and the music is cleaned."""

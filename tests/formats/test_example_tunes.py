@@ -60,10 +60,10 @@ def test_a_path_wins_and_a_mistyped_name_gets_a_suggestion(read):
 
 
 def test_prepare_prints_the_tracks_of_a_single_file_and_writes_nothing(tmp_path, capsys):
-    Path("a.mid").write_bytes(midi_file(meta(0, 3, b"So\x1b[2Jlo") + at(0, 0xC0, 73) + tune(60, 78), tune(40, 41, 43)))
+    Path("a.mid").write_bytes(midi_file(meta(0, 3, b"Solo\x1b[2J") + at(0, 0xC0, 73) + tune(60, 78), tune(40, 41, 43)))
     launch("prepare", "--data=a.mid")
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in capsys.readouterr().out.splitlines()]
-    assert rows[3] == ["0", "So\\x1b[2Jlo", "flute", "2", "C4 to F#5"]
+    assert rows[3] == ["0", "Solo\\x1b[2J", "flute", "2", "C4 to F#5"]
     assert rows[4][::4] == ["1", "E2 to G2"]
     assert [path.name for path in tmp_path.iterdir()] == ["a.mid"]
     with pytest.raises(SystemExit):

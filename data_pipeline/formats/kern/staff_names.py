@@ -66,7 +66,7 @@ _CODES = {
     "bagpipe": "bagpI bagpS cornm",
 }
 _PROGRAMS = {code: PROGRAM_NAMES.index(name) for name, codes in _CODES.items() for code in codes.split()}
-_DRUMS = {
+DRUM_CODES = {
     **{"bdrum": "Bass drum", "sdrum": "Snare drum", "tom": "Tom-tom", "tabla": "Tabla", "tambn": "Tambourine"},
     **{"piatt": "Cymbals", "crshc": "Crash cymbal", "ridec": "Ride cymbal", "spshc": "Splash cymbal", "gong": "Gong"},
     **{"trngl": "Triangle", "casts": "Castanets", "marac": "Maracas"},
@@ -94,8 +94,8 @@ def name_instruments(staves: Sequence[KernStaff]) -> list[TimedPart]:
         name = next((staff.part.name for staff in instrument if staff.part.name), "").strip("[] ")
         code = code or next((each for each, names in _STRINGS.items() if re.match(rf"({names})\b", name, re.I)), "")
         if len(instrument) == 1 and _is_unpitched(instrument[0]):
-            first.name = name or _DRUMS.get(code, "")
-            make_unpitched(first, drum_named(_DRUMS.get(code, name)))
+            first.name = name or DRUM_CODES.get(code, "")
+            make_unpitched(first, drum_named(DRUM_CODES.get(code, name)))
         elif len(instrument) == 1 and _is_sung(instrument[0]):
             first.name, first.program = name or _SINGERS.get(code, "Voice"), VOICES[0]
         else:
@@ -112,7 +112,7 @@ def name_instruments(staves: Sequence[KernStaff]) -> list[TimedPart]:
 def _is_unpitched(staff: KernStaff) -> bool:
     """Returns whether its clef or its code says so, or each of its notes does."""
     pitches = [pitch for note in staff.part.notes for pitch in note.pitches]
-    return staff.part.percussion or staff.code in _DRUMS or (bool(pitches) and all(each.drum for each in pitches))
+    return staff.part.percussion or staff.code in DRUM_CODES or (bool(pitches) and all(each.drum for each in pitches))
 
 
 def _is_sung(staff: KernStaff) -> bool:

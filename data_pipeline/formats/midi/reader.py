@@ -27,12 +27,13 @@ from data_pipeline.formats.midi.lyrics import read_lyrics
 from data_pipeline.formats.midi.markings import CHORD_SYSEX, read_key_signatures, read_markers_and_chords
 from data_pipeline.formats.midi.mpe_zones import Zone, find_zones, without_members
 from data_pipeline.formats.midi.named_drums import with_drums_on_their_channel
-from data_pipeline.formats.midi.names_and_programs import Instruments, without_title
+from data_pipeline.formats.midi.names_and_programs import Instruments
 from data_pipeline.formats.midi.parameters import Parameters
 from data_pipeline.formats.midi.performance import Performance
 from data_pipeline.formats.midi.sign_labels import is_sign_label, split_signs
 from data_pipeline.formats.midi.texts import plain_texts
-from data_pipeline.formats.options import PEDALS, Pedal
+from data_pipeline.formats.midi.titles import without_title
+from data_pipeline.formats.options import PEDALS, READER_VERSION, Pedal
 from data_pipeline.music import midi
 from data_pipeline.music.charts import closed, is_chart
 from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels
@@ -70,7 +71,9 @@ class _SortedNotes(NamedTuple):
     dropped: Counter[str]
 
 
-def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_drums: bool = True) -> Contents:
+def read(
+    data: bytes, pedal: Pedal | None = None, cleaned: bool = True, reader_version: int = READER_VERSION
+) -> Contents:
     """Returns the piece of a MIDI file, with its arrangement. `ReadOptions` explains the arguments."""
     pedal = pedal or ("restrike" if cleaned else "ignore")
     require_one_of(PEDALS, pedal, "pedal")
@@ -84,7 +87,7 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_dr
     clock = _clock(scan.division, tempos)
     events = _all_kept_events(tracks, clock)
     channels, labels = Channels(events), read_labels(tracks)
-    if named_drums and not labels.numbers and (moved := with_drums_on_their_channel(tracks, channels)) != tracks:
+    if reader_version > 1 and not labels.numbers and (moved := with_drums_on_their_channel(tracks, channels)) != tracks:
         tracks, events = moved, _all_kept_events(moved, clock)
     parameters = Parameters(events, channels)
     zones = [] if labels.numbers else find_zones(tracks, channels, parameters)
@@ -125,7 +128,9 @@ def read(data: bytes, pedal: Pedal | None = None, cleaned: bool = True, named_dr
         fields["bends"] = read_bends(found.piece, found.place, found.zones, tracks, clock, channels, parameters)
     with _left_out_if_too_many("pressure and timbre", warnings):
         fields["expressions"] = read_expressions(found.piece, found.place, of_single_notes)
-    parts = without_title(found.piece.arrangement.parts, tracks)
+    parts = found.piece.arrangement.parts
+    if reader_version > 1:
+        parts = without_title(parts, tracks)
     piece = dataclasses.replace(found.piece, arrangement=Arrangement(parts, **fields))
     # A track often ends a few ticks after its last beat.
     end = min(clock(max(track.end for track in tracks)), latest)

@@ -14,6 +14,7 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text
 from data_pipeline.formats.musicxml.placeholders import mark_placeholders
 from data_pipeline.formats.musicxml.shared_notes import spread_chord_symbols
+from data_pipeline.formats.options import READER_VERSION
 
 _CONTAINER = "META-INF/container.xml"
 _LONGEST_CONTAINER = 2**16
@@ -22,7 +23,7 @@ _OTHER_RENDERING = re.compile(r"\.(pdf|png|jpe?g|midi?|mp3)$", re.IGNORECASE)
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf|punycode|idna)([\w.-]+)""", re.IGNORECASE)
 
 
-def parse_score(data: bytes, named_drums: bool = True) -> Element:
+def parse_score(data: bytes, reader_version: int = READER_VERSION) -> Element:
     """Returns the <score-partwise> element, whichever way the file is laid out. `ReadOptions` explains the option.
 
     What exporters leave to be understood is stated in it, so that reading and changing it agree.
@@ -42,8 +43,11 @@ def parse_score(data: bytes, named_drums: bool = True) -> Element:
     limits.TRACKS.check(len(root.findall("part")))
     limits.BARS.check(len(root.findall("part/measure")))
     spread_chord_symbols(root)
-    if named_drums:
+    if reader_version > 1:
         mark_placeholders(root)
+    else:
+        for sound in root.iterfind("part-list/score-part/score-instrument/instrument-sound"):
+            sound.clear()
     return root
 
 

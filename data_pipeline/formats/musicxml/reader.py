@@ -14,6 +14,7 @@ from data_pipeline.formats.musicxml.parts import read_part
 from data_pipeline.formats.musicxml.shorthand import drop_tablature_doubles, write_out_repeat_signs
 from data_pipeline.formats.musicxml.signs import read_signs
 from data_pipeline.formats.musicxml.swing import swung, swung_pairs
+from data_pipeline.formats.options import READER_VERSION
 from data_pipeline.formats.score.capo import follow_capo
 from data_pipeline.formats.score.performing import collector_paused, play_through
 from data_pipeline.formats.score.values import one_line
@@ -21,10 +22,10 @@ from data_pipeline.formats.score.written import CUE, UNPLAYED_ORNAMENTS, Written
 from data_pipeline.music.pieces import Piece
 
 
-def read(data: bytes, by_voice: bool = False, cleaned: bool = True, named_drums: bool = True) -> Contents:
+def read(data: bytes, by_voice: bool = False, cleaned: bool = True, reader_version: int = READER_VERSION) -> Contents:
     """Returns the piece of a MusicXML file. Each staff is a part, or with `by_voice` each written voice."""
     with collector_paused():
-        return read_score(parse_score(data, named_drums), by_voice, cleaned)
+        return read_score(parse_score(data, reader_version), by_voice, cleaned)
 
 
 def read_score(root: Element, by_voice: bool = False, cleaned: bool = True) -> Contents:

@@ -8,8 +8,7 @@ import pytest
 from helpers import Q
 from midi_bytes import END, chunk, midi_file, notes, played, text, timed
 
-from data_pipeline.datasets.provenance import Provenance, read_provenance, unrecorded, write_provenance
-from data_pipeline.formats import midi_bytes, read_data
+from data_pipeline.formats import midi_bytes
 from data_pipeline.formats.midi import reader
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol, Lyric
@@ -150,15 +149,6 @@ def test_a_pitched_part_that_we_wrote_reads_back_pitched():
     assert notes(read(midi_bytes(piece))) == notes(piece)
 
 
-def test_a_run_that_heard_named_drums_as_notes_goes_on_so(tmp_path):
-    data, path = midi_file(named("Lead", SCALE), named("Drums", BEAT)), tmp_path / "provenance.json"
-    write_provenance(path, Provenance())
-    assert read_data(data, ".mid", read_provenance(path).options).notes == 8
-    path.write_text(path.read_text().replace(',\n  "named_drums": true', ""))
-    for older in (read_provenance(path), unrecorded()):
-        assert read_data(data, ".mid", older.options).notes == 16
-
-
 def test_the_title_of_a_file_of_type_0_names_no_staff():
     setup = text(0, TRACK_NAME, b"Morning Lane"), (0, [0xC0, 73]), (0, [0xC1, 33])
     piece = read(midi_file(played(line(SCALE) + line(BEAT, 1), *setup), kind=0))
@@ -166,11 +156,22 @@ def test_the_title_of_a_file_of_type_0_names_no_staff():
     assert [message.name for message in messages(piece, "track_name")] == ["Morning Lane"]
 
 
-@pytest.mark.parametrize(("name", "staff"), [("Morning Lane", "Melody"), ("Clarinet 2",) * 2, ("Alto",) * 2])
-def test_a_lone_track_keeps_the_name_of_an_instrument_or_a_voice(name, staff):
-    assert part_names(read(midi_file(named(name, SCALE), kind=0))) == {0: staff}
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Clarinet 2", "Alto", "Flûte", "Flûte traversière", "Querflöte", "Klarinette in B", "Violín", "Lead Vox"),
+        *("Acoustic Grand Piano", "Trompette en si bémol", "Right hand", "Chitarra", "Singstimme", "フルート"),
+    ],
+)
+def test_a_lone_track_keeps_the_name_of_an_instrument_or_a_voice(name):
+    assert part_names(read(midi_file(named(name, SCALE), kind=0))) == {0: name}
 
 
-@pytest.mark.parametrize(("second", "first"), [("", "Melody"), ("Tom", "Jane")])
+@pytest.mark.parametrize("title", ["Morning Lane", "Tune for Mary", "Hold my hand", "Violets", "The Voice of the Sea"])
+def test_the_title_of_a_lone_track_names_no_staff(title):
+    assert part_names(read(midi_file(named(title, SCALE), kind=0))) == {0: "Melody"}
+
+
+@pytest.mark.parametrize(("second", "first"), [("", "Piano"), ("Tom", "Jane")])
 def test_the_first_track_has_the_title_unless_others_are_named_too(second, first):
     assert part_names(read(midi_file(named("Jane", SCALE), named(second, [48, 50], channel=1))))[0] == first

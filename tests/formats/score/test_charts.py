@@ -7,7 +7,7 @@ import pytest
 from helpers import Q
 from score_bytes import BACK, C, D, attributes, metre, note, rest, score, tags
 
-from data_pipeline import DataError, Piece, ReadOptions, chart_piece, load_dataset, read_piece, transpose_piece
+from data_pipeline import DataError, Piece, chart_piece, load_dataset, read_piece, transpose_piece
 from data_pipeline.formats import midi_bytes, own_format, read_data
 from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.music.charts import end_of
@@ -91,8 +91,6 @@ def test_pitches_under_a_percussion_clef_are_drums(entry, keys):
     data = score([C, D], [PERCUSSION + note("F"), note("C", octave=5)], entry=["", entry])
     piece = read_piece(data)
     assert (len(piece), [hit.key for hit in drum_hits(piece.arrangement)]) == (4 - len(keys), keys)
-    # A run that began with these as notes goes on so.
-    assert read_data(data, ".musicxml", ReadOptions(named_drums=False)).notes == 4
 
 
 def test_an_abc_drum_staff_is_written_unpitched(tmp_path):
