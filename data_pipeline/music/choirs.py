@@ -34,7 +34,7 @@ CHOIRS = {
 }
 # The lowest median pitch at which each voice from the top keeps the tune. Under it there is no room for the other
 # voices, so the next one takes the tune, and a harmony goes above it.
-_ROOM_FOR_A_TUNE = {"SSA": (68,), "TTBB": (62, 59)}
+_ROOM_FOR_A_TUNE = {"SSA": (67,), "TTBB": (62, 59)}
 # In semitones, between the middles of two neighbouring voices.
 _APART = 3
 _OCTAVES = range(-5, 6)

@@ -119,6 +119,11 @@ def test_every_step_takes_the_ticked_parts_and_the_controls_on_show(editor):
     assert editor.flags_of("Vary") == {"closeness=0.3", "redo_tracks=0"}
     assert editor.flags_of("Rewrite") == {"redo_bars=1:4", "density=1.5", "redo_tracks=0"}
     assert editor.flags_of("Harmonise") == {"add_voices=3", "density=1.5", "from_tracks=0"}
+    page.select_option("#choir", "SSA")
+    assert editor.flags_of("Set for choir") == {"choir=SSA", "density=1.5", "from_tracks=0"}
+    page.select_option("#given", "bass")
+    assert "given=bass" in editor.flags_of("Harmonise")
+    page.select_option("#given", "")
     assert editor.flags_of("Extend") == {"extend_bars=4", "density=1.5", "from_tracks=0"}
     expect(page.locator("#pattern")).to_be_hidden()
     page.select_option("#part", "piano")

@@ -37,6 +37,8 @@ _PAGE = {
     "adjustPageHeight": True,
     "footer": "none",
     "header": "none",
+    # Where Times is missing, a wider font would run the words together.
+    "lyricWordSpace": 3,
     "pageMarginLeft": 110,
     "pageWidth": 2600,
     "svgViewBox": True,

@@ -35,6 +35,8 @@ def new_names(draft):
         ("A ^G A D | E2 E,2 | A,4", "Am", "4/4", "Am E/G# Am N.C. | Am/E E | Am"),
         ("A G F D | A G F2 | HE4 | A C D E | A,4", "Am", "4/4", "N.C. | N.C. N.C. Dm/F Dm/F | E | Am Am/C N.C. E | Am"),
         ("C E F | G2 G | C3", "C", "3/4", "C C/E N.C. | C/G C/G G | C"),
+        # Four bars end on the E, which is only a passing note.
+        ("D | ^C D G, | A,2 A, | B, G, A, | F E D | G A A, | D2", "Dm", "3/4", "N.C. | N.C. | N.C. | Dm/F A7/E Dm"),
         # A six-four may not stand on the weaker beat.
         ("C E F G | G C2 z", "C", "4/4", "C C/E N.C. G | G C C N.C."),
         ("C A, G, C | F4 | C4", "C", "4/4", "C N.C. N.C. N.C. | F | C"),

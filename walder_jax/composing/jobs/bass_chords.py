@@ -162,9 +162,7 @@ def chords_over_bass(
 
 def _beats(bass: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int]]) -> Iterator[_Beat]:
     """Yields each beat that starts while the bass sounds. Its last note counts as a beat wherever it falls."""
-    closes = [*phrase_ends(bass, pauses), (int(bass.start[-1]), int(bass.end[-1]))]
-    # A long note just before the end of a phrase belongs to its cadence.
-    last_notes = [start for start, end in closes if (start, end) in pauses or end not in dict(closes)]
+    last_notes = _last_notes(bass, pauses)
     changes = np.append(bass.start[1:][np.diff(bass.pitch) % 12 != 0], bass.end[-1])
     for bar in bars_of(bass, int(bass.end.max())):
         starts = set(range(bar.downbeat, bar.end, bar.beat)) | {last_notes[-1]}
@@ -186,6 +184,20 @@ def _beats(bass: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int
                 closes=bass.start[note] in last_notes,
                 nears_a_close=changes[np.searchsorted(changes[:-1], start, "right")] in last_notes,
             )
+
+
+def _last_notes(bass: Piece, pauses: Sequence[tuple[int, int]]) -> list[int]:
+    """Returns the start of each phrase's last note. Without a fermata, it must be long or follow its dominant."""
+    closes = dict([*phrase_ends(bass, pauses), (int(bass.start[-1]), int(bass.end[-1]))])
+    follows_its_dominant = bass.start[1:][np.diff(bass.pitch) % 12 == FOURTH]
+    usual_length = np.median(bass.end - bass.start)
+    starts = []
+    for start, end in closes.items():
+        is_marked = end - start > usual_length or start in follows_its_dominant
+        # A long note just before the end of a phrase belongs to its cadence.
+        if (start, end) in pauses or start == bass.start[-1] or (is_marked and end not in closes):
+            starts.append(start)
+    return starts
 
 
 def _choices(beat: _Beat, classes: int, is_first: bool, is_last: bool) -> dict[_Chord | None, float]:

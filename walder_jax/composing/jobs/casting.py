@@ -69,7 +69,7 @@ def describe_casting(source: Piece, wishes: Wishes) -> list[str]:
         return []
     if wishes.is_over_a_bass(source):
         return [f"{source.name} is taken for a bass, and is harmonised from above. If it is a tune, give `given=tune`."]
-    return [f"{source.name} is taken for a low tune. If it is a bass that wants voices above it, give `given=bass`."]
+    return [f"{source.name} is taken for a low tune, which `choir` can move up. If it is a bass, give `given=bass`."]
 
 
 def _adds_lines(wishes: Wishes) -> bool:
