@@ -16,7 +16,7 @@ from data_pipeline.music.scales import SCALES, parse_scale
 MOST_SHARPS = 7
 # The modes of a signature, by the fifths from its flattest note to their tonic.
 MODES = ("lydian", "major", "mixolydian", "dorian", "minor", "phrygian", "locrian")
-_CHURCH_MODES = ("dorian", "phrygian", "lydian", "mixolydian")
+CHURCH_MODES = ("dorian", "phrygian", "lydian", "mixolydian")
 
 
 class _Mode(NamedTuple):
@@ -126,7 +126,7 @@ def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
     """Returns the key in which the notes under a signature are at home. It may have other sharps, if they insist."""
     stated = {"aeolian": "minor", "ionian": "major"}.get(signature.mode, signature.mode)
     last = _lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0] % 12
-    if stated in _CHURCH_MODES:
+    if stated in CHURCH_MODES:
         # Older music writes a minor key with a dorian signature, so the notes must bear the mode out.
         key = Tonality.of_signature(signature)
         if last == key.tonic and has_class(key.scale, notes.pitch).all():

@@ -221,14 +221,17 @@ def _likeliest_keys(keys: Sequence[KeySignature], heard_SP: np.ndarray, edges: I
         key_S = best_path(fit_SK, cost_S)
         changes = np.flatnonzero(np.diff(key_S, prepend=-1, append=-1))
         brief = [
-            first or stop
+            (first, stop)
             for first, stop in itertools.pairwise(changes)
             if key_S[first] and _is_brief(keys[key_S[first]], edges[first], edges[stop], closes, bar)
         ]
         if len(changes) == 2 or not brief:
             return key_S
-        # Each brief key must now share its stretches with a neighbour.
-        cost_S[brief] = np.inf
+        # Each brief passage must now share its key with the neighbour that suits it better.
+        for first, stop in brief:
+            fit_K = fit_SK[first:stop].sum(0)
+            joins_the_next = not first or (stop < len(starts) and fit_K[key_S[stop]] > fit_K[key_S[first - 1]])
+            cost_S[stop if joins_the_next else first] = np.inf
 
 
 def _fit(keys: Sequence[KeySignature], heard_SP: np.ndarray) -> np.ndarray:

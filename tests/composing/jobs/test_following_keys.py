@@ -52,7 +52,8 @@ def test_every_job_has_the_keys(wishes):
 
 
 def test_each_phrase_closes_in_its_key():
-    expected = {5: "A", 6: "D", 15: "E", 16: "A", 31: "F#", 32: "Bm", 47: "F", 48: "Bb", 57: "A", 58: "D"}
+    expected = {5: "A", 6: "D", 15: "E", 16: "A", 31: "F#", 32: "Bm"}
+    expected |= {36: "Bb", 47: "F", 48: "Bb", 57: "A", 58: "D"}
     assert_hinted(draft(JOURNEY, "D", add_voices=3), expected)
 
 
@@ -92,6 +93,8 @@ def test_a_modal_or_pentatonic_tune_keeps_to_its_key(key, notes, name):
     its_draft = draft(notes, key, add_voices=3)
     assert its_draft.keys_by_bar() == ((1, name),)
     assert not (its_draft.hinted_chords.tones & classes_of([1, 3, 6, 8, 10])).any()
+    for rhythm in its_draft.free_rhythms.values():
+        assert set(np.flatnonzero(rhythm.pitches) % 12) == {0, 2, 4, 5, 7, 9, 11}
     assert its_draft.hinted_chords.tones_at(np.array(its_draft.pauses)[:, 0]).all()
 
 
@@ -113,3 +116,12 @@ def test_an_extension_leads_home_from_the_dominant_but_not_from_a_far_key():
 def test_the_keys_fit_in_one_line():
     sample = Composition(None, None, None, 0.0, KEYS[:3])
     assert sample.describe_keys() == "D major, A major from bar 3, B minor from bar 6"
+
+
+def test_a_rewritten_passage_opens_its_far_key_with_the_tonic():
+    assert_hinted(draft(JOURNEY, "D", redo_bars="10:12"), {36: "Bb"})
+
+
+def test_a_modal_tune_gets_the_chords_that_it_spells_out_and_no_close_in_octaves():
+    its_draft = draft("GBdB | FAcA | GABc | dBAF | G4 |]", "Gmix", add_voices=3)
+    assert_hinted(its_draft, {4: "F", 7: "F", 15: "Dm", 16: "G"})

@@ -9,8 +9,8 @@ from data_pipeline.encoding.quantised_view import quantised_view, straight_view
 from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.passage_keys import keys_by_passage
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
-from data_pipeline.music.progressions import classes_of
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.styles import CHORALE, HYMN, SONG, Style, style_named
 from data_pipeline.music.swing import find_swing, with_swing_of
@@ -23,7 +23,7 @@ from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.drafts.repeated_notes import with_repeats_tied
 from walder_jax.composing.jobs.bass_chords import chords_over_bass
-from walder_jax.composing.jobs.cadences import cadences_of, with_keys_of_cadences
+from walder_jax.composing.jobs.cadences import cadences_of, is_modal, with_keys_of_cadences
 from walder_jax.composing.jobs.selection import nearest_pitches, span_of_bars
 
 # In semitones, between the middles of two neighbouring lines.
@@ -82,7 +82,7 @@ def draft_with_free_parts(
         hints = chords.over(cadences_of(quantised, keys, pauses, keeps_to_the_key=bool(wishes.scale)))
     swing = find_swing(piece)
     played_end = without_legato_overhangs(piece).end.max()
-    return Draft(
+    draft = Draft(
         piece,
         dataclasses.replace(heard, style=style.name),
         _with_roles_for_the_model(parts, instruments, style),
@@ -100,6 +100,16 @@ def draft_with_free_parts(
         pauses=pauses,
         copies_repeats=not wishes.add_bars,
     )
+    is_bound = wishes.scale or wishes.pitch_range or len(chords.start)
+    return _lines_in_the_mode(draft) if not is_bound and is_modal(quantised, keys, pauses) else draft
+
+
+def _lines_in_the_mode(draft: Draft) -> Draft:
+    """Returns a draft whose new lines keep to its scale. The model knows only major and minor, and would stray."""
+    in_the_mode = has_class(draft.key.scale, np.arange(NUM_PITCHES))
+    lines = {track: rhythm for track, rhythm in draft.free_rhythms.items() if rhythm.legato}
+    bound = {track: rhythm._replace(pitches=rhythm.pitches & in_the_mode) for track, rhythm in lines.items()}
+    return dataclasses.replace(draft, free_rhythms={**draft.free_rhythms, **bound})
 
 
 def _span(quantised: Piece, wishes: Wishes) -> tuple[int, int]:

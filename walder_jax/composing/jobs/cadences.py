@@ -1,12 +1,13 @@
 """The chords that make an opening or an ending sound like one. They are hints, which the rules back up."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from data_pipeline.music.chord_finding import top_line
 from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, SEMITONE, TONE
-from data_pipeline.music.keys import Tonality, triad
+from data_pipeline.music.keys import CHURCH_MODES, Tonality, triad
 from data_pipeline.music.melody_chords import Floats
 from data_pipeline.music.passage_keys import Passage, joined, nearest_key, passage_at
 from data_pipeline.music.phrase_chords import CLOSING_TRIADS, closing_probabilities, facts_of_phrases
@@ -17,6 +18,7 @@ from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 
 _BARS_OF_A_CADENCE = 2
+_TRIADS = {triad(root, is_minor): (root, is_minor) for root in range(12) for is_minor in (False, True)}
 
 
 def tonic_chord(key: Tonality, start: int, end: int | None = None) -> Progression:
@@ -56,17 +58,17 @@ def cadences_of(
     """Returns chords to harmonise a tune with: the tonic on its first downbeat, and a cadence to end each phrase.
 
     `pauses` are the starts and ends of its fermatas, which end phrases too. A chorale may close on a chord from
-    outside its key, as Bach's do, unless it is modal or pentatonic or `keeps_to_the_key`.
+    outside its key, as Bach's do, unless it `is_modal` or `keeps_to_the_key`.
     """
-    melody, opening, ends = top_line(tune), first_full_bar(tune), phrase_ends(tune, pauses)
+    melody, beat, ends = top_line(tune), first_full_bar(tune).beat, phrase_ends(tune, pauses)
     is_a_chorale = pauses_mark_phrases(tune, pauses)
-    may_stray = is_a_chorale and not keeps_to_the_key and _is_tonal(melody, keys)
+    may_stray = is_a_chorale and not keeps_to_the_key and not is_modal(tune, keys, pauses)
     last_notes = last_notes_of(melody, ends)
     closing_keys = [passage_at(keys, tick).key for tick in melody.start[last_notes]]
     *inner_facts, last_facts = facts_of_phrases(melody, last_notes, closing_keys, is_a_chorale)
 
     def with_approach(close: Progression) -> Progression:
-        return close.over(_approach(close, tune, keys, opening.beat, may_stray))
+        return close.over(_approach(close, tune, keys, beat, may_stray))
 
     def likeliest(facts: list[str], note: int, start: int, end: int | None) -> Progression:
         scale = ALL_CLASSES if may_stray else passage_at(keys, start).key.scale
@@ -77,8 +79,30 @@ def cadences_of(
     hints = with_approach(_from_the_barline(close, tune, bars_of(tune, int(tune.end.max()))))
     for facts, note, (start, end) in zip(inner_facts, last_notes, ends, strict=False):
         hints = hints.over(with_approach(likeliest(facts, note, start, end)))
-    first_key = passage_at(keys, opening.start).key
-    return hints.over(_if_it_fits(tonic_chord(first_key, opening.start, opening.start + opening.beat), tune))
+    hints = hints.over(_opening(tune, keys, first_full_bar(tune))).over(far_key_openings(tune, keys))
+    # The model has heard few modal tunes, and would not find their chords by itself.
+    return hints.over(_broken_chords(tune)) if keys[-1].mode in CHURCH_MODES else hints
+
+
+def far_key_openings(tune: Piece, keys: Sequence[Passage]) -> Progression:
+    """Returns the tonic on the first downbeat after each change to a far key, which the model would not expect."""
+    hints, bars = NO_CHORDS, bars_of(tune, int(tune.end.max()))
+    for old, new in itertools.pairwise(keys):
+        if abs(new.sharps - old.sharps) > 1:
+            bar = next((bar for bar in bars if bar.start >= new.start), bars[-1])
+            hints = hints.over(_opening(tune, keys, bar))
+    return hints
+
+
+def is_modal(tune: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int]]) -> bool:
+    """Returns whether a tune stays in a church mode, in a pentatonic scale, or in a minor key with no leading note.
+
+    The last does not hold for a chorale, whose cadences get the leading note that its tune may lack.
+    """
+    last = keys[-1]
+    has_a_semitone = has_class(classes_of(tune.pitch), tune.pitch + SEMITONE).any()
+    has_a_leading_note = has_class(last.key.scale, last.key.tonic + MAJOR_SEVENTH) or pauses_mark_phrases(tune, pauses)
+    return len(keys) == 1 and not (last.mode in ("major", "minor") and has_a_semitone and has_a_leading_note)
 
 
 def with_keys_of_cadences(keys: Sequence[Passage], cadences: Progression, tune: Piece) -> tuple[Passage, ...]:
@@ -103,22 +127,26 @@ def with_keys_of_cadences(keys: Sequence[Passage], cadences: Progression, tune: 
     return tuple(keys)
 
 
-def _is_tonal(melody: Piece, keys: Sequence[Passage]) -> bool:
-    """Returns whether a melody ends in a major or a minor key, and is not pentatonic."""
-    has_a_semitone = has_class(classes_of(melody.pitch), melody.pitch + SEMITONE).any()
-    return bool(has_a_semitone) and keys[-1].mode in ("major", "minor")
+def _opening(tune: Piece, keys: Sequence[Passage], bar: Bar) -> Progression:
+    """Returns the tonic on a bar's downbeat, if the tune allows it."""
+    return _if_it_fits(tonic_chord(passage_at(keys, bar.start).key, bar.start, bar.start + bar.beat), tune)
+
+
+def _broken_chords(tune: Piece) -> Progression:
+    """Returns the triad of each bar that spells one out with no other note."""
+    hints = NO_CHORDS
+    for bar in bars_of(tune, int(tune.end.max())):
+        classes = classes_of(tune.pitch[(tune.start < bar.end) & (tune.end > bar.start)])
+        if classes in _TRIADS:
+            hints = hints.over(_chord(*_TRIADS[classes], bar.start, bar.end))
+    return hints
 
 
 def _likeliest_chord(
     probabilities: Floats, pitch: int, tune: Piece, scale: int, start: int, end: int | None
 ) -> Progression:
-    """Returns the chord under a phrase's last pitch that fits the scale and the other parts, or else no chord.
-
-    `probabilities` are those of the `CLOSING_TRIADS`. The likeliest root wins, and then its likelier chord.
-    """
-    above_the_root = np.array([interval for interval, _ in CLOSING_TRIADS])
-    of_the_root = np.bincount(above_the_root, probabilities)[above_the_root]
-    for choice in np.lexsort((-probabilities, -of_the_root)):
+    """Returns the likeliest of the `CLOSING_TRIADS` on a pitch that fits the scale and the other parts, or no chord."""
+    for choice in np.argsort(-probabilities):
         interval, is_minor = CLOSING_TRIADS[choice]
         chord = _if_it_fits(_chord(pitch - interval, is_minor, start, end), tune)
         if len(chord.start) and not chord.tones[0] & ~(scale | classes_of(pitch)):
@@ -153,7 +181,13 @@ def _approach(close: Progression, tune: Piece, keys: Sequence[Passage], beat: in
     if may_stray and at % 12 == root and before - at in (TONE, -SEMITONE):
         return _if_it_fits(_chord(root + FIFTH, False, arrival - beat, arrival), tune)
     key = passage_at(keys, arrival).key
-    return _if_it_fits(_dominant(key, arrival - beat, arrival), tune) if root == key.tonic else NO_CHORDS
+    if root != key.tonic:
+        return NO_CHORDS
+    if at % 12 == root and at - before == TONE:
+        # The chord on the seventh degree would rise in octaves with the tune, so a mode takes its minor dominant.
+        chord = _chord(root + FIFTH, True, arrival - beat, arrival)
+        return NO_CHORDS if chord.tones[0] & ~key.scale else _if_it_fits(chord, tune)
+    return _if_it_fits(_dominant(key, arrival - beat, arrival), tune)
 
 
 def _highest_at(tune: Piece, tick: int) -> int:

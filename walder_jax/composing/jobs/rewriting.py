@@ -18,7 +18,7 @@ from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.wishes import Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
-from walder_jax.composing.jobs.cadences import final_chord, full_close, own_cadences
+from walder_jax.composing.jobs.cadences import far_key_openings, final_chord, full_close, own_cadences
 from walder_jax.composing.jobs.heard_tracks import heard_notes
 from walder_jax.composing.jobs.outlines import outline_extension, outline_rewriting
 from walder_jax.composing.jobs.selection import own_pitches, recall_cutoff, select_notes
@@ -66,6 +66,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
             free_rhythms[part.track] = _free_rhythm(part, piece, quantised, wishes, (begin, end), enter_by)
     chords = progression_of(piece.arrangement.chord_symbols)
     keys = keys_by_passage(quantised, wishes.scale, chords=chords)
+    close = final_chord(quantised, keys[-1].key) if quantised.start.max() < end else NO_CHORDS
     draft = Draft(
         without_marked_notes(piece, redone),
         take(quantised, ~redone),
@@ -75,7 +76,7 @@ def draft_passage(piece: Piece, wishes: Wishes) -> Draft:
         free_rhythms=free_rhythms,
         span=(begin, end),
         chords=chords,
-        hinted_chords=chords.over(final_chord(quantised, keys[-1].key) if quantised.start.max() < end else NO_CHORDS),
+        hinted_chords=chords.over(close).over(far_key_openings(quantised, keys)),
         recalled_from=recall_cutoff(quantised, redone, begin),
         swing=swing,
         pauses=pauses_of(piece, quantised),

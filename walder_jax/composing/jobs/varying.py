@@ -17,7 +17,7 @@ from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progres
 from data_pipeline.requests.outer_lines import overlaps
 from data_pipeline.requests.wishes import Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft
-from walder_jax.composing.jobs.cadences import final_chord
+from walder_jax.composing.jobs.cadences import far_key_openings, final_chord
 from walder_jax.composing.jobs.outlines import outline_variation
 from walder_jax.composing.jobs.selection import own_pitches, recall_cutoff, select_notes
 from walder_jax.composing.scale_keys import cross_relations, suits_scale
@@ -42,7 +42,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     chords = progression_of(piece.arrangement.chord_symbols)
     keys = keys_by_passage(quantised, wishes.scale, chords=chords)
     in_chords = restrict_to_chords(allowed, piece, quantised, chords)
-    hints = final_chord(quantised, keys[-1].key)
+    hints = final_chord(quantised, keys[-1].key).over(far_key_openings(quantised, keys))
     if wishes.closeness and not wishes.scale:
         # A close variation keeps the source's harmony. Its notes may stay, unless a chart replaces that.
         hints = find_chords(quantised, beat_starts(quantised.arrangement, quantised.end.max()), _COST_OF_A_CHANGE)
