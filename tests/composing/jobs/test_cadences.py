@@ -25,7 +25,7 @@ def test_the_ode_to_joy_has_two_half_closes_and_two_full_ones():
     ("pitches", "expected"),
     [
         ([69, 72, 76, 74, 72, 71, 68, 71, 69], {0: "Am", 7: "E", 8: "Am"}),
-        ([62, 65, 69, 71, 72, 69, 60, 64, 62], {0: "Dm", 7: "C", 8: "Dm"}),
+        ([62, 65, 69, 71, 72, 69, 60, 64, 62], {0: "Dm", 4: "Am", 7: "C", 8: "Dm"}),
         ([60, 64, 67, 69, 67, 65, 71, 62, 64], {0: "C", 7: "G", 8: "C"}),
     ],
     ids=["minor", "dorian", "ending on the third"],

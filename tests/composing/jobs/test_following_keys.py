@@ -125,3 +125,17 @@ def test_a_rewritten_passage_opens_its_far_key_with_the_tonic():
 def test_a_modal_tune_gets_the_chords_that_it_spells_out_and_no_close_in_octaves():
     its_draft = draft("GBdB | FAcA | GABc | dBAF | G4 |]", "Gmix", add_voices=3)
     assert_hinted(its_draft, {4: "F", 7: "F", 15: "Dm", 16: "G"})
+
+
+def test_new_notes_on_the_first_beats_of_a_far_key_keep_to_it():
+    b_flat_major = classes_of([10, 0, 2, 3, 5, 7, 9])
+    checks = plan_draft(draft(JOURNEY, "D", redo_bars="9:12")).checks
+    tones = dict(zip(checks.time.tolist(), checks.tones.tolist(), strict=True))
+    assert [tones.get(time) for time in to_quanta(np.array([35, 36, 43, 44]) * Q)] == [None, *[b_flat_major] * 2, None]
+    varied = draft(JOURNEY, "D")
+    assert classes_of(np.flatnonzero(varied.allowed[varied.piece.start == 37 * Q])) == b_flat_major
+
+
+def test_a_long_third_before_the_last_note_is_not_yet_the_last_chord():
+    hints = draft("CDEF | GAGF | E4 | C4 |]", "C", add_voices=3).hinted_chords
+    assert hints.start[-1] == 12 * Q

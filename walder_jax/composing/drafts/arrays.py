@@ -24,7 +24,9 @@ from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Piece, take
 from data_pipeline.music.progressions import ALL_CLASSES, classes_of, has_class
 from data_pipeline.music.roles import ROLES
+from data_pipeline.requests.chord_charts import beats_of
 from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.drafts.far_keys import settling_scales
 from walder_jax.composing.drafts.given_notes import given_notes, given_table, stuck_rows
 from walder_jax.sampling.parts.plan import Checks, FreeRhythms, Given, PartPlan, RuleInputs, TimeSpans
 
@@ -170,8 +172,12 @@ def _has_an_inner_tune(draft: Draft) -> bool:
 
 def _checks(draft: Draft, free_rhythms: FreeRhythms) -> Checks:
     accents, (since, highest) = draft.chord_checks(), draft.ceiling
+    scales = settling_scales(draft.quantised, draft.keys, draft.hinted_chords)
+    if len(scales.start) and draft.free_rhythms:
+        beats = beats_of(draft.quantised, draft.span[1])
+        accents = np.union1d(accents, beats[scales.tones_at(beats) > 0])
     ticks = np.union1d(np.append(accents, 0), since)
-    tones = np.append(np.where(np.isin(ticks, accents), draft.chords.tones_at(ticks), 0), 0)
+    tones = np.append(np.where(np.isin(ticks, accents), draft.chords.over(scales).tones_at(ticks), 0), 0)
     tones[tones == 0] = ALL_CLASSES
     in_chord = has_class(tones[:, None], np.arange(NUM_PITCHES))
     ceiling = np.append(np.append(NUM_PITCHES, highest)[np.searchsorted(since, ticks, "right")], NUM_PITCHES)

@@ -1,6 +1,5 @@
 """The chords that make an opening or an ending sound like one. They are hints, which the rules back up."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +15,7 @@ from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import ALL_CLASSES, NO_CHORDS, Progression, classes_of, has_class
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
+from walder_jax.composing.drafts.far_keys import first_bars_of_far_keys
 
 _BARS_OF_A_CADENCE = 2
 _TRIADS = {triad(root, is_minor): (root, is_minor) for root in range(12) for is_minor in (False, True)}
@@ -78,7 +78,11 @@ def cadences_of(
     close = close.over(likeliest(last_facts, last_notes[-1], int(melody.start[-1]), None))
     hints = with_approach(_from_the_barline(close, tune, bars_of(tune, int(tune.end.max()))))
     for facts, note, (start, end) in zip(inner_facts, last_notes, ends, strict=False):
-        hints = hints.over(with_approach(likeliest(facts, note, start, end)))
+        chord = likeliest(facts, note, start, end)
+        # The voices would hold such a chord to the end, though the tune leaves its third.
+        runs_into_the_close = end == melody.start[-1] and np.array_equal(chord.tones[:1], close.tones[:1])
+        if not runs_into_the_close:
+            hints = hints.over(with_approach(chord))
     hints = hints.over(_opening(tune, keys, first_full_bar(tune))).over(far_key_openings(tune, keys))
     # The model has heard few modal tunes, and would not find their chords by itself.
     return hints.over(_broken_chords(tune)) if keys[-1].mode in CHURCH_MODES else hints
@@ -86,11 +90,9 @@ def cadences_of(
 
 def far_key_openings(tune: Piece, keys: Sequence[Passage]) -> Progression:
     """Returns the tonic on the first downbeat after each change to a far key, which the model would not expect."""
-    hints, bars = NO_CHORDS, bars_of(tune, int(tune.end.max()))
-    for old, new in itertools.pairwise(keys):
-        if abs(new.sharps - old.sharps) > 1:
-            bar = next((bar for bar in bars if bar.start >= new.start), bars[-1])
-            hints = hints.over(_opening(tune, keys, bar))
+    hints = NO_CHORDS
+    for bar in first_bars_of_far_keys(tune, keys):
+        hints = hints.over(_opening(tune, keys, bar))
     return hints
 
 

@@ -17,6 +17,7 @@ from data_pipeline.requests.chord_charts import IGNORE_CHORDS, beats_of, progres
 from data_pipeline.requests.outer_lines import overlaps
 from data_pipeline.requests.wishes import Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.drafts.far_keys import settling_scales
 from walder_jax.composing.jobs.cadences import far_key_openings, final_chord
 from walder_jax.composing.jobs.outlines import outline_variation
 from walder_jax.composing.jobs.selection import own_pitches, recall_cutoff, select_notes
@@ -41,7 +42,7 @@ def draft_variation(piece: Piece, wishes: Wishes) -> Draft:
     _keep_to_own_ranges(allowed, piece, kept, wishes.pitches([piece]))
     chords = progression_of(piece.arrangement.chord_symbols)
     keys = keys_by_passage(quantised, wishes.scale, chords=chords)
-    in_chords = restrict_to_chords(allowed, piece, quantised, chords)
+    in_chords = restrict_to_chords(allowed, piece, quantised, chords.over(settling_scales(quantised, keys)))
     hints = final_chord(quantised, keys[-1].key).over(far_key_openings(quantised, keys))
     if wishes.closeness and not wishes.scale:
         # A close variation keeps the source's harmony. Its notes may stay, unless a chart replaces that.
