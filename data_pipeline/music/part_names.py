@@ -28,8 +28,6 @@ _HAND, _LEFT_HAND = (
     for words in (f"{_RIGHT}|{_LEFT}", _LEFT)
 )
 _KEYBOARD = re.compile(r"pian|kla[vw]ier|keyboard|\bkeys\b|\bp(no|f)\b|harpsichord|cembalo|organ|orgel", re.IGNORECASE)
-# Names that say what a part plays, and not who plays it.
-_TUNE = re.compile(r"((main )?(melod(y|ie|ia)|mélodie|tune|theme|lead)|treble|v)?[\s_-]*\d*", re.IGNORECASE)
 _MOST_STAVES = 3
 # Shares of notes that are in chords.
 _CHORDS_OF_A_RIGHT_HAND, _CHORDS_OF_AN_ACCOMPANIMENT = 0.1, 0.3
@@ -62,17 +60,11 @@ def part_names(piece: Piece) -> dict[int, str]:
 
 
 def tune_for_a_pianist(piece: Piece) -> Player | None:
-    """Returns the first part that a left hand would join, under its own name, which may be empty.
+    """Returns the part that a left hand would join.
 
-    It has no words and no second staff, and it names a keyboard or else no instrument.
+    Of those with one staff and a keyboard's sound, that is one named after a keyboard, or else the highest.
     """
-    found = _with_left_hands_joined(piece, _with_keyboards_joined(piece, _one_for_each_track(piece)))
-    return next((player for player in found if _is_a_pianists_tune(piece, player)), None)
-
-
-def names_a_keyboard(name: str) -> bool:
-    """Returns whether a part's name says that a keyboard plays it, as "Klavier" and "Right hand" do."""
-    return bool(_KEYBOARD.search(name) or _HAND.search(name))
+    return _pianists_tune(piece, players(piece))
 
 
 def numbered(names: Sequence[str], taken: Collection[str] = ()) -> list[str]:
@@ -117,25 +109,30 @@ def _with_keyboards_joined(piece: Piece, singles: list[Player]) -> list[Player]:
 def _with_left_hands_joined(piece: Piece, everyone: list[Player]) -> list[Player]:
     """Gives each left hand that is still alone to a tune of its sound, which other parts may stand between."""
     joined = list(everyone)
-    for left in (each for each in everyone if len(each.tracks) == 1 and _LEFT_HAND.search(each.name)):
-        tunes = (each for each in joined if each.program == left.program and _is_a_pianists_tune(piece, each))
-        if tune := next(tunes, None):
-            name = tune.name if names_a_keyboard(tune.name) else left.name
+    for left in filter(_is_a_left_hand, everyone):
+        if tune := _pianists_tune(piece, [each for each in joined if each.program == left.program]):
+            name = tune.name if _names_a_keyboard(tune.name) else left.name
             joined[joined.index(tune)] = Player(_HAND.sub("", name), tune.program, tune.tracks + left.tracks)
             joined.remove(left)
     return joined
 
 
-def _is_a_pianists_tune(piece: Piece, player: Player) -> bool:
-    name, program, tracks = player
-    if program not in KEYBOARDS or len(tracks) > 1 or _LEFT_HAND.search(name) or _has_words(piece, tracks[0]):
-        return False
-    is_high_enough = np.median(piece.pitch[piece.track == tracks[0]]) >= MIDDLE_C
-    return bool(is_high_enough and (names_a_keyboard(name) or _TUNE.fullmatch(name)))
+def _is_a_left_hand(player: Player) -> bool:
+    """Returns whether a part is called "Left hand", "Piano LH" or the like, and not "Lower voices"."""
+    rest = _HAND.sub("", player.name)
+    return len(player.tracks) == 1 and bool(_LEFT_HAND.search(player.name) and (not rest or _KEYBOARD.search(rest)))
 
 
-def _has_words(piece: Piece, track: int) -> bool:
-    return any(lyric.track == track for lyric in piece.arrangement.lyrics)
+def _pianists_tune(piece: Piece, everyone: list[Player]) -> Player | None:
+    def rank(player: Player) -> tuple[bool, float]:
+        return _names_a_keyboard(player.name), np.median(piece.pitch[piece.track == player.tracks[0]])
+
+    on_one_staff = (each for each in everyone if each.program in KEYBOARDS and len(each.tracks) == 1)
+    return max((each for each in on_one_staff if not _is_a_left_hand(each)), key=rank, default=None)
+
+
+def _names_a_keyboard(name: str) -> bool:
+    return bool(_KEYBOARD.search(name) or _HAND.search(name))
 
 
 def _are_two_hands(piece: Piece, first: int, second: int) -> bool:

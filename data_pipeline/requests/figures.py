@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.intervals import FIFTH, OCTAVE, TENTH
+from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, MINOR_THIRD, OCTAVE, TENTH
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.timing import Bar
 
@@ -70,6 +70,11 @@ def walks(figure: Figure) -> bool:
     """Returns whether the left hand plays a single line with passing notes."""
     left = strokes_of(figure, LEFT)
     return len(onsets_of(left)) == len(left) and any(stroke.is_passing for stroke in left)
+
+
+def has_a_third(figure: Iterable[Stroke]) -> bool:
+    """Returns whether a stroke plays the chord's third, as a broken chord does and a plain bass line does not."""
+    return any(stroke.height % OCTAVE in (MINOR_THIRD, MAJOR_THIRD) for stroke in figure)
 
 
 def in_metre(written: Mapping[Metre, tuple[Figure, ...]], metre: Metre) -> tuple[Figure, ...]:

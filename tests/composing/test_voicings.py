@@ -192,6 +192,13 @@ def test_a_third_is_released_for_a_passing_fourth_and_waits_for_a_suspended_one(
     assert [4 in np.mod(at(part, beat), 12) for beat in range(6)] == [True, False, True, True, False, True]
 
 
+def test_a_tone_that_the_chord_can_spare_is_not_struck_only_to_be_released():
+    # The tune's second beat is a semitone or a minor ninth from any G that the right hand could take.
+    part = added(lead_sheet(["C", "C"], [72, 68, 72, 72, 72, 72, 72, 72]), "piano", pattern="ballad")
+    right = take(part, (part.track == part.track.min()) & (part.start == 0))
+    assert set(right.end) == {2 * Q}
+
+
 @pytest.mark.parametrize(
     ("parts", "leaves_the_bass"),
     [

@@ -28,7 +28,12 @@ def ensemble(*parts):
         ([("Right Hand Piano", 0, 72), ("Left Hand Piano", 0, 48)], [("Piano", 0, 1)]),
         ([("Bright piano", 0, 72), ("Piano_LH", 0, 48)], [("Bright piano", 0, 1)]),
         ([("Melody", 0, 72), ("Flute", 73, 80), ("Left hand", 0, 48)], [("Piano", 0, 2), ("Flute", 1)]),
-        ([("Geige", 0, 72), ("Left hand", 0, 48)], [("Geige", 0), ("Left hand", 1)]),
+        ([("My song", 0, 57), ("Left hand", 0, 48)], [("Piano", 0, 1)]),
+        (
+            [("Voice", 0, 76), ("Keys", 0, 72), ("Cello", 42, 50), ("LH", 0, 48)],
+            [("Voice", 0), ("Keys", 1, 3), ("Cello", 2)],
+        ),
+        ([("Soprano", 0, 72), ("Lower voices", 0, 48)], [("Soprano", 0), ("Lower voices", 1)]),
         ([("Melody", 73, 72), ("Left hand", 0, 48)], [("Melody", 0), ("Left hand", 1)]),
         (
             [("Melody", 0, 72), ("Right hand", 0, 60), ("Left hand", 0, 48)],

@@ -16,7 +16,7 @@ from data_pipeline.render.notation.writer import PlayedScore, write_musicxml
 from data_pipeline.requests.new_tracks import with_new_parts
 
 Q = 2400
-TUNE = 'X:1\nM:2/4\nL:1/4\nV:1 name="{}"\nK:G\nD|:"G"(GB)|(3A/B/A/ HG:|\n{}'
+TUNE = 'X:1\nM:2/4\nL:1/4\nV:1 name="{}"\nK:G\n{}D|:"G"(GB)|(3A/B/A/ HG:|\n{}'
 
 
 def with_lines(piece, *lines):
@@ -41,17 +41,19 @@ def written(piece, tmp_path):
 
 @pytest.mark.parametrize("is_own_score", [True, False])
 @pytest.mark.parametrize(
-    ("name", "words", "parts"),
+    ("name", "sound", "words", "parts"),
     [
-        ("", "", [("Piano", 2), ("Cello", 1)]),
-        ("Melody", "", [("Piano", 2), ("Cello", 1)]),
-        ("Klavier", "", [("Klavier", 2), ("Cello", 1)]),
-        ("Melody", "w:la la la", [("Melody", 1), ("Cello", 1), ("Left hand", 1)]),
-        ("Whistle", "", [("Whistle", 1), ("Cello", 1), ("Left hand", 1)]),
+        ("", "", "", [("Piano", 2), ("Cello", 1)]),
+        ("My song", "", "", [("Piano", 2), ("Cello", 1)]),
+        ("Klavier", "", "", [("Klavier", 2), ("Cello", 1)]),
+        ("Voice", "", "w:la la la", [("Piano", 2), ("Cello", 1)]),
+        ("Whistle", "%%MIDI program 78\n", "", [("Whistle", 1), ("Cello", 1), ("Left hand", 1)]),
     ],
 )
-def test_only_a_pianists_tune_shares_a_brace_with_a_left_hand(name, words, parts, is_own_score, tmp_path):
-    piece = with_lines(read_piece(TUNE.format(name, words).encode()), ("Cello", 42, 36), ("Left hand", 0, 43))
+def test_only_a_tune_with_a_keyboards_sound_shares_a_brace_with_a_left_hand(
+    name, sound, words, parts, is_own_score, tmp_path
+):
+    piece = with_lines(read_piece(TUNE.format(name, sound, words).encode()), ("Cello", 42, 36), ("Left hand", 0, 43))
     tree, found = written(piece if is_own_score else read_piece(midi_bytes(piece)), tmp_path)
     assert found == parts
     if parts[0][1] == 2:
@@ -61,7 +63,7 @@ def test_only_a_pianists_tune_shares_a_brace_with_a_left_hand(name, words, parts
 
 
 def test_the_tune_keeps_its_markings_and_the_left_hand_pauses_with_it(tmp_path):
-    piece = with_lines(read_piece(TUNE.format("", "").encode()), ("Left hand", 0, 43))
+    piece = with_lines(read_piece(TUNE.format("", "", "").encode()), ("Left hand", 0, 43))
     tree, _ = written(piece, tmp_path)
     assert [len(tree.findall(f".//{tag}")) for tag in ("slur", "harmony", "repeat")] == [2, 1, 2]
     assert [each.findtext("staff") for each in tree.iter("note") if each.find(".//fermata") is not None] == ["1", "2"]

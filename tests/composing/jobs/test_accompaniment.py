@@ -14,7 +14,7 @@ from benchmarks.accompaniment import figure_held, onsets_and_bass, rubbing_beats
 from data_pipeline import Piece, WalderError, Wishes, read_piece
 from data_pipeline.formats.cleaning import overlapping
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Arrangement, Part, take
+from data_pipeline.music.pieces import Arrangement, take
 from data_pipeline.render.notation.writer import write_musicxml
 from data_pipeline.requests.figures import LEFT
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
@@ -41,8 +41,7 @@ def tune(metre=(4, 4), chords=CHORDS, tempo=100):
     length = 4 * Q * metre[0] // metre[1]
     start = np.arange(len(chords)) * length
     symbols = tuple(map(ChordSymbol, start.tolist(), chords))
-    flute = Part(1, 0, "Flute", 73)
-    arrangement = Arrangement((flute,), ((0, 60_000_000 // tempo),), ((0, *metre),), chord_symbols=symbols)
+    arrangement = Arrangement((), ((0, 60_000_000 // tempo),), ((0, *metre),), chord_symbols=symbols)
     piece = Piece.from_notes([72 + CLASSES[chord][1] for chord in chords], start, start + length)
     return dataclasses.replace(piece, arrangement=arrangement)
 

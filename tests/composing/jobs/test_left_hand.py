@@ -78,6 +78,38 @@ def test_a_broken_chord_goes_down_an_octave_sooner_than_lose_a_note():
     assert sequence.voicings[0].options.tolist() == [[41, 45, 48]]
 
 
+def classes_by_bar(hand, bars):
+    return [set(hand.pitch[hand.start // (4 * Q) == bar] % 12) for bar in range(bars)]
+
+
+@pytest.mark.parametrize("parts", ["left_hand", "left_hand,double_bass"])
+@pytest.mark.parametrize("pattern", ["oompah", "arpeggio", "ballad"])
+def test_the_hand_plays_colours_and_altered_fifths_where_it_has_room(parts, pattern):
+    source = read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"Dm7b5"d4|"G13"g4|"C7#9"c\'4|"F7#5"f4|"Adim7"a4|"C"c4|]')
+    piece, _ = accompanied(source, parts, pattern)
+    needed = [{5, 8, 0}, {11, 5, 4}, {4, 10, 3}, {9, 1, 3}, {0, 3, 6}]
+    played = classes_by_bar(take(piece, piece.track == 1), len(needed))
+    assert [tones - own for tones, own in zip(needed, played, strict=True)] == [set()] * len(needed)
+
+
+@pytest.mark.parametrize("parts", ["left_hand", "left_hand,double_bass"])
+@pytest.mark.parametrize("pattern", ["block", "oompah", "arpeggio", "alberti"])
+def test_the_hand_leaves_the_keys_under_middle_c_to_a_tune_that_dips_there(parts, pattern):
+    source = read_piece(b'X:1\nM:4/4\nL:1/8\nK:C\n"G7"F4 D2 B,2|"F"F3 A, C4|"Dm"A,8|"C"C8|]')
+    piece, _ = accompanied(source, parts, pattern)
+    hand = take(piece, piece.track == 1)
+    for pitch, start, end in zip(source.pitch, source.start, source.end, strict=True):
+        assert (hand.pitch[(hand.start < end) & (hand.end > start)] < pitch).all()
+
+
+@pytest.mark.parametrize("pattern", ["ballad", "arpeggio", "alberti"])
+def test_a_chord_of_one_beat_has_its_bass_and_then_its_third_and_seventh(pattern):
+    source = read_piece(b'X:1\nM:4/4\nL:1/4\nQ:1/4=80\nK:C\n"C"c3 "G7"d|"C"c4|]')
+    _, hand = accompanied(source, "left_hand", pattern)
+    assert (hand.pitch[hand.start == 3 * Q] % 12).tolist() == [7]
+    assert set(hand.pitch[hand.start == 3.5 * Q] % 12) == {11, 5}
+
+
 ONE_PIANO, ACCOMPANIED = [(0, 1)], [(0,), (1, 2)]
 
 
@@ -85,16 +117,12 @@ ONE_PIANO, ACCOMPANIED = [(0, 1)], [(0,), (1, 2)]
     ("source", "parts", "pattern", "tracks"),
     [
         (tune(), "left_hand", None, ONE_PIANO),
-        (tune(), "piano", "alberti", ONE_PIANO),
-        (tune("Piano"), "piano", None, ONE_PIANO),
-        (tune("Harpsichord", more="%%MIDI program 6\n"), "piano", None, ONE_PIANO),
-        (tune(), "piano", "block", ACCOMPANIED),
-        (tune("Flute"), "piano", "alberti", ACCOMPANIED),
-        (tune("Piano", more="w:la la la\n"), "piano", "alberti", ACCOMPANIED),
-        (tune("Piano", chords=("Dm9", "G13", "C")), "piano", "alberti", ACCOMPANIED),
-        (tune("Piano"), "piano,bass_guitar", None, [*ACCOMPANIED, (3,)]),
+        (tune("My song", more="w:la la la\n"), "left_hand", None, ONE_PIANO),
+        (tune("Harpsichord", more="%%MIDI program 6\n"), "left_hand", None, ONE_PIANO),
+        (tune(), "piano", "alberti", ACCOMPANIED),
+        (tune("Piano"), "piano", None, ACCOMPANIED),
     ],
 )
-def test_a_piano_under_a_pianists_tune_is_its_left_hand(source, parts, pattern, tracks):
+def test_a_left_hand_joins_the_tune_and_a_piano_brings_two_hands(source, parts, pattern, tracks):
     piece, _ = accompanied(source, parts, pattern)
     assert [player.tracks for player in players(piece)] == tracks

@@ -17,7 +17,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.chord_voicings import LEFT_HAND_RANGE, LOWEST_OF_A_CHORD
 from walder_jax.composing.accompaniment.guitar import guitar_voicings
 from walder_jax.composing.accompaniment.keyboard import keyboard_voicings
-from walder_jax.composing.accompaniment.left_hand import in_one_hand, under_the_tune, within_one_hand
+from walder_jax.composing.accompaniment.left_hand import left_hand_voicings
 from walder_jax.composing.accompaniment.stretches import Stretch, strokes_in
 from walder_jax.composing.accompaniment.voice_leading import EASY_LEAP_OF_THE_BASS
 from walder_jax.composing.accompaniment.voicings import Compass, Voicings, beside_a_bass
@@ -97,32 +97,36 @@ def voicing_sequences(
     # A bass keeps under the chords that leave the low register to it.
     pitches = nearest_pitches(pitches, lowest, LOWEST_OF_A_CHORD - 1 if instrument.name in BASSES else highest)
     by_lowest_hand = collections.defaultdict(list)
-    for stretch, figure, strokes in turns:
+    for turn in turns:
+        stretch = turn.stretch
         compass = Compass(pitches, _bass_range(instrument), passage_at(draft.keys, stretch.start).key.scale)
-        if instrument.name == LEFT_HAND.name:
-            stretch = stretch._replace(chord=within_one_hand(stretch.chord))
-            strokes, compass = in_one_hand(strokes, figure), under_the_tune(compass, stretch)
-        if not strokes:
-            continue
         if not len(compass.having(stretch.chord.tones)):
             remedy = "Widen `pitch_range` or `scale`, or change `chords`."
             raise draft.refusal(stretch.start, f"no note of the chord is left for {instrument.name}. {remedy}")
-        if instrument.plays_chords and stretch.has_bass:
-            strokes = beside_a_bass(strokes)
-        if instrument.name == "Guitar":
-            found = [guitar_voicings(instrument, stretch, strokes, compass)]
-        else:
-            found = keyboard_voicings(instrument, stretch, figure, strokes, compass)
-        for voicings in found:
+        for voicings in _voicings(instrument, turn, compass):
             by_lowest_hand[voicings.hands[0]].append(voicings)
     return [VoicingSequence(accompanist, voicings) for voicings in by_lowest_hand.values()]
 
 
+def _voicings(instrument: Instrument, turn: Turn, compass: Compass) -> list[Voicings]:
+    stretch, figure, strokes = turn
+    if instrument.name == LEFT_HAND.name:
+        return left_hand_voicings(stretch, figure, strokes, compass)
+    if instrument.plays_chords and stretch.has_bass:
+        strokes = beside_a_bass(strokes)
+    if instrument.name == "Guitar":
+        return [guitar_voicings(instrument, stretch, strokes, compass)]
+    return keyboard_voicings(instrument, stretch, figure, strokes, compass)
+
+
 def _bass_range(instrument: Instrument) -> tuple[int, int]:
     """Returns the range that an instrument's bass notes should keep to."""
+    lowest, middle, highest = instrument.usual
+    if instrument.name == LEFT_HAND.name:
+        # It has the chord too.
+        return lowest, highest
     if instrument.plays_chords:
         return LEFT_HAND_RANGE
-    lowest, middle, _ = instrument.usual
     return lowest, middle + EASY_LEAP_OF_THE_BASS
 
 

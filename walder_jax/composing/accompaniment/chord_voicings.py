@@ -213,7 +213,7 @@ def _cost_of_doubling(options_OV: Ints, chord: Chord) -> Costs:
 
 def _cost_as_a_chord(options_OV: Ints, chord: Chord, has_bass: bool) -> Costs:
     """Returns the cost of what each option lacks, of its lowest note, and of harsh or muddy intervals in it."""
-    costs_O = _cost_of_omissions(classes_in(options_OV), chord) + _cost_of_harshness(options_OV, chord)
+    costs_O = _cost_of_omissions(classes_in(options_OV), chord) + cost_of_harshness(options_OV, chord)
     costs_O[is_muddy(options_OV)] += COST_OF_MUD
     lowest_O = options_OV[:, 0]
     is_the_bass_O = lowest_O % 12 == chord.bass_class
@@ -242,7 +242,7 @@ def _cost_of_omissions(classes_O: Ints, chord: Chord) -> Costs:
     return costs_O
 
 
-def _cost_of_harshness(options_OV: Ints, chord: Chord) -> Costs:
+def cost_of_harshness(options_OV: Ints, chord: Chord) -> Costs:
     """Returns the cost of semitones, which only the inside of a chord hides, of minor ninths and of low colours."""
     is_a_semitone_OV = np.diff(options_OV) == SEMITONE
     costs_O = _COST_OF_A_SEMITONE * is_a_semitone_OV.sum(1)

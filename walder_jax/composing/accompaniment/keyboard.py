@@ -8,14 +8,15 @@ import numpy as np
 from data_pipeline.music.chord_degrees import Degree, numbered
 from data_pipeline.music.chord_symbols import Chord
 from data_pipeline.music.instruments import Instrument
-from data_pipeline.music.intervals import MAJOR_THIRD, MINOR_THIRD, SEMITONE, TENTH, TONE, TRITONE
+from data_pipeline.music.intervals import MAJOR_THIRD, OCTAVE, SEMITONE, TENTH, TONE, TRITONE
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.progressions import classes_of, has_class
-from data_pipeline.requests.figures import LEFT, RIGHT, Figure, onsets_of, strokes_of, walks
+from data_pipeline.requests.figures import LEFT, RIGHT, Figure, has_a_third, onsets_of, strokes_of, walks
 from walder_jax.composing.accompaniment.chord_voicings import (
     COST_IF_UNPLAYABLE,
     COST_OF_MUD,
     Costs,
+    cost_of_harshness,
     cost_outside,
     needed_classes,
     voice_chord,
@@ -32,12 +33,14 @@ from walder_jax.composing.accompaniment.voicings import (
     spread_over,
 )
 
-# A third on a lower pitch is muddy, even when it is broken.
-_LOWEST_CLEAR_THIRD = 46
+# On a lower pitch these are muddy, even when they are broken.
+_LOWEST_CLEAR_SECOND, _LOWEST_CLEAR_THIRD = 53, 46
 _NOTES_OF_A_TRIAD = 3
 _COST_OF_A_CLASH_IN_A_LINE = 3.0
-_COST_OF_A_LOST_NOTE = 20.0
-_COST_PER_SEMITONE_OFF_CENTRE = 0.2
+_COST_OF_A_LOW_SECOND, _COST_OF_A_FOLDED_FIGURE, _COST_OF_A_LOST_NOTE = 3.0, 6.0, 20.0
+# A left hand under a tune often has nowhere else to go.
+_COST_OF_MUD_IN_ONE_HAND = 6.0
+_COST_PER_SEMITONE_OFF_CENTRE, _COST_PER_SEMITONE_OFF_THE_FIGURE = 0.2, 0.3
 
 
 def keyboard_voicings(
@@ -58,7 +61,9 @@ def keyboard_voicings(
         return [_without_the_bass(instrument, stretch, left, right, compass)]
     if right:
         return [_in_both_hands(instrument, stretch, left, right, compass)]
-    return [_in_the_left_hand(instrument, stretch, left, compass)]
+    if instrument.plays_chords and has_a_third(left):
+        return [_chords_in_the_left_hand(stretch, left, compass)]
+    return [_as_a_bass_line(stretch, left, compass)]
 
 
 def _in_both_hands(piano: Instrument, stretch: Stretch, left: Figure, right: Figure, compass: Compass) -> Voicings:
@@ -98,17 +103,31 @@ def _over_a_walking_hand(piano: Instrument, stretch: Stretch, right: Figure, com
     return _best_for_the_hands(stretch, options_OC, costs_O, (RIGHT,) * voices, columns, compass)
 
 
-def _in_the_left_hand(instrument: Instrument, stretch: Stretch, left: Figure, compass: Compass) -> Voicings:
+def _as_a_bass_line(stretch: Stretch, left: Figure, compass: Compass) -> Voicings:
     heights = [0, *sorted({stroke.height for stroke in left} - {0})]
     columns = [(stroke, heights.index(stroke.height)) for stroke in left]
-    if instrument.plays_chords:
-        heights = _with_the_needed_tones(heights, stretch.chord)
     options_OC, costs_O = _left_hand(stretch.chord, _basses(stretch.chord, compass), heights, compass)
-    if instrument.plays_chords:
-        # At the top of the compass, two notes of the figure may fall on one key.
-        costs_O += _COST_OF_A_LOST_NOTE * (np.diff(np.sort(options_OC)) == 0).sum(1)
-        return _best_for_the_hands(stretch, options_OC, costs_O, (LEFT,), columns, compass)
     return best_voicings(stretch, options_OC, costs_O, (LEFT,), columns)
+
+
+def _chords_in_the_left_hand(stretch: Stretch, left: Figure, compass: Compass) -> Voicings:
+    """The columns are the bass, any note of the figure under it, and then the chord's notes over it."""
+    chord = stretch.chord
+    lower = sorted({0, *(stroke.height for stroke in left if stroke.height < 0)}, reverse=True)
+    upper = tuple(stroke for stroke in left if stroke.height > 0)
+    heights = sorted({stroke.height for stroke in upper})
+    is_broken = len(onsets_of(upper)) == len(upper)
+    options, costs = [], []
+    for shape, cost in _shapes(heights, chord).items():
+        options_OC, costs_O = _left_hand(chord, _basses(chord, compass), [*lower, *shape], compass)
+        if is_broken:
+            # At the top of the compass, two notes of the figure may fall on one key.
+            costs_O += _COST_OF_A_LOST_NOTE * (np.diff(np.sort(options_OC)) == 0).sum(1)
+        options.append(options_OC)
+        costs.append(cost + costs_O + _cost_of_crowding(options_OC, chord))
+    columns = [(stroke, lower.index(stroke.height)) for stroke in left if stroke.height <= 0]
+    columns += spread_over(upper, range(len(lower), options[0].shape[1]))
+    return _best_for_the_hands(stretch, np.vstack(options), np.concatenate(costs), (LEFT,), columns, compass)
 
 
 def _chords(
@@ -139,12 +158,14 @@ def _best_for_the_hands(
         else:
             placed.append((stroke, column))
 
+    # A hand that has all of the chord has no finger to spare for a stretch.
+    reach, cost_of_mud = (TENTH, COST_OF_MUD) if RIGHT in hands else (OCTAVE, _COST_OF_MUD_IN_ONE_HAND)
     struck_together: dict[tuple[int, int], list[int]] = {}
     for stroke, column in placed:
         struck_together.setdefault((stroke.hand, stroke.start), []).append(column)
     for together in set(map(tuple, struck_together.values())):
-        costs_O = costs_O + COST_IF_UNPLAYABLE * (np.ptp(options_OC[:, together], axis=1) > TENTH)
-    return best_chords(stretch, options_OC, costs_O, hands, placed)
+        costs_O = costs_O + COST_IF_UNPLAYABLE * (np.ptp(options_OC[:, together], axis=1) > reach)
+    return best_chords(stretch, options_OC, costs_O, hands, placed, cost_of_mud)
 
 
 def _basses(chord: Chord, compass: Compass) -> Ints:
@@ -171,27 +192,36 @@ def _left_hand(chord: Chord, bass_O: Ints, heights: Sequence[int], compass: Comp
     return options_OC, cost_outside(options_OC, *compass.bass_range) + muddiness_O + distortion_O + off_centre_O
 
 
-def _with_the_needed_tones(heights: Sequence[int], chord: Chord) -> list[int]:
-    """Returns a left hand's heights with as many as it takes moved to the needed tones, the lowest tone first.
+def _cost_of_crowding(options_OC: Ints, chord: Chord) -> Costs:
+    """Returns the cost of harsh intervals and of low seconds."""
+    rising_OC = np.sort(options_OC)
+    is_a_low_second_OC = np.isin(np.diff(rising_OC), (SEMITONE, TONE)) & (rising_OC[:, :-1] < _LOWEST_CLEAR_SECOND)
+    return np.asarray(_COST_OF_A_LOW_SECOND * is_a_low_second_OC.sum(1) + cost_of_harshness(rising_OC, chord))
 
-    A figure with no third is a bass line and no broken chord, so it stays as it is.
+
+def _shapes(heights: Sequence[int], chord: Chord) -> dict[tuple[int, ...], float]:
+    """Returns ways to have the needed tones among a figure's rising heights over the bass, and what each costs.
+
+    If they take up all of its notes, each may lie in either of two octaves. Else each replaces the nearest height,
+    and a wide figure may fold into one octave.
     """
-    moved = list(heights)
-    if not any(height % 12 in (MINOR_THIRD, MAJOR_THIRD) for height in heights):
-        return moved
-    spare = [index for index, height in enumerate(heights) if height > 0]
-    for step in range(1, 12):
-        if spare and has_class(needed_classes(chord), chord.bass_class + step):
-            moves = {index: (step - heights[index] + TRITONE) % 12 - TRITONE for index in spare}
-            nearest = min(spare, key=lambda index: abs(moves[index]))
-            moved[nearest] += moves[nearest]
-            spare.remove(nearest)
-    return moved
+    steps = [step for step in range(1, OCTAVE) if has_class(needed_classes(chord), chord.bass_class + step)]
+    if len(steps) >= len(heights):
+        shapes = (tuple(sorted(shape)) for shape in itertools.product(*((step, step + OCTAVE) for step in steps)))
+        return {shape: _COST_PER_SEMITONE_OFF_THE_FIGURE * abs(shape[-1] - heights[-1]) for shape in shapes}
+    spare, moved = list(heights), []
+    for step in steps:
+        moves = {height: (step - height + TRITONE) % OCTAVE - TRITONE for height in spare}
+        nearest = min(spare, key=lambda height: abs(moves[height]))
+        spare.remove(nearest)
+        moved.append(nearest + moves[nearest])
+    folded = (height - OCTAVE if height > OCTAVE else height for height in spare + moved)
+    return {tuple(sorted(folded)): _COST_OF_A_FOLDED_FIGURE} | {tuple(sorted(spare + moved)): 0}
 
 
 def _walking_voicings(stretch: Stretch, figure: Figure, line: Figure, compass: Compass) -> Iterator[Voicings]:
     """Yields a voicing for each note of a line. Roots stay roots, and passing notes go on by step."""
-    has_third = any(stroke.height % 12 in (MINOR_THIRD, MAJOR_THIRD) for stroke in strokes_of(figure, LEFT))
+    has_third = has_a_third(strokes_of(figure, LEFT))
     chord = stretch.chord
     if chord.bass and not has_third:
         # A slash bass has no fifth to alternate with.

@@ -14,23 +14,24 @@ Note = tuple[Stroke, int]
 
 
 def giving_way(notes: Sequence[Note], stretch: Stretch) -> list[Note]:
-    """Returns the notes of a stretch, each released when the tune would rub against it, or not struck at all.
+    """Returns the notes of a stretch, without those that the tune would rub against.
 
-    A broken chord takes another of its notes, so that it keeps its rhythm. The bass is always played. So is a needed
-    tone that would never be heard: once the tune has moved on, or else against it.
+    A needed tone is played until the tune comes. If it would never be heard, it waits until the tune has moved on, or
+    else sounds against it. A broken chord takes another of its notes, to keep its rhythm. The bass is always played.
     """
     bass = None if stretch.has_bass else min(pitch for _, pitch in notes)
+    needed = needed_classes(stretch.chord)
     played, left_out = [], []
     for stroke, pitch in notes:
         clear = _clear_part(stroke, pitch, stretch)
-        if pitch == bass:
+        if pitch == bass or clear == stroke:
             played.append((stroke, pitch))
-        elif clear and clear.start == stroke.start:
+        elif clear and clear.start == stroke.start and has_class(needed, pitch):
             played.append((clear, pitch))
         else:
             left_out.append((stroke, pitch))
 
-    lost = needed_classes(stretch.chord) & ~classes_of([pitch for _, pitch in played])
+    lost = needed & ~classes_of([pitch for _, pitch in played])
     late = [(_clear_part(stroke, pitch, stretch), pitch) for stroke, pitch in left_out if has_class(lost, pitch)]
     played += [(clear, pitch) for clear, pitch in late if clear]
     lost &= ~classes_of([pitch for _, pitch in played])

@@ -43,6 +43,7 @@ class Stretch(NamedTuple):
       is_held: the figure gives way to one held chord, at a cadence or a fermata, or under an upbeat.
       lag: how long ago the same strain was first heard, or 0.
       tune: the notes of the top line that sound on its beats.
+      lowest_of_the_tune: the lowest pitch of that line, between the beats too.
       has_bass: a bass plays in its bar, so that a piano or a guitar need not.
     """
 
@@ -54,6 +55,7 @@ class Stretch(NamedTuple):
     is_held: bool
     lag: int
     tune: Piece
+    lowest_of_the_tune: int
     has_bass: bool
 
     @property
@@ -107,7 +109,8 @@ def stretches_of(
             is_change = last is None or (last.end, last.chord) != (start, chord)
             is_held = is_upbeat or start >= held_from or any(begins <= start < ends for begins, ends in pauses)
             on_the_beats = take(melody, np.asarray(_sound_at(melody, _beats(bar, start, end)).any(0)))
-            stretches.append(Stretch(start, end, bar, chord, is_change, is_held, lag, on_the_beats, has_bass))
+            lowest = int(_sounding(melody, start, end).pitch.min(initial=NUM_PITCHES))
+            stretches.append(Stretch(start, end, bar, chord, is_change, is_held, lag, on_the_beats, lowest, has_bass))
     return stretches
 
 

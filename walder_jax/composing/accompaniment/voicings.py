@@ -83,7 +83,12 @@ def best_voicings(
 
 
 def best_chords(
-    stretch: Stretch, options_OC: Ints, costs_O: Costs, hands: tuple[int, ...], strokes: Columns
+    stretch: Stretch,
+    options_OC: Ints,
+    costs_O: Costs,
+    hands: tuple[int, ...],
+    strokes: Columns,
+    cost_of_mud: float = COST_OF_MUD,
 ) -> Voicings:
     """Returns the `best_voicings` of a piano or a guitar, judged also by what the strokes make of them."""
     needed = needed_classes(stretch.chord)
@@ -92,8 +97,8 @@ def best_chords(
     costs_O = costs_O + COST_OF_A_MISSING_TONE * np.bitwise_count(needed & ~played_O)
 
     start_S, end_S = np.array([(stroke.start, stroke.end) for stroke, _ in strokes]).T
-    for sounds_S in np.unique([(start_S <= onset) & (onset < end_S) for onset in set(start_S)], axis=0):
-        costs_O[is_muddy(pitch_OS[:, sounds_S])] += COST_OF_MUD
+    together = np.unique([(start_S <= onset) & (onset < end_S) for onset in set(start_S)], axis=0)
+    costs_O[np.any([is_muddy(pitch_OS[:, sounds_S]) for sounds_S in together], axis=0)] += cost_of_mud
 
     # A note gives way to the tune, unless a needed tone would then never be heard.
     tune = stretch.tune

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from data_pipeline.music.chord_finding import find_chord_symbols
-from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.instruments import LEFT_HAND, Instrument, find_instrument
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.part_names import numbered, part_names
+from data_pipeline.music.part_names import numbered, part_names, tune_for_a_pianist
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.music.pitch_names import pitch_name
@@ -22,7 +22,6 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.accompaniment.accompanists import Accompanist
 from walder_jax.composing.accompaniment.draft import with_figures
 from walder_jax.composing.accompaniment.free_rhythm import FreeChordsDraft
-from walder_jax.composing.accompaniment.left_hand import instruments_to_add
 from walder_jax.composing.accompaniment.stretches import Stretch, stretches_of
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
@@ -39,7 +38,7 @@ _INSIDE_THE_RANGE = 2
 def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     """Returns a draft that adds `wishes.add_parts`."""
     piece, quantised = with_wished_chords(piece, wishes)
-    instruments = instruments_to_add(piece, wishes)
+    instruments = _instruments(piece, wishes)
     names = numbered([instrument.name for instrument in instruments], part_names(piece).values())
     first_track = first_free_track(piece)
     new_parts: list[tuple[str, int]] = []
@@ -66,6 +65,14 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
         players = [Accompanist(each, track, track) for track, each in free.items() if takes_a_pattern(each)]
         draft = _with_free_chords(draft, quantised, players)
     return outline_adding(draft, wishes.density)
+
+
+def _instruments(piece: Piece, wishes: Wishes) -> list[Instrument]:
+    """Returns those of `add_parts`. A left hand has the sound of its right, which may be a harpsichord's."""
+    instruments = list(map(find_instrument, wishes.add_parts))
+    if tune := tune_for_a_pianist(piece):
+        return [each._replace(program=tune.program) if each == LEFT_HAND else each for each in instruments]
+    return instruments
 
 
 def _require_range(instrument: Instrument, wished: Mask) -> None:
