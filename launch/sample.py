@@ -74,8 +74,9 @@ def _transposed(sources: Sequence[Music]) -> list[Piece]:
     for source in sources:
         if not isinstance(source, Piece):
             raise WalderError("--transpose does not work with a roll model. Transpose in a command of its own first.")
+        move = describe_move(source, FLAGS.transpose)
         pieces.append(transpose_piece(source, FLAGS.transpose))
-        cli.say(describe_move(source, FLAGS.transpose))
+        cli.say(move)
     return pieces
 
 

@@ -11,9 +11,6 @@ import numpy as np
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.formats import abc
-from data_pipeline.formats.abc.text import Line
-from data_pipeline.formats.cache import cached
 from data_pipeline.formats.musicxml.measures import Measure, measures_of
 from data_pipeline.formats.musicxml.reader import written, written_parts
 from data_pipeline.formats.musicxml.signs import playing_order
@@ -96,17 +93,6 @@ def partwise_copy(root: Element) -> Element:
     partwise = Element("score-partwise", root.attrib)
     partwise.extend(copy.deepcopy(child) for child in root if child.tag != "measure")
     return partwise
-
-
-def abc_lines(source: SourceScore | None) -> list[Line]:
-    """Returns the lines of a source that is an ABC tune. There are none for any other, or if it cannot be read."""
-    if source is None or source.suffix != ".abc":
-        return []
-    try:
-        data = zlib.decompressobj().decompress(source.compressed, limits.FILE_BYTES.most)
-        return abc.tune_lines(data, cached(abc.read, data).music[source.number].name)
-    except (DataError, zlib.error, LookupError):
-        return []
 
 
 def sounding_notes(root: Element, track_of: Callable[[StaffVoice], int | None], cleaned: bool) -> Piece:

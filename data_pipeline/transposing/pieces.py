@@ -6,12 +6,13 @@ from collections.abc import Collection
 from xml.etree import ElementTree
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats.source_score import parse_source
+from data_pipeline.formats.abc_source import keep_abc_lines
+from data_pipeline.formats.source_score import ParsedScore, parse_source
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.pieces import Piece, check_notes
 from data_pipeline.transposing.intervals import Interval, interval_to, opening_key, parse_target
 from data_pipeline.transposing.markings import with_moved_notes
-from data_pipeline.transposing.scores import transposed_tree
+from data_pipeline.transposing.scores import loses_frames, transposed_tree
 
 
 def transpose_piece(piece: Piece, to: int | str) -> Piece:
@@ -36,14 +37,18 @@ def transpose_piece(piece: Piece, to: int | str) -> Piece:
 
 
 def describe_move(piece: Piece, to: int | str) -> str:
-    """Returns a sentence that says how far `transpose_piece` moves a piece, from which key and to which."""
+    """Says how far `transpose_piece` moves a piece, from which key and to which."""
     keyed = with_key_signatures(piece)
-    key, (semitones, fifths, _) = opening_key(keyed), interval_to(keyed, parse_target(to))
+    key, interval = opening_key(keyed), interval_to(keyed, parse_target(to))
+    semitones, fifths, _ = interval
     new_key = key._replace(tonic=key.tonic + fifths)
     if not semitones and not fifths:
         return f"{piece.name} stays in {key.name}."
     distance = f"{'down' if semitones < 0 else 'up'} {abs(semitones)} semitone{'' if abs(semitones) == 1 else 's'}"
-    return f"{piece.name} goes {distance}, from {key.name} to {new_key.name}."
+    move = f"{piece.name} goes {distance}, from {key.name} to {new_key.name}."
+    if (score := _own_score(piece)) and loses_frames(score, interval):
+        return f"{move} Its chord frames are left out, since they show the old chords."
+    return move
 
 
 def move_by_octaves(piece: Piece, tracks: Collection[int], octaves: int) -> Piece:
@@ -52,16 +57,22 @@ def move_by_octaves(piece: Piece, tracks: Collection[int], octaves: int) -> Piec
     return _with_moved_score(with_moved_notes(piece, interval, tracks), piece, interval, tracks)
 
 
-def _with_moved_score(moved: Piece, piece: Piece, interval: Interval, tracks: Collection[int] | None) -> Piece:
-    """Returns the `moved` piece with a source score that has moved as it has. For `tracks`, None means all staves."""
-    if piece.source_score is None or not (interval.semitones or interval.fifths):
-        return moved
+def _own_score(piece: Piece) -> ParsedScore | None:
     try:
-        old = parse_source(piece.source_score)
+        return piece.source_score and parse_source(piece.source_score)
     except DataError:
         # Writing it says so, and gives a plain score.
+        return None
+
+
+def _with_moved_score(moved: Piece, piece: Piece, interval: Interval, tracks: Collection[int] | None) -> Piece:
+    """Returns the `moved` piece with a source score that has moved as it has. For `tracks`, None means all staves."""
+    if not (interval.semitones or interval.fifths) or not (old := _own_score(piece)):
         return moved
-    data = ElementTree.tostring(transposed_tree(old, interval, tracks), "UTF-8")
+    assert piece.source_score
+    root = transposed_tree(old, interval, tracks)
+    keep_abc_lines(root, piece.source_score)
+    data = ElementTree.tostring(root, "UTF-8")
     source = dataclasses.replace(piece.source_score, compressed=zlib.compress(data, 1), suffix=".musicxml", number=0)
     was, now = old.piece.arrangement, parse_source(source).piece.arrangement
     # A transposing part may be written in flats where the piece would say sharps. That is no change to the score.

@@ -1,6 +1,5 @@
 """A score's MusicXML tree, moved by an interval. All that names no pitch stays as it is."""
 
-import re
 import statistics
 from collections.abc import Callable, Collection, Sequence
 from xml.etree.ElementTree import Element
@@ -13,25 +12,34 @@ from data_pipeline.formats.musicxml.pitches import read_name, read_pitch
 from data_pipeline.formats.score.values import one_line, to_tick, whole_number
 from data_pipeline.formats.source_score import ParsedScore, partwise_copy
 from data_pipeline.music.keys import find_key_signature
-from data_pipeline.music.line_of_fifths import LETTERS, note_name, respelt_within
+from data_pipeline.music.line_of_fifths import LETTERS, note_name
 from data_pipeline.render.notation.clefs import TREBLE_8VB, strain
 from data_pipeline.render.notation.patching.measures import say_the_same
 from data_pipeline.render.notation.patching.notes import free_stems
+from data_pipeline.transposing.capo import new_capo, put_capo
+from data_pipeline.transposing.chords import move_chords, rename
 from data_pipeline.transposing.frets import move_frets
 from data_pipeline.transposing.intervals import Interval
 from data_pipeline.transposing.notes import move_figures, move_note
 
 # The clefs among which a line that moves by an octave may change.
 _CLEFS_OF_A_LINE = (TREBLE, TREBLE_8VB, BASS)
-_IN_BRACKETS = re.compile(r"([(\[])(.+)([)\]])")
 
 
 def transposed_tree(score: ParsedScore, interval: Interval, tracks: Collection[int] | None = None) -> Element:
     """Returns the <score-partwise> with all its staves moved, or only these tracks, which must move by octaves."""
     root = partwise_copy(score.root)
+    if (fret := new_capo(score, interval)) is not None:
+        put_capo(root, fret)
     for number, part in enumerate(root.findall("part[measure]")):
         _move_part(part, score, interval, _chooser(score, number, tracks), _drums(score, number))
     return root
+
+
+def loses_frames(score: ParsedScore, interval: Interval) -> bool:
+    """Returns whether the score has chord frames that `transposed_tree` leaves out."""
+    has_frames = score.root.find(".//harmony/frame") is not None
+    return has_frames and bool(interval.fifths) and new_capo(score, interval) is None
 
 
 def _chooser(score: ParsedScore, part: int, tracks: Collection[int] | None) -> Callable[[Timed], bool]:
@@ -75,9 +83,11 @@ def _move_part(
         put(first_attributes(measures[0]), key_element(_unstated_sharps(measures[0], score)))
         measures = list(measures_of(part))
 
+    if interval.fifths and new_capo(score, interval) is None:
+        move_chords(measures, interval, score.capo)
     move_frets(measures, moving, interval.semitones)
     for measure, items in zip(measures, moving, strict=True):
-        _move_bar(measure, items, interval, score.capo, has_new_key=not keeps_its_keys)
+        _move_bar(measure, items, interval, has_new_key=not keeps_its_keys)
     if not keeps_its_keys:
         _move_keys(measures, interval)
     if abs(interval.semitones) >= 12:
@@ -109,16 +119,11 @@ def _goes_without_signature(measures: Sequence[Measure], score: ParsedScore) -> 
     return bool(of_the_piece) and of_the_piece != {measure.transposition(1, 0).fifths % 12 for measure in measures}
 
 
-def _move_bar(measure: Measure, notes: Sequence[Timed], interval: Interval, capo: int, has_new_key: bool) -> None:
-    """Moves these notes of a bar and its chord symbols, under the key signatures that it has before they move."""
+def _move_bar(measure: Measure, notes: Sequence[Timed], interval: Interval, has_new_key: bool) -> None:
+    """Moves these notes of a bar, under the key signatures that it has before they move."""
     items = measure.timed()
-    chord_ticks = {item.tick for item in items if item.element.tag == "harmony"}
     for place, item in enumerate(items):
-        if item.element.tag == "harmony":
-            _move_harmony(item.element, interval, measure.sharps(item.staff, item.tick) - capo)
-        elif item.element.tag == "direction" and item.tick in chord_ticks:
-            _move_second_choice(item.element, interval, measure.sharps(item.staff, item.tick) - capo)
-        elif item.element.tag == "figured-bass" and interval.fifths:
+        if item.element.tag == "figured-bass" and interval.fifths:
             bass = next((other for other in items[place:] if other.is_note), None)
             if bass and bass.has("pitch"):
                 sharps = measure.sharps(bass.staff, bass.tick)
@@ -128,54 +133,8 @@ def _move_bar(measure: Measure, notes: Sequence[Timed], interval: Interval, capo
         fifths = interval.fifths_under(sharps)
         move_note(item.element, interval.semitones, fifths, sharps + fifths if has_new_key else sharps)
     for tuning in measure.element.findall("direction/direction-type/harp-pedals/pedal-tuning"):
-        _rename(tuning, "pedal", interval.fifths_under(measure.sharps(1, 0)))
+        rename(tuning, "pedal", interval.fifths_under(measure.sharps(1, 0)))
     free_stems(items, {(item.staff, item.voice) for item in notes})
-
-
-def _move_harmony(harmony: Element, interval: Interval, sharps: int) -> None:
-    if not interval.fifths:
-        return
-    # A chord frame shows the fingers of the old chord.
-    remove(harmony, "frame")
-    for signature in harmony.iter("numeral-fifths"):
-        old = whole_number(signature.text)
-        signature.text = str(old + interval.fifths_under(old))
-    if (kind := harmony.find("kind")) is not None and one_line(kind.text) == "none":
-        # A symbol that a notation program did not understand is all in the text.
-        if text := kind.get("text"):
-            kind.set("text", interval.chord_text(text, sharps))
-        return
-    roots, basses = harmony.findall("root"), harmony.findall("bass")
-    if not roots or (root := _place(roots[0], "root")) is None:
-        return
-    bass = _place(basses[0], "bass") if basses else None
-    root_fifths, bass_fifths = interval.chord_fifths(root, root if bass is None else bass, sharps)
-    for element in roots:
-        _rename(element, "root", root_fifths)
-    for element in basses:
-        _rename(element, "bass", bass_fifths)
-
-
-def _move_second_choice(direction: Element, interval: Interval, sharps: int) -> None:
-    """Moves a chord that stands in brackets beside another, such as (Em), and is only words to a program."""
-    for words in direction.findall("direction-type/words"):
-        if found := _IN_BRACKETS.fullmatch(one_line(words.text)):
-            opening, text, closing = found.groups()
-            words.text = opening + interval.chord_text(text, sharps) + closing
-
-
-def _place(name: Element, role: str) -> int | None:
-    """Returns the place of a <root>, a <bass> or the like. Some German exporters write H for B."""
-    return read_name(name.findtext(f"{role}-step", "").replace("H", "B"), name.findtext(f"{role}-alter"))
-
-
-def _rename(name: Element, role: str, fifths: int) -> None:
-    if (place := _place(name, role)) is None or not fifths:
-        return
-    letter, alteration, _ = note_name(respelt_within(place + fifths), pitch=0)
-    remove(name, f"{role}-step", f"{role}-alter")
-    name.append(leaf(f"{role}-step", letter))
-    name.append(leaf(f"{role}-alter", alteration))
 
 
 def _move_keys(measures: Sequence[Measure], interval: Interval) -> None:

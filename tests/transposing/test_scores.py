@@ -13,7 +13,8 @@ from data_pipeline import ReadOptions, move_by_octaves, read_piece, transpose_pi
 from data_pipeline.formats import read_data
 from data_pipeline.formats.own_format import own_bytes
 from data_pipeline.music.editing import repitched
-from data_pipeline.render.notation.writer import write_musicxml
+from data_pipeline.render.notation.writer import write_abc, write_musicxml
+from data_pipeline.transposing.pieces import describe_move
 
 SIGNS = {"": 0, "#": 1, "##": 2, "b": -1, "bb": -2}
 TREBLE, TAB = tags(sign="G", line=2), tags(sign="TAB")
@@ -166,12 +167,28 @@ def test_a_chart_without_a_melody_has_the_mode_of_its_chords_and_keeps_its_heads
     assert (names(write(moved)), texts(write(moved), "fifths")) == ("B4 B4", ["2"])
 
 
-def test_shapes_over_a_capo_move_as_the_tune_does(write):
+@pytest.mark.parametrize(
+    ("semitones", "capo", "shape", "sound"),
+    [(2, "Capo 5", "C", "F"), (-3, "No capo", "C", "C"), (-5, "Capo III", "G", "Bb")],
+)
+def test_a_capo_moves_so_that_the_shapes_stay_unless_it_would_leave_its_frets(write, semitones, capo, shape, sound):
     line = "".join(map(n, ("Eb4", "G4", "Bb4", "Eb4")))
-    moved = transpose_piece(read([opening(-3) + words("Capo 3") + symbol("C") + line]), 2)
+    frame = tags(frame=tags(frame_strings=6, frame_frets=4))
+    piece = read([opening(-3) + words("Capo III") + symbol("C", extra=frame) + line])
+    moved = transpose_piece(piece, semitones)
     tree = write(moved)
-    assert texts(tree, "words") + texts(tree, "root/*") == ["Capo 3", "D", "0"]
-    assert moved.arrangement.chord_symbols == ((0, "F"),)
+    assert texts(tree, "words") + texts(tree, "root-step") == [capo, shape]
+    assert moved.arrangement.chord_symbols == ((0, sound),)
+    assert (tree.find(".//frame") is None) == (shape != "C") == ("frames" in describe_move(piece, semitones))
+
+
+def test_an_abc_tune_keeps_its_fields_and_rolls_however_often_it_moves(write, tmp_path):
+    tune = b"X:1\nT:Reel\nR:reel\nO:Ireland\nM:2/4\nL:1/16\nK:Edor\n~E4 B4|]\nW:Some words\n"
+    moved = transpose_piece(transpose_piece(read_piece(tune), -1), -1)
+    write(moved)
+    write_abc(moved, tmp_path / "a.abc")
+    lines = (tmp_path / "a.abc").read_text().splitlines()
+    assert {"R:reel", "O:Ireland", "L:1/16", "K:Ddor", "~D4 A4 |]", "W:Some words"} <= set(lines)
 
 
 def test_a_score_without_a_signature_gets_that_of_its_notes(write):

@@ -16,9 +16,9 @@ from data_pipeline import limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import write_atomically
 from data_pipeline.formats.abc.writer import tune_text
+from data_pipeline.formats.abc_source import abc_lines
 from data_pipeline.formats.musicxml.builder.elements import remove
 from data_pipeline.formats.musicxml.printed import printed_score
-from data_pipeline.formats.source_score import abc_lines
 from data_pipeline.music.charts import is_chart
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece

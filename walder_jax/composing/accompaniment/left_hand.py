@@ -46,7 +46,9 @@ def _ceilings(stretch: Stretch, compass: Compass) -> dict[int, float]:
     tones = compass.having(stretch.chord.tones)
     if classes_of(tones[tones < ceiling]) != classes_of(tones):
         return {NUM_PITCHES: 0}
-    return {ceiling: _COST_OF_MEETING_THE_TUNE} | {stretch.lowest_of_the_tune: 0}
+    if ceiling == stretch.lowest_of_the_tune:
+        return {ceiling: 0}
+    return {stretch.lowest_of_the_tune: 0, ceiling: _COST_OF_MEETING_THE_TUNE}
 
 
 def _simplifications(stretch: Stretch) -> dict[Chord, float]:
