@@ -22,8 +22,8 @@ from data_pipeline.render.pages.page import PAGE_NAME, escape
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.take_files import SUFFIXES, Take, suffixes_of
 
-# A piece, its source, its kept notes and its log-likelihood, as in `walder_jax.Composition`, if a model drew it.
-Sample = tuple[Piece, Music | None, Mask, float | None]
+# A piece, its source, its kept notes and its log-likelihood, if a model drew it. A `walder_jax.Composition` begins so.
+Sample = tuple[Piece, Music | None, Mask, float | None, *tuple[object, ...]]
 
 _LOCK = Path(OWN_FOLDER, "samples.lock")
 # Each save writes the whole page, so on a long one, takes that come in a burst are saved together.
@@ -164,7 +164,7 @@ class SampleFolder:
 
 
 def _take(stem: str, sample: Sample) -> Take:
-    piece, source, kept, log_likelihood = sample
+    piece, source, kept, log_likelihood, *_ = sample
     return Take(stem, piece, kept, log_likelihood, to_piece(source) if isinstance(source, Roll) else source)
 
 
