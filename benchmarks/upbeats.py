@@ -33,6 +33,8 @@ inputs.define_reading_flags(FLAGS)
 _LEARNT = {"nottingham": 1, "tunebooks": 5, "hymns": 1, "chorales": 1}
 _IN_PARTS = ("hymns", "chorales", "lieder")
 _LONGEST_BAR, _BARS_OF_AN_OPENING = 6 * TICKS_PER_QUARTER, 8
+# Its riffs, bass lines and tunes are syncopated, as those of pop are.
+_BAND, _FEWEST_NOTES = "freedoom", 32
 _DECAY = 0.1
 
 
@@ -67,13 +69,22 @@ def groups_of(name: str, pieces: Sequence[Piece]) -> Iterator[tuple[str, list[Ca
     """Yields a dataset's cases as bare tunes, as their openings, and with all their parts."""
     if name == "nottingham":
         melodies = [sheet.melody for sheet in map(lead_sheet, pieces) if sheet]
+    elif name == _BAND:
+        melodies = [line for piece in pieces for line in _single_lines(piece)]
     else:
         melodies = [take(piece, piece.track == piece.track.min()) for piece in pieces]
     tunes = list(filter(None, map(hidden, melodies)))
-    yield f"`{name}`, the tune", tunes
+    yield f"`{name}`, {'each single line' if name == _BAND else 'the tune'}", tunes
     yield f"… its first {_BARS_OF_AN_OPENING} bars", list(map(opening, tunes))
     if name in _IN_PARTS:
         yield "… all parts", list(filter(None, map(hidden, pieces)))
+
+
+def _single_lines(piece: Piece) -> Iterator[Piece]:
+    for track in np.unique(piece.track):
+        part = take(piece, piece.track == track)
+        if len(np.unique(part.start)) == len(part) >= _FEWEST_NOTES:
+            yield part
 
 
 def fitted_weights(cases: Sequence[Case]) -> dict[str, float]:
@@ -113,7 +124,7 @@ def main() -> None:
         groups = (groups_of(name, _pieces(name, "train")[::step]) for name, step in _LEARNT.items())
         print(fitted_weights([case for each in groups for _, cases in each for case in cases]))
         return
-    held_out = {name: _pieces(name, FLAGS.split) for name in (*_LEARNT, "lieder")}
+    held_out = {name: _pieces(name, FLAGS.split) for name in (*_LEARNT, "lieder", _BAND)}
     rows = [(label, counts(cases)) for name, pieces in held_out.items() for label, cases in groups_of(name, pieces)]
     rows.append(("All", sum(numbers for _, numbers in rows)))
     header = ["Music", "With an upbeat", "Found", "Another found", "Without", "Wrongly given one"]

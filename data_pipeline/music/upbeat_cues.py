@@ -4,6 +4,7 @@ Each sixteenth of the first bar is a candidate, and its probability is a softmax
 the whole piece, such as how long the notes on its downbeats are. `benchmarks/upbeats.py` fits the weights.
 """
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,11 @@ WEIGHTS = {
 SIXTEENTH = TICKS_PER_QUARTER // 4
 # An upbeat is plain if it is this likely, and if the habits alone favour it over none by this many nats.
 _LIKELY, _LEAD_OF_THE_HABITS = 0.8, 1.5
+# The cues were learnt from tunes that are hardly syncopated, and take the anticipations of pop and jazz for downbeats.
+# Barlines that were moved for that reason leave other notes syncopated, or make a long upbeat.
+_MOST_SYNCOPATIONS_A_BAR, _LONGEST_UPBEAT_IN_BARS = 0.2, Fraction(1, 3)
+# A line with this share of its notes in one length has no rhythm to go by.
+_EVEN = 0.97
 # A habit shows in full after this many bars. Fewer are weaker evidence.
 _ENOUGH_BARS = 24
 _BARS_OF_A_PHRASE = 4
@@ -37,10 +43,11 @@ class Cues(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """The highest note at each onset. Its `length` reaches to the next onset."""
+    """The highest note at each onset. Its `length` reaches to the next onset, and it sounds until its `end`."""
 
     start: Ints
     length: Ints
+    end: Ints
     pitch: Ints
 
 
@@ -50,8 +57,12 @@ def plain_upbeat(quantised: Piece, bar: Bar) -> int:
     total, by_habits = scores.sum(1), scores[:, 1]
     best = int(total.argmax())
     probability = 1 / np.exp(total - total[best]).sum()
-    is_plain = probability > _LIKELY and by_habits[best] - by_habits[0] > _LEAD_OF_THE_HABITS
-    return best * SIXTEENTH if is_plain else 0
+    if probability <= _LIKELY or by_habits[best] - by_habits[0] <= _LEAD_OF_THE_HABITS:
+        return 0
+    line, upbeat = _top_line(quantised), best * SIXTEENTH
+    if upbeat > _LONGEST_UPBEAT_IN_BARS * bar.full_length or _is_even(line) or _is_syncopated(line, bar, upbeat):
+        return 0
+    return upbeat
 
 
 def upbeat_cues(quantised: Piece, bar: Bar) -> list[Cues]:
@@ -70,7 +81,25 @@ def _weighed(cues: dict[str, float]) -> float:
 def _top_line(piece: Piece) -> _Line:
     order = np.lexsort((-piece.pitch, piece.start))
     start, highest = np.unique(piece.start[order], return_index=True)
-    return _Line(start, np.diff(start, append=piece.end.max()), piece.pitch[order][highest])
+    top = order[highest]
+    return _Line(start, np.diff(start, append=piece.end.max()), piece.end[top], piece.pitch[top])
+
+
+def _is_even(line: _Line) -> bool:
+    """Returns whether nearly all its notes before the last have one length."""
+    _, counts = np.unique(line.length[:-1], return_counts=True)
+    return bool(counts.max(initial=0) >= _EVEN * counts.sum())
+
+
+def _is_syncopated(line: _Line, bar: Bar, upbeat: int) -> bool:
+    """Returns whether many notes come off the beat with none on the next, or are held over a barline."""
+    since_barline = (line.start - line.start[0] - upbeat) % bar.full_length
+    since_beat = since_barline % bar.beat
+    skips_a_beat = (since_beat > 0) & (since_beat + line.length > bar.beat)
+    held = np.minimum(line.end - line.start, line.length)
+    is_tied_over = (since_barline > 0) & (since_barline + held > bar.full_length)
+    bars = line.length.sum() / bar.full_length
+    return bool((skips_a_beat | is_tied_over).sum() >= _MOST_SYNCOPATIONS_A_BAR * bars)
 
 
 def _size(upbeat: int, bar: Bar) -> dict[str, float]:

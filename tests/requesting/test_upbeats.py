@@ -1,6 +1,7 @@
 """The example tunes say where their barlines are. Saved carelessly as MIDI, they start on a barline."""
 
 import dataclasses
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -10,7 +11,8 @@ from midi_bytes import notes
 
 from data_pipeline import Arrangement, Form, Piece, WalderError, Wishes, find_upbeat, read_piece, with_upbeat
 from data_pipeline.encoding.quantised_view import quantised_view
-from data_pipeline.formats import midi_bytes, read_data
+from data_pipeline.formats import midi_bytes, read_data, read_file
+from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event
 from data_pipeline.music.timing import bar_starts, bars_and_beats, written_bars
@@ -77,6 +79,26 @@ def test_aimless_tunes_seldom_get_one():
         pitch = rng.choice([60, 62, 64, 65, 67, 69], len(length))
         found += find_upbeat(Piece.from_notes(pitch, length.cumsum() - length, length.cumsum())) > 0
     assert found <= 2
+
+
+@pytest.mark.parametrize("lengths", [[Q], [Q // 2], [Q // 2, Q, Q, 2 * Q]])
+def test_even_or_random_rhythms_get_none(lengths):
+    rng = np.random.default_rng(0)
+    for size in rng.integers(24, 130, 60):
+        length, pitch = rng.choice(lengths, size), rng.choice([60, 62, 64, 65, 67, 69, 71, 72], size)
+        assert not find_upbeat(Piece.from_notes(pitch, length.cumsum() - length, length.cumsum()))
+
+
+@pytest.mark.parametrize("choruses", [1, 2, 4])
+def test_syncopated_tunes_that_start_with_a_full_bar_get_none(choruses):
+    found = {}
+    for tune in read_file(Path(__file__).with_name("downbeat_tunes.abc"), EVERY_NOTE).music:
+        later = np.arange(choruses)[:, None] * written_bars(tune.arrangement, tune.end.max())[-1].end
+        bare = Piece.from_notes(np.tile(tune.pitch, choruses), (tune.start + later).ravel(), (tune.end + later).ravel())
+        metre = Arrangement(time_signatures=tune.arrangement.time_signatures)
+        found[tune.name] = find_upbeat(dataclasses.replace(bare, arrangement=metre))
+    assert len(found) == 20
+    assert not any(found.values()), found
 
 
 @pytest.mark.parametrize(
