@@ -23,12 +23,12 @@ from data_pipeline.formats.midi.sign_labels import split_signs
 from data_pipeline.formats.midi.writer import midi_bytes
 from data_pipeline.formats.source_score import parse_source
 from data_pipeline.music.charts import is_chart
-from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Piece, SourceScore
+from data_pipeline.music.pieces import NOTE_FIELDS, TICKS_PER_QUARTER, Arrangement, Piece, SourceScore
 from data_pipeline.music.styles import ALL_STYLES
 
 SUFFIX = ".walder"
 # Version 2 added the source score. Version 3 added notes that overlap, whether that score was cleaned, and the fields
-# for fermatas and repeats.
+# for fermatas, repeats and swings.
 FORMAT_VERSION = 3
 _SCORE_FILE = re.compile(r"[0-9a-f]{16}\.score")
 # The type of a row in each field of an arrangement.
@@ -98,13 +98,15 @@ def score_file_of(path: Path) -> str | None:
 
 
 def _arrangement(record: dict[str, Any]) -> Arrangement:
-    stored: dict[str, Any] = {"fermatas": [], "repeats": []} | record
+    stored: dict[str, Any] = {"fermatas": [], "repeats": [], "swings": []} | record
     rows: Any = {field: _rows(kind, stored[field]) for field, kind in _ROWS.items()}
     if not _has_sign_fields(record):
         rows["events"], rows["fermatas"], rows["repeats"] = split_signs(rows["events"])
     limits.TRACKS.check(max((row.file_track for row in rows["parts"] + rows["events"]), default=0))
     if not all(0 <= start < start + length <= again for start, again, length in rows["repeats"]):
         raise ValueError("A repeat begins before its first time is over.")
+    if not all(0 < second < TICKS_PER_QUARTER for _, second in rows["swings"]):
+        raise ValueError("A swung eighth lies outside its quarter.")
     return Arrangement(**rows)
 
 

@@ -53,8 +53,10 @@ _REWORDINGS = (
     (r"omit", "no"),
     (r"minor|min|mi|M[Ii]|^-(?!5)", "m"),
     (r"7(?:maj|M)(?![\dA])|[Δ^](?!\d)", "maj7"),
-    (r"major|(?:MA|[Mm]a|(?<!ma)j)(?=\d)|[MΔ^]", "maj"),
+    (r"major|(?:MA|[Mm]a|(?<!ma)j)(?=\d)|^(?:MA|[Mm]a)$|[MΔ^]", "maj"),
     (r"^sus4?(7|9|13)", r"\1sus4"),
+    # Only a second or a fourth is suspended, so the b9 of C7susb9 is a colour.
+    (r"sus(?![#b]?[24])", "sus4"),
     # A sign may follow its number, as in A7(5+). But that of C9+ is the fifth's.
     (r"(^5|(?<=[(,/ 7])(?:5|9|11|13))([#b+-])(?![\d#b])", r"(\2\1)"),
 )
@@ -65,8 +67,8 @@ _BEGINNING = re.compile(
     (?P<major>[()/ ]*maj)? (?:(?<!\()\ ?(?P<extension>13|11|[5679]))?""",
     re.VERBOSE,
 )
-_CHANGE = re.compile(r"(add|no|sus)?(maj(?=7)|##?|bb?|[+-])?(1[0-3]|[1-9])|(sus|alt|aug|\+)|[(),/ ]")
-_WORDS_ALONE = {"sus": "sus4", "aug": "#5", "+": "#5", "alt": "(7)#5b9#9"}
+_CHANGE = re.compile(r"(add|no|sus)?(maj(?=7)|##?|bb?|[+-])?(1[0-3]|[1-9])|(alt|aug|\+)|[(),/ ]")
+_WORDS_ALONE = {"aug": "#5", "+": "#5", "alt": "(7)#5b9#9"}
 _SIGNS = {"bb": -2, "b": -1, "": 0, "#": 1, "##": 2}
 # A seventh with no sign is minor.
 _SIGNS_OF_SEVENTHS = {"bb": -2, "b": -1, "": -1, "#": 0, "maj": 0, "##": 1}

@@ -48,7 +48,7 @@ SUFFIXES = {
     "pedal": "pedal",
 }
 # Signs that look alike, by the one that stands for them all.
-_SIGNS = str.maketrans("♯♭△∆º˚⌀∅\u2212\u2013", "#bΔΔ°°øø--")
+_SIGNS = str.maketrans("♯♭△∆º˚⌀∅\u2212\u2013¹²³⁴⁵⁶⁷⁹", "#bΔΔ°°øø--12345679")
 # German says Fis and Des for F# and Db, and H for B. The s of Asus and Esus is no flat, and "G minor" is a key.
 # "Ah" and "Eh" are sung.
 _SYMBOL = re.compile(

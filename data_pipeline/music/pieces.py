@@ -72,6 +72,8 @@ class Arrangement:
       time_signatures: (tick, numerator, denominator). Empty means 4/4.
       events: drum notes, key switches, track names, program changes, controllers and the like.
       key_signatures, chord_symbols, lyrics, markers, spellings, bends, expressions, fermatas, repeats: see `markings`.
+      swings: (tick, the tick of a quarter on which its second eighth falls), as a score states it. The notes have that
+        swing already.
     """
 
     parts: tuple[Part, ...] = ()
@@ -87,6 +89,7 @@ class Arrangement:
     expressions: tuple[Expression, ...] = ()
     fermatas: tuple[Fermata, ...] = ()
     repeats: tuple[Repeat, ...] = ()
+    swings: tuple[tuple[int, int], ...] = ()
 
     @property
     def upbeat(self) -> int:

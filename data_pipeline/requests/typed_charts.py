@@ -2,23 +2,31 @@
 
 import dataclasses
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 from data_pipeline.errors import WalderError
 from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.signs import Signs
 from data_pipeline.formats.score.unbarred import ending_numbers
-from data_pipeline.music.chord_symbols import NO_CHORD, has_german_names, is_no_chord, parse_chord
+from data_pipeline.music.chord_sequences import read_symbols
+from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord
 
 _SAME_BAR = "%"
 _SAME_CHORD = (_SAME_BAR, "/", ".", "-")
-# "Verse 1:" or "[Chorus]". A chord in brackets is told from a label by what follows it.
-_LABEL = re.compile(r"\s*(?:\w[\w -]{0,30}:(?!\S)|\[(?P<bracketed>\w[\w -]{0,30})\](?P<alone>\s*$)?)")
+_SECTIONS = r"intro|verse|(pre-?)?chorus|refrain|bridge|solo|interlude|outro|coda|tag"
+# "Verse 1:", "[Chorus]" or a bare "Intro". Brackets hold chords instead where more of them follow.
+_LABEL = re.compile(
+    rf"\s*(?:\w[\w -]{{0,30}}:(?!\S)|\[(?!NC\])\w[\w -]{{0,30}}\](?!.*\[[A-H])|(?i:{_SECTIONS})\b(?: \d\b(?!x))?)"
+)
+# As in "C - G - Am - F" and "C, G, Am, F".
+_BETWEEN_LISTED_CHORDS = re.compile(r"(?: [-\u2013\u2014]|,) +(?=[A-H])")
 _TOKEN = re.compile(
     r"""(?P<barline>:?\[?\|+\]?(?::\|+)?:?|::)
     | \(?(?:[xX\u00d7]\ ?(?P<times>\d\d?)|(?P<times_first>\d\d?)[xX\u00d7])\)?
+    | (?P<same_bar>\./\.|\N{MUSICAL SYMBOL REPEATED FIGURE-2})
     | \[?(?P<ending>\d(?:[,-]\d){0,8})[.)]?
-    | (?P<word>/(?![A-Ha-h])|(?:\([^()|]{0,40}\)|/(?=\w)|[^\s|:/])+|\S)""",
+    | /(?![A-Ha-h]) | (?<=/)/ | (?:\([^()|]{0,40}\)|/(?=\w)|[^\s|:/])+ | \S""",
     re.VERBOSE,
 )
 
@@ -34,8 +42,8 @@ def parse_chart(chart: str) -> list[list[str]]:
 
     "%" alone repeats the bar before. An empty bar, or a sign such as "/", repeats the chord before.
     """
-    typed = list(_typed_bars(chart)) or [_TypedBar()]
-    german = has_german_names(word for bar in typed for word in bar.words)
+    typed = _typed_bars(chart) or [_TypedBar()]
+    chords = iter(read_symbols([word for bar in typed for word in bar.words if word not in _SAME_CHORD], Counter()))
     bars: list[list[str]] = []
     latest = NO_CHORD
     for number, bar in enumerate(typed, 1):
@@ -44,49 +52,69 @@ def parse_chart(chart: str) -> list[list[str]]:
             continue
         bars.append([])
         for word in bar.words or [_SAME_BAR]:
-            if is_no_chord(word):
-                latest = NO_CHORD
-            elif chord := parse_chord(word, german):
-                latest = chord.text
-            elif word not in _SAME_CHORD:
-                raise WalderError(
-                    f'`chords`, bar {number}: "{word}" is no chord symbol. Write them as in G, F#m or D7/A.'
-                )
+            if word not in _SAME_CHORD:
+                chord = next(chords)
+                # In a file a small letter is a new bass, but here it may as well be a major or a minor chord.
+                if re.fullmatch("[a-h][#b+-]?", word.strip("()")) or not (chord or is_no_chord(word)):
+                    raise WalderError(
+                        f'`chords`, bar {number}: "{word}" is no chord symbol. Write them as in G, F#m or D7/A.'
+                    )
+                latest = chord.text if chord else NO_CHORD
             bars[-1].append(latest)
     return [bars[index] for index in bar_order([bar.signs for bar in typed])]
 
 
-def _typed_bars(chart: str) -> Iterator[_TypedBar]:
-    """Yields the bars as they are written. The end of a line ends a bar, and adds none beside a barline."""
-    bar, before = _TypedBar(), _TypedBar()
-    # A shell leaves \n as it is typed.
-    for line in chart.replace("\\n", "\n").splitlines():
-        follows_barline = False
-        for token in _TOKEN.finditer(_without_label(line)):
+def _typed_bars(chart: str) -> list[_TypedBar]:
+    """Returns the bars as they are written. The end of a line ends a bar, and adds none beside a barline."""
+    bars: list[_TypedBar] = []
+    bar = _TypedBar()
+    # Without a repeat, a number is no ending, and may be meant as a chord.
+    has_endings = ":|" in chart
+    for line in _lines(chart):
+        first_of_line, follows_barline = len(bars), False
+        for token in _TOKEN.finditer(line):
             times = token["times"] or token["times_first"]
             if sign := token["barline"]:
                 # Nothing beside the outside of a repeat sign is no bar.
                 if bar.words or (follows_barline and not sign.endswith(":")):
-                    yield bar
-                    bar, before = _TypedBar(), bar
-                if sign.startswith(":"):
-                    before.signs.times = before.signs.times or 2
+                    bars.append(bar)
+                    bar = _TypedBar()
+                if sign.startswith(":") and bars:
+                    bars[-1].signs.times = bars[-1].signs.times or 2
                 bar.signs.forward |= sign.endswith(":")
                 follows_barline = not sign.startswith(":")
-            elif times:
-                (bar if bar.words else before).signs.times = int(times)
-            elif token["ending"] and not bar.words:
+            elif times and (on_the_line := [*bars[first_of_line:], *[bar] * bool(bar.words)]):
+                # Without a repeat sign, it counts for its line.
+                on_the_line[0].signs.forward |= ":" not in line
+                on_the_line[-1].signs.times = int(times)
+            elif token["ending"] and has_endings and not bar.words:
                 bar.signs.ending = frozenset(ending_numbers(token["ending"]))
             else:
-                bar.words.append(token[0])
+                bar.words.append(_SAME_BAR if token["same_bar"] else token[0])
         if bar.words:
-            yield bar
-            bar, before = _TypedBar(), bar
+            bars.append(bar)
+            bar = _TypedBar()
+    return bars
 
 
-def _without_label(line: str) -> str:
-    label = _LABEL.match(line)
-    if not label:
-        return line
-    is_a_chord = label["bracketed"] and label["alone"] is None and parse_chord(label["bracketed"])
-    return line if is_a_chord or is_no_chord(label[0]) else line[label.end() :]
+def _lines(chart: str) -> Iterator[str]:
+    """Yields the lines without their labels. A label with no chords under it stands for the section that had it."""
+    sections: list[tuple[str, list[str]]] = [("", [])]
+    # A shell leaves \n as it is typed.
+    for line in chart.replace("\\n", "\n").splitlines():
+        if label := _LABEL.match(line):
+            sections.append((re.sub(r"\W", "", label[0]).lower(), []))
+            line = line[label.end() :]
+        if line.strip():
+            sections[-1][1].append(_with_barlines(line))
+    known: dict[str, list[str]] = {}
+    for name, lines in sections:
+        known[name] = lines or known.get(name) or known.get(name.rstrip("0123456789"), [])
+        known.setdefault(name.rstrip("0123456789"), lines)
+        yield from known[name]
+
+
+def _with_barlines(line: str) -> str:
+    """Returns a line that only lists chords with a bar for each. In "C - G -", the dashes are beats."""
+    barred = _BETWEEN_LISTED_CHORDS.sub(" | ", line)
+    return line if "|" in line or "-" in barred.split() else barred

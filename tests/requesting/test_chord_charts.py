@@ -45,6 +45,18 @@ def test_the_ways_to_write_one_chart(chart):
         ("|: C | 1. G | D :|\n| 2. F | E", "C|G|D|C|F|E"),
         ("|: C |[1,2 G :|[3 F", "C|G|C|G|C|F"),
         ("Verse 1: C | G\n[Chorus]\nF | [C]\n[B]\nA: D", "C|G|F|C|D"),
+        ("[A] C | G\n[B] F\n[D] [E]", "C|G|F|D E"),
+        ("Intro | C |\nVerse 1\nF | G\nPre-chorus D", "C|F|G|D"),
+        ("[Verse 1]\nC\n[Chorus]\nF | G\n[Verse 2]\nChorus:\nOutro: D", "C|F|G|C|F|G|D"),
+        ("C | G\nAm | F x2\n| D | (x3)", "C|G|Am|F|Am|F|D|D|D"),
+        ("|: C | G |\n| F :| x3", "C|G|F|C|G|F|C|G|F"),
+        ("C - G - Am - F x2", "C|G|Am|F|C|G|Am|F"),
+        ("C - G -\nC - - G\nC - G | F", "C C G G|C C C G|C C G|F"),
+        ("C, G7(b9, #11), Am", "C|G7b9#11|Am"),
+        ("C G | ./. | Am//G", "C G|C G|Am Am Am G"),
+        ("am | /G | D7/f#", "Am|Am/G|D7/F#"),
+        ("Do | Sol7/Si | Lam | Fa", "C|G7/B|Am|F"),
+        ("G7susb9 | B♭⁷ | CMA | Dsus(9)", "G7sus4b9|Bb7|C|Dsus4add9"),
         ("C G | % | | F %", "C G|C G|G|F F"),
         ("C/// | G/B / D/ | C6/9 - . A7(b9, #11)", "C C C C|G/B G/B D D|C6/9 C6/9 C6/9 A7b9#11"),
         ("CM6 | Fadd#11 | Bh7 | C^ | A7(5+) | Bdim(maj7)", "C6|Fadd#11|Bm7b5|Cmaj7|A7#5|Bdim(maj7)"),
@@ -54,9 +66,10 @@ def test_a_chart_is_played_as_it_is_typed(chart, played):
     assert "|".join(map(" ".join, parse_chart(chart))) == played
 
 
-def test_a_wrong_symbol_is_named_with_its_bar():
-    with pytest.raises(WalderError, match='bar 2: "Fine"'):
-        parse_chart("G | Fine")
+@pytest.mark.parametrize("word", ["Fine", "4", "f", "vi"])
+def test_a_wrong_symbol_is_named_with_its_bar(word):
+    with pytest.raises(WalderError, match=f'bar 2: "{word}"'):
+        parse_chart(f"G | {word}")
 
 
 def test_chords_share_a_bars_beats_and_a_short_chart_leaves_the_rest_free():

@@ -153,10 +153,10 @@ class _PartReader:
         self._written_staves.add(staff)
         bar.notes_end = max(bar.notes_end, min(end, to_tick(clock.now)))
         bar.contents_end = max(bar.contents_end, bar.notes_end)
-        if element.find("cue") is not None and not self._quirks.cues_sound:
-            bar.silent[CUE] += 1
-        elif element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
+        if element.findtext("notehead", "").strip() == "slash" or number(element.get("dynamics"), 1) <= 0:
             bar.silent[PLACEHOLDER] += 1
+        elif element.find("cue") is not None and not self._quirks.cues_sound:
+            bar.silent[CUE] += 1
         else:
             bar.notes.append(self._sounding_note(element, self._voice(staff, label), start, end))
 

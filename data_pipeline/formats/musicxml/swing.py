@@ -2,6 +2,8 @@
 
 import bisect
 import dataclasses
+import itertools
+import operator
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -12,6 +14,7 @@ from data_pipeline.formats.score.values import one_line, whole_number
 from data_pipeline.formats.score.written import PlayedBar, WrittenBar, metre_ticks
 from data_pipeline.music import midi
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.swing import STRAIGHT
 
 # The longer note of a pair takes no more of it than this.
 _HARDEST = 0.8
@@ -51,12 +54,21 @@ def swung_pairs(root: Element, bars: Sequence[WrittenBar], played: Sequence[Play
 
 def swung(piece: Piece, pairs: Sequence[SwungPair]) -> Piece:
     """Returns the piece as it is played. A part keeps its time where it has triplets or quicker notes."""
-    return _moved(piece, pairs, ())
+    arrangement = dataclasses.replace(piece.arrangement, swings=_changes(pairs))
+    return _moved(dataclasses.replace(piece, arrangement=arrangement), pairs, ())
 
 
 def as_written(piece: Piece, pairs: Sequence[SwungPair], source: Piece) -> Piece:
     """Returns a swung piece with even notes again, but for those that its `source` score has as triplets."""
     return _moved(piece, [pair._replace(written=pair.played, played=pair.written) for pair in pairs], _onsets(source))
+
+
+def _changes(pairs: Sequence[SwungPair]) -> tuple[tuple[int, int], ...]:
+    """Returns where each swing of the eighths begins and ends, for `Arrangement.swings`."""
+    quarters = [pair for pair in pairs if pair.end - pair.start == TICKS_PER_QUARTER]
+    seconds = {pair.end: STRAIGHT for pair in quarters}
+    seconds |= {max(pair.start, 0): pair.played - pair.start for pair in quarters}
+    return tuple(next(run) for _, run in itertools.groupby(sorted(seconds.items()), key=operator.itemgetter(1)))
 
 
 def _length_and_share(swing: Element) -> tuple[int, float] | None:

@@ -7,14 +7,16 @@ import pytest
 from helpers import Q
 from score_bytes import BACK, C, D, attributes, metre, note, rest, score, tags
 
-from data_pipeline import DataError, Piece, chart_piece, load_dataset, read_piece, transpose_piece
+from data_pipeline import DataError, Piece, Wishes, chart_piece, load_dataset, read_piece, transpose_piece
 from data_pipeline.formats import midi_bytes, own_format, read_data
 from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.music.charts import end_of
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import joined
+from data_pipeline.music.swing import find_swing
 from data_pipeline.render.notation.writer import write_musicxml
+from walder_jax.composing.guide_line import with_guide_line
 
 
 def musicxml_chart(head):
@@ -57,6 +59,10 @@ def test_a_chart_keeps_its_length_metre_and_chords_and_is_no_training_data(tmp_p
     assert facts(through_a_score(transpose_piece(chart, 3), tmp_path))[2][:2] == [(0, "Bb"), (3, "F7")]
     with pytest.raises(DataError, match=r"it has (no notes|only \d slashes)"):
         load_dataset(path)
+
+
+def test_slashes_are_no_cause_for_a_warning():
+    assert not read_data(CHARTS["cue slashes.musicxml"], ".musicxml", EVERY_NOTE).warnings
 
 
 def test_a_midi_chart_with_no_end_lasts_to_the_barline():
@@ -129,3 +135,24 @@ def test_a_part_that_is_added_to_a_swung_score_is_written_even(tmp_path):
     both = joined(piece, Piece.from_notes([48, 50], [0, 2 * Q // 3], [2 * Q // 3, Q], track=1))
     assert sorted(through_a_score(both, tmp_path).start) == sorted(both.start)
     assert "time-modification" not in (tmp_path / "written.musicxml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("bars", "swing"),
+    [
+        ([SWING + eighths(12, 12), eighths(24)], 1600),
+        ([SWING.replace("2", "3") + eighths(6, 6, 6, 6)], 1800),
+        ([eighths(24), SWING + eighths(24), eighths(24)], 1600),
+        ([SWING + eighths(24), tags(sound=tags(swing="<straight/>")) + eighths(24), eighths(24)], 1200),
+        ([SWING + eighths(3, 3, 3, 3, 12)], 1200),
+    ],
+)
+def test_new_parts_take_a_stated_swing_unless_the_notes_belie_it(bars, swing):
+    piece = read_piece(score([metre(2, divisions=12) + bars[0], *bars[1:]]))
+    (stored,) = own_format.read(own_format.own_bytes(piece)).music
+    assert find_swing(piece) == find_swing(stored) == swing
+
+
+def test_a_chart_keeps_its_swing():
+    chart = read_piece(musicxml_chart(SWING + DIAMOND))
+    assert find_swing(with_guide_line(transpose_piece(chart, 2), Wishes(add_parts=["piano"]))) == 1600
