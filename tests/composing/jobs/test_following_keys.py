@@ -139,3 +139,7 @@ def test_new_notes_on_the_first_beats_of_a_far_key_keep_to_it():
 def test_a_long_third_before_the_last_note_is_not_yet_the_last_chord():
     hints = draft("CDEF | GAGF | E4 | C4 |]", "C", add_voices=3).hinted_chords
     assert hints.start[-1] == 12 * Q
+
+
+def test_a_minor_chorale_that_sinks_to_its_fifth_ends_on_the_dominant():
+    assert_hinted(draft("AABc | B^G HA2 | cBA^G | AB Hc2 | BAAG | GF HE2 |]", "Am", add_voices=3), {22: "E"})

@@ -11,7 +11,7 @@ from data_pipeline.music.melody_chords import Floats
 from data_pipeline.music.passage_keys import Passage, joined, nearest_key, passage_at
 from data_pipeline.music.phrase_chords import CLOSING_TRIADS, closing_probabilities, facts_of_phrases
 from data_pipeline.music.phrase_ends import first_full_bar, last_notes_of, pauses_mark_phrases, phrase_ends
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import Ints, Piece
 from data_pipeline.music.progressions import ALL_CLASSES, NO_CHORDS, Progression, classes_of, has_class
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
@@ -72,10 +72,14 @@ def cadences_of(
 
     def likeliest(facts: list[str], note: int, start: int, end: int | None) -> Progression:
         scale = ALL_CLASSES if may_stray else passage_at(keys, start).key.scale
-        return _likeliest_chord(closing_probabilities(facts), melody.pitch[note], tune, scale, start, end)
+        ranked = _ranked(closing_probabilities(facts), by_root=is_a_chorale)
+        return _first_that_fits(ranked, melody.pitch[note], tune, scale, start, end)
 
     close = final_chord(tune, keys[-1].key)
-    close = close.over(likeliest(last_facts, last_notes[-1], int(melody.start[-1]), None))
+    by_the_table = likeliest(last_facts, last_notes[-1], int(melody.start[-1]), None)
+    # A chorale that ends on the fifth of its key may end on the dominant.
+    may_end_open = is_a_chorale and (melody.pitch[-1] - keys[-1].key.tonic) % 12 == FIFTH
+    close = by_the_table.over(close) if may_end_open else close.over(by_the_table)
     hints = with_approach(_from_the_barline(close, tune, bars_of(tune, int(tune.end.max()))))
     for facts, note, (start, end) in zip(inner_facts, last_notes, ends, strict=False):
         chord = likeliest(facts, note, start, end)
@@ -144,11 +148,16 @@ def _broken_chords(tune: Piece) -> Progression:
     return hints
 
 
-def _likeliest_chord(
-    probabilities: Floats, pitch: int, tune: Piece, scale: int, start: int, end: int | None
-) -> Progression:
-    """Returns the likeliest of the `CLOSING_TRIADS` on a pitch that fits the scale and the other parts, or no chord."""
-    for choice in np.argsort(-probabilities):
+def _ranked(probabilities: Floats, by_root: bool) -> Ints:
+    """Returns the indices of the `CLOSING_TRIADS`, likeliest first. `by_root` counts major and minor together."""
+    above_the_root = np.array([interval for interval, _ in CLOSING_TRIADS])
+    of_the_root = np.bincount(above_the_root, probabilities)[above_the_root]
+    return np.lexsort((-probabilities, -of_the_root)) if by_root else np.argsort(-probabilities)
+
+
+def _first_that_fits(choices: Ints, pitch: int, tune: Piece, scale: int, start: int, end: int | None) -> Progression:
+    """Returns the first of these `CLOSING_TRIADS` on a pitch that fits the scale and the other parts, or no chord."""
+    for choice in choices:
         interval, is_minor = CLOSING_TRIADS[choice]
         chord = _if_it_fits(_chord(pitch - interval, is_minor, start, end), tune)
         if len(chord.start) and not chord.tones[0] & ~(scale | classes_of(pitch)):
