@@ -138,6 +138,16 @@ def test_a_notes_model_says_that_it_drops_chord_symbols(tmp_path, capsys):
     assert not read_piece(tmp_path / "lead_sheet-000.mid").arrangement.chord_symbols
 
 
+def test_the_keys_are_printed_once_for_all_takes(tmp_path, monkeypatch, capsys):
+    def drafted(request, sources):
+        keys = ((1, "G major"), (9, "D major"))
+        return [Drawn(sources[0], sources[0], np.zeros(len(sources[0]), bool), 0.0, keys)] * 2
+
+    monkeypatch.setattr("walder_jax.composing.part_requests.draw", drafted)
+    launch("sample", "--source=ode_to_joy", f"--output={tmp_path}")
+    assert capsys.readouterr().err.count("Keys of ode_to_joy: G major, D major from bar 9.") == 1
+
+
 @pytest.mark.parametrize(("flags", "drops"), [([], False), (["--scale=Ab major"], True)])
 def test_a_variation_says_when_its_scale_drops_the_chord_symbols(flags, drops, tmp_path, monkeypatch, capsys):
     def drafted(request, sources):

@@ -96,3 +96,9 @@ def test_the_tones_of_a_chord_symbol_are_spelt_as_in_that_chord(sharps, symbol, 
     marks = Arrangement(key_signatures=(KeySignature(0, sharps, "major"),), chord_symbols=(ChordSymbol(0, symbol),))
     piece = dataclasses.replace(Piece.from_notes(pitches, 0, 2400), arrangement=marks)
     assert " ".join(name[:-1].replace("-", "b") for name in names(piece)) == expected
+
+
+def test_a_passage_in_a_far_key_is_spelt_in_that_key():
+    home = "C4 E4 G4 E4 F4 A4 G4 E4 D4 F4 E4 C4 D4 B3 C4 C4 " * 2
+    text = home + "F#4 G#4 A4 B4 C#5 D5 C#5 B4 A4 G#4 F#4 E#4 F#4 G#4 E#4 F#4 " + home
+    assert names(music(text, key_signatures=(KeySignature(0, 0, "major"),))) == text.split()
