@@ -79,7 +79,7 @@ def by_hand(piece, seed):
 def test_a_whole_piece_has_the_form_that_was_asked_for(style):
     form = Form(3, style, "6/8", "Bb minor", 90, "Bbm | F7")
     first, second = compose_pieces(MODEL, PARAMS, form, KEY, 2, particles=2)
-    for piece, _, _, log_likelihood in (first, second):
+    for piece, _, _, log_likelihood, _ in (first, second):
         for track, instrument in enumerate(CHOIR):
             assert_unbroken(piece, track, 0, 9 * Q)
             assert instrument.pitches[piece.pitch[piece.track == track]].all()
@@ -96,7 +96,7 @@ def test_every_part_of_a_whole_piece_plays(style):
 
 def test_added_voices_fill_the_tune_and_leave_it_as_it_was():
     tune = grace()
-    piece, _, kept, _ = composed(tune, add_voices=3)
+    piece, _, kept, *_ = composed(tune, add_voices=3)
     assert notes(piece, kept) == notes(tune)
     for track, instrument in enumerate(CHOIR[1:], 1):
         assert_unbroken(piece, track, 0, 48 * Q)
@@ -108,7 +108,7 @@ def test_added_voices_fill_the_tune_and_leave_it_as_it_was():
 def test_added_voices_follow_a_players_timing_and_rests(rhythm):
     start = np.array([0, 1, 2, 6, 7]) * Q
     tune = by_hand(Piece.from_notes([72, 74, 76, 74, 72], start, start + Q), 0)
-    piece, _, kept, _ = composed(tune, add_voices=2, voice_rhythm=rhythm)
+    piece, _, kept, *_ = composed(tune, add_voices=2, voice_rhythm=rhythm)
     assert notes(piece, kept) == notes(tune)
     assert [np.sum(piece.start == tick) for tick in tune.start[[0, 3]]] == [3, 3]
     assert (len(sounding(piece, 4 * Q)), piece.end.max()) == (0, tune.end.max())
@@ -118,7 +118,7 @@ def test_added_voices_follow_a_players_timing_and_rests(rhythm):
 def test_added_voices_stay_under_a_melody_of_any_height(lowest):
     start = np.arange(12) * Q
     tune = Piece.from_notes(lowest + np.tile([12, 7, 0, 4], 3), start, start + Q)
-    piece, _, kept, _ = composed(tune, add_voices=3)
+    piece, _, kept, *_ = composed(tune, add_voices=3)
     for pitch, tick in zip(tune.pitch, start, strict=True):
         assert piece.pitch[~kept & (piece.start < tick + Q) & (piece.end > tick)].max() <= pitch
 
@@ -126,7 +126,7 @@ def test_added_voices_stay_under_a_melody_of_any_height(lowest):
 def test_a_chart_starts_after_silent_bars_and_is_struck_under_a_long_note():
     start = np.array([8, 12]) * Q
     tune = Piece.from_notes([72, 74], start, start + 4 * Q)
-    piece, _, kept, _ = composed(tune, add_voices=2, voice_rhythm="notes", chords="F G | Bb")
+    piece, _, kept, *_ = composed(tune, add_voices=2, voice_rhythm="notes", chords="F G | Bb")
     for beat, chord in ((8, {5, 9, 0}), (10, {7, 11, 2}), (12, {10, 2, 5})):
         assert len(heard := sounding(piece, beat * Q, ~kept)) == 2
         assert set(heard % 12) <= chord
@@ -165,14 +165,14 @@ def test_chords_hold_on_the_beats(wishes, source):
 
 
 def test_ignored_chords_bind_nothing_and_are_not_claimed():
-    piece, _, kept, _ = composed(grace(chord_symbols=(ChordSymbol(0, "G5"),)), add_voices=3, chords="none")
+    piece, _, kept, *_ = composed(grace(chord_symbols=(ChordSymbol(0, "G5"),)), add_voices=3, chords="none")
     assert not piece.arrangement.chord_symbols
     assert {pitch % 12 for beat in range(48) for pitch in sounding(piece, beat * Q, ~kept)} - {7, 2}
 
 
 def test_only_the_chosen_bars_and_tracks_are_rewritten():
     source = duet()
-    piece, _, kept, _ = composed(source, redo_bars="2:3", redo_tracks=[1])
+    piece, _, kept, *_ = composed(source, redo_bars="2:3", redo_tracks=[1])
     assert notes(piece, kept) == notes(source, (source.track == 0) | (source.start < 4 * Q) | (source.start >= 12 * Q))
     assert_unbroken(piece, 1, 4 * Q, 12 * Q)
     assert set(piece.pitch[~kept]) <= set(range(48, 56))
@@ -180,7 +180,7 @@ def test_only_the_chosen_bars_and_tracks_are_rewritten():
 
 def test_bars_count_from_after_the_upbeat_and_the_words_stay():
     tune = grace()
-    piece, _, kept, _ = composed(tune, redo_bars="1:2")
+    piece, _, kept, *_ = composed(tune, redo_bars="1:2")
     assert notes(piece, kept) == notes(tune, (tune.start < Q) | (tune.start >= 7 * Q))
     assert {lyric.tick for lyric in piece.arrangement.lyrics} <= set(piece.start)
     old, new = ("".join(lyric.text for lyric in p.arrangement.lyrics).replace(" ", "") for p in (tune, piece))
@@ -189,7 +189,7 @@ def test_bars_count_from_after_the_upbeat_and_the_words_stay():
 
 def test_an_extension_keeps_the_piece_and_completes_its_upbeat():
     tune = grace()
-    piece, _, kept, _ = composed(tune, extend_bars=2)
+    piece, _, kept, *_ = composed(tune, extend_bars=2)
     assert notes(piece, kept) == notes(tune)
     assert_unbroken(piece, 0, 48 * Q, 54 * Q)
     assert piece.arrangement == tune.arrangement
@@ -197,7 +197,7 @@ def test_an_extension_keeps_the_piece_and_completes_its_upbeat():
 
 def test_jobs_combine():
     source = duet()
-    piece, _, kept, _ = composed(
+    piece, _, kept, *_ = composed(
         source, redo_bars="2", extend_bars=1, add_voices=1, add_parts=["flute"], chords="C|D|D|E|F"
     )
     for bar, root in enumerate((0, 2, 2, 4, 5)):
@@ -213,7 +213,7 @@ def test_any_piece_can_be_varied_rewritten_and_extended(seed):
     varied = composed(source, seed, keep="top" if seed > 3 else None).piece
     assert [note[:1] + note[2:] for note in notes(varied)] == [note[:1] + note[2:] for note in notes(source)]
     for wishes in ({"redo_bars": "2"}, {"extend_bars": 1}):
-        piece, _, kept, _ = composed(source, seed, **wishes)
+        piece, _, kept, *_ = composed(source, seed, **wishes)
         assert set(notes(piece, kept)) >= set(notes(source, (source.start < 3.8 * Q) | (source.start >= 8.2 * Q)))
         assert (~kept).any()
     for track in set(source.track) if seed <= 3 else ():
@@ -224,7 +224,7 @@ def test_any_piece_can_be_varied_rewritten_and_extended(seed):
 def test_closeness_runs_from_free_to_the_same_pitches():
     same = [np.mean(composed(duet(), closeness=c).piece.pitch == duet().pitch) for c in (0, 0.9, 1)]
     assert same[0] + 0.3 < same[1] <= same[2] == 1
-    piece, _, kept, _ = composed(duet(), closeness=0, redo_bars="4")
+    piece, _, kept, *_ = composed(duet(), closeness=0, redo_bars="4")
     assert (kept.tolist(), piece.start.tolist()) == ((duet().start < 12 * Q).tolist(), duet().start.tolist())
 
 
@@ -316,7 +316,7 @@ def test_a_figure_takes_a_density_from_a_model_without_outlines():
 
 def test_added_voices_swing_with_the_tune():
     start = (np.arange(8)[:, None] * Q + np.array([[0, 2 * Q // 3]])).ravel()
-    piece, _, kept, _ = composed(Piece.from_notes(72 + start // Q % 3, start, [*start[1:], 12 * Q]), add_voices=3)
+    piece, _, kept, *_ = composed(Piece.from_notes(72 + start // Q % 3, start, [*start[1:], 12 * Q]), add_voices=3)
     assert Q // 2 not in piece.start[~kept] % Q
 
 

@@ -93,7 +93,7 @@ def test_a_whole_piece_with_added_parts_is_the_two_requests_in_turn():
 def test_an_extension_follows_the_last_bar_of_a_legato_tune_with_the_pedal_up(lifts):
     tune = [(pitch, start, start + Q + 150) for pitch, start, _ in LEGATO]
     source = read(midi_file(played(tune, (12 * Q, [0xB0, 64, 127]), *lifts)))
-    piece, _, kept, _ = sample_of("parts", source, extend_bars=1)
+    piece, _, kept, *_ = sample_of("parts", source, extend_bars=1)
     assert 16 * Q <= piece.start[~kept].min() <= 16 * Q + 150
     assert Event(0, 16 * Q, bytes([0xB0, 64, 0])) in piece.arrangement.events
 
@@ -106,5 +106,5 @@ def test_a_melody_that_the_pedal_holds_stays_the_top_line():
 
 def test_added_voices_end_with_the_last_bar_of_a_legato_tune():
     source = read(midi_file(played([(pitch, start, start + Q + 150) for pitch, start, _ in LEGATO])))
-    piece, _, kept, _ = sample_of("parts", source, add_voices=1)
+    piece, _, kept, *_ = sample_of("parts", source, add_voices=1)
     assert piece.end[~kept].max() == 16 * Q

@@ -140,7 +140,7 @@ def compose():
 
 @pytest.mark.parametrize("choir", CHOIRS)
 def test_every_voice_sings_the_words_in_its_range_to_a_full_close(compose, choir):
-    piece, source, kept, _ = compose(tune(), choir=choir)
+    piece, source, kept, *_ = compose(tune(), choir=choir)
     assert kept.tolist() == (piece.track == 0).tolist()
     voices = {voice.name: voice for voice in CHOIRS[choir]}
     assert sorted(part_names(piece).values()) == sorted(voices)
