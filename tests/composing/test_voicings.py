@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline import Piece, Wishes
+from data_pipeline import Piece, Wishes, chart_piece
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.instruments import INSTRUMENTS
 from data_pipeline.music.markings import ChordSymbol
@@ -16,6 +16,7 @@ from data_pipeline.music.pieces import Arrangement, Part, joined, take
 from data_pipeline.requests.patterns import PATTERN_FILES
 from walder_jax.composing.accompaniment.chord_voicings import Company, voice_chord
 from walder_jax.composing.finishing.passes import finish
+from walder_jax.composing.guide_line import with_guide_line
 from walder_jax.composing.jobs.adding_parts import draft_parts
 
 ROOTS = ("C", "Db", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
@@ -250,3 +251,16 @@ def test_a_free_rhythm_stays_and_is_voiced_where_there_are_chord_symbols(parts):
         assert at(played, 4 * bar)[0] % 12 == bass
         assert is_clear(at(part, 4 * bar))
     assert part.pitch[part.start >= 12 * Q].tolist() == [61]
+
+
+@pytest.mark.parametrize("parts", ["piano", "guitar,bass_guitar"])
+def test_the_players_rest_under_a_charts_no_chord_in_the_middle_of_a_bar(parts):
+    part = added(with_guide_line(chart_piece("G7 | C N.C. | F | C"), Wishes()), parts, pattern="block")
+    assert [bool(at(part, beat)) for beat in range(4, 9)] == [True, True, False, False, True]
+
+
+def test_no_note_gives_way_to_a_tune_that_a_chart_does_not_have():
+    line = with_guide_line(chart_piece("Emaj7 | Fmaj7#11 | C#m9 | Eb7b9"), Wishes())
+    for symbol in line.arrangement.chord_symbols[:-1]:
+        (pitch,) = line.pitch[line.start == symbol.tick]
+        assert not parse_chord(symbol.text).tones >> (pitch - 1) % 12 & 1

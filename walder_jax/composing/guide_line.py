@@ -6,6 +6,7 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.charts import end_of
+from data_pipeline.music.intervals import SEMITONE
 from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import Part, Piece, Task, take
 from data_pipeline.music.progressions import has_class
@@ -38,7 +39,9 @@ def with_guide_line(chart: Piece, wishes: Wishes) -> Piece:
     chords = progression_of(with_chart(chart, wishes.chords, bars_of(chart, end), (0, end)).arrangement.chord_symbols)
     start = np.union1d(beats_of(chart, end), chords.start[chords.start < end])
     tones = chords.tones_at(start)
-    pitch = _PITCHES[has_class(tones[:, None], _PITCHES).argmax(axis=1)]
+    # The players would leave out a tone that lies a minor ninth under the line.
+    is_clear = ~has_class(tones[:, None], _PITCHES - SEMITONE)
+    pitch = _PITCHES[(has_class(tones[:, None], _PITCHES) * (1 + is_clear)).argmax(axis=1)]
     line = take(Piece.from_notes(pitch, start, np.append(start[1:], end)), tones > 0)
     arrangement = dataclasses.replace(chart.arrangement, parts=(_GUIDE,))
     # Spellings say that its barlines and rests are meant as they stand.

@@ -88,12 +88,13 @@ def stretches_of(
     melody = take(quantised, outer_line(quantised, "top") & ~is_bass)
     stated, found = sorted(stated), sorted(found)
     chords = progression_of(stated).over(progression_of(found))
+    chord_starts = np.union1d(chords.start, progression_of(stated).start)
     last_tick = max(span[1], int(quantised.end.max()))
     bars = bars_of(quantised, last_tick)
     cadences = {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}
     stretches: list[Stretch] = []
     for bar, lag in zip(bars, _lags(tune, bars, chords), strict=True):
-        changes = [bar.start, *chords.start[(bar.start < chords.start) & (chords.start < bar.end)].tolist()]
+        changes = [bar.start, *chord_starts[(bar.start < chord_starts) & (chord_starts < bar.end)].tolist()]
         held_from = max(changes[-1], _arrival(tune, bar, last_tick)) if bar in cadences else bar.end
         cuts = np.clip([*changes, held_from, *itertools.chain(*pauses), bar.end], bar.start, bar.end)
         is_upbeat = bar.number == 0
@@ -101,7 +102,9 @@ def stretches_of(
         has_bass = len(_sounding(basses, bar.start, bar.end)) > 0
         for start, end in itertools.pairwise(np.unique(cuts.clip(*span)).tolist()):
             chord = _chord_at(stated, start)
-            if not chord and not needs_stated_chord:
+            # Under N.C., the players stop where the music does.
+            is_a_break = bool(stated) and stated[0].tick <= start and not len(_sounding(quantised, start, end))
+            if not chord and not needs_stated_chord and not is_a_break:
                 chord = _chord_at(found, start)
             if not chord or (is_upbeat and end - start < bar.beat):
                 continue
