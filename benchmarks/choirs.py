@@ -25,6 +25,7 @@ FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-parts", "A parts model.", flag_values=FLAGS)
 flags.DEFINE_enum("split", "test", ["valid", "test"], "Tune on valid.", flag_values=FLAGS)
 flags.DEFINE_integer("tunes", 4, "How many to take from each dataset.", 1, flag_values=FLAGS)
+flags.DEFINE_list("choirs", list(CHOIRS), "Those to count. With none, only the basses are.", flag_values=FLAGS)
 cli.define_data_flags(FLAGS)
 
 _BASS, _SILENT = 3, -1
@@ -98,9 +99,11 @@ def bass_counts(pieces: Sequence[Piece], composers: Sequence[Piece]) -> dict[str
     for piece, own in zip(pieces, composers, strict=True):
         bass = take(piece, piece.track == _BASS)
         tonic = bass.pitch[bass.start.argmax()] % 12
-        before = voices_at(piece, bass.end[bass.pitch % 12 != tonic].max(keepdims=True) - 1)[0]
-        if (before[_BASS] - tonic) % 12 == 7:
-            dominants.append({7, 11} <= set((before - tonic) % 12) <= {7, 11, 2, 5, 0})
+        before = np.where(bass.pitch % 12 != tonic, bass.start, -1).argmax()
+        if (bass.pitch[before] - tonic) % 12 == 7:
+            onsets = np.unique(piece.start[(piece.start >= bass.start[before]) & (piece.start < bass.end[before])])
+            degrees = (voices_at(piece, onsets) - tonic) % 12
+            dominants.append(any({7, 11} <= {*chord} <= {7, 11, 2, 5} for chord in degrees))
         ticks = np.arange(piece.start.min(), piece.end.max(), TICKS_PER_QUARTER)
         pairs = zip(voices_at(piece, ticks) % 12, voices_at(own, ticks) % 12, strict=True)
         same_chords += [{*ours} <= {*theirs} or {*theirs} <= {*ours} for ours, theirs in pairs]
@@ -134,7 +137,8 @@ def main() -> None:
     sets = {name: [each for each in pieces_of(name) if {*each.track} == {0, 1, 2, 3}] for name in ("chorales", "hymns")}
     folk = pieces_of("nottingham")
     tunes = [line_of(tune, 0) for pieces in (*sets.values(), folk) for tune in melodies(pieces, FLAGS.tunes)]
-    print(table({choir: choir_counts(choir, composed(tunes, Wishes(choir=choir))) for choir in CHOIRS}), end="\n\n")
+    if rows := {choir: choir_counts(choir, composed(tunes, Wishes(choir=choir))) for choir in FLAGS.choirs}:
+        print(table(rows), end="\n\n")
 
     rows = {}
     for name, pieces in sets.items():

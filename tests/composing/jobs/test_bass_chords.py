@@ -74,6 +74,11 @@ def test_voices_and_named_parts_go_above_it_with_the_same_chords():
     assert np.array_equal(voices.chords, parts.chords)
 
 
+def test_a_dominant_between_the_beats_gets_its_chord():
+    chords = draft_voices(low("G E C/ D/ G,"), THREE).chords
+    assert chords.tones_at([5 * Q // 2]) == classes_of([2, 6, 9])
+
+
 def test_a_chart_and_a_scale_come_before_the_textbook():
     charted = draft_voices(low(EXERCISE), dp.Wishes(add_voices=3, chords="Em/G"))
     assert charted.chords.tones_at([0]) == classes_of([4, 7, 11])

@@ -1,4 +1,4 @@
-"""Gives a choir's cadences the third that the sampler left out, as it may with few voices or a low tune."""
+"""Gives the cadences of added voices the third that the sampler left out, as it may with few voices or a low tune."""
 
 import dataclasses
 
@@ -13,10 +13,13 @@ from walder_jax.composing.drafts.draft import Draft
 def with_thirds(new: Piece, draft: Draft) -> Piece:
     """Returns the new notes with a third under each fermata and in the last chord.
 
-    The upper voice that lies nearest moves to it. A third makes no fifth or octave there, and so no parallels.
+    The voice that lies nearest moves to it. A third makes no fifth or octave there, and so no parallels.
     """
     old, lowest = draft.quantised, min(draft.parts, key=lambda part: part.middle).track
-    chords = draft.hinted_chords
+    chords, movable = draft.hinted_chords, set(draft.free_lines) - {lowest}
+    if lowest in old.track:
+        # Over a given bass, the top voice is the tune.
+        movable -= {draft.parts[draft.top_part].track}
     for start, end in (*draft.pauses, (int(old.start.max()), draft.span[1])):
         started = np.flatnonzero(chords.start <= start)
         if not len(started):
@@ -28,7 +31,7 @@ def with_thirds(new: Piece, draft: Draft) -> Piece:
             continue
         moves = [
             (abs(pitch - new.pitch[note]), new.track[note], pitch)
-            for note in np.flatnonzero((new.start < end) & (end <= new.end) & (new.track != lowest))
+            for note in np.flatnonzero((new.start < end) & (end <= new.end) & np.isin(new.track, list(movable)))
             for pitch in np.flatnonzero(draft.free_rhythms[new.track[note]].pitches)
             if (pitch - bass) % 12 == third and pitch > heard.min()
         ]

@@ -75,7 +75,8 @@ def draft_with_free_parts(
     pauses = pauses_of(piece, quantised)
     keys = keys_by_passage(quantised, wishes.scale, is_a_tune=True, chords=chords)
     lowest = min(parts, key=lambda part: part.middle)
-    if instruments and lowest.track not in instruments and wishes.is_over_a_bass(piece):
+    is_over_a_bass = bool(instruments) and lowest.track not in instruments and wishes.is_over_a_bass(piece)
+    if is_over_a_bass:
         classes = classes_of(np.flatnonzero(wishes.pitches([piece])))
         hints = chords = chords.over(chords_over_bass(quantised, keys, pauses, classes))
     else:
@@ -98,6 +99,7 @@ def draft_with_free_parts(
         played=TimeMap.between(with_swing_of(piece, quantised, swing), piece, played_end),
         swing=swing,
         pauses=pauses,
+        needs_thirds=is_over_a_bass or (bool(wishes.choir) and lowest.track in instruments),
         copies_repeats=not wishes.add_bars,
     )
     is_bound = wishes.scale or wishes.pitch_range or len(chords.start)

@@ -77,7 +77,7 @@ def _draft(
     draft = dataclasses.replace(draft_with_free_parts(heard, quantised, by_track, wishes), all_tracks=piece)
     if wishes.voice_rhythm != "free":
         return _with_fixed_rhythm(draft, wishes, is_around=bool(wishes.choir and ceiling is None))
-    draft = dataclasses.replace(outline_adding(draft, wishes.density), needs_thirds=bool(wishes.choir))
+    draft = outline_adding(draft, wishes.density)
     return draft if ceiling is None else _with_ceiling(draft, ceiling)
 
 

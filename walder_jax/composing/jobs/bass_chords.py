@@ -17,6 +17,7 @@ from data_pipeline.music.passage_keys import Passage, passage_at
 from data_pipeline.music.phrase_ends import phrase_ends
 from data_pipeline.music.pieces import Piece, take
 from data_pipeline.music.progressions import ALL_CLASSES, NO_CHORDS, Progression, classes_of
+from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.outer_lines import outer_line
 
@@ -161,18 +162,19 @@ def chords_over_bass(
 
 
 def _beats(bass: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int]]) -> Iterator[_Beat]:
-    """Yields each beat that starts while the bass sounds. Its last note counts as a beat wherever it falls."""
+    """Yields each beat that starts while the bass sounds. A cadence's dominant and the last note count anywhere."""
     last_notes = _last_notes(bass, pauses)
     changes = np.append(bass.start[1:][np.diff(bass.pitch) % 12 != 0], bass.end[-1])
+    leads_to_a_close = (np.diff(bass.pitch) % 12 == FOURTH) & np.isin(bass.start[1:], last_notes)
+    dominants = np.intersect1d(bass.start[:-1][leads_to_a_close], changes).tolist()
     for bar in bars_of(bass, int(bass.end.max())):
-        starts = set(range(bar.downbeat, bar.end, bar.beat)) | {last_notes[-1]}
+        starts = set(range(bar.downbeat, bar.end, bar.beat)) | {*dominants, last_notes[-1]}
         for start, end in itertools.pairwise(
             [*sorted(tick for tick in starts if bar.start <= tick < bar.end), bar.end]
         ):
             note = np.searchsorted(bass.start, start, "right") - 1
             if note < 0 or bass.end[note] <= start:
                 continue
-            number, is_triple = (start - bar.downbeat) // bar.beat, bar.full_length == 3 * bar.beat
             yield _Beat(
                 start,
                 end,
@@ -180,10 +182,18 @@ def _beats(bass: Piece, keys: Sequence[Passage], pauses: Sequence[tuple[int, int
                 passage_at(keys, start).key,
                 is_held=bool(bass.start[note] < start),
                 is_quick=bool(bass.end[note] < end),
-                strength=_DOWNBEAT if number == 0 else int(number == 1 if is_triple else number % 2 == 0),
+                strength=_strength(start, bar),
                 closes=bass.start[note] in last_notes,
                 nears_a_close=changes[np.searchsorted(changes[:-1], start, "right")] in last_notes,
             )
+
+
+def _strength(tick: int, bar: Bar) -> int:
+    beat = (tick - bar.downbeat) / bar.beat
+    if beat == 0:
+        return _DOWNBEAT
+    is_triple = bar.full_length == 3 * bar.beat
+    return int(beat == 1 if is_triple else beat % 2 == 0)
 
 
 def _last_notes(bass: Piece, pauses: Sequence[tuple[int, int]]) -> list[int]:
