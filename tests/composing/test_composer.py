@@ -101,7 +101,8 @@ def test_added_voices_fill_the_tune_and_leave_it_as_it_was():
     for track, instrument in enumerate(CHOIR[1:], 1):
         assert_unbroken(piece, track, 0, 48 * Q)
         assert instrument.pitches[piece.pitch[piece.track == track]].all()
-    assert dataclasses.replace(piece.arrangement, parts=tune.arrangement.parts) == tune.arrangement
+    own_words = tuple(lyric for lyric in piece.arrangement.lyrics if lyric.track == 0)
+    assert dataclasses.replace(piece.arrangement, parts=tune.arrangement.parts, lyrics=own_words) == tune.arrangement
 
 
 @pytest.mark.parametrize("rhythm", ["free", "notes", "beats"])
@@ -118,7 +119,7 @@ def test_added_voices_follow_a_players_timing_and_rests(rhythm):
 def test_added_voices_stay_under_a_melody_of_any_height(lowest):
     start = np.arange(12) * Q
     tune = Piece.from_notes(lowest + np.tile([12, 7, 0, 4], 3), start, start + Q)
-    piece, _, kept, *_ = composed(tune, add_voices=3)
+    piece, _, kept, *_ = composed(tune, add_voices=3, given="tune")
     for pitch, tick in zip(tune.pitch, start, strict=True):
         assert piece.pitch[~kept & (piece.start < tick + Q) & (piece.end > tick)].max() <= pitch
 
