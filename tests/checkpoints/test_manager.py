@@ -82,6 +82,12 @@ def test_a_stock_manager_follows_scores_that_change_after_the_save(tmp_path):
     assert names(tmp_path) == ["1", "3", "4"]
 
 
+def test_a_stock_manager_restores_all_of_a_step_that_lost_its_score(tmp_path):
+    save(tmp_path, 1, -2.0, best=(1, -2.0))
+    save(tmp_path, 2, -1.0, best=(2, -1.0))
+    assert_same_weights(stock(tmp_path).restore(1)["params"], state_at(1).params)
+
+
 @pytest.mark.parametrize(("release", "digits"), [("8a230ca", 8), ("e501cce", 1)])
 def test_a_released_runs_steps_take_part_in_the_rotation(tmp_path, release, digits):
     stored.unpack(Path(stored.__file__).with_name(f"{release}.tar.xz"), tmp_path, ["paper-notes"])

@@ -60,7 +60,7 @@ def wait_for_a_save_after(step, workdir, process):
     while not (step_folders(workdir) and int(step_folders(workdir)[0].name) >= step):
         assert process.poll() is None, process.communicate()[1]
         time.sleep(0.002)
-    while not any(".orbax-checkpoint-tmp" in name for name in os.listdir(workdir / "checkpoints")):
+    while not (workdir / "checkpoints" / "unfinished").exists():
         assert process.poll() is None, process.communicate()[1]
 
 

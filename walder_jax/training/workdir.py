@@ -83,7 +83,7 @@ def save(workdir: Path, model: Model, state: TrainState, progress: Progress, pro
     try:
         _require_space(workdir, state)
         _set_aside(workdir, folder)
-        save_step(folder, items, progress.valid, write_records, _steps_to_keep(workdir, progress))
+        save_step(folder, items, progress.valid, write_records, _obsolete_steps(workdir, progress))
         _revise_metrics(workdir, progress)
     except (OSError, WalderError) as error:
         raise WalderError(
@@ -183,19 +183,20 @@ def _require_space(workdir: Path, state: TrainState) -> None:
         raise OSError(f"it needs {needed / 1e6:.1f} MB, and the disk has {free / 1e6:.1f} MB free")
 
 
-def _steps_to_keep(workdir: Path, progress: Progress) -> set[int]:
-    """Returns the step before a new checkpoint, the best steps of both, and any step that is later than the new one.
+def _obsolete_steps(workdir: Path, progress: Progress) -> list[Path]:
+    """Returns the steps before a new checkpoint, but for the latest of them and the best steps of both.
 
     Orbax's `BestN` would rank by score alone. But a resume needs the very step that its checkpoint names, and a score
     that was taken at an interruption must not displace that one.
     """
-    steps = [int(folder.name) for folder in step_folders(workdir)]
-    keep = {progress.best_step, *(step for step in steps if step > progress.step)}
-    if earlier := [step for step in steps if step < progress.step]:
-        keep.add(max(earlier))
-        with contextlib.suppress(DamagedCheckpointError):
-            keep.add(read_progress(step_folder(workdir, max(earlier))).best_step)
-    return {step for step in keep if step is not None}
+    earlier = [folder for folder in step_folders(workdir) if int(folder.name) < progress.step]
+    if not earlier:
+        return []
+    latest, *older = earlier
+    best_steps = {progress.best_step}
+    with contextlib.suppress(DamagedCheckpointError):
+        best_steps.add(read_progress(latest).best_step)
+    return [folder for folder in older if int(folder.name) not in best_steps]
 
 
 def _revise_metrics(workdir: Path, progress: Progress) -> None:
