@@ -123,6 +123,35 @@ def test_a_hint_that_reaches_the_scored_columns_is_found(hint, monkeypatch):
         check_leaks(Tiny(outlines=True))
 
 
+@pytest.mark.parametrize(("field", "answer"), [("previous_pitch", "target"), ("previous_length", "length")])
+def test_columns_that_are_one_note_ahead_are_found(field, answer, monkeypatch):
+    honest = PartEncoding.encode
+
+    def encode(self, piece):
+        columns = honest(self, piece)
+        return columns._replace(**{field: np.maximum(getattr(columns, answer), 0)})
+
+    monkeypatch.setattr(PartEncoding, "encode", encode)
+    with pytest.raises(ContractError, match="the note that they predict"):
+        check_leaks(Tiny(outlines=True))
+
+
+class Counting(Stateless):
+    """Its state tells it how many chords there are."""
+
+    @nn.compact
+    def __call__(self, state, columns, train):
+        return state, nn.Dense(128)(columns.timing * state[None])
+
+    def initial_state(self, lanes, most_chords=None):
+        return jnp.full((lanes, 1), most_chords or 0, jnp.float32)
+
+
+def test_a_state_that_knows_the_length_of_the_piece_is_found():
+    with pytest.raises(ContractError, match="gives away the piece's end"):
+        check_leaks(Counting())
+
+
 @pytest.mark.parametrize("task", ["notes", "roll"])
 def test_columns_that_show_the_last_pitch_are_found(task, monkeypatch):
     honest = PitchEncoding.encode

@@ -1,6 +1,7 @@
 """Checks for a model of your own: that the trainer, the scorer and the sampler can use it, and that it cannot cheat."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -130,11 +131,18 @@ def _check_causal(model: Model, params: Params) -> None:
     for _ in range(_COLUMNS_BEFORE // len(column) + 1):
         used, _ = predict(used, others)
     require_unchanged(everywhere, ours, "the piece before. Reset the state wherever columns.first is set", used)
-    for chords in range(1, _CHORDS):
+    for variant in zip(*(_variants(model, piece) for piece in pieces[1:]), strict=True):
         # The first piece stays whole, so that the window keeps its shape.
-        changed = whole_batch(model, [pieces[0], *(_opening(model, piece, chords) for piece in pieces[1:])])
-        cause = "later notes. The columns that are scored may hold no hint, such as the outline or the piece's end"
+        changed = whole_batch(model, [pieces[0], *variant])
+        cause = (
+            "later notes, or on the note that they predict. The columns that are scored may hold no answer, and no "
+            "hint such as the outline or the piece's end"
+        )
         require_unchanged(_until_they_differ(ours, changed, answers), changed, cause)
+    # The scorer tells the state how long the longest piece is.
+    told = probabilities(ours, start_state(model, _LANES, _CHORDS))
+    if not all(np.allclose(a, b, rtol=_TOLERANCE, atol=1e-6) for a, b in zip(told, expected, strict=True)):
+        raise ContractError(f"The predictions of {name} depend on most_chords, which gives away the piece's end.")
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -142,12 +150,22 @@ def _predict(model: Model, variables: dict[str, Any], state: Any, columns: Any) 
     return model.predict(variables, state, columns)
 
 
-def _opening(model: Model, music: Music, chords: int) -> Music:
-    """Returns an example's first chords. The notes task is given the whole rhythm, so there the rest is transposed."""
-    if isinstance(music, Roll):
-        return Roll.from_frames(music.frames()[:chords])
-    is_later = music.start >= np.unique(music.start)[chords]
-    return music.with_pitches(music.pitch + is_later) if model.task == "notes" else take(music, ~is_later)
+def _variants(model: Model, music: Music) -> Iterator[Music]:
+    """Yields music that is like an example up to each of its chords, and from there is cut off, higher or shorter."""
+    for chord in range(_CHORDS):
+        if isinstance(music, Roll):
+            frames = music.frames()
+            if chord:
+                yield Roll.from_frames(frames[:chord])
+            yield Roll.from_frames([*frames[:chord], *(np.add(frame, 1) for frame in frames[chord:])])
+            continue
+        is_later = music.start >= np.unique(music.start)[chord]
+        yield music.with_pitches(music.pitch + is_later)
+        # The notes task is given the whole rhythm.
+        if model.task == "parts":
+            if chord:
+                yield take(music, ~is_later)
+            yield dataclasses.replace(music, end=np.where(is_later, (music.start + music.end) // 2, music.end))
 
 
 def _until_they_differ(ours: Any, others: Any, answers: Sequence[str]) -> Mask:
