@@ -17,7 +17,6 @@ import walder_jax as wj
 from benchmarks.repeated_notes import as_table, scores_apart
 from launch.common import cli, resuming, runtime
 from walder_jax.checkpoints.saved_model import read_progress, step_folder, step_folders
-from walder_jax.training.workdir import read_identity
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("workdir", None, "The run.", required=True, flag_values=FLAGS)
@@ -29,8 +28,7 @@ def main() -> None:
     splits = dp.load_dataset(FLAGS.data).splits
     workdir = Path(FLAGS.workdir)
     best = step_folder(workdir, read_progress(step_folders(workdir)[0]).step_to_use)
-    # Under `launch.reproduce` the variant decides on augmenting, and no flag.
-    settings = resuming.recipe_so_far(workdir) | {"augment": read_identity(workdir)["augment"]}
+    settings = resuming.recipe_so_far(workdir)
     model, recipe = wj.load_model(best).model.clone(dtype=settings.pop("dtype")), wj.Recipe(**settings)
     epoch = model.training_stream(splits["train"], recipe.batch_size, recipe.unroll, augment=recipe.augment)
     rows = {f"step {best.name}": scores_apart(best, splits["valid"])}

@@ -82,7 +82,7 @@ def main() -> None:
     jobs = list(itertools.product(commands, experiments))
     for number, (command, planned) in enumerate(jobs, 1):
         # The run before may have left its own settings in the flags.
-        cli.parse(FLAGS, command)
+        cli.parse(FLAGS, [*command, f"--augment={planned.is_augmented}"])
         named = _naming_model(output / "runs", planned)
         experiment = for_seed(planned, named, FLAGS.seed, output / "runs", bool(FLAGS.seeds))
         workdir = output / "runs" / experiment.name(named)
@@ -93,7 +93,7 @@ def main() -> None:
         cli.say(f"Run {number} of {len(jobs)}: {experiment.name(model)}")
         try:
             with progress.watch_training() as watcher:
-                watcher = resuming.recording_settings(watcher, FLAGS, workdir)
+                watcher = resuming.recording_settings(watcher, FLAGS, workdir, model.dtype)
                 record = run_experiment(experiment, model, recipe, load, output, watcher, FLAGS.accept_new_data)
         except WalderError as error:
             # The trainer's remedies name its own argument.

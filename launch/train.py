@@ -58,21 +58,24 @@ def _model_and_weights(workdir: Path) -> tuple["wj.Model", Any, Provenance]:
 def main() -> None:
     import jax
 
+    from walder_jax.models.registry import is_ours
+
     runtime.configure_process(training=True, deterministic=FLAGS.deterministic)
     with runtime.cluster(FLAGS):
         workdir = local_path(FLAGS.workdir)
         model, params, provenance = _model_and_weights(workdir)
-        if not type(model).__module__.startswith("walder_jax."):
+        if not is_ours(type(model)):
+            cli.say(f"Checking that the predictions of {type(model).__name__} cannot see their answers.")
             wj.check_leaks(model)
         datasets = inputs.load(FLAGS, FLAGS.data, model.task, ("train", "valid"), provenance.options)
         options = inputs.read_options(FLAGS, provenance.options)
         provenance = Provenance(options, dataset_names(datasets)).after(provenance)
         pieces = pool(datasets, list(map(int, FLAGS.repeats)), list(map(int, FLAGS.restruck_repeats)), cli.say)
         with progress.watch_training() as watcher:
-            recipe, watcher = training_flags.recipe_from(FLAGS), resuming.recording_settings(watcher, FLAGS, workdir)
+            watcher = resuming.recording_settings(watcher, FLAGS, workdir, model.dtype)
             outcome = wj.train(
                 model,
-                recipe,
+                training_flags.recipe_from(FLAGS),
                 *pieces,
                 workdir,
                 params,

@@ -55,10 +55,11 @@ def restore_settings(values: flags.FlagValues, workdir: Path, remember_given: bo
     # The trainer names the type of the products itself.
     if own := [values[name].serialize() for name in today if values[name].value != today[name] and name != "dtype"]:
         cli.say(f"Going on with the run's own {' '.join(filter(None, own))}.")
-    asked = to_config(training_flags.model_from(values, identity["task"]))
+    model = training_flags.model_from(values, identity["task"])
+    asked = to_config(model)
     # A field that the model has gained since stays out, as it does when one of the run's checkpoints is loaded.
     config = {name: left_out.get(name, asked[name]) for name in asked if name in identity or name in given}
-    return from_config(config).clone(dtype=values.dtype)
+    return from_config(config).clone(dtype=model.dtype)
 
 
 def recipe_so_far(workdir: Path) -> dict[str, Any]:
@@ -66,13 +67,13 @@ def recipe_so_far(workdir: Path) -> dict[str, Any]:
     return _read_flags(workdir, lambda warning: None)["values"]
 
 
-def recording_settings(watcher: "wj.Watcher", values: flags.FlagValues, workdir: Path) -> "wj.Watcher":
+def recording_settings(watcher: "wj.Watcher", values: flags.FlagValues, workdir: Path, dtype: str) -> "wj.Watcher":
     """Returns a watcher that also saves what `restore_settings` needs, once the trainer has accepted the workdir."""
     from walder_jax.checkpoints.saved_model import step_folders
 
     def write() -> None:
         presets = _read_flags(workdir, lambda warning: None)["presets"] if step_folders(workdir) else {}
-        remembered = {name: values[name].value for name in (*_REMEMBERED, "dtype")}
+        remembered = {name: values[name].value for name in _REMEMBERED} | {"dtype": dtype}
         record = {"values": remembered, "given": _given_names(values), "presets": flagfiles.preset_lines() | presets}
         write_record(workdir / _FILE, record, _VERSION)
 

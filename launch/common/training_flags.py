@@ -16,8 +16,7 @@ MAX_SEED = 2**31 - 1
 _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
 # A trained model can gain these, and cannot lose them.
 _GROWING_FLAGS = ("outlines", "extra_layers")
-_PARTS_FLAGS = ("input_dropout_rate", "hint_share", *_GROWING_FLAGS)
-_FIELD_FLAGS = ("hidden_size", "num_layers", "dropout_rate", *_PARTS_FLAGS)
+_FIELD_FLAGS = ("hidden_size", "num_layers", "dropout_rate", "input_dropout_rate", "hint_share", *_GROWING_FLAGS)
 _LEAST_BFLOAT16_WIDTH = 256
 
 
@@ -85,41 +84,9 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
 
     A `base` to start from fixes its shape, and gives its dropout a default.
     """
-    from walder_jax.models.registry import from_config, to_config
+    from walder_jax.models.registry import from_config
 
-    kind = wj.find_model(values.model)
-    fields = {field.name for field in dataclasses.fields(base or kind)}
-    for name in _PARTS_FLAGS:
-        if values[name].present and name not in fields:
-            raise WalderError(
-                f"--{name} is for a parts model that has this field. Leave it out, and any preset that gives it."
-            )
-    names = [name for name in _FIELD_FLAGS if name in fields]
-    own_fields = _own_fields(values, kind if base is None else type(base))
-    if base is None:
-        if task not in kind.supported_tasks:
-            raise WalderError(
-                f"--model={values.model} cannot do --task={task}. For the parts task, give --flagfile=parts.flags last."
-            )
-        # A flag that was left out gives way to the default of the model's class. Ours has those of parts.flags.
-        is_ours = kind is wj.PartsModel
-        is_set = {name: not values[name].using_default_value if is_ours else values[name].present for name in names}
-        given = {name: values[name].value for name in names if is_set[name]}
-        config = to_config(kind(task=task, **given, **own_fields))  # type: ignore[arg-type]
-    else:
-        given = {name: values[name].value for name in (*names, "task") if values[name].present}
-        given |= {"model": to_config(kind())["model"]} if values["model"].present else {}
-        config = to_config(base)
-        for name in _SHAPE_FLAGS:
-            if given.get(name, config[name]) != config[name]:
-                raise WalderError(
-                    f"--init_from holds a model with --{name}={config[name]}, not {given[name]}. "
-                    f"Give that value last, or leave --{name} out."
-                )
-        for name in _GROWING_FLAGS:
-            if name in given and given[name] < config[name]:
-                raise WalderError(f"--init_from holds a model with --{name}={config[name]}. Leave --{name} out.")
-        config |= given | own_fields
+    config = _new_config(values, task) if base is None else _config_after(base, values)
     if values.without:
         known = settings.ABLATIONS.get(config["model"], ())
         if base is not None or not set(values.without) <= set(known):
@@ -127,17 +94,59 @@ def model_from(values: flags.FlagValues, task: str, base: "wj.Model | None" = No
             raise WalderError(f"--without is for a new motif model or parts model{choices}.")
         config["without"] = ",".join(sorted(set(values.without)))
     model = from_config(config)
-    # The flag takes the choice, so that the run records it.
-    values["dtype"].value = values.dtype or _quickest_dtype(model)
-    return model.clone(dtype=values.dtype)
+    return model.clone(dtype=values.dtype or _quickest_dtype(model))
 
 
-def _own_fields(values: flags.FlagValues, kind: "type[wj.Model]") -> dict[str, Any]:
-    """Returns the fields that --model_config sets. Those that have a flag are left to it."""
+def _new_config(values: flags.FlagValues, task: str) -> dict[str, Any]:
+    """Returns a new model's configuration. A field that no flag sets has the default of the model's class."""
+    from walder_jax.models.registry import to_config
+
+    kind = wj.find_model(values.model)
+    fields = _given_fields(values, kind)
+    if task not in kind.supported_tasks:
+        raise WalderError(
+            f"--model={values.model} cannot do --task={task}. For the parts task, give --flagfile=parts.flags last."
+        )
+    # --task=parts alone takes its defaults from parts.flags. The sizes there are those of our network, and no other's.
+    if kind is wj.PartsModel:
+        fields |= {name: values[name].value for name in _FIELD_FLAGS if not values[name].using_default_value}
+    return to_config(kind(task=task, **fields))  # type: ignore[arg-type]
+
+
+def _config_after(base: "wj.Model", values: flags.FlagValues) -> dict[str, Any]:
+    """Returns the configuration of a trained model with what the flags change. Refuses what its weights cannot take."""
+    from walder_jax.models.registry import to_config
+
+    config, given = to_config(base), _given_fields(values, type(base))
+    if values["task"].present:
+        given["task"] = values.task
+    if values["model"].present:
+        given["model"] = to_config(wj.find_model(values.model)())["model"]
+    for name in _SHAPE_FLAGS:
+        if given.get(name, config[name]) != config[name]:
+            raise WalderError(
+                f"--init_from holds a model with --{name}={config[name]}, not {given[name]}. "
+                f"Give that value last, or leave --{name} out."
+            )
+    for name in _GROWING_FLAGS:
+        if name in given and given[name] < config[name]:
+            raise WalderError(f"--init_from holds a model with --{name}={config[name]}. Leave --{name} out.")
+    return config | given
+
+
+def _given_fields(values: flags.FlagValues, kind: "type[wj.Model]") -> dict[str, Any]:
+    """Returns the fields that the command sets, by their own flags or by --model_config."""
+    fields = {field.name for field in dataclasses.fields(kind)}
+    given = {name: values[name].value for name in _FIELD_FLAGS if values[name].present}
+    for name in given:
+        if name not in fields:
+            raise WalderError(
+                f"--{name} is for a parts model that has this field. Leave it out, and any preset that gives it."
+            )
     have_flags = ["task", "dtype", *_FIELD_FLAGS]
     if any(kind is wj.MODELS[name] for name in settings.ABLATIONS):
         have_flags.append("without")
-    return model_config.fields_from(values.model_config, kind, have_flags)
+    return given | model_config.fields_from(values.model_config, kind, have_flags)
 
 
 def _quickest_dtype(model: "wj.Model") -> str:

@@ -6,13 +6,14 @@ import numpy as np
 import orbax.checkpoint as ocp
 import pytest
 from helpers import assert_same_weights, figure_one, tiny_model
+from own_models import Tiny
 
 from data_pipeline.datasets.loading import load_dataset
 from data_pipeline.errors import DamagedCheckpointError, WalderError
 from data_pipeline.formats import read_piece, write_midi
 from data_pipeline.music.sketches import find_pieces
 from data_pipeline.results.published import PAPER_SCORES
-from walder_jax import MODELS, PaperModel
+from walder_jax import MODELS, Model, PaperModel
 from walder_jax.checkpoints.saved_model import BUNDLED, load_model, load_provenance, save_model
 from walder_jax.checkpoints.storage import restore_arrays, save_arrays
 from walder_jax.scoring import score
@@ -47,6 +48,26 @@ def test_a_model_that_does_not_fit_its_record_is_refused(saved, edit, cause):
     (saved / "model.json").write_text(json.dumps(record), "utf-8")
     with pytest.raises(WalderError, match=cause):
         load_model(saved)
+
+
+class Wider(Tiny):
+    def setup(self):
+        super().setup()
+        self.param("added", lambda key: np.zeros(3))
+
+
+class WithoutTheField(Model):
+    pass
+
+
+@pytest.mark.parametrize("changed", [Wider, WithoutTheField])
+def test_a_checkpoint_of_a_users_model_is_not_called_damaged_when_the_code_changes(changed, tmp_path, monkeypatch):
+    monkeypatch.setitem(MODELS, "mine", Tiny)
+    model = Tiny("notes")
+    save_model(tmp_path / "checkpoints/1", model, model.init_params(jax.random.key(0)))
+    monkeypatch.setitem(MODELS, "mine", changed)
+    with pytest.raises(WalderError, match=f"is whole, but does not fit {changed.__name__} as it is written today"):
+        load_model(tmp_path, lambda warning: None)
 
 
 def test_a_mistyped_checkpoint_gets_a_suggestion_and_is_not_created(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 from helpers import launch, random_piece, snapshot
 
 from data_pipeline.music.pieces import SPLITS, Dataset
+from launch.common.resuming import recipe_so_far
 from walder_jax.training.experiments import read_results
 
 ONE_RUN = ["--tasks=notes", "--variants=plain", "--data=piano_midi", "--hidden_size=8", "--batch_size=3", "--unroll=10"]
@@ -51,6 +52,11 @@ def test_other_settings_are_refused_and_get_no_old_row(flags, output, capsys):
     printed = capsys.readouterr()
     assert (printed.out, snapshot(output)) == ("", before)
     assert "choose another --output" in printed.err
+
+
+def test_a_run_records_that_its_variant_augments(tmp_path):
+    reproduce(tmp_path, *RECIPE, "--variants=augmented")
+    assert recipe_so_far(next(tmp_path.glob("runs/*")))["augment"]
 
 
 def test_a_run_that_has_not_ended_keeps_its_rate(output):

@@ -20,7 +20,7 @@ from data_pipeline.records import read_record, write_record
 from walder_jax.checkpoints.storage import restore_arrays, save_arrays
 from walder_jax.devices import fetch
 from walder_jax.models.base import Model, Params
-from walder_jax.models.registry import MODELS, from_config, to_config
+from walder_jax.models.registry import MODELS, from_config, is_ours, to_config
 from walder_jax.models.variables import is_shaped_like, with_keys_of, with_text_keys
 from walder_jax.recipe import StoppingRule
 
@@ -29,7 +29,7 @@ PROVENANCE_FILE = "provenance.json"
 
 
 class UnknownModelError(DamagedCheckpointError):
-    """A checkpoint is of a model that is not in `MODELS`."""
+    """A checkpoint is of a model that is not in `MODELS`, or of a user's own whose code has changed since."""
 
 
 class SavedModel(NamedTuple):
@@ -138,21 +138,40 @@ def read_model(folder: Path) -> SavedModel:
     record = read_record(folder / "model.json", "config", "checksum")
     params = restore_arrays(folder / "params", record["checksum"])
     try:
-        if (name := record["config"]["model"]) not in MODELS:
-            raise UnknownModelError(
-                f"{folder} holds a model named {name!r}, which this release does not know. A checkpoint never imports "
-                "code. If you trust that model's code, give its import path to --model, or to walder_jax.find_model."
-            )
+        kind = _class_named(record["config"]["model"], folder)
+    except (KeyError, TypeError) as error:
+        raise DamagedCheckpointError(f"{folder / 'model.json'} is damaged.") from error
+    try:
         model = from_config(record["config"])
         # Tracing a model takes a second. A test checks the bundled ones, and their checksums still hold.
         if folder in BUNDLED.values():
             return SavedModel(model, params, folder)
         expected = jax.eval_shape(model.init_params, jax.random.key(0))
     except (KeyError, TypeError, ValueError) as error:
+        if not is_ours(kind):
+            raise _changed_code(kind, folder, f"{type(error).__name__}: {error}".partition("\n")[0]) from error
         raise DamagedCheckpointError(f"{folder} describes a model that this release does not know.") from error
     if not is_shaped_like(expected, params):
+        if not is_ours(kind):
+            raise _changed_code(kind, folder, "its weights have other names or shapes")
         raise DamagedCheckpointError(f"{folder} is damaged: its arrays do not have the shapes that model.json implies.")
     return SavedModel(model, with_keys_of(expected, params), folder)
+
+
+def _class_named(name: str, folder: Path) -> type[Model]:
+    if name not in MODELS:
+        raise UnknownModelError(
+            f"{folder} holds a model named {name!r}, which this release does not know. A checkpoint never imports "
+            "code. If you trust that model's code, give its import path to --model, or to walder_jax.find_model."
+        )
+    return MODELS[name]
+
+
+def _changed_code(kind: type[Model], folder: Path, cause: str) -> UnknownModelError:
+    return UnknownModelError(
+        f"{folder} is whole, but does not fit {kind.__name__} as it is written today ({cause}). "
+        "Use the code that it was trained with."
+    )
 
 
 def step_folder(workdir: Path, step: int) -> Path:
@@ -160,11 +179,11 @@ def step_folder(workdir: Path, step: int) -> Path:
 
     The name is the plain number, as Orbax's `CheckpointManager` expects. A run of format 1 keeps its eight digits.
     """
-    name = f"{step:08d}" if any(map(is_padded, step_folders(workdir))) else str(step)
+    name = f"{step:08d}" if any(map(_is_padded, step_folders(workdir))) else str(step)
     return workdir / "checkpoints" / name
 
 
-def is_padded(folder: Path) -> bool:
+def _is_padded(folder: Path) -> bool:
     """Returns whether a step's folder is named as in format 1, with zeros before the number."""
     return folder.name != str(int(folder.name))
 

@@ -44,6 +44,11 @@ def find_model(name: str) -> type[Model]:
     return kind
 
 
+def is_ours(kind: type[Model]) -> bool:
+    """Returns whether a class of model comes with this package, and is not a user's own."""
+    return kind.__module__.startswith("walder_jax.")
+
+
 def to_config(model: Model) -> dict[str, Any]:
     """Returns what `from_config` needs, as JSON reads it back. `dtype` is left out, as a choice of the machine."""
     kind = type(model).__name__

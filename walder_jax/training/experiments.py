@@ -44,6 +44,11 @@ class Experiment(NamedTuple):
     suffix: str = ""
 
     @property
+    def is_augmented(self) -> bool:
+        """Whether the run trains on transpositions too."""
+        return self.variant != "plain"
+
+    @property
     def tested_on(self) -> tuple[str, ...]:
         """The datasets to score. The augmented roll models take all, for the train-on-one, test-on-another table."""
         return DATASETS if (self.task, self.variant) == ("roll", "augmented") else self.data
@@ -93,7 +98,7 @@ def run_experiment(
     name = experiment.name(model)
     workdir = output / "runs" / name
     options = load_provenance(workdir).options if step_folders(workdir) else DEFAULT_OPTIONS.for_task(experiment.task)
-    recipe = dataclasses.replace(recipe, augment=experiment.variant != "plain")
+    recipe = dataclasses.replace(recipe, augment=experiment.is_augmented)
     datasets = {data: load(data, experiment.task, options=options) for data in experiment.tested_on}
     pieces = pool([datasets[data] for data in experiment.data])
     provenance = Provenance(options, frozenset(experiment.data))
