@@ -103,11 +103,11 @@ def _choose_beside_samples(found: Sequence[InputFile], released_samples: bool) -
     chosen, others = _choose([file for file in found if file not in of_samples and file.path not in results])
     if _any_is_usable(chosen):
         return chosen, others + Counter({_SAMPLE_FILES: len(of_samples)})
-    # A take's score holds the same music as its MIDI file.
-    midi_files = {file.path for file in of_samples if file.path.suffix == ".mid"}
-    scores = {file for file in of_samples if file.path.suffix == ".musicxml"}
-    doubles = {file for file in scores if file.path.with_suffix(".mid") in midi_files}
-    return _choose([file for file in found if file not in doubles])
+    # A take's other files hold the same music as its MIDI file.
+    takes = {file.path for file in of_samples if file.path.suffix == ".mid"}
+    doubles = {file for file in of_samples if file.path not in takes and file.path.with_suffix(".mid") in takes}
+    manifests = {file for file in of_samples if file.path.name == MANIFEST}
+    return _choose(list(set(found) - doubles - manifests))
 
 
 def _choose(found: Sequence[InputFile]) -> Found:

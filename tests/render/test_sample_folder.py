@@ -197,3 +197,11 @@ def test_a_folder_of_samples_alone_gives_each_once(tmp_path):
     Outputs().write(tmp_path / "out" / "surprise.csv", b"0,0,60,0,2400\n")
     assert read(tmp_path / "out") == ["tune-000.mid", "tune-001.mid"]
     assert read(tmp_path) == ["out/tune-000.mid", "out/tune-001.mid"]
+
+
+def test_a_takes_other_files_are_neither_read_nor_given_advice(tmp_path):
+    run(tmp_path, 64, formats=["musicxml", "abc"])
+    said = []
+    dataset = load_dataset(tmp_path, notify=said.append)
+    assert [piece.name for piece in dataset.select("all")] == ["tune-000.mid"]
+    assert ".json" not in "".join(said)
