@@ -24,7 +24,7 @@ _RUN_LENGTH = 8
 
 def is_repeated(piece: dp.Piece) -> np.ndarray:
     """Returns for each note whether it ends a run of eight pitches that the piece has had before."""
-    order = np.lexsort((piece.pitch, piece.start))
+    order = dp.note_order(piece)
     pitches, heard, repeated = piece.pitch[order].tolist(), set(), np.zeros(len(piece), bool)
     for end in range(_RUN_LENGTH, len(piece) + 1):
         run = tuple(pitches[end - _RUN_LENGTH : end])

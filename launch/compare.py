@@ -38,7 +38,7 @@ flags.DEFINE_enum(
 flags.DEFINE_enum(
     "task", "notes", TASKS, "roll counts all music as piano rolls, as files of rolls do.", flag_values=FLAGS
 )
-inputs.define_reading_flags(FLAGS)
+inputs.define_reading_flags(FLAGS, "By default ignore.")
 group_flags(FLAGS, {"Music": " ".join(FLAGS)})
 flags.DEFINE_string("output", None, "Folder for the page, its figures and the JSON.", flag_values=FLAGS)
 flags.DEFINE_bool("json", False, "Print JSON instead of a table.", flag_values=FLAGS)

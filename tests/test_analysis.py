@@ -10,9 +10,9 @@ from own_models import Tiny
 from scipy.stats import entropy
 
 import walder_jax as wj
-from data_pipeline import Piece, Roll, WalderError, read_piece
+from data_pipeline import Piece, Roll, WalderError, compare, read_piece
 from data_pipeline.encoding.parts.notes import to_quanta
-from data_pipeline.music.pieces import take
+from data_pipeline.music.pieces import Dataset, take
 from walder_jax.analysis import note_surprise
 
 PARTS = tiny_model("parts", "parts")
@@ -146,6 +146,23 @@ class WithNNX(Sowing):
 
 def test_an_nnx_layer_gives_its_hidden_vectors():
     assert_is_consistent(analysed(WithNNX(), tune := read_piece("ode_to_joy")), tune, units=7)
+
+
+@pytest.mark.parametrize(
+    ("pieces", "remedy"),
+    [
+        (random_piece(0), "in brackets"),
+        (Dataset("mine", {}), "select"),
+        ("tune.mid", "not a str"),
+        (["tune.mid"], "read_piece"),
+        (map(random_piece, range(2)), "not a map"),
+    ],
+)
+def test_what_is_no_list_of_pieces_gets_its_remedy(pieces, remedy):
+    with pytest.raises(WalderError, match=remedy):
+        wj.analyse(*PARTS, pieces)
+    with pytest.raises(WalderError, match=remedy):
+        compare(pieces, [random_piece(1)])
 
 
 def test_bad_input_is_refused():

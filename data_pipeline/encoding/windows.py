@@ -24,7 +24,7 @@ class Windows:
     def __init__(self, encoded: Iterable[Any], length: int, hop: int | None = None) -> None:
         if hasattr(encoded, "target"):
             raise DataError("Windows are cut from a list of encoded pieces. Put these columns of one piece in a list.")
-        self.encoded = list(encoded)
+        self.encoded = [np.asarray(piece) if isinstance(piece, list) else piece for piece in encoded]
         self.length = length
         self.hop = length if hop is None else hop
         if not all(isinstance(size, SupportsIndex) for size in (length, self.hop)) or not 1 <= self.hop <= length:

@@ -3,13 +3,12 @@
 import dataclasses
 import os
 import zlib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from data_pipeline.errors import DataError
 from data_pipeline.files import read_bytes
-from data_pipeline.formats import in_memory, libraries, own_format
+from data_pipeline.formats import in_memory, own_format
 from data_pipeline.formats.cache import cached
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.example_tunes import EXAMPLE_TUNES, example_or_path, tune_suggestion
@@ -18,7 +17,7 @@ from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.formats.readers import READERS, ROLL_READERS, SCORE_READERS, TABLE_READERS, Reader, reader_for
 from data_pipeline.formats.score_trees import NOTATION_SUFFIXES
 from data_pipeline.formats.unmodelled import count_in_words
-from data_pipeline.music.note_table import from_table
+from data_pipeline.music.note_table import from_table, is_table
 from data_pipeline.music.pieces import Piece, SourceScore
 
 __all__ = [
@@ -77,15 +76,15 @@ def read_piece(source: Any, options: ReadOptions = DEFAULT_OPTIONS) -> Piece:
     """Returns every note of one piece. It is never cleaned: `load_dataset` reads music for training and scoring.
 
     Args:
-      source: a path, the name of one of `EXAMPLE_TUNES`, bytes, an open file, a `mido.MidiFile`, a
-        `pretty_midi.PrettyMIDI`, a music21 stream, or the columns of `to_table` as a dict or a DataFrame. The piece is
-        named after the file, if there is one.
+      source: a path, the name of one of `EXAMPLE_TUNES`, a file's bytes or text, an open file, a `mido.MidiFile`, a
+        `pretty_midi.PrettyMIDI`, a music21 stream, or a table with the columns of `to_table`. The piece is named after
+        the file, if there is one.
       options: how to read the pedal and a score's voices.
     """
-    if isinstance(source, Mapping) or "pandas.DataFrame" in libraries.class_names(source):
+    if is_table(source):
         return from_table(source)
     options = dataclasses.replace(options, cleaned=False)
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike) and not in_memory.is_text(source):
         return _read_path(example_or_path(source), options)
     path = in_memory.path_of(source)
     try:

@@ -1,5 +1,6 @@
 """Music that is not at a path, as the file that would hold it."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,19 @@ _TEXT_SIGNS = {
 _SEARCHED_BYTES = 2**16
 
 
+def is_text(source: Any) -> bool:
+    """Returns whether a string is a file's content and no path: it has several lines or is XML, and names no file."""
+    if not isinstance(source, str) or os.path.exists(source):
+        return False
+    return len(source.strip().splitlines()) > 1 or source.lstrip().startswith("<")
+
+
 def as_file(music: Any) -> tuple[bytes, str]:
-    """Returns the content and the suffix of a file for bytes, an open file, or an object of another library."""
+    """Returns the content and the suffix of a file for bytes, text, an open file, or an object of another library."""
     if isinstance(music, bytes | bytearray | memoryview):
         data = bytes(music)
+    elif isinstance(music, str):
+        data = music.encode()
     else:
         data = libraries.exported(music) or _rest_of(music)
     limits.FILE_BYTES.check(len(data))

@@ -9,14 +9,14 @@ from data_pipeline.errors import DataError
 from data_pipeline.formats.music21_streams import stream_bytes
 
 
-def class_names(music: Any) -> set[str]:
+def _class_names(music: Any) -> set[str]:
     """Returns the library and the name of each class of an object, such as "mido.MidiFile"."""
     return {f"{each.__module__.partition('.')[0]}.{each.__name__}" for each in type(music).__mro__}
 
 
 def exported(music: Any) -> bytes | None:
     """Returns the object as a MIDI or MusicXML file, and leaves it as it is. For an unknown object it returns None."""
-    classes = class_names(music)
+    classes = _class_names(music)
     if "music21.Opus" in classes:
         raise DataError("it holds several pieces. Give one of its scores")
     try:

@@ -13,7 +13,7 @@ from data_pipeline.metrics.copying import Copy, longest_copies
 from data_pipeline.metrics.counts import BARS_APART, Counts, count_piece
 from data_pipeline.metrics.distances import Distance, Floats, distance_between
 from data_pipeline.music.grid import to_piece, to_roll
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Music, Piece, Roll
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Music, Piece, Roll, check_collection, check_notes
 
 FORMAT_VERSION = 1
 # Several hours of music. A longer piece has a stray note far from the rest, and its empty bars would take all the time.
@@ -142,6 +142,8 @@ def compare(data: Sequence[Music], reference: Sequence[Music], corpus: Sequence[
         of the reference is not matched with itself.
     """
     corpus = reference if corpus is None else corpus
+    for pieces in (data, reference, corpus):
+        check_collection(pieces)
     everything = dict.fromkeys([*data, *reference, *corpus])
     frame = max((music.ticks_per_frame for music in everything if isinstance(music, Roll)), default=None)
     views = {music: _view(music, frame) for music in everything if _can_be_counted(music)}
@@ -171,7 +173,11 @@ def _can_be_counted(music: Music) -> bool:
 
 def _view(music: Music, frame: int | None) -> Piece:
     """Returns the music as it is counted: on a grid, with its barlines found, and if `frame` is given, as a roll."""
-    piece = to_piece(music) if isinstance(music, Roll) else quantised_view(_in_its_own_beat(music), keeps_bars=False)
+    if isinstance(music, Roll):
+        piece = to_piece(music)
+    else:
+        check_notes(music, "counted")
+        piece = quantised_view(_in_its_own_beat(music), keeps_bars=False)
     if frame is None:
         return piece
     # A roll states no metre, so both sides have theirs found in the same way.

@@ -29,8 +29,16 @@ def to_table(piece: Piece) -> dict[str, NDArray[Any]]:
     }
 
 
-def from_table(table: Mapping[str, Any]) -> Piece:
-    """Returns the piece of a dict of columns or a DataFrame, with its notes in the order of the rows."""
+def is_table(value: Any) -> bool:
+    """Returns whether a value is a dict of columns, a DataFrame, a record array or a list of rows."""
+    is_records = isinstance(value, np.ndarray) and value.dtype.names is not None
+    is_rows = isinstance(value, list) and bool(value) and all(isinstance(row, Mapping) for row in value)
+    return isinstance(value, Mapping) or hasattr(value, "columns") or is_records or is_rows
+
+
+def from_table(table: Any) -> Piece:
+    """Returns the piece of a table, with its notes in the order of the rows."""
+    table = _columns(table)
     if missing := [field for field in ("pitch", "start", "end") if field not in table]:
         raise DataError(f"The table lacks {', '.join(missing)}. Give the columns pitch, start and end, in ticks.")
     name, *others = np.unique(np.asarray(table.get("piece", []), str)).tolist() or ["piece"]
@@ -39,3 +47,20 @@ def from_table(table: Mapping[str, Any]) -> Piece:
     piece = Piece.from_notes(**{field: table[field] for field in NOTE_FIELDS if field in table}, name=name)
     check_notes(piece, "read from its table")
     return piece
+
+
+def _columns(table: Any) -> dict[str, Any]:
+    """Returns those of a table's columns that a piece is made from."""
+    wanted = (*NOTE_FIELDS, "piece")
+    if isinstance(table, list):
+        return {name: [row.get(name) for row in table] for name in wanted if name in table[0]}
+    names = table.dtype.names if isinstance(table, np.ndarray) else getattr(table, "columns", table)
+    return {name: _plain_values(table[name]) for name in wanted if name in names}
+
+
+def _plain_values(column: Any) -> Any:
+    """Returns a column as a list, from which NumPy finds its type anew. pandas may hold numbers as objects."""
+    if isinstance(column, Mapping):
+        # `DataFrame.to_dict` gives each column by the index of its rows.
+        return list(column.values())
+    return column.tolist() if hasattr(column, "tolist") else column

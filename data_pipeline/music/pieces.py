@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -286,6 +286,19 @@ class Dataset:
         if split == "all" or self.whole:
             return tuple(piece for name in SPLITS for piece in self.splits[name])
         return self.splits[split]
+
+
+def check_collection(pieces: Any) -> None:
+    """Refuses what is not a list or a tuple of pieces or rolls, such as one piece, a dataset or some paths."""
+    if isinstance(pieces, Dataset):
+        raise DataError('Give a list of pieces, and not a dataset. Its select("test") or select("all") is one.')
+    if isinstance(pieces, Music):
+        raise DataError("Give a list of pieces. Put this one in brackets.")
+    if isinstance(pieces, str) or not isinstance(pieces, Collection):
+        raise DataError(f"Give a list of pieces, and not a {type(pieces).__name__}.")
+    for piece in pieces:
+        if not isinstance(piece, Music):
+            raise DataError(f"The list of pieces holds a {type(piece).__name__}. read_piece makes a piece of a file.")
 
 
 def check_notes(piece: Piece, use: str) -> None:

@@ -16,6 +16,8 @@ from data_pipeline.formats.options import DEFAULT_OPTIONS, EVERY_NOTE, PEDALS, R
 from data_pipeline.music.pieces import SPLITS, Dataset, Music, Task
 from launch.common import cli
 
+_PEDAL_OF_THE_MODEL = "By default as the model was trained. A new notes model holds, and the others restrike."
+
 
 class Selection(NamedTuple):
     """The chosen pieces of one entry of a data flag."""
@@ -25,15 +27,15 @@ class Selection(NamedTuple):
     pieces: tuple[Music, ...]
 
 
-def define_reading_flags(values: flags.FlagValues) -> None:
-    """Defines --data_dir, --pedal and --by_voice."""
+def define_reading_flags(values: flags.FlagValues, default_pedal: str = _PEDAL_OF_THE_MODEL) -> None:
+    """Defines --data_dir, --pedal and --by_voice. The help of --pedal ends with `default_pedal`."""
     cli.define_data_flags(values)
     flags.DEFINE_enum(
         "pedal",
         None,
         PEDALS,
         "A pedalled note ends when its key is struck again (restrike), only when the pedal lifts (hold), or at its "
-        "release (ignore). By default as the model was trained. A new notes model holds, and the others restrike.",
+        f"release (ignore). {default_pedal}",
         flag_values=values,
     )
     text = "Read a score with one part for each written voice, and not one for each staff."

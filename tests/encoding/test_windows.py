@@ -61,6 +61,10 @@ def test_a_loaders_worker_gets_the_same_source_and_cannot_change_it():
     assert np.array_equal(list(sent), list(windows))
 
 
+def test_tokens_that_were_stored_as_lists_are_cut_too():
+    assert dp.Windows([[1, 70, 2]], 2)[1].tolist() == [2, 0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -72,6 +72,16 @@ def test_an_open_file_names_the_piece_and_stays_open(tmp_path, name, mode):
         dp.read_piece(file)
 
 
+@pytest.mark.parametrize("text", [FILES["abc"].decode(), XML, XML.replace("\n", "")], ids=["abc", "xml", "one line"])
+def test_a_files_text_is_not_taken_for_a_path(text):
+    assert notes(dp.read_piece(text)) == notes(TUNE)
+
+
+def test_a_path_with_the_end_of_its_line_is_still_a_path():
+    with pytest.raises(dp.DataError, match="No such file"):
+        dp.read_piece("missing.mid\n")
+
+
 def test_an_open_file_of_another_program_gets_the_advice_for_its_type(tmp_path):
     (tmp_path / "a.mscz").write_bytes(FILES["mxl"])
     with (tmp_path / "a.mscz").open("rb") as file, pytest.raises(dp.DataError, match="Open it in MuseScore"):

@@ -75,6 +75,11 @@ def test_beside_rolls_a_piece_is_counted_as_its_roll():
         np.testing.assert_allclose(row.data, row.reference, err_msg=name)
 
 
+def test_a_generators_impossible_note_is_named():
+    with pytest.raises(DataError, match="note 1 has a pitch outside"):
+        compare([Piece.from_notes([60, 200], 0, 2400)], [Piece.from_notes(60, 0, 2400)])
+
+
 def test_silent_and_endless_pieces_are_left_out_by_name():
     odd = [Roll.from_frames([[], []], "silent"), Piece.from_notes([60, 62], [0, 2**35], [Q, 2**35 + Q], name="endless")]
     comparison = compare([*odd, hymn(0)], [hymn(1)])

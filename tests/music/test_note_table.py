@@ -70,6 +70,23 @@ def test_pandas_takes_a_table_and_gives_it_back():
     assert dp.read_piece(frame.to_csv().encode()).velocity.tolist() == [30, 110]
 
 
+@pytest.mark.parametrize(
+    "converted",
+    [
+        lambda frame: frame.astype(object),
+        lambda frame: frame.to_dict(),
+        lambda frame: frame.to_dict("records"),
+        lambda frame: frame.to_records(),
+    ],
+)
+def test_the_other_forms_that_pandas_gives_a_table_are_read(converted):
+    import pandas
+
+    piece = dp.Piece.from_notes([64, 60], [0, Q], [Q, 2 * Q], name="two", velocity=[30, 110])
+    back = dp.read_piece(converted(pandas.DataFrame(dp.to_table(piece))))
+    assert (back.name, back.pitch.tolist(), back.velocity.tolist()) == ("two", [64, 60], [30, 110])
+
+
 def test_a_piece_without_notes_has_empty_columns():
     assert {len(column) for column in dp.to_table(dp.Piece.from_notes([], [], [])).values()} == {0}
 

@@ -13,7 +13,7 @@ from data_pipeline.encoding.batches import Placement, TrainingStream
 from data_pipeline.encoding.columns import Columns, has_ends
 from data_pipeline.encoding.tasks import Encoding, PitchEncoding
 from data_pipeline.errors import DataError
-from data_pipeline.music.pieces import Music, Piece, Roll, Task
+from data_pipeline.music.pieces import Music, Piece, Roll, Task, check_collection
 from walder_jax.models import settings
 from walder_jax.models.bound import target_log_likelihood
 from walder_jax.models.dropout import dropout
@@ -177,6 +177,7 @@ def whole_batch(model: Model, pieces: Sequence[Music]) -> Any:
 
 def check_task(model: Model, pieces: Sequence[Music]) -> None:
     """Raises DataError if there are no pieces, or if a notes model is given rolls or the reverse."""
+    check_collection(pieces)
     if not pieces:
         raise DataError("There are no pieces to work on.")
     for piece in pieces:

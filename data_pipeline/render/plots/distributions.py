@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS, _BINS = 4, 16
+# More labels such as 0.975 would run into each other.
+_MOST_TICKS = 5
 _PITCH_CLASSES = [pitch_name(60 + step).removesuffix("4") for step in range(12)]
 
 
@@ -47,6 +49,7 @@ def _draw_values(axes: "Axes", row: Row) -> None:
     for values, colour, label in ((row.data, BLUE, "data"), (row.reference, ORANGE, "reference")):
         shares = 100 * np.histogram(values.round(9), edges)[0] / len(values)
         axes.stairs(shares, edges, fill=True, color=colour, alpha=0.55, label=label)
+    axes.locator_params("x", nbins=_MOST_TICKS)
     axes.set_ylabel("% of pieces", fontsize=8)
 
 
