@@ -2,9 +2,13 @@
 
 import dataclasses
 
+import numpy as np
+
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Music, Piece
+from data_pipeline.music.pieces import Ints, Music, Piece
+from data_pipeline.music.pitch_names import MIDDLE_C
+from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import written_bars
 
 
@@ -31,3 +35,13 @@ def closed(piece: Piece, end: int) -> Piece:
         end = end_of(piece)
     symbols = (*(symbol for symbol in piece.arrangement.chord_symbols if symbol.tick < end), ChordSymbol(end, NO_CHORD))
     return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=symbols))
+
+
+def chord_notes(chords: Progression, start: Ints, end: Ints) -> Piece:
+    """Returns the chord that sounds at each start as notes, over its bass, so that a key can be found from them."""
+    tones = chords.tones_at(start)
+    span, step = np.nonzero(has_class(tones[:, None], np.arange(12)))
+    (sounding,) = np.nonzero(tones)
+    bass = chords.bass[np.searchsorted(chords.start, start[sounding], "right") - 1]
+    span, pitch = np.append(sounding, span), MIDDLE_C + np.append(bass - 12, step)
+    return Piece.from_notes(pitch, start[span], end[span])

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.charts import closed
+from data_pipeline.music.charts import chord_notes, closed
 from data_pipeline.music.chord_sequences import shared_times
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.keys import find_key_signature
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
-from data_pipeline.music.pitch_names import MIDDLE_C
-from data_pipeline.music.progressions import Progression, has_class
+from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.requests.typed_charts import parse_chart
 
@@ -41,7 +40,7 @@ def is_a_chart(chart: str | None) -> bool:
 
 def bars_of(piece: Piece, until: int) -> list[Bar]:
     """Returns the piece's bars up to a tick, numbered as in its sheet music."""
-    return written_bars(piece.arrangement, until, piece.start.min() if len(piece) else 0)
+    return written_bars(piece.arrangement, until, _first_onset(piece))
 
 
 def last_bar(piece: Piece) -> Bar:
@@ -57,16 +56,12 @@ def beats_of(piece: Piece, until: int) -> Ints:
 
 def key_of_chart(chart: str) -> KeySignature:
     """Returns the likeliest key of a chart's chords."""
-    chords = [chord for bar in parse_chart(chart) for text in bar if (chord := parse_chord(text))]
-    notes = []
-    for number, chord in enumerate(chords):
-        notes.append((MIDDLE_C - 12 + chord.bass_class, number))
-        notes += [(MIDDLE_C + step, number) for step in range(12) if has_class(chord.tones, step)]
-    if not notes:
+    texts = [text for bar in parse_chart(chart) for text in bar if text != NO_CHORD]
+    if not texts:
         return KeySignature(0, 0, "major")
-    pitch, quarter = np.transpose(notes)
-    start = quarter * TICKS_PER_QUARTER
-    return find_key_signature(Piece.from_notes(pitch, start, start + TICKS_PER_QUARTER))
+    start = np.arange(len(texts)) * TICKS_PER_QUARTER
+    chords = progression_of(list(map(ChordSymbol, start.tolist(), texts)))
+    return find_key_signature(chord_notes(chords, start, start + TICKS_PER_QUARTER))
 
 
 def chart_piece(chart: str, metre: tuple[int, int] = (4, 4)) -> Piece:
@@ -92,7 +87,7 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
     begin, end = span
     before, after = [each for each in old if each.tick < begin], [each for each in old if each.tick >= end]
     # The symbols of bars without notes go with the music beside them.
-    if not len(piece) or begin <= piece.start.min() + EARLY:
+    if begin <= _first_onset(piece) + EARLY:
         before = []
         if end >= bars[-1].end and is_ignoring(chart):
             after = []
@@ -125,6 +120,10 @@ def progression_of(symbols: Sequence[ChordSymbol]) -> Progression:
     rows = [(tick, chord.tones, chord.bass_class) if chord else (tick, 0, 0) for tick, chord in chords.items()]
     rows = [row for row, before in zip(rows, [(0, 0, 0), *rows], strict=False) if row[1:] != before[1:]]
     return Progression._make(np.array(rows, np.int64).reshape(-1, 3).T)
+
+
+def _first_onset(piece: Piece) -> int:
+    return int(piece.start.min()) if len(piece) else 0
 
 
 def _chart_symbols(chart: list[list[str]], bars: Sequence[Bar], span: tuple[int, int], name: str) -> list[ChordSymbol]:

@@ -8,7 +8,6 @@ import numpy as np
 from data_pipeline.encoding.quantised_view import quantised_view, straight_view
 from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
-from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Arrangement, Ints, Piece
 from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.quantising import without_legato_overhangs
@@ -22,6 +21,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.draft import Draft, FreeRhythm
 from walder_jax.composing.drafts.pauses import pauses_of
 from walder_jax.composing.drafts.repeated_notes import with_repeats_tied
+from walder_jax.composing.guide_line import keys_to_accompany
 from walder_jax.composing.jobs.bass_chords import chords_over_bass
 from walder_jax.composing.jobs.cadences import cadences_of, is_modal, with_keys_of_cadences
 from walder_jax.composing.jobs.selection import nearest_pitches, span_of_bars
@@ -73,7 +73,7 @@ def draft_with_free_parts(
 
     chords = progression_of(piece.arrangement.chord_symbols)
     pauses = pauses_of(piece, quantised)
-    keys = keys_by_passage(quantised, wishes.scale, is_a_tune=True, chords=chords)
+    keys = keys_to_accompany(quantised, chords, wishes.scale)
     lowest = min(parts, key=lambda part: part.middle)
     is_over_a_bass = bool(instruments) and lowest.track not in instruments and wishes.is_over_a_bass(piece)
     if is_over_a_bass:
