@@ -145,7 +145,7 @@ def test_the_keys_are_printed_once_for_all_takes(tmp_path, monkeypatch, capsys):
 
     monkeypatch.setattr("walder_jax.composing.part_requests.draw", drafted)
     launch("sample", "--source=ode_to_joy", f"--output={tmp_path}")
-    assert capsys.readouterr().err.count("Keys of ode_to_joy: G major, D major from bar 9.") == 1
+    assert capsys.readouterr().err.count("Keys of ode_to_joy.abc: G major, D major from bar 9.") == 1
 
 
 @pytest.mark.parametrize(("flags", "drops"), [([], False), (["--scale=Ab major"], True)])
