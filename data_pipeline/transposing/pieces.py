@@ -58,8 +58,10 @@ def move_by_octaves(piece: Piece, tracks: Collection[int], octaves: int) -> Piec
 
 
 def _own_score(piece: Piece) -> ParsedScore | None:
+    if piece.source_score is None:
+        return None
     try:
-        return piece.source_score and parse_source(piece.source_score)
+        return parse_source(piece.source_score)
     except DataError:
         # Writing it says so, and gives a plain score.
         return None

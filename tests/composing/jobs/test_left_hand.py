@@ -72,6 +72,18 @@ def test_a_free_rhythm_is_voiced_for_one_hand(drawn):
     assert [set(hand.pitch[hand.start == tick] % 12) for tick in source.start] == [{2, 5, 0}, {7, 11, 5}, {0, 4, 7}]
 
 
+def test_a_free_rhythm_opens_on_the_bass_though_it_comes_again_alone():
+    draft = draft_parts(tune(chords=("C",)), Wishes(add_parts="left_hand", pattern="free"))
+    start = np.array([0, 0, 0, 2 * Q])
+    hand = draft.voiced(Piece.from_notes([48, 55, 64, 48], start, start + 2 * Q, track=1))
+    assert hand.pitch[hand.start == 0].min() % 12 == 0
+
+
+def test_a_held_chord_loses_its_colours_before_its_seventh():
+    _, hand = accompanied(read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"G13b9"E4|]'), "left_hand", None)
+    assert set(hand.pitch % 12) == {7, 11, 5}
+
+
 def test_a_broken_chord_goes_down_an_octave_sooner_than_lose_a_note():
     source = read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"F"C4|"C"C4|]')
     (sequence,) = draft_parts(source, Wishes(add_parts="left_hand", pattern="alberti")).sequences

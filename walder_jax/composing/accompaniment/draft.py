@@ -2,7 +2,7 @@
 
 1. `stretches` cuts the piece into stretches of one chord.
 2. `accompanists` says what each player plays in each, and lists the `voicings` that they can take for it.
-   `keyboard` and `guitar` find those by laying the figure over the `chord_voicings` of its chord.
+   `keyboard`, `left_hand`, `bass_lines` and `guitar` find those by laying the figure over its chord.
 3. The model draws those as block chords, which are the notes that this draft adds.
 4. `voice_leading` picks the voicings that are nearest the model's chords, and they are played in the figure's rhythm.
 """

@@ -1,23 +1,28 @@
 """A figure on a piano, or on a single line, which is played as a left hand alone. Suffixes as in `voicings`."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from data_pipeline.music.chord_degrees import Degree, numbered
 from data_pipeline.music.chord_symbols import Chord
 from data_pipeline.music.instruments import Instrument
-from data_pipeline.music.intervals import MAJOR_THIRD, OCTAVE, SEMITONE, TENTH, TONE, TRITONE
+from data_pipeline.music.intervals import OCTAVE, SEMITONE, TENTH, TONE, TRITONE
 from data_pipeline.music.pieces import Ints
-from data_pipeline.music.progressions import classes_of, has_class
+from data_pipeline.music.progressions import has_class
 from data_pipeline.requests.figures import LEFT, RIGHT, Figure, has_a_third, onsets_of, strokes_of, walks
+from walder_jax.composing.accompaniment.bass_lines import (
+    bass_line_voicings,
+    basses_of,
+    notes_over_the_bass,
+    passing_pitches,
+    walking_voicings,
+)
 from walder_jax.composing.accompaniment.chord_voicings import (
     COST_IF_UNPLAYABLE,
     COST_OF_MUD,
     Costs,
     cost_of_harshness,
-    cost_outside,
     needed_classes,
     voice_chord,
 )
@@ -27,20 +32,18 @@ from walder_jax.composing.accompaniment.voicings import (
     Compass,
     Voicings,
     best_chords,
-    best_voicings,
     chord_heights,
     nearest_index,
     spread_over,
 )
 
-# On a lower pitch these are muddy, even when they are broken.
-_LOWEST_CLEAR_SECOND, _LOWEST_CLEAR_THIRD = 53, 46
+# A second on a lower pitch is muddy, even when it is broken.
+_LOWEST_CLEAR_SECOND = 53
 _NOTES_OF_A_TRIAD = 3
-_COST_OF_A_CLASH_IN_A_LINE = 3.0
 _COST_OF_A_LOW_SECOND, _COST_OF_A_FOLDED_FIGURE, _COST_OF_A_LOST_NOTE = 3.0, 6.0, 20.0
 # A left hand under a tune often has nowhere else to go.
 _COST_OF_MUD_IN_ONE_HAND = 14.0
-_COST_PER_SEMITONE_OFF_CENTRE, _COST_PER_SEMITONE_OFF_THE_FIGURE = 0.2, 0.3
+_COST_PER_SEMITONE_OFF_THE_FIGURE = 0.3
 
 
 def keyboard_voicings(
@@ -53,7 +56,7 @@ def keyboard_voicings(
     """
     left, right = strokes_of(strokes, LEFT), strokes_of(strokes, RIGHT)
     if walks(figure):
-        voicings = list(_walking_voicings(stretch, figure, left, compass))
+        voicings = list(walking_voicings(stretch, figure, left, compass))
         if right:
             voicings.append(_over_a_walking_hand(instrument, stretch, right, compass))
         return voicings
@@ -63,14 +66,14 @@ def keyboard_voicings(
         return [_in_both_hands(instrument, stretch, left, right, compass)]
     if instrument.plays_chords and has_a_third(left):
         return [_chords_in_the_left_hand(stretch, left, compass)]
-    return [_as_a_bass_line(stretch, left, compass)]
+    return [bass_line_voicings(stretch, left, compass)]
 
 
 def _in_both_hands(piano: Instrument, stretch: Stretch, left: Figure, right: Figure, compass: Compass) -> Voicings:
     """The columns are the bass, the right hand's chord, and then the left hand's notes."""
     chords_OC, costs_O = _chords(piano, stretch, right, compass)
     left_heights = sorted({0, *(stroke.height for stroke in left)})
-    left_OC, left_costs_O = _left_hand(stretch.chord, chords_OC[:, 0], left_heights, compass)
+    left_OC, left_costs_O = notes_over_the_bass(stretch.chord, chords_OC[:, 0], left_heights, compass)
     costs_O = costs_O + left_costs_O
     costs_O[left_OC.max(1) >= chords_OC[:, 1]] += COST_OF_MUD
 
@@ -103,13 +106,6 @@ def _over_a_walking_hand(piano: Instrument, stretch: Stretch, right: Figure, com
     return _best_for_the_hands(stretch, options_OC, costs_O, (RIGHT,) * voices, columns, compass)
 
 
-def _as_a_bass_line(stretch: Stretch, left: Figure, compass: Compass) -> Voicings:
-    heights = [0, *sorted({stroke.height for stroke in left} - {0})]
-    columns = [(stroke, heights.index(stroke.height)) for stroke in left]
-    options_OC, costs_O = _left_hand(stretch.chord, _basses(stretch.chord, compass), heights, compass)
-    return best_voicings(stretch, options_OC, costs_O, (LEFT,), columns)
-
-
 def _chords_in_the_left_hand(stretch: Stretch, left: Figure, compass: Compass) -> Voicings:
     """The columns are the bass, any note of the figure under it, and then the chord's notes over it."""
     chord = stretch.chord
@@ -119,7 +115,7 @@ def _chords_in_the_left_hand(stretch: Stretch, left: Figure, compass: Compass) -
     is_broken = len(onsets_of(upper)) == len(upper)
     options, costs = [], []
     for shape, cost in _shapes(heights, chord).items():
-        options_OC, costs_O = _left_hand(chord, _basses(chord, compass), [*lower, *shape], compass)
+        options_OC, costs_O = notes_over_the_bass(chord, basses_of(chord, compass), [*lower, *shape], compass)
         if is_broken:
             # At the top of the compass, two notes of the figure may fall on one key.
             costs_O += _COST_OF_A_LOST_NOTE * (np.diff(np.sort(options_OC)) == 0).sum(1)
@@ -152,7 +148,7 @@ def _best_for_the_hands(
     for stroke, column in columns:
         if stroke.hand == RIGHT and stroke.height not in heights:
             step = np.sign(stroke.height - heights[nearest_index(heights, stroke.height)])
-            neighbour_O = _neighbours(options_OC[:, column], step, _passing_pitches(stretch, compass))
+            neighbour_O = _neighbours(options_OC[:, column], step, passing_pitches(stretch, compass))
             placed.append((stroke, options_OC.shape[1]))
             options_OC = np.column_stack([options_OC, neighbour_O])
         else:
@@ -166,30 +162,6 @@ def _best_for_the_hands(
     for together in set(map(tuple, struck_together.values())):
         costs_O = costs_O + COST_IF_UNPLAYABLE * (np.ptp(options_OC[:, together], axis=1) > reach)
     return best_chords(stretch, options_OC, costs_O, hands, placed, cost_of_mud)
-
-
-def _basses(chord: Chord, compass: Compass) -> Ints:
-    """Returns each octave of the chord's bass, or any of its notes if the compass lacks that."""
-    basses = compass.having(classes_of(chord.bass_class))
-    return basses if len(basses) else compass.having(chord.tones)
-
-
-def _left_hand(chord: Chord, bass_O: Ints, heights: Sequence[int], compass: Compass) -> tuple[Ints, Costs]:
-    """Returns for each bass the notes of the chord that lie nearest these heights over it, and the costs."""
-    tones = compass.having(chord.tones)
-    # A slash bass stays the lowest note, and so does a root with no fifth to go down to.
-    below = 0 if chord.bass else chord.tones
-    heights = [height if height >= 0 or has_class(below, chord.bass_class + height) else 0 for height in heights]
-    wanted_OC = np.add.outer(bass_O, heights)
-    options_OC = tones[np.abs(np.subtract.outer(wanted_OC, tones)).argmin(-1)]
-
-    ascending_OC = np.sort(options_OC)
-    gaps_OC = np.diff(ascending_OC)
-    too_low_for_a_third_OC = np.maximum(_LOWEST_CLEAR_THIRD - ascending_OC[:, :-1], 0)
-    muddiness_O = too_low_for_a_third_OC.sum(1, where=(gaps_OC > 0) & (gaps_OC <= MAJOR_THIRD))
-    distortion_O = np.maximum(np.abs(options_OC - wanted_OC) - TONE, 0).sum(1)
-    off_centre_O = _COST_PER_SEMITONE_OFF_CENTRE * np.abs(options_OC.mean(1) - np.mean(compass.bass_range))
-    return options_OC, cost_outside(options_OC, *compass.bass_range) + muddiness_O + distortion_O + off_centre_O
 
 
 def _cost_of_crowding(options_OC: Ints, chord: Chord) -> Costs:
@@ -217,43 +189,6 @@ def _shapes(heights: Sequence[int], chord: Chord) -> dict[tuple[int, ...], float
         moved.append(nearest + moves[nearest])
     folded = (height - OCTAVE if height > OCTAVE else height for height in spare + moved)
     return {tuple(sorted(folded)): _COST_OF_A_FOLDED_FIGURE} | {tuple(sorted(spare + moved)): 0}
-
-
-def _walking_voicings(stretch: Stretch, figure: Figure, line: Figure, compass: Compass) -> Iterator[Voicings]:
-    """Yields a voicing for each note of a line. Roots stay roots, and passing notes go on by step."""
-    has_third = has_a_third(strokes_of(figure, LEFT))
-    chord = stretch.chord
-    if chord.bass and not has_third:
-        # A slash bass has no fifth to alternate with.
-        line = tuple(stroke if stroke.is_passing else stroke._replace(height=0) for stroke in line)
-    # A line that walked on the colours would blur the chord.
-    skeleton = compass.having(classes_of([chord.class_of(each) for each in chord.degrees if each not in chord.colours]))
-    for stroke, following in itertools.zip_longest(line, line[1:]):
-        is_root = stroke.height % 12 == 0
-        if stroke.is_passing:
-            pitch_O = _passing_pitches(stretch, compass)
-        elif has_third and not is_root and len(skeleton):
-            pitch_O = skeleton
-        else:
-            options_OC, _ = _left_hand(chord, _basses(chord, compass), [stroke.height % 12], compass)
-            pitch_O = options_OC[:, 0]
-        tune = stretch.tune.pitch[(stretch.tune.start <= stroke.start) & (stretch.tune.end > stroke.start)]
-        costs_O = cost_outside(pitch_O[:, None], *compass.bass_range)
-        costs_O[has_class(classes_of([tune - SEMITONE, tune + SEMITONE]), pitch_O)] += _COST_OF_A_CLASH_IN_A_LINE
-        its_stretch = stretch._replace(start=stroke.start, end=stroke.end)
-        voicings = best_voicings(its_stretch, pitch_O[:, None], costs_O, (LEFT,), [(stroke, 0)])
-        must_move = stroke.is_passing or not following or following.height != stroke.height
-        yield voicings._replace(is_passing=stroke.is_passing, must_move=must_move)
-
-
-def _passing_pitches(stretch: Stretch, compass: Compass) -> Ints:
-    """Returns the pitches of the chord and of the scale, without another third, fifth or seventh than the chord's."""
-    chord, scale = stretch.chord, compass.scale
-    for degree in numbered(chord.degrees, 3, 5, 7):
-        # Only the plain fifth can be mistaken for an altered one.
-        alterations = (0,) if degree.number == 5 else (-1, 0)
-        scale &= ~classes_of([chord.class_of(Degree(degree.number, alteration)) for alteration in alterations])
-    return compass.having(chord.tones | scale)
 
 
 def _neighbours(pitch_O: Ints, step: int, scale: Ints) -> Ints:

@@ -57,12 +57,14 @@ def _simplifications(stretch: Stretch) -> dict[Chord, float]:
     in_the_way = [stretch.lowest_of_the_tune] if stretch.lowest_of_the_tune <= MIDDLE_C else []
     triad = {ROOT, chord.third, chord.fifth}
     plain = triad | {chord.seventh, *numbered(chord.degrees, 6)}
+    colours = set(chord.degrees) - plain - _degrees_among(tune, chord)
+    cost_of_plain = _COST_OF_LOST_COLOURS if colours else 0.0
     forms = [
-        (plain | (set(chord.degrees) - _degrees_among(tune, chord)), 0.0),
-        (plain, _COST_OF_LOST_COLOURS),
-        (plain - {chord.fifth}, _COST_OF_A_LOST_FIFTH),
-        (plain - _degrees_among(in_the_way, chord), _COST_OF_LEAVING_IT_TO_THE_TUNE),
-        (triad, _COST_OF_A_LOST_SEVENTH),
+        (plain | colours, 0.0),
+        (plain, cost_of_plain),
+        (plain - {chord.fifth}, cost_of_plain + _COST_OF_A_LOST_FIFTH),
+        (plain - _degrees_among(in_the_way, chord), cost_of_plain + _COST_OF_LEAVING_IT_TO_THE_TUNE),
+        (triad, cost_of_plain + _COST_OF_A_LOST_SEVENTH),
     ]
     costs: dict[Chord, float] = {}
     for kept, cost in forms:
@@ -92,8 +94,10 @@ def _in_one_hand(strokes: Figure, figure: Figure, has_bass: bool) -> Figure:
     if is_broken and (basses or not starts_low):
         return _with_a_third(as_line(left + right))
     chords = _in_root_position(right)
-    # After a bass note, the chord needs no root of its own.
-    return tuple(sorted([*basses, *(stroke for stroke in chords if stroke.height or not basses)]))
+    if basses:
+        # After a bass note, a chord needs no root of its own.
+        chords = tuple(stroke for stroke in chords if stroke.height or stroke.start in onsets_of(left))
+    return tuple(sorted([*basses, *chords]))
 
 
 def _in_root_position(right: Figure) -> Figure:
