@@ -18,6 +18,7 @@ from data_pipeline.music.chord_finding import find_chord_symbols, top_line
 from data_pipeline.music.melody_chords import shares_of_beats, sounding_at
 from data_pipeline.music.progressions import Progression
 from data_pipeline.requests.chord_charts import progression_of
+from data_pipeline.requests.upbeats import with_upbeat
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, inputs
 
@@ -99,8 +100,8 @@ def main() -> None:
         "The written chords": written.__getitem__,
         "The baseline": baseline,
         "`--chords=auto`": found_chords,
-        "The baseline, with the upbeat unmarked": without_upbeat(baseline),
-        "`--chords=auto`, with the upbeat unmarked": without_upbeat(found_chords),
+        "… with the upbeat unmarked": without_upbeat(lambda melody: found_chords(with_upbeat(melody))),
+        "… and with `--upbeat=0`": without_upbeat(found_chords),
     }
     print(f"{len(sheets)} of {len(dataset.splits[FLAGS.split])} tunes. The templates' best settings: {settings}\n")
     header = ["Chords", "Beats with the written triad", "Beats whose seventh is right too", "Changes a bar"]

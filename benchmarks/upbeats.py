@@ -13,7 +13,6 @@ from absl import flags
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from benchmarks.chord_finding import agreement, found_chords, row, without_upbeat
 from benchmarks.lead_sheets import lead_sheet
 from data_pipeline import Arrangement, Piece
 from data_pipeline.encoding.quantised_view import straight_view
@@ -128,15 +127,7 @@ def main() -> None:
     rows = [(label, counts(cases)) for name, pieces in held_out.items() for label, cases in groups_of(name, pieces)]
     rows.append(("All", sum(numbers for _, numbers in rows)))
     header = ["Music", "With an upbeat", "Found", "Another found", "Without", "Wrongly given one"]
-    print(markdown_table([header, *([label, *map(str, numbers)] for label, numbers in rows)]), end="\n\n")
-    sheets = list(filter(None, map(lead_sheet, held_out["nottingham"])))
-    finders = {
-        "Marked": found_chords,
-        "Unmarked, and found where it is plain": without_upbeat(lambda melody: found_chords(with_upbeat(melody))),
-        "Unmarked, with `--upbeat=0`": without_upbeat(found_chords),
-    }
-    chords = [row(name, agreement(sheets, finder))[:2] for name, finder in finders.items()]
-    print(markdown_table([["The upbeat", "Beats with the written triad"], *chords]))
+    print(markdown_table([header, *([label, *map(str, numbers)] for label, numbers in rows)]))
 
 
 if __name__ == "__main__":

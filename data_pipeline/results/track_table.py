@@ -1,6 +1,7 @@
 """A piece's tracks as a table, from which a user picks the numbers of those to keep."""
 
 from data_pipeline.datasets.prepared import describe_tracks
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.results.tables import markdown_table
@@ -8,6 +9,8 @@ from data_pipeline.results.tables import markdown_table
 
 def track_table(piece: Piece) -> str:
     """Returns the piece's name and a table of its tracks, safe to print in a terminal."""
+    if is_chart(piece):
+        return f"{_escaped(piece.name)}\nIt is a chart, with chords and no tracks."
     rows = [
         [
             track["track"],

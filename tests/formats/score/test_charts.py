@@ -16,6 +16,7 @@ from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import joined
 from data_pipeline.music.swing import find_swing
 from data_pipeline.render.notation.writer import write_musicxml
+from data_pipeline.results.track_table import track_table
 from walder_jax.composing.guide_line import with_guide_line
 
 
@@ -52,6 +53,7 @@ def through_a_score(piece, folder):
 def test_a_chart_keeps_its_length_metre_and_chords_and_is_no_training_data(tmp_path, name):
     (path := tmp_path / name).write_bytes(CHARTS[name])
     chart = read_piece(path)
+    assert "is a chart" in track_table(chart)
     (stored,) = own_format.read(own_format.own_bytes(chart)).music
     plain = through_a_score(dataclasses.replace(chart, source_score=None), tmp_path)
     for piece in (chart, stored, plain, read_piece(midi_bytes(chart)), through_a_score(chart, tmp_path)):
@@ -91,6 +93,7 @@ def test_harmonics_on_several_pitches_are_notes():
         (tags(part_name="Drumset"), [36, 38]),
         (tags(part_name="Tambourine"), [54, 54]),
         (tags(midi_instrument=tags(midi_program=48)), []),
+        (tags(midi_instrument=tags(midi_channel=10)), [65, 72]),
     ],
 )
 def test_pitches_under_a_percussion_clef_are_drums(entry, keys):

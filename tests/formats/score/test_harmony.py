@@ -166,6 +166,7 @@ def test_one_of_the_chords_on_a_note_can_be_changed(tmp_path, rows):
         ("N:capo on the 2nd fret", '"C"DFAF|"Am"BFDF|"G7"EAcA|', "D", "D Bm A7"),
         ("T:Song\nT:Capo IV", '"C"EGBG|"Am"cGEG|"G7/B"FBdB|', "E", "E C#m B7/D#"),
         ("M:4/4", '"^Capo 3""C"CEGE|"Am"AECE|"G7"DGBG|', "C", "C Am G7"),
+        ("N:da capo 3 times", '"C"EGBG|"Am"cGEG|"G7"FBdB|', "Eb", "C Am G7"),
         ("M:4/4", '"^Capo 3""Eb"EGBG|"Cm"cGEG|"Bb7"FBdB|', "Eb", "Eb Cm Bb7"),
     ],
 )
@@ -183,6 +184,10 @@ def test_a_new_chord_is_printed_as_a_shape_above_the_capo(tmp_path):
     write_musicxml(with_symbols(music, [(0, "Bm"), (1, "A")]), tmp_path / "a.musicxml", notify=pytest.fail)
     assert [step.text for step in ElementTree.parse(tmp_path / "a.musicxml").iter("root-step")] == ["A", "G"]
     assert symbols(read_piece(tmp_path / "a.musicxml")) == [(0, "Bm"), (1, "A")]
+
+
+def test_a_second_choice_in_abc_is_not_played():
+    assert symbols(abc('"G""(Em)"B4|"C"c4')) == [(0, "G"), (4, "C")]
 
 
 def test_typed_chords_in_abc():
