@@ -46,6 +46,12 @@ def is_prose(text: str) -> bool:
     return not has_bars_or_chords and len(unplayable) > 1 and 2 * len(unplayable) >= len(words)
 
 
+def has_notes(text: str) -> bool:
+    """Returns whether a line of music has a note."""
+    symbols = _SYMBOL.finditer(_CURLY_QUOTED.sub(r'"\1"', text))
+    return any(symbol.lastgroup in ("note", "chord") for symbol in symbols)
+
+
 def read_music(
     text: str, voice: Callable[[], AbcVoice], on_field: Callable[[str, str], None], shorthands: Mapping[str, str]
 ) -> None:

@@ -13,7 +13,7 @@ from data_pipeline.formats.abc import fields
 from data_pipeline.formats.abc.chords import set_chord_symbols
 from data_pipeline.formats.abc.decorations import OCTAVE_LINES
 from data_pipeline.formats.abc.lyrics import LyricAligner
-from data_pipeline.formats.abc.music_line import SHORTHANDS, is_prose, read_music
+from data_pipeline.formats.abc.music_line import SHORTHANDS, has_notes, is_prose, read_music
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
 from data_pipeline.formats.abc.voice import AbcVoice, VoiceSettings
 from data_pipeline.formats.score.written import Mark, TimeSignature
@@ -52,6 +52,7 @@ class Tune:
         self.programs: dict[int, int] = dict(defaults.programs) if defaults else {}
         self.ignored: Counter[str] = Counter()
         self._settings: VoiceSettings = copy.copy(defaults._settings) if defaults else VoiceSettings()
+        self._settings.is_a_chart = not any(has_notes(line.text) for line in lines if line.field == MUSIC)
         self._shorthands: dict[str, str] = dict(defaults._shorthands if defaults else SHORTHANDS)
         self._in_header = True
         # The header's voices and tempo wait for its key and unit length, which may come after them.
@@ -71,6 +72,8 @@ class Tune:
                 self._read_line(line)
             except DataError as error:
                 raise DataError(f"line {line.number}: {error}") from error
+        for voice in self.voices.values():
+            voice.fill_bar_of_chords()
         self._set_lyrics()
         set_chord_symbols(list(self.voices.values()), self.ignored)
         if defaults and self._in_header:

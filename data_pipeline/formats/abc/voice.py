@@ -11,6 +11,7 @@ from data_pipeline.formats.abc.engraver import Engraver
 from data_pipeline.formats.abc.fields import ACCIDENTALS
 from data_pipeline.formats.score.unbarred import WHOLE_NOTE, Pitch, TimedNote, WrittenKey, signature
 from data_pipeline.formats.score.written import ClefSign, Mark, MarkKind, TimeSignature
+from data_pipeline.music.chord_symbols import is_no_chord, parse_chord
 
 SLASHES = "rhythm slashes, which are read as rests"
 
@@ -27,6 +28,7 @@ class VoiceSettings:
       metre_sign: "common" for M:C and "cut" for M:C|.
       stem: "up" or "down" where the voice's stems all point one way.
       slashes: its notes are slashes, which give only a rhythm.
+      is_a_chart: the tune has no notes, so a bar may hold nothing but chord symbols.
       own_decorations: the names that %%deco has defined, which are only drawings.
     """
 
@@ -45,6 +47,7 @@ class VoiceSettings:
     metre_sign: str = ""
     stem: str = ""
     slashes: bool = False
+    is_a_chart: bool = False
     own_decorations: frozenset[str] = frozenset()
 
 
@@ -152,6 +155,16 @@ class AbcVoice:
         self._previous.pop(self._layer, None)
         self._tied.pop(self._layer, None)
 
+    def fill_bar_of_chords(self) -> None:
+        """Gives a bar of a chart a hidden rest, if it ends with a chord symbol and takes no time."""
+        if not (self.settings.is_a_chart and self.quoted and self.now == self._bar_starts[-1]):
+            return
+        words = self.marks[self.quoted[-1]]
+        if words.time == self.now and (parse_chord(words.value) or is_no_chord(words.value)):
+            length = Fraction(*(self.settings.metre or (4, 4))) / (self.settings.unit or 1)
+            self.engraver.hides = True
+            self.add([], length.numerator, length.denominator)
+
     def tie(self) -> None:
         """Ties the latest note or chord to the next."""
         if self._layer not in self._previous:
@@ -204,6 +217,7 @@ class AbcVoice:
 
     def barline(self, sign: str, ending: tuple[int, ...] = ()) -> None:
         """Adds a barline such as "|", "::" or ":|]", and the numbers of an ending that begins at it."""
+        self.fill_bar_of_chords()
         self._accidentals.clear()
         has_fermata = self.engraver.close_bar()
         if self._layer and (self._bracketed_overlay or self.now < self._bar_starts[-1]):

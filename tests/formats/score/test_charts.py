@@ -159,3 +159,13 @@ def test_new_parts_take_a_stated_swing_unless_the_notes_belie_it(bars, swing):
 def test_a_chart_keeps_its_swing():
     chart = read_piece(musicxml_chart(SWING + DIAMOND))
     assert find_swing(with_guide_line(transpose_piece(chart, 2), Wishes(add_parts=["piano"]))) == 1600
+
+
+@pytest.mark.parametrize("music", ['"C"|"F""G7"|"C"', '"C"y|"F"y"G7"y|"C"y|]', '"C"x4|"F""G7"|\n"C"|"Fine"|]'])
+def test_an_abc_bar_of_chords_alone_lasts_a_bar(music):
+    chart = read_piece(f"X:1\nM:4/4\nL:1/4\nK:C\n{music}\n".encode())
+    assert chart.arrangement.chord_symbols == ((0, "C"), (4 * Q, "F"), (6 * Q, "G7"), (8 * Q, "C"), (12 * Q, "N.C."))
+
+
+def test_a_tunes_chord_before_a_barline_adds_no_bar():
+    assert read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"C"|CDEF|\n').start[0] == 0
