@@ -7,7 +7,7 @@ from data_pipeline.formats.musicxml.measures import measures_of
 from data_pipeline.music.part_names import Player, part_names
 from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.patching.changes import Changes
-from data_pipeline.render.notation.patching.measures import EditedMeasure
+from data_pipeline.render.notation.patching.measures import EditedMeasure, state_attributes
 from data_pipeline.render.notation.patching.removed_parts import hand_over_markings, remaining_parts
 from data_pipeline.render.notation.score_order import score_order
 
@@ -37,9 +37,12 @@ def place_singers(root: Element, changes: Changes) -> None:
 
 def _hand_over(old_top: Element, new_top: Element) -> None:
     """Moves the tempos, chord symbols and the like, which stand over the top staff."""
-    for old, new in zip(list(measures_of(old_top)), list(measures_of(new_top)), strict=True):
-        hand_over_markings(EditedMeasure(old.element, old.opening), EditedMeasure(new.element, new.opening))
-        old.element[:] = [child for child in old.element if child.tag == "barline" or child not in new.element]
+    heirs = [EditedMeasure(measure.element, measure.opening) for measure in measures_of(new_top)]
+    for old, heir in zip(list(measures_of(old_top)), heirs, strict=True):
+        hand_over_markings(EditedMeasure(old.element, old.opening), heir)
+        old.element[:] = [child for child in old.element if child.tag == "barline" or child not in heir.element]
+    # A bar that took something over no longer states its divisions.
+    state_attributes(heirs, are_copies=[False] * len(heirs))
 
 
 def _list_parts(part_list: Element, parts: list[Element]) -> None:
