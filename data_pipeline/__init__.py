@@ -26,7 +26,7 @@ from data_pipeline.music.grid import to_matrix, to_piece, to_roll
 from data_pipeline.music.note_table import to_table
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
 from data_pipeline.music.scales import range_pitches, scale_pitches
-from data_pipeline.render.notation.writer import write_abc
+from data_pipeline.render.notation.writer import write_abc, write_musicxml
 from data_pipeline.requests.added_voices import add_voices
 from data_pipeline.requests.chord_charts import chart_piece
 from data_pipeline.requests.feasibility import ConstraintError
@@ -93,4 +93,5 @@ __all__ = [
     "with_upbeat",
     "write_abc",
     "write_midi",
+    "write_musicxml",
 ]
