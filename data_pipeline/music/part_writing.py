@@ -5,8 +5,18 @@ Each function takes MIDI pitches or semitones, as numbers or as arrays of NumPy 
 
 from typing import Any, NamedTuple
 
-from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MINOR_SEVENTH, OCTAVE, SEMITONE, TONE
+from data_pipeline.music.intervals import (
+    FIFTH,
+    MAJOR_SEVENTH,
+    MAJOR_THIRD,
+    MINOR_SEVENTH,
+    MINOR_THIRD,
+    OCTAVE,
+    SEMITONE,
+    TONE,
+)
 
+# E flat 3. Close intervals under it are muddy.
 _CLEAR = 51
 
 
@@ -70,6 +80,12 @@ def is_muddy(one: Any, other: Any) -> Any:
 def is_leading_note(pitch: Any, tonic: Any) -> Any:
     """Returns whether a pitch lies a semitone under the tonic, in any octave."""
     return (pitch - tonic) % OCTAVE == MAJOR_SEVENTH
+
+
+def is_altered_leap(move: Move, tonic: Any) -> Any:
+    """Returns whether a voice moves between the leading note and the minor sixth under it, or the minor third above."""
+    away = move.step * is_leading_note(move.before, tonic) - move.step * is_leading_note(move.after, tonic)
+    return (away == -MINOR_THIRD) | (away == MAJOR_THIRD)
 
 
 def _stay_perfect(one: Move, other: Move) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from data_pipeline.music.editing import in_time_order
 from data_pipeline.music.general_midi import BASS_GUITARS, DOUBLE_BASS
-from data_pipeline.music.intervals import FIFTH, FOURTH, OCTAVE
+from data_pipeline.music.intervals import FIFTH, FOURTH, OCTAVE, SEMITONE, TONE
 from data_pipeline.music.pieces import Ints, Piece, take
 from data_pipeline.requests.outer_lines import outer_line
 
@@ -20,6 +20,8 @@ _TOO_HIGH_FOR_A_BASS, _LOW_FOR_A_TUNE = 57, 48
 _ALONE = 0.9
 # Of a bass's moves, more than this share are fourths, fifths and octaves. Ending with a fourth or a fifth adds so much.
 _LEAPS_OF_A_BASS, _CLOSING_LEAP = 0.25, 0.15
+# The semitones by which a bass's last two moves rise, in any octave: from degree 4, sharp 4 or 2 to 5, and then to 1.
+_CADENCES_OF_A_BASS = ([TONE, FOURTH], [SEMITONE, FOURTH], [FOURTH, FOURTH])
 _NAME_OF_A_BASS = re.compile(r"\b(bass[eo]?|continuo|b\.c)\b(?! (clar|fl|tromb|sax|rec))", re.IGNORECASE)
 
 
@@ -58,7 +60,7 @@ def _heard(piece: Piece, tracks: Sequence[int]) -> Piece:
 def _leaps_like_a_bass(pitches: Ints) -> bool:
     moves = np.diff(pitches)
     changes = moves[moves % OCTAVE != 0]
-    if not len(changes):
+    if not len(changes) or (changes[-2:] % OCTAVE).tolist() in _CADENCES_OF_A_BASS:
         return True
     share = np.isin(np.abs(moves[moves != 0]), (FOURTH, FIFTH, OCTAVE)).mean()
     closes_by_leap = changes[-1] % OCTAVE in (FOURTH, FIFTH)

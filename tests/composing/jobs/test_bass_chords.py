@@ -111,6 +111,7 @@ def test_a_notes_model_gets_its_voices_above_it_in_their_order():
         ("G A B G | F G A2 | G F E F | G4", 'V:1 name="Basso continuo"', "bass"),
         ("G A B G | F G A2 | G F E F | G4", 'V:1 name="Bassoon"', "low tune"),
         ("G, A, B, G, | F, G, A,2 | G,4", "", "bass"),
+        ("G F G B, | C E D2 | B, C D E | C D G,2", "", "bass"),
     ],
 )
 def test_a_low_line_is_told_from_a_bass_and_the_user_may_overrule_it(body, header, taken_for):

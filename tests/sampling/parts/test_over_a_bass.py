@@ -16,17 +16,19 @@ from walder_jax.sampling.parts.rules import Moment, over_a_bass
 BASS = Piece.from_notes([48, 53, 55, 48], Q * np.arange(4), Q * np.arange(1, 5))
 RULES = (
     over_a_bass.broken_lines,
+    over_a_bass.altered_leaps,
+    over_a_bass.doubled_tendencies,
     over_a_bass.unmet_tendencies,
     over_a_bass.weak_ending,
     over_a_bass.held_into_the_close,
 )
 
 
-def faults(soprano, beats=(0, 1, 2, 3), given="bass"):
+def faults(soprano, beats=(0, 1, 2, 3), given="bass", bass=BASS):
     """The faults of a line over C F G C. As a tune, that bass has the line under it."""
-    plan = plan_draft(draft_voices(BASS, Wishes(add_voices=1, given=given, chords="C F G C")))
+    plan = plan_draft(draft_voices(bass, Wishes(add_voices=1, given=given, chords="C F G C")))
     line = Piece.from_notes(soprano, Q * np.array(beats), Q * np.array([*beats[1:], 4]), 1)
-    columns = part_columns(joined(BASS, line), plan.setting)
+    columns = part_columns(joined(bass, line), plan.setting)
     _, ledgers = update_ledger(empty_ledger(1), jax.tree.map(lambda field: field[:, None], columns))
     rule_inputs = plan.rule_inputs._replace(scale=plan.rule_inputs.scale[0])
 
@@ -52,6 +54,19 @@ def faults(soprano, beats=(0, 1, 2, 3), given="bass"):
 )
 def test_a_soprano_steps_to_the_root(soprano, expected):
     assert faults(soprano) == expected
+
+
+@pytest.mark.parametrize(
+    ("soprano", "count"),
+    [([72, 68, 71, 72], 1), ([71, 68, 71, 75], 3), ([72, 72, 71, 72], 0), ([72, 74, 71, 67], 0)],
+)
+def test_augmented_seconds_and_diminished_fourths_are_counted_both_ways(soprano, count):
+    assert faults(soprano).get("altered_leaps", 0) == count
+
+
+def test_a_leading_note_in_the_bass_is_not_doubled():
+    bass = Piece.from_notes([48, 53, 47, 48], BASS.start, BASS.end)
+    assert faults([72, 72, 71, 72], bass=bass) == {"doubled_tendencies": 1}
 
 
 def test_a_soprano_is_not_held_into_the_last_chord():

@@ -45,6 +45,8 @@ VOICE_LEADING = (
     Rule(voice_leading.awkward_leaps, 0.5),
     Rule(voice_leading.leading_bass, -0.3),
     Rule(over_a_bass.broken_lines, 0.8),
+    Rule(over_a_bass.altered_leaps, 4.0),
+    Rule(over_a_bass.doubled_tendencies, 4.0),
     Rule(over_a_bass.unmet_tendencies, 3.0),
     Rule(over_a_bass.weak_ending, 6.0),
     Rule(over_a_bass.held_into_the_close, 6.0, "length"),

@@ -5,11 +5,12 @@ from jaxtyping import Array, Bool, Int
 
 from data_pipeline.encoding.parts.notes import MAX_QUANTA, UNKNOWN
 from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, SEMITONE, TONE, TRITONE
-from data_pipeline.music.part_writing import is_leading_note
+from data_pipeline.music.part_writing import Move, is_altered_leap, is_leading_note
 from data_pipeline.music.progressions import has_class
 from walder_jax.models.parts.ledger import line_of
 from walder_jax.sampling.parts.rules.lines import foreign_notes
 from walder_jax.sampling.parts.rules.moment import Moment, is_on_beat, lowest_part
+from walder_jax.sampling.parts.rules.voice_leading import doubled_leading_notes
 
 
 def broken_lines(moment: Moment) -> Int[Array, " P"]:
@@ -23,6 +24,17 @@ def broken_lines(moment: Moment) -> Int[Array, " P"]:
     rating += (leap > TONE) & _is_soprano(moment) & ~is_on_beat(moment, own.start)
     rating += jnp.where((leap == TRITONE) | foreign_notes(moment), 3, 0)
     return jnp.where(_is_over_a_bass(moment) & _carries_on(moment), rating, 0)
+
+
+def altered_leaps(moment: Moment) -> Bool[Array, " P"]:
+    """Flags each augmented second or diminished fourth to or from the leading note of a minor key."""
+    move = Move(line_of(moment.lines, moment.part).pitch, moment.pitch)
+    return _is_over_a_bass(moment) & _carries_on(moment) & is_altered_leap(move, moment.setting.tonic)
+
+
+def doubled_tendencies(moment: Moment) -> Bool[Array, " P"]:
+    """Flags `doubled_leading_notes` once more. Their usual cost is too little where every chord is hinted."""
+    return _is_over_a_bass(moment) & doubled_leading_notes(moment)
 
 
 def unmet_tendencies(moment: Moment) -> Bool[Array, " P"]:
