@@ -24,7 +24,7 @@ def with_voice(source, notes, name="Alto"):
     """The source with a part of (pitch, quarters) notes, after it has been given its words."""
     pitch, length = np.array(notes).T
     end, track = np.cumsum(length * Q).astype(int), first_free_track(source)
-    voice = Piece.from_notes(pitch, end - length * Q, end, track)
+    voice = Piece.from_notes(pitch.astype(int), end - (length * Q).astype(int), end, track)
     piece = dataclasses.replace(joined(source, voice), arrangement=with_new_parts(source, track, [(name, 52)]))
     piece, kept = with_words_in_added_voices(piece, np.arange(len(piece)) < len(source), source)
     assert kept.tolist() == (piece.track != track).tolist()
@@ -65,6 +65,11 @@ def test_a_held_note_is_struck_for_each_syllable_of_any_verse():
 def test_a_repeated_pitch_without_a_syllable_is_tied():
     piece = with_voice(tune("c d e2 |]\nw: A_ men"), [(64, 1), (64, 1), (64, 1), (64, 1)])
     assert notes_of(piece) == [(64, 0, 2), (64, 2, 4)]
+
+
+def test_a_voice_breathes_in_the_tunes_eighth_rest():
+    piece = with_voice(tune("c3/2 z/ d2 |]\nw: Sing now"), [(64, 1.5), (65, 0.5), (67, 2)])
+    assert notes_of(piece) == [(64, 0, 1.5), (67, 2, 4)]
 
 
 @pytest.mark.parametrize("name", ["Cello", "Alto sax", "Bass guitar", "Double bass"])

@@ -14,8 +14,8 @@ from data_pipeline.requests.outer_lines import overlaps
 
 # In a piece that was played by hand, a note this near to a syllable is meant for it.
 _NEAR = TICKS_PER_QUARTER // 8
-# The voices sing on through a shorter silence of the tune.
-_SHORTEST_REST = TICKS_PER_QUARTER
+# The voices sing on through a shorter silence of the tune. In a played tune, that may be only a detached note.
+_SHORTEST_WRITTEN_REST, _SHORTEST_PLAYED_REST = TICKS_PER_QUARTER // 2, TICKS_PER_QUARTER
 
 
 def with_words_in_added_voices(
@@ -85,10 +85,11 @@ def _in_every_repeat(ticks: Ints, tune: Piece) -> Ints:
 
 def _resting_with(voice: Piece, tune: Piece) -> Piece:
     """Returns the voice silent where the tune rests, since there are no words for an introduction or an interlude."""
+    shortest = _SHORTEST_WRITTEN_REST if tune.is_from_a_score else _SHORTEST_PLAYED_REST
     tune = in_time_order(tune)
-    silent_from = np.append(-_SHORTEST_REST, np.maximum.accumulate(tune.end))
-    silent_until = np.append(tune.start, max(tune.end.max(), voice.end.max()) + _SHORTEST_REST)
-    is_rest = silent_until - silent_from >= _SHORTEST_REST
+    silent_from = np.append(-shortest, np.maximum.accumulate(tune.end))
+    silent_until = np.append(tune.start, max(tune.end.max(), voice.end.max()) + shortest)
+    is_rest = silent_until - silent_from >= shortest
     start, end = silent_from[is_rest], silent_until[is_rest]
     voice, _ = split_at(voice, *held_across(voice, np.union1d(start, end)))
     return take(voice, ~overlaps(voice.start, voice.end, start, end))
