@@ -16,6 +16,7 @@ from data_pipeline.metrics.four_part import cadence_thirds, four_part_counts, vo
 from data_pipeline.music.choirs import CHOIRS
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import Ints, take
+from data_pipeline.music.roles import HAS_THE_TUNE
 from data_pipeline.requests.given_line import given_line
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli, runtime
@@ -37,7 +38,7 @@ _SHARED_COUNTS = ("parallels", "with contrary", "clashes", "bass moves")
 def from_the_top(piece: Piece, names: Sequence[str]) -> Piece:
     """Returns the piece with the parts of these names as tracks 0 to 3. The lowest of three is track 3."""
     places = dict(zip(names, [*range(len(names) - 1), _BASS], strict=True))
-    new_track = {track: places[name] for track, name in part_names(piece).items()}
+    new_track = {track: places[name.removesuffix(HAS_THE_TUNE)] for track, name in part_names(piece).items()}
     return dataclasses.replace(piece, track=np.array([new_track[track] for track in piece.track.tolist()]))
 
 

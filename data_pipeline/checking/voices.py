@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.errors import DataError
-from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument
+from data_pipeline.music.choirs import SECOND_SOPRANO
+from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, SINGERS, Instrument
 from data_pipeline.music.intervals import FIFTH
 from data_pipeline.music.pieces import Ints, Piece
+from data_pipeline.music.roles import HAS_THE_TUNE
 from data_pipeline.render.text import printable
 
 SILENT = -1
@@ -30,6 +32,7 @@ _NO_NAME = re.compile(r"(.*, )?(voice|track|part|staff|piano|choir)? ?\d*", re.I
 # The ABC reader names voices in this way when nothing else tells them apart.
 _REGISTER = re.compile(r"(Melody|Treble|Bass)( \d)?")
 _NAMES_BY_PLACE = {2: ("Upper voice", "Lower voice"), 3: ("Top voice", "Middle voice", "Bottom voice")}
+_SOPRANO = INSTRUMENTS["soprano"]
 _INITIALS = {voice.name[0].lower(): voice for voice in CHOIR}
 
 
@@ -112,7 +115,7 @@ def _from_the_top(piece: Piece, tracks: Sequence[int]) -> list[int]:
     """Returns the tracks in the order of a choir if they are named after one, and else by their mean pitch."""
     tracks = sorted(tracks, key=lambda track: -piece.pitch[piece.track == track].mean())
     names = {track: _name(piece, track) for track in tracks}
-    singers = {track: voice for track in tracks if (voice := _instrument(names[track])) in CHOIR}
+    singers = {track: voice for track in tracks if (voice := _instrument(names[track])) and voice.name in SINGERS}
     if len(singers) < len(tracks):
         return tracks
     # Tenor 1 lies above Tenor 2.
@@ -160,13 +163,17 @@ def _nearest(piece: Piece, chord: list[int], latest_V: Ints) -> Ints:
 
 def _name(piece: Piece, track: int) -> str:
     parts = piece.arrangement.parts
-    return printable(parts[track].name.strip(), _LONGEST_NAME) if track < len(parts) else ""
+    name = parts[track].name.strip().removesuffix(HAS_THE_TUNE) if track < len(parts) else ""
+    return printable(name, _LONGEST_NAME)
 
 
 def _instrument(name: str) -> Instrument | None:
     """Returns what a name such as "Altos", "T." or "Violin II" stands for."""
     plain = re.sub(r"\.?( \d+| i+)?$", "", name.lower())
-    return INSTRUMENTS.get(plain) or INSTRUMENTS.get(plain.removesuffix("s")) or _INITIALS.get(plain)
+    found = INSTRUMENTS.get(plain) or INSTRUMENTS.get(plain.removesuffix("s")) or _INITIALS.get(plain)
+    if found == _SOPRANO and name.lower().endswith((" 2", " ii")):
+        return _SOPRANO._replace(limits=(SECOND_SOPRANO.limits[0], _SOPRANO.limits[1]))
+    return found
 
 
 def _lack_names(names: Sequence[str]) -> bool:

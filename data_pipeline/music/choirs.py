@@ -15,16 +15,13 @@ def _voice(name: str, usual: tuple[int, int, int], limits: tuple[int, int]) -> I
 
 
 _SOPRANO = _voice("Soprano", (64, 70, 76), (60, 79))
+SECOND_SOPRANO = _voice("Soprano 2", (60, 66, 72), (57, 76))
 _ALTO = _voice("Alto", (59, 65, 70), (55, 74))
 # Each lists its voices from the top. Among men, only the bass goes under C3, where close chords are muddy.
 CHOIRS = {
     "SATB": (_SOPRANO, _ALTO, _voice("Tenor", (53, 59, 65), (48, 67)), _voice("Bass", (43, 51, 59), (41, 62))),
     "SAB": (_SOPRANO, _ALTO, _voice("Baritone", (47, 54, 60), (45, 62))),
-    "SSA": (
-        _SOPRANO._replace(name="Soprano 1"),
-        _voice("Soprano 2", (60, 66, 72), (57, 76)),
-        _voice("Alto", (55, 61, 67), (53, 72)),
-    ),
+    "SSA": (_SOPRANO._replace(name="Soprano 1"), SECOND_SOPRANO, _voice("Alto", (55, 61, 67), (53, 72))),
     "TTBB": (
         _voice("Tenor 1", (56, 62, 67), (53, 69)),
         _voice("Tenor 2", (53, 58, 63), (48, 66)),

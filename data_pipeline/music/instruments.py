@@ -10,7 +10,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.general_midi import CELLO, DOUBLE_BASS, PIANO, VIOLA, VIOLIN, VOICES
 from data_pipeline.music.part_profiles import PartProfile
 from data_pipeline.music.pieces import NUM_PITCHES, Mask, Part
-from data_pipeline.music.roles import role_of
+from data_pipeline.music.roles import HAS_THE_TUNE, role_of
 
 
 class Instrument(NamedTuple):
@@ -87,7 +87,7 @@ SOLOISTS = {"melody": Instrument("Melody", PIANO, (60, 67, 79), (55, 86))} | {
 }
 _OTHER_NAMES = {"violoncello": "cello", "contrabass": "double bass", "french horn": "horn", "fiddle": "violin"}
 SINGERS = ("Descant", "Soprano", "Alto", "Tenor", "Baritone", "Bass")
-_SINGER = re.compile(rf"({'|'.join(SINGERS)})( \d+)*")
+_SINGER = re.compile(rf"({'|'.join(SINGERS)})( \d+)*({re.escape(HAS_THE_TUNE)})?")
 
 
 def is_sung(name: str) -> bool:

@@ -106,20 +106,13 @@ class Tonality(NamedTuple):
         return cls(tonic, MAJOR_THIRD not in SCALES[kind], classes_of(np.add(tonic, SCALES[kind])))
 
 
-def tonality_of(piece: Piece, scale: str | None = None, is_a_tune: bool = False) -> Tonality:
-    """Returns the home key of the notes under a piece's first signature. `passage_keys` follows its changes.
-
-    Args:
-      piece: the music.
-      scale: such as "D dorian". If given, it decides alone.
-      is_a_tune: takes a last note outside the key's chord for the tonic of a mode.
-    """
-    if scale:
-        return Tonality.of_scale(scale)
+def tonality_of(piece: Piece) -> Tonality:
+    """Returns the home key of the notes under a piece's first signature. `passage_keys` follows its changes."""
     signatures = with_key_signatures(piece).arrangement.key_signatures
     section = np.searchsorted([each.tick for each in signatures], piece.start, "right") - 1
     notes = take(piece, section == section.min())
-    return with_scale_of_notes(Tonality.of_signature(home_key(notes, signatures[section.min()])), notes, is_a_tune)
+    key = Tonality.of_signature(home_key(notes, signatures[section.min()]))
+    return with_scale_of_notes(key, notes, is_a_tune=False)
 
 
 def home_key(notes: Piece, signature: KeySignature) -> KeySignature:

@@ -20,7 +20,9 @@ ROLES = (
     "wind",
     "ensemble",
 )
-_SINGERS = re.compile(r"(soprano|alto|tenor|bass)( \d+| [iv]+)?", re.IGNORECASE)
+# It follows the name of an inner voice that has the tune.
+HAS_THE_TUNE = " (melody)"
+_SINGERS = re.compile(rf"(soprano|alto|tenor|bass)( \d+| [iv]+)?({re.escape(HAS_THE_TUNE)})?", re.IGNORECASE)
 # Scores often give a solo singer the sound of a wind instrument.
 _SOLO_SINGER = re.compile(
     r"\b(voice|voi?x|voce|vocals?|(sing)?stimme|gesang|cant[ao]|chant|mezzo|contralto)\b", re.IGNORECASE

@@ -110,6 +110,17 @@ def from_grid(grid, names=SATB):
 CLEAN_GRID = np.tile([(72, 67, 64, 48), (72, 69, 65, 53), (71, 67, 62, 55), (72, 67, 64, 48)], (3, 1))
 
 
+@pytest.mark.parametrize(("name", "count"), [("Soprano", 1), ("Soprano 1", 1), ("Soprano 2", 0), ("Soprano II", 0)])
+def test_a_second_soprano_may_go_under_middle_c(name, count):
+    assert len(check_harmony(from_grid(np.array([(58, 55), (62, 55)]), (name, "Alto"))).faults) == count
+
+
+def test_a_mens_choir_is_read_in_the_order_of_its_names():
+    names = ("Tenor 1", "Tenor 2", "Baritone (melody)", "Bass")
+    check = check_harmony(from_grid(np.array([(64, 55, 60, 48)]), names))
+    assert [fault.text for fault in check.faults] == ["Baritone (C4) crosses above Tenor 2 (G3)"]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_a_fault_is_found_wherever_it_is_planted(seed):
     rng = np.random.default_rng(seed)

@@ -57,6 +57,15 @@ def test_a_wish_that_does_nothing_is_a_warning_at_the_callers_line():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_low_tune_gets_a_tip_and_no_python_warning():
+    beats = 2400 * np.arange(5)
+    tune, tips = Piece.from_notes([55, 53, 52, 50], beats[:-1], beats[1:]), []
+    compose(*tiny_model("paper", "notes"), [tune], KEY, Wishes(add_voices=1))
+    compose(*tiny_model("paper", "notes"), [tune], KEY, Wishes(add_voices=1), notify=tips.append)
+    assert ["low tune" in tip for tip in tips] == [True]
+
+
 def test_a_roll_model_refuses_to_keep_a_line():
     with pytest.raises(WalderError, match="Use a notes model"):
         compose(*tiny_model("paper", "roll"), [random_roll(0)], KEY, Wishes(keep="top"))

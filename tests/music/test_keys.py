@@ -8,6 +8,7 @@ from helpers import Q
 from data_pipeline import load_dataset
 from data_pipeline.music.keys import find_key_signature, tonality_of, tonic_and_minor, with_key_signatures
 from data_pipeline.music.markings import KeySignature, Spelling
+from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import Arrangement, Piece
 
 # In semitones above the tonic, with the signature that each has on C.
@@ -79,6 +80,6 @@ def test_the_benchmark_tunes_sound_in_the_keys_that_they_were_written_in():
         # A MIDI file calls every key major.
         as_midi = (tune.arrangement.key_signatures[0]._replace(mode="major"),)
         for piece in (tune, dataclasses.replace(tune, arrangement=Arrangement(key_signatures=as_midi))):
-            assert tonality_of(piece, is_a_tune=True)[:2] == written, tune.name
+            assert keys_by_passage(piece, is_a_tune=True)[-1].key[:2] == written, tune.name
         key = tonality_of(tune)
         assert key.scale >> (key.tonic - 1) % 12 & 1 == ((tune.pitch - key.tonic) % 12 == 11).any(), tune.name

@@ -87,7 +87,8 @@ def compose(
       on_progress: is called with the share of the work that is done, from 0 to 1.
       rules: for a parts model. By default the `usual_rules`, with voice leading for voices, chorales and hymns.
       on_sample: is called with each composition as soon as it is finished.
-      notify: is told of a found upbeat, and at the end of each wish that did nothing, or less than it seems to.
+      notify: is told of a found upbeat, and at the end of a line that was taken for a bass, and of each wish that did
+        less than it seems to. By default those are Python warnings. A function of your own gets tips too.
       **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
         job, in `composer.py`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
         or after a new one, and else to 1.
@@ -112,7 +113,7 @@ def compose(
         compositions.append(Composition(piece, source, kept, log_likelihood, keys))
         on_sample(compositions[-1])
     for source in dict.fromkeys(each.source for each in compositions if isinstance(each.source, Piece)):
-        for line in describe_casting(source, wishes):
+        for line in describe_casting(source, wishes, with_tips=notify is not _WARN):
             notify(line)
     for warning in describe_idle_wishes(wishes, compositions, model.task):
         notify(warning)

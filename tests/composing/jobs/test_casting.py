@@ -57,7 +57,7 @@ def staves(piece, tmp_path):
         ("SATB", 0, ["Soprano G*", "Alto G", "Tenor G-1", "Bass F"]),
         ("SAB", 0, ["Soprano G*", "Alto G", "Baritone F"]),
         ("ssa", 0, ["Soprano 1 G*", "Soprano 2 G", "Alto G"]),
-        ("TTBB", -1, ["Tenor 1 G-1*", "Tenor 2 G-1", "Baritone F", "Bass F"]),
+        ("TTBB", -1, ["Tenor 1 G-1*", "Tenor 2 G-1", "Baritone (melody) F", "Bass F"]),
     ],
 )
 def test_each_choir_has_its_names_clefs_and_sounds(tmp_path, choir, octaves, expected, is_own_score):
@@ -80,14 +80,23 @@ def test_a_midi_tune_loses_its_old_name_and_sound(tmp_path):
 def test_men_keep_a_tune_on_top_only_with_room_under_it(key, voice):
     source = dp.transpose_piece(tune(), {"F": 0, "A": 4, "C": 7}[key])
     wishes = dp.Wishes(choir="TTBB")
-    assert part_names(with_line_in_its_voice(source, wishes)) == {0: voice}
+    assert part_names(with_line_in_its_voice(source, wishes)) == {0: voice if key == "C" else f"{voice} (melody)"}
     assert [f"{voice} has the tune" in line for line in describe_casting(source, wishes)] == [True] * (key != "C")
+
+
+def test_an_inner_tune_is_still_the_tune_when_it_is_set_anew():
+    source = tune("F G A c | d c A G | A B A G | F4 |]")
+    for_men = filled(draft_choir(source, dp.Wishes(choir="TTBB")))
+    mixed = with_line_in_its_voice(for_men, dp.Wishes(choir="SATB"))
+    assert part_names(mixed) == {0: "Soprano"}
+    assert mixed.pitch.tolist() == source.pitch.tolist()
 
 
 def test_the_transposition_that_a_warning_names_fits():
     source, wishes = tune("A, D F A | d e d2 |]", "D"), dp.Wishes(choir="SATB")
     (warning,) = describe_casting(source, wishes)
     assert "A3 to E5" in warning
+    assert "3 semitones higher" in warning
     moved = dp.transpose_piece(source, re.search(r'transpose="(.*?)"', warning)[1])
     assert (moved.pitch.min(), moved.pitch.max()) == (60, 79)
     assert not describe_casting(moved, wishes)
@@ -106,6 +115,18 @@ def test_a_given_bass_stands_at_the_foot_of_its_score(tmp_path):
     wishes = dp.Wishes(add_voices=3)
     piece = filled(draft_voices(with_line_in_its_voice(tune(BASS), wishes), wishes))
     assert staves(piece, tmp_path) == ["Soprano G*", "Alto G", "Tenor G-1", "Bass F"]
+
+
+@pytest.mark.parametrize("suffix", ["musicxml", "abc"])
+def test_a_new_top_staff_keeps_its_rhythm_when_it_takes_over_the_tempo_and_chords(tmp_path, suffix):
+    draft = draft_choir(tune('"F"F3 "C"G | "F"c4 | "C"G2 "F"F2 |]'), dp.Wishes(choir="TTBB"))
+    edges = np.array([0, 0.5, 3.5, 4, 8, 8.25, 12]) * Q
+    tenor = dp.Piece.from_notes([65, 64, 65, 60, 64, 65], edges[:-1].astype(int), edges[1:].astype(int), 1)
+    piece, path = joined(draft.piece, tenor), tmp_path / f"a.{suffix}"
+    getattr(dp, f"write_{suffix}")(piece, path, notify=pytest.fail)
+    back = dp.read_piece(path)
+    assert sorted(back.end[back.track == 0]) == tenor.end.tolist()
+    assert back.arrangement.chord_symbols == piece.arrangement.chord_symbols
 
 
 @pytest.mark.parametrize(
@@ -130,6 +151,13 @@ def test_a_bare_last_chord_gets_its_third_from_the_alto():
     assert sorted(piece.pitch[piece.start == 0]) == [50, 57, 66]
 
 
+@pytest.mark.parametrize(("body", "last_alto"), [("F E D2 |]", [66]), ("D E F2 |]", [55, 57, 59, 61, 62, 64])])
+def test_in_the_tunes_rhythm_the_alto_has_the_last_third_unless_the_tune_does(body, last_alto):
+    draft = draft_choir(tune(body, "D"), dp.Wishes(choir="SAB", voice_rhythm="notes"))
+    (allowed,) = draft.allowed[(draft.piece.track == 1) & (draft.piece.end == 4 * Q)]
+    assert np.flatnonzero(allowed).tolist() == last_alto
+
+
 @pytest.fixture(scope="module")
 def compose():
     model, params, _ = wj.load_model("pretrained-parts")
@@ -143,8 +171,9 @@ def test_every_voice_sings_the_words_in_its_range_to_a_full_close(compose, choir
     piece, source, kept, *_ = compose(tune(), choir=choir)
     assert kept.tolist() == (piece.track == 0).tolist()
     voices = {voice.name: voice for voice in CHOIRS[choir]}
-    assert sorted(part_names(piece).values()) == sorted(voices)
-    for track, name in part_names(piece).items():
+    names = {track: name.removesuffix(" (melody)") for track, name in part_names(piece).items()}
+    assert sorted(names.values()) == sorted(voices)
+    for track, name in names.items():
         sung = [lyric._replace(track=0) for lyric in piece.arrangement.lyrics if lyric.track == track]
         assert sung == list(source.arrangement.lyrics)
         assert np.isin([lyric.tick for lyric in sung], piece.start[piece.track == track]).all()

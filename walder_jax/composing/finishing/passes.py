@@ -21,9 +21,9 @@ from walder_jax.composing.accompaniment.free_rhythm import FreeChordsDraft
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.pauses import struck_after
 from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
+from walder_jax.composing.drafts.thirds import with_thirds
 from walder_jax.composing.finishing import copying, feel, form_marks
-from walder_jax.composing.finishing.syllables import lyrics_for
-from walder_jax.composing.finishing.thirds import with_thirds
+from walder_jax.composing.finishing.syllables import lyrics_for, with_a_note_for_each_syllable
 from walder_jax.composing.finishing.written_times import on_written_times
 from walder_jax.composing.jobs.drums import with_drums_extended
 from walder_jax.composing.jobs.found_chords import with_found_chords
@@ -140,7 +140,8 @@ def _cut_collisions(sample: Unfinished) -> Unfinished:
 
 
 def _join_with_lyrics(sample: Unfinished) -> Unfinished:
-    piece, new = sample.piece, sample.new
+    piece = sample.piece
+    new = with_a_note_for_each_syllable(piece, sample.new, sample.draft.span)
     arrangement = dataclasses.replace(piece.arrangement, lyrics=lyrics_for(piece, new, sample.draft.span))
     whole = dataclasses.replace(joined(piece, new), arrangement=arrangement)
     return sample.replace(piece=whole, kept=np.pad(sample.kept, (0, len(new))), new=take(new, np.zeros(0, int)))

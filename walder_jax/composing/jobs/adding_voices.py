@@ -19,6 +19,7 @@ from data_pipeline.requests.new_tracks import first_free_track, with_added_parts
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
 from walder_jax.composing.drafts.draft import Draft
+from walder_jax.composing.drafts.thirds import restrict_to_thirds
 from walder_jax.composing.jobs.adding import LEAST_APART, draft_with_free_parts, with_parts_of, with_wished_chords
 from walder_jax.composing.jobs.casting import tune_of, with_line_in_its_voice
 from walder_jax.composing.jobs.heard_tracks import heard_notes, heard_only
@@ -150,6 +151,8 @@ def _with_fixed_rhythm(draft: Draft, wishes: Wishes, is_around: bool) -> Draft:
     for track, rhythm in draft.free_rhythms.items():
         can_stay_in_range = (piece.track == track) & (allowed & rhythm.pitches).any(1)
         allowed[can_stay_in_range] &= rhythm.pitches
+    if draft.needs_thirds:
+        allowed = restrict_to_thirds(allowed, quantised, draft)
     return Draft(
         dataclasses.replace(piece, arrangement=arrangement),
         dataclasses.replace(quantised, style=draft.style.name),

@@ -8,7 +8,7 @@ from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.part_names import Player, part_names
 from data_pipeline.music.pieces import Part, Piece, take
 from data_pipeline.music.pitch_names import pitch_name
-from data_pipeline.music.roles import role_of
+from data_pipeline.music.roles import HAS_THE_TUNE, role_of
 from data_pipeline.music.track_editing import without_track
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.given_line import is_a_low_line, is_one_line
@@ -44,12 +44,13 @@ def with_line_in_its_voice(piece: Piece, wishes: Wishes) -> Piece:
 
 
 def tune_of(piece: Piece, wishes: Wishes, choir: str) -> tuple[int, Casting]:
-    """Returns the track of the tune, which is the highest that has words or else the highest, and who sings it."""
+    """Returns the track of the tune, and who sings it. Unless one is labelled, it is the highest with words, if any."""
     heard = take(piece, heard_notes(piece, wishes.from_tracks))
     with_words = {lyric.track for lyric in piece.arrangement.lyrics}
+    labelled = {track for track, part in enumerate(piece.arrangement.parts) if part.name.endswith(HAS_THE_TUNE)}
 
-    def claim(track: int) -> tuple[bool, float]:
-        return track in with_words, float(heard.pitch[heard.track == track].mean())
+    def claim(track: int) -> tuple[bool, bool, float]:
+        return track in labelled, track in with_words, float(heard.pitch[heard.track == track].mean())
 
     track = max(np.unique(heard.track).tolist(), key=claim)
     tune = take(heard, heard.track == track)
@@ -61,14 +62,19 @@ def tune_of(piece: Piece, wishes: Wishes, choir: str) -> tuple[int, Casting]:
     return track, cast(choir, tune.pitch)
 
 
-def describe_casting(source: Piece, wishes: Wishes) -> list[str]:
-    """Returns what a musician should be told of the part that a source's line was given. Arguments are in backticks."""
+def describe_casting(source: Piece, wishes: Wishes, with_tips: bool = True) -> list[str]:
+    """Returns what a musician should be told of the part that a source's line was given. Arguments are in backticks.
+
+    That a tune stays a tune is only a tip.
+    """
     if wishes.choir:
         return _describe_choir(source, wishes, wishes.choir)
     if wishes.given or not _adds_lines(wishes) or not is_a_low_line(source, wishes.from_tracks):
         return []
     if wishes.is_over_a_bass(source):
         return [f"{source.name} is taken for a bass, and is harmonised from above. If it is a tune, give `given=tune`."]
+    if not with_tips:
+        return []
     return [f"{source.name} is taken for a low tune, which `choir` can move up. If it is a bass, give `given=bass`."]
 
 
@@ -90,7 +96,8 @@ def _for_a_choir(piece: Piece, wishes: Wishes, choir: str) -> Piece:
     if casting.octaves:
         piece = move_by_octaves(piece, [track], casting.octaves)
     voice = CHOIRS[choir][casting.voice]
-    return reassigned(piece, Player(voice.name, voice.program, (track,)))
+    name = voice.name + HAS_THE_TUNE if casting.voice else voice.name
+    return reassigned(piece, Player(name, voice.program, (track,)))
 
 
 def _other_singers(piece: Piece, tune: int, wishes: Wishes) -> list[int]:
@@ -127,4 +134,5 @@ def _remedy(source: Piece, semitones: int | None) -> str:
     if semitones is None:
         return "It is too wide in any key."
     key = opening_key(with_key_signatures(transpose_piece(source, semitones))).name
-    return f'It fits with `transpose="{key}"`, which is {semitones:+} in semitones.'
+    unit, way = "semitone" if abs(semitones) == 1 else "semitones", "higher" if semitones > 0 else "lower"
+    return f'It fits with `transpose="{key}"`, which is {abs(semitones)} {unit} {way} than this take.'
