@@ -11,12 +11,12 @@ from data_pipeline.music.pieces import joined
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.adding_voices import draft_voices
 from walder_jax.models.parts.ledger import empty_ledger, update_ledger
-from walder_jax.sampling.parts.rules import Moment, over_a_bass
+from walder_jax.sampling.parts.rules import Moment, over_a_bass, voice_leading
 
 BASS = Piece.from_notes([48, 53, 55, 48], Q * np.arange(4), Q * np.arange(1, 5))
 RULES = (
     over_a_bass.broken_lines,
-    over_a_bass.altered_leaps,
+    voice_leading.altered_leaps,
     over_a_bass.doubled_tendencies,
     over_a_bass.unmet_tendencies,
     over_a_bass.weak_ending,
@@ -62,6 +62,7 @@ def test_a_soprano_steps_to_the_root(soprano, expected):
 )
 def test_augmented_seconds_and_diminished_fourths_are_counted_both_ways(soprano, count):
     assert faults(soprano).get("altered_leaps", 0) == count
+    assert faults(np.subtract(soprano, 36), given="tune").get("altered_leaps", 0) == count
 
 
 def test_a_leading_note_in_the_bass_is_not_doubled():

@@ -16,7 +16,7 @@ from data_pipeline.encoding.parts.setting import Setting
 from data_pipeline.music.pieces import NUM_PITCHES
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.styles import ALL_STYLES, style_named
-from walder_jax.models.parts.ledger import Lines
+from walder_jax.models.parts.ledger import Lines, line_of
 from walder_jax.sampling.parts.plan import RuleInputs
 
 PITCHES, PARTS = np.arange(NUM_PITCHES, dtype=np.int32), np.arange(MAX_PARTS, dtype=np.int32)
@@ -75,6 +75,12 @@ def pitch_classes(pitches_P: Bool[Array, " P"]) -> Int[Array, ""]:
     """Returns an integer with a bit for the pitch class of each of these pitches."""
     sounds = (pitches_P[:, None] & (PITCHES[:, None] % 12 == np.arange(12)[None])).any(0)
     return (sounds.astype(jnp.int32) << jnp.arange(12)).sum()
+
+
+def carries_on(moment: Moment) -> Array:
+    """Returns whether the note follows another of its part without a rest."""
+    own = line_of(moment.lines, moment.part)
+    return (own.count > 0) & (own.end == moment.time)
 
 
 def is_on_beat(moment: Moment, time: Array) -> Array:

@@ -5,11 +5,11 @@ from jaxtyping import Array, Bool, Int
 
 from data_pipeline.encoding.parts.notes import MAX_QUANTA, UNKNOWN
 from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, SEMITONE, TONE, TRITONE
-from data_pipeline.music.part_writing import Move, is_altered_leap, is_leading_note
+from data_pipeline.music.part_writing import is_leading_note
 from data_pipeline.music.progressions import has_class
 from walder_jax.models.parts.ledger import line_of
 from walder_jax.sampling.parts.rules.lines import foreign_notes
-from walder_jax.sampling.parts.rules.moment import Moment, is_on_beat, lowest_part
+from walder_jax.sampling.parts.rules.moment import Moment, carries_on, is_on_beat, lowest_part
 from walder_jax.sampling.parts.rules.voice_leading import doubled_leading_notes
 
 
@@ -23,13 +23,7 @@ def broken_lines(moment: Moment) -> Int[Array, " P"]:
     rating = jnp.searchsorted(jnp.array([TONE, MAJOR_THIRD, FIFTH]), leap, method="compare_all")
     rating += (leap > TONE) & _is_soprano(moment) & ~is_on_beat(moment, own.start)
     rating += jnp.where((leap == TRITONE) | foreign_notes(moment), 3, 0)
-    return jnp.where(_is_over_a_bass(moment) & _carries_on(moment), rating, 0)
-
-
-def altered_leaps(moment: Moment) -> Bool[Array, " P"]:
-    """Flags each augmented second or diminished fourth to or from the leading note of a minor key."""
-    move = Move(line_of(moment.lines, moment.part).pitch, moment.pitch)
-    return _is_over_a_bass(moment) & _carries_on(moment) & is_altered_leap(move, moment.setting.tonic)
+    return jnp.where(_is_over_a_bass(moment) & carries_on(moment), rating, 0)
 
 
 def doubled_tendencies(moment: Moment) -> Bool[Array, " P"]:
@@ -47,7 +41,7 @@ def unmet_tendencies(moment: Moment) -> Bool[Array, " P"]:
     step = moment.pitch - own.pitch
     is_unmet = jnp.where(should_rise, step != SEMITONE, was_in_a_tritone & (jnp.abs(step) > TONE))
     has_to_move = (tones > 0) & ~has_class(tones, own.pitch) & is_on_beat(moment, own.start)
-    is_asked = _is_over_a_bass(moment) & _carries_on(moment) & is_on_beat(moment, moment.time)
+    is_asked = _is_over_a_bass(moment) & carries_on(moment) & is_on_beat(moment, moment.time)
     return is_asked & has_to_move & is_unmet
 
 
@@ -79,8 +73,3 @@ def _is_over_a_bass(moment: Moment) -> Array:
 
 def _is_soprano(moment: Moment) -> Array:
     return moment.part == moment.rule_inputs.lead
-
-
-def _carries_on(moment: Moment) -> Array:
-    own = line_of(moment.lines, moment.part)
-    return (own.count > 0) & (own.end == moment.time)

@@ -12,6 +12,7 @@ from data_pipeline.music.part_writing import (
     are_hidden_parallels,
     are_parallels,
     goes_from_dominant_to_tonic,
+    is_altered_leap,
     is_leading_note,
     is_muddy,
     is_over_an_octave,
@@ -28,6 +29,7 @@ from walder_jax.sampling.parts.rules.moment import (
     PITCHES,
     STYLES,
     Moment,
+    carries_on,
     is_at_cadence,
     is_at_phrase_end,
     is_bass,
@@ -161,6 +163,13 @@ def skips(moment: Moment) -> Bool[Array, " P"]:
 def sevenths(moment: Moment) -> Bool[Array, " P"]:
     """Flags a new lower voice's leaps of a seventh, which are steps in the wrong octave."""
     return is_seventh(_step_of_lower_voice(moment))
+
+
+def altered_leaps(moment: Moment) -> Bool[Array, " P"]:
+    """Flags a new line's augmented seconds and diminished fourths, to or from the leading note of a minor key."""
+    move = Move(line_of(moment.lines, moment.part).pitch, moment.pitch)
+    is_new_line = moment.in_line & (moment.original == UNKNOWN)
+    return is_new_line & carries_on(moment) & is_altered_leap(move, moment.setting.tonic)
 
 
 def awkward_leaps(moment: Moment) -> Int[Array, " P"]:
