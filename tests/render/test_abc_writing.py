@@ -187,6 +187,27 @@ def test_a_musicxml_source_gives_its_title_and_credits(written):
     assert text.startswith("X:1\nT:Air\nC:Ann\nC:Bo\nC:Words: Cy\n%%abc-copyright CC0\nM:1/4\n")
 
 
+@pytest.mark.parametrize(("voice", "has_a_field"), [("V:1 name=Alto\n", True), ("%%MIDI program 73\n", False)])
+def test_a_single_voice_keeps_its_name(written, voice, has_a_field):
+    tune = HEAD + voice + "C D |]"
+    text = written(tune)
+    assert ("\nV:" in text) == has_a_field
+    assert read_piece(text.encode()).arrangement.parts == read_piece(tune.encode()).arrangement.parts
+
+
+@pytest.mark.parametrize(
+    ("words", "swing", "expected"),
+    [
+        ("", "<first>2</first><second>1</second>", '"^Swing"CD |]'),
+        (xml.words("Medium swing"), "<first>2</first><second>1</second>", '"^Medium swing"CD |]'),
+        ("", "<straight/>", "CD |]"),
+    ],
+)
+def test_a_swing_is_said_once_over_even_eighths(written, words, swing, expected):
+    bar = xml.metre(1, divisions=2) + words + f"<sound><swing>{swing}</swing></sound>"
+    assert music(written(read_piece(xml.score([bar + xml.note("C", 1) + xml.note("D", 1)])))) == expected
+
+
 def test_a_chart_with_no_melody_is_chords_over_rests(written):
     chart = '"Dm7"z2 | "G7"z "C"z |]'
     assert music(written(HEAD + chart)) == chart

@@ -9,6 +9,7 @@ from data_pipeline.formats.abc.voice import AbcVoice
 from data_pipeline.music.general_midi import PROGRAM_NAMES
 
 _CHOIR = ["Soprano", "Alto", "Tenor", "Bass"]
+_MELODY = "Melody"
 _MIDDLE_C = 4 * 7
 
 
@@ -28,10 +29,8 @@ def voice_names(voices: Sequence[AbcVoice], programs: Sequence[int]) -> list[str
             names.append(by_initial[voice.label[0]])
         elif is_choir and len(set(programs)) == 1:
             names.append(_CHOIR[number])
-        elif program:
-            names.append(PROGRAM_NAMES[program][0].upper() + PROGRAM_NAMES[program][1:])
-        elif number == 0:
-            names.append("Melody")
+        elif program or number == 0:
+            names.append(usual_name(program))
         else:
             names.append("Treble" if height >= _MIDDLE_C else "Bass")
     totals, seen = Counter(names), Counter[str]()
@@ -40,6 +39,11 @@ def voice_names(voices: Sequence[AbcVoice], programs: Sequence[int]) -> list[str
         if totals[name] > 1 and not voices[number].name:
             names[number] = f"{name} {seen[name]}"
     return names
+
+
+def usual_name(program: int) -> str:
+    """Returns what a tune's first voice is called if the tune does not say."""
+    return PROGRAM_NAMES[program][0].upper() + PROGRAM_NAMES[program][1:] if program else _MELODY
 
 
 def _height(voice: AbcVoice) -> float:

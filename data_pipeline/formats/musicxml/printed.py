@@ -1,5 +1,6 @@
 """What a player reads in a MusicXML score besides its notes, for printing it in another notation."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
@@ -26,6 +27,7 @@ from data_pipeline.formats.score.written import (
 
 _USUAL_CLEF_LINES = {"G": 2, "F": 4, "C": 3, "percussion": 3}
 _PEDAL_MOVES = {"start": ("start",), "change": (STOP, "start"), "stop": (STOP,)}
+_SAYS_SWING = re.compile("swing|swung|shuffle", re.IGNORECASE)
 
 
 def printed_score(root: Element) -> WrittenScore:
@@ -44,7 +46,23 @@ def printed_score(root: Element) -> WrittenScore:
                     # The chords have been raised to those that sound, which need no capo.
                     if not (score.capo and isinstance(mark.value, str) and CAPO.search(mark.value)):
                         bar.marks.setdefault(staff, []).append(mark)
+    _name_swing(root, score)
     return score
+
+
+def _name_swing(root: Element, score: WrittenScore) -> None:
+    """Writes "Swing" over each bar where a <swing> begins, unless the score's own words speak of it."""
+    if any(_SAYS_SWING.search(words.text or "") for words in root.iter("words")):
+        return
+    swinging = {
+        index
+        for part in root.findall("part[measure]")
+        for index, measure in enumerate(part.findall("measure"))
+        if any(swing.findtext("first") != swing.findtext("second") for swing in measure.iter("swing"))
+    }
+    for index, bar in enumerate(score.parts[0].bars):
+        if index in swinging:
+            bar.marks.setdefault(1, []).append(Mark(0, "words", "Swing"))
 
 
 def _credits(root: Element) -> Credits:

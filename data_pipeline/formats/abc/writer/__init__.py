@@ -7,6 +7,7 @@ them into lines, and this module sets the header with its `credits` above those.
 import itertools
 from collections.abc import Iterator, Sequence
 
+from data_pipeline.formats.abc.names import usual_name
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
 from data_pipeline.formats.abc.writer.credits import credit_lines
 from data_pipeline.formats.abc.writer.fields import escaped, quoted, tempo_text
@@ -32,11 +33,7 @@ def tune_text(score: WrittenScore, source: Sequence[Line] = ()) -> str:
     """Returns a score as one ABC tune. If it came from ABC, that `source` gives what a score does not hold."""
     tune = Transcription(score)
     unit, tempo_words = _unit(tune.voices, source), _take_tempo_words(tune.voices[0])
-    # A roll is read as a turn.
-    decorations = (
-        DECORATIONS | {"turn": "~"} if any("~" in line.text for line in source if line.field == MUSIC) else DECORATIONS
-    )
-    typists = [Typist(voice, unit, decorations) for voice in tune.voices]
+    typists = [Typist(voice, unit, _decorations(source)) for voice in tune.voices]
     texts = [typist.bars(tune.times) for typist in typists]
     opening = texts[0][0].fields
     key = opening.get("K", "C")
@@ -46,7 +43,8 @@ def tune_text(score: WrittenScore, source: Sequence[Line] = ()) -> str:
     ranges = line_ranges(tune.bars, tune.times, texts)
     for number, (voice, typist, bars) in enumerate(zip(tune.voices, typists, texts, strict=True)):
         part, clef = score.parts[voice.source.part], _take_settings(bars[0], voice, key)
-        if len(tune.voices) > 1 or typist.semitones:
+        # A folk tune has no V:, so a single voice gets one only if there is something to say.
+        if len(tune.voices) > 1 or typist.semitones or part.name not in ("", usual_name(0), usual_name(part.program)):
             is_named = not number or tune.voices[number - 1].source.part != voice.source.part
             lines.append(_voice_field(number + 1, part.name if is_named else "", clef, typist.semitones))
         elif clef != "treble":
@@ -68,6 +66,12 @@ def _unit(voices: Sequence[Voice], source: Sequence[Line]) -> int:
         return _QUARTER
     is_quick = sum(length <= _SIXTEENTH for length in lengths) > _MOSTLY_SIXTEENTHS * len(lengths)
     return _SIXTEENTH if is_quick else _EIGHTH
+
+
+def _decorations(source: Sequence[Line]) -> dict[str, str]:
+    """Returns ABC's sign for each symbol. A roll is read as a turn, so a source with rolls gets those back."""
+    has_rolls = any("~" in line.text for line in source if line.field == MUSIC)
+    return DECORATIONS | {"turn": "~"} if has_rolls else DECORATIONS
 
 
 def _take_tempo_words(top: Voice) -> str:

@@ -124,8 +124,9 @@ class Typist:
         if kind == "pedal":
             return "!ped-up!" if value == STOP else "!ped!"
         if kind == "hairpin":
-            earlier, self._hairpin = self._hairpin, _HAIRPINS.get(value, "")
-            return (earlier and f"!{earlier})!") + (self._hairpin and f"!{self._hairpin}(!")
+            closing = f"!{self._hairpin})!" if self._hairpin else ""
+            self._hairpin = _HAIRPINS.get(value, "")
+            return f"{closing}!{self._hairpin}(!" if self._hairpin else closing
         return ""
 
     def _graces(self, graces: Sequence[PrintedChord]) -> str:
