@@ -36,7 +36,6 @@ _PHRASES = {
     "Unknown time signature": "Unknown `time_signature`",
     "Widen `pitch_range` or `scale`": "Choose another `scale`",
     "Widen `pitch_range`.": "Ask for fewer voices.",
-    "It fits with `transpose=": "It fits if you transpose it to `transpose=",
     "give `given=tune`": "set `given` to tune",
     "give `given=bass`": "set `given` to bass",
     "give `chords=none`": "type none in `chords`",

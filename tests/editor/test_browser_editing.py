@@ -99,7 +99,7 @@ def test_chords_tempo_and_parts_are_edited_and_come_back_in_the_own_score(editor
 
 def test_a_key_from_the_list_transposes_the_piece(editor):
     editor.open(DUET)
-    page, keys = editor.page, editor.page.get_by_label("Transpose to")
+    page, keys = editor.page, editor.page.locator("#transport").get_by_label("Key")
     expect(keys).to_have_value("G major")
     keys.select_option(label="B♭ major")
     expect(page.locator(".chords span").first).to_have_text("Bb")

@@ -37,6 +37,14 @@ def test_no_control_is_cut_off(editor, width):
     assert editor.page.evaluate(CUT_OFF) == []
 
 
+@pytest.mark.parametrize("width", [1280, 1366])
+def test_on_a_laptop_the_controls_above_the_music_take_one_row(editor, width):
+    editor.page.set_viewport_size({"width": width, "height": 768})
+    editor.open(DUET)
+    tops = [editor.page.locator(control).bounding_box()["y"] for control in ("#play", "#colouring")]
+    assert tops[0] == tops[1]
+
+
 @pytest.mark.parametrize("width", [1024, 1400])
 def test_lyrics_do_not_collide(editor, width):
     editor.page.set_viewport_size({"width": width, "height": 768})

@@ -3,6 +3,7 @@
 # ruff: noqa: F811
 import threading
 
+import numpy as np
 import pytest
 from chromium import MARKUP, downloaded, expect, keep, needed, press
 from editor_page import DUET, editor, shared_editor, stand_in  # noqa: F401
@@ -10,6 +11,8 @@ from helpers import Q
 from midi_bytes import notes
 
 from data_pipeline import WalderError, read_piece
+from launch.editor import steps
+from walder_jax import Composition
 
 pytestmark = needed
 CHOIR = "X:1\nM:2/4\nL:1/4\nK:C\n" + "".join(
@@ -35,12 +38,17 @@ def test_undo_stops_at_the_start_of_its_own_piece(editor):
     assert len(editor.line()) == 3
 
 
-def test_a_chart_opens_as_a_score_that_parts_can_be_added_to(editor):
+def test_a_chart_opens_as_a_score_that_parts_can_be_added_to(editor, monkeypatch):
     editor.open(read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"Dm7"x4|"G7"x4|"C"x4|]\n'), "Chart")
     expect(editor.page.locator("#last-bar")).to_have_value("3")
-    expect(editor.page.locator("#steps")).to_be_enabled()
+    expect(editor.page.locator(".step:enabled")).to_have_text(["Add part"])
     editor.page.get_by_label("Score").check()
     expect(editor.page.locator("#score")).to_contain_text("Dm7")
+    expect(editor.page.locator("#score :is(.rest, .mRest)")).to_have_count(3)
+    played = read_piece("ode_to_joy")
+    take = Composition(played, editor.piece, np.zeros(len(played), bool), -1.0)
+    monkeypatch.setattr(steps, "draw", lambda *_: take)
+    assert editor.flags_of("Add part") == {"add_parts=cello"}
 
 
 def test_a_piece_comes_back_as_it_was_left(editor):

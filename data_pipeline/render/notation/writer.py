@@ -170,6 +170,10 @@ def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pag
         del part[bars:]
     # Verovio would print these after the text that shows them already, as in C7b9(b9).
     remove(root, "part/measure/harmony/degree[@print-object='no']")
+    if root.find("part/measure/note/pitch") is None:
+        # It gives hidden rests no room, so the chords of a chart would stand over the wrong bars.
+        for rest in root.iterfind("part/measure/note[rest]"):
+            rest.attrib.pop("print-object", None)
     # It moves a chord symbol out of a tempo's way only if the two overlap, so the tempo gets a margin.
     for rate in root.findall("part/measure/direction/direction-type/metronome/per-minute"):
         rate.text = (rate.text or "").rstrip() + _MARGIN_OF_A_TEMPO

@@ -101,12 +101,14 @@ function listParts() {
     return element("li", { className: colour }, element("label", {}, box, label), ...sound, ...buttons);
   };
   $("parts").replaceChildren(...view.parts.map(item));
+}
+
+function showKeyTempoAndUpbeat() {
   $("tempo").value = view.tempo;
   $("upbeat").value = view.upbeat;
   const keys = view.keys.map((name) => new Option(name.replaceAll("#", "♯").replace(/(?<=^.b?)b/g, "♭"), name));
   $("transpose").replaceChildren(new Option("octave up", "12"), ...keys, new Option("octave down", "-12"));
   $("transpose").value = view.key;
-  listed = view;
 }
 
 function mark() {
@@ -117,7 +119,11 @@ function mark() {
   roll.draw(view, choice.isWriting ? writtenPart() : undefined, [choice.work, version.command]);
   roll.mark({ ...marks, caret: choice.caret, zoom: $("zoom").value });
   score.mark(view, marks);
-  if (listed !== view) listParts();
+  if (listed !== view) {
+    listParts();
+    showKeyTempoAndUpbeat();
+    listed = view;
+  }
   view.parts.forEach((part, place) => {
     const [box, mute, solo] = $("parts").children[place].querySelectorAll("input, button");
     box.checked = isTicked(part);
@@ -128,7 +134,8 @@ function mark() {
   Object.assign($("last-bar"), { min: first, max: last, value: bars?.at(-1).number ?? last });
   $("selection").textContent = `${barWords}, ${partWords}`;
   for (const id of ["steps", "display", "downloads"]) $(id).disabled = view.isBlank;
-  $("play").disabled = !view.notes.length;
+  // All that can be done with a chart is to add a part.
+  for (const button of document.querySelectorAll("#play, .step:not(#add-part)")) button.disabled = !view.notes.length;
   $("note-tools").hidden = !picked;
   $("picked").textContent = picked ? described(picked) : $("picked").dataset[choice.isWriting ? "writing" : "picking"];
   $("picked").title = $("picked").textContent;

@@ -1,4 +1,4 @@
-// The keyboard's shortcuts. The dialog "Keys" lists them.
+// The keyboard's shortcuts. The dialog "Shortcuts" lists them.
 import { choice, choose, view } from "./choice.js";
 import { editAtCursor } from "./chords.js";
 import { $, choices, focusMusic } from "./common.js";

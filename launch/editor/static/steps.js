@@ -62,7 +62,8 @@ function takeStep(id) {
     const take = showsATake() && shown().target !== target ? shown() : undefined;
     const { parts, notes } = await viewOf(take ?? state.version);
     const playing = parts.filter((part) => notes.some(({ track }) => track === part.track));
-    if (!playing.some(isTicked)) return say("No part with notes is ticked. Tick at least one.", true);
+    // A chart with no melody has no part to tick.
+    if (playing.length && !playing.some(isTicked)) return say("No part with notes is ticked. Tick at least one.", true);
     const named = playing.filter((part) => isTicked(part) !== (tracksFlag === "keep_tracks"));
     if (!playing.every(isTicked)) flags[tracksFlag] = named.map(({ track }) => track).join();
     await send("step", { take: take?.id ?? "", label, target, flags: given(flags), takes });
@@ -117,7 +118,7 @@ export function start() {
     select.querySelector("[value='']").defaultSelected = true;
   }
   setOptions($("choir"), choices.choirs);
-  setOptions($("given"), ["", "tune", "bass"], (name) => name || "as it seems");
+  setOptions($("given"), ["", "tune", "bass"], (name) => name || "guess tune or bass");
   setOptions($("part"), choices.parts);
   $("part").value = "cello";
   setOptions($("style"), ["", ...choices.styles], (name) => name || "as it is");
