@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.intervals import FIFTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
+from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
 from data_pipeline.music.markings import KeySignature, is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
 from data_pipeline.music.progressions import classes_of, has_class
@@ -117,6 +118,8 @@ def tonality_of(piece: Piece) -> Tonality:
 
 def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
     """Returns the key in which the notes under a signature are at home. It may have other sharps, if they insist."""
+    if is_a_blues(notes, signature):
+        return signature._replace(mode="major")
     stated = {"aeolian": "minor", "ionian": "major"}.get(signature.mode, signature.mode)
     last = _lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0] % 12
     if stated in CHURCH_MODES:
@@ -133,6 +136,22 @@ def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
             odds[number] += 2 * _AS_WRITTEN if is_stated else _AS_WRITTEN
     sharps, mode = _KEYS[odds.argmax()]
     return KeySignature(signature.tick, usual_sharps(sharps, signature.sharps), mode)
+
+
+def is_a_blues(notes: Piece, signature: KeySignature) -> bool:
+    """Returns whether the chord symbols under a signature open with I7 of its major key, and have IV7.
+
+    The notes alone would put such music in the subdominant or the minor.
+    """
+    symbols = sorted(each for each in notes.arrangement.chord_symbols if signature.tick <= each.tick < notes.end.max())
+    chords = [chord.tones for _, text in symbols if (chord := parse_chord(text))]
+    tonic = FIFTH * signature.sharps
+
+    def has_a_seventh_chord(tones: int, root: int) -> bool:
+        return bool(has_class(tones, root + np.array([0, MAJOR_THIRD, MINOR_SEVENTH])).all())
+
+    opens_with_one = bool(chords) and has_a_seventh_chord(chords[0], tonic)
+    return opens_with_one and any(has_a_seventh_chord(tones, tonic + FOURTH) for tones in chords)
 
 
 def usual_sharps(sharps: int, near: int) -> int:

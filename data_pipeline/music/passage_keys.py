@@ -19,6 +19,7 @@ from data_pipeline.music.keys import (
     MODES,
     Tonality,
     home_key,
+    is_a_blues,
     tonic_and_minor,
     triad,
     usual_sharps,
@@ -163,7 +164,7 @@ def _passages_under(
     heard_SP = _heard(notes, starts, stretch_N, closes, chords)
 
     key_S = np.zeros(len(starts), np.int64)
-    if home.mode in _SHARES_AT_HOME and _has_an_accidental(heard_SP, home).any():
+    if home.mode in _SHARES_AT_HOME and _has_an_accidental(heard_SP, home).any() and not is_a_blues(notes, signature):
         own_closes = _Closes._make(field[np.isin(closes.start, notes.start)] for field in closes)
         edges, bar = np.append(starts, notes.end.max()), first_full_bar(notes).full_length
         key_S = _likeliest_keys(keys, heard_SP, edges, own_closes, bar)

@@ -9,7 +9,7 @@ from helpers import Q
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from data_pipeline import Piece
+from data_pipeline import Piece, read_piece, transpose_piece
 from data_pipeline.formats import abc
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.passage_keys import keys_by_passage
@@ -89,3 +89,13 @@ def test_notes_of_one_signature_never_wander(seed, sharps):
     signed = Arrangement(key_signatures=(KeySignature(0, sharps),))
     (passage,) = keys_by_passage(dataclasses.replace(Piece.from_notes(pitch, end - length, end), arrangement=signed))
     assert passage.sharps == sharps
+
+
+@pytest.mark.parametrize("last_chord", ["F6", "F7", "C7"])
+def test_a_blues_stays_in_its_written_key(last_chord):
+    chords = f"F7 Bb9 F7 F7 Bb7 Bb7 F7 D7 Gm7 C7 F7 {last_chord}".split()
+    bars = ["F_ABc", "_e2cB", "F_AF_E", "F4", "B_d_ef", "_a2f_e", "c_ecB", "A4", "G2B2", "c_ecB", "_AF_EC", "F4"]
+    music = "|".join(f'"{chord}"{bar}' for chord, bar in zip(chords, bars, strict=True))
+    blues = read_piece(f"X:1\nM:4/4\nL:1/4\nK:F\n{music}|]\n".encode())
+    assert [passage.name for passage in keys_by_passage(blues, is_a_tune=True)] == ["F major"]
+    assert (transpose_piece(blues, "G major").pitch == blues.pitch + 2).all()
