@@ -24,7 +24,7 @@ class Style:
       has_chord_track: under the tune is a track of block chords, one a bar unless a chart has more.
       has_two_hands: its keyboard parts are a pianist's hands, each of which can only reach so far.
       repeats_strains: its usual form plays each strain twice, as in AABB.
-      repeats_exactly: in its usual form, a theme returns with the same ending, as in AABA.
+      repeats_exactly: in its usual form, a theme of four bars returns with the same ending, as in AABA.
       longest_introduction: how many bars the last part of the ensemble may play before the others enter.
     """
 

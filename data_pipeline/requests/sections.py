@@ -151,7 +151,7 @@ def _through_composed(count: int, length: int) -> list[Section]:
 def _with_returning_theme(count: int, length: int, returns_exactly: bool) -> list[Section]:
     """Returns a theme whose answer comes after each contrast, and at the end."""
     theme = Section(0, 0, length)
-    answer = theme if returns_exactly and count > 2 else Section(0, 1, length)
+    answer = theme if returns_exactly and count > 2 and length == _PHRASE_BARS else Section(0, 1, length)
     # A theme of eight bars holds its own answer.
     sections = [theme, answer] if count > 3 and length == _PHRASE_BARS else [theme]
     # Before the last answer come B B' A' C C' A' and so on, though never an A' just before it.

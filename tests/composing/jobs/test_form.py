@@ -49,7 +49,7 @@ def test_sections(form, bars, expected):
         ("tune", 32, "A8. A8. B8. B8."),
         ("folk", 16, "A4. A4. B4 A4."),
         ("band", 8, "A4 A4'."),
-        ("band", 32, "A8. B8 B8'. A8."),
+        ("band", 32, "A8 B8 B8'. A8'."),
         ("chorale", 10, "A6 B4."),
         ("chorale", 16, "A4 B4 C4 A4'."),
         ("hymn", 32, "A4 B4 C4 D4 E4 F4 G4 A4'."),
