@@ -86,7 +86,7 @@ NONE_LEFT = {"key_signatures": (), "chord_symbols": (), "spellings": (), "bends"
     ("wishes", "changes"),
     [
         (Wishes(keep_tracks=[0], scale="B minor"), {}),
-        (Wishes(add_voices=2), {"chord_symbols": ()}),
+        (Wishes(add_voices=2), {"chord_symbols": (), "lyrics": tuple(Lyric(3 * Q, track, "la") for track in range(3))}),
         (Wishes(pitch_range="74:74"), NONE_LEFT),
         (Wishes(scale="G minor"), NONE_LEFT | {"key_signatures": (KeySignature(0, -2, "minor"),)}),
         (Wishes(prime_beats=2, pitch_range="74:74"), {field: getattr(MARKED, field)[:1] for field in NONE_LEFT}),

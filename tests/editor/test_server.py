@@ -398,9 +398,9 @@ def test_a_step_has_the_commands_warnings(page):
 @pytest.mark.parametrize(("fixed", "task"), [([], "notes"), (["--checkpoint=pretrained-parts"], "parts")])
 def test_a_piece_too_large_for_the_parts_model_gets_the_commands_model(fixed, task, monkeypatch):
     crowd = Piece.from_notes(np.arange(40, 80), 0, Q, np.arange(40))
-    monkeypatch.setattr("walder_jax.compose", lambda model, *_, **__: [model.task])
+    monkeypatch.setattr("walder_jax.compose", lambda model, *_, **__: [Composition(model.task, crowd, None, 0)])
     values = steps.parse_flags([*fixed, "--source=crowd.mid"])
-    assert steps.draw(SavedModel(*tiny_model("parts", "parts"), None), crowd, values, print) == task
+    assert steps.draw(SavedModel(*tiny_model("parts", "parts"), None), crowd, values, print).piece == task
 
 
 def test_a_take_with_only_new_chord_symbols_is_offered(page, monkeypatch):
@@ -412,6 +412,11 @@ def test_a_take_with_only_new_chord_symbols_is_offered(page, monkeypatch):
     assert page.finished()["error"] == ""
     (take,) = page.version["takes"]
     assert page.session.piece(take["id"]).arrangement.chord_symbols
+
+
+def test_a_step_needs_notes_or_chords(page):
+    page.post("empty", name="", instrument="flute", flags={})
+    assert "no notes yet" in page.start().json["error"]
 
 
 def test_each_edit_by_hand_is_undone_alone_and_outlasts_the_server(page, tmp_path):
@@ -437,7 +442,6 @@ def test_each_edit_by_hand_is_undone_alone_and_outlasts_the_server(page, tmp_pat
         (70, 5 * Q, 6 * Q),
     ]
     assert page.get(f"/api/versions/{page.version['id']}/view?surprise").json == views[-1]
-    assert "no notes yet" in page.start().json["error"]
     again = started(tmp_path / "work")
     for expected in reversed(views):
         assert (again.version["name"], again.view()) == ("Untitled", expected)

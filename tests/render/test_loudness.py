@@ -47,7 +47,7 @@ def with_cello(piece, velocities):
 
 def test_a_quiet_accompaniment_stays_quiet(path):
     velocities = [[110, 104, 127, 110], [50, 1, 53, 50]]
-    piece = joined(quarters(72, velocities[0], 0), quarters(48, velocities[1], 1))
+    piece = with_cello(quarters(72, velocities[0], 0), velocities[1])
     assert by_track(rewritten(piece, path)) == velocities
     assert marks(path) == [["ff"], ["p"]]
     theirs = converter.parse(path, forceSource=True).parts
@@ -55,7 +55,7 @@ def test_a_quiet_accompaniment_stays_quiet(path):
 
 
 def test_parts_of_about_one_level_get_no_printed_marks(path):
-    piece = joined(quarters(72, [80] * 4, 0), quarters(48, [68] * 4, 1))
+    piece = with_cello(quarters(72, [80] * 4, 0), [68] * 4)
     assert by_track(rewritten(piece, path)) == by_track(piece)
     assert marks(path) == [[], []]
     assert [sound.get("dynamics") for sound in ElementTree.parse(path).iter("sound")] == ["88.9", "75.6"]

@@ -102,7 +102,7 @@ def test_the_score_and_the_midi_file_take_the_key_of_the_kept_notes_and_the_page
     page = Page(write_gallery([Take("a", piece, piece.track == 0)], ["musicxml"], tmp_path))
     assert [message.key for message in mido.MidiFile(tmp_path / "a.mid") if message.type == "key_signature"] == ["Em"]
     assert set(re.findall("<fifths>(.*)<", (tmp_path / "a.musicxml").read_text("utf-8"))) == {"1"}
-    assert "0: Melody, 12 notes" in page.text
+    assert "0: Piano, 12 notes" in page.text
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from data_pipeline.music.markings import ChordSymbol, Repeat
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.music.time_map import TimeMap
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drafts.draft import Draft
@@ -35,9 +36,14 @@ def with_found_chords(piece: Piece, scale: str | None = None, since: int = 0, tr
     for tick, text in symbols.items():
         if text != in_force or tick < since:
             changes[tick] = in_force = text
-    for repeat in score_returns(_with_symbols(piece, {})):
-        if repeat.start >= since:
-            changes = _with_same_symbols(changes, repeat)
+    bare = _with_symbols(piece, {})
+    for first, again, length in exact_repeats(bare) or score_returns(bare):
+        if first < since:
+            continue
+        if again + length >= piece.end.max():
+            # Only the last time was heard as an ending.
+            first, again = again, first
+        changes = _with_same_symbols(changes, Repeat(first, again, length))
     return _with_symbols(piece, changes)
 
 
@@ -47,7 +53,7 @@ def _with_symbols(piece: Piece, symbols: dict[int, str]) -> Piece:
 
 
 def _with_same_symbols(symbols: dict[int, str], repeat: Repeat) -> dict[int, str]:
-    """Returns the symbols with those of a repeat's first time in both times, so that its repeat signs can stay."""
+    """Returns the symbols with those from a repeat's `start` in both times, so that its repeat signs can stay."""
 
     def in_force(tick: int) -> str | None:
         return symbols.get(max((at for at in symbols if at <= tick), default=-1))
