@@ -24,6 +24,7 @@ class Style:
       has_chord_track: under the tune is a track of block chords, one a bar unless a chart has more.
       has_two_hands: its keyboard parts are a pianist's hands, each of which can only reach so far.
       repeats_strains: its usual form plays each strain twice, as in AABB.
+      opening_recalled: in a choral style's usual form, for how many bars the last line opens like the first.
       repeats_exactly: in its usual form, a theme of four bars returns with the same ending, as in AABA.
       longest_introduction: how many bars the last part of the ensemble may play before the others enter.
     """
@@ -39,6 +40,7 @@ class Style:
     has_chord_track: bool = False
     has_two_hands: bool = False
     repeats_strains: bool = False
+    opening_recalled: int = 1
     repeats_exactly: bool = False
     longest_introduction: int = 0
 
@@ -48,7 +50,7 @@ _LEFT_HAND = Instrument("Piano", PIANO, (34, 53, 65), (24, 72), plays_chords=Tru
 CHORALE = Style(
     "chorale", CHOIR, 76, is_choral=True, has_passing_notes=True, has_fermatas=True, ties_repeated_notes=True
 )
-HYMN = Style("hymn", CHOIR, 96, is_choral=True)
+HYMN = Style("hymn", CHOIR, 96, is_choral=True, opening_recalled=2)
 FOLK = Style(
     "folk",
     ensemble=(
@@ -83,7 +85,13 @@ QUARTET = Style(
     tempo=108,
     longest_introduction=2,
 )
-TUNE = Style("tune", ensemble=(Instrument("Melody", PIANO, (62, 72, 81), (55, 86)),), tempo=132, repeats_strains=True)
+TUNE = Style(
+    "tune",
+    ensemble=(Instrument("Melody", PIANO, (62, 72, 81), (55, 86)),),
+    tempo=132,
+    repeats_strains=True,
+    repeats_exactly=True,
+)
 PIANO_SOLO = Style(
     "piano",
     ensemble=(Instrument("Piano", PIANO, (58, 71, 86), (53, 96), plays_chords=True), _LEFT_HAND),

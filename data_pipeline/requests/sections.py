@@ -23,6 +23,7 @@ class Section(NamedTuple):
       theme: a number for each letter.
       first: how many bars come before it.
       closes: it ends on the tonic, and not on the dominant.
+      most_recalled: with a prime, it takes no more bars than this from its theme.
     """
 
     theme: int
@@ -30,6 +31,7 @@ class Section(NamedTuple):
     bars: int
     first: int = 0
     closes: bool = False
+    most_recalled: int = MAX_BARS
 
     @property
     def name(self) -> tuple[int, int, int]:
@@ -75,7 +77,7 @@ def recalled(sections: list[Section], section: Section) -> tuple[Section, int]:
     if not earlier:
         return section, 0
     shorter = min(earlier[0].bars, section.bars)
-    return earlier[0], shorter - _cadence_bars(shorter)
+    return earlier[0], min(shorter - _cadence_bars(shorter), section.most_recalled)
 
 
 def final_cadence(sections: list[Section]) -> int:
@@ -134,17 +136,17 @@ def _usual(bars: int, style: Style) -> list[Section]:
     if style.repeats_strains and length == _STRAIN_BARS and bars % (2 * length) == 0:
         return [Section(number // 2, 0, length) for number in range(count)]
     if style.is_choral:
-        *opening, before_last, last = _through_composed(count, length)
+        *opening, before_last, last = _through_composed(count, length, style.opening_recalled)
     else:
         *opening, before_last, last = _with_returning_theme(count, length, style.repeats_exactly)
     return [*opening, before_last._replace(bars=length + spare_bars), last]
 
 
-def _through_composed(count: int, length: int) -> list[Section]:
+def _through_composed(count: int, length: int, opening_recalled: int) -> list[Section]:
     """Returns sections that are all new, except that the last of four or more opens like the first."""
     sections = [Section(theme, 0, length) for theme in range(count)]
     if count >= 4:
-        sections[-1] = Section(0, 1, length)
+        sections[-1] = Section(0, 1, length, most_recalled=opening_recalled)
     return sections
 
 

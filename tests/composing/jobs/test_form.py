@@ -59,11 +59,12 @@ def test_each_style_has_its_usual_form(style, bars, expected):
     assert spelt(sections_of(None, bars, style_named(style))) == expected
 
 
-@given(st.sampled_from(["chorale", "hymn"]), st.integers(1, 200))
-def test_a_choir_recalls_at_most_one_bar_in_eight(style, bars):
+@given(st.sampled_from([("chorale", 1), ("hymn", 2)]), st.integers(16, 200))
+def test_a_choir_recalls_only_its_opening(style_and_recalled, bars):
+    style, expected = style_and_recalled
     sections = sections_of(None, bars, style_named(style))
     assert sum(section.bars for section in sections) == bars
-    assert sum(recalled(sections, section)[1] for section in sections) <= bars / 8
+    assert sum(recalled(sections, section)[1] for section in sections) == expected
 
 
 @pytest.mark.parametrize(

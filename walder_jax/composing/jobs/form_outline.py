@@ -82,6 +82,8 @@ def outline_of_sections(draft: Draft, sections: list[Section], bars: Sequence[Ba
             come_to_rest(outline, rows[-1])
         earlier, bars_recalled = recalled(sections, section)
         if earlier is not section:
+            # Told of a longer repeat, the model would take over the theme's open ending too.
+            rows = rows[: section.most_recalled]
             starts, earlier_starts = outline.start[rows], outline.start[rows - section.first + earlier.first]
             is_same = same_chords(draft.chords, bars[-1], starts, earlier_starts)
             is_same[bars_recalled:] = False
