@@ -121,7 +121,7 @@ def home_key(notes: Piece, signature: KeySignature) -> KeySignature:
     if is_a_blues(notes, signature):
         return signature._replace(mode="major")
     stated = {"aeolian": "minor", "ionian": "major"}.get(signature.mode, signature.mode)
-    last = _lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0] % 12
+    last = _lowest_last_note(notes) % 12
     if stated in CHURCH_MODES:
         # Older music writes a minor key with a dorian signature, so the notes must bear the mode out.
         key = Tonality.of_signature(signature)
@@ -167,7 +167,7 @@ def with_scale_of_notes(key: Tonality, notes: Piece, is_a_tune: bool) -> Tonalit
     if is_minor and counts[(tonic - 2) % 12] > 1 and not counts[(tonic - 1) % 12]:
         scale &= ~classes_of([tonic - 1])
     scale |= classes_of(np.flatnonzero(counts >= _OFTEN * len(notes)))
-    last = int(_lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0])
+    last = _lowest_last_note(notes)
     can_be_a_tonic = has_class(key.scale, last) and has_class(key.scale, last + FIFTH)
     if is_a_tune and not has_class(triad(tonic, is_minor), last) and can_be_a_tonic:
         return Tonality(last % 12, not has_class(scale, last + MAJOR_THIRD), scale)
@@ -241,6 +241,10 @@ def _first_and_last_chord(piece: Piece) -> tuple[int, int]:
         return 0, 0
     first = piece.start.argmin()
     return int(piece.start[first] + min((piece.end - piece.start)[first] // 2, _SPREAD)), int(piece.start.max())
+
+
+def _lowest_last_note(notes: Piece) -> int:
+    return int(_lowest_at(notes, np.ones(len(notes), bool), notes.start.max())[0])
 
 
 def _lowest_at(piece: Piece, notes: Mask, tick: int) -> Ints:

@@ -1,7 +1,7 @@
 """The symbols of a line of ABC music."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from data_pipeline import limits
 from data_pipeline.formats.abc.decorations import decorate
@@ -48,8 +48,7 @@ def is_prose(text: str) -> bool:
 
 def has_notes(text: str) -> bool:
     """Returns whether a line of music has a note."""
-    symbols = _SYMBOL.finditer(_CURLY_QUOTED.sub(r'"\1"', text))
-    return any(symbol.lastgroup in ("note", "chord") for symbol in symbols)
+    return any(symbol.lastgroup in ("note", "chord") for symbol in _symbols_of_line(text))
 
 
 def read_music(
@@ -57,7 +56,7 @@ def read_music(
 ) -> None:
     """Gives each symbol to the current `voice()`, and the letter and value of each inline field to `on_field`."""
     after_space = True
-    for symbol in _SYMBOL.finditer(_CURLY_QUOTED.sub(r'"\1"', text)):
+    for symbol in _symbols_of_line(text):
         if symbol.lastgroup == "field":
             on_field(symbol[0][1], symbol[0][3:-1].strip())
         elif symbol.lastgroup == "space":
@@ -67,6 +66,10 @@ def read_music(
             current.engraver.breaks_beam |= after_space
             after_space = False
             _read_symbol(symbol, current, shorthands)
+
+
+def _symbols_of_line(text: str) -> Iterator[re.Match[str]]:
+    return _SYMBOL.finditer(_CURLY_QUOTED.sub(r'"\1"', text))
 
 
 def _read_symbol(symbol: re.Match[str], voice: AbcVoice, shorthands: Mapping[str, str]) -> None:

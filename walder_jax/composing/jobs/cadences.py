@@ -60,7 +60,7 @@ def cadences_of(
     `pauses` are the starts and ends of its fermatas, which end phrases too. A chorale may close on a chord from
     outside its key, as Bach's do, unless it `is_modal` or `keeps_to_the_key`.
     """
-    melody, beat, ends = top_line(tune), first_full_bar(tune).beat, phrase_ends(tune, pauses)
+    melody, first_bar, ends = top_line(tune), first_full_bar(tune), phrase_ends(tune, pauses)
     is_a_chorale = pauses_mark_phrases(tune, pauses)
     may_stray = is_a_chorale and not keeps_to_the_key and not is_modal(tune, keys, pauses)
     last_notes = last_notes_of(melody, ends)
@@ -68,7 +68,7 @@ def cadences_of(
     *inner_facts, last_facts = facts_of_phrases(melody, last_notes, closing_keys, is_a_chorale)
 
     def with_approach(close: Progression) -> Progression:
-        return close.over(_approach(close, tune, keys, beat, may_stray))
+        return close.over(_approach(close, tune, keys, first_bar.beat, may_stray))
 
     def likeliest(facts: list[str], note: int, start: int, end: int | None) -> Progression:
         scale = ALL_CLASSES if may_stray else passage_at(keys, start).key.scale
@@ -87,7 +87,7 @@ def cadences_of(
         runs_into_the_close = end == melody.start[-1] and np.array_equal(chord.tones[:1], close.tones[:1])
         if not runs_into_the_close:
             hints = hints.over(with_approach(chord))
-    hints = hints.over(_opening(tune, keys, first_full_bar(tune))).over(far_key_openings(tune, keys))
+    hints = hints.over(_opening(tune, keys, first_bar)).over(far_key_openings(tune, keys))
     # The model has heard few modal tunes, and would not find their chords by itself.
     return hints.over(_broken_chords(tune)) if keys[-1].mode in CHURCH_MODES else hints
 
