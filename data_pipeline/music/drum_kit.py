@@ -1,0 +1,48 @@
+"""The drum kit: nine drums, the General MIDI keys that strike each, and the limbs that play them."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+Limb = Literal["hand", "right foot", "left foot"]
+
+
+class Drum(NamedTuple):
+    """One drum or cymbal. Each of its keys is a stroke, and the first is the usual one."""
+
+    name: str
+    keys: tuple[int, ...]
+
+
+SIDE_STICK, PEDAL_HI_HAT, RIDE_BELL = 37, 44, 53
+# The hits of one moment are listed in this order.
+KIT = (
+    Drum("kick", (36, 35)),
+    Drum("snare", (38, SIDE_STICK, 40)),
+    Drum("hi-hat", (42, PEDAL_HI_HAT)),
+    Drum("open hi-hat", (46,)),
+    Drum("floor tom", (43, 41)),
+    Drum("mid tom", (45, 47)),
+    Drum("high tom", (48, 50)),
+    Drum("crash", (49, 57, 55, 52)),
+    Drum("ride", (51, RIDE_BELL, 59)),
+)
+NUM_DRUMS = len(KIT)
+KICK, SNARE, HI_HAT, OPEN_HI_HAT, FLOOR_TOM, MID_TOM, HIGH_TOM, CRASH, RIDE = range(NUM_DRUMS)
+TOMS = (FLOOR_TOM, MID_TOM, HIGH_TOM)
+MOST_STROKES = max(len(drum.keys) for drum in KIT)
+# Other percussion, such as claps and congas, is no part of the kit.
+DRUM_AND_STROKE = {key: (number, drum.keys.index(key)) for number, drum in enumerate(KIT) for key in drum.keys}
+HANDS = 2
+
+
+def limb_of(key: int) -> Limb:
+    """Returns what plays a General MIDI key."""
+    if key in KIT[KICK].keys:
+        return "right foot"
+    return "left foot" if key == PEDAL_HI_HAT else "hand"
+
+
+def is_playable(keys: Iterable[int]) -> bool:
+    """Returns whether two hands and two feet can strike these keys at once."""
+    limbs = [limb_of(key) for key in set(keys)]
+    return limbs.count("hand") <= HANDS and limbs.count("right foot") <= 1

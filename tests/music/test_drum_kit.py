@@ -1,0 +1,16 @@
+import pytest
+
+from data_pipeline.music.drum_kit import DRUM_AND_STROKE, KIT, is_playable
+
+
+def test_each_key_strikes_one_drum():
+    assert len(DRUM_AND_STROKE) == sum(len(drum.keys) for drum in KIT)
+    assert [KIT[DRUM_AND_STROKE[key][0]].name for key in (35, 37, 44, 53)] == ["kick", "snare", "hi-hat", "ride"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "playable"),
+    [([36, 38, 44, 51], True), ([36, 38, 42, 51], False), ([35, 36], False), ([38, 49], True), ([], True)],
+)
+def test_a_drummer_has_two_hands_and_two_feet(keys, playable):
+    assert is_playable(keys) == playable
