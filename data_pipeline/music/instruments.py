@@ -100,7 +100,8 @@ def find_instrument(name: str) -> Instrument:
     plain = " ".join(name.lower().replace("_", " ").replace("-", " ").replace("saxophone", "sax").split())
     plain = _OTHER_NAMES.get(plain, plain)
     if plain not in INSTRUMENTS:
-        close = difflib.get_close_matches(plain, INSTRUMENTS, 1)
-        remedy = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(INSTRUMENTS)}."
+        names = [*INSTRUMENTS, "drums"]
+        close = difflib.get_close_matches(plain, names, 1)
+        remedy = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
         raise WalderError(f'`add_parts` does not know "{name}". {remedy}')
     return INSTRUMENTS[plain]

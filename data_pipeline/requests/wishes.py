@@ -5,7 +5,7 @@ import numbers
 import os
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,16 @@ from data_pipeline.music.scales import range_pitches, scale_pitches
 from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, VoiceRhythm, add_voices
 from data_pipeline.requests.chord_charts import is_ignoring
+from data_pipeline.requests.drum_styles import DRUM_STYLES
 from data_pipeline.requests.given_line import GIVEN_LINES, GivenLine, given_line
 from data_pipeline.requests.opening import primer_end
 from data_pipeline.requests.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.requests.patterns import FREE_RHYTHM, find_pattern, in_a_figure
 
 MAX_BARS = 1000
+# It names the drums among parts and tracks, so that pitched tracks keep their numbers.
+DRUMS = "drums"
+TRACK_LISTS = ("keep_tracks", "redo_tracks", "from_tracks")
 _DENSITIES = (0.1, 4)
 _BAR_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[:-]\s*(\d{1,9})\s*)?")
 _FOR_ANY_MODEL = (
@@ -75,9 +79,13 @@ class Wishes:
       pattern: the figure in which added parts accompany: a name such as "waltz", a file with a bar or two, or "free"
         for none. By default a piano, a guitar and a bass guitar get one that suits the metre and the tempo.
       from_tracks: added voices, added parts and found chords go by these tracks alone, and only these are extended.
+
+    These are for the drummer, as is "drums" in `add_parts`, in a list of tracks, or as the track of a kept note:
+      humanise: how much of a player's timing and loudness the hits get, from 0 to 1. `redo_bars` then says where.
+      drum_style: one of `DRUM_STYLES`. By default the piece's tempo, swing and rhythm suggest one.
     """
 
-    keep_tracks: Sequence[int] = ()
+    keep_tracks: Sequence[Any] = ()
     keep: Side | None = None
     prime_beats: float = 0
     add_voices: int = 0
@@ -86,19 +94,21 @@ class Wishes:
     pitch_range: str | None = None
     add_parts: Sequence[str] = ()
     redo_bars: str | None = None
-    redo_tracks: Sequence[int] = ()
+    redo_tracks: Sequence[Any] = ()
     extend_bars: int = 0
     chords: str | None = None
     closeness: float | None = None
     style: str | None = None
-    keep_notes: Sequence[Sequence[int]] = ()
+    keep_notes: Sequence[Sequence[Any]] = ()
     add_bars: str | None = None
     density: float | None = None
     pattern: str | os.PathLike[str] | None = None
-    from_tracks: Sequence[int] = ()
+    from_tracks: Sequence[Any] = ()
     upbeat: float | None = None
     given: GivenLine | None = None
     choir: str | None = None
+    humanise: float | None = None
+    drum_style: str | None = None
 
     def __post_init__(self) -> None:
         if self.keep:
@@ -112,15 +122,16 @@ class Wishes:
             require_one_of(ALL_STYLES, self.style, "style")
         if isinstance(self.add_parts, str):
             object.__setattr__(self, "add_parts", tuple(self.add_parts.split(",")))
+        self._check_drums()
         for name in ("redo_tracks", "from_tracks"):
             if np.ndim(getattr(self, name)) != 1:
                 raise WalderError(f"`{name}` cannot be {getattr(self, name)}. Give a list of track numbers.")
         if not isinstance(self.chords, str | None):
             raise WalderError(f'`chords` cannot be {self.chords}. Give one string, such as "G | C D7 | G".')
-        for name in self.add_parts:
+        for name in self.pitched_parts():
             find_instrument(name)
         if self.pattern is not None:
-            if not isinstance(self.pattern, str | os.PathLike) or not len(self.add_parts):
+            if not isinstance(self.pattern, str | os.PathLike) or not self.pitched_parts():
                 raise WalderError("`pattern` takes a name or a file, and goes with `add_parts`, such as piano.")
             if self.pattern != FREE_RHYTHM:
                 find_pattern(self.pattern)
@@ -138,7 +149,7 @@ class Wishes:
         if self.upbeat is not None and not (isinstance(self.upbeat, numbers.Real) and self.upbeat >= 0):
             raise WalderError(f"`upbeat` cannot be {self.upbeat}. Give a number of beats, or 0 for none.")
         require_density(self.density)
-        if self.density is not None and not (self.draws_a_rhythm() or len(self.add_parts)):
+        if self.density is not None and not self.takes_a_density():
             raise WalderError("`density` needs a job that writes a new rhythm, such as `redo_bars` or `add_parts`.")
 
     def _check_choir(self) -> None:
@@ -150,6 +161,26 @@ class Wishes:
                 f"`choir` sets a whole tune for all its voices, and does not go with `{name}`. Leave one out."
             )
 
+    def _check_drums(self) -> None:
+        if any(name.strip().lower() == DRUMS for name in self.add_parts):
+            names = [DRUMS if name.strip().lower() == DRUMS else name for name in self.add_parts]
+            object.__setattr__(self, "add_parts", tuple(names))
+        for name in TRACK_LISTS:
+            if isinstance(getattr(self, name), str) and getattr(self, name) == DRUMS:
+                object.__setattr__(self, name, (DRUMS,))
+        if self.drum_style:
+            require_one_of(DRUM_STYLES, self.drum_style, "drum_style")
+        if self.humanise is not None and not (isinstance(self.humanise, numbers.Real) and 0 <= self.humanise <= 1):
+            raise WalderError(f"`humanise` cannot be {self.humanise}. Give a number from 0 to 1.")
+
+    def pitched_parts(self) -> tuple[str, ...]:
+        """Returns `add_parts` without the drums."""
+        return tuple(name for name in self.add_parts if name != DRUMS)
+
+    def takes_a_density(self) -> bool:
+        """Returns whether a job writes a rhythm that `density` could thin or fill."""
+        return self.draws_a_rhythm() or bool(len(self.add_parts))
+
     def adds_voices(self) -> bool:
         """Returns whether voices are added, by their number or as a choir."""
         return bool(self.add_voices or self.choir)
@@ -160,7 +191,7 @@ class Wishes:
 
     def in_a_figure(self) -> list[bool]:
         """Returns whether each of `add_parts` plays the figure of a pattern."""
-        return in_a_figure(list(map(find_instrument, self.add_parts)), self.pattern)
+        return in_a_figure(list(map(find_instrument, self.pitched_parts())), self.pattern)
 
     def draws_a_rhythm(self) -> bool:
         """Returns whether the model chooses the rhythm of any new notes."""

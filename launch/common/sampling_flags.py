@@ -18,13 +18,14 @@ from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.render.take_files import FORMATS
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
 from data_pipeline.requests.chord_charts import is_a_chart
+from data_pipeline.requests.drum_styles import DRUM_STYLES
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.given_line import GIVEN_LINES
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
 from data_pipeline.requests.typed_charts import parse_chart
-from data_pipeline.requests.wishes import MAX_BARS, Wishes
+from data_pipeline.requests.wishes import DRUMS, MAX_BARS, TRACK_LISTS, Wishes
 from data_pipeline.transposing.intervals import parse_target
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
@@ -34,8 +35,8 @@ from walder_jax.composing.choosing import SHARED_WITH_FORM, check_whole_piece
 FORM = ("bars", "time_signature", "key", "tempo", "form", "upbeat")
 WISHES = tuple(field.name for field in dataclasses.fields(Wishes))
 SEARCH = ("temperature", "top_p", "particles", "beam")
-_TRACK_LISTS = ("keep_tracks", "redo_tracks", "from_tracks")
-_NOTE = re.compile(r"\d{1,9}:\d{1,12}:\d{1,3}")
+_TRACK = re.compile(rf"\d{{1,9}}|{DRUMS}")
+_NOTE = re.compile(rf"({_TRACK.pattern}):\d{{1,12}}:\d{{1,3}}")
 
 
 def define(values: flags.FlagValues) -> None:
@@ -52,6 +53,7 @@ def define(values: flags.FlagValues) -> None:
 
     string("checkpoint", "A workdir. By default the bundled model that suits the job.")
     define_model_flag(values)
+    string("drummer", "A workdir of the drums task. By default pretrained-drums.")
     string("source", "A file, an example tune, or anything that --data takes.")
     flags.DEFINE_alias("rhythm", "source", flag_values=values)
     values["rhythm"].help = "The same as --source."
@@ -75,17 +77,19 @@ def define(values: flags.FlagValues) -> None:
     flags.DEFINE_enum("choir", None, list(CHOIRS), text, flag_values=values, case_sensitive=False)
     text = "Added voices have their own rhythm, or move on the melody's notes or on the beats."
     flags.DEFINE_enum("voice_rhythm", "free", ALL_VOICE_RHYTHMS, text, flag_values=values)
-    flags.DEFINE_list(
-        "add_parts", [], f"Keep every note, and add any of: {', '.join(INSTRUMENTS)}.", flag_values=values
-    )
+    text = f"Keep every note, and add any of: {', '.join([*INSTRUMENTS, DRUMS])}."
+    flags.DEFINE_list("add_parts", [], text, flag_values=values)
     string("pattern", f"The figure of an accompaniment: a file with a bar or two, or {', '.join(PATTERN_NAMES)}.")
     string("add_bars", "Added voices and parts play only in these bars, such as 5:8.")
     string("redo_bars", "Rewrite these bars, such as 5:8.")
-    flags.DEFINE_list("redo_tracks", [], "Rewrite these tracks, such as 1,2.", flag_values=values)
+    flags.DEFINE_list("redo_tracks", [], "Rewrite these tracks, such as 1,2 or drums.", flag_values=values)
     integer("extend_bars", 0, "Go on for this many bars, to an ending.", 0, MAX_BARS)
     text = "Add to, extend or find the chords of only these tracks, such as 0,2."
     flags.DEFINE_list("from_tracks", [], text, flag_values=values)
     number("closeness", None, "Keep the rhythm, with pitches from 0 (free) to 1 (the original ones).", 1)
+    number("humanise", None, "Give the drums a player's timing and loudness, from 0 to 1. --redo_bars says where.", 1)
+    text = "The style of new drums. By default the piece's tempo, swing and rhythm suggest one."
+    flags.DEFINE_enum("drum_style", None, DRUM_STYLES, text, flag_values=values)
 
     flags.DEFINE_list("keep_tracks", [], "These tracks stay as they are, such as 0,2.", flag_values=values)
     text = "These notes stay, each as track:start:pitch, with 2400 ticks a quarter."
@@ -95,8 +99,9 @@ def define(values: flags.FlagValues) -> None:
     )
     flags.DEFINE_enum("keep", None, SIDES, "The top or bottom line keeps its pitches.", flag_values=values)
     number("prime_beats", 0, "Keep this many quarters from where the music starts.")
-    for name in _TRACK_LISTS:
-        flags.register_validator(name, lambda tracks: all(map(str.isdecimal, tracks)), "give track numbers.", values)
+    for name in TRACK_LISTS:
+        text = "give track numbers, or drums."
+        flags.register_validator(name, lambda tracks: all(map(_TRACK.fullmatch, tracks)), text, values)
 
     string("chords", 'As "G | C D7 | G", auto to find them, or none. By default the source\'s chord symbols hold.')
     text = "By default the source's. A whole piece is a chorale."
@@ -142,10 +147,10 @@ def define(values: flags.FlagValues) -> None:
         "Output": "output overwrite num_samples formats",
         "What to do with the source (by default, new pitches)": (
             "transpose add_voices given choir voice_rhythm add_parts pattern add_bars redo_bars redo_tracks "
-            "extend_bars from_tracks closeness upbeat"
+            "extend_bars from_tracks closeness humanise upbeat"
         ),
         "What to keep": "keep_tracks keep_notes keep prime_beats",
-        "New notes": "chords style density scale pitch_range rules",
+        "New notes": "chords style drum_style density scale pitch_range rules",
         "Without a source": " ".join([*(name for name in FORM if name not in WISHES), "form_like", "frames"]),
         "Search": " ".join(["seed", *SEARCH]),
     }
@@ -174,8 +179,8 @@ def only_transposes(values: flags.FlagValues) -> bool:
 def wishes_from(values: flags.FlagValues) -> Wishes:
     """Returns the wishes that the flags give. Raises WalderError for a whole piece's flag beside a source."""
     fields = {name: getattr(values, name) for name in WISHES}
-    fields |= {name: list(map(int, fields[name])) for name in _TRACK_LISTS}
-    fields["keep_notes"] = [tuple(map(int, note.split(":"))) for note in values.keep_notes]
+    fields |= {name: list(map(_number_or_drums, fields[name])) for name in TRACK_LISTS}
+    fields["keep_notes"] = [tuple(map(_number_or_drums, note.split(":"))) for note in values.keep_notes]
     if is_whole_piece(values):
         return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
     for name in (*FORM, "form_like"):
@@ -226,6 +231,10 @@ def compose(
     if model.task == "notes" and wishes.add_voices and _given(values, "voice_rhythm") == {"voice_rhythm": "free"}:
         notify("Warning: a notes model cannot choose a rhythm, so the added voices move with the melody.")
     return samples
+
+
+def _number_or_drums(text: str) -> int | str:
+    return text if text == DRUMS else int(text)
 
 
 def _given(values: flags.FlagValues, *names: str) -> dict[str, Any]:
