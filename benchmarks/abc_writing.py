@@ -17,7 +17,6 @@ from absl import flags
 from benchmarks.abc_agreement import TOLERANCE, abc2midi, plain
 from data_pipeline.errors import DataError, WalderError
 from data_pipeline.formats import READERS, midi_bytes, read_piece
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
 from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.notation.writer import write_abc, write_musicxml
@@ -31,7 +30,7 @@ flags.DEFINE_integer("pieces", 30, "A seeded sample of this many files from each
 def sounds(piece: Piece) -> dict[int, list[list[int]]]:
     """The start and end of each sound by pitch, with drums above all pitches. As on one keyboard, none overlap."""
     notes = list(zip(piece.start.tolist(), piece.end.tolist(), piece.pitch.tolist(), strict=True))
-    notes += [(hit.tick, hit.tick, NUM_PITCHES + hit.key) for hit in drum_hits(piece.arrangement)]
+    notes += [(hit.tick, hit.tick, NUM_PITCHES + hit.key) for hit in piece.hits]
     first = min(notes)[0]
     by_pitch: dict[int, list[list[int]]] = defaultdict(list)
     for start, end, pitch in sorted((start - first, end - first, pitch) for start, end, pitch in notes):

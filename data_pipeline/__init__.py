@@ -24,7 +24,7 @@ from data_pipeline.formats.options import ReadOptions
 from data_pipeline.metrics.side_by_side import Comparison, compare
 from data_pipeline.music.grid import to_matrix, to_piece, to_roll
 from data_pipeline.music.note_table import to_table
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Part, Piece, Roll
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Dataset, Hit, Part, Piece, Roll, with_hits
 from data_pipeline.music.scales import range_pitches, scale_pitches
 from data_pipeline.render.notation.writer import write_abc, write_musicxml
 from data_pipeline.requests.added_voices import add_voices
@@ -53,6 +53,7 @@ __all__ = [
     "Fault",
     "Form",
     "HarmonyCheck",
+    "Hit",
     "Part",
     "Piece",
     "Provenance",
@@ -90,6 +91,7 @@ __all__ = [
     "to_tokens",
     "transpose",
     "transpose_piece",
+    "with_hits",
     "with_upbeat",
     "write_abc",
     "write_midi",

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from helpers import Q
 
+from data_pipeline.formats.midi.drum_messages import split_hits
+from data_pipeline.music.midi.channels import Channels
 from data_pipeline.music.pieces import Arrangement, Event, Part, Piece
 from data_pipeline.render.audio import write_wav
 
@@ -36,7 +38,8 @@ def band(*notes, events=(), **arrangement):
     parts = tuple(Part(n + 1, n + (n >= 9), "", int(program)) for n, program in enumerate(programs))
     events = tuple(Event(1, round(2 * Q * time), bytes(data)) for time, *data in events)
     piece = Piece.from_notes(pitch, 2 * Q * start, 2 * Q * end, np.arange(len(parts)))
-    return dataclasses.replace(piece, arrangement=Arrangement(parts, events=events, **arrangement))
+    events, hits = split_hits(events, Channels(events))
+    return dataclasses.replace(piece, arrangement=Arrangement(parts, events=events, hits=hits, **arrangement))
 
 
 def drum(key, time, channel=9):

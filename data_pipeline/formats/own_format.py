@@ -19,17 +19,19 @@ from data_pipeline.errors import DataError
 from data_pipeline.files import decode_text, read_bytes, write_atomically
 from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
+from data_pipeline.formats.midi.drum_messages import split_hits
 from data_pipeline.formats.midi.sign_labels import split_signs
 from data_pipeline.formats.midi.writer import midi_bytes
 from data_pipeline.formats.source_score import parse_source
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import has_music
+from data_pipeline.music.midi.channels import Channels
 from data_pipeline.music.pieces import NOTE_FIELDS, TICKS_PER_QUARTER, Arrangement, Piece, SourceScore
 from data_pipeline.music.styles import ALL_STYLES
 
 SUFFIX = ".walder"
 # Version 2 added the source score. Version 3 added notes that overlap, whether that score was cleaned, and the fields
-# for fermatas, repeats and swings.
-FORMAT_VERSION = 3
+# for fermatas, repeats and swings. Version 4 added hits.
+FORMAT_VERSION = 4
 _SCORE_FILE = re.compile(r"[0-9a-f]{16}\.score")
 # The type of a row in each field of an arrangement.
 _ROWS = {field: get_args(hint)[0] for field, hint in get_type_hints(Arrangement).items()}
@@ -49,7 +51,8 @@ def own_bytes(piece: Piece, folder: Path | None = None) -> bytes:
 def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Contents:
     """Returns the piece of a .walder file, without the source score that `with_stored_score` adds.
 
-    A piece without notes is left out, unless it is a chart or `keep_empty`. `ReadOptions` explains `cleaned`.
+    A piece without notes is left out, unless it has drums or chords and is not `cleaned`, or with `keep_empty`.
+    `ReadOptions` explains `cleaned`.
     """
     limits.ROLL_TEXT_BYTES.check(len(data))
     try:
@@ -69,7 +72,7 @@ def read(data: bytes, keep_empty: bool = False, cleaned: bool = False) -> Conten
         raise DataError("it is damaged. Download the piece from the editor again, as MIDI or MusicXML") from error
     piece = dataclasses.replace(piece, style=record["style"])
     return Contents(
-        (piece,) if len(piece) or keep_empty or (is_chart(piece) and not cleaned) else (), dropped=dict(dropped)
+        (piece,) if len(piece) or keep_empty or (has_music(piece) and not cleaned) else (), dropped=dict(dropped)
     )
 
 
@@ -98,11 +101,17 @@ def score_file_of(path: Path) -> str | None:
 
 
 def _arrangement(record: dict[str, Any]) -> Arrangement:
-    stored: dict[str, Any] = {"fermatas": [], "repeats": [], "swings": []} | record
+    stored: dict[str, Any] = {"fermatas": [], "repeats": [], "swings": [], "hits": []} | record
     rows: Any = {field: _rows(kind, stored[field]) for field, kind in _ROWS.items()}
     if not _has_sign_fields(record):
         rows["events"], rows["fermatas"], rows["repeats"] = split_signs(rows["events"])
-    limits.TRACKS.check(max((row.file_track for row in rows["parts"] + rows["events"]), default=0))
+    if "hits" not in record:
+        # Up to version 3, drums were MIDI messages among the events.
+        events = sorted(rows["events"], key=lambda event: event.tick)
+        others, rows["hits"] = split_hits(events, Channels(events))
+        rows["events"] = others if rows["hits"] else rows["events"]
+    rows["hits"] = tuple(sorted(rows["hits"]))
+    limits.TRACKS.check(max((row.file_track for row in rows["parts"] + rows["events"] + rows["hits"]), default=0))
     if not all(0 <= start < start + length <= again for start, again, length in rows["repeats"]):
         raise ValueError("A repeat begins before its first time is over.")
     if not all(0 < second < TICKS_PER_QUARTER for _, second in rows["swings"]):

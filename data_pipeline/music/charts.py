@@ -19,10 +19,17 @@ def is_chart(music: Music) -> bool:
     return any(parse_chord(text) for _, text in music.arrangement.chord_symbols)
 
 
+def has_music(piece: Piece) -> bool:
+    """Returns whether it has notes, drums or chords."""
+    return bool(len(piece) or piece.hits) or is_chart(piece)
+
+
 def end_of(piece: Piece) -> int:
-    """Returns the tick at which the last note ends, or else the chart. One that is left open ends with its bar."""
+    """Returns the tick at which the last note ends, or else the chart or the drums. An open chart ends with its bar."""
+    if len(piece):
+        return int(piece.end.max())
     if not is_chart(piece):
-        return int(piece.end.max(initial=0))
+        return max((hit.tick + max(hit.length, 1) for hit in piece.hits), default=0)
     tick, text = max(piece.arrangement.chord_symbols)
     return tick if is_no_chord(text) else written_bars(piece.arrangement, tick + 1)[-1].end
 

@@ -2,6 +2,7 @@
 
 import re
 
+KIT_NAME = "Drums"
 SNARE = 38
 # The first that fits a name holds.
 _KEYS_BY_NAME = {

@@ -2,6 +2,8 @@
 
 import dataclasses
 import itertools
+import operator
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -34,6 +36,12 @@ DEFAULT_VELOCITY = 80
 VELOCITIES = range(1, 128)
 # If most notes are shorter than this, their times were given in beats or seconds.
 _TOO_SHORT_FOR_TICKS = TICKS_PER_QUARTER // 96
+NUM_CHANNELS, DRUM_CHANNEL = 16, 9
+# The file track of a hit that has no place in a MIDI file yet.
+OWN_KIT = -1
+_MOST_FILE_TRACKS = 2**16 - 1
+# General MIDI's keys for a drummer's kit. Hand percussion lies above them.
+KIT_KEYS = range(35, 60)
 NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
 SPLITS = ("train", "valid", "test")
 # The paper's two tasks, and with them our own.
@@ -62,6 +70,20 @@ class Event(NamedTuple):
     data: bytes
 
 
+class Hit(NamedTuple):
+    """One stroke on a drum, by its General MIDI key. Times are ticks, and a length may be 0.
+
+    `file_track` and `channel` are its place in a MIDI file. By default it joins the piece's kit, or a new one.
+    """
+
+    tick: int
+    key: int
+    velocity: int = DEFAULT_VELOCITY
+    length: int = TICKS_PER_QUARTER // 4
+    file_track: int = OWN_KIT
+    channel: int = DRUM_CHANNEL
+
+
 @dataclasses.dataclass(frozen=True)
 class Arrangement:
     """Everything in a file but its pitched notes. Ticks are 2400 to a quarter.
@@ -70,10 +92,11 @@ class Arrangement:
       parts: indexed by `Piece.track`. A track without an entry gets a default when written.
       tempos: (tick, microseconds a quarter). Empty means 120 quarters a minute.
       time_signatures: (tick, numerator, denominator). Empty means 4/4.
-      events: drum notes, key switches, track names, program changes, controllers and the like.
+      events: key switches, track names, program changes, controllers and the like.
       key_signatures, chord_symbols, lyrics, markers, spellings, bends, expressions, fermatas, repeats: see `markings`.
       swings: (tick, the tick of a quarter on which its second eighth falls), as a score states it. The notes have that
         swing already.
+      hits: the drums, in order of time.
     """
 
     parts: tuple[Part, ...] = ()
@@ -90,6 +113,7 @@ class Arrangement:
     fermatas: tuple[Fermata, ...] = ()
     repeats: tuple[Repeat, ...] = ()
     swings: tuple[tuple[int, int], ...] = ()
+    hits: tuple[Hit, ...] = ()
 
     @property
     def upbeat(self) -> int:
@@ -145,6 +169,11 @@ class Piece:
 
     def __len__(self) -> int:
         return len(self.pitch)
+
+    @property
+    def hits(self) -> tuple[Hit, ...]:
+        """Its drums, in order of time. They are not among the notes, which `len` counts."""
+        return self.arrangement.hits
 
     @property
     def is_from_a_score(self) -> bool:
@@ -316,6 +345,27 @@ def check_notes(piece: Piece, use: str) -> None:
     for fault, notes in faults.items():
         if notes.any():
             raise DataError(f"{piece.name} cannot be {use}: note {notes.argmax()} has {fault}.")
+    for index, hit in enumerate(piece.hits):
+        if fault_of_hit := _fault_of(hit):
+            raise DataError(f"{piece.name} cannot be {use}: hit {index} has {fault_of_hit}.")
+
+
+def with_hits(piece: Piece, hits: Iterable[Hit]) -> Piece:
+    """Returns the piece with these hits in place of its own. Those without a track join its kit, if it has one."""
+    hits = [Hit(*map(operator.index, hit)) for hit in hits]
+    arrangement = dataclasses.replace(piece.arrangement, hits=tuple(sorted(on_the_kit(hits, [*piece.hits, *hits]))))
+    return dataclasses.replace(piece, arrangement=arrangement)
+
+
+def on_the_kit(hits: Iterable[Hit], kit: Iterable[Hit]) -> list[Hit]:
+    """Returns the hits, with those that lack a track where `kit` has their drum, or else has most of its drums."""
+    placed = [hit for hit in kit if hit.file_track != OWN_KIT]
+    drum_set = [hit for hit in placed if hit.key in KIT_KEYS]
+    if not placed:
+        return list(hits)
+    usual = Counter(hit[-2:] for hit in drum_set or placed).most_common(1)[0][0]
+    homes = {key: place for (key, place), _ in reversed(Counter((hit.key, hit[-2:]) for hit in placed).most_common())}
+    return [Hit(*hit[:-2], *homes.get(hit.key, usual)) if hit.file_track == OWN_KIT else hit for hit in hits]
 
 
 def take(piece: Piece, notes: Mask | NDArray[np.intp]) -> Piece:
@@ -344,6 +394,20 @@ def without_marked_notes(piece: Piece, notes: Mask) -> Piece:
         expressions=tuple(mark for mark in old.expressions if mark[:3] not in gone),
     )
     return dataclasses.replace(take(piece, ~notes), arrangement=arrangement)
+
+
+def _fault_of(hit: Hit) -> str | None:
+    if not 0 <= hit.key < NUM_PITCHES:
+        return "a key outside 0 to 127"
+    if hit.velocity not in VELOCITIES:
+        return "a velocity outside 1 to 127"
+    if hit.tick < 0 or hit.length < 0:
+        return "a negative tick or length"
+    if hit.tick + hit.length > limits.TICKS.most:
+        return "an end beyond the longest piece allowed"
+    if not (OWN_KIT <= hit.file_track < _MOST_FILE_TRACKS and 0 <= hit.channel < NUM_CHANNELS):
+        return "a track or a channel that MIDI lacks"
+    return None
 
 
 def _bar_ticks(numerator: int, denominator: int) -> int:

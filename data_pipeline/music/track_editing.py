@@ -53,6 +53,6 @@ def _events_without(piece: Piece, track: int) -> tuple[Event, ...]:
     left = [event for event in events if is_shared or not is_on_its_channel(event)]
     # The first track's name is the title.
     in_use = {0, *(part.file_track for part in others), *(e.file_track for e in left if e.data[0] < midi.KEY_PRESSURE)}
-    if file_track in in_use:
+    if file_track in in_use or any(hit.file_track == file_track for hit in piece.hits):
         return tuple(left)
     return tuple(event for event in left if event.file_track != file_track or not event.data.startswith(_NAMES))

@@ -44,7 +44,7 @@ def write_wav(piece: Piece, path: str | os.PathLike[str]) -> None:
     With the `sound` extra, or FluidSynth and a SoundFont, it has the piece's instruments and drums. Without, every
     pitched note has the same plain tone.
     """
-    last_tick = max([int(piece.end.max(initial=0)), *(event.tick for event in piece.arrangement.events)])
+    last_tick = max([int(piece.end.max(initial=0)), *(each.tick for each in (*piece.arrangement.events, *piece.hits))])
     minutes = float(seconds(piece.arrangement, last_tick)) / 60
     if minutes > MAX_MINUTES:
         remedy = describe_longest_wait(piece) or "Play the MIDI."

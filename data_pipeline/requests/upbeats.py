@@ -11,7 +11,6 @@ from fractions import Fraction
 from data_pipeline.encoding.quantised_view import has_no_beat, straight_view
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.barlines import find_time_signatures
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece
 from data_pipeline.music.timing import Bar, metres, written_bars
 from data_pipeline.music.upbeat_cues import plain_upbeat
@@ -110,7 +109,7 @@ def _has_true_barlines(piece: Piece, bar: Bar) -> bool:
         return True
     chords_on_barlines = sum(symbol.tick % bar.full_length == 0 for symbol in old.chord_symbols)
     has_a_tempo_map = len({tempo for _, tempo in old.tempos}) > _FEW_TEMPOS
-    return 2 * chords_on_barlines > len(old.chord_symbols) or has_a_tempo_map or bool(drum_hits(old))
+    return 2 * chords_on_barlines > len(old.chord_symbols) or has_a_tempo_map or bool(old.hits)
 
 
 def _would_get_an_upbeat(piece: Piece) -> bool:

@@ -80,7 +80,7 @@ def _events(piece: Piece, semitones: int, tracks: Collection[int]) -> Iterator[E
 
 
 def _place_of_key(message: bytes) -> int | None:
-    """Returns which byte names the key that a message acts on. Notes among the events are drums or switches."""
+    """Returns which byte names the key that a message acts on. Notes among the events are switches."""
     if midi.kind_of(message[0]) == midi.KEY_PRESSURE:
         return 1
     return 2 if midi.controller_of(message) == _PORTAMENTO_FROM else None

@@ -13,7 +13,7 @@ from data_pipeline.music.chord_finding import find_chord_symbols
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.instruments import CHOIR, INSTRUMENTS
 from data_pipeline.music.markings import ChordSymbol, Repeat
-from data_pipeline.music.pieces import Event, Part
+from data_pipeline.music.pieces import Hit, Part
 from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.music.styles import STYLES
 from data_pipeline.render.notation.writer import write_musicxml
@@ -28,7 +28,7 @@ from walder_jax.sampling.parts import sampler as part_sampler
 
 MODEL, PARAMS = tiny_model("parts", "parts")
 KEY = jax.random.key(0)
-DRUM = Event(9, Q, bytes([0x99, 36, 100]))
+DRUM = Hit(Q, 36, 100, file_track=9)
 
 
 def composed(piece, seed=0, **wishes):
@@ -59,7 +59,7 @@ def assert_unbroken(piece, track, begin, end):
 def grace(**changes):
     """Sixteen bars of 3/4 after an upbeat, with words."""
     tune = read_piece("amazing_grace")
-    arrangement = dataclasses.replace(tune.arrangement, events=(*tune.arrangement.events, DRUM), **changes)
+    arrangement = dataclasses.replace(tune.arrangement, hits=(DRUM,), **changes)
     return dataclasses.replace(tune, velocity=60 + np.arange(len(tune)), arrangement=arrangement)
 
 
@@ -435,9 +435,9 @@ def test_an_extension_gets_found_chords_after_the_source_s_own():
 def test_an_extension_s_drums_go_on():
     piece = duet()
     drums = tuple(DRUM._replace(tick=tick) for tick in range(0, 16 * Q, Q))
-    piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, events=drums))
+    piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, hits=drums))
     (sample,) = compose(MODEL, PARAMS, [piece], KEY, Wishes(extend_bars=2), particles=2)
-    struck = [event.tick for event in sample.piece.arrangement.events if event.data == DRUM.data]
+    struck = [hit.tick for hit in sample.piece.hits]
     assert struck[:21] == list(range(0, 21 * Q, Q))
     assert struck[-1] <= sample.piece.start.max()
 

@@ -16,7 +16,7 @@ from data_pipeline import Form, Piece, WalderError, read_piece
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.markings import Bend, KeySignature, is_a_score
-from data_pipeline.music.pieces import Arrangement, Event, Part
+from data_pipeline.music.pieces import Arrangement, Event, Hit, Part
 from data_pipeline.music.spelling import spell, with_spellings
 from data_pipeline.music.track_editing import without_track
 from data_pipeline.render.notation.writer import write_musicxml
@@ -213,9 +213,11 @@ def test_a_flattened_note_leaves_the_score_of_a_played_piece_as_it_was(tmp_path)
 
 
 def test_a_removed_part_leaves_nothing_in_the_midi_file_and_the_drums_stay():
-    name, volume, drum = b"\xff\x03\x04Oboe", b"\xb1\x07\x40", b"\x99\x24\x40"
-    events = (Event(2, 0, name), Event(2, 0, volume), Event(3, 0, drum))
-    arrangement = Arrangement(parts=(Part(1, 0, "Flute"), Part(2, 1, "Oboe")), events=events)
+    name, volume = b"\xff\x03\x04Oboe", b"\xb1\x07\x40"
+    events = (Event(2, 0, name), Event(2, 0, volume))
+    arrangement = Arrangement(
+        parts=(Part(1, 0, "Flute"), Part(2, 1, "Oboe")), events=events, hits=(Hit(0, 36, file_track=3),)
+    )
     piece = dataclasses.replace(Piece.from_notes([72, 60], 0, Q, [0, 1]), arrangement=arrangement)
     file = mido.MidiFile(file=io.BytesIO(midi_bytes(without_track(piece, 1))))
     assert {message.channel for message in file if not message.is_meta} == {0, 9}

@@ -15,7 +15,6 @@ from data_pipeline.formats import kern
 from data_pipeline.formats.musicxml.reader import read_score
 from data_pipeline.formats.score_trees import score_tree
 from data_pipeline.music.markings import ChordSymbol, KeySignature
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.part_names import players
 from data_pipeline.music.roles import role_of
 
@@ -372,7 +371,7 @@ def test_an_unpitched_note_strikes_the_drum_of_its_staff_or_its_place(cells, key
     rows = [f"{cell}  {'*' if cell[0] == '*' else '4c'}" for cell in ["*", *cells.split()]]
     piece = kern.read(kern_file("\n".join(["**kern  **kern", *rows, "*-  *-"]).replace("+", " "))).music[0]
     assert piece.pitch.tolist() == [60, 60]
-    assert sorted(hit.key for hit in drum_hits(piece.arrangement)) == sorted(keys)
+    assert sorted(hit.key for hit in piece.hits) == sorted(keys)
 
 
 def test_an_r_beside_an_ornament_is_its_closing_turn():

@@ -6,7 +6,6 @@ from printed import clefs, credits, directions, signs, tree_of
 from data_pipeline import limits
 from data_pipeline.errors import DataError
 from data_pipeline.formats import mei, read_piece
-from data_pipeline.music.midi.drum_hits import drum_hits
 
 Q = 2400
 NAMESPACE = "http://www.music-encoding.org/ns/mei"
@@ -40,7 +39,7 @@ def test_a_note_under_a_percussion_clef_strikes_the_drum_at_its_place():
     text = mei_file(measure(note("c4") + note("d4"), marks=drums)).decode("utf-16")
     text = text.replace("</staffGrp>", '<staffDef n="2" lines="5" clef.shape="perc"/></staffGrp>')
     (piece,) = mei.read(text.encode("utf-16")).music
-    assert [hit.key for hit in drum_hits(piece.arrangement)] == [36, 38]
+    assert [hit.key for hit in piece.hits] == [36, 38]
 
 
 def test_mei_plays_its_repeats_in_each_movement(tmp_path):

@@ -15,7 +15,6 @@ from data_pipeline import Arrangement, Part, Piece, read_piece, write_abc
 from data_pipeline.formats import abc
 from data_pipeline.formats.abc.writer import tune_text
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Lyric, Marker
-from data_pipeline.music.midi.drum_hits import drum_hits
 
 Q = 2400
 needs_abc2midi = pytest.mark.skipif(not shutil.which("abc2midi"), reason="needs the program abc2midi")
@@ -314,7 +313,7 @@ def test_abc2midi_plays_the_drums_and_instruments_and_adds_nothing(written):
     played = read_piece(abc2midi(text))
     assert difference(read_piece(text.encode()), played) is None
     assert [part.program for part in played.arrangement.parts] == [71, 0]
-    assert [hit.key for hit in drum_hits(played.arrangement)] == [36, 42, 38, 42, 36]
+    assert [hit.key for hit in played.hits] == [36, 42, 38, 42, 36]
 
 
 @needs_abc2midi

@@ -12,11 +12,10 @@ from data_pipeline.errors import DataError
 from data_pipeline.formats import read_piece
 from data_pipeline.formats.musicxml.builder.attributes import BASS, TREBLE
 from data_pipeline.music.markings import Bend, ChordSymbol, KeySignature, Lyric, Marker, Spelling
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.overlaps import without_overlaps
 from data_pipeline.music.part_names import Player
-from data_pipeline.music.pieces import Arrangement, Event, Part, Piece, note_keys
+from data_pipeline.music.pieces import Arrangement, Event, Hit, Part, Piece, note_keys
 from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.writer import engrave, write_musicxml
 
@@ -191,9 +190,9 @@ def test_short_chords_on_the_grid_keep_their_rests(path):
 
 def test_drums_get_a_staff_and_read_back_from_count_in_to_last_crash(path):
     strokes = [(eighths * Q // 2, key) for eighths, key in [(0, 37), (8, 36), (8, 42), (9, 42), (18, 49), (18, 81)]]
-    events = [Event(2, tick, bytes([0x99, key, 80])) for tick, key in strokes]
-    root = written(arranged(Piece.from_notes([66, 67], [4 * Q, 5 * Q], [5 * Q, 8 * Q]), events=tuple(events)), path)
-    assert [(hit.tick, hit.key) for hit in drum_hits(read_piece(path).arrangement)] == strokes
+    hits = tuple(Hit(*stroke) for stroke in strokes)
+    root = written(arranged(Piece.from_notes([66, 67], [4 * Q, 5 * Q], [5 * Q, 8 * Q]), hits=hits), path)
+    assert [(hit.tick, hit.key) for hit in read_piece(path).hits] == strokes
     assert [name.text for name in root.iter("part-name")] == ["Melody", "Drums"]
     drums = root.findall("part")[1]
     assert drums.findtext(".//clef/sign") == "percussion"

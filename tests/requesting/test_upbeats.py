@@ -14,7 +14,7 @@ from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.formats import midi_bytes, read_data, read_file
 from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Event
+from data_pipeline.music.pieces import Hit
 from data_pipeline.music.timing import bar_starts, bars_and_beats, written_bars
 from data_pipeline.requests.upbeats import upbeat_of, with_upbeats
 from launch.common.sampling_flags import form_from, only_transposes, wishes_from
@@ -58,7 +58,7 @@ def test_it_is_found_in_loose_playing_after_a_count_in():
     "piece",
     [
         unmarked("amazing_grace", late=Q),
-        unmarked("amazing_grace", events=(Event(1, 0, b"\x99\x24\x40"),)),
+        unmarked("amazing_grace", hits=(Hit(0, 36),)),
         unmarked("amazing_grace", chord_symbols=(ChordSymbol(0, "G"), ChordSymbol(3 * Q, "C"))),
         unmarked("amazing_grace", tempos=((0, 500_000), (Q, 510_000), (2 * Q, 520_000))),
         Piece.from_notes(np.resize([60, 64, 67, 65, 62, 64, 60], 16), WALTZ.cumsum() - WALTZ, WALTZ.cumsum()),

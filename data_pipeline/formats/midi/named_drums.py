@@ -11,9 +11,10 @@ from data_pipeline.music import midi
 from data_pipeline.music.drum_names import names_only_drums
 from data_pipeline.music.general_midi import PIANO
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, Channels
+from data_pipeline.music.pieces import KIT_KEYS
 
-# General MIDI's drums, and among them those of a drummer's kit.
-_DRUM_KEYS, _KIT_KEYS = range(35, 82), range(35, 60)
+# General MIDI's drums.
+_DRUM_KEYS = range(35, 82)
 _NEARLY_ALL = 0.9
 # A track with more keys than this, and most of them above the kit, plays a tune.
 _MOST_HAND_DRUMS = 6
@@ -61,7 +62,7 @@ def _sets_an_instrument(track: smf.Track, channel: int) -> bool:
 def _are_drums(keys: Sequence[int]) -> bool:
     if sum(key in _DRUM_KEYS for key in keys) < _NEARLY_ALL * len(keys):
         return False
-    return len(set(keys)) <= _MOST_HAND_DRUMS or 2 * sum(key in _KIT_KEYS for key in keys) >= len(keys)
+    return len(set(keys)) <= _MOST_HAND_DRUMS or 2 * sum(key in KIT_KEYS for key in keys) >= len(keys)
 
 
 def _on_the_drum_channel(track: smf.Track) -> smf.Track:

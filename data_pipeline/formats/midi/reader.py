@@ -21,6 +21,7 @@ from data_pipeline.formats.cleaning import clean, every_note
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.midi import smf, sustain
 from data_pipeline.formats.midi.bends import read_bends, read_expressions
+from data_pipeline.formats.midi.drum_messages import split_hits
 from data_pipeline.formats.midi.key_switches import find_key_switches, may_pass_for_switches
 from data_pipeline.formats.midi.labels import Labels, is_ours, read_labels
 from data_pipeline.formats.midi.lyrics import read_lyrics
@@ -35,7 +36,7 @@ from data_pipeline.formats.midi.texts import plain_texts
 from data_pipeline.formats.midi.titles import without_title
 from data_pipeline.formats.options import PEDALS, READER_VERSION, Pedal
 from data_pipeline.music import midi
-from data_pipeline.music.charts import closed, is_chart
+from data_pipeline.music.charts import closed, has_music
 from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS, is_pedal
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Mask, Part, Piece
@@ -102,11 +103,11 @@ def read(
     warnings += [f"{what}: {count}" for what, count in performance.oddities.items()]
     found = _sort_into_parts(performance, zones, labels, channels, Instruments(events, channels), cleaned)
     markers, chord_symbols = read_markers_and_chords(tracks, clock, warnings)
-    if not len(found.piece) and (cleaned or not chord_symbols):
+    if not len(found.piece) and (cleaned or not (chord_symbols or performance.drum_events)):
         return Contents((), (), dict(found.dropped), tuple(warnings))
 
     events, of_single_notes = without_members(events, found.zones)
-    events += [*performance.drum_events, *_switch_events(tracks, found, clock)]
+    events += _switch_events(tracks, found, clock)
     events += _idle_wheel_events(tracks, found, channels, clock)
     if pedal != "ignore" and (cuts or found.dropped["overlap"]):
         events += sustain.cut_labels(found.piece, events)
@@ -122,6 +123,8 @@ def read(
     fields = {name: tuple(row for row in rows if row[0] <= latest) for name, rows in timed.items()}
     events = sorted((event for event in events if event.tick <= latest), key=operator.itemgetter(0, 1))
     fields["events"], fields["fermatas"], fields["repeats"] = split_signs(events)
+    _, hits = split_hits([event for event in performance.drum_events if event.tick <= latest], channels)
+    fields["hits"] = tuple(hit for hit in hits if hit.tick + hit.length <= latest)
     with _left_out_if_too_many("lyrics", warnings):
         fields["lyrics"] = tuple(lyric for lyric in read_lyrics(found.piece, tracks, clock) if lyric.tick <= latest)
     with _left_out_if_too_many("bends", warnings):
@@ -135,7 +138,7 @@ def read(
     # A track often ends a few ticks after its last beat.
     end = min(clock(max(track.end for track in tracks)), latest)
     piece = closed(piece, end - end % TICKS_PER_QUARTER)
-    return Contents((piece,) if len(piece) or is_chart(piece) else (), (), dict(found.dropped), tuple(warnings))
+    return Contents((piece,) if has_music(piece) else (), (), dict(found.dropped), tuple(warnings))
 
 
 @contextlib.contextmanager

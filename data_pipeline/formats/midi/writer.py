@@ -12,6 +12,7 @@ from data_pipeline.files import write_atomically
 from data_pipeline.formats.cleaning import FEWEST_NOTES_IN_PART
 from data_pipeline.formats.midi import smf
 from data_pipeline.formats.midi.bend_writer import bend_events
+from data_pipeline.formats.midi.drum_messages import hit_events, placed_hits
 from data_pipeline.formats.midi.key_switches import may_pass_for_switches
 from data_pipeline.formats.midi.labels import part_label, switch_label
 from data_pipeline.formats.midi.lyrics import lyric_events
@@ -32,6 +33,7 @@ from data_pipeline.music.pieces import (
     TICKS_PER_QUARTER,
     Arrangement,
     Event,
+    Hit,
     Ints,
     Part,
     Piece,
@@ -66,19 +68,24 @@ def all_events(piece: Piece) -> list[Event]:
         # A sample of a MIDI file is trained on and scored by the same pedal rule as that file.
         kept.remove(NOT_IN_LENGTHS)
     kept += list(_missing_settings(piece, parts, kept))
-    channel, bends = bend_events(piece, parts, kept)
+    hits, new_kit = placed_hits(piece.hits, parts.values(), kept)
+    hit_releases, hit_strikes = hit_events(hits)
+    kept += new_kit
+    channel, bends = bend_events(piece, parts, [*kept, *hit_strikes])
     releases, instants, strikes = _note_events(piece, parts, channel)
     # Sorting is stable, so within one tick a track has its releases, then its settings, then its strikes.
     return [
         *_timing_events(piece.arrangement),
         *releases,
+        *hit_releases,
         *kept,
-        *_labels(piece, parts, channel, switches),
+        *_labels(piece, parts, channel, switches, hits),
         *marking_events(piece.arrangement),
         *bends,
         *lyric_events(piece.arrangement.lyrics, parts),
         *instants,
         *strikes,
+        *hit_strikes,
     ]
 
 
@@ -155,14 +162,14 @@ def _missing_settings(piece: Piece, parts: dict[int, Part], events: list[Event])
             yield Event(track, tick, bytes([midi.PROGRAM | channel, program]))
 
 
-def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Switches) -> list[Event]:
+def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Switches, hits: list[Hit]) -> list[Event]:
     """Returns our own labels, if a reader could otherwise renumber, join or divide the parts, or drop notes."""
     in_file_order = sorted(parts, key=lambda number: parts[number][:2])
     sizes = np.unique(piece.track, return_counts=True)[1]
     used = [divmod(each, NUM_CHANNELS) for each in np.unique(piece.track * NUM_CHANNELS + channel).tolist()]
     events = piece.arrangement.events
     places = {part[:2] for part in parts.values()}
-    places |= {(track, midi.channel_of(data[0])) for track, _, data in events if midi.kind_of(data[0]) == midi.NOTE_ON}
+    places |= {(hit.file_track, hit.channel) for hit in hits}
     if (
         in_file_order == list(range(len(parts)))
         and (sizes >= FEWEST_NOTES_IN_PART).all()

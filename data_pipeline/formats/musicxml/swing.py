@@ -12,8 +12,7 @@ import numpy as np
 
 from data_pipeline.formats.score.values import one_line, whole_number
 from data_pipeline.formats.score.written import PlayedBar, WrittenBar, metre_ticks
-from data_pipeline.music import midi
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Hit, Piece
 from data_pipeline.music.swing import STRAIGHT
 
 # The longer note of a pair takes no more of it than this.
@@ -92,8 +91,7 @@ def _pairs(start: int, bar: WrittenBar, is_first: bool, length: int, share: floa
 
 def _onsets(piece: Piece) -> set[tuple[int, int]]:
     """Returns the track and the tick of each note and drum stroke."""
-    strokes = (event for event in piece.arrangement.events if midi.kind_of(event.data[0]) == midi.NOTE_ON)
-    return {*zip(piece.track.tolist(), piece.start.tolist(), strict=True), *((_DRUMS, each.tick) for each in strokes)}
+    return {*zip(piece.track.tolist(), piece.start.tolist(), strict=True), *((_DRUMS, hit.tick) for hit in piece.hits)}
 
 
 def _moved(piece: Piece, pairs: Sequence[SwungPair], fixed: Collection[tuple[int, int]]) -> Piece:
@@ -113,14 +111,15 @@ def _moved(piece: Piece, pairs: Sequence[SwungPair], fixed: Collection[tuple[int
     def moved_marks(marks: Iterable[Any], field: str) -> tuple[Any, ...]:
         return tuple(mark._replace(**{field: moved(mark.track, getattr(mark, field))}) for mark in marks)
 
+    def moved_hit(hit: Hit) -> Hit:
+        start, end = moved(_DRUMS, hit.tick), moved(_DRUMS, hit.tick + hit.length)
+        return hit._replace(tick=start, length=end - start if end > start else hit.length)
+
     old, tracks = piece.arrangement, piece.track.tolist()
     start, end = (np.array(list(map(moved, tracks, ticks.tolist())), np.int64) for ticks in (piece.start, piece.end))
     arrangement = dataclasses.replace(
         old,
-        events=tuple(
-            event._replace(tick=moved(_DRUMS, event.tick)) if event.data[0] < midi.KEY_PRESSURE else event
-            for event in old.events
-        ),
+        hits=tuple(sorted(map(moved_hit, old.hits))),
         lyrics=moved_marks(old.lyrics, "tick"),
         spellings=moved_marks(old.spellings, "start"),
         bends=moved_marks(old.bends, "start"),

@@ -20,11 +20,11 @@ from data_pipeline.formats.score.repeats import bar_order
 from data_pipeline.formats.score.tracks import ScoreTrack, tracks_by_staff, tracks_by_voice
 from data_pipeline.formats.score.written import CUE, PlayedBar, StaffVoice, WrittenBar, WrittenScore, described
 from data_pipeline.music import midi
-from data_pipeline.music.charts import closed, is_chart
+from data_pipeline.music.charts import closed, has_music
 from data_pipeline.music.markings import Bend, Spelling
-from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS
+from data_pipeline.music.midi.channels import MELODIC_CHANNELS
 from data_pipeline.music.overlaps import doubles
-from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Part, Piece, note_keys, take
+from data_pipeline.music.pieces import NUM_PITCHES, Arrangement, Event, Hit, Part, Piece, note_keys, take
 
 _BARS_IN_WARNING = 8
 
@@ -67,14 +67,14 @@ def play_through(score: WrittenScore, by_voice: bool, cleaned: bool) -> PlayedTh
     # Cue notes belong to another part, so they are warned of and not counted as lost.
     dropped.pop(CUE, None)
     warnings = tuple(_warnings(score, unplayed))
-    if not len(piece) and (cleaned or not any(bar.chords for bar in bars)):
+    if not len(piece) and (cleaned or not (drums or any(bar.chords for bar in bars))):
         return PlayedThrough(Contents((), (), dict(dropped), warnings))
     kept_sounds = _kept_sounds(piece, pitched, _numbers(tracks))
     arrangement = Arrangement(
         parts=_midi_parts(tracks),
         tempos=timelines.tempos(bars, played),
         time_signatures=timelines.time_signatures(bars, played),
-        events=_midi_events(len(tracks), drums),
+        events=_port_events(len(tracks)),
         key_signatures=timelines.key_signatures(parts, bars, played),
         chord_symbols=timelines.chord_symbols(bars, played),
         lyrics=sung_lyrics(bars, played, _numbers(tracks)),
@@ -83,10 +83,11 @@ def play_through(score: WrittenScore, by_voice: bool, cleaned: bool) -> PlayedTh
         bends=_bends(kept_sounds),
         fermatas=timelines.fermatas(bars, played),
         repeats=timelines.repeats(bars, played),
+        hits=_hits(drums),
     )
     piece = dataclasses.replace(piece, arrangement=arrangement)
     piece = closed(piece, sum(bars[bar.written].length for bar in played))
-    music = (piece,) if len(piece) or is_chart(piece) else ()
+    music = (piece,) if has_music(piece) else ()
     return PlayedThrough(Contents(music, (), dict(dropped), warnings), bars, played, tracks)
 
 
@@ -162,18 +163,17 @@ def _midi_parts(tracks: Sequence[ScoreTrack]) -> tuple[Part, ...]:
     )
 
 
-def _midi_events(parts: int, drums: Sequence[Sound]) -> tuple[Event, ...]:
-    """Returns the MIDI events for further ports once the channels run out, and for one track of all drums."""
-    events = [
+def _port_events(parts: int) -> tuple[Event, ...]:
+    """Returns the MIDI events for further ports, once the channels run out."""
+    return tuple(
         Event(number + 1, 0, midi.meta_message(midi.PORT, bytes([number // len(MELODIC_CHANNELS) % 128])))
         for number in range(len(MELODIC_CHANNELS), parts)
-    ]
-    for sound in drums:
-        key, velocity = sound.first.pitch, sound.first.velocity
-        if 0 <= key < NUM_PITCHES:
-            events.append(Event(parts + 1, sound.start, bytes([midi.NOTE_ON | DRUM_CHANNEL, key, velocity])))
-            events.append(Event(parts + 1, sound.end, bytes([midi.NOTE_OFF | DRUM_CHANNEL, key, 0])))
-    return tuple(sorted(events, key=lambda event: event[:2]))
+    )
+
+
+def _hits(drums: Sequence[Sound]) -> tuple[Hit, ...]:
+    hits = (Hit(sound.start, sound.first.pitch, sound.first.velocity, sound.end - sound.start) for sound in drums)
+    return tuple(sorted(hit for hit in hits if 0 <= hit.key < NUM_PITCHES))
 
 
 def _warnings(score: WrittenScore, unplayed: Sequence[int]) -> Iterator[str]:

@@ -3,19 +3,17 @@
 import bisect
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from data_pipeline.music import midi
-from data_pipeline.music.pieces import Event
+from data_pipeline.music.pieces import DRUM_CHANNEL, NUM_CHANNELS, Event
 
-DRUM_CHANNEL = 9
-NUM_CHANNELS = 16
 MELODIC_CHANNELS = [channel for channel in range(NUM_CHANNELS) if channel != DRUM_CHANNEL]
 # A port and a channel: what a synthesiser tells apart.
 Line = tuple[int, int]
 
-_DRUM_BANKS = (120, 126, 127)
-_GM2_MELODY_BANK = 121
+_GM2_DRUM_BANK, _GM2_MELODY_BANK = 120, 121
+_DRUM_BANKS = (_GM2_DRUM_BANK, 126, 127)
 _ROLAND = 0x41
 _GS_RHYTHM_PART = re.compile(rb"\xf0\x41.\x42\x12\x40([\x10-\x1f])\x15(.)", re.DOTALL)
 _XG_PART_MODE = re.compile(rb"\xf0\x43.\x4c\x08([\x00-\x0f])\x07(.)", re.DOTALL)
@@ -70,14 +68,26 @@ class Channels:
 
 
 def kept_switches(events: Iterable[Event]) -> dict[tuple[int, int], set[int]]:
-    """Returns the key switches of each (file track, channel), which are the notes among the events but for drums."""
-    events = list(events)
-    channels = Channels(events)
+    """Returns the key switches of each (file track, channel), which are the notes among the events."""
     keys = defaultdict(set)
-    for track, tick, data in events:
-        if midi.is_strike(data) and not channels.plays_drums(channels.port(track), midi.channel_of(data[0]), tick):
+    for track, _, data in events:
+        if midi.is_strike(data):
             keys[track, midi.channel_of(data[0])].add(data[1])
     return dict(keys)
+
+
+def drum_switches(track: int, channel: int, events: Sequence[Event]) -> list[Event]:
+    """Returns messages that make a channel play drums from the start and after each reset, in these events' dialect."""
+    if any(_GS_RHYTHM_PART.match(event.data) for event in events):
+        # The second drum map leaves the kit of any other drums alone.
+        setting = [0x40, 0x10 | _GS_CHANNELS.index(channel), 0x15, 2]
+        message = [midi.SYSEX, _ROLAND, 0x10, 0x42, 0x12, *setting, -sum(setting) % 128, midi.ESCAPE]
+    elif any(_XG_PART_MODE.match(event.data) for event in events):
+        message = [midi.SYSEX, 0x43, 0x10, 0x4C, 0x08, channel, 0x07, 1, midi.ESCAPE]
+    else:
+        message = [midi.CONTROL | channel, midi.BANK, _GM2_DRUM_BANK]
+    ticks = {0, *(event.tick for event in events if _RESET.match(event.data))}
+    return [Event(track, tick, bytes(message)) for tick in sorted(ticks)]
 
 
 def _apply(data: bytes, modes: dict[int, bool], banks: dict[int, int]) -> list[int]:

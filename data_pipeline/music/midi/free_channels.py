@@ -8,7 +8,7 @@ from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, Line
 from data_pipeline.music.midi.silencing import is_silencing
 from data_pipeline.music.pieces import Arrangement, Event, Part
 
-_NUM_PORTS = 128
+NUM_PORTS = 128
 _CENTRE = b"\x00\x40"
 
 
@@ -17,9 +17,9 @@ def free_parts(arrangement: Arrangement) -> Iterator[tuple[Part, list[Event]]]:
     channels, parts, events = Channels(arrangement.events), arrangement.parts, arrangement.events
     busy = {(channels.port(part.file_track), part.channel) for part in parts}
     busy |= lines_in_use(events, channels)
-    everywhere = itertools.product(range(_NUM_PORTS), range(NUM_CHANNELS))
+    everywhere = itertools.product(range(NUM_PORTS), range(NUM_CHANNELS))
     melodic = [place for place in everywhere if not channels.ever_plays_drums(*place)]
-    last_track = max([0, *(part.file_track for part in parts), *(event.file_track for event in events)])
+    last_track = max([0, *(each.file_track for rows in (parts, events, arrangement.hits) for each in rows)])
     unused = itertools.cycle([place for place in melodic if place not in busy] or melodic)
     for track, (port, channel) in enumerate(unused, last_track + 1):
         yield Part(track, channel), [Event(track, 0, midi.meta_message(midi.PORT, bytes([port])))] if port else []

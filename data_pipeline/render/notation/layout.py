@@ -9,7 +9,6 @@ import numpy as np
 
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.general_midi import KEYBOARDS, VOICES
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Part, Piece, joined, take
@@ -71,7 +70,7 @@ def with_drum_track(piece: Piece) -> tuple[Piece, int | None]:
 
     A stroke lasts until the next one or to the end of its beat, whatever length its file gave it.
     """
-    if not (hits := drum_hits(piece.arrangement)):
+    if not (hits := piece.hits):
         return piece, None
     parts = piece.arrangement.parts
     track = max(int(piece.track.max()) + 1, len(parts))
@@ -82,7 +81,7 @@ def with_drum_track(piece: Piece) -> tuple[Piece, int | None]:
     end = stops[np.searchsorted(stops, start + SIXTY_FOURTH)]
     drums = Piece("drums", np.full(len(hits), track), key, start, end, velocity)
     if track == len(parts):
-        parts = (*parts, Part(hits[0].file_track, hits[0].channel))
+        parts = (*parts, Part(max(hits[0].file_track, 0), hits[0].channel))
     arrangement = dataclasses.replace(piece.arrangement, parts=parts)
     return dataclasses.replace(joined(piece, drums), arrangement=arrangement), track
 

@@ -45,6 +45,7 @@ def on_its_pulse(piece: Piece) -> Piece:
         bends=stretched(given.bends, "start", "offset"),
         expressions=stretched(given.expressions, "start", "offset"),
         events=stretched(given.events, "tick"),
+        hits=stretched(given.hits, "tick", "length"),
         fermatas=stretched(given.fermatas, "tick"),
         repeats=stretched(given.repeats, "start", "again", "length"),
     )

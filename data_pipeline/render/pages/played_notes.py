@@ -104,9 +104,9 @@ def _pitched_notes(piece: Piece, controls: Controls) -> Iterator[PlayedNote]:
 
 def _drum_notes(piece: Piece, controls: Controls) -> Iterator[PlayedNote]:
     """Yields notes that are still timed in ticks."""
-    for track, tick, data in piece.arrangement.events:
-        line = controls.channels.port(track), data[0] & 0x0F
-        if data[0] & 0xF0 == midi.NOTE_ON and data[2] and controls.channels.plays_drums(*line, tick):
-            kit = FIRST_KIT + controls.values(line, _PROGRAM, tick, tick, 0)[0]
-            level, pan = controls.level_and_pan(line, tick, tick, data[2])
-            yield PlayedNote(DRUM_TRACK, kit, data[1], tick, tick + _DRUM_TICKS, level, pan)
+    for tick, key, velocity, _, track, channel in piece.hits:
+        line = controls.channels.port(track), channel
+        is_a_kit = controls.channels.plays_drums(*line, tick)
+        kit = FIRST_KIT + (controls.values(line, _PROGRAM, tick, tick, 0)[0] if is_a_kit else 0)
+        level, pan = controls.level_and_pan(line if is_a_kit else None, tick, tick, velocity)
+        yield PlayedNote(DRUM_TRACK, kit, key, tick, tick + _DRUM_TICKS, level, pan)

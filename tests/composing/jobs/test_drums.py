@@ -10,7 +10,9 @@ import pytest
 from helpers import Q
 
 from data_pipeline import Arrangement, Piece, read_piece
+from data_pipeline.formats.midi.drum_messages import split_hits
 from data_pipeline.formats.midi.writer import midi_bytes
+from data_pipeline.music.midi.channels import Channels
 from data_pipeline.music.pieces import Event
 from data_pipeline.render.notation.writer import write_musicxml
 from walder_jax.composing.jobs.drums import with_drums_extended
@@ -34,7 +36,9 @@ def events_of(bars, channel=9, track=2):
 def extended(events, old_bars, more=4):
     """Half notes, up to one on the third beat of the last bar."""
     start = np.arange(2 * (old_bars + more)) * 2 * Q
-    piece = dataclasses.replace(Piece.from_notes(60, start, start + 2 * Q), arrangement=Arrangement(events=events))
+    events, hits = split_hits(events, Channels(events))
+    arrangement = Arrangement(events=events, hits=hits)
+    piece = dataclasses.replace(Piece.from_notes(60, start, start + 2 * Q), arrangement=arrangement)
     return with_drums_extended(piece, old_bars * BAR, (old_bars + more) * BAR)
 
 
@@ -70,9 +74,11 @@ def test_the_pattern_goes_on_and_ends_with_the_piece(source, old_bars, expected)
     assert heard(extended(events_of(source), old_bars)) == source[:old_bars] + expected
 
 
-def test_a_drum_bank_goes_on_only_while_it_holds_and_key_switches_do_not():
+def test_a_drum_bank_goes_on_while_it_holds_and_then_on_channel_10_and_key_switches_do_not():
     bank, no_bank = Event(2, 0, bytes([0xB3, 0, 127])), Event(2, 6 * BAR, bytes([0xB3, 0, 0]))
-    assert heard(extended((bank, *events_of([ODD] * 4, 3), no_bank), 4), 3) == [ODD] * 6
+    longer = extended((bank, *events_of([ODD] * 4, 3), no_bank), 4)
+    assert heard(longer, 3) == [ODD] * 6
+    assert heard(longer)[:7] == [set()] * 6 + [ODD]
     assert extended(switches := events_of([ODD] * 4, 3), 4).arrangement.events == switches
 
 

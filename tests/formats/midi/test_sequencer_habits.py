@@ -13,7 +13,6 @@ from data_pipeline.formats.midi import reader
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol, Lyric
 from data_pipeline.music.midi import CUE_POINT, LYRIC, SEQUENCER, TRACK_NAME
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import Arrangement, Part, Piece
 
@@ -121,7 +120,7 @@ def test_a_track_named_as_drums_comes_back_playing_drums(name, keys):
     flute, volume = (0, [0xC0, 73]), (0, [0xB0, 7, 90])
     piece = read(midi_file(named("Lead", SCALE, flute), named(name, keys, (0, [0xC0, 0]), volume)))
     assert piece.pitch.tolist() == SCALE
-    assert [(hit.tick, hit.key) for hit in drum_hits(piece.arrangement)] == [(b * Q, k) for b, k in enumerate(keys)]
+    assert [(hit.tick, hit.key) for hit in piece.hits] == [(b * Q, k) for b, k in enumerate(keys)]
     assert [message.note for message in messages(piece, "note_on") if message.channel == 9] == keys
     assert [(message.channel, message.program) for message in messages(piece, "program_change")] == [(0, 73)]
     assert [message.channel for message in messages(piece, "control_change")] == [9]
@@ -140,7 +139,7 @@ def test_a_track_named_as_drums_comes_back_playing_drums(name, keys):
 def test_a_pitched_track_stays_pitched_whatever_its_name(tracks):
     piece = read(midi_file(named("Lead", SCALE), *tracks))
     assert len(piece) == 16
-    assert not drum_hits(piece.arrangement)
+    assert not piece.hits
 
 
 def test_a_pitched_part_that_we_wrote_reads_back_pitched():

@@ -12,7 +12,6 @@ from data_pipeline.formats import midi_bytes, own_format, read_data
 from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.music.charts import end_of
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import joined
 from data_pipeline.music.swing import find_swing
 from data_pipeline.render.notation.writer import write_musicxml
@@ -99,12 +98,12 @@ def test_harmonics_on_several_pitches_are_notes():
 def test_pitches_under_a_percussion_clef_are_drums(entry, keys):
     data = score([C, D], [PERCUSSION + note("F"), note("C", octave=5)], entry=["", entry])
     piece = read_piece(data)
-    assert (len(piece), [hit.key for hit in drum_hits(piece.arrangement)]) == (4 - len(keys), keys)
+    assert (len(piece), [hit.key for hit in piece.hits]) == (4 - len(keys), keys)
 
 
 def test_an_abc_drum_staff_is_written_unpitched(tmp_path):
     piece = through_a_score(read_piece(b"X:1\nL:1/4\nK:C\nV:1\nCD|\nV:2 clef=perc\nFc|\n"), tmp_path)
-    assert [hit.key for hit in drum_hits(piece.arrangement)] == [36, 38]
+    assert [hit.key for hit in piece.hits] == [36, 38]
     places = ElementTree.parse(tmp_path / "written.musicxml").iter("unpitched")
     assert ["".join(child.text for child in place) for place in places] == ["F4", "C5"]
 

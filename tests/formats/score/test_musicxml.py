@@ -61,7 +61,7 @@ def test_the_arrangement_reaches_a_midi_file():
     assert notes(piece, ("track", "pitch", "velocity")) == [(0, 60, 80), (0, 62, 110)]
     assert piece.arrangement.parts[0][2:] == ("Oboe", 68)
     assert (piece.arrangement.tempos, piece.arrangement.time_signatures) == (((2400, 10**6),), ((0, 1, 4),))
-    assert [(tick, data[1]) for _, tick, data in piece.arrangement.events if data[0] == 0x99] == [(0, 42), (2400, 42)]
+    assert [hit[:2] for hit in piece.hits] == [(0, 42), (2400, 42)]
 
 
 def test_every_container_gives_the_same_notes():

@@ -260,7 +260,7 @@ def test_a_pitched_part_on_the_drum_channel_is_percussion():
     drums = f'<midi-instrument id="I">{tags(midi_channel=10)}</midi-instrument>'
     data = score([note("C", octave=2), note("D", octave=2)], [C, D], entry=[drums, ""])
     assert (musicxml.read(data).dropped, read(data)) == ({"percussion": 2}, [(0, 60, 0, 2400), (0, 62, 2400, 4800)])
-    assert [event.data[1] for event in piece(data).arrangement.events if event.data[0] == 0x99] == [36, 38]
+    assert [hit.key for hit in piece(data).hits] == [36, 38]
 
 
 def test_ornaments_are_played_plainly_and_warned_of():

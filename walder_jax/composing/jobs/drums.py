@@ -2,14 +2,12 @@
 
 import bisect
 import collections
-import dataclasses
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from data_pipeline.music.midi.drum_hits import Hit, drum_hits, with_drum_hits
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Hit, Piece, with_hits
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of
 
@@ -28,7 +26,7 @@ def with_drums_extended(piece: Piece, begin: int, end: int) -> Piece:
 
     The source's bars keep their drums. Any that come after those bars move to the new end.
     """
-    hits, bars = drum_hits(piece.arrangement), bars_of(piece, end)
+    hits, bars = piece.hits, bars_of(piece, end)
     old_bars = sum(bar.start < begin for bar in bars)
     if not hits or old_bars == len(bars):
         return piece
@@ -61,7 +59,7 @@ def with_drums_extended(piece: Piece, begin: int, end: int) -> Piece:
         new = [hit for hit in new if hit.tick < last_beat - _TOGETHER]
         new += [hit._replace(tick=last_beat) for hit in stroke]
         new = [hit._replace(length=min(hit.length, max(end - hit.tick, 1))) for hit in new]
-    return dataclasses.replace(piece, arrangement=with_drum_hits(piece.arrangement, new, instead_of=trailing))
+    return with_hits(piece, [*hits[: len(hits) - len(trailing)], *new])
 
 
 def _loop(pattern_end: int, played: Sequence[int]) -> list[int]:
@@ -90,7 +88,7 @@ def _last_beat_with_a_note(piece: Piece, bar: Bar) -> int:
 
 def _stroke(hits: Iterable[Hit], tick: int) -> list[Hit]:
     """Returns one hit for each drum that is struck at about this tick."""
-    return list({hit.drum: hit for hit in hits if abs(hit.tick - tick) <= _TOGETHER}.values())
+    return list({(hit.key, *hit[-2:]): hit for hit in hits if abs(hit.tick - tick) <= _TOGETHER}.values())
 
 
 def _usual_stroke(bar: Sequence[Hit], hits: Sequence[Hit]) -> list[Hit]:

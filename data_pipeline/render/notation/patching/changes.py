@@ -15,7 +15,6 @@ from data_pipeline.formats.score.written import metre_ticks
 from data_pipeline.formats.source_score import ParsedScore, parse_source
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.markings import KeySignature, Lyric
-from data_pipeline.music.midi.drum_hits import drum_hits
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, written_bars
@@ -134,7 +133,7 @@ class Changes:
 
     def _struck(self, piece: Piece) -> dict[int, set[tuple[int, int]]]:
         bars = collections.defaultdict(set)
-        for hit in drum_hits(piece.arrangement):
+        for hit in piece.hits:
             bar = self._bar_at(hit.tick)
             if hit.tick < self.bars[bar].end:
                 bars[bar].add((hit.tick - self._starts[bar], hit.key))
