@@ -4,7 +4,7 @@ They are written without the outline's own code, so that they can check it.
 """
 
 import bisect
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def tune_of(piece: Piece) -> list[Bar]:
     return bars[max(played[0], int(piece.arrangement.upbeat > 0)) : played[-1] + 1]
 
 
-def likeness(bar: Bar, other: Bar) -> float:
+def likeness(bar: Set[object], other: Set[object]) -> float:
     """Returns the intersection over the union."""
     return len(bar & other) / max(len(bar | other), 1)
 
