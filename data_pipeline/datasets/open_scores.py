@@ -124,12 +124,13 @@ def collection_files(name: str, data_dir: DataDir = None, notify: Notify | None 
     return [file for file in files if file.split != LEFT_OUT]
 
 
-def scores_by_own_split(name: str, data_dir: DataDir = None) -> list[SourceFile]:
+def scores_by_own_split(name: str, data_dir: DataDir = None, collection: Collection | None = None) -> list[SourceFile]:
     """Returns all scores of a collection by name, each in the split that a hash of its bytes gives it.
 
     `scores/<name>` under the data folder holds either the whole repository or the content of its folder of scores.
+    `collection` describes one that is not among the `COLLECTIONS`.
     """
-    collection, place = COLLECTIONS[name], data_folder(data_dir) / "scores" / name
+    collection, place = collection or COLLECTIONS[name], data_folder(data_dir) / "scores" / name
     root = place / collection.folder if (place / collection.folder).is_dir() else place
     files = []
     for path in root.rglob(f"[!.]*{collection.suffix}"):
