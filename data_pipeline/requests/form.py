@@ -24,11 +24,11 @@ from data_pipeline.requests.chord_charts import (
     key_of_chart,
 )
 from data_pipeline.requests.sections import Section, bars_in, is_free, sections_of
+from data_pipeline.requests.song_wishes import TEMPOS, require_tempo
 from data_pipeline.requests.typed_charts import parse_chart
 from data_pipeline.requests.upbeats import opening_metres, upbeat_ticks, with_upbeat
 from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
 
-TEMPOS = (10, 400)
 _TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
 
 
@@ -82,8 +82,7 @@ class Form:
             raise WalderError(f"`chords` has {chart_bars:,} bars, and a piece may have {MAX_BARS:,}. Give fewer.")
         if not (isinstance(self.bars, int | np.integer) and 1 <= self.bars <= MAX_BARS):
             raise WalderError(f"`bars` cannot be {self.bars}. Give a whole number from 1 to {MAX_BARS}.")
-        if self.tempo is not None and not TEMPOS[0] <= self.tempo <= TEMPOS[1]:
-            raise WalderError(f"`tempo` cannot be {self.tempo}. Give {TEMPOS[0]} to {TEMPOS[1]} quarters a minute.")
+        require_tempo(self.tempo)
         self.arrangement()
         if (sections := self.sections()) and self.instruments:
             raise WalderError('`instruments` go with `form_like`, or with `form="free"`.')

@@ -25,6 +25,8 @@ from data_pipeline.requests.given_line import GIVEN_LINES, GivenLine, given_line
 from data_pipeline.requests.opening import primer_end
 from data_pipeline.requests.outer_lines import SIDES, Side, inside_line, outer_line
 from data_pipeline.requests.patterns import FREE_RHYTHM, find_pattern, in_a_figure
+from data_pipeline.requests.song_sections import SongSection
+from data_pipeline.requests.song_wishes import NEEDING_A_GROOVE, Energy, check_song_wishes
 
 MAX_BARS = 1000
 # It names the drums among parts and tracks, so that pitched tracks keep their numbers.
@@ -83,6 +85,15 @@ class Wishes:
     These are for the drummer, as is "drums" in `add_parts`, in a list of tracks, or as the track of a kept note:
       humanise: how much of a player's timing and loudness the hits get, from 0 to 1. `redo_bars` then says where.
       drum_style: one of `DRUM_STYLES`. By default the piece's tempo, swing and rhythm suggest one.
+
+    These are for a band:
+      groove: one of `GROOVES`, such as "pop", or a file like theirs. Its players join, or only those of `add_parts`.
+      form, energy: the sections, and how strongly each is played, as in `sections_of`. The drummer follows them too.
+      melody: whether the tune stays in the result. The band hears it either way.
+      intro_bars: the band plays so many bars before the tune.
+      choruses: how often the form is played.
+      loop: the end leads back to bar 1, and has no final chord.
+      tempo: in quarters a minute. By default the source's, or for a score that states none, the groove's.
     """
 
     keep_tracks: Sequence[Any] = ()
@@ -109,6 +120,14 @@ class Wishes:
     choir: str | None = None
     humanise: float | None = None
     drum_style: str | None = None
+    groove: str | os.PathLike[str] | None = None
+    form: str | Sequence[SongSection] | None = None
+    energy: Energy | None = None
+    melody: bool = True
+    intro_bars: int = 0
+    choruses: int = 1
+    loop: bool = False
+    tempo: float | None = None
 
     def __post_init__(self) -> None:
         if self.keep:
@@ -123,6 +142,7 @@ class Wishes:
         if isinstance(self.add_parts, str):
             object.__setattr__(self, "add_parts", tuple(self.add_parts.split(",")))
         self._check_drums()
+        check_song_wishes(self)
         for name in ("redo_tracks", "from_tracks"):
             if np.ndim(getattr(self, name)) != 1:
                 raise WalderError(f"`{name}` cannot be {getattr(self, name)}. Give a list of track numbers.")
@@ -138,7 +158,8 @@ class Wishes:
         for name in ("redo_bars", "add_bars"):
             if getattr(self, name) is not None:
                 self.bar_range(name)
-        if self.add_bars and (self.voice_rhythm != "free" or not (self.add_voices or len(self.add_parts))):
+        adds = self.add_voices or len(self.add_parts) or self.groove
+        if self.add_bars and (self.voice_rhythm != "free" or not adds):
             raise WalderError("`add_bars` goes with `add_parts`, or with `add_voices` in their own rhythm.")
         if any(np.shape(note) != (3,) for note in self.keep_notes):
             raise WalderError("`keep_notes` needs a track, a start and a pitch for each note.")
@@ -179,7 +200,7 @@ class Wishes:
 
     def takes_a_density(self) -> bool:
         """Returns whether a job writes a rhythm that `density` could thin or fill."""
-        return self.draws_a_rhythm() or bool(len(self.add_parts))
+        return self.draws_a_rhythm() or bool(len(self.add_parts) or self.groove)
 
     def adds_voices(self) -> bool:
         """Returns whether voices are added, by their number or as a choir."""
@@ -223,7 +244,7 @@ class Wishes:
 
     def needing_parts(self) -> list[str]:
         """Returns the names of the fields that are set and that need a parts model."""
-        made = {name: value for name, value in vars(self).items() if name not in _FOR_ANY_MODEL}
+        made = {name: value for name, value in vars(self).items() if name not in (*_FOR_ANY_MODEL, *NEEDING_A_GROOVE)}
         made |= {"redo_tracks": len(self.redo_tracks), "from_tracks": len(self.from_tracks)}
         made |= {"chords": self.chords and not is_ignoring(self.chords)}
         return [name for name, value in made.items() if value]

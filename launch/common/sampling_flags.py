@@ -24,6 +24,7 @@ from data_pipeline.requests.given_line import GIVEN_LINES
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
+from data_pipeline.requests.song_wishes import MAX_CHORUSES, MAX_INTRO_BARS
 from data_pipeline.requests.typed_charts import parse_chart
 from data_pipeline.requests.wishes import DRUMS, MAX_BARS, TRACK_LISTS, Wishes
 from data_pipeline.transposing.intervals import parse_target
@@ -116,11 +117,19 @@ def define(values: flags.FlagValues) -> None:
     text = "Turns on or off the rules that keep the key, close with a cadence and lead the voices."
     flags.DEFINE_bool("rules", None, text, flag_values=values)
 
+    string("groove", "Add a rhythm section in this groove, such as pop or swing.")
+    text = """Sections, as AABA, "A8 A8' B4", "Verse 8, Chorus 8" or free. By default the source's, or usual ones."""
+    string("form", text)
+    string("energy", 'From 1 to 3, as 2 or "Verse=1 Chorus=3". By default a chorus lifts.')
+    flags.DEFINE_bool("melody", True, "Keep the tune. With --nomelody the band only hears it.", flag_values=values)
+    integer("intro_bars", 0, "The band plays this many bars before the tune.", 0, MAX_INTRO_BARS)
+    integer("choruses", 1, "Play the form this many times.", 1, MAX_CHORUSES)
+    flags.DEFINE_bool("loop", False, "End by leading back to bar 1, in the WAV file too.", flag_values=values)
+    number("tempo", None, "Quarters a minute. By default the source's, the groove's or the style's.")
+
     integer("bars", Form.bars, "The length of the piece.", 1, MAX_BARS)
     string("time_signature", "Such as 3/4 or 6/8.", Form.time_signature)
     string("key", "A major or a minor key. By default that of --chords, or C major.")
-    number("tempo", None, "Quarters a minute. By default the style's.")
-    string("form", """As AABA or "A8 A8' B4 A8'", or free. By default a usual one. Needs outlines.""")
     string("form_like", "A file whose repeats, phrases and density to follow, with new notes. Needs outlines.")
     number(
         "upbeat",
@@ -149,6 +158,7 @@ def define(values: flags.FlagValues) -> None:
             "transpose add_voices given choir voice_rhythm add_parts pattern add_bars redo_bars redo_tracks "
             "extend_bars from_tracks closeness humanise upbeat"
         ),
+        "A band, and the form and tempo of a whole piece": "groove form energy melody intro_bars choruses loop tempo",
         "What to keep": "keep_tracks keep_notes keep prime_beats",
         "New notes": "chords style drum_style density scale pitch_range rules",
         "Without a source": " ".join([*(name for name in FORM if name not in WISHES), "form_like", "frames"]),

@@ -15,7 +15,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.guide_line import require_parts_alone
 
 # `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
-SHARED_WITH_FORM = ("style", "chords", "density", "upbeat")
+SHARED_WITH_FORM = ("style", "chords", "density", "upbeat", "form", "tempo")
 _FOR_A_WHOLE_PIECE = ("add_voices", "choir", "voice_rhythm", "add_parts", "pattern")
 
 

@@ -11,8 +11,9 @@ from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import NOTE_FIELDS, Piece
 from data_pipeline.music.timing import main_tempo, tempo_map
-from data_pipeline.requests.form import TEMPOS, Form
+from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
+from data_pipeline.requests.song_wishes import TEMPOS
 from launch.editor.hand_edits.notes import metres_until
 
 _LONGEST_SYMBOL = 30
