@@ -73,14 +73,16 @@ def scale_signature(scale: str) -> KeySignature | None:
 
 def range_pitches(text: str) -> NDArray[np.bool_]:
     """Returns a mask of the 128 pitches for an inclusive range such as "48:84" or "C3:C6"."""
-    ends = [_pitch_number(end.strip().lower()) for end in text.split(":")]
+    ends = [pitch_number(end) for end in text.split(":")]
     if len(ends) != 2 or not 0 <= ends[0] <= ends[1] < NUM_PITCHES:
         raise WalderError(f'Bad pitch range "{text}". Give low:high between 0 and 127, such as 48:84 or C3:C6.')
     pitches = np.arange(NUM_PITCHES)
     return (pitches >= ends[0]) & (pitches <= ends[1])
 
 
-def _pitch_number(text: str) -> int:
+def pitch_number(text: str) -> int:
+    """Returns the pitch of a name such as "C4" or of a number, or -1 for any other text."""
+    text = text.strip().lower()
     if found := re.fullmatch(_NOTE + r"(-1|\d)", text):
         return _semitone(found[1], found[2]) + 12 * (int(found[3]) + 1)
     return int(text) if text.isdecimal() else -1
