@@ -92,19 +92,21 @@ def _read(path: Path, name: str) -> Groove:
         raise DataError(f"it must begin with version = {VERSION}, which is the only format that this release reads")
     metres = {(int(found[1]), int(found[2])): key for key in file if (found := _METRE.fullmatch(key))}
     required = ("version", "players", "tempo", DRUMS, *WAYS, *(metres.values() or ['"4/4"']))
-    _table(file, "the file", required, ("swing", "anticipates"))
+    _table(file, "the file", required, ("swing", "anticipates", "sevenths"))
     players = [_one_of(player, "players", ROLES) for player in _list(file["players"], "players")]
     if not players:
         raise DataError(f"players is empty. Give some of {', '.join(ROLES)}")
-    if not isinstance(anticipates := file.get("anticipates", True), bool):
-        raise DataError(f"anticipates cannot be {anticipates!r}. Give true or false")
+    for switch in ("anticipates", "sevenths"):
+        if not isinstance(file.get(switch, False), bool):
+            raise DataError(f"{switch} cannot be {file[switch]!r}. Give true or false")
     tables = {metre: _table(file[key], f'["{key}"]', WAYS, [DRUMS]) for metre, key in metres.items()}
     return Groove(
         name,
         players=tuple(dict.fromkeys(players)),
         tempo=_number(file["tempo"], "tempo", 30, 300),
         swing=_swing(file.get("swing", 0.5)),
-        anticipates=anticipates,
+        anticipates=file.get("anticipates", True),
+        sevenths=file.get("sevenths", False),
         drums=_drumming(file[DRUMS], tables),
         mixes={role: _mix(file[role], role) for role in WAYS},
         repertoires={metre: {role: _repertoire(tables[metre], metre, role) for role in WAYS} for metre in tables},
