@@ -41,9 +41,9 @@ def find_chord_symbols(quantised: Piece, scale: str | None = None) -> tuple[Chor
     if not len(quantised):
         return ()
     beats = beat_grid(quantised, scale)
-    if _is_a_melody(quantised):
+    if is_a_melody(quantised):
         in_keys = zip(chords_under(top_line(quantised), beats), beats.sharps.tolist(), strict=True)
-        chords = [_spelt(root, kind, sharps) for (root, kind), sharps in in_keys]
+        chords = [spelt_chord(root, kind, sharps) for (root, kind), sharps in in_keys]
     else:
         chords = _chords_of_parts(quantised, beats)
     symbols: list[ChordSymbol] = []
@@ -63,7 +63,7 @@ def top_line(piece: Piece) -> Piece:
     return dataclasses.replace(Piece.from_notes(piece.pitch[top], start, end), arrangement=piece.arrangement)
 
 
-def _is_a_melody(piece: Piece) -> bool:
+def is_a_melody(piece: Piece) -> bool:
     """Returns whether a piece is one line, though it may be doubled in octaves or have a few double stops."""
     onsets = np.unique(piece.start)
     classes_sounding = np.zeros(len(onsets), np.int64)
@@ -83,16 +83,16 @@ def _chords_of_parts(piece: Piece, beats: BeatGrid) -> list[Chord]:
         sharps = int(beats.sharps[np.searchsorted(beats.start, tick)])
         # Where the tones have several names, the root is the first from the bass up.
         names = itertools.product(range(bass, bass + 12), _FLATTEST_ROOTS)
-        root, kind = next((root, kind) for root, kind in names if _spelt(root, kind, sharps).tones == tones)
+        root, kind = next((root, kind) for root, kind in names if spelt_chord(root, kind, sharps).tones == tones)
         sounding = piece.pitch[(piece.start <= tick) & (piece.end > tick)]
         has_bass = (sounding <= _HIGHEST_BASS).any() and has_class(tones, bass)
-        chords.append(_spelt(root, kind, sharps, bass if has_bass else None))
+        chords.append(spelt_chord(root, kind, sharps, bass if has_bass else None))
     return [chords[index] for index in np.searchsorted(found.start, beats.start, "right") - 1]
 
 
-def _spelt(root: int, kind: str, sharps: int, bass: int | None = None) -> Chord:
+def spelt_chord(root: int, kind: str, sharps: int, bass: int | None = None) -> Chord:
     """Returns the chord on a pitch class, over another of its classes if given, as a key signature spells it."""
-    flattest = sharps + _FLATTEST_ROOTS[kind]
+    flattest = sharps + _FLATTEST_ROOTS[kind.removesuffix("-sixth")]
     # On the line of fifths, a semitone up is as far as a sharp.
     place = flattest + (SHARP * root - flattest) % ENHARMONIC
     if bass is None or bass == root:

@@ -1,7 +1,7 @@
 """The job of `chords="auto"`: chord symbols that are found from a piece's notes. Times are ticks."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,15 +19,24 @@ from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.heard_tracks import heard_notes
 from walder_jax.composing.jobs.score_returns import score_returns
 
+# From quantised notes and a scale.
+Finder = Callable[[Piece, str | None], tuple[ChordSymbol, ...]]
 
-def with_found_chords(piece: Piece, scale: str | None = None, since: int = 0, tracks: Sequence[int] = ()) -> Piece:
+
+def with_found_chords(
+    piece: Piece,
+    scale: str | None = None,
+    since: int = 0,
+    tracks: Sequence[int] = (),
+    find: Finder = find_chord_symbols,
+) -> Piece:
     """Returns the piece with the chords of some tracks, or of all, in place of its own symbols from `since` on."""
     notes = heard_notes(piece, tracks)
     heard, barred = (take(straight_view(piece, keeps_bars)[0], notes) for keeps_bars in (False, True))
     # The file's barlines hold, unless it states no metre or was played without a click.
     if piece.arrangement.time_signatures and np.array_equal(heard.start, barred.start):
         heard = barred
-    found = find_chord_symbols(heard, scale)
+    found = find(heard, scale)
     ticks = TimeMap.between(heard, barred).apply([symbol.tick for symbol in found]).tolist()
     symbols = {tick: text for tick, text in sorted(piece.arrangement.chord_symbols) if tick < since}
     for tick, symbol in zip(ticks, found, strict=True):
