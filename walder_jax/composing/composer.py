@@ -16,6 +16,7 @@ from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style
+from walder_jax.composing.band.draft import draft_band
 from walder_jax.composing.drafts.arrays import decode_sample
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.finishing.passes import finish
@@ -123,9 +124,13 @@ class Composer:
         source, wishes, jobs, planned = agenda
         piece, own = source, set(_notes(source))
         for number, job in enumerate(jobs):
-            if number > 0:
-                planned = Planned.of(job(piece, wishes), self.model.outlines)
             its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
+            if job is draft_band:
+                # Each take has figures of its own.
+                seed = int(np.asarray(jax.random.key_data(its_key))[-1])
+                planned = Planned.of(draft_band(piece, wishes, seed), self.model.outlines)
+            elif number > 0:
+                planned = Planned.of(job(piece, wishes), self.model.outlines)
             piece, kept = self._fill_until_changed(planned, its_key, show, wishes.closeness)
             wishes = wishes_after(planned.draft, piece, kept, wishes)
             own &= set(_notes(piece, kept))

@@ -54,10 +54,14 @@ def with_guide_line(chart: Piece, wishes: Wishes) -> Piece:
     return with_spellings(dataclasses.replace(line, name=chart.name, style=chart.style, arrangement=arrangement))
 
 
+def has_guide_line(piece: Piece) -> bool:
+    """Returns whether track 0 only stands in for a tune."""
+    return piece.arrangement.parts[:1] == (_GUIDE,)
+
+
 def keys_to_accompany(quantised: Piece, chords: Progression, scale: str | None) -> tuple[Passage, ...]:
     """Returns the keys of a tune. A guide line says nothing about them, so there the chords alone decide."""
-    is_a_guide = quantised.arrangement.parts[:1] == (_GUIDE,) and chords.tones_at(quantised.start).any()
-    if not is_a_guide:
+    if not (has_guide_line(quantised) and chords.tones_at(quantised.start).any()):
         return keys_by_passage(quantised, scale, is_a_tune=True, chords=chords)
     notes = chord_notes(chords, quantised.start, quantised.end)
     return keys_by_passage(dataclasses.replace(notes, arrangement=quantised.arrangement), scale)

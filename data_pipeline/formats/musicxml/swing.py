@@ -1,33 +1,19 @@
 """The <swing> of a score, which plays pairs of even notes long and short."""
 
-import bisect
 import dataclasses
 import itertools
 import operator
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
-
-import numpy as np
 
 from data_pipeline.formats.score.values import one_line, whole_number
 from data_pipeline.formats.score.written import PlayedBar, WrittenBar, metre_ticks
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Hit, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
 from data_pipeline.music.swing import STRAIGHT
+from data_pipeline.music.swung_pairs import SwungPair, onsets_by_track, with_pairs_moved
 
 # The longer note of a pair takes no more of it than this.
 _HARDEST = 0.8
-# Stands for the drums among the tracks.
-_DRUMS = -1
-
-
-class SwungPair(NamedTuple):
-    """The ticks at which a pair of notes starts and ends, and those of its second note as written and as played."""
-
-    start: int
-    end: int
-    written: int
-    played: int
 
 
 def swung_pairs(root: Element, bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> list[SwungPair]:
@@ -54,12 +40,12 @@ def swung_pairs(root: Element, bars: Sequence[WrittenBar], played: Sequence[Play
 def swung(piece: Piece, pairs: Sequence[SwungPair]) -> Piece:
     """Returns the piece as it is played. A part keeps its time where it has triplets or quicker notes."""
     arrangement = dataclasses.replace(piece.arrangement, swings=_changes(pairs))
-    return _moved(dataclasses.replace(piece, arrangement=arrangement), pairs, ())
+    return with_pairs_moved(dataclasses.replace(piece, arrangement=arrangement), pairs)
 
 
 def as_written(piece: Piece, pairs: Sequence[SwungPair], source: Piece) -> Piece:
     """Returns a swung piece with even notes again, but for those that its `source` score has as triplets."""
-    return _moved(piece, [pair._replace(written=pair.played, played=pair.written) for pair in pairs], _onsets(source))
+    return with_pairs_moved(piece, [pair.undone() for pair in pairs], onsets_by_track(source))
 
 
 def _changes(pairs: Sequence[SwungPair]) -> tuple[tuple[int, int], ...]:
@@ -87,44 +73,3 @@ def _pairs(start: int, bar: WrittenBar, is_first: bool, length: int, share: floa
     is_upbeat = bar.length < metre_ticks(bar.metre) and (is_first or start % length)
     for tick in range(start - (-bar.length % length if is_upbeat else 0), end - length + 1, length):
         yield SwungPair(tick, tick + length, tick + length // 2, tick + round(length * share))
-
-
-def _onsets(piece: Piece) -> set[tuple[int, int]]:
-    """Returns the track and the tick of each note and drum stroke."""
-    return {*zip(piece.track.tolist(), piece.start.tolist(), strict=True), *((_DRUMS, hit.tick) for hit in piece.hits)}
-
-
-def _moved(piece: Piece, pairs: Sequence[SwungPair], fixed: Collection[tuple[int, int]]) -> Piece:
-    """Returns the piece with the middle of each pair moved, in each track that has no other onset inside it."""
-    if not pairs:
-        return piece
-    middles, starts = {pair.written: pair for pair in pairs}, [pair.start for pair in pairs]
-    staying = set(fixed)
-    for track, tick in _onsets(piece):
-        pair = pairs[max(bisect.bisect_right(starts, tick) - 1, 0)]
-        if pair.start < tick < pair.end and tick != pair.written:
-            staying.add((track, pair.written))
-
-    def moved(track: int, tick: int) -> int:
-        return middles[tick].played if tick in middles and (track, tick) not in staying else tick
-
-    def moved_marks(marks: Iterable[Any], field: str) -> tuple[Any, ...]:
-        return tuple(mark._replace(**{field: moved(mark.track, getattr(mark, field))}) for mark in marks)
-
-    def moved_hit(hit: Hit) -> Hit:
-        start, end = moved(_DRUMS, hit.tick), moved(_DRUMS, hit.tick + hit.length)
-        return hit._replace(tick=start, length=end - start if end > start else hit.length)
-
-    old, tracks = piece.arrangement, piece.track.tolist()
-    start, end = (np.array(list(map(moved, tracks, ticks.tolist())), np.int64) for ticks in (piece.start, piece.end))
-    arrangement = dataclasses.replace(
-        old,
-        hits=tuple(sorted(map(moved_hit, old.hits))),
-        lyrics=moved_marks(old.lyrics, "tick"),
-        spellings=moved_marks(old.spellings, "start"),
-        bends=moved_marks(old.bends, "start"),
-        expressions=moved_marks(old.expressions, "start"),
-    )
-    # A short note keeps its length.
-    end = np.where(end > start, end, start + piece.end - piece.start)
-    return dataclasses.replace(piece, start=start, end=end, arrangement=arrangement)

@@ -81,7 +81,7 @@ def turns_in_a_pattern(
     for stretch in stretches:
         cycle = figures_in(stretch.bar.metre, stretch.has_bass)
         figure = cycle[(stretch.bar.number - 1) % len(cycle)]
-        if strokes := tuple(_with_accents(strokes_in(stretch, figure), stretch.bar)):
+        if strokes := tuple(with_accents(strokes_in(stretch, figure), stretch.bar)):
             yield Turn(stretch, figure, strokes)
 
 
@@ -192,7 +192,7 @@ def _slowed_until_playable(figure: Figure, bar: Bar, tick_seconds: float) -> Fig
     return figure
 
 
-def _with_accents(strokes: Figure, bar: Bar) -> Iterator[Stroke]:
+def with_accents(strokes: Figure, bar: Bar) -> Iterator[Stroke]:
     """Yields the strokes, softer where they are part of a chord or fall between beats."""
     struck_together = collections.Counter((stroke.start, stroke.hand) for stroke in strokes)
     for stroke in strokes:

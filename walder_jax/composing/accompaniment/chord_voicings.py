@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from data_pipeline.music.chord_degrees import FIFTH, ROOT, Degree, numbered, read_suffix
 from data_pipeline.music.chord_symbols import Chord
 from data_pipeline.music.instruments import Instrument
-from data_pipeline.music.intervals import MAJOR_SIXTH, MAJOR_THIRD, OCTAVE, SEMITONE
+from data_pipeline.music.intervals import MAJOR_SIXTH, MAJOR_THIRD, OCTAVE, SEMITONE, TONE
 from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask
 from data_pipeline.music.progressions import classes_of, has_class
 from walder_jax.composing.accompaniment.guitar_shapes import guitar_shapes
@@ -51,13 +51,19 @@ _COST_PER_SEMITONE_OF_A_HIGH_BASS, _COST_OF_A_LOW_SHAPE = 1.0, 6.0
 _COST_OF_A_RUB, _COST_OF_COVERING_THE_TUNE, _COST_PER_SEMITONE_OVER_THE_TUNE = 5.0, 4.0, 0.6
 # A guitarist gives up a familiar shape less readily than a pianist an inversion.
 _GUITARS_REGARD_FOR_THE_TUNE = 0.6
+# In a band there is no room for all under the tune, which is heard because it is louder.
+_COST_PER_SEMITONE_OFF_REGISTER, _BANDS_SHARE_OF_COVERING = 1.2, 0.25
 
 
 class Company(NamedTuple):
-    """Who else plays: whether another part has the bass, and the tune's pitch on each of the chord's beats."""
+    """Who else plays: whether another part has the bass, and the tune's pitch on each of the chord's beats.
+
+    In a band, `register` is the middle pitch that the others leave to this player.
+    """
 
     has_bass: bool = False
     tune: tuple[int, ...] = ()
+    register: int | None = None
 
 
 def voice_chord(
@@ -84,12 +90,15 @@ def voice_chord(
     pitches = tuple(np.flatnonzero(allowed & has_class(chord.tones, np.arange(NUM_PITCHES))).tolist())
     if instrument.name == "Guitar":
         options_OV, costs_O = _on_a_guitar(chord, pitches, company.has_bass)
-        costs_O = costs_O + _GUITARS_REGARD_FOR_THE_TUNE * _cost_against_the_tune(options_OV, company.tune)
+        costs_O = costs_O + _GUITARS_REGARD_FOR_THE_TUNE * _cost_against_the_tune(options_OV, company)
     else:
         options_OV, costs_O = _on_a_piano(chord, pitches, company.has_bass, voices, span)
         upper_OV = options_OV if company.has_bass else options_OV[:, 1:]
-        costs_O = costs_O + _cost_against_the_tune(options_OV, company.tune)
-        costs_O += cost_outside(upper_OV, *(_RANGE_OVER_A_LOW_TUNE if _is_low(company.tune) else _RIGHT_HAND_RANGE))
+        costs_O = costs_O + _cost_against_the_tune(options_OV, company)
+        if company.register is None:
+            costs_O += cost_outside(upper_OV, *(_RANGE_OVER_A_LOW_TUNE if _is_low(company.tune) else _RIGHT_HAND_RANGE))
+    if company.register is not None:
+        costs_O += cost_off_register(options_OV, company.register)
     best_first = np.argsort(costs_O, kind="stable")
     return options_OV[best_first], costs_O[best_first]
 
@@ -130,6 +139,12 @@ def cost_outside(options_OV: Ints, low: int, high: int) -> Costs:
     """Returns the cost of the semitones by which each option reaches out of a range."""
     semitones_O = np.maximum(low - options_OV.min(1), 0) + np.maximum(options_OV.max(1) - high, 0)
     return np.asarray(_COST_PER_SEMITONE_OUTSIDE * semitones_O)
+
+
+def cost_off_register(options_OV: Ints, register: int) -> Costs:
+    """Returns the cost of the semitones by which the middle of each option is more than a tone from a pitch."""
+    middle_O = (options_OV.min(1) + options_OV.max(1)) / 2
+    return np.asarray(_COST_PER_SEMITONE_OFF_REGISTER * np.maximum(np.abs(middle_O - register) - TONE, 0))
 
 
 @functools.lru_cache(maxsize=256)
@@ -262,16 +277,17 @@ def cost_of_harshness(options_OV: Ints, chord: Chord) -> Costs:
     return np.asarray(costs_O)
 
 
-def _cost_against_the_tune(options_OV: Ints, tune: tuple[int, ...]) -> Costs:
+def _cost_against_the_tune(options_OV: Ints, company: Company) -> Costs:
     """Returns the cost of rubbing against the tune, twice for a semitone, and of lying over it."""
-    if not tune:
+    if not (tune := company.tune):
         return np.zeros(len(options_OV))
     voice_OVB, tune_OVB = np.broadcast_arrays(options_OV[:, :, None], np.array(tune)[None, None])
     costs_OB = _COST_OF_A_RUB * rubs(voice_OVB, tune_OVB).any(1)
     costs_OB += _COST_OF_A_RUB * (np.abs(voice_OVB - tune_OVB) == SEMITONE).any(1)
     if not _is_low(tune):
         over_OB = (voice_OVB - tune_OVB).max(1)
-        costs_OB += np.where(over_OB > 0, _COST_OF_COVERING_THE_TUNE + _COST_PER_SEMITONE_OVER_THE_TUNE * over_OB, 0)
+        covering_OB = np.where(over_OB > 0, _COST_OF_COVERING_THE_TUNE + _COST_PER_SEMITONE_OVER_THE_TUNE * over_OB, 0)
+        costs_OB += covering_OB if company.register is None else _BANDS_SHARE_OF_COVERING * covering_OB
     return np.asarray(costs_OB.mean(1))
 
 

@@ -72,6 +72,12 @@ def with_figures(
     for accompanist in accompanists:
         turns = turns_in_a_pattern(draft, accompanist.instrument, band, stretches, wishes)
         sequences += voicing_sequences(draft, accompanist, turns, wishes.pitches([draft.piece]))
+    return with_sequences(draft, sequences)
+
+
+def with_sequences(draft: Draft, sequences: Sequence[VoicingSequence]) -> FigureDraft:
+    """Returns a draft that also adds these voicings, as block chords for the model to draw."""
+    accompanists = [sequence.accompanist for sequence in sequences]
     blocks, allowed = _block_chords(sequences)
 
     parts = [*draft.parts, *_parts_for_the_model(blocks, accompanists)]

@@ -45,6 +45,8 @@ class Stretch(NamedTuple):
       tune: the notes of the top line that sound on its beats.
       lowest_of_the_tune: the lowest pitch of that line, between the beats too.
       has_bass: a bass plays in its bar, so that a piano or a guitar need not.
+      register: for a member of a band, the middle pitch of its notes. Else it keeps under the tune.
+      never_rubs: even a needed tone gives way to the tune, as it can where others play too.
     """
 
     start: int
@@ -57,12 +59,14 @@ class Stretch(NamedTuple):
     tune: Piece
     lowest_of_the_tune: int
     has_bass: bool
+    register: int | None = None
+    never_rubs: bool = False
 
     @property
     def company(self) -> Company:
         """Who plays beside a piano or a guitar."""
         _, note = np.nonzero(_sound_at(self.tune, _beats(self.bar, self.start, self.end)))
-        return Company(self.has_bass, tuple(self.tune.pitch[note].tolist()))
+        return Company(self.has_bass, tuple(self.tune.pitch[note].tolist()), self.register)
 
 
 def stretches_of(
@@ -72,6 +76,7 @@ def stretches_of(
     span: tuple[int, int],
     tonic: int | None,
     pauses: Sequence[tuple[int, int]],
+    plays_through: bool = False,
 ) -> list[Stretch]:
     """Returns the stretches to accompany, in order.
 
@@ -82,28 +87,28 @@ def stretches_of(
       span: the stretches lie within this. The music ends where it does, or else later.
       tonic: the pitch class of the key.
       pauses: the start and end of each fermata.
+      plays_through: only the last bar has a cadence, and not the end of each strain.
     """
-    is_bass = _is_in_a_bass_part(quantised)
-    tune, basses = take(quantised, outer_line(quantised, "top")), take(quantised, is_bass)
-    melody = take(quantised, outer_line(quantised, "top") & ~is_bass)
+    tune, melody = take(quantised, outer_line(quantised, "top")), melody_of(quantised)
+    basses = take(quantised, _is_in_a_bass_part(quantised))
     stated, found = sorted(stated), sorted(found)
     chords = progression_of(stated).over(progression_of(found))
     chord_starts = np.union1d(chords.start, progression_of(stated).start)
     last_tick = max(span[1], int(quantised.end.max()))
     bars = bars_of(quantised, last_tick)
-    cadences = {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}
+    cadences = {bars[-1]} if plays_through else {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}
     stretches: list[Stretch] = []
     for bar, lag in zip(bars, _lags(tune, bars, chords), strict=True):
         changes = [bar.start, *chord_starts[(bar.start < chord_starts) & (chord_starts < bar.end)].tolist()]
         held_from = max(changes[-1], _arrival(tune, bar, last_tick)) if bar in cadences else bar.end
         cuts = np.clip([*changes, held_from, *itertools.chain(*pauses), bar.end], bar.start, bar.end)
         is_upbeat = bar.number == 0
-        needs_stated_chord = is_upbeat or not len(_sounding(quantised, bar.start, bar.end))
-        has_bass = len(_sounding(basses, bar.start, bar.end)) > 0
+        needs_stated_chord = is_upbeat or not len(sounding(quantised, bar.start, bar.end))
+        has_bass = len(sounding(basses, bar.start, bar.end)) > 0
         for start, end in itertools.pairwise(np.unique(cuts.clip(*span)).tolist()):
             chord = _chord_at(stated, start)
             # Under N.C., the players stop where the music does.
-            is_a_break = bool(stated) and stated[0].tick <= start and not len(_sounding(quantised, start, end))
+            is_a_break = bool(stated) and stated[0].tick <= start and not len(sounding(quantised, start, end))
             if not chord and not needs_stated_chord and not is_a_break:
                 chord = _chord_at(found, start)
             if not chord or (is_upbeat and end - start < bar.beat):
@@ -112,9 +117,19 @@ def stretches_of(
             is_change = last is None or (last.end, last.chord) != (start, chord)
             is_held = is_upbeat or start >= held_from or any(begins <= start < ends for begins, ends in pauses)
             on_the_beats = take(melody, np.asarray(_sound_at(melody, _beats(bar, start, end)).any(0)))
-            lowest = int(_sounding(melody, start, end).pitch.min(initial=NUM_PITCHES))
+            lowest = int(sounding(melody, start, end).pitch.min(initial=NUM_PITCHES))
             stretches.append(Stretch(start, end, bar, chord, is_change, is_held, lag, on_the_beats, lowest, has_bass))
     return stretches
+
+
+def melody_of(quantised: Piece) -> Piece:
+    """Returns the top line, without any notes of a bass."""
+    return take(quantised, outer_line(quantised, "top") & ~_is_in_a_bass_part(quantised))
+
+
+def sounding(piece: Piece, start: int, end: int) -> Piece:
+    """Returns the notes that sound at any time from `start` to `end`."""
+    return take(piece, (piece.start < end) & (piece.end > start))
 
 
 def strokes_in(stretch: Stretch, figure: Figure) -> Figure:
@@ -173,10 +188,6 @@ def _beats(bar: Bar, start: int, end: int) -> Ints:
 def _sound_at(piece: Piece, ticks: Ints) -> Mask:
     """Returns a [tick, note] mask of the notes that sound at each tick."""
     return (piece.start[None] <= ticks[:, None]) & (piece.end[None] > ticks[:, None])
-
-
-def _sounding(piece: Piece, start: int, end: int) -> Piece:
-    return take(piece, (piece.start < end) & (piece.end > start))
 
 
 def _cadence_bars(tune: Piece, bars: Sequence[Bar], chords: Progression, tonic: int | None) -> Iterator[Bar]:

@@ -38,12 +38,29 @@ _INSIDE_THE_RANGE = 2
 def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
     """Returns a draft that adds `wishes.add_parts`."""
     piece, quantised = with_wished_chords(piece, wishes)
-    instruments = _instruments(piece, wishes)
+    piece, accompanists, free = with_tracks_for(piece, _instruments(piece, wishes), wishes.in_a_figure(), wishes)
+    heard, quantised, wishes = heard_only(piece, quantised, wishes)
+    if accompanists and not wishes.style:
+        wishes = dataclasses.replace(wishes, style=SONG.name)
+    draft = draft_with_free_parts(heard, quantised, _spread_out(free, quantised), wishes)
+    draft = dataclasses.replace(draft, all_tracks=piece)
+    if accompanists:
+        draft = _accompanied(draft, quantised, accompanists, wishes)
+    elif any(instrument.plays_chords for instrument in free.values()):
+        players = [Accompanist(each, track, track) for track, each in free.items() if takes_a_pattern(each)]
+        draft = _with_free_chords(draft, quantised, players)
+    return outline_adding(draft, wishes.density)
+
+
+def with_tracks_for(
+    piece: Piece, instruments: Sequence[Instrument], in_a_figure: Sequence[bool], wishes: Wishes
+) -> tuple[Piece, list[Accompanist], dict[int, Instrument]]:
+    """Returns the piece with parts for these instruments, those of them that play a figure, and the others by track."""
     names = numbered([instrument.name for instrument in instruments], part_names(piece).values())
     first_track = first_free_track(piece)
     new_parts: list[tuple[str, int]] = []
     free, accompanists = {}, []
-    for instrument, name, has_figure in zip(instruments, names, wishes.in_a_figure(), strict=True):
+    for instrument, name, has_figure in zip(instruments, names, in_a_figure, strict=True):
         _require_range(instrument, wishes.pitches())
         track = first_track + len(new_parts)
         hands = _HANDS if has_figure and instrument.name == "Piano" else ("",)
@@ -52,19 +69,7 @@ def draft_parts(piece: Piece, wishes: Wishes) -> Draft:
             accompanists.append(Accompanist(instrument, right_track=track, left_track=track + len(hands) - 1))
         else:
             free[track] = instrument
-
-    piece = with_parts_of(piece, with_new_parts(piece, first_track, new_parts))
-    heard, quantised, wishes = heard_only(piece, quantised, wishes)
-    if accompanists and not wishes.style:
-        wishes = dataclasses.replace(wishes, style=SONG.name)
-    draft = draft_with_free_parts(heard, quantised, _spread_out(free, quantised), wishes)
-    draft = dataclasses.replace(draft, all_tracks=piece)
-    if accompanists:
-        draft = _accompanied(draft, quantised, accompanists, wishes)
-    elif any(instrument.plays_chords for instrument in instruments):
-        players = [Accompanist(each, track, track) for track, each in free.items() if takes_a_pattern(each)]
-        draft = _with_free_chords(draft, quantised, players)
-    return outline_adding(draft, wishes.density)
+    return with_parts_of(piece, with_new_parts(piece, first_track, new_parts)), accompanists, free
 
 
 def _instruments(piece: Piece, wishes: Wishes) -> list[Instrument]:

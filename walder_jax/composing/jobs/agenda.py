@@ -12,6 +12,7 @@ from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.requests.chord_charts import OWN_CHORDS, is_auto, last_bar, with_chart_over
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.band.draft import draft_band
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.drafts.draft import Draft, require_room
 from walder_jax.composing.jobs.adding_parts import draft_parts
@@ -35,7 +36,8 @@ def jobs_of(wishes: Wishes) -> list[Job]:
         draft_chords: is_auto(wishes.chords),
         draft_voices: wishes.add_voices,
         draft_choir: wishes.choir,
-        draft_parts: len(wishes.add_parts),
+        draft_parts: len(wishes.add_parts) and not wishes.groove,
+        draft_band: wishes.groove,
     }
     chosen = [job for job, asked in jobs.items() if asked]
     # With no other job, these wishes can only mean a variation.

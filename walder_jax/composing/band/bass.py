@@ -1,0 +1,95 @@
+"""A band's bass: the pitches that each step of its figure may take. Suffixes as in `accompaniment.voicings`."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from data_pipeline.music.chord_degrees import MINOR_SEVENTH, ROOT
+from data_pipeline.music.intervals import OCTAVE, SEMITONE, TONE
+from data_pipeline.music.pieces import Ints
+from data_pipeline.music.progressions import classes_of, has_class
+from data_pipeline.requests.figures import LEFT, Stroke
+from data_pipeline.requests.groove_figures import Step, Steps
+from walder_jax.composing.accompaniment.bass_lines import basses_of, passing_pitches
+from walder_jax.composing.accompaniment.chord_voicings import Costs, cost_outside, rubs
+from walder_jax.composing.accompaniment.stretches import sounding
+from walder_jax.composing.accompaniment.voicings import Voicings, best_voicings
+from walder_jax.composing.band.cues import EIGHTH, Cue
+from walder_jax.composing.band.rhythms import beats_within
+
+BASS_NOTE, _ITS_OCTAVE, _FIFTH, _ANY, _LEADING = "1", "8", "5", "?", ">"
+_COST_PER_SEMITONE_OFF_CENTRE, _COST_OF_A_CHROMATIC_STEP = 0.2, 2.0
+_COST_OF_A_CLASH, _COST_OF_A_RUB = 3.0, 50.0
+
+
+def bass_voicings(cue: Cue, steps: Steps) -> Iterator[Voicings]:
+    """Yields a voicing for each run of the chord's bass and its octave, and for each other note."""
+    steps = _for_the_chords(cue, steps)
+    runs: list[Steps] = []
+    for is_the_bass, group in itertools.groupby(steps, lambda step: step.sign in (BASS_NOTE, _ITS_OCTAVE)):
+        run = tuple(group)
+        runs += [run] if is_the_bass else [(step,) for step in run]
+    for run, after in itertools.zip_longest(runs, runs[1:]):
+        sign, next_sign = run[0].sign, after[0].sign if after else ""
+        options_OC, costs_O = _options(cue, run[0], is_last=not after)
+        if any(step.sign == _ITS_OCTAVE for step in run):
+            higher_OC = np.minimum(options_OC + OCTAVE, len(cue.compass.pitches) - 1)
+            options_OC = np.hstack([options_OC, np.where(cue.compass.pitches[higher_OC], higher_OC, options_OC)])
+        strokes = [(Stroke(step.start, step.end, LEFT, 0), int(step.sign == _ITS_OCTAVE)) for step in run]
+        costs_O += cost_outside(options_OC, *cue.compass.bass_range)
+        costs_O += _COST_PER_SEMITONE_OFF_CENTRE * np.abs(options_OC.mean(1) - np.mean(cue.compass.bass_range))
+        for stroke, column in strokes:
+            tune = sounding(cue.tune, stroke.start, stroke.end).pitch
+            costs_O[rubs(options_OC[:, column, None], tune[None]).any(1)] += _COST_OF_A_RUB
+            if sign in (_ANY, _LEADING):
+                costs_O[has_class(classes_of([tune - SEMITONE, tune + SEMITONE]), options_OC[:, 0])] += _COST_OF_A_CLASH
+        stretch = cue.stretch._replace(start=run[0].start, end=run[-1].end)
+        voicings = best_voicings(stretch, options_OC, costs_O, (LEFT,), strokes)
+        yield voicings._replace(is_passing=sign == _LEADING, must_move=bool({sign, next_sign} & {_ANY, _LEADING}))
+
+
+def _for_the_chords(cue: Cue, steps: Steps) -> Steps:
+    """Returns the steps so that a new chord opens with its bass, and only the last ones lead on, to another bass."""
+    stretch = cue.stretch
+    if stretch.is_change and steps:
+        end = steps[0].end if steps[0].start == stretch.start else steps[0].start
+        steps = Step(stretch.start, end, BASS_NOTE), *(step for step in steps if step.start > stretch.start)
+    can_lead = cue.following is not None and cue.following.bass_class != stretch.chord.bass_class
+    signs = [step.sign for step in steps]
+    # A figure only foresees a change at the barline.
+    if can_lead and stretch.end < stretch.bar.end - EIGHTH and len(steps) > 1 and not beats_within(cue, steps[-1]):
+        signs[-1] = _LEADING
+    for index, sign in enumerate(signs):
+        if sign == _LEADING and not (can_lead and set(signs[index:]) == {_LEADING}):
+            signs[index] = BASS_NOTE if signs[index - 1] == _FIFTH else _FIFTH
+    if stretch.chord.bass:
+        # A slash bass is there to be heard, and has no fifth to alternate with.
+        signs = [sign if sign in (_ITS_OCTAVE, _LEADING) else BASS_NOTE for sign in signs]
+    return tuple(step._replace(sign=sign) for step, sign in zip(steps, signs, strict=True))
+
+
+def _options(cue: Cue, step: Step, is_last: bool) -> tuple[Ints, Costs]:
+    """Returns the pitches that a step may take, as one column, and their costs. On a beat they are of the chord."""
+    chord, compass = cue.stretch.chord, cue.compass
+    is_on_a_beat = bool(beats_within(cue, step))
+    # A line that walked on the colours would blur the chord.
+    plain = classes_of([chord.class_of(degree) for degree in chord.degrees if degree not in chord.colours])
+    free = plain if is_on_a_beat else classes_of(passing_pitches(cue.stretch, compass))
+    seventh = chord.seventh or (MINOR_SEVENTH if has_class(free, chord.class_of(MINOR_SEVENTH)) else chord.fifth)
+    degrees = {"3": chord.third, _FIFTH: chord.fifth, "7": seventh}
+    classes, chromatic = classes_of(chord.bass_class), 0
+    if step.sign in degrees:
+        classes = classes_of(chord.class_of(degrees[step.sign] or ROOT))
+    elif step.sign == _ANY:
+        classes = plain
+    elif step.sign == _LEADING and not is_last:
+        classes = free
+    elif step.sign == _LEADING and cue.following:
+        goal = cue.following.bass_class
+        classes = free & classes_of(goal + np.array([-TONE, -SEMITONE, SEMITONE, TONE])) or plain
+        chromatic = 0 if is_on_a_beat else classes_of(goal - SEMITONE) & ~classes
+    pitch_O = compass.having(classes | chromatic)
+    if not len(pitch_O):
+        pitch_O = basses_of(chord, compass)
+    return pitch_O[:, None], _COST_OF_A_CHROMATIC_STEP * has_class(chromatic, pitch_O)

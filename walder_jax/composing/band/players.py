@@ -1,0 +1,206 @@
+"""What each member of a band plays from the first cue to the last, as voicings for the model to choose among."""
+
+import collections
+import dataclasses
+import itertools
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.music.instruments import Instrument
+from data_pipeline.music.intervals import FIFTH, OCTAVE
+from data_pipeline.requests.figures import Metre
+from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
+from data_pipeline.requests.groove_record import BASS, GUITAR, KEYS, Groove, Repertoire
+from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence
+from walder_jax.composing.accompaniment.chord_voicings import LOWEST_OF_A_CHORD
+from walder_jax.composing.accompaniment.voicings import Compass, Voicings
+from walder_jax.composing.band import rhythms
+from walder_jax.composing.band.answers import lick_for, lick_voicings, room_for_an_answer
+from walder_jax.composing.band.bass import BASS_NOTE, bass_voicings
+from walder_jax.composing.band.chords import chord_voicings, sign_of_a_chord
+from walder_jax.composing.band.cues import Cue
+from walder_jax.composing.jobs.selection import nearest_pitches
+
+# A way of playing gets each run of cues for which a groove names it, and yields their voicings in order of time.
+Way = Callable[[Instrument, Sequence[Cue], np.random.Generator], Iterable[Voicings]]
+# By role and name, as `groove_record.WAYS` lists them.
+WAYS: dict[tuple[str, str], Way] = {}
+
+# Shares of the usual velocity, at each energy.
+_LOUDNESS = (0.84, 0.98, 1.14)
+_LOUDNESS_OF_THE_BASS, _LOUDNESS_OF_A_LEAD_IN, _UNEVENNESS = 1.08, 1.06, 0.025
+_HIGHEST_OF_A_BASS = 52
+# A left hand plays the line this much higher than a bass would, where a piano is clear.
+_LIFT_OF_A_LEFT_HAND = 4
+# From this middle pitch on, a guitar plays small shapes on its top strings.
+_HIGH_ON_THE_NECK = 59
+
+
+class Player(NamedTuple):
+    """One role of a groove, and who has it. A piano has two where its left hand plays the bass."""
+
+    role: str
+    accompanist: Accompanist
+
+
+@dataclasses.dataclass(frozen=True)
+class Take:
+    """One performance of a groove.
+
+    Attributes:
+      names: those of the players, as in `add_parts`.
+      metre: that of most bars.
+      has_bass: a player, or a part of the source, has the bass.
+    """
+
+    groove: Groove
+    players: Sequence[Player]
+    names: tuple[str, ...]
+    metre: Metre
+    has_bass: bool
+    swings: bool
+    density: float | None
+    seed: int
+
+    def sequences(self, cues: Sequence[Cue]) -> Iterator[VoicingSequence]:
+        """Yields each player's voicings, and apart from those any answers."""
+        licks = self._licks(cues)
+        for player in self.players:
+            own = [self._cue_for(player, cue) for cue in cues]
+            answers = {
+                index: voicings
+                for index, steps in licks[player.role].items()
+                if (voicings := lick_voicings(own[index], steps))
+            }
+            rng = np.random.default_rng([self.seed, zlib.crc32(player.role.encode())])
+            answered = [(own[index], voicings) for index, voicings in sorted(answers.items())]
+            for played in (list(self._played(player, own, answers, rng)), answered):
+                if played:
+                    yield VoicingSequence(player.accompanist, [_as_loud(player, *each, rng) for each in played])
+
+    def _cue_for(self, player: Player, cue: Cue) -> Cue:
+        """Returns a cue with the player's register and compass."""
+        instrument, register = player.accompanist.instrument, self.groove.mixes[player.role].register
+        middle = register[cue.section.energy - 1]
+        lowest, highest = instrument.limits
+        has_one_hand = sum(other.accompanist == player.accompanist for other in self.players) > 1
+        if player.role == BASS and has_one_hand:
+            middle, highest = middle + _LIFT_OF_A_LEFT_HAND, LOWEST_OF_A_CHORD - 1
+        elif player.role == BASS:
+            highest = _HIGHEST_OF_A_BASS
+        elif player.role == KEYS:
+            lowest = max(LOWEST_OF_A_CHORD, middle - OCTAVE)
+        has_bass = player.role != GUITAR or (self.has_bass and middle >= _HIGH_ON_THE_NECK)
+        pitches = nearest_pitches(cue.compass.pitches, lowest, highest)
+        return cue._replace(
+            stretch=cue.stretch._replace(register=middle, has_bass=has_bass),
+            compass=Compass(pitches, (middle - FIFTH, middle + FIFTH), cue.compass.scale),
+            band=self.names,
+            hands=1 if has_one_hand else 2,
+        )
+
+    def _repertoire(self, role: str, cue: Cue) -> Repertoire:
+        return self.groove.repertoires[self.groove.written_for(cue.stretch.bar.metre, self.metre)][role]
+
+    def _figures(self, role: str, cue: Cue) -> tuple[GrooveFigure, ...] | str:
+        """Returns a role's figures or its way of playing. It only rests if another player has the chords."""
+        level = cue.section.energy - 1
+        by_energy = self._repertoire(role, cue).by_energy
+        others = {player.role for player in self.players} - {role, BASS}
+        if any(self._repertoire(other, cue).by_energy[level] for other in others):
+            return by_energy[level]
+        return next(filter(None, [*by_energy[level:], *reversed(by_energy)]))
+
+    def _played(
+        self, player: Player, cues: Sequence[Cue], answers: Mapping[int, Voicings], rng: np.random.Generator
+    ) -> Iterator[tuple[Cue, Voicings]]:
+        """Yields a player's voicings in order, each with its cue."""
+
+        def way_of(numbered: tuple[int, Cue]) -> str:
+            figures = self._figures(player.role, numbered[1])
+            return figures if isinstance(figures, str) and not numbered[1].stretch.is_held else ""
+
+        for way, numbered in itertools.groupby(enumerate(cues), way_of):
+            if not way:
+                for index, cue in numbered:
+                    yield from ((cue, each) for each in self._in_a_figure(player, cue, answers.get(index)))
+                continue
+            run = [cue for _, cue in numbered]
+            ends = np.array([cue.stretch.end for cue in run[:-1]])
+            for voicings in WAYS[player.role, way](player.accompanist.instrument, run, rng):
+                yield run[np.searchsorted(ends, voicings.stretch.start, "right")], voicings
+
+    def _in_a_figure(self, player: Player, cue: Cue, answer: Voicings | None) -> Iterator[Voicings]:
+        steps, stretch = self._steps(player.role, cue), cue.stretch
+        if player.role == BASS:
+            yield from bass_voicings(cue, steps)
+            return
+        if answer:
+            lick = answer.stretch
+            steps = steps_between(steps, stretch.start, lick.start) + tuple(s for s in steps if s.start >= lick.end)
+        if steps:
+            voicings = chord_voicings(player.accompanist.instrument, cue, steps)
+            if answer and steps[0].start < lick.start:
+                # The model hears the chord, and then the lick.
+                voicings = voicings._replace(stretch=stretch._replace(end=lick.start))
+            elif answer:
+                voicings = voicings._replace(stretch=stretch._replace(start=lick.end))
+            yield voicings
+
+    def _steps(self, role: str, cue: Cue) -> Steps:
+        """Returns a role's rhythm in a cue. One who rests in a section still joins its lead-in or last chord."""
+        figures, repertoire, stretch = self._figures(role, cue), self._repertoire(role, cue), cue.stretch
+        if not figures and cue.leads_in:
+            figures = repertoire.lead_ins
+        if isinstance(figures, str) or not figures:
+            is_played = stretch.is_held and (figures or (cue.following is None and cue.ends_a_section))
+            return (Step(stretch.start, stretch.end, BASS_NOTE if role == BASS else "x"),) if is_played else ()
+        figure = rhythms.figure_for(cue, figures, repertoire, rhythms.chance_for(self.seed, cue, role))
+        figure = rhythms.at_density(figure, repertoire, self.density)
+        sign = BASS_NOTE if role == BASS else sign_of_a_chord(figure.steps)
+        if stretch.is_held:
+            return (Step(stretch.start, stretch.end, sign),)
+        return rhythms.steps_in(cue, rhythms.playable(figure.over(stretch.bar, cue.place), cue, self.swings), sign)
+
+    def _licks(self, cues: Sequence[Cue]) -> Mapping[str, Mapping[int, Steps]]:
+        """Returns each role's answers by the index of their cue: one in a phrase, where the tune leaves most room."""
+        licks: dict[str, dict[int, Steps]] = collections.defaultdict(dict)
+        if not any(len(cue.tune) for cue in cues):
+            return licks
+        roles = [player.role for player in self.players if player.role != BASS]
+        phrases = itertools.groupby(
+            enumerate(cues), lambda each: (each[1].section, each[1].place // rhythms.PHRASE_BARS)
+        )
+        for (_, phrase), numbered in phrases:
+            free = [(index, cue) for index, cue in numbered if not cue.stretch.is_held and not cue.leads_in]
+            if not free:
+                continue
+            index, cue = max(free, key=lambda each: (np.ptp(room_for_an_answer(each[1])), each[0]))
+            in_a_figure = [
+                role for role in roles if (figures := self._figures(role, cue)) and not isinstance(figures, str)
+            ]
+            if able := [role for role in in_a_figure if self._repertoire(role, cue).answers]:
+                role = able[phrase % len(able)]
+                rng = rhythms.chance_for(self.seed, cue, f"answer {phrase}")
+                steps = rhythms.playable(lick_for(cue, self._repertoire(role, cue).answers, rng), cue, self.swings)
+                if len(steps) > 1:
+                    licks[role][index] = steps
+        return licks
+
+
+def _as_loud(player: Player, cue: Cue, voicings: Voicings, rng: np.random.Generator) -> Voicings:
+    """Returns the voicings at the loudness of their section, with no two strokes quite alike."""
+    level = _LOUDNESS[cue.section.energy - 1]
+    if player.role == BASS:
+        level *= _LOUDNESS_OF_THE_BASS
+    if cue.leads_in:
+        level *= _LOUDNESS_OF_A_LEAD_IN
+    onsets = sorted({stroke.start for stroke, _ in voicings.strokes})
+    shares = dict(zip(onsets, rng.normal(level, _UNEVENNESS, len(onsets)).tolist(), strict=True))
+    strokes = [
+        (stroke._replace(loudness=stroke.loudness * shares[stroke.start]), col) for stroke, col in voicings.strokes
+    ]
+    return voicings._replace(strokes=strokes)
