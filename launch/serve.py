@@ -32,7 +32,9 @@ group_flags(FLAGS, {"The editor": " ".join(FLAGS)})
 flags.DEFINE_string("checkpoint", DEFAULT_CHECKPOINT, "A workdir, or a bundled model.", flag_values=FLAGS)
 define_model_flag(FLAGS)
 flags.DEFINE_integer("particles", None, "As in launch.sample. Fewer are quicker.", 1, 4096, flag_values=FLAGS)
-group_flags(FLAGS, {"The model": "checkpoint model particles"})
+flags.DEFINE_string("drummer", None, "A workdir of the drums task. By default pretrained-drums.", flag_values=FLAGS)
+_FOR_EVERY_STEP = ("checkpoint", "model", "drummer", "particles")
+group_flags(FLAGS, {"The model": " ".join(_FOR_EVERY_STEP)})
 inputs.define_reading_flags(FLAGS)
 # The editor reads only the files that it is handed.
 del FLAGS.data_dir
@@ -48,8 +50,8 @@ def main() -> None:
     from launch.editor.session import Session
 
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint)
-    if saved.model.task == "roll":
-        raise WalderError(f"{FLAGS.checkpoint} is a roll model. The editor needs a parts model, or a notes model.")
+    if (task := saved.model.task) not in ("parts", "notes"):
+        raise WalderError(f"{FLAGS.checkpoint} is a {task} model. The editor needs a parts model, or a notes model.")
     runtime.prepare_scorer(saved.model, saved.params)
     folder = local_path(FLAGS.workdir or Path(platformdirs.user_data_dir("walder-jax"), "editor")).absolute()
     access.make_private(folder)
@@ -58,9 +60,7 @@ def main() -> None:
     except filelock.Timeout as error:
         raise WalderError(f"Another editor is using {folder}. Use its page, or give another --workdir.") from error
     with lock:
-        given = [
-            f"--{name}={FLAGS[name].value}" for name in ("checkpoint", "model", "particles") if FLAGS[name].present
-        ]
+        given = [f"--{name}={FLAGS[name].value}" for name in _FOR_EVERY_STEP if FLAGS[name].present]
         session = Session(Library(folder, cli.say), saved, given)
         token, options = access.token_of(folder), inputs.read_options(FLAGS, EVERY_NOTE)
         server = bind_server(session, FLAGS.port, token, options)

@@ -6,21 +6,41 @@ import numpy as np
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music import midi
+from data_pipeline.music.charts import is_chart
 from data_pipeline.music.editing import still_a_score
 from data_pipeline.music.midi.channels import Channels
-from data_pipeline.music.pieces import Event, Piece, without_marked_notes
+from data_pipeline.music.pieces import Event, Piece, with_hits, without_marked_notes
 
 _NAMES = tuple(bytes([midi.META, kind]) for kind in (midi.TRACK_NAME, midi.INSTRUMENT_NAME))
 
 
 def without_track(piece: Piece, track: int) -> Piece:
     """Returns the piece without a track's notes, words and MIDI messages. The other tracks keep their numbers."""
-    if (piece.track == track).all():
+    if (piece.track == track).all() and not piece.hits:
         raise WalderError("The only part with notes cannot be removed.")
     left = still_a_score(without_marked_notes(piece, piece.track == track), piece)
     lyrics = tuple(lyric for lyric in left.arrangement.lyrics if lyric.track != track)
     arrangement = dataclasses.replace(left.arrangement, lyrics=lyrics, events=_events_without(left, track))
     return dataclasses.replace(left, arrangement=arrangement)
+
+
+def without_drums(piece: Piece) -> Piece:
+    """Returns the piece without its hits, and without the file's tracks that held nothing but drums."""
+    if not len(piece) and not is_chart(piece):
+        raise WalderError("The only part with notes cannot be removed.")
+    # The first track's name is the title.
+    pitched = {0, *(part.file_track for part in piece.arrangement.parts)}
+    lines = {(hit.file_track, hit.channel) for hit in piece.hits if hit.file_track not in pitched}
+    tracks = {file_track for file_track, _ in lines}
+
+    def served_the_drums(event: Event) -> bool:
+        if event.data[0] < midi.SYSEX:
+            return (event.file_track, midi.channel_of(event.data[0])) in lines
+        return event.file_track in tracks and event.data.startswith(_NAMES)
+
+    left = with_hits(piece, ())
+    events = tuple(event for event in left.arrangement.events if not served_the_drums(event))
+    return dataclasses.replace(left, arrangement=dataclasses.replace(left.arrangement, events=events))
 
 
 def with_player(piece: Piece, track: int, name: str, program: int) -> Piece:

@@ -7,6 +7,9 @@ import flask
 
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import EXAMPLE_TUNES, read_piece
+from data_pipeline.music.drum_names import KIT_NAME
+from data_pipeline.render.pages.played_notes import DRUM_TRACK
+from data_pipeline.requests.wishes import DRUMS
 from launch.common import sampling_flags
 from launch.editor import steps
 from launch.editor.hand_edits.arrangement import empty_piece
@@ -26,7 +29,8 @@ def add_action_route(app: flask.Flask, session: Session) -> None:
 
     def empty(name: str, instrument: str, settings: dict[str, Any]) -> str:
         form = sampling_flags.form_from(steps.parse_flags(steps.arguments_of({"tempo": _WRITING_TEMPO} | settings)))
-        return session.open(empty_piece(name.strip() or "Untitled", instrument, form))
+        piece = empty_piece(name.strip() or "Untitled", instrument, form)
+        return session.open(piece, ((DRUM_TRACK, KIT_NAME),) if instrument == DRUMS else ())
 
     seen, work, times = {"seen": str}, {"work": str}, {"start": int, "end": int}
     drawing = {"flags": dict, "takes": int}
@@ -44,6 +48,7 @@ def add_action_route(app: flask.Flask, session: Session) -> None:
         "discard": (session.discard, seen),
         "move": (session.move, {**seen, "steps": int}),
         "change_note": (session.change_note, {**seen, "note": int, "pitch": int, **times}),
+        "velocity": (session.set_velocity, {**seen, "note": int, "velocity": int}),
         "add_note": (session.add_note, {**seen, "track": int, "pitch": int, **times, "overwrites": bool}),
         "add_rest": (session.add_rest, {**seen, "track": int, **times}),
         "delete_note": (session.delete_note, {**seen, "note": int}),

@@ -1,7 +1,7 @@
 """What the page can ask for without the model.
 
 A `work` is the id of a piece's history. An edit names the version that its tab has `seen`, so it can land neither in
-another piece nor in one that has changed since.
+another piece nor in one that has changed since. A `note` counts through a piece's notes, and on through its hits.
 """
 
 import dataclasses
@@ -14,12 +14,15 @@ from typing import Any
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece, note_keys
-from data_pipeline.music.track_editing import without_track
+from data_pipeline.music.charts import end_of
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.track_editing import without_drums, without_track
+from data_pipeline.render.pages.played_notes import DRUM_TRACK
 from data_pipeline.render.text import printable
 from data_pipeline.requests.upbeats import with_upbeat
 from data_pipeline.transposing.pieces import transpose_piece
-from launch.editor.hand_edits import arrangement, notes
+from launch.editor.hand_edits import arrangement, hits, notes
+from launch.editor.hand_edits.hits import note_and_hit_keys
 from launch.editor.history import History, NoteKey, Version
 from launch.editor.library import Library
 from launch.editor.view import as_engraved, editor_view, listed_parts
@@ -58,15 +61,16 @@ class Editing:
         with self._lock:
             return [self._facts(history) for history in reversed(self._library.histories.values())]
 
-    def open(self, piece: Piece) -> str:
-        """Starts the history of a piece, and returns its work."""
+    def open(self, piece: Piece, empty_parts: tuple[tuple[int, str], ...] = ()) -> str:
+        """Starts the history of a piece, and returns its work. `empty_parts` are as in `Version`."""
         piece, name = as_engraved(piece), printable(piece.name)
         if len(piece) > MOST_NOTES:
             raise WalderError(f"{name} has {len(piece):,} notes, and the editor takes {MOST_NOTES:,}. Shorten it.")
         # A piece that cannot be shown is refused before it is stored.
         editor_view(piece, None, None)
         with self._lock:
-            history = History((Version(f"Open {name}", name, self._library.files.store(piece)),))
+            digest = self._library.files.store(piece)
+            history = History((Version(f"Open {name}", name, digest, empty_parts=empty_parts),))
             self._save(history)
             return history.id
 
@@ -110,35 +114,59 @@ class Editing:
             self._save(self._seen(seen).moved(steps_on))
 
     def add_note(self, seen: str, track: int, pitch: int, start: int, end: int, overwrites: bool) -> None:
-        """Adds a note. If it `overwrites`, it takes the place of what its part played there."""
+        """Adds a note or a hit. If it `overwrites`, it takes the place of what its part or its drum played there."""
 
         def change(piece: Piece) -> Piece:
             self._require_part(seen, track)
+            if track == DRUM_TRACK:
+                return hits.with_hit(piece, pitch, start, overwrites)
             return notes.with_note(piece, track, pitch, start, end, overwrites)
 
-        self._edit(seen, "Add a note", change, end, added=(track, start, pitch))
+        self._edit(seen, f"Add a {_noun(track)}", change, max(start, end), added=(track, start, pitch))
 
     def change_note(self, seen: str, note: int, pitch: int, start: int, end: int) -> None:
-        """Gives a note another pitch, start or end, and locks it unless it has only just been added."""
+        """Gives a note another pitch, start or end, or a hit another drum or start."""
+
+        def change(piece: Piece) -> Piece:
+            if note < len(piece):
+                return notes.with_changed_note(piece, note, pitch, start, end)
+            return hits.with_moved_hit(piece, note - len(piece), pitch, start)
+
         with self._lock:
             version, old = self._note(seen, note)
-            new = (old[0], start, pitch)
-            marks: dict[str, Any] = {"added": new} if version.added == old else {"locks": (*version.locks, new)}
-            change = functools.partial(notes.with_changed_note, note=note, pitch=pitch, start=start, end=end)
-            self._edit(seen, "Change a note", change, end, **marks)
+            marks = _marks_of_a_change(version, old, (old[0], start, pitch))
+            self._edit(seen, f"Change a {_noun(old[0])}", change, max(start, end), **marks)
+
+    def set_velocity(self, seen: str, note: int, velocity: int) -> None:
+        """Gives a hit another velocity."""
+        with self._lock:
+            version, key = self._note(seen, note)
+            if key[0] != DRUM_TRACK:
+                raise WalderError("Only a drum's velocity can be changed.")
+            marks = _marks_of_a_change(version, key, key)
+            self._edit(
+                seen, "Change a hit", lambda piece: hits.with_velocity(piece, note - len(piece), velocity), **marks
+            )
 
     def lock(self, seen: str, note: int, is_locked: bool) -> None:
-        """Locks or unlocks a note."""
+        """Locks or unlocks a note or a hit."""
         with self._lock:
             version, key = self._note(seen, note)
             locks = {*version.locks, key} if is_locked else set(version.locks) - {key}
-            self._edit(seen, "Lock a note" if is_locked else "Unlock a note", lambda piece: piece, locks=locks)
+            label = f"{'Lock' if is_locked else 'Unlock'} a {_noun(key[0])}"
+            self._edit(seen, label, lambda piece: piece, locks=locks)
 
     def delete_note(self, seen: str, note: int) -> None:
-        """Deletes a note, even a locked one."""
+        """Deletes a note or a hit, even a locked one."""
+
+        def change(piece: Piece) -> Piece:
+            if note < len(piece):
+                return notes.without_notes(piece, np.arange(len(piece)) == note)
+            return hits.without_hit(piece, note - len(piece))
+
         with self._lock:
-            self._note(seen, note)
-            self._edit(seen, "Delete a note", lambda piece: notes.without_notes(piece, np.arange(len(piece)) == note))
+            _, (track, _, _) = self._note(seen, note)
+            self._edit(seen, f"Delete a {_noun(track)}", change)
 
     def add_rest(self, seen: str, track: int, start: int, end: int) -> None:
         """Silences a part between two times."""
@@ -163,21 +191,23 @@ class Editing:
         with self._lock:
             version, piece = self._seen(seen).current, self.piece(seen)
             moved = transpose_piece(piece, to)
-            locks = [new for old, new in zip(note_keys(piece), note_keys(moved), strict=True) if old in version.locks]
+            pairs = zip(note_and_hit_keys(piece), note_and_hit_keys(moved), strict=True)
+            locks = [new for old, new in pairs if old in version.locks]
             self._edit(seen, "Transpose", lambda piece: moved, locks=locks, before=None)
 
     def remove_part(self, seen: str, track: int) -> None:
-        """Removes a track."""
+        """Removes a track, or the drums."""
         with self._lock:
             self._require_part(seen, track)
             others = tuple(part for part in self._parts(seen).items() if part[0] != track)
-            self._edit(seen, "Remove a part", lambda piece: without_track(piece, track), empty_parts=others)
+            change = without_drums if track == DRUM_TRACK else functools.partial(without_track, track=track)
+            self._edit(seen, "Remove a part", change, empty_parts=others)
 
     def _edit(self, seen: str, label: str, change: Callable[[Piece], Piece], reaching: int = 0, **marks: Any) -> None:
         """Adds a version with the changed piece. `marks` are fields of `Version`, and `reaching` is the edit's time."""
         with self._lock:
             history, piece = self._seen(seen), self.piece(seen)
-            if not 0 <= reaching <= int(piece.end.max(initial=0)) + _MOST_QUARTERS_AHEAD * TICKS_PER_QUARTER:
+            if not 0 <= reaching <= end_of(piece) + _MOST_QUARTERS_AHEAD * TICKS_PER_QUARTER:
                 raise WalderError("That is too far outside the piece.")
             marks.setdefault("empty_parts", tuple(self._parts(seen).items()))
             version, changed = history.current.followed_by(label, **marks), change(piece)
@@ -187,11 +217,13 @@ class Editing:
         """Stores a piece, and returns the version with it and with only the locks and empty parts that still hold."""
         if len(piece) > MOST_NOTES:
             raise WalderError(f"That would make {len(piece):,} notes, and the editor takes {MOST_NOTES:,}.")
+        keys = note_and_hit_keys(piece)
+        playing = {track for track, _, _ in keys}
         return dataclasses.replace(
             version,
             piece=version.piece if is_stored else self._library.files.store(piece),
-            locks=tuple(sorted(set(version.locks).intersection(note_keys(piece)))),
-            empty_parts=tuple(part for part in version.empty_parts if part[0] not in piece.track),
+            locks=tuple(sorted(set(version.locks).intersection(keys))),
+            empty_parts=tuple(part for part in version.empty_parts if part[0] not in playing),
         )
 
     def _keeping(self, history: History, take_id: str) -> History:
@@ -219,9 +251,9 @@ class Editing:
 
     def _note(self, seen: str, note: int) -> tuple[Version, NoteKey]:
         version, piece = self._seen(seen).current, self.piece(seen)
-        if not 0 <= note < len(piece):
+        if not 0 <= note < len(piece) + len(piece.hits):
             raise WalderError(f"{piece.name} has no note {note}.")
-        return version, note_keys(piece)[note]
+        return version, note_and_hit_keys(piece)[note]
 
     def _parts(self, seen: str) -> dict[int, str]:
         return listed_parts(self.piece(seen), dict(self._seen(seen).current.empty_parts))
@@ -241,3 +273,12 @@ class Editing:
             "isDeleted": history.is_deleted,
             "saved": path.exists() and path.stat().st_mtime,
         }
+
+
+def _noun(track: int) -> str:
+    return "hit" if track == DRUM_TRACK else "note"
+
+
+def _marks_of_a_change(version: Version, old: NoteKey, new: NoteKey) -> dict[str, Any]:
+    """Returns the fields of `Version` that lock a changed note, unless it has only just been added."""
+    return {"added": new} if version.added == old else {"locks": (*version.locks, new)}

@@ -7,7 +7,7 @@ from typing import Any
 
 from data_pipeline.errors import WalderError
 
-# A note's track, start and pitch.
+# A note's track, start and pitch. A hit's track is `DRUM_TRACK`, and its pitch is its key.
 NoteKey = tuple[int, int, int]
 
 

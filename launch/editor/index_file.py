@@ -1,8 +1,8 @@
 """The editor's index on disk, in all its formats.
 
-Format 4 holds a history for each piece. Formats 1 to 3 hold one line of versions for all pieces, each with the `work`
-that it belongs to. From format 2, a version is held as what differs from the one before, and a take as what differs
-from its version, so that the file grows in step with the work.
+Formats 4 and 5 hold a history for each piece, and in 5 a lock or a part may be of the drums. Formats 1 to 3 hold one
+line of versions for all pieces, each with the `work` that it belongs to. From format 2, a version is held as what
+differs from the one before, and a take as what differs from its version, so that the file grows in step with the work.
 """
 
 import dataclasses
@@ -15,7 +15,8 @@ from data_pipeline.errors import DamagedCheckpointError
 from data_pipeline.records import read_record, write_record
 from launch.editor.history import History, Version
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+_FIRST_WITH_HISTORIES = 4
 # A version's fields by name.
 Fields = Mapping[str, Any]
 _NOTHING: Fields = {"locks": ()}
@@ -30,7 +31,7 @@ def read_index(path: Path) -> list[History]:
     """Returns the histories of a file in any format, with the piece that was last worked on at the end."""
     (format_version,) = read_record(path, "format_version", newest=FORMAT_VERSION).values()
     try:
-        if format_version == FORMAT_VERSION:
+        if format_version >= _FIRST_WITH_HISTORIES:
             return list(map(_history, read_record(path, "histories", newest=FORMAT_VERSION)["histories"]))
         line, place = read_record(path, "versions", "place", newest=FORMAT_VERSION).values()
         return _split_by_piece(line if format_version == 1 else _in_full(line), place)

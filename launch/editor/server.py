@@ -29,10 +29,14 @@ from data_pipeline.render.notation.writer import MAX_BARS, PlayedScore, write_ab
 from data_pipeline.render.pages.player_sounds import player_sounds
 from data_pipeline.render.sample_files import numbered_stems
 from data_pipeline.render.text import printable
+from data_pipeline.requests.drum_styles import DRUM_STYLES
+from data_pipeline.requests.grooves import GROOVES, find_groove
 from data_pipeline.requests.patterns import in_a_figure, takes_a_pattern
 from data_pipeline.requests.upbeats import with_upbeats
+from data_pipeline.requests.wishes import DRUMS
 from launch.editor.access import HOST, refuse_others
 from launch.editor.actions import add_action_route
+from launch.editor.drum_view import drum_lanes
 from launch.editor.messages import in_page_words
 from launch.editor.session import MOST_TAKES, Session
 from launch.editor.steps import MOST_NEW_BARS
@@ -127,9 +131,12 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
             "abilities": abilities,
             "examples": list(EXAMPLE_TUNES),
             "styles": session.styles(),
-            "parts": list(INSTRUMENTS),
+            "parts": [*INSTRUMENTS, DRUMS],
             "choirs": list(CHOIRS),
-            "soloists": list(SOLOISTS),
+            "soloists": [*SOLOISTS, DRUMS],
+            "drums": drum_lanes(),
+            "drumStyles": DRUM_STYLES,
+            "grooves": [(name, "{}/{}".format(*find_groove(name).metres[0])) for name in GROOVES],
             "takeAPattern": [name for name, each in INSTRUMENTS.items() if takes_a_pattern(each)],
             "playAFigure": [name for name, each in INSTRUMENTS.items() if in_a_figure([each], None)[0]],
         }

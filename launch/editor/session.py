@@ -8,14 +8,16 @@ from typing import Any
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import has_music
 from data_pipeline.music.pieces import Piece
+from data_pipeline.render.pages.played_notes import DRUM_TRACK
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import is_auto
 from data_pipeline.requests.upbeats import find_upbeat
+from data_pipeline.requests.wishes import DRUMS
 from launch.editor import steps
 from launch.editor.editing import Editing
-from launch.editor.history import History, Version
+from launch.editor.history import History, NoteKey, Version
 from launch.editor.library import Library
 from launch.editor.view import editor_view
 from launch.editor.worker import Job, Worker
@@ -111,14 +113,14 @@ class Session(Editing):
         with self._lock:
             history, label = self._seen(seen), printable(label, _LONGEST_LABEL)
             base = history.current.take(take_id) if take_id else history.current
-            if not len(source := self.piece(base.id)) and not is_chart(source):
+            if not has_music(source := self.piece(base.id)):
                 raise WalderError("The piece has no notes yet. Write some first.")
             arguments = [f"--source={self._library.files.path_of(str(base.piece))}", *steps.arguments_of(settings)]
             if find_upbeat(source):
                 # The bars that the page shows hold.
                 arguments.append("--upbeat=0")
             if base.locks:
-                arguments.append(f"--keep_notes={','.join(':'.join(map(str, key)) for key in base.locks)}")
+                arguments.append(f"--keep_notes={','.join(map(_as_kept_note, base.locks))}")
             if take_id:
                 history = self._keeping(history, take_id)
             elif base.takes:
@@ -176,9 +178,14 @@ class Session(Editing):
             name=template.name or piece.name,
             command=command,
             command_label=template.label,
-            surprise=-sample.log_likelihood / len(piece),
+            surprise=-sample.log_likelihood / len(piece) if len(piece) else None,
         )
         return self._with_piece(take, piece)
+
+
+def _as_kept_note(lock: NoteKey) -> str:
+    track, start, pitch = lock
+    return f"{DRUMS if track == DRUM_TRACK else track}:{start}:{pitch}"
 
 
 def _is_a_copy(sample: "wj.Composition") -> bool:

@@ -9,6 +9,7 @@ import walder_jax as wj
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.pieces import Piece
 from data_pipeline.requests.chord_charts import is_a_chart
+from data_pipeline.requests.grooves import GROOVES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
 from data_pipeline.requests.typed_charts import parse_chart
@@ -18,8 +19,9 @@ from walder_jax.composing.choosing import choose_model
 DEFAULT_CHECKPOINT = "pretrained-parts"
 MOST_NEW_BARS = 128
 _LONGEST_VALUE = 2000
-# What a page may set. None of them names a file, since `pattern` is held to its names.
+# What a page may set. None of them names a file, since a pattern and a groove are held to the bundled names.
 _PAGE_FLAGS = {*sampling_flags.FORM, *sampling_flags.WISHES, "temperature", "rules"} - {"keep_notes"}
+_BUNDLED = {"pattern": PATTERN_NAMES, "groove": tuple(GROOVES)}
 
 
 def arguments_of(settings: object) -> list[str]:
@@ -32,8 +34,8 @@ def arguments_of(settings: object) -> list[str]:
         # A launcher would look whether an address is a file.
         if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_VALUE or "://" in str(value):
             raise WalderError(f"`{name}` needs a number, or a plain text of up to {_LONGEST_VALUE:,} characters.")
-        if name == "pattern" and value not in PATTERN_NAMES:
-            raise WalderError(f"In the editor, `pattern` is one of {', '.join(PATTERN_NAMES)}.")
+        if name in _BUNDLED and value not in _BUNDLED[name]:
+            raise WalderError(f"In the editor, `{name}` is one of {', '.join(_BUNDLED[name])}.")
     return [f"--{name}={value}" for name, value in settings.items()]
 
 

@@ -12,7 +12,7 @@ from data_pipeline.formats import read_data, why_empty
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import EVERY_NOTE, ReadOptions
 from data_pipeline.formats.unmodelled import describe_unmodelled
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import has_music
 from data_pipeline.music.grid import to_piece
 from data_pipeline.music.pieces import Piece, Roll
 
@@ -48,10 +48,12 @@ def _read_archive(data: bytes, options: ReadOptions) -> dict[str, Contents]:
 
 
 def _named(file: str, contents: Contents) -> list[tuple[Piece, list[str]]]:
-    remarks = [*describe_unmodelled(contents.dropped), *contents.warnings]
+    # The page shows the drums, and works on them.
+    dropped = {cause: count for cause, count in contents.dropped.items() if cause != "percussion"}
+    remarks = [*describe_unmodelled(dropped), *contents.warnings]
     pieces = [(to_piece(music) if isinstance(music, Roll) else music, music.name) for music in contents.music]
     return [
         (dataclasses.replace(piece, name=f"{file}#{title}" if len(pieces) > 1 else file), remarks)
         for piece, title in pieces
-        if len(piece) or is_chart(piece)
+        if has_music(piece)
     ]

@@ -3,6 +3,7 @@
 Times are milliseconds, unless they are called ticks.
 """
 
+import bisect
 import collections
 import dataclasses
 from collections.abc import Mapping
@@ -14,7 +15,8 @@ from numpy.typing import NDArray
 from data_pipeline.checking.harmony_check import check_harmony
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import DataError
-from data_pipeline.music.charts import end_of
+from data_pipeline.music.charts import end_of, is_chart
+from data_pipeline.music.drum_names import KIT_NAME
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.general_midi import PIANO, PROGRAM_NAMES
 from data_pipeline.music.instruments import SOLOISTS
@@ -26,12 +28,16 @@ from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, main_tempo, tempo_map
 from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.pages.inline_roll import inline_roll, milliseconds
+from data_pipeline.render.pages.played_notes import DRUM_TRACK
 from data_pipeline.render.plots.piano_roll import pitch_span
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import bars_of
+from data_pipeline.requests.grooves import GROOVES, find_groove
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
+from data_pipeline.requests.song_sections import first_barline, sections_of
 from data_pipeline.requests.upbeats import upbeat_of
 from data_pipeline.transposing.intervals import keys_within_reach, opening_key
+from launch.editor.drum_view import DRUM_COLOUR, hit_views
 from walder_jax.composing.jobs.rewriting import with_full_last_bar
 
 # The roll shows at least a choir's compass, so that it stands still while takes are compared.
@@ -53,8 +59,12 @@ def as_engraved(piece: Piece) -> Piece:
 
 
 def listed_parts(piece: Piece, empty_parts: Mapping[int, str]) -> dict[int, str]:
-    """Returns the name of each track that has notes or is among `empty_parts`. A blank page has one to write in."""
-    names = dict(sorted({**empty_parts, **part_names(piece)}.items()))
+    """Returns the name of each track that plays or is among `empty_parts`, with the drums last.
+
+    A blank page has one to write in.
+    """
+    found = {**empty_parts, **part_names(piece), **({DRUM_TRACK: KIT_NAME} if piece.hits else {})}
+    names = {track: found[track] for track in sorted(found, key=lambda track: (track == DRUM_TRACK, track))}
     return names or {0: next((part.name for part in piece.arrangement.parts), "") or "Melody"}
 
 
@@ -67,7 +77,7 @@ def editor_view(
 ) -> dict[str, Any]:
     """Returns the roll, notes, bars and parts that the page draws.
 
-    Notes are in the piece's order. Each one's `kind` is its CSS classes, in the roll and in the score.
+    Notes are in the piece's order, and its hits follow. Each one's `kind` is its CSS classes, in roll and score.
 
     Args:
       piece: what to show.
@@ -78,7 +88,7 @@ def editor_view(
     """
     names = listed_parts(piece, empty_parts or {})
     labels = _labels(piece, names)
-    colours = {track: f"colour-{rank % _COLOURS}" for rank, track in enumerate(names)}
+    colours = {track: f"colour-{rank % _COLOURS}" for rank, track in enumerate(names)} | {DRUM_TRACK: DRUM_COLOUR}
     is_new = np.zeros(len(piece), bool) if before is None else new_notes(piece, before)
     surprise = np.zeros(len(piece)) if log_likelihoods is None else -log_likelihoods
     check, is_faulty = _check(piece) if with_faults else (None, np.zeros(len(piece), bool))
@@ -89,8 +99,10 @@ def editor_view(
     ]
     # These are the bars that `Wishes` counts.
     quantised = quantised_view(piece, keeps_bars=True) if len(piece) else piece
-    bars = bars_of(quantised, max(end_of(quantised), 1))
-    end = end_of(piece)
+    last_hit = piece.hits[-1].tick if piece.hits else -1
+    bars = bars_of(quantised, max(end_of(quantised) if len(piece) or is_chart(piece) else 0, last_hit + 1, 1))
+    # Drums that end a piece are shown to the end of their bar.
+    end = end_of(piece) if last_hit < piece.end.max(initial=0) else bars[-1].end
     barlines = np.array([bar.start for bar in bars] + [max(bars[-1].end, end)])
     edges = milliseconds(piece, np.minimum(barlines, end)).tolist()
     metre = collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]
@@ -108,12 +120,13 @@ def editor_view(
         "kind": kinds,
         "surprise": [None] * len(piece) if log_likelihoods is None else surprise.round(2).tolist(),
     }
+    notes = [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
     return {
         "roll": inline_roll(piece, np.array(kinds), low, high, barlines[:-1]),
         "isBlank": not end,
         "low": low,
         "high": high,
-        "notes": [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)],
+        "notes": [*notes, *hit_views(piece, before)],
         "bars": [{"number": bar.number, "start": edges[at], "end": edges[at + 1]} for at, bar in enumerate(bars)],
         "parts": [
             {
@@ -134,6 +147,8 @@ def editor_view(
         "chords": _texts(piece.arrangement.chord_symbols),
         "sections": _texts(piece.arrangement.markers),
         "patterns": [name for name in PATTERN_FILES if find_pattern(name).figures(metre)],
+        "grooves": [name for name in GROOVES if find_groove(name).suits(metre)],
+        "song": _song(piece, bars) if end else [],
         "check": check,
     }
 
@@ -155,6 +170,19 @@ def _check(piece: Piece) -> tuple[dict[str, Any], Mask]:
     return {"summary": check.summary, "faults": faults}, is_faulty
 
 
+def _song(piece: Piece, bars: list[Bar]) -> list[dict[str, Any]]:
+    """Returns the name, the first bar and the usual energy of each section that a band would play."""
+    starts, opening = [bar.start for bar in bars], first_barline(piece)
+    return [
+        {
+            "name": printable(section.name, _LONGEST_TEXT),
+            "bar": bars[bisect.bisect_right(starts, max(section.start, opening)) - 1].number,
+            "energy": section.energy,
+        }
+        for section in sections_of(piece)
+    ]
+
+
 def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:
     """Returns a label for each track that no other has: its name, with its hand or a number where that is needed."""
     hands: dict[int, str] = {}
@@ -166,6 +194,8 @@ def _labels(piece: Piece, names: Mapping[int, str]) -> dict[int, str]:
 
 
 def _instrument(piece: Piece, track: int) -> str:
+    if track == DRUM_TRACK:
+        return KIT_NAME
     parts = piece.arrangement.parts
     program = parts[track].program if track < len(parts) else PIANO
     return "piano" if program == PIANO else PROGRAM_NAMES[program]

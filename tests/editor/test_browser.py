@@ -368,13 +368,17 @@ def test_the_editor_plays_instruments_and_drums_and_mutes_them(page, tmp_path, m
 
     try:
         page.goto(address_of(server.port, TOKEN))
-        expect(page.locator("#parts li")).to_have_count(2)
+        expect(page.locator("#parts li")).to_have_count(3)
         press(page, "Play")
         hear("flute", "clarinet", "drum")
         press(page, "Mute Flute")
         hear("clarinet", "drum")
+        press(page, "Mute Drums")
+        hear("clarinet")
         press(page, "Solo Flute")
         hear("flute")
+        press(page, "Solo Drums")
+        hear("flute", "drum")
         press(page, "Stop")
         # A picked note sounds too briefly to be waited for.
         page.evaluate("sampled = 0")

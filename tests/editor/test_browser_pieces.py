@@ -41,7 +41,7 @@ def test_undo_stops_at_the_start_of_its_own_piece(editor):
 def test_a_chart_opens_as_a_score_that_parts_can_be_added_to(editor, monkeypatch):
     editor.open(read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"Dm7"x4|"G7"x4|"C"x4|]\n'), "Chart")
     expect(editor.page.locator("#last-bar")).to_have_value("3")
-    expect(editor.page.locator(".step:enabled")).to_have_text(["Add part"])
+    expect(editor.page.locator(".step:enabled")).to_have_text(["Add part", "Add band"])
     editor.page.get_by_label("Score").check()
     expect(editor.page.locator("#score")).to_contain_text("Dm7")
     expect(editor.page.locator("#score :is(.rest, .mRest)")).to_have_count(3)

@@ -100,7 +100,7 @@ def test_without_any_index_all_the_music_comes_back_in_order(library, tmp_path, 
 
 
 def test_an_index_of_a_later_format_is_left_alone(library, tmp_path):
-    (tmp_path / "history.json").write_text('{"format_version": 5}')
+    (tmp_path / "history.json").write_text('{"format_version": 6}')
     before = snapshot(tmp_path)
     with pytest.raises(WalderError, match="Upgrade"):
         Library(tmp_path)

@@ -484,10 +484,10 @@ def test_every_note_of_a_file_outlasts_an_edit_elsewhere_and_a_restart(page, tmp
     doubled, alone, drum = [(48, 0, Q, 1), (48, 0, Q, 1), (50, Q, 2 * Q, 1)], [(36, 0, 6 * Q, 2)], [(38, 0, Q, 9)]
     data = midi_file(played(legato), played(doubled), played(alone), played(drum))
     opened = page.upload("legato.mid", data).json
-    assert opened["remarks"] == ["Kept as they are, but not heard by the model: 1 drum note."]
+    assert opened["remarks"] == []
     assert page.change(page.pitches().index(50), pitch=53).status_code == 200
     again = started(tmp_path / "work")
-    assert None not in [note["surprise"] for note in again.view("?surprise")["notes"]]
+    assert None not in [note["surprise"] for note in again.view("?surprise")["notes"] if note["track"] >= 0]
 
     def messages(data):
         track = list(mido.MidiFile(file=io.BytesIO(data)))

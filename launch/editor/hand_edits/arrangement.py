@@ -14,6 +14,7 @@ from data_pipeline.music.timing import main_tempo, tempo_map
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.song_wishes import TEMPOS
+from data_pipeline.requests.wishes import DRUMS
 from launch.editor.hand_edits.notes import metres_until
 
 _LONGEST_SYMBOL = 30
@@ -22,9 +23,12 @@ _SLOWEST = 2**24 - 1
 
 
 def empty_piece(name: str, instrument: str, form: Form) -> Piece:
-    """Returns a piece without notes, for one of `SOLOISTS`, with the metre, upbeat, key and tempo of a form."""
-    require_one_of(list(SOLOISTS), instrument, "instrument")
-    arrangement = dataclasses.replace(form, form=FREE, density=None, instruments=(SOLOISTS[instrument],)).arrangement()
+    """Returns a piece without notes, for a soloist or the drums, with the metre, upbeat, key and tempo of a form."""
+    require_one_of([*SOLOISTS, DRUMS], instrument, "instrument")
+    soloist = SOLOISTS.get(instrument, SOLOISTS["melody"])
+    arrangement = dataclasses.replace(form, form=FREE, density=None, instruments=(soloist,)).arrangement()
+    if instrument == DRUMS:
+        arrangement = dataclasses.replace(arrangement, parts=())
     nothing: Any = np.zeros((len(NOTE_FIELDS), 0), np.int64)
     return Piece(name, *nothing, arrangement=arrangement)  # type: ignore[misc]
 

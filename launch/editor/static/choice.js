@@ -2,10 +2,10 @@
 
 // Each piece has its own, and they outlast a reload. `bars` are the first and last selected, or null for all. `picked`
 // is a note's key and end. New notes go to `track`, and typed ones start at the tick `caret`. `fields` has the values
-// of the steps' controls.
+// of the steps' controls, and `energies` the name and energy of each section that was given one.
 const DEFAULTS = {
   ...{ bars: null, unselected: [], muted: [], soloed: [], picked: null, time: 0 },
-  ...{ isWriting: false, track: null, caret: 0, fields: {} },
+  ...{ isWriting: false, track: null, caret: 0, fields: {}, energies: [] },
 };
 export const choice = { ...DEFAULTS };
 export let version, view;

@@ -15,11 +15,12 @@ import {
   writtenPart,
 } from "./choice.js";
 import { $, element, get, say } from "./common.js";
+import { isDrums, SIXTEENTH } from "./drums.js";
 import * as faults from "./faults.js";
 import { state } from "./requests.js";
 import * as roll from "./roll.js";
 import * as score from "./score.js";
-import { barAt } from "./timing.js";
+import { barAt, timeAt } from "./timing.js";
 import { isPlaying, pick, play, seek, selectBars, showTime, togglePlay } from "./transport.js";
 
 const loaded = new Map();
@@ -134,20 +135,24 @@ function mark() {
   Object.assign($("last-bar"), { min: first, max: last, value: bars?.at(-1).number ?? last });
   $("selection").textContent = `${barWords}, ${partWords}`;
   for (const id of ["steps", "display", "downloads"]) $(id).disabled = view.isBlank;
-  // All that can be done with a chart is to add a part.
-  for (const button of document.querySelectorAll("#play, .step:not(#add-part)")) button.disabled = !view.notes.length;
+  $("play").disabled = !view.notes.length;
   $("note-tools").hidden = !picked;
-  $("picked").textContent = picked ? described(picked) : $("picked").dataset[choice.isWriting ? "writing" : "picking"];
+  $("hit-tools").hidden = !picked || !isDrums(picked);
+  $("velocity").value = picked?.velocity ?? "";
+  const writing = isDrums(writtenPart()) ? "drumming" : "writing";
+  $("picked").textContent = picked ? described(picked) : $("picked").dataset[choice.isWriting ? writing : "picking"];
   $("picked").title = $("picked").textContent;
   $("lock").textContent = picked && isLocked(picked) ? "Unlock" : "Lock";
   showTime(choice.time, false);
 }
 
 function described(note) {
+  // A hit that comes a little early is meant for the next bar.
+  const meant = isDrums(note) ? timeAt(view, note.tick + SIXTEENTH / 3) : note.start;
   const facts = [
     note.name,
     view.parts.find(({ track }) => track === note.track).label,
-    `bar ${barAt(view, note.start).number}`,
+    `bar ${barAt(view, meant).number}`,
   ];
   if (note.surprise !== null) facts.push(`${note.surprise} nats of surprise`);
   return [...facts, ...(isLocked(note) ? ["locked"] : [])].join(" · ");

@@ -1,4 +1,5 @@
 // Starts the page's modules. The server keeps all of the work.
+import * as band from "./band.js";
 import * as chords from "./chords.js";
 import { $, focusMusic, get, giveNotice, say } from "./common.js";
 import * as desk from "./desk.js";
@@ -24,7 +25,7 @@ function rememberSettings() {
 
 player.useInstruments((program) => get(`instruments/${program}`).catch((error) => say(error.message, true)));
 desk.start(notes.removePart);
-for (const module of [takes, steps, newPiece, files, notes, chords, gestures]) module.start();
+for (const module of [takes, steps, band, newPiece, files, notes, chords, gestures]) module.start();
 for (const button of document.querySelectorAll("[data-opens]"))
   button.onclick = () => $(button.dataset.opens).showModal();
 for (const button of document.querySelectorAll("[data-closes]"))

@@ -18,7 +18,7 @@ const each = (keys, command) => Object.fromEntries([...keys].map((key) => [key, 
 const steps = () => ({
   ...each(Array(choices.mostTakes + 1).keys(), showTake),
   ...{ r: press("rewrite"), v: press("vary"), h: press("harmonise"), a: press("add-part"), e: press("extend") },
-  ...{ f: press("find-chords"), k: press("keep") },
+  ...{ b: press("add-band"), f: press("find-chords"), k: press("keep") },
   ...(view && { c: editAtCursor, escape: () => choose({ bars: null, unselected: [], picked: null }) }),
 });
 
@@ -36,7 +36,8 @@ const writing = ({ shiftKey }) => ({
 });
 
 function arrows({ altKey, shiftKey }) {
-  const upright = (up) => () => (altKey ? notes.pickNeighbour(0, up) : notes.transpose(up * (shiftKey ? 12 : 1)));
+  const move = shiftKey ? notes.leap : notes.transpose;
+  const upright = (up) => () => (altKey ? notes.pickNeighbour(0, up) : move(up));
   const across = (on) => () => (shiftKey ? notes.lengthen(on) : notes.pickNeighbour(on, 0));
   return {
     ...{ arrowup: upright(1), arrowdown: upright(-1), delete: notes.deleteNote, backspace: notes.deleteNote },

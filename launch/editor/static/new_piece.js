@@ -1,4 +1,5 @@
 // The dialog for a new piece: an empty page, or one that the model composes.
+import { USUAL_GROOVE } from "./band.js";
 import { $, choices, focusMusic, given, say, setOptions } from "./common.js";
 import { goTo, hasMusic, inTurn, isWorking, send, state } from "./requests.js";
 import { hasParts, takeCount } from "./steps.js";
@@ -6,12 +7,16 @@ import { hasParts, takeCount } from "./steps.js";
 const COMPOSE = "Compose";
 const dialog = $("new-dialog");
 const form = dialog.querySelector("form");
+// The usual metre of each.
+const grooves = new Map(choices.grooves);
 // The piece to go back to, if the one that is being composed gets no take.
 let cameFrom = "";
 
 function showFields() {
   for (const group of form.querySelectorAll("[data-start]"))
     group.hidden = group.disabled = group.dataset.start !== form.elements.start.value;
+  const { groove, style } = form.elements;
+  groove.parentNode.hidden = groove.disabled = style.value !== "band";
   $("create").textContent = form.elements.start.value === "empty" ? "Start writing" : "Compose";
 }
 
@@ -53,6 +58,11 @@ export async function returnIfNothingCame(before) {
 export function start() {
   setOptions(form.elements.style, choices.styles);
   setOptions(form.elements.instrument, choices.soloists);
+  setOptions(form.elements.groove, [...grooves.keys()]);
+  form.elements.groove.querySelector(`[value=${USUAL_GROOVE}]`).defaultSelected = true;
+  form.elements.groove.onchange = ({ target }) => {
+    form.elements.time_signature.value = grooves.get(target.value);
+  };
   form.elements.bars.max = choices.mostBars;
   form.onchange = showFields;
   form.onsubmit = (event) => {

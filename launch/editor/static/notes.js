@@ -1,4 +1,4 @@
-// Changing notes by hand, and writing new ones. Each change works on the music as the requests before it leave it.
+// Changing notes and hits by hand, and writing new ones. Each change works on the music as the requests before leave it.
 import {
   choice,
   choose,
@@ -11,9 +11,10 @@ import {
   view,
   writtenPart,
 } from "./choice.js";
-import { $, focusMusic, say, setOptions } from "./common.js";
+import { $, focusMusic, say, setOptions, within } from "./common.js";
+import { heightOf, isDrums, keyOfLetter, SIXTEENTH } from "./drums.js";
 import { inPiece, inTurn, isWorking, send } from "./requests.js";
-import { scrollToCaret } from "./roll.js";
+import { lanes, scrollToCaret } from "./roll.js";
 import { showsATake } from "./takes.js";
 import { caretAfter, gridBarAt, QUARTER, snapped, stepOf } from "./timing.js";
 import { pick } from "./transport.js";
@@ -26,8 +27,16 @@ const LENGTHS = new Map(
 );
 // Each letter is a fifth above the one before, and key signatures sharpen them in this order.
 const LETTERS = "fcgdaeb";
+const VELOCITY_STEP = 10;
 
 export const entryLength = () => (choice.isWriting ? Number($("length").value) : QUARTER);
+
+// The ticks by which a note or a hit moves. Hits go by sixteenths, or among triplets by those.
+export function stepFor(note) {
+  if (!isDrums(note)) return stepOf(view, note, entryLength());
+  const step = stepOf(view, { tick: note.tick, endTick: note.tick }, entryLength());
+  return step % SIXTEENTH ? step : SIXTEENTH;
+}
 
 const requestFor = ({ pitch, tick, endTick }) => ({ pitch, start: tick, end: endTick });
 const ownNotes = () => view.notes.filter((note) => note.track === writtenPart().track);
@@ -57,7 +66,8 @@ export const addNote = (note) => edit(() => add(note, false, false));
 export function changeNote(change, follows = true) {
   editPicked(async (old, index) => {
     const note = { ...old, ...change(old) };
-    const isSame = ["pitch", "tick", "endTick"].every((key) => note[key] === old[key]);
+    // A hit has no length to change.
+    const isSame = ["pitch", "tick", ...(isDrums(old) ? [] : ["endTick"])].every((key) => note[key] === old[key]);
     if (note.tick < 0 || note.endTick <= note.tick || isSame) return;
     await send("change_note", { note: index, ...requestFor(note) });
     pick(note, follows);
@@ -70,19 +80,39 @@ function soundTogether(one, other) {
   return 2 * overlap >= Math.min(one.endTick - one.tick, other.endTick - other.tick, QUARTER);
 }
 
-// A note steps over the pitches that its part holds meanwhile.
+// A note steps over the pitches that its part holds meanwhile, and a hit goes to the next free lane.
 export function transpose(semitones) {
   changeNote((note) => {
     const held = view.notes.filter((other) => other.track === note.track && soundTogether(note, other));
+    if (isDrums(note)) {
+      const free = lanes.filter(({ key }) => key === note.pitch || !held.some(({ pitch }) => pitch === key));
+      return { pitch: free[free.findIndex(({ key }) => key === note.pitch) + semitones]?.key ?? note.pitch };
+    }
     let pitch = note.pitch + semitones;
     while (held.some((other) => other.pitch === pitch)) pitch += Math.sign(semitones);
     return { pitch };
   });
 }
 
+// `change` is given the picked hit's velocity, and returns the new one.
+function changeVelocity(change) {
+  editPicked(async (hit, index) => {
+    const velocity = within(change(hit.velocity), 1, 127);
+    if (!isDrums(hit) || velocity === hit.velocity) return;
+    await send("velocity", { note: index, velocity });
+    pick(hit, false);
+  });
+}
+
+// Moves a note by an octave, or makes a hit louder or softer.
+export function leap(direction) {
+  if (pickedNote() && isDrums(pickedNote())) changeVelocity((velocity) => velocity + direction * VELOCITY_STEP);
+  else transpose(12 * direction);
+}
+
 // The grid's next tick in a direction, from one of a note's two ends.
 function stepped(note, tick, direction) {
-  const step = stepOf(view, note, entryLength());
+  const step = stepFor(note);
   return snapped(view, tick + direction * step, step);
 }
 
@@ -112,18 +142,23 @@ export const deleteNote = () => editPicked(remove);
 export function backspace() {
   edit(() => {
     const note = pickedNote() ?? lastBefore(choice.caret);
-    const end = note ? caretAfter(view, note) : 0;
+    const end = note ? Math.max(caretAfter(view, note), isDrums(note) ? note.tick + entryLength() : 0) : 0;
     if (end < choice.caret) choose({ caret: Math.max(end, choice.caret - entryLength()) });
     else if (note) return remove(note);
   });
 }
 
 // Writes a letter's note of the key at the caret, in the octave nearest the note before. Or it tops the picked chord.
+// In the drums a letter is a drum, and the other drums stay.
 export function typeNote(letter, joinsChord) {
   const length = entryLength();
   edit(() => {
     const [under, { track, usual }] = [joinsChord && pickedNote(), writtenPart()];
     const { tick, endTick } = under || { tick: choice.caret, endTick: choice.caret + length };
+    if (isDrums({ track })) {
+      const caret = under ? choice.caret : endTick;
+      return add({ track, pitch: keyOfLetter(letter), tick, endTick }, true).then(() => choose({ caret }));
+    }
     const place = LETTERS.indexOf(letter);
     const pitchClass = 5 + 7 * place + Math.floor((gridBarAt(view, tick).sharps - place + 6) / 7);
     const lowest = under ? under.pitch + 1 : (lastBefore(tick)?.pitch ?? usual[1]) - 6;
@@ -136,7 +171,7 @@ export function typeRest() {
   const length = entryLength();
   edit(async () => {
     const [start, end] = [choice.caret, Math.min(choice.caret + length, view.grid.at(-1).endTick)];
-    if (ownNotes().some((note) => note.tick < end && start < note.endTick))
+    if (!isDrums(writtenPart()) && ownNotes().some((note) => note.tick < end && start < note.endTick))
       await send("add_rest", { track: writtenPart().track, start, end });
     choose({ caret: end, picked: null });
     scrollToCaret();
@@ -162,11 +197,14 @@ export function pickNeighbour(across, up) {
     const nearby = choice.isWriting ? lastBefore(choice.caret) : view.notes.find((note) => note.start >= choice.time);
     if (!now) return view.notes.length && pick(nearby ?? view.notes[0]);
     const distance = (note) =>
-      across ? across * (note.start - now.start) : up * (note.pitch - now.pitch || now.track - note.track);
-    const isBeside = (note) => (across ? note.track === now.track : note.start <= now.start && now.start < note.end);
-    const leap = (note) => Math.abs(note.pitch - now.pitch);
+      across ? across * (note.start - now.start) : up * (heightOf(note) - heightOf(now) || now.track - note.track);
+    // Drums that are played by hand never sound quite together.
+    const sounds = (note) =>
+      isDrums(note) ? 2 * Math.abs(note.tick - now.tick) < SIXTEENTH : note.start <= now.start && now.start < note.end;
+    const isBeside = (note) => (across ? note.track === now.track : sounds(note));
+    const gap = (note) => Math.abs(heightOf(note) - heightOf(now));
     const others = view.notes.filter((note) => isBeside(note) && distance(note) > 0);
-    pick(others.sort((a, b) => distance(a) - distance(b) || leap(a) - leap(b))[0] ?? now);
+    pick(others.sort((a, b) => distance(a) - distance(b) || gap(a) - gap(b))[0] ?? now);
   });
 }
 
@@ -216,6 +254,11 @@ export function start() {
   $("lower").onclick = () => transpose(-1);
   $("delete").onclick = deleteNote;
   $("lock").onclick = () => editPicked((note, index) => send("lock", { note: index, isLocked: !isLocked(note) }));
+  $("velocity").onchange = () => {
+    const velocity = Math.round($("velocity").value);
+    changeVelocity((old) => velocity || old);
+    inTurn(() => choose({}));
+  };
   $("transpose").onchange = () => {
     const to = $("transpose").value;
     edit(() => send("transpose", { to }));
@@ -231,5 +274,6 @@ export function start() {
     if ($("tempo").value) edit(() => send("tempo", { tempo }));
     inTurn(() => Object.assign($("tempo"), { value: view.tempo }));
   };
-  for (const id of ["tempo", "upbeat"]) $(id).onkeydown = ({ key }) => void (key === "Enter" && focusMusic());
+  for (const id of ["tempo", "upbeat", "velocity"])
+    $(id).onkeydown = ({ key }) => void (key === "Enter" && focusMusic());
 }

@@ -1,23 +1,30 @@
 // The model's steps, each as flags of launch.sample. A control that is not on show gives no flag.
+import { BAND, bandFlags } from "./band.js";
 import { choice, choose, onChoice, selection, view } from "./choice.js";
 import { $, choices, given, say, setOptions } from "./common.js";
 import { viewOf } from "./desk.js";
+import { hasDrums, isDrums, trackName } from "./drums.js";
 import { inPiece, send, state } from "./requests.js";
 import { shown, showsATake } from "./takes.js";
 
 export const hasParts = choices.abilities.includes("parts");
 const SHARED = "#first-bar, #last-bar, #take-count";
 
+// The steps that work on the drums too, if those are ticked.
+const FOR_DRUMS = ["rewrite", "vary", "extend"];
+
 const shownValue = (id) => ($(id).checkVisibility() ? $(id).value.trim() : "");
 export const takeCount = () => Math.round($("take-count").value);
 const pitchOptions = () => ({ style: shownValue("style"), chords: shownValue("chart"), scale: shownValue("scale") });
 const rhythmOptions = () => ({ ...pitchOptions(), density: shownValue("density") });
 
-// Each gives its label, its flags, and the flag that takes the ticked parts.
+const addsDrums = () => $("part").value === "drums";
+
+// Each gives its label, its flags, and any flag that takes the ticked parts.
 const STEPS = {
   rewrite: ({ bars, allBars, barWords }) => [
     `Rewrite ${barWords}`,
-    { redo_bars: bars ?? allBars, ...rhythmOptions() },
+    { redo_bars: bars ?? (hasDrums(view) ? null : allBars), ...rhythmOptions() },
     "redo_tracks",
   ],
   vary: ({ bars, barWords }) => [
@@ -25,6 +32,7 @@ const STEPS = {
     { closeness: shownValue("closeness"), redo_bars: bars, ...pitchOptions() },
     hasParts ? "redo_tracks" : "keep_tracks",
   ],
+  humanise: ({ bars, barWords }) => [`Humanise ${barWords}`, { humanise: $("looseness").value, redo_bars: bars }],
   harmonise: ({ bars, barWords }) => [
     `Harmonise ${barWords}`,
     { add_voices: Math.max($("voices").value, 1), add_bars: bars, given: shownValue("given"), ...rhythmOptions() },
@@ -41,7 +49,13 @@ const STEPS = {
       ...{ add_parts: $("part").value, pattern: shownValue("pattern"), add_bars: bars, ...rhythmOptions() },
       given: shownValue("given"),
       ...(playsAFigure() && { density: shownValue("figure-density") }),
+      ...(addsDrums() && { drum_style: shownValue("drum-style"), style: "", chords: "", scale: "", given: "" }),
     },
+    "from_tracks",
+  ],
+  "add-band": () => [
+    `Add a ${$("groove").value} band`,
+    { chords: shownValue("chart"), scale: shownValue("scale") },
     "from_tracks",
   ],
   extend: () => ["Extend", { extend_bars: Math.max($("more-bars").value, 1), ...rhythmOptions() }, "from_tracks"],
@@ -56,16 +70,22 @@ function takeStep(id) {
   const unselected = among(view.parts, choice.unselected);
   const isTicked = ({ track }) => !unselected.includes(track);
   // The label names the step and its bars.
-  const target = `${label}, without tracks ${unselected.toSorted()}`;
+  const target = id === "add-band" ? BAND : `${label}, without tracks ${unselected.toSorted()}`;
+  const worksOnDrums = hasParts && (FOR_DRUMS.includes(id) || (id === "add-part" && addsDrums()));
   inPiece(async () => {
     // The same step again draws other takes. Another step, or another selection, builds on the take that is on show.
     const take = showsATake() && shown().target !== target ? shown() : undefined;
-    const { parts, notes } = await viewOf(take ?? state.version);
-    const playing = parts.filter((part) => notes.some(({ track }) => track === part.track));
+    const source = await viewOf(take ?? state.version);
+    const { parts, notes } = source;
+    const plays = (part) => notes.some(({ track }) => track === part.track) && (worksOnDrums || !isDrums(part));
+    const playing = tracksFlag ? parts.filter(plays) : [];
     // A chart with no melody has no part to tick.
     if (playing.length && !playing.some(isTicked)) return say("No part with notes is ticked. Tick at least one.", true);
     const named = playing.filter((part) => isTicked(part) !== (tracksFlag === "keep_tracks"));
-    if (!playing.every(isTicked)) flags[tracksFlag] = named.map(({ track }) => track).join();
+    // Drums are only rewritten if they are named.
+    const namesAll = tracksFlag === "redo_tracks" && hasDrums(source);
+    if (namesAll || !playing.every(isTicked)) flags[tracksFlag] = named.map(trackName).join();
+    if (id === "add-band") Object.assign(flags, bandFlags(source));
     await send("step", { take: take?.id ?? "", label, target, flags: given(flags), takes });
     // A new part may get the track of one that is gone.
     const marks = ["unselected", "muted", "soloed"].map((list) => [list, among(parts, choice[list])]);
@@ -88,6 +108,17 @@ function showPatterns() {
   setOptions($("pattern"), patterns, (name) => names[name] ?? name);
   $("accompaniment").hidden = !choices.takeAPattern.includes($("part").value);
   $("figure-density").hidden = !playsAFigure();
+  $("drumming").hidden = !addsDrums();
+}
+
+// A chart can only be added to, and drums alone give the other parts nothing to go by.
+function enableSteps() {
+  const [hasHits, hasNotes] = [view.notes.some(isDrums), !view.notes.every(isDrums)];
+  for (const id of Object.keys(STEPS)) $(id).disabled = !hasNotes && !(hasHits && FOR_DRUMS.includes(id));
+  $("add-part").disabled = false;
+  $("humanise").disabled = !hasHits;
+  $("add-band").disabled = !view.grooves.length;
+  $("humanising").hidden = !hasHits || !hasParts;
 }
 
 // Each piece has its own values in these, so that one's chords or scale never reach another.
@@ -124,6 +155,8 @@ export function start() {
   setOptions($("style"), ["", ...choices.styles], (name) => name || "as it is");
   $("take-count").max = choices.mostTakes;
   $("more-bars").max = choices.mostBars;
+  setOptions($("drum-style"), ["", ...choices.drumStyles], (name) => name || "a style that suits");
   keepFieldsByPiece();
+  onChoice(enableSteps);
   for (const id of Object.keys(STEPS)) $(id).onclick = () => takeStep(id);
 }

@@ -67,7 +67,8 @@ function showTakes() {
       checked: each === shown(),
       onchange: () => showTake(number),
     });
-    const title = number ? `${each.label}: ${each.surprise.toFixed(2)} nats of surprise a note` : "";
+    const surprise = each.surprise === null ? "" : `: ${each.surprise.toFixed(2)} nats of surprise a note`;
+    const title = number ? each.label + surprise : "";
     return element("label", { title }, input, element("span", {}, number ? `Take ${number}` : "Before"));
   };
   $("offers").hidden = !version.takes.length;
