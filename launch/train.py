@@ -23,7 +23,7 @@ FLAGS = flags.FlagValues()
 flags.DEFINE_string("data", None, "Benchmarks, files or folders, comma-separated.", required=True, flag_values=FLAGS)
 flags.DEFINE_string("workdir", None, "Folder for checkpoints and curves.", required=True, flag_values=FLAGS)
 flags.DEFINE_enum(
-    "task", "notes", ALL_TASKS, "Pitches under a given rhythm, piano rolls, or all of each part.", flag_values=FLAGS
+    "task", "notes", ALL_TASKS, "Pitches under a given rhythm, piano rolls, whole parts, or drums.", flag_values=FLAGS
 )
 flags.DEFINE_string("init_from", None, "Checkpoint to fine-tune. It fixes task and shape.", flag_values=FLAGS)
 flags.DEFINE_list("repeats", [], "How often an epoch holds each entry of --data, such as 4,1.", flag_values=FLAGS)
@@ -45,8 +45,8 @@ def _model_and_weights(workdir: Path) -> tuple["wj.Model", Any, Provenance]:
             cli.say(f"{workdir} holds a run already, so its weights are used and not those of --init_from.")
         return model, None, stored_provenance(workdir) or unrecorded(FLAGS.pedal, FLAGS.by_voice)
     base, params, path = load_checkpoint(FLAGS, FLAGS.init_from) if FLAGS.init_from else (None, None, None)
-    if (base.task if base else FLAGS.task) == "parts":
-        cli.take_defaults(FLAGS, "parts.flags")
+    if preset := training_flags.TASK_PRESETS.get(base.task if base else FLAGS.task):
+        cli.take_defaults(FLAGS, preset)
     model = training_flags.model_from(FLAGS, FLAGS.task, base)
     if params is not None and isinstance(model, wj.PartsBase):
         params = model.grown_params(params, FLAGS.seed)

@@ -9,6 +9,7 @@ from .contract import ContractError, check_leaks, check_model
 from .likelihood import batch_loss, bounded_loss
 from .models.base import Model
 from .models.bound import bounded_log_softmax, target_log_likelihood
+from .models.drums.network import DrumModel
 from .models.from_nnx import AuxiliaryLoss, from_nnx
 from .models.lstm import LSTMCell
 from .models.motif.network import MotifModel
@@ -41,6 +42,7 @@ __all__ = [
     "AuxiliaryLoss",
     "Composition",
     "ContractError",
+    "DrumModel",
     "LSTMCell",
     "Model",
     "MotifModel",

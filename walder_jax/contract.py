@@ -1,26 +1,26 @@
 """Checks for a model of your own: that the trainer, the scorer and the sampler can use it, and that it cannot cheat."""
 
 import contextlib
-import dataclasses
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 
-from data_pipeline.encoding.columns import NO_TARGET, NUM_SYMBOLS
-from data_pipeline.encoding.parts.columns import ANSWERS
+from data_pipeline.encoding.columns import NO_TARGET
+from data_pipeline.encoding.examples import CHORDS
+from data_pipeline.encoding.tasks import Encoding
 from data_pipeline.errors import WalderError
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Mask, Music, Piece, Roll, take
+from data_pipeline.music.pieces import Mask
 from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.models.base import Model, Params, start_state, whole_batch
-from walder_jax.models.bound import bounded_log_softmax
+from walder_jax.models.drums.network import DrumModel
 from walder_jax.models.parts.base import PartsBase
 
 _LANES = 3
-_CHORDS_A_BAR, _EIGHTHS_A_BAR = 4, 8
-_CHORDS = 2 * _CHORDS_A_BAR
+# The class that a model of a task must be, where the sampler calls more than `Model` has.
+_BASES: dict[str, type[Model]] = {"parts": PartsBase, "drums": DrumModel}
 # Enough to fill a long memory, whose oldest entries may be the ones that leak.
 _COLUMNS_BEFORE = 1024
 # Some layers start at zero, which would hide whatever leaks into them.
@@ -45,18 +45,19 @@ def check_model(model: Model) -> None:
         raise ContractError(
             f"{name} cannot do the task {model.task!r}. Give one of {', '.join(model.supported_tasks)}."
         )
-    if model.task == "parts" and not isinstance(model, PartsBase):
-        raise ContractError(f"For the parts task, make {name} a subclass of walder_jax.PartsBase.")
+    if not isinstance(model, base := _BASES.get(model.task, Model)):
+        raise ContractError(f"For the {model.task} task, make {name} a subclass of walder_jax.{base.__name__}.")
     with _as_contract_error(f"{name} cannot be hashed, as jit needs. Make its fields numbers, strings or tuples"):
         hash(model)
     with _as_contract_error(f"{name}.initial_state(lanes) failed"):
-        states = [start_state(model, _LANES, most_chords) for most_chords in (None, _CHORDS)]
+        states = [start_state(model, _LANES, most_chords) for most_chords in (None, CHORDS)]
     if any(np.shape(leaf)[:1] != (_LANES,) for leaf in jax.tree.leaves(states)):
         raise ContractError(f"Each array of {name}.initial_state(lanes) must have the lanes as its first axis.")
     with _as_contract_error(f"{name}.__call__(state, columns, train) failed while its parameters were made"):
         params = jax.eval_shape(model.init_params, key)
 
-    window = whole_batch(model, [_example(model, seed) for seed in range(_LANES)])
+    encoding = model.task_encoding()
+    window = whole_batch(model, [encoding.example(seed) for seed in range(_LANES)])
     calls = {
         "in training": (states[0], window, key),
         "on one column, as the sampler calls it": (states[1], jax.tree.map(lambda field: field[:1], window), None),
@@ -65,7 +66,7 @@ def check_model(model: Model) -> None:
         with _as_contract_error(f"{name}.__call__ must return (state, logits), and failed {when}"):
             new_state, logits = jax.eval_shape(model.predict, {"params": params}, state, columns, dropout_key)
             shape = jax.tree.leaves(logits)[0].shape
-        if shape != (wanted := (*columns.first.shape, NUM_SYMBOLS.get(model.task, NUM_PITCHES))):
+        if shape != (wanted := (*columns.first.shape, encoding.symbols)):
             raise ContractError(f"{name} gave logits of shape {shape}. Give [column, lane, symbol], here {wanted}.")
         given, returned = _shapes_and_types(state), _shapes_and_types(new_state)
         if returned != given:
@@ -89,19 +90,16 @@ def check_leaks(model: Model, params: Params | None = None) -> None:
 
 
 def _check_causal(model: Model, params: Params) -> None:
-    name = type(model).__name__
+    name, encoding = type(model).__name__, model.task_encoding()
     predict = functools.partial(_predict, model, model.inference_variables(params))
-    pieces = [_example(model, seed) for seed in range(_LANES)]
+    pieces = [encoding.example(seed) for seed in range(_LANES)]
     ours = whole_batch(model, pieces)
-    others = whole_batch(model, [_example(model, _LANES + seed) for seed in range(_LANES)])
+    others = whole_batch(model, [encoding.example(_LANES + seed) for seed in range(_LANES)])
     fresh = start_state(model, _LANES)
 
     def probabilities(columns: Any, state: Any) -> list[np.ndarray]:
         """Returns one distribution for each answer that a column asks for."""
-        logits = predict(state, columns)[1]
-        if model.task == "parts":
-            return [np.exp(getattr(head, "log_prob", head)) for head in logits]
-        return [np.exp(bounded_log_softmax(logits, columns.lower_bound))]
+        return model.answer_probabilities(predict(state, columns)[1], columns)
 
     def require_unchanged(shared: Mask, columns: Any, cause: str, state: Any = fresh) -> None:
         """`shared` is a [column, lane] mask, or one for each answer."""
@@ -114,16 +112,15 @@ def _check_causal(model: Model, params: Params) -> None:
     def others_outside(kept: Mask) -> Any:
         return jax.tree.map(lambda our, other: np.where(kept.T, our.T, other.T).T, ours, others)
 
-    answers = ANSWERS if model.task == "parts" else ("target",)
+    answers = encoding.answers(ours)
     expected = probabilities(ours, fresh)
     if not all(np.allclose(distribution.sum(-1), 1, atol=1e-3) for distribution in expected):
         raise ContractError(f"The probabilities of {name} do not sum to one. Its logits must be finite.")
     column, lane = np.indices(ours.first.shape)
     everywhere = column >= 0
     for asked in range(len(answers)):
-        hidden = {answer: np.full_like(ours.target, NO_TARGET) for answer in answers[asked:]}
         so_far = np.arange(len(answers))[:, None, None] <= asked
-        require_unchanged(so_far, ours._replace(**hidden), "its targets")
+        require_unchanged(so_far, encoding.without_answers(ours, asked), "its targets")
     for cut in range(1, len(column)):
         require_unchanged(column < cut, others_outside(column < cut), "later columns")
     require_unchanged(lane == 0, others_outside(lane == 0), "other lanes")
@@ -131,16 +128,16 @@ def _check_causal(model: Model, params: Params) -> None:
     for _ in range(_COLUMNS_BEFORE // len(column) + 1):
         used, _ = predict(used, others)
     require_unchanged(everywhere, ours, "the piece before. Reset the state wherever columns.first is set", used)
-    for variant in zip(*(_variants(model, piece) for piece in pieces[1:]), strict=True):
+    for variant in zip(*(encoding.variants(piece) for piece in pieces[1:]), strict=True):
         # The first piece stays whole, so that the window keeps its shape.
         changed = whole_batch(model, [pieces[0], *variant])
         cause = (
             "later notes, or on the note that they predict. The columns that are scored may hold no answer, and no "
             "hint such as the outline or the piece's end"
         )
-        require_unchanged(_until_they_differ(ours, changed, answers), changed, cause)
+        require_unchanged(_until_they_differ(ours, changed, encoding), changed, cause)
     # The scorer tells the state how long the longest piece is.
-    told = probabilities(ours, start_state(model, _LANES, _CHORDS))
+    told = probabilities(ours, start_state(model, _LANES, CHORDS))
     if not all(np.allclose(a, b, rtol=_TOLERANCE, atol=1e-6) for a, b in zip(told, expected, strict=True)):
         raise ContractError(f"The predictions of {name} depend on most_chords, which gives away the piece's end.")
 
@@ -150,27 +147,9 @@ def _predict(model: Model, variables: dict[str, Any], state: Any, columns: Any) 
     return model.predict(variables, state, columns)
 
 
-def _variants(model: Model, music: Music) -> Iterator[Music]:
-    """Yields music that is like an example up to each of its chords, and from there is cut off, higher or shorter."""
-    for chord in range(_CHORDS):
-        if isinstance(music, Roll):
-            frames = music.frames()
-            if chord:
-                yield Roll.from_frames(frames[:chord])
-            yield Roll.from_frames([*frames[:chord], *(np.add(frame, 1) for frame in frames[chord:])])
-            continue
-        is_later = music.start >= np.unique(music.start)[chord]
-        yield music.with_pitches(music.pitch + is_later)
-        # The notes task is given the whole rhythm.
-        if model.task == "parts":
-            if chord:
-                yield take(music, ~is_later)
-            yield dataclasses.replace(music, end=np.where(is_later, (music.start + music.end) // 2, music.end))
-
-
-def _until_they_differ(ours: Any, others: Any, answers: Sequence[str]) -> Mask:
+def _until_they_differ(ours: Any, others: Any, encoding: Encoding) -> Mask:
     """Returns an [answer, column, lane] mask of the questions that follow the same answers in both windows."""
-    differs = np.stack([getattr(ours, answer) != getattr(others, answer) for answer in answers], 1)
+    differs = np.stack(encoding.answers(ours), 1) != np.stack(encoding.answers(others), 1)
     in_order = differs.reshape(-1, differs.shape[-1])
     differences_before = np.cumsum(in_order, 0) - in_order
     is_asked = others.first | (others.target != NO_TARGET)
@@ -179,31 +158,13 @@ def _until_they_differ(ours: Any, others: Any, answers: Sequence[str]) -> Mask:
 
 def _check_sampler(model: Model, params: Params) -> None:
     for seed in range(_LANES):
-        example, key = _example(model, seed), jax.random.key(seed)
+        example, key = model.task_encoding().example(seed), jax.random.key(seed)
         drawn, _, rescore = SAMPLERS[model.task].probe(model, params, example, key, None)
         if not np.allclose(drawn, scored := rescore(None), rtol=1e-3, atol=_TOLERANCE):
             raise ContractError(
                 f"{type(model).__name__} scores a piece {scored:.3f} in one window, and {drawn:.3f} one column at a "
                 "time. Whatever it needs of earlier columns must be in its state."
             )
-
-
-def _example(model: Model, seed: int) -> Music:
-    """Returns two bars of random chords of two notes, as music for the model's task.
-
-    The second bar repeats the first, though not from its start, so that an outline has something to give away.
-    """
-    rng = np.random.default_rng(seed)
-    chords = np.stack([rng.integers(48, 60, _CHORDS), rng.integers(60, 72, _CHORDS)], -1)
-    chords[_CHORDS_A_BAR + 1 :] = chords[1:_CHORDS_A_BAR]
-    if model.task == "roll":
-        return Roll.from_frames(chords.tolist())
-    later_eighths = np.sort(rng.choice(np.arange(1, _EIGHTHS_A_BAR), _CHORDS_A_BAR - 1, replace=False))
-    lengths = np.diff([0, *later_eighths, _EIGHTHS_A_BAR]) * TICKS_PER_QUARTER // 2
-    times = np.cumsum([0, *lengths, *lengths])
-    # The second part has the lower note of every other chord.
-    tracks = [1, 0, 0, 0] * (_CHORDS // 2)
-    return Piece.from_notes(chords.ravel(), times[:-1].repeat(2), times[1:].repeat(2), tracks)
 
 
 def _shapes_and_types(state: Any) -> Any:

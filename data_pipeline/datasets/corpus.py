@@ -9,13 +9,14 @@ from data_pipeline.datasets.beyond_tables import completed
 from data_pipeline.datasets.finding import SPLIT_FILES
 from data_pipeline.datasets.read_ahead import reading_ahead
 from data_pipeline.datasets.source_files import InputFile, file_reader
+from data_pipeline.encoding.drums.grid import kit_hits
 from data_pipeline.encoding.parts.notes import beyond_limits
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats import why_empty
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.music.grid import to_roll
-from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task
+from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task, has_only_hits
 from data_pipeline.music.splits import hashed_split
 
 _SECONDS_BETWEEN_NEWS = 5
@@ -63,6 +64,8 @@ def read_corpus(
             named = _named(file, contents, task)
             chosen = ["train"] if whole else _splits_of(file, contents, read_for_splits)
             placed = list(zip(chosen, named, strict=True))
+            if task == "drums":
+                placed = _with_a_kit(placed)
         except DataError as error:
             reports.append(dataclasses.replace(report, reason=str(error)))
             continue
@@ -100,11 +103,14 @@ def _splits_of(
 
 
 def _splits_like(pieces: Sequence[Music], reference: Sequence[Music]) -> list[str]:
-    """Returns the hashed split that each piece has in another reading. One that has no notes there is for training."""
+    """Returns the hashed split that each piece has in another reading.
+
+    One that has no notes there is for training, unless it has only drums.
+    """
     if len(pieces) == len(reference):
         return [hashed_split(music) for music in reference]
     by_name = {music.name: hashed_split(music) for music in reference}
-    return [by_name.get(music.name, "train") for music in pieces]
+    return [by_name.get(music.name, hashed_split(music) if has_only_hits(music) else "train") for music in pieces]
 
 
 def _named(file: InputFile, contents: Contents, task: Task) -> list[Music]:
@@ -121,6 +127,14 @@ def _named(file: InputFile, contents: Contents, task: Task) -> list[Music]:
             raise DataError(f"it {fault}")
         pieces.append(to_roll(music) if isinstance(music, Piece) and task == "roll" else music)
     return pieces
+
+
+def _with_a_kit(placed: list[tuple[str, Music]]) -> list[tuple[str, Music]]:
+    """Returns those of a file's splits and pieces that have drums, or raises if none has."""
+    drummed = [(split, piece) for split, piece in placed if isinstance(piece, Piece) and kit_hits(piece.hits)]
+    if not drummed:
+        raise DataError("it has no hits of a drum kit")
+    return drummed
 
 
 def _paced(name: str, files: Sequence[InputFile], notify: Notify | None, options: ReadOptions) -> Iterator[InputFile]:

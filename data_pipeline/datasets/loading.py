@@ -13,10 +13,11 @@ from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_fil
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
 from data_pipeline.datasets.corpus import read_corpus, with_spare_pieces
 from data_pipeline.datasets.finding import Found, archive_files, files_among, single_file
+from data_pipeline.datasets.groove import read_groove
 from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
-from data_pipeline.datasets.open_scores import COLLECTIONS, collection_files
+from data_pipeline.datasets.open_scores import COLLECTIONS, GROOVE, collection_files
 from data_pipeline.datasets.source_files import InputFile, suffix_of
-from data_pipeline.datasets.summary import summary
+from data_pipeline.datasets.summary import drum_summary, summary
 from data_pipeline.datasets.tunebooks import TUNEBOOKS, read_tunebooks, tunebook_files
 from data_pipeline.datasets.walking import expand, has_wildcard
 from data_pipeline.errors import DataError, Notify
@@ -48,6 +49,7 @@ _STYLES = {
     "freedoom": "band",
     "cc0_midis": "band",
 }
+_DRUM_STYLES = {"freedoom": "game", "cc0_midis": "game"}
 
 
 def split_sources(value: str) -> list[str]:
@@ -110,6 +112,7 @@ def load_dataset(
       source: one entry of `--data`. The names in `BENCHMARKS` and "chorales" win over a path of that name, and a
         path that exists wins over all else. A `Path` is never a name.
       task: "notes" gives `Piece`s and "roll" gives `Roll`s. "parts" gives `Piece`s with the `style` of their dataset.
+        "drums" gives the `Piece`s that have hits, with or without notes.
       data_dir: where named datasets are kept. By default WALDER_DATA_DIR, else the user's cache folder.
       splits: the splits that are needed. A named dataset may leave the others empty.
       notify: receives progress, terms of use, and a summary of what was skipped or dropped.
@@ -136,11 +139,13 @@ def read_dataset(
     options = options.for_task(task)
     dataset = _read_source(source, task, data_dir, wanted, notify, options)
     if task == "parts" and is_named(source):
-        dataset = _with_styles(dataset)
+        dataset = _with_styles(dataset, _STYLES)
+    if task == "drums" and dataset_name(source) in _DRUM_STYLES:
+        dataset = _with_styles(dataset, _DRUM_STYLES)
     if "valid" in wanted and not dataset.splits["valid"] and not dataset.whole and options != options.for_splits():
         dataset = with_spare_pieces(dataset, _read_source(source, task, data_dir, wanted, None, options.for_splits()))
     if notify and dataset.select("all"):
-        notify("\n".join(summary(dataset, options.cleaned)))
+        notify("\n".join(drum_summary(dataset) if task == "drums" else summary(dataset, options.cleaned)))
     return dataset
 
 
@@ -212,6 +217,8 @@ def _read_source(
         return read_jsb16(task, data_dir, notify)
     if name == TUNEBOOKS:
         return read_tunebooks(task, notify, options)
+    if name == GROOVE:
+        return read_groove(task, data_dir, splits, notify, options)
     if name in COLLECTIONS:
         scores = [file for file in collection_files(name, data_dir, notify) if file.split in splits]
         return read_corpus(name, scores or collection_files(name, data_dir), task, notify, options=options)
@@ -232,13 +239,13 @@ def _read_benchmark(
     return dataclasses.replace(dataset, splits=on_their_grid)
 
 
-def _with_styles(dataset: Dataset) -> Dataset:
+def _with_styles(dataset: Dataset, styles: dict[str, str]) -> Dataset:
     """Returns a named dataset with its style on each piece. A piece of `polish` with a singer is a song."""
     name = dataset_name(dataset.name)
 
     def styled(piece: Any) -> Music:
         is_song = name == "polish" and any(role_of(part) in _SINGERS for part in piece.arrangement.parts)
-        return dataclasses.replace(piece, style="song" if is_song else _STYLES.get(name, ""))
+        return dataclasses.replace(piece, style="song" if is_song else styles.get(name, ""))
 
     splits = {split: tuple(map(styled, pieces)) for split, pieces in dataset.splits.items()}
     return dataclasses.replace(dataset, splits=splits)

@@ -11,6 +11,7 @@ from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import read_bytes
 from data_pipeline.music.splits import split_of_bytes
 
+GROOVE = "groove"
 # The hymns, lieder and quartets that share music with others, and so cannot go where their own bytes would send them.
 SHARED_MUSIC_TABLE = "shared_music.tsv"
 # What one shell or another acts on between double quotes. No way of escaping these suits them all.
@@ -102,6 +103,14 @@ COLLECTIONS = {
         ".mid",
         15,
         "The files are published under CC0.",
+    ),
+    GROOVE: Collection(
+        "https://github.com/zharry29/drums-with-llm",
+        "476adbc938a600eaca26bbb02648e6127b5eca64",
+        "groove",
+        ".mid",
+        1150,
+        "The Groove MIDI Dataset is by Gillick, Roberts, Engel, Eck and Bamman (2019) at Google, under CC BY 4.0.",
     ),
 }
 

@@ -81,6 +81,9 @@ def _seen(piece: Music, task: Task) -> list[Any]:
     if isinstance(piece, Roll):
         return [piece.pitch, piece.sizes]
     notes = [piece.pitch, piece.start, piece.end]
+    if task == "drums":
+        timing = piece.arrangement.tempos, piece.arrangement.time_signatures
+        return [*notes, piece.track, *map(np.ravel, ([hit[:3] for hit in piece.hits], *timing))]
     if task != "parts":
         return notes
     setting = plain_setting(piece)

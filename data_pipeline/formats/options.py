@@ -51,7 +51,12 @@ class ReadOptions:
             raise WalderError(f"`reader_version` cannot be {self.reader_version}. Give 1 to {READER_VERSION}.")
 
     def for_task(self, task: str) -> "ReadOptions":
-        """Returns the options with the task's pedal rule, if they name none and the music is cleaned."""
+        """Returns the options with the task's pedal rule, if they name none and the music is cleaned.
+
+        Drums are never cleaned, since that would drop a file that has no notes.
+        """
+        if task == "drums":
+            return dataclasses.replace(self, cleaned=False)
         if self.pedal is None and self.cleaned:
             return dataclasses.replace(self, pedal=PEDAL_BY_TASK[task])
         return self

@@ -46,9 +46,9 @@ NOTE_FIELDS = ("track", "pitch", "start", "end", "velocity")
 SPLITS = ("train", "valid", "test")
 # The paper's two tasks, and with them our own.
 TASKS = ("notes", "roll")
-ALL_TASKS = (*TASKS, "parts")
+ALL_TASKS = (*TASKS, "parts", "drums")
 
-Task = Literal["notes", "roll", "parts"]
+Task = Literal["notes", "roll", "parts", "drums"]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
@@ -355,6 +355,11 @@ def with_hits(piece: Piece, hits: Iterable[Hit]) -> Piece:
     hits = [Hit(*map(operator.index, hit)) for hit in hits]
     arrangement = dataclasses.replace(piece.arrangement, hits=tuple(sorted(on_the_kit(hits, [*piece.hits, *hits]))))
     return dataclasses.replace(piece, arrangement=arrangement)
+
+
+def has_only_hits(music: Music) -> bool:
+    """Returns whether this is a piece with drums and no notes."""
+    return isinstance(music, Piece) and bool(music.hits) and not len(music)
 
 
 def on_the_kit(hits: Iterable[Hit], kit: Iterable[Hit]) -> list[Hit]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece, Roll
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece, Roll, has_only_hits
 
 # The lowest hashes of a piece's passages, ascending. Stored models hold these, so how they are made must not change.
 Sketch = tuple[bytes, ...]
@@ -14,7 +14,7 @@ Sketch = tuple[bytes, ...]
 SKETCH_SIZE = 8
 HASH_BYTES = 4
 # Unrelated tunes often share eight intervals, so the passages of a single line are longer.
-_PASSAGE_CHORDS, _PASSAGE_NOTES = 8, 14
+_PASSAGE_CHORDS, _PASSAGE_NOTES, _PASSAGE_HITS = 8, 14, 16
 # Two pieces are the same if their sketches have this share in common.
 _SAME_PIECE = 3 / 8
 # With fewer pitches, two pieces may bring them in at the same times by chance.
@@ -25,8 +25,10 @@ def sketches_of(music: Music) -> list[Sketch]:
     """Returns a sketch of all the chords, and up to two that still match when the piece is read another way.
 
     One is of the chords on the beats, which is all that the JSB files have. Another is of the time at which each pitch
-    first comes, which no pedal rule moves.
+    first comes, which no pedal rule moves. Drums alone have one sketch, of their hits.
     """
+    if isinstance(music, Piece) and has_only_hits(music):
+        return [_sketch_of_hits(music)]
     if isinstance(music, Roll):
         chords = _frame_chords(music)
         on_beats = chords[:: max(TICKS_PER_QUARTER // music.ticks_per_frame, 1)]
@@ -94,6 +96,16 @@ def _sketch(chords: Ints) -> Sketch:
     steps = np.stack([size[1:], spread[1:], move], 1)
     is_single_line = size.sum() < 1.5 * len(size)
     length = _PASSAGE_NOTES if is_single_line else _PASSAGE_CHORDS
+    return _lowest_hashes(steps, length)
+
+
+def _sketch_of_hits(piece: Piece) -> Sketch:
+    """Many pieces share a beat, so the exact times and velocities count too."""
+    tick, key, velocity = np.array(sorted(hit[:3] for hit in piece.hits)).T
+    return _lowest_hashes(np.stack([np.diff(tick, prepend=tick[0]), key, velocity], 1), _PASSAGE_HITS)
+
+
+def _lowest_hashes(steps: Ints, length: int) -> Sketch:
     starts = range(max(len(steps) - length, 0) + 1)
     hashes = {_hash(steps[start : start + length]) for start in starts}
     return tuple(sorted(hashes)[:SKETCH_SIZE])

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from data_pipeline import limits
-from data_pipeline.music.pieces import Music, Roll
+from data_pipeline.music.pieces import Music, Roll, has_only_hits
 
 _SPLIT_NAMES = {
     **dict.fromkeys(("train", "training", "traindata"), "train"),
@@ -21,12 +21,14 @@ def named_split(name: object) -> str | None:
 
 
 def hashed_split(music: Music) -> str:
-    """Returns train, valid or test, about 80/10/10, by a hash of the notes.
+    """Returns train, valid or test, about 80/10/10, by a hash of the notes, or without any, of the hits.
 
     Only pitches and times count, so a renamed or rearranged copy lands in the same split.
     """
     if isinstance(music, Roll):
         values = np.concatenate([music.sizes, music.pitch])
+    elif has_only_hits(music):
+        values = np.array([(hit.tick - music.hits[0].tick, hit.key) for hit in music.hits])
     else:
         notes = np.stack(
             [music.end - music.start, music.pitch, music.start - music.start.min(initial=limits.TICKS.most)]

@@ -22,7 +22,7 @@ from data_pipeline.results.tables import markdown_table
 
 # A network and a test set.
 Cell = tuple[str, str]
-_UNITS = {"notes": "note", "roll": "frame"}
+UNITS = {"notes": "note", "roll": "frame", "parts": "note", "drums": "sixteenth"}
 _WHAT_IS_SCORED = ("data", "split", "held out", "pedal", "pieces")
 
 
@@ -38,9 +38,9 @@ def score_table(task: str, results: Sequence[Record]) -> str:
 
     The paper's figures stand only beside a benchmark's whole test split, read by the paper's rule and not trained on.
     """
-    if task == "parts":
-        return _parts_table(results)
-    unit = _UNITS[task]
+    unit = UNITS[task]
+    if task not in TASKS:
+        return _table_by_field(unit, results)
     rows = [[*_WHAT_IS_SCORED, f"{unit}s", f"nats a {unit}", *(f"paper: {name}" for name in VARIANTS)]]
     for result in results:
         comparable = _is_comparable(task, result)
@@ -67,9 +67,9 @@ def _what_is_scored(result: Record) -> list[str]:
     return [result["data"], result["split"], held_out, result["pedal"] or "not known", pieces]
 
 
-def _parts_table(results: Sequence[Record]) -> str:
-    """Returns a parts model's table: each field's share of the log-likelihood, and for `jsb16` the usual figure."""
-    rows = [[*_WHAT_IS_SCORED, "notes", "nats a note", *results[0]["by_field"], "a voice and sixteenth"]]
+def _table_by_field(unit: str, results: Sequence[Record]) -> str:
+    """Returns a table with each field's share of the log-likelihood, and for `jsb16` the usual figure."""
+    rows = [[*_WHAT_IS_SCORED, f"{unit}s", f"nats a {unit}", *results[0]["by_field"], "a voice and sixteenth"]]
     for result in results:
         shares = [f"{total / result['count']:.3f}" for total in result["by_field"].values()]
         by_step = f"{result['per_voice_and_sixteenth']:.4f}" if "per_voice_and_sixteenth" in result else ""
@@ -84,7 +84,7 @@ def experiment_tables(records: Sequence[Record]) -> str:
         rows = [["", *DATASETS]]
         for variant in VARIANTS:
             rows += _rows(variant, PAPER_SCORES[task][variant], _marked(_scores(shown, task, variant)))
-        sections += [f"## `{task}`: test log-likelihood a {_UNITS[task]}", markdown_table(rows)]
+        sections += [f"## `{task}`: test log-likelihood a {UNITS[task]}", markdown_table(rows)]
     rows = [["trained on", *DATASETS]]
     for data in DATASETS:
         rows += _rows(data, PAPER_TRANSFER[data], _marked(_scores(shown, "roll", "augmented", trained_on=data)))

@@ -97,8 +97,8 @@ def _read_flags(workdir: Path, notify: Notify) -> dict[str, Any]:
 def _parse_again(values: flags.FlagValues, task: str, presets: dict[str, str] | None) -> dict[str, Any]:
     """Parses the command with these presets in place of today's, and returns each flag's value."""
     cli.parse(values, values.command_line, presets)
-    if task == "parts":
-        cli.take_defaults(values, "parts.flags", presets)
+    if preset := training_flags.TASK_PRESETS.get(task):
+        cli.take_defaults(values, preset, presets)
     return {name: values[name].value for name in values}
 
 

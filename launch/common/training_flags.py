@@ -13,6 +13,8 @@ from walder_jax.models import settings
 from walder_jax.recipe import OPTIMIZERS, SCHEDULES, Recipe
 
 MAX_SEED = 2**31 - 1
+# What a run of each task takes for the flags that are left out. The paper's tasks take the flags' own defaults.
+TASK_PRESETS = {"parts": "parts.flags", "drums": "drums.flags"}
 _SHAPE_FLAGS = ("task", "model", "hidden_size", "num_layers")
 # A trained model can gain these, and cannot lose them.
 _GROWING_FLAGS = ("outlines", "extra_layers")
@@ -39,8 +41,8 @@ def define(values: flags.FlagValues) -> None:
     number("dropout_rate", settings.DROPOUT_RATE, "Share of units dropped between layers.", 0.99)
     text = "; ".join(f"of {name}, {', '.join(pieces)}" for name, pieces in settings.ABLATIONS.items())
     flags.DEFINE_list("without", [], f"What to leave out of a model: {text}.", flag_values=values)
-    number("input_dropout_rate", settings.INPUT_DROPOUT_RATE, "Share of a parts model's inputs dropped.", 0.99)
-    number("hint_share", settings.HINT_SHARE, "Share of a parts model's pieces that come with hints.", 1)
+    number("input_dropout_rate", settings.INPUT_DROPOUT_RATE, "Share of the inputs dropped, also for drums.", 0.99)
+    number("hint_share", settings.HINT_SHARE, "Share of the pieces that come with hints, also for drums.", 1)
     text = "Teach a parts model to follow a plan for each bar. One from --init_from can gain this."
     flags.DEFINE_bool("outlines", False, text, flag_values=values)
     integer("extra_layers", 0, 0, "More layers for a parts model. One from --init_from can gain them.")
@@ -104,11 +106,11 @@ def _new_config(values: flags.FlagValues, task: str) -> dict[str, Any]:
     kind = wj.find_model(values.model)
     fields = _given_fields(values, kind)
     if task not in kind.supported_tasks:
-        raise WalderError(
-            f"--model={values.model} cannot do --task={task}. For the parts task, give --flagfile=parts.flags last."
-        )
-    # --task=parts alone takes its defaults from parts.flags. The sizes there are those of our network, and no other's.
-    if kind is wj.PartsModel:
+        own = task if task in TASK_PRESETS else kind.supported_tasks[0]
+        remedy = f" For the {own} task, give --flagfile={TASK_PRESETS[own]} last." if own in TASK_PRESETS else ""
+        raise WalderError(f"--model={values.model} cannot do --task={task}.{remedy}")
+    # The sizes in a task's preset are those of our network, and no other's.
+    if kind in (wj.PartsModel, wj.DrumModel):
         fields |= {name: values[name].value for name in _FIELD_FLAGS if not values[name].using_default_value}
     return to_config(kind(task=task, **fields))  # type: ignore[arg-type]
 

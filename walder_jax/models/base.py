@@ -11,11 +11,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from data_pipeline.encoding.batches import Placement, TrainingStream
 from data_pipeline.encoding.columns import Columns, has_ends
-from data_pipeline.encoding.tasks import Encoding, PitchEncoding
+from data_pipeline.encoding.tasks import Encoding, PitchEncoding, RollEncoding
 from data_pipeline.errors import DataError
-from data_pipeline.music.pieces import Music, Piece, Roll, Task, check_collection
+from data_pipeline.music.pieces import Music, Roll, Task, check_collection
 from walder_jax.models import settings
-from walder_jax.models.bound import target_log_likelihood
+from walder_jax.models.bound import bounded_log_softmax, target_log_likelihood
 from walder_jax.models.dropout import dropout
 from walder_jax.models.variables import LOSSES, STATISTICS, Params, for_flax, to_params
 
@@ -30,7 +30,7 @@ class Model(nn.Module):
     A subclass gives `__call__` and `initial_state`. `check_model` and `check_leaks` test it.
 
     Attributes:
-      task: "notes", "roll" or "parts", among the class's `supported_tasks`.
+      task: "notes", "roll", "parts" or "drums", among the class's `supported_tasks`.
       hidden_size, num_layers: the width and the number of the recurrent layers.
       dropout_rate: the share dropped, so 0.55 keeps 0.45.
       dtype: "float32" or "bfloat16", for the large products. Parameters, state and loss are float32.
@@ -66,12 +66,17 @@ class Model(nn.Module):
     @nn.nowrap
     def task_encoding(self) -> Encoding:
         """Returns the `Encoding` that turns music into this model's columns."""
-        return PitchEncoding(self.reads_ends)
+        return (RollEncoding if self.task == "roll" else PitchEncoding)(self.reads_ends)
 
     @nn.nowrap
     def column_log_likelihoods(self, logits: Any, columns: Any) -> Float[Array, "T B ..."]:
         """Returns each column's log-probability of its target, from `__call__`'s logits, or 0 if it has none."""
         return target_log_likelihood(logits, columns)
+
+    @nn.nowrap
+    def answer_probabilities(self, logits: Any, columns: Any) -> list[Any]:
+        """Returns a [column, lane, choice] distribution for each of the `answers` of the task's encoding."""
+        return [np.exp(bounded_log_softmax(logits, columns.lower_bound))]
 
     @nn.nowrap
     def columns(self, music: Music) -> Any:
@@ -112,8 +117,7 @@ class Model(nn.Module):
     @nn.nowrap
     def init_params(self, key: PRNGKeyArray) -> Params:
         """Returns random parameters. State such as BatchNorm's is among them, under "running_statistics"."""
-        music = Roll.from_frames([[60]]) if self.task == "roll" else Piece.from_notes([60], [0], [2400])
-        columns = jax.tree.map(lambda field: field[:1], whole_batch(self, [music]))
+        columns = jax.tree.map(lambda field: field[:1], whole_batch(self, [self.task_encoding().example(0)]))
 
         def init(key: PRNGKeyArray) -> Params:
             # An `nnx.Dropout` asks for its stream of keys when it is made.

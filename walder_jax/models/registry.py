@@ -8,11 +8,12 @@ from typing import Any
 
 from data_pipeline.errors import WalderError
 from walder_jax.models.base import Model
+from walder_jax.models.drums.network import DrumModel
 from walder_jax.models.motif.network import MotifModel
 from walder_jax.models.paper import PaperModel
 from walder_jax.models.parts.network import PartsModel
 
-MODELS: dict[str, type[Model]] = {"paper": PaperModel, "motif": MotifModel, "parts": PartsModel}
+MODELS: dict[str, type[Model]] = {"paper": PaperModel, "motif": MotifModel, "parts": PartsModel, "drums": DrumModel}
 
 
 def find_model(name: str) -> type[Model]:

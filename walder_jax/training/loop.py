@@ -19,7 +19,7 @@ from jax.sharding import Mesh
 from data_pipeline.datasets.pooling import fingerprint
 from data_pipeline.datasets.provenance import Provenance, write_provenance
 from data_pipeline.encoding.batches import round_up
-from data_pipeline.encoding.columns import END, NO_TARGET, Columns
+from data_pipeline.encoding.columns import NO_TARGET, Columns
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import local_path
 from data_pipeline.music.pieces import Music
@@ -329,7 +329,7 @@ class _Run:
     def _count_step(self, step: int, batch: Columns, loss: float) -> None:
         self._require_finite("training loss", loss)
         targets = int(np.sum(batch.target != NO_TARGET))
-        units = int(np.sum(batch.target == END)) if self.model.task == "roll" else targets
+        units = self.model.task_encoding().units(batch)
         progress = self.progress
         self._update(epoch_total=progress.epoch_total - loss * targets, epoch_count=progress.epoch_count + units)
         # Processes can agree on the time only by waiting for their devices.

@@ -194,6 +194,12 @@ class PartsBase(Model):
         return (OutlineEncoding if self.outlines else PartEncoding)(self.hint_share)
 
     @nn.nowrap
+    def answer_probabilities(self, logits: Any, columns: Any) -> list[Any]:
+        if self.task != "parts":
+            return super().answer_probabilities(logits, columns)
+        return [jnp.exp(getattr(head, "log_prob", head)) for head in logits]
+
+    @nn.nowrap
     def column_log_likelihoods(self, logits: Any, columns: Any) -> Float[Array, "T B ..."]:
         """In the parts task, returns each column's log-probability for each of `FIELDS`, or 0 if it is not asked."""
         if self.task != "parts":

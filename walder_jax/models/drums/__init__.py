@@ -1,0 +1,1 @@
+"""The drummer: a network for the drums task."""

@@ -1,0 +1,1 @@
+"""Drawing drums, a sixteenth at a time."""
