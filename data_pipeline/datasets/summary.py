@@ -14,10 +14,11 @@ _FILES_NAMED, _CAUSES_NAMED, _WARNINGS_A_FILE = 5, 10, 3
 def summary(dataset: Dataset, cleaned: bool = True) -> list[str]:
     """Returns what was loaded, then what the model does not hear, and what was skipped or read with a warning."""
     notes = sum(len(music.pitch) for music in dataset.select("all"))
-    lines = [f"{dataset.name}: {notes:,} notes; pieces: {_sizes(dataset)}."]
     dropped: Counter[str] = Counter()
     for file in dataset.files:
         dropped.update(file.dropped)
+    hits = f", {dropped['percussion']:,} drum hits" if dropped["percussion"] and not cleaned else ""
+    lines = [f"{dataset.name}: {notes:,} notes{hits}; pieces: {_sizes(dataset)}."]
     commonest_first = dict(dropped.most_common())
     if dropped and cleaned:
         lines.append(f"  Not modelled: {count_in_words(commonest_first)}.")

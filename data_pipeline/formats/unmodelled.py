@@ -19,7 +19,8 @@ _NAMES = {
     "second_voice": ("note below the melody", "notes below the melody"),
     "left_out": ("note of a tune that is in no split", "notes of tunes that are in no split"),
 }
-_PLAYED = ("percussion", "key_switch")
+# Drums are a piece's hits, so there is nothing to say of them.
+_HITS, _PLAYED = "percussion", ("key_switch",)
 _PRINTED = ("zero_length", "unison", "placeholder", "tablature", "ossia", "other_pass", "unplayed_bar")
 
 
@@ -33,7 +34,7 @@ def describe_unmodelled(dropped: Mapping[str, int]) -> list[str]:
     openings = {
         "Kept as they are, but not heard by the model": _PLAYED,
         "Kept in the score, but not played": _PRINTED,
-        "Left out": [cause for cause in dropped if cause not in (*_PLAYED, *_PRINTED)],
+        "Left out": [cause for cause in dropped if cause not in (_HITS, *_PLAYED, *_PRINTED)],
     }
     sentences = []
     for opening, causes in openings.items():

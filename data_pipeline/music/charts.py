@@ -6,7 +6,7 @@ import numpy as np
 
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Ints, Music, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import written_bars
@@ -29,9 +29,19 @@ def end_of(piece: Piece) -> int:
     if len(piece):
         return int(piece.end.max())
     if not is_chart(piece):
-        return max((hit.tick + max(hit.length, 1) for hit in piece.hits), default=0)
+        return end_of_drums(piece)
     tick, text = max(piece.arrangement.chord_symbols)
     return tick if is_no_chord(text) else written_bars(piece.arrangement, tick + 1)[-1].end
+
+
+def end_of_drums(piece: Piece) -> int:
+    """Returns a tick just after the last hit, or 0. A hit that comes a little before a barline is meant on it."""
+    return piece.hits[-1].tick + TICKS_PER_QUARTER // 8 if piece.hits else 0
+
+
+def end_with_drums(piece: Piece) -> int:
+    """Returns the later of `end_of` and `end_of_drums`."""
+    return max(end_of(piece), end_of_drums(piece))
 
 
 def closed(piece: Piece, end: int) -> Piece:

@@ -4,6 +4,8 @@ import re
 
 KIT_NAME = "Drums"
 SNARE = 38
+# Electronic kits have keys for the edge of the hi-hat, where General MIDI has no sound.
+GENERAL_KEYS = {22: 42, 26: 46}
 # The first that fits a name holds.
 _KEYS_BY_NAME = {
     r"bass ?drum|b ?drum|kick|gran cassa|grosse caisse|gro(ß|ss)e trommel": 36,

@@ -17,14 +17,14 @@ _FEW_BARS = 32
 def require_workable_length(piece: Piece) -> None:
     """Raises DataError if a piece has far more beats than its notes account for."""
     _, beats = count_bars_and_beats(piece, end_of(piece))
-    if beats > _MOST_BEATS + _MORE_BEATS_A_NOTE * len(piece):
+    if beats > _MOST_BEATS + _MORE_BEATS_A_NOTE * (len(piece) + len(piece.hits)):
         remedy = describe_longest_wait(piece) or "Split it into shorter pieces."
         raise DataError(f"{piece.name} lasts {beats:,} beats, which is too long for this job. {remedy}")
 
 
 def describe_longest_wait(piece: Piece) -> str | None:
     """Returns what to do about the longest time in which no note starts or ends, unless that is only a few bars."""
-    ticks = np.unique(np.concatenate([[0], piece.start, piece.end]))
+    ticks = np.unique(np.concatenate([[0], piece.start, piece.end, np.array([hit.tick for hit in piece.hits], int)]))
     if len(ticks) < 2:
         return None
     longest = int(np.diff(ticks).argmax())

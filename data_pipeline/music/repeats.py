@@ -8,7 +8,7 @@ from data_pipeline.music.timing import written_bars
 
 
 def exact_repeats(piece: Piece) -> list[Repeat]:
-    """Returns the repeats, in order, that follow at once and have whole bars of the same notes and chords both times.
+    """Returns the repeats, in order, that follow at once and have whole bars of the same music both times.
 
     A piece has none if it has markings that a new whole piece lacks, such as words or a change of tempo.
     """
@@ -21,7 +21,7 @@ def exact_repeats(piece: Piece) -> list[Repeat]:
         overlaps = found and repeat.start < found[-1].end
         if overlaps or not repeat.is_at_once or repeat.start % bar or repeat.length % bar:
             continue
-        if _has_same_notes(piece, repeat) and _has_same_chords(old, repeat):
+        if _has_same_notes(piece, repeat) and _has_same_hits(piece, repeat) and _has_same_chords(old, repeat):
             found.append(repeat)
     return found
 
@@ -36,6 +36,14 @@ def _has_same_notes(piece: Piece, repeat: Repeat) -> bool:
             return False
         times.append(sorted(notes.tolist()))
     return times[0] == times[1]
+
+
+def _has_same_hits(piece: Piece, repeat: Repeat) -> bool:
+    first, second = (
+        {(hit.tick - begin, hit.key) for hit in piece.hits if 0 <= hit.tick - begin < repeat.length}
+        for begin in (repeat.start, repeat.again)
+    )
+    return first == second
 
 
 def _has_same_chords(arrangement: Arrangement, repeat: Repeat) -> bool:

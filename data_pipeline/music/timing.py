@@ -170,7 +170,8 @@ def tempo_map(arrangement: Arrangement) -> list[tuple[int, int]]:
 def main_tempo(piece: Piece) -> float:
     """Returns the median tempo of a piece's ticks, in quarters a minute."""
     change, tempo = np.array(tempo_map(piece.arrangement)).T
-    end, order = piece.end.max(initial=1), np.argsort(tempo)
+    last_hit = piece.hits[-1].tick if piece.hits and not len(piece) else 0
+    end, order = piece.end.max(initial=max(last_hit, 1)), np.argsort(tempo)
     lasting = np.cumsum(np.diff(change.clip(0, end), append=end)[order])
     return float(60e6 / tempo[order][np.searchsorted(lasting, end / 2)])
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
+from data_pipeline.music.charts import end_with_drums
 from data_pipeline.music.length import describe_longest_wait
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
@@ -42,9 +43,9 @@ def write_wav(piece: Piece, path: str | os.PathLike[str]) -> None:
     """Writes 16-bit audio that follows the tempo map and peaks just under full scale.
 
     With the `sound` extra, or FluidSynth and a SoundFont, it has the piece's instruments and drums. Without, every
-    pitched note has the same plain tone.
+    pitched note has the same plain tone, and the drums are plain too.
     """
-    last_tick = max([int(piece.end.max(initial=0)), *(each.tick for each in (*piece.arrangement.events, *piece.hits))])
+    last_tick = max([end_with_drums(piece), *(event.tick for event in piece.arrangement.events)])
     minutes = float(seconds(piece.arrangement, last_tick)) / 60
     if minutes > MAX_MINUTES:
         remedy = describe_longest_wait(piece) or "Play the MIDI."

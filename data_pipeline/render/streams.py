@@ -10,6 +10,7 @@ import numpy as np
 
 from data_pipeline.formats.midi.writer import all_events, file_bytes
 from data_pipeline.music import midi
+from data_pipeline.music.drum_names import GENERAL_KEYS
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS, Channels, Line, kept_switches
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Event, Piece
 from data_pipeline.music.timing import seconds
@@ -92,6 +93,8 @@ def _split(piece: Piece) -> Iterator[Stream]:
             is_switch = not is_drum and data[1] in switches.get((track, channel), ())
             if is_drum is None or is_switch:
                 continue
+            if is_drum:
+                data = bytes([data[0], GENERAL_KEYS.get(data[1], data[1]), data[2]])
         lines[line].append((is_drum, Event(0, time, data)))
     for messages in lines.values():
         for is_drums in sorted({is_drum for is_drum, _ in messages if is_drum is not None}):

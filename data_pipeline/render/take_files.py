@@ -52,7 +52,9 @@ def write_take(take: Take, suffixes: list[str], folder: Path, warn: Notify) -> l
     """Returns the suffixes written. A format other than MIDI that fails costs only a warning."""
     paths = {suffix: folder / f"{take.stem}.{suffix}" for suffix in suffixes}
     writers: dict[str, Callable[[], None]] = {
-        "png": lambda: write_piano_roll(take.piece, paths["png"], kept=take.kept, title=take.stem),
+        "png": lambda: write_piano_roll(
+            take.piece, paths["png"], kept=take.kept, title=take.stem, original=take.original
+        ),
         "musicxml": lambda: write_musicxml(take.piece, paths["musicxml"], take.kept, warn),
         "abc": lambda: write_abc(take.piece, paths["abc"], take.kept, warn),
         "svg": lambda: engrave(paths["musicxml"], paths["svg"]),

@@ -2,6 +2,7 @@
 
 from data_pipeline.datasets.prepared import describe_tracks
 from data_pipeline.music.charts import is_chart
+from data_pipeline.music.drum_names import KIT_NAME
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.results.tables import markdown_table
@@ -21,6 +22,8 @@ def track_table(piece: Piece) -> str:
         ]
         for track in describe_tracks(piece)
     ]
+    if piece.hits:
+        rows.append(["drums", KIT_NAME, "drum kit", f"{len(piece.hits):,}", ""])
     return f"{_escaped(piece.name)}\n{markdown_table([['track', 'name', 'instrument', 'notes', 'range'], *rows])}"
 
 

@@ -48,9 +48,7 @@ def _read_archive(data: bytes, options: ReadOptions) -> dict[str, Contents]:
 
 
 def _named(file: str, contents: Contents) -> list[tuple[Piece, list[str]]]:
-    # The page shows the drums, and works on them.
-    dropped = {cause: count for cause, count in contents.dropped.items() if cause != "percussion"}
-    remarks = [*describe_unmodelled(dropped), *contents.warnings]
+    remarks = [*describe_unmodelled(contents.dropped), *contents.warnings]
     pieces = [(to_piece(music) if isinstance(music, Roll) else music, music.name) for music in contents.music]
     return [
         (dataclasses.replace(piece, name=f"{file}#{title}" if len(pieces) > 1 else file), remarks)

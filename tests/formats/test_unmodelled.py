@@ -3,10 +3,9 @@ from data_pipeline.formats.options import EVERY_NOTE
 from data_pipeline.formats.unmodelled import describe_unmodelled
 
 
-def test_drums_and_grace_notes_are_called_by_their_names():
+def test_grace_notes_are_called_by_their_name_and_drums_are_not_lost():
     tune = b"X:1\nL:1/4\nK:C\nV:1\n{d}c d e f|\nV:2 clef=perc\nF F z2|\n"
     assert describe_unmodelled(read_data(tune, ".abc", EVERY_NOTE).dropped) == [
-        "Kept as they are, but not heard by the model: 2 drum notes.",
         "Kept in the score, but not played: 1 grace or zero-length note.",
     ]
 

@@ -64,6 +64,12 @@ L:1/4
 Q:1/2=60
 %%score 1 2 3
 %%MIDI chordattack 0
+%%percmap F 36
+%%percmap c 38
+%%percmap g 42 x
+%%MIDI drummap F 36
+%%MIDI drummap c 38
+%%MIDI drummap g 42
 K:D
 V:1 name="Clarinet" transpose=-2 clef=treble
 %%MIDI program 71
@@ -73,10 +79,10 @@ V:2 name="Piano" clef=bass
 %%MIDI program 0
 K:C
 [C,-G,]2 [C,E,]2- | [C,E,]2 [K:clef=treble]c2 |]
-V:3 name="Kit" clef=perc
+V:3 name="Kit" clef=perc stem=up
 %%MIDI channel 10
 K:C
-C,, ^F,, D,, F,, | C,,2 z2 |]
+F g c g | F2 z2 |]
 """,
 }
 

@@ -198,7 +198,7 @@ def test_drums_get_a_staff_and_read_back_from_count_in_to_last_crash(path):
     assert drums.findtext(".//clef/sign") == "percussion"
     assert drums.findall(".//key") + drums.findall(".//accidental") == []
     theirs = converter.parse(path, forceSource=True).parts[1].flatten().notes
-    assert [each.offset for each in theirs] == [0, 4, 4.5, 9]
+    assert [each.offset for each in theirs] == [0, 4, 4, 4.5, 9]
 
 
 def test_a_pedal_that_is_not_in_the_lengths_is_marked(path):

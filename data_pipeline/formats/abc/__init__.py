@@ -60,8 +60,8 @@ def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
         limits.ABC_SYMBOLS.check(work)
     if failures and not music:
         raise DataError(failures[0])
-    # Charts come last, so that a tune has the same number whether or not they are read.
-    music.sort(key=is_chart)
+    # Charts and drums alone come last, so that a tune has the same number whether or not they are read.
+    music.sort(key=lambda piece: (not len(piece), not len(piece) and not is_chart(piece)))
     if book.stray_music:
         warnings.append(
             f"lines of music outside any tune, which are not played: {len(book.stray_music)}, from line "

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from data_pipeline import limits
 from data_pipeline.errors import DataError
-from data_pipeline.formats.score.pitches import NATURALS
+from data_pipeline.formats.score.pitches import NATURALS, midi_and_fifths
 from data_pipeline.formats.score.unbarred import WrittenKey, signature
 from data_pipeline.formats.score.written import ClefSign, TimeSignature
 from data_pipeline.music.line_of_fifths import SHARP
@@ -17,6 +17,7 @@ MODES = {"major": 0, "ionian": 0, "lydian": 1, "mixolydian": -1, "dorian": -2}
 MODES |= {"minor": -3, "aeolian": -3, "phrygian": -4, "locrian": -5}
 _KEY = re.compile(rf"([A-G])([#b♯♭]?)(?:\s*((?i:(?:{'|'.join(mode[:3] for mode in MODES)})[a-z]*|m\b(?!=))))?")
 _KEY_ACCIDENTAL = re.compile(r"(\^\^?|__?|=)([A-Ga-g])")
+_NOTE = re.compile(r"(\^\^?|__?|)([A-Ga-g])([,']*)")
 _PROPERTY = re.compile(r'([A-Za-z]{2,20}|[mt]) ?= ?("[^"]*"|\S*)|(\S+)')
 _CLEFS = {"treble": ("G", 2), "bass": ("F", 4), "baritone": ("F", 3), "alto": ("C", 3), "tenor": ("C", 4)}
 _CLEFS |= {"mezzosoprano": ("C", 2), "mezzo": ("C", 2), "soprano": ("C", 1), "perc": ("percussion", 3)}
@@ -24,6 +25,15 @@ _CLEFS |= {"none": ("G", 2)}
 _CLEF = re.compile(rf"({'|'.join(_CLEFS)})([1-5]?)(?:([+^_-])(8|15))?", re.IGNORECASE)
 _CLEF_LETTERS = {"G": "treble", "F": "bass", "C": "alto", "P": "perc"}
 _FRACTION = r"([1-9]\d{0,2}) ?/ ?([1-9]\d{0,2})"
+
+
+def parse_note(text: str) -> int | None:
+    """Returns the pitch of a note in a directive, such as "^c'", or None if it is no note."""
+    if not (note := _NOTE.fullmatch(text)):
+        return None
+    sign, letter, octaves = note.groups()
+    octave = (5 if letter.islower() else 4) + octaves.count("'") - octaves.count(",")
+    return midi_and_fifths(letter.upper(), octave, ACCIDENTALS.get(sign, 0))[0]
 
 
 def parse_key(text: str, current: WrittenKey) -> tuple[WrittenKey, str]:

@@ -7,6 +7,7 @@ from data_pipeline import limits
 from data_pipeline.formats.abc.decorations import decorate
 from data_pipeline.formats.abc.text import unescape
 from data_pipeline.formats.abc.voice import AbcVoice, multiplier
+from data_pipeline.formats.musicxml.builder.drums import GHOST
 from data_pipeline.formats.score.unbarred import Pitch, ending_numbers
 
 # The decorations that one character stands for. U: fields add others.
@@ -157,7 +158,9 @@ def _read_graces(text: str, voice: AbcVoice) -> None:
 
 def _annotate(text: str, voice: AbcVoice) -> None:
     """Adds quoted text. Without a sign for its place it may be a chord symbol, which only the whole tune tells."""
-    if placed := _PLACEMENT.match(text):
+    if text in ("<(", ">)"):
+        voice.engraver.symbols.append(GHOST)
+    elif placed := _PLACEMENT.match(text):
         voice.mark("expression" if placed[0] == "_" else "words", text[placed.end() :].lstrip("^_<>@ "))
     elif re.fullmatch("[0-5]", text):
         decorate(text, voice)

@@ -1,11 +1,15 @@
 """An ABC tune in the model of written music."""
 
+import dataclasses
+from collections.abc import Mapping
+
 from data_pipeline.formats.abc.bars import section_order, written_bars
 from data_pipeline.formats.abc.credits import read_credits
 from data_pipeline.formats.abc.names import voice_names
 from data_pipeline.formats.abc.tune import Tune
 from data_pipeline.formats.abc.voice import AbcVoice
 from data_pipeline.formats.score.barring import written_score
+from data_pipeline.formats.score.pitches import midi_and_fifths
 from data_pipeline.formats.score.signs import steers
 from data_pipeline.formats.score.unbarred import TimedPart, make_unpitched
 from data_pipeline.formats.score.written import WrittenScore
@@ -38,8 +42,16 @@ def tune_score(tune: Tune) -> WrittenScore:
         parts.append(TimedPart(name, programs[voice], has_keys, voice.notes, marks, abbreviation=voice.abbreviation))
         if voice.settings.percussion and not has_keys:
             make_unpitched(parts[-1], drum_named(name))
+        if parts[-1].percussion and tune.drums:
+            _map_drums(parts[-1], tune.drums)
     remarks = [line.text for line in tune.header]
     return written_score(parts, written, sections or [written], read_credits(tune.header), tune.ignored, remarks)
+
+
+def _map_drums(part: TimedPart, drums: Mapping[int, int]) -> None:
+    for note in part.notes:
+        keys = (drums.get(midi_and_fifths(at.letter, at.octave, at.alter)[0], at.drum) for at in note.pitches)
+        note.pitches = [dataclasses.replace(at, drum=key) for at, key in zip(note.pitches, keys, strict=True)]
 
 
 def _program(tune: Tune, voice: AbcVoice, number: int) -> int:

@@ -17,6 +17,7 @@ from data_pipeline.formats.abc.music_line import SHORTHANDS, has_notes, is_prose
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
 from data_pipeline.formats.abc.voice import AbcVoice, VoiceSettings
 from data_pipeline.formats.score.written import Mark, TimeSignature
+from data_pipeline.music.pieces import NUM_PITCHES
 
 _NUMBER = re.compile(r"[+-]?\d{1,3}")
 _OPEN_CHORD = re.compile(r"\[(?!\d)[\w^=,'/-]{0,40}$")
@@ -41,6 +42,7 @@ class Tune:
       header: the lines before its music, after those of the file's header.
       order: the header's P: field, which lists the sections as they are played.
       programs: the instrument of each MIDI channel that %%MIDI program names.
+      drums: the key that %%MIDI drummap or %%percmap gives each pitch of a drum voice.
       ignored: how many things of each description could not be followed.
     """
 
@@ -50,6 +52,7 @@ class Tune:
         self.order = ""
         self.header: list[Line] = defaults.header[:_MOST_SHARED_LINES] if defaults else []
         self.programs: dict[int, int] = dict(defaults.programs) if defaults else {}
+        self.drums: dict[int, int] = dict(defaults.drums) if defaults else {}
         self.ignored: Counter[str] = Counter()
         self._settings: VoiceSettings = copy.copy(defaults._settings) if defaults else VoiceSettings()
         self._settings.is_a_chart = not any(has_notes(line.text) for line in lines if line.field == MUSIC)
@@ -240,6 +243,10 @@ class Tune:
     def _read_directive(self, settings: VoiceSettings, text: str) -> None:
         words = [int(word) if _NUMBER.fullmatch(word) else word for word in text.replace("=", " ").split()[:8]]
         match words:
+            case ["MIDI", "drummap", str(note), int(key), *_] | ["percmap", str(note), int(key), *_] if (
+                0 <= key < NUM_PITCHES and (pitch := fields.parse_note(note)) is not None
+            ):
+                self.drums[pitch] = key
             case ["propagate-accidentals", "not" | "octave" | "pitch" as scope]:
                 settings.propagation = scope
             case ["octave", int(octave)]:

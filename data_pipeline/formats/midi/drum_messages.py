@@ -55,7 +55,7 @@ def placed_hits(hits: Sequence[Hit], parts: Collection[Part], events: Sequence[E
 
 def hit_events(hits: Iterable[Hit]) -> tuple[list[Event], list[Event]]:
     """Returns the releases, and the strikes. A hit without length has its release among those, just after its own."""
-    releases, strikes = [], []
+    releases, strikes = list[Event](), list[Event]()
     for tick, key, velocity, length, track, channel in sorted(hits, key=operator.attrgetter("tick", "length")):
         strikes.append(Event(track, tick, bytes([midi.NOTE_ON | channel, key, velocity])))
         (releases if length else strikes).append(Event(track, tick + length, bytes([midi.NOTE_OFF | channel, key, 0])))

@@ -11,7 +11,7 @@ from data_pipeline.formats.musicxml import directions, notations
 from data_pipeline.formats.musicxml.clock import Clock, is_plain, note_value
 from data_pipeline.formats.musicxml.exporters import Quirks
 from data_pipeline.formats.musicxml.harmony import chord_text, is_sounding
-from data_pipeline.formats.musicxml.part_list import PartEntry, ScoreInstrument
+from data_pipeline.formats.musicxml.part_list import PartEntry
 from data_pipeline.formats.musicxml.pitches import concert_key, read_pitch, read_transposition
 from data_pipeline.formats.score.levels import UNSET_VELOCITY, set_velocities
 from data_pipeline.formats.score.pitches import Transposition
@@ -28,7 +28,6 @@ from data_pipeline.formats.score.written import (
     metre_ticks,
 )
 from data_pipeline.music.chord_symbols import NO_CHORD
-from data_pipeline.music.drum_names import drum_at, drum_named
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER
 
 PLACEHOLDER = "placeholder"
@@ -54,9 +53,7 @@ class _PartReader:
     """Takes elements in the file's order. What depends on the order in time waits for `finish`."""
 
     def __init__(self, index: int, entry: PartEntry, quirks: Quirks) -> None:
-        self._index, self._quirks, self._instruments = index, quirks, entry.instruments
-        self._usual_instrument = next(iter(entry.instruments.values()), ScoreInstrument())
-        self._named_drum = drum_named(entry.name)
+        self._index, self._quirks, self._entry = index, quirks, entry
         self._part = WrittenPart(entry.name, entry.program)
         self._bar, self._clock = WrittenBar(), Clock()
         self._transposition, self._velocity = StaffChanges(Transposition()), StaffChanges(DEFAULT_VELOCITY)
@@ -190,16 +187,10 @@ class _PartReader:
         return self._voices[key]
 
     def _sounding_note(self, element: Element, voice: StaffVoice, start: int, end: int) -> WrittenNote:
-        named = element.find("instrument")
-        instrument = self._usual_instrument
-        if named is not None:
-            instrument = self._instruments.get(named.get("id"), instrument)
-        pitch = element.find("pitch")
+        pitch, drum = element.find("pitch"), self._entry.drum_of(element)
         if pitch is not None:
-            note = WrittenNote(voice, start, end, *read_pitch(pitch), UNSET_VELOCITY, instrument.on_drum_channel)
-        elif (place := element.find("unpitched")) is not None:
-            letter, octave = one_line(place.findtext("display-step")), whole_number(place.findtext("display-octave"))
-            drum = instrument.drum or self._named_drum or drum_at(letter, octave)
+            note = WrittenNote(voice, start, end, *read_pitch(pitch), UNSET_VELOCITY, drum is not None)
+        elif drum is not None:
             note = WrittenNote(voice, start, end, drum, velocity=UNSET_VELOCITY, is_drum=True)
         else:
             raise DataError("a <note> has no <pitch>, <unpitched> or <rest>")

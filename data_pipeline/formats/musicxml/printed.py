@@ -1,15 +1,16 @@
 """What a player reads in a MusicXML score besides its notes, for printing it in another notation."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
+from data_pipeline.formats.musicxml.builder.drums import GHOST
 from data_pipeline.formats.musicxml.builder.voices import TUPLET_START
 from data_pipeline.formats.musicxml.clock import NOTE_VALUES
 from data_pipeline.formats.musicxml.measures import Measure, Timed, measures_of
 from data_pipeline.formats.musicxml.pitches import read_transposition
 from data_pipeline.formats.musicxml.reader import written
+from data_pipeline.formats.musicxml.swing import says_swing
 from data_pipeline.formats.score.capo import CAPO
 from data_pipeline.formats.score.unbarred import signature
 from data_pipeline.formats.score.values import one_line, to_tick, whole_number
@@ -27,7 +28,6 @@ from data_pipeline.formats.score.written import (
 
 _USUAL_CLEF_LINES = {"G": 2, "F": 4, "C": 3, "percussion": 3}
 _PEDAL_MOVES = {"start": ("start",), "change": (STOP, "start"), "stop": (STOP,)}
-_SAYS_SWING = re.compile("swing|swung|shuffle", re.IGNORECASE)
 
 
 def printed_score(root: Element) -> WrittenScore:
@@ -52,7 +52,7 @@ def printed_score(root: Element) -> WrittenScore:
 
 def _name_swing(root: Element, score: WrittenScore) -> None:
     """Writes "Swing" over each bar where a <swing> begins, unless the score's own words speak of it."""
-    if any(_SAYS_SWING.search(words.text or "") for words in root.iter("words")):
+    if says_swing(root):
         return
     swinging = {
         index
@@ -105,6 +105,10 @@ def _engraving(heads: Sequence[Element]) -> Engraving:
     first = heads[0]
     signs = [sign for head in heads for group in head.findall("notations") for sign in group.iter()]
     symbols = [sign.tag for sign in signs if sign.tag != "tuplet"]
+    if any(
+        head.find("unpitched") is not None and head.find("notehead[@parentheses='yes']") is not None for head in heads
+    ):
+        symbols.append(GHOST)
     if any(sign.tag == "tuplet" and sign.get("type") == "start" for sign in signs):
         symbols.append(TUPLET_START)
     slurs = [(sign.get("type"), sign.get("number", "1")) for sign in signs if sign.tag == "slur"]

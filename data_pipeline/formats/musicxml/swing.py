@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import operator
+import re
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
@@ -14,6 +15,7 @@ from data_pipeline.music.swung_pairs import SwungPair, onsets_by_track, with_pai
 
 # The longer note of a pair takes no more of it than this.
 _HARDEST = 0.8
+_SAYS_SWING = re.compile("swing|swung|shuffle", re.IGNORECASE)
 
 
 def swung_pairs(root: Element, bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> list[SwungPair]:
@@ -35,6 +37,11 @@ def swung_pairs(root: Element, bars: Sequence[WrittenBar], played: Sequence[Play
         if (swing := in_force[index + 1])
         for pair in _pairs(start, bars[index], not start, *swing)
     ]
+
+
+def says_swing(root: Element) -> bool:
+    """Returns whether a score's own words speak of a swing."""
+    return any(_SAYS_SWING.search(words.text or "") for words in root.iter("words"))
 
 
 def swung(piece: Piece, pairs: Sequence[SwungPair]) -> Piece:

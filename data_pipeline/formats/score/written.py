@@ -18,7 +18,7 @@ from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER
 ConcertKey = tuple[int, str]
 MarkKind = Literal[
     "key", "metre", "metre sign", "clef", "transpose", "tempo", "unprinted tempo", "dynamic", "hairpin", "pedal",
-    "octave line", "chord", "words", "expression", "section",
+    "octave line", "chord", "words", "expression", "section", "swing",
 ]  # fmt: skip
 # In `WrittenBar.silent`, the cause for the notes of another player.
 CUE = "cue"
@@ -61,6 +61,7 @@ class Mark(NamedTuple):
       words, expression: text above and below the staff. "D.C." and the like are followed, and "segno" and "coda" are
         printed as their signs.
       section: a rehearsal mark.
+      swing: the tick of a quarter on which its second eighth falls.
     """
 
     time: int

@@ -40,7 +40,7 @@ def fold_repeats(piece: Piece) -> Folded:
         events=moved(old.events),
         fermatas=moved(old.fermatas),
         repeats=(),
-        hits=moved(old.hits),
+        hits=moved(tuple(hit for hit in old.hits if not any(each.again <= hit.tick < each.end for each in repeats))),
     )
     start, end = once.start - cut_before(once.start), once.end - cut_before(once.start)
     forward = [int(each.start - cut_before(each.start)) for each in repeats]

@@ -1,89 +1,74 @@
 """A piece laid out for reading: its bars, the written times of its notes, and their staves."""
 
-import dataclasses
 import itertools
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from data_pipeline.music.charts import end_of_drums
 from data_pipeline.music.chord_symbols import room_for_chords
 from data_pipeline.music.general_midi import KEYBOARDS, VOICES
 from data_pipeline.music.overlaps import cut_at_restrikes, doubles
 from data_pipeline.music.part_names import Player, players
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Part, Piece, joined, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Piece, take
 from data_pipeline.music.pitch_names import MIDDLE_C
-from data_pipeline.music.timing import Bar, beat_starts, opens_with_unmarked_upbeat, written_bars
-from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
+from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
+from data_pipeline.render.notation.drum_rhythm import Stroke, written_strokes
+from data_pipeline.render.notation.durations import THIRTY_SECOND
 from data_pipeline.render.notation.score_order import score_order
 from data_pipeline.render.notation.snapping import has_written_times, snap
+from data_pipeline.render.notation.swing import Swings
 from data_pipeline.render.notation.voices import neighbours
 
 # In semitones: how far a staff reaches past the middle, and a range too wide for one staff.
 _REACH, _WIDE = 6, 19
 # Two staves need this share of the notes in chords. Full chords have this many notes beside each, on average.
 _CHORD_SHARE, _FULL_CHORD = 0.2, 2
-_STANDARD_KIT = 0
 _STRING_SECTIONS = range(44, 52)
 
 
 class Layout(NamedTuple):
-    """`start` and `end` are the written times of the piece's notes. `parts` go downward, with each staff's notes."""
+    """`start` and `end` are the written times of the piece's notes, and `strokes` its drums.
+
+    `parts` go downward, with each staff's notes.
+    """
 
     bars: list[Bar]
     start: Ints
     end: Ints
     parts: list[tuple[Player, list[Ints]]]
+    strokes: list[Stroke]
 
 
-def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), drum_track: int | None = None) -> Layout:
+def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), swings: Swings = ()) -> Layout:
     """Returns the layout of all notes. An upbeat is an incomplete bar, and so is a last bar that makes up for it.
 
     A bar is divided at each tick of `repeat_signs`. A note ends where its part strikes its pitch again, and of two
-    that are struck together only the longer is printed.
+    that are struck together only the longer is printed. The notes are even already, and the drums have the `swings`.
     """
     piece = cut_at_restrikes(piece)
-    pitched, is_printed = take(piece, piece.track != drum_track), ~doubles(piece)
-    first_onset, last_sign = min([int(pitched.start.min()), *repeat_signs]), max(repeat_signs, default=0)
-    chords_end = room_for_chords(piece.arrangement.chord_symbols)
-    bars = written_bars(piece.arrangement, max(_latest_snapped_time(piece), last_sign + 1, chords_end), first_onset)
-    bars = [share for bar in bars for share in _divided(bar, repeat_signs)]
+    is_printed = ~doubles(piece)
+    first_onset = min([int(piece.start.min()) if len(piece) else 0, *repeat_signs])
+    last_sign, chords_end = max(repeat_signs, default=0), room_for_chords(piece.arrangement.chord_symbols)
+    until = max(_latest_snapped_time(piece), end_of_drums(piece) + TICKS_PER_QUARTER, last_sign + 1, chords_end)
+    bars = [
+        share for bar in written_bars(piece.arrangement, until, first_onset) for share in _divided(bar, repeat_signs)
+    ]
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
-    parts = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(pitched)]
-    parts = [parts[index] for index in score_order(pitched, [player for player, _ in parts])]
-    if drum_track is not None:
-        parts.append((Player("Drums", _STANDARD_KIT, (drum_track,)), [indices[printed.track == drum_track]]))
-    start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(pitched)
+    parts = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(piece)]
+    parts = [parts[index] for index in score_order(piece, [player for player, _ in parts])]
+    start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(piece)
     for notes in (notes for _, staves in parts for notes in staves):
         start[notes], end[notes] = snap(start[notes], end[notes], piece.pitch[notes], bars, written)
+    strokes = written_strokes(piece.hits, bars, swings)
 
-    last_end = max(int(end[is_printed].max()), chords_end)
+    last_end = max([int(end[is_printed].max(initial=0)), chords_end, *(stroke.tick + 1 for stroke in strokes[-1:])])
     bars = [bar for bar in bars if bar.start < max(last_end, last_sign)]
     if opens_with_unmarked_upbeat(piece.arrangement, first_onset):
-        bars = _from_first_note(bars, int(start[is_printed].min()))
+        bars = _from_first_note(bars, min([*start[is_printed].tolist(), *(stroke.tick for stroke in strokes[:1])]))
     bars[-1] = _last_bar(bars, last_end)
-    return Layout(bars, start, end, parts)
-
-
-def with_drum_track(piece: Piece) -> tuple[Piece, int | None]:
-    """Returns the piece with the strokes of all its drums as the notes of a last track, and that track if it has any.
-
-    A stroke lasts until the next one or to the end of its beat, whatever length its file gave it.
-    """
-    if not (hits := piece.hits):
-        return piece, None
-    parts = piece.arrangement.parts
-    track = max(int(piece.track.max()) + 1, len(parts))
-    start, key, velocity = np.array([(hit.tick, hit.key, hit.velocity) for hit in hits]).T
-    stops = np.union1d(start, beat_starts(piece.arrangement, start[-1] + 8 * TICKS_PER_QUARTER))
-    stops = np.append(stops, stops[-1] + TICKS_PER_QUARTER)
-    # Strokes that are closer than this are played together.
-    end = stops[np.searchsorted(stops, start + SIXTY_FOURTH)]
-    drums = Piece("drums", np.full(len(hits), track), key, start, end, velocity)
-    if track == len(parts):
-        parts = (*parts, Part(max(hits[0].file_track, 0), hits[0].channel))
-    arrangement = dataclasses.replace(piece.arrangement, parts=parts)
-    return dataclasses.replace(joined(piece, drums), arrangement=arrangement), track
+    return Layout(bars, start, end, parts, strokes)
 
 
 def _latest_snapped_time(piece: Piece) -> int:
@@ -94,7 +79,7 @@ def _latest_snapped_time(piece: Piece) -> int:
     order = np.lexsort((-piece.start, piece.pitch))
     repeats_to_come = np.arange(len(order)) - np.searchsorted(piece.pitch[order], piece.pitch[order])
     pushed = piece.start[order] + repeats_to_come * THIRTY_SECOND
-    return int(max(pushed.max(), piece.end.max())) + 2 * TICKS_PER_QUARTER
+    return int(max(pushed.max(initial=0), piece.end.max(initial=0))) + 2 * TICKS_PER_QUARTER
 
 
 def _divided(bar: Bar, ticks: Collection[int]) -> list[Bar]:

@@ -29,7 +29,7 @@ def with_volumes_in_velocities(piece: Piece) -> Piece:
         usual, _ = controls.level_and_pan(None, 0, 0, _LOUDEST)
         # An amplitude goes with the square of a velocity.
         gain[notes] = np.sqrt(np.array(amplitudes) / usual)
-    highest = max(np.median(gain[piece.track == track]) for track in np.unique(piece.track))
+    highest = max((np.median(gain[piece.track == track]) for track in np.unique(piece.track)), default=0)
     if not highest:
         return piece
     velocity = np.rint(piece.velocity * gain / highest).clip(1, _LOUDEST)

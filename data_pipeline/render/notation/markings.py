@@ -8,7 +8,7 @@ import numpy as np
 
 from data_pipeline.formats.musicxml.builder.directions import PEDAL_LINE
 from data_pipeline.formats.score.written import STOP, Mark
-from data_pipeline.music.charts import end_of
+from data_pipeline.music.charts import end_with_drums
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord, room_for_chords
 from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.midi.pedal import LEAST_DOWN, NOT_IN_LENGTHS, pedalled_tracks
@@ -26,8 +26,8 @@ _PEDAL_CHANGE = TICKS_PER_QUARTER // 2
 
 
 def last_tick(piece: Piece) -> int:
-    """Returns how far a score must reach to show all notes and chord symbols."""
-    return max(end_of(piece), room_for_chords(piece.arrangement.chord_symbols))
+    """Returns how far a score must reach to show all notes, drums and chord symbols."""
+    return max(end_with_drums(piece), room_for_chords(piece.arrangement.chord_symbols))
 
 
 def key_of_bar(piece: Piece, bar: Bar) -> KeySignature:

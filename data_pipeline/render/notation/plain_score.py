@@ -30,23 +30,25 @@ from data_pipeline.formats.score.written import (
     WrittenScore,
 )
 from data_pipeline.music.charts import is_chart
+from data_pipeline.music.drum_names import KIT_NAME
 from data_pipeline.music.keys import with_key_signatures
-from data_pipeline.music.line_of_fifths import flattest_places
 from data_pipeline.music.markings import KeySignature, Lyric, is_a_score
-from data_pipeline.music.pieces import DEFAULT_VELOCITY, Mask, Piece, take
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, Mask, Piece
 from data_pipeline.music.quantising import without_legato_overhangs
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.clefs import choose_clefs
+from data_pipeline.render.notation.drum_voices import drum_voices, strokes_by_bar
 from data_pipeline.render.notation.durations import SIXTY_FOURTH, THIRTY_SECOND
 from data_pipeline.render.notation.folding import Folded, fold_repeats
-from data_pipeline.render.notation.layout import Layout, lay_out_score, with_drum_track
+from data_pipeline.render.notation.layout import Layout, lay_out_score
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, with_volumes_in_velocities
 from data_pipeline.render.notation.lyrics import lyrics_by_note
 from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, system_marks
 from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.notation.slashes import as_slashes, with_beats
+from data_pipeline.render.notation.swing import Swings, evened, shown_swings, swing_marks
 from data_pipeline.render.notation.transposing import (
     TransposingInstrument,
     part_name,
@@ -58,26 +60,35 @@ from data_pipeline.render.text import printable
 
 # A marking this many ticks early belongs to the coming note.
 _EARLY = SIXTY_FOURTH
+_STANDARD_KIT = 0
 
 
 def plain_score(piece: Piece, kept: Mask | None = None, with_ids: bool = False) -> Element:
     """Returns the <score-partwise> of a piece. `kept` are the notes that decide its key, if it has no signature.
 
     `with_ids` gives each note head an id such as note-12-2400: the note's index, and the tick at which the head stands.
-    Repeats are then written out, and the drums left out.
+    Hits are counted on after the notes. Repeats are then written out.
     """
     if is_chart(piece):
-        return as_slashes(plain_score(with_beats(piece), with_ids=with_ids))
+        return as_slashes(_score(with_beats(piece), None, with_ids, notes=0))
+    return _score(piece, kept, with_ids, len(piece))
+
+
+def _score(piece: Piece, kept: Mask | None, with_ids: bool, notes: int) -> Element:
+    """Returns what `plain_score` does. The ids of the hits count on from the number of `notes`."""
     piece = without_legato_overhangs(on_its_pulse(with_key_signatures(piece, kept)))
-    folded, drum_track = Folded(piece), None
+    folded = Folded(piece)
     if not with_ids:
         folded = fold_repeats(piece)
-        piece, drum_track = with_drum_track(folded.piece)
-        piece = with_volumes_in_velocities(piece)
-    layout = lay_out_score(piece, folded.forward + folded.backward, drum_track)
+        piece = with_volumes_in_velocities(folded.piece)
+    swings = shown_swings(piece)
+    piece = evened(piece, swings)
+    layout = lay_out_score(piece, folded.forward + folded.backward, swings)
     keys = [key_of_bar(piece, bar) for bar in layout.bars]
-    transcriber = _Transcriber(piece, layout, keys, drum_track, with_ids)
+    transcriber = _Transcriber(piece, layout, keys, swings, with_ids)
     parts = [transcriber.part(number) for number in range(len(layout.parts))]
+    if layout.strokes:
+        parts.append(transcriber.drum_part(notes))
     signs = list(_signs(layout.bars, keys, folded))
     root = build_tree(WrittenScore(parts, signs, Credits(title_of(piece.name))), is_new=True)
     for part in root.findall("part"):
@@ -110,15 +121,15 @@ class _Transcriber:
     """Puts the parts of a layout into the model of written music."""
 
     def __init__(
-        self, piece: Piece, layout: Layout, keys: Sequence[KeySignature], drum_track: int | None, with_ids: bool
+        self, piece: Piece, layout: Layout, keys: Sequence[KeySignature], swings: Swings, with_ids: bool
     ) -> None:
-        self._piece, self._layout, self._keys = piece, layout, keys
-        self._drum_track, self._with_ids = drum_track, with_ids
+        self._piece, self._layout, self._keys, self._with_ids = piece, layout, keys, with_ids
+        self._system_marks = [*system_marks(piece.arrangement, layout.bars), *swing_marks(swings, layout.bars)]
         self._has_loudness = bool((piece.velocity != DEFAULT_VELOCITY).any())
         self._notes = list(self._whole_notes())
         self._levels = [float(np.median(piece.velocity[np.isin(piece.track, each.tracks)])) for each, _ in layout.parts]
         self._lyrics: dict[int, list[Lyric]] = {}
-        printed = np.concatenate([notes for _, staves in layout.parts for notes in staves])
+        printed = np.array([note for _, staves in layout.parts for notes in staves for note in notes], int)
         for track in np.unique(piece.track[printed]):
             notes = [self._notes[index] for index in printed[piece.track[printed] == track]]
             lyrics = (lyric for lyric in piece.arrangement.lyrics if lyric.track == track)
@@ -127,20 +138,19 @@ class _Transcriber:
     def part(self, number: int) -> WrittenPart:
         """Returns one of the layout's parts, counted from 0."""
         (player, staves), bars = self._layout.parts[number], self._layout.bars
-        is_drums = self._drum_track in player.tracks
         instrument = transposing_instrument(player, by_program=False) if len(staves) == 1 else None
-        written = [WrittenBar(TimeSignature(*bar.metre), contents_end=bar.end - bar.start) for bar in bars]
+        written = _empty_bars(bars)
         for staff, indices in enumerate(staves, 1):
             voices = [StaffVoice(number, staff, str(label)) for label in (2 * staff - 1, 2 * staff)]
             notes = [self._notes[index] for index in indices]
-            contents = list(written_voices(bars, notes, self._lyrics, voices, "up" if is_drums else ""))
-            if is_drums or instrument:
-                clefs = [PERCUSSION if is_drums else TREBLE] * len(bars)
+            contents = list(written_voices(bars, notes, self._lyrics, voices))
+            if instrument:
+                clefs = [TREBLE] * len(bars)
             else:
                 clefs = choose_clefs(player, staff, len(staves), list(map(_pitches, contents)))
             marks = _changes(bars, "clef", clefs)
             if staff == 1:
-                marks += self._top_marks(number, instrument, is_drums)
+                marks += self._top_marks(number, instrument)
             if staff == len(staves):
                 marks += pedal_marks(self._piece, player.tracks, bars[-1].end - _EARLY - 1)
             for index, own_marks in enumerate(_marks_by_bar(marks, bars, contents)):
@@ -151,29 +161,39 @@ class _Transcriber:
                 _respell(bar, respelling(key.sharps, instrument))
         return WrittenPart(part_name(player, instrument), player.program, written, staves=len(staves))
 
+    def drum_part(self, first_index: int) -> WrittenPart:
+        """Returns the part of the drums, which comes last. The ids of its heads count from `first_index`."""
+        bars, strokes, number = self._layout.bars, self._layout.strokes, len(self._layout.parts)
+        voices = [StaffVoice(number, 1, label) for label in "12"]
+        contents = [drum_voices(*each, voices) for each in zip(bars, strokes_by_bar(strokes, bars), strict=True)]
+        has_loudness = any(stroke.velocity != DEFAULT_VELOCITY for stroke in strokes)
+        for head in (item for items in contents for item in items if isinstance(item, NewNote)):
+            head.index, head.states_velocity = first_index + head.index, has_loudness
+        marks = [Mark(bars[0].start, "clef", PERCUSSION), *_metre_marks(bars), *([] if number else self._system_marks)]
+        written = _empty_bars(bars)
+        for index, own_marks in enumerate(_marks_by_bar(marks, bars, contents)):
+            written[index].marks[1] = own_marks
+            self._fill(written[index], contents[index], bars[index].start)
+        return WrittenPart(KIT_NAME, _STANDARD_KIT, written)
+
     def _whole_notes(self) -> Iterator[NewNote]:
         """Yields each note of the piece at its written times, which count from the start of the score."""
         piece, bent = self._piece, bends(self._piece)
-        # Any spelling does for a drum, and it sways no other.
-        places, is_drum = flattest_places(piece.pitch), piece.track == self._drum_track
-        places[~is_drum] = spell(take(piece, ~is_drum))
-        rows = np.stack([self._layout.start, self._layout.end, piece.pitch, places, piece.velocity], axis=1)
+        rows = np.stack([self._layout.start, self._layout.end, piece.pitch, spell(piece), piece.velocity], axis=1)
         for index, (start, end, pitch, fifths, velocity) in enumerate(rows.tolist()):
             note = NewNote(StaffVoice(0, 0, ""), start, end, pitch, fifths, velocity=velocity, index=index)
-            note.is_drum, note.bends = bool(is_drum[index]), bent.get(index, ())
-            note.states_velocity = self._has_loudness
+            note.bends, note.states_velocity = bent.get(index, ()), self._has_loudness
             yield note
 
-    def _top_marks(self, number: int, instrument: TransposingInstrument | None, is_drums: bool) -> list[Mark]:
+    def _top_marks(self, number: int, instrument: TransposingInstrument | None) -> list[Mark]:
         """Returns the marks of a part's top staff, but for its clefs."""
         bars, (_, staves) = self._layout.bars, self._layout.parts[number]
-        marks = _changes(bars, "metre", [TimeSignature(*bar.metre) for bar in bars])
-        if not is_drums:
-            marks += _changes(bars, "key", [signature(key.sharps, key.mode) for key in self._keys])
+        marks = _metre_marks(bars)
+        marks += _changes(bars, "key", [signature(key.sharps, key.mode) for key in self._keys])
         if instrument:
             marks.append(Mark(bars[0].start, "transpose", instrument.semitones))
         if number == 0:
-            marks += system_marks(self._piece.arrangement, bars)
+            marks += self._system_marks
         if self._has_loudness:
             first_onset = int(self._layout.start[np.concatenate(staves)].min())
             parts_differ = max(self._levels) - min(self._levels) >= DYNAMIC_STEP
@@ -185,12 +205,20 @@ class _Transcriber:
         fermatas = [fermata.tick - barline for fermata in self._piece.arrangement.fermatas]
         bar.rests += [item for item in items if isinstance(item, WrittenRest)]
         for head in (item for item in items if isinstance(item, NewNote)):
-            if self._with_ids:
+            if self._with_ids and head.end > head.start:
                 head.id = f"note-{head.index}-{barline + head.start}"
             if any(head.start <= tick < head.end for tick in fermatas):
                 symbols = (*head.engraving.symbols, INVERTED_FERMATA if head.engraving.stem == "down" else "fermata")
                 head.engraving = dataclasses.replace(head.engraving, symbols=symbols)
             bar.notes.append(head)
+
+
+def _empty_bars(bars: Sequence[Bar]) -> list[WrittenBar]:
+    return [WrittenBar(TimeSignature(*bar.metre), contents_end=bar.end - bar.start) for bar in bars]
+
+
+def _metre_marks(bars: Sequence[Bar]) -> list[Mark]:
+    return _changes(bars, "metre", [TimeSignature(*bar.metre) for bar in bars])
 
 
 def _pitches(items: Sequence[NoteOrRest]) -> list[int]:

@@ -110,7 +110,7 @@ def _voice(
         ticks += sung
     cuts = sorted({bar.start, bar.end, *(tick for tick in ticks if bar.start < tick < bar.end)})
     for span in spans(bar, cuts, [not sounding(cut) for cut in cuts[:-1]]):
-        chord, engraving = sounding(span.start), _engraving(span, stem)
+        chord, engraving = sounding(span.start), span_engraving(span, stem)
         start, end = span.start - bar.start, span.end - bar.start
         if not chord:
             yield WrittenRest(voice, start, end, engraving)
@@ -126,7 +126,8 @@ def _voice(
             yield head
 
 
-def _engraving(span: Span, stem: str) -> Engraving:
+def span_engraving(span: Span, stem: str) -> Engraving:
+    """Returns the stem and the tuplet of a note or rest."""
     if span.tuplet is None:
         return Engraving(stem=stem)
     symbols = (TUPLET_START,) if span.start == span.tuplet.start else ()

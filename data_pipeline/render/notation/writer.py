@@ -19,7 +19,7 @@ from data_pipeline.formats.abc.writer import tune_text
 from data_pipeline.formats.abc_source import abc_lines
 from data_pipeline.formats.musicxml.builder.elements import remove
 from data_pipeline.formats.musicxml.printed import printed_score
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import has_music
 from data_pipeline.music.length import count_bars_and_beats, describe_longest_wait
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.render.notation import engraver
@@ -140,8 +140,8 @@ def _score_of(piece: Piece, kept: Mask | None, notify: Notify | None) -> Element
 
 
 def require_writable(piece: Piece) -> None:
-    """Raises DataError for a piece with neither notes nor chords, or with too many bars for a score."""
-    if not len(piece) and not is_chart(piece):
+    """Raises DataError for a piece with no notes, drums or chords, or with too many bars for a score."""
+    if not has_music(piece):
         raise DataError(f"{piece.name} has no notes to write as a score.")
     bars, _ = count_bars_and_beats(piece, last_tick(piece))
     if bars > MAX_BARS:
@@ -170,7 +170,7 @@ def _engraved(root: ElementTree.Element, bars: int, options: dict[str, Any], pag
         del part[bars:]
     # Verovio would print these after the text that shows them already, as in C7b9(b9).
     remove(root, "part/measure/harmony/degree[@print-object='no']")
-    if root.find("part/measure/note/pitch") is None:
+    if root.find("part/measure/note/pitch") is None and root.find("part/measure/note/unpitched") is None:
         # It gives hidden rests no room, so the chords of a chart would stand over the wrong bars.
         for rest in root.iterfind("part/measure/note[rest]"):
             rest.attrib.pop("print-object", None)

@@ -18,10 +18,12 @@ import numpy as np
 
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import write_atomically
+from data_pipeline.music.charts import end_with_drums
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.music.pitch_names import pitch_name
 from data_pipeline.music.timing import seconds
+from data_pipeline.render.drum_lanes import kept_hits
 from data_pipeline.render.pages.inline_roll import inline_roll
 from data_pipeline.render.pages.page import PAGE_NAME, escape, page
 from data_pipeline.render.pages.played_notes import DRUM_TRACK, PlayedNote
@@ -33,6 +35,7 @@ from data_pipeline.render.take_files import Take, suffixes_of, write_take
 _LABELS = {"mid": "MIDI", "wav": "WAV", "png": "PNG", "musicxml": "MusicXML", "abc": "ABC", "svg": "SVG"}
 _INTRODUCTION = (
     '<p>Notes are <b class="new">new</b> or <b class="kept">kept</b>. Grey lines mark each bar and each C. '
+    "Drums are under the notes, from the kick upward. "
     "Click a picture to play from there. Log-likelihoods are in nats, and higher is likelier.</p>"
 )
 _CREDIT = "<p>The instruments on this page are from Tim Brechbill's SoundFont TimGM6mb, under the GPL, version 2.</p>"
@@ -116,7 +119,9 @@ def card_of(take: Take, suffixes: Sequence[str]) -> Card:
     sample, original = _sample_article(take, suffixes), take.original
     if original is None:
         return Card("Without a given rhythm", "", sample)
-    roll = inline_roll(original, np.full(len(original), "original"), *_ALL_ROWS)
+    roll = inline_roll(
+        original, np.full(len(original), "original"), *_ALL_ROWS, hit_kinds=np.full(len(original.hits), "original")
+    )
     return Card(escape(original.name), _article("Original", _facts(original), roll, _PLAY, _tracks(original)), sample)
 
 
@@ -162,16 +167,14 @@ def _section(heading: str, articles: list[str]) -> str:
 def _showing(article: str, low: int, high: int) -> str:
     """Returns the article with its piano roll cropped to these pitches."""
     top = NUM_PITCHES - 1 - high
-    return _VIEW.sub(rf'viewBox="0 {top} \g<width> {high - low}"', article)
+    return _VIEW.sub(rf'viewBox="0 {top} \g<width> {high - low}"', article, count=1)
 
 
 def _sample_article(take: Take, suffixes: Sequence[str]) -> str:
     piece = take.piece
     kept = np.zeros(len(piece), bool) if take.kept is None else take.kept
     urls = {suffix: urllib.parse.quote(os.fsencode(f"{take.stem}.{suffix}")) for suffix in suffixes}
-    facts = _facts(piece)
-    if kept.any():
-        facts.append(f"{kept.sum()} kept")
+    facts = _facts(piece, int(kept.sum()))
     if take.log_likelihood is not None:
         facts.append(
             f"log-likelihood {take.log_likelihood:.1f} ({take.log_likelihood / max(len(piece), 1):.2f} a note)"
@@ -184,7 +187,8 @@ def _sample_article(take: Take, suffixes: Sequence[str]) -> str:
         more += f"<details><summary>Piano roll with bar numbers</summary>{picture}</details>"
     if "svg" in urls:
         more += f'<img class="notation" loading="lazy" alt="The opening in staff notation" src="{urls["svg"]}">'
-    roll = inline_roll(piece, np.where(kept, "kept", "new"), *_ALL_ROWS)
+    hit_kinds = np.where(kept_hits(piece, take.original), "kept", "new")
+    roll = inline_roll(piece, np.where(kept, "kept", "new"), *_ALL_ROWS, hit_kinds=hit_kinds)
     return _article(take.stem, facts, roll, player + links, more)
 
 
@@ -193,10 +197,12 @@ def _article(title: str, facts: list[str], roll: str, controls: str, more: str) 
     return f'<article>{heading}{roll}<div class="controls">{controls}</div>{more}</article>'
 
 
-def _facts(piece: Piece) -> list[str]:
-    minutes, rest = divmod(round(float(seconds(piece.arrangement, piece.end.max(initial=0)))), 60)
+def _facts(piece: Piece, kept: int = 0) -> list[str]:
+    minutes, rest = divmod(round(float(seconds(piece.arrangement, end_with_drums(piece)))), 60)
     compass = [f"{pitch_name(piece.pitch.min())} to {pitch_name(piece.pitch.max())}"] if len(piece) else []
-    return [f"{minutes}:{rest:02d}", f"{len(piece)} notes", *compass]
+    notes = [f"{len(piece)} notes"] if len(piece) or not piece.hits else []
+    hits = [f"{len(piece.hits)} drum hits"] if piece.hits else []
+    return [f"{minutes}:{rest:02d}", *notes, *compass, *([f"{kept} kept"] if kept else []), *hits]
 
 
 def _tracks(piece: Piece) -> str:
@@ -204,4 +210,5 @@ def _tracks(piece: Piece) -> str:
     names = part_names(piece)
     tracks = zip(*np.unique(piece.track, return_counts=True), strict=True)
     items = "".join(f"<li>{track}: {escape(names[track])}, {count} notes</li>" for track, count in tracks)
+    items += f"<li>drums: {len(piece.hits)} hits</li>" if piece.hits else ""
     return f"<details><summary>Tracks</summary><ul>{items}</ul></details>"

@@ -9,6 +9,7 @@ import numpy as np
 
 from data_pipeline.formats.midi.parameters import RESET_CONTROLLERS
 from data_pipeline.music import midi
+from data_pipeline.music.drum_names import GENERAL_KEYS
 from data_pipeline.music.general_midi import PIANO
 from data_pipeline.music.midi.channels import Channels, Line
 from data_pipeline.music.midi.pedal import as_pedalled
@@ -109,4 +110,4 @@ def _drum_notes(piece: Piece, controls: Controls) -> Iterator[PlayedNote]:
         is_a_kit = controls.channels.plays_drums(*line, tick)
         kit = FIRST_KIT + (controls.values(line, _PROGRAM, tick, tick, 0)[0] if is_a_kit else 0)
         level, pan = controls.level_and_pan(line if is_a_kit else None, tick, tick, velocity)
-        yield PlayedNote(DRUM_TRACK, kit, key, tick, tick + _DRUM_TICKS, level, pan)
+        yield PlayedNote(DRUM_TRACK, kit, GENERAL_KEYS.get(key, key), tick, tick + _DRUM_TICKS, level, pan)

@@ -8,6 +8,17 @@ const player = (() => {
   const RING_SECONDS = 1;
   const DRUM_TRACK = -1;
   const INSTRUMENT_GAIN = 0.7;
+  // The keys, hertz and seconds of the plain drums.
+  const PLAIN_DRUMS = [
+    [[35, 36], 55, 0.08],
+    [[41, 43], 90, 0.12],
+    [[45, 47], 125, 0.12],
+    [[48, 50], 170, 0.12],
+    [[37, 38, 39, 40], 600, 0.05],
+    [[46, 51, 53, 59], 7000, 0.12],
+    [[49, 52, 55, 57], 4000, 0.35],
+  ];
+  const LOWEST_NOISE = 300;
   // By program, and by sample number.
   const [zones, samples, buffers] = [{}, {}, {}];
   let context, timbre, playing, fetchInstrument;
@@ -99,10 +110,38 @@ const player = (() => {
     tone.stop(release + 8 * RELEASE_SECONDS);
   }
 
+  // As in synth.py, a kick or a tom is a falling tone, and all else is noise.
+  function strikePlainDrum({ pitch, start, level: peak }, output) {
+    const [frequency, seconds] = PLAIN_DRUMS.find(([keys]) => keys.includes(pitch))?.slice(1) ?? [7000, 0.02];
+    const level = new GainNode(context, { gain: 0 });
+    let source;
+    if (frequency < LOWEST_NOISE) {
+      source = new OscillatorNode(context, { frequency: 2 * frequency });
+      source.frequency.setTargetAtTime(frequency, start, 0.02);
+      source.connect(level);
+    } else {
+      source = new AudioBufferSourceNode(context, { buffer: noise(), loop: true });
+      source.connect(new BiquadFilterNode(context, { type: "highpass", frequency })).connect(level);
+    }
+    level.gain.setValueAtTime(0.5 * peak, start).setTargetAtTime(0, start, seconds);
+    level.connect(output);
+    source.start(start);
+    source.stop(start + 7 * seconds);
+  }
+
+  function noise() {
+    if (!buffers.noise) {
+      buffers.noise = new AudioBuffer({ length: context.sampleRate, sampleRate: context.sampleRate });
+      buffers.noise.getChannelData(0).set(Float32Array.from(buffers.noise.getChannelData(0), () => Math.random() - 0.5));
+    }
+    return buffers.noise;
+  }
+
   // `ringing` has the latest note of each exclusive class, which the next one ends, as a closed hi-hat does an open one.
   function strike(note, output, ringing = {}) {
     const own = zones[note.program]?.filter(({ low, high }) => low <= note.pitch && note.pitch <= high) ?? [];
-    if (!own.length && note.track !== DRUM_TRACK) strikePlainTone(note, output);
+    if (note.track === DRUM_TRACK && !zones[note.program]) strikePlainDrum(note, output);
+    if (note.track !== DRUM_TRACK && !own.length) strikePlainTone(note, output);
     const sources = own.map((zone) => strikeZone(zone, note, output));
     const exclusiveClass = own[0]?.exclusiveClass;
     if (!exclusiveClass) return;
@@ -122,8 +161,10 @@ const player = (() => {
 
   // Moves the cursor, and if it `follows`, scrolls to keep it in sight.
   function showTime(roll, seconds, follows = true) {
-    roll.querySelector(".cursor").setAttribute("transform", `translate(${seconds * 1000})`);
     const frame = roll.closest(".scroll");
+    for (const cursor of frame.querySelectorAll(".cursor")) {
+      cursor.setAttribute("transform", `translate(${seconds * 1000})`);
+    }
     const x = ((seconds * 1000) / roll.viewBox.baseVal.width) * frame.scrollWidth;
     if (follows && (x < frame.scrollLeft || x > frame.scrollLeft + frame.clientWidth)) frame.scrollLeft = x - 20;
   }
@@ -203,8 +244,9 @@ for (const card of document.querySelectorAll("article")) {
     });
     hasTheFloor = true;
   });
-  roll.addEventListener("click", (event) => {
-    const box = roll.getBoundingClientRect();
+  roll.parentElement.addEventListener("click", (event) => {
+    const box = event.target.closest(".roll")?.getBoundingClientRect();
+    if (!box) return;
     const from = (((event.clientX - box.left) / box.width) * roll.viewBox.baseVal.width) / 1000;
     if (!audio) return synthesise(from);
     audio.currentTime = from;

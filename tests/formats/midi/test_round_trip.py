@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from midi_bytes import midi_file, notes, off, on, played, text, wheel
 
-from data_pipeline import DataError, load_dataset, read_piece
+from data_pipeline import DataError, Hit, load_dataset, read_piece
 from data_pipeline.formats import midi_bytes
 from data_pipeline.formats.midi import reader as midi
 from data_pipeline.formats.midi import smf
@@ -133,6 +133,11 @@ def test_every_real_file_comes_back_note_for_note(data_dir, share):
         assert new_strikes == strikes, path
         # A release may be new only for a note that had none, or that had no length.
         unreleased = sum(int(w.rpartition(" ")[2]) for w in contents.warnings if w.startswith("notes never released"))
+        unreleased += sum(
+            hit.length == Hit(0, 0).length
+            for hit in piece.hits
+            if (hit.file_track, hit.key, hit.tick + hit.length) not in releases
+        )
         assert (new_releases - releases).total() <= unreleased + (piece.end - piece.start == 1).sum(), path
         assert new_releases.total() >= len(piece), path
         compared += 1

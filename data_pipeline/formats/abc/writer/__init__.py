@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from data_pipeline.formats.abc.names import usual_name
 from data_pipeline.formats.abc.text import MUSIC, Line, unescape
 from data_pipeline.formats.abc.writer.credits import credit_lines
+from data_pipeline.formats.abc.writer.drums import drum_maps, percussion_maps
 from data_pipeline.formats.abc.writer.fields import escaped, quoted, tempo_text
 from data_pipeline.formats.abc.writer.lines import line_ranges, music_line
 from data_pipeline.formats.abc.writer.music import DECORATIONS, BarText, Typist
@@ -39,14 +40,17 @@ def tune_text(score: WrittenScore, source: Sequence[Line] = ()) -> str:
     key = opening.get("K", "C")
     lines = ["X:1", *credit_lines(score.credits, source)]
     lines += [f"M:{opening['M']}", f"L:1/{4 * _QUARTER // unit}"]
-    lines += [f"Q:{tempo_words}{_take_tempo(tune, texts[0][0])}", *_directives(tune.voices), f"K:{key}"]
+    lines += [f"Q:{tempo_words}{_take_tempo(tune, texts[0][0])}", *_directives(tune.voices)]
+    lines += [*percussion_maps(tune.drum_letters), *drum_maps(tune.drum_letters), f"K:{key}"]
     ranges = line_ranges(tune.bars, tune.times, texts)
     for number, (voice, typist, bars) in enumerate(zip(tune.voices, typists, texts, strict=True)):
         part, clef = score.parts[voice.source.part], _take_settings(bars[0], voice, key)
         # A folk tune has no V:, so a single voice gets one only if there is something to say.
         if len(tune.voices) > 1 or typist.semitones or part.name not in ("", usual_name(0), usual_name(part.program)):
             is_named = not number or tune.voices[number - 1].source.part != voice.source.part
-            lines.append(_voice_field(number + 1, part.name if is_named else "", clef, typist.semitones))
+            lines.append(
+                _voice_field(number + 1, part.name if is_named else "", clef, typist.semitones) + _stems(voice)
+            )
         elif clef != "treble":
             lines[-1] += f" clef={clef}"
         lines += _midi_lines(voice, part.program, len(tune.voices))
@@ -130,6 +134,13 @@ def _voice_field(number: int, name: str, clef: str, semitones: int) -> str:
         field += f" transpose={semitones}"
     # abc2midi forgets the octave of a clef that anything follows.
     return f"{field} clef={clef}"
+
+
+def _stems(voice: Voice) -> str:
+    """Returns what turns the stems of a drummer's hands up, and those of the feet down."""
+    if not voice.is_drum:
+        return ""
+    return " stem=up" if voice.source.label == "1" else " stem=down"
 
 
 def _midi_lines(voice: Voice, program: int, voices: int) -> Iterator[str]:

@@ -12,6 +12,7 @@ from data_pipeline.formats.abc.writer.pitches import Speller
 from data_pipeline.formats.abc.writer.voices import Voice
 from data_pipeline.formats.musicxml.builder.attributes import TREBLE
 from data_pipeline.formats.musicxml.builder.chords import PrintedChord
+from data_pipeline.formats.musicxml.builder.drums import GHOST
 from data_pipeline.formats.musicxml.builder.note_values import NO_TUPLET
 from data_pipeline.formats.score.pitches import plainest_transposition, transposed_mark, writable_sharps
 from data_pipeline.formats.score.written import STOP, Mark
@@ -26,6 +27,7 @@ DECORATIONS = {
     **{"turn": "!turn!", "inverted-turn": "!invertedturn!", "mordent": "M", "inverted-mordent": "P"},
     **{"breath-mark": "!breath!", "arpeggiate": "!arpeggio!", "scoop": "!slide!", "sf": "!sfz!"},
     **{"open-string": "!open!", "thumb-position": "!thumb!", "stopped": "!plus!", "snap-pizzicato": "!snap!"},
+    GHOST: '"<("">)"',
 }
 # abc2midi changes the lengths of notes with these, and then refuses a broken rhythm.
 _PLAYED_SYMBOLS = frozenset({"staccato", "fermata", "breath-mark", "trill-mark", "turn"})

@@ -7,12 +7,10 @@ from data_pipeline.formats.abc.fields import ACCIDENTALS
 from data_pipeline.formats.score.pitches import Transposition
 from data_pipeline.formats.score.playing import Sound
 from data_pipeline.formats.score.written import WrittenNote
-from data_pipeline.music.line_of_fifths import ENHARMONIC, SHARP, note_name, respelt_within, signature_alteration
+from data_pipeline.music.line_of_fifths import ENHARMONIC, note_name, respelt_within, signature_alteration
 
-_SIGNS = {alteration: sign for sign, alteration in ACCIDENTALS.items()}
+SIGNS = {alteration: sign for sign, alteration in ACCIDENTALS.items()}
 _OCTAVE_OF_CAPITALS = 4
-# From F to A sharp.
-_DRUM_PLACES = (-1, 10)
 
 
 def on_separate_steps(sounds: Iterable[Sound]) -> Iterator[Sound]:
@@ -20,13 +18,19 @@ def on_separate_steps(sounds: Iterable[Sound]) -> Iterator[Sound]:
     # When each letter of each octave falls silent.
     ends: dict[tuple[str, int], int] = {}
     for sound in sorted(sounds, key=lambda sound: (sound.start, sound.first.pitch)):
-        note = sound.first
-        place = respelt_within(SHARP * note.pitch, *_DRUM_PLACES) if note.is_drum else note.fifths
+        note, place = sound.first, sound.first.fifths
         places = [place, *sorted((respelt_within(place - ENHARMONIC), respelt_within(place + ENHARMONIC)), key=abs)]
         steps = {each: note_name(each, note.pitch)[::2] for each in places}
         place = next((each for each, step in steps.items() if ends.get(step, 0) <= sound.start), place)
         ends[steps[place]] = max(sound.end, ends.get(steps[place], 0))
         yield dataclasses.replace(sound, first=dataclasses.replace(note, fifths=place))
+
+
+def letter_text(letter: str, octave: int) -> str:
+    """Returns a note without its accidental, such as "c'"."""
+    if octave > _OCTAVE_OF_CAPITALS:
+        return letter.lower() + "'" * (octave - _OCTAVE_OF_CAPITALS - 1)
+    return letter + "," * (_OCTAVE_OF_CAPITALS - octave)
 
 
 class Speller:
@@ -62,9 +66,7 @@ class Speller:
         scopes, by_key = [(letter, octave), (letter, None)], signature_alteration(letter, self._sharps)
         sign = ""
         if any(self._altered.get(scope, by_key) != alteration for scope in scopes):
-            sign = _SIGNS[alteration]
+            sign = SIGNS[alteration]
             # Programs also differ on whether the accidental of a grace note carries.
             self._altered |= dict.fromkeys(scopes, None if is_grace else alteration)
-        if octave > _OCTAVE_OF_CAPITALS:
-            return sign + letter.lower() + "'" * (octave - _OCTAVE_OF_CAPITALS - 1)
-        return sign + letter + "," * (_OCTAVE_OF_CAPITALS - octave)
+        return sign + letter_text(letter, octave)

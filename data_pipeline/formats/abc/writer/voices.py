@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from data_pipeline.formats.abc.writer.drums import as_letter, drum_letters
 from data_pipeline.formats.abc.writer.marks import staff_marks
 from data_pipeline.formats.abc.writer.pitches import on_separate_steps
 from data_pipeline.formats.abc.writer.repeats import TypedBar, typed_bars
@@ -54,7 +55,10 @@ class Voice:
 
 
 class Transcription:
-    """A score's typed `bars`, the `times` of each from tick 0, and its `voices` from the top."""
+    """A score's typed `bars`, the `times` of each from tick 0, and its `voices` from the top.
+
+    `drum_letters` says how each drum is typed.
+    """
 
     def __init__(self, score: WrittenScore) -> None:
         self._score, self._written = score, merge_parts(score.parts)
@@ -65,6 +69,9 @@ class Transcription:
         self.bars = typed_bars(self._written, self._played, score.signs, sounds)
         self.times = [self._times(bar.played.written) for bar in self.bars]
         self._tempos = timelines.tempos(self._written, self._played)
+
+        drums = (note for bar in self._written for note in bar.notes if note.is_drum)
+        self.drum_letters = drum_letters(note.pitch for note in drums)
 
         by_voice = defaultdict(list)
         for sound in sounds:
@@ -92,7 +99,8 @@ class Transcription:
         leads_staff = all(voice.source.staff != source.staff for voice in above)
         written_marks = staff_marks(own_bars, self._written, source.staff, leads_staff, leads_part=not above)
         has_beams = any(note.engraving.beam for bar in part.bars for note in bar.notes)
-        by_bar = _by_bar(on_separate_steps(_without_overlaps(sounds)), self._played)
+        single = _without_overlaps(sounds)
+        by_bar = _by_bar(single if is_drum else on_separate_steps(single), self._played)
         voice = Voice(source, is_drum, [], [], sung_lyrics(self._written, self._played, {source: 0}))
         for typed, times in zip(self.bars, self.times, strict=True):
             index, barline, turn = typed.played
@@ -104,6 +112,10 @@ class Transcription:
             filler = PLAIN if leads_staff and len(notes) == len(on_staff) else _HIDDEN
             chord_ticks = [mark.time for mark in marks if mark.kind == "chord"]
             items = list(_one_at_a_time(by_bar[barline], written, barline, times.end, chord_ticks, source, filler))
+            if is_drum:
+                items = [
+                    each if isinstance(each, WrittenRest) else as_letter(each, self.drum_letters) for each in items
+                ]
             voice.chords.append(printed_voice(items, times, filler, has_beams))
             voice.marks.append(marks)
         number_slurs([{source: chords} for chords in voice.chords])

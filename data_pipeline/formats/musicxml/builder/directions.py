@@ -1,5 +1,6 @@
 """The element of each mark that stands above or below a staff."""
 
+from fractions import Fraction
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -12,6 +13,8 @@ from data_pipeline.formats.score.levels import VELOCITIES
 from data_pipeline.formats.score.signs import CODA, SEGNO
 from data_pipeline.formats.score.values import one_line
 from data_pipeline.formats.score.written import STOP, Mark
+from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.swing import STRAIGHT
 
 # The kinds of mark that start a line, which runs until the next mark of that kind.
 LINES = ("hairpin", "pedal", "octave line")
@@ -49,6 +52,12 @@ def mark_element(mark: Mark, beat: int = 0, is_sung: bool = False) -> Element:
         direction = direction_element(_metronome(value, beat), "above")
         direction.append(mark_element(mark._replace(kind="unprinted tempo")))
         return direction
+    if kind == "swing":
+        direction = direction_element(
+            leaf("words", "Straight" if value == STRAIGHT else "Swing", font_weight="bold"), "above"
+        )
+        direction.append(swing_sound(value))
+        return direction
     if isinstance(value, Level):
         return _level_element(value, is_sung)
     if kind == "dynamic":
@@ -84,6 +93,14 @@ def direction_element(printed: Element, placement: str | None) -> Element:
     direction = leaf("direction", placement=placement)
     add(direction, "direction-type").append(printed)
     return direction
+
+
+def swing_sound(swing: int) -> Element:
+    """Returns the <sound> that plays the second eighth of each quarter on this tick."""
+    first, second = Fraction(swing, TICKS_PER_QUARTER - swing).as_integer_ratio()
+    sound = Element("sound")
+    sound.append(branch("swing", straight="") if swing == STRAIGHT else branch("swing", first=first, second=second))
+    return sound
 
 
 def set_velocity(element: Element, velocity: float) -> None:

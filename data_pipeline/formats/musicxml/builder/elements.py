@@ -10,6 +10,7 @@ _ORDER = {
     "time-modification stem notehead notehead-text staff beam notations lyric play listen",
     "attributes": "footnote level divisions key time staves part-symbol instruments clef staff-details transpose "
     "for-part directive measure-style",
+    "score-part": "part-name score-instrument player midi-device midi-instrument",
     "barline": "bar-style footnote level wavy-line segno coda fermata ending repeat",
     "direction": "direction-type offset footnote level voice staff sound listening",
 }

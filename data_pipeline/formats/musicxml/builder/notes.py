@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.formats.musicxml.builder.chords import Head, NewNote, PrintedChord
 from data_pipeline.formats.musicxml.builder.directions import set_velocity
-from data_pipeline.formats.musicxml.builder.drums import drum_id, drum_of
+from data_pipeline.formats.musicxml.builder.drums import GHOST, drum_id, drum_of
 from data_pipeline.formats.musicxml.builder.elements import add, branch, leaf, put
 from data_pipeline.formats.musicxml.builder.note_values import NO_TUPLET, NO_VALUE, NoteValue
 from data_pipeline.formats.musicxml.measures import Timed
@@ -169,8 +169,9 @@ def _add_signs_of_head(note: Element, head: Head, chord: PrintedChord, part_id: 
 def _add_drum(note: Element, written: WrittenNote, part_id: str) -> None:
     """Puts a drum where it stands in a kit."""
     drum = drum_of(written.pitch)
-    if drum.head:
-        put(note, leaf("notehead", drum.head))
+    is_ghost = GHOST in written.engraving.symbols
+    if drum.head or is_ghost:
+        put(note, leaf("notehead", drum.head or "normal", parentheses="yes" if is_ghost else None))
     put(note, branch("unpitched", display_step=drum.place[0], display_octave=drum.place[1]))
     put(note, leaf("instrument", id=drum_id(part_id, written.pitch)))
 

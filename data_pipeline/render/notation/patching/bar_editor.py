@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline.formats.musicxml.builder.attributes import key_element, time_element
 from data_pipeline.formats.musicxml.directions import read_metre
 from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Attributes
+from data_pipeline.formats.musicxml.swing import says_swing
 from data_pipeline.formats.score.pitches import writable_sharps
 from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.music.line_of_fifths import ENHARMONIC, respelt_within
@@ -17,15 +18,15 @@ from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_order import PrintedBar
 from data_pipeline.render.notation.patching.changes import Cell, Changes
 from data_pipeline.render.notation.patching.clef_changes import suit_clef
-from data_pipeline.render.notation.patching.drums import drum_notes, write_drums
+from data_pipeline.render.notation.patching.drums import write_drums
 from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.measures import EditedMeasure
-from data_pipeline.render.notation.patching.new_parts import NewPart, copy_frame
+from data_pipeline.render.notation.patching.new_parts import NewPart, copy_frame, drum_attributes
 from data_pipeline.render.notation.patching.signs import mend_signs
 from data_pipeline.render.notation.patching.staff_writer import new_heads, rests
 from data_pipeline.render.notation.patching.tablature import add_frets, open_strings
-from data_pipeline.render.notation.patching.timelines import apply_timeline_edit
+from data_pipeline.render.notation.patching.timelines import add_swing, apply_timeline_edit
 from data_pipeline.render.notation.patching.verses import as_verses, keep_sung_verse
 
 
@@ -40,7 +41,6 @@ class BarEditor:
         self._model = self._homes[0].part if self._source.voices else 0
         has_symbols = (any(each.element.find("harmony") is not None for each in part) for part in self._source.measures)
         self._chord_part = next((part for part, found in enumerate(has_symbols) if found), 0)
-        self._drums = dict(drum_notes(self._source)) if changes.drum_edits else {}
 
     def edited(self, place: int) -> tuple[list[EditedMeasure], dict[Element, Element]]:
         """Returns the bar of each part, and the copy of each element that the source has there."""
@@ -50,6 +50,9 @@ class BarEditor:
         for measure in measures:
             mend_signs(measure.element, self._bars, place, source.movements, len(source.bars))
         measures += [self._of_new_part(part, printed, measures[self._model]) for part in self._new_parts]
+        if kit := self._changes.new_kit:
+            measures.append(self._blank(kit.number, printed, drum_attributes(measures[self._model])))
+            copy_frame(measures[self._model], measures[-1])
         if not printed.passes:
             return measures, copies
         played = printed.passes[0]
@@ -60,13 +63,16 @@ class BarEditor:
         for edit in self._changes.timeline_edits(played, is_arrival):
             top = self._chord_part if edit.field == "chord_symbols" else 0
             apply_timeline_edit(edit, measures, self._changes.bars[played], top, source.capo)
+        if swing := self._changes.new_swings.get(played):
+            add_swing(measures[0], swing, is_named=says_swing(source.root))
         if len(printed.passes) == 1 < self._changes.written.count(printed.written):
             self._keep_sung_verses(measures, played)
         for track in range(len(self._homes)):
             self._edit_notes(measures, printed, track)
-        if played in self._changes.drum_edits:
-            for part, drums in self._drums.items():
-                write_drums(measures[part], self._changes.bars[played], self._changes.drum_edits[played], drums)
+        for staff in self._changes.drum_staves:
+            if staff.number in self._changes.drum_edits.get(played, ()):
+                strokes = staff.own(self._changes.strokes[played])
+                write_drums(measures[staff.number], self._changes.bars[played], strokes, staff)
         return measures, copies
 
     def bar_of(self, printed: PrintedBar) -> Bar:

@@ -10,20 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.errors import DataError
-from data_pipeline.formats.musicxml.swing import as_written, swung_pairs
+from data_pipeline.formats.musicxml.swing import as_written, swung, swung_pairs
 from data_pipeline.formats.score.written import metre_ticks
 from data_pipeline.formats.source_score import ParsedScore, parse_source
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.markings import KeySignature, Lyric
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece
 from data_pipeline.music.spelling import spell
+from data_pipeline.music.swing import STRAIGHT, find_swing
 from data_pipeline.music.timing import Bar, written_bars
+from data_pipeline.render.notation.drum_rhythm import Stroke, written_strokes
+from data_pipeline.render.notation.drum_voices import strokes_by_bar
 from data_pipeline.render.notation.markings import key_of_bar, last_tick
+from data_pipeline.render.notation.patching.drums import DrumStaff, drum_staves, require_own_staves
 from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.homes import Homes
 from data_pipeline.render.notation.patching.left_hand import with_lower_staves
 from data_pipeline.render.notation.patching.timelines import TimelineEdit, timeline_edits
 from data_pipeline.render.notation.snapping import snap
+from data_pipeline.render.notation.swing import Swings, evened, swing_at, swing_marks
 
 # The index of a bar as it is played, and a track.
 Cell = tuple[int, int]
@@ -44,15 +49,19 @@ class Changes:
       bars, written: each bar as it is played, and its index in the score. Those of an extension count on.
       cells: the fragments of each cell that has any, with the indices of their notes. `old_cells` are the source's.
       lyrics, old_lyrics: the syllables of each cell, with ticks from the start of its bar.
-      drum_edits: the (tick, key) of all drum notes in each bar where they differ from the source's.
+      strokes: those of each bar, with ticks from its start.
+      drum_staves: the parts that play them. Only the last may be new.
+      drum_edits: for each bar where the strokes differ from the source's, the numbers of the parts that they differ in.
+      new_swings: the marks of a swing that the source lacks, by bar.
     """
 
     def __init__(self, piece: Piece, kept: Mask | None) -> None:
         assert piece.source_score
         source = parse_source(piece.source_score)
         old = source.piece.arrangement
-        if not source.cleaned:
-            piece = as_written(piece, swung_pairs(source.root, source.bars, source.played), source.piece)
+        hits, pairs = piece.hits, [] if source.cleaned else swung_pairs(source.root, source.bars, source.played)
+        as_read = swung(source.piece, pairs)
+        piece, swings = _with_even_eighths(as_written(piece, pairs, source.piece), as_read, source.end)
         if not source.has_bars_of(piece):
             raise DataError("the piece has other barlines now")
         if [part[2:] for part in piece.arrangement.parts[: len(old.parts)]] != [part[2:] for part in old.parts]:
@@ -70,8 +79,20 @@ class Changes:
         self.cells, self.old_cells = self.cells_of(self.piece), self.cells_of(source.piece)
         self.lyrics, self.old_lyrics = (self._sung(each.arrangement.lyrics) for each in (self.piece, source.piece))
         self._edits = dict(self._note_edits())
-        hits, old_hits = map(self._struck, (piece, source.piece))
-        self.drum_edits = {bar: frozenset(hits[bar]) for bar in range(len(self.bars)) if hits[bar] != old_hits[bar]}
+        marks = [] if pairs else swing_marks(swings, self.bars)
+        self.new_swings = {self._bar_at(mark.time): mark for mark in marks}
+        self.strokes, old_strokes = (
+            strokes_by_bar(written_strokes(each, bars, swings), self.bars) for each in (hits, as_read.hits)
+        )
+        keys = {stroke.key for strokes in self.strokes for stroke in strokes}
+        keys -= {stroke.key for strokes in old_strokes for stroke in strokes}
+        self.drum_staves = drum_staves(source, keys, len(source.measures) + len(self.homes.new_players))
+        self.drum_edits = dict(self._drum_edits(old_strokes))
+
+    @property
+    def new_kit(self) -> DrumStaff | None:
+        """The drum part that the source lacks, if the piece needs one."""
+        return next((staff for staff in self.drum_staves if staff.entry is None), None)
 
     @functools.cached_property
     def places(self) -> list[int]:
@@ -106,7 +127,8 @@ class Changes:
         verses = [self.lyrics.get((bar, track), ()) for track in rewritten]
         verses = [lyrics for lyrics in verses if any(lyric.verse > 1 for lyric in lyrics)]
         key = self.has_new_key(bar) and self.key(bar)
-        return *edits.values(), *verses, *self.timeline_edits(bar), key, self.drum_edits.get(bar)
+        drums = bar in self.drum_edits and _rhythm(self.strokes[bar])
+        return *edits.values(), *verses, *self.timeline_edits(bar), key, drums, self.new_swings.get(bar)
 
     def cells_of(self, piece: Piece) -> dict[Cell, dict[Fragment, int]]:
         """Returns a piece's notes cut at the barlines. The last bar takes all that comes after it."""
@@ -131,13 +153,13 @@ class Changes:
             cells[bar, lyric.track].append(lyric._replace(tick=lyric.tick - self._starts[bar]))
         return {cell: tuple(lyrics) for cell, lyrics in cells.items()}
 
-    def _struck(self, piece: Piece) -> dict[int, set[tuple[int, int]]]:
-        bars = collections.defaultdict(set)
-        for hit in piece.hits:
-            bar = self._bar_at(hit.tick)
-            if hit.tick < self.bars[bar].end:
-                bars[bar].add((hit.tick - self._starts[bar], hit.key))
-        return bars
+    def _drum_edits(self, old_strokes: Sequence[Sequence[Stroke]]) -> Iterable[tuple[int, list[int]]]:
+        changed = [bar for bar, old in enumerate(old_strokes) if _rhythm(old) != _rhythm(self.strokes[bar])]
+        if changed:
+            require_own_staves(self.source)
+        for bar in changed:
+            old, new = old_strokes[bar], self.strokes[bar]
+            yield bar, [each.number for each in self.drum_staves if _rhythm(each.own(old)) != _rhythm(each.own(new))]
 
     def _note_edits(self) -> Iterable[tuple[Cell, NoteEdit]]:
         for cell in self.cells.keys() | self.old_cells.keys():
@@ -149,6 +171,22 @@ class Changes:
             elif old != new:
                 moves = tuple((was, now) for was, now in zip(old, new, strict=True) if was != now)
                 yield cell, NoteEdit(frozenset(new), moves)
+
+
+def _rhythm(strokes: Iterable[Stroke]) -> frozenset[tuple[int, int]]:
+    return frozenset((stroke.tick, stroke.key) for stroke in strokes)
+
+
+def _with_even_eighths(piece: Piece, source: Piece, end: int) -> tuple[Piece, Swings]:
+    """Returns the piece as it is written beyond its source's own swing, and the swings that its score will state.
+
+    A swing holds on after the source's `end`. A source that writes its swing as triplets gets no mark.
+    """
+    if own := [swing for swing in source.arrangement.swings if swing[0] < end]:
+        return evened(piece, [(end, swing_at(own, end))]), own
+    if not piece.arrangement.swings or find_swing(source) != STRAIGHT:
+        return piece, ()
+    return evened(piece, piece.arrangement.swings), piece.arrangement.swings
 
 
 def _source_bars(source: ParsedScore) -> Iterable[Bar]:

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats.musicxml.builder.attributes import (
+    PERCUSSION,
     TREBLE,
     clef_element,
     first_attributes,
@@ -14,13 +15,15 @@ from data_pipeline.formats.musicxml.builder.attributes import (
     transpose_element,
 )
 from data_pipeline.formats.musicxml.builder.elements import add, leaf
-from data_pipeline.formats.musicxml.builder.part_list import add_entries
+from data_pipeline.formats.musicxml.builder.part_list import add_entries, add_instruments, drum_instruments
 from data_pipeline.formats.musicxml.measures import Attributes, Measure
 from data_pipeline.formats.score.values import number
 from data_pipeline.formats.score.written import WrittenPart
+from data_pipeline.music.drum_names import KIT_NAME
 from data_pipeline.music.part_names import Player
 from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.patching.changes import Changes
+from data_pipeline.render.notation.patching.drums import DrumStaff
 from data_pipeline.render.notation.transposing import part_name, transposing_instrument, written_sharps
 
 
@@ -40,20 +43,30 @@ class NewPart:
     def attributes(self, played: int, model: Measure) -> Attributes:
         """Returns what is in force in a played bar. The metre is that of the `model`, another part's bar."""
         _, sharps, mode = self._changes.key(played)
-        attributes, staves = {("divisions", 0): leaf("divisions", 1)}, len(self._clefs)
+        attributes, staves = _shared_attributes(model), len(self._clefs)
         if self._instrument:
             sharps = written_sharps(sharps, self._instrument)
             attributes["transpose", 0] = transpose_element(self._instrument.semitones)
         attributes["key", 0] = key_element(sharps, mode)
-        if (time := model.attribute("time")) is not None:
-            attributes["time", 0] = time = copy.deepcopy(time)
-            time.attrib = {name: value for name, value in time.items() if name in ("symbol", "print-object")}
         if staves > 1:
             attributes["staves", 0] = leaf("staves", staves)
         for staff, clefs in enumerate(self._clefs, 1):
             clef = TREBLE if self._instrument else clefs[played]
             attributes["clef", staff] = clef_element(clef, staff if staves > 1 else 0)
         return attributes
+
+
+def drum_attributes(model: Measure) -> Attributes:
+    """Returns what is in force in a bar of a new drum part. The metre is that of the `model`, another part's bar."""
+    return _shared_attributes(model) | {("clef", 1): clef_element(PERCUSSION, 0)}
+
+
+def _shared_attributes(model: Measure) -> dict[tuple[str, int], Element]:
+    attributes = {("divisions", 0): leaf("divisions", 1)}
+    if (time := model.attribute("time")) is not None:
+        attributes["time", 0] = time = copy.deepcopy(time)
+        time.attrib = {name: value for name, value in time.items() if name in ("symbol", "print-object")}
+    return attributes
 
 
 def copy_frame(model: Measure, measure: Measure) -> None:
@@ -85,7 +98,22 @@ def add_new_parts(root: Element, players: Sequence[Player], parts: Sequence[Sequ
         if volumes:
             entry.findall("midi-instrument")[0].append(copy.deepcopy(volumes[len(volumes) // 2]))
         add(root, "part", id=entry.get("id")).extend(measure.element for measure in measures)
-    # The systems are taller now, so the pages break elsewhere.
+    _free_page_breaks(root)
+
+
+def add_new_kit(root: Element, kit: DrumStaff, measures: Sequence[Measure]) -> None:
+    """Appends the bars of a new drum part to a <score-partwise>."""
+    if (part_list := root.find("part-list")) is None:
+        raise DataError("that score has no list of parts")
+    entry = add(part_list, "score-part", id=kit.part_id)
+    add(entry, "part-name", KIT_NAME)
+    add_instruments(entry, drum_instruments(kit.part_id, sorted(kit.new_keys), program=0))
+    add(root, "part", id=kit.part_id).extend(measure.element for measure in measures)
+    _free_page_breaks(root)
+
+
+def _free_page_breaks(root: Element) -> None:
+    """The systems are taller now, so the pages break elsewhere."""
     for layout in root.findall("part/measure/print[@new-page='yes']"):
         layout.attrib.update({"new-page": "no", "new-system": "yes"})
 

@@ -12,7 +12,7 @@ from data_pipeline.formats.score.values import number, to_tick
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking
 
-_FOR_ALL = ("direction-type/metronome", "direction-type/rehearsal", "sound[@tempo]", ".[@tempo]")
+_FOR_ALL = ("direction-type/metronome", "direction-type/rehearsal", "sound[@tempo]", ".[@tempo]", ".//swing")
 
 
 def removed_parts(changes: Changes) -> list[int]:
@@ -26,7 +26,8 @@ def removed_parts(changes: Changes) -> list[int]:
 
 def remaining_parts(changes: Changes) -> list[int]:
     """Returns for each part of the changed score its index before any was removed."""
-    count, removed = len(changes.source.measures) + len(changes.homes.new_players), removed_parts(changes)
+    count = len(changes.source.measures) + len(changes.homes.new_players) + bool(changes.new_kit)
+    removed = removed_parts(changes)
     return [part for part in range(count) if part not in removed]
 
 

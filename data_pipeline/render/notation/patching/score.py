@@ -20,10 +20,11 @@ from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_editor import BarEditor
 from data_pipeline.render.notation.patching.bar_order import PrintedBar, WritingOut, playing_order_of, printed_bars
 from data_pipeline.render.notation.patching.changes import Cell, Changes
+from data_pipeline.render.notation.patching.drums import list_new_drums, name_heads
 from data_pipeline.render.notation.patching.joining import can_join, join
 from data_pipeline.render.notation.patching.loudness import state_loudness
 from data_pipeline.render.notation.patching.measures import EditedMeasure, state_attributes
-from data_pipeline.render.notation.patching.new_parts import add_new_parts
+from data_pipeline.render.notation.patching.new_parts import add_new_kit, add_new_parts
 from data_pipeline.render.notation.patching.removed_parts import (
     drop_parts,
     hand_over_markings,
@@ -187,7 +188,8 @@ class _ScoreBuilder:
     def _name_heads(self) -> None:
         for measure in itertools.chain(*self._parts):
             for element in measure.element.iter():
-                element.attrib.pop("id", None)
+                if element.tag != "instrument":
+                    element.attrib.pop("id", None)
         for place, bar in enumerate(self._bars):
             start = self._editor.bar_of(bar).start
             for track, home in enumerate(self._changes.homes):
@@ -197,6 +199,9 @@ class _ScoreBuilder:
                         name = f"note-{fragments[fragment]}-{start + to_tick(item.tick)}"
                         item.element.set("id", name if name not in named else f"{name}-{len(named)}")
                         named.add(item.element.attrib["id"])
+            for staff in self._changes.drum_staves:
+                strokes, measure = self._changes.strokes[bar.passes[0]], self._parts[staff.number][place]
+                name_heads(measure, self._editor.bar_of(bar), strokes, staff, len(self._changes.piece))
 
     def _number_bars(self, for_editor: bool) -> None:
         times = [self._editor.bar_of(bar) for bar in self._bars]
@@ -238,6 +243,9 @@ class _ScoreBuilder:
             measures = next(edited) if part.find("measure") is not None else []
             SubElement(root, "part", part.attrib).extend(measure.element for measure in measures)
         if players := self._changes.homes.new_players:
-            add_new_parts(root, players, list(edited))
+            add_new_parts(root, players, list(itertools.islice(edited, len(players))))
+        if kit := self._changes.new_kit:
+            add_new_kit(root, kit, next(edited))
+        list_new_drums(root, self._changes.drum_staves)
         drop_parts(root, [root.findall("part[measure]")[part] for part in self._removed])
         return root

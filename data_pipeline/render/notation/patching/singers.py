@@ -22,7 +22,7 @@ def place_singers(root: Element, changes: Changes) -> None:
     if not new_players or len(parts) != len(root.findall("part")):
         return
     names, players = part_names(changes.piece), []
-    for number in remaining_parts(changes)[: -len(new_players)]:
+    for number in (number for number in remaining_parts(changes) if number < len(changes.source.measures)):
         tracks = tuple(track for track, home in enumerate(changes.homes) if home.part == number and track in names)
         players.append(Player(names[tracks[0]] if tracks else "", 0, tracks))
     order = score_order(changes.piece, [*players, *new_players], settled=len(players))
@@ -30,7 +30,8 @@ def place_singers(root: Element, changes: Changes) -> None:
         return
     if order[0]:
         _hand_over(parts[0], parts[order[0]])
-    in_order = [parts[index] for index in order]
+    # New drums stay at the foot.
+    in_order = [parts[index] for index in order] + parts[len(order) :]
     root[:] = [*(child for child in root if child.tag != "part"), *in_order]
     _list_parts(root.findall("part-list")[0], in_order)
 

@@ -40,7 +40,7 @@ def new_heads(
     """Returns the first of the `voices` with this `stem`, or both if the fragments need them."""
     if not fragments:
         return [NewHead(item, None) for item in rests(bar, voices[0])]
-    plain, length = _plain_bar(bar), bar.end - bar.start
+    plain, length = plain_bar(bar), bar.end - bar.start
     notes = []
     for index, fragment in enumerate(fragments):
         (start, end, tied_back, tied_on, _), (fifths, pitch) = fragment, spell(fragment)
@@ -51,7 +51,7 @@ def new_heads(
     (items,) = written_voices([plain], notes, lyrics_by_note(notes, lyrics, are_exact=True), voices, stem)
     return [
         NewHead(item, fragments[note.index] if isinstance(note, NewNote) else None)
-        for item, note in _elements(items, plain, length)
+        for item, note in voice_elements(items, plain, length)
     ]
 
 
@@ -60,22 +60,22 @@ def rests(bar: Bar, voice: StaffVoice) -> list[Timed]:
     length = bar.end - bar.start
     if length == bar.full_length or length % THIRTY_SECOND:
         return [bar_rest(voice, length)]
-    plain = _plain_bar(bar)
-    return [item for item, _ in _elements(silent_voice(plain, voice), plain, length)]
+    plain = plain_bar(bar)
+    return [item for item, _ in voice_elements(silent_voice(plain, voice), plain, length)]
 
 
-def _plain_bar(bar: Bar) -> Bar:
+def plain_bar(bar: Bar) -> Bar:
     """Returns the bar moved to tick 0 and rounded up to thirty-seconds, as `rhythm.spans` needs it."""
     length = math.ceil((bar.end - bar.start) / THIRTY_SECOND) * THIRTY_SECOND
     metre = bar.metre if 32 % bar.metre[1] == 0 else (4, 4)
     return Bar(0, length, 0, metre, bar.missing - bar.missing % THIRTY_SECOND)
 
 
-def _elements(items: Sequence[NoteOrRest], plain: Bar, length: int) -> Iterator[NoteElement]:
+def voice_elements(items: Sequence[NoteOrRest], plain: Bar, length: int, part_id: str = "") -> Iterator[NoteElement]:
     """Yields the <note> elements of each voice, cut back from the `plain` bar to the true `length`."""
     for voice, own in itertools.groupby(items, lambda item: item.voice):
         chords = (chord for chord in printed_voice(list(own), plain) if chord.start < length)
-        for item, note in (element for chord in chords for element in note_elements(chord, voice)):
+        for item, note in (element for chord in chords for element in note_elements(chord, voice, part_id=part_id)):
             if to_tick(item.end) > length:
                 item = item._replace(length=length - item.tick)
             yield NoteElement(item, note)

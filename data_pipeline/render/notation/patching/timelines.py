@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from data_pipeline.formats.musicxml.builder.directions import mark_element
+from data_pipeline.formats.musicxml.builder.directions import mark_element, swing_sound
 from data_pipeline.formats.musicxml.harmony import chord_text
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.score.pitches import transposed_mark
 from data_pipeline.formats.score.values import to_tick
-from data_pipeline.formats.score.written import WrittenBar
+from data_pipeline.formats.score.written import Mark, WrittenBar
 from data_pipeline.music.pieces import Arrangement
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.markings import system_marks
@@ -90,6 +90,13 @@ def apply_timeline_edit(edit: TimelineEdit, measures: Sequence[EditedMeasure], b
                 mark = mark._replace(kind="unprinted tempo")
             as_read = transposed_mark(mark, -measure.transposition(1, tick).fifths - capo)
             insert_marking(items, Timed(tick, 0, mark_element(as_read, bar.beat)))
+    measure.refill(items)
+
+
+def add_swing(measure: EditedMeasure, mark: Mark, is_named: bool) -> None:
+    """Starts or ends a swing at a bar. If it `is_named` in the score's own words, it gets no others."""
+    items = measure.timed()
+    insert_marking(items, Timed(0, 0, swing_sound(mark.value) if is_named else mark_element(mark)))
     measure.refill(items)
 
 
