@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from data_pipeline.errors import WalderError
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.figures import Metre
 from data_pipeline.requests.groove_figures import GrooveFigure, suits
@@ -97,7 +98,10 @@ class Groove(NamedTuple):
         """
         own_bass = next((name for name in self.players if ROLES[name] == BASS), "bass_guitar")
         names = (own_bass if name == BASS else name for name in map(player_name, add_parts) if name)
-        return tuple(dict.fromkeys(names)) or self.players
+        players = tuple(dict.fromkeys(names)) or self.players
+        if len(basses := [name for name in players if ROLES[name] == BASS]) > 1:
+            raise WalderError(f"A band has one bass, and this one would have {' and '.join(basses)}. Leave one out.")
+        return players
 
     def drum_strokes(self, energy: int, bar: Bar, place: int = 0) -> list[tuple[int, int, str]]:
         """Returns the straight tick, the key and the sign of each written stroke, `place` bars into a section.

@@ -18,9 +18,9 @@ def giving_way(notes: Sequence[Note], stretch: Stretch) -> list[Note]:
 
     A needed tone is played until the tune comes. If it would never be heard, it waits until the tune has moved on, or
     else sounds against it. A broken chord takes another of its notes, to keep its rhythm. The bass is always played.
-    Where the stretch `never_rubs`, neither it nor a needed tone sounds against the tune.
+    In a band, neither it nor a needed tone sounds against the tune.
     """
-    bass = None if stretch.has_bass or stretch.never_rubs else min(pitch for _, pitch in notes)
+    bass = None if stretch.has_bass or stretch.in_a_band else min(pitch for _, pitch in notes)
     needed = needed_classes(stretch.chord)
     played, left_out = [], []
     for stroke, pitch in notes:
@@ -36,7 +36,7 @@ def giving_way(notes: Sequence[Note], stretch: Stretch) -> list[Note]:
     late = [(_clear_part(stroke, pitch, stretch), pitch) for stroke, pitch in left_out if has_class(lost, pitch)]
     played += [(clear, pitch) for clear, pitch in late if clear]
     lost &= ~classes_of([pitch for _, pitch in played])
-    if not stretch.never_rubs:
+    if not stretch.in_a_band:
         played += [(stroke, pitch) for stroke, pitch in left_out if has_class(lost, pitch)]
 
     for stroke, pitch in left_out:

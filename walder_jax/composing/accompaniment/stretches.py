@@ -46,7 +46,7 @@ class Stretch(NamedTuple):
       lowest_of_the_tune: the lowest pitch of that line, between the beats too.
       has_bass: a bass plays in its bar, so that a piano or a guitar need not.
       register: for a member of a band, the middle pitch of its notes. Else it keeps under the tune.
-      never_rubs: even a needed tone gives way to the tune, as it can where others play too.
+      in_a_band: others have the chord too, so even a needed tone gives way to the tune.
     """
 
     start: int
@@ -60,7 +60,7 @@ class Stretch(NamedTuple):
     lowest_of_the_tune: int
     has_bass: bool
     register: int | None = None
-    never_rubs: bool = False
+    in_a_band: bool = False
 
     @property
     def company(self) -> Company:

@@ -26,7 +26,12 @@ _COST_OF_ANOTHER_PASSING_NOTE = 1.0
 
 
 def drawn_columns(voicings: Voicings) -> list[int]:
-    """Returns the columns that the model draws: each hand's first, and those that lie higher in every option."""
+    """Returns the columns that the model draws: each hand's first, and those that lie higher in every option.
+
+    In a band it draws only each hand's top note. The rest follows from that, and a band has many notes to draw.
+    """
+    if voicings.stretch.in_a_band:
+        return list({hand: column for column, hand in enumerate(voicings.hands)}.values())
     columns = [0]
     for column in range(1, len(voicings.hands)):
         previous = columns[-1]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from data_pipeline.music.chord_degrees import MINOR_SEVENTH, ROOT
-from data_pipeline.music.intervals import OCTAVE, SEMITONE, TONE
+from data_pipeline.music.intervals import SEMITONE, TONE
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.requests.figures import LEFT, Stroke
@@ -21,32 +21,51 @@ from walder_jax.composing.band.rhythms import beats_within
 BASS_NOTE, _ITS_OCTAVE, _FIFTH, _ANY, _LEADING = "1", "8", "5", "?", ">"
 _COST_PER_SEMITONE_OFF_CENTRE, _COST_OF_A_CHROMATIC_STEP = 0.2, 2.0
 _COST_OF_A_CLASH, _COST_OF_A_RUB = 3.0, 50.0
+# A bass that has drifted up leaves the band without a floor.
+_WEIGHT_OF_THE_RANGE = 2
 
 
 def bass_voicings(cue: Cue, steps: Steps) -> Iterator[Voicings]:
-    """Yields a voicing for each run of the chord's bass and its octave, and for each other note."""
-    steps = _for_the_chords(cue, steps)
-    runs: list[Steps] = []
-    for is_the_bass, group in itertools.groupby(steps, lambda step: step.sign in (BASS_NOTE, _ITS_OCTAVE)):
-        run = tuple(group)
-        runs += [run] if is_the_bass else [(step,) for step in run]
+    """Yields a voicing for each of the `_runs`. Its first column is the note that the model draws."""
+    runs = _runs(_for_the_chords(cue, steps))
     for run, after in itertools.zip_longest(runs, runs[1:]):
         sign, next_sign = run[0].sign, after[0].sign if after else ""
-        options_OC, costs_O = _options(cue, run[0], is_last=not after)
-        if any(step.sign == _ITS_OCTAVE for step in run):
-            higher_OC = np.minimum(options_OC + OCTAVE, len(cue.compass.pitches) - 1)
-            options_OC = np.hstack([options_OC, np.where(cue.compass.pitches[higher_OC], higher_OC, options_OC)])
-        strokes = [(Stroke(step.start, step.end, LEFT, 0), int(step.sign == _ITS_OCTAVE)) for step in run]
-        costs_O += cost_outside(options_OC, *cue.compass.bass_range)
+        pitch_O, costs_O = _options(cue, run[0], is_last=not after)
+        options_OC = np.column_stack([_over(pitch_O, cue, step) if len(run) > 1 else pitch_O for step in run])
+        costs_O += _WEIGHT_OF_THE_RANGE * cost_outside(options_OC, *cue.compass.bass_range)
         costs_O += _COST_PER_SEMITONE_OFF_CENTRE * np.abs(options_OC.mean(1) - np.mean(cue.compass.bass_range))
-        for stroke, column in strokes:
-            tune = sounding(cue.tune, stroke.start, stroke.end).pitch
-            costs_O[rubs(options_OC[:, column, None], tune[None]).any(1)] += _COST_OF_A_RUB
+        for pitch_O, step in zip(options_OC.T, run, strict=True):
+            tune = sounding(cue.tune, step.start, step.end).pitch
+            costs_O[rubs(pitch_O[:, None], tune[None]).any(1)] += _COST_OF_A_RUB
             if sign in (_ANY, _LEADING):
-                costs_O[has_class(classes_of([tune - SEMITONE, tune + SEMITONE]), options_OC[:, 0])] += _COST_OF_A_CLASH
+                costs_O[has_class(classes_of([tune - SEMITONE, tune + SEMITONE]), pitch_O)] += _COST_OF_A_CLASH
+        strokes = [(Stroke(step.start, step.end, LEFT, 0), column) for column, step in enumerate(run)]
         stretch = cue.stretch._replace(start=run[0].start, end=run[-1].end)
         voicings = best_voicings(stretch, options_OC, costs_O, (LEFT,), strokes)
-        yield voicings._replace(is_passing=sign == _LEADING, must_move=bool({sign, next_sign} & {_ANY, _LEADING}))
+        must_move = run[-1].sign == sign and bool({sign, next_sign} & {_ANY, _LEADING})
+        yield voicings._replace(is_passing=sign == _LEADING, must_move=must_move)
+
+
+def _runs(steps: Steps) -> list[Steps]:
+    """Returns the steps in runs that stand on one bass note: itself again, its octave, and a note between those."""
+    runs: list[Steps] = []
+    for step in steps:
+        signs = [each.sign for each in runs[-1]] if runs else [""]
+        lies_between = _ITS_OCTAVE in signs and step.sign not in (_ANY, _LEADING)
+        if signs[0] == BASS_NOTE and (step.sign in (BASS_NOTE, _ITS_OCTAVE) or lies_between):
+            runs[-1] += (step,)
+        else:
+            runs.append((step,))
+    return runs
+
+
+def _over(bass_O: Ints, cue: Cue, step: Step) -> Ints:
+    """Returns the pitch of a step of a run over each bass note, or that note itself where the compass ends."""
+    if step.sign == BASS_NOTE:
+        return bass_O
+    pitches, _ = _options(cue, step, is_last=False)
+    higher = np.searchsorted(pitches, bass_O, "right")
+    return np.where(higher < len(pitches), pitches[np.minimum(higher, len(pitches) - 1)], bass_O)
 
 
 def _for_the_chords(cue: Cue, steps: Steps) -> Steps:
@@ -70,7 +89,7 @@ def _for_the_chords(cue: Cue, steps: Steps) -> Steps:
 
 
 def _options(cue: Cue, step: Step, is_last: bool) -> tuple[Ints, Costs]:
-    """Returns the pitches that a step may take, as one column, and their costs. On a beat they are of the chord."""
+    """Returns the pitches that a step may take, and their costs. On a beat they are of the chord."""
     chord, compass = cue.stretch.chord, cue.compass
     is_on_a_beat = bool(beats_within(cue, step))
     # A line that walked on the colours would blur the chord.
@@ -92,4 +111,4 @@ def _options(cue: Cue, step: Step, is_last: bool) -> tuple[Ints, Costs]:
     pitch_O = compass.having(classes | chromatic)
     if not len(pitch_O):
         pitch_O = basses_of(chord, compass)
-    return pitch_O[:, None], _COST_OF_A_CHROMATIC_STEP * has_class(chromatic, pitch_O)
+    return pitch_O, _COST_OF_A_CHROMATIC_STEP * has_class(chromatic, pitch_O)

@@ -116,7 +116,7 @@ def cues_of(
         ends_a_section = stretch.bar.end >= section.end
         key = passage_at(draft.keys, stretch.start).key
         cue = Cue(
-            stretch._replace(lag=lag, never_rubs=True),
+            stretch._replace(lag=lag, in_a_band=True),
             section,
             place=max(bisect.bisect_right(barlines, stretch.bar.start) - 1 - first_bar, 0),
             ends_a_section=ends_a_section,
