@@ -18,7 +18,7 @@ from walder_jax.composing.accompaniment.voicings import Voicings, best_voicings
 from walder_jax.composing.band.cues import EIGHTH, Cue
 from walder_jax.composing.band.rhythms import beats_within
 
-BASS_NOTE, _ITS_OCTAVE, _FIFTH, _ANY, _LEADING = "1", "8", "5", "?", ">"
+BASS_NOTE, _ITS_OCTAVE, _THIRD, _FIFTH, _SEVENTH, _ANY, _LEADING = "1", "8", "3", "5", "7", "?", ">"
 _COST_PER_SEMITONE_OFF_CENTRE, _COST_OF_A_CHROMATIC_STEP = 0.2, 2.0
 _COST_OF_A_CLASH, _COST_OF_A_RUB = 3.0, 50.0
 # A bass that has drifted up leaves the band without a floor.
@@ -82,6 +82,14 @@ def _for_the_chords(cue: Cue, steps: Steps) -> Steps:
     for index, sign in enumerate(signs):
         if sign == _LEADING and not (can_lead and set(signs[index:]) == {_LEADING}):
             signs[index] = BASS_NOTE if signs[index - 1] == _FIFTH else _FIFTH
+    # The fifth must not come just before the same note, as a step to the next chord or as its bass.
+    fifth = stretch.chord.class_of(stretch.chord.fifth or ROOT)
+    if signs[-2:] == [_FIFTH, _LEADING] and set(_options(cue, steps[-1]._replace(sign=_LEADING), True)[0] % 12) == {
+        fifth
+    }:
+        signs[-2] = _THIRD
+    if signs[-1:] == [_FIFTH] and cue.following and cue.following.bass_class == fifth:
+        signs[-1] = _THIRD
     if stretch.chord.bass:
         # A slash bass is there to be heard, and has no fifth to alternate with.
         signs = [sign if sign in (_ITS_OCTAVE, _LEADING) else BASS_NOTE for sign in signs]
@@ -96,7 +104,7 @@ def _options(cue: Cue, step: Step, is_last: bool) -> tuple[Ints, Costs]:
     plain = classes_of([chord.class_of(degree) for degree in chord.degrees if degree not in chord.colours])
     free = plain if is_on_a_beat else classes_of(passing_pitches(cue.stretch, compass))
     seventh = chord.seventh or (MINOR_SEVENTH if has_class(free, chord.class_of(MINOR_SEVENTH)) else chord.fifth)
-    degrees = {"3": chord.third, _FIFTH: chord.fifth, "7": seventh}
+    degrees = {_THIRD: chord.third, _FIFTH: chord.fifth, _SEVENTH: seventh}
     classes, chromatic = classes_of(chord.bass_class), 0
     if step.sign in degrees:
         classes = classes_of(chord.class_of(degrees[step.sign] or ROOT))
