@@ -45,7 +45,7 @@ _DRUM_KEYS = {drum.name: drum.keys[0] for drum in drum_kit.KIT} | {
     "bell": drum_kit.RIDE_BELL,
 }
 # The lowest and the highest middle pitch that leaves a player room.
-_REGISTERS = {BASS: ("A1", "C3"), KEYS: ("G3", "C5"), GUITAR: ("C3", "B4")}
+_REGISTERS = {BASS: ("A1", "C3"), KEYS: ("G3", "C5"), GUITAR: ("C3", "C5")}
 _LEVELS = tuple(map(str, ENERGIES))
 Table = Mapping[str, Any]
 Value = TypeVar("Value")

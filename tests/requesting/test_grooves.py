@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 
@@ -105,3 +106,9 @@ def test_a_mistyped_groove_is_refused_with_the_place_and_the_remedy(old, new, me
 def test_an_unknown_name_gets_the_list():
     with pytest.raises(WalderError, match="Give a file, or one of ballad, "):
         find_groove("polka")
+
+
+def test_the_groove_of_the_manual_is_whole(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/band.md").read_text()
+    (path := tmp_path / "mine.toml").write_text(re.search(r"```toml\n(version.*?)```", manual, re.DOTALL)[1])
+    assert find_groove(path).metres == ((4, 4),)

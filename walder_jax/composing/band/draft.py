@@ -9,6 +9,8 @@ import collections
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
+
 from data_pipeline.encoding.quantised_view import has_no_beat
 from data_pipeline.music import midi
 from data_pipeline.music.general_midi import BASS_GUITARS
@@ -68,7 +70,9 @@ def draft_band(piece: Piece, wishes: Wishes, seed: int = 0) -> Draft:
         raise ConstraintError(f"{piece.name}: {cause}")
 
     players, has_bass = _with_a_bass(players, cues)
-    take = Take(groove, players, names, metre, has_bass, swing != STRAIGHT, wishes.density, seed)
+    tune = np.concatenate([cue.tune.pitch for cue in cues])
+    middle = int(np.median(tune)) if len(tune) else 0
+    take = Take(groove, players, names, metre, has_bass, middle, swing != STRAIGHT, wishes.density, seed)
     draft = dataclasses.replace(
         draft,
         span=span,

@@ -11,6 +11,7 @@ import numpy as np
 
 from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.intervals import FIFTH, OCTAVE
+from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.requests.figures import Metre
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
 from data_pipeline.requests.groove_record import BASS, GUITAR, KEYS, Groove, Repertoire
@@ -37,6 +38,8 @@ _HIGHEST_OF_A_BASS = 52
 _LIFT_OF_A_LEFT_HAND = 4
 # From this middle pitch on, a guitar plays small shapes on its top strings.
 _HIGH_ON_THE_NECK = 59
+# A groove's register for the keys suits a tune around A4, and a guitar under them.
+_USUAL_MIDDLE_OF_A_TUNE, _LOWEST_MIDDLE_OF_KEYS, _ROOM_OF_A_GUITAR, _MOST_DROP = 69, 55, 2, 5
 
 
 class Player(NamedTuple):
@@ -54,6 +57,7 @@ class Take:
       names: those of the players, as in `add_parts`.
       metre: that of most bars.
       has_bass: a player, or a part of the source, has the bass.
+      middle_of_the_tune: its median pitch, or 0 for a chart.
     """
 
     groove: Groove
@@ -61,6 +65,7 @@ class Take:
     names: tuple[str, ...]
     metre: Metre
     has_bass: bool
+    middle_of_the_tune: int
     swings: bool
     density: float | None
     seed: int
@@ -92,6 +97,7 @@ class Take:
         elif player.role == BASS:
             highest = _HIGHEST_OF_A_BASS
         elif player.role == KEYS:
+            middle = max(middle - self._drop_of_the_keys(), min(middle, _LOWEST_MIDDLE_OF_KEYS + cue.section.energy))
             lowest = max(LOWEST_OF_A_CHORD, middle - OCTAVE)
         has_bass = player.role != GUITAR or (self.has_bass and middle >= _HIGH_ON_THE_NECK)
         pitches = nearest_pitches(cue.compass.pitches, lowest, highest)
@@ -101,6 +107,14 @@ class Take:
             band=self.names,
             hands=1 if has_one_hand else 2,
         )
+
+    def _drop_of_the_keys(self) -> int:
+        """Returns the semitones by which the keys go down: under the tune, and where no guitar is in the way."""
+        drop = 0 if GUITAR in dict(self.players) else _ROOM_OF_A_GUITAR
+        # There is no room under a man's voice.
+        if MIDDLE_C <= self.middle_of_the_tune < _USUAL_MIDDLE_OF_A_TUNE:
+            drop += _USUAL_MIDDLE_OF_A_TUNE - self.middle_of_the_tune
+        return min(drop, _MOST_DROP)
 
     def _repertoire(self, role: str, cue: Cue) -> Repertoire:
         return self.groove.repertoires[self.groove.written_for(cue.stretch.bar.metre, self.metre)][role]
@@ -185,8 +199,8 @@ class Take:
             if able := [role for role in in_a_figure if self._repertoire(role, cue).answers]:
                 role = able[phrase % len(able)]
                 rng = rhythms.chance_for(self.seed, cue, f"answer {phrase}")
-                steps = rhythms.playable(lick_for(cue, self._repertoire(role, cue).answers, rng), cue, self.swings)
-                if len(steps) > 1:
+                steps = lick_for(cue, self._repertoire(role, cue).answers, rng)
+                if steps and steps == rhythms.playable(steps, cue, self.swings):
                     licks[role][index] = steps
         return licks
 

@@ -68,9 +68,14 @@ def steps_in(cue: Cue, steps: Steps, sign_of_a_chord: str) -> Steps:
         if later and later[0].start == beat:
             return Step(start, later[0].end, sign_of_a_chord.upper()), *later[1:]
         return Step(start, min([end, beat + EIGHTH, *(step.start for step in later)]), sign_of_a_chord.upper()), *later
-    if own := steps_between(steps, start, end):
-        return own
-    return (Step(start, end, sign_of_a_chord),) if cue.stretch.is_change else ()
+    own = steps_between(steps, start, end)
+    if not own:
+        return (Step(start, end, sign_of_a_chord),) if cue.stretch.is_change else ()
+    if cue.stretch.is_change and cue.stretch.bar.start < start == own[0].start:
+        # A figure only foresees a change at the barline, and elsewhere may lack the lowest note.
+        with_the_lowest = {"t": sign_of_a_chord, "T": sign_of_a_chord.upper(), "2": "1", "3": "1", "4": "1"}
+        return own[0]._replace(sign=with_the_lowest.get(own[0].sign, own[0].sign)), *own[1:]
+    return own
 
 
 def beats_within(cue: Cue, step: Step) -> range:
