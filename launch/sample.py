@@ -16,6 +16,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Music, Piece, Task
 from data_pipeline.render.sample_folder import SampleFolder
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.grooves import groove_files
 from data_pipeline.requests.patterns import pattern_files
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.transposing.pieces import describe_move, transpose_piece
@@ -51,7 +52,9 @@ def _add_samples(folder: SampleFolder) -> None:
 
         callbacks = {"on_progress": on_progress, "on_sample": folder.add}
         samples = sampling_flags.compose(FLAGS, saved, sources, folder.seed, _warn, **callbacks)
-    for line in dict.fromkeys(f"Keys of {each.piece.name}: {each.describe_keys()}." for each in samples if each.keys):
+    lines = [f"Keys of {each.piece.name}: {each.describe_keys()}." for each in samples if each.keys]
+    lines += [f"Sections of {each.piece.name}: {each.describe_sections()}." for each in samples if each.sections]
+    for line in dict.fromkeys(lines):
         cli.say(line)
 
 
@@ -64,6 +67,8 @@ def _add_transposed(folder: SampleFolder) -> None:
 
 
 def _sources(task: Task) -> list[Music]:
+    if sampling_flags.is_a_typed_chart(FLAGS):
+        return [sampling_flags.chart_from(FLAGS)]
     selections = inputs.select(FLAGS, FLAGS.source, task) if FLAGS.source else []
     return [piece for selection in selections for piece in selection.pieces]
 
@@ -82,7 +87,7 @@ def _transposed(sources: Sequence[Music]) -> list[Piece]:
 
 def _input_files() -> list[Path]:
     form_like = [Path(FLAGS.form_like)] if FLAGS.form_like else []
-    return [*inputs.files(FLAGS, FLAGS.source), *pattern_files(FLAGS.pattern), *form_like]
+    return [*inputs.files(FLAGS, FLAGS.source), *pattern_files(FLAGS.pattern), *groove_files(FLAGS.groove), *form_like]
 
 
 def _model_and_sources() -> tuple["wj.SavedModel", Sequence[Music] | Form]:

@@ -15,7 +15,7 @@ LAYERS = [
     *(f"data_pipeline.{name}" for name in ("errors", "limits", "files", "private_folders", "cache_folder")),
     *(f"data_pipeline.{name}" for name in ("records", "outputs", "music")),
     *(f"data_pipeline.{name}" for name in ("formats", "encoding", "requests", "datasets")),
-    *(f"data_pipeline.{name}" for name in ("metrics", "results", "render", "transposing", "checking")),
+    *(f"data_pipeline.{name}" for name in ("metrics", "results", "render", "transposing", "splicing", "checking")),
     "data_pipeline",
     *(
         f"walder_jax.{name}"

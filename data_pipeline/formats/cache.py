@@ -17,7 +17,7 @@ from data_pipeline.formats.options import DEFAULT_OPTIONS, ReadOptions
 from data_pipeline.music.pieces import NOTE_FIELDS, Arrangement, Ints, Music, Piece, Roll
 
 # Raise this whenever a reader's result, or the layout of an entry, changes.
-VERSION = 25
+VERSION = 26
 # Each field of an arrangement is a tuple of rows, which JSON turns into lists.
 _ROW_MAKERS: dict[str, Any] = {
     field: getattr(get_args(hint)[0], "_make", tuple) for field, hint in get_type_hints(Arrangement).items()

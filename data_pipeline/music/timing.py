@@ -1,5 +1,8 @@
 """Ticks as seconds, bars and beats, by a piece's tempo map and time signatures."""
 
+import collections
+import dataclasses
+from collections.abc import Iterable
 from typing import NamedTuple, SupportsInt
 
 import numpy as np
@@ -9,6 +12,8 @@ from data_pipeline.music.markings import is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
 
 DEFAULT_TEMPO = 500_000
+# The most microseconds a quarter that MIDI can state.
+_SLOWEST = 2**24 - 1
 # A player who comes in less than this before or after a beat means that beat.
 _LEEWAY = TICKS_PER_QUARTER // 8
 
@@ -174,6 +179,18 @@ def main_tempo(piece: Piece) -> float:
     end, order = piece.end.max(initial=max(last_hit, 1)), np.argsort(tempo)
     lasting = np.cumsum(np.diff(change.clip(0, end), append=end)[order])
     return float(60e6 / tempo[order][np.searchsorted(lasting, end / 2)])
+
+
+def with_main_tempo(piece: Piece, tempo: float) -> Piece:
+    """Returns the piece with its `main_tempo` at so many quarters a minute, and its other tempos in proportion."""
+    factor = main_tempo(piece) / tempo
+    tempos = tuple((tick, min(max(round(old * factor), 1), _SLOWEST)) for tick, old in tempo_map(piece.arrangement))
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, tempos=tempos))
+
+
+def main_metre(bars: Iterable[Bar]) -> tuple[int, int]:
+    """Returns the metre that most of these bars have."""
+    return collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]
 
 
 def _units_a_beat(numerator: int, denominator: int) -> int:

@@ -13,6 +13,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.music.charts import end_with_drums
 from data_pipeline.music.length import describe_longest_wait
+from data_pipeline.music.loops import loop_end
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.timing import seconds
 from data_pipeline.render import extra_synth, fluidsynth
@@ -43,7 +44,8 @@ def write_wav(piece: Piece, path: str | os.PathLike[str]) -> None:
     """Writes 16-bit audio that follows the tempo map and peaks just under full scale.
 
     With the `sound` extra, or FluidSynth and a SoundFont, it has the piece's instruments and drums. Without, every
-    pitched note has the same plain tone, and the drums are plain too.
+    pitched note has the same plain tone, and the drums are plain too. A loop lasts exactly to its last barline,
+    and its end rings on into its start.
     """
     last_tick = max([end_with_drums(piece), *(event.tick for event in piece.arrangement.events)])
     minutes = float(seconds(piece.arrangement, last_tick)) / 60
@@ -52,11 +54,13 @@ def write_wav(piece: Piece, path: str | os.PathLike[str]) -> None:
         raise WalderError(f"{piece.name} lasts {minutes:.0f} minutes; audio is limited to {MAX_MINUTES}. {remedy}")
     soundfont = find_soundfont()
     if soundfont is None:
-        data = _encode(synthesise(piece), 1, SAMPLE_RATE)
+        sound, channels, rate = synthesise(piece), 1, SAMPLE_RATE
     else:
         with tempfile.TemporaryDirectory() as scratch:
-            data = _played_on(soundfont, piece, Path(scratch), timeout=60 + 120 * minutes)
-    write_atomically(path, data)
+            (sound, rate), channels = _played_on(soundfont, piece, Path(scratch), timeout=60 + 120 * minutes), 2
+    if end := loop_end(piece):
+        sound = _wrapped(sound, channels * round(float(seconds(piece.arrangement, end)) * rate))
+    write_atomically(path, _encode(sound, channels, rate))
 
 
 def find_soundfont() -> Path | None:
@@ -100,8 +104,8 @@ def _is_soundfont(path: Path) -> bool:
         return False
 
 
-def _played_on(soundfont: Path, piece: Piece, scratch: Path, timeout: float) -> bytes:
-    """Returns the WAV file that FluidSynth makes, or where that is not installed, midirenderer."""
+def _played_on(soundfont: Path, piece: Piece, scratch: Path, timeout: float) -> tuple[NDArray[np.float32], int]:
+    """Returns the stereo samples and their rate from FluidSynth, or where that is not installed, from midirenderer."""
     if soundfont == extra_soundfont():
         mended = read_soundfont(soundfont).content
         (soundfont := scratch / soundfont.name).write_bytes(mended)
@@ -115,7 +119,12 @@ def _played_on(soundfont: Path, piece: Piece, scratch: Path, timeout: float) -> 
         raise WalderError(f"{name} could not play {piece.name} on {soundfont.name} ({error}). {_REMEDY}") from None
     fade = np.linspace(1, 0, int(2 * _FADE_SECONDS * rate), dtype=np.float32)
     sound[-len(fade) :] *= fade
-    return _encode(sound, 2, rate)
+    return sound, rate
+
+
+def _wrapped(sound: NDArray[np.float32], length: int) -> NDArray[np.float32]:
+    """Returns so many samples, with what rings on after them added to their start."""
+    return np.pad(sound, (0, -len(sound) % length)).reshape(-1, length).sum(0)
 
 
 def _encode(sound: NDArray[np.float32], channels: int, rate: int) -> bytes:

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.charts import chord_notes, closed
+from data_pipeline.music.charts import closed
+from data_pipeline.music.chord_keys import key_of_chords
 from data_pipeline.music.chord_sequences import shared_times
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
-from data_pipeline.music.keys import find_key_signature
-from data_pipeline.music.markings import ChordSymbol, KeySignature
+from data_pipeline.music.keys import parse_key
+from data_pipeline.music.markings import ChordSymbol, KeySignature, Marker
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar, written_bars
-from data_pipeline.requests.typed_charts import parse_chart
+from data_pipeline.requests.typed_charts import chart_labels, parse_chart
 
 # Two special charts: the first ignores the piece's own chord symbols, and the second follows them in any scale.
 IGNORE_CHORDS, OWN_CHORDS = "none", ""
@@ -56,22 +57,28 @@ def beats_of(piece: Piece, until: int) -> Ints:
 
 def key_of_chart(chart: str) -> KeySignature:
     """Returns the likeliest key of a chart's chords."""
-    texts = [text for bar in parse_chart(chart) for text in bar if text != NO_CHORD]
-    if not texts:
-        return KeySignature(0, 0, "major")
-    start = np.arange(len(texts)) * TICKS_PER_QUARTER
-    chords = progression_of(list(map(ChordSymbol, start.tolist(), texts)))
-    return find_key_signature(chord_notes(chords, start, start + TICKS_PER_QUARTER))
+    return key_of_chords([chord for bar in parse_chart(chart) for text in bar if (chord := parse_chord(text))])
 
 
-def chart_piece(chart: str, metre: tuple[int, int] = (4, 4)) -> Piece:
-    """Returns a typed chart such as "Dm7 | G7 | C" as a piece without notes, in the key of its chords."""
+def chart_piece(chart: str, metre: tuple[int, int] = (4, 4), key: str | None = None) -> Piece:
+    """Returns a typed chart such as "Dm7 | G7 | C" as a piece without notes, by default in the key of its chords."""
     if min(metre) <= 0:
         raise WalderError(f"A chart cannot be in {metre[0]}/{metre[1]}. Give a metre such as (3, 4).")
-    arrangement = Arrangement(time_signatures=((0, *metre),), key_signatures=(key_of_chart(chart),))
+    signature = parse_key(key) if key else key_of_chart(chart)
+    arrangement = Arrangement(time_signatures=((0, *metre),), key_signatures=(signature,))
     piece = dataclasses.replace(Piece.from_notes([], [], [], name="chart"), arrangement=arrangement)
     end = len(parse_chart(chart)) * bars_of(piece, 1)[0].full_length
-    return closed(with_chart(piece, chart, bars_of(piece, end), (0, end)), end)
+    return with_labelled_chart(piece, chart, bars_of(piece, end))
+
+
+def with_labelled_chart(piece: Piece, chart: str, bars: Sequence[Bar]) -> Piece:
+    """Returns the piece with a chart from the first of these bars as its only chords, and any labels as its markers."""
+    numbered = [bar._replace(number=number) for number, bar in enumerate(bars, 1)]
+    bare = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=()))
+    piece = with_chart(bare, chart, numbered, (bars[0].start, bars[-1].end))
+    if markers := tuple(Marker(bars[index].start, label) for index, label in chart_labels(chart).items()):
+        piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, markers=markers))
+    return closed(piece, bars[len(parse_chart(chart)) - 1].end)
 
 
 def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple[int, int]) -> Piece:

@@ -161,7 +161,12 @@ class Form:
 
     def _time_signatures(self) -> tuple[tuple[int, int, int], ...]:
         """Returns the metre, after a short bar for the upbeat if there is one."""
-        if not (metre := _TIME_SIGNATURE.fullmatch(self.time_signature)):
-            raise WalderError(f'Unknown time signature "{self.time_signature}". Give one such as 4/4, 3/4 or 6/8.')
-        bar = Bar(0, 0, 1, (int(metre[1]), int(metre[2])))
+        bar = Bar(0, 0, 1, parse_metre(self.time_signature))
         return opening_metres(upbeat_ticks(self.upbeat, bar), bar)
+
+
+def parse_metre(time_signature: str) -> tuple[int, int]:
+    """Returns the two numbers of a time signature such as "3/4"."""
+    if not (metre := _TIME_SIGNATURE.fullmatch(time_signature)):
+        raise WalderError(f'Unknown time signature "{time_signature}". Give one such as 4/4, 3/4 or 6/8.')
+    return int(metre[1]), int(metre[2])

@@ -25,8 +25,9 @@ from data_pipeline.music.section_names import (
 )
 from data_pipeline.music.song_bars import first_barline, song_bars
 from data_pipeline.music.song_form import BarContents, contents_of, find_letters, find_section_starts, letter_of
-from data_pipeline.music.timing import Bar
-from data_pipeline.requests.song_wishes import ENERGIES, Energy, parse_energy, parse_form
+from data_pipeline.music.timing import Bar, written_bars
+from data_pipeline.requests.groove_record import ENERGIES
+from data_pipeline.requests.song_wishes import Energy, parse_energy, parse_form
 
 __all__ = ["SongSection", "first_barline", "sections_of"]
 
@@ -136,8 +137,10 @@ def with_energies(sections: Sequence[SongSection], energy: Energy | None) -> lis
     return [section._replace(energy=int(level)) for section, level in zip(sections, levels, strict=True)]
 
 
-def describe_sections(sections: Sequence[SongSection], bars: Sequence[Bar]) -> str:
-    """Returns one line such as "Verse (bars 1-8, energy 1), Chorus (bars 9-16, energy 3)", given the `song_bars`."""
+def describe_sections(sections: Sequence[SongSection], piece: Piece) -> str:
+    """Returns one line such as "Verse (bars 1-8, energy 1), Chorus (bars 9-16, energy 3)"."""
+    onset = piece.start.min() if len(piece) else 0
+    bars = [bar for bar in written_bars(piece.arrangement, sections[-1].end, onset) if bar.number and not bar.missing]
     starts, described = [bar.start for bar in bars], []
     for section in sections:
         first, last = bars[bisect.bisect_left(starts, section.start)], bars[bisect.bisect_left(starts, section.end) - 1]

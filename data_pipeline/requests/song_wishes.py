@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.section_names import kind_of
+from data_pipeline.requests.groove_record import ENERGIES
+from data_pipeline.requests.grooves import find_groove
 
 if TYPE_CHECKING:
     from data_pipeline.requests.wishes import Wishes
 
-ENERGIES = (1, 2, 3)
 MAX_INTRO_BARS, MAX_CHORUSES = 32, 100
 TEMPOS = (10, 400)
 # The wishes that only a band can meet, each with the value that asks for nothing.
 NEEDING_A_GROOVE = {"melody": True, "intro_bars": 0, "choruses": 1, "loop": False, "tempo": None}
+BAND_WISHES = ("groove", "form", "energy", *NEEDING_A_GROOVE)
 
 _NAME = r"(?:(?i:pre|post|guitar|piano|sax)[ -])?[^\W\d_]+"
 _PRIME = "['\u2032\u2019\u2033]*"
@@ -90,7 +92,10 @@ def check_song_wishes(wishes: "Wishes") -> None:
         if not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
             raise WalderError(f"`{name}` cannot be {value}. Give a whole number from {least} to {most}.")
     require_tempo(wishes.tempo)
-    if wishes.groove:
+    if wishes.groove is not None:
+        find_groove(wishes.groove)
+        if wishes.add_bars and (wishes.intro_bars or wishes.choruses > 1 or wishes.loop):
+            raise WalderError("`add_bars` does not go with `intro_bars`, `choruses` or `loop`, which move the bars.")
         if wishes.pattern is not None:
             raise WalderError("`groove` has figures of its own, and does not go with `pattern`. Leave one out.")
         return

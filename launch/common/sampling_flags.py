@@ -12,19 +12,20 @@ from data_pipeline.errors import Notify, WalderError
 from data_pipeline.formats import read_piece
 from data_pipeline.music.choirs import CHOIRS
 from data_pipeline.music.instruments import INSTRUMENTS
-from data_pipeline.music.pieces import Music
+from data_pipeline.music.pieces import Music, Piece
 from data_pipeline.music.scales import SCALES
 from data_pipeline.music.styles import ALL_STYLES
 from data_pipeline.render.take_files import FORMATS
 from data_pipeline.requests.added_voices import ALL_VOICE_RHYTHMS, MAX_VOICES
-from data_pipeline.requests.chord_charts import is_a_chart
+from data_pipeline.requests.chord_charts import chart_piece, is_a_chart
 from data_pipeline.requests.drum_styles import DRUM_STYLES
-from data_pipeline.requests.form import Form
+from data_pipeline.requests.form import Form, parse_metre
 from data_pipeline.requests.given_line import GIVEN_LINES
+from data_pipeline.requests.grooves import GROOVES, find_groove
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
-from data_pipeline.requests.song_wishes import MAX_CHORUSES, MAX_INTRO_BARS
+from data_pipeline.requests.song_wishes import MAX_CHORUSES, MAX_INTRO_BARS, parse_form
 from data_pipeline.requests.typed_charts import parse_chart
 from data_pipeline.requests.wishes import DRUMS, MAX_BARS, TRACK_LISTS, Wishes
 from data_pipeline.transposing.intervals import parse_target
@@ -117,7 +118,7 @@ def define(values: flags.FlagValues) -> None:
     text = "Turns on or off the rules that keep the key, close with a cadence and lead the voices."
     flags.DEFINE_bool("rules", None, text, flag_values=values)
 
-    string("groove", "Add a rhythm section in this groove, such as pop or swing.")
+    string("groove", f"Add a rhythm section: one of {', '.join(GROOVES)}, or a file like theirs.")
     text = """Sections, as AABA, "A8 A8' B4", "Verse 8, Chorus 8" or free. By default the source's, or usual ones."""
     string("form", text)
     string("energy", 'From 1 to 3, as 2 or "Verse=1 Chorus=3". By default a chorus lifts.')
@@ -169,7 +170,26 @@ def define(values: flags.FlagValues) -> None:
 
 def is_whole_piece(values: flags.FlagValues) -> bool:
     """Returns whether the flags ask for a piece of a form, and not for a roll or for a change to a source."""
-    return not (values.source or values.frames)
+    return not (values.source or values.frames or is_a_typed_chart(values))
+
+
+def is_a_typed_chart(values: flags.FlagValues) -> bool:
+    """Returns whether a band is to play `--chords` with no tune, so that those stand for the source."""
+    has_a_tune = values.source or values.style or values.form_like
+    return bool(values.groove and is_a_chart(values.chords) and not has_a_tune and not values.frames)
+
+
+def chart_from(values: flags.FlagValues) -> Piece:
+    """Returns `--chords` as a piece, by default in the groove's metre. They go round to fill `--bars` or `--form`."""
+    metre = find_groove(values.groove).metres[0]
+    if values["time_signature"].present:
+        metre = parse_metre(values.time_signature)
+    own = len(parse_chart(values.chords))
+    if values["bars"].present and values.bars % own:
+        raise WalderError(f"--chords has {own} bars, which cannot fill --bars={values.bars}. Give --choruses instead.")
+    wanted = values.bars if values["bars"].present else sum(bars for _, bars in parse_form(values.form or FREE))
+    turns = wanted // own if wanted % own == 0 and own < wanted <= MAX_BARS else 1
+    return chart_piece("\n".join([values.chords] * turns), metre, values.key)
 
 
 def only_transposes(values: flags.FlagValues) -> bool:
@@ -177,7 +197,7 @@ def only_transposes(values: flags.FlagValues) -> bool:
     if values.transpose is None:
         return False
     parse_target(values.transpose)
-    if not values.source or values.frames:
+    if not (values.source or is_a_typed_chart(values)) or values.frames:
         raise WalderError("--transpose needs a --source, and no --frames. For the key of a whole piece, give --key.")
     if _given(values, *WISHES).keys() - {"upbeat"}:
         return False
@@ -193,6 +213,8 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
     fields["keep_notes"] = [tuple(map(_number_or_drums, note.split(":"))) for note in values.keep_notes]
     if is_whole_piece(values):
         return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
+    if is_a_typed_chart(values):
+        return dataclasses.replace(Wishes(**fields), chords=None)
     for name in (*FORM, "form_like"):
         if values[name].present and name not in WISHES:
             remedy = {

@@ -36,7 +36,7 @@ def test_added_voices_lie_under_a_loose_melody_and_are_scored_as_written():
     model, params = tiny_model("paper", "notes")
     start = np.arange(1, 9) * Q + [40, -90, 10, 120, -30, 0, 75, -60]
     melody = Piece.from_notes([72, 74, 76, 77, 79, 76, 74, 72], start, start + Q - 200)
-    ((piece, _, kept, log_likelihood, _),) = compose(model, params, [melody], KEY, Wishes(add_voices=3))
+    ((piece, _, kept, log_likelihood, *_),) = compose(model, params, [melody], KEY, Wishes(add_voices=3))
     soprano, alto, tenor, bass = piece.pitch.reshape(4, 8)
     assert kept.sum() == 8
     assert ((soprano == melody.pitch) & (soprano > alto) & (alto >= tenor) & (tenor >= bass)).all()

@@ -10,7 +10,6 @@ from helpers import Q, random_piece
 from data_pipeline import Arrangement, Piece, WalderError, Wishes, chart_piece, read_piece
 from data_pipeline.music.markings import Marker
 from data_pipeline.music.section_names import kind_of, names_a_section
-from data_pipeline.music.song_bars import song_bars
 from data_pipeline.requests.song_sections import describe_sections, sections_of
 from data_pipeline.requests.song_wishes import parse_form
 
@@ -157,7 +156,7 @@ def test_mistakes_in_the_wishes_are_refused_by_name(fields):
 
 def test_sections_are_described_by_their_bars():
     piece = tune("AB", upbeat=1)
-    assert describe_sections(sections_of(piece), song_bars(piece)) == "A (bars 1-8, energy 2), B (bars 9-16, energy 3)"
+    assert describe_sections(sections_of(piece), piece) == "A (bars 1-8, energy 2), B (bars 9-16, energy 3)"
 
 
 @pytest.mark.parametrize("seed", range(12))

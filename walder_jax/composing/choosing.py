@@ -12,6 +12,7 @@ from data_pipeline.music.pieces import Music, Piece, Roll, Task
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.patterns import require_suited
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.band.lead_sheet import check_band
 from walder_jax.composing.guide_line import require_parts_alone
 
 # `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
@@ -39,6 +40,8 @@ def choose_model(
     for source in sources:
         if isinstance(source, Piece) and is_chart(source):
             require_parts_alone(source, wishes, task)
+        if isinstance(source, Piece) and wishes.groove:
+            check_band(source, wishes)
     if task == "parts" and not wishes.needing_parts() and any(_is_too_large(source, wishes) for source in sources):
         notify("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         return "pretrained-notes"

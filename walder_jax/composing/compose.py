@@ -14,8 +14,10 @@ from data_pipeline.music.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.song_sections import SongSection, describe_sections
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.band.request import draw_with_band
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
 from walder_jax.composing.guide_line import require_parts_alone, with_guide_line, without_guide_line
 from walder_jax.composing.idle_wishes import describe_idle_wishes
@@ -40,6 +42,7 @@ class Composition(NamedTuple):
       kept: which of its notes are the source's own.
       log_likelihood: its total in nats, under the unconstrained model at temperature 1.
       keys: those that a parts model followed in a source, each as its first bar and a name: `(5, "E minor")`.
+      sections: those that a band played, each with its energy.
     """
 
     piece: Piece
@@ -47,10 +50,15 @@ class Composition(NamedTuple):
     kept: Mask
     log_likelihood: float
     keys: tuple[tuple[int, str], ...] = ()
+    sections: tuple[SongSection, ...] = ()
 
     def describe_keys(self) -> str:
         """Returns the `keys` in one line, such as "C major, G major from bar 5"."""
         return ", ".join(f"{name} from bar {bar}" if number else name for number, (bar, name) in enumerate(self.keys))
+
+    def describe_sections(self) -> str:
+        """Returns the `sections` in one line, such as "Verse (bars 1-8, energy 1), Chorus (bars 9-16, energy 3)"."""
+        return describe_sections(self.sections, self.piece)
 
 
 def compose(
@@ -105,12 +113,17 @@ def compose(
     wishes = wishes or Wishes()
     given = {name: value for name, value in search.items() if value is not None}
     request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given)
-    samples = draw_whole_pieces(request, sources) if isinstance(sources, Form) else _draw_from(request, sources, notify)
+    if wishes.groove:
+        samples = draw_with_band(request, sources, notify, _draw_from)
+    elif isinstance(sources, Form):
+        samples = draw_whole_pieces(request, sources)
+    else:
+        samples = _draw_from(request, sources, notify)
     compositions = []
-    for piece, source, kept, log_likelihood, keys in samples:
+    for piece, source, kept, log_likelihood, keys, sections in samples:
         if log_likelihood is None:
             log_likelihood = score(model, params, [piece], batch_size=1).log_likelihood
-        compositions.append(Composition(piece, source, kept, log_likelihood, keys))
+        compositions.append(Composition(piece, source, kept, log_likelihood, keys, sections))
         on_sample(compositions[-1])
     for source in dict.fromkeys(each.source for each in compositions if isinstance(each.source, Piece)):
         for line in describe_casting(source, wishes, with_tips=notify is not _WARN):

@@ -16,6 +16,7 @@ from data_pipeline.music.pieces import Ints, Part, Piece, Task, take
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.spelling import with_spellings
 from data_pipeline.requests.chord_charts import bars_of, beats_of, is_auto, is_ignoring, progression_of, with_chart
+from data_pipeline.requests.song_wishes import BAND_WISHES
 from data_pipeline.requests.wishes import Wishes
 
 # In order of preference, around E5. That leaves the middle of a keyboard to the chords.
@@ -26,13 +27,13 @@ _GUIDE = Part(file_track=1, channel=15, name="Melody")
 
 def require_parts_alone(chart: Piece, wishes: Wishes, task: Task) -> None:
     """Raises WalderError unless the wishes only add parts, which is all that can be done without notes."""
-    others = (name for name in vars(wishes) if name not in _FOR_A_CHART)
+    others = (name for name in vars(wishes) if name not in (*_FOR_A_CHART, *BAND_WISHES))
     needs_notes = any(not np.array_equal(getattr(wishes, name), getattr(Wishes(), name)) for name in others)
     drops_chords = is_auto(wishes.chords) or is_ignoring(wishes.chords)
-    if task != "parts" or not len(wishes.add_parts) or needs_notes or drops_chords:
+    if task != "parts" or not (len(wishes.add_parts) or wishes.groove) or needs_notes or drops_chords:
         raise WalderError(
             f"{chart.name} has chords and no melody, so a parts model can only add parts to its chords. Give just "
-            "`add_parts`, such as piano,bass_guitar or soprano,alto,tenor,bass."
+            "`add_parts`, such as piano,bass_guitar or soprano,alto,tenor,bass, or a `groove`."
         )
 
 

@@ -24,14 +24,15 @@ def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], 
     """
     sources = [each.source for each in compositions if each.source is not None]
     rewrites = bool(wishes.redo_bars or len(wishes.redo_tracks))
-    adds = bool(wishes.adds_voices() or len(wishes.add_parts) or wishes.extend_bars)
+    adds = bool(wishes.adds_voices() or len(wishes.add_parts) or wishes.extend_bars or wishes.groove)
     faults = []
 
-    if not is_auto(wishes.chords) and any(len(each.kept) and each.kept.all() for each in compositions):
+    may_keep_all = is_auto(wishes.chords) or wishes.groove
+    if not may_keep_all and any(len(each.kept) and each.kept.all() for each in compositions):
         faults.append("a sample keeps every note, so it is a copy. Keep less, or harmonise it with `add_voices`")
     if task == "roll" and sources and not wishes.prime_beats:
         faults.append("a roll model takes no notes from `source` unless `prime_beats` says how many")
-    if wishes.chords is None and (lost := _lost_chords(compositions)):
+    if wishes.chords is None and not wishes.groove and (lost := _lost_chords(compositions)):
         cause = "a variation with `scale`" if task == "parts" else f"a {task} model"
         faults.append(f"{cause} does not follow the chord symbols {_listed(lost)}, so those are left out")
 
@@ -44,7 +45,7 @@ def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], 
 
     if wishes.voice_rhythm != "free" and not wishes.adds_voices():
         faults.append("`voice_rhythm` does nothing without `add_voices`")
-    if wishes.given and not (wishes.adds_voices() or len(wishes.add_parts)):
+    if wishes.given and not (wishes.adds_voices() or len(wishes.add_parts) or wishes.groove):
         faults.append("`given` does nothing without `add_voices` or `add_parts`")
     return [f"Warning: {fault}." for fault in faults]
 

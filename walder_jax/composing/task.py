@@ -9,6 +9,7 @@ from jaxtyping import PRNGKeyArray
 
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Mask, Music, Piece
+from data_pipeline.requests.song_sections import SongSection
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.models.base import Model, Params
 
@@ -53,6 +54,7 @@ class Drawn(NamedTuple):
     kept: Mask
     log_likelihood: float | None = None
     keys: tuple[tuple[int, str], ...] = ()
+    sections: tuple[SongSection, ...] = ()
 
 
 class Probe(NamedTuple):

@@ -29,6 +29,7 @@ from data_pipeline.formats.score.written import (
 )
 from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER
+from data_pipeline.music.section_names import names_a_section
 
 PLACEHOLDER = "placeholder"
 _SILENT_STAVES = {"cue": CUE, "ossia": "ossia"}
@@ -236,6 +237,8 @@ class _PartReader:
                     tempo = tempo or directions.printed_tempo(mark)
                 elif mark.tag == "rehearsal" and (text := one_line(mark.text)):
                     self._bar.markers.setdefault(place[1], text)
+                elif mark.tag == "words" and names_a_section(text := one_line(mark.text)):
+                    self._bar.headings.setdefault(place[1], text)
         if tempo:
             self._bar.tempos[self._place(direction.findtext("sound/offset", shift))[1]] = tempo
 

@@ -37,6 +37,7 @@ from data_pipeline.formats.score.written import (
 )
 from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.pieces import DEFAULT_VELOCITY
+from data_pipeline.music.section_names import names_a_section
 
 # These marks hold until the next of their kind, so a section that is played out of turn must state them again.
 _LASTING = ("key", "metre", "clef", "transpose", "tempo", "unprinted tempo", "octave line")
@@ -259,6 +260,8 @@ def _follow_marks(part: WrittenPart) -> None:
                     bar.chords.setdefault(tick, one_line(value.text) if value else NO_CHORD)
                 elif kind == "section":
                     bar.markers.setdefault(tick, value)
+                elif kind == "words" and value != CODA and names_a_section(value):
+                    bar.headings.setdefault(tick, one_line(value))
         bar.metre = metre
     set_velocities(part.bars, dynamics)
 

@@ -54,6 +54,7 @@ def merge_parts(parts: Sequence[WrittenPart]) -> list[WrittenBar]:
             bar.tempos |= own.tempos
             bar.chords |= own.chords
             bar.markers |= own.markers
+            bar.headings |= own.headings
     for bar in bars:
         bar.notes.sort(key=lambda note: (note.start, not note.stops_tie))
     return bars
@@ -74,7 +75,12 @@ def _lengthened(own: WrittenBar, whole: WrittenBar) -> WrittenBar:
 
     notes = list(map(placed, own.notes))
     return dataclasses.replace(
-        own, notes=notes, tempos=scaled(own.tempos), chords=scaled(own.chords), markers=scaled(own.markers)
+        own,
+        notes=notes,
+        tempos=scaled(own.tempos),
+        chords=scaled(own.chords),
+        markers=scaled(own.markers),
+        headings=scaled(own.headings),
     )
 
 

@@ -48,12 +48,12 @@ def chord_symbols(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tu
 
 
 def markers(bars: Sequence[WrittenBar], played: Sequence[PlayedBar]) -> tuple[Marker, ...]:
-    """Returns the rehearsal marks, each time that they are passed."""
-    limits.MARKINGS.check(sum(len(bars[bar.written].markers) for bar in played))
+    """Returns the rehearsal marks and the words that name sections, each time that they are passed."""
+    limits.MARKINGS.check(sum(len(bars[bar.written].markers) + len(bars[bar.written].headings) for bar in played))
     return tuple(
         Marker(begins + min(tick, bars[index].length), text)
         for index, begins, _ in played
-        for tick, text in sorted(bars[index].markers.items())
+        for tick, text in sorted({*bars[index].markers.items(), *bars[index].headings.items()})
     )
 
 

@@ -175,6 +175,7 @@ class WrittenBar:
       bar_rests_end: how far rests for the whole bar reach.
       silent: how many written notes do not sound, by cause.
       tempos, keys, chords, markers: what a `Piece` keeps of the marks, by tick. Tempos are microseconds a quarter.
+      headings: words that name a section, such as "Verse". A `Piece` has them as markers too.
       marks: the marks as they are printed, in order of time, by staff.
     """
 
@@ -188,6 +189,7 @@ class WrittenBar:
     keys: dict[int, ConcertKey] = dataclasses.field(default_factory=dict)
     chords: dict[int, str] = dataclasses.field(default_factory=dict)
     markers: dict[int, str] = dataclasses.field(default_factory=dict)
+    headings: dict[int, str] = dataclasses.field(default_factory=dict)
     rests: list[WrittenRest] = dataclasses.field(default_factory=list)
     marks: dict[int, list[Mark]] = dataclasses.field(default_factory=dict)
 

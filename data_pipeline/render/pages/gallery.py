@@ -19,6 +19,7 @@ import numpy as np
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.files import write_atomically
 from data_pipeline.music.charts import end_with_drums
+from data_pipeline.music.loops import loop_end
 from data_pipeline.music.part_names import part_names
 from data_pipeline.music.pieces import NUM_PITCHES, Piece
 from data_pipeline.music.pitch_names import pitch_name
@@ -179,7 +180,8 @@ def _sample_article(take: Take, suffixes: Sequence[str]) -> str:
         facts.append(
             f"log-likelihood {take.log_likelihood:.1f} ({take.log_likelihood / max(len(piece), 1):.2f} a note)"
         )
-    player = f'<audio controls preload="none" src="{urls["wav"]}"></audio>' if "wav" in urls else _PLAY
+    loops = " loop" if loop_end(piece) else ""
+    player = f'<audio controls{loops} preload="none" src="{urls["wav"]}"></audio>' if "wav" in urls else _PLAY
     links = "".join(f'<a href="{url}">{_LABELS[suffix]}</a>' for suffix, url in urls.items())
     more = _tracks(piece)
     if "png" in urls:

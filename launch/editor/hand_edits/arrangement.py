@@ -10,7 +10,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import NOTE_FIELDS, Piece
-from data_pipeline.music.timing import main_tempo, tempo_map
+from data_pipeline.music.timing import with_main_tempo
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.song_wishes import TEMPOS
@@ -18,8 +18,6 @@ from data_pipeline.requests.wishes import DRUMS
 from launch.editor.hand_edits.notes import metres_until
 
 _LONGEST_SYMBOL = 30
-# In microseconds a quarter. MIDI has three bytes for it.
-_SLOWEST = 2**24 - 1
 
 
 def empty_piece(name: str, instrument: str, form: Form) -> Piece:
@@ -50,8 +48,7 @@ def with_tempo(piece: Piece, tempo: float) -> Piece:
     """Returns the piece with its main tempo at so many quarters a minute, and its other tempos in proportion."""
     if not TEMPOS[0] <= tempo <= TEMPOS[1]:
         raise WalderError(f"The tempo cannot be {tempo}. Give {TEMPOS[0]} to {TEMPOS[1]} quarters a minute.")
-    factor, old = main_tempo(piece) / tempo, tempo_map(piece.arrangement)
-    return _arranged(piece, tempos=tuple((at, min(max(round(its * factor), 1), _SLOWEST)) for at, its in old))
+    return with_main_tempo(piece, tempo)
 
 
 def _arranged(piece: Piece, **fields: Any) -> Piece:

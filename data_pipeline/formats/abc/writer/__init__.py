@@ -19,6 +19,7 @@ from data_pipeline.formats.abc.writer.words import word_lines
 from data_pipeline.formats.score.written import WrittenScore
 from data_pipeline.music.midi.channels import DRUM_CHANNEL, MELODIC_CHANNELS
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
+from data_pipeline.music.section_names import names_a_section
 
 _QUARTER, _EIGHTH, _SIXTEENTH = TICKS_PER_QUARTER, TICKS_PER_QUARTER // 2, TICKS_PER_QUARTER // 4
 _UNITS = {"1/4": _QUARTER, "1/8": _EIGHTH, "1/16": _SIXTEENTH}
@@ -80,7 +81,8 @@ def _decorations(source: Sequence[Line]) -> dict[str, str]:
 
 def _take_tempo_words(top: Voice) -> str:
     """Removes words such as "Allegro" from beside the opening tempo, and returns them as Q: begins with them."""
-    opening = {mark.kind: mark for mark in reversed(top.marks[0]) if not mark.time}
+    marks = (mark for mark in reversed(top.marks[0]) if not (mark.kind == "words" and names_a_section(mark.value)))
+    opening = {mark.kind: mark for mark in marks if not mark.time}
     if not {"tempo", "words"} <= opening.keys():
         return ""
     top.marks[0].remove(opening["words"])

@@ -48,6 +48,11 @@ def patched_score(changes: Changes) -> Element:
     return root
 
 
+def written_out_score(changes: Changes) -> Element:
+    """Returns the changed score with no repeats or jumps, and with its bars in the order in which they are played."""
+    return _patched(changes, [WritingOut.WHOLE_SCORE], for_editor=False)
+
+
 def patched_bars(changes: Changes, first: int, last: int) -> Element:
     """Returns the bars with these numbers and one more on each side, for the editor.
 

@@ -53,7 +53,8 @@ def timeline_edits(
             # A symbol that the piece has lost would only repeat the one before.
             or (field == "chord_symbols" and (tick, value) in old_ones and (tick, value) not in new_ones)
         )
-        unmarked = [(tick, value) for tick, value in new_ones if marks.get(tick) != value]
+        printed = {*marks.items(), *(written.headings.items() if written else ())}
+        unmarked = [row for row in new_ones if row not in printed]
         added = tuple(row for row in unmarked if row not in old_ones)
         if field == "tempos" and rows:
             # Each pass states a new tempo where the first does, so that a repeat can stay.

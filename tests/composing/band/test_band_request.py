@@ -1,0 +1,103 @@
+"""The band job from end to end: which steps it takes, and what comes back."""
+
+import functools
+
+import jax
+import mido
+import numpy as np
+import pytest
+from helpers import Q, launch
+
+import walder_jax as wj
+from data_pipeline import WalderError, Wishes, chart_piece, read_piece, write_midi
+from data_pipeline.music.pieces import note_keys, take
+
+BAR = 4 * Q
+SONG = b"""X:1
+M:4/4
+L:1/4
+K:G
+D|"^Verse""G"G2 B2|"D"A3 D|"^Chorus""C"e2 "D7"d2|"G"G3|]
+w:a b c d e f g h
+"""
+bundled = functools.cache(wj.load_model)
+
+
+def played(source, seed=0, **fields):
+    model, params, _ = bundled("pretrained-parts")
+    wishes = Wishes(**{"groove": "pop", "add_parts": "bass,piano"} | fields)
+    return wj.compose(model, params, [source], jax.random.key(seed), wishes, particles=2, notify=pytest.fail)[0]
+
+
+def names(piece):
+    return [piece.arrangement.parts[track].name for track in np.unique(piece.track)]
+
+
+def test_the_tune_is_kept_in_every_chorus_and_the_band_plays_from_the_intro_on():
+    source = read_piece(SONG)
+    take_ = played(source, intro_bars=2, choruses=2)
+    piece, kept = take_.piece, take_.kept
+    assert take_.source is source
+    assert np.array_equal(kept, piece.track == 0)
+    assert piece.pitch[kept].tolist() == 2 * source.pitch.tolist()
+    assert set(piece.start[~kept] // BAR) == set(range(10))
+    assert take_.describe_sections().startswith("Intro (bars 1-2, energy 2), Verse 1 (bars 3-4, energy 1), Chorus 1")
+
+
+def test_without_the_melody_the_band_plays_what_it_would_have_played():
+    source = read_piece(SONG)
+    whole, backing = played(source), played(source, melody=False)
+    assert note_keys(backing.piece) == note_keys(take(whole.piece, ~whole.kept))
+    assert not backing.kept.any()
+    assert backing.piece.arrangement.chord_symbols == whole.piece.arrangement.chord_symbols
+
+
+@pytest.mark.parametrize("source", [read_piece(SONG), chart_piece("C|Am|F|G")], ids=["song", "chart"])
+def test_a_loop_is_a_file_of_whole_bars_that_plays_on_to_its_end(tmp_path, source):
+    piece = played(source, loop=True, energy=3).piece
+    write_midi(piece, tmp_path / "loop.mid")
+    assert (
+        max(sum(message.time for message in track) for track in mido.MidiFile(tmp_path / "loop.mid").tracks) == 4 * BAR
+    )
+    assert (piece.start[piece.pitch < 55] >= 4 * BAR - Q).any()
+    assert all(tick <= 4 * BAR for tick, _ in piece.arrangement.chord_symbols)
+
+
+def test_two_energies_have_the_same_chords_and_length_with_any_seed():
+    calm, loud = (
+        played(read_piece("amazing_grace"), level, groove="waltz", energy=level, loop=True) for level in (1, 3)
+    )
+    assert calm.piece.arrangement.chord_symbols == loud.piece.arrangement.chord_symbols
+    assert calm.sections[-1].end == loud.sections[-1].end == 16 * 3 * Q
+    assert len(calm.piece) < len(loud.piece)
+
+
+def test_other_jobs_come_first_and_their_notes_are_not_kept():
+    source = read_piece(SONG)
+    piece, _, kept, *_ = played(source, extend_bars=2, add_voices=1, add_parts="bass", choruses=2)
+    assert len(names(piece)) == 3
+    assert piece.pitch[kept].tolist() == 2 * source.pitch.tolist()
+    assert set((piece.start[piece.track == 2] - Q) // BAR) >= set(range(12))
+
+
+def test_a_short_chart_is_carried_on_with_found_chords():
+    piece = played(read_piece(SONG), chords="Em | Bm").piece
+    texts = [text for _, text in piece.arrangement.chord_symbols]
+    assert texts[:2] == ["Em", "Bm"]
+    assert "N.C." not in texts[:3]
+
+
+def test_typed_chords_alone_are_a_chart(tmp_path, capsys):
+    flags = ["--groove=waltz", "--chords=Verse: G | D7", "--add_parts=bass", "--tempo=90", "--bars=4", "--particles=2"]
+    launch("sample", *flags, "--transpose=2", f"--output={tmp_path}")
+    piece = read_piece(tmp_path / "chart-000.mid")
+    assert [text for _, text in piece.arrangement.chord_symbols] == ["A", "E7", "A", "E7", "A", "N.C."]
+    assert (piece.arrangement.time_signatures, piece.arrangement.tempos) == (((0, 3, 4),), ((0, 666_667),))
+    assert "Sections of chart: Verse 1 (bars 1-2, energy 2), Verse 2 (bars 3-5, energy 3)." in capsys.readouterr().err
+
+
+def test_a_mistake_in_any_source_is_refused_before_the_first_is_played():
+    model, params, _ = bundled("pretrained-parts")
+    sources, wishes = [read_piece(SONG), chart_piece("C")], Wishes(groove="pop", energy="Chorus=1")
+    with pytest.raises(WalderError, match="the sections are A"):
+        wj.compose(model, params, sources, jax.random.key(0), wishes, on_sample=pytest.fail)

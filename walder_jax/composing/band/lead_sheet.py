@@ -1,0 +1,100 @@
+"""What a band needs to know of a source before it plays, and who plays. It imports no JAX, so a refusal is quick."""
+
+import dataclasses
+
+import numpy as np
+
+from data_pipeline.errors import WalderError
+from data_pipeline.music.charts import is_chart
+from data_pipeline.music.instruments import find_instrument, is_sung
+from data_pipeline.music.length import require_workable_length
+from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.pieces import Piece
+from data_pipeline.music.song_bars import song_bars
+from data_pipeline.music.timing import main_metre, metres, with_main_tempo
+from data_pipeline.requests.chord_charts import bars_of, is_a_chart, is_auto, is_ignoring, with_labelled_chart
+from data_pipeline.requests.given_line import given_line
+from data_pipeline.requests.groove_record import BASS, DRUMS, ROLES, player_name
+from data_pipeline.requests.grooves import find_groove, why_unsuited
+from data_pipeline.requests.song_sections import sections_of, tune_track
+from data_pipeline.requests.typed_charts import parse_chart
+from data_pipeline.requests.upbeats import with_upbeat
+from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.band.layout import playing_order
+from walder_jax.composing.guide_line import require_parts_alone
+
+# A line whose middle lies under this pitch, C3, is a bass whatever plays it.
+_LOW = 48
+
+
+def check_band(source: Piece, wishes: Wishes) -> None:
+    """Raises WalderError if the band of `wishes.groove` cannot play a source as the wishes ask."""
+    require_workable_length(source)
+    if is_chart(source):
+        require_parts_alone(source, wishes, "parts")
+    sheet = as_a_lead_sheet(with_upbeat(source, wishes.upbeat), wishes)
+    players = players_for(sheet, wishes)
+    if not len(sheet) and not is_chart(sheet) and set(players) != {DRUMS}:
+        raise WalderError(f'{source.name} leaves the band no tune and no chords. Give `chords`, such as "Am | F | G".')
+    # An extension has sections that are not yet known.
+    if not wishes.extend_bars:
+        playing_order(song_bars(sheet), sections_of(sheet, wishes.form), wishes)
+
+
+def as_a_lead_sheet(piece: Piece, wishes: Wishes) -> Piece:
+    """Returns the piece with the wished chords and tempo. Without any, a chart or a score gets the groove's tempo."""
+    groove, bars = find_groove(wishes.groove or ""), song_bars(piece)
+    if fault := why_unsuited(groove, main_metre(bars)):
+        raise WalderError(f"{piece.name} is not for this band. {fault}")
+    if is_auto(wishes.chords) or is_ignoring(wishes.chords):
+        piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=()))
+    elif wishes.chords and is_a_chart(wishes.chords):
+        end = bars[-1].end + wishes.extend_bars * bars[-1].full_length
+        bars += [bar for bar in bars_of(piece, end) if bar.start >= bars[-1].end]
+        # A longer chart may have chords for the silent bars before the tune.
+        if len(parse_chart(wishes.chords)) > len(bars):
+            bars = [bar for bar in bars_of(piece, end) if not bar.missing]
+        piece = with_labelled_chart(piece, wishes.chords, bars)
+    states_no_tempo = not piece.arrangement.tempos and (piece.is_from_a_score or is_chart(piece))
+    if tempo := wishes.tempo or (groove.tempo if states_no_tempo else None):
+        piece = with_main_tempo(piece, tempo)
+    return _with_a_whole_last_bar(piece)
+
+
+def other_parts(wishes: Wishes) -> list[str]:
+    """Returns those of `add_parts` that are no members of a rhythm section. Among singers, "bass" is one too."""
+    others = [name for name in wishes.add_parts if not player_name(name)]
+    if not any(is_sung(find_instrument(name).name) for name in others):
+        return others
+    return [name for name in wishes.add_parts if player_name(name) in (None, BASS)]
+
+
+def players_for(piece: Piece, wishes: Wishes) -> tuple[str, ...]:
+    """Returns the players that `add_parts` names, or else the groove's, but for a bass or drums that the piece has."""
+    groove, others = find_groove(wishes.groove or ""), other_parts(wishes)
+    if named := [name for name in wishes.add_parts if name not in others]:
+        return groove.band(named)
+    taken = {BASS: _has_a_bass(piece, wishes), DRUMS: bool(piece.hits)}
+    if not (players := tuple(name for name in groove.players if not taken.get(ROLES[name]))):
+        raise WalderError(f"{piece.name} has all the players of `groove` already. Name some in `add_parts`.")
+    return players
+
+
+def _has_a_bass(piece: Piece, wishes: Wishes) -> bool:
+    if not len(piece):
+        return False
+    if len(np.unique(piece.track)) == 1:
+        return given_line(piece, wishes.given) == "bass"
+    tune = tune_track(piece)
+    # A choir's bass is no bass player.
+    parts = [part for part in part_profiles(piece) if part.track != tune and part.role != "bass"]
+    return any(part.role == "bass instrument" or (part.one_line and part.middle < _LOW) for part in parts)
+
+
+def _with_a_whole_last_bar(piece: Piece) -> Piece:
+    """Drops the time signature that some programs give a last bar which makes up for the upbeat."""
+    bars, old = song_bars(piece), piece.arrangement
+    *earlier, (tick, *_) = metres(old)
+    if len(bars) < 2 or tick != bars[-1].start or bars[-1].full_length + old.upbeat != bars[-2].full_length:
+        return piece
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(old, time_signatures=tuple(earlier)))

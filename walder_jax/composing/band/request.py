@@ -1,0 +1,150 @@
+"""The way of a band job through `compose`: other jobs, chords, the layout, the band, and then the tune and the loop."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from data_pipeline.errors import Notify
+from data_pipeline.music.chord_symbols import is_no_chord
+from data_pipeline.music.loops import with_loop
+from data_pipeline.music.markings import ChordSymbol
+from data_pipeline.music.pieces import Mask, Music, Piece, note_keys, take, without_marked_notes
+from data_pipeline.music.track_editing import without_track
+from data_pipeline.requests.chord_charts import is_a_chart, is_auto
+from data_pipeline.requests.form import Form
+from data_pipeline.requests.given_line import is_one_line
+from data_pipeline.requests.grooves import find_groove
+from data_pipeline.requests.outer_lines import outer_line
+from data_pipeline.requests.song_sections import sections_of, tune_track
+from data_pipeline.requests.upbeats import find_upbeat, with_upbeat, with_upbeats
+from data_pipeline.requests.wishes import DRUMS, Wishes
+from data_pipeline.splicing.pieces import Cut, splice
+from walder_jax.composing.band.feel import with_swing_of_groove
+from walder_jax.composing.band.layout import lay_out
+from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, other_parts, players_for
+from walder_jax.composing.band.tune_chords import with_band_chords
+from walder_jax.composing.part_requests import draw_whole_pieces
+from walder_jax.composing.task import Drawn, Request
+from walder_jax.models.base import check_task
+
+Draw = Callable[[Request, Sequence[Music], Notify], Iterator[Drawn]]
+
+# The fields of `Wishes` that go to each step.
+_FOR_NEW_NOTES = ("scale", "pitch_range", "style")
+_FOR_CHANGES = (
+    *("redo_bars", "redo_tracks", "closeness", "extend_bars", "drum_style"),
+    *("keep", "keep_tracks", "keep_notes", "prime_beats"),
+)
+_FOR_OTHER_PARTS = ("add_voices", "choir", "voice_rhythm", "given", "add_bars", "from_tracks")
+_FOR_THE_BAND = ("groove", "add_bars", "from_tracks", "density", "humanise", "drum_style")
+
+
+def draw_with_band(request: Request, sources: Sequence[Music] | Form, notify: Notify, draw: Draw) -> Iterator[Drawn]:
+    """Yields the samples of a request that has a groove. `draw` does the jobs of any other request."""
+    wishes = request.wishes
+    if request.model.task in ("notes", "roll"):
+        request.refuse_parts_wishes()
+    request.refuse_frames()
+    count = request.num_samples * (1 if isinstance(sources, Form) else len(sources))
+    for number, sheet in enumerate(_lead_sheets(request, sources, notify)):
+
+        def step(stage: int, song: Drawn, its_wishes: Wishes, number: int = number) -> Drawn:
+            key = jax.random.fold_in(jax.random.fold_in(request.key, number), stage)
+
+            def show(share: float) -> None:
+                request.on_progress((number + (share if its_wishes.groove else 0)) / count)
+
+            one = dataclasses.replace(request, key=key, wishes=its_wishes, num_samples=1, on_progress=show)
+            (drawn,) = draw(one, [song.piece], notify)
+            return Drawn(drawn.piece, song.source, _still_kept(song, drawn), keys=drawn.keys or song.keys)
+
+        yield _played(sheet, wishes, step)
+
+
+def _lead_sheets(request: Request, sources: Sequence[Music] | Form, notify: Notify) -> Iterable[Drawn]:
+    """Gives each source with its chords and tempo, once for each sample, or new songs. All are checked first."""
+    wishes = request.wishes
+    if isinstance(sources, Form):
+        writing = dataclasses.replace(request, wishes=Wishes(groove=wishes.groove), on_progress=lambda share: None)
+        return draw_whole_pieces(writing, sources)
+    pieces = _as_pieces(request, sources)
+    for piece in pieces:
+        check_band(piece, wishes)
+    sheets = [as_a_lead_sheet(piece, wishes) for piece in with_upbeats(pieces, wishes.upbeat, notify)]
+    drawn = (Drawn(sheet, source, np.ones(len(sheet), bool)) for sheet, source in zip(sheets, sources, strict=True))
+    return [each for each in drawn for _ in range(request.num_samples)]
+
+
+def _played(song: Drawn, wishes: Wishes, step: Callable[[int, Drawn, Wishes], Drawn]) -> Drawn:
+    """Returns one take of a lead sheet. `step` does some jobs on it, with a random key for each stage."""
+    if wishes.redo_bars or len(wishes.redo_tracks) or wishes.closeness is not None or wishes.extend_bars:
+        from_tracks = wishes.from_tracks if wishes.extend_bars else ()
+        song = step(0, song, _some_of(wishes, _FOR_CHANGES, from_tracks=from_tracks))
+    players, others = players_for(song.piece, wishes), other_parts(wishes)
+    is_pitched = set(players) != {DRUMS}
+    if is_pitched or is_auto(wishes.chords):
+        song = song._replace(piece=_with_chords_throughout(song.piece, wishes))
+    # Added parts would hide which line is the tune, and where it returns.
+    own_sections, tune = sections_of(song.piece, wishes.form), tune_track(song.piece) if len(song.piece) else None
+    if others or wishes.adds_voices():
+        song = step(1, song, _some_of(wishes, _FOR_OTHER_PARTS, add_parts=others))
+
+    piece, origins, sections, again = lay_out(song.piece, own_sections, wishes, is_pitched and not wishes.add_bars)
+    if find_upbeat(piece):
+        # The barlines are settled by now.
+        piece = with_upbeat(piece, 0)
+    piece = with_swing_of_groove(piece, find_groove(wishes.groove or ""))
+    song = song._replace(piece=piece, kept=song.kept[origins])
+    song = step(2, song, _some_of(wishes, _FOR_THE_BAND, add_parts=players, form=(*sections, *again)))
+
+    if not wishes.melody and tune is not None:
+        song = _without_the_tune(song, tune)
+    if wishes.loop:
+        song = _as_a_loop(song, sections[-1].end)
+    return song._replace(sections=sections)
+
+
+def _as_pieces(request: Request, sources: Sequence[Music]) -> list[Piece]:
+    check_task(request.model, sources)
+    return [source for source in sources if isinstance(source, Piece)]
+
+
+def _some_of(wishes: Wishes, names: Sequence[str], **others: Any) -> Wishes:
+    return Wishes(**{name: getattr(wishes, name) for name in (*_FOR_NEW_NOTES, *names)}, **others)
+
+
+def _still_kept(before: Drawn, after: Drawn) -> Mask:
+    """Returns which notes of a step's result are the first source's own."""
+    added = set(note_keys(take(before.piece, ~before.kept)))
+    return after.kept & np.array([note not in added for note in note_keys(after.piece)], bool)
+
+
+def _with_chords_throughout(piece: Piece, wishes: Wishes) -> Piece:
+    """Returns the piece with found chords if it has none, or from where a typed chart ends or an extension begins."""
+    old = sorted(piece.arrangement.chord_symbols)
+    stops_early = old and is_no_chord(old[-1].text) and (piece.start >= old[-1].tick).any()
+    if not (stops_early and (is_a_chart(wishes.chords) or wishes.extend_bars)):
+        return with_band_chords(piece, dataclasses.replace(wishes, chords=None))
+    found, since = with_band_chords(piece, dataclasses.replace(wishes, chords="auto")), old[-1].tick
+    later = {max(tick, since): text for tick, text in sorted(found.arrangement.chord_symbols)}
+    symbols = (*old[:-1], *map(ChordSymbol._make, later.items()))
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=symbols))
+
+
+def _without_the_tune(song: Drawn, track: int) -> Drawn:
+    """Takes out the tune's track, or only its top line if it accompanies itself."""
+    piece, is_tune = song.piece, song.piece.track == track
+    if not is_tune.any() or is_one_line(take(piece, is_tune)):
+        return song._replace(piece=without_track(piece, track), kept=song.kept[~is_tune])
+    is_tune[is_tune] = outer_line(take(piece, is_tune), "top")
+    return song._replace(piece=without_marked_notes(piece, is_tune), kept=song.kept[~is_tune])
+
+
+def _as_a_loop(song: Drawn, end: int) -> Drawn:
+    """Cuts off the bar that the band led into, with whatever would ring on past the barline."""
+    piece, origins = splice(song.piece, [Cut(0, end, 0)])
+    piece = dataclasses.replace(with_loop(piece, end), source_score=song.piece.source_score)
+    return song._replace(piece=piece, kept=song.kept[origins])
