@@ -86,7 +86,7 @@ def written_strokes(hits: Sequence[Hit], bars: Sequence[Bar], swings: Swings = (
         for beat, own in bar.items():
             division = exact[beat] if all(exact.values()) else None
             division = division or min(_divisions(beat, among_triplets), key=functools.partial(_cost, own))
-            strokes += [each._replace(tick=beat.origin + division.written[_place(each, division)]) for each in own]
+            strokes += _written(own, beat, division)
     return sorted(_with_dynamics(list(_one_on_each_drum(strokes, hits))))
 
 
@@ -134,6 +134,14 @@ def _place(stroke: Stroke, division: _Division) -> int:
     after = min(max(bisect.bisect_left(division.played, stroke.tick), 1), len(division.played) - 1)
     is_nearer = division.played[after] - stroke.tick < stroke.tick - division.played[after - 1]
     return after if is_nearer else after - 1
+
+
+def _written(strokes: Sequence[Stroke], beat: _Beat, division: _Division) -> list[Stroke]:
+    """Returns a beat's strokes at their ticks in the piece. In a swing, a triplet without its middle is two eighths."""
+    places, ticks = [_place(stroke, division) for stroke in strokes], division.written
+    if beat.swing != STRAIGHT and ticks == _TRIPLET and 1 not in places:
+        ticks = (0, 0, EIGHTH, QUARTER)
+    return [stroke._replace(tick=beat.origin + ticks[place]) for stroke, place in zip(strokes, places, strict=True)]
 
 
 def _exact_division(beat: _Beat, strokes: Sequence[Stroke]) -> _Division | None:

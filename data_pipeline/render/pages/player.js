@@ -132,7 +132,8 @@ const player = (() => {
   function noise() {
     if (!buffers.noise) {
       buffers.noise = new AudioBuffer({ length: context.sampleRate, sampleRate: context.sampleRate });
-      buffers.noise.getChannelData(0).set(Float32Array.from(buffers.noise.getChannelData(0), () => Math.random() - 0.5));
+      const values = Float32Array.from({ length: context.sampleRate }, () => Math.random() - 0.5);
+      buffers.noise.copyToChannel(values, 0);
     }
     return buffers.noise;
   }
