@@ -13,16 +13,19 @@ DRUMS, BASS, KEYS, GUITAR = "drums", "bass", "keys", "guitar"
 # The role of each part that can play in a band.
 ROLES = {"drums": DRUMS, "bass_guitar": BASS, "double_bass": BASS, "tuba": BASS, "piano": KEYS, "guitar": GUITAR}
 # For each role, the ways of playing that are code. A groove may name one in place of figures.
-WAYS: dict[str, tuple[str, ...]] = {BASS: (), KEYS: (), GUITAR: ()}
+WAYS: dict[str, tuple[str, ...]] = {BASS: ("walking", "boogie", "bossa"), KEYS: ("comping", "sparse"), GUITAR: ()}
+# How chords are voiced. The last two are a jazz player's.
+VOICINGS = PLAIN, ROOTLESS, SHELLS = "plain", "rootless", "shells"
 
 
 class Mix(NamedTuple):
-    """How a player sounds: a MIDI program, volume and pan, and for each energy the middle pitch of its notes."""
+    """How a player sounds: a MIDI program, volume and pan, its middle pitch at each energy, and one of `VOICINGS`."""
 
     program: int
     volume: int
     pan: int
     register: tuple[int, ...]
+    voicings: str = PLAIN
 
 
 class Repertoire(NamedTuple):

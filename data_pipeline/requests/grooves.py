@@ -25,7 +25,10 @@ from data_pipeline.requests.groove_record import (
     ENERGIES,
     GUITAR,
     KEYS,
+    PLAIN,
     ROLES,
+    ROOTLESS,
+    VOICINGS,
     WAYS,
     Drumming,
     Groove,
@@ -138,7 +141,7 @@ def _drumming(value: Any, tables: Mapping[Metre, Table]) -> Drumming:
 
 
 def _mix(value: Any, role: str) -> Mix:
-    table = _table(value, f"[{role}]", ("sound", "volume", "pan", "register"))
+    table = _table(value, f"[{role}]", ("sound", "volume", "pan", "register"), [] if role == BASS else ["voicings"])
     low, high = _REGISTERS[role]
 
     def pitch(name: Any, where: str) -> int:
@@ -151,6 +154,7 @@ def _mix(value: Any, role: str) -> Mix:
         round(_number(table["volume"], f"[{role}] volume", 1, 127)),
         DEFAULT_PAN + round((DEFAULT_PAN - 1) * _number(table["pan"], f"[{role}] pan", -1, 1)),
         _by_energy(table["register"], f"[{role}] register", pitch),
+        _one_of(table.get("voicings", PLAIN), f"[{role}] voicings", VOICINGS if role == GUITAR else (PLAIN, ROOTLESS)),
     )
 
 

@@ -53,6 +53,12 @@ class Cue(NamedTuple):
     hands: int = 2
 
     @property
+    def register(self) -> int:
+        """The middle pitch of the player whose cue this is."""
+        assert self.stretch.register is not None
+        return self.stretch.register
+
+    @property
     def pushed_from(self) -> int | None:
         """The beat that the chord comes ahead of, if it is pushed."""
         start, bar = self.stretch.start, self.stretch.bar

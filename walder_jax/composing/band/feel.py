@@ -11,17 +11,21 @@ from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.swing import STRAIGHT, find_swing, straightened
 from data_pipeline.music.swung_pairs import pairs_of_eighths, with_pairs_moved, with_ticks_moved
 from data_pipeline.music.time_map import TimeMap
+from data_pipeline.music.timing import main_tempo
 from data_pipeline.requests.groove_record import Groove
 
 _THIRD = TICKS_PER_QUARTER // 3
+# The hardest swing from each tempo on, which keeps the short eighth at about a tenth of a second or more.
+_SWINGS_AT_SPEED = {160: TICKS_PER_QUARTER * 5 // 8, 200: TICKS_PER_QUARTER * 3 // 5, 250: TICKS_PER_QUARTER * 7 // 12}
 
 
 def swing_of(piece: Piece, groove: Groove) -> int:
-    """Returns the piece's own swing if it has one, and else the groove's."""
+    """Returns the piece's own swing if it has one, and else the groove's, which gets more even at speed."""
     own = find_swing(piece)
     if own != STRAIGHT or all(bar.is_compound for bar in song_bars(piece)):
         return own
-    return groove.swing
+    tempo = main_tempo(piece)
+    return min([groove.swing, *(swing for slowest, swing in _SWINGS_AT_SPEED.items() if tempo >= slowest)])
 
 
 def with_swing_of_groove(piece: Piece, groove: Groove) -> Piece:

@@ -14,7 +14,7 @@ from data_pipeline.music.intervals import FIFTH, OCTAVE
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.requests.figures import Metre
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
-from data_pipeline.requests.groove_record import BASS, GUITAR, KEYS, Groove, Repertoire
+from data_pipeline.requests.groove_record import BASS, GUITAR, KEYS, PLAIN, Groove, Repertoire
 from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence
 from walder_jax.composing.accompaniment.chord_voicings import LOWEST_OF_A_CHORD
 from walder_jax.composing.accompaniment.voicings import Compass, Voicings
@@ -23,12 +23,19 @@ from walder_jax.composing.band.answers import lick_for, lick_voicings, room_for_
 from walder_jax.composing.band.bass import BASS_NOTE, bass_voicings
 from walder_jax.composing.band.chords import chord_voicings, sign_of_a_chord
 from walder_jax.composing.band.cues import Cue
+from walder_jax.composing.band.jazz import basses, chord_players
 from walder_jax.composing.jobs.selection import nearest_pitches
 
 # A way of playing gets each run of cues for which a groove names it, and yields their voicings in order of time.
 Way = Callable[[Instrument, Sequence[Cue], np.random.Generator], Iterable[Voicings]]
 # By role and name, as `groove_record.WAYS` lists them.
-WAYS: dict[tuple[str, str], Way] = {}
+WAYS: dict[tuple[str, str], Way] = {
+    (BASS, "walking"): basses.walking,
+    (BASS, "boogie"): basses.boogie,
+    (BASS, "bossa"): basses.bossa,
+    (KEYS, "comping"): chord_players.comping,
+    (KEYS, "sparse"): chord_players.sparse,
+}
 
 # Shares of the usual velocity, at each energy.
 _LOUDNESS = (0.84, 0.98, 1.14)
@@ -132,19 +139,29 @@ class Take:
         self, player: Player, cues: Sequence[Cue], answers: Mapping[int, Voicings], rng: np.random.Generator
     ) -> Iterator[tuple[Cue, Voicings]]:
         """Yields a player's voicings in order, each with its cue."""
+        role, instrument = player.role, player.accompanist.instrument
+        kind = self.groove.mixes[role].voicings
 
-        def way_of(numbered: tuple[int, Cue]) -> str:
-            figures = self._figures(player.role, numbered[1])
-            return figures if isinstance(figures, str) and not numbered[1].stretch.is_held else ""
+        def way_of(index: int) -> str:
+            figures = self._figures(role, cues[index])
+            return figures if isinstance(figures, str) else ""
 
-        for way, numbered in itertools.groupby(enumerate(cues), way_of):
-            if not way:
-                for index, cue in numbered:
-                    yield from ((cue, each) for each in self._in_a_figure(player, cue, answers.get(index)))
+        for way, group in itertools.groupby(range(len(cues)), way_of):
+            indices = list(group)
+            if not way and kind == PLAIN:
+                for index in indices:
+                    yield from (
+                        (cues[index], each) for each in self._in_a_figure(player, cues[index], answers.get(index))
+                    )
                 continue
-            run = [cue for _, cue in numbered]
+            run = [cues[index] for index in indices]
+            if way:
+                played = WAYS[role, way](instrument, run, rng)
+            else:
+                steps = [step for i in indices for step in _around(answers.get(i), self._steps(role, cues[i]))]
+                played = chord_players.jazz_voicings(instrument, run, steps, kind, rng)
             ends = np.array([cue.stretch.end for cue in run[:-1]])
-            for voicings in WAYS[player.role, way](player.accompanist.instrument, run, rng):
+            for voicings in played:
                 yield run[np.searchsorted(ends, voicings.stretch.start, "right")], voicings
 
     def _in_a_figure(self, player: Player, cue: Cue, answer: Voicings | None) -> Iterator[Voicings]:
@@ -152,16 +169,13 @@ class Take:
         if player.role == BASS:
             yield from bass_voicings(cue, steps)
             return
-        if answer:
-            lick = answer.stretch
-            steps = steps_between(steps, stretch.start, lick.start) + tuple(s for s in steps if s.start >= lick.end)
-        if steps:
+        if steps := _around(answer, steps):
             voicings = chord_voicings(player.accompanist.instrument, cue, steps)
-            if answer and steps[0].start < lick.start:
+            if answer and steps[0].start < answer.stretch.start:
                 # The model hears the chord, and then the lick.
-                voicings = voicings._replace(stretch=stretch._replace(end=lick.start))
+                voicings = voicings._replace(stretch=stretch._replace(end=answer.stretch.start))
             elif answer:
-                voicings = voicings._replace(stretch=stretch._replace(start=lick.end))
+                voicings = voicings._replace(stretch=stretch._replace(start=answer.stretch.end))
             yield voicings
 
     def _steps(self, role: str, cue: Cue) -> Steps:
@@ -170,7 +184,7 @@ class Take:
         if not figures and cue.leads_in:
             figures = repertoire.lead_ins
         if isinstance(figures, str) or not figures:
-            is_played = stretch.is_held and (figures or (cue.following is None and cue.ends_a_section))
+            is_played = stretch.is_held and cue.following is None and cue.ends_a_section
             return (Step(stretch.start, stretch.end, BASS_NOTE if role == BASS else "x"),) if is_played else ()
         figure = rhythms.figure_for(cue, figures, repertoire, rhythms.chance_for(self.seed, cue, role))
         figure = rhythms.at_density(figure, repertoire, self.density)
@@ -203,6 +217,14 @@ class Take:
                 if steps and steps == rhythms.playable(steps, cue, self.swings):
                     licks[role][index] = steps
         return licks
+
+
+def _around(answer: Voicings | None, steps: Steps) -> Steps:
+    """Returns the steps that a player has time for before and after an answer."""
+    if not answer:
+        return steps
+    lick = answer.stretch
+    return steps_between(steps, 0, lick.start) + tuple(step for step in steps if step.start >= lick.end)
 
 
 def _as_loud(player: Player, cue: Cue, voicings: Voicings, rng: np.random.Generator) -> Voicings:
