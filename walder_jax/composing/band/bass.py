@@ -19,7 +19,7 @@ from walder_jax.composing.band.cues import EIGHTH, Cue
 from walder_jax.composing.band.rhythms import beats_within
 
 BASS_NOTE, _ITS_OCTAVE, _THIRD, _FIFTH, _SEVENTH, _ANY, _LEADING = "1", "8", "3", "5", "7", "?", ">"
-_COST_PER_SEMITONE_OFF_CENTRE, _COST_OF_A_CHROMATIC_STEP = 0.2, 2.0
+_COST_PER_SEMITONE_OFF_CENTRE, _COST_OF_A_CHROMATIC_EIGHTH = 0.2, 3.0
 _COST_OF_A_CLASH, _COST_OF_A_RUB = 3.0, 50.0
 # A bass that has drifted up leaves the band without a floor.
 _WEIGHT_OF_THE_RANGE = 2
@@ -119,4 +119,4 @@ def _options(cue: Cue, step: Step, is_last: bool) -> tuple[Ints, Costs]:
     pitch_O = compass.having(classes | chromatic)
     if not len(pitch_O):
         pitch_O = basses_of(chord, compass)
-    return pitch_O, _COST_OF_A_CHROMATIC_STEP * has_class(chromatic, pitch_O)
+    return pitch_O, _COST_OF_A_CHROMATIC_EIGHTH * (step.end - step.start) / EIGHTH * has_class(chromatic, pitch_O)

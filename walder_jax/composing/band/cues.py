@@ -81,15 +81,15 @@ def straight_symbols(piece: Piece, swing: int) -> list[ChordSymbol]:
 
 
 def with_anticipations(symbols: Sequence[ChordSymbol], quantised: Piece) -> list[ChordSymbol]:
-    """Returns the symbols, with each an eighth early where the tune ties one of its notes over from there."""
+    """Returns the symbols, with each an eighth early where the tune ties over a note that only that chord has."""
     melody, beats = melody_of(quantised), set(beats_of(quantised, int(quantised.end.max())).tolist())
     is_tied_over = melody.end > melody.start + EIGHTH
     tied_over = dict(zip((melody.start[is_tied_over] + EIGHTH).tolist(), melody.pitch[is_tied_over], strict=True))
     moved = list(symbols[:1])
     for before, (tick, text) in itertools.pairwise(symbols):
-        chord = parse_chord(text)
-        has_room = tick in beats and tick - before.tick > TICKS_PER_QUARTER and chord != parse_chord(before.text)
-        if has_room and chord and tick in tied_over and has_class(chord.tones, tied_over[tick]):
+        old, new = (chord.tones if (chord := parse_chord(each)) else 0 for each in (before.text, text))
+        has_room = tick in beats and tick - before.tick > TICKS_PER_QUARTER
+        if has_room and tick in tied_over and has_class(new & ~old, tied_over[tick]):
             tick -= EIGHTH
         moved.append(ChordSymbol(tick, text))
     return moved

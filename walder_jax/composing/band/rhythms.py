@@ -28,10 +28,12 @@ def figure_for(
     if cue.leads_in and repertoire.lead_ins:
         return repertoire.lead_ins[rng.integers(len(repertoire.lead_ins))]
     ends_a_phrase = cue.ends_a_section or cue.place % PHRASE_BARS == PHRASE_BARS - 1
-    if not ends_a_phrase or not others:
-        return main
-    # The busier a figure, the better it leads on.
-    return max(others, key=_onsets_a_tick) if cue.ends_a_section else others[0]
+    # A push or a second chord varies a bar enough.
+    fills_its_bar = (cue.stretch.start, cue.stretch.end) == (cue.stretch.bar.start, cue.stretch.bar.end)
+    if ends_a_phrase and fills_its_bar and others:
+        # The busier a figure, the better it leads on.
+        return max(others, key=_onsets_a_tick)
+    return main
 
 
 def at_density(figure: GrooveFigure, repertoire: Repertoire, density: float | None) -> GrooveFigure:
