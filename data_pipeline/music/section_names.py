@@ -20,7 +20,7 @@ _STEMS = {
     CHORUS: ("chorus ch cho chor refrain ref refr coro estribillo ritornello refrão", "hook", "drop", "postchorus"),
     BRIDGE: ("bridge br brg middle puente pont ponte", "interlude zwischenspiel", "break breakdown"),
     SOLO: ("solo solos", "instrumental inst instr"),
-    OUTRO: ("outro ending nachspiel", "coda", "tag"),
+    OUTRO: ("outro ending conclusion nachspiel", "coda", "tag"),
 }
 _MEANINGS = {
     stem: (kind, alike.split()[0]) for kind, stems in _STEMS.items() for alike in stems for stem in alike.split()

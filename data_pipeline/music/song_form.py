@@ -111,6 +111,12 @@ def find_letters(sections: Sequence[Sequence[BarContents]]) -> list[str]:
     return letters
 
 
+def fullness_of(bars: Sequence[BarContents]) -> tuple[int, float]:
+    """Returns what orders sections from plain to full: how many parts play, and then how high."""
+    pitches = [pitch for bar in bars for *_, pitch in bar.notes]
+    return round(np.mean([len(bar.tracks) for bar in bars])), float(np.mean(pitches or [0]))
+
+
 def letter_of(theme: int) -> str:
     """Returns A to Z, then AA to ZZ, and so on."""
     turn, place = divmod(theme, len(string.ascii_uppercase))

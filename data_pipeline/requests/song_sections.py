@@ -4,6 +4,7 @@ import bisect
 import collections
 import itertools
 import re
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,14 @@ from data_pipeline.music.section_names import (
     without_number,
 )
 from data_pipeline.music.song_bars import first_barline, song_bars
-from data_pipeline.music.song_form import BarContents, contents_of, find_letters, find_section_starts, letter_of
+from data_pipeline.music.song_form import (
+    BarContents,
+    contents_of,
+    find_letters,
+    find_section_starts,
+    fullness_of,
+    letter_of,
+)
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.requests.groove_record import ENERGIES
 from data_pipeline.requests.song_wishes import Energy, parse_energy, parse_form
@@ -84,12 +92,13 @@ def sections_of(
     unmarked = contents[: min(names, default=len(bars))]
     names = _found(piece, bars, unmarked, names) | names if unmarked else names
     spans = list(itertools.pairwise([*names, len(bars)]))
-    letters = _letters(list(names.values()), [contents[first:stop] for first, stop in spans], form is not None)
+    by_section = [contents[first:stop] for first, stop in spans]
+    letters = _letters(list(names.values()), by_section, form is not None)
     sections = [
         SongSection(bars[first].start if first else 0, bars[stop - 1].end, name.text or letter, name.kind, letter)
         for (first, stop), name, letter in zip(spans, names.values(), letters, strict=True)
     ]
-    return with_energies(with_usual_energies(with_unique_names(_with_kinds(sections))), energy)
+    return with_energies(with_usual_energies(with_unique_names(_with_kinds(sections, by_section))), energy)
 
 
 def with_unique_names(sections: Sequence[SongSection]) -> list[SongSection]:
@@ -160,6 +169,9 @@ def section_markers(piece: Piece, bars: Sequence[Bar]) -> dict[int, Marker]:
             continue
         if index not in marked or (name.kind and not kind_of(marked[index].text)):
             marked[index] = marker
+        # Each part may have the mark, and one may have it on its upbeat.
+        if (earlier := marked.get(index - 1)) and earlier.text == marker.text and earlier.tick > bars[index - 1].start:
+            del marked[index - 1]
     if len(marked) * _FEWEST_BARS_A_MARK > len(bars):
         marked = {index: each for index, each in marked.items() if _is_plainly_a_section(read_name(each.text))}
     return marked
@@ -219,7 +231,8 @@ def _has_the_tune(piece: Piece, contents: Sequence[BarContents]) -> bool:
     """Returns whether the tune is heard before the last of these bars, which may hold its upbeat. A chart has one."""
     if not len(piece):
         return True
-    return any(tune_track(piece) in bar.tracks for bar in contents[:-1] or contents)
+    tune = tune_track(piece)
+    return any(tune in bar.tracks for bar in contents[:-1] or contents)
 
 
 def tune_track(piece: Piece) -> int:
@@ -245,26 +258,29 @@ def _letters(names: Sequence[SectionName], contents: Sequence[Sequence[BarConten
     return [letters[key] for key in keys]
 
 
-def _with_kinds(sections: Sequence[SongSection]) -> list[SongSection]:
-    """Gives a kind to those that name none. The first theme is a verse, and one that only lies between a bridge."""
+def _with_kinds(sections: Sequence[SongSection], contents: Sequence[Sequence[BarContents]]) -> list[SongSection]:
+    """Gives a kind to those that name none. The first theme is a verse, and so is the plainer half of the others."""
     body = [section.letter for section in sections if section.kind not in (INTRO, OUTRO)]
-    uses = collections.Counter(body)
+    uses, bars = collections.Counter(body), dict(zip((each.letter for each in sections), contents, strict=True))
+    fullness = {letter: fullness_of(bars[letter]) for letter in list(uses)[1:]}
+    enough = statistics.median_high(fullness.values()) if fullness else None
 
     def kind(letter: str) -> str:
-        if letter == body[0]:
+        if enough is None or letter == body[0] or fullness[letter] < enough:
             return VERSE
-        is_between = uses[letter] * 2 < uses[body[0]] or (uses[letter] == 1 and uses[body[-1]] > 1)
-        return BRIDGE if is_between else CHORUS
+        only_lies_between = uses[letter] * 2 < uses[body[0]] or (uses[letter] == 1 and uses[body[-1]] > 1)
+        return BRIDGE if only_lies_between else CHORUS
 
     return [section._replace(kind=section.kind or kind(section.letter)) for section in sections]
 
 
 def _rising(sections: Sequence[SongSection]) -> list[SongSection]:
-    """Returns energies that rise with each pass, and that are one higher away from the first theme."""
+    """Returns energies that rise with each pass, and that are one higher in a theme that is no verse."""
     body = [section for section in sections if section.kind not in (INTRO, OUTRO)]
     if not body:
         return list(sections)
-    has_contrast = any(section.letter != body[0].letter for section in body)
+    lifting = {section.letter for section in body if section.kind != VERSE} - {body[0].letter}
+    has_contrast = bool(lifting)
     # Each section of a strophic song or a blues is a pass.
     passes = {each: each.chorus if has_contrast else number for number, each in enumerate(body)}
     last = max(passes.values())
@@ -275,7 +291,7 @@ def _rising(sections: Sequence[SongSection]) -> list[SongSection]:
         if section not in passes:
             return _USUAL
         level = top if passes[section] == last else bottom if not passes[section] else _USUAL
-        return level + (section.letter != body[0].letter)
+        return level + (section.letter in lifting)
 
     return [section._replace(energy=energy(section)) for section in sections]
 

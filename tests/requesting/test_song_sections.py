@@ -60,7 +60,6 @@ def test_words_over_a_staff_name_a_section_only_if_they_can_mean_nothing_else():
         (tune("AABA", upbeat=1), "A1:8:2 A2:8:2 B:8:3 A3:8:2"),
         (tune("AAA"), "A1:8:1 A2:8:2 A3:8:3"),
         (tune("AA", 12), "A1:12:2 A2:12:3"),
-        (tune("ABC"), "A:8:2 B:8:3 C:8:3"),
         (tune("AAbA"), "A1:8:2 A2:8:2 B:4:3 A3:8:2"),
         (tune("A", 3), "A:3:2"),
         (chart_piece(BLUES), "A:12:2"),
@@ -70,6 +69,12 @@ def test_words_over_a_staff_name_a_section_only_if_they_can_mean_nothing_else():
 )
 def test_a_piece_without_marks_gets_sections_from_the_likeness_of_its_bars(piece, expected):
     assert shown(piece) == expected
+
+
+@pytest.mark.parametrize(("raised", "expected"), [(1, "A:8:2 B:8:3 C:8:2"), (2, "A:8:2 B:8:2 C:8:3")])
+def test_without_repeats_the_highest_section_lifts(raised, expected):
+    piece = tune("ABC")
+    assert shown(piece.with_pitches(piece.pitch + 12 * (piece.start // (8 * BAR) == raised))) == expected
 
 
 def test_the_middle_of_aaba_is_a_bridge_and_that_of_abab_a_chorus():
@@ -86,6 +91,7 @@ def test_the_middle_of_aaba_is_a_bridge_and_that_of_abab_a_chorus():
         ([(4, "Verse"), (16, "Chorus"), (20, "rit.")], "Intro:4:2 Verse:12:1 Chorus:16:3"),
         ([(0, "[A]"), (8, "[B]"), (16, "[C]"), (24, "[D]")], "A:8:2 B:8:3 C:8:2 D:8:3"),
         ([(0, "My song"), (3, "loopStart")], "A1:8:2 B1:8:3 A2:8:2 B2:8:3"),
+        ([(0, "A"), (15.1, "B"), (16, "B")], "A:16:2 B:16:3"),
         ([(24, "Coda")], "A1:8:2 B:8:3 A2:8:2 Coda:8:2"),
     ],
 )

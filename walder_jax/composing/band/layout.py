@@ -1,6 +1,7 @@
 """Lays a song out for a band: an intro, so many choruses, and a last chord or a way back to bar 1. Times are ticks."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -130,9 +131,9 @@ def _spliced(piece: Piece, bars: Sequence[Bar], cuts: Sequence[Cut], end: int) -
     """Returns the stretches as one piece, with a verse of its words in each, and no pause before it goes round."""
     verses = sorted({1, *(lyric.verse for lyric in piece.arrangement.lyrics)})
     passes = sum(cut.begin < cut.end for cut in cuts)
-    sung: list[tuple[int, ...]] = [(verses[number % passes % len(verses)],) for number in range(len(cuts))]
+    sung: list[tuple[int, ...]] = [(verses[number % len(verses)],) for number in range(passes)]
     sung[0] += tuple(verses[passes:])
-    laid, origins = splice(piece, [cut._replace(verses=each) for cut, each in zip(cuts, sung, strict=True)])
+    laid, origins = splice(piece, [cut._replace(verses=each) for cut, each in zip(cuts, itertools.cycle(sung))])
     joins = [cut.end + cut.shift for cut in cuts]
     last_bar = bars[-1].full_length
     fermatas = (mark for mark in laid.arrangement.fermatas if all(not 0 < at - mark.tick <= last_bar for at in joins))
