@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -33,14 +33,19 @@ _COMFORTABLE = 11
 # Costs, in semitones past that reach: of a note in a player's second clef, of one in a clef that the player does not
 # read, and of a change of clef.
 _UNUSUAL, _FOREIGN, CLEF_CHANGE = 1.0, 3.0, 24.0
+# A change of clef bends a tie from one height to another, and so costs this many times as much.
+_UNDER_A_TIE = 3
 # Where all else is equal, notes lie near the middle line.
 _OFF_THE_MIDDLE = 0.01
 
 
-def choose_clefs(player: Player, staff: int, staves: int, bars: Sequence[Sequence[int]]) -> list[ClefSign]:
+def choose_clefs(
+    player: Player, staff: int, staves: int, bars: Sequence[Sequence[int]], tied: Container[int] = ()
+) -> list[ClefSign]:
     """Returns the clef of each bar of one of a player's `staves`, counted from 1, given the pitches in each.
 
     An instrument changes among its own clefs where a passage lies far off the staff. Other parts keep one throughout.
+    It would rather not change at a bar that a note is `tied` into.
     """
     own, change = _own_clefs(player.name, player.program), CLEF_CHANGE
     if staves > 1:
@@ -50,7 +55,8 @@ def choose_clefs(player: Player, staff: int, staves: int, bars: Sequence[Sequenc
     costs = np.array([[_cost(clef, own, pitches) for clef in clefs] for pitches in bars])
     if len(own) < 2:
         return [clefs[costs.sum(0).argmin()]] * len(bars)
-    return [clefs[index] for index in _cheapest_path(costs, change)]
+    changes = [change * (_UNDER_A_TIE if bar in tied else 1) for bar in range(len(bars))]
+    return [clefs[index] for index in _cheapest_path(costs, changes)]
 
 
 def strain(clef: ClefSign, pitches: Sequence[int]) -> int:
@@ -85,13 +91,13 @@ def _cost(clef: ClefSign, own: Sequence[ClefSign], pitches: Sequence[int]) -> fl
     return strain(clef, pitches) + sum(unfamiliarity + _OFF_THE_MIDDLE * abs(pitch - middle) for pitch in pitches)
 
 
-def _cheapest_path(costs: np.ndarray, change: float) -> list[int]:
-    """Returns one column for each row of `costs`, with the least sum when each change of column costs `change`."""
+def _cheapest_path(costs: np.ndarray, changes: Sequence[float]) -> list[int]:
+    """Returns one column for each row of `costs`, with the least sum when a change of column costs `changes` there."""
     totals = costs.copy()
     for row in range(1, len(costs)):
-        totals[row] += np.minimum(totals[row - 1], totals[row - 1].min() + change)
+        totals[row] += np.minimum(totals[row - 1], totals[row - 1].min() + changes[row])
     path = [int(totals[-1].argmin())]
-    for before in totals[-2::-1]:
+    for before, change in zip(totals[-2::-1], changes[:0:-1], strict=True):
         # On a tie the change comes as late as it can, so it stands beside the notes that need it.
         path.append(path[-1] if before[path[-1]] < before.min() + change - 1e-6 else int(before.argmin()))
     return path[::-1]

@@ -16,7 +16,7 @@ from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.timing import Bar, opens_with_unmarked_upbeat, written_bars
 from data_pipeline.render.notation.drum_rhythm import Stroke, written_strokes
 from data_pipeline.render.notation.durations import THIRTY_SECOND
-from data_pipeline.render.notation.score_order import score_order
+from data_pipeline.render.notation.score_order import in_band_order, score_order
 from data_pipeline.render.notation.snapping import has_written_times, snap
 from data_pipeline.render.notation.swing import Swings
 from data_pipeline.render.notation.voices import neighbours
@@ -56,7 +56,10 @@ def lay_out_score(piece: Piece, repeat_signs: Collection[int] = (), swings: Swin
         share for bar in written_bars(piece.arrangement, until, first_onset) for share in _divided(bar, repeat_signs)
     ]
     printed, indices = take(piece, is_printed), np.flatnonzero(is_printed)
-    parts = [(player, [indices[notes] for notes in staff_notes(printed, player)]) for player in players(piece)]
+    parts = [
+        (player, [indices[notes] for notes in staff_notes(printed, player)])
+        for player in in_band_order(piece, players(piece))
+    ]
     parts = [parts[index] for index in score_order(piece, [player for player, _ in parts])]
     start, end, written = piece.start.copy(), piece.end.copy(), has_written_times(piece)
     for notes in (notes for _, staves in parts for notes in staves):

@@ -14,6 +14,7 @@ from data_pipeline.music.markings import KeySignature
 from data_pipeline.music.midi.pedal import LEAST_DOWN, NOT_IN_LENGTHS, pedalled_tracks
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Piece, note_keys
 from data_pipeline.music.timing import Bar, seconds
+from data_pipeline.render.notation.score_order import is_a_band
 from data_pipeline.render.text import printable
 
 _TEMPO_CHANGE_WORTH_MARKING = 0.15
@@ -42,6 +43,11 @@ def system_marks(arrangement: Arrangement, bars: Sequence[Bar]) -> list[Mark]:
     sections = [Mark(tick, "section", printable(text.strip())) for tick, text in arrangement.markers if text.strip()]
     chords = [_chord_mark(tick, text.strip()) for tick, text in arrangement.chord_symbols if text.strip()]
     return [*sections, *_tempo_marks(arrangement, bars), *chords]
+
+
+def section_starts(piece: Piece) -> set[int]:
+    """Returns the ticks at which a band's chart has a double barline, since a section begins."""
+    return {marker.tick for marker in piece.arrangement.markers} if is_a_band(piece) else set()
 
 
 def bends(piece: Piece) -> dict[int, tuple[tuple[int, float], ...]]:

@@ -3,7 +3,7 @@
 import bisect
 import dataclasses
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -44,7 +44,7 @@ from data_pipeline.render.notation.folding import Folded, fold_repeats
 from data_pipeline.render.notation.layout import Layout, lay_out_score
 from data_pipeline.render.notation.loudness import DYNAMIC_STEP, with_volumes_in_velocities
 from data_pipeline.render.notation.lyrics import lyrics_by_note
-from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, system_marks
+from data_pipeline.render.notation.markings import bends, key_of_bar, pedal_marks, section_starts, system_marks
 from data_pipeline.render.notation.melismas import mark_melismas
 from data_pipeline.render.notation.pulse import on_its_pulse
 from data_pipeline.render.notation.slashes import as_slashes, with_beats
@@ -89,7 +89,7 @@ def _score(piece: Piece, kept: Mask | None, with_ids: bool, notes: int) -> Eleme
     parts = [transcriber.part(number) for number in range(len(layout.parts))]
     if layout.strokes:
         parts.append(transcriber.drum_part(notes))
-    signs = list(_signs(layout.bars, keys, folded))
+    signs = list(_signs(layout.bars, keys, folded, section_starts(piece)))
     root = build_tree(WrittenScore(parts, signs, Credits(title_of(piece.name))), is_new=True)
     for part in root.findall("part"):
         mark_melismas(part)
@@ -104,7 +104,9 @@ def title_of(name: str) -> str:
     return printable(name)
 
 
-def _signs(bars: Sequence[Bar], keys: Sequence[KeySignature], folded: Folded) -> Iterator[Signs]:
+def _signs(
+    bars: Sequence[Bar], keys: Sequence[KeySignature], folded: Folded, sections: Container[int]
+) -> Iterator[Signs]:
     for index, bar in enumerate(bars):
         signs = Signs(str(bar.number))
         if index:
@@ -112,7 +114,7 @@ def _signs(bars: Sequence[Bar], keys: Sequence[KeySignature], folded: Folded) ->
             signs.forward = bar.start in folded.forward
         if bar.end in folded.backward:
             signs.times, signs.barline = 2, FINAL_BARLINE
-        elif index + 1 < len(bars) and keys[index + 1].sharps != keys[index].sharps:
+        elif index + 1 < len(bars) and (keys[index + 1].sharps != keys[index].sharps or bar.end in sections):
             signs.barline = DOUBLE_BARLINE
         yield signs
 
@@ -147,7 +149,8 @@ class _Transcriber:
             if instrument:
                 clefs = [TREBLE] * len(bars)
             else:
-                clefs = choose_clefs(player, staff, len(staves), list(map(_pitches, contents)))
+                tied = {index for index, items in enumerate(contents) if any(map(_is_tied_over, items))}
+                clefs = choose_clefs(player, staff, len(staves), list(map(_pitches, contents)), tied)
             marks = _changes(bars, "clef", clefs)
             if staff == 1:
                 marks += self._top_marks(number, instrument)
@@ -219,6 +222,11 @@ def _empty_bars(bars: Sequence[Bar]) -> list[WrittenBar]:
 
 def _metre_marks(bars: Sequence[Bar]) -> list[Mark]:
     return _changes(bars, "metre", [TimeSignature(*bar.metre) for bar in bars])
+
+
+def _is_tied_over(item: NoteOrRest) -> bool:
+    """Returns whether it goes on from the bar before."""
+    return isinstance(item, NewNote) and item.stops_tie and not item.start
 
 
 def _pitches(items: Sequence[NoteOrRest]) -> list[int]:

@@ -1,9 +1,10 @@
-"""Where singers stand in a score: from the highest down, and above a lower line or an accompaniment."""
+"""Where players stand in a score: singers from the highest down and above an accompaniment, and a band in its order."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from data_pipeline.music.general_midi import BASS_GUITARS
 from data_pipeline.music.instruments import SINGERS, is_sung
 from data_pipeline.music.part_names import Player
 from data_pipeline.music.part_profiles import part_profiles
@@ -11,6 +12,26 @@ from data_pipeline.music.pieces import Piece
 
 # A larger ensemble has an order of its own.
 _MOST_INSTRUMENTS = 2
+# From the top, under all other players.
+_RHYTHM_SECTION = ("guitar", "piano", "bass guitar", "double bass")
+
+
+def is_a_band(piece: Piece) -> bool:
+    """Returns whether the piece has a band's bass, and chord symbols or drums."""
+    parts, tracks = piece.arrangement.parts, np.unique(piece.track).tolist()
+    has_a_bass = any(parts[track].program in BASS_GUITARS for track in tracks if track < len(parts))
+    return has_a_bass and bool(piece.arrangement.chord_symbols or piece.hits)
+
+
+def in_band_order(piece: Piece, players: Sequence[Player]) -> list[Player]:
+    """Returns a band's players with guitar, piano and bass at the foot. The first track is the tune, unless a bass."""
+
+    def rank(player: Player) -> int:
+        name = player.name.lower().rstrip(" 0123456789")
+        is_the_tune = 0 in player.tracks and player.program not in BASS_GUITARS
+        return _RHYTHM_SECTION.index(name) if name in _RHYTHM_SECTION and not is_the_tune else -1
+
+    return sorted(players, key=rank) if is_a_band(piece) else list(players)
 
 
 def score_order(piece: Piece, players: Sequence[Player], settled: int = 0) -> list[int]:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from data_pipeline.formats.musicxml.builder.drums import drum_id, drum_of
 from data_pipeline.formats.musicxml.builder.elements import add, branch, leaf, put
 from data_pipeline.formats.score.written import WrittenPart
-from data_pipeline.music.general_midi import PROGRAM_NAMES
+from data_pipeline.music.general_midi import BASS_GUITARS, GUITARS, PROGRAM_NAMES
 from data_pipeline.music.midi.channels import DRUM_CHANNEL
 
 # The name and the <midi-instrument> of each instrument, by its id. The first plays the notes that name none.
@@ -16,7 +16,7 @@ Instruments = dict[str, tuple[str, Element]]
 
 def add_entries(part_list: Element, parts: Mapping[str, WrittenPart], with_brackets: bool) -> None:
     """Appends a <score-part> for each part, by its id. Brackets join neighbours with one staff each, like a choir."""
-    for has_one_staff, run in itertools.groupby(parts, lambda part_id: parts[part_id].staves == 1):
+    for (has_one_staff, *_), run in itertools.groupby(parts, lambda part_id: _family(parts[part_id])):
         entries = [_entry(part_id, parts[part_id]) for part_id in run]
         is_bracketed = with_brackets and has_one_staff and len(entries) > 1
         if is_bracketed:
@@ -43,6 +43,12 @@ def add_instruments(entry: Element, instruments: Instruments) -> None:
         add(put(entry, leaf("score-instrument", id=instrument_id)), "instrument-name", name)
         sound.set("id", instrument_id)
         entry.append(sound)
+
+
+def _family(part: WrittenPart) -> tuple[bool, ...]:
+    """Returns what the parts in one bracket share. A band's guitar, bass and drums each stand apart."""
+    has_drums = any(note.is_drum for bar in part.bars for note in bar.notes)
+    return part.staves == 1, has_drums, part.program in GUITARS, part.program in BASS_GUITARS
 
 
 def _entry(part_id: str, part: WrittenPart) -> Element:

@@ -61,7 +61,7 @@ class Changes:
         old = source.piece.arrangement
         hits, pairs = piece.hits, [] if source.cleaned else swung_pairs(source.root, source.bars, source.played)
         as_read = swung(source.piece, pairs)
-        piece, swings = _with_even_eighths(as_written(piece, pairs, source.piece), as_read, source.end)
+        piece, swings = _with_even_eighths(as_written(piece, pairs, source.piece), as_read, source.end, bool(pairs))
         if not source.has_bars_of(piece):
             raise DataError("the piece has other barlines now")
         if [part[2:] for part in piece.arrangement.parts[: len(old.parts)]] != [part[2:] for part in old.parts]:
@@ -177,12 +177,13 @@ def _rhythm(strokes: Iterable[Stroke]) -> frozenset[tuple[int, int]]:
     return frozenset((stroke.tick, stroke.key) for stroke in strokes)
 
 
-def _with_even_eighths(piece: Piece, source: Piece, end: int) -> tuple[Piece, Swings]:
+def _with_even_eighths(piece: Piece, source: Piece, end: int, states_a_swing: bool) -> tuple[Piece, Swings]:
     """Returns the piece as it is written beyond its source's own swing, and the swings that its score will state.
 
     A swing holds on after the source's `end`. A source that writes its swing as triplets gets no mark.
     """
-    if own := [swing for swing in source.arrangement.swings if swing[0] < end]:
+    if states_a_swing:
+        own = [swing for swing in source.arrangement.swings if swing[0] < end]
         return evened(piece, [(end, swing_at(own, end))]), own
     if not piece.arrangement.swings or find_swing(source) != STRAIGHT:
         return piece, ()

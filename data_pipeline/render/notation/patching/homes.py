@@ -15,6 +15,7 @@ from data_pipeline.music.part_names import Player, players
 from data_pipeline.music.pieces import Piece, note_keys
 from data_pipeline.render.notation.layout import staff_notes
 from data_pipeline.render.notation.patching.left_hand import LOWER_STAFF, part_of_the_tune
+from data_pipeline.render.notation.score_order import in_band_order
 
 # A voice that has a smaller share of its notes on a staff only visits it.
 _SHARE_AT_HOME = 1 / 3
@@ -35,7 +36,7 @@ class Home(NamedTuple):
 
 
 class Homes(list[Home]):
-    """The home of each track. New parts come after the score's own, so that the tracks keep their order.
+    """The home of each track. New parts come after the score's own, in the order of their tracks or of a band.
 
     A new left hand goes on the lower staff of its tune's part.
 
@@ -85,7 +86,7 @@ class Homes(list[Home]):
     def _with_new_parts(self, piece: Piece) -> Piece:
         first_new, track = len(self), piece.track.copy()
         renumbered: dict[int, int] = {}
-        for player in players(piece):
+        for player in in_band_order(piece, players(piece)):
             if not (tracks := tuple(own for own in player.tracks if own >= first_new)):
                 continue
             if (tunes_part := part_of_the_tune(self._source, player)) is not None:

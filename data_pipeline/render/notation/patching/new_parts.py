@@ -38,7 +38,8 @@ class NewPart:
         for staff, track in enumerate(player.tracks, 1):
             cells = [changes.cells.get((bar, track), {}) for bar in range(len(changes.bars))]
             pitches = [[fragment.pitch for fragment in cell] for cell in cells]
-            self._clefs.append(choose_clefs(player, staff, len(player.tracks), pitches))
+            tied = {bar for bar, cell in enumerate(cells) if any(fragment.tied_back for fragment in cell)}
+            self._clefs.append(choose_clefs(player, staff, len(player.tracks), pitches, tied))
 
     def attributes(self, played: int, model: Measure) -> Attributes:
         """Returns what is in force in a played bar. The metre is that of the `model`, another part's bar."""

@@ -10,12 +10,16 @@ import numpy as np
 
 from data_pipeline.errors import DataError
 from data_pipeline.formats.musicxml.builder.accidentals import add_accidentals
+from data_pipeline.formats.musicxml.builder.barlines import DOUBLE_BARLINE, set_style
+from data_pipeline.formats.musicxml.builder.elements import add
+from data_pipeline.formats.musicxml.measures import is_closing_barline
 from data_pipeline.formats.musicxml.signs import playing_order
 from data_pipeline.formats.score.values import one_line, to_tick
 from data_pipeline.formats.score.written import StaffVoice, junctions
 from data_pipeline.formats.source_score import sounding_notes
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.timing import Bar, bar_numbers, bar_starts
+from data_pipeline.render.notation.markings import section_starts
 from data_pipeline.render.notation.patching import notes
 from data_pipeline.render.notation.patching.bar_editor import BarEditor
 from data_pipeline.render.notation.patching.bar_order import PrintedBar, WritingOut, playing_order_of, printed_bars
@@ -136,6 +140,8 @@ class _ScoreBuilder:
             self._name_heads()
         self._number_bars(for_editor)
         self._join_split_bars()
+        if self._changes.homes.new_players:
+            self._end_sections()
         heirs = next(measures for part, measures in enumerate(self._parts) if part not in self._removed)
         for part in self._removed:
             for measure, heir in zip(self._parts[part], heirs, strict=True):
@@ -238,6 +244,16 @@ class _ScoreBuilder:
                     join(before, after, (first, second), places)
                     del self._parts[part][place]
                 del self._bars[place]
+
+    def _end_sections(self) -> None:
+        """Gives a new band a double barline before each section, where the bar has no sign of its own."""
+        starts = section_starts(self._changes.piece)
+        for place, following in enumerate(self._bars[1:]):
+            row = [measures[place].element for measures in self._parts]
+            is_plain = not any(is_closing_barline(child) for measure in row for child in measure)
+            if is_plain and following.passes and self._editor.bar_of(following).start in starts:
+                for measure in row:
+                    set_style(add(measure, "barline", location="right"), DOUBLE_BARLINE)
 
     def _root(self) -> Element:
         source, edited = self._source.root, iter(self._parts)
