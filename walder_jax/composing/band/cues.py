@@ -37,6 +37,7 @@ class Cue(NamedTuple):
       compass: the pitches that this player may use.
       band: who plays, as in `add_parts`.
       hands: a pianist has 1 for the chords if the other plays the bass line.
+      density: the wish of that name.
     """
 
     stretch: Stretch
@@ -51,6 +52,7 @@ class Cue(NamedTuple):
     compass: Compass
     band: tuple[str, ...] = ()
     hands: int = 2
+    density: float = 1
 
     @property
     def register(self) -> int:

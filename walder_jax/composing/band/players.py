@@ -113,6 +113,7 @@ class Take:
             compass=Compass(pitches, (middle - FIFTH, middle + FIFTH), cue.compass.scale),
             band=self.names,
             hands=1 if has_one_hand else 2,
+            density=self.density or 1,
         )
 
     def _drop_of_the_keys(self) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from data_pipeline.music.chord_degrees import FIFTH, MINOR_SEVENTH, ROOT, Degree, numbered
 from data_pipeline.music.instruments import Instrument
-from data_pipeline.music.intervals import MINOR_THIRD, OCTAVE
+from data_pipeline.music.intervals import OCTAVE
 from data_pipeline.music.pieces import Ints
 from data_pipeline.music.progressions import ALL_CLASSES, has_class
 from data_pipeline.music.timing import Bar
@@ -23,6 +23,7 @@ from walder_jax.composing.band.jazz.beats import (
     beats_in,
     heard_against,
     is_off_the_beat,
+    level_of,
     pickup_of,
     pulse_of,
     reading_of,
@@ -36,13 +37,13 @@ _BARS_OF_A_SLOPE = (2, 3, 4)
 _COST_PER_SEMITONE_ADRIFT, _WHIM = 0.14, 0.4
 _LIKING_FOR_THE_FIFTH_IN_TWO = 1.7
 _COST_OF_LEAVING_A_FIGURE, _COST_OF_LEAVING_IT_TO_LEAD_ON = 9.0, 4.5
-_COST_PER_SEMITONE_FROM_HOME = 0.4
+_COST_OF_LEAVING_HOME = 20.0
 
-# For each energy, the chance that a note before a strong beat is struck again off the beat.
+# At each level, the chance that a note before a strong beat is struck again off the beat.
 _SKIP_NOTES, _FASTEST_WITH_SKIP_NOTES = (0.15, 0.06, 0.12), 220
 _CHANCE_OF_A_WALK_UP = 0.4
-# For each energy, the chance that a boogie strikes each note of a section twice, and that a bossa comes in early.
-_DOUBLED_BOOGIES, _BOSSA_PICKUPS = (0, 0.5, 1), (0.35, 1, 1)
+# At each level, the chance that a bossa's note comes in early.
+_BOSSA_PICKUPS = (0.35, 1, 1)
 _CHANCE_OF_A_TIED_PICKUP = 0.15
 _LOUDNESS_ON_A_WEAK_BEAT, _LOUDNESS_OFF_THE_BEAT = 1.04, 0.75
 
@@ -68,10 +69,10 @@ class _Slot(NamedTuple):
 
 
 def walking(_: Instrument, cues: Sequence[Cue], rng: np.random.Generator) -> list[Voicings]:
-    """Returns a line that rises and falls in waves: a note on each beat, or at the lowest energy two to the bar."""
+    """Returns a line that rises and falls in waves: a note on each beat, or at the lowest level two to the bar."""
 
     def is_in_two(cue: Cue) -> bool:
-        return cue.section.energy == 1 and not cue.leads_in
+        return level_of(cue) == 0 and not cue.leads_in
 
     def beats(cue: Cue) -> Sequence[int]:
         bar = cue.stretch.bar
@@ -95,22 +96,24 @@ def walking(_: Instrument, cues: Sequence[Cue], rng: np.random.Generator) -> lis
     for place, (slot, after) in enumerate(itertools.pairwise(slots)):
         cue = slot.cue
         may_skip = after.stress > Stress.WEAK and has_class(cue.stretch.chord.tones, line[place]).all()
-        if may_skip and cue.tempo <= _FASTEST_WITH_SKIP_NOTES and rng.random() < _SKIP_NOTES[cue.section.energy - 1]:
+        if may_skip and cue.tempo <= _FASTEST_WITH_SKIP_NOTES and rng.random() < _SKIP_NOTES[level_of(cue)]:
             strokes[place] = _struck_twice(slot)
     return _voicings(slots, line, strokes)
 
 
 def boogie(_: Instrument, cues: Sequence[Cue], rng: np.random.Generator) -> list[Voicings]:
-    """Returns a figure that climbs each chord and comes down again. Each section has another than the one before."""
+    """Returns a figure that climbs each chord and comes down again. It changes with the section and the chorus."""
     slots, pitch_P = _slots(cues, lambda cue: beats_in(cue.stretch.bar)), _pitches(cues[0])
+    letters = list(dict.fromkeys(cue.section.letter for cue in cues))
+    first_figure = int(rng.integers(_MOST_BOOGIES))
     notes, strokes = [], []
-    figure = int(rng.integers(_MOST_BOOGIES))
-    for section, its_slots in itertools.groupby(slots, lambda slot: slot.cue.section):
-        figure += 1
-        is_doubled = rng.random() < _DOUBLED_BOOGIES[section.energy - 1]
-        for slot in its_slots:
-            notes.append(_boogie_note(slot, figure, pitch_P))
-            strokes.append(_struck_twice(slot) if is_doubled or slot.cue.leads_in else [_stroke(slot)])
+    for slot in slots:
+        cue = slot.cue
+        figure = first_figure + letters.index(cue.section.letter) + cue.section.chorus
+        notes.append(_boogie_note(slot, figure, pitch_P))
+        # At the middle level, every other figure has its notes twice.
+        is_doubled = cue.leads_in or level_of(cue) + figure % 2 >= 2
+        strokes.append(_struck_twice(slot) if is_doubled else [_stroke(slot)])
     return _voicings(slots, _line(slots, notes, pitch_P), strokes)
 
 
@@ -136,7 +139,7 @@ def bossa(_: Instrument, cues: Sequence[Cue], rng: np.random.Generator) -> list[
         tune = heard_against(before.cue.tune, bar, early, slot.start)
         if not has_room or is_off_the_beat(bar, slot.start) or rubs(line[place][:, None], tune[None]).any():
             continue
-        if rng.random() < _BOSSA_PICKUPS[cue.section.energy - 1]:
+        if rng.random() < _BOSSA_PICKUPS[level_of(cue)]:
             strokes[place - 1][-1] = strokes[place - 1][-1]._replace(end=early)
             if slot.stress == Stress.ARRIVAL and not cue.stretch.is_held and rng.random() < _CHANCE_OF_A_TIED_PICKUP:
                 strokes[place] = [_stroke(slot)._replace(start=early)]
@@ -213,9 +216,8 @@ def _boogie_note(slot: _Slot, figure: int, pitch_P: Ints) -> LineNote:
 def _towards(pitch_class: int, cue: Cue, pitch_P: Ints, is_firm: bool) -> Costs:
     """Returns a leaning towards a class, near the player's register."""
     leaning_P = _COST_PER_SEMITONE_ADRIFT * np.abs(pitch_P - cue.register)
-    leaning_P[pitch_P % OCTAVE != pitch_class] += (
-        _COST_OF_LEAVING_A_FIGURE if is_firm else _COST_OF_LEAVING_IT_TO_LEAD_ON
-    )
+    cost_of_another = _COST_OF_LEAVING_A_FIGURE if is_firm else _COST_OF_LEAVING_IT_TO_LEAD_ON
+    leaning_P[pitch_P % OCTAVE != pitch_class] += cost_of_another
     return np.asarray(leaning_P)
 
 
@@ -229,18 +231,15 @@ def _line_note(slot: _Slot, leaning_P: Costs) -> LineNote:
 def _line(slots: Sequence[_Slot], notes: Sequence[LineNote], pitch_P: Ints) -> list[Ints]:
     """Returns the pitches that each note may take. The line leads on to the chord after its last.
 
-    It starts and ends at home in the register, so that a loop leads back to its start.
+    It starts its first bar and its last in the octave under the register, so that a loop leads back to its start.
     """
-
-    def at_home(cue: Cue) -> Costs:
-        return _COST_PER_SEMITONE_FROM_HOME * np.abs(pitch_P - cue.register + MINOR_THIRD)
-
-    first, last = slots[0].cue, slots[-1].cue
-    notes = [notes[0]._replace(leaning=at_home(first)), *notes[1:]]
+    last, register = slots[-1].cue, slots[0].cue.register
+    at_home_P = _COST_OF_LEAVING_HOME * ((pitch_P <= register - OCTAVE) | (pitch_P > register))
+    notes = list(notes)
+    for place in (0, [slot.cue.stretch.bar for slot in slots].index(last.stretch.bar)):
+        notes[place] = notes[place]._replace(leaning=at_home_P)
     if last.following:
-        notes.append(LineNote(last.following, 0, Stress.ARRIVAL, np.zeros(0, np.int64), at_home(first)))
-    else:
-        notes[-1] = notes[-1]._replace(leaning=at_home(first))
+        notes.append(LineNote(last.following, 0, Stress.ARRIVAL, np.zeros(0, np.int64), at_home_P))
     return walk(notes, pitch_P)[: len(slots)]
 
 

@@ -50,6 +50,11 @@ def notes_around(onsets: Ints, bar: Bar, tick: int) -> int:
     return int(stop - first)
 
 
+def level_of(cue: Cue) -> int:
+    """Returns how busily a cue is played, from 0 to 2: by its energy, and one more for each doubling of the density."""
+    return int(np.clip(cue.section.energy - 1 + round(np.log2(cue.density)), 0, 2))
+
+
 def reading_of(cue: Cue) -> Reading:
     """Returns how a cue's chord is played under its tune."""
     stretch = cue.stretch

@@ -14,7 +14,7 @@ from data_pipeline.music.timing import Bar
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, read_figure, steps_between
 from data_pipeline.requests.groove_record import GUITAR
 from walder_jax.composing.band.cues import Cue
-from walder_jax.composing.band.jazz.beats import beats_in, notes_around, onsets_of_the_tune, pickup_of, pulse_of
+from walder_jax.composing.band.jazz.beats import beats_in, level_of, notes_around, onsets_of_the_tune, pickup_of, pulse_of
 from walder_jax.composing.band.rhythms import steps_in
 
 # In the signs of a groove's figures, with how often each is played. A chord on the last eighth pushes the next bar's.
@@ -79,7 +79,7 @@ _FOR_A_PUSH_INTO_A_SECTION = 1.5
 
 
 class Manner(NamedTuple):
-    """A pianist's figures with their weights, and for each energy the usual number of chords in a bar."""
+    """A pianist's figures with their weights, and at each level the usual number of chords in a bar."""
 
     in_four: Mapping[GrooveFigure, int]
     in_three: Mapping[GrooveFigure, int]
@@ -155,7 +155,7 @@ def _log_odds(steps: Steps, pushed: Steps, cues: Sequence[Cue], manner: Manner, 
     """Returns how well a figure suits the cues of a bar, after any chord that was `pushed` into it."""
     cue, bar = cues[-1], cues[-1].stretch.bar
     starts = [step.start for step in steps if not pushed or step.start > bar.start]
-    wanted = manner.chords_a_bar[cue.section.energy - 1]
+    wanted = manner.chords_a_bar[level_of(cue)]
     wanted -= _FEWER_BESIDE_A_GUITAR * (GUITAR in cue.band) + _FEWER_WHEN_FAST * (cue.tempo > _FAST)
     if len(onsets):
         notes_a_beat = np.diff(np.searchsorted(onsets, [bar.start, bar.end]))[0] / len(beats_in(bar))
