@@ -154,7 +154,7 @@ def _slots(cues: Sequence[Cue], beats: Callable[[Cue], Sequence[int]]) -> list[_
     arrived = 0
     for cue in cues:
         start, end, bar = cue.stretch.start, cue.stretch.end, cue.stretch.bar
-        arrives = cue.stretch.is_change or not slots
+        arrives = cue.stretch.is_change or cue.stretch.is_held or not slots
         if arrives:
             arrived = start + (bar.downbeat - start) % pulse_of(bar)
         later = sorted({beat for beat in beats(cue) if start + pickup_of(bar) < beat < end and not cue.stretch.is_held})

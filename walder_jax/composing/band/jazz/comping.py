@@ -145,10 +145,11 @@ def _steps_in(cue: Cue, steps: Steps, before: Sequence[Step]) -> Steps:
 
 
 def _is_heard(cue: Cue, steps: Steps) -> bool:
-    """Returns whether a cue's chord is an old one, or is struck or pushed by one of the steps."""
+    """Returns whether a cue's chord is an old one, or one of the steps pushes it or strikes it within two beats."""
     stretch = cue.stretch
     early = pickup_of(stretch.bar)
-    return not stretch.is_change or any(stretch.start <= step.start + early < stretch.end for step in steps)
+    stop = min(stretch.end - early, stretch.start + 2 * pulse_of(stretch.bar))
+    return not stretch.is_change or any(stretch.start - early <= step.start < stop for step in steps)
 
 
 def _log_odds(steps: Steps, pushed: Steps, cues: Sequence[Cue], manner: Manner, onsets: Ints) -> float:
