@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 import pytest
 
-from data_pipeline import Piece, WalderError, Wishes, read_piece
+from data_pipeline import Piece, WalderError, Wishes, chart_piece, read_piece
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.keys import Tonality
 from data_pipeline.music.pieces import take
@@ -17,6 +17,7 @@ from walder_jax.composing.band.feel import swing_of
 from walder_jax.composing.band.jazz.chord_scales import read_chord
 from walder_jax.composing.band.jazz.rootless import close_voicings, coloured_grips, shells
 from walder_jax.composing.finishing.passes import finish
+from walder_jax.composing.guide_line import with_guide_line
 
 Q, BAR = 2400, 9600
 NAMES = ["C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B"]
@@ -51,9 +52,10 @@ def over_a_drone(chords):
 
 
 @functools.cache
-def band(tune, groove="swing", energy=2, parts=("bass", "piano"), seed=0):
+def band(tune, groove="swing", energy=2, parts=("bass", "piano"), seed=0, density=None):
     """Returns the notes of "tune", "bass", "piano" and "guitar", and the whole "piece"."""
-    draft = draft_band(sheet(*tune), Wishes(groove=groove, energy=energy, add_parts=parts), seed)
+    wishes = Wishes(groove=groove, energy=energy, add_parts=parts, density=density)
+    draft = draft_band(sheet(*tune), wishes, seed)
     rng, pitch = np.random.default_rng(seed), draft.piece.pitch.copy()
     pitch[~draft.kept] = [rng.choice(np.flatnonzero(allowed)) for allowed in draft.allowed[~draft.kept]]
     piece, kept = finish(draft, pitch, Piece.from_notes([], [], []))
@@ -240,6 +242,37 @@ def test_takes_and_choruses_differ(groove):
 
     assert np.mean(bars(0)[:12] != bars(0)[13:25]) > 0.5
     assert np.mean(bars(0) != bars(1)) > 0.5
+
+
+def test_a_low_density_thins_the_bass_and_the_piano():
+    usual, thin = (band(over_a_drone("Dm7 G7 " * 12), energy=2, density=density) for density in (None, 0.5))
+    assert len(thin["bass"]) < 0.75 * len(usual["bass"])
+    assert len(struck(thin["piano"])) < len(struck(usual["piano"]))
+
+
+def test_a_walk_leads_back_to_its_first_note_and_ends_on_the_root():
+    for seed in range(4):
+        line = band(BLUES, seed=seed)["bass"]
+        assert line.pitch[-1] == line.pitch[0]
+        assert band(("4/4", "C", '"G7"d8|"C"e4c4|'), seed=seed)["bass"].pitch[-1] % 12 == 0
+
+
+def test_a_chart_comes_to_rest_on_the_first_beat_of_its_last_bar():
+    wishes = Wishes(groove="swing", add_parts=("bass", "piano"))
+    draft = draft_band(with_guide_line(chart_piece("Dm7 | G7 | C"), wishes), wishes)
+    notes, _ = draft.figures(draft.piece.pitch)
+    assert notes.start.max() == 2 * BAR
+
+
+def test_the_drawn_pitches_choose_approach_notes_and_voicings():
+    draft = draft_band(sheet(*BLUES), Wishes(groove="swing", add_parts=("bass", "piano")))
+    played = []
+    for end in (0, -1):
+        pitch = draft.piece.pitch.copy()
+        pitch[~draft.kept] = [np.flatnonzero(allowed)[end] for allowed in draft.allowed[~draft.kept]]
+        notes, _ = draft.figures(pitch)
+        played.append(set(zip(notes.track, notes.start, notes.pitch, strict=True)))
+    assert len({track for track, _, _ in played[0] ^ played[1]}) == 3
 
 
 def test_swing_gets_more_even_at_speed():

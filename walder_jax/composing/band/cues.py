@@ -112,6 +112,9 @@ def cues_of(
     if has_guide_line(quantised):
         melody = take(melody, np.zeros(0, int))
         stretches = [stretch._replace(tune=melody) for stretch in stretches]
+        # The guide line strikes every beat, but a chart comes to rest where its last bar's last chord begins.
+        if stretches and (last := stretches[-1]).is_held and not last.is_change and last.start > last.bar.start:
+            stretches[-2:] = [stretches[-2]._replace(end=last.end, is_held=True)]
     barlines = [bar.start for bar in bars_of(quantised, max(span[1], sections[-1].end)) if _is_counted(bar)]
     first_bars = [bisect.bisect_left(barlines, section.start) for section in sections]
     first_times: dict[tuple[str, int], int] = {}

@@ -14,7 +14,14 @@ from data_pipeline.music.timing import Bar
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, read_figure, steps_between
 from data_pipeline.requests.groove_record import GUITAR
 from walder_jax.composing.band.cues import Cue
-from walder_jax.composing.band.jazz.beats import beats_in, level_of, notes_around, onsets_of_the_tune, pickup_of, pulse_of
+from walder_jax.composing.band.jazz.beats import (
+    beats_in,
+    level_of,
+    notes_around,
+    onsets_of_the_tune,
+    pickup_of,
+    pulse_of,
+)
 from walder_jax.composing.band.rhythms import steps_in
 
 # In the signs of a groove's figures, with how often each is played. A chord on the last eighth pushes the next bar's.
