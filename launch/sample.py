@@ -96,7 +96,8 @@ def _model_and_sources() -> tuple["wj.SavedModel", Sequence[Music] | Form]:
     wishes = sampling_flags.wishes_from(FLAGS)
     saved = _load(FLAGS.checkpoint) if FLAGS.checkpoint else None
     task = saved.model.task if saved else usual_task(wishes, FLAGS.frames, FLAGS.beam)
-    pieces = _sources(task)
+    # The drummer also plays to pieces that have no drums yet.
+    pieces = _sources("parts" if task == "drums" else task)
     sources = form or (pieces if FLAGS.transpose is None else _transposed(pieces))
     return saved or _load(choose_model(sources, wishes, FLAGS.frames, FLAGS.beam, cli.say)), sources
 

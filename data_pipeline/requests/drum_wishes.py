@@ -3,8 +3,12 @@
 import dataclasses
 from typing import Any
 
-from data_pipeline.music.pieces import Music, Piece
+from data_pipeline.errors import WalderError
+from data_pipeline.music.charts import is_chart
+from data_pipeline.music.drum_kit import DRUM_AND_STROKE
+from data_pipeline.music.pieces import Hit, Music, Piece
 from data_pipeline.requests.chord_charts import is_auto
+from data_pipeline.requests.song_wishes import NEEDING_A_GROOVE
 from data_pipeline.requests.wishes import DRUMS, TRACK_LISTS, Wishes
 
 
@@ -28,6 +32,43 @@ def rewrites_drums(wishes: Wishes, source: Music | None) -> bool:
     return bool(is_asked) and source is not None and has_only_drums(source)
 
 
+def locked_hits(piece: Piece, wishes: Wishes) -> set[Hit]:
+    """Returns the hits that `keep_notes` names."""
+    named = {tuple(note[1:]) for note in wishes.keep_notes if note[0] == DRUMS}
+    return {hit for hit in piece.hits if (hit.tick, hit.key) in named}
+
+
+def needs_pitched_jobs(source: Music, wishes: Wishes) -> bool:
+    """Returns whether anything but drum jobs is to be done with a source. Parts can be added to drums with chords."""
+    pitched = pitched_wishes(wishes)
+    if pitched is None:
+        return False
+    return not has_only_drums(source) or bool(pitched.adds_voices() or len(pitched.add_parts))
+
+
+def check_drum_jobs(source: Music, wishes: Wishes) -> None:
+    """Raises WalderError if the wishes need drums that a source lacks, or notes where it has only drums."""
+    if not isinstance(source, Piece):
+        if pitched_wishes(wishes) is None or adds_drums(wishes):
+            raise WalderError(f"{source.name} is a piano roll, which has no drums. Give a MIDI file or a score.")
+        return
+    rewrites = rewrites_drums(wishes, source)
+    lacks_a_kit = rewrites and not any(hit.key in DRUM_AND_STROKE for hit in source.hits)
+    if lacks_a_kit or (wishes.humanise is not None and not (source.hits or adds_drums(wishes) or wishes.groove)):
+        found = "only percussion that is no part of a kit" if source.hits else "no drums"
+        raise WalderError(f"{source.name} has {found}. To add a drummer, give `add_parts=drums`.")
+    named = {tuple(note[1:]) for note in wishes.keep_notes if note[0] == DRUMS}
+    if missing := named - {hit[:2] for hit in source.hits}:
+        raise WalderError("`keep_notes`: {} has no hit at tick {} with key {}.".format(source.name, *min(missing)))
+    if has_only_drums(source) and not is_chart(source) and not wishes.groove:
+        has_a_job = rewrites or wishes.extend_bars or wishes.humanise is not None or adds_drums(wishes)
+        if not has_a_job or needs_pitched_jobs(source, wishes):
+            raise WalderError(
+                f"{source.name} has only drums, and no notes or chords to go by. Give `redo_tracks=drums`, "
+                "`extend_bars` or `humanise` alone."
+            )
+
+
 def pitched_wishes(wishes: Wishes) -> Wishes | None:
     """Returns the wishes without what is meant for the drums, or None if they ask nothing of the pitched parts."""
     changes: dict[str, Any] = {"humanise": None, "drum_style": None, "add_parts": wishes.pitched_parts()}
@@ -42,8 +83,11 @@ def pitched_wishes(wishes: Wishes) -> Wishes | None:
     if wishes.extend_bars and len(wishes.from_tracks) and not changes["from_tracks"]:
         changes["extend_bars"] = 0
         names_drums = True
-    if not (changes["add_parts"] or wishes.add_voices):
+    if not (changes["add_parts"] or wishes.add_voices or (wishes.groove and not adds_drums(wishes))):
         changes["add_bars"] = None
+
+    if adds_drums(wishes) and not (wishes.groove and changes["add_parts"]):
+        changes |= {"groove": None, "form": None, "energy": None, **NEEDING_A_GROOVE}
 
     left = dataclasses.replace(wishes, **changes, density=None)
     if names_drums and not _asks_for_notes(left):
@@ -53,5 +97,5 @@ def pitched_wishes(wishes: Wishes) -> Wishes | None:
 
 def _asks_for_notes(wishes: Wishes) -> bool:
     rewrites = wishes.redo_bars or len(wishes.redo_tracks) or wishes.closeness is not None
-    adds = wishes.adds_voices() or len(wishes.add_parts) or wishes.extend_bars
+    adds = wishes.adds_voices() or len(wishes.add_parts) or wishes.extend_bars or wishes.groove
     return bool(rewrites or adds or is_auto(wishes.chords))

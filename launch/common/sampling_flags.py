@@ -256,6 +256,8 @@ def compose(
 
     model, params, _ = saved
     wishes, options = wishes_from(values), _given(values, *SEARCH, "num_samples", "frames")
+    if values.drummer:
+        options["drummer"] = wj.load_model(values.drummer, notify)
     if values["rules"].present:
         options["rules"] = wj.usual_rules() if values.rules else ()
     samples = wj.compose(model, params, sources, jax.random.key(seed), wishes, notify=notify, **options, **callbacks)

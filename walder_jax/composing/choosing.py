@@ -9,6 +9,7 @@ from data_pipeline.encoding.parts.notes import MAX_PARTS, beyond_limits
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.charts import is_chart
 from data_pipeline.music.pieces import Music, Piece, Roll, Task
+from data_pipeline.requests.drum_wishes import adds_drums, check_drum_jobs, needs_pitched_jobs, pitched_wishes
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.patterns import require_suited
 from data_pipeline.requests.wishes import Wishes
@@ -18,6 +19,7 @@ from walder_jax.composing.guide_line import require_parts_alone
 # `Wishes` and `Form` both have these fields. A whole piece takes them from its form.
 SHARED_WITH_FORM = ("style", "chords", "density", "upbeat", "form", "tempo")
 _FOR_A_WHOLE_PIECE = ("add_voices", "choir", "voice_rhythm", "add_parts", "pattern")
+_FOR_ADDED_DRUMS = ("drum_style", "humanise", "energy")
 
 
 def choose_model(
@@ -30,18 +32,25 @@ def choose_model(
     """Returns the name of the bundled model that suits these arguments of `compose`, for `load_model`.
 
     That is the parts model, but for rolls, for a beam, and for new pitches in a piece that is too large for it.
+    Drum jobs alone need only the drummer.
     """
     if isinstance(sources, Form):
         return "pretrained-parts"
     if any(isinstance(source, Roll) for source in sources):
         return "pretrained-roll"
     wishes = wishes or Wishes()
+    for source in sources:
+        check_drum_jobs(source, wishes)
+        if isinstance(source, Piece) and wishes.groove:
+            check_band(source, wishes)
+    with_notes = [source for source in sources if needs_pitched_jobs(source, wishes)]
+    if sources and not with_notes and not wishes.groove:
+        return "pretrained-drums"
+    sources, wishes = with_notes, pitched_wishes(wishes) or wishes
     task = usual_task(wishes, frames, beam)
     for source in sources:
         if isinstance(source, Piece) and is_chart(source):
             require_parts_alone(source, wishes, task)
-        if isinstance(source, Piece) and wishes.groove:
-            check_band(source, wishes)
     if task == "parts" and not wishes.needing_parts() and any(_is_too_large(source, wishes) for source in sources):
         notify("That is beyond the limits of pretrained-parts, so pretrained-notes chooses the pitches.")
         return "pretrained-notes"
@@ -59,8 +68,9 @@ def usual_task(wishes: Wishes, frames: int | None, beam: bool) -> Task:
 
 def check_whole_piece(form: Form, wishes: Wishes) -> None:
     """Raises WalderError unless the wishes only add voices and parts, in a pattern that suits the form's metre."""
+    allowed = (*_FOR_A_WHOLE_PIECE, *(_FOR_ADDED_DRUMS if adds_drums(wishes) or wishes.groove else ()))
     for name, default in vars(Wishes()).items():
-        if name not in _FOR_A_WHOLE_PIECE and not np.array_equal(getattr(wishes, name), default):
+        if name not in allowed and not np.array_equal(getattr(wishes, name), default):
             remedy = "Give it to the Form." if name in SHARED_WITH_FORM else "It needs a `source`."
             raise WalderError(f"`{name}` does not go with a whole piece. {remedy}")
     if wishes.pattern:

@@ -13,16 +13,17 @@ from data_pipeline.music.charts import is_chart
 from data_pipeline.music.midi.silencing import without_silencing
 from data_pipeline.music.overlaps import with_overlaps_of, without_overlaps
 from data_pipeline.music.pieces import Mask, Music, Piece
+from data_pipeline.requests.drum_wishes import pitched_wishes
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.song_sections import SongSection, describe_sections
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.request import draw_with_band
+from walder_jax.composing.drumming.request import draw_notes_and_drums, draw_whole_pieces_with_drums
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
 from walder_jax.composing.guide_line import require_parts_alone, with_guide_line, without_guide_line
 from walder_jax.composing.idle_wishes import describe_idle_wishes
 from walder_jax.composing.jobs.casting import describe_casting, with_line_in_its_voice
-from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.samplers import SAMPLERS
 from walder_jax.composing.task import Drawn, Request
 from walder_jax.models.base import Model, Params
@@ -73,13 +74,14 @@ def compose(
     rules: Sequence[Rule] | None = None,
     on_sample: Callable[[Composition], None] = lambda sample: None,
     notify: Notify = _WARN,
+    drummer: Sequence[Any] | None = None,
     **search: Any,
 ) -> list[Composition]:
     """Composes new music from each source, or whole pieces of a form, under the given wishes.
 
     A parts model varies, rewrites, extends and harmonises, in that order, as far as the wishes ask for each. A notes
     model gives new pitches to the rhythm of each source. A roll model writes frames freely, after the opening of each
-    source if `wishes.prime_beats` asks for one.
+    source if `wishes.prime_beats` asks for one. The drummer then rewrites, extends, humanises and adds drums.
 
     Where notes of one pitch overlap in a part, the model hears each as cut where the next begins. Those that are kept
     come back as the source has them.
@@ -97,6 +99,8 @@ def compose(
       on_sample: is called with each composition as soon as it is finished.
       notify: is told of a found upbeat, and at the end of a line that was taken for a bass, and of each wish that did
         less than it seems to. By default those are Python warnings. A function of your own gets tips too.
+      drummer: a model of the drums task, as `load_model` returns it. By default `model` if it is one, and else
+        pretrained-drums, which is loaded when a job first needs it.
       **search: `temperature`, `top_p`, `particles` and `beam`, as in `Search`. A parts model has defaults for each
         job, in `composer.py`. For the others, `particles` defaults to 64 for a beam, or where a kept note comes with
         or after a new one, and else to 1.
@@ -112,11 +116,11 @@ def compose(
     """
     wishes = wishes or Wishes()
     given = {name: value for name, value in search.items() if value is not None}
-    request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given)
+    request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given, drummer)
     if wishes.groove:
         samples = draw_with_band(request, sources, notify, _draw_from)
     elif isinstance(sources, Form):
-        samples = draw_whole_pieces(request, sources)
+        samples = draw_whole_pieces_with_drums(request, sources)
     else:
         samples = _draw_from(request, sources, notify)
     compositions = []
@@ -126,7 +130,7 @@ def compose(
         compositions.append(Composition(piece, source, kept, log_likelihood, keys, sections))
         on_sample(compositions[-1])
     for source in dict.fromkeys(each.source for each in compositions if isinstance(each.source, Piece)):
-        for line in describe_casting(source, wishes, with_tips=notify is not _WARN):
+        for line in describe_casting(source, pitched_wishes(wishes) or Wishes(), with_tips=notify is not _WARN):
             notify(line)
     for warning in describe_idle_wishes(wishes, compositions, model.task):
         notify(warning)
@@ -149,6 +153,10 @@ def compose_pieces(
 
 
 def _draw_from(request: Request, sources: Sequence[Music], notify: Notify) -> Iterator[Drawn]:
+    return draw_notes_and_drums(request, sources, notify, _draw_notes)
+
+
+def _draw_notes(request: Request, sources: Sequence[Music], notify: Notify) -> Iterator[Drawn]:
     """Yields the samples of the model's task. The model hears no overlaps, and the kept notes get theirs back."""
     pieces = [source for source in dict.fromkeys(sources) if isinstance(source, Piece)]
     for chart in filter(is_chart, pieces):

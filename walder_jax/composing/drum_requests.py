@@ -20,8 +20,10 @@ from walder_jax.scoring import score
 
 
 def draw(request: Request, sources: Sequence[Any]) -> Iterable[Drawn]:
-    """Refuses, since a drummer writes no notes."""
-    raise WalderError("A drums model writes no notes. Give a parts model, such as pretrained-parts.")
+    """Refuses, since a drummer writes no notes. Its own jobs follow those of any task, in `drumming`."""
+    raise WalderError(
+        "A drums model writes no notes, so this job needs a parts model. Give the drums model as `drummer`."
+    )
 
 
 def probe(model: Model, params: Params, example: Piece, key: PRNGKeyArray, mesh: Mesh | None) -> Probe:

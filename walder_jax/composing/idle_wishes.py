@@ -7,12 +7,14 @@ from data_pipeline.encoding.quantised_view import has_no_beat
 from data_pipeline.music.chord_symbols import is_no_chord
 from data_pipeline.music.pieces import Piece, Task
 from data_pipeline.requests.chord_charts import is_auto
-from data_pipeline.requests.wishes import Wishes
+from data_pipeline.requests.drum_wishes import adds_drums, needs_pitched_jobs, pitched_wishes
+from data_pipeline.requests.wishes import DRUMS, Wishes
 
 if TYPE_CHECKING:
     from walder_jax.composing.compose import Composition
 
 _MOST_NAMED_CHORDS = 6
+_NOT_FOR_DRUMS = ("keep", "prime_beats", "scale", "pitch_range", "chords", "style", "given")
 
 
 def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], task: Task) -> list[str]:
@@ -23,9 +25,15 @@ def describe_idle_wishes(wishes: Wishes, compositions: Sequence["Composition"], 
       task: that of the model.
     """
     sources = [each.source for each in compositions if each.source is not None]
+    pitched = pitched_wishes(wishes)
+    if pitched is None or (sources and not any(needs_pitched_jobs(source, wishes) for source in sources)):
+        idle = (name for name in _NOT_FOR_DRUMS if getattr(wishes, name) and not wishes.groove)
+        return [f"Warning: `{name}` does nothing for drums." for name in idle]
+    has_new_hits = adds_drums(wishes) or DRUMS in wishes.redo_tracks or wishes.extend_bars or wishes.groove
+    faults = ["`drum_style` does nothing without new drums"] if wishes.drum_style and not has_new_hits else []
+    wishes = pitched
     rewrites = bool(wishes.redo_bars or len(wishes.redo_tracks))
     adds = bool(wishes.adds_voices() or len(wishes.add_parts) or wishes.extend_bars or wishes.groove)
-    faults = []
 
     may_keep_all = is_auto(wishes.chords) or wishes.groove
     if not may_keep_all and any(len(each.kept) and each.kept.all() for each in compositions):

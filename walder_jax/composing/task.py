@@ -27,6 +27,7 @@ class Request:
     on_progress: Callable[[float], None]
     rules: Sequence[Any] | None
     search: Mapping[str, Any]
+    drummer: Sequence[Any] | None = None
 
     def refuse_parts_wishes(self) -> None:
         """Raises WalderError if the request asks for something that only a parts model can do."""

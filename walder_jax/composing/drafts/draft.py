@@ -75,7 +75,6 @@ class Draft:
       all_tracks: the piece with the tracks that `from_tracks` leaves out of the draft.
       copies_repeats: the added parts are made the same in both times of each repeat.
       needs_thirds: a cadence that was drawn without its third is given one.
-      extends: the span lies after the piece, so the drums go on through it.
       form: that of a whole new piece.
     """
 
@@ -101,7 +100,6 @@ class Draft:
     all_tracks: Piece | None = None
     copies_repeats: bool = False
     needs_thirds: bool = False
-    extends: bool = False
     form: Form | None = None
 
     def __post_init__(self) -> None:

@@ -25,7 +25,6 @@ from walder_jax.composing.drafts.thirds import with_thirds
 from walder_jax.composing.finishing import copying, feel, form_marks
 from walder_jax.composing.finishing.syllables import lyrics_for, with_a_note_for_each_syllable
 from walder_jax.composing.finishing.written_times import on_written_times
-from walder_jax.composing.jobs.drums import with_drums_extended
 from walder_jax.composing.jobs.found_chords import with_found_chords
 from walder_jax.composing.jobs.heard_tracks import with_unheard_tracks
 
@@ -147,12 +146,6 @@ def _join_with_lyrics(sample: Unfinished) -> Unfinished:
     return sample.replace(piece=whole, kept=np.pad(sample.kept, (0, len(new))), new=take(new, np.zeros(0, int)))
 
 
-def _extend_drums(sample: Unfinished) -> Unfinished:
-    if not sample.draft.extends:
-        return sample
-    return sample.replace(piece=with_drums_extended(sample.piece, *sample.draft.span))
-
-
 def _put_back_unheard_tracks(sample: Unfinished) -> Unfinished:
     if sample.draft.all_tracks is None:
         return sample
@@ -207,7 +200,6 @@ PASSES = (
     _cut_collisions,
     _join_with_lyrics,
     # A source with its new notes.
-    _extend_drums,
     _put_back_unheard_tracks,
     _copy_repeats_in_added_parts,
     # A whole new piece.

@@ -127,7 +127,6 @@ def draft_extension(piece: Piece, wishes: Wishes) -> Draft:
         span=(begin, end),
         chords=chords,
         hinted_chords=hints,
-        extends=True,
         swing=swing,
     )
     return outline_extension(draft, wishes.density)

@@ -1,0 +1,277 @@
+"""One bar of a groove as it is written for the drummer: in a style, or like some bars that a piece has."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, TICKS_A_STEP, Playing
+from data_pipeline.music.drum_kit import (
+    CRASH,
+    DRUM_AND_STROKE,
+    HI_HAT,
+    KICK,
+    KIT,
+    NUM_DRUMS,
+    OPEN_HI_HAT,
+    PEDAL_HI_HAT,
+    RIDE,
+    SIDE_STICK,
+    SNARE,
+)
+from data_pipeline.music.pieces import Ints, Mask
+from data_pipeline.music.timing import Bar
+from data_pipeline.requests.drum_styles import (
+    ACCENT,
+    GHOST,
+    MAYBE,
+    MAYBE_A_GHOST,
+    PLAIN,
+    REST,
+    SOUNDING,
+    TIMEKEEPER,
+    DrumStyle,
+)
+
+# A bar's frame has a sign for each eighth: the kick of the downbeat, a lesser kick, or a backbeat.
+_DOWNBEAT, _LESSER, _BACKBEAT = "KkS"
+_SIMPLE, _COMPOUND, _HALF_TIME = "K.S.k.S.", "K..S..k..S..", "K...S..."
+# The metres whose frames are no part of those.
+_FRAMES = {
+    (3, 4): "K...S.",
+    (5, 4): "K...S.k.S.",
+    (6, 4): "K...k.S.....",
+    (7, 4): "K.S.k.S.k...S.",
+    (5, 8): "K..S.",
+    (9, 8): "K..k..S..",
+}
+# The highest tempos at which one hand keeps time in eighths and in sixteenths, and a foot plays sixteenths.
+_EIGHTHS_UP_TO, _SIXTEENTHS_UP_TO, _SYNCOPATED_UP_TO = 184, 104, 135
+_SLOW = 72
+# Densities under which the time is kept on the beats alone, and from which it is kept in sixteenths.
+_THIN, _DENSE = 0.62, 1.5
+# A bass with more notes a quarter is running.
+_RUNNING = 1.4
+# A hit in this share of some bars belongs to their groove.
+_ALWAYS = 0.75
+# A backbeat has this share of the loudest snare's velocity, and a settled groove this share of all hits.
+_LOUD_SNARE, _SETTLED = 0.7, 0.7
+
+Signs = NDArray[np.str_]
+
+
+class Beat(NamedTuple):
+    """A full bar. Arrays are [step, drum].
+
+    Attributes:
+      signs, strokes, bias: a sign of `drum_styles`, the index of the drum's key, and what is added to its logit.
+      timekeeper, density, loudness: as in `DrumHints`.
+      repeats: later bars of the section play it again.
+    """
+
+    signs: Signs
+    strokes: Ints
+    bias: NDArray[np.float64]
+    timekeeper: int
+    density: float
+    loudness: float
+    repeats: bool = True
+
+    @property
+    def pulse(self) -> float:
+        """The timekeeper's hits a quarter. One that may or may not sound counts half."""
+        signs = self.signs[:, self.timekeeper]
+        return (np.isin(signs, SOUNDING).sum() + (signs == MAYBE).sum() / 2) * STEPS_A_QUARTER / len(signs)
+
+    def write(self, key: int, signs: Iterable[str]) -> None:
+        """Writes signs for a key, over and over until the bar is full. Its drum's other signs stay between them."""
+        drum, stroke = DRUM_AND_STROKE[key]
+        row = np.resize(np.array(list(signs)), len(self.signs))
+        self.signs[row != REST, drum], self.strokes[row != REST, drum] = row[row != REST], stroke
+
+
+class Setting(NamedTuple):
+    """What the beat of a bar depends on.
+
+    Attributes:
+      place: the bars before it in its section.
+      timekeeper: a drum, or None for no time at all.
+      density: a multiple of the style's usual one.
+      written: a groove's strokes, as `Groove.drum_strokes` lists them.
+    """
+
+    style: DrumStyle
+    bar: Bar
+    place: int
+    steps: int
+    steps_a_beat: int
+    tempo: float
+    is_swung: bool
+    is_half_time: bool
+    energy: int
+    timekeeper: int | None
+    density: float
+    written: tuple[tuple[int, int, str], ...] = ()
+
+
+def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
+    """Returns a style's bar. `bass` has the steps at which the bass usually starts a note in it."""
+    style, cells, frame = setting.style, (setting.steps, NUM_DRUMS), _frame(setting)
+    timekeeper = SNARE if setting.timekeeper is None else setting.timekeeper
+    beat = Beat(np.full(cells, REST), np.zeros(cells, int), np.zeros(cells), timekeeper, 0, loudness, not style.comps)
+    rows = _around_a_backbeat(setting, frame, bass)
+    for written in (_rows_of_the_style(setting), _rows_of_the_groove(setting)):
+        drums = {_usual_key(key) for key in written}
+        rows = {key: row for key, row in rows.items() if _usual_key(key) not in drums} | written
+    time = rows.pop(TIMEKEEPER)
+    if setting.timekeeper == SNARE:
+        beat.write(KIT[SNARE].keys[0], (GHOST if sign in SOUNDING else REST for sign in time))
+    elif setting.timekeeper is not None and KIT[timekeeper].keys[0] not in map(_usual_key, rows):
+        beat.write(KIT[timekeeper].keys[0], time)
+    for key, row in rows.items():
+        is_in_use = key == PEDAL_HI_HAT and timekeeper in (HI_HAT, OPEN_HI_HAT)
+        if not is_in_use:
+            beat.write(key, row)
+    if timekeeper == HI_HAT and beat.signs[-2, OPEN_HI_HAT] == REST and setting.energy > 1 and setting.place % 2:
+        _open_the_hi_hat(beat)
+    beat.bias[:] += 2 * np.log(setting.density)
+    written_hits = np.isin(beat.signs, SOUNDING).sum() * STEPS_A_QUARTER / setting.steps
+    return beat._replace(density=written_hits + style.extras * setting.density**2)
+
+
+def beat_like(bars: Playing, steps_a_beat: int, timekeeper: int, density: float, pull: float) -> Beat:
+    """Returns a bar like some bars, whose arrays are [bar, step, drum].
+
+    It has their backbeat, and their kick and timekeeper on the main beats. Their other hits are free, as are those
+    that a drummer might try in their note values. `pull` draws those towards what they do.
+    """
+    share, place = bars.struck.mean(0), np.arange(bars.struck.shape[1])
+    is_a_beat, is_usual = place % steps_a_beat == 0, share >= _ALWAYS
+    snares = bars.velocity[..., SNARE]
+    is_a_backbeat = is_a_beat & is_usual[:, SNARE] & (snares.max(0) >= _LOUD_SNARE * snares.max())
+    has_snares_between = share[~is_a_beat, SNARE].any() or density > 1
+    is_main, is_an_idea = np.zeros((2, *share.shape), bool)
+    is_main[:, [HI_HAT, timekeeper]] = is_main[:, [KICK]] = is_a_beat[:, None]
+    is_main[:, SNARE] = is_a_backbeat
+    is_an_idea[:, KICK], is_an_idea[:, OPEN_HI_HAT] = ~is_a_backbeat, place % steps_a_beat == steps_a_beat - 2
+    is_an_idea[:, timekeeper] = True
+    is_an_idea[:, SNARE] = ~is_a_beat & (has_snares_between | (place == len(place) - 2))
+    if not (bars.struck[:, 1::2].any() or density > 1):
+        is_an_idea[1::2] = False
+    is_allowed = (share > 0) | is_an_idea
+    is_allowed[:, CRASH] &= timekeeper == CRASH
+    signs = np.where(is_main & is_usual, PLAIN, np.where(is_allowed, MAYBE, REST))
+
+    bias = pull * (2 * share - 1) + 3 * np.log(density)
+    # A gap in the time is a slip, where another kick is an idea.
+    bias[:, timekeeper] += 2 * (2 * share[:, timekeeper] - 1) * (timekeeper != SNARE and density == 1)
+    uses = np.stack([(bars.struck & (bars.stroke == stroke)).sum(0) for stroke in range(bars.stroke.max() + 1)])
+    strokes = np.where(share > 0, uses.argmax(0), uses.sum(1).argmax(0)[None])
+    hits = share.sum() * STEPS_A_QUARTER / len(place)
+    repeats = share[is_usual].sum() >= _SETTLED * share.sum()
+    return Beat(signs, strokes, bias, timekeeper, density * hits, bars.velocity[bars.struck].mean(), repeats)
+
+
+def _usual_key(key: int) -> int:
+    """Returns the first key of a key's drum, whose row it takes over. The pedal leaves the hi-hat to the hand."""
+    return key if key in (TIMEKEEPER, PEDAL_HI_HAT) else KIT[DRUM_AND_STROKE[key][0]].keys[0]
+
+
+def _frame(setting: Setting) -> Signs:
+    """Returns the bar's frame with a sign for each step."""
+    frame = _FRAMES.get(setting.bar.metre, _COMPOUND if setting.steps_a_beat > STEPS_A_QUARTER else _SIMPLE)
+    if setting.is_half_time and frame == _SIMPLE:
+        frame = _HALF_TIME
+    signs = _bar_of(REST.join(frame) + REST, setting)
+    if signs[0] == _LESSER:
+        signs[0] = _DOWNBEAT
+    return signs
+
+
+def _around_a_backbeat(setting: Setting, frame: Signs, bass: Mask) -> dict[int, Signs]:
+    style, place = setting.style, np.arange(setting.steps)
+    is_syncopated = (style.has_sixteenths or setting.tempo <= _SLOW) and setting.tempo <= _SYNCOPATED_UP_TO
+    is_a_step = (place % 2 == 0) | (is_syncopated and not setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER)
+    backbeat = style.backbeats[setting.energy - 1]
+    rows = {TIMEKEEPER: _time(setting), KIT[KICK].keys[0]: _kick(setting, frame, bass, is_a_step)}
+    rows[backbeat] = np.where(frame == _BACKBEAT, ACCENT, REST)
+    if style.has_ghosts and backbeat != SIDE_STICK and setting.tempo <= _SYNCOPATED_UP_TO:
+        # Between the eighths, which in a shuffle is the middle of a triplet.
+        rows[backbeat][1 :: STEPS_A_QUARTER if setting.is_swung else 2] = MAYBE_A_GHOST
+    if setting.timekeeper == RIDE:
+        rows.setdefault(PEDAL_HI_HAT, np.where(frame == _BACKBEAT, PLAIN, REST))
+    return rows
+
+
+def _time(setting: Setting) -> Signs:
+    """Returns the timekeeper's row: the beats, and the finer notes that the tempo and the density allow."""
+    place, tempo = np.arange(setting.steps), setting.tempo
+    row = np.where(place % setting.steps_a_beat == 0, PLAIN, REST)
+    if setting.density < _THIN:
+        return row
+    is_compound = setting.steps_a_beat > STEPS_A_QUARTER
+    if tempo <= _EIGHTHS_UP_TO - 25 * (setting.is_swung or setting.timekeeper == OPEN_HI_HAT):
+        row[::2] = PLAIN
+    elif is_compound:
+        row[place % setting.steps_a_beat == setting.steps_a_beat - 2] = PLAIN
+    if not (setting.is_swung or is_compound) and setting.timekeeper in (HI_HAT, SNARE):
+        if (setting.density >= _DENSE and tempo <= _SYNCOPATED_UP_TO) or (tempo <= _SLOW and setting.energy > 1):
+            row[1::2] = PLAIN
+        elif setting.style.has_sixteenths and tempo <= _SIXTEENTHS_UP_TO and setting.energy > 1:
+            row[1::2] = MAYBE
+    return row
+
+
+def _kick(setting: Setting, frame: Signs, bass: Mask, is_a_step: Mask) -> Signs:
+    """Returns the kick's row. It joins a sparse bass, and picks from the notes of a running or walking one."""
+    place = np.arange(setting.steps)
+    is_main, is_free = np.isin(frame, (_DOWNBEAT, _LESSER)), is_a_step & (frame != _BACKBEAT)
+    if setting.style.drops_one:
+        return np.where(frame == _BACKBEAT, PLAIN, REST)
+    # The off-beat straight after the downbeat drags, and so does the one before it in every bar.
+    is_lively = is_free & (place > 2) & ((place < setting.steps - 2) | (setting.place % 2 == 1))
+    is_held = not bass[1:].any() and setting.energy > 1
+    if not setting.style.follows_bass or not bass.any() or is_held:
+        return np.where(is_main, PLAIN, np.where(is_lively & ~bass.any(), MAYBE, REST))
+    is_running = bass.sum() * STEPS_A_QUARTER > _RUNNING * setting.steps
+    if is_running or setting.density < _THIN:
+        sure, maybe = is_main & bass, is_lively & bass
+    else:
+        is_walking = bass[:: setting.steps_a_beat].all()
+        maybe = bass & (frame != _BACKBEAT) & (is_a_step | (not setting.is_swung))
+        sure = maybe & (is_main if is_walking else is_a_step)
+    return np.where(sure | (frame == _DOWNBEAT), PLAIN, np.where(maybe, MAYBE, REST))
+
+
+def _rows_of_the_style(setting: Setting) -> dict[int, Signs]:
+    """Returns the style's own rows. Other simple metres borrow those of 4/4."""
+    written = setting.style.written
+    if setting.steps_a_beat != STEPS_A_QUARTER:
+        return {}
+    rows = written.get(setting.steps // STEPS_A_QUARTER, written.get(4, {}))
+    return {key: _bar_of(row, setting) for key, row in rows.items()}
+
+
+def _bar_of(row: str, setting: Setting) -> Signs:
+    """Returns a bar's share of a row that lasts some bars. Any other row is repeated or cut to fit."""
+    start = setting.place * setting.steps if len(row) % setting.steps == 0 else 0
+    return np.resize(np.roll(list(row), -start), setting.steps)
+
+
+def _rows_of_the_groove(setting: Setting) -> dict[int, Signs]:
+    rows: dict[int, Signs] = {}
+    for tick, key, sign in setting.written:
+        step = (tick - setting.bar.downbeat) / TICKS_A_STEP
+        # The last of a triplet is the swung eighth.
+        step = int(step) if setting.is_swung else round(step)
+        rows.setdefault(key, np.full(setting.steps, REST))[min(step, setting.steps - 1)] = sign
+    return rows
+
+
+def _open_the_hi_hat(beat: Beat) -> None:
+    """Leaves it to the model whether the last eighth is closed or open."""
+    if beat.signs[-2, HI_HAT] == PLAIN:
+        beat.signs[-2, [HI_HAT, OPEN_HI_HAT]] = MAYBE
+        beat.signs[-1, HI_HAT] = REST
+        beat.bias[-2, [HI_HAT, OPEN_HI_HAT]] = -3, 12

@@ -1,0 +1,199 @@
+"""What a drummer does besides keeping time: rests, stops, fills, crashes and pushes, as a piece asks for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.encoding.drums.grid import Playing
+from data_pipeline.encoding.drums.hints import FILL, DrumHints
+from data_pipeline.music.chord_symbols import is_no_chord
+from data_pipeline.music.drum_kit import CRASH
+from data_pipeline.music.pieces import Ints, Mask
+from data_pipeline.requests.given_line import is_one_line
+from walder_jax.composing.drafts.pauses import pauses_of
+from walder_jax.composing.drumming.timeline import Timeline
+
+_EIGHTH = 2
+_PHRASE_BARS = 8
+# From this tempo on, a fill takes twice the beats.
+_FAST = 150
+
+
+class Cues(NamedTuple):
+    """Masks of steps.
+
+    Attributes:
+      silent: nothing is played.
+      crashes, stabs: the kick is played with a crash, or with the snare where a cymbal would ring into a rest.
+      fills: the snare and the toms take over.
+      pushes: the band plays the next downbeat here, ahead of the barline.
+    """
+
+    silent: Mask
+    crashes: Mask
+    stabs: Mask
+    fills: Mask
+    pushes: Mask
+
+
+def cues_of_the_parts(timeline: Timeline, playing_in: Mask, ends: bool = True) -> Cues:
+    """Returns the cues for a drummer who plays in some bars. Unless the piece `ends`, a fill leads out of them."""
+    grid, steps = timeline.grid, np.arange(len(timeline))
+    starts, sounding = _starts_and_sounding(timeline)
+    pushes = _pushes(timeline)
+    cues = Cues(steps < timeline.first_step, *np.zeros((3, len(steps)), bool), pushes)
+    arrivals = _arrivals(timeline, playing_in)
+
+    for begin, end in _breaks(timeline, sounding):
+        back = _reentry(timeline, end)
+        (before,) = np.nonzero(starts[max(begin - grid.steps_a_bar[begin], 0) : begin][::-1])
+        stop = begin - 1 - before[0] if len(before) else None
+        cues.silent[begin if stop is None else stop + 1 : back] = True
+        if stop is not None:
+            (cues.crashes if begin - stop > grid.steps_a_beat[stop] else cues.stabs)[stop] = True
+        if back < len(steps) and not grid.place[back]:
+            arrivals.setdefault(back, 0)
+    for pause in pauses_of(timeline.heard, timeline.heard):
+        begin, end = timeline.steps_at(pause).tolist()
+        cues.crashes[begin : begin + 1] = cues.silent[begin + 1 : end] = True
+
+    last = _last_stroke(timeline, starts) if ends else len(steps)
+    is_on_a_barline = not ends or not grid.place[last] or pushes[last]
+    if is_on_a_barline and last - timeline.first_step > grid.steps_a_bar[-1]:
+        arrivals[last] = 2
+    for step, beats in arrivals.items():
+        if step <= last:
+            _arrive(cues, timeline, step, beats)
+    cues.silent[last + 1 :] = cues.crashes[last : last + 1] = True
+    cues.silent[last : last + 1] = cues.stabs[last : last + 1] = False
+    return cues
+
+
+def cues_of_the_drums(timeline: Timeline, playing: Playing, hints: DrumHints) -> Cues:
+    """Returns the cues that a piece's own drums follow. A rest of two beats is meant."""
+    grid = timeline.grid
+    silent, nowhere = np.zeros((2, len(timeline)), bool)
+    for begin, end in runs_of(~playing.struck.any(1)):
+        silent[begin:end] = end - begin >= 2 * grid.steps_a_beat[begin] or end == len(timeline) > begin + _EIGHTH * 2
+    crashes = playing.struck[:, CRASH] & (hints.timekeeper != CRASH)
+    return Cues(silent, crashes, nowhere, hints.role == FILL, nowhere)
+
+
+def runs_of(mask: Mask) -> list[list[int]]:
+    """Returns the start and the end of each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def _chord_steps(timeline: Timeline) -> tuple[Ints, Mask]:
+    """Returns the step of each chord symbol, and whether it names a chord."""
+    symbols = sorted(timeline.heard.arrangement.chord_symbols)
+    steps = timeline.steps_at(np.array([tick for tick, _ in symbols], np.int64))
+    return steps, np.array([not is_no_chord(text) for _, text in symbols], bool)
+
+
+def _starts_and_sounding(timeline: Timeline) -> tuple[Mask, Mask]:
+    """Returns where the music starts a note, and where it sounds. Under a bare tune, a chord symbol sounds."""
+    piece, steps = timeline.heard, np.arange(len(timeline))
+    changes, is_a_chord = _chord_steps(timeline)
+    symbol = np.searchsorted(changes, steps, "right")
+    has_a_chord = np.append(False, is_a_chord)[symbol]
+    if not len(piece):
+        sounding = has_a_chord if is_a_chord.any() else np.ones(len(steps), bool)
+        return sounding & (np.isin(steps, changes) | (timeline.grid.place == 0)), sounding
+    start = timeline.steps_at(piece.start)
+    end = np.maximum(timeline.steps_at(piece.end), start + 1)
+    held = np.bincount(start, minlength=len(steps) + 2) - np.bincount(end, minlength=len(steps) + 2)
+    starts, sounding = np.isin(steps, start), np.cumsum(held)[: len(steps)] > 0
+    if not is_one_line(piece):
+        return starts, sounding
+    # Between two chords, N.C. stops the band. After the last one it only says that the chart is over.
+    is_between = (steps >= changes[is_a_chord].min(initial=len(steps))) & (steps < changes[is_a_chord].max(initial=0))
+    return starts, np.where(is_between, has_a_chord, sounding | has_a_chord)
+
+
+def _breaks(timeline: Timeline, sounding: Mask) -> list[list[int]]:
+    """Returns the silences that stop the drummer: two beats, or a bar in a bare tune or in music full of rests."""
+    grid = timeline.grid
+    inside = [(begin, end) for begin, end in runs_of(~sounding) if timeline.first_step < begin and end < len(timeline)]
+    rests = [[begin, end] for begin, end in inside if end - begin >= 2 * grid.steps_a_beat[begin]]
+    is_a_bare_tune = (
+        len(timeline.heard) and is_one_line(timeline.heard) and not timeline.heard.arrangement.chord_symbols
+    )
+    if is_a_bare_tune or 2 * len(rests) >= len(timeline.bars):
+        return [[begin, end] for begin, end in rests if end - begin >= grid.steps_a_bar[begin]]
+    return rests
+
+
+def _reentry(timeline: Timeline, step: int) -> int:
+    """Returns where the drummer comes back if the music does at a step. Late in a bar, that is an upbeat."""
+    grid = timeline.grid
+    if 2 * grid.place[step] >= grid.steps_a_bar[step]:
+        return timeline.steps_of(grid.bar[step]).stop
+    return int(step - grid.place[step] % grid.steps_a_beat[step])
+
+
+def _pushes(timeline: Timeline) -> Mask:
+    """Returns where the bass, or else a chord, comes up to an eighth ahead of a barline and not on it."""
+    moves = timeline.bass > 0
+    if not moves.any():
+        changes, is_a_chord = _chord_steps(timeline)
+        moves = np.isin(np.arange(len(timeline)), changes[is_a_chord])
+    pushes = np.zeros(len(timeline), bool)
+    for downbeat in np.flatnonzero(timeline.grid.place == 0):
+        (early,) = np.nonzero(moves[max(downbeat - _EIGHTH, 0) : downbeat])
+        if len(early) and downbeat >= _EIGHTH and not moves[downbeat : downbeat + _EIGHTH].any():
+            pushes[downbeat - _EIGHTH + early[-1]] = True
+    return pushes
+
+
+def _arrivals(timeline: Timeline, playing_in: Mask) -> dict[int, int]:
+    """Returns the downbeats that get a crash, each with the beats of the fill before it."""
+    arrivals = {}
+    for index in range(timeline.grid.bar[timeline.first_step], len(timeline.bars)):
+        step, section, place = timeline.steps_of(index).start, timeline.sections[index], timeline.places[index]
+        if timeline.bars[index].missing:
+            continue
+        if step == timeline.first_step or (playing_in[index] and not playing_in[index - 1] and place):
+            if section.energy > 1 and not timeline.heard.hits:
+                arrivals[step] = 0
+        elif not place:
+            arrivals[step] = 2 if section.energy >= max(timeline.sections[index - 1].energy, 2) else 1
+        elif place % _PHRASE_BARS == 0 and section in timeline.sections[index + _PHRASE_BARS // 2 - 1 :][:1]:
+            arrivals[step] = 1
+    return arrivals
+
+
+def _arrive(cues: Cues, timeline: Timeline, step: int, beats: int) -> None:
+    """Marks a crash at a step or at its push, and a fill before that, unless the drummer is resting."""
+    grid, before = timeline.grid, max(step - 1, 0)
+    (pushed,) = np.nonzero(cues.pushes[max(step - _EIGHTH, 0) : step])
+    crash = step - _EIGHTH + pushed[0] if len(pushed) else step
+    if not cues.silent[step : step + 1].any():
+        cues.crashes[crash : crash + 1], cues.silent[crash:step] = True, False
+    if beats and (len(pushed) or timeline.tempos[grid.bar[before]] >= _FAST):
+        beats += 1
+    beat = grid.steps_a_beat[before]
+    barline = timeline.steps_of(grid.bar[before]).stop
+    # The fill starts on a beat, and leaves the groove the bar's first.
+    place = max((grid.steps_a_bar[before] // beat - beats) * beat, beat)
+    fill = slice(max(barline - grid.place[barline - 1] - 1 + place, 0), crash)
+    if beats and not (cues.silent[fill] | cues.stabs[fill] | cues.crashes[fill]).any():
+        cues.fills[fill] = True
+
+
+def _last_stroke(timeline: Timeline, starts: Mask) -> int:
+    """Returns the step of the last chord: the last note of the bass, or else of any part, on a beat or held."""
+    grid = timeline.grid
+    (onsets,) = np.nonzero(starts)
+    if not len(onsets):
+        return len(timeline) - 1
+    last_bar = timeline.steps_of(grid.bar[onsets[-1]]).start
+    (of_the_bass,) = np.nonzero(timeline.bass > 0)
+    if len(of_the_bass) and of_the_bass[-1] >= last_bar - _EIGHTH:
+        onsets = of_the_bass
+    end = timeline.steps_at(timeline.heard.end.max()) if len(timeline.heard) else len(timeline)
+    last = onsets[-1]
+    if end - last > grid.steps_a_beat[last]:
+        return int(last)
+    on_beats = onsets[(onsets >= last_bar) & (grid.place[onsets] % grid.steps_a_beat[onsets] == 0)]
+    return int(on_beats.max(initial=last_bar))

@@ -1,0 +1,182 @@
+"""The drum part as it is written: the beats of its bars with their cues. The model plays its plan."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing, at_steps, silence
+from data_pipeline.encoding.drums.hints import ENDING, FILL, GROOVE, REPEAT, DrumHints, told
+from data_pipeline.music.drum_kit import (
+    CRASH,
+    DRUM_AND_STROKE,
+    FLOOR_TOM,
+    HANDS,
+    HI_HAT,
+    KICK,
+    NUM_DRUMS,
+    OPEN_HI_HAT,
+    PEDAL_HI_HAT,
+    RIDE,
+    SIDE_STICK,
+    SNARE,
+    TOMS,
+)
+from data_pipeline.music.pieces import Ints, Mask
+from data_pipeline.music.swing import STRAIGHT
+from data_pipeline.requests.drum_styles import ACCENT, IN_A_FILL, PLAIN, REST, SOUNDING
+from walder_jax.composing.drumming.beats import Beat, Signs
+from walder_jax.composing.drumming.cues import Cues, runs_of
+from walder_jax.composing.drumming.timeline import Timeline
+from walder_jax.models.base import Model, Params
+from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, FREE, NO_STEP, DrumPlan, free_plan
+from walder_jax.sampling.drums.sampler import sample_drums
+
+_PEDAL, _SIDE_STICK = DRUM_AND_STROKE[PEDAL_HI_HAT][1], DRUM_AND_STROKE[SIDE_STICK][1]
+_CYMBALS, _SKINS = [HI_HAT, OPEN_HI_HAT, RIDE], [SNARE, *TOMS]
+# In the order in which they give way when a third hand would be needed.
+_BY_HAND = (HI_HAT, OPEN_HI_HAT, RIDE, *TOMS, CRASH, SNARE)
+_SIXTEENTH_FILLS_UP_TO = 156
+_EAGERNESS_OF_A_FILL = 1.0
+# The model hears so many steps before and after those that it plays.
+_BEFORE, _AFTER = 128, 32
+# Velocities and offsets come from this middle share of their distributions. The tails are slips.
+_SPREAD = 0.9
+
+
+class Drummer(NamedTuple):
+    """A model of the drums task, and the temperature of its hits."""
+
+    model: Model
+    params: Params
+    temperature: float = 0.9
+
+
+class DrumPart(NamedTuple):
+    """The signs of `drum_styles` for each step and drum, and the plan that they stand for."""
+
+    signs: Signs
+    plan: DrumPlan
+
+
+def write_part(timeline: Timeline, hints: DrumHints, beats: Mapping[int, Beat], cues: Cues) -> DrumPart:
+    """Returns the part that has these beats in the bars of these indices, and rests elsewhere."""
+    grid = timeline.grid
+    plan = free_plan(grid, told(hints, **hints._asdict()))
+    signs, strokes = np.full(plan.rule.shape, REST), np.zeros(plan.rule.shape, np.int64)
+    for bar, beat in beats.items():
+        steps = timeline.steps_of(bar)
+        for whole, own in ((signs, beat.signs), (strokes, beat.strokes), (plan.bias, beat.bias)):
+            whole[steps] = own[grid.place[steps] % len(own)]
+        plan.hints.timekeeper[steps], plan.hints.pulse[steps] = beat.timekeeper, beat.pulse
+        plan.hints.density[steps], plan.hints.loudness[steps] = beat.density, beat.loudness
+        plan.hints.role[steps] = REPEAT if timeline.places[bar] and bar - 1 in beats and beat.repeats else GROOVE
+
+    cues = Cues(*(cue & np.isin(grid.bar, list(beats)) for cue in cues))
+    _write_pushes(signs, timeline, cues.pushes)
+    for begin, end in runs_of(cues.fills):
+        _write_fill(signs[begin:end], timeline, slice(begin, end))
+    plan.bias[cues.fills], plan.hints.role[cues.fills] = _EAGERNESS_OF_A_FILL * np.isin(range(NUM_DRUMS), _SKINS), FILL
+    _write_accents(signs, cues)
+    by_stick = cues.fills | cues.stabs
+    strokes[by_stick & (strokes[:, SNARE] == _SIDE_STICK), SNARE] = 0
+    signs[cues.silent] = REST
+    last = np.flatnonzero((signs != REST).any(1))[-1:]
+    if len(last) and not grid.place[last] and cues.crashes[last]:
+        plan.hints.role[grid.bar == grid.bar[last]] = ENDING
+
+    plan.rule[:] = np.select([np.isin(signs, SOUNDING), signs == REST], [FORCED, FORBIDDEN], FREE)
+    plan.given.stroke[:] = strokes
+    plan.as_step[:] = _returns(timeline, beats, is_cued=cues.silent | cues.fills | cues.stabs)
+    return DrumPart(signs, plan)
+
+
+def within_two_hands(plan: DrumPlan, kept: Mask) -> DrumPlan:
+    """Returns the plan without the forced hits for which the others, and the `kept` cells, leave no hand."""
+    rule = plan.rule.copy()
+    by_hand = np.isin(range(NUM_DRUMS), _BY_HAND)[None] & (rule == FORCED)
+    by_hand[:, HI_HAT] &= plan.given.stroke[:, HI_HAT] != _PEDAL
+    for drum, other in ((HI_HAT, OPEN_HI_HAT), (OPEN_HI_HAT, HI_HAT)):
+        gives_way = by_hand[:, drum] & by_hand[:, other] & ~kept[:, drum]
+        rule[gives_way, drum], by_hand[gives_way, drum] = FORBIDDEN, False
+    for drum in _BY_HAND:
+        gives_way = by_hand[:, drum] & (by_hand.sum(1) > HANDS) & ~kept[:, drum]
+        rule[gives_way, drum], by_hand[gives_way, drum] = FORBIDDEN, False
+    return plan._replace(rule=rule)
+
+
+def play(drummer: Drummer, plan: DrumPlan, steps: Mask, key: PRNGKeyArray) -> Playing:
+    """Returns what the model plays at these steps of a plan, and silence at the others."""
+    playing, (chosen,) = silence(len(steps)), np.nonzero(steps)
+    if not len(chosen):
+        return playing
+    barline = np.searchsorted(plan.grid.bar, plan.grid.bar[max(chosen[0] - _BEFORE, 0)])
+    heard = slice(barline, chosen[-1] + _AFTER)
+    near = at_steps(plan._replace(as_step=np.maximum(plan.as_step - barline, NO_STEP)), heard)
+    ((played, _),) = sample_drums(drummer.model, drummer.params, [near], key, drummer.temperature, _SPREAD)
+    for field, values in zip(playing, played, strict=True):
+        field[heard] = values * steps[heard, None]
+    return playing
+
+
+def _write_pushes(signs: Signs, timeline: Timeline, pushes: Mask) -> None:
+    """Moves the kick of a pushed downbeat ahead of the barline, unless it is on every beat or on none."""
+    for step in np.flatnonzero(pushes):
+        bar = timeline.grid.bar[step]
+        kicks, downbeat = signs[timeline.steps_of(bar), KICK], timeline.steps_of(bar).stop
+        is_on_the_floor = (kicks[:: timeline.grid.steps_a_beat[step]] == PLAIN)[
+            :STEPS_A_QUARTER
+        ].sum() == STEPS_A_QUARTER
+        if not is_on_the_floor:
+            signs[step:downbeat, KICK] = signs[downbeat, KICK] = REST
+            signs[step, KICK] = PLAIN
+
+
+def _write_fill(signs: Signs, timeline: Timeline, steps: slice) -> None:
+    """Frees the snare and the toms on the notes that the tempo allows. It leads from the snare to the floor tom."""
+    grid = at_steps(timeline.grid, steps)
+    in_beat = grid.place % grid.steps_a_beat
+    is_open = (in_beat % 2 == 0) | (timeline.tempos[grid.bar[0]] <= _SIXTEENTH_FILLS_UP_TO)
+    if timeline.swing != STRAIGHT and grid.steps_a_beat[0] == STEPS_A_QUARTER:
+        is_open &= in_beat < STEPS_A_QUARTER - 1
+    signs[:, KICK + 1 :] = REST
+    signs[np.ix_(is_open, _SKINS)] = IN_A_FILL
+    signs[0, _SKINS] = REST
+    signs[0, SNARE] = ACCENT
+    last_eighth = np.flatnonzero(in_beat % 2 == 0)[-1]
+    if last_eighth:
+        signs[last_eighth, FLOOR_TOM] = PLAIN
+
+
+def _write_accents(signs: Signs, cues: Cues) -> None:
+    """A crash takes the hand that keeps the time, and a stab takes both."""
+    signs[np.ix_(cues.crashes, _CYMBALS)] = signs[cues.stabs] = REST
+    is_a_stop = cues.crashes & np.append(cues.silent[1:], True)
+    signs[is_a_stop | (cues.crashes & ~np.isin(signs[:, SNARE], SOUNDING)), SNARE:] = REST
+    signs[cues.crashes | cues.stabs, KICK] = signs[cues.crashes, CRASH] = signs[cues.stabs, SNARE] = ACCENT
+
+
+def _returns(timeline: Timeline, beats: Mapping[int, Beat], is_cued: Mask) -> Ints:
+    """Returns the earlier step that each cell is played as.
+
+    A groove is two bars that open alike, and every fourth bar may end otherwise. A section that returns has the same
+    groove, or at another energy the same kick.
+    """
+    as_step = np.full((len(timeline), NUM_DRUMS), NO_STEP)
+    themes: dict[tuple[object, ...], Ints] = {}
+    for bar, beat in beats.items():
+        if not beat.repeats:
+            continue
+        steps, section, place = timeline.steps_of(bar), timeline.sections[bar], timeline.places[bar]
+        own, places, length = np.arange(steps.start, steps.stop), timeline.grid.place[steps], len(beat.signs)
+        places = places % length
+        is_varied = (places >= length - timeline.grid.steps_a_beat[steps]) & (place % 4 == 3)
+        half = np.where(2 * places < length, 0, place % 2)
+        for drums, likeness in ((slice(KICK + 1), ()), (slice(KICK + 1, None), (section.energy, beat.timekeeper))):
+            theme = themes.setdefault((section.letter, length, *likeness), np.full((2, length), NO_STEP))
+            returns = ~is_cued[steps] & ~is_varied
+            as_step[own[returns], drums] = theme[half, places][returns, None]
+            is_new = returns & (theme[half, places] == NO_STEP)
+            theme[half[is_new], places[is_new]] = own[is_new]
+    return as_step

@@ -1,0 +1,132 @@
+"""Gives a piece's drums new hits that go with those around them."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing, at_steps, playing_of
+from data_pipeline.music.drum_kit import DRUM_AND_STROKE, KICK, NUM_DRUMS
+from data_pipeline.music.pieces import Hit, Mask, Piece, with_hits
+from data_pipeline.requests.drum_wishes import locked_hits
+from data_pipeline.requests.wishes import Wishes
+from walder_jax.composing.drumming.adding import beats_in_style, hits_within
+from walder_jax.composing.drumming.beats import beat_like
+from walder_jax.composing.drumming.cues import Cues, cues_of_the_drums, cues_of_the_parts
+from walder_jax.composing.drumming.own_drums import OwnDrums, own_drums, usual_strokes, with_feel_of
+from walder_jax.composing.drumming.part import Drummer, play, within_two_hands, write_part
+from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, NO_STEP, DrumPlan, keeping
+
+# A bar goes by so many others for its beat, and for its feel.
+_FOR_THE_BEAT, _FOR_THE_FEEL = 4, 8
+# In logits: how strongly a rewritten bar and an extension are drawn to their examples, and a kick to the bass.
+_PULL_OF_A_REWRITE, _PULL_OF_AN_EXTENSION, _PULL_OF_THE_BASS = 0.5, 2.0, 1.5
+_PULL_OF_CLOSENESS = 6
+# A take is drawn again if it changes fewer hits a bar, or misses the wanted number by more than this share.
+_CHANGES_A_BAR, _TOLERANCE = 2, 0.12
+# Each further try moves the logits by up to so much.
+_TRIES, _NUDGE = 6, 2
+
+
+def with_rewritten_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PRNGKeyArray) -> Piece:
+    """Returns the piece with new hits for its kit in `redo_bars`. Fills, crashes and rests stay where they were.
+
+    Other percussion stays, as do the hits of `keep_notes`, and those that come just ahead of the first barline.
+    """
+    own, locked = own_drums(piece, wishes), locked_hits(piece, wishes)
+    timeline, grid = own.timeline, own.timeline.grid
+    is_drummed = np.bincount(grid.bar, own.playing.struck.any(1)) > 0
+    chosen = timeline.chosen_bars(wishes, "redo_bars")
+    if not wishes.redo_bars:
+        chosen &= is_drummed
+    start = timeline.bars[chosen.argmax()].start if wishes.redo_bars else 0
+    is_chosen = np.append(chosen[grid.bar], False)[timeline.steps_at([hit.tick for hit in piece.hits])]
+    staying = [
+        hit
+        for hit, goes in zip(piece.hits, is_chosen, strict=True)
+        if not goes or hit.key not in DRUM_AND_STROKE or hit.tick < start or hit in locked
+    ]
+    if wishes.closeness == 1:
+        return piece
+    ends = bool(len(timeline.heard)) and not is_drummed[-1]
+    both = cues_of_the_drums(timeline, own.playing, own.hints), cues_of_the_parts(timeline, chosen | is_drummed, ends)
+    cues = Cues(*np.where(is_drummed[grid.bar][None, None], *map(np.stack, both))[0])
+    new = new_hits(own, chosen, playing_of(staying, grid), cues, wishes, drummer, key)
+    return with_hits(piece, [*staying, *(hit._replace(tick=max(hit.tick, start)) for hit in new)])
+
+
+def new_hits(
+    own: OwnDrums, chosen: Mask, staying: Playing, cues: Cues, wishes: Wishes, drummer: Drummer, key: PRNGKeyArray
+) -> list[Hit]:
+    """Returns the hits of the chosen bars, beside those that stay."""
+    timeline, steps = own.timeline, chosen[own.timeline.grid.bar]
+    examples = _examples(own, chosen)
+    plan = _plan(own, examples, staying, cues, wishes)
+    is_groove, old = steps & ~cues.fills & ~cues.silent, own.playing.struck
+    wanted = plan.hints.density[is_groove].sum() / STEPS_A_QUARTER
+    enough = max(_CHANGES_A_BAR * (1 - (wishes.closeness or 0)) * chosen.sum(), 1)
+    is_an_idea = np.arange(NUM_DRUMS)[None] != plan.hints.timekeeper[:, None]
+    takes = []
+    for attempt in range(_TRIES):
+        drawn = play(drummer, plan, steps, jax.random.fold_in(key, attempt))
+        playing = with_feel_of(own, drawn, examples, plan.rule == FORCED)
+        excess = np.log((playing.struck[is_groove].sum() + 1) / (wanted + 1))
+        sameness = max(1 - (playing.struck != old)[steps].sum() / enough, 0)
+        takes.append((sameness / 2 + max(abs(excess) - _TOLERANCE, 0), attempt, playing))
+        if not takes[-1][0]:
+            break
+        nudge = _NUDGE * (sameness * is_an_idea * (1 - 2 * old) - np.clip(3 * excess, -1, 1))
+        plan = plan._replace(bias=plan.bias + nudge)
+    playing = min(takes)[-1]
+    return hits_within(playing._replace(velocity=playing.velocity * ~staying.struck), timeline)
+
+
+def _examples(own: OwnDrums, chosen: Mask) -> dict[int, list[int]]:
+    """Returns the bars that each chosen one goes by, nearest first: if possible those that stay in its section."""
+    timeline, (grooves, plain) = own.timeline, own.groove_bars()
+    index, examples = np.arange(len(chosen)), {}
+    numbers = {section: number for number, section in enumerate(timeline.sections)}
+    section = np.array([numbers[each] for each in timeline.sections])
+    metres = np.array([bar.metre for bar in timeline.bars])
+    for bar in np.flatnonzero(chosen).tolist():
+        fits, is_near = (metres == metres[bar]).all(1), section == section[bar]
+        choices = (plain & is_near & ~chosen, plain & is_near, grooves & is_near, plain, grooves)
+        found = index[next((fits & choice for choice in choices if (fits & choice).any()), slice(0))]
+        examples[bar] = found[np.argsort(np.abs(found - bar), kind="stable")][:_FOR_THE_FEEL].tolist()
+    return examples
+
+
+def _plan(own: OwnDrums, examples: Mapping[int, list[int]], staying: Playing, cues: Cues, wishes: Wishes) -> DrumPlan:
+    """Returns the plan for bars like their examples. One with none, as in a new metre, is written in a style."""
+    timeline, old = own.timeline, own.playing
+    steps = np.isin(timeline.grid.bar, list(examples))
+    beats = beats_in_style(timeline, wishes, [bar for bar in examples if wishes.drum_style or not examples[bar]])
+    pull = _PULL_OF_A_REWRITE if old.struck[steps].any() else _PULL_OF_AN_EXTENSION
+    for bar in examples.keys() - beats.keys():
+        like = own.steps_of(examples[bar][:_FOR_THE_BEAT])
+        timekeeper, beat = own.hints.timekeeper[like[0, 0]], timeline.grid.steps_a_beat[like[0, 0]]
+        like = like[own.hints.timekeeper[like[:, 0]] == timekeeper]
+        beats[bar] = beat_like(at_steps(old, like), beat, timekeeper, wishes.density or 1, pull)
+    plan = write_part(timeline, own.hints, dict(sorted(beats.items())), cues).plan
+
+    # Only the piece's own drums, with its own keys.
+    has_the_stroke = np.stack(
+        [
+            np.isin(plan.given.stroke[:, drum], old.stroke[old.struck[:, drum], drum])
+            for drum in range(old.stroke.shape[1])
+        ],
+        1,
+    )
+    is_cued = (cues.crashes | cues.fills)[:, None] & (plan.given.stroke == 0)
+    plan.given.stroke[:] = np.where(has_the_stroke & ~is_cued, plan.given.stroke, usual_strokes(old)[None])
+    plan.rule[:, ~old.struck.any(0)] = FORBIDDEN
+    if (timeline.bass > 0).any():
+        plan.bias[:, KICK] += _PULL_OF_THE_BASS * (timeline.bass - 0.5)
+    if wishes.closeness:
+        plan.bias[:] += _PULL_OF_CLOSENESS * wishes.closeness * (2 * old.struck - 1)
+        plan.as_step[:] = NO_STEP
+    plan = keeping(plan, ~steps, staying)
+    plan.rule[staying.struck] = FORCED
+    plan.given.stroke[staying.struck] = staying.stroke[staying.struck]
+    return within_two_hands(plan, staying.struck)
