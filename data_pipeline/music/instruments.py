@@ -85,7 +85,13 @@ CHOIR = tuple(INSTRUMENTS[name] for name in ("soprano", "alto", "tenor", "bass")
 SOLOISTS = {"melody": Instrument("Melody", PIANO, (60, 67, 79), (55, 86))} | {
     name: instrument for name, instrument in INSTRUMENTS.items() if instrument != LEFT_HAND
 }
-_OTHER_NAMES = {"violoncello": "cello", "contrabass": "double bass", "french horn": "horn", "fiddle": "violin"}
+_OTHER_NAMES = {
+    "violoncello": "cello",
+    "contrabass": "double bass",
+    "french horn": "horn",
+    "fiddle": "violin",
+    "keys": "piano",
+}
 SINGERS = ("Descant", "Soprano", "Alto", "Tenor", "Baritone", "Bass")
 _SINGER = re.compile(rf"({'|'.join(SINGERS)})( \d+)*({re.escape(HAS_THE_TUNE)})?")
 

@@ -119,5 +119,5 @@ class Groove(NamedTuple):
 def player_name(name: str) -> str | None:
     """Returns a name of `add_parts` as one of `ROLES` or "bass", or None for a part that is no member of a band."""
     plain = "_".join(name.lower().replace("-", " ").replace("_", " ").split())
-    plain = {"contrabass": "double_bass"}.get(plain, plain)
+    plain = {"contrabass": "double_bass", KEYS: "piano"}.get(plain, plain)
     return plain if plain in (*ROLES, BASS) else None

@@ -152,7 +152,8 @@ def describe_sections(sections: Sequence[SongSection], piece: Piece) -> str:
     bars = [bar for bar in written_bars(piece.arrangement, sections[-1].end, onset) if bar.number and not bar.missing]
     starts, described = [bar.start for bar in bars], []
     for section in sections:
-        first, last = bars[bisect.bisect_left(starts, section.start)], bars[bisect.bisect_left(starts, section.end) - 1]
+        first = bars[min(bisect.bisect_left(starts, section.start or first_barline(piece)), len(bars) - 1)]
+        last = bars[bisect.bisect_left(starts, section.end) - 1]
         span = f"bar {first.number}" if first == last else f"bars {first.number}-{last.number}"
         described.append(f"{section.name} ({span}, energy {section.energy})")
     return ", ".join(described)

@@ -63,6 +63,12 @@ def test_a_loop_is_a_file_of_whole_bars_that_plays_on_to_its_end(tmp_path, sourc
     assert all(tick <= 4 * BAR for tick, _ in piece.arrangement.chord_symbols)
 
 
+def test_a_loop_that_ends_on_its_upbeat_keeps_its_key():
+    take_ = played(read_piece(SONG.replace(b"\nD|", b"\nE|")), loop=True)
+    assert take_.describe_keys() == "G major"
+    assert take_.piece.pitch[take_.kept].tolist() == [67, 71, 69, 62, 76, 74, 67, 64]
+
+
 def test_two_energies_have_the_same_chords_and_length_with_any_seed():
     calm, loud = (
         played(read_piece("amazing_grace"), level, groove="waltz", energy=level, loop=True) for level in (1, 3)

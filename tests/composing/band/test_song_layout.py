@@ -109,7 +109,7 @@ def test_the_last_chord_of_an_intro_does_not_rub_the_upbeat():
 
 def test_a_loop_has_its_upbeat_at_the_end_and_then_the_chords_of_bar_one():
     piece, _, sections, (again,) = laid(read_piece(SONG.encode()), loop=True)
-    assert (notes(piece)[0], notes(piece)[-1]) == ((0, 2, 67), (15, 16, 62))
+    assert (notes(piece)[0], notes(piece)[-2]) == ((0, 2, 67), (15, 16, 62))
     assert chords(piece) == "G D C G G"
     assert (sections[-1].end, again.start, again.end) == (4 * BAR, 4 * BAR, 5 * BAR)
     assert not piece.arrangement.fermatas

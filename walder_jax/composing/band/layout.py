@@ -10,9 +10,10 @@ import numpy as np
 from data_pipeline.errors import WalderError
 from data_pipeline.music import midi
 from data_pipeline.music.chord_symbols import NO_CHORD
+from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.loops import with_loop
 from data_pipeline.music.markings import ChordSymbol, Marker
-from data_pipeline.music.pieces import Event, Ints, Piece
+from data_pipeline.music.pieces import Event, Ints, Piece, joined, take
 from data_pipeline.music.section_names import INTRO, OUTRO, read_name, without_number
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.song_form import letter_of
@@ -66,6 +67,7 @@ def lay_out(piece: Piece, own: Sequence[SongSection], wishes: Wishes, may_add_a_
         first = Bar(0, bars[0].full_length, 1, bars[0].metre)
         opening = chords_in(laid.arrangement.chord_symbols, [first])[0]
         laid = _with_chords_from(laid, [ChordSymbol(end + tick, text) for tick, text in opening])
+        laid, origins = _with_last_notes_again(laid, origins, piece, end + first.end // 2, end + first.end)
         again = (sections[0]._replace(start=end, end=end + first.end, name="", chorus=wishes.choruses),)
     elif may_add_a_bar and (tonic := missing_last_chord(piece, bars)):
         laid = _with_chords_from(laid, [ChordSymbol(end, tonic)])
@@ -129,6 +131,9 @@ def _bars_of_the_form(bars: Sequence[Bar], own: Sequence[SongSection]) -> list[B
 
 def _spliced(piece: Piece, bars: Sequence[Bar], cuts: Sequence[Cut], end: int) -> tuple[Piece, Ints]:
     """Returns the stretches as one piece, with a verse of its words in each, and no pause before it goes round."""
+    if not piece.is_from_a_score:
+        # The key is plainer before an upbeat has moved to the end.
+        piece = with_key_signatures(piece)
     verses = sorted({1, *(lyric.verse for lyric in piece.arrangement.lyrics)})
     passes = sum(cut.begin < cut.end for cut in cuts)
     sung: list[tuple[int, ...]] = [(verses[number % len(verses)],) for number in range(passes)]
@@ -140,6 +145,13 @@ def _spliced(piece: Piece, bars: Sequence[Bar], cuts: Sequence[Cut], end: int) -
     moves_bars = passes > 1 or cuts[0].shift
     score = spliced_score(piece, laid, cuts, end) if moves_bars else piece.source_score
     return dataclasses.replace(_arranged(laid, fermatas=tuple(fermatas)), source_score=score), origins
+
+
+def _with_last_notes_again(laid: Piece, origins: Ints, source: Piece, start: int, end: int) -> tuple[Piece, Ints]:
+    """Adds the source's last notes after a loop's end. The key is told by them, and an upbeat there would mislead."""
+    (last,) = np.nonzero(source.end > source.start.max(initial=0))
+    notes = dataclasses.replace(take(source, last), start=np.full(len(last), start), end=np.full(len(last), end))
+    return joined(laid, notes), np.append(origins, last)
 
 
 def _with_markers(piece: Piece, bars: Sequence[Bar], sections: Sequence[SongSection], replaces: bool) -> Piece:
