@@ -3,6 +3,7 @@
 It need only have the right barlines. Writing the piece puts in whatever notes and words the bars then lack.
 """
 
+import bisect
 import copy
 import dataclasses
 import zlib
@@ -55,6 +56,7 @@ def spliced_score(piece: Piece, spliced: Piece, cuts: Sequence[Cut], end: int) -
         score = parse_tree(written_out_score(unchanged), source.by_voice, source.cleaned)
         bars = written_bars(spliced.arrangement, end)
         _reorder(score, bars, list(_portions(score, bars, cuts)))
+        _remove_pauses(score.root, bars, spliced)
     # A score may hold anything that its reader passes over. The piece then gets a plain one.
     except (DataError, ArithmeticError, LookupError, ValueError, RuntimeError, StopIteration):
         return None
@@ -108,6 +110,16 @@ def _reorder(score: ParsedScore, bars: Sequence[Bar], portions: Sequence[Sequenc
         remove(measures[-1].element, "barline[@location='right']")
         set_style(add(measures[-1].element, "barline", location="right"), FINAL_BARLINE)
         part[:] = [measure.element for measure in measures]
+
+
+def _remove_pauses(root: Element, bars: Sequence[Bar], spliced: Piece) -> None:
+    """Takes the fermatas off the notes of each bar in which the piece has none any more."""
+    starts = [bar.start for bar in bars]
+    pausing = {bisect.bisect_right(starts, tick) - 1 for (tick,) in spliced.arrangement.fermatas}
+    for part in root.findall("part"):
+        for index, measure in enumerate(part):
+            if index not in pausing:
+                remove(measure, "note[pitch]/notations/fermata")
 
 
 def _take_headings(measures: Sequence[Measure]) -> list[Element]:

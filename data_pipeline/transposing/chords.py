@@ -69,4 +69,6 @@ def rename(name: Element, role: str, fifths: int) -> None:
     letter, alteration, _ = note_name(respelt_within(place + fifths), pitch=0)
     remove(name, f"{role}-step", f"{role}-alter")
     name.append(leaf(f"{role}-step", letter))
-    name.append(leaf(f"{role}-alter", alteration))
+    # An alteration of 0 would be printed as a natural.
+    if alteration:
+        name.append(leaf(f"{role}-alter", alteration))

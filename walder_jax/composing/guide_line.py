@@ -28,7 +28,9 @@ _GUIDE = Part(file_track=1, channel=15, name="Melody")
 def require_parts_alone(chart: Piece, wishes: Wishes, task: Task) -> None:
     """Raises WalderError unless the wishes only add parts, which is all that can be done without notes."""
     others = (name for name in vars(wishes) if name not in (*_FOR_A_CHART, *BAND_WISHES))
-    needs_notes = any(not np.array_equal(getattr(wishes, name), getattr(Wishes(), name)) for name in others)
+    needs_notes = [name for name in others if not np.array_equal(getattr(wishes, name), getattr(Wishes(), name))]
+    if wishes.groove and needs_notes:
+        raise WalderError(f"{chart.name} has chords and no melody, and `{needs_notes[0]}` needs one. Leave it out.")
     drops_chords = is_auto(wishes.chords) or is_ignoring(wishes.chords)
     if task != "parts" or not (len(wishes.add_parts) or wishes.groove) or needs_notes or drops_chords:
         raise WalderError(

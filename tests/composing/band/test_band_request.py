@@ -9,7 +9,7 @@ import pytest
 from helpers import Q, launch
 
 import walder_jax as wj
-from data_pipeline import WalderError, Wishes, chart_piece, read_piece, write_midi
+from data_pipeline import WalderError, Wishes, chart_piece, read_piece, transpose_piece, write_midi, write_musicxml
 from data_pipeline.music.pieces import note_keys, take
 
 BAR = 4 * Q
@@ -44,12 +44,16 @@ def test_the_tune_is_kept_in_every_chorus_and_the_band_plays_from_the_intro_on()
     assert take_.describe_sections().startswith("Intro (bars 1-2, energy 2), Verse 1 (bars 3-4, energy 1), Chorus 1")
 
 
-def test_without_the_melody_the_band_plays_what_it_would_have_played():
-    source = read_piece(SONG)
+def test_without_the_melody_the_band_plays_what_it_would_have_played(tmp_path):
+    source = transpose_piece(read_piece(SONG), -2)
     whole, backing = played(source), played(source, melody=False)
     assert note_keys(backing.piece) == note_keys(take(whole.piece, ~whole.kept))
     assert not backing.kept.any()
     assert backing.piece.arrangement.chord_symbols == whole.piece.arrangement.chord_symbols
+    write_musicxml(backing.piece, tmp_path / "backing.musicxml", notify=pytest.fail)
+    printed = read_piece(tmp_path / "backing.musicxml").arrangement
+    assert (printed.markers, printed.chord_symbols) == (source.arrangement.markers, source.arrangement.chord_symbols)
+    assert "<root-alter>0" not in (tmp_path / "backing.musicxml").read_text("utf-8")
 
 
 @pytest.mark.parametrize("source", [read_piece(SONG), chart_piece("C|Am|F|G")], ids=["song", "chart"])

@@ -151,6 +151,7 @@ def test_the_users_own_score_comes_back_with_its_slurs_and_words(tmp_path, field
     assert again.arrangement.markers == piece.arrangement.markers
     assert [lyric[:3] for lyric in again.arrangement.lyrics] == [lyric[:3] for lyric in piece.arrangement.lyrics]
     assert len(root.findall(".//slur[@type='start']")) == np.count_nonzero(piece.pitch == 71)
+    assert len(root.findall(".//fermata")) == len(piece.arrangement.fermatas)
     assert "Easy" in [words.text for words in root.findall("part/measure[1]//words")]
 
 
@@ -208,6 +209,7 @@ def test_a_bass_and_drums_are_not_doubled_unless_they_are_named():
     [
         (chart_piece("C|G", (3, 4)), {"groove": "funk"}, "does not suit 3/4"),
         (chart_piece("C|G"), {"groove": "pop", "energy": "Chorus=3"}, "the sections are A"),
+        (chart_piece("C|G"), {"groove": "pop", "extend_bars": 2}, "`extend_bars` needs one"),
         (chart_piece(BLUES), {"groove": "pop", "choruses": 100}, "1,200 bars"),
         (with_hits(Piece.from_notes([], [], []), [Hit(0, 36)]), {"groove": "pop"}, "no tune and no chords"),
     ],

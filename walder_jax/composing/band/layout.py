@@ -142,9 +142,8 @@ def _spliced(piece: Piece, bars: Sequence[Bar], cuts: Sequence[Cut], end: int) -
     joins = [cut.end + cut.shift for cut in cuts]
     last_bar = bars[-1].full_length
     fermatas = (mark for mark in laid.arrangement.fermatas if all(not 0 < at - mark.tick <= last_bar for at in joins))
-    moves_bars = passes > 1 or cuts[0].shift
-    score = spliced_score(piece, laid, cuts, end) if moves_bars else piece.source_score
-    return dataclasses.replace(_arranged(laid, fermatas=tuple(fermatas)), source_score=score), origins
+    laid = _arranged(laid, fermatas=tuple(fermatas))
+    return dataclasses.replace(laid, source_score=spliced_score(piece, laid, cuts, end)), origins
 
 
 def _with_last_notes_again(laid: Piece, origins: Ints, source: Piece, start: int, end: int) -> tuple[Piece, Ints]:

@@ -9,6 +9,7 @@ from data_pipeline.formats.musicxml.builder.harmony import transpose_harmony
 from data_pipeline.formats.musicxml.measures import Timed
 from data_pipeline.formats.musicxml.signs import read_signs
 from data_pipeline.formats.score.values import number, to_tick
+from data_pipeline.music.section_names import names_a_section
 from data_pipeline.render.notation.patching.changes import Changes
 from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking
 
@@ -73,6 +74,8 @@ def _kind(element: Element) -> str:
     """Returns a word for what a child of a <measure> tells all players, or "" if it is for its own part."""
     if element.tag == "barline":
         return " ".join(sign.tag + sign.get("direction", "") for sign in element if sign.tag in ("repeat", "ending"))
+    if names_a_section(element.findtext("direction-type/words", "")):
+        return "section"
     if element.tag in ("direction", "sound"):
         return " ".join([*(path for path in _FOR_ALL if element.find(path) is not None), *_jumps_of(element)])
     return "harmony" if element.tag == "harmony" else ""
