@@ -32,7 +32,7 @@ from walder_jax.composing.band.jazz.chord_scales import SIXTH, classes_at
 from walder_jax.composing.band.jazz.walking import LineNote, Stress, walk
 
 # In semitones: how far a line may go from the player's register, and how far its waves aim.
-_REACH, _SWELL = 13, 9
+_REACH, _SWELL = 14, 9
 _BARS_OF_A_SLOPE = (2, 3, 4)
 _COST_PER_SEMITONE_ADRIFT, _WHIM = 0.14, 0.4
 _LIKING_FOR_THE_FIFTH_IN_TWO = 1.7
@@ -125,7 +125,9 @@ def bossa(_: Instrument, cues: Sequence[Cue], rng: np.random.Generator) -> list[
         chord = slot.cue.stretch.chord
         # In 2/4 the fifth opens every other bar.
         if (slot.stress == Stress.STRONG or slot.beat % 4 == 2) and chord.fifth and not chord.bass:
-            leaning_P = _towards(chord.class_of(chord.fifth), slot.cue, pitch_P, is_firm=False)
+            fifth, following = chord.class_of(chord.fifth), slot.cue.following
+            is_the_next_bass = following is not None and following.bass_class == fifth
+            leaning_P = _towards(fifth, slot.cue, pitch_P, is_firm=not is_the_next_bass)
         else:
             leaning_P = _towards(chord.bass_class, slot.cue, pitch_P, is_firm=True)
         notes.append(_line_note(slot, leaning_P))

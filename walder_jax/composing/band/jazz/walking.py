@@ -25,10 +25,10 @@ from walder_jax.composing.band.jazz.chord_scales import classes_at
 # What breaks a rule is left only where a narrow range allows nothing else.
 _COST_OF_A_WRONG_NOTE, _COST_OF_A_RUB = 100.0, 150.0
 # By semitones, from a repeated note to an octave.
-_COST_OF_A_MOVE = np.array([7, 0, 0, 0.2, 0.2, 0.7, 2.5, 0.9, 2, 1.8, 5, 6, 1.6])
+_COST_OF_A_MOVE = np.array([7, 0, 0, 0.2, 0.2, 0.7, 2.5, 0.9, 2, 1.8, 8, 9, 1.6])
 _COST_OF_A_WIDER_LEAP, _COST_OF_ANOTHER_OCTAVE = 20.0, 3.0
 _COST_OF_APPROACHING_BY_A_TONE, _COST_OF_NO_APPROACH = 0.3, 4.0
-_COST_OF_BENDING_A_FIGURE = 8.0
+_COST_OF_BENDING_A_FIGURE = 14.0
 _COST_OF_A_TURN, _COST_OF_GOING_BACK, _COST_OF_TWO_LEAPS = 0.5, 2.0, 1.5
 _COST_OF_A_CHROMATIC_NOTE, _COST_OF_ONE_THAT_IS_NO_APPROACH, _COST_OF_AN_UNPREPARED_NOTE = 0.3, 0.6, 1.5
 _COST_OF_A_STRESSED_SEVENTH, _COST_OF_BLURRING_THE_TUNE = 0.4, 1.2
