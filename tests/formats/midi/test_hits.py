@@ -81,6 +81,7 @@ def test_hits_come_back_on_their_tracks_and_channels_with_their_lengths(seed):
     kinds = "note_on", "note_off", "sysex", "midi_port"
     assert messages(midi_bytes(piece), *kinds) == messages(data, *kinds)
     assert (2, 0, [0xC9, 40]) in messages(midi_bytes(piece), "program_change")
+    assert read_piece(midi_bytes(piece)).hits == piece.hits
     assert read_data(own_bytes(piece), ".walder").music[0].hits == piece.hits
 
 
