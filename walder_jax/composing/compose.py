@@ -19,6 +19,7 @@ from data_pipeline.requests.song_sections import SongSection, describe_sections
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.request import draw_with_band
+from walder_jax.composing.drumming.choice_of_style import describe_styles
 from walder_jax.composing.drumming.request import draw_notes_and_drums, draw_whole_pieces_with_drums
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
 from walder_jax.composing.guide_line import require_parts_alone, with_guide_line, without_guide_line
@@ -131,6 +132,9 @@ def compose(
         on_sample(compositions[-1])
     for source in dict.fromkeys(each.source for each in compositions if isinstance(each.source, Piece)):
         for line in describe_casting(source, pitched_wishes(wishes) or Wishes(), with_tips=notify is not _WARN):
+            notify(line)
+    if notify is not _WARN:
+        for line in describe_styles({each.source: each.piece for each in compositions}.values(), wishes):
             notify(line)
     for warning in describe_idle_wishes(wishes, compositions, model.task):
         notify(warning)

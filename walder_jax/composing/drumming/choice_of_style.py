@@ -1,14 +1,18 @@
 """Which style of drums suits a piece."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER
 from data_pipeline.music.chord_degrees import MINOR_SEVENTH, THIRD
 from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.pieces import Piece, with_hits
 from data_pipeline.music.swing import STRAIGHT
+from data_pipeline.requests.drum_wishes import adds_drums
 from data_pipeline.requests.grooves import find_groove
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.drumming.timeline import Timeline
+from walder_jax.composing.drumming.timeline import Timeline, timeline_of
 
 # In quarters a minute.
 _TOO_QUICK_TO_SHUFFLE, _TOO_QUICK_FOR_FUNK = 150, 124
@@ -37,6 +41,16 @@ def style_for(timeline: Timeline, wishes: Wishes) -> str:
     if 0 < bass_pace < _EVEN and np.mean(places % 2) >= _SYNCOPATED:
         return "funk"
     return "rock" if bass_pace >= _DRIVES else "pop"
+
+
+def describe_styles(pieces: Iterable[Piece], wishes: Wishes) -> list[str]:
+    """Returns a line for each style that the drummer chose by itself, given the pieces that it was added to."""
+    if not adds_drums(wishes) or wishes.drum_style or wishes.groove:
+        return []
+    styles = (
+        (piece.name, style_for(timeline_of(with_hits(piece, []), wishes), wishes)) for piece in pieces if len(piece)
+    )
+    return [f"{name} gets {style} drums. `drum_style` chooses others." for name, style in dict.fromkeys(styles)]
 
 
 def _has_minor_sevenths(timeline: Timeline) -> bool:

@@ -21,9 +21,11 @@ from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.drum_styles import DRUM_STYLES
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.given_line import is_one_line
+from data_pipeline.requests.grooves import find_groove
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.song_sections import SongSection, sections_of
 from data_pipeline.requests.wishes import DRUMS, Wishes
+from walder_jax.composing.band.feel import swing_of
 from walder_jax.composing.jobs.selection import require_tracks
 
 _TRIPLETS = (TICKS_PER_QUARTER // 3, 2 * TICKS_PER_QUARTER // 3)
@@ -144,7 +146,9 @@ def _swing(piece: Piece, wishes: Wishes) -> int:
     """Returns the swing of the drums, or else of the notes. Music in triplets gets a shuffle."""
     if piece.hits:
         return swing_of_hits(piece)
-    if (swing := find_swing(piece)) != STRAIGHT or wishes.groove:
+    if wishes.groove:
+        return swing_of(piece, find_groove(wishes.groove))
+    if (swing := find_swing(piece)) != STRAIGHT:
         return swing
     place = (piece.start - piece.arrangement.upbeat) % TICKS_PER_QUARTER
     off_beats = place[(place > LEEWAY) & (place < TICKS_PER_QUARTER - LEEWAY)]
