@@ -264,6 +264,8 @@ def test_what_a_band_cannot_play_is_refused():
         band(song(4), "waltz")
     with pytest.raises(WalderError, match="one bass"):
         band(song(4), add_parts=("tuba", "bass"))
+    with pytest.raises(WalderError, match="bar 2: no note of the chord is left"):
+        band(with_symbols(song(4), (BAR, "F#")), scale="C major")
     start = np.cumsum(np.random.default_rng(0).integers(700, 3000, 60))
     with pytest.raises(WalderError, match="without a click"):
         band(sheet([(0, "C")], zip([60] * 60, start, start + 650, strict=True)))

@@ -100,12 +100,17 @@ def voicing_sequences(
     for turn in turns:
         stretch = turn.stretch
         compass = Compass(pitches, _bass_range(instrument), passage_at(draft.keys, stretch.start).key.scale)
-        if not len(compass.having(stretch.chord.tones)):
-            remedy = "Widen `pitch_range` or `scale`, or change `chords`."
-            raise draft.refusal(stretch.start, f"no note of the chord is left for {instrument.name}. {remedy}")
+        require_a_note_of_the_chord(draft, instrument, stretch, compass)
         for voicings in _voicings(instrument, turn, compass):
             by_lowest_hand[voicings.hands[0]].append(voicings)
     return [VoicingSequence(accompanist, voicings) for voicings in by_lowest_hand.values()]
+
+
+def require_a_note_of_the_chord(draft: Draft, instrument: Instrument, stretch: Stretch, compass: Compass) -> None:
+    """Raises ConstraintError if a player's compass has no note of a stretch's chord."""
+    if not len(compass.having(stretch.chord.tones)):
+        remedy = "Widen `pitch_range` or `scale`, or change `chords`."
+        raise draft.refusal(stretch.start, f"no note of the chord is left for {instrument.name}. {remedy}")
 
 
 def _voicings(instrument: Instrument, turn: Turn, compass: Compass) -> list[Voicings]:

@@ -1,6 +1,7 @@
 """The licks with which a piano or a guitar answers the tune in its rests. Suffixes as in `accompaniment.voicings`."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,6 +22,15 @@ _BESIDE_A_MAJOR_CHORD, _BESIDE_A_MINOR_CHORD = (Degree(2), Degree(6)), (Degree(4
 _COST_OF_AN_ARPEGGIO, _COST_OF_A_RUB = 5.0, 30.0
 # A lick lies a fifth over the player's chords, and no lower than this.
 _LOWEST_MIDDLE = 64
+
+
+def cues_to_answer_in(cues: Sequence[Cue]) -> Iterator[int]:
+    """Yields the index of one cue in each phrase: where the tune leaves most room. A chart has no tune to answer."""
+    if not any(len(cue.tune) for cue in cues):
+        return
+    free = [index for index, cue in enumerate(cues) if not cue.stretch.is_held and not cue.leads_in]
+    for _, phrase in itertools.groupby(free, lambda index: (cues[index].section, cues[index].phrase)):
+        yield max(phrase, key=lambda index: (np.ptp(room_for_an_answer(cues[index])), index))
 
 
 def room_for_an_answer(cue: Cue) -> tuple[int, int]:

@@ -23,6 +23,7 @@ from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.guide_line import has_guide_line
 
 EIGHTH, SIXTEENTH = TICKS_PER_QUARTER // 2, TICKS_PER_QUARTER // 4
+PHRASE_BARS = 4
 
 
 class Cue(NamedTuple):
@@ -61,10 +62,15 @@ class Cue(NamedTuple):
         return self.stretch.register
 
     @property
+    def phrase(self) -> int:
+        """Which four bars of its section it lies in, from 0."""
+        return self.place // PHRASE_BARS
+
+    @property
     def pushed_from(self) -> int | None:
         """The beat that the chord comes ahead of, if it is pushed."""
         start, bar = self.stretch.start, self.stretch.bar
-        early = (bar.downbeat - start) % min(bar.beat, bar.beat if bar.is_compound else TICKS_PER_QUARTER)
+        early = (bar.downbeat - start) % (bar.beat if bar.is_compound else min(bar.beat, TICKS_PER_QUARTER))
         is_pushed = self.stretch.is_change and 0 < early <= EIGHTH and start + early < self.stretch.end
         return start + early if is_pushed else None
 

@@ -72,7 +72,7 @@ def draft_band(piece: Piece, wishes: Wishes, seed: int = 0) -> Draft:
     players, has_bass = _with_a_bass(players, cues)
     tune = np.concatenate([cue.tune.pitch for cue in cues])
     middle = int(np.median(tune)) if len(tune) else 0
-    take = Take(groove, players, names, metre, has_bass, middle, swing != STRAIGHT, wishes.density, seed)
+    take = Take(draft, groove, players, names, metre, has_bass, middle, swing != STRAIGHT, wishes.density, seed)
     draft = dataclasses.replace(
         draft,
         span=span,

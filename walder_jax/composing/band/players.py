@@ -15,15 +15,16 @@ from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.requests.figures import Metre
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
 from data_pipeline.requests.groove_record import BASS, GUITAR, KEYS, PLAIN, Groove, Repertoire
-from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence
+from walder_jax.composing.accompaniment.accompanists import Accompanist, VoicingSequence, require_a_note_of_the_chord
 from walder_jax.composing.accompaniment.chord_voicings import LOWEST_OF_A_CHORD
 from walder_jax.composing.accompaniment.voicings import Compass, Voicings
 from walder_jax.composing.band import rhythms
-from walder_jax.composing.band.answers import lick_for, lick_voicings, room_for_an_answer
+from walder_jax.composing.band.answers import cues_to_answer_in, lick_for, lick_voicings
 from walder_jax.composing.band.bass import BASS_NOTE, bass_voicings
 from walder_jax.composing.band.chords import chord_voicings, sign_of_a_chord
 from walder_jax.composing.band.cues import Cue
 from walder_jax.composing.band.jazz import basses, chord_players
+from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.selection import nearest_pitches
 
 # A way of playing gets each run of cues for which a groove names it, and yields their voicings in order of time.
@@ -61,12 +62,14 @@ class Take:
     """One performance of a groove.
 
     Attributes:
+      draft: the music that the band joins.
       names: those of the players, as in `add_parts`.
       metre: that of most bars.
       has_bass: a player, or a part of the source, has the bass.
       middle_of_the_tune: its median pitch, or 0 for a chart.
     """
 
+    draft: Draft
     groove: Groove
     players: Sequence[Player]
     names: tuple[str, ...]
@@ -108,9 +111,11 @@ class Take:
             lowest = max(LOWEST_OF_A_CHORD, middle - OCTAVE)
         has_bass = player.role != GUITAR or (self.has_bass and middle >= _HIGH_ON_THE_NECK)
         pitches = nearest_pitches(cue.compass.pitches, lowest, highest)
+        compass = Compass(pitches, (middle - FIFTH, middle + FIFTH), cue.compass.scale)
+        require_a_note_of_the_chord(self.draft, instrument, cue.stretch, compass)
         return cue._replace(
             stretch=cue.stretch._replace(register=middle, has_bass=has_bass),
-            compass=Compass(pitches, (middle - FIFTH, middle + FIFTH), cue.compass.scale),
+            compass=compass,
             band=self.names,
             hands=1 if has_one_hand else 2,
             density=self.density or 1,
@@ -195,29 +200,23 @@ class Take:
         return rhythms.steps_in(cue, rhythms.playable(figure.over(stretch.bar, cue.place), cue, self.swings), sign)
 
     def _licks(self, cues: Sequence[Cue]) -> Mapping[str, Mapping[int, Steps]]:
-        """Returns each role's answers by the index of their cue: one in a phrase, where the tune leaves most room."""
+        """Returns each role's answers by the index of their cue. Those who play a figure there take turns."""
         licks: dict[str, dict[int, Steps]] = collections.defaultdict(dict)
-        if not any(len(cue.tune) for cue in cues):
-            return licks
-        roles = [player.role for player in self.players if player.role != BASS]
-        phrases = itertools.groupby(
-            enumerate(cues), lambda each: (each[1].section, each[1].place // rhythms.PHRASE_BARS)
-        )
-        for (_, phrase), numbered in phrases:
-            free = [(index, cue) for index, cue in numbered if not cue.stretch.is_held and not cue.leads_in]
-            if not free:
+        for index in cues_to_answer_in(cues):
+            cue = cues[index]
+            able = [role for role, _ in self.players if self._can_answer(role, cue)]
+            if not able:
                 continue
-            index, cue = max(free, key=lambda each: (np.ptp(room_for_an_answer(each[1])), each[0]))
-            in_a_figure = [
-                role for role in roles if (figures := self._figures(role, cue)) and not isinstance(figures, str)
-            ]
-            if able := [role for role in in_a_figure if self._repertoire(role, cue).answers]:
-                role = able[phrase % len(able)]
-                rng = rhythms.chance_for(self.seed, cue, f"answer {phrase}")
-                steps = lick_for(cue, self._repertoire(role, cue).answers, rng)
-                if steps and steps == rhythms.playable(steps, cue, self.swings):
-                    licks[role][index] = steps
+            role = able[cue.phrase % len(able)]
+            rng = rhythms.chance_for(self.seed, cue, f"answer {cue.phrase}")
+            steps = lick_for(cue, self._repertoire(role, cue).answers, rng)
+            if steps and steps == rhythms.playable(steps, cue, self.swings):
+                licks[role][index] = steps
         return licks
+
+    def _can_answer(self, role: str, cue: Cue) -> bool:
+        figures = self._figures(role, cue)
+        return bool(figures and not isinstance(figures, str) and self._repertoire(role, cue).answers)
 
 
 def _around(answer: Voicings | None, steps: Steps) -> Steps:

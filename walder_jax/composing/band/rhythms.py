@@ -8,9 +8,8 @@ import numpy as np
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
 from data_pipeline.requests.groove_record import Repertoire
-from walder_jax.composing.band.cues import EIGHTH, SIXTEENTH, Cue
+from walder_jax.composing.band.cues import EIGHTH, PHRASE_BARS, SIXTEENTH, Cue
 
-PHRASE_BARS = 4
 # That is a sixteenth at 130 quarters a minute, and an eighth at 260.
 _FEWEST_SECONDS_A_STEP = 0.115
 

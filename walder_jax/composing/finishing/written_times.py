@@ -16,6 +16,7 @@ _USUAL_DIVISIONS = (1, 2, 4, 3, 6, 8, 12, 16)
 _RARE_DIVISIONS = (5, 7, 9, 10, 11, 13, 14, 15, 18, 20, 24, 28, 32, 48)
 # How far the rounding in a file may have moved a note of a tuplet.
 _ROUNDING = 3
+_SIXTEENTH = TICKS_PER_QUARTER // 4
 # A division with one more step is worth reading if it comes this much nearer to a stray time.
 _COST_OF_A_STEP = 25
 
@@ -39,7 +40,9 @@ def on_written_times(new: Piece, given: Piece, checked: Ints) -> Piece:
     quarters = ticks - (ticks - downbeats[np.searchsorted(barlines, ticks, "right") - 1]) % TICKS_PER_QUARTER
     landmarks = np.unique(np.concatenate([given_ticks, checked, barlines]))
     moved = ticks.copy()
-    for track, quarter in set(zip(tracks.tolist(), quarters.tolist(), strict=True)):
+    # A new part's sixteenths need no moving, and a band has thousands of them.
+    may_move = ((ticks - quarters) % _SIXTEENTH > 0) | np.isin(tracks, given.track)
+    for track, quarter in set(zip(tracks[may_move].tolist(), quarters[may_move].tolist(), strict=True)):
         here = (tracks == track) & (quarters == quarter)
         around = _within_a_quarter(landmarks - quarter)
         own = _within_a_quarter(given_ticks[given_tracks == track] - quarter)
