@@ -82,6 +82,11 @@ def test_two_energies_have_the_same_chords_and_length_with_any_seed():
     assert len(calm.piece) < len(loud.piece)
 
 
+def test_each_take_has_figures_of_its_own():
+    pieces = [played(read_piece(SONG), seed, add_parts="bass", energy=2).piece for seed in range(4)]
+    assert len({tuple(piece.start.tolist()) for piece in pieces}) > 1
+
+
 def test_other_jobs_come_first_and_their_notes_are_not_kept():
     source = read_piece(SONG)
     piece, _, kept, *_ = played(source, extend_bars=2, add_voices=1, add_parts="bass", choruses=2)

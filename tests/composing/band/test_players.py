@@ -155,8 +155,9 @@ def test_keys_and_guitar_never_have_one_rhythm(groove):
 
 @pytest.mark.parametrize("groove", IN_FOUR)
 def test_keys_and_guitar_keep_to_different_registers(groove):
-    piece = band(song(8), groove, energy=3)
-    assert abs(part(piece, "piano").pitch.mean() - part(piece, "guitar").pitch.mean()) >= 5
+    for energy in (2, 3):
+        piece = band(song(8), groove, energy=energy)
+        assert abs(part(piece, "piano").pitch.mean() - part(piece, "guitar").pitch.mean()) >= 4
 
 
 def test_takes_differ_in_their_figures():

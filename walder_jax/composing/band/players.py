@@ -47,7 +47,7 @@ _LIFT_OF_A_LEFT_HAND = 4
 # From this middle pitch on, a guitar plays small shapes on its top strings.
 _HIGH_ON_THE_NECK = 59
 # A groove's register for the keys suits a tune around A4, and a guitar under them.
-_USUAL_MIDDLE_OF_A_TUNE, _LOWEST_MIDDLE_OF_KEYS, _ROOM_OF_A_GUITAR, _MOST_DROP = 69, 55, 2, 5
+_USUAL_MIDDLE_OF_A_TUNE, _LOWEST_MIDDLE_OF_KEYS, _ROOM_OF_A_GUITAR, _MOST_DROP = 69, 56, 2, 5
 
 
 class Player(NamedTuple):
@@ -107,7 +107,7 @@ class Take:
         elif player.role == BASS:
             highest = _HIGHEST_OF_A_BASS
         elif player.role == KEYS:
-            middle = max(middle - self._drop_of_the_keys(), min(middle, _LOWEST_MIDDLE_OF_KEYS + cue.section.energy))
+            middle = self._register_of_the_keys(cue)
             lowest = max(LOWEST_OF_A_CHORD, middle - OCTAVE)
         has_bass = player.role != GUITAR or (self.has_bass and middle >= _HIGH_ON_THE_NECK)
         pitches = nearest_pitches(cue.compass.pitches, lowest, highest)
@@ -121,13 +121,17 @@ class Take:
             density=self.density or 1,
         )
 
-    def _drop_of_the_keys(self) -> int:
-        """Returns the semitones by which the keys go down: under the tune, and where no guitar is in the way."""
-        drop = 0 if GUITAR in dict(self.players) else _ROOM_OF_A_GUITAR
+    def _register_of_the_keys(self, cue: Cue) -> int:
+        """Returns the groove's own over a low guitar. Else the keys go down, to keep under the tune."""
+        level = cue.section.energy - 1
+        middle, has_guitar = self.groove.mixes[KEYS].register[level], GUITAR in dict(self.players)
+        if has_guitar and self._figures(GUITAR, cue) and self.groove.mixes[GUITAR].register[level] < _HIGH_ON_THE_NECK:
+            return middle
+        drop = 0 if has_guitar else _ROOM_OF_A_GUITAR
         # There is no room under a man's voice.
         if MIDDLE_C <= self.middle_of_the_tune < _USUAL_MIDDLE_OF_A_TUNE:
             drop += _USUAL_MIDDLE_OF_A_TUNE - self.middle_of_the_tune
-        return min(drop, _MOST_DROP)
+        return max(middle - min(drop, _MOST_DROP), min(middle, _LOWEST_MIDDLE_OF_KEYS + level))
 
     def _repertoire(self, role: str, cue: Cue) -> Repertoire:
         return self.groove.repertoires[self.groove.written_for(cue.stretch.bar.metre, self.metre)][role]
