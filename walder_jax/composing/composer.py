@@ -16,7 +16,6 @@ from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style
-from walder_jax.composing.band.draft import draft_band
 from walder_jax.composing.drafts.arrays import decode_sample
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.finishing.passes import finish
@@ -109,7 +108,8 @@ class Composer:
         All are checked before any is sampled, and a repeated one is planned once.
         """
         require_known_style(wishes.style, self.model.known_styles(self.params))
-        agendas = {source: Agenda.of(source, wishes, self.model.outlines) for source in dict.fromkeys(sources)}
+        seed = int(np.asarray(jax.random.key_data(key))[-1])
+        agendas = {source: Agenda.of(source, wishes, self.model.outlines, seed) for source in dict.fromkeys(sources)}
         for number, source in enumerate(sources):
             show = _share_of(on_progress, number, len(sources))
             yield self._work_through(agendas[source], jax.random.fold_in(key, number), show)
@@ -124,13 +124,9 @@ class Composer:
         source, wishes, jobs, planned = agenda
         piece, own = source, set(_notes(source))
         for number, job in enumerate(jobs):
-            its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
-            if job is draft_band:
-                # Each take has figures of its own.
-                seed = int(np.asarray(jax.random.key_data(its_key))[-1])
-                planned = Planned.of(draft_band(piece, wishes, seed), self.model.outlines)
-            elif number > 0:
+            if number > 0:
                 planned = Planned.of(job(piece, wishes), self.model.outlines)
+            its_key, show = jax.random.fold_in(key, number), _share_of(on_progress, number, len(jobs))
             piece, kept = self._fill_until_changed(planned, its_key, show, wishes.closeness)
             wishes = wishes_after(planned.draft, piece, kept, wishes)
             own &= set(_notes(piece, kept))

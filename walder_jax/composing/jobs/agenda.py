@@ -1,6 +1,7 @@
 """Which jobs the wishes ask for, in which order, and whether they can be done."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -67,8 +68,11 @@ class Agenda(NamedTuple):
     first: Planned
 
     @classmethod
-    def of(cls, source: Piece, wishes: Wishes, outlines: bool = True) -> "Agenda":
-        """Tries every job on the source as it is, so that a request that cannot be met is refused before sampling."""
+    def of(cls, source: Piece, wishes: Wishes, outlines: bool = True, seed: int = 0) -> "Agenda":
+        """Tries every job on the source as it is, so that a request that cannot be met is refused before sampling.
+
+        The `seed` picks a band's figures, so each take of a band needs an agenda of its own.
+        """
         if wishes.density is not None and wishes.draws_a_rhythm() and not outlines:
             raise needs_outlines("density")
         # Each of these raises if it finds a fault.
@@ -77,7 +81,7 @@ class Agenda(NamedTuple):
         require_tracks(source, wishes)
         wishes.kept_notes(source)
         require_room(source, len(set(source.track)) + wishes.add_voices + len(wishes.add_parts))
-        jobs = jobs_of(wishes)
+        jobs = [functools.partial(draft_band, seed=seed) if job is draft_band else job for job in jobs_of(wishes)]
         if len(wishes.from_tracks) and {*jobs} <= {draft_variation, draft_passage}:
             raise WalderError("`from_tracks` goes with `add_voices`, `add_parts`, `extend_bars` or `chords=auto`.")
         charted, wishes = _with_shared_chart(source, wishes)
