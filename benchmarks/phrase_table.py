@@ -24,16 +24,17 @@ from launch.common import cli, inputs
 from walder_jax.composing.jobs.phrases import BARS, TablePhrase
 
 FLAGS = flags.FlagValues()
-_DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,chopin,freedoom,cc0_midis"
+_DATA = "jsb16,hymns,nottingham,lieder,quartets,tunebooks,polish,chopin"
 flags.DEFINE_string("data", _DATA, "Datasets that have a style.", flag_values=FLAGS)
 flags.DEFINE_integer("phrases", 12, "The most for one style and metre.", 1, flag_values=FLAGS)
 inputs.define_reading_flags(FLAGS)
 
+_STYLES = [style for style in ALL_STYLES if not style_named(style).has_a_groove]
 _METRES = ((4, 4), (3, 4), (2, 4), (6, 8), (9, 8))
 _FEWEST_FOR_A_METRE, _BARS_TRIED, _PIECES_TRIED = 4, 400, 500
 # In a quarter. A phrase that was slow in its own piece would be a blur at the style's tempo.
 _MOST_ONSETS = 3
-_ACCOMPANIED, _LEAST_HELD = ("song", "piano", "quartet", "band"), 0.6
+_ACCOMPANIED, _LEAST_HELD = ("song", "piano", "quartet"), 0.6
 
 
 def phrases_of(piece: Piece) -> Iterator[TablePhrase]:
@@ -111,7 +112,7 @@ def _outline(notes: PartNotes, edges: np.ndarray) -> Outline | None:
 def table_lines(pieces: Sequence[Piece], most: int) -> Iterator[str]:
     """Yields up to `most` phrases for each style and metre, each from another piece."""
     rng, found = np.random.default_rng(0), collections.defaultdict(list)
-    by_style = [[piece for piece in pieces if piece.style == style] for style in ALL_STYLES]
+    by_style = [[piece for piece in pieces if piece.style == style] for style in _STYLES]
     for piece in (own[number] for own in by_style for number in rng.permutation(len(own))[:_PIECES_TRIED]):
         for phrase in itertools.islice(phrases_of(piece), 1):
             found[phrase.style, phrase.metre].append(phrase.line(len(style_named(phrase.style).ensemble)))

@@ -21,7 +21,7 @@ from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.timing import Bar
 
 _ROOT_T, _IS_MINOR_T = np.arange(TRIADS) % 12, np.arange(TRIADS) >= MINOR
-TONES_T = np.array([triad(root, is_minor) for root, is_minor in zip(_ROOT_T, _IS_MINOR_T, strict=True)])
+_TONES_T = np.array([triad(number % 12, number >= MINOR) for number in range(TRIADS)])
 # For a beat of the tune, by its semitones above the root of a major and of a minor triad.
 _FIT_OF_AN_INTERVAL = np.array(
     [
@@ -88,12 +88,18 @@ def half_bar_edges(bars: Sequence[Bar]) -> Ints:
     return np.append(np.column_stack([[bar.start for bar in bars], middles]), bars[-1].end)
 
 
-def odds_of_the_next_triad(before: Sequence[int], plan: SectionPlan, sevenths: bool) -> Floats:
-    """Returns the shipped probabilities, or for chords that will have `sevenths`, those of a jazzier taste."""
-    odds = shipped_progressions().next_triad(before, plan)
-    if sevenths and before:
-        odds[(before[-1] + FOURTH) % 12 == _ROOT_T] *= _LOVE_OF_FALLING_FIFTHS
-    return odds / odds.sum()
+def scores_of_the_next_triad(before: Sequence[int], plan: SectionPlan, sevenths: bool) -> Floats:
+    """Returns the shipped log-probabilities, made fit for choosing the best. `sevenths` asks for a jazzier taste."""
+    odds_T = shipped_progressions().next_triad(before, plan)
+    if not before:
+        return np.log(odds_T)
+    if sevenths:
+        odds_T[(before[-1] + FOURTH) % 12 == _ROOT_T] *= _LOVE_OF_FALLING_FIFTHS
+    scores_T = np.log(odds_T / odds_T.sum())
+    scores_T[before[-1]] += _COST_OF_A_CHANGE_IN_MID_BAR if len(before) % HALVES else -_BONUS_FOR_A_CHANGE_AT_A_BARLINE
+    if len(before) >= _TWO_BARS and before[-_TWO_BARS] != before[-1]:
+        scores_T[before[-_TWO_BARS]] -= _COST_OF_GOING_BACK
+    return scores_T
 
 
 def symbols_of(
@@ -175,11 +181,11 @@ def _fit(heard_HP: Floats, long_HP: Mask, keys_H: Sequence[Passage]) -> Floats:
     """Returns the score of each triad in each half bar, counted from C."""
     classes = np.arange(12)[:, None]
     fit_PT = _FIT_OF_AN_INTERVAL[_IS_MINOR_T.astype(int)[None], (classes - _ROOT_T[None]) % 12]
-    rubs_PT = has_class(np.array([rubbing(tones) for tones in TONES_T])[None], classes)
+    rubs_PT = has_class(np.array([rubbing(tones) for tones in _TONES_T])[None], classes)
     around_HP = np.pad(heard_HP, [(_NEARBY, _NEARBY), (0, 0)])
     is_near_HP = sum(around_HP[shift : shift + len(heard_HP)] for shift in range(2 * _NEARBY + 1)) > 0
     in_key_HP = has_class(np.array([each.key.scale for each in keys_H])[:, None], classes.T)
-    foreign_HT = (~in_key_HP & ~is_near_HP).astype(int) @ has_class(TONES_T[None], classes)
+    foreign_HT = (~in_key_HP & ~is_near_HP).astype(int) @ has_class(_TONES_T[None], classes)
     costs_HT = _COST_OF_A_RUB * (long_HP @ rubs_PT) + _COST_OF_A_FOREIGN_TONE * foreign_HT
     return _WEIGHT_OF_THE_TUNE * heard_HP @ fit_PT - costs_HT
 
@@ -191,7 +197,7 @@ def _odds_of_the_tonic(melody: Piece, edges: Ints, tonic_H: Ints, long_HP: Mask,
     for last_bar in HALVES * (np.array(stops) - 1):
         if long_HP[last_bar, tonic_H[last_bar] % 12]:
             odds_H[last_bar : last_bar + HALVES] = _BONUS_FOR_A_CLOSE
-    if has_class(TONES_T[tonic_H[-1]], melody.pitch[-1]):
+    if has_class(_TONES_T[tonic_H[-1]], melody.pitch[-1]):
         odds_H[min(np.searchsorted(edges, melody.start[-1]), len(odds_H) - 1) :] = _BONUS_FOR_THE_END
     return odds_H
 
@@ -210,16 +216,9 @@ def _likeliest(fit_HT: Floats, plan: SectionPlan, sevenths: bool) -> list[int]:
     paths: list[list[int]] = [[]]
     scores = np.zeros(1)
     for fit_T in fit_HT:
-        totals = scores[:, None] + fit_T[None] + np.array([_next_scores(path, plan, sevenths) for path in paths])
+        totals = (
+            scores[:, None] + fit_T[None] + np.array([scores_of_the_next_triad(path, plan, sevenths) for path in paths])
+        )
         best = np.argsort(-totals, axis=None, kind="stable")[:_BEAM].tolist()
         paths, scores = [[*paths[each // TRIADS], each % TRIADS] for each in best], totals.ravel()[best]
     return paths[0]
-
-
-def _next_scores(path: Sequence[int], plan: SectionPlan, sevenths: bool) -> Floats:
-    scores_T = np.log(odds_of_the_next_triad(path, plan, sevenths))
-    if path:
-        scores_T[path[-1]] += _COST_OF_A_CHANGE_IN_MID_BAR if len(path) % HALVES else -_BONUS_FOR_A_CHANGE_AT_A_BARLINE
-    if len(path) >= _TWO_BARS and path[-_TWO_BARS] != path[-1]:
-        scores_T[path[-_TWO_BARS]] -= _COST_OF_GOING_BACK
-    return scores_T

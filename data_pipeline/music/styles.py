@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from data_pipeline.music.general_midi import CELLO, PIANO, VIOLA, VIOLIN, VOICES
-from data_pipeline.music.instruments import CHOIR, INSTRUMENTS, Instrument
+from data_pipeline.music.instruments import CHOIR, Instrument
 from data_pipeline.music.part_profiles import PartProfile
 
 
@@ -27,6 +27,7 @@ class Style:
       opening_recalled: in a choral style's usual form, for how many bars the last line opens like the first.
       repeats_exactly: in its usual form, a theme of four bars returns with the same ending, as in AABA.
       longest_introduction: how many bars the last part of the ensemble may play before the others enter.
+      has_a_groove: a whole piece is a song. The ensemble only has its tune, and the players of a groove accompany.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Style:
     opening_recalled: int = 1
     repeats_exactly: bool = False
     longest_introduction: int = 0
+    has_a_groove: bool = False
 
 
 _LEFT_HAND = Instrument("Piano", PIANO, (34, 53, 65), (24, 72), plays_chords=True)
@@ -98,16 +100,7 @@ PIANO_SOLO = Style(
     tempo=100,
     has_two_hands=True,
 )
-BAND = Style(
-    "band",
-    ensemble=(
-        Instrument("Lead", 80, (60, 70, 81), (55, 88)),
-        Instrument("Keys", 4, (52, 61, 70), (45, 79), plays_chords=True),
-        INSTRUMENTS["bass guitar"],
-    ),
-    tempo=120,
-    repeats_exactly=True,
-)
+BAND = Style("band", (Instrument("Lead", VOICES[1], (60, 67, 74), (55, 77)),), tempo=120, has_a_groove=True)
 _NO_STYLE = Style("", ensemble=(), tempo=120)
 
 # Stored weights have an input for each style, so the number and the order of these cannot change.

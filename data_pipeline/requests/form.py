@@ -23,17 +23,25 @@ from data_pipeline.requests.chord_charts import (
     is_a_chart,
     key_of_chart,
 )
-from data_pipeline.requests.sections import Section, bars_in, is_free, sections_of
+from data_pipeline.requests.sections import (
+    Section,
+    bars_in,
+    form_of_labels,
+    form_without_returns,
+    is_free,
+    sections_of,
+    usual_song_form,
+)
 from data_pipeline.requests.song_wishes import TEMPOS, require_tempo
-from data_pipeline.requests.typed_charts import parse_chart
+from data_pipeline.requests.typed_charts import chart_labels, parse_chart
 from data_pipeline.requests.upbeats import opening_metres, upbeat_ticks, with_upbeat
 from data_pipeline.requests.wishes import MAX_BARS, require_density, require_known_style
 
 _TIME_SIGNATURE = re.compile(r"\s*([1-9]|[12]\d|3[0-2])\s*/\s*(1|2|4|8|16)\s*")
 
 
-class _DefaultStyle(str):
-    """A style that nobody asked for, so that a model need not know it."""
+class _Default(str):
+    """A value that nobody asked for, so that a model or a groove may have another."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Form:
     Attributes:
       bars: its length.
       style: one of `ALL_STYLES`. It chooses the parts. By default a chorale, or the first style that the model knows.
+        "band" is a song, with chords for each section, a tune and a band. With a groove, that is the default.
       time_signature, key: such as "3/4" and "D minor". By default the key is that of the chords, or C major.
       tempo: in quarters a minute. By default one that suits the style.
       chords: a chart such as "G | C D7 | G", for as many of the first bars as it has. With "auto" the piece is
@@ -60,8 +69,8 @@ class Form:
     """
 
     bars: int = 16
-    style: str = _DefaultStyle(CHORALE.name)
-    time_signature: str = "4/4"
+    style: str = _Default(CHORALE.name)
+    time_signature: str = _Default("4/4")
     key: str | None = None
     tempo: float | None = None
     chords: str | None = None
@@ -107,17 +116,22 @@ class Form:
         if not is_a_chart(fields.get("chords")):
             own["key"] = like.key_of(quantised)
         if "style" not in fields:
-            own["style"] = _DefaultStyle(piece.style or likeliest_style(part_profiles(quantised)).name)
+            own["style"] = _Default(piece.style or likeliest_style(part_profiles(quantised)).name)
             own["instruments"] = like.instruments_of(quantised)
         return cls(**own | fields, form_like=quantised)
 
     def in_a_known_style(self, known: Sequence[str]) -> "Form":
         """Returns the form for a model that knows these styles. Raises WalderError if another was asked for."""
-        if not isinstance(self.style, _DefaultStyle):
+        if not isinstance(self.style, _Default):
             require_known_style(self.style, known)
         if self.style in known or self.instruments or not known:
             return dataclasses.replace(self, style=str(self.style))
         return dataclasses.replace(self, style=known[0])
+
+    def with_defaults(self, **fields: Any) -> "Form":
+        """Returns the form with these values for a `style` or a `time_signature` that was left out."""
+        left_out = {name: value for name, value in fields.items() if isinstance(getattr(self, name), _Default)}
+        return dataclasses.replace(self, **left_out)
 
     def needing_outlines(self) -> list[str]:
         """Returns the names of the fields that are set and that need a model that follows outlines."""
@@ -146,7 +160,24 @@ class Form:
         """Returns the sections in order. A free form has none, and nor has one that follows another piece."""
         if self.form_like is not None:
             return []
-        return sections_of(self.form, self.bars, style_named(self.style), self._chart_bars())
+        return sections_of(self.written_form(), self.bars, style_named(self.style), self._chart_bars())
+
+    def written_form(self) -> str | None:
+        """Returns `form`, which for a song is by default that of its chart's labels, or one of verses and choruses."""
+        if is_free(self.form) and self.needs_a_band():
+            return form_without_returns(self.bars)
+        if self.form is not None or not self.needs_a_band():
+            return self.form
+        labels = chart_labels(self.chords) if self.chords and self._chart_bars() == self.bars else {}
+        return form_of_labels(labels, self.bars) if labels else usual_song_form(self.bars)
+
+    def needs_a_band(self) -> bool:
+        """Returns whether its ensemble is only a tune, which players are to accompany."""
+        return style_named(self.style).has_a_groove and not self.instruments
+
+    def is_a_song(self) -> bool:
+        """Returns whether chords are planned for each section first, and a tune is then written over them."""
+        return self.needs_a_band() and bool(self.sections())
 
     def sections_or_whole(self) -> list[Section]:
         """Returns the sections, or where there are none, the whole piece as one."""

@@ -3,15 +3,16 @@
 import itertools
 import re
 import string
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.section_names import read_name
 from data_pipeline.music.styles import Style
+from data_pipeline.requests.song_wishes import parse_form
 from data_pipeline.requests.wishes import MAX_BARS
 
 FREE = "free"
-_SECTION = re.compile(r"([A-Z])('*)(\d{0,9})('*)[\s,-]*")
-_PRIMES = str.maketrans({"\u2032": "'", "\u2019": "'", "\u2033": "''"})
 CADENCE_BARS = 2
 _PHRASE_BARS, _STRAIN_BARS = 4, 8
 
@@ -64,9 +65,43 @@ def sections_of(form: str | None, bars: int, style: Style, chart_bars: int = 0) 
 
 
 def names_of(sections: list[Section], form: str | None) -> list[str]:
-    """Returns each section's letter with its primes. The letters are those of the form, or else A, B and so on."""
-    letters = list(dict.fromkeys(re.findall("[A-Z]", (form or string.ascii_uppercase).upper())))
-    return [letters[each.theme % len(letters)] + "'" * each.primes for each in sections]
+    """Returns each section's name as the form has it. Without one, they are A, B and so on, with their primes."""
+    if form:
+        return [read_name(name).text for name, _ in parse_form(form)]
+    return [string.ascii_uppercase[each.theme % len(string.ascii_uppercase)] + "'" * each.primes for each in sections]
+
+
+def form_of_labels(labels: Mapping[int, str], bars: int) -> str:
+    """Returns the form of a chart that has these labels, by the index of their bars. Bars before any are a verse."""
+    names = {first: read_name(label) for first, label in ({0: "Verse"} | dict(labels)).items()}
+    words = (name.kind or re.sub(r"[\W\d_]", "", name.stem) or "Verse" for name in names.values())
+    lengths = (stop - first for first, stop in itertools.pairwise([*names, bars]))
+    return ", ".join(f"{word.title()} {length}" for word, length in zip(words, lengths, strict=True))
+
+
+def form_without_returns(bars: int) -> str:
+    """Returns a form with a new letter for each eight bars, as far as the letters go."""
+    letters = zip(range(0, bars, _STRAIN_BARS), itertools.cycle(string.ascii_uppercase))
+    return " ".join(f"{letter}{min(_STRAIN_BARS, bars - first)}" for first, letter in letters)
+
+
+def usual_song_form(bars: int) -> str:
+    """Returns a form of verses and choruses that has so many bars, such as "Verse 8, Chorus 8"."""
+    length = _STRAIN_BARS if bars >= 2 * _STRAIN_BARS else _PHRASE_BARS
+    count, spare_bars = divmod(bars, length)
+    if count < 2:
+        return f"Chorus {bars}"
+    if count == 3 and length == _PHRASE_BARS:
+        return f"Verse {bars - _STRAIN_BARS}, Chorus {_STRAIN_BARS}"
+    turn = ("Verse", "Chorus", "Verse", "Chorus", "Bridge", "Chorus")
+    sections = [(name, length) for name in itertools.islice(itertools.cycle(turn), count - count % 2)]
+    if count % 2:
+        sections.insert(0, ("Verse", length))
+    if spare_bars == 1:
+        sections.append(("Outro", spare_bars))
+    elif spare_bars:
+        sections.insert(-1, ("Pre-Chorus", spare_bars))
+    return ", ".join(f"{name} {bars}" for name, bars in sections)
 
 
 def recalled(sections: list[Section], section: Section) -> tuple[Section, int]:
@@ -91,16 +126,9 @@ def _cadence_bars(bars: int) -> int:
 
 def _parse(form: str) -> list[Section]:
     """Returns the sections as written. A letter without bars has those that it has elsewhere, or 0."""
-    text = form.strip().translate(_PRIMES).upper()
-    found = _SECTION.findall(text)
-    if not found or _SECTION.sub("", text) or any(bars and not int(bars) for _, _, bars, _ in found):
-        raise WalderError(f"""`form` cannot be "{form}". Give letters, as in AABA or "A8 A8' B4 A8'", or {FREE}.""")
-    themes = list(dict.fromkeys(letter for letter, *_ in found))
-    stated = {letter: bars for letter, _, bars, _ in found[::-1] if bars}
-    sections = [
-        Section(themes.index(letter), len(before + after), int(bars or stated.get(letter, 0)))
-        for letter, before, bars, after in found
-    ]
+    written = [(read_name(name), bars) for name, bars in parse_form(form)]
+    themes = list(dict.fromkeys(name.stem for name, _ in written))
+    sections = [Section(themes.index(name.stem), name.text.count("'"), bars) for name, bars in written]
     if (fewest := sum(each.bars or 1 for each in sections)) > MAX_BARS:
         raise WalderError(
             f"`form` needs {fewest:,} bars, and a piece may have {MAX_BARS:,}. Give it fewer or shorter sections."

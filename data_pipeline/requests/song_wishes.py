@@ -23,7 +23,7 @@ _NAME = r"(?:(?i:pre|post|guitar|piano|sax)[ -])?[^\W\d_]+"
 _PRIME = "['\u2032\u2019\u2033]*"
 # "A8'", "Verse 8", "Verse 2: 8 bars" or "Chorus (16)".
 _PART_OF_A_FORM = re.compile(
-    rf"({_NAME})({_PRIME})( ?\d\d?(?=\s*[:=(]|\s+\d))?[\s:=(]*(\d{{1,4}})?({_PRIME})(?i:\s*bars\b)?\)?[\s,;|/-]*"
+    rf"({_NAME})({_PRIME})( ?\d\d?(?=\s*[:=(]|\s+\d))?[\s:=(]*(\d{{1,9}})?({_PRIME})(?i:\s*bars\b)?\)?[\s,;|/-]*"
 )
 _RUN_OF_LETTERS = re.compile(r"[A-Z]+|[a-h]+")
 _LEVEL_OF_A_NAME = re.compile(r"[\s,;]*([^=,;]+?)\s*[=:]\s*(\d)(?![\d.])[\s,;]*")

@@ -32,6 +32,7 @@ from data_pipeline.transposing.intervals import parse_target
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag
+from walder_jax.composing.band.song_defaults import usual_band, with_song_defaults
 from walder_jax.composing.choosing import SHARED_WITH_FORM, check_whole_piece
 
 FORM = ("bars", "time_signature", "key", "tempo", "form", "upbeat")
@@ -212,6 +213,8 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
     fields |= {name: list(map(_number_or_drums, fields[name])) for name in TRACK_LISTS}
     fields["keep_notes"] = [tuple(map(_number_or_drums, note.split(":"))) for note in values.keep_notes]
     if is_whole_piece(values):
+        # A song's wishes may count on the groove that it gets by default.
+        fields |= usual_band(_asked_form(values), fields) if values.style else {}
         return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
     if is_a_typed_chart(values):
         return dataclasses.replace(Wishes(**fields), chords=None)
@@ -227,20 +230,23 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
 
 def form_from(values: flags.FlagValues) -> Form:
     """Returns the whole piece that the flags ask for. By default it is as long as its form or its chords."""
+    form, wishes = with_song_defaults(_asked_form(values), wishes_from(values))
+    check_whole_piece(form, wishes)
+    return form
+
+
+def _asked_form(values: flags.FlagValues) -> Form:
     given = _given(values, *FORM, *SHARED_WITH_FORM)
     if values.form_like:
-        form = Form.like(read_piece(values.form_like), **given)
-    elif not given:
+        return Form.like(read_piece(values.form_like), **given)
+    if not (given or values.groove):
         raise WalderError("Give a --source (a MIDI file, say), --bars for a whole piece, or --frames for a piano roll.")
-    else:
-        if stated := bars_in(values.form or FREE):
-            if given.setdefault("bars", stated) != stated:
-                raise WalderError(f"--form has {stated} bars, and --bars is {values.bars}. Leave --bars out.")
-        elif is_a_chart(values.chords):
-            given.setdefault("bars", len(parse_chart(values.chords)))
-        form = Form(**given)
-    check_whole_piece(form, wishes_from(values))
-    return form
+    if stated := bars_in(values.form or FREE):
+        if given.setdefault("bars", stated) != stated:
+            raise WalderError(f"--form has {stated} bars, and --bars is {values.bars}. Leave --bars out.")
+    elif is_a_chart(values.chords):
+        given.setdefault("bars", len(parse_chart(values.chords)))
+    return Form(**given)
 
 
 def compose(

@@ -10,8 +10,10 @@ from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.charts import is_chart
 from data_pipeline.music.pieces import Music, Piece, Roll, Task
 from data_pipeline.requests.drum_wishes import adds_drums, check_drum_jobs, needs_pitched_jobs, pitched_wishes
-from data_pipeline.requests.form import Form
+from data_pipeline.requests.form import Form, parse_metre
+from data_pipeline.requests.grooves import find_groove, why_unsuited
 from data_pipeline.requests.patterns import require_suited
+from data_pipeline.requests.song_wishes import NEEDING_A_GROOVE
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.lead_sheet import check_band
 from walder_jax.composing.guide_line import require_parts_alone
@@ -20,6 +22,7 @@ from walder_jax.composing.guide_line import require_parts_alone
 SHARED_WITH_FORM = ("style", "chords", "density", "upbeat", "form", "tempo")
 _FOR_A_WHOLE_PIECE = ("add_voices", "choir", "voice_rhythm", "add_parts", "pattern")
 _FOR_ADDED_DRUMS = ("drum_style", "humanise", "energy")
+_FOR_A_BAND = ("groove", *_FOR_ADDED_DRUMS, *NEEDING_A_GROOVE.keys() - SHARED_WITH_FORM)
 
 
 def choose_model(
@@ -67,15 +70,19 @@ def usual_task(wishes: Wishes, frames: int | None, beam: bool) -> Task:
 
 
 def check_whole_piece(form: Form, wishes: Wishes) -> None:
-    """Raises WalderError unless the wishes only add voices and parts, in a pattern that suits the form's metre."""
-    allowed = (*_FOR_A_WHOLE_PIECE, *(_FOR_ADDED_DRUMS if adds_drums(wishes) or wishes.groove else ()))
+    """Raises WalderError unless the wishes only add voices and parts, in a pattern or groove that suits the metre."""
+    allowed = {*_FOR_A_WHOLE_PIECE, *(_FOR_ADDED_DRUMS if adds_drums(wishes) else ())}
+    if wishes.groove:
+        allowed.update(_FOR_A_BAND)
     for name, default in vars(Wishes()).items():
         if name not in allowed and not np.array_equal(getattr(wishes, name), default):
             remedy = "Give it to the Form." if name in SHARED_WITH_FORM else "It needs a `source`."
             raise WalderError(f"`{name}` does not go with a whole piece. {remedy}")
+    metre = parse_metre(form.time_signature)
     if wishes.pattern:
-        _, numerator, denominator = form.arrangement().time_signatures[-1]
-        require_suited(str(wishes.pattern), (numerator, denominator))
+        require_suited(str(wishes.pattern), metre)
+    if wishes.groove and (fault := why_unsuited(find_groove(wishes.groove), metre)):
+        raise WalderError(fault)
 
 
 def _is_too_large(source: Music, wishes: Wishes) -> bool:

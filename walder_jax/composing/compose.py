@@ -19,6 +19,8 @@ from data_pipeline.requests.song_sections import SongSection, describe_sections
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.request import draw_with_band
+from walder_jax.composing.band.song_defaults import with_song_defaults
+from walder_jax.composing.choosing import check_whole_piece
 from walder_jax.composing.drumming.choice_of_style import describe_styles
 from walder_jax.composing.drumming.request import draw_notes_and_drums, draw_whole_pieces_with_drums
 from walder_jax.composing.finishing.singing import with_words_in_added_voices
@@ -116,6 +118,9 @@ def compose(
       WalderError: if the arguments do not suit the model's task, or the wishes cannot be met.
     """
     wishes = wishes or Wishes()
+    if isinstance(sources, Form):
+        sources, wishes = with_song_defaults(sources, wishes)
+        check_whole_piece(sources, wishes)
     given = {name: value for name, value in search.items() if value is not None}
     request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given, drummer)
     if wishes.groove:

@@ -14,7 +14,6 @@ from data_pipeline.encoding.parts.notes import PartNotes
 from data_pipeline.music.pieces import Piece
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.choosing import check_whole_piece
 from walder_jax.composing.composer import ACCOMPANYING, Composer, usual_rules
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.adding_voices import draft_voices
@@ -38,7 +37,6 @@ def draw(request: Request, sources: Sequence[Piece]) -> Iterator[Drawn]:
 def draw_whole_pieces(request: Request, form: Form) -> Iterator[Drawn]:
     """Yields whole pieces, with the voices and parts that the wishes add. All their notes count as new."""
     request.refuse_frames()
-    check_whole_piece(form, request.wishes)
     composer = Composer(as_parts_model(request.model), request.params, dict(request.search), request.rules)
     for piece in composer.write(form, request.wishes, request.key, request.num_samples, request.on_progress):
         yield Drawn(piece, None, np.zeros(len(piece), bool))

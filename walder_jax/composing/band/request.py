@@ -59,7 +59,9 @@ def draw_with_band(request: Request, sources: Sequence[Music] | Form, notify: No
 
             one = dataclasses.replace(request, key=key, wishes=its_wishes, num_samples=1, on_progress=show)
             (drawn,) = draw(one, [song.piece], notify)
-            return Drawn(drawn.piece, song.source, _still_kept(song, drawn), keys=drawn.keys or song.keys)
+            # A new song is in the key that was asked for.
+            keys = () if song.source is None else drawn.keys or song.keys
+            return Drawn(drawn.piece, song.source, _still_kept(song, drawn), keys=keys)
 
         yield _played(sheet, wishes, step)
 

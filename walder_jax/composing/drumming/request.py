@@ -23,7 +23,6 @@ from data_pipeline.requests.form import Form
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.checkpoints.saved_model import load_model
-from walder_jax.composing.choosing import check_whole_piece
 from walder_jax.composing.drumming.adding import bars_to_add, with_added_drums
 from walder_jax.composing.drumming.extending import span_to_extend, with_extended_drums
 from walder_jax.composing.drumming.humanising import humanised
@@ -72,7 +71,6 @@ def draw_notes_and_drums(
 
 def draw_whole_pieces_with_drums(request: Request, form: Form) -> Iterator[Drawn]:
     """Yields whole pieces, with drums if the wishes add them. The form's density is theirs too."""
-    check_whole_piece(form, request.wishes)
     pieces = draw_whole_pieces(dataclasses.replace(request, wishes=pitched_wishes(request.wishes) or Wishes()), form)
     if not adds_drums(request.wishes):
         return pieces

@@ -18,6 +18,7 @@ from data_pipeline.requests.chord_charts import is_auto
 from data_pipeline.requests.form import Form
 from walder_jax.composing.accompaniment.draft import FigureDraft
 from walder_jax.composing.accompaniment.free_rhythm import FreeChordsDraft
+from walder_jax.composing.band.new_song import SongDraft
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.drafts.pauses import struck_after
 from walder_jax.composing.drafts.repeated_notes import with_repeated_notes
@@ -161,6 +162,12 @@ def _copy_repeats_in_added_parts(sample: Unfinished) -> Unfinished:
     return sample.replace(piece=piece, kept=kept)
 
 
+def _repeat_the_lines_of_a_song(sample: Unfinished) -> Unfinished:
+    if not isinstance(sample.draft, SongDraft):
+        return sample
+    return sample.replace(piece=sample.draft.with_returns(sample.piece))
+
+
 def _on_a_whole_piece(change: Callable[[Piece, Form], Piece]) -> Callable[[Unfinished], Unfinished]:
     """Returns the pass that changes a whole new piece by its form."""
 
@@ -203,6 +210,7 @@ PASSES = (
     _put_back_unheard_tracks,
     _copy_repeats_in_added_parts,
     # A whole new piece.
+    _repeat_the_lines_of_a_song,
     _on_a_whole_piece(_restrike_lower_voices),
     _on_a_whole_piece(copying.with_exact_returns),
     _on_a_whole_piece(form_marks.with_section_signs),
