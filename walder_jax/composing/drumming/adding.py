@@ -135,10 +135,7 @@ def hits_within(playing: Playing, timeline: Timeline) -> list[Hit]:
 
 def _usual_bass(timeline: Timeline) -> Mask:
     """Returns the bass notes that belong to its figure: those that half of the like bars of their section have."""
-    numbers = {section: number for number, section in enumerate(timeline.sections)}
-    kinds = np.array(
-        [(numbers[each], place % 2) for each, place in zip(timeline.sections, timeline.places, strict=True)]
-    )
+    kinds = np.column_stack([timeline.section_numbers, np.array(timeline.places) % 2])
     places = np.column_stack([kinds[timeline.grid.bar], timeline.grid.steps_a_bar, timeline.grid.place])
     _, alike = np.unique(places, axis=0, return_inverse=True)
     plays = timeline.bass > 0

@@ -135,6 +135,9 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
             beat.write(key, row)
     if timekeeper == HI_HAT and beat.signs[-2, OPEN_HI_HAT] == REST and setting.energy > 1 and setting.place % 2:
         _open_the_hi_hat(beat)
+    if setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER:
+        # The first three steps of a swung beat are its triplet.
+        beat.signs[STEPS_A_QUARTER - 1 :: STEPS_A_QUARTER] = REST
     beat.bias[:] += 2 * np.log(setting.density)
     written_hits = np.isin(beat.signs, SOUNDING).sum() * STEPS_A_QUARTER / setting.steps
     return beat._replace(density=written_hits + style.extras * setting.density**2)

@@ -158,7 +158,10 @@ def _arrivals(timeline: Timeline, playing_in: Mask) -> dict[int, int]:
                 arrivals[step] = 0
         elif not place:
             arrivals[step] = 2 if section.energy >= max(timeline.sections[index - 1].energy, 2) else 1
-        elif place % _PHRASE_BARS == 0 and section in timeline.sections[index + _PHRASE_BARS // 2 - 1 :][:1]:
+        elif (
+            place % _PHRASE_BARS == 0
+            and section.end >= timeline.bars[index].start + _PHRASE_BARS // 2 * timeline.bars[index].full_length
+        ):
             arrivals[step] = 1
     return arrivals
 

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 from numpy.typing import NDArray
 
-from data_pipeline.encoding.drums.grid import OFFSETS, nearest_steps, playing_of
-from data_pipeline.encoding.drums.hints import TIGHT, UNTOLD, told
+from data_pipeline.encoding.drums.grid import OFFSETS, playing_of
+from data_pipeline.encoding.drums.hints import UNTOLD, told
 from data_pipeline.music.drum_kit import DRUM_AND_STROKE, HI_HAT, KICK, KIT, SNARE
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, VELOCITIES, Hit, Ints, Mask, Piece, with_hits
 from data_pipeline.requests.wishes import Wishes
@@ -20,13 +20,12 @@ _HAND_CLAP = 39
 _DISTINCT = 8
 # A velocity moves by less than this share of the way to another written one, and by no more than so much.
 _SHARE_OF_THE_WAY, _MOST_ON_A_CYMBAL, _MOST_ON_A_SKIN = 0.45, 32, 20
-# Thirty-second notes and triplets lie on multiples of this.
-_WRITTEN = TICKS_PER_QUARTER // 24
-_LOOSEST = 30
+# In 120ths of a step: how far a hit of a good player usually lies from it, and how far it may.
+_LOOSENESS, _LOOSEST = 10, 30
 
 
 def humanised(piece: Piece, locked: Collection[Hit], wishes: Wishes, drummer: Drummer, key: PRNGKeyArray) -> Piece:
-    """Returns the piece with the hits of `redo_bars` moved the share `humanise` of the way to a drawn feel."""
+    """Returns the piece with the hits of `redo_bars` moved by the share `humanise` of a drawn feel."""
     tick, keys, velocity = np.array([hit[:3] for hit in piece.hits]).T
     own = own_drums(piece, wishes)
     grid = own.timeline.grid
@@ -36,10 +35,8 @@ def humanised(piece: Piece, locked: Collection[Hit], wishes: Wishes, drummer: Dr
         return piece
     drawn_velocity, drawn_offset = _drawn_feel(own, step, chosen, drummer, key)
 
-    is_written = np.mean((tick % _WRITTEN == 0) | (np.abs(nearest_steps(grid, tick)[1]) <= 1)) >= 0.9
-    meant = tick if is_written or np.median(own.hints.looseness) <= 1 else grid.tick[step]
-    wanted = meant + _LOOSEST * np.tanh(drawn_offset / _LOOSEST) * grid.length[step] / len(OFFSETS)
-    shift = np.rint(wishes.humanise * (wanted - tick)).astype(np.int64)
+    offset = _LOOSEST * np.tanh(drawn_offset / _LOOSEST) * grid.length[step] / len(OFFSETS)
+    shift = np.rint(wishes.humanise * offset).astype(np.int64)
     louder = np.rint(wishes.humanise * _shading(keys, velocity, drawn_velocity, chosen)).astype(np.int64)
     ticks = _in_order(tick, shift, chosen).tolist()
     velocities = (velocity + louder * chosen).clip(VELOCITIES[0], VELOCITIES[-1]).tolist()
@@ -52,7 +49,7 @@ def _drawn_feel(own: OwnDrums, step: Ints, chosen: Mask, drummer: Drummer, key: 
     grid, hits = own.timeline.grid, [_on_the_kit(hit) for hit in own.timeline.heard.hits]
     on_steps = [hit._replace(tick=tick) for hit, tick in zip(hits, grid.tick[step].tolist(), strict=True)]
     everywhere = np.ones(len(grid.tick), bool)
-    hints = told(own.hints, looseness=TIGHT + 2, loudness=UNTOLD)
+    hints = told(own.hints, looseness=_LOOSENESS, loudness=UNTOLD)
     plan = keeping(free_plan(grid, hints), everywhere, playing_of(on_steps, grid), feel=False)
     playing = play(drummer, plan, np.isin(np.arange(len(grid.tick)), step[chosen]), key)
     drum = [DRUM_AND_STROKE[hit.key][0] for hit in hits]

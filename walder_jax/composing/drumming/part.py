@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing, at_steps, silence
-from data_pipeline.encoding.drums.hints import ENDING, FILL, GROOVE, REPEAT, DrumHints, told
+from data_pipeline.encoding.drums.hints import ENDING, FILL, GROOVE, REPEAT, DrumHints
 from data_pipeline.music.drum_kit import (
     CRASH,
     DRUM_AND_STROKE,
@@ -63,7 +63,7 @@ class DrumPart(NamedTuple):
 def write_part(timeline: Timeline, hints: DrumHints, beats: Mapping[int, Beat], cues: Cues) -> DrumPart:
     """Returns the part that has these beats in the bars of these indices, and rests elsewhere."""
     grid = timeline.grid
-    plan = free_plan(grid, told(hints, **hints._asdict()))
+    plan = free_plan(grid, DrumHints(*map(np.copy, hints)))
     signs, strokes = np.full(plan.rule.shape, REST), np.zeros(plan.rule.shape, np.int64)
     for bar, beat in beats.items():
         steps = timeline.steps_of(bar)
@@ -88,7 +88,7 @@ def write_part(timeline: Timeline, hints: DrumHints, beats: Mapping[int, Beat], 
 
     plan.rule[:] = np.select([np.isin(signs, SOUNDING), signs == REST], [FORCED, FORBIDDEN], FREE)
     plan.given.stroke[:] = strokes
-    plan.as_step[:] = _returns(timeline, beats, is_cued=cues.silent | cues.fills | cues.stabs)
+    plan.as_step[:] = _returns(timeline, beats, is_cued=np.any(cues, axis=0))
     return DrumPart(signs, plan)
 
 
@@ -121,15 +121,11 @@ def play(drummer: Drummer, plan: DrumPlan, steps: Mask, key: PRNGKeyArray) -> Pl
 
 
 def _write_pushes(signs: Signs, timeline: Timeline, pushes: Mask) -> None:
-    """Moves the kick of a pushed downbeat ahead of the barline, unless it is on every beat or on none."""
+    """Moves the kick of a pushed downbeat ahead of the barline, unless the kick is on every beat."""
     for step in np.flatnonzero(pushes):
-        bar = timeline.grid.bar[step]
-        kicks, downbeat = signs[timeline.steps_of(bar), KICK], timeline.steps_of(bar).stop
-        is_on_the_floor = (kicks[:: timeline.grid.steps_a_beat[step]] == PLAIN)[
-            :STEPS_A_QUARTER
-        ].sum() == STEPS_A_QUARTER
-        if not is_on_the_floor:
-            signs[step:downbeat, KICK] = signs[downbeat, KICK] = REST
+        bar = timeline.steps_of(timeline.grid.bar[step])
+        if not (signs[bar, KICK][:: timeline.grid.steps_a_beat[step]] == PLAIN).all():
+            signs[step : bar.stop + 1, KICK] = REST
             signs[step, KICK] = PLAIN
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing, at_steps, playing_of
+from data_pipeline.encoding.drums.hints import FILL
 from data_pipeline.music.drum_kit import DRUM_AND_STROKE, KICK, NUM_DRUMS
 from data_pipeline.music.pieces import Hit, Mask, Piece, with_hits
 from data_pipeline.requests.drum_wishes import locked_hits
@@ -14,7 +15,7 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drumming.adding import beats_in_style, hits_within
 from walder_jax.composing.drumming.beats import beat_like
 from walder_jax.composing.drumming.cues import Cues, cues_of_the_drums, cues_of_the_parts
-from walder_jax.composing.drumming.own_drums import OwnDrums, own_drums, usual_strokes, with_feel_of
+from walder_jax.composing.drumming.own_drums import OwnDrums, own_drums, with_feel_of, with_own_strokes
 from walder_jax.composing.drumming.part import Drummer, play, within_two_hands, write_part
 from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, NO_STEP, DrumPlan, keeping
 
@@ -36,7 +37,7 @@ def with_rewritten_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PR
     """
     own, locked = own_drums(piece, wishes), locked_hits(piece, wishes)
     timeline, grid = own.timeline, own.timeline.grid
-    is_drummed = np.bincount(grid.bar, own.playing.struck.any(1)) > 0
+    is_drummed = own.hits_by_bar() > 0
     chosen = timeline.chosen_bars(wishes, "redo_bars")
     if not wishes.redo_bars:
         chosen &= is_drummed
@@ -50,8 +51,8 @@ def with_rewritten_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PR
     if wishes.closeness == 1:
         return piece
     ends = bool(len(timeline.heard)) and not is_drummed[-1]
-    both = cues_of_the_drums(timeline, own.playing, own.hints), cues_of_the_parts(timeline, chosen | is_drummed, ends)
-    cues = Cues(*np.where(is_drummed[grid.bar][None, None], *map(np.stack, both))[0])
+    old_cues = cues_of_the_drums(timeline, own.playing, own.hints)
+    cues = Cues(*np.where(is_drummed[grid.bar], old_cues, cues_of_the_parts(timeline, chosen | is_drummed, ends)))
     new = new_hits(own, chosen, playing_of(staying, grid), cues, wishes, drummer, key)
     return with_hits(piece, [*staying, *(hit._replace(tick=max(hit.tick, start)) for hit in new)])
 
@@ -70,7 +71,7 @@ def new_hits(
     takes = []
     for attempt in range(_TRIES):
         drawn = play(drummer, plan, steps, jax.random.fold_in(key, attempt))
-        playing = with_feel_of(own, drawn, examples, plan.rule == FORCED)
+        playing = with_feel_of(own, drawn, examples, plan)
         excess = np.log((playing.struck[is_groove].sum() + 1) / (wanted + 1))
         sameness = max(1 - (playing.struck != old)[steps].sum() / enough, 0)
         takes.append((sameness / 2 + max(abs(excess) - _TOLERANCE, 0), attempt, playing))
@@ -83,15 +84,21 @@ def new_hits(
 
 
 def _examples(own: OwnDrums, chosen: Mask) -> dict[int, list[int]]:
-    """Returns the bars that each chosen one goes by, nearest first: if possible those that stay in its section."""
-    timeline, (grooves, plain) = own.timeline, own.groove_bars()
-    index, examples = np.arange(len(chosen)), {}
-    numbers = {section: number for number, section in enumerate(timeline.sections)}
-    section = np.array([numbers[each] for each in timeline.sections])
+    """Returns the whole bars of its metre that each chosen one goes by, nearest first.
+
+    The best are grooves that stay in its section. Next come old bars there as busy as its own, then any groove.
+    """
+    timeline, grid, hits = own.timeline, own.timeline.grid, own.hits_by_bar()
+    index, section, examples = np.arange(len(chosen)), timeline.section_numbers, {}
     metres = np.array([bar.metre for bar in timeline.bars])
+    is_whole = np.array([bar.end - bar.start == bar.full_length for bar in timeline.bars])
+    has_no_fill = np.bincount(grid.bar, own.hints.role == FILL) == 0
+    is_a_groove = 2 * hits > np.median(hits[hits > 0])
+    plain = is_a_groove & has_no_fill
     for bar in np.flatnonzero(chosen).tolist():
-        fits, is_near = (metres == metres[bar]).all(1), section == section[bar]
-        choices = (plain & is_near & ~chosen, plain & is_near, grooves & is_near, plain, grooves)
+        fits, is_near = is_whole & (hits > 0) & (metres == metres[bar]).all(1), section == section[bar]
+        as_busy = has_no_fill & has_no_fill[bar] & (np.abs(hits - hits[bar]) <= 2 * _TOLERANCE * hits[bar])
+        choices = (is_near & plain & ~chosen, is_near & as_busy, is_near & plain, plain, is_a_groove)
         found = index[next((fits & choice for choice in choices if (fits & choice).any()), slice(0))]
         examples[bar] = found[np.argsort(np.abs(found - bar), kind="stable")][:_FOR_THE_FEEL].tolist()
     return examples
@@ -111,15 +118,7 @@ def _plan(own: OwnDrums, examples: Mapping[int, list[int]], staying: Playing, cu
     plan = write_part(timeline, own.hints, dict(sorted(beats.items())), cues).plan
 
     # Only the piece's own drums, with its own keys.
-    has_the_stroke = np.stack(
-        [
-            np.isin(plan.given.stroke[:, drum], old.stroke[old.struck[:, drum], drum])
-            for drum in range(old.stroke.shape[1])
-        ],
-        1,
-    )
-    is_cued = (cues.crashes | cues.fills)[:, None] & (plan.given.stroke == 0)
-    plan.given.stroke[:] = np.where(has_the_stroke & ~is_cued, plan.given.stroke, usual_strokes(old)[None])
+    plan.given.stroke[:] = with_own_strokes(own, plan.given.stroke, is_open=cues.crashes | cues.fills)
     plan.rule[:, ~old.struck.any(0)] = FORBIDDEN
     if (timeline.bass > 0).any():
         plan.bias[:, KICK] += _PULL_OF_THE_BASS * (timeline.bass - 0.5)

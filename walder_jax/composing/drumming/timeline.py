@@ -64,6 +64,11 @@ class Timeline(NamedTuple):
     def __len__(self) -> int:
         return len(self.grid.tick)
 
+    @property
+    def section_numbers(self) -> Ints:
+        """For each bar, the index of its section."""
+        return np.unique([section.start for section in self.sections], return_inverse=True)[1]
+
     def steps_of(self, bar: int) -> slice:
         """Returns the steps of a bar, which is given by its index."""
         return slice(*np.searchsorted(self.grid.bar, [bar, bar + 1]).tolist())
