@@ -5,7 +5,8 @@ import dataclasses
 from data_pipeline.music import midi
 from data_pipeline.music.pieces import Event, Piece
 
-_START, _END = (midi.meta_message(midi.MARKER, text) for text in (b"loopStart", b"loopEnd"))
+_NAMES = ("loopStart", "loopEnd")
+_START, _END = (midi.meta_message(midi.MARKER, name.encode()) for name in _NAMES)
 
 
 def with_loop(piece: Piece, end: int | None) -> Piece:
@@ -13,7 +14,10 @@ def with_loop(piece: Piece, end: int | None) -> Piece:
     events = [event for event in piece.arrangement.events if event.data not in (_START, _END)]
     if end is not None:
         events = [Event(0, 0, _START), *events, Event(0, end, _END)]
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, events=tuple(events)))
+    # A loop that was saved and read again has them among its markers.
+    markers = tuple(marker for marker in piece.arrangement.markers if marker.text not in _NAMES)
+    arrangement = dataclasses.replace(piece.arrangement, events=tuple(events), markers=markers)
+    return dataclasses.replace(piece, arrangement=arrangement)
 
 
 def loop_end(piece: Piece) -> int | None:

@@ -47,7 +47,7 @@ def choose_model(
         if isinstance(source, Piece) and wishes.groove:
             check_band(source, wishes)
     with_notes = [source for source in sources if needs_pitched_jobs(source, wishes)]
-    if sources and not with_notes and not wishes.groove:
+    if sources and not with_notes:
         return "pretrained-drums"
     sources, wishes = with_notes, pitched_wishes(wishes) or wishes
     task = usual_task(wishes, frames, beam)

@@ -13,6 +13,7 @@ from data_pipeline.music.pieces import Piece
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.timing import main_metre, metres, with_main_tempo
 from data_pipeline.requests.chord_charts import bars_of, is_a_chart, is_auto, is_ignoring, with_labelled_chart
+from data_pipeline.requests.drum_wishes import pitched_wishes
 from data_pipeline.requests.given_line import given_line
 from data_pipeline.requests.groove_record import BASS, DRUMS, ROLES, player_name
 from data_pipeline.requests.grooves import find_groove, why_unsuited
@@ -30,8 +31,8 @@ _LOW = 48
 def check_band(source: Piece, wishes: Wishes) -> None:
     """Raises WalderError if the band of `wishes.groove` cannot play a source as the wishes ask."""
     require_workable_length(source)
-    if is_chart(source):
-        require_parts_alone(source, wishes, "parts")
+    if is_chart(source) and (pitched := pitched_wishes(wishes)):
+        require_parts_alone(source, pitched, "parts")
     sheet = as_a_lead_sheet(with_upbeat(source, wishes.upbeat), wishes)
     players = players_for(sheet, wishes)
     if not len(sheet) and not is_chart(sheet) and set(players) != {DRUMS}:

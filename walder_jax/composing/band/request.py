@@ -7,13 +7,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from data_pipeline.errors import Notify
+from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.chord_symbols import is_no_chord
 from data_pipeline.music.loops import with_loop
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Mask, Music, Piece, note_keys, take, without_marked_notes
 from data_pipeline.music.track_editing import without_track
 from data_pipeline.requests.chord_charts import is_a_chart, is_auto
+from data_pipeline.requests.drum_wishes import check_drum_jobs
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.given_line import is_one_line
 from data_pipeline.requests.grooves import find_groove
@@ -28,7 +29,6 @@ from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, ot
 from walder_jax.composing.band.tune_chords import with_band_chords
 from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.task import Drawn, Request
-from walder_jax.models.base import check_task
 
 Draw = Callable[[Request, Sequence[Music], Notify], Iterator[Drawn]]
 
@@ -72,8 +72,11 @@ def _lead_sheets(request: Request, sources: Sequence[Music] | Form, notify: Noti
     if isinstance(sources, Form):
         writing = dataclasses.replace(request, wishes=Wishes(groove=wishes.groove), on_progress=lambda share: None)
         return draw_whole_pieces(writing, sources)
-    pieces = _as_pieces(request, sources)
+    pieces = [source for source in sources if isinstance(source, Piece)]
+    if len(pieces) < len(sources):
+        raise WalderError("A band cannot play a piano roll. Give a MIDI file or a score.")
     for piece in pieces:
+        check_drum_jobs(piece, wishes)
         check_band(piece, wishes)
     sheets = [as_a_lead_sheet(piece, wishes) for piece in with_upbeats(pieces, wishes.upbeat, notify)]
     drawn = (Drawn(sheet, source, np.ones(len(sheet), bool)) for sheet, source in zip(sheets, sources, strict=True))
@@ -107,11 +110,6 @@ def _played(song: Drawn, wishes: Wishes, step: Callable[[int, Drawn, Wishes], Dr
     if wishes.loop:
         song = _as_a_loop(song, sections[-1].end)
     return song._replace(sections=sections)
-
-
-def _as_pieces(request: Request, sources: Sequence[Music]) -> list[Piece]:
-    check_task(request.model, sources)
-    return [source for source in sources if isinstance(source, Piece)]
 
 
 def _some_of(wishes: Wishes, names: Sequence[str], **others: Any) -> Wishes:
