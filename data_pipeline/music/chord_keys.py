@@ -14,6 +14,8 @@ from data_pipeline.music.progressions import has_class
 
 # What speaks for a key: that its scale has all the notes, and that its chord comes first or is the last at rest.
 _FITTING, _OPENING, _RESTING = 4.0, 1.0, 0.5
+# The last chord at rest counts for more where a dominant seventh leads to it.
+_CLOSING = 1.5
 # Its dominant leads to it, with a seventh or without, and its second degree leads to its dominant.
 _FROM_A_SEVENTH, _FROM_A_TRIAD, _TWO_FIVE = 1.2, 0.4, 0.8
 _FOR_A_MAJOR_KEY = 0.2
@@ -64,16 +66,30 @@ def _evidence(key: Tonality, chords: Sequence[Chord]) -> float:
     # Only a seventh chord plainly leads back to the start.
     steps = set(itertools.pairwise([*chords, chords[0]] if is_a_dominant(chords[-1]) else chords))
     cadences = (one for one, other in steps if is_the_dominant(one) and is_at_rest(other))
-    last = next((chord for chord in reversed(chords) if not is_a_dominant(chord)), chords[-1])
+    before_last, last = _last_resting_place(chords)
+    closes = is_at_rest(last) and is_the_dominant(before_last) and is_a_dominant(before_last)
     return float(
         _FITTING * np.mean([(chord.tones & key.scale).bit_count() / chord.tones.bit_count() for chord in chords])
         + np.mean(list(map(is_at_rest, chords)))
-        + _OPENING * is_at_rest(chords[0])
-        + _RESTING * is_at_rest(last)
+        + _OPENING * is_at_rest(_first_resting_place(chords))
+        + (_CLOSING if closes else _RESTING * is_at_rest(last))
         + max((_FROM_A_SEVENTH if is_a_dominant(chord) else _FROM_A_TRIAD for chord in cadences), default=0)
         + _TWO_FIVE * any(leads_to_it(one) and is_the_dominant(other) for one, other in steps)
         + _FOR_A_MAJOR_KEY * (not key.is_minor)
     )
+
+
+def _first_resting_place(chords: Sequence[Chord]) -> Chord:
+    """Returns the first chord, or where it only starts a ii-V-I, the one that it leads to."""
+    two, five, one, *_ = [*(chord for chord, _ in itertools.groupby(chords)), *chords[:1] * 2]
+    fall_by_fifths = (root_of(two) - root_of(five)) % 12 == (root_of(five) - root_of(one)) % 12 == FIFTH
+    return one if fall_by_fifths and _has(two, MINOR_THIRD) and is_a_dominant(five) else two
+
+
+def _last_resting_place(chords: Sequence[Chord]) -> tuple[Chord, Chord]:
+    """Returns the last chord that is no dominant seventh, after the one before it."""
+    steps = list(itertools.pairwise([chords[0], *(chord for chord, _ in itertools.groupby(chords))]))
+    return next((step for step in reversed(steps) if not is_a_dominant(step[1])), steps[-1])
 
 
 def _has(chord: Chord, semitones: int) -> bool:

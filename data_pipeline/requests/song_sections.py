@@ -149,10 +149,12 @@ def with_energies(sections: Sequence[SongSection], energy: Energy | None) -> lis
 def describe_sections(sections: Sequence[SongSection], piece: Piece) -> str:
     """Returns one line such as "Verse (bars 1-8, energy 1), Chorus (bars 9-16, energy 3)"."""
     onset = piece.start.min() if len(piece) else 0
-    bars = [bar for bar in written_bars(piece.arrangement, sections[-1].end, onset) if bar.number and not bar.missing]
+    written = written_bars(piece.arrangement, sections[-1].end, onset)
+    bars = [bar for bar in written if bar.number and not bar.missing] or written
     starts, described = [bar.start for bar in bars], []
     for section in sections:
-        first = bars[min(bisect.bisect_left(starts, section.start or first_barline(piece)), len(bars) - 1)]
+        start = section.start or first_barline(piece)
+        first = bars[bisect.bisect_left(starts, start if start < section.end else 0)]
         last = bars[bisect.bisect_left(starts, section.end) - 1]
         span = f"bar {first.number}" if first == last else f"bars {first.number}-{last.number}"
         described.append(f"{section.name} ({span}, energy {section.energy})")

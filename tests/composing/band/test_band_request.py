@@ -6,11 +6,12 @@ import jax
 import mido
 import numpy as np
 import pytest
-from helpers import Q, launch
+from helpers import Q, launch, tiny_model
 
 import walder_jax as wj
 from data_pipeline import WalderError, Wishes, chart_piece, read_piece, transpose_piece, write_midi, write_musicxml
 from data_pipeline.music.pieces import note_keys, take
+from walder_jax.composing.choosing import choose_model
 
 BAR = 4 * Q
 SONG = b"""X:1
@@ -93,6 +94,17 @@ def test_other_jobs_come_first_and_their_notes_are_not_kept():
     assert len(names(piece)) == 3
     assert piece.pitch[kept].tolist() == 2 * source.pitch.tolist()
     assert set((piece.start[piece.track == 2] - Q) // BAR) >= set(range(12))
+
+
+def test_drums_alone_play_the_intro_and_need_no_notes():
+    model, params, _ = bundled("pretrained-parts")
+    wishes = Wishes(groove="rock", add_parts="drums", melody=False, intro_bars=1)
+    assert choose_model([read_piece("ode_to_joy")], wishes) == "pretrained-drums"
+    drummer = tiny_model("drums", "drums")
+    (take_,) = wj.compose(model, params, [read_piece("ode_to_joy")], jax.random.key(0), wishes, drummer=drummer)
+    assert not len(take_.piece)
+    assert {hit.tick // BAR for hit in take_.piece.hits} >= set(range(17))
+    assert take_.log_likelihood < 0
 
 
 def test_a_short_chart_is_carried_on_with_found_chords():

@@ -181,7 +181,15 @@ def test_a_chart_may_have_labels_anywhere(chart, bars, labels):
 
 @pytest.mark.parametrize(
     ("chart", "key"),
-    [(BLUES, (0, "major")), ("G|D|Em|C", (1, "major")), ("Em|D|C|D", (1, "minor")), ("E7|A7|D7|G7|C", (0, "major"))],
+    [
+        (BLUES, (0, "major")),
+        ("G|D|Em|C", (1, "major")),
+        ("Em|D|C|D", (1, "minor")),
+        ("E7|A7|D7|G7|C", (0, "major")),
+        ("Dm7|G7|Cmaj7|A7|Dm7 G7|Em7 A7|Dm7 G7|C6", (0, "major")),
+        ("Em7|A7", (1, "minor")),
+        ("F6|D7|Gm7|C7", (-1, "major")),
+    ],
 )
 def test_the_key_of_a_chart_is_not_that_of_its_turnaround(chart, key):
     assert key_of_chart(chart)[1:] == key

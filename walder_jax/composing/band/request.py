@@ -27,6 +27,7 @@ from walder_jax.composing.band.feel import with_swing_of_groove
 from walder_jax.composing.band.layout import lay_out
 from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, other_parts, players_for
 from walder_jax.composing.band.tune_chords import with_band_chords
+from walder_jax.composing.drumming.request import likelihood_of_drums
 from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.task import Drawn, Request
 
@@ -63,7 +64,8 @@ def draw_with_band(request: Request, sources: Sequence[Music] | Form, notify: No
             keys = () if song.source is None else drawn.keys or song.keys
             return Drawn(drawn.piece, song.source, _still_kept(song, drawn), keys=keys)
 
-        yield _played(sheet, wishes, step)
+        song = _played(sheet, wishes, step)
+        yield song if len(song.piece) else song._replace(log_likelihood=likelihood_of_drums(request, song.piece))
 
 
 def _lead_sheets(request: Request, sources: Sequence[Music] | Form, notify: Notify) -> Iterable[Drawn]:
@@ -90,7 +92,8 @@ def _played(song: Drawn, wishes: Wishes, step: Callable[[int, Drawn, Wishes], Dr
         song = step(0, song, _some_of(wishes, _FOR_CHANGES, from_tracks=from_tracks))
     players, others = players_for(song.piece, wishes), other_parts(wishes)
     is_pitched = set(players) != {DRUMS}
-    if is_pitched or is_auto(wishes.chords):
+    # Even a drummer takes bars without notes or chords for silence.
+    if is_pitched or wishes.intro_bars or is_auto(wishes.chords):
         song = song._replace(piece=_with_chords_throughout(song.piece, wishes))
     # Added parts would hide which line is the tune, and where it returns.
     own_sections, tune = sections_of(song.piece, wishes.form), tune_track(song.piece) if len(song.piece) else None

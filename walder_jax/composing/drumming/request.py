@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.drums.grid import kit_hits
+from data_pipeline.encoding.quantised_view import has_no_beat
 from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.pieces import Music, Piece
 from data_pipeline.requests.drum_wishes import (
@@ -20,6 +21,7 @@ from data_pipeline.requests.drum_wishes import (
     rewrites_drums,
 )
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.checkpoints.saved_model import load_model
@@ -84,10 +86,17 @@ def _with_drums(request: Request, samples: Iterable[Drawn]) -> Iterator[Drawn]:
         key = jax.random.fold_in(jax.random.fold_in(request.key, _OWN_KEYS), number)
         piece = _after_the_jobs(request, sample.piece, sample.source, key)
         if (not len(piece) and piece.hits) or request.model.task == "drums":
-            model, params, _ = _drummer(request)
-            total = score(model, params, [piece], batch_size=1).log_likelihood if kit_hits(piece.hits) else 0.0
-            sample = sample._replace(log_likelihood=total)
+            sample = sample._replace(log_likelihood=likelihood_of_drums(request, piece))
+        # A piece that was played without a click has no bars to name.
+        if adds_drums(request.wishes) and not request.wishes.groove and not (len(piece) and has_no_beat(piece)):
+            sample = sample._replace(sections=tuple(sections_of(piece, request.wishes.form, request.wishes.energy)))
         yield sample._replace(piece=piece)
+
+
+def likelihood_of_drums(request: Request, piece: Piece) -> float:
+    """Returns the log-likelihood that the request's drummer gives a piece's hits."""
+    model, params, _ = _drummer(request)
+    return score(model, params, [piece], batch_size=1).log_likelihood if kit_hits(piece.hits) else 0.0
 
 
 def _after_the_jobs(request: Request, piece: Piece, source: Music | None, key: PRNGKeyArray) -> Piece:
