@@ -58,7 +58,7 @@ class Form:
         written freely, and then gets the chord symbols that suit it.
 
     These need a model that follows outlines:
-      form: such as "AABA" or "A8 A8' B4 A8'", or "free" for none. A letter that returns is the same music, and with a
+      form: such as "AABA" or "Verse 8, Chorus 8", or "free" for none. A name that returns is the same music, and with a
         prime it opens alike and ends differently. By default, a form that is usual for the style and the length.
       form_like: a piece whose repeats, phrases and density to follow instead. See `Form.like`.
       density: the onsets, as a multiple of the usual ones.
