@@ -31,6 +31,7 @@ from data_pipeline.requests.added_voices import add_voices
 from data_pipeline.requests.chord_charts import chart_piece
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.form import Form
+from data_pipeline.requests.song_sections import SongSection, sections_of
 from data_pipeline.requests.upbeats import find_upbeat, with_upbeat
 from data_pipeline.requests.wishes import Constrained, Wishes, constrain
 from data_pipeline.transposing.pieces import move_by_octaves, transpose_piece
@@ -59,6 +60,7 @@ __all__ = [
     "Provenance",
     "ReadOptions",
     "Roll",
+    "SongSection",
     "TrainingStream",
     "WalderError",
     "Windows",
@@ -83,6 +85,7 @@ __all__ = [
     "range_pitches",
     "read_piece",
     "scale_pitches",
+    "sections_of",
     "to_columns",
     "to_matrix",
     "to_piece",

@@ -31,7 +31,9 @@ SMALL = {
 }
 # Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
 OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy|amazing_grace)\b|--frames=|--bars=")
-SLOW_PAGES = [f"docs/{name}.md" for name in ("composing", "method", "model_card", "notation", "rules", "training")]
+SLOW_PAGES = [
+    f"docs/{name}.md" for name in ("band", "composing", "method", "model_card", "notation", "rules", "training")
+]
 
 
 @pytest.fixture(autouse=True)
@@ -78,7 +80,9 @@ def test_every_documented_command_has_valid_flags(monkeypatch):
     assert len(parsed) == len(found) > 20
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", *slow("docs/research.md", "docs/rules.md")])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/api.md", *slow("docs/band.md", "docs/research.md", "docs/rules.md")]
+)
 def test_python_examples_run(page, capsys):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples

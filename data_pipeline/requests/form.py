@@ -29,7 +29,7 @@ from data_pipeline.requests.sections import (
     form_of_labels,
     form_without_returns,
     is_free,
-    sections_of,
+    planned_sections,
     usual_song_form,
 )
 from data_pipeline.requests.song_wishes import TEMPOS, require_tempo
@@ -160,7 +160,7 @@ class Form:
         """Returns the sections in order. A free form has none, and nor has one that follows another piece."""
         if self.form_like is not None:
             return []
-        return sections_of(self.written_form(), self.bars, style_named(self.style), self._chart_bars())
+        return planned_sections(self.written_form(), self.bars, style_named(self.style), self._chart_bars())
 
     def written_form(self) -> str | None:
         """Returns `form`, which for a song is by default that of its chart's labels, or one of verses and choruses."""

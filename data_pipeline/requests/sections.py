@@ -51,7 +51,7 @@ def is_free(form: str | None) -> bool:
     return (form or "").strip().lower() == FREE
 
 
-def sections_of(form: str | None, bars: int, style: Style, chart_bars: int = 0) -> list[Section]:
+def planned_sections(form: str | None, bars: int, style: Style, chart_bars: int = 0) -> list[Section]:
     """Returns the sections of a piece of this many bars. Raises WalderError if the form does not fill them.
 
     Any other length that the error suggests has room for `chart_bars` of chords.

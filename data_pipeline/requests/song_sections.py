@@ -37,8 +37,6 @@ from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.requests.groove_record import ENERGIES
 from data_pipeline.requests.song_wishes import Energy, parse_energy, parse_form
 
-__all__ = ["SongSection", "first_barline", "sections_of"]
-
 _LOW, _USUAL, _HIGH = ENERGIES
 _ENERGY_OF_A_KIND = {INTRO: _USUAL, PRECHORUS: _USUAL, CHORUS: _HIGH, BRIDGE: _USUAL, SOLO: _HIGH, OUTRO: _USUAL}
 # Markers that sequencers and game engines set, and directions that are no section.

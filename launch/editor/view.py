@@ -24,6 +24,7 @@ from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.line_of_fifths import note_name
 from data_pipeline.music.part_names import numbered, part_names, players
 from data_pipeline.music.pieces import Mask, Piece
+from data_pipeline.music.song_bars import first_barline
 from data_pipeline.music.spelling import spell
 from data_pipeline.music.timing import Bar, main_tempo, tempo_map
 from data_pipeline.render.notation.pulse import on_its_pulse
@@ -34,7 +35,7 @@ from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.grooves import GROOVES, find_groove
 from data_pipeline.requests.patterns import PATTERN_FILES, find_pattern
-from data_pipeline.requests.song_sections import first_barline, sections_of
+from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.upbeats import upbeat_of
 from data_pipeline.transposing.intervals import keys_within_reach, opening_key
 from launch.editor.drum_view import DRUM_COLOUR, hit_views

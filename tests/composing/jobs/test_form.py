@@ -13,7 +13,7 @@ from data_pipeline.encoding.parts.notes import UNKNOWN
 from data_pipeline.encoding.parts.outline import Likeness, Phrase
 from data_pipeline.metrics.form import bars_of
 from data_pipeline.music.styles import ALL_STYLES, style_named
-from data_pipeline.requests.sections import recalled, sections_of
+from data_pipeline.requests.sections import planned_sections, recalled
 from walder_jax.composing.drafts.arrays import plan_draft
 from walder_jax.composing.jobs.whole_piece import draft_form
 
@@ -40,7 +40,7 @@ def spelt(sections):
     ],
 )
 def test_sections(form, bars, expected):
-    assert spelt(sections_of(form, bars, style_named("piano"))) == expected
+    assert spelt(planned_sections(form, bars, style_named("piano"))) == expected
 
 
 @pytest.mark.parametrize(
@@ -56,13 +56,13 @@ def test_sections(form, bars, expected):
     ],
 )
 def test_each_style_has_its_usual_form(style, bars, expected):
-    assert spelt(sections_of(None, bars, style_named(style))) == expected
+    assert spelt(planned_sections(None, bars, style_named(style))) == expected
 
 
 @given(st.sampled_from([("chorale", 1), ("hymn", 2)]), st.integers(16, 200))
 def test_a_choir_recalls_only_its_opening(style_and_recalled, bars):
     style, expected = style_and_recalled
-    sections = sections_of(None, bars, style_named(style))
+    sections = planned_sections(None, bars, style_named(style))
     assert sum(section.bars for section in sections) == bars
     assert sum(recalled(sections, section)[1] for section in sections) == expected
 
