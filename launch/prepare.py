@@ -14,7 +14,7 @@ from absl import flags
 from data_pipeline.datasets.loading import is_one_file, load_dataset, read_dataset, require_pieces, split_sources
 from data_pipeline.datasets.prepared import check_output, write_prepared, write_report_alone
 from data_pipeline.errors import Notify, WalderError
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import ALL_TASKS, Piece
 from data_pipeline.results.track_table import track_table
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
@@ -28,6 +28,9 @@ flags.DEFINE_string(
     flag_values=FLAGS,
 )
 flags.DEFINE_string("output", None, "Folder for the tables and the report.", flag_values=FLAGS)
+flags.DEFINE_enum(
+    "task", None, ALL_TASKS, "drums reports on what a drummer reads. The tables serve all others.", flag_values=FLAGS
+)
 cli.define_overwrite_flag(FLAGS)
 inputs.define_reading_flags(FLAGS)
 group_flags(FLAGS, {"What to read, and where to write": " ".join(FLAGS)})
@@ -35,6 +38,9 @@ group_flags(FLAGS, {"What to read, and where to write": " ".join(FLAGS)})
 
 def main() -> None:
     sources = split_sources(FLAGS.data)
+    if FLAGS.task == "drums":
+        _report_on_drums()
+        return
     if FLAGS.output:
         _prepare(sources)
         return
@@ -59,6 +65,19 @@ def _prepare(sources: list[str]) -> None:
             (piece,) = dataset.select("all")
             _print_tracks(dataset.name, in_tables=len(piece))
     print(f"Wrote {', '.join(f'{count:,} {split}' for split, count in sizes.items())} pieces to {FLAGS.output}.")
+
+
+def _report_on_drums() -> None:
+    """Tables hold no hits, so a drummer reads the files themselves."""
+    outputs = check_output(FLAGS.output, FLAGS.overwrite, inputs.files(FLAGS, FLAGS.data)) if FLAGS.output else None
+    read = functools.partial(read_dataset, data_dir=FLAGS.data_dir, notify=cli.say, options=inputs.read_options(FLAGS))
+    datasets = [read(source, "drums") for source in split_sources(FLAGS.data)]
+    if outputs and not write_report_alone(datasets, FLAGS.output, outputs):
+        raise WalderError(f"{FLAGS.output} holds other tables or another report. Choose another --output.")
+    for dataset in datasets:
+        require_pieces(dataset)
+    written = f"Wrote report.json to {FLAGS.output}. " if outputs else ""
+    print(f"{written}Drums need no tables: give the same --data to launch.train.")
 
 
 def _print_tracks(source: str, notify: Notify | None = None, in_tables: int | None = None) -> None:

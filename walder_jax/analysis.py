@@ -102,6 +102,8 @@ def _by_note(
 ) -> list[_Expected]:
     """Returns the results of a window function at each note of each piece."""
     check_task(model, pieces)
+    if model.task == "drums":
+        raise WalderError("Surprise is found for notes, and a drummer hears none. Score it, or choose another model.")
     openings = [_openings(model, piece) for piece in pieces]
     every_opening = [opening.music for own in openings for opening in own]
     results = iter(read_pieces(window, model, params, every_opening, batch_size))

@@ -29,7 +29,8 @@ _UNROLL = 64
 class Score:
     """Log-likelihoods in nats: for each piece, one for each note in the piece's own order, or for each frame.
 
-    For the parts task, `by_field` divides the total among the things that are predicted.
+    Drums have one for each sixteenth. For them and the parts task, `by_field` divides the total among the things that
+    are predicted.
     """
 
     by_piece: Sequence[NDArray[np.float64]]

@@ -19,6 +19,7 @@ from data_pipeline.music.grid import to_roll
 from data_pipeline.music.pieces import SPLITS, Dataset, FileReport, Music, Piece, Roll, Task, has_only_hits
 from data_pipeline.music.splits import hashed_split
 
+NO_KIT = "it has no hits of a drum kit"
 _SECONDS_BETWEEN_NEWS = 5
 _SECONDS_ALONE = 1.5
 
@@ -131,9 +132,9 @@ def _named(file: InputFile, contents: Contents, task: Task) -> list[Music]:
 
 def _with_a_kit(placed: list[tuple[str, Music]]) -> list[tuple[str, Music]]:
     """Returns those of a file's splits and pieces that have drums, or raises if none has."""
-    drummed = [(split, piece) for split, piece in placed if isinstance(piece, Piece) and kit_hits(piece.hits)]
+    drummed = [each for each in placed if isinstance(each[1], Piece) and kit_hits(each[1].hits)]
     if not drummed:
-        raise DataError("it has no hits of a drum kit")
+        raise DataError(NO_KIT)
     return drummed
 
 

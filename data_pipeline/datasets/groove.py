@@ -35,7 +35,7 @@ def read_groove(
 ) -> Dataset:
     """Returns the pieces of these splits, with General MIDI's keys. The style of a fill ends in `A_FILL`."""
     if task != "drums":
-        raise DataError(f"{GROOVE} has only drums. Give `task=drums`, or a drummer such as pretrained-drums.")
+        raise DataError(f"{GROOVE} has only drums. Drums need `task=drums`, or a drummer such as pretrained-drums.")
     files = collection_files(GROOVE, data_dir, notify)
     rows = _rows(files[0])
     listed = [file._replace(split=named_split(rows[file.name]["split"])) for file in files if file.name in rows]

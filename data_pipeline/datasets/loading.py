@@ -11,7 +11,7 @@ from typing import Any
 from data_pipeline.datasets.archives import ARCHIVE_SUFFIX
 from data_pipeline.datasets.benchmarks import BENCHMARKS, DataDir, benchmark_files, ensure_present
 from data_pipeline.datasets.chorales import CHORALES, chorale_files
-from data_pipeline.datasets.corpus import read_corpus, with_spare_pieces
+from data_pipeline.datasets.corpus import NO_KIT, read_corpus, with_spare_pieces
 from data_pipeline.datasets.finding import Found, archive_files, files_among, single_file
 from data_pipeline.datasets.groove import read_groove
 from data_pipeline.datasets.jsb16 import JSB16, jsb16_download, read_jsb16
@@ -155,9 +155,11 @@ def require_pieces(dataset: Dataset) -> None:
         return
     if not dataset.files:
         raise DataError(f"{dataset.name} holds no music files. These are read: {' '.join(READERS)}")
+    are_drums = any("percussion" in file.dropped and file.reason != NO_KIT for file in dataset.files)
+    remedy = " Drums need `task=drums`, or a drummer such as pretrained-drums." if are_drums else ""
     if is_one_file(dataset.name):
-        raise DataError(f"Cannot use {dataset.name}: {dataset.files[0].reason or 'it has no notes'}.")
-    raise DataError("\n".join([f"No file in {dataset.name} can be used.", *summary(dataset)[1:]]))
+        raise DataError(f"Cannot use {dataset.name}: {dataset.files[0].reason or 'it has no notes'}.{remedy}")
+    raise DataError("\n".join([f"No file in {dataset.name} can be used.{remedy}", *summary(dataset)[1:]]))
 
 
 def input_files(source: Source, data_dir: DataDir = None) -> list[Path]:

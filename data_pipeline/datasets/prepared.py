@@ -80,12 +80,14 @@ def write_prepared(
     return {split: sum(each.split == split for each in pieces) for split in SPLITS}
 
 
-def write_report_alone(datasets: Sequence[Dataset], folder: str | os.PathLike[str], outputs: Outputs) -> None:
-    """Writes the report of a run that failed, unless the folder holds tables, or a report that is not ours."""
+def write_report_alone(datasets: Sequence[Dataset], folder: str | os.PathLike[str], outputs: Outputs) -> bool:
+    """Writes only the report, unless the folder holds tables or a report that is not ours. Returns whether it did."""
     report = local_path(folder) / REPORT_FILE
     present = {path for name in _FILES if os.path.lexists(path := report.with_name(name))}
-    if present <= outputs.own_files([report]):
+    is_free = present <= outputs.own_files([report])
+    if is_free:
         outputs.write(report, _report(datasets, _numbered(datasets)))
+    return is_free
 
 
 def _pedals(dataset: Dataset, options: ReadOptions) -> Pedals:
@@ -116,7 +118,7 @@ def _report(datasets: Sequence[Dataset], pieces: Sequence[_Numbered]) -> bytes:
         source = {"data": dataset.name} if len(datasets) > 1 else {}
         files += [_entry(file, first) | source for file in dataset.files]
     described = [
-        {"piece": number, "split": split, "name": piece.name, "tracks": describe_tracks(piece)}
+        {"piece": number, "split": split, "name": piece.name, "tracks": describe_tracks(piece), "hits": len(piece.hits)}
         for number, _, split, piece in pieces
     ]
     report = json.dumps({"version": VERSION, "files": files, "pieces": described}, indent=1, ensure_ascii=False)

@@ -43,7 +43,9 @@ def own_bytes(piece: Piece, folder: Path | None = None) -> bytes:
     With the `folder` that the file will lie in, its source score is saved there, once for all the pieces that share it.
     """
     notes = {field: getattr(piece, field).tolist() for field in NOTE_FIELDS}
-    record = {"format_version": FORMAT_VERSION, "style": piece.style, "notes": notes} | vars(piece.arrangement)
+    # A drummer's style is no style of notes.
+    style = piece.style if piece.style in ALL_STYLES else ""
+    record = {"format_version": FORMAT_VERSION, "style": style, "notes": notes} | vars(piece.arrangement)
     record["source_score"] = piece.source_score and _score_record(piece.source_score, folder)
     return json.dumps(record, default=_plain, separators=(",", ":")).encode()
 

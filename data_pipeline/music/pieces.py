@@ -153,7 +153,7 @@ class Piece:
 
     `track` numbers the parts from 0. `start` and `end` are ticks, with `0 <= start < end`. Notes of one
     pitch may overlap in a part.
-    `style` is one of `ALL_STYLES`, or "" if it is not known. Only the parts model reads it.
+    `style` is one of `ALL_STYLES`, or "" if it is not known. Data that is read for a drummer has its styles instead.
     `source_score` is None unless the piece comes from sheet music. Only the writers of files read it.
     """
 

@@ -74,7 +74,12 @@ def _table_by_field(unit: str, results: Sequence[Record]) -> str:
         shares = [f"{total / result['count']:.3f}" for total in result["by_field"].values()]
         by_step = f"{result['per_voice_and_sixteenth']:.4f}" if "per_voice_and_sixteenth" in result else ""
         rows.append([*_what_is_scored(result), result["count"], _with_error(result), *shares, by_step])
-    return markdown_table(rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows])
+    unused = [] if any(row[-1] for row in rows[1:]) else [rows[0][-1]]
+    if "hits" in rows[0]:
+        unused.append("pedal")
+    return markdown_table(
+        [[cell for name, cell in zip(rows[0], row, strict=True) if name not in unused] for row in rows]
+    )
 
 
 def experiment_tables(records: Sequence[Record]) -> str:

@@ -108,7 +108,7 @@ def test_the_table_keeps_groups_together_and_held_out_chorales_from_training():
     assert {len(found) for found in splits.values()} == {1}
 
 
-@pytest.mark.parametrize("name", COLLECTIONS)
+@pytest.mark.parametrize("name", sorted(COLLECTIONS.keys() - {"groove"}))
 def test_the_real_collections_are_whole_and_have_every_listed_file(name, data_dir):
     if not (data_dir / "scores" / name).is_dir():
         pytest.skip(f"needs {name}, and tests never download")

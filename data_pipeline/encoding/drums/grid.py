@@ -130,17 +130,21 @@ def swing_of_hits(piece: Piece) -> int:
 
 def as_bits(struck: Bool[Any, "*steps drums"]) -> Int[Any, "*steps"]:
     """Returns each step's drums as one number, with the kick as its lowest bit."""
-    return (struck * (1 << np.arange(NUM_DRUMS, dtype=np.int32))).sum(-1, dtype=np.int32)
+    return (struck * _bits(struck.ndim)).sum(-1, dtype=np.int32)
 
 
 def from_bits(bits: Int[Any, "*steps"]) -> Bool[Any, "*steps drums"]:
     """Undoes `as_bits`."""
-    return (bits[..., None] >> np.arange(NUM_DRUMS, dtype=np.int32) & 1) == 1
+    return bits[..., None] & _bits(bits.ndim + 1) != 0
 
 
 def at_steps(table: Steps, steps: Any) -> Steps:
     """Returns some rows of a named tuple of arrays, or of further such tuples."""
     return type(table)(*(at_steps(field, steps) if isinstance(field, tuple) else field[steps] for field in table))
+
+
+def _bits(axes: int) -> Int[Any, "*ones drums"]:
+    return np.array(1 << np.arange(NUM_DRUMS), np.int32, ndmin=axes)
 
 
 def _ticks(piece: Piece) -> Ints:

@@ -170,7 +170,7 @@ def _bar_hints(grid: Grid, playing: Playing, is_fill: Mask) -> dict[str, Floats]
     by_hand = playing.struck.copy()
     by_hand[:, HI_HAT] &= playing.stroke[:, HI_HAT] != DRUM_AND_STROKE[PEDAL_HI_HAT][1]
 
-    def by_bar(values: Any) -> Floats:
+    def by_bar(values: Any) -> NDArray[Any]:
         return np.bincount(grid.bar, values * counts)
 
     quarters, hits = by_bar(1 / STEPS_A_QUARTER), by_bar(playing.struck.sum(1))

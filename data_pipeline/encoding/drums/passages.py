@@ -8,6 +8,7 @@ import numpy as np
 
 from data_pipeline.encoding.drums.columns import on_the_grid
 from data_pipeline.encoding.drums.grid import (
+    OFFSETS,
     STEPS_A_QUARTER,
     TICKS_A_STEP,
     Grid,
@@ -38,9 +39,10 @@ _TRIPLET_STEPS = np.array([0, 0, 1, 1, 2, 2])
 _NEAR_TRIPLETS = 1500
 _HAS_FILLS, _IS_CUT, _BECOMES_COMPOUND, _HAS_OTHER_TOMS, _HAS_A_BASS = 0.4, 0.15, 0.25, 0.3, 0.6
 _FILL_AFTER_FOUR_BARS, _FILL_BEATS, _FILLS_TRIED = 0.5, (1, 2, 2, 4), 6
-_TEMPO_SPREAD = 0.06
+_TEMPO_SPREAD = 0.08
+_USUAL_LEAD_IN_MINUTES = 0.01 / 60
 _KICKS_WITH_THE_BASS = 0.93
-_WALKING_STYLES = [DRUM_STYLES.index(style) for style in ("jazz",)]
+_WALKING_STYLE = DRUM_STYLES.index("jazz")
 
 
 class Passage(NamedTuple):
@@ -93,6 +95,19 @@ def varied(passage: Passage, fills: Mapping[int, Sequence[Passage]], rng: Random
     return passage
 
 
+def less_recognisable(passage: Passage, whole: Passage, rng: Random) -> Passage:
+    """Returns a passage of `whole` at a nearby tempo, and halfway from its own lead to that of most drummers.
+
+    A model that is told only the hits would else know each piece by heart, and with it how far ahead it was played.
+    """
+    playing, hints = passage.playing, passage.hints
+    usual = -_USUAL_LEAD_IN_MINUTES * hints.tempo[0] * STEPS_A_QUARTER * len(OFFSETS)
+    shift = round((usual - np.median(whole.playing.offset[whole.playing.struck])) / 2)
+    playing.offset[:] = (playing.offset + shift).clip(OFFSETS[0], OFFSETS[-1]) * playing.struck
+    hints.tempo[:] *= np.exp(rng.normal(0, _TEMPO_SPREAD))
+    return passage
+
+
 def _splice_fills(passage: Passage, fills: Sequence[Passage], rng: Random) -> None:
     """Ends some fourth bars with the last beats of a fill of the style that is near in tempo and swing."""
 
@@ -115,7 +130,7 @@ def _splice_fills(passage: Passage, fills: Sequence[Passage], rng: Random) -> No
 def _made_up_bass(passage: Passage, rng: Random) -> np.ndarray:
     """Returns the steps of a bass that walks, or that goes with most kicks and has a figure of its own between them."""
     place = passage.grid.place
-    if passage.hints.style[0] in _WALKING_STYLES:
+    if passage.hints.style[0] == _WALKING_STYLE:
         return place % passage.grid.steps_a_beat == 0
     on_eighths = rng.choice([0, 0.15, 0.4, 1])
     chances = np.where(np.arange(_COMMON_TIME) % 2, rng.choice([0, 0, 0.15]), on_eighths)

@@ -11,13 +11,13 @@ from data_pipeline.encoding.batches import Placement, TrainingStream, windows
 from data_pipeline.encoding.drums.columns import DrumColumns, drum_columns, drum_window
 from data_pipeline.encoding.drums.grid import as_bits
 from data_pipeline.encoding.drums.hints import A_FILL, UNTOLD, DrumHints, told, untold
-from data_pipeline.encoding.drums.passages import Passage, Random, passage_of, varied, whole_passages
+from data_pipeline.encoding.drums.passages import Passage, Random, less_recognisable, passage_of, varied, whole_passages
 from data_pipeline.music.pieces import Piece
 
 # A piece of more steps than this counts by the root of its length, so that a few long ones do not set the style.
-_LONG_PIECE = 1024
+_LONG_PIECE = 512
 # The steps of a passage, and the share of all steps that are read in such passages.
-_LENGTHS = {32: 0.2, 128: 0.2, 512: 0.35, 1024: 0.25}
+_LENGTHS = {32: 0.35, 128: 0.2, 512: 0.33, 1024: 0.12}
 _SHORTEST = min(_LENGTHS)
 # Hints that come together, and the chance that a passage with hints has them.
 _CHANCES = {
@@ -32,11 +32,11 @@ _CHANCES = {
     ("bass",): 0.75,
     ("others",): 0.7,
 }
-_SWING_IS_TOLD, _HAS_KEPT_BARS, _IS_HUMANISED = 0.9, 0.15, 0.1
+_SWING_IS_TOLD, _HAS_KEPT_BARS, _IS_HUMANISED = 0.9, 0.15, 0.15
 # Without hints, the chances of a style and a tempo, and that the feel goes unheard.
 _STYLE_ALONE, _TEMPO_ALONE, _IS_UNHEARD = 0.5, 0.7, 0.5
-# The chances that a passage comes with all of its hits and none of their feel: the shortest, and the others.
-_SHORT_IS_A_SCORE, _LONG_IS_A_SCORE = 0.85, 0.06
+# The chances that a passage is bare, with all of its hits told and none of their feel: the shortest, and others.
+_SHORT_IS_BARE, _LONG_IS_BARE = 0.95, 0.03
 
 
 class _Reading(NamedTuple):
@@ -69,9 +69,7 @@ class DrumStream(TrainingStream):
         corpus = [wholes[piece] for piece in pieces]
         rng = np.random.default_rng(seed)
         readings = [
-            _Reading(index, steps)
-            for index, (whole, _) in enumerate(corpus)
-            for steps in _passage_lengths(len(whole.grid.place), rng)
+            _Reading(index, steps) for index, (whole, _) in enumerate(corpus) for steps in _passage_lengths(whole, rng)
         ]
         fills: dict[int, list[Passage]] = {}
         for piece, (_, swung) in wholes.items():
@@ -94,27 +92,35 @@ class DrumStream(TrainingStream):
         # The draws depend on the placement alone, so a resumed run makes the same ones.
         rng = np.random.default_rng([self.seed, placement.lane, placement.end])
         piece, steps = self.readings[placement.piece]
-        is_a_score = rng.random() < (_SHORT_IS_A_SCORE if steps == _SHORTEST else _LONG_IS_A_SCORE)
-        has_hints = not is_a_score and rng.random() < self.hint_share
         straight, swung = self.corpus[piece]
+        is_bare = _is_played(straight) and rng.random() < (_SHORT_IS_BARE if steps == _SHORTEST else _LONG_IS_BARE)
+        has_hints = not is_bare and rng.random() < self.hint_share
         whole = swung if has_hints and rng.random() < _SWING_IS_TOLD else straight
         passage = passage_of(whole, steps, rng)
-        if self.augment and not is_a_score:
+        if self.augment and is_bare:
+            passage = less_recognisable(passage, whole, rng)
+        elif self.augment:
             passage = varied(passage, self.fills if has_hints else {}, rng)
         hints = _some_hints(passage, rng) if has_hints else _few_hints(passage.hints, rng)
-        if is_a_score:
+        if is_bare:
             hints = told(hints, coming=as_bits(passage.playing.struck), hears_feel=0)
         return drum_columns(passage.grid, passage.playing, hints)
 
 
-def _passage_lengths(steps: int, rng: Random) -> list[int]:
+def _passage_lengths(whole: Passage, rng: Random) -> list[int]:
     """Returns the lengths of the passages that one epoch reads of a piece."""
+    steps = len(whole.grid.place)
     counted = min(steps, math.sqrt(steps * _LONG_PIECE))
     lengths = []
     for longest, share in _LENGTHS.items():
-        length = min(longest, steps)
-        lengths += [length] * int(share * counted / length + rng.random())
+        if longest > _SHORTEST or _is_played(whole):
+            length = min(longest, steps)
+            lengths += [length] * int(share * counted / length + rng.random())
     return lengths or [min(steps, _LONG_PIECE)]
+
+
+def _is_played(passage: Passage) -> bool:
+    return bool(passage.hints.looseness[0] > 0)
 
 
 def _few_hints(hints: DrumHints, rng: Random) -> DrumHints:

@@ -23,6 +23,7 @@ from data_pipeline.render.plots.figures import (
     draw_embedding,
     draw_learning_curves,
 )
+from data_pipeline.results.comparison import UNITS
 from data_pipeline.results.statistics import Summary, correlations, octave_stripes, summarise
 
 _CURVES_FILE, _EMBEDDING_FILE, _COLUMNS_FILE = "learning-curves.png", "embedding.png", "columns.png"
@@ -62,7 +63,7 @@ def model_section(name: str, task: Task, embedding: ArrayLike | None, log: Seque
     """Returns a section with the learning curves of `log`, if any, and the correlations of the embedding, if any."""
     pictures, finding = [], "This model gives no embedding to draw."
     if log:
-        curves = draw_learning_curves(log, "frame" if task == "roll" else "note")
+        curves = draw_learning_curves(log, UNITS[task])
         caption = "Higher is better. Training scores are taken with dropout on, as the weights change."
         pictures.append(Picture(_CURVES_FILE, caption, to_png(curves)))
     if embedding is not None:

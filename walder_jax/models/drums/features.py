@@ -15,7 +15,7 @@ from data_pipeline.music.swing import STRAIGHT
 
 _MOST_COUNTED = 6
 _PLACES_IN_COMMON_TIME = 16
-_AGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
+_AGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256], ndmin=3)
 _OWN_COMING = np.array([0, 1, 2, 3, 4, 6, 8, 16])
 
 
@@ -39,7 +39,7 @@ def column_rows(columns: DrumColumns) -> Float[Array, "T B rows"]:
         _between(hints.density, hints.density, 0, 10, 8),
         _between(hints.loudness, hints.loudness, 20, 127, 5),
         _between(hints.pulse, hints.pulse, 0, 4, 9),
-        hints.timekeeper[..., None] == np.array(TIMEKEEPERS),
+        hints.timekeeper[..., None] == np.array(TIMEKEEPERS, ndmin=3),
         jax.nn.one_hot(hints.role, len(ROLES)),
         jax.nn.one_hot(ahead.role, len(ROLES)),
         _signed(ahead.bass),
@@ -54,9 +54,10 @@ def column_rows(columns: DrumColumns) -> Float[Array, "T B rows"]:
 def drum_rows(columns: DrumColumns) -> Float[Array, "T B D rows"]:
     """Returns the rows that each drum has for itself: its coming hits, and whether it keeps the time."""
     coming = columns.ahead.coming[..., None, _OWN_COMING]
-    drums = np.arange(NUM_DRUMS, dtype=np.int32)
-    is_struck = jnp.where(coming == UNTOLD, UNTOLD, coming >> drums[:, None] & 1)
-    return side_by_side([_signed(is_struck), columns.hints.timekeeper[..., None] == drums], 3)
+    drums = np.array(range(NUM_DRUMS), np.int32, ndmin=3)
+    is_struck = jnp.where(coming == UNTOLD, UNTOLD, coming >> drums[..., None] & 1)
+    keeps_time = columns.hints.timekeeper[..., None] == drums
+    return side_by_side([_signed(is_struck), keeps_time], 3)
 
 
 def side_by_side(rows: list[Any], axes: int) -> Array:
@@ -67,7 +68,7 @@ def side_by_side(rows: list[Any], axes: int) -> Array:
 def _between(value: Any, hint: Any, lowest: float, highest: float, count: int) -> Array:
     """Shares a value between the nearest two of some evenly spaced rows. An untold hint has none."""
     place = (jnp.clip(value, lowest, highest) - lowest) / (highest - lowest) * (count - 1)
-    return jnp.maximum(1 - jnp.abs(place[..., None] - np.arange(count)), 0) * (hint != UNTOLD)[..., None]
+    return jnp.maximum(1 - jnp.abs(place[..., None] - np.array(range(count), ndmin=3)), 0) * (hint != UNTOLD)[..., None]
 
 
 def _signed(share: Any) -> Array:

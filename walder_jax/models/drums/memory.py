@@ -83,7 +83,7 @@ def feel_of(playing: Playing, is_heard: Bool[Array, "T B"]) -> Float[Array, "T B
 
 def recall(memory: Memory, columns: DrumColumns) -> tuple[Memory, Recalled]:
     """Returns the memory with the step before each column in it, and what each column remembers."""
-    bars, steps = np.array(LAGS, np.int32).T
+    bars, steps = np.array(LAGS, np.int32).T[:, None, None]
     lags_TBL = jnp.maximum(bars * columns.steps_a_bar[..., None] + steps, 1)
     age_TB1 = columns.age[..., None]
     previous_TB = as_bits(columns.previous.struck)
@@ -125,9 +125,9 @@ def _look_back(history: Array, lags_TBL: Array, age_TB1: Array) -> tuple[Array, 
 def _run_on(means: tuple[Array, Array], step: tuple[Array, Array, Array]) -> tuple[Any, Any]:
     first_B, counts_B2L, felt_BDC = step
     likeness, habits = (jnp.where(first_B[:, None, None, None], 0, mean) for mean in means)
-    likeness += (1 - _LIKENESS_DECAYS[:, None]) * (counts_B2L[:, :, None] - likeness)
+    likeness += (1 - _LIKENESS_DECAYS[None, None, :, None]) * (counts_B2L[:, :, None] - likeness)
     felt = felt_BDC[:, :, None]
-    habits += felt[..., :1] * (1 - _FEEL_DECAYS[:, None]) * (felt - habits)
+    habits += felt[..., :1] * (1 - _FEEL_DECAYS[None, None, :, None]) * (felt - habits)
     return (likeness, habits), (likeness, habits)
 
 

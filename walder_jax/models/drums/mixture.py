@@ -32,11 +32,12 @@ class Mixture(NamedTuple):
 
     def probabilities(self, values: range) -> Float[Array, "*cells values"]:
         """Returns the probability of each of the `values`."""
-        return jnp.exp(Mixture(*(field[..., None, :] for field in self)).log_prob(np.array(values), values))
+        every_value = np.array(values, ndmin=self.mean.ndim)
+        return jnp.exp(Mixture(*(field[..., None, :] for field in self)).log_prob(every_value, values))
 
     def quantile(self, share: Float[Any, "*cells"], values: range) -> Int[Array, "*cells"]:
         """Returns the lowest of the `values` up to which the probabilities reach `share`."""
-        edges = np.array(values[:-1], np.float32) + 0.5
+        edges = np.array(values[:-1], np.float32, ndmin=self.mean.ndim + 1) + 0.5
         reached = jax.nn.sigmoid((edges - self.mean[..., None]) / self.scale[..., None])
         cumulative = (jnp.exp(self.log_weight)[..., None] * reached).sum(-2)
         return values[0] + (cumulative < share[..., None]).sum(-1, dtype=jnp.int32)

@@ -36,6 +36,7 @@ _UNITS, _OWN_UNITS, _HEADS = 48, 16, 3
 _LAGS_READ = np.array([LAGS.index(lag) for lag in ((0, 1), (0, 2), (0, 4), (0, 8), (1, 0), (1, -1), (2, 0), (4, 0))])
 _FEEL_READ = 4
 _DRUMS = np.arange(NUM_DRUMS, dtype=np.int32)
+_DRUMS_11D1 = _DRUMS[None, None, :, None]
 _IS_A_STROKE = np.arange(MOST_STROKES) < np.array([[len(drum.keys)] for drum in KIT])
 _IS_BELOW = _DRUMS[:, None] < _DRUMS
 _SMOOTHING = 0.02
@@ -133,7 +134,7 @@ class DrumModel(Model):
             to_hits + self.own_hits(own),
             to_feel + self.own_feel(own),
             attention,
-            strictness[..., 0] + np.arange(_HEADS, dtype=np.float32),
+            strictness[..., 0] + np.array(range(_HEADS), np.float32, ndmin=3),
             columns.hints.hears_feel != 0,
         )
         return (remembered, tuple(carries)), context
@@ -172,7 +173,7 @@ class DrumModel(Model):
         """Returns each column's log-probability of its hits, its strokes, its velocities and its offsets."""
         struck, played = from_bits(columns.target), columns.played
         of_hits = [
-            jnp.where(played.stroke[..., None] == np.arange(MOST_STROKES), logits.stroke, 0).sum(-1),
+            jnp.where(jax.nn.one_hot(played.stroke, MOST_STROKES, dtype=bool), logits.stroke, 0).sum(-1),
             logits.velocity.log_prob(played.velocity, VELOCITIES),
             logits.offset.log_prob(played.offset, OFFSETS),
         ]
@@ -182,7 +183,7 @@ class DrumModel(Model):
 
     @nn.nowrap
     def answer_probabilities(self, logits: Any, columns: Any) -> list[Any]:
-        hit = jax.nn.sigmoid(logits.hit[..., None] * np.array([-1, 1]))
+        hit = jax.nn.sigmoid(logits.hit[..., None] * np.array([-1, 1], ndmin=4))
         feel = logits.velocity.probabilities(VELOCITIES), logits.offset.probabilities(OFFSETS)
         return in_order_asked(*map(np.asarray, (hit, jnp.exp(logits.stroke), *feel)))
 
@@ -202,13 +203,13 @@ class _FromOtherDrums(nn.Module):
 
 
 def _by_drum(bits_TBL: Array) -> Float[Array, "T B D L"]:
-    return (bits_TBL[:, :, None] >> _DRUMS[:, None] & 1).astype(jnp.float32)
+    return (bits_TBL[:, :, None] >> _DRUMS_11D1 & 1).astype(jnp.float32)
 
 
 def _votes(context: Context, bits: Array) -> Float[Array, "T B D votes"]:
     """Returns how often each drum was struck at the steps that are most like this one, so far as it has been listed."""
     recalled = context.recalled
-    differing = (recalled.hits ^ bits[..., None])[:, :, None] & (1 << _DRUMS[:, None]) - 1
+    differing = (recalled.hits ^ bits[..., None])[:, :, None] & (1 << _DRUMS_11D1) - 1
     differences_TB1DL = jax.lax.population_count(differing)[:, :, None]
     scores = context.attention[:, :, :, None] - context.strictness[..., None, None] * differences_TB1DL
     weight_TBADL = jnp.exp(jnp.minimum(scores, 30)) * recalled.exists[:, :, None, None]

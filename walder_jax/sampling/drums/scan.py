@@ -17,7 +17,7 @@ from walder_jax.models.drums.network import Context, DrumLogits, DrumModel
 from walder_jax.sampling.drums.plan import DRAWN, FORBIDDEN, FORCED, FREE, NO_STEP
 
 _PEDAL = DRUM_AND_STROKE[PEDAL_HI_HAT][1]
-_DRUMS = np.arange(NUM_DRUMS)
+_DRUMS = np.array(range(NUM_DRUMS), ndmin=3)
 
 
 class Cells(NamedTuple):
