@@ -160,6 +160,13 @@ def test_keys_and_guitar_keep_to_different_registers(groove):
         assert abs(part(piece, "piano").pitch.mean() - part(piece, "guitar").pitch.mean()) >= 4
 
 
+def test_the_bass_does_not_sound_a_coming_note_early(tmp_path):
+    text = GROOVES["country"].read_text().replace('1 = ["1 - 5 -", "1 - 5 >"]', '1 = ["1 - 5 - | 1 - 5 >"]')
+    (path := tmp_path / "mine.toml").write_text(text)
+    source = with_symbols(song(4), (0, "C"), (BAR, "G"), (2 * BAR, "Em"))
+    assert (part(band(source, path, energy=1), "bass", (1, 2)).pitch % 12).tolist() == [0, 4, 7, 11, 2]
+
+
 def test_takes_differ_in_their_figures():
     assert len({tuple(rhythm(part(band(song(4), seed=seed, energy=2), "piano"))) for seed in range(4)}) > 1
 
@@ -177,6 +184,9 @@ def test_all_take_a_pushed_chord_and_tie_it_over_the_barline(is_written):
             assert 2 * BAR not in own.start
             assert 5 in np.array(at(own, push)) % 12
             assert at(own, push) == at(own, 2 * BAR)
+    if not is_written:
+        # Under Am, the tied note announces nothing.
+        assert 2 * BAR in part(band(with_symbols(source, (0, "Am")), energy=2), "bass").start
     assert (2 * BAR in part(band(source, "country", energy=2), "bass").start) != is_written
 
 

@@ -82,18 +82,28 @@ def _for_the_chords(cue: Cue, steps: Steps) -> Steps:
     for index, sign in enumerate(signs):
         if sign == _LEADING and not (can_lead and set(signs[index:]) == {_LEADING}):
             signs[index] = BASS_NOTE if signs[index - 1] == _FIFTH else _FIFTH
-    # The fifth must not come just before the same note, as a step to the next chord or as its bass.
-    fifth = stretch.chord.class_of(stretch.chord.fifth or ROOT)
-    if signs[-2:] == [_FIFTH, _LEADING] and set(_options(cue, steps[-1]._replace(sign=_LEADING), True)[0] % 12) == {
-        fifth
-    }:
-        signs[-2] = _THIRD
-    if signs[-1:] == [_FIFTH] and cue.following and cue.following.bass_class == fifth:
-        signs[-1] = _THIRD
+    # A figure that is cut short must not leap down from its octave.
+    if can_lead and stretch.end < stretch.bar.end and signs[-1:] == [_ITS_OCTAVE]:
+        signs[-1] = BASS_NOTE
+    if (early := _early_fifth(cue, steps, signs)) is not None:
+        signs[early] = BASS_NOTE if signs[early - 1] == _THIRD else _THIRD
     if stretch.chord.bass:
         # A slash bass is there to be heard, and has no fifth to alternate with.
         signs = [sign if sign in (_ITS_OCTAVE, _LEADING) else BASS_NOTE for sign in signs]
     return tuple(step._replace(sign=sign) for step, sign in zip(steps, signs, strict=True))
+
+
+def _early_fifth(cue: Cue, steps: Steps, signs: list[str]) -> int | None:
+    """Returns the index of a fifth that comes just before the same note, as the next bass or as the step to it."""
+    chord = cue.stretch.chord
+    fifth = chord.class_of(chord.fifth or ROOT)
+    if signs[-1:] == [_FIFTH] and cue.following and cue.following.bass_class == fifth:
+        return len(signs) - 1
+    if signs[-2:] == [_FIFTH, _LEADING]:
+        pitches, _ = _options(cue, steps[-1]._replace(sign=_LEADING), is_last=True)
+        if classes_of(pitches) == classes_of(fifth):
+            return len(signs) - 2
+    return None
 
 
 def _options(cue: Cue, step: Step, is_last: bool) -> tuple[Ints, Costs]:

@@ -39,7 +39,7 @@ WAYS: dict[tuple[str, str], Way] = {
 }
 
 # Shares of the usual velocity, at each energy.
-_LOUDNESS = (0.84, 0.98, 1.14)
+_LOUDNESS = (0.82, 0.95, 1.08)
 _LOUDNESS_OF_THE_BASS, _LOUDNESS_OF_A_LEAD_IN, _UNEVENNESS = 1.08, 1.06, 0.025
 _HIGHEST_OF_A_BASS = 52
 # A left hand plays the line this much higher than a bass would, where a piano is clear.
