@@ -13,6 +13,7 @@ from data_pipeline.music.markings import KeySignature, is_a_score
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
 from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.scales import SCALES, parse_scale
+from data_pipeline.music.section_names import INTRO, kind_of
 
 MOST_SHARPS = 7
 # The modes of a signature, by the fifths from its flattest note to their tonic.
@@ -144,6 +145,11 @@ def is_a_blues(notes: Piece, signature: KeySignature) -> bool:
     The notes alone would put such music in the subdominant or the minor.
     """
     symbols = sorted(each for each in notes.arrangement.chord_symbols if signature.tick <= each.tick < notes.end.max())
+    # An intro may open on any chord, such as that of the ninth bar.
+    markers = sorted(notes.arrangement.markers)
+    if markers and kind_of(markers[0].text) == INTRO:
+        after = next((tick for tick, text in markers if kind_of(text) != INTRO), 0)
+        symbols = symbols[max(sum(tick <= after for tick, _ in symbols) - 1, 0) :]
     chords = [chord.tones for _, text in symbols if (chord := parse_chord(text))]
     tonic = FIFTH * signature.sharps
 

@@ -14,11 +14,12 @@ from data_pipeline.music.loops import with_loop
 from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.pieces import Event, Hit, with_hits
 from data_pipeline.render.audio import write_wav
-from data_pipeline.requests.chord_charts import key_of_chart
+from data_pipeline.requests.chord_charts import key_of_chart, progression_of
 from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.typed_charts import chart_labels, parse_chart
 from walder_jax.composing.band.layout import lay_out
 from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, other_parts, players_for
+from walder_jax.composing.guide_line import keys_to_accompany, with_guide_line
 
 BAR = 4 * Q
 BLUES = "C7|F7|C7|C7|F7|F7|C7|C7|G7|F7|C7|G7"
@@ -99,6 +100,12 @@ def test_an_intro_leads_in_and_a_turnaround_gets_its_tonic(chart, intro, last):
     layout = laid(chart_piece(chart), intro_bars=4)
     assert chords(layout.piece) == " ".join(expected)
     assert layout.sections[-1].end == layout.piece.arrangement.chord_symbols[-1].tick
+
+
+def test_a_blues_stays_in_its_key_after_an_intro_that_opens_on_the_dominant():
+    guided = with_guide_line(laid(chart_piece(BLUES), intro_bars=4).piece, Wishes(add_parts="piano"))
+    keys = keys_to_accompany(guided, progression_of(guided.arrangement.chord_symbols), None)
+    assert [key.name for key in keys] == ["C major"]
 
 
 def test_the_last_chord_of_an_intro_does_not_rub_the_upbeat():
