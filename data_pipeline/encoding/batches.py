@@ -3,7 +3,7 @@
 import dataclasses
 import heapq
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -80,6 +80,17 @@ def cut_window(tables: Sequence[Table], active: Sequence[Placement], begin: int,
         return window
 
     return cut(tables[0], [tables[placement.piece] for placement in active])
+
+
+def read_windows(
+    read: Callable[[Placement], Table], placements: Iterable[Placement], lanes: int, unroll: int, first_window: int = 0
+) -> Iterator[Table]:
+    """Yields the windows from `first_window` on. `read` gives a placement's table, and is asked once for each."""
+    tables: dict[Placement, Table] = {}
+    for number, active in enumerate(windows(placements, unroll, first_window), first_window):
+        tables = {placement: tables.get(placement) or read(placement) for placement in active}
+        in_order = [placement._replace(piece=index) for index, placement in enumerate(active)]
+        yield cut_window(list(tables.values()), in_order, number * unroll, unroll, lanes)
 
 
 def side_by_side(tables: Sequence[Table]) -> Table:

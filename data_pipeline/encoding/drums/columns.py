@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from data_pipeline.encoding.batches import Placement, cut_window, windows
+from data_pipeline.encoding.batches import Placement, read_windows
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.drums.grid import (
     TICKS_A_STEP,
@@ -123,13 +123,10 @@ def drum_batches(
     corpus: Sequence[DrumColumns], placements: Iterable[Placement], lanes: int, unroll: int
 ) -> Iterator[DrumColumns]:
     """Yields the placed pieces, one [unroll, lanes] window at a time."""
-    for number, active in enumerate(windows(placements, unroll)):
-        yield drum_window([corpus[placement.piece] for placement in active], active, number * unroll, unroll, lanes)
+    return map(with_padding_marked, read_windows(lambda placement: corpus[placement.piece], placements, lanes, unroll))
 
 
-def drum_window(tables: list[DrumColumns], active: list[Placement], begin: int, unroll: int, lanes: int) -> DrumColumns:
-    """Returns one window of the active placements. `tables` holds the columns of each."""
-    in_order = [placement._replace(piece=index) for index, placement in enumerate(active)]
-    window = cut_window(tables, in_order, begin, unroll, lanes)
+def with_padding_marked(window: DrumColumns) -> DrumColumns:
+    """Returns the window, in which the columns that no piece fills now have no target."""
     window.target[window.steps_a_bar == 0] = NO_TARGET
     return window

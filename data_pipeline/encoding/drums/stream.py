@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from data_pipeline.encoding.batches import Placement, TrainingStream, windows
-from data_pipeline.encoding.drums.columns import DrumColumns, drum_columns, drum_window
+from data_pipeline.encoding.batches import Placement, TrainingStream, read_windows
+from data_pipeline.encoding.drums.columns import DrumColumns, drum_columns, with_padding_marked
 from data_pipeline.encoding.drums.grid import as_bits
 from data_pipeline.encoding.drums.hints import A_FILL, UNTOLD, DrumHints, told, untold
 from data_pipeline.encoding.drums.passages import Passage, Random, less_recognisable, passage_of, varied, whole_passages
@@ -51,7 +51,7 @@ class DrumStream(TrainingStream):
     Attributes:
       fills: the pieces that are one fill, by style.
       hint_share: the share of the passages that get hints beyond a style and a tempo.
-      augment: passages go through `varied`.
+      augment: passages go through `varied`, or if they are bare, through `less_recognisable`.
     """
 
     corpus: Sequence[Any]
@@ -83,10 +83,8 @@ class DrumStream(TrainingStream):
         return [reading.steps for reading in self.readings]
 
     def batches(self, first_step: int = 0, lanes: int | None = None) -> Iterator[Any]:
-        read: Mapping[Placement, DrumColumns] = {}
-        for step, active in enumerate(windows(self.placements(), self.unroll, first_step), first_step):
-            read = {placement: read.get(placement) or self._read(placement) for placement in active}
-            yield drum_window(list(read.values()), active, step * self.unroll, self.unroll, lanes or self.batch_size)
+        cut = read_windows(self._read, self.placements(), lanes or self.batch_size, self.unroll, first_step)
+        return map(with_padding_marked, cut)
 
     def _read(self, placement: Placement) -> DrumColumns:
         # The draws depend on the placement alone, so a resumed run makes the same ones.

@@ -5,13 +5,13 @@ time until the next note and that note's part, or for the end of the piece. The 
 """
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
 
-from data_pipeline.encoding.batches import Placement, TrainingStream, cut_window, transpositions, windows
+from data_pipeline.encoding.batches import Placement, TrainingStream, read_windows, transpositions
 from data_pipeline.encoding.columns import NO_TARGET
 from data_pipeline.encoding.parts.hints import augment_piece, hinted_setting
 from data_pipeline.encoding.parts.notes import PartNotes, part_notes
@@ -82,8 +82,7 @@ def part_batches(
     corpus: Sequence[PartColumns], placements: Iterable[Placement], lanes: int, unroll: int
 ) -> Iterator[PartColumns]:
     """Yields the placed pieces, one [unroll, lanes] window at a time."""
-    for number, active in enumerate(windows(placements, unroll)):
-        yield _window([corpus[placement.piece] for placement in active], active, number * unroll, unroll, lanes)
+    return map(_with_padding_marked, read_windows(lambda placement: corpus[placement.piece], placements, lanes, unroll))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,10 +113,8 @@ class PartStream(TrainingStream):
         return [len(piece) + 1 for piece in self.corpus]
 
     def batches(self, first_step: int = 0, lanes: int | None = None) -> Iterator[Any]:
-        read: Mapping[Placement, PartColumns] = {}
-        for step, active in enumerate(windows(self.placements(), self.unroll, first_step), first_step):
-            read = {placement: read.get(placement) or self._read(placement) for placement in active}
-            yield _window(list(read.values()), active, step * self.unroll, self.unroll, lanes or self.batch_size)
+        cut = read_windows(self._read, self.placements(), lanes or self.batch_size, self.unroll, first_step)
+        return map(_with_padding_marked, cut)
 
     def _read(self, placement: Placement) -> PartColumns:
         # The draws depend on the placement alone, so a resumed run makes the same ones.
@@ -129,9 +126,6 @@ class PartStream(TrainingStream):
         return part_columns(piece, hinted_setting(piece, rng) if rng.random() < self.hint_share else None)
 
 
-def _window(tables: list[PartColumns], active: list[Placement], begin: int, unroll: int, lanes: int) -> PartColumns:
-    """Returns one window of the active placements. `tables` holds the columns of each."""
-    in_order = [placement._replace(piece=index) for index, placement in enumerate(active)]
-    window = cut_window(tables, in_order, begin, unroll, lanes)
+def _with_padding_marked(window: PartColumns) -> PartColumns:
     window.target[window.length == 0] = NO_TARGET
     return window

@@ -32,14 +32,15 @@ from walder_jax.models.lstm import LSTMCell, zero_carries
 from walder_jax.models.products import dense
 
 _UNITS, _OWN_UNITS, _HEADS = 48, 16, 3
-# The LSTM reads the hits at these lags, and the feel of the step before.
+# The LSTM reads the hits at these lags, the feel of the step before, and how far the last bar or so differs from
+# each lag.
 _LAGS_READ = np.array([LAGS.index(lag) for lag in ((0, 1), (0, 2), (0, 4), (0, 8), (1, 0), (1, -1), (2, 0), (4, 0))])
-_FEEL_READ = 4
+_FEEL_READ, _LIKENESS_READ = 4, 4
 _DRUMS = np.arange(NUM_DRUMS, dtype=np.int32)
 _DRUMS_11D1 = _DRUMS[None, None, :, None]
 _IS_A_STROKE = np.arange(MOST_STROKES) < np.array([[len(drum.keys)] for drum in KIT])
 _IS_BELOW = _DRUMS[:, None] < _DRUMS
-_SMOOTHING = 0.02
+_SMOOTHING, _HIGHEST_SCORE = 0.02, 30
 
 
 class Context(NamedTuple):
@@ -111,7 +112,11 @@ class DrumModel(Model):
     def read(self, state: State, columns: DrumColumns, train: bool = False) -> tuple[State, Context]:
         """Returns the new state and each column's context. It reads none of the answers."""
         remembered, recalled = recall(state[0], columns)
-        past = [from_bits(recalled.hits[..., _LAGS_READ]), recalled.feel[..., :_FEEL_READ], recalled.likeness[:, :, 4]]
+        past = [
+            from_bits(recalled.hits[..., _LAGS_READ]),
+            recalled.feel[..., :_FEEL_READ],
+            recalled.likeness[:, :, _LIKENESS_READ],
+        ]
         rows = side_by_side([column_rows(columns), *past], 2)
         if train and self.input_dropout_rate:
             rows = dropout(self.make_rng("dropout"), rows, self.input_dropout_rate)
@@ -212,7 +217,7 @@ def _votes(context: Context, bits: Array) -> Float[Array, "T B D votes"]:
     differing = (recalled.hits ^ bits[..., None])[:, :, None] & (1 << _DRUMS_11D1) - 1
     differences_TB1DL = jax.lax.population_count(differing)[:, :, None]
     scores = context.attention[:, :, :, None] - context.strictness[..., None, None] * differences_TB1DL
-    weight_TBADL = jnp.exp(jnp.minimum(scores, 30)) * recalled.exists[:, :, None, None]
+    weight_TBADL = jnp.exp(jnp.minimum(scores, _HIGHEST_SCORE)) * recalled.exists[:, :, None, None]
     total = weight_TBADL.sum(-1) + _SMOOTHING
     share = (weight_TBADL * _by_drum(recalled.hits)[:, :, None]).sum(-1) / total
     log_odds = jnp.log((share + _SMOOTHING) / (1 - share + _SMOOTHING))

@@ -1,4 +1,4 @@
-"""One window of steps, drawn as a plan allows. Suffixes give shapes: B lanes, D drums."""
+"""One window of steps, drawn as a plan allows. Shapes name T steps, B lanes and D drums."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from walder_jax.models.base import State
 from walder_jax.models.drums.network import Context, DrumLogits, DrumModel
 from walder_jax.sampling.drums.plan import DRAWN, FORBIDDEN, FORCED, FREE, NO_STEP
 
+# The rule of a cell that is struck as it was before, unless forced cells have taken the hands.
+_RETURNING = max(FREE, FORCED, FORBIDDEN) + 1
 _PEDAL = DRUM_AND_STROKE[PEDAL_HI_HAT][1]
 _DRUMS = np.array(range(NUM_DRUMS), ndmin=3)
 
@@ -77,10 +79,6 @@ def settled(cells: Cells, returns: Any, earlier: Playing, xp: Any = np) -> Cells
     rule = xp.where(returns, xp.where(earlier.struck, _RETURNING, FORBIDDEN), cells.rule)
     stroke = xp.where(returns & (cells.given.stroke == DRAWN), earlier.stroke, cells.given.stroke)
     return cells._replace(rule=rule, given=cells.given._replace(stroke=stroke))
-
-
-# The rule of a cell that is struck as it was before, unless forced cells have taken the hands.
-_RETURNING = max(FREE, FORCED, FORBIDDEN) + 1
 
 
 def _draw_step(
