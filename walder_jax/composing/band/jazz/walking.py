@@ -25,7 +25,7 @@ from walder_jax.composing.band.jazz.chord_scales import classes_at
 # What breaks a rule is left only where a narrow range allows nothing else.
 _COST_OF_A_WRONG_NOTE, _COST_OF_A_RUB = 100.0, 150.0
 # By semitones, from a repeated note to an octave.
-_COST_OF_A_MOVE = np.array([7, 0, 0, 0.2, 0.2, 0.7, 2.5, 0.9, 2, 1.8, 8, 9, 1.6])
+_COST_OF_A_MOVE = np.array([7, 0, 0, 0.2, 0.2, 0.7, 2.5, 0.9, 2, 1.8, 14, 14, 1.6])
 _COST_OF_A_WIDER_LEAP, _COST_OF_ANOTHER_OCTAVE = 20.0, 3.0
 _COST_OF_APPROACHING_BY_A_TONE, _COST_OF_NO_APPROACH = 0.3, 4.0
 _COST_OF_BENDING_A_FIGURE = 14.0
