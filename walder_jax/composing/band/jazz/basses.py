@@ -51,7 +51,7 @@ _LOUDNESS_ON_A_WEAK_BEAT, _LOUDNESS_OFF_THE_BEAT = 1.04, 0.75
 _BOOGIES = {
     (True, True): ("13567653", "13568653", "18751356", "13587653"),
     (True, False): ("13568653", "13568535"),
-    (False, True): ("13578753", "13587535", "18751357"),
+    (False, True): ("13578753", "13587535", "18751353"),
     (False, False): ("13538535", "13585135"),
 }
 _ITS_OCTAVE = Degree(8)
