@@ -236,7 +236,7 @@ def _line(slots: Sequence[_Slot], notes: Sequence[LineNote], pitch_P: Ints) -> l
     It starts its first bar and its last in the octave under the register, so that a loop leads back to its start.
     """
     last, register = slots[-1].cue, slots[0].cue.register
-    at_home_P = _COST_OF_LEAVING_HOME * ((pitch_P <= register - OCTAVE) | (pitch_P > register))
+    at_home_P = np.where((register - OCTAVE < pitch_P) & (pitch_P <= register), 0.0, _COST_OF_LEAVING_HOME)
     notes = list(notes)
     for place in (0, [slot.cue.stretch.bar for slot in slots].index(last.stretch.bar)):
         notes[place] = notes[place]._replace(leaning=at_home_P)
