@@ -33,6 +33,7 @@ class DrumStyle(NamedTuple):
       swings: it does even under a piece that has no off-beats to say so.
       comps: the snare and the kick improvise, so no bar returns.
       follows_bass: the kick does.
+      fills_lightly: its fills keep to eighths.
       drops_one: the kick leaves out the downbeat, and joins the backbeat.
       loudness: as a share of the usual.
       written: by the quarters in a bar, the keys that are played otherwise than around a backbeat.
@@ -48,6 +49,7 @@ class DrumStyle(NamedTuple):
     swings: bool = False
     comps: bool = False
     follows_bass: bool = True
+    fills_lightly: bool = False
     drops_one: bool = False
     loudness: float = 1
     written: Mapping[int, Mapping[int, str]] = MappingProxyType({})
@@ -57,8 +59,8 @@ _ON_THE_HI_HAT = (HI_HAT, HI_HAT, HI_HAT)
 _SOFT_AT_FIRST = (SIDE_STICK, _SNARE, _SNARE)
 _SYNCOPATED = DrumStyle("funk", _ON_THE_HI_HAT, extras=1.2, has_sixteenths=True, has_ghosts=True, half_time_from=150)
 _JAZZ = {
-    4: {TIMEKEEPER: "x.?.X.x.x.?.X.x.", PEDAL_HI_HAT: "....x.......x...", _SNARE: "?.", _KICK: "?."},
-    3: {TIMEKEEPER: "x...X.x.x.?.", PEDAL_HI_HAT: "....x...?...", _SNARE: "?.", _KICK: "?."},
+    4: {TIMEKEEPER: "x...X.x.", PEDAL_HI_HAT: "....x...", _SNARE: "..?.", _KICK: "o...o.?."},
+    3: {TIMEKEEPER: "x...X.x.x...", PEDAL_HI_HAT: "....x...?...", _SNARE: "..?.", _KICK: "o.........?."},
 }
 _BOSSA = {
     4: {SIDE_STICK: "x.....x.....x.......x.....x.....", _KICK: "x.....x."},
@@ -86,7 +88,13 @@ DRUM_STYLES = {
         written=_JAZZ,
     ),
     "latin": DrumStyle(
-        "bossa", backbeats=(SIDE_STICK,) * 3, extras=0.1, follows_bass=False, loudness=0.85, written=_BOSSA
+        "bossa",
+        backbeats=(SIDE_STICK,) * 3,
+        extras=0.1,
+        follows_bass=False,
+        fills_lightly=True,
+        loudness=0.85,
+        written=_BOSSA,
     ),
     "hiphop": _SYNCOPATED._replace(learnt_as="hiphop", extras=0.7, has_ghosts=False, half_time_from=125),
     "reggae": DrumStyle("reggae", _ON_THE_HI_HAT, (SIDE_STICK,) * 3, extras=0.1, half_time_from=100, drops_one=True),

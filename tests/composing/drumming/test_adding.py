@@ -50,6 +50,22 @@ def test_a_groove_settles_and_returns_with_its_section(style):
     assert bars[2] == bars[4] == bars[18]
 
 
+def test_no_beat_of_a_fill_is_empty_and_a_jazz_drummer_s_comping_does_not_settle():
+    for seed in range(3):
+        piece = added(SONG, seed, drum_style="jazz", energy=2)
+        assert {8, 12, 14} <= {*steps(piece, SNARES | TOMS, 8)}
+        assert len({tuple(steps(piece, SNARES, bar)) for bar in range(1, 8)}) > 2
+        assert steps(piece, RIDES, 3) == [0, 4, 6, 8, 12, 14]
+        assert steps(piece, [44], 3) == [4, 12]
+
+
+def test_a_chorus_on_the_hi_hat_is_fuller():
+    piece = added(song(RIFF * 16, tempo=96, sections={0: "Verse", 8: "Chorus"}), drum_style="funk")
+    assert len(steps(piece, HATS, 2)) == 8
+    assert len(steps(piece, HATS, 10)) == 15
+    assert steps(piece, [46], 10) == [14]
+
+
 def test_a_chorus_is_louder_and_changes_its_cymbal():
     piece = added(SONG, drum_style="rock")
     verse, chorus = ([h.velocity for h in piece.hits if h.key in KICKS and h.tick // (8 * BAR) == n] for n in (0, 1))

@@ -1,7 +1,5 @@
 """Rewritten, extended and humanised drums, by an untrained model and through `compose`."""
 
-import dataclasses
-
 import jax
 import numpy as np
 import pytest
@@ -67,6 +65,19 @@ def test_fills_crashes_and_rests_stay_where_they_were():
     assert steps(piece, CRASHES) == [64]
     assert {step // 8 for step in steps(piece, [45])} == {7}
     assert not steps(piece, bar=7)
+
+
+def test_a_sparse_opening_stays_sparse_and_on_its_own_drums():
+    source = programmed(8, k42="x.", k36="." * 64 + "x.x....." * 8, k38="." * 64 + "....x.xx" * 8)
+    piece = done(source, redo_tracks=["drums"])
+    assert {hit.key for hit in within(piece, 1, 4)} == {42}
+    assert {hit.key for hit in within(piece, 5, 8)} == {36, 38, 42}
+
+
+def test_the_chosen_style_is_named():
+    lines = []
+    compose(*DRUMMER, [with_hits(BAND, [])], jax.random.key(0), Wishes(add_parts="drums"), notify=lines.append)
+    assert lines == ["piece gets pop drums. `drum_style` chooses others."]
 
 
 def test_locked_hits_stay_and_leave_no_third_hand():
@@ -178,4 +189,4 @@ def test_mistakes_are_refused(source, wishes, message):
 
 def test_wishes_that_mean_nothing_to_drums_are_named():
     with pytest.warns(UserWarning, match="`scale` does nothing"):
-        done(dataclasses.replace(DRUMS), humanise=1, scale="D minor")
+        done(DRUMS, humanise=1, scale="D minor")

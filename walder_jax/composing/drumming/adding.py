@@ -53,7 +53,7 @@ def with_added_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PRNGKe
     chosen = bars_to_add(timeline, wishes)
     style = DRUM_STYLES[style_for(timeline, wishes)]
     beats = beats_in_style(timeline, wishes, np.flatnonzero(chosen).tolist())
-    part = write_part(timeline, hints_for(timeline, style), beats, cues_of_the_parts(timeline, chosen))
+    part = write_part(timeline, hints_for(timeline, style), beats, cues_of_the_parts(timeline, chosen), key)
     plan = within_two_hands(part.plan, kept=np.zeros(part.signs.shape, bool))
     playing = play(drummer, plan, chosen[timeline.grid.bar], key)
     playing = _mixed(playing, part.signs, timeline, style)

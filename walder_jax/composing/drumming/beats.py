@@ -34,6 +34,8 @@ from data_pipeline.requests.drum_styles import (
     DrumStyle,
 )
 
+# The last bar of so many may end otherwise than the groove.
+PHRASE_BARS = 4
 # A bar's frame has a sign for each eighth: the kick of the downbeat, a lesser kick, or a backbeat.
 _DOWNBEAT, _LESSER, _BACKBEAT = "KkS"
 _SIMPLE, _COMPOUND, _HALF_TIME = "K.S.k.S.", "K..S..k..S..", "K...S..."
@@ -46,11 +48,15 @@ _FRAMES = {
     (5, 8): "K..S.",
     (9, 8): "K..k..S..",
 }
-# The highest tempos at which one hand keeps time in eighths and in sixteenths, and a foot plays sixteenths.
-_EIGHTHS_UP_TO, _SIXTEENTHS_UP_TO, _SYNCOPATED_UP_TO = 184, 104, 135
+# The highest tempos at which one hand keeps time in such notes, and at which a groove has sixteenths at all.
+_EIGHTHS_UP_TO, _SWUNG_EIGHTHS_UP_TO, _SIXTEENTHS_UP_TO, _SYNCOPATED_UP_TO = 184, 160, 104, 135
 _SLOW = 72
 # Densities under which the time is kept on the beats alone, and from which it is kept in sixteenths.
 _THIN, _DENSE = 0.62, 1.5
+# In logits. Told so much of a bar, the model would rather add nothing.
+_EAGERNESS = 1.0
+_BIAS_TO_OPEN = (-5, 20)
+_OPEN_TO_COMPING = 0.42
 # A bass with more notes a quarter is running.
 _RUNNING = 1.4
 # A hit in this share of some bars belongs to their groove.
@@ -68,6 +74,9 @@ class Beat(NamedTuple):
       signs, strokes, bias: a sign of `drum_styles`, the index of the drum's key, and what is added to its logit.
       timekeeper, density, loudness: as in `DrumHints`.
       repeats: later bars of the section play it again.
+      fills_lightly: its fills keep to eighths.
+      openness: the share of its `MAYBE` signs, taken at random, that the model may play. Left with all, it falls into
+        a pattern where it should improvise.
     """
 
     signs: Signs
@@ -77,6 +86,8 @@ class Beat(NamedTuple):
     density: float
     loudness: float
     repeats: bool = True
+    fills_lightly: bool = False
+    openness: float = 1
 
     @property
     def pulse(self) -> float:
@@ -133,14 +144,17 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
         is_in_use = key == PEDAL_HI_HAT and timekeeper in (HI_HAT, OPEN_HI_HAT)
         if not is_in_use:
             beat.write(key, row)
-    if timekeeper == HI_HAT and beat.signs[-2, OPEN_HI_HAT] == REST and setting.energy > 1 and setting.place % 2:
-        _open_the_hi_hat(beat)
+    if beat.signs[-2, HI_HAT] == PLAIN and setting.energy + setting.place % 2 > 2:
+        _open_the_hi_hat(beat, is_sure=setting.energy + setting.place % 2 > 3)
     if setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER:
         # The first three steps of a swung beat are its triplet.
         beat.signs[STEPS_A_QUARTER - 1 :: STEPS_A_QUARTER] = REST
-    beat.bias[:] += 2 * np.log(setting.density)
+    beat.bias[:] += _EAGERNESS + style.extras + 2 * np.log(setting.density)
+    beat.bias[beat.signs == MAYBE_A_GHOST] -= _EAGERNESS / 2
     written_hits = np.isin(beat.signs, SOUNDING).sum() * STEPS_A_QUARTER / setting.steps
-    return beat._replace(density=written_hits + style.extras * setting.density**2)
+    density = written_hits + style.extras * setting.density**2
+    openness = _OPEN_TO_COMPING * setting.density if style.comps else 1
+    return beat._replace(density=density, fills_lightly=style.fills_lightly, openness=openness)
 
 
 def beat_like(bars: Playing, steps_a_beat: int, timekeeper: int, density: float, pull: float) -> Beat:
@@ -162,7 +176,9 @@ def beat_like(bars: Playing, steps_a_beat: int, timekeeper: int, density: float,
     is_an_idea[:, SNARE] = ~is_a_beat & (has_snares_between | (place == len(place) - 2))
     if not (bars.struck[:, 1::2].any() or density > 1):
         is_an_idea[1::2] = False
-    is_allowed = (share > 0) | is_an_idea
+    is_in_use = share.any(0)
+    is_in_use[OPEN_HI_HAT] |= timekeeper == HI_HAT
+    is_allowed = (share > 0) | (is_an_idea & is_in_use[None])
     is_allowed[:, CRASH] &= timekeeper == CRASH
     signs = np.where(is_main & is_usual, PLAIN, np.where(is_allowed, MAYBE, REST))
 
@@ -214,15 +230,17 @@ def _time(setting: Setting) -> Signs:
     if setting.density < _THIN:
         return row
     is_compound = setting.steps_a_beat > STEPS_A_QUARTER
-    if tempo <= _EIGHTHS_UP_TO - 25 * (setting.is_swung or setting.timekeeper == OPEN_HI_HAT):
+    is_tiring = setting.is_swung or setting.timekeeper == OPEN_HI_HAT
+    if tempo <= (_SWUNG_EIGHTHS_UP_TO if is_tiring else _EIGHTHS_UP_TO):
         row[::2] = PLAIN
     elif is_compound:
         row[place % setting.steps_a_beat == setting.steps_a_beat - 2] = PLAIN
-    if not (setting.is_swung or is_compound) and setting.timekeeper in (HI_HAT, SNARE):
-        if (setting.density >= _DENSE and tempo <= _SYNCOPATED_UP_TO) or (tempo <= _SLOW and setting.energy > 1):
-            row[1::2] = PLAIN
-        elif setting.style.has_sixteenths and tempo <= _SIXTEENTHS_UP_TO and setting.energy > 1:
-            row[1::2] = MAYBE
+    if setting.is_swung or is_compound or setting.timekeeper not in (HI_HAT, SNARE):
+        return row
+    if setting.density >= _DENSE and tempo <= _SYNCOPATED_UP_TO:
+        row[1::2] = PLAIN
+    elif setting.energy > 1 and tempo <= (_SIXTEENTHS_UP_TO if setting.style.has_sixteenths else _SLOW):
+        row[1::2] = PLAIN if setting.energy > 2 or tempo <= _SLOW else MAYBE
     return row
 
 
@@ -244,6 +262,8 @@ def _kick(setting: Setting, frame: Signs, bass: Mask, is_a_step: Mask) -> Signs:
         is_walking = bass[:: setting.steps_a_beat].all()
         maybe = bass & (frame != _BACKBEAT) & (is_a_step | (not setting.is_swung))
         sure = maybe & (is_main if is_walking else is_a_step)
+    if setting.place % PHRASE_BARS == PHRASE_BARS - 1 and setting.density >= _THIN:
+        maybe[-2:] |= is_free[-2:]
     return np.where(sure | (frame == _DOWNBEAT), PLAIN, np.where(maybe, MAYBE, REST))
 
 
@@ -272,9 +292,8 @@ def _rows_of_the_groove(setting: Setting) -> dict[int, Signs]:
     return rows
 
 
-def _open_the_hi_hat(beat: Beat) -> None:
-    """Leaves it to the model whether the last eighth is closed or open."""
-    if beat.signs[-2, HI_HAT] == PLAIN:
-        beat.signs[-2, [HI_HAT, OPEN_HI_HAT]] = MAYBE
-        beat.signs[-1, HI_HAT] = REST
-        beat.bias[-2, [HI_HAT, OPEN_HI_HAT]] = -3, 12
+def _open_the_hi_hat(beat: Beat, is_sure: bool) -> None:
+    """Opens it on the last eighth, or leaves that to the model. Where the model plays no closed one, it is open."""
+    beat.signs[-2:, HI_HAT] = REST if is_sure else MAYBE, REST
+    beat.signs[-2, OPEN_HI_HAT] = PLAIN if is_sure else MAYBE
+    beat.bias[-2, [HI_HAT, OPEN_HI_HAT]] = _BIAS_TO_OPEN

@@ -15,8 +15,8 @@ from walder_jax.composing.drumming.timeline import Timeline
 
 _EIGHTH = 2
 _PHRASE_BARS = 8
-# From this tempo on, a fill takes twice the beats.
-_FAST = 150
+# At a quicker tempo, a fill has eighths and takes another beat.
+SIXTEENTH_FILLS_UP_TO = 156
 
 
 class Cues(NamedTuple):
@@ -173,7 +173,7 @@ def _arrive(cues: Cues, timeline: Timeline, step: int, beats: int) -> None:
     crash = step - _EIGHTH + pushed[0] if len(pushed) else step
     if not cues.silent[step : step + 1].any():
         cues.crashes[crash : crash + 1], cues.silent[crash:step] = True, False
-    if beats and (len(pushed) or timeline.tempos[grid.bar[before]] >= _FAST):
+    if beats and (len(pushed) or timeline.tempos[grid.bar[before]] > SIXTEENTH_FILLS_UP_TO):
         beats += 1
     beat = grid.steps_a_beat[before]
     barline = timeline.steps_of(grid.bar[before]).stop

@@ -3,18 +3,21 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing, at_steps, silence
-from data_pipeline.encoding.drums.hints import ENDING, FILL, GROOVE, REPEAT, DrumHints
+from data_pipeline.encoding.drums.hints import ENDING, FILL, GROOVE, DrumHints
 from data_pipeline.music.drum_kit import (
     CRASH,
     DRUM_AND_STROKE,
     FLOOR_TOM,
     HANDS,
     HI_HAT,
+    HIGH_TOM,
     KICK,
+    MID_TOM,
     NUM_DRUMS,
     OPEN_HI_HAT,
     PEDAL_HI_HAT,
@@ -25,9 +28,9 @@ from data_pipeline.music.drum_kit import (
 )
 from data_pipeline.music.pieces import Ints, Mask
 from data_pipeline.music.swing import STRAIGHT
-from data_pipeline.requests.drum_styles import ACCENT, IN_A_FILL, PLAIN, REST, SOUNDING
-from walder_jax.composing.drumming.beats import Beat, Signs
-from walder_jax.composing.drumming.cues import Cues, runs_of
+from data_pipeline.requests.drum_styles import ACCENT, IN_A_FILL, MAYBE, PLAIN, REST, SOUNDING
+from walder_jax.composing.drumming.beats import PHRASE_BARS, Beat, Signs
+from walder_jax.composing.drumming.cues import SIXTEENTH_FILLS_UP_TO, Cues, runs_of
 from walder_jax.composing.drumming.timeline import Timeline
 from walder_jax.models.base import Model, Params
 from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, FREE, NO_STEP, DrumPlan, free_plan
@@ -37,8 +40,9 @@ _PEDAL, _SIDE_STICK = DRUM_AND_STROKE[PEDAL_HI_HAT][1], DRUM_AND_STROKE[SIDE_STI
 _CYMBALS, _SKINS = [HI_HAT, OPEN_HI_HAT, RIDE], [SNARE, *TOMS]
 # In the order in which they give way when a third hand would be needed.
 _BY_HAND = (HI_HAT, OPEN_HI_HAT, RIDE, *TOMS, CRASH, SNARE)
-_SIXTEENTH_FILLS_UP_TO = 156
-_EAGERNESS_OF_A_FILL = 1.0
+# The drums of a fill's first note and of its last eighth.
+_ROUTES = ((SNARE, FLOOR_TOM), (SNARE, FLOOR_TOM), (SNARE, MID_TOM), (HIGH_TOM, FLOOR_TOM), (HIGH_TOM, SNARE))
+_EAGERNESS_OF_A_FILL = 0.4
 # The model hears so many steps before and after those that it plays.
 _BEFORE, _AFTER = 128, 32
 # Velocities and offsets come from this middle share of their distributions. The tails are slips.
@@ -50,7 +54,7 @@ class Drummer(NamedTuple):
 
     model: Model
     params: Params
-    temperature: float = 0.9
+    temperature: float = 1.0
 
 
 class DrumPart(NamedTuple):
@@ -60,23 +64,28 @@ class DrumPart(NamedTuple):
     plan: DrumPlan
 
 
-def write_part(timeline: Timeline, hints: DrumHints, beats: Mapping[int, Beat], cues: Cues) -> DrumPart:
+def write_part(
+    timeline: Timeline, hints: DrumHints, beats: Mapping[int, Beat], cues: Cues, key: PRNGKeyArray
+) -> DrumPart:
     """Returns the part that has these beats in the bars of these indices, and rests elsewhere."""
-    grid = timeline.grid
+    grid, rng = timeline.grid, np.random.default_rng(np.asarray(jax.random.key_data(key)))
     plan = free_plan(grid, DrumHints(*map(np.copy, hints)))
     signs, strokes = np.full(plan.rule.shape, REST), np.zeros(plan.rule.shape, np.int64)
     for bar, beat in beats.items():
         steps = timeline.steps_of(bar)
         for whole, own in ((signs, beat.signs), (strokes, beat.strokes), (plan.bias, beat.bias)):
             whole[steps] = own[grid.place[steps] % len(own)]
+        signs[steps][(signs[steps] == MAYBE) & (rng.random(signs[steps].shape) >= beat.openness)] = REST
         plan.hints.timekeeper[steps], plan.hints.pulse[steps] = beat.timekeeper, beat.pulse
         plan.hints.density[steps], plan.hints.loudness[steps] = beat.density, beat.loudness
-        plan.hints.role[steps] = REPEAT if timeline.places[bar] and bar - 1 in beats and beat.repeats else GROOVE
+        # Bars that return are copied, so what is left to the model should be new.
+        plan.hints.role[steps] = GROOVE
 
     cues = Cues(*(cue & np.isin(grid.bar, list(beats)) for cue in cues))
     _write_pushes(signs, timeline, cues.pushes)
     for begin, end in runs_of(cues.fills):
-        _write_fill(signs[begin:end], timeline, slice(begin, end))
+        route = _ROUTES[rng.integers(len(_ROUTES))]
+        _write_fill(signs[begin:end], timeline, slice(begin, end), route, beats[grid.bar[begin]].fills_lightly)
     plan.bias[cues.fills], plan.hints.role[cues.fills] = _EAGERNESS_OF_A_FILL * np.isin(range(NUM_DRUMS), _SKINS), FILL
     _write_accents(signs, cues)
     by_stick = cues.fills | cues.stabs
@@ -129,20 +138,20 @@ def _write_pushes(signs: Signs, timeline: Timeline, pushes: Mask) -> None:
             signs[step, KICK] = PLAIN
 
 
-def _write_fill(signs: Signs, timeline: Timeline, steps: slice) -> None:
-    """Frees the snare and the toms on the notes that the tempo allows. It leads from the snare to the floor tom."""
+def _write_fill(signs: Signs, timeline: Timeline, steps: slice, route: tuple[int, int], is_light: bool) -> None:
+    """Frees the snare and the toms on the notes that the tempo allows. The `route` holds its two ends."""
     grid = at_steps(timeline.grid, steps)
     in_beat = grid.place % grid.steps_a_beat
-    is_open = (in_beat % 2 == 0) | (timeline.tempos[grid.bar[0]] <= _SIXTEENTH_FILLS_UP_TO)
+    is_open = (in_beat % 2 == 0) | (timeline.tempos[grid.bar[0]] <= SIXTEENTH_FILLS_UP_TO and not is_light)
     if timeline.swing != STRAIGHT and grid.steps_a_beat[0] == STEPS_A_QUARTER:
         is_open &= in_beat < STEPS_A_QUARTER - 1
     signs[:, KICK + 1 :] = REST
     signs[np.ix_(is_open, _SKINS)] = IN_A_FILL
-    signs[0, _SKINS] = REST
-    signs[0, SNARE] = ACCENT
-    last_eighth = np.flatnonzero(in_beat % 2 == 0)[-1]
-    if last_eighth:
-        signs[last_eighth, FLOOR_TOM] = PLAIN
+    last_eighth = np.flatnonzero(in_beat % 2 == 0).max(initial=0)
+    signs[[0, last_eighth], SNARE:] = REST
+    signs[0, route[0]] = signs[last_eighth, route[1]] = PLAIN
+    # A fill must not stall. Where the model strikes a tom too, that is a second hand.
+    signs[:last_eighth, SNARE][(in_beat[:last_eighth] == 0) & (signs[:last_eighth, SNARE] == IN_A_FILL)] = PLAIN
 
 
 def _write_accents(signs: Signs, cues: Cues) -> None:
@@ -167,7 +176,7 @@ def _returns(timeline: Timeline, beats: Mapping[int, Beat], is_cued: Mask) -> In
         steps, section, place = timeline.steps_of(bar), timeline.sections[bar], timeline.places[bar]
         own, places, length = np.arange(steps.start, steps.stop), timeline.grid.place[steps], len(beat.signs)
         places = places % length
-        is_varied = (places >= length - timeline.grid.steps_a_beat[steps]) & (place % 4 == 3)
+        is_varied = (places >= length - timeline.grid.steps_a_beat[steps]) & (place % PHRASE_BARS == PHRASE_BARS - 1)
         half = np.where(2 * places < length, 0, place % 2)
         for drums, likeness in ((slice(KICK + 1), ()), (slice(KICK + 1, None), (section.energy, beat.timekeeper))):
             theme = themes.setdefault((section.letter, length, *likeness), np.full((2, length), NO_STEP))

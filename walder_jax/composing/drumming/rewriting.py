@@ -63,7 +63,7 @@ def new_hits(
     """Returns the hits of the chosen bars, beside those that stay."""
     timeline, steps = own.timeline, chosen[own.timeline.grid.bar]
     examples = _examples(own, chosen)
-    plan = _plan(own, examples, staying, cues, wishes)
+    plan = _plan(own, examples, staying, cues, wishes, key)
     is_groove, old = steps & ~cues.fills & ~cues.silent, own.playing.struck
     wanted = plan.hints.density[is_groove].sum() / STEPS_A_QUARTER
     enough = max(_CHANGES_A_BAR * (1 - (wishes.closeness or 0)) * chosen.sum(), 1)
@@ -104,7 +104,9 @@ def _examples(own: OwnDrums, chosen: Mask) -> dict[int, list[int]]:
     return examples
 
 
-def _plan(own: OwnDrums, examples: Mapping[int, list[int]], staying: Playing, cues: Cues, wishes: Wishes) -> DrumPlan:
+def _plan(
+    own: OwnDrums, examples: Mapping[int, list[int]], staying: Playing, cues: Cues, wishes: Wishes, key: PRNGKeyArray
+) -> DrumPlan:
     """Returns the plan for bars like their examples. One with none, as in a new metre, is written in a style."""
     timeline, old = own.timeline, own.playing
     steps = np.isin(timeline.grid.bar, list(examples))
@@ -115,7 +117,7 @@ def _plan(own: OwnDrums, examples: Mapping[int, list[int]], staying: Playing, cu
         timekeeper, beat = own.hints.timekeeper[like[0, 0]], timeline.grid.steps_a_beat[like[0, 0]]
         like = like[own.hints.timekeeper[like[:, 0]] == timekeeper]
         beats[bar] = beat_like(at_steps(old, like), beat, timekeeper, wishes.density or 1, pull)
-    plan = write_part(timeline, own.hints, dict(sorted(beats.items())), cues).plan
+    plan = write_part(timeline, own.hints, dict(sorted(beats.items())), cues, key).plan
 
     # Only the piece's own drums, with its own keys.
     plan.given.stroke[:] = with_own_strokes(own, plan.given.stroke, is_open=cues.crashes | cues.fills)
