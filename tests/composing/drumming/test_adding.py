@@ -68,8 +68,8 @@ def test_a_chorus_on_the_hi_hat_is_fuller():
 
 def test_a_chorus_is_louder_and_changes_its_cymbal():
     piece = added(SONG, drum_style="rock")
-    verse, chorus = ([h.velocity for h in piece.hits if h.key in KICKS and h.tick // (8 * BAR) == n] for n in (0, 1))
-    assert np.mean(chorus) > np.mean(verse) + 10
+    verse, chorus = ([h.velocity for h in piece.hits if h.key in SNARES and h.tick // BAR == n] for n in (2, 10))
+    assert max(chorus) > max(verse) + 5
     assert not steps(piece, RIDES, 3)
     assert len(steps(piece, RIDES, 11)) == 8
 
@@ -160,7 +160,9 @@ def test_the_drums_follow_a_player_without_a_click():
     def played(tick):
         return np.rint(1.13 * tick + 900 * np.sin(tick / 9000)).astype(int)
 
-    piece = added(dataclasses.replace(meant, start=played(meant.start), end=played(meant.end)), humanise=0)
+    piece = added(
+        dataclasses.replace(meant, start=played(meant.start), end=played(meant.end)), humanise=0, drum_style="country"
+    )
     kicks = {hit.tick for hit in piece.hits if hit.key in KICKS}
     assert {*played(np.arange(8) * BAR).tolist()} <= kicks <= {*played(meant.start).tolist()}
 

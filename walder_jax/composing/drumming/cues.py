@@ -41,7 +41,8 @@ def cues_of_the_parts(timeline: Timeline, playing_in: Mask, ends: bool = True) -
     grid, steps = timeline.grid, np.arange(len(timeline))
     starts, sounding = _starts_and_sounding(timeline)
     pushes = _pushes(timeline)
-    cues = Cues(steps < timeline.first_step, *np.zeros((3, len(steps)), bool), pushes)
+    crashes, stabs, fills = np.zeros((3, len(steps)), bool)
+    cues = Cues(steps < timeline.first_step, crashes, stabs, fills, pushes)
     arrivals = _arrivals(timeline, playing_in)
 
     for begin, end in _breaks(timeline, sounding):

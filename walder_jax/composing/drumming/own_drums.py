@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from data_pipeline.encoding.drums import hints as drum_hints
 from data_pipeline.encoding.drums.grid import Grid, Playing, playing_of
@@ -29,9 +28,9 @@ class OwnDrums(NamedTuple):
     playing: Playing
     hints: drum_hints.DrumHints
 
-    def hits_by_bar(self) -> NDArray[np.float64]:
+    def hits_by_bar(self) -> Ints:
         """Returns how many hits each bar has."""
-        return np.bincount(self.timeline.grid.bar, self.playing.struck.sum(1))
+        return np.bincount(self.timeline.grid.bar, self.playing.struck.sum(1)).astype(np.int64)
 
     def steps_of(self, bars: Sequence[int]) -> Ints:
         """Returns the steps of some whole bars of one metre, as [bar, step]."""

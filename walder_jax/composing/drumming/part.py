@@ -37,7 +37,7 @@ from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, FREE, NO_STEP, Dru
 from walder_jax.sampling.drums.sampler import sample_drums
 
 _PEDAL, _SIDE_STICK = DRUM_AND_STROKE[PEDAL_HI_HAT][1], DRUM_AND_STROKE[SIDE_STICK][1]
-_CYMBALS, _SKINS = [HI_HAT, OPEN_HI_HAT, RIDE], [SNARE, *TOMS]
+_CYMBALS, _SKINS = (np.isin(range(NUM_DRUMS), drums) for drums in ([HI_HAT, OPEN_HI_HAT, RIDE], [SNARE, *TOMS]))
 # In the order in which they give way when a third hand would be needed.
 _BY_HAND = (HI_HAT, OPEN_HI_HAT, RIDE, *TOMS, CRASH, SNARE)
 # The drums of a fill's first note and of its last eighth.
@@ -86,7 +86,7 @@ def write_part(
     for begin, end in runs_of(cues.fills):
         route = _ROUTES[rng.integers(len(_ROUTES))]
         _write_fill(signs[begin:end], timeline, slice(begin, end), route, beats[grid.bar[begin]].fills_lightly)
-    plan.bias[cues.fills], plan.hints.role[cues.fills] = _EAGERNESS_OF_A_FILL * np.isin(range(NUM_DRUMS), _SKINS), FILL
+    plan.bias[cues.fills], plan.hints.role[cues.fills] = _EAGERNESS_OF_A_FILL * _SKINS, FILL
     _write_accents(signs, cues)
     by_stick = cues.fills | cues.stabs
     strokes[by_stick & (strokes[:, SNARE] == _SIDE_STICK), SNARE] = 0
@@ -146,7 +146,7 @@ def _write_fill(signs: Signs, timeline: Timeline, steps: slice, route: tuple[int
     if timeline.swing != STRAIGHT and grid.steps_a_beat[0] == STEPS_A_QUARTER:
         is_open &= in_beat < STEPS_A_QUARTER - 1
     signs[:, KICK + 1 :] = REST
-    signs[np.ix_(is_open, _SKINS)] = IN_A_FILL
+    signs[np.outer(is_open, _SKINS)] = IN_A_FILL
     last_eighth = np.flatnonzero(in_beat % 2 == 0).max(initial=0)
     signs[[0, last_eighth], SNARE:] = REST
     signs[0, route[0]] = signs[last_eighth, route[1]] = PLAIN
@@ -156,7 +156,7 @@ def _write_fill(signs: Signs, timeline: Timeline, steps: slice, route: tuple[int
 
 def _write_accents(signs: Signs, cues: Cues) -> None:
     """A crash takes the hand that keeps the time, and a stab takes both."""
-    signs[np.ix_(cues.crashes, _CYMBALS)] = signs[cues.stabs] = REST
+    signs[np.outer(cues.crashes, _CYMBALS)] = signs[cues.stabs] = REST
     is_a_stop = cues.crashes & np.append(cues.silent[1:], True)
     signs[is_a_stop | (cues.crashes & ~np.isin(signs[:, SNARE], SOUNDING)), SNARE:] = REST
     signs[cues.crashes | cues.stabs, KICK] = signs[cues.crashes, CRASH] = signs[cues.stabs, SNARE] = ACCENT
