@@ -27,7 +27,7 @@ _LETTERS = {
 }
 
 
-def drum_lanes() -> list[dict[str, Any]]:
+def all_lanes() -> list[dict[str, Any]]:
     """Returns a lane for each key: upward through the kit, and then for all other percussion."""
     letters = {KIT[drum].keys[0]: letter for drum, letter in _LETTERS.items()}
     usual = [drum.keys[0] for drum in KIT]

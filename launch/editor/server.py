@@ -36,7 +36,7 @@ from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import DRUMS
 from launch.editor.access import HOST, refuse_others
 from launch.editor.actions import add_action_route
-from launch.editor.drum_view import drum_lanes
+from launch.editor.drum_view import all_lanes
 from launch.editor.messages import in_page_words
 from launch.editor.session import MOST_TAKES, Session
 from launch.editor.steps import MOST_NEW_BARS
@@ -134,7 +134,7 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
             "parts": [*INSTRUMENTS, DRUMS],
             "choirs": list(CHOIRS),
             "soloists": [*SOLOISTS, DRUMS],
-            "drums": drum_lanes(),
+            "drums": all_lanes(),
             "drumStyles": DRUM_STYLES,
             "grooves": [(name, "{}/{}".format(*find_groove(name).metres[0])) for name in GROOVES],
             "takeAPattern": [name for name, each in INSTRUMENTS.items() if takes_a_pattern(each)],

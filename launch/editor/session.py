@@ -1,5 +1,6 @@
 """What the page can ask of the model: steps, their takes, and each note's surprise."""
 
+import collections
 import dataclasses
 import secrets
 from collections.abc import Sequence
@@ -8,8 +9,10 @@ from typing import Any
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
+from data_pipeline.music import pieces
 from data_pipeline.music.charts import has_music
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.editing import new_notes
+from data_pipeline.music.pieces import Piece, note_keys, with_hits
 from data_pipeline.render.pages.played_notes import DRUM_TRACK
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import is_auto
@@ -180,7 +183,27 @@ class Session(Editing):
             command_label=template.label,
             surprise=-sample.log_likelihood / len(piece) if len(piece) else None,
         )
+        if sample.sections and isinstance(sample.source, Piece):
+            take = self._following_moved_notes(take, sample.source, pieces.take(piece, sample.kept))
         return self._with_piece(take, piece)
+
+    def _following_moved_notes(self, take: Version, source: Piece, kept: Piece) -> Version:
+        """Returns a band's take, in which the notes that an intro or a swing has moved stay locked, and are not new."""
+        if not new_notes(kept, source).any():
+            return take
+        old, new = _by_rank(source), _by_rank(kept)
+        locks = tuple(new[rank] for rank, key in old.items() if key in take.locks and rank in new)
+        before = self._library.files.store(with_hits(kept, source.hits))
+        return dataclasses.replace(take, locks=locks, before=before)
+
+
+def _by_rank(piece: Piece) -> dict[tuple[int, int, int], NoteKey]:
+    """Returns each note's key by its track, its pitch, and how many such notes have come by then."""
+    counts, ranked = collections.Counter[tuple[int, int]](), {}
+    for track, start, pitch in sorted(note_keys(piece)):
+        counts[track, pitch] += 1
+        ranked[track, pitch, counts[track, pitch]] = track, start, pitch
+    return ranked
 
 
 def _as_kept_note(lock: NoteKey) -> str:

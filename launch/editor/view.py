@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from data_pipeline.checking.harmony_check import check_harmony
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import DataError
-from data_pipeline.music.charts import end_of, is_chart
+from data_pipeline.music.charts import end_of, end_of_drums
 from data_pipeline.music.drum_names import KIT_NAME
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.general_midi import PIANO, PROGRAM_NAMES
@@ -100,10 +100,9 @@ def editor_view(
     ]
     # These are the bars that `Wishes` counts.
     quantised = quantised_view(piece, keeps_bars=True) if len(piece) else piece
-    last_hit = piece.hits[-1].tick if piece.hits else -1
-    bars = bars_of(quantised, max(end_of(quantised) if len(piece) or is_chart(piece) else 0, last_hit + 1, 1))
+    bars = bars_of(quantised, max(end_of(quantised), end_of_drums(piece), 1))
     # Drums that end a piece are shown to the end of their bar.
-    end = end_of(piece) if last_hit < piece.end.max(initial=0) else bars[-1].end
+    end = end_of(piece) if end_of_drums(piece) <= piece.end.max(initial=0) else bars[-1].end
     barlines = np.array([bar.start for bar in bars] + [max(bars[-1].end, end)])
     edges = milliseconds(piece, np.minimum(barlines, end)).tolist()
     metre = collections.Counter(bar.metre for bar in bars).most_common(1)[0][0]

@@ -113,3 +113,14 @@ def test_a_band_is_one_step_with_an_energy_for_each_section(editor, drumming):
     assert editor.flags_of("Add band") == {"groove=waltz", "energy=3,1", "intro_bars=2", "loop=true", "melody=false"}
     # The second band took the place of the first.
     assert (editor.piece.hits, page.locator("img").count()) == ((), 0)
+
+
+def test_a_new_piece_for_a_band_takes_a_groove_and_its_metre(editor, drumming):
+    dialog = editor.page.locator("#new-dialog")
+    editor.open(DUET)
+    press(editor.page, "New…")
+    dialog.get_by_label("By the model").check()
+    expect(dialog.get_by_label("Groove")).to_be_hidden()
+    dialog.get_by_label("Style").select_option("band")
+    dialog.get_by_label("Groove").select_option("waltz")
+    assert {"style=band", "groove=waltz", "time_signature=3/4"} <= editor.flags_of("Compose")

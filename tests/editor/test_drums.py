@@ -15,7 +15,8 @@ from helpers import Q
 from midi_bytes import at, meta, midi_file, off, on, tune
 
 from data_pipeline import read_piece
-from data_pipeline.music.pieces import Hit, with_hits
+from data_pipeline.music.pieces import Hit, Piece, joined, with_hits
+from data_pipeline.requests.song_sections import SongSection
 from launch.common import sampling_flags
 from launch.editor import steps
 from launch.editor.library import Library
@@ -163,10 +164,12 @@ def test_the_drums_can_be_all_that_is_left(tab):
     assert "only part" in tab.post("remove_part", track=DRUMS).json["error"]
 
 
-def test_a_file_of_drums_alone_opens(tab):
+def test_a_file_of_drums_alone_opens_and_is_downloaded_in_every_notation(tab):
     assert tab.upload("beat.mid", midi_file(KIT)).status_code == 200
     view = tab.view("?surprise&faults")
     assert (shown(view), view["isBlank"], len(view["bars"])) == (HITS, False, 1)
+    for path in ("download.musicxml", "download.abc", "score"):
+        assert tab.get(f"/api/versions/{tab.version['id']}/{path}").status_code == 200, path
 
 
 def test_an_empty_page_for_drums_keeps_its_part_without_any_hit(tab):
@@ -193,6 +196,22 @@ def test_a_take_tells_new_hits_from_kept_ones_and_its_command_names_the_locked(t
     hits = tab.get(f"/api/versions/{take['id']}/view").json["notes"][-4:]
     assert [hit["kind"].split()[-1] for hit in hits] == ["kept", "kept", "new", "new"]
     assert f"--keep_notes=drums:{Q}:{SNARE}" in shlex.split(take["command"])
+
+
+def test_a_tune_that_an_intro_has_moved_keeps_its_locks_and_is_not_new(tab, monkeypatch):
+    def draw(saved, source, values, on_progress, notify):
+        later = dataclasses.replace(source, start=source.start + Q, end=source.end + Q)
+        piece = joined(later, Piece.from_notes(40, 0, 5 * Q, track=1))
+        return Composition(piece, source, piece.track == 0, -1.0, sections=(SongSection(0, 8 * Q, "A"),))
+
+    monkeypatch.setattr(steps, "draw", draw)
+    tab.upload("tune.mid", midi_file(tune(72, 72, 72, 74, length=Q)))
+    tab.do("lock", note=1, isLocked=True)
+    tab.start(1, groove="pop", intro_bars=1)
+    assert tab.finished()["error"] == ""
+    tab.do("keep", take=tab.version["takes"][0]["id"])
+    assert tab.version["locks"] == [[0, 2 * Q, 72]]
+    assert [note["pitch"] for note in tab.view()["notes"] if "new" in note["kind"]] == [40]
 
 
 def test_an_index_of_format_4_opens_with_the_drums_of_its_pieces(tmp_path):

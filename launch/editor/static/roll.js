@@ -73,9 +73,8 @@ function drawLines(svg, cs) {
   rules.before(beats);
 }
 
-// These take the place of the picture's own, which have no lanes to edit in. A louder hit is taller.
+// A louder hit is taller.
 function drawHits(svg) {
-  for (const plain of svg.querySelectorAll(".hits")) plain.remove();
   const outline = ({ pitch, start, end, velocity }) => {
     const height = laneHeight() * (HIT.softest + ((HIT.loudest - HIT.softest) * velocity) / 127);
     const [top, width] = [TOP - high + laneTop(pitch) + (laneHeight() - height) / 2, HIT.width * (end - start)];
