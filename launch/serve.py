@@ -44,6 +44,7 @@ group_flags(FLAGS, {"Reading files": "pedal by_voice"})
 
 def main() -> None:
     runtime.configure_process()
+    import walder_jax as wj
     from launch.editor import access
     from launch.editor.library import Library
     from launch.editor.server import bind_server
@@ -52,6 +53,8 @@ def main() -> None:
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint)
     if (task := saved.model.task) not in ("parts", "notes"):
         raise WalderError(f"{FLAGS.checkpoint} is a {task} model. The editor needs a parts model, or a notes model.")
+    if FLAGS.drummer and (task := wj.load_model(FLAGS.drummer).model.task) != "drums":
+        raise WalderError(f"--drummer needs a drums model, and {FLAGS.drummer} is a {task} model.")
     runtime.prepare_scorer(saved.model, saved.params)
     folder = local_path(FLAGS.workdir or Path(platformdirs.user_data_dir("walder-jax"), "editor")).absolute()
     access.make_private(folder)

@@ -9,7 +9,7 @@ from data_pipeline.checking.faults import CHECKS, Finding
 from data_pipeline.checking.sheets import Head, Sheet, sheet_of
 from data_pipeline.checking.texture import Texture
 from data_pipeline.checking.voices import Voices, voices_of
-from data_pipeline.errors import Notify
+from data_pipeline.errors import DataError, Notify
 from data_pipeline.formats.musicxml.builder.elements import add, leaf
 from data_pipeline.music.passage_keys import keys_by_passage
 from data_pipeline.music.pieces import Piece, check_notes
@@ -96,6 +96,8 @@ def check_harmony(piece: Piece, notify: Notify | None = None) -> HarmonyCheck:
       notify: is told if the piece's own score cannot be used. By default, that is a Python warning.
     """
     check_notes(piece, "checked")
+    if not len(piece):
+        raise DataError(f"{piece.name} has no pitched notes. Give two or more voices that sound together.")
     sheet = sheet_of(piece, notify)
     voices, passages = voices_of(sheet.piece, sheet.players), keys_by_passage(sheet.piece)
     texture = Texture.of(sheet.piece, voices, passages, sheet.double_bars)

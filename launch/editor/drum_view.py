@@ -36,6 +36,7 @@ def all_lanes() -> list[dict[str, Any]]:
             "key": key,
             "name": drum_of(key).name,
             "letter": letters.get(key),
+            "isOfTheKit": key in drum_kit.DRUM_AND_STROKE,
             "isUsual": key in usual,
             "isCommon": key in usual or key in _COMMON_STROKES,
         }

@@ -29,7 +29,7 @@ class Version:
       empty_parts: the track and name of each part whose notes were all deleted by hand.
       command, command_label: what makes the model's last step again, and that step's label.
       target: the page's words for what that step worked on. A step with the same target draws its takes again.
-      surprise: a take's mean, in nats a note.
+      surprise: a take's mean, in nats a note, unless it has no new note.
       takes: what the model has offered as the next version.
     """
 

@@ -135,7 +135,7 @@ def _add_reading_routes(app: flask.Flask, session: Session) -> None:
             "choirs": list(CHOIRS),
             "soloists": [*SOLOISTS, DRUMS],
             "drums": all_lanes(),
-            "drumStyles": DRUM_STYLES,
+            "drumStyles": list(DRUM_STYLES),
             "grooves": [(name, "{}/{}".format(*find_groove(name).metres[0])) for name in GROOVES],
             "takeAPattern": [name for name, each in INSTRUMENTS.items() if takes_a_pattern(each)],
             "playAFigure": [name for name, each in INSTRUMENTS.items() if in_a_figure([each], None)[0]],

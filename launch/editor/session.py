@@ -181,7 +181,7 @@ class Session(Editing):
             name=template.name or piece.name,
             command=command,
             command_label=template.label,
-            surprise=-sample.log_likelihood / len(piece) if len(piece) else None,
+            surprise=None if sample.kept.all() else -sample.log_likelihood / len(piece),
         )
         if sample.sections and isinstance(sample.source, Piece):
             take = self._following_moved_notes(take, sample.source, pieces.take(piece, sample.kept))

@@ -1,5 +1,6 @@
 """A step of the model is a list of `launch.sample`'s flags, so the page and the command do and say the same."""
 
+import functools
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 
@@ -76,8 +77,14 @@ def draw(
     if not values.checkpoint:
         chosen = choose_model(sources, sampling_flags.wishes_from(values), notify=notify)
         if chosen != DEFAULT_CHECKPOINT:
-            saved = wj.load_model(chosen)
+            saved = _bundled(chosen)
     sample = sampling_flags.compose(values, saved, sources, values.seed or 0, notify, on_progress=on_progress)[0]
     if len(sample.keys) > 1:
         notify(f"Keys: {sample.describe_keys()}.")
     return sample
+
+
+@functools.cache
+def _bundled(name: str) -> "wj.SavedModel":
+    """Loads another bundled model, such as the drummer, when a step first needs it."""
+    return wj.load_model(name)

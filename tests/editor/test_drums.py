@@ -31,7 +31,7 @@ HITS = [(0, KICK, 100), (Q, SNARE, 60), (2 * Q, KICK, 100), (3 * Q, SNARE, 60)]
 
 
 def started(folder):
-    model = types.SimpleNamespace(task="parts", outlines=False)
+    model = types.SimpleNamespace(task="parts", outlines=False, known_styles=lambda params: ())
     return Tab(Session(Library(folder, pytest.fail), SavedModel(model, None, "")))
 
 
@@ -69,6 +69,13 @@ def test_the_drums_are_the_last_part_and_their_hits_follow_the_notes(tab):
     assert [(part["track"], part["label"]) for part in view["parts"]] == [(0, "Flute"), (DRUMS, "Drums")]
     assert [note["name"] for note in view["notes"]][3:6] == ["F5", "Bass drum", "Snare"]
     assert shown(view) == HITS
+
+
+def test_the_page_is_offered_the_kit_upward_the_drum_styles_and_each_groove_s_metre(tab):
+    choices = tab.get("/api/choices").json
+    assert [drum["key"] for drum in choices["drums"] if drum["isUsual"]] == [36, 38, 42, 46, 43, 45, 48, 49, 51]
+    assert "rock" in choices["drumStyles"]
+    assert ["waltz", "3/4"] in choices["grooves"]
 
 
 def test_hits_are_added_moved_struck_harder_and_deleted_and_each_edit_is_undone(tab):

@@ -7,6 +7,9 @@ export const SIXTEENTH = QUARTER / 4;
 
 export const isDrums = ({ track }) => track === DRUMS;
 export const hasDrums = (view) => view.parts.some(isDrums);
+// Other percussion, such as a tambourine, stays as it is in a rewrite.
+const KIT = new Set(choices.drums.filter(({ isOfTheKit }) => isOfTheKit).map(({ key }) => key));
+export const hasAKit = (view) => view.notes.some((note) => isDrums(note) && KIT.has(note.pitch));
 // As a flag takes it.
 export const trackName = (part) => (isDrums(part) ? "drums" : part.track);
 // Orders the rows of the roll upward. The drums lie under the lowest pitch.

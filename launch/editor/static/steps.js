@@ -3,7 +3,7 @@ import { BAND, bandFlags } from "./band.js";
 import { choice, choose, onChoice, selection, view } from "./choice.js";
 import { $, choices, given, say, setOptions } from "./common.js";
 import { viewOf } from "./desk.js";
-import { hasDrums, isDrums, trackName } from "./drums.js";
+import { hasAKit, isDrums, trackName } from "./drums.js";
 import { inPiece, send, state } from "./requests.js";
 import { shown, showsATake } from "./takes.js";
 
@@ -24,7 +24,7 @@ const addsDrums = () => $("part").value === "drums";
 const STEPS = {
   rewrite: ({ bars, allBars, barWords }) => [
     `Rewrite ${barWords}`,
-    { redo_bars: bars ?? (hasDrums(view) ? null : allBars), ...rhythmOptions() },
+    { redo_bars: bars ?? (hasAKit(view) ? null : allBars), ...rhythmOptions() },
     "redo_tracks",
   ],
   vary: ({ bars, barWords }) => [
@@ -77,13 +77,14 @@ function takeStep(id) {
     const take = showsATake() && shown().target !== target ? shown() : undefined;
     const source = await viewOf(take ?? state.version);
     const { parts, notes } = source;
-    const plays = (part) => notes.some(({ track }) => track === part.track) && (worksOnDrums || !isDrums(part));
+    const takesDrums = worksOnDrums && (hasAKit(source) || id === "extend");
+    const plays = (part) => notes.some(({ track }) => track === part.track) && (takesDrums || !isDrums(part));
     const playing = tracksFlag ? parts.filter(plays) : [];
     // A chart with no melody has no part to tick.
     if (playing.length && !playing.some(isTicked)) return say("No part with notes is ticked. Tick at least one.", true);
     const named = playing.filter((part) => isTicked(part) !== (tracksFlag === "keep_tracks"));
     // Drums are only rewritten if they are named.
-    const namesAll = tracksFlag === "redo_tracks" && hasDrums(source);
+    const namesAll = tracksFlag === "redo_tracks" && playing.some(isDrums);
     if (namesAll || !playing.every(isTicked)) flags[tracksFlag] = named.map(trackName).join();
     if (id === "add-band") Object.assign(flags, bandFlags(source));
     await send("step", { take: take?.id ?? "", label, target, flags: given(flags), takes });
