@@ -10,7 +10,7 @@ from helpers import Q, tiny_model
 
 from data_pipeline import WalderError, Wishes, chart_piece, read_piece
 from data_pipeline.music.drum_kit import is_playable
-from data_pipeline.music.markings import Fermata
+from data_pipeline.music.markings import ChordSymbol, Fermata
 from data_pipeline.music.swing import swung
 from data_pipeline.requests.drum_styles import DRUM_STYLES
 from walder_jax.composing.drumming.adding import with_added_drums
@@ -114,6 +114,14 @@ def test_a_fermata_has_one_stroke():
 def test_a_chart_gets_drums_that_rest_under_no_chord():
     piece = added(chart_piece("C | F | N.C. | G | C"))
     assert [bool(steps(piece, bar=bar)) for bar in range(1, 7)] == [True, True, False, True, True, False]
+    assert {4, 12} <= {*steps(piece, SNARES, 2)}
+
+
+def test_no_chord_stops_the_drums_with_the_band_while_the_tune_goes_on():
+    chords = ChordSymbol(0, "C"), ChordSymbol(2 * BAR, "G"), ChordSymbol(2 * BAR + Q, "N.C."), ChordSymbol(4 * BAR, "C")
+    piece = added(song(RIFF * 2 + "x---" + "." * 28 + RIFF * 4, RUN * 8, chord_symbols=chords))
+    assert (steps(piece, bar=3), steps(piece, bar=4)) == ([0], [])
+    assert steps(added(song(RIFF * 8, RUN * 8, chord_symbols=chords)), bar=4)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +163,7 @@ def test_the_drums_swing_with_the_piece():
 
 
 def test_the_drums_follow_a_player_without_a_click():
-    meant = song(WALK * 8, RUN * 8)
+    meant = song("x-------" * 16, TUNE * 8)
 
     def played(tick):
         return np.rint(1.13 * tick + 900 * np.sin(tick / 9000)).astype(int)
@@ -164,7 +172,7 @@ def test_the_drums_follow_a_player_without_a_click():
         dataclasses.replace(meant, start=played(meant.start), end=played(meant.end)), humanise=0, drum_style="country"
     )
     kicks = {hit.tick for hit in piece.hits if hit.key in KICKS}
-    assert {*played(np.arange(8) * BAR).tolist()} <= kicks <= {*played(meant.start).tolist()}
+    assert {*played(np.arange(16) * BAR // 2).tolist()} <= kicks
 
 
 @pytest.mark.parametrize(("tempo", "backbeats", "times"), [(110, [4, 12], 8), (200, [8], 4)])

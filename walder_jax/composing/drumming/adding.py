@@ -40,11 +40,15 @@ _DYNAMICS = {
     GHOST: (0.25, 0.45),
     MAYBE_A_GHOST: (0.22, 0.4),
 }
-_SOFTEST_WRITTEN_SKIN = _SOFTEST_ON_A_BEAT = 0.8
+# A plain stroke is no softer on a beat, or on the kick or the snare.
+_SOFTEST_MAIN_STROKE = 0.8
+# The percentile of a drum's drawn velocities that is a full stroke, and how far a loud band may raise the levels.
+_FULL_STROKE, _LOUDEST_LEVEL = 85, 1.08
 # No hit lies further from its step, in 120ths of one.
 _LOOSEST = 14
 _DRUMS_BY_NAME = {drum.name: number for number, drum in enumerate(KIT)}
-_SLOWEST_HALF_TIME = 140
+# Music with this share of its notes on the half notes gets half time from this tempo on.
+_ON_HALF_NOTES, _SLOWEST_HALF_TIME = 0.9, 140
 
 
 def with_added_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PRNGKeyArray) -> Piece:
@@ -53,7 +57,7 @@ def with_added_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PRNGKe
     chosen = bars_to_add(timeline, wishes)
     style = DRUM_STYLES[style_for(timeline, wishes)]
     beats = beats_in_style(timeline, wishes, np.flatnonzero(chosen).tolist())
-    part = write_part(timeline, hints_for(timeline, style), beats, cues_of_the_parts(timeline, chosen), key)
+    part = write_part(timeline, _hints_for(timeline, style), beats, cues_of_the_parts(timeline, chosen), key)
     plan = within_two_hands(part.plan, kept=np.zeros(part.signs.shape, bool))
     playing = play(drummer, plan, chosen[timeline.grid.bar], key)
     playing = _mixed(playing, part.signs, timeline, style)
@@ -76,7 +80,7 @@ def bars_to_add(timeline: Timeline, wishes: Wishes) -> Mask:
     return chosen
 
 
-def hints_for(timeline: Timeline, style: DrumStyle) -> drum_hints.DrumHints:
+def _hints_for(timeline: Timeline, style: DrumStyle) -> drum_hints.DrumHints:
     """Returns what the model is told about a whole piece that it is new to."""
     return drum_hints.told(
         drum_hints.untold(len(timeline)),
@@ -145,7 +149,7 @@ def _usual_bass(timeline: Timeline) -> Mask:
 def _moves_in_halves(timeline: Timeline) -> bool:
     """Returns whether nearly all notes start on the first or the third quarter of a bar."""
     places = timeline.grid.place[(timeline.bass > 0) | (timeline.others > 0)]
-    return bool(len(places) and np.mean(places % (2 * STEPS_A_QUARTER) == 0) >= 0.9)
+    return bool(len(places) and np.mean(places % (2 * STEPS_A_QUARTER) == 0) >= _ON_HALF_NOTES)
 
 
 def _mixed(playing: Playing, signs: Signs, timeline: Timeline, style: DrumStyle) -> Playing:
@@ -154,15 +158,15 @@ def _mixed(playing: Playing, signs: Signs, timeline: Timeline, style: DrumStyle)
     step, drum = np.nonzero(playing.struck)
     velocity, sign = playing.velocity[step, drum], signs[step, drum]
     sound = (energy[step] * len(KIT) + drum) * MOST_STROKES + playing.stroke[step, drum]
-    full = {each: np.percentile(velocity[sound == each], 85) for each in np.unique(sound)}
+    full = {each: np.percentile(velocity[sound == each], _FULL_STROKE) for each in np.unique(sound)}
     share = np.sqrt(velocity / np.array([full[each] for each in sound]))
     softest, loudest = np.array([_DYNAMICS[each] for each in sign]).reshape(-1, 2).T
-    softest[(sign == PLAIN) & np.isin(drum, (KICK, SNARE))] = _SOFTEST_WRITTEN_SKIN
-    softest[(sign == PLAIN) & (timeline.grid.place % timeline.grid.steps_a_beat == 0)[step]] = _SOFTEST_ON_A_BEAT
+    is_on_a_beat = timeline.grid.place[step] % timeline.grid.steps_a_beat[step] == 0
+    softest[(sign == PLAIN) & (is_on_a_beat | np.isin(drum, (KICK, SNARE)))] = _SOFTEST_MAIN_STROKE
     is_a_ghost = np.isin(sign, (GHOST, MAYBE_A_GHOST))
     share = np.where(is_a_ghost, share / 2, share).clip(softest, loudest)
     notes = timeline.heard.velocity
     level = style.loudness * (np.sqrt(np.median(notes) / DEFAULT_VELOCITY) if len(notes) else 1)
     mixed = np.zeros_like(playing.velocity)
-    mixed[step, drum] = np.rint(share * _LEVELS[drum] * min(level, 1.08) * np.array(_FORCE)[energy[step] - 1])
+    mixed[step, drum] = np.rint(share * _LEVELS[drum] * min(level, _LOUDEST_LEVEL) * np.array(_FORCE)[energy[step] - 1])
     return playing._replace(velocity=np.where(playing.struck, mixed.clip(VELOCITIES[0], VELOCITIES[-1]), 0))

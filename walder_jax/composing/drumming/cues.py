@@ -71,11 +71,12 @@ def cues_of_the_parts(timeline: Timeline, playing_in: Mask, ends: bool = True) -
 
 
 def cues_of_the_drums(timeline: Timeline, playing: Playing, hints: DrumHints) -> Cues:
-    """Returns the cues that a piece's own drums follow. A rest of two beats is meant."""
+    """Returns the cues that a piece's own drums follow. A rest of two beats is meant, as is a beat at the end."""
     grid = timeline.grid
     silent, nowhere = np.zeros((2, len(timeline)), bool)
     for begin, end in runs_of(~playing.struck.any(1)):
-        silent[begin:end] = end - begin >= 2 * grid.steps_a_beat[begin] or end == len(timeline) > begin + _EIGHTH * 2
+        beats = (end - begin) / grid.steps_a_beat[begin]
+        silent[begin:end] = beats > 1 if end == len(timeline) else beats >= 2
     crashes = playing.struck[:, CRASH] & (hints.timekeeper != CRASH)
     return Cues(silent, crashes, nowhere, hints.role == FILL, nowhere)
 
@@ -93,33 +94,34 @@ def _chord_steps(timeline: Timeline) -> tuple[Ints, Mask]:
 
 
 def _starts_and_sounding(timeline: Timeline) -> tuple[Mask, Mask]:
-    """Returns where the music starts a note, and where it sounds. Under a bare tune, a chord symbol sounds."""
+    """Returns where the music starts a note, and where it sounds. A chord symbol sounds unless a band plays it."""
     piece, steps = timeline.heard, np.arange(len(timeline))
     changes, is_a_chord = _chord_steps(timeline)
-    symbol = np.searchsorted(changes, steps, "right")
-    has_a_chord = np.append(False, is_a_chord)[symbol]
-    if not len(piece):
-        sounding = has_a_chord if is_a_chord.any() else np.ones(len(steps), bool)
-        return sounding & (np.isin(steps, changes) | (timeline.grid.place == 0)), sounding
-    start = timeline.steps_at(piece.start)
-    end = np.maximum(timeline.steps_at(piece.end), start + 1)
-    held = np.bincount(start, minlength=len(steps) + 2) - np.bincount(end, minlength=len(steps) + 2)
-    starts, sounding = np.isin(steps, start), np.cumsum(held)[: len(steps)] > 0
-    if not is_one_line(piece):
-        return starts, sounding
-    # Between two chords, N.C. stops the band. After the last one it only says that the chart is over.
-    is_between = (steps >= changes[is_a_chord].min(initial=len(steps))) & (steps < changes[is_a_chord].max(initial=0))
-    return starts, np.where(is_between, has_a_chord, sounding | has_a_chord)
+    has_a_chord = np.append(False, is_a_chord)[np.searchsorted(changes, steps, "right")]
+    if len(piece):
+        start = timeline.steps_at(piece.start)
+        end = np.maximum(timeline.steps_at(piece.end), start + 1)
+        held = np.bincount(start, minlength=len(steps) + 2) - np.bincount(end, minlength=len(steps) + 2)
+        starts, sounding = np.isin(steps, start), np.cumsum(held)[: len(steps)] > 0
+        sounding |= has_a_chord & is_one_line(piece)
+    else:
+        sounding = has_a_chord | ~is_a_chord.any()
+        starts = sounding & (np.isin(steps, changes) | (timeline.grid.place == 0))
+    # Between two chords, N.C. stops the band unless its bass goes on. After the last, it only ends the chart.
+    for begin, end in runs_of(~has_a_chord):
+        if begin > 0 and end < len(steps) and not (timeline.bass[begin:end] > 0).any():
+            bar = timeline.grid.steps_a_bar[begin]
+            before = steps[max(begin - bar, 0) : begin]
+            sounding[begin:end], starts[before] = False, np.isin(before, changes) & (2 * (begin - before) <= bar)
+    return starts, sounding
 
 
 def _breaks(timeline: Timeline, sounding: Mask) -> list[list[int]]:
     """Returns the silences that stop the drummer: two beats, or a bar in a bare tune or in music full of rests."""
-    grid = timeline.grid
+    grid, piece = timeline.grid, timeline.heard
     inside = [(begin, end) for begin, end in runs_of(~sounding) if timeline.first_step < begin and end < len(timeline)]
     rests = [[begin, end] for begin, end in inside if end - begin >= 2 * grid.steps_a_beat[begin]]
-    is_a_bare_tune = (
-        len(timeline.heard) and is_one_line(timeline.heard) and not timeline.heard.arrangement.chord_symbols
-    )
+    is_a_bare_tune = len(piece) and is_one_line(piece) and not piece.arrangement.chord_symbols
     if is_a_bare_tune or 2 * len(rests) >= len(timeline.bars):
         return [[begin, end] for begin, end in rests if end - begin >= grid.steps_a_bar[begin]]
     return rests
@@ -152,17 +154,15 @@ def _arrivals(timeline: Timeline, playing_in: Mask) -> dict[int, int]:
     arrivals = {}
     for index in range(timeline.grid.bar[timeline.first_step], len(timeline.bars)):
         step, section, place = timeline.steps_of(index).start, timeline.sections[index], timeline.places[index]
-        if timeline.bars[index].missing:
+        bar = timeline.bars[index]
+        if bar.missing:
             continue
         if step == timeline.first_step or (playing_in[index] and not playing_in[index - 1] and place):
             if section.energy > 1 and not timeline.heard.hits:
                 arrivals[step] = 0
         elif not place:
             arrivals[step] = 2 if section.energy >= max(timeline.sections[index - 1].energy, 2) else 1
-        elif (
-            place % _PHRASE_BARS == 0
-            and section.end >= timeline.bars[index].start + _PHRASE_BARS // 2 * timeline.bars[index].full_length
-        ):
+        elif place % _PHRASE_BARS == 0 and 2 * (section.end - bar.start) >= _PHRASE_BARS * bar.full_length:
             arrivals[step] = 1
     return arrivals
 
