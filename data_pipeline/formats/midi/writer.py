@@ -25,7 +25,8 @@ from data_pipeline.formats.midi.sustain import with_fitting_pedal
 from data_pipeline.formats.midi.yamaha_chords import without_stale_chords
 from data_pipeline.music import midi
 from data_pipeline.music.drum_names import names_only_drums
-from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, kept_switches
+from data_pipeline.music.general_midi import PIANO
+from data_pipeline.music.midi.channels import NUM_CHANNELS, Channels, is_reset, kept_switches
 from data_pipeline.music.midi.free_channels import free_parts
 from data_pipeline.music.midi.pedal import NOT_IN_LENGTHS
 from data_pipeline.music.overlaps import doubles
@@ -151,6 +152,7 @@ def _missing_settings(piece: Piece, parts: dict[int, Part], events: list[Event])
     for track, _, data in events:
         if midi.kind_of(data[0]) == midi.PROGRAM:
             setters[channels.port(track), midi.channel_of(data[0])].add(track)
+    resets = list(filter(is_reset, events))
     for number, (track, channel, name, program) in parts.items():
         if name and track not in named:
             named.add(track)
@@ -158,8 +160,11 @@ def _missing_settings(piece: Piece, parts: dict[int, Part], events: list[Event])
         others = setters[channels.port(track), channel]
         if track not in others:
             # Where another track sets this channel's program, an earlier change would spoil that track's notes.
-            tick = int(piece.start[piece.track == number].min()) if others else 0
-            yield Event(track, tick, bytes([midi.PROGRAM | channel, program]))
+            first = int(piece.start[piece.track == number].min()) if others else 0
+            # Each later reset makes the part a piano again.
+            again = {tick for its_track, tick, _ in resets if channels.port(its_track) == channels.port(track)}
+            for tick in sorted({first, *(tick for tick in again if tick > first and program != PIANO)}):
+                yield Event(track, tick, bytes([midi.PROGRAM | channel, program]))
 
 
 def _labels(piece: Piece, parts: dict[int, Part], channel: Ints, switches: _Switches, hits: list[Hit]) -> list[Event]:

@@ -67,6 +67,11 @@ class Channels:
         return channel == DRUM_CHANNEL or any(drums for _, drums in self._switches.get((port, channel), ()))
 
 
+def is_reset(event: Event) -> bool:
+    """Returns whether a message puts all channels of its port back to their first sounds and settings."""
+    return bool(_RESET.match(event.data))
+
+
 def kept_switches(events: Iterable[Event]) -> dict[tuple[int, int], set[int]]:
     """Returns the key switches of each (file track, channel), which are the notes among the events."""
     keys = defaultdict(set)
@@ -86,7 +91,7 @@ def drum_switches(track: int, channel: int, events: Sequence[Event]) -> list[Eve
         message = [midi.SYSEX, 0x43, 0x10, 0x4C, 0x08, channel, 0x07, 1, midi.ESCAPE]
     else:
         message = [midi.CONTROL | channel, midi.BANK, _GM2_DRUM_BANK]
-    ticks = {0, *(event.tick for event in events if _RESET.match(event.data))}
+    ticks = {0, *(event.tick for event in events if is_reset(event))}
     return [Event(track, tick, bytes(message)) for tick in sorted(ticks)]
 
 

@@ -1,5 +1,6 @@
 """Drums as a piece's hits, through MIDI and .walder files. mido reads what is written."""
 
+import dataclasses
 import io
 import json
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import Q
 
-from data_pipeline import Hit, Piece, load_dataset, read_piece, with_hits
+from data_pipeline import Hit, Part, Piece, load_dataset, read_piece, with_hits
 from data_pipeline.errors import DataError
 from data_pipeline.formats import midi_bytes, read_data
 from data_pipeline.formats.own_format import own_bytes
@@ -154,3 +155,13 @@ def test_a_walder_file_of_version_3_opens_with_its_drums_as_hits():
     (piece,) = read_data(json.dumps(record).encode(), ".walder", cache=False).music
     assert piece.hits == (Hit(0, 36, 100, 10, 2, 9), Hit(Q, 38, 90, 500, 2, 9))
     assert [[*event[:2], event.data.hex()] for event in piece.arrangement.events] == [switch, volume]
+
+
+def test_a_new_part_keeps_its_sound_after_a_reset_that_comes_late():
+    piece = read_piece(file_of(track((100, mido.Message("sysex", data=GS_RESET)), *struck(0, (Q, 60, 80, Q)))))
+    parts = (*piece.arrangement.parts, Part(2, 1, "Bass", 33))
+    band = Piece.from_notes([60, 36], Q, 2 * Q, track=[0, 1])
+    band = dataclasses.replace(band, arrangement=dataclasses.replace(piece.arrangement, parts=parts))
+    messages = list(mido.MidiFile(file=io.BytesIO(midi_bytes(band))))
+    reset = next(index for index, each in enumerate(messages) if each.type == "sysex")
+    assert [(each.channel, each.program) for each in messages[reset:] if each.type == "program_change"] == [(1, 33)]
