@@ -98,8 +98,6 @@ def _in_words(checks: dict[Piece, HarmonyCheck]) -> str:
 def main() -> None:
     datasets = load_datasets(FLAGS.data, data_dir=FLAGS.data_dir, notify=cli.say, options=EVERY_NOTE)
     pieces = [piece for dataset in datasets for piece in dataset.select("all") if isinstance(piece, Piece)]
-    if not (pieces := [piece for piece in pieces if len(piece)]):
-        raise DataError(f"{FLAGS.data} has no pitched notes to check.")
     checks = _checks(sorted(pieces, key=lambda piece: piece.name))
     if FLAGS.output:
         outputs = Outputs(FLAGS.overwrite, inputs.files(FLAGS, FLAGS.data), kind="checked")

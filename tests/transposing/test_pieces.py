@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from midi_bytes import midi_file, notes, played
 
-from data_pipeline import Piece, WalderError, move_by_octaves, read_piece, transpose_piece
+from data_pipeline import Hit, Piece, WalderError, move_by_octaves, read_piece, transpose_piece, with_hits
 from data_pipeline.music.markings import Bend, ChordSymbol, Expression, KeySignature, Spelling
 from data_pipeline.transposing.pieces import describe_move
 
@@ -148,3 +148,10 @@ def test_every_pitch_moves_by_the_interval_and_there_and_back_changes_nothing(na
     assert np.array_equal(moved.pitch, piece.pitch + semitones)
     back = transpose_piece(moved, -semitones)
     assert (notes(back), back.arrangement) == (notes(piece), piece.arrangement)
+
+
+def test_drums_alone_have_no_key_to_leave():
+    drums = with_hits(Piece.from_notes([], [], [], name="beat"), [Hit(0, 36), Hit(Q, 38)])
+    for to in (2, "A minor"):
+        assert transpose_piece(drums, to) is drums
+        assert describe_move(drums, to) == "beat has only drums, which stay as they are."
