@@ -12,7 +12,7 @@ from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.timing import written_bars
 
 # Stands for the drums among the tracks.
-_DRUMS = -1
+DRUMS = -1
 
 
 class SwungPair(NamedTuple):
@@ -40,7 +40,7 @@ def pairs_of_eighths(arrangement: Arrangement, until_tick: int, swing: int) -> l
 
 def onsets_by_track(piece: Piece) -> set[tuple[int, int]]:
     """Returns the track and the tick of each note and drum stroke."""
-    return {*zip(piece.track.tolist(), piece.start.tolist(), strict=True), *((_DRUMS, hit.tick) for hit in piece.hits)}
+    return {*zip(piece.track.tolist(), piece.start.tolist(), strict=True), *((DRUMS, hit.tick) for hit in piece.hits)}
 
 
 def with_pairs_moved(piece: Piece, pairs: Sequence[SwungPair], fixed: Collection[tuple[int, int]] = ()) -> Piece:
@@ -67,7 +67,7 @@ def with_ticks_moved(piece: Piece, moved: Callable[[int, int], int]) -> Piece:
         return tuple(mark._replace(**{field: moved(mark.track, getattr(mark, field))}) for mark in marks)
 
     def moved_hit(hit: Hit) -> Hit:
-        start, end = moved(_DRUMS, hit.tick), moved(_DRUMS, hit.tick + hit.length)
+        start, end = moved(DRUMS, hit.tick), moved(DRUMS, hit.tick + hit.length)
         return hit._replace(tick=start, length=end - start if end > start else hit.length)
 
     old, tracks = piece.arrangement, piece.track.tolist()

@@ -8,141 +8,126 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from data_pipeline.music import midi
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord
 from data_pipeline.music.markings import ChordSymbol, Fermata, KeySignature, Lyric, Marker, Repeat
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Event, Ints, Piece, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Hit, Ints, Piece, take
 from data_pipeline.music.song_bars import LEEWAY
+from data_pipeline.music.swing import STRAIGHT
+from data_pipeline.music.swung_pairs import DRUMS
 from data_pipeline.music.timing import DEFAULT_TEMPO, metres
+from data_pipeline.splicing.cuts import THE_END, Cut
+from data_pipeline.splicing.events import spliced_events
 
-# A stretch that ends here takes all that is left of the piece.
-THE_END = 2**50
-# Stands for the drums among the tracks.
-_DRUMS = -1
 # Syllables of a verse that lie further apart have a refrain between them.
 _LONGEST_GAP_IN_A_VERSE = 8 * TICKS_PER_QUARTER
+# A note that is held this far into a stretch belongs to it. One that ends sooner only rings on.
+_SHORTEST_HELD = TICKS_PER_QUARTER // 2
 
 
-class Cut(NamedTuple):
-    """The stretch from one barline, `begin`, to another, `end`, which is to start `at` a tick of the new piece.
+class _Stretch(NamedTuple):
+    """A cut, and for each track that brings an upbeat, the old tick from which its notes are taken."""
 
-    Attributes:
-      lead: it brings its upbeat, which is what starts in so many ticks before it, in the parts that rest until then.
-      verses: those of the words that it brings, by default all. The first becomes verse 1.
-    """
+    cut: Cut
+    upbeats: dict[int, int]
 
-    begin: int
-    end: int
-    at: int
-    lead: int = 0
-    verses: tuple[int, ...] = ()
+    def since(self, track: int) -> int:
+        """Returns the old tick from which a track's notes are taken."""
+        return self.upbeats.get(track, self.cut.begin - LEEWAY)
 
-    @property
-    def shift(self) -> int:
-        """How much later it comes."""
-        return self.at - self.begin
-
-    def holds(self, tick: int) -> bool:
-        """Returns whether a tick is meant to lie between its barlines."""
-        return self.begin - LEEWAY <= tick < self.end - LEEWAY
-
-    def moved(self, tick: int) -> int:
-        """Returns where a tick goes."""
-        return max(tick + self.shift, 0)
+    def taken(self, rows: Sequence[Any], field: str) -> Iterator[Any]:
+        """Yields its hits, or the markings of its notes, in their new places. `field` is their tick."""
+        for row in rows:
+            tick = getattr(row, field)
+            if self.since(getattr(row, "track", DRUMS)) <= tick < self.cut.end - LEEWAY:
+                yield row._replace(**{field: self.cut.moved(tick)})
 
 
 def splice(piece: Piece, cuts: Sequence[Cut]) -> tuple[Piece, Ints]:
     """Returns the stretches as one piece, and the index of each of its notes in the old one. It has no source score.
 
     Each stretch starts where the one before ends, and the first may start late. An upbeat overlaps the bar before it,
-    and cuts short the last note there. Those of its notes that would come before that one are left out.
+    and cuts short the last note there. Those of its notes that would come before that one are left out. A note that is
+    held into a stretch from one that is left out is struck on the barline.
     """
-    since = _first_ticks(piece, cuts)
-    notes, origins = _notes(piece, cuts, since)
-    old, stretches = piece.arrangement, list(zip(cuts, since, strict=True))
+    stretches = [_stretch(piece, cut, before) for cut, before in zip(cuts, [None, *cuts], strict=False)]
+    notes, origins = _notes(piece, stretches)
+    old = piece.arrangement
+    first_onset = min([*piece.start.tolist(), *(hit.tick for hit in piece.hits)], default=0)
 
-    def of_notes(rows: Sequence[Any], field: str) -> tuple[Any, ...]:
-        return tuple(row for cut, first in stretches for row in _with_their_notes(rows, field, cut, first))
+    def of_notes(rows: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(row for stretch in stretches for row in stretch.taken(rows, "start"))
 
     arrangement = Arrangement(
         parts=old.parts,
-        tempos=_timeline(old.tempos, cuts, default=(0, DEFAULT_TEMPO) if old.tempos else None),
-        time_signatures=_metres(old, cuts),
-        events=tuple(sorted(_events(old.events, cuts), key=operator.attrgetter("tick"))),
+        tempos=_timeline([(0, DEFAULT_TEMPO), *old.tempos], cuts) if old.tempos else (),
+        time_signatures=_timeline(metres(old), cuts) if old.time_signatures else (),
+        events=spliced_events(old.events, cuts, first_onset),
         key_signatures=tuple(map(KeySignature._make, _timeline(old.key_signatures, cuts))),
         chord_symbols=_chord_symbols(old.chord_symbols, cuts),
-        lyrics=tuple(
-            lyric
-            for cut, first in stretches
-            for lyric in _with_their_notes(_sung(old.lyrics, cut.verses), "tick", cut, first)
-        ),
+        lyrics=tuple(lyric for each in stretches for lyric in each.taken(_sung(old.lyrics, each.cut.verses), "tick")),
         markers=tuple(Marker(cut.moved(tick), text) for cut in cuts for tick, text in old.markers if cut.holds(tick)),
-        spellings=of_notes(old.spellings, "start"),
-        bends=of_notes(old.bends, "start"),
-        expressions=of_notes(old.expressions, "start"),
+        spellings=of_notes(old.spellings),
+        bends=of_notes(old.bends),
+        expressions=of_notes(old.expressions),
         fermatas=tuple(
             Fermata(cut.moved(tick)) for cut in cuts for (tick,) in old.fermatas if cut.begin <= tick < cut.end
         ),
-        repeats=tuple(
-            Repeat(start + cut.shift, again + cut.shift, length)
-            for cut in cuts
-            for start, again, length in old.repeats
-            if max(cut.begin - cut.lead, -cut.shift) <= start and again + length <= cut.end
-        ),
-        swings=_timeline(old.swings, cuts),
-        hits=tuple(
-            hit._replace(length=min(hit.length, cut.end + cut.shift - hit.tick))
-            for cut, first in stretches
-            for hit in _with_their_notes(old.hits, "tick", cut, first)
-        ),
+        repeats=tuple(repeat for cut in cuts for repeat in _repeats(old.repeats, cut)),
+        swings=_timeline([(0, STRAIGHT), *old.swings], cuts) if old.swings else (),
+        hits=tuple(sorted(hit for stretch in stretches for hit in _hits(old.hits, stretch))),
     )
     return dataclasses.replace(notes, arrangement=arrangement, source_score=None), origins
 
 
-def _first_ticks(piece: Piece, cuts: Sequence[Cut]) -> list[dict[int, int]]:
-    """Returns for each stretch the old tick from which a track's notes are taken, for those that have an upbeat."""
+def _stretch(piece: Piece, cut: Cut, before: Cut | None) -> _Stretch:
+    """Returns a cut with the upbeats for which the cut `before` it leaves room."""
     hits = np.array([hit.tick for hit in piece.hits], np.int64)
-    track = np.append(piece.track, np.full(len(hits), _DRUMS))
-    start, end = np.append(piece.start, hits), np.append(piece.end, hits + 1)
-    since: list[dict[int, int]] = []
-    for number, cut in enumerate(cuts):
-        since.append({})
-        downbeat = cut.begin - cut.lead
-        for each in np.unique(track[(start > downbeat) & (start < cut.begin)]).tolist():
-            own = track == each
-            if (own & (start <= downbeat + LEEWAY) & (end > downbeat)).any() and downbeat >= 0:
-                continue
-            since[-1][each] = downbeat
-            if number:
-                before = cuts[number - 1]
-                last_onset = start[own & (start < before.end - LEEWAY)].max(initial=0) + before.shift
-                since[-1][each] = min(max(downbeat, int(last_onset) - cut.shift + LEEWAY), cut.begin - LEEWAY)
-    return since
+    tracks = np.append(piece.track, np.full(len(hits), DRUMS))
+    starts, ends = np.append(piece.start, hits), np.append(piece.end, hits + 1)
+    downbeat, upbeats = cut.begin - cut.lead, {}
+    for track in np.unique(tracks[(starts > downbeat) & (starts < cut.begin)]).tolist():
+        start, end = starts[tracks == track], ends[tracks == track]
+        plays_on_the_downbeat = downbeat >= 0 and ((start <= downbeat + LEEWAY) & (end > downbeat)).any()
+        if plays_on_the_downbeat:
+            continue
+        upbeats[track] = downbeat
+        if before:
+            last_onset = int(start[start < before.end - LEEWAY].max(initial=0)) + before.shift - cut.shift
+            upbeats[track] = min(max(downbeat, last_onset + LEEWAY), cut.begin - LEEWAY)
+    return _Stretch(cut, upbeats)
 
 
-def _notes(piece: Piece, cuts: Sequence[Cut], since: Sequence[dict[int, int]]) -> tuple[Piece, Ints]:
-    chosen = []
-    for cut, first in zip(cuts, since, strict=True):
-        earliest = np.array([first.get(track, cut.begin - LEEWAY) for track in range(piece.track.max(initial=0) + 1)])
-        chosen.append(np.flatnonzero((piece.start >= earliest[piece.track]) & (piece.start < cut.end - LEEWAY)))
-    starts = [np.maximum(piece.start[notes] + cut.shift, 0) for notes, cut in zip(chosen, cuts, strict=True)]
-    ends = [np.minimum(piece.end[notes], cut.end) + cut.shift for notes, cut in zip(chosen, cuts, strict=True)]
-    for number in range(1, len(cuts)):
-        for track in since[number]:
-            upbeat = starts[number][piece.track[chosen[number]] == track].min(initial=THE_END)
-            held = piece.track[chosen[number - 1]] == track
-            ends[number - 1][held] = np.minimum(ends[number - 1][held], upbeat)
+def _notes(piece: Piece, stretches: Sequence[_Stretch]) -> tuple[Piece, Ints]:
+    chosen, starts, ends = list[Ints](), list[Ints](), list[Ints]()
+    for stretch in stretches:
+        cut = stretch.cut
+        since = np.array([stretch.since(track) for track in range(piece.track.max(initial=0) + 1)])
+        is_taken = (piece.start >= since[piece.track]) & (piece.start < cut.end - LEEWAY)
+        is_held = (piece.start < cut.begin) & (np.minimum(piece.end, cut.end) >= cut.begin + _SHORTEST_HELD)
+        notes = np.flatnonzero(is_taken | is_held)
+        start = np.maximum(np.where(is_taken, piece.start, cut.begin)[notes] + cut.shift, 0)
+        # Each upbeat cuts short its track's last notes before it.
+        for track in stretch.upbeats if chosen else ():
+            upbeat, own = start[piece.track[notes] == track].min(initial=THE_END), piece.track[chosen[-1]] == track
+            ends[-1][own] = np.minimum(ends[-1][own], upbeat)
+        chosen.append(notes)
+        starts.append(start)
+        ends.append(np.minimum(piece.end[notes], cut.end) + cut.shift)
     origins, start = np.concatenate(chosen), np.concatenate(starts)
     end = np.maximum(np.concatenate(ends), start + 1)
     return dataclasses.replace(take(piece, origins), start=start, end=end), origins
 
 
-def _with_their_notes(rows: Sequence[Any], field: str, cut: Cut, first: dict[int, int]) -> Iterator[Any]:
-    """Yields the hits, or the markings of those notes, that a stretch takes. `field` is their tick."""
-    for row in rows:
-        tick = getattr(row, field)
-        if first.get(getattr(row, "track", _DRUMS), cut.begin - LEEWAY) <= tick < cut.end - LEEWAY:
-            yield row._replace(**{field: cut.moved(tick)})
+def _hits(hits: Sequence[Hit], stretch: _Stretch) -> Iterator[Hit]:
+    end = stretch.cut.moved(stretch.cut.end)
+    return (hit._replace(length=min(hit.length, end - hit.tick)) for hit in stretch.taken(hits, "tick"))
+
+
+def _repeats(repeats: Sequence[Repeat], cut: Cut) -> Iterator[Repeat]:
+    """Yields the repeats that a stretch holds both times."""
+    for start, again, length in repeats:
+        if max(cut.begin - cut.lead, -cut.shift) <= start and again + length <= cut.end:
+            yield Repeat(start + cut.shift, again + cut.shift, length)
 
 
 def _sung(lyrics: Sequence[Lyric], verses: Sequence[int]) -> list[Lyric]:
@@ -163,13 +148,11 @@ def _sung(lyrics: Sequence[Lyric], verses: Sequence[int]) -> list[Lyric]:
     return sorted([*own, *(lyric for lyric in lyrics if lyric.verse == 1 and is_in_a_refrain(lyric))])
 
 
-def _timeline(
-    rows: Sequence[tuple[Any, ...]], cuts: Sequence[Cut], default: tuple[Any, ...] | None = None
-) -> tuple[Any, ...]:
+def _timeline(rows: Sequence[tuple[Any, ...]], cuts: Sequence[Cut]) -> tuple[Any, ...]:
     """Returns rows that each hold from their tick until the next. The first stretch's opening one holds from tick 0."""
     changes: list[tuple[Any, ...]] = []
     for number, cut in enumerate(cuts):
-        opening, inside = _in_force_and_inside([default, *rows] if default else rows, cut)
+        opening, inside = _in_force_and_inside(rows, cut)
         if opening and (not changes or changes[-1][1:] != opening[1:]):
             changes.append((cut.at if number else 0, *opening[1:]))
         changes += [(tick + cut.shift, *value) for tick, *value in inside]
@@ -181,10 +164,6 @@ def _in_force_and_inside(rows: Sequence[Any], cut: Cut) -> tuple[Any, Sequence[A
     rows = sorted(rows, key=operator.itemgetter(0))
     first = bisect.bisect_right(rows, cut.begin, key=operator.itemgetter(0))
     return rows[first - 1] if first else None, [row for row in rows[first:] if row[0] < cut.end]
-
-
-def _metres(old: Arrangement, cuts: Sequence[Cut]) -> tuple[tuple[int, int, int], ...]:
-    return _timeline(metres(old), cuts) if old.time_signatures else ()
 
 
 def _chord_symbols(symbols: Sequence[ChordSymbol], cuts: Sequence[Cut]) -> tuple[ChordSymbol, ...]:
@@ -200,26 +179,3 @@ def _chord_symbols(symbols: Sequence[ChordSymbol], cuts: Sequence[Cut]) -> tuple
             placed[cut.at] = wanted
         placed |= {cut.moved(tick): text for tick, text in inside}
     return tuple(map(ChordSymbol._make, placed.items()))
-
-
-def _events(events: Sequence[Event], cuts: Sequence[Cut]) -> Iterator[Event]:
-    """Yields what sets up the parts once, at the start, and the controllers and texts with each stretch."""
-    first, *later = cuts
-    opening = max(first.begin - first.lead, 0)
-    for event in events:
-        if event.tick <= opening:
-            yield event._replace(tick=0)
-        elif event.tick < first.end:
-            yield event._replace(tick=first.moved(event.tick))
-    controls = sorted((event for event in events if event.data[0] < midi.SYSEX), key=operator.attrgetter("tick"))
-    changing = {_setting(event) for event in controls if event.tick > opening}
-    for cut in later:
-        in_force = {_setting(event): event for event in controls if event.tick < max(cut.begin, opening + 1)}
-        yield from (event._replace(tick=cut.at) for setting, event in in_force.items() if setting in changing)
-        inside = (event for event in events if max(cut.begin, opening + 1) <= event.tick < cut.end)
-        yield from (event._replace(tick=cut.moved(event.tick)) for event in inside)
-
-
-def _setting(event: Event) -> tuple[int, int, int | None]:
-    """Returns what a channel message sets: its track, its kind and channel, and its controller."""
-    return event.file_track, event.data[0], midi.controller_of(event.data)

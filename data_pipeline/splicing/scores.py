@@ -3,9 +3,9 @@
 It need only have the right barlines. Writing the piece puts in whatever notes and words the bars then lack.
 """
 
-import bisect
 import copy
 import dataclasses
+import itertools
 import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -22,15 +22,21 @@ from data_pipeline.formats.musicxml.measures import LASTING_STYLES, Measure, Tim
 from data_pipeline.formats.score.signs import FINAL_BARLINE
 from data_pipeline.formats.score.written import StaffVoice
 from data_pipeline.formats.source_score import ParsedScore, parse_source, parse_tree
-from data_pipeline.music.pieces import Piece, SourceScore
+from data_pipeline.music.pieces import Piece, SourceScore, take
 from data_pipeline.music.section_names import names_a_section
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.render.notation.patching.changes import Changes
+from data_pipeline.render.notation.patching.homes import Home
 from data_pipeline.render.notation.patching.joining import join
-from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking, state_attributes
+from data_pipeline.render.notation.patching.measures import EditedMeasure, insert_marking, remove_ids, state_attributes
+from data_pipeline.render.notation.patching.notes import untie_from_bar_before, untie_from_next_bar
 from data_pipeline.render.notation.patching.score import written_out_score
+from data_pipeline.render.notation.patching.shorthand import shorten_long_rests, suspend_repeat_signs
+from data_pipeline.render.notation.patching.spans import find_spans, mend_spans
 from data_pipeline.render.notation.patching.staff_writer import rests
-from data_pipeline.splicing.pieces import Cut
+from data_pipeline.render.notation.patching.timelines import add_swing
+from data_pipeline.render.notation.swing import swing_marks
+from data_pipeline.splicing.cuts import Cut
 
 # A direction with one of these says how the whole piece goes, and so belongs over an intro too.
 _HEADINGS = ("direction-type/metronome", "sound[@tempo]", "sound/swing")
@@ -42,6 +48,10 @@ class _Portion(NamedTuple):
     times: Bar
     written: int
     is_silent: bool
+
+    def follows(self, before: "_Portion") -> bool:
+        """Returns whether both are old bars, and it comes after the other in the source too."""
+        return self.written == before.written + 1 and not self.is_silent and not before.is_silent
 
 
 def spliced_score(piece: Piece, spliced: Piece, cuts: Sequence[Cut], end: int) -> SourceScore | None:
@@ -55,8 +65,15 @@ def spliced_score(piece: Piece, spliced: Piece, cuts: Sequence[Cut], end: int) -
         unchanged = Changes(dataclasses.replace(source.piece, source_score=piece.source_score), None)
         score = parse_tree(written_out_score(unchanged), source.by_voice, source.cleaned)
         bars = written_bars(spliced.arrangement, end)
-        _reorder(score, bars, list(_portions(score, bars, cuts)))
-        _remove_pauses(score.root, bars, spliced)
+        portions = list(_portions(score, bars, cuts))
+        parts = [_reordered(score, part, portions) for part in range(len(score.measures))]
+        for track, home in enumerate(unchanged.homes):
+            _untie(parts[home.part], home, bars, take(spliced, spliced.track == track))
+        _restate_swings(parts, bars, spliced)
+        for part, measures in zip(score.root.findall("part[measure]"), parts, strict=True):
+            _remove_pauses(measures, bars, spliced)
+            _number_and_close(measures, bars)
+            part[:] = [measure.element for measure in measures]
     # A score may hold anything that its reader passes over. The piece then gets a plain one.
     except (DataError, ArithmeticError, LookupError, ValueError, RuntimeError, StopIteration):
         return None
@@ -95,31 +112,78 @@ def _between(bar: Bar, start: int, end: int) -> Bar:
     return bar._replace(start=start, end=end, missing=start - bar.downbeat)
 
 
-def _reorder(score: ParsedScore, bars: Sequence[Bar], portions: Sequence[Sequence[_Portion]]) -> None:
-    """Replaces the bars of each part of a score's tree."""
-    for number, (part, old) in enumerate(zip(score.root.findall("part[measure]"), score.measures, strict=True)):
-        headings = _take_headings(old[: 2 if score.piece.arrangement.upbeat else 1])
-        measures = [_joined(old, _voices(score, number, old), each) for each in portions]
-        items = measures[0].timed()
-        for heading in headings:
-            insert_marking(items, Timed(0, 0, heading))
-        measures[0].refill(items)
-        for measure, bar in zip(measures, bars, strict=True):
-            measure.element.attrib = {"number": str(bar.number)} | ({"implicit": "yes"} if bar.missing else {})
-        state_attributes(measures, [True] * len(measures))
-        remove(measures[-1].element, "barline[@location='right']")
-        set_style(add(measures[-1].element, "barline", location="right"), FINAL_BARLINE)
-        part[:] = [measure.element for measure in measures]
+def _reordered(score: ParsedScore, part: int, portions: Sequence[Sequence[_Portion]]) -> list[EditedMeasure]:
+    """Returns the new bars of a part, with its opening tempo and swing over the first."""
+    old = score.measures[part]
+    headings = _take_headings(old[: 2 if score.piece.arrangement.upbeat else 1])
+    voices = _first_voices(part, old[0])
+    unjoined = iter(_measures(old, voices, list(itertools.chain(*portions))))
+    measures = []
+    for first, *others in portions:
+        measures.append(next(unjoined))
+        for other in others:
+            join(measures[-1], next(unjoined), (first.times._replace(end=other.times.start), other.times), voices)
+    items = measures[0].timed()
+    for heading in headings:
+        insert_marking(items, Timed(0, 0, heading))
+    measures[0].refill(items)
+    return measures
 
 
-def _remove_pauses(root: Element, bars: Sequence[Bar], spliced: Piece) -> None:
+def _measures(
+    old: Sequence[Measure], voices: Sequence[StaffVoice], portions: Sequence[_Portion]
+) -> list[EditedMeasure]:
+    """Returns a bar for each portion. Slurs, hairpins and the like end where the old order of the bars does."""
+    arrivals = [True, *(not portion.follows(before) for before, portion in itertools.pairwise(portions))]
+    edges = [place for place, is_arrival in enumerate([*arrivals, True]) if is_arrival]
+    spans, measures = find_spans(old), []
+    for first, stop in itertools.pairwise(edges):
+        times, written, is_silent = portions[first]
+        if is_silent:
+            measures.append(_silent(old[written], times, voices))
+            continue
+        copies: dict[Element, Element] = {}
+        run = {portion.written: _copied(old[portion.written], copies) for portion in portions[first:stop]}
+        mend_spans(run, copies, spans)
+        measures += run.values()
+    arrivals[0] = False
+    suspend_repeat_signs(measures, arrivals, old[-1].closing())
+    shorten_long_rests(measures, arrivals)
+    return measures
+
+
+def _untie(measures: Sequence[EditedMeasure], home: Home, bars: Sequence[Bar], notes: Piece) -> None:
+    """Removes a track's ties at each barline over which none of its `notes` is held any more."""
+    for measure, bar in zip(measures, bars, strict=True):
+        if not ((notes.start < bar.start) & (bar.start < notes.end)).any():
+            untie_from_bar_before(measure, home, ())
+        if not ((notes.start < bar.end) & (bar.end < notes.end)).any():
+            untie_from_next_bar(measure, home, (), bar.end - bar.start)
+
+
+def _restate_swings(parts: Sequence[Sequence[EditedMeasure]], bars: Sequence[Bar], spliced: Piece) -> None:
+    """Marks the changes of swing that the new order brings, as where a song that ends in swing begins straight."""
+    marked = [any(part[place].element.find(".//swing") is not None for part in parts) for place in range(len(bars))]
+    changes = {mark.time: mark for mark in swing_marks(spliced.arrangement.swings, bars)} if any(marked) else {}
+    for measure, bar, is_marked in zip(parts[0], bars, marked, strict=True):
+        if bar.start in changes and not is_marked:
+            add_swing(measure, changes[bar.start], is_named=False)
+
+
+def _remove_pauses(measures: Sequence[Measure], bars: Sequence[Bar], spliced: Piece) -> None:
     """Takes the fermatas off the notes of each bar in which the piece has none any more."""
-    starts = [bar.start for bar in bars]
-    pausing = {bisect.bisect_right(starts, tick) - 1 for (tick,) in spliced.arrangement.fermatas}
-    for part in root.findall("part"):
-        for index, measure in enumerate(part):
-            if index not in pausing:
-                remove(measure, "note[pitch]/notations/fermata")
+    for measure, bar in zip(measures, bars, strict=True):
+        if not any(bar.start <= tick < bar.end for (tick,) in spliced.arrangement.fermatas):
+            remove(measure.element, "note[pitch]/notations/fermata")
+
+
+def _number_and_close(measures: Sequence[EditedMeasure], bars: Sequence[Bar]) -> None:
+    """Gives a part's bars their numbers, the clefs and signatures that their new order needs, and a final barline."""
+    for measure, bar in zip(measures, bars, strict=True):
+        measure.element.attrib = {"number": str(bar.number)} | ({"implicit": "yes"} if bar.missing else {})
+    state_attributes(measures, [True] * len(measures))
+    remove(measures[-1].element, "barline[@location='right']")
+    set_style(add(measures[-1].element, "barline", location="right"), FINAL_BARLINE)
 
 
 def _take_headings(measures: Sequence[Measure]) -> list[Element]:
@@ -142,30 +206,20 @@ def _is_of_a_heading(item: Timed) -> bool:
     return item.element.tag == "sound" or any(map(item.has, _HEADINGS))
 
 
-def _voices(score: ParsedScore, part: int, measures: Sequence[Measure]) -> list[StaffVoice]:
-    """Returns the first voice of each of a part's staves."""
-    first = EditedMeasure(measures[0].element, measures[0].opening)
+def _first_voices(part: int, measure: Measure) -> list[StaffVoice]:
+    """Returns the first voice of each staff in a part's bar."""
+    first = EditedMeasure(measure.element, measure.opening)
     labels = {item.staff: item.voice for item in reversed(first.timed()) if item.is_note}
     staves = range(1, first.staves + 1)
     return [StaffVoice(part, first.staff_number(staff), labels.get(staff, str(staff))) for staff in staves]
 
 
-def _joined(old: Sequence[Measure], voices: Sequence[StaffVoice], portions: Sequence[_Portion]) -> EditedMeasure:
-    measure, *others = (
-        _silent(old[index], times, voices) if is_silent else _copied(old[index]) for times, index, is_silent in portions
-    )
-    for other, portion in zip(others, portions[1:], strict=True):
-        join(measure, other, (portions[0].times._replace(end=portion.times.start), portion.times), voices)
-    return measure
-
-
-def _copied(measure: Measure) -> EditedMeasure:
-    """Returns a copy without what belongs to its old place: its page layout, its ids and a final barline."""
+def _copied(measure: Measure, copies: dict[Element, Element]) -> EditedMeasure:
+    """Returns a copy without its page layout, its ids and a final barline. `copies` gets the copy of each element."""
     element = copy.deepcopy(measure.element)
+    copies.update(zip(measure.element.iter(), element.iter(), strict=True))
     remove(element, "print", f"barline[bar-style='{FINAL_BARLINE}']")
-    for node in element.iter():
-        if node.tag not in ("instrument", "midi-instrument", "midi-device", "play", "instrument-change"):
-            node.attrib.pop("id", None)
+    remove_ids(element)
     return EditedMeasure(element, measure.opening)
 
 

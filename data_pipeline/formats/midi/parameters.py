@@ -13,7 +13,7 @@ LOWER_MASTER, UPPER_MASTER = 0, NUM_CHANNELS - 1
 WHEEL_CENTRE = 8192
 
 _DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS = 6, 38, 98, 99, 100, 101, 121
-_CONTROLLERS = frozenset({_DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS})
+PARAMETER_CONTROLLERS = frozenset({_DATA, _FINE_DATA, NRPN_LOW, NRPN_HIGH, _RPN_LOW, RPN_HIGH, RESET_CONTROLLERS})
 _BEND_RANGE, _MPE_CONFIGURATION, NO_PARAMETER = 0, 6, 127
 _DEFAULT_RANGE, _DEFAULT_MEMBER_RANGE = 2, 48
 
@@ -36,7 +36,7 @@ class Parameters:
         self.masters: dict[Line, int] = {}
         self.configured_in: dict[Line, int] = {}
         selected: dict[Line, dict[int, int]] = defaultdict(dict)
-        settings = [event for event in events if midi.controller_of(event.data) in _CONTROLLERS]
+        settings = [event for event in events if midi.controller_of(event.data) in PARAMETER_CONTROLLERS]
         for track, tick, (status, controller, value) in sorted(settings, key=operator.itemgetter(1, 0)):
             line = channels.port(track), midi.channel_of(status)
             if controller == RESET_CONTROLLERS:

@@ -9,7 +9,8 @@ COPYRIGHT, TRACK_NAME, INSTRUMENT_NAME, CUE_POINT, PROGRAM_NAME, PORT = 0x02, 0x
 TEXT, LYRIC, MARKER, CHANNEL_PREFIX, KEY_SIGNATURE = 0x01, 0x05, 0x06, 0x20, 0x59
 END_OF_TRACK, TEMPO, SMPTE_OFFSET, TIME_SIGNATURE, SEQUENCER = 0x2F, 0x51, 0x54, 0x58, 0x7F
 # Controllers, and the values that a channel has until they are set.
-BANK, VOLUME, PAN, EXPRESSION, SUSTAIN = 0, 7, 10, 11, 64
+BANK, MODULATION, VOLUME, PAN, EXPRESSION = 0, 1, 7, 10, 11
+SUSTAIN, SOSTENUTO, SOFT_PEDAL = 64, 66, 67
 DEFAULT_VOLUME, DEFAULT_PAN, DEFAULT_EXPRESSION = 100, 64, 127
 # Our own sequencer-specific messages start so. 7D is the manufacturer number for non-commercial use, and 1 the version.
 OUR_LABEL = b"\x7dwalder1 "

@@ -28,7 +28,8 @@ from data_pipeline.requests.song_sections import (
 )
 from data_pipeline.requests.song_wishes import parse_energy
 from data_pipeline.requests.wishes import MAX_BARS, Wishes
-from data_pipeline.splicing.pieces import THE_END, Cut, splice
+from data_pipeline.splicing.cuts import THE_END, Cut
+from data_pipeline.splicing.pieces import splice
 from data_pipeline.splicing.scores import spliced_score
 from walder_jax.composing.band.framing_chords import chords_in, intro_chords, missing_last_chord
 

@@ -22,7 +22,8 @@ from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.song_sections import sections_of, tune_track
 from data_pipeline.requests.upbeats import find_upbeat, with_upbeat, with_upbeats
 from data_pipeline.requests.wishes import DRUMS, Wishes
-from data_pipeline.splicing.pieces import Cut, splice
+from data_pipeline.splicing.cuts import Cut
+from data_pipeline.splicing.pieces import splice
 from walder_jax.composing.band.feel import with_swing_of_groove
 from walder_jax.composing.band.layout import lay_out
 from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, other_parts, players_for

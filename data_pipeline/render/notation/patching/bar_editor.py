@@ -21,7 +21,7 @@ from data_pipeline.render.notation.patching.clef_changes import suit_clef
 from data_pipeline.render.notation.patching.drums import write_drums
 from data_pipeline.render.notation.patching.fragments import Fragment
 from data_pipeline.render.notation.patching.homes import Home
-from data_pipeline.render.notation.patching.measures import EditedMeasure
+from data_pipeline.render.notation.patching.measures import EditedMeasure, remove_ids
 from data_pipeline.render.notation.patching.new_parts import NewPart, copy_frame, drum_attributes
 from data_pipeline.render.notation.patching.signs import mend_signs
 from data_pipeline.render.notation.patching.staff_writer import new_heads, rests
@@ -98,9 +98,7 @@ class BarEditor:
         if printed.is_copy:
             element[:] = [child for child in element if child.tag != "print"]
             element.attrib.pop("width", None)
-            for node in element.iter():
-                if node.tag not in ("instrument", "midi-instrument", "midi-device", "play", "instrument-change"):
-                    node.attrib.pop("id", None)
+            remove_ids(element)
         return EditedMeasure(element, original.opening)
 
     def _blank(self, part: int, printed: PrintedBar, opening: Attributes) -> EditedMeasure:

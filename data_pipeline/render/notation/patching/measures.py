@@ -50,6 +50,13 @@ class EditedMeasure(Measure):
         self.opening = updated(self.opening, [group])
 
 
+def remove_ids(measure: Element) -> None:
+    """Takes the ids off a copy of a bar, since no two may be the same. Those that name an instrument stay."""
+    for node in measure.iter():
+        if node.tag not in ("instrument", "midi-instrument", "midi-device", "play", "instrument-change"):
+            node.attrib.pop("id", None)
+
+
 def insert_marking(items: list[Timed], marking: Timed) -> None:
     """Inserts a direction or the like before its staff's note at that tick, or else after one held over it."""
     tick, staff = to_tick(marking.tick), marking.staff

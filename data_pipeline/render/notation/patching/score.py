@@ -27,7 +27,7 @@ from data_pipeline.render.notation.patching.changes import Cell, Changes
 from data_pipeline.render.notation.patching.drums import list_new_drums, name_heads
 from data_pipeline.render.notation.patching.joining import can_join, join
 from data_pipeline.render.notation.patching.loudness import state_loudness
-from data_pipeline.render.notation.patching.measures import EditedMeasure, state_attributes
+from data_pipeline.render.notation.patching.measures import EditedMeasure, remove_ids, state_attributes
 from data_pipeline.render.notation.patching.new_parts import add_new_kit, add_new_parts
 from data_pipeline.render.notation.patching.removed_parts import (
     drop_parts,
@@ -198,9 +198,7 @@ class _ScoreBuilder:
 
     def _name_heads(self) -> None:
         for measure in itertools.chain(*self._parts):
-            for element in measure.element.iter():
-                if element.tag != "instrument":
-                    element.attrib.pop("id", None)
+            remove_ids(measure.element)
         for place, bar in enumerate(self._bars):
             start = self._editor.bar_of(bar).start
             for track, home in enumerate(self._changes.homes):
