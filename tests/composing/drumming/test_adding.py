@@ -156,6 +156,11 @@ def test_every_style_follows_changing_metres(style):
     assert {tick // STEP for tick in ticks[:-1]} <= {*steps(piece)}
 
 
+def test_a_swing_may_push_a_step_past_a_short_last_bar():
+    piece = song("x---" * 4 + "x", time_signatures=((0, 4, 4), (BAR, 3, 32)))
+    assert steps(added(piece, drum_style="blues"))[-1] == 16
+
+
 def test_the_drums_swing_with_the_piece():
     piece = added(swung(song(RUN * 8), 1600), drum_style="blues", humanise=0)
     assert {hit.tick % Q for hit in piece.hits if hit.key in HATS} == {0, 1600}

@@ -151,6 +151,8 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
         beat.signs[STEPS_A_QUARTER - 1 :: STEPS_A_QUARTER] = REST
     beat.bias[:] += _EAGERNESS + style.extras + 2 * np.log(setting.density)
     beat.bias[beat.signs == MAYBE_A_GHOST] -= _EAGERNESS / 2
+    if not bass.any():
+        beat.bias[:, KICK] -= _EAGERNESS
     written_hits = np.isin(beat.signs, SOUNDING).sum() * STEPS_A_QUARTER / setting.steps
     density = written_hits + style.extras * setting.density**2
     openness = _OPEN_TO_COMPING * setting.density if style.comps else 1
@@ -254,7 +256,7 @@ def _kick(setting: Setting, frame: Signs, bass: Mask, is_a_step: Mask) -> Signs:
     is_lively = is_free & (place > 2) & ((place < setting.steps - 2) | (setting.place % 2 == 1))
     is_held = not bass[1:].any() and setting.energy > 1
     if not setting.style.follows_bass or not bass.any() or is_held:
-        return np.where(is_main, PLAIN, np.where(is_lively & ~bass.any(), MAYBE, REST))
+        return np.where(is_main, PLAIN, np.where(is_lively & (place < setting.steps - 1) & ~bass.any(), MAYBE, REST))
     is_running = bass.sum() * STEPS_A_QUARTER > _RUNNING * setting.steps
     if is_running or setting.density < _THIN:
         sure, maybe = is_main & bass, is_lively & bass

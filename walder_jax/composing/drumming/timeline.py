@@ -100,14 +100,15 @@ def timeline_of(piece: Piece, wishes: Wishes, until: int = 0) -> Timeline:
     heard = take(piece, np.isin(piece.track, tracks)) if tracks else piece
     if len(heard) and not piece.hits and not wishes.groove and has_no_beat(heard):
         counted, swing = straight_view(heard, keeps_bars=bool(wishes.add_bars or heard.arrangement.chord_symbols))
-        grid = grid_of(counted.arrangement, _end(counted), swing)
+        bars = bars_of(counted, _end(counted))
+        grid = grid_of(counted.arrangement, bars[-1].end, swing)
         meant = with_swing_of(counted, counted, swing)
         ticks = _as_played(np.append(grid.tick, grid.tick[-1] + grid.length[-1]), meant, heard)
     else:
         counted, swing = piece, _swing(heard, wishes)
-        grid = grid_of(piece.arrangement, max(_end(piece), until), swing)
+        bars = bars_of(piece, max(_end(piece), until))
+        grid = grid_of(piece.arrangement, bars[-1].end, swing)
         ticks = np.append(grid.tick + _lilt(heard, grid), grid.tick[-1] + grid.length[-1])
-    bars = bars_of(counted, int(grid.tick[-1]) + 1)
     first_step = int(nearest_steps(grid, first_barline(counted))[0])
     grid = grid._replace(tick=ticks[:-1], length=np.diff(ticks).clip(1))
 
