@@ -1,6 +1,7 @@
 """Counts the form and the texture of a parts model's music, beside those of held-out pieces.
 
 python -m benchmarks.form
+python -m benchmarks.form --data=freedoom,cc0_midis --norequests
 """
 
 import collections
@@ -30,6 +31,7 @@ flags.DEFINE_string("checkpoint", "pretrained-parts", "A parts model that follow
 flags.DEFINE_string("data", _DATA, "Datasets that have a style.", flag_values=FLAGS)
 flags.DEFINE_enum("split", "valid", ["valid", "test"], "The held-out pieces.", flag_values=FLAGS)
 flags.DEFINE_integer("samples", 8, "How many to draw for each style and each job.", 1, flag_values=FLAGS)
+flags.DEFINE_bool("requests", True, "Also check forms, densities and patterns that are asked for.", flag_values=FLAGS)
 inputs.define_reading_flags(FLAGS)
 
 Row = tuple[str, str, str]
@@ -48,7 +50,7 @@ def whole_pieces(saved: SavedModel, form: Form, count: int) -> list[Piece]:
     return [compose_pieces(*saved[:2], each, jax.random.key(seed))[0].piece for seed, each in forms]
 
 
-def form_rows(real: Pieces, drawn: Pieces, in_aaba: Sequence[Piece]) -> Iterator[Row]:
+def form_rows(real: Pieces, drawn: Pieces) -> Iterator[Row]:
     """Yields how much the tunes of whole pieces repeat themselves."""
     for style in real:
         real_tunes, tunes = (list(map(tune_of, pieces[style])) for pieces in (real, drawn))
@@ -60,12 +62,19 @@ def form_rows(real: Pieces, drawn: Pieces, in_aaba: Sequence[Piece]) -> Iterator
         else:
             distance = np.mean([abs(likeness_at(real_tunes, n) - likeness_at(tunes, n)) for n in range(1, 17)])
             yield f"`{style}`: likeness at 1 to 16, distance from the real", "", f"{distance:.1f}"
+
+
+def request_rows(saved: SavedModel, real: Pieces, drawn: Pieces, count: int) -> Iterator[Row]:
+    """Yields how well forms, densities and patterns that are asked for are met, and whether hands can play them."""
+    in_aaba = whole_pieces(saved, Form(16, "piano", form="AABA"), count)
     sections = [[bars[n : n + 4] for n in (0, 8, 12)] for bars in map(bars_of, in_aaba)]
     for other, letters in ((2, "the same letter"), (1, "different letters")):
         alike = np.mean([list(map(likeness, each[0], each[other])) for each in sections])
         yield f"AABA: likeness of sections with {letters}", "", f"{100 * alike:.0f}"
     hands = [chord for style in ("piano", "song") for piece in drawn.get(style, ()) for chord in unplayable(piece)]
     yield "Whole songs and piano pieces: chords that one hand cannot play", "", f"{100 * np.mean(hands or [0]):.1f}"
+    yield from rewriting_rows(saved, real, count)
+    yield from accompaniment_rows(saved, count)
 
 
 def echo_rows(real: Pieces, drawn: Mapping[int, Pieces]) -> Iterator[list[str]]:
@@ -155,8 +164,7 @@ def main() -> None:
         _by_style(p for each in datasets for p in each.splits[split]) for split in ("train", FLAGS.split)
     )
     drawn = {style: whole_pieces(saved, Form(_BARS, style), FLAGS.samples) for style in real}
-    rows = [*form_rows(real, drawn, whole_pieces(saved, Form(16, "piano", form="AABA"), FLAGS.samples))]
-    rows += [*rewriting_rows(saved, real, FLAGS.samples), *accompaniment_rows(saved, FLAGS.samples)]
+    rows = [*form_rows(real, drawn), *(request_rows(saved, real, drawn, FLAGS.samples) if FLAGS.requests else ())]
     print(markdown_table([["", "Real music", "Samples"], *rows]), end="\n\n")
     short = {style: whole_pieces(saved, Form(style=style), FLAGS.samples) for style in real}
     print(markdown_table([*habit_rows(real, drawn, trained_on), *echo_rows(real, {Form.bars: short, _BARS: drawn})]))

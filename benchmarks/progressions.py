@@ -17,6 +17,7 @@ from data_pipeline.datasets.billboard import Song, read_billboard
 from data_pipeline.music.melody_chords import TRIADS, Floats
 from data_pipeline.music.pop_progressions import (
     HALVES,
+    LOOPS,
     NO_TRIAD,
     Context,
     Move,
@@ -44,9 +45,11 @@ Predictor = Callable[[Sequence[int], SectionPlan], Floats]
 Observer = Callable[[Sequence[int], SectionPlan, int], Iterable[tuple[Context, int]]]
 
 
-def observations(before: Sequence[int], plan: SectionPlan, triad: int) -> Iterator[tuple[Context, int]]:
+def observations(
+    before: Sequence[int], plan: SectionPlan, triad: int, loops: Sequence[int] = LOOPS
+) -> Iterator[tuple[Context, int]]:
     """Yields what the shipped model learns from one half bar."""
-    held, looped, moves, steps, places = situation_after(before, plan)
+    held, looped, moves, steps, places = situation_after(before, plan, loops)
     move = Move.HOLD if triad == held else Move.LOOP if triad == looped else Move.CHANGE
     if before:
         yield from ((context, int(move)) for context in moves)
@@ -75,12 +78,15 @@ def nats_a_bar(predict: Predictor, songs: Sequence[Song], kind: str = "") -> flo
     return -HALVES * float(np.mean([np.log(predict(before, plan)[triad]) for before, plan, triad in chosen]))
 
 
-def bigram(splits: dict[str, list[Song]], depth: int) -> Predictor:
-    """Returns a bigram on `depth` of the facts below. It keeps all counts, and is smoothed on the validation songs."""
+def bigram(splits: dict[str, list[Song]], facts: int) -> Predictor:
+    """Returns a bigram that keeps all counts, and is smoothed on the validation songs.
+
+    It knows so many `facts` of these: the mode, the last triad, the half of the bar and the kind of section.
+    """
 
     def contexts(before: Sequence[int], plan: SectionPlan) -> tuple[Context, ...]:
         whole = plan.is_minor, before[-1] if before else NO_TRIAD, len(before) % HALVES, plan.kind
-        return tuple(whole[: size + 1] for size in range(depth))
+        return tuple(whole[: size + 1] for size in range(facts))
 
     def predict(model: Progressions, before: Sequence[int], plan: SectionPlan) -> Floats:
         return model.shares(contexts(before, plan), TRIADS)
@@ -88,6 +94,12 @@ def bigram(splits: dict[str, list[Song]], depth: int) -> Predictor:
     learnt = learn(splits["train"], lambda before, plan, triad: ((each, triad) for each in contexts(before, plan)), 1)
     choices = (functools.partial(predict, dataclasses.replace(learnt, smoothing=each)) for each in _SMOOTHINGS)
     return min(choices, key=lambda choice: nats_a_bar(choice, splits["valid"]))
+
+
+def without_loops(songs: Sequence[Song]) -> Predictor:
+    """Returns the shipped model, learnt again with no memory of a section but for its last two chords."""
+    counts = learn(songs, functools.partial(observations, loops=())).counts
+    return Progressions(counts, familiarity=1, loops=()).next_triad
 
 
 def _half_bars(songs: Sequence[Song]) -> Iterator[tuple[Sequence[int], SectionPlan, int]]:
@@ -106,8 +118,9 @@ def main() -> None:
             print(f"{smoothing=} {familiarity=}: {nats_a_bar(model.next_triad, splits['valid']):.3f}")
     else:
         models = {
-            "A bigram for each mode": bigram(splits, 2),
-            "The same, told the half of the bar and the kind of section": bigram(splits, 4),
+            "A bigram for each mode": bigram(splits, facts=2),
+            "The same, told the half of the bar and the kind of section": bigram(splits, facts=4),
+            "The table, with no memory beyond two chords": without_loops(splits["train"]),
             "The shipped table": shipped_progressions().next_triad,
         }
         rows = [

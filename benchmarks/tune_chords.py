@@ -13,7 +13,8 @@ from absl import flags
 from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes
 from data_pipeline.formats import read_file
 from data_pipeline.music.chord_symbols import parse_chord
-from data_pipeline.music.pop_harmony import anticipated_starts, half_bar_edges, rubbing
+from data_pipeline.music.harmonies import rubbing
+from data_pipeline.music.pop_harmony import anticipated_starts, half_bar_edges
 from data_pipeline.music.progressions import has_class
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.requests.chord_charts import beats_of, progression_of

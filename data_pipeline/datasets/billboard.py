@@ -14,7 +14,7 @@ from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import decode_text, read_bytes
 from data_pipeline.music.intervals import MINOR_THIRD
 from data_pipeline.music.line_of_fifths import class_of_place, place_of
-from data_pipeline.music.pop_progressions import MINOR, SectionChords, SectionPlan
+from data_pipeline.music.pop_progressions import HALVES, MINOR, SectionChords, SectionPlan
 from data_pipeline.music.splits import split_of_bytes
 
 BILLBOARD = Collection(
@@ -74,13 +74,14 @@ def read_billboard(data_dir: DataDir = None, notify: Notify | None = None) -> di
 
 def sections_of_chart(text: str) -> list[SectionChords]:
     """Returns the named sections of a usual length that have a chord throughout."""
-    written = [(kind, [chord for chord in chords if chord], len(chords)) for kind, chords in _written_sections(text)]
-    is_minor = _is_minor([chord for _, chords, _ in written for chord in chords])
-    return [
-        SectionChords(SectionPlan(kind, is_minor, halves // 2), tuple(_triad(chord, is_minor) for chord in chords))
-        for kind, chords, halves in written
-        if kind and len(chords) == halves and _FEWEST_BARS <= halves // 2 <= _MOST_BARS
-    ]
+    written = _written_sections(text)
+    is_minor = _is_minor([chord for _, halves in written for chord in halves if chord])
+    sections = []
+    for kind, halves in written:
+        bars, triads = len(halves) // HALVES, tuple(_triad(chord, is_minor) for chord in halves if chord)
+        if kind and all(halves) and _FEWEST_BARS <= bars <= _MOST_BARS:
+            sections.append(SectionChords(SectionPlan(kind, is_minor, bars), triads))
+    return sections
 
 
 def _written_sections(text: str) -> list[tuple[str, list[_Written | None]]]:
@@ -96,9 +97,8 @@ def _written_sections(text: str) -> list[tuple[str, list[_Written | None]]]:
             sections.append((kind, []))
         if bars and sections:
             times = _TIMES.match(bars.pop())
-            sections[-1][1].extend(
-                [half for bar in bars for half in _halves(bar, tonic)] * int(times[1] if times else 1)
-            )
+            halves = [half for bar in bars for half in _halves(bar, tonic)]
+            sections[-1][1].extend(halves * int(times[1] if times else 1))
     return sections
 
 
@@ -107,7 +107,8 @@ def _halves(bar: str, tonic: int) -> Iterator[_Written | None]:
     beats: list[str] = []
     for word in re.sub(r"\(\d+/\d+\)", "", bar).split():
         beats.append(beats[-1] if word == "." and beats else word)
-    for word in beats[:1] + beats[min((len(beats) + 1) // 2, len(beats) - 1) :][:1]:
+    middle = min((len(beats) + 1) // 2, len(beats) - 1)
+    for word in (beats[0], beats[middle]) if beats else ():
         found = _CHORD.fullmatch(word)
         yield ((class_of_place(place_of(found[1])) - tonic) % 12, found[2]) if found else None
 

@@ -1,16 +1,17 @@
-"""Chords for a pop or jazz tune: the progression of each section that is likeliest and fits the tune best.
+"""Chords for a pop, jazz or blues tune: the progression of each section that is likeliest and fits the tune best.
 
-Triads are numbered as in `pop_progressions`. Scores are log-odds. Suffixes: H half bars, T triads.
+Triads are numbered as in `pop_progressions`. Scores are log-odds. Suffixes: H half bars, P pitch classes, T triads.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from data_pipeline.music.chord_finding import spelt_chord
-from data_pipeline.music.intervals import FOURTH, MAJOR_SEVENTH, MAJOR_SIXTH, MINOR_SEVENTH, SEMITONE, TONE
+from data_pipeline.music.blues import blues_chart, choruses_in, may_be_a_major_blues, sounds_like_a_blues
+from data_pipeline.music.harmonies import BLUES, BLUES_DOMINANTS, JAZZ, rubbing, symbols_of
+from data_pipeline.music.intervals import FOURTH, MINOR_SEVENTH, SEMITONE, TONE
 from data_pipeline.music.keys import Tonality, triad, with_key_signatures
 from data_pipeline.music.markings import ChordSymbol, KeySignature
 from data_pipeline.music.melody_chords import TRIADS, Floats, transposed
@@ -22,29 +23,35 @@ from data_pipeline.music.timing import Bar
 
 _ROOT_T, _IS_MINOR_T = np.arange(TRIADS) % 12, np.arange(TRIADS) >= MINOR
 _TONES_T = np.array([triad(number % 12, number >= MINOR) for number in range(TRIADS)])
-# For a beat of the tune, by its semitones above the root of a major and of a minor triad.
-_FIT_OF_AN_INTERVAL = np.array(
-    [
-        (0, -4, -1.4, -3, 0, -2, -2.5, 0, -4, -1.4, -1.6, -1.8),
-        (0, -3, -1.6, 0, -5, -1.3, -3, 0, -2.2, -2.2, -1.1, -3.5),
-    ]
-)
+_CLASS_P = np.arange(12)
+_INTERVAL_PT = (_CLASS_P[:, None] - _ROOT_T[None]) % 12
+
+# How well a beat of the tune fits a chord, by its semitones above the root.
+_OVER_MAJOR = np.array([0, -4, -1.4, -3, 0, -2, -2.5, 0, -4, -1.4, -1.6, -1.8])
+_OVER_MINOR = np.array([0, -3, -1.6, 0, -5, -1.3, -3, 0, -2.2, -2.2, -1.1, -3.5])
+_OVER_A_BLUES_DOMINANT = np.array([0, -4, -1.2, -0.6, 0, -1.6, -1.6, 0, -3, -0.8, -0.2, -3])
+_FIT_PT = np.where(_IS_MINOR_T, _OVER_MINOR[_INTERVAL_PT], _OVER_MAJOR[_INTERVAL_PT])
+_RUBS_PT = has_class(np.array([rubbing(tones) for tones in _TONES_T])[None], _CLASS_P[:, None])
+# A blues leans on its blue notes, so there only the notes that fit worst count as rubs.
+_BLUES_FIT_PT = _OVER_A_BLUES_DOMINANT[_INTERVAL_PT]
+_BLUES_RUBS_PT = _BLUES_FIT_PT <= -3
+_WEIGHT_OF_THE_TUNE, _COST_OF_A_RUB = 1.6, 50
 # In beats: what the note that opens a half bar counts beside its length. A short note left by step counts for less.
 _ACCENT, _SHARE_OF_A_PASSING_NOTE = 0.8, 0.6
-_WEIGHT_OF_THE_TUNE = 1.6
-_COST_OF_A_RUB, _BONUS_FOR_A_CLOSE, _BONUS_FOR_THE_END = 50, 1, 10
 # For each tone that is outside the key, and that the tune does not have within so many half bars.
 _COST_OF_A_FOREIGN_TONE, _NEARBY = 1.5, 4
+
+_BONUS_FOR_A_CLOSE, _BONUS_FOR_THE_END = 1, 10
 # The likeliest of all progressions stays on the tonic or rocks between two chords, which real ones seldom do.
 _BONUS_FOR_A_CHANGE_AT_A_BARLINE, _COST_OF_A_CHANGE_IN_MID_BAR, _COST_OF_THE_TONIC = 1.0, 1.0, 0.7
 _COST_OF_GOING_BACK, _TWO_BARS = 0.8, 2 * HALVES
+# How many times likelier than in pop a root falls by a fifth in jazz.
+_LOVE_OF_FALLING_FIFTHS = 3
 # A section that returns keeps each chord that fits no worse than the first time, give or take this much.
 _BONUS_FOR_A_RETURN, _TOLERANCE = 6, 1.5
-# How many times likelier than in pop a root falls by a fifth where the chords have sevenths.
-_LOVE_OF_FALLING_FIFTHS = 3
+# In a blues, at most one bar a chorus has a chord that fits this much worse than the best.
+_MISFIT = 7
 _BEAM, _LONGEST_SEARCH_IN_BARS = 32, 16
-# In semitones above the tonic: the roots on which a major chord is a dominant.
-_ROOTS_OF_DOMINANTS = (2, 4, 7, 9, 11)
 
 
 class SectionStart(NamedTuple):
@@ -56,30 +63,26 @@ class SectionStart(NamedTuple):
 
 
 def pop_chord_symbols(
-    melody: Piece, bars: Sequence[Bar], sections: Sequence[SectionStart], scale: str | None, sevenths: bool
+    melody: Piece, bars: Sequence[Bar], sections: Sequence[SectionStart], scale: str | None, harmony: str
 ) -> tuple[ChordSymbol, ...]:
-    """Returns a chord or two for each of the `bars`, under one quantised line in order of time."""
-    edges, keys = half_bar_edges(bars), keys_by_passage(melody, scale) if scale else _keys(melody)
+    """Returns a chord or two for each of the `bars`, under one quantised line in order of time.
+
+    `harmony` is one of `HARMONIES`. A tune that is plainly a blues is taken for one in any of them.
+    """
+    home = None if scale else _written_major_key(melody)
+    if home and sounds_like_a_blues((melody.pitch - home.key.tonic) % 12, len(bars)):
+        harmony = BLUES
+    edges, keys = half_bar_edges(bars), _keys(melody, scale, home, harmony)
     keys_H = [passage_at(keys, tick) for tick in edges[:-1]]
     heard_HP, long_HP = _heard(melody, bars, edges)
-    fit_HT = _fit(heard_HP, long_HP, keys_H)
     stops = [*(each.bar for each in sections[1:]), len(bars)]
-    tonic_H = np.array([each.key.tonic + MINOR * each.key.is_minor for each in keys_H])
-    fit_HT[np.arange(len(fit_HT)), tonic_H] += _odds_of_the_tonic(melody, edges, tonic_H, long_HP, stops)
-
-    triads_H = np.zeros(len(fit_HT), np.int64)
-    first_times: dict[str, Ints] = {}
-    for section, stop in zip(sections, stops, strict=True):
-        halves = np.arange(HALVES * section.bar, HALVES * stop)
-        first_time = first_times.setdefault(section.letter, halves)
-        if first_time is not halves:
-            _favour_the_same_chords(fit_HT, triads_H, first_time, halves)
-        for some in np.split(halves, range(0, len(halves), HALVES * _LONGEST_SEARCH_IN_BARS)[1:]):
-            key = keys_H[some[len(some) // 2]].key
-            from_c = transposed(np.arange(TRIADS), key.tonic)
-            plan = SectionPlan(section.kind, key.is_minor, len(some) // HALVES)
-            triads_H[some] = from_c[_likeliest(fit_HT[some][:, from_c], plan, sevenths)]
-    return symbols_of(triads_H, edges, keys_H, long_HP if sevenths else None)
+    fit_HT = _fit(heard_HP, long_HP, keys_H, harmony) + _pull_of_the_tonic(melody, edges, keys_H, long_HP, stops)
+    # The sections that are found in a bare blues may not be its choruses.
+    triads_H = _as_a_blues(fit_HT, keys[0].key) if harmony == BLUES and len(keys) == 1 else None
+    if triads_H is None:
+        triads_H = _by_section(fit_HT, keys_H, zip(sections, stops, strict=True), harmony)
+    # Even a short major seventh spoils the dominant of a blues.
+    return symbols_of(triads_H, edges, keys_H, harmony, heard_HP > 0 if harmony == BLUES else long_HP)
 
 
 def half_bar_edges(bars: Sequence[Bar]) -> Ints:
@@ -88,44 +91,21 @@ def half_bar_edges(bars: Sequence[Bar]) -> Ints:
     return np.append(np.column_stack([[bar.start for bar in bars], middles]), bars[-1].end)
 
 
-def scores_of_the_next_triad(before: Sequence[int], plan: SectionPlan, sevenths: bool) -> Floats:
-    """Returns the shipped log-probabilities, made fit for choosing the best. `sevenths` asks for a jazzier taste."""
+def scores_of_the_next_triad(before: Sequence[int], plan: SectionPlan, harmony: str) -> Floats:
+    """Returns the shipped log-probabilities, with the changes that make the best progression a good one."""
     odds_T = shipped_progressions().next_triad(before, plan)
     if not before:
         return np.log(odds_T)
-    if sevenths:
+    if harmony == JAZZ:
         odds_T[(before[-1] + FOURTH) % 12 == _ROOT_T] *= _LOVE_OF_FALLING_FIFTHS
     scores_T = np.log(odds_T / odds_T.sum())
-    scores_T[before[-1]] += _COST_OF_A_CHANGE_IN_MID_BAR if len(before) % HALVES else -_BONUS_FOR_A_CHANGE_AT_A_BARLINE
+    if len(before) % HALVES:
+        scores_T[before[-1]] += _COST_OF_A_CHANGE_IN_MID_BAR
+    else:
+        scores_T[before[-1]] -= _BONUS_FOR_A_CHANGE_AT_A_BARLINE
     if len(before) >= _TWO_BARS and before[-_TWO_BARS] != before[-1]:
         scores_T[before[-_TWO_BARS]] -= _COST_OF_GOING_BACK
     return scores_T
-
-
-def symbols_of(
-    triads_H: Ints, edges: Ints, keys_H: Sequence[Passage], long_HP: Mask | None = None
-) -> tuple[ChordSymbol, ...]:
-    """Returns a symbol for each change of triad, counted from C.
-
-    Given the pitch classes of the tune's long notes, each gets a seventh or a sixth that rubs against none of them.
-    """
-    texts = {}
-    changes = np.flatnonzero(np.diff(triads_H, prepend=-1)).tolist()
-    for half, stop in itertools.pairwise([*changes, len(triads_H)]):
-        is_minor, root = divmod(int(triads_H[half]), MINOR)
-        kinds = ["minor" if is_minor else "major"]
-        if long_HP is not None:
-            free = keys_H[half].key.scale & ~rubbing(classes_of(np.flatnonzero(long_HP[half:stop].any(0))))
-            choices = _added_tones((root - keys_H[half].key.tonic) % 12, bool(is_minor))
-            kinds = [kind for kind, added in choices.items() if has_class(free, root + added)] + kinds
-        texts[int(edges[half])] = spelt_chord(root, kinds[0], keys_H[half].sharps).text
-    return tuple(ChordSymbol(tick, text) for tick, text in texts.items() if tick < edges[-1])
-
-
-def rubbing(classes: int) -> int:
-    """Returns the set of the pitch classes that lie a semitone from one of a set's."""
-    members = np.flatnonzero(has_class(classes, np.arange(12)))
-    return classes_of([members - SEMITONE, members + SEMITONE])
 
 
 def anticipated_starts(melody: Piece, beats: Ints) -> Ints:
@@ -137,27 +117,26 @@ def anticipated_starts(melody: Piece, beats: Ints) -> Ints:
     return np.where(is_early & (next_start > beat) & (melody.end > beat), beat, melody.start)
 
 
-def _added_tones(degree: int, is_minor: bool) -> dict[str, int]:
-    """Returns the kinds that a triad may become, the most usual first, each with the interval that it adds."""
-    if is_minor:
-        return {"minor-seventh": MINOR_SEVENTH, "minor-sixth": MAJOR_SIXTH}
-    if degree in _ROOTS_OF_DOMINANTS:
-        return {"dominant": MINOR_SEVENTH}
-    if degree == 0:
-        return {"major-seventh": MAJOR_SEVENTH, "major-sixth": MAJOR_SIXTH}
-    return {"major-seventh": MAJOR_SEVENTH, "dominant": MINOR_SEVENTH, "major-sixth": MAJOR_SIXTH}
+def _written_major_key(melody: Piece) -> Passage | None:
+    """Returns the major key of the tune's only signature, if the tune ends on its tonic."""
+    first, *others = with_key_signatures(melody).arrangement.key_signatures
+    key = Tonality.of_signature(KeySignature(0, first.sharps, "major"))
+    return Passage.of(0, key, first.sharps) if not others and melody.pitch[-1] % 12 == key.tonic else None
 
 
-def _keys(melody: Piece) -> list[Passage]:
-    """Returns the keys of a tune. In pop, a flat seventh does not take it from its written key to the subdominant."""
-    keys, signatures = keys_by_passage(melody), with_key_signatures(melody).arrangement.key_signatures
-    sharps = signatures[0].sharps
-    home = Tonality.of_signature(KeySignature(0, sharps, "major"))
-    if len(signatures) > 1 or melody.pitch[-1] % 12 != home.tonic:
-        return list(keys)
-    with_flat_seventh = home._replace(scale=home.scale | classes_of(home.tonic + MINOR_SEVENTH))
-    subdominant = (home.tonic + FOURTH) % 12, False
-    return [Passage.of(each.start, with_flat_seventh, sharps) if each.key[:2] == subdominant else each for each in keys]
+def _keys(melody: Piece, scale: str | None, home: Passage | None, harmony: str) -> Sequence[Passage]:
+    """Returns the keys of a tune. Neither a flat seventh nor the blue notes of a blues take it away from `home`."""
+    if home is None:
+        return keys_by_passage(melody, scale)
+    tonic = home.key.tonic
+    if harmony == BLUES and may_be_a_major_blues((melody.pitch - tonic) % 12):
+        return [home]
+    with_flat_seventh = home.key._replace(scale=home.key.scale | classes_of(tonic + MINOR_SEVENTH))
+    keys = list(keys_by_passage(melody))
+    for number, passage in enumerate(keys):
+        if passage.key.tonic == (tonic + FOURTH) % 12 and not passage.key.is_minor:
+            keys[number] = Passage.of(passage.start, with_flat_seventh, home.sharps)
+    return keys
 
 
 def _heard(melody: Piece, bars: Sequence[Bar], edges: Ints) -> tuple[Floats, Mask]:
@@ -166,40 +145,75 @@ def _heard(melody: Piece, bars: Sequence[Bar], edges: Ints) -> tuple[Floats, Mas
     starts = anticipated_starts(melody, beats)
     moves_by_step = np.append(np.isin(np.abs(np.diff(melody.pitch)), (SEMITONE, TONE)), False)
     heard_HP, long_HP = np.zeros((len(edges) - 1, 12)), np.zeros((len(edges) - 1, 12), bool)
+    is_long = melody.end - melody.start > TICKS_PER_QUARTER
+    shares = np.where(moves_by_step & ~is_long, _SHARE_OF_A_PASSING_NOTE, 1)
     for note, (start, end, pitch) in enumerate(zip(starts, melody.end, melody.pitch, strict=True)):
-        for half in range(max(np.searchsorted(edges, start, "right") - 1, 0), np.searchsorted(edges[:-1], end)):
-            beat = bars[half // HALVES].beat
-            is_long = end - melody.start[note] > TICKS_PER_QUARTER
-            weight = (min(end, edges[half + 1]) - max(start, edges[half])) / beat + _ACCENT * (start == edges[half])
-            is_passing = moves_by_step[note] and not is_long
-            heard_HP[half, pitch % 12] += weight * (_SHARE_OF_A_PASSING_NOTE if is_passing else 1)
-            long_HP[half, pitch % 12] |= is_long
+        first = max(np.searchsorted(edges, start, "right") - 1, 0)
+        for half in range(first, np.searchsorted(edges[:-1], end)):
+            in_beats = (min(end, edges[half + 1]) - max(start, edges[half])) / bars[half // HALVES].beat
+            heard_HP[half, pitch % 12] += shares[note] * (in_beats + _ACCENT * (start == edges[half]))
+            long_HP[half, pitch % 12] |= is_long[note]
     return heard_HP, long_HP
 
 
-def _fit(heard_HP: Floats, long_HP: Mask, keys_H: Sequence[Passage]) -> Floats:
+def _fit(heard_HP: Floats, long_HP: Mask, keys_H: Sequence[Passage], harmony: str) -> Floats:
     """Returns the score of each triad in each half bar, counted from C."""
-    classes = np.arange(12)[:, None]
-    fit_PT = _FIT_OF_AN_INTERVAL[_IS_MINOR_T.astype(int)[None], (classes - _ROOT_T[None]) % 12]
-    rubs_PT = has_class(np.array([rubbing(tones) for tones in _TONES_T])[None], classes)
+
+    def under_the_tune(fit_PT: Floats, rubs_PT: Mask) -> Floats:
+        return _WEIGHT_OF_THE_TUNE * heard_HP @ fit_PT - _COST_OF_A_RUB * (long_HP @ rubs_PT)
+
+    fit_HT = under_the_tune(_FIT_PT, _RUBS_PT)
+    if harmony == BLUES:
+        degree_HT = _ROOT_T[None] - np.array([each.key.tonic for each in keys_H])[:, None]
+        in_major_H = np.array([not each.key.is_minor for each in keys_H])
+        has_its_root_HT = in_major_H[:, None] & np.isin(degree_HT % 12, BLUES_DOMINANTS)
+        # A blue third must not make one of these chords minor.
+        blues_HT = under_the_tune(_BLUES_FIT_PT, _BLUES_RUBS_PT) - _COST_OF_A_RUB * _IS_MINOR_T[None]
+        fit_HT = np.where(has_its_root_HT, blues_HT, fit_HT)
+    return fit_HT - _COST_OF_A_FOREIGN_TONE * _foreign_tones(heard_HP, keys_H)
+
+
+def _foreign_tones(heard_HP: Floats, keys_H: Sequence[Passage]) -> Ints:
+    """Returns for each half bar and triad how many of its tones are neither in the key nor in the tune nearby."""
     around_HP = np.pad(heard_HP, [(_NEARBY, _NEARBY), (0, 0)])
     is_near_HP = sum(around_HP[shift : shift + len(heard_HP)] for shift in range(2 * _NEARBY + 1)) > 0
-    in_key_HP = has_class(np.array([each.key.scale for each in keys_H])[:, None], classes.T)
-    foreign_HT = (~in_key_HP & ~is_near_HP).astype(int) @ has_class(_TONES_T[None], classes)
-    costs_HT = _COST_OF_A_RUB * (long_HP @ rubs_PT) + _COST_OF_A_FOREIGN_TONE * foreign_HT
-    return _WEIGHT_OF_THE_TUNE * heard_HP @ fit_PT - costs_HT
+    in_key_HP = has_class(np.array([each.key.scale for each in keys_H])[:, None], _CLASS_P[None])
+    return (~in_key_HP & ~is_near_HP).astype(int) @ has_class(_TONES_T[None], _CLASS_P[:, None])
 
 
-def _odds_of_the_tonic(melody: Piece, edges: Ints, tonic_H: Ints, long_HP: Mask, stops: Sequence[int]) -> Floats:
-    """Returns what the tonic chord gains in each half bar. It opens and ends the tune, and any section that closes."""
-    odds_H = np.full(len(tonic_H), -_COST_OF_THE_TONIC)
-    odds_H[:HALVES] = 0
+def _pull_of_the_tonic(
+    melody: Piece, edges: Ints, keys_H: Sequence[Passage], long_HP: Mask, stops: Sequence[int]
+) -> Floats:
+    """Returns what each triad gains in each half bar. The tonic opens and ends the tune, and a section that closes."""
+    tonic_H = np.array([each.key.tonic + MINOR * each.key.is_minor for each in keys_H])
+    pull_H = np.full(len(tonic_H), -_COST_OF_THE_TONIC)
+    pull_H[:HALVES] = 0
     for last_bar in HALVES * (np.array(stops) - 1):
         if long_HP[last_bar, tonic_H[last_bar] % 12]:
-            odds_H[last_bar : last_bar + HALVES] = _BONUS_FOR_A_CLOSE
+            pull_H[last_bar : last_bar + HALVES] = _BONUS_FOR_A_CLOSE
     if has_class(_TONES_T[tonic_H[-1]], melody.pitch[-1]):
-        odds_H[min(np.searchsorted(edges, melody.start[-1]), len(odds_H) - 1) :] = _BONUS_FOR_THE_END
-    return odds_H
+        last_note = min(np.searchsorted(edges, melody.start[-1]), len(pull_H) - 1)
+        pull_H[last_note:] = _BONUS_FOR_THE_END
+    return pull_H[:, None] * np.eye(TRIADS)[tonic_H]
+
+
+def _by_section(
+    fit_HT: Floats, keys_H: Sequence[Passage], sections: Iterable[tuple[SectionStart, int]], harmony: str
+) -> Ints:
+    """Returns the triads of the sections, each of which comes with the bar that it stops before."""
+    fit_HT, triads_H = fit_HT.copy(), np.zeros(len(fit_HT), np.int64)
+    first_times: dict[str, Ints] = {}
+    for section, stop in sections:
+        halves = np.arange(HALVES * section.bar, HALVES * stop)
+        if section.letter in first_times:
+            _favour_the_same_chords(fit_HT, triads_H, first_times[section.letter], halves)
+        first_times.setdefault(section.letter, halves)
+        for begin in range(0, len(halves), HALVES * _LONGEST_SEARCH_IN_BARS):
+            some = halves[begin : begin + HALVES * _LONGEST_SEARCH_IN_BARS]
+            key = keys_H[some[len(some) // 2]].key
+            blues = _as_a_blues(fit_HT[some], key) if harmony == BLUES else None
+            triads_H[some] = _likeliest(fit_HT[some], key, section.kind, harmony) if blues is None else blues
+    return triads_H
 
 
 def _favour_the_same_chords(fit_HT: Floats, triads_H: Ints, first_time: Ints, halves: Ints) -> None:
@@ -211,14 +225,26 @@ def _favour_the_same_chords(fit_HT: Floats, triads_H: Ints, first_time: Ints, ha
     fit_HT[now, triads] += _BONUS_FOR_A_RETURN * np.repeat(still_fits, HALVES)
 
 
-def _likeliest(fit_HT: Floats, plan: SectionPlan, sevenths: bool) -> list[int]:
+def _as_a_blues(fit_HT: Floats, key: Tonality) -> Ints | None:
+    """Returns the triads of the twelve-bar chart that fits best, or None if the length or the tune is against it."""
+    by_bar = fit_HT.reshape(-1, HALVES, TRIADS).sum(1)
+    triads, misfits = [], 0
+    for fit_T, from_the_tonic in zip(by_bar, itertools.cycle(blues_chart(key.is_minor))):
+        choices = transposed(np.array(from_the_tonic), key.tonic)
+        triads.append(choices[fit_T[choices].argmax()])
+        misfits += fit_T.max() - fit_T[triads[-1]] > _MISFIT
+    choruses = choruses_in(len(by_bar))
+    return np.repeat(triads, HALVES) if choruses and misfits <= choruses else None
+
+
+def _likeliest(fit_HT: Floats, key: Tonality, kind: str, harmony: str) -> Ints:
     """Returns the best triads that a beam search finds. The odds depend on the whole loop, so Viterbi cannot serve."""
+    plan, from_c = SectionPlan(kind, key.is_minor, len(fit_HT) // HALVES), transposed(np.arange(TRIADS), key.tonic)
     paths: list[list[int]] = [[]]
     scores = np.zeros(1)
-    for fit_T in fit_HT:
-        totals = (
-            scores[:, None] + fit_T[None] + np.array([scores_of_the_next_triad(path, plan, sevenths) for path in paths])
-        )
+    for fit_T in fit_HT[:, from_c]:
+        next_scores = np.array([scores_of_the_next_triad(path, plan, harmony) for path in paths])
+        totals = scores[:, None] + fit_T[None] + next_scores
         best = np.argsort(-totals, axis=None, kind="stable")[:_BEAM].tolist()
         paths, scores = [[*paths[each // TRIADS], each % TRIADS] for each in best], totals.ravel()[best]
-    return paths[0]
+    return from_c[paths[0]]

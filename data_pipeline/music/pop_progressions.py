@@ -25,8 +25,12 @@ MINOR = 12
 HALVES = 2
 NO_TRIAD = -1
 # In half bars: the lengths of loops, of which the first that fits best is taken, and how far back a loop is compared.
-_LOOPS, _COMPARED = (16, 8, 4, 2), 8
+LOOPS, _COMPARED = (16, 8, 4, 2), 8
+# In half bars: the length of a phrase, which is also the furthest that a context looks back for a change.
 _PHRASE = 8
+_MOST_MISSES_TOLD_APART = 2
+_MAJOR_NUMERALS = ("I", "bII", "II", "bIII", "III", "IV", "bV", "V", "bVI", "VI", "bVII", "VII")
+NUMERALS = (*_MAJOR_NUMERALS, *map(str.lower, _MAJOR_NUMERALS))
 
 Context = tuple[str | int, ...]
 
@@ -66,33 +70,44 @@ class Situation(NamedTuple):
     places: tuple[Context, ...]
 
 
-def situation_after(before: Sequence[int], plan: SectionPlan) -> Situation:
+def triads_of(numerals: str) -> list[int]:
+    """Returns the triads of a text such as "I V vi IV"."""
+    return [NUMERALS.index(numeral) for numeral in numerals.split()]
+
+
+def situation_after(before: Sequence[int], plan: SectionPlan, loops: Sequence[int] = LOOPS) -> Situation:
     """Returns the situation of the half bar that follows these triads of a section."""
     now = len(before)
     held = before[-1] if before else NO_TRIAD
-    held_for = next((back for back in range(1, min(now, _PHRASE)) if before[-back - 1] != held), min(now, _PHRASE))
-    earlier = before[-held_for - 1] if held_for < min(now, _PHRASE) else NO_TRIAD
-    length, misses = _loop(before)
+    recent = before[-_PHRASE:][::-1]
+    held_for, earlier = next(
+        ((back, each) for back, each in enumerate(recent) if each != held), (len(recent), NO_TRIAD)
+    )
+    length, misses = _loop(before, loops)
     looped = before[-length] if length else NO_TRIAD
     loop = "none" if not length else "holds" if looped == held else "moves"
     place = _place(now, plan.bars)
-    move = "move", loop, now % HALVES, min(misses, 2), length, place, held_for.bit_length(), now % _PHRASE
+    any_move = "move", loop, now % HALVES
+    in_its_loop = *any_move, min(misses, _MOST_MISSES_TOLD_APART), length
+    in_its_place = *in_its_loop, place
+    # Times of 1, of 2 to 3, of 4 to 7 and of more half bars are told apart.
+    after_its_time = *in_its_place, held_for.bit_length()
     mode = "minor" if plan.is_minor else "major"
     return Situation(
         held,
         looped if loop == "moves" else NO_TRIAD,
-        moves=(move[:3], move[:5], move[:6], move[:7], move),
+        moves=(any_move, in_its_loop, in_its_place, after_its_time, (*after_its_time, now % _PHRASE)),
         steps=(("to", mode), ("after", mode, held), ("after", mode, held, earlier)),
         places=(("to", mode), ("at", mode, place), ("at", mode, place, plan.kind)),
     )
 
 
-def _loop(before: Sequence[int]) -> tuple[int, int]:
+def _loop(before: Sequence[int], loops: Sequence[int]) -> tuple[int, int]:
     """Returns the length of the loop that the last chords follow best, or 0, and how many of them depart from it."""
     now = len(before)
     misses = {
         length: sum(before[half] != before[half - length] for half in range(max(length, now - _COMPARED), now))
-        for length in _LOOPS
+        for length in loops
         if length <= now
     }
     return min(misses.items(), key=lambda loop: loop[1], default=(0, 0))
@@ -115,16 +130,18 @@ class Progressions:
     Attributes:
       smoothing: a narrow context is taken to have this many more counts, shared out as in the wider one.
       familiarity: how many times likelier a change goes to a chord that the section has had.
+      loops: the lengths, in half bars, of those that it looks for.
     """
 
     counts: Mapping[Context, Mapping[int, int]]
     smoothing: float = 300
     familiarity: float = 2
+    loops: Sequence[int] = LOOPS
     _known: dict[tuple[Context, ...], Floats] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     def next_triad(self, before: Sequence[int], plan: SectionPlan) -> Floats:
         """Returns the probability of each triad in the half bar that follows these."""
-        held, looped, moves, steps, places = situation_after(before, plan)
+        held, looped, moves, steps, places = situation_after(before, plan, self.loops)
         # Steps and places are taken as separate evidence, so what they share must count only once.
         odds = self.shares(steps, TRIADS) * self.shares(places, TRIADS) / self.shares(steps[:1], TRIADS)
         odds[list(set(before))] *= self.familiarity
@@ -148,12 +165,10 @@ class Progressions:
 
     def table(self) -> str:
         """Returns the counts as the text that `of_table` reads."""
-        lines = [
-            " ".join(map(str, context))
-            + "\t"
-            + " ".join(f"{outcome}:{count}" for outcome, count in sorted(row.items()))
-            for context, row in self.counts.items()
-        ]
+        lines = []
+        for context, row in self.counts.items():
+            cells = " ".join(f"{outcome}:{count}" for outcome, count in sorted(row.items()))
+            lines.append(f"{' '.join(map(str, context))}\t{cells}")
         return "\n".join([HEADER, *sorted(lines), ""])
 
     @classmethod

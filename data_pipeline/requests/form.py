@@ -10,6 +10,7 @@ import numpy as np
 from data_pipeline.encoding.parts.notes import beyond_limits
 from data_pipeline.encoding.quantised_view import quantised_view
 from data_pipeline.errors import WalderError, require_one_of
+from data_pipeline.music.blues import BLUES_BARS
 from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.keys import parse_key
 from data_pipeline.music.length import require_workable_length
@@ -19,10 +20,7 @@ from data_pipeline.music.pieces import Arrangement, Piece
 from data_pipeline.music.styles import ALL_STYLES, CHORALE, likeliest_style, style_named
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests import form_like as like
-from data_pipeline.requests.chord_charts import (
-    is_a_chart,
-    key_of_chart,
-)
+from data_pipeline.requests.chord_charts import is_a_chart, key_of_chart
 from data_pipeline.requests.sections import (
     Section,
     bars_in,
@@ -30,6 +28,7 @@ from data_pipeline.requests.sections import (
     form_without_returns,
     is_free,
     planned_sections,
+    twelve_bar_form,
     usual_song_form,
 )
 from data_pipeline.requests.song_wishes import TEMPOS, require_tempo
@@ -163,13 +162,16 @@ class Form:
         return planned_sections(self.written_form(), self.bars, style_named(self.style), self._chart_bars())
 
     def written_form(self) -> str | None:
-        """Returns `form`, which for a song is by default that of its chart's labels, or one of verses and choruses."""
-        if is_free(self.form) and self.needs_a_band():
-            return form_without_returns(self.bars)
-        if self.form is not None or not self.needs_a_band():
+        """Returns `form`, which for a song is by default that of its chart, or one of verses and choruses."""
+        if not self.needs_a_band():
             return self.form
-        labels = chart_labels(self.chords) if self.chords and self._chart_bars() == self.bars else {}
-        return form_of_labels(labels, self.bars) if labels else usual_song_form(self.bars)
+        if self.form is not None:
+            return form_without_returns(self.bars) if is_free(self.form) else self.form
+        if self.chords and self._chart_bars() == self.bars and (labels := chart_labels(self.chords)):
+            return form_of_labels(labels, self.bars)
+        if self._chart_bars() == BLUES_BARS and (blues := twelve_bar_form(self.bars)):
+            return blues
+        return usual_song_form(self.bars)
 
     def needs_a_band(self) -> bool:
         """Returns whether its ensemble is only a tune, which players are to accompany."""

@@ -64,7 +64,7 @@ class Groove(NamedTuple):
       tempo: the usual one, in quarters a minute.
       swing: the tick of a quarter on which its second eighth falls.
       anticipates: the band takes a chord early where the tune does.
-      sevenths: chords that are found or written for it get sevenths.
+      harmony: one of `HARMONIES`, for the chords that are found or written for it.
       mixes, repertoires: by role. The first metre is the usual one.
     """
 
@@ -73,7 +73,7 @@ class Groove(NamedTuple):
     tempo: float
     swing: int
     anticipates: bool
-    sevenths: bool
+    harmony: str
     drums: Drumming
     mixes: Mapping[str, Mix]
     repertoires: Mapping[Metre, Mapping[str, Repertoire]]

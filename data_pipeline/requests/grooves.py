@@ -13,6 +13,7 @@ from data_pipeline.errors import DataError, WalderError
 from data_pipeline.files import read_bytes
 from data_pipeline.music import drum_kit
 from data_pipeline.music.general_midi import PROGRAM_NAMES
+from data_pipeline.music.harmonies import HARMONIES, POP
 from data_pipeline.music.midi import DEFAULT_PAN
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.scales import pitch_number
@@ -66,6 +67,11 @@ def find_groove(name: str | os.PathLike[str]) -> Groove:
         raise DataError(f"Cannot use {path} as `groove`: {error}.") from error
 
 
+def harmony_of(groove: str | os.PathLike[str] | None) -> str:
+    """Returns which of the `HARMONIES` a groove has. Without one, it is that of pop."""
+    return find_groove(groove).harmony if groove else POP
+
+
 def groove_files(name: str | os.PathLike[str] | None) -> list[Path]:
     """Returns the user's own file that a groove is read from, if any."""
     return [Path(os.path.expanduser(name))] if name and name not in GROOVES else []
@@ -95,21 +101,20 @@ def _read(path: Path, name: str) -> Groove:
         raise DataError(f"it must begin with version = {VERSION}, which is the only format that this release reads")
     metres = {(int(found[1]), int(found[2])): key for key in file if (found := _METRE.fullmatch(key))}
     required = ("version", "players", "tempo", DRUMS, *WAYS, *(metres.values() or ['"4/4"']))
-    _table(file, "the file", required, ("swing", "anticipates", "sevenths"))
+    _table(file, "the file", required, ("swing", "anticipates", "harmony"))
     players = [_one_of(player, "players", ROLES) for player in _list(file["players"], "players")]
     if not players:
         raise DataError(f"players is empty. Give some of {', '.join(ROLES)}")
-    for switch in ("anticipates", "sevenths"):
-        if not isinstance(file.get(switch, False), bool):
-            raise DataError(f"{switch} cannot be {file[switch]!r}. Give true or false")
+    if not isinstance(anticipates := file.get("anticipates", True), bool):
+        raise DataError(f"anticipates cannot be {anticipates!r}. Give true or false")
     tables = {metre: _table(file[key], f'["{key}"]', WAYS, [DRUMS]) for metre, key in metres.items()}
     return Groove(
         name,
         players=tuple(dict.fromkeys(players)),
         tempo=_number(file["tempo"], "tempo", 30, 300),
         swing=_swing(file.get("swing", 0.5)),
-        anticipates=file.get("anticipates", True),
-        sevenths=file.get("sevenths", False),
+        anticipates=anticipates,
+        harmony=_one_of(file.get("harmony", POP), "harmony", HARMONIES),
         drums=_drumming(file[DRUMS], tables),
         mixes={role: _mix(file[role], role) for role in WAYS},
         repertoires={metre: {role: _repertoire(tables[metre], metre, role) for role in WAYS} for metre in tables},

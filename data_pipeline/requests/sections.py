@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from data_pipeline.errors import WalderError
+from data_pipeline.music.blues import BLUES_BARS
 from data_pipeline.music.section_names import read_name
 from data_pipeline.music.styles import Style
 from data_pipeline.requests.song_wishes import parse_form
@@ -86,15 +87,20 @@ def form_without_returns(bars: int) -> str:
 
 
 def usual_song_form(bars: int) -> str:
-    """Returns a form of verses and choruses that has so many bars, such as "Verse 8, Chorus 8"."""
+    """Returns a form of verses and choruses that has so many bars, such as "Verse 8, Chorus 8".
+
+    A bridge leads to the last of several choruses.
+    """
     length = _STRAIN_BARS if bars >= 2 * _STRAIN_BARS else _PHRASE_BARS
     count, spare_bars = divmod(bars, length)
     if count < 2:
         return f"Chorus {bars}"
     if count == 3 and length == _PHRASE_BARS:
         return f"Verse {bars - _STRAIN_BARS}, Chorus {_STRAIN_BARS}"
-    turn = ("Verse", "Chorus", "Verse", "Chorus", "Bridge", "Chorus")
-    sections = [(name, length) for name in itertools.islice(itertools.cycle(turn), count - count % 2)]
+    pairs = [("Verse", "Chorus")] * (count // 2)
+    if len(pairs) > 1:
+        pairs[-1] = "Bridge", "Chorus"
+    sections = [(name, length) for pair in pairs for name in pair]
     if count % 2:
         sections.insert(0, ("Verse", length))
     if spare_bars == 1:
@@ -102,6 +108,11 @@ def usual_song_form(bars: int) -> str:
     elif spare_bars:
         sections.insert(-1, ("Pre-Chorus", spare_bars))
     return ", ".join(f"{name} {bars}" for name, bars in sections)
+
+
+def twelve_bar_form(bars: int) -> str | None:
+    """Returns the form of a blues that fills so many bars, if one does."""
+    return None if bars % BLUES_BARS else " ".join([f"A{BLUES_BARS}"] * (bars // BLUES_BARS))
 
 
 def recalled(sections: list[Section], section: Section) -> tuple[Section, int]:

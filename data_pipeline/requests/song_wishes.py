@@ -98,6 +98,11 @@ def check_song_wishes(wishes: "Wishes") -> None:
             raise WalderError("`add_bars` does not go with `intro_bars`, `choruses` or `loop`, which move the bars.")
         if wishes.pattern is not None:
             raise WalderError("`groove` has figures of its own, and does not go with `pattern`. Leave one out.")
+
+
+def require_a_band(wishes: "Wishes") -> None:
+    """Raises WalderError for a wish that only a band can meet, if there is none. A new song gets one by default."""
+    if wishes.groove is not None:
         return
     for name, idle in NEEDING_A_GROOVE.items():
         if getattr(wishes, name) != idle:

@@ -25,14 +25,14 @@ from data_pipeline.requests.grooves import GROOVES, find_groove
 from data_pipeline.requests.outer_lines import SIDES
 from data_pipeline.requests.patterns import PATTERN_NAMES
 from data_pipeline.requests.sections import FREE, bars_in
-from data_pipeline.requests.song_wishes import MAX_CHORUSES, MAX_INTRO_BARS, parse_form
+from data_pipeline.requests.song_wishes import MAX_CHORUSES, MAX_INTRO_BARS, parse_form, require_a_band
 from data_pipeline.requests.typed_charts import parse_chart
 from data_pipeline.requests.wishes import DRUMS, MAX_BARS, TRACK_LISTS, Wishes
 from data_pipeline.transposing.intervals import parse_target
 from launch.common import cli, inputs
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag
-from walder_jax.composing.band.song_defaults import usual_band, with_song_defaults
+from walder_jax.composing.band.song_defaults import with_song_defaults
 from walder_jax.composing.choosing import SHARED_WITH_FORM, check_whole_piece
 
 FORM = ("bars", "time_signature", "key", "tempo", "form", "upbeat")
@@ -213,8 +213,6 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
     fields |= {name: list(map(_number_or_drums, fields[name])) for name in TRACK_LISTS}
     fields["keep_notes"] = [tuple(map(_number_or_drums, note.split(":"))) for note in values.keep_notes]
     if is_whole_piece(values):
-        # A song's wishes may count on the groove that it gets by default.
-        fields |= usual_band(_asked_form(values), fields) if values.style else {}
         return Wishes(**{name: value for name, value in fields.items() if name not in SHARED_WITH_FORM})
     if is_a_typed_chart(values):
         return dataclasses.replace(Wishes(**fields), chords=None)
@@ -225,7 +223,9 @@ def wishes_from(values: flags.FlagValues) -> Wishes:
                 "key": "--transpose moves a source to a key, and --scale sets that of new notes",
             }
             raise WalderError(f"--{name} is for a whole piece, without a source. {remedy.get(name, 'Leave it out')}.")
-    return Wishes(**fields)
+    wishes = Wishes(**fields)
+    require_a_band(wishes)
+    return wishes
 
 
 def form_from(values: flags.FlagValues) -> Form:

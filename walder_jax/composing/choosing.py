@@ -13,7 +13,7 @@ from data_pipeline.requests.drum_wishes import adds_drums, check_drum_jobs, need
 from data_pipeline.requests.form import Form, parse_metre
 from data_pipeline.requests.grooves import find_groove, why_unsuited
 from data_pipeline.requests.patterns import require_suited
-from data_pipeline.requests.song_wishes import NEEDING_A_GROOVE
+from data_pipeline.requests.song_wishes import NEEDING_A_GROOVE, require_a_band
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.lead_sheet import check_band
 from walder_jax.composing.guide_line import require_parts_alone
@@ -71,6 +71,7 @@ def usual_task(wishes: Wishes, frames: int | None, beam: bool) -> Task:
 
 def check_whole_piece(form: Form, wishes: Wishes) -> None:
     """Raises WalderError unless the wishes only add voices and parts, in a pattern or groove that suits the metre."""
+    require_a_band(wishes)
     allowed = {*_FOR_A_WHOLE_PIECE, *(_FOR_ADDED_DRUMS if adds_drums(wishes) else ())}
     if wishes.groove:
         allowed.update(_FOR_A_BAND)

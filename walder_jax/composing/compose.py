@@ -16,6 +16,7 @@ from data_pipeline.music.pieces import Mask, Music, Piece
 from data_pipeline.requests.drum_wishes import pitched_wishes
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.song_sections import SongSection, describe_sections
+from data_pipeline.requests.song_wishes import require_a_band
 from data_pipeline.requests.upbeats import with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.request import draw_with_band
@@ -121,6 +122,8 @@ def compose(
     if isinstance(sources, Form):
         sources, wishes = with_song_defaults(sources, wishes)
         check_whole_piece(sources, wishes)
+    else:
+        require_a_band(wishes)
     given = {name: value for name, value in search.items() if value is not None}
     request = Request(model, params, key, wishes, num_samples, frames, on_progress, rules, given, drummer)
     if wishes.groove:

@@ -14,7 +14,7 @@ from data_pipeline.music.editing import still_a_score
 from data_pipeline.music.overlaps import without_overlaps
 from data_pipeline.music.pieces import Mask, Piece
 from data_pipeline.requests.form import Form
-from data_pipeline.requests.grooves import find_groove
+from data_pipeline.requests.grooves import harmony_of
 from data_pipeline.requests.sections import FREE
 from data_pipeline.requests.wishes import Wishes, require_known_style
 from walder_jax.composing.band.new_song import draft_song
@@ -72,9 +72,9 @@ class Composer:
         self, form: Form, wishes: Wishes, key: PRNGKeyArray, count: int, on_progress: Progress
     ) -> Iterator[Piece]:
         """Yields `count` whole pieces of a form. Each gets its added voices and parts before the next is written."""
-        sevenths = bool(wishes.groove and find_groove(wishes.groove).sevenths)
+        harmony = harmony_of(wishes.groove)
         if not (wishes.adds_voices() or len(wishes.add_parts)):
-            yield from self._write_form(form, sevenths, key, count, on_progress)
+            yield from self._write_form(form, harmony, key, count, on_progress)
             return
         shares = {"writing": 0.0, "adding": 0.0}
 
@@ -82,14 +82,14 @@ class Composer:
             shares[stage] = share
             on_progress(sum(shares.values()) / len(shares))
 
-        pieces = self._write_form(form, sevenths, key, count, functools.partial(show, "writing"))
+        pieces = self._write_form(form, harmony, key, count, functools.partial(show, "writing"))
         for number, piece in enumerate(pieces):
             agenda = Agenda.of(without_overlaps(piece), wishes, self.model.outlines)
             show_adding = _share_of(functools.partial(show, "adding"), number, count)
             yield self._work_through(agenda, jax.random.fold_in(key, number), show_adding).piece
 
     def _write_form(
-        self, form: Form, sevenths: bool, key: PRNGKeyArray, count: int, on_progress: Progress
+        self, form: Form, harmony: str, key: PRNGKeyArray, count: int, on_progress: Progress
     ) -> Iterator[Piece]:
         form = form.in_a_known_style(self.model.known_styles(self.params))
         if not self.model.outlines:
@@ -103,7 +103,7 @@ class Composer:
         for number in range(count):
             its_key = jax.random.fold_in(key, number)
             seed = np.asarray(jax.random.key_data(its_key))
-            draft = draft_song(form, sevenths, seed) if form.is_a_song() else draft_form(form, seed)
+            draft = draft_song(form, harmony, seed) if form.is_a_song() else draft_form(form, seed)
             ((piece, _),) = self.fill(draft, its_key, 1, _share_of(on_progress, number, count))
             yield piece
 

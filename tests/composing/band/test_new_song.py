@@ -9,6 +9,7 @@ import walder_jax as wj
 from benchmarks.tune_chords import rubs_of
 from data_pipeline import Form, WalderError, Wishes, read_piece
 from data_pipeline.music.chord_symbols import parse_chord
+from data_pipeline.music.harmonies import HARMONIES
 from data_pipeline.music.pieces import take
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.requests.sections import bars_in, usual_song_form
@@ -23,9 +24,9 @@ from walder_jax.composing.finishing.passes import finish
 BAR = 9600
 
 
-def song(seed=0, sevenths=False, **fields):
+def song(seed=0, harmony="pop", **fields):
     """A finished lead sheet whose pitches are drawn at random among the allowed ones, as the worst of models would."""
-    draft = draft_song(Form(style="band", **fields), sevenths, seed)
+    draft = draft_song(Form(style="band", **fields), harmony, seed)
     pitch = (np.random.default_rng(seed).random(draft.allowed.shape) * draft.allowed).argmax(1)
     return finish(draft, pitch, take(draft.piece, np.zeros(0, int)))[0]
 
@@ -46,11 +47,12 @@ def chords(piece, first, bars):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_song_has_a_hook_rests_a_higher_chorus_and_an_ending(seed):
     key, tonic = [("C major", "C"), ("F# minor", "F#m"), ("Ab major", "Ab")][seed % 3]
-    piece = song(seed, bars=32, key=key)
-    assert [text for _, text in piece.arrangement.markers] == ["Verse", "Chorus"] * 2
+    piece = song(seed, bars=48, key=key)
+    assert [text for _, text in piece.arrangement.markers] == ["Verse", "Chorus"] * 2 + ["Bridge", "Chorus"]
     assert notes(piece, 0, 8) == notes(piece, 16, 8)
-    assert notes(piece, 8, 8) == notes(piece, 24, 8)
-    assert notes(piece, 8, 2) == notes(piece, 12, 2) != notes(piece, 0, 2)
+    assert notes(piece, 8, 8) == notes(piece, 24, 8) == notes(piece, 40, 8)
+    assert notes(piece, 8, 2) in (notes(piece, 10, 2), notes(piece, 12, 2))
+    assert notes(piece, 8, 2) != notes(piece, 0, 2)
     assert chords(piece, 0, 16) == chords(piece, 16, 16)
     assert chords(piece, 0, 8) != chords(piece, 8, 8)
     assert min(len(set(chords(piece, first, 8))) for first in (0, 8)) >= 3
@@ -59,8 +61,34 @@ def test_a_song_has_a_hook_rests_a_higher_chorus_and_an_ending(seed):
     assert (piece.start[1:] > piece.end[:-1]).sum() >= 15
     assert not any(rubs_of(piece))
     assert missing_last_chord(piece, song_bars(piece)) is None
-    assert piece.arrangement.chord_symbols[-1] == (31 * BAR, tonic)
-    assert (piece.start[-1], piece.end[-1], piece.pitch[-1] % 12) == (31 * BAR, 32 * BAR, parse_chord(tonic).bass_class)
+    assert piece.arrangement.chord_symbols[-1] == (47 * BAR, tonic)
+    assert (piece.start[-1], piece.end[-1], piece.pitch[-1] % 12) == (47 * BAR, 48 * BAR, parse_chord(tonic).bass_class)
+
+
+def test_lines_have_one_two_or_four_bars():
+    lengths = set()
+    for seed in range(5):
+        piece = song(seed)
+        before_a_breath = piece.end[:-1][piece.start[1:] > piece.end[:-1]]
+        lengths |= set(np.diff(-(-before_a_breath // BAR)).tolist())
+    assert lengths == {1, 2, 4}
+
+
+@pytest.mark.parametrize(("bars", "names"), [(24, "VVC"), (32, "VCBC"), (36, "VCBPC"), (40, "VVCBC"), (64, "VCVCVCBC")])
+def test_a_bridge_leads_to_the_last_of_several_choruses(bars, names):
+    assert "".join(part[0] for part in usual_song_form(bars).split(", ")) == names
+
+
+def test_twelve_bars_of_shuffle_are_a_blues_whose_first_line_is_sung_twice():
+    form, _ = with_song_defaults(Form(24, key="A major"), Wishes(groove="shuffle"))
+    piece = song(harmony="blues", form=form.form, key=form.key)
+    assert chords(piece, 0, 24)[::2] == 2 * ["A7", "A7", "A7", "A7", "D7", "D7", "A7", "A7", "E7", "D7", "A7", "A7"]
+    assert [tick for tick, _ in notes(piece, 0, 4)] == [tick for tick, _ in notes(piece, 4, 4)]
+    assert not any(rubs_of(piece))
+
+
+def test_a_chart_of_twelve_bars_is_one_section():
+    assert [each.bars for each in Form(24, "band", chords="C7|F7|C7|C7|F7|F7|C7|C7|G7|F7|C7|G7").sections()] == [12, 12]
 
 
 def test_seeds_give_other_chords_and_rhythms():
@@ -75,11 +103,12 @@ def test_seeds_give_other_chords_and_rhythms():
     st.sampled_from(["4/4", "3/4", "6/8", "2/2", "5/8", "12/8", "1/4", "3/8", "7/4"]),
     st.sampled_from([0, 0.5]),
     st.sampled_from([None, 0.1, 4]),
+    st.sampled_from(HARMONIES),
     st.integers(0, 99),
 )
-def test_any_length_and_metre_has_one_line_that_fills_its_bars(bars, metre, upbeat, density, seed):
+def test_any_length_and_metre_has_one_line_that_fills_its_bars(bars, metre, upbeat, density, harmony, seed):
     form = Form(bars, "band", metre, upbeat=upbeat, density=density)
-    draft = draft_song(form, bool(seed % 2), seed)
+    draft = draft_song(form, harmony, seed)
     tune = draft.piece
     assert (tune.start < tune.end).all()
     assert (tune.end[:-1] <= tune.start[1:]).all()
@@ -125,8 +154,8 @@ def test_the_labels_of_a_chart_are_the_sections():
     ]
 
 
-def test_sevenths_are_added_on_request():
-    assert all(text[-1] in "67" for seed in range(4) for _, text in song(seed, True).arrangement.chord_symbols)
+def test_jazz_chords_have_sevenths_or_sixths():
+    assert all(text[-1] in "67" for seed in range(4) for _, text in song(seed, "jazz").arrangement.chord_symbols)
 
 
 @pytest.mark.parametrize("density", [0.5, 1.5])
@@ -160,6 +189,14 @@ def test_a_groove_fills_in_only_what_the_form_leaves_open():
     form, _ = with_song_defaults(Form(style="tune", time_signature="3/8", tempo=90), waltz)
     assert (form.style, form.time_signature, form.tempo) == ("tune", "3/8", 90)
     assert with_song_defaults(Form(), Wishes()) == (Form(), Wishes())
+
+
+def test_the_wishes_of_a_band_count_on_the_groove_that_a_song_gets():
+    wishes = Wishes(loop=True, energy=3)
+    check_whole_piece(*with_song_defaults(Form(style="band"), wishes))
+    for sources in (Form(style="hymn"), [read_piece(b"X:1\nK:C\nCDEF|")]):
+        with pytest.raises(WalderError, match="`loop` is for a band"):
+            wj.compose(None, None, sources, None, wishes)
 
 
 def test_a_form_of_the_style_band_gets_a_sung_tune_and_its_players():

@@ -10,6 +10,7 @@ import numpy as np
 
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.editing import repitched
+from data_pipeline.music.harmonies import POP, rubbing, symbols_of
 from data_pipeline.music.instruments import Instrument
 from data_pipeline.music.intervals import TRITONE
 from data_pipeline.music.keys import Tonality
@@ -18,7 +19,7 @@ from data_pipeline.music.melody_chords import transposed
 from data_pipeline.music.passage_keys import Passage
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
 from data_pipeline.music.pitch_names import MIDDLE_C
-from data_pipeline.music.pop_harmony import anticipated_starts, half_bar_edges, rubbing, symbols_of
+from data_pipeline.music.pop_harmony import anticipated_starts, half_bar_edges
 from data_pipeline.music.progressions import ALL_CLASSES, has_class
 from data_pipeline.music.scales import scale_pitches
 from data_pipeline.music.section_names import INTRO
@@ -30,7 +31,7 @@ from data_pipeline.requests.sections import names_of
 from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.typed_charts import parse_chart
 from walder_jax.composing.band.song_chords import song_triads
-from walder_jax.composing.band.song_lines import Syllable, lines_of, syllables_of
+from walder_jax.composing.band.song_lines import Name, Syllable, lines_of, syllables_of
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.outlines import outline_variation
 from walder_jax.composing.jobs.varying import restrict_to_chords
@@ -38,6 +39,7 @@ from walder_jax.composing.scale_keys import cross_relations
 
 # In semitones: how far a note may lie from its line's contour, which is kept this far inside the singer's range.
 _LEEWAY = 3
+_ROOM_FOR_A_BEAT = 4 * TICKS_PER_QUARTER
 _VELOCITY_AT_MIDDLE_C, _VELOCITY_A_SEMITONE_HIGHER, _ACCENT = 80, 1.5, 6
 
 
@@ -58,8 +60,8 @@ class SongDraft(Draft):
         return repitched(piece, np.array(pitches))
 
 
-def draft_song(form: Form, sevenths: bool = False, seed: Any = 0) -> SongDraft:
-    """Returns the draft of a tune over chords, which have `sevenths` if asked. `seed` picks the chords and rhythms."""
+def draft_song(form: Form, harmony: str = POP, seed: Any = 0) -> SongDraft:
+    """Returns the draft of a tune over chords in one of the `HARMONIES`. `seed` picks the chords and rhythms."""
     rng, sections = np.random.default_rng(seed), form.sections()
     piece = dataclasses.replace(Piece.from_notes([], [], [], name=form.style), arrangement=form.arrangement())
     end = form.bars * bars_of(piece, 1)[0].full_length
@@ -70,15 +72,15 @@ def draft_song(form: Form, sevenths: bool = False, seed: Any = 0) -> SongDraft:
     markers = tuple(Marker(bars[section.first].start, name) for section, name in zip(sections, names, strict=True))
 
     lines = lines_of(sections, _kinds(piece, form, bars), key.key.tonic, rng)
-    triads = transposed(np.array(song_triads(sections, lines, key.key.is_minor, sevenths, rng)), key.key.tonic)
+    triads = transposed(np.array(song_triads(sections, lines, key.key.is_minor, harmony, rng)), key.key.tonic)
     # The tune will end on the tonic, so no added tone may rub against that.
-    long_notes = np.tile(np.arange(12) == key.key.tonic, (len(triads), 1)) if sevenths else None
-    piece = _with(
-        piece, markers=markers, chord_symbols=symbols_of(triads, half_bar_edges(bars), [key] * len(triads), long_notes)
-    )
+    tonic_throughout = np.tile(np.arange(12) == key.key.tonic, (len(triads), 1))
+    symbols = symbols_of(triads, half_bar_edges(bars), [key] * len(triads), harmony, tonic_throughout)
+    piece = _with(piece, markers=markers, chord_symbols=symbols)
     if form.chords and is_a_chart(form.chords):
         piece = _with_own_chart(piece, form.chords, bars)
 
+    # An intro has no tune, unless the song ends with it.
     sung = [line for own in lines for line in own if line.kind != INTRO or own is lines[-1]]
     notes = syllables_of(sung, bars, form.density or 1, rng)
     notes[-1] = notes[-1]._replace(end=max(end, notes[-1].start + bars[-1].beat))
@@ -104,7 +106,7 @@ def _with_own_chart(piece: Piece, chart: str, bars: Sequence[Bar]) -> Piece:
 
 def _upbeat(first_bar: Bar, aim: float) -> list[Syllable]:
     """Returns a note on each beat before the first barline, and one at the very start."""
-    edges = [*sorted({0, *range(first_bar.start, 0, -first_bar.beat)})]
+    edges = sorted({0, *range(first_bar.start, 0, -first_bar.beat)})
     return [Syllable(start, end, aim, ("upbeat", start)) for start, end in itertools.pairwise(edges)]
 
 
@@ -112,20 +114,19 @@ def _draft_of(
     piece: Piece, lead: Instrument, notes: Sequence[Syllable], key: Passage, closes: Ints, rng: np.random.Generator
 ) -> SongDraft:
     """Returns the draft of these notes. Those that start at one of the ticks `closes` are the tonic."""
-    earliest = {note.name: index for index, note in reversed(list(enumerate(notes)))}
-    first_times = [earliest[note.name] for note in notes]
-    start, end = np.array([note[:2] for note in notes]).T
+    earliest: dict[Name, int] = {}
+    first_times = [earliest.setdefault(note.name, index) for index, note in enumerate(notes)]
+    start, end = np.array([(note.start, note.end) for note in notes]).T
     aim = np.clip([note.aim for note in notes], lead.limits[0] + _LEEWAY, lead.limits[1] - _LEEWAY)
     # The outline is read off these stand-ins, which are alike where a note returns.
     stand_ins = (aim.astype(int) + rng.integers(-TRITONE, TRITONE, len(notes)))[first_times]
     tune = dataclasses.replace(
         Piece.from_notes(stand_ins, start, end, name=piece.name), arrangement=piece.arrangement, style=piece.style
     )
-    beats = beats_of(tune, int(end.max()) + TICKS_PER_QUARTER * 4)
+    beats = beats_of(tune, int(end.max()) + _ROOM_FOR_A_BEAT)
     heard_at = anticipated_starts(tune, beats)
-    velocity = (
-        _VELOCITY_AT_MIDDLE_C + _VELOCITY_A_SEMITONE_HIGHER * (aim - MIDDLE_C) + _ACCENT * np.isin(heard_at, beats)
-    )
+    velocity = _VELOCITY_AT_MIDDLE_C + _VELOCITY_A_SEMITONE_HIGHER * (aim - MIDDLE_C)
+    velocity += _ACCENT * np.isin(heard_at, beats)
     tune = dataclasses.replace(tune, velocity=velocity.astype(np.int64))
 
     is_near = np.abs(np.arange(NUM_PITCHES)[None] - aim[:, None]) <= _LEEWAY

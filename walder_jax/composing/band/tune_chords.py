@@ -11,7 +11,7 @@ from data_pipeline.music.pieces import Piece
 from data_pipeline.music.pop_harmony import SectionStart, pop_chord_symbols
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.requests.chord_charts import is_auto
-from data_pipeline.requests.grooves import find_groove
+from data_pipeline.requests.grooves import harmony_of
 from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.jobs.found_chords import with_found_chords
@@ -27,7 +27,7 @@ def with_band_chords(piece: Piece, wishes: Wishes) -> Piece:
 
 
 def _find(wishes: Wishes, quantised: Piece, scale: str | None) -> tuple[ChordSymbol, ...]:
-    """Returns a pop progression for a bare melody. Several parts get the chords that they spell out."""
+    """Returns a progression for a bare melody. Several parts get the chords that they spell out."""
     if not is_a_melody(quantised):
         return find_chord_symbols(quantised, scale)
     bars = song_bars(quantised)
@@ -36,5 +36,4 @@ def _find(wishes: Wishes, quantised: Piece, scale: str | None) -> tuple[ChordSym
         SectionStart(bisect.bisect_left(starts, section.start), section.kind, section.letter)
         for section in sections_of(quantised, wishes.form)
     ]
-    sevenths = wishes.groove is not None and find_groove(wishes.groove).sevenths
-    return pop_chord_symbols(top_line(quantised), bars, sections, scale, sevenths)
+    return pop_chord_symbols(top_line(quantised), bars, sections, scale, harmony_of(wishes.groove))
