@@ -15,6 +15,7 @@ import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.music.pieces import Music, Piece, Task
 from data_pipeline.render.sample_folder import SampleFolder
+from data_pipeline.requests.drum_wishes import pitched_wishes
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.grooves import groove_files
 from data_pipeline.requests.patterns import pattern_files
@@ -69,7 +70,8 @@ def _add_transposed(folder: SampleFolder) -> None:
 def _sources(task: Task) -> list[Music]:
     if sampling_flags.is_a_typed_chart(FLAGS):
         return [sampling_flags.chart_from(FLAGS)]
-    selections = inputs.select(FLAGS, FLAGS.source, task) if FLAGS.source else []
+    needs_pitches = pitched_wishes(sampling_flags.wishes_from(FLAGS)) is not None
+    selections = inputs.select(FLAGS, FLAGS.source, task, needs_pitches) if FLAGS.source else []
     return [piece for selection in selections for piece in selection.pieces]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece, has_only_hits
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import written_bars
@@ -17,6 +17,11 @@ def is_chart(music: Music) -> bool:
     if not isinstance(music, Piece) or len(music):
         return False
     return any(parse_chord(text) for _, text in music.arrangement.chord_symbols)
+
+
+def is_drums_alone(music: Music) -> bool:
+    """Returns whether it has drums, and neither notes nor chords."""
+    return has_only_hits(music) and not is_chart(music)
 
 
 def has_music(piece: Piece) -> bool:

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 from data_pipeline.errors import DataError
 from data_pipeline.formats.abc_source import keep_abc_lines
 from data_pipeline.formats.source_score import ParsedScore, parse_source
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import is_drums_alone
 from data_pipeline.music.keys import with_key_signatures
-from data_pipeline.music.pieces import Piece, check_notes, has_only_hits
+from data_pipeline.music.pieces import Piece, check_notes
 from data_pipeline.transposing.intervals import Interval, interval_to, opening_key, parse_target
 from data_pipeline.transposing.markings import with_moved_notes
 from data_pipeline.transposing.scores import loses_frames, transposed_tree
@@ -31,7 +31,7 @@ def transpose_piece(piece: Piece, to: int | str) -> Piece:
     """
     check_notes(piece, "transposed")
     keyed, target = with_key_signatures(piece), parse_target(to)
-    if _has_no_pitches(piece):
+    if is_drums_alone(piece):
         return piece
     interval = interval_to(keyed, target)
     tracks = {*range(len(piece.arrangement.parts)), *piece.track.tolist()}
@@ -41,7 +41,7 @@ def transpose_piece(piece: Piece, to: int | str) -> Piece:
 
 def describe_move(piece: Piece, to: int | str) -> str:
     """Says how far `transpose_piece` moves a piece, from which key and to which."""
-    if _has_no_pitches(piece):
+    if is_drums_alone(piece):
         return f"{piece.name} has only drums, which stay as they are."
     keyed = with_key_signatures(piece)
     key, interval = opening_key(keyed), interval_to(keyed, parse_target(to))
@@ -60,10 +60,6 @@ def move_by_octaves(piece: Piece, tracks: Collection[int], octaves: int) -> Piec
     """Returns the piece with these tracks so many octaves higher, in its source score too. All names stay."""
     interval = Interval(12 * octaves, 0)
     return _with_moved_score(with_moved_notes(piece, interval, tracks), piece, interval, tracks)
-
-
-def _has_no_pitches(piece: Piece) -> bool:
-    return has_only_hits(piece) and not is_chart(piece)
 
 
 def _own_score(piece: Piece) -> ParsedScore | None:

@@ -13,6 +13,7 @@ from data_pipeline.datasets.loading import input_files, is_one_file, load_datase
 from data_pipeline.datasets.provenance import Provenance
 from data_pipeline.errors import DataError
 from data_pipeline.formats.options import DEFAULT_OPTIONS, EVERY_NOTE, PEDALS, ReadOptions
+from data_pipeline.music.charts import is_drums_alone
 from data_pipeline.music.pieces import SPLITS, Dataset, Music, Task
 from launch.common import cli
 
@@ -75,14 +76,17 @@ def load(
     return load_datasets(sources, task, data_dir=values.data_dir, splits=splits, notify=cli.say, options=options)
 
 
-def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection]:
+def select(values: flags.FlagValues, sources: str, task: Task, needs_pitches: bool) -> list[Selection]:
     """Loads each entry's --split for a musician, with every note.
 
-    If --split was not given, a single file is taken whole, and so is an entry whose default split is empty.
+    If --split was not given, a single file is taken whole, and so is an entry whose default split is empty. A job
+    that `needs_pitches` leaves out the pieces with drums alone, unless their entry has no others.
     """
     wanted = SPLITS if values.split == "all" else (values.split,)
     selections = []
     for dataset in load(values, sources, task, wanted, DEFAULT_OPTIONS if task == "roll" else EVERY_NOTE):
+        if needs_pitches:
+            dataset = _without_drums_alone(dataset)
         split = "all" if dataset.whole or (is_one_file(dataset.name) and not values["split"].present) else values.split
         if not dataset.select(split):
             if values["split"].present:
@@ -93,6 +97,15 @@ def select(values: flags.FlagValues, sources: str, task: Task) -> list[Selection
             cli.say(f"Using the {split} split of {dataset.name}. --split=all takes every piece.")
         selections.append(Selection(dataset.name, split, dataset.select(split)))
     return selections
+
+
+def _without_drums_alone(dataset: Dataset) -> Dataset:
+    drums = set(filter(is_drums_alone, dataset.select("all")))
+    if len(drums) in (0, len(dataset.select("all"))):
+        return dataset
+    cli.say(f"Left out {len(drums):,} piece(s) of {dataset.name} with only drums, since this job needs notes.")
+    splits = {split: tuple(each for each in pieces if each not in drums) for split, pieces in dataset.splits.items()}
+    return dataclasses.replace(dataset, splits=splits)
 
 
 def files(values: flags.FlagValues, sources: str | None) -> list[Path]:

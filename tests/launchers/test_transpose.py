@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import launch, tiny_model
 
-from data_pipeline import read_piece
+from data_pipeline import Hit, Piece, read_piece, with_hits, write_midi
 from walder_jax import SavedModel
 
 GRACE = read_piece("amazing_grace")
@@ -51,3 +51,12 @@ def test_a_mistake_is_refused_and_nothing_is_written(flags, cause, tmp_path, cap
         launch("sample", *flags, f"--output={tmp_path / 'out'}")
     assert re.search(cause, capsys.readouterr().err)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_file_of_drums_among_tunes_is_left_out_of_a_job_on_notes(tmp_path, capsys):
+    (songs := tmp_path / "songs").mkdir()
+    write_midi(GRACE, songs / "grace.mid")
+    write_midi(with_hits(Piece.from_notes([], [], []), [Hit(0, 36), Hit(2400, 38)]), songs / "beat.mid")
+    launch("sample", f"--source={songs}", "--split=all", "--transpose=2", f"--output={tmp_path / 'out'}")
+    assert [path.name for path in tmp_path.glob("out/*.mid")] == ["grace-000.mid"]
+    assert "Left out 1 piece(s)" in capsys.readouterr().err

@@ -16,7 +16,7 @@ from data_pipeline.formats.abc.voice import SLASHES
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.score.performing import perform
 from data_pipeline.formats.score.written import WrittenScore, described
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import is_drums_alone
 from data_pipeline.music.pieces import Music
 
 
@@ -60,8 +60,8 @@ def read(data: bytes, by_voice: bool = False, cleaned: bool = True) -> Contents:
         limits.ABC_SYMBOLS.check(work)
     if failures and not music:
         raise DataError(failures[0])
-    # Charts and drums alone come last, so that a tune has the same number whether or not they are read.
-    music.sort(key=lambda piece: (not len(piece), not len(piece) and not is_chart(piece)))
+    # Charts come after the tunes, and drums alone last, so that a tune has one number whether or not they are read.
+    music.sort(key=lambda piece: (not len(piece), is_drums_alone(piece)))
     if book.stray_music:
         warnings.append(
             f"lines of music outside any tune, which are not played: {len(book.stray_music)}, from line "
