@@ -21,6 +21,8 @@ _FAMILIES = (
 PROGRAM_NAMES = tuple(name for family in _FAMILIES for name in family.split(","))
 
 PIANO, VIOLIN, VIOLA, CELLO, DOUBLE_BASS = 0, 40, 41, 42, 43
+# The first program of a channel that plays drums.
+STANDARD_KIT = 0
 # Written on two staves under a brace: pianos, mallets, organs, accordions and the harp.
 KEYBOARDS = frozenset({*range(9), 11, 12, *range(16, 22), 23, 46})
 GUITARS, BASS_GUITARS, VOICES = range(24, 32), range(32, 40), range(52, 55)

@@ -3,7 +3,8 @@
 import dataclasses
 import itertools
 import operator
-from collections import Counter
+import statistics
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -365,12 +366,20 @@ def has_only_hits(music: Music) -> bool:
 def on_the_kit(hits: Iterable[Hit], kit: Iterable[Hit]) -> list[Hit]:
     """Returns the hits, with those that lack a track where `kit` has their drum, or else has most of its drums."""
     placed = [hit for hit in kit if hit.file_track != OWN_KIT]
-    drum_set = [hit for hit in placed if hit.key in KIT_KEYS]
     if not placed:
         return list(hits)
-    usual = Counter(hit[-2:] for hit in drum_set or placed).most_common(1)[0][0]
-    homes = {key: place for (key, place), _ in reversed(Counter((hit.key, hit[-2:]) for hit in placed).most_common())}
-    return [Hit(*hit[:-2], *homes.get(hit.key, usual)) if hit.file_track == OWN_KIT else hit for hit in hits]
+    drum_set = [hit for hit in placed if hit.key in KIT_KEYS] or placed
+    usual = statistics.mode((hit.file_track, hit.channel) for hit in drum_set)
+    places = defaultdict(list)
+    for hit in placed:
+        places[hit.key].append((hit.file_track, hit.channel))
+    homes = {key: statistics.mode(own) for key, own in places.items()}
+
+    def at_home(hit: Hit) -> Hit:
+        file_track, channel = homes.get(hit.key, usual)
+        return hit._replace(file_track=file_track, channel=channel)
+
+    return [at_home(hit) if hit.file_track == OWN_KIT else hit for hit in hits]
 
 
 def take(piece: Piece, notes: Mask | NDArray[np.intp]) -> Piece:

@@ -26,7 +26,11 @@ _DRUMS = {
     (46, 51, 53, 59): (7000, 0.12),
     (49, 52, 55, 57): (4000, 0.35),
 }
-_SHORT_HISS, _LOWEST_NOISE, _FALL_SECONDS = (7000, 0.02), 300, 0.02
+_SHORT_HISS = (7000, 0.02)
+# A drum of fewer hertz is a tone, which falls from the octave above in about these seconds.
+_LOWEST_NOISE, _FALL_SECONDS = 300, 0.02
+# After so many times its fading, a drum is 60 dB down.
+_FADINGS = 7
 _RELEASE = (np.linspace(1, 0, SAMPLE_RATE // 8) ** 3).astype(np.float32)
 
 
@@ -39,19 +43,23 @@ def synthesise(piece: Piece) -> NDArray[np.float32]:
     last_sound = max([end.max(initial=0), *(first + len(drum) for first, drum in zip(struck, drums, strict=True))])
     sound = np.zeros(last_sound + len(_RELEASE), np.float32)
     for first, drum, hit in zip(struck, drums, piece.hits, strict=True):
-        sound[first : first + len(drum)] += drum * np.float32((hit.velocity / 127) ** 1.5)
+        sound[first : first + len(drum)] += drum * _amplitude(hit.velocity)
     for pitch, first, last, velocity in zip(piece.pitch, start, end, piece.velocity, strict=True):
-        note = _tone(int(pitch))[: last - first + len(_RELEASE)] * np.float32((velocity / 127) ** 1.5)
+        note = _tone(int(pitch))[: last - first + len(_RELEASE)] * _amplitude(velocity)
         note[-len(_RELEASE) :] *= _RELEASE
         sound[first : first + len(note)] += note
     return sound
+
+
+def _amplitude(velocity: int) -> np.float32:
+    return np.float32((velocity / 127) ** 1.5)
 
 
 @functools.cache
 def _drum(key: int) -> NDArray[np.float32]:
     """Returns a falling tone for a kick or a tom, and for all else noise above a frequency."""
     hertz, fading = next((sound for keys, sound in _DRUMS.items() if key in keys), _SHORT_HISS)
-    time = np.arange(round(7 * fading * SAMPLE_RATE)) / SAMPLE_RATE
+    time = np.arange(round(_FADINGS * fading * SAMPLE_RATE)) / SAMPLE_RATE
     if hertz < _LOWEST_NOISE:
         sound = 2 * np.sin(2 * np.pi * hertz * (time + _FALL_SECONDS * (1 - np.exp(-time / _FALL_SECONDS))))
     else:

@@ -38,9 +38,9 @@ def score_table(task: str, results: Sequence[Record]) -> str:
 
     The paper's figures stand only beside a benchmark's whole test split, read by the paper's rule and not trained on.
     """
-    unit = UNITS[task]
     if task not in TASKS:
-        return _table_by_field(unit, results)
+        return _table_by_field(task, results)
+    unit = UNITS[task]
     rows = [[*_WHAT_IS_SCORED, f"{unit}s", f"nats a {unit}", *(f"paper: {name}" for name in VARIANTS)]]
     for result in results:
         comparable = _is_comparable(task, result)
@@ -67,19 +67,20 @@ def _what_is_scored(result: Record) -> list[str]:
     return [result["data"], result["split"], held_out, result["pedal"] or "not known", pieces]
 
 
-def _table_by_field(unit: str, results: Sequence[Record]) -> str:
+def _table_by_field(task: str, results: Sequence[Record]) -> str:
     """Returns a table with each field's share of the log-likelihood, and for `jsb16` the usual figure."""
+    unit = UNITS[task]
     rows = [[*_WHAT_IS_SCORED, f"{unit}s", f"nats a {unit}", *results[0]["by_field"], "a voice and sixteenth"]]
     for result in results:
         shares = [f"{total / result['count']:.3f}" for total in result["by_field"].values()]
         by_step = f"{result['per_voice_and_sixteenth']:.4f}" if "per_voice_and_sixteenth" in result else ""
         rows.append([*_what_is_scored(result), result["count"], _with_error(result), *shares, by_step])
-    unused = [] if any(row[-1] for row in rows[1:]) else [rows[0][-1]]
-    if "hits" in rows[0]:
-        unused.append("pedal")
-    return markdown_table(
-        [[cell for name, cell in zip(rows[0], row, strict=True) if name not in unused] for row in rows]
-    )
+    if not any(row[-1] for row in rows[1:]):
+        rows = [row[:-1] for row in rows]
+    if task == "drums":
+        pedal = _WHAT_IS_SCORED.index("pedal")
+        rows = [row[:pedal] + row[pedal + 1 :] for row in rows]
+    return markdown_table(rows)
 
 
 def experiment_tables(records: Sequence[Record]) -> str:

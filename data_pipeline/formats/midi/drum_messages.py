@@ -1,17 +1,15 @@
 """Hits as MIDI messages and back, and a place in the file for those that have none."""
 
-import itertools
 import operator
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
 
 from data_pipeline.music import midi
 from data_pipeline.music.drum_names import KIT_NAME, names_only_drums
+from data_pipeline.music.general_midi import STANDARD_KIT
 from data_pipeline.music.midi.channels import MELODIC_CHANNELS, Channels, drum_switches
 from data_pipeline.music.midi.free_channels import NUM_PORTS, lines_in_use
 from data_pipeline.music.pieces import DRUM_CHANNEL, OWN_KIT, Event, Hit, Part, on_the_kit
-
-_STANDARD_KIT = 0
 
 
 def split_hits(events: Sequence[Event], channels: Channels) -> tuple[tuple[Event, ...], tuple[Hit, ...]]:
@@ -24,7 +22,7 @@ def split_hits(events: Sequence[Event], channels: Channels) -> tuple[tuple[Event
         if midi.is_strike(data) and channels.plays_drums(channels.port(track), channel, tick):
             held[track, channel, data[1]].append(len(hits))
             hits.append(Hit(tick, data[1], data[2], file_track=track, channel=channel))
-        elif data[0] < midi.KEY_PRESSURE and not midi.is_strike(data) and held[track, channel, data[1]]:
+        elif midi.is_release(data[0], data[-1]) and held[track, channel, data[1]]:
             index = held[track, channel, data[1]].popleft()
             hits[index] = hits[index]._replace(length=max(tick - hits[index].tick, 0))
         else:
@@ -40,9 +38,12 @@ def placed_hits(hits: Sequence[Hit], parts: Collection[Part], events: Sequence[E
         return hit.file_track != OWN_KIT and channels.plays_drums(channels.port(hit.file_track), hit.channel, hit.tick)
 
     placed = list(filter(is_placed, hits))
-    loose = on_the_kit((hit._replace(file_track=OWN_KIT) for hit in hits if not is_placed(hit)), placed)
-    placed += filter(is_placed, loose)
-    if not (homeless := list(itertools.filterfalse(is_placed, loose))):
+    loose = [hit._replace(file_track=OWN_KIT) for hit in hits if not is_placed(hit)]
+    # They join the kit if they can, or else a drum track that has lost its hits, or else a new one.
+    joining = on_the_kit(loose, kit=placed)
+    placed += filter(is_placed, joining)
+    homeless = [hit for hit in joining if not is_placed(hit)]
+    if not homeless:
         return placed, []
     for track in _emptied_kits(parts, events):
         moved = [hit._replace(file_track=track, channel=DRUM_CHANNEL) for hit in homeless]
@@ -54,11 +55,12 @@ def placed_hits(hits: Sequence[Hit], parts: Collection[Part], events: Sequence[E
 
 
 def hit_events(hits: Iterable[Hit]) -> tuple[list[Event], list[Event]]:
-    """Returns the releases, and the strikes. A hit without length has its release among those, just after its own."""
+    """Returns the releases and the strikes. A hit without length is released among the strikes, just after its own."""
     releases, strikes = list[Event](), list[Event]()
     for tick, key, velocity, length, track, channel in sorted(hits, key=operator.attrgetter("tick", "length")):
         strikes.append(Event(track, tick, bytes([midi.NOTE_ON | channel, key, velocity])))
-        (releases if length else strikes).append(Event(track, tick + length, bytes([midi.NOTE_OFF | channel, key, 0])))
+        release = Event(track, tick + length, bytes([midi.NOTE_OFF | channel, key, 0]))
+        (releases if length else strikes).append(release)
     return releases, strikes
 
 
@@ -100,5 +102,5 @@ def _new_kit(
         data[0] == midi.PROGRAM | channel and channels.port(its_track) == port for its_track, _, data in events
     )
     if not has_a_kit:
-        opening.append(Event(track, opening[-1].tick, bytes([midi.PROGRAM | channel, _STANDARD_KIT])))
+        opening.append(Event(track, opening[-1].tick, bytes([midi.PROGRAM | channel, STANDARD_KIT])))
     return channel, opening

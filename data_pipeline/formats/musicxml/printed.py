@@ -105,9 +105,8 @@ def _engraving(heads: Sequence[Element]) -> Engraving:
     first = heads[0]
     signs = [sign for head in heads for group in head.findall("notations") for sign in group.iter()]
     symbols = [sign.tag for sign in signs if sign.tag != "tuplet"]
-    if any(
-        head.find("unpitched") is not None and head.find("notehead[@parentheses='yes']") is not None for head in heads
-    ):
+    drums = (head for head in heads if head.find("unpitched") is not None)
+    if any(head.find("notehead[@parentheses='yes']") is not None for head in drums):
         symbols.append(GHOST)
     if any(sign.tag == "tuplet" and sign.get("type") == "start" for sign in signs):
         symbols.append(TUPLET_START)

@@ -15,6 +15,9 @@ Line = tuple[int, int]
 _GM2_DRUM_BANK, _GM2_MELODY_BANK = 120, 121
 _DRUM_BANKS = (_GM2_DRUM_BANK, 126, 127)
 _ROLAND = 0x41
+# Each is followed by the three bytes of an address, as in the patterns below, and the value that is set there.
+_GS_HEADER, _XG_HEADER = b"\xf0\x41\x10\x42\x12", b"\xf0\x43\x10\x4c"
+_GS_SECOND_DRUM_MAP, _XG_DRUM_MODE = 2, 1
 _GS_RHYTHM_PART = re.compile(rb"\xf0\x41.\x42\x12\x40([\x10-\x1f])\x15(.)", re.DOTALL)
 _XG_PART_MODE = re.compile(rb"\xf0\x43.\x4c\x08([\x00-\x0f])\x07(.)", re.DOTALL)
 _RESET = re.compile(rb"\xf0(\x7e.\x09[\x01\x03]|\x41.\x42\x12\x40\x00\x7f|\x43.\x4c\x00\x00\x7e)", re.DOTALL)
@@ -85,10 +88,11 @@ def drum_switches(track: int, channel: int, events: Sequence[Event]) -> list[Eve
     """Returns messages that make a channel play drums from the start and after each reset, in these events' dialect."""
     if any(_GS_RHYTHM_PART.match(event.data) for event in events):
         # The second drum map leaves the kit of any other drums alone.
-        setting = [0x40, 0x10 | _GS_CHANNELS.index(channel), 0x15, 2]
-        message = [midi.SYSEX, _ROLAND, 0x10, 0x42, 0x12, *setting, -sum(setting) % 128, midi.ESCAPE]
+        setting = [0x40, 0x10 | _GS_CHANNELS.index(channel), 0x15, _GS_SECOND_DRUM_MAP]
+        checksum = -sum(setting) % 128
+        message = [*_GS_HEADER, *setting, checksum, midi.ESCAPE]
     elif any(_XG_PART_MODE.match(event.data) for event in events):
-        message = [midi.SYSEX, 0x43, 0x10, 0x4C, 0x08, channel, 0x07, 1, midi.ESCAPE]
+        message = [*_XG_HEADER, 0x08, channel, 0x07, _XG_DRUM_MODE, midi.ESCAPE]
     else:
         message = [midi.CONTROL | channel, midi.BANK, _GM2_DRUM_BANK]
     ticks = {0, *(event.tick for event in events if is_reset(event))}

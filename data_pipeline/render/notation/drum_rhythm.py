@@ -18,7 +18,7 @@ from data_pipeline.render.notation.swing import Swings, swing_at
 
 # A hit this many ticks from its place costs 1. The other costs are in the same unit.
 _USUAL_MISS = 127
-# What each division of a quarter costs to read. A triplet is free if both its off-beats are struck.
+# What it costs to read a quarter in so many equal parts. A triplet is free if both its off-beats are struck.
 _COSTS = {4: 0, 3: 3.2, 6: 9, 8: 10}
 _COSTS_AMONG_TRIPLETS = {3: 0, 4: 3.2, 6: 7, 8: 10}
 _COSTS_IN_A_DOTTED_BEAT: dict[int, float] = {2: 0, 4: 2, 8: 10}
@@ -27,11 +27,13 @@ _SWUNG_TRIPLET_COST, _SWUNG_SIXTEENTHS_COST = 1.5, 4
 _TRIPLET = (0, QUARTER // 3, 2 * QUARTER // 3, QUARTER)
 # Only programmed hits get these.
 _RARE_DIVISIONS = (3, 6, 5, 7, 12, 16, 24, 32)
+# An exact hit lies at most this many ticks from its place.
 _ROUNDING = 2
 # What it costs to write two strokes of one drum as one, unless they are so close that they make a flam.
 _MERGING_COST, _WIDEST_FLAM, _NARROWEST_FLAM = 6, QUARTER // 12, QUARTER // 60
 # A stroke's loudness is judged among its drum's others within this many ticks.
 _AROUND = 2 * WHOLE
+# Velocities: a ghost note has at most this, and this share of the loudest. An accent is this far above the usual.
 _LOUDEST_GHOST, _GHOST_SHARE, _ACCENT_STEP = 60, 0.6, 24
 
 
@@ -82,10 +84,10 @@ def written_strokes(hits: Sequence[Hit], bars: Sequence[Bar], swings: Swings = (
     among_triplets = _has_a_triplet_feel([each for bar in by_bar.values() for each in bar.items()])
     strokes = []
     for bar in by_bar.values():
-        exact = {beat: _exact_division(beat, own) for beat, own in bar.items()}
-        for beat, own in bar.items():
-            division = exact[beat] if all(exact.values()) else None
-            division = division or min(_divisions(beat, among_triplets), key=functools.partial(_cost, own))
+        divisions = [_exact_division(beat, own) for beat, own in bar.items()]
+        if not all(divisions):
+            divisions = [_cheapest_division(beat, own, among_triplets) for beat, own in bar.items()]
+        for (beat, own), division in zip(bar.items(), filter(None, divisions), strict=True):
             strokes += _written(own, beat, division)
     return sorted(_with_dynamics(list(_one_on_each_drum(strokes, hits))))
 
@@ -98,7 +100,7 @@ def _beats(bar: Bar, swings: Swings) -> Iterator[_Beat]:
 
 
 def _divisions(beat: _Beat, among_triplets: bool = False, rare: Sequence[int] = ()) -> list[_Division]:
-    """Returns the ways to write a beat."""
+    """Returns the ways to write a beat. They are kept for all beats of its shape."""
     return _divisions_of_shape(beat._replace(origin=0), among_triplets, tuple(rare))
 
 
@@ -119,7 +121,8 @@ def _divisions_of_shape(beat: _Beat, among_triplets: bool, rare: tuple[int, ...]
     fitted = []
     for played, written, cost in ways:
         # A tuplet does not fit a quarter that a barline cuts short.
-        if (beat.first, beat.last) == (0, QUARTER) or len(written).bit_count() == 1:
+        is_a_tuplet = len(written).bit_count() > 1
+        if (beat.first, beat.last) == (0, QUARTER) or not is_a_tuplet:
             inside = [pair for pair in zip(played, written, strict=True) if beat.first < pair[1] < beat.last]
             played, written = zip((beat.first, beat.first), *inside, (beat.last, beat.last), strict=True)
             fitted.append(_Division(played, written, cost))
@@ -131,6 +134,7 @@ def _even(count: int) -> list[int]:
 
 
 def _place(stroke: Stroke, division: _Division) -> int:
+    """Returns the index of the played tick that is nearest to a stroke."""
     after = min(max(bisect.bisect_left(division.played, stroke.tick), 1), len(division.played) - 1)
     is_nearer = division.played[after] - stroke.tick < stroke.tick - division.played[after - 1]
     return after if is_nearer else after - 1
@@ -151,7 +155,12 @@ def _exact_division(beat: _Beat, strokes: Sequence[Stroke]) -> _Division | None:
     return None
 
 
+def _cheapest_division(beat: _Beat, strokes: Sequence[Stroke], among_triplets: bool) -> _Division:
+    return min(_divisions(beat, among_triplets), key=lambda division: _cost(strokes, division))
+
+
 def _cost(strokes: Sequence[Stroke], division: _Division) -> float:
+    """Returns how hard a division is to read, plus how far it moves the strokes and how many it merges."""
     by_place = defaultdict(list)
     for stroke in strokes:
         by_place[_place(stroke, division)].append(stroke)
@@ -160,9 +169,8 @@ def _cost(strokes: Sequence[Stroke], division: _Division) -> float:
     for place, together in by_place.items():
         cost += sum(((each.tick - division.played[place]) / _USUAL_MISS) ** 2 for each in together) / len(together)
         pairs = itertools.pairwise(sorted(together, key=lambda each: (each.key, each.tick)))
-        cost += _MERGING_COST * any(
-            one.key == other.key and other.tick - one.tick > _WIDEST_FLAM for one, other in pairs
-        )
+        if any(one.key == other.key and other.tick - one.tick > _WIDEST_FLAM for one, other in pairs):
+            cost += _MERGING_COST
     return cost
 
 

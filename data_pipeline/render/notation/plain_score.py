@@ -31,6 +31,7 @@ from data_pipeline.formats.score.written import (
 )
 from data_pipeline.music.charts import is_chart
 from data_pipeline.music.drum_names import KIT_NAME
+from data_pipeline.music.general_midi import STANDARD_KIT
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.markings import KeySignature, Lyric, is_a_score
 from data_pipeline.music.pieces import DEFAULT_VELOCITY, Mask, Piece
@@ -60,7 +61,6 @@ from data_pipeline.render.text import printable
 
 # A marking this many ticks early belongs to the coming note.
 _EARLY = SIXTY_FOURTH
-_STANDARD_KIT = 0
 
 
 def plain_score(piece: Piece, kept: Mask | None = None, with_ids: bool = False) -> Element:
@@ -177,7 +177,7 @@ class _Transcriber:
         for index, own_marks in enumerate(_marks_by_bar(marks, bars, contents)):
             written[index].marks[1] = own_marks
             self._fill(written[index], contents[index], bars[index].start)
-        return WrittenPart(KIT_NAME, _STANDARD_KIT, written)
+        return WrittenPart(KIT_NAME, STANDARD_KIT, written)
 
     def _whole_notes(self) -> Iterator[NewNote]:
         """Yields each note of the piece at its written times, which count from the start of the score."""

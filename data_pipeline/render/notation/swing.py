@@ -23,7 +23,8 @@ _MIDDLE, _EVEN, _SWUNG = (
 )
 _USUAL_SWINGS = range(round(0.555 * QUARTER), round(0.72 * QUARTER))
 _FEWEST_SWUNG, _SWUNG_FOR_EACH_EVEN = 3, 3
-_NEAR = QUARTER // 16
+# The ticks by which a played time may miss its place, and by which an exact one may.
+_NEAR, _ROUNDING = QUARTER // 16, 2
 
 
 def swing_at(swings: Swings, tick: int) -> int:
@@ -38,7 +39,8 @@ def shown_swings(piece: Piece) -> Swings:
     Without drums or chord symbols, long and short eighths are more likely meant as triplets.
     """
     old = piece.arrangement
-    if old.swings or not (old.hits or old.chord_symbols) or any(bottom > 4 for *_, bottom in old.time_signatures[-1:]):
+    counts_eighths = any(bottom > 4 for *_, bottom in old.time_signatures[-1:])
+    if old.swings or counts_eighths or not (old.hits or old.chord_symbols):
         return old.swings
     swung: list[int] = []
     for ticks in (piece.start, np.array([hit.tick for hit in old.hits], np.int64)):
@@ -96,11 +98,11 @@ def evened(piece: Piece, swings: Swings) -> Piece:
 def _is_played_as_written(onsets: Sequence[int], beat: int, swing: int) -> bool:
     """Returns whether a part has a triplet in this beat, or even eighths or sixteenths."""
 
-    def has(tick: float, within: int = _NEAR) -> bool:
+    def has(tick: float, within: int = _ROUNDING) -> bool:
         return bisect.bisect_left(onsets, beat + tick - within) < bisect.bisect_right(onsets, beat + tick + within)
 
-    has_swung_sixteenths = has((swing + QUARTER) / 2, 2)
-    has_a_triplet = has(QUARTER / 3, 2) or (has(QUARTER / 3) and not has(swing / 2, 2))
-    starts_a_slow_triplet = has(2 * QUARTER / 3, 2) and has(4 * QUARTER / 3, 2) and not has(QUARTER)
-    is_even = any(has(step * QUARTER / 4, 2) for step in (1, 2, 3) if step * QUARTER / 4 != swing)
+    has_swung_sixteenths = has((swing + QUARTER) / 2)
+    has_a_triplet = has(QUARTER / 3) or (has(QUARTER / 3, _NEAR) and not has(swing / 2))
+    starts_a_slow_triplet = has(2 * QUARTER / 3) and has(4 * QUARTER / 3) and not has(QUARTER, _NEAR)
+    is_even = any(has(step * QUARTER / 4) for step in (1, 2, 3) if step * QUARTER / 4 != swing)
     return (has_a_triplet or starts_a_slow_triplet or is_even) and not has_swung_sixteenths

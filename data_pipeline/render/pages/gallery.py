@@ -201,10 +201,16 @@ def _article(title: str, facts: list[str], roll: str, controls: str, more: str) 
 
 def _facts(piece: Piece, kept: int = 0) -> list[str]:
     minutes, rest = divmod(round(float(seconds(piece.arrangement, end_with_drums(piece)))), 60)
-    compass = [f"{pitch_name(piece.pitch.min())} to {pitch_name(piece.pitch.max())}"] if len(piece) else []
-    notes = [f"{len(piece)} notes"] if len(piece) or not piece.hits else []
-    hits = [f"{len(piece.hits)} drum hits"] if piece.hits else []
-    return [f"{minutes}:{rest:02d}", *notes, *compass, *([f"{kept} kept"] if kept else []), *hits]
+    facts = [f"{minutes}:{rest:02d}"]
+    if len(piece) or not piece.hits:
+        facts.append(f"{len(piece)} notes")
+    if len(piece):
+        facts.append(f"{pitch_name(piece.pitch.min())} to {pitch_name(piece.pitch.max())}")
+    if kept:
+        facts.append(f"{kept} kept")
+    if piece.hits:
+        facts.append(f"{len(piece.hits)} drum hits")
+    return facts
 
 
 def _tracks(piece: Piece) -> str:

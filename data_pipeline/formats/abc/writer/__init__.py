@@ -49,9 +49,8 @@ def tune_text(score: WrittenScore, source: Sequence[Line] = ()) -> str:
         # A folk tune has no V:, so a single voice gets one only if there is something to say.
         if len(tune.voices) > 1 or typist.semitones or part.name not in ("", usual_name(0), usual_name(part.program)):
             is_named = not number or tune.voices[number - 1].source.part != voice.source.part
-            lines.append(
-                _voice_field(number + 1, part.name if is_named else "", clef, typist.semitones) + _stems(voice)
-            )
+            field = _voice_field(number + 1, part.name if is_named else "", clef, typist.semitones)
+            lines.append(field + _stems(voice))
         elif clef != "treble":
             lines[-1] += f" clef={clef}"
         lines += _midi_lines(voice, part.program, len(tune.voices))

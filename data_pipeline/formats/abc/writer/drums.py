@@ -1,6 +1,7 @@
 """Drums as letters at their places on a percussion staff, and the directives that say which drum each letter is."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from data_pipeline.formats.abc.writer.pitches import SIGNS, letter_text
@@ -13,6 +14,7 @@ from data_pipeline.music.line_of_fifths import note_name
 # The pitch and the place on the line of fifths that each key is typed as.
 DrumLetters = Mapping[int, tuple[int, int]]
 
+# Steps count from C0, and these run from C1 to B8.
 _LETTERS, _STEPS = "CDEFGAB", range(7, 7 * 9)
 # The shapes of head that %%percmap knows.
 _HEADS = {"x": " x", "circle-x": " x", "triangle": " triangle", "diamond": " harmonic"}
@@ -20,15 +22,18 @@ _HEADS = {"x": " x", "circle-x": " x", "triangle": " triangle", "diamond": " har
 
 def drum_letters(keys: Iterable[int]) -> DrumLetters:
     """Returns another pitch for each key. Drums that share a place differ by an accidental, which is not printed."""
+    in_order = sorted(set(keys), key=_precedence)
     letters: dict[int, tuple[int, int]] = {}
-    # The usual stroke of each drum of the kit gets the plain letter.
-    in_order = sorted(set(keys), key=lambda key: (key not in DRUM_AND_STROKE, DRUM_AND_STROKE.get(key, ())[1:], key))
-    for only_plain in (True, False):
-        for key in (key for key in in_order if key not in letters):
-            taken, choices = {pitch for pitch, _ in letters.values()}, list(_choices(key))
-            free = [choice for choice in choices[: 1 if only_plain else None] if choice[0] not in taken]
-            if free or not only_plain:
-                letters[key] = (free or choices)[0]
+
+    def is_free(choice: tuple[int, int]) -> bool:
+        return all(choice[0] != pitch for pitch, _ in letters.values())
+
+    for key in in_order:
+        if is_free(plain := next(_choices(key))):
+            letters[key] = plain
+    for key in in_order:
+        if key not in letters:
+            letters[key] = next(filter(is_free, _choices(key)), next(_choices(key)))
     return letters
 
 
@@ -43,7 +48,10 @@ def percussion_maps(letters: DrumLetters) -> Iterator[str]:
     names = {key: note_name(fifths, pitch) for key, (pitch, fifths) in sorted(letters.items())}
     altered = {letter for letter, alteration, _ in names.values() if alteration}
     for key, (letter, alteration, octave) in names.items():
-        signs = [SIGNS[alteration]] if alteration else ["", SIGNS[0]][: 1 + (letter in altered)]
+        signs = [SIGNS[alteration] if alteration else ""]
+        if not alteration and letter in altered:
+            # After its altered neighbour, a plain letter is typed with a natural.
+            signs.append(SIGNS[0])
         for sign in signs:
             yield f"%%percmap {sign}{letter_text(letter, octave)} {key}{_HEADS.get(drum_of(key).head, '')}"
 
@@ -53,6 +61,11 @@ def drum_maps(letters: DrumLetters) -> Iterator[str]:
     for key, (pitch, fifths) in sorted(letters.items()):
         letter, alteration, octave = note_name(fifths, pitch)
         yield f"%%MIDI drummap {SIGNS[alteration] if alteration else ''}{letter_text(letter, octave)} {key}"
+
+
+def _precedence(key: int) -> tuple[float, int]:
+    """The usual stroke of each drum of the kit comes first, then the other strokes, and then other percussion."""
+    return DRUM_AND_STROKE[key][1] if key in DRUM_AND_STROKE else math.inf, key
 
 
 def _choices(key: int) -> Iterator[tuple[int, int]]:

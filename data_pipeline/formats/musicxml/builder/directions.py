@@ -53,9 +53,8 @@ def mark_element(mark: Mark, beat: int = 0, is_sung: bool = False) -> Element:
         direction.append(mark_element(mark._replace(kind="unprinted tempo")))
         return direction
     if kind == "swing":
-        direction = direction_element(
-            leaf("words", "Straight" if value == STRAIGHT else "Swing", font_weight="bold"), "above"
-        )
+        words = leaf("words", "Straight" if value == STRAIGHT else "Swing", font_weight="bold")
+        direction = direction_element(words, "above")
         direction.append(swing_sound(value))
         return direction
     if isinstance(value, Level):

@@ -59,7 +59,8 @@ class Changes:
         assert piece.source_score
         source = parse_source(piece.source_score)
         old = source.piece.arrangement
-        hits, pairs = piece.hits, [] if source.cleaned else swung_pairs(source.root, source.bars, source.played)
+        played_hits = piece.hits
+        pairs = [] if source.cleaned else swung_pairs(source.root, source.bars, source.played)
         as_read = swung(source.piece, pairs)
         piece, swings = _with_even_eighths(as_written(piece, pairs, source.piece), as_read, source.end, bool(pairs))
         if not source.has_bars_of(piece):
@@ -81,9 +82,8 @@ class Changes:
         self._edits = dict(self._note_edits())
         marks = [] if pairs else swing_marks(swings, self.bars)
         self.new_swings = {self._bar_at(mark.time): mark for mark in marks}
-        self.strokes, old_strokes = (
-            strokes_by_bar(written_strokes(each, bars, swings), self.bars) for each in (hits, as_read.hits)
-        )
+        self.strokes = strokes_by_bar(written_strokes(played_hits, bars, swings), self.bars)
+        old_strokes = strokes_by_bar(written_strokes(as_read.hits, bars, swings), self.bars)
         keys = {stroke.key for strokes in self.strokes for stroke in strokes}
         keys -= {stroke.key for strokes in old_strokes for stroke in strokes}
         self.drum_staves = drum_staves(source, keys, len(source.measures) + len(self.homes.new_players))

@@ -20,6 +20,7 @@ from data_pipeline.formats.musicxml.measures import Attributes, Measure
 from data_pipeline.formats.score.values import number
 from data_pipeline.formats.score.written import WrittenPart
 from data_pipeline.music.drum_names import KIT_NAME
+from data_pipeline.music.general_midi import STANDARD_KIT
 from data_pipeline.music.part_names import Player
 from data_pipeline.render.notation.clefs import choose_clefs
 from data_pipeline.render.notation.patching.changes import Changes
@@ -108,7 +109,7 @@ def add_new_kit(root: Element, kit: DrumStaff, measures: Sequence[Measure]) -> N
         raise DataError("that score has no list of parts")
     entry = add(part_list, "score-part", id=kit.part_id)
     add(entry, "part-name", KIT_NAME)
-    add_instruments(entry, drum_instruments(kit.part_id, sorted(kit.new_keys), program=0))
+    add_instruments(entry, drum_instruments(kit.part_id, sorted(kit.new_keys), STANDARD_KIT))
     add(root, "part", id=kit.part_id).extend(measure.element for measure in measures)
     _free_page_breaks(root)
 
