@@ -116,6 +116,8 @@ def _reordered(score: ParsedScore, part: int, portions: Sequence[Sequence[_Porti
     """Returns the new bars of a part, with its opening tempo and swing over the first."""
     old = score.measures[part]
     headings = _take_headings(old[: 2 if score.piece.arrangement.upbeat else 1])
+    if len({tempo for _, tempo in score.piece.arrangement.tempos}) <= 1:
+        _remove_copies(old, headings)
     voices = _first_voices(part, old[0])
     unjoined = iter(_measures(old, voices, list(itertools.chain(*portions))))
     measures = []
@@ -196,6 +198,15 @@ def _take_headings(measures: Sequence[Measure]) -> list[Element]:
             measure.element[:] = [child for child in measure.element if child not in taken]
             headings += taken
     return headings
+
+
+def _remove_copies(measures: Sequence[Measure], headings: Sequence[Element]) -> None:
+    """Removes the opening tempo and swing from the bars in which a written-out repeat states them again."""
+    texts = set(map(ElementTree.tostring, headings))
+    for measure in measures:
+        for child in (*measure.element.findall("direction"), *measure.element.findall("sound")):
+            if ElementTree.tostring(child) in texts:
+                measure.element.remove(child)
 
 
 def _is_of_a_heading(item: Timed) -> bool:

@@ -64,6 +64,11 @@ def test_slurs_and_hairpins_keep_both_ends(tmp_path):
     assert [wedge.get("type") for wedge in score.iter("wedge")] == ["crescendo", "stop"] * 2
 
 
+def test_one_tempo_is_printed_once_though_a_repeat_is_written_out(tmp_path):
+    _, score = written(abc("Q:1/4=110\n|:C4:|"), TWICE, tmp_path / "song.musicxml")
+    assert len(score.findall(".//metronome")) == 1
+
+
 def test_a_song_that_ends_in_swing_begins_straight_again(tmp_path):
     write_musicxml(abc("C/D/E/F/ G2|C/D/E/F/ G2|]"), path := tmp_path / "song.musicxml")
     source = ElementTree.parse(path)
