@@ -160,7 +160,8 @@ class Session(Editing):
                     job.remark("The piece has these chords already. Click one over the piano roll to change it.")
                     return
                 if _is_a_copy(sample):
-                    raise WalderError("The selection holds no note that may change. Select more, or unlock some.")
+                    # A steady beat may come out the same by chance.
+                    continue
                 with self._lock:
                     # This raises if the job was cancelled meanwhile, so that no stale take is stored.
                     show(1)
@@ -168,6 +169,10 @@ class Session(Editing):
                     self._library.save(offering)
                     for remark in remarks:
                         job.remark(remark)
+            if offering is history:
+                raise WalderError("The selection holds no note that may change. Select more, or unlock some.")
+            if len(offering.current.takes) < takes:
+                job.remark("Takes that changed nothing are left out.")
 
         with self._lock:
             self.cancel(history.id)

@@ -205,6 +205,19 @@ def test_a_take_tells_new_hits_from_kept_ones_and_its_command_names_the_locked(t
     assert f"--keep_notes=drums:{Q}:{SNARE}" in shlex.split(take["command"])
 
 
+def test_a_beat_that_comes_out_the_same_costs_only_its_own_take(tab, monkeypatch):
+    beats = [[Hit(0, COWBELL)], None]
+
+    def draw(saved, source, values, on_progress, notify):
+        return Composition(with_hits(source, beats.pop() or source.hits), source, np.ones(len(source), bool), 0.0)
+
+    monkeypatch.setattr(steps, "draw", draw)
+    tab.start(2, redo_tracks="drums")
+    job = tab.finished()
+    assert (job["error"], job["remarks"]) == ("", ["Takes that changed nothing are left out."])
+    assert len(tab.version["takes"]) == 1
+
+
 def test_a_tune_that_an_intro_has_moved_keeps_its_locks_and_is_not_new(tab, monkeypatch):
     def draw(saved, source, values, on_progress, notify):
         later = dataclasses.replace(source, start=source.start + Q, end=source.end + Q)
