@@ -43,7 +43,7 @@ def needs_pitched_jobs(source: Music, wishes: Wishes) -> bool:
     pitched = pitched_wishes(wishes)
     if pitched is None:
         return False
-    return not has_only_drums(source) or bool(pitched.adds_voices() or len(pitched.add_parts))
+    return not has_only_drums(source) or bool(pitched.adds_voices() or len(pitched.add_parts) or pitched.groove)
 
 
 def check_drum_jobs(source: Music, wishes: Wishes) -> None:

@@ -7,6 +7,9 @@ import pytest
 from chromium import expect, needed, press
 from editor_page import DUET, editor, shared_editor  # noqa: F401
 
+from data_pipeline import read_piece
+from data_pipeline.music.pieces import Hit, with_hits
+
 pytestmark = needed
 # The ids of the controls that are narrower than their content, or that leave the window.
 CUT_OFF = """() => [...document.querySelectorAll("select, #clock, button, .switch")].filter((control) => {
@@ -34,6 +37,19 @@ def test_no_control_is_cut_off(editor, width):
     editor.settle()
     editor.type("w ArrowLeft")
     editor.settle()
+    assert editor.page.evaluate(CUT_OFF) == []
+
+
+@pytest.mark.parametrize("width", [1024, 1400])
+def test_no_control_of_the_drums_or_the_band_is_cut_off(editor, width):
+    editor.page.set_viewport_size({"width": width, "height": 768})
+    editor.open(with_hits(read_piece(DUET.encode()), [Hit(0, 36)]))
+    editor.page.select_option("#part", "drums")
+    editor.page.get_by_text("Energy, intro and ending").click()
+    press(editor.page, "Write notes")
+    editor.page.select_option("#written-part", "Drums")
+    editor.type("f")
+    expect(editor.page.locator("#velocity")).to_be_visible()
     assert editor.page.evaluate(CUT_OFF) == []
 
 

@@ -10,7 +10,7 @@ from helpers import Q, launch, tiny_model
 
 import walder_jax as wj
 from data_pipeline import WalderError, Wishes, chart_piece, read_piece, transpose_piece, write_midi, write_musicxml
-from data_pipeline.music.pieces import note_keys, take
+from data_pipeline.music.pieces import Hit, note_keys, take, with_hits
 from walder_jax.composing.choosing import choose_model
 
 BAR = 4 * Q
@@ -94,6 +94,11 @@ def test_other_jobs_come_first_and_their_notes_are_not_kept():
     assert len(names(piece)) == 3
     assert piece.pitch[kept].tolist() == 2 * source.pitch.tolist()
     assert set((piece.start[piece.track == 2] - Q) // BAR) >= set(range(12))
+
+
+def test_a_band_for_drums_with_chords_needs_the_parts_model():
+    beat = with_hits(chart_piece("C | F"), [Hit(0, 36)])
+    assert choose_model([beat], Wishes(groove="funk")) == "pretrained-parts"
 
 
 def test_drums_alone_play_the_intro_and_need_no_notes():
