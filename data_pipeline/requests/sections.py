@@ -89,7 +89,7 @@ def form_without_returns(bars: int) -> str:
 def usual_song_form(bars: int) -> str:
     """Returns a form of verses and choruses that has so many bars, such as "Verse 8, Chorus 8".
 
-    A bridge leads to the last of several choruses.
+    A bridge leads to the last of several choruses, and only that one closes on the tonic.
     """
     length = _STRAIN_BARS if bars >= 2 * _STRAIN_BARS else _PHRASE_BARS
     count, spare_bars = divmod(bars, length)
@@ -99,14 +99,14 @@ def usual_song_form(bars: int) -> str:
         return f"Verse {bars - _STRAIN_BARS}, Chorus {_STRAIN_BARS}"
     pairs = [("Verse", "Chorus")] * (count // 2)
     if len(pairs) > 1:
-        pairs[-1] = "Bridge", "Chorus"
+        pairs[-1] = "Bridge", "Chorus'"
     sections = [(name, length) for pair in pairs for name in pair]
     if count % 2:
         sections.insert(0, ("Verse", length))
     if spare_bars == 1:
         sections.append(("Outro", spare_bars))
     elif spare_bars:
-        sections.insert(-1, ("Pre-Chorus", spare_bars))
+        sections.insert(sections.index(("Chorus", length)), ("Pre-Chorus", spare_bars))
     return ", ".join(f"{name} {bars}" for name, bars in sections)
 
 

@@ -50,7 +50,9 @@ def test_a_song_has_a_hook_rests_a_higher_chorus_and_an_ending(seed):
     piece = song(seed, bars=48, key=key)
     assert [text for _, text in piece.arrangement.markers] == ["Verse", "Chorus"] * 2 + ["Bridge", "Chorus"]
     assert notes(piece, 0, 8) == notes(piece, 16, 8)
-    assert notes(piece, 8, 8) == notes(piece, 24, 8) == notes(piece, 40, 8)
+    assert notes(piece, 8, 8) == notes(piece, 24, 8) != notes(piece, 40, 8)
+    assert notes(piece, 8, 6) == notes(piece, 40, 6)
+    assert chords(piece, 15, 1) != chords(piece, 47, 1)
     assert notes(piece, 8, 2) in (notes(piece, 10, 2), notes(piece, 12, 2))
     assert notes(piece, 8, 2) != notes(piece, 0, 2)
     assert chords(piece, 0, 16) == chords(piece, 16, 16)
@@ -74,7 +76,7 @@ def test_lines_have_one_two_or_four_bars():
     assert lengths == {1, 2, 4}
 
 
-@pytest.mark.parametrize(("bars", "names"), [(24, "VVC"), (32, "VCBC"), (36, "VCBPC"), (40, "VVCBC"), (64, "VCVCVCBC")])
+@pytest.mark.parametrize(("bars", "names"), [(24, "VVC"), (32, "VCBC"), (36, "VPCBC"), (40, "VVCBC"), (64, "VCVCVCBC")])
 def test_a_bridge_leads_to_the_last_of_several_choruses(bars, names):
     assert "".join(part[0] for part in usual_song_form(bars).split(", ")) == names
 

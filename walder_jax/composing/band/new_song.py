@@ -68,15 +68,13 @@ def draft_song(form: Form, harmony: str = POP, seed: Any = 0) -> SongDraft:
     bars = bars_of(piece, end + piece.arrangement.upbeat)[-form.bars :]
     signature = piece.arrangement.key_signatures[0]
     key = Passage.of(0, Tonality.of_signature(signature), signature.sharps)
-    names = names_of(sections, form.written_form())
-    markers = tuple(Marker(bars[section.first].start, name) for section, name in zip(sections, names, strict=True))
 
     lines = lines_of(sections, _kinds(piece, form, bars), key.key.tonic, rng)
     triads = transposed(np.array(song_triads(sections, lines, key.key.is_minor, harmony, rng)), key.key.tonic)
     # The tune will end on the tonic, so no added tone may rub against that.
     tonic_throughout = np.tile(np.arange(12) == key.key.tonic, (len(triads), 1))
     symbols = symbols_of(triads, half_bar_edges(bars), [key] * len(triads), harmony, tonic_throughout)
-    piece = _with(piece, markers=markers, chord_symbols=symbols)
+    piece = _with(piece, markers=_markers(form, bars), chord_symbols=symbols)
     if form.chords and is_a_chart(form.chords):
         piece = _with_own_chart(piece, form.chords, bars)
 
@@ -88,6 +86,15 @@ def draft_song(form: Form, harmony: str = POP, seed: Any = 0) -> SongDraft:
         notes = [*_upbeat(bars[0], notes[0].aim), *notes]
     closes = np.array([bars[section.first + section.bars - 1].start for section in sections if section.closes])
     return _draft_of(dataclasses.replace(piece, style=form.style), form.ensemble()[0], notes, key, closes, rng)
+
+
+def _markers(form: Form, bars: Sequence[Bar]) -> tuple[Marker, ...]:
+    """Returns a marker for each section. Only a form that was asked for shows its primes."""
+    sections = form.sections()
+    return tuple(
+        Marker(bars[section.first].start, name if form.form else name.rstrip("'"))
+        for section, name in zip(sections, names_of(sections, form.written_form()), strict=True)
+    )
 
 
 def _kinds(piece: Piece, form: Form, bars: Sequence[Bar]) -> list[str]:
