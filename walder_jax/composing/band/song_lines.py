@@ -119,7 +119,7 @@ def _lines_in(section: Section, scheme: str, kind: str, tonic: int, rng: np.rand
     """Returns the lines of a scheme, and a last one that is the section's own."""
     middle = _MIDDLES.get(kind, _MIDDLE_OF_A_VERSE)
     shapes = dict(zip(_LETTERS, rng.permutation(_SHAPES), strict=False))
-    lines, first, stop = [], section.first, section.first + section.bars
+    lines, first = [], section.first
     last_first = first + LINE_BARS * (section.bars // LINE_BARS - 1)
     for label in itertools.cycle(scheme.split()):
         if first >= last_first:
@@ -129,10 +129,16 @@ def _lines_in(section: Section, scheme: str, kind: str, tonic: int, rng: np.rand
         rhythm, name = (section.theme, letter), (section.theme, label)
         lines.append(Line(first, bars, kind, rhythm, name, contour, leads_on=letter == _LEADS_ON))
         first += bars
+    return [*lines, _last_line(section, first, kind, tonic, rng)]
+
+
+def _last_line(section: Section, first: int, kind: str, tonic: int, rng: np.random.Generator) -> Line:
+    """Returns the rest of a section from the bar `first`. If the section closes, it heads for the nearest tonic."""
+    middle = _MIDDLES.get(kind, _MIDDLE_OF_A_VERSE)
     nearest_tonic = middle + (tonic - middle + TRITONE) % 12 - TRITONE
     contour = np.linspace(middle, nearest_tonic if section.closes else middle, 3).astype(int) + rng.choice(_LAST_SHAPES)
     name = *section.name, section.closes
-    return [*lines, Line(first, stop - first, kind, name, name, contour, closes=section.closes)]
+    return Line(first, section.first + section.bars - first, kind, name, name, contour, closes=section.closes)
 
 
 def _following(before: Line, line: Line) -> Line:
