@@ -11,7 +11,7 @@ from data_pipeline import Arrangement, Piece, WalderError, Wishes, chart_piece, 
 from data_pipeline.music.markings import Marker
 from data_pipeline.music.section_names import kind_of, names_a_section
 from data_pipeline.requests.song_sections import describe_sections, sections_of
-from data_pipeline.requests.song_wishes import parse_form
+from data_pipeline.requests.song_wishes import parse_form, require_a_band
 
 BAR = 4 * Q
 BLUES = "C7|F7|C7|C7|F7|F7|C7|C7|G7|F7|C7|G7|"
@@ -157,7 +157,7 @@ def test_an_unknown_section_is_refused_with_those_there_are():
 )
 def test_mistakes_in_the_wishes_are_refused_by_name(fields):
     with pytest.raises(WalderError, match=f"`{list(fields)[-1]}`"):
-        Wishes(**fields)
+        require_a_band(Wishes(**fields))
 
 
 def test_sections_are_described_by_their_bars():
