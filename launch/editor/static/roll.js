@@ -184,5 +184,6 @@ export function pointed(event) {
   const depth = ((event.clientY - box.top) / box.height) * fullHeight();
   const lane = Math.floor((fullHeight() - depth) / laneHeight());
   const drum = lanes[within(lane, 0, lanes.length - 1)]?.key;
-  return { pitch: high - depth, drum, isInLanes: lanes.length > Math.max(lane, 0), time, tick: tickAt(view, time) };
+  const isInLanes = lanes.length > 0 && (high === low || depth >= high - low);
+  return { pitch: high - depth, drum, isInLanes, time, tick: tickAt(view, time) };
 }
