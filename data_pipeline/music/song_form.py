@@ -16,8 +16,9 @@ from data_pipeline.music.timing import Bar
 _SIXTEENTH = TICKS_PER_QUARTER // 4
 # A return is looked for this many bars back, and told by this many of its opening bars.
 _FARTHEST, _OPENING = 64, 4
+_USUAL_BARS = 8
 # What a section of so many bars costs, against the evidence for a boundary, which is 1 for a plain return.
-_COSTS = {8: 0.0, 4: 1.05, 12: 1.1, 10: 1.1, 6: 1.2}
+_COSTS = {_USUAL_BARS: 0.0, 4: 1.05, 12: 1.1, 10: 1.1, 6: 1.2}
 _COST_OF_AN_ODD_LENGTH, _LONGEST = 1.5, 14
 # Twelve bars are usual where they go round, as a blues does.
 _BLUES, _COST_OF_A_BLUES = 12, 0.1
@@ -26,6 +27,7 @@ _COSTS_OF_THE_FIRST = _COSTS | {2: 1.05, 1: 1.2}
 _COSTS_OF_THE_LAST = _COSTS | {9: 0.1, 10: 0.3, 7: 0.3, 11: 0.6}
 # Where a return ends says less than where it starts, since its last bars often differ.
 _WEIGHT_OF_AN_END = 0.3
+_EVIDENCE_OF_A_REPEAT_SIGN = 1.2
 # The likeness from which two sections are the same music.
 _THE_SAME = 0.6
 
@@ -78,7 +80,7 @@ def find_section_starts(contents: Sequence[BarContents], repeated_from: Sequence
     """
     count = len(contents)
     evidence = np.maximum(_returns(contents), _changes_of_parts(contents))
-    evidence[[bar for bar in repeated_from if 0 <= bar < count]] = 1.2
+    evidence[[bar for bar in repeated_from if 0 <= bar < count]] = _EVIDENCE_OF_A_REPEAT_SIGN
     goes_round = _goes_round(contents)
     best, previous = np.full(count + 1, -np.inf), np.zeros(count + 1, int)
     best[0] = 0
@@ -145,9 +147,10 @@ def _goes_round(contents: Sequence[BarContents]) -> set[int]:
     """Returns the bars from which twelve are much like the twelve before or after, or are all there are."""
     if len(contents) < 2 * _BLUES:
         return {0} if len(contents) <= _LONGEST else set()
-    alike = [_overlap(one.harmony, other.harmony) for one, other in zip(contents, contents[_BLUES:], strict=False)]
+    harmonies = [bar.harmony for bar in contents]
+    alike = list(map(_overlap, harmonies, harmonies[_BLUES:]))
     # Two chords that alternate are alike after twelve bars too, but then also after eight.
-    sooner = [_overlap(one.harmony, other.harmony) for one, other in zip(contents, contents[8:], strict=False)]
+    sooner = list(map(_overlap, harmonies, harmonies[_USUAL_BARS:]))
     means, rivals = (np.convolve(each[: len(alike)], np.ones(_BLUES) / _BLUES, "valid") for each in (alike, sooner))
     firsts = np.flatnonzero((means >= _THE_SAME) & (means > rivals))
     return {*firsts.tolist(), *(firsts + _BLUES).tolist()}

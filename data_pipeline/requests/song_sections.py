@@ -48,6 +48,8 @@ _FEWEST_BARS_A_MARK = 2
 # The last section takes so many bars that a form leaves over, such as one for the final chord.
 _SPARE_BARS = 2
 _LONGEST_UNMARKED_INTRO = 4
+# Of the notes of the busiest track.
+_LEAST_SHARE_OF_A_TUNE = 0.1
 
 
 class SongSection(NamedTuple):
@@ -240,7 +242,7 @@ def tune_track(piece: Piece) -> int:
     """Returns the track that has the tune: the highest of those with words, or else of those with many notes."""
     notes = collections.Counter(piece.track.tolist())
     sung = notes.keys() & {lyric.track for lyric in piece.arrangement.lyrics}
-    busy = (track for track, count in notes.items() if 10 * count >= max(notes.values()))
+    busy = (track for track, count in notes.items() if count >= _LEAST_SHARE_OF_A_TUNE * max(notes.values()))
     return max(sung or busy, key=lambda track: piece.pitch[piece.track == track].mean())
 
 
@@ -291,7 +293,7 @@ def _rising(sections: Sequence[SongSection]) -> list[SongSection]:
     def energy(section: SongSection) -> int:
         if section not in passes:
             return _USUAL
-        level = top if passes[section] == last else bottom if not passes[section] else _USUAL
+        level = {0: bottom, last: top}.get(passes[section], _USUAL)
         return level + (section.letter in lifting)
 
     return [section._replace(energy=energy(section)) for section in sections]

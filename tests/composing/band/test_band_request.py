@@ -112,6 +112,22 @@ def test_drums_alone_play_the_intro_and_need_no_notes():
     assert take_.log_likelihood < 0
 
 
+def test_a_source_s_own_bass_and_drums_play_the_intro_and_the_last_chord():
+    text = b'X:1\nM:4/4\nL:1/4\nK:C\nV:1\n"C"c2 e2|"F"A2 c2|"C"e2 c2|"G7"d4|]\nV:2\nC,,4|F,,4|C,,4|G,,4|]\n'
+    source = with_hits(read_piece(text), [Hit(beat * Q, 42) for beat in range(16)])
+    model, params, _ = bundled("pretrained-parts")
+    wishes, drummer = Wishes(groove="pop", intro_bars=2), tiny_model("drums", "drums")
+    ((piece, _, kept, *_),) = wj.compose(
+        model, params, [source], jax.random.key(0), wishes, particles=2, drummer=drummer
+    )
+    assert names(piece)[2:] == ["Piano right hand", "Piano left hand", "Guitar"]
+    bass = take(piece, piece.track == 1)
+    assert [bass.pitch[bass.start == bar * BAR].item() % 12 for bar in range(7)] == [0, 7, 0, 5, 0, 7, 0]
+    assert kept.sum() == len(source)
+    assert {(hit.tick + Q // 8) // BAR for hit in piece.hits} == set(range(7))
+    assert [hit.key for hit in piece.hits if 2 * BAR <= hit.tick < 6 * BAR - Q // 8] == [42] * 16
+
+
 def test_a_short_chart_is_carried_on_with_found_chords():
     piece = played(read_piece(SONG), chords="Em | Bm").piece
     texts = [text for _, text in piece.arrangement.chord_symbols]

@@ -153,7 +153,7 @@ def test_keys_and_guitar_never_have_one_rhythm(groove):
                 assert first != second
 
 
-@pytest.mark.parametrize("groove", IN_FOUR)
+@pytest.mark.parametrize("groove", [*IN_FOUR, "shuffle", "bossa"])
 def test_keys_and_guitar_keep_to_different_registers(groove):
     for energy in (2, 3):
         piece = band(song(8), groove, energy=energy)
@@ -280,3 +280,67 @@ def test_what_a_band_cannot_play_is_refused():
     start = np.cumsum(np.random.default_rng(0).integers(700, 3000, 60))
     with pytest.raises(WalderError, match="without a click"):
         band(sheet([(0, "C")], zip([60] * 60, start, start + 650, strict=True)))
+
+
+def test_all_strike_a_short_chord_before_a_break_once_and_together():
+    source = with_symbols(song(8), (2 * BAR + Q, "N.C."))
+    for groove in ("funk", "shuffle"):
+        piece = band(source, groove, energy=3)
+        assert [rhythm(part(piece, name, (3, 3))) for name in ("bass", "piano", "guitar")] == [[0]] * 3
+
+
+@pytest.mark.parametrize("groove", ["rock", "pop", "funk", "soul"])
+def test_pushes_and_split_bars_leave_the_bass_few_rhythms(groove):
+    symbols = [(0, "C"), (BAR - EIGHTH, "Am"), (2 * BAR, "F"), (3 * BAR, "G"), (4 * BAR, "C"), (4 * BAR + 2 * Q, "Em")]
+    symbols += [(5 * BAR, "F"), (6 * BAR, "Dm"), (7 * BAR, "G")]
+    symbols += [*((tick + 8 * BAR, text) for tick, text in symbols), (16 * BAR, "C")]
+    source = sheet(symbols, [(79, bar * BAR, (bar + 1) * BAR) for bar in range(17)])
+    for seed in range(3):
+        piece = band(source, groove, seed, add_parts="bass", form="Verse 8, Chorus 9")
+        assert 2 <= rhythm_counts(piece).bass_rhythms <= 4
+
+
+@pytest.mark.parametrize("groove", IN_FOUR)
+def test_the_bass_gives_way_to_a_low_tune_that_rubs_against_every_octave(groove):
+    notes = [(52, 0, 2 * Q), (49, 2 * Q, BAR), (49, BAR, 2 * BAR), (50, 2 * BAR, 3 * BAR)]
+    source = sheet([(0, "C7b9"), (BAR, "Dmaj7"), (2 * BAR, "G")], notes)
+    for seed in range(3):
+        bass = part(band(source, groove, seed, add_parts="bass", energy=3), "bass")
+        assert at(bass, 0)[0] % 12 == 0
+        assert not {abs(pitch - 49) for beat in range(2, 8) for pitch in at(bass, beat * Q)} & {1, 13}
+
+
+def test_a_step_to_the_next_chord_is_not_the_note_before_it_again(tmp_path):
+    text = GROOVES["funk"].read_text().replace("lead_in = [", 'lead_in = ["1 8 5 ->"] # ', 1)
+    (path := tmp_path / "mine.toml").write_text(text)
+    for first, second in [("D7", "G"), ("Em", "C")]:
+        source = with_symbols(song(3), (0, first), (BAR, second))
+        for seed in range(3):
+            piece = band(source, path, seed, add_parts="bass", form="Verse 1, Chorus 2")
+            *_, fifth, step = part(piece, "bass", (1, 1)).pitch % 12
+            assert fifth != step
+
+
+def test_each_section_is_played_at_its_own_tempo():
+    source = song(16, tempos=((0, 60_000_000 // 96), (10 * BAR, 60_000_000 // 180)))
+    piece = band(source, "funk", form="A10 B6", energy=3)
+    assert (part(piece, "guitar", (1, 10)).start % EIGHTH).any()
+    assert not (part(piece, "guitar", (11, 16)).start % EIGHTH).any()
+
+
+def test_the_band_plays_a_first_bar_in_which_a_midi_tune_comes_in_late():
+    source = sheet([(0, "C"), (BAR, "G")], [(72, 3 * Q, BAR), (71, BAR, 4 * BAR)])
+    assert len(part(band(source, energy=2), "bass", (1, 1))) > 1
+
+
+def test_the_keys_play_a_seventh_chord_in_four_notes():
+    source = sheet([(0, "Am7"), (BAR, "D7"), (2 * BAR, "G")], [(93, 0, 3 * BAR)])
+    piano = part(band(source, energy=3), "piano")
+    assert [len(at(piano, tick)) for tick in (0, BAR)] == [4, 4]
+
+
+def test_the_model_draws_music_that_returns_only_once():
+    def drawn(bars):
+        return (~draft_band(song(bars), Wishes(groove="pop", form="A8", energy=2)).kept).sum()
+
+    assert drawn(32) < 1.3 * drawn(8)

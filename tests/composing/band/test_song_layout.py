@@ -61,7 +61,7 @@ def energies(layout):
 
 def test_choruses_repeat_the_form_with_its_words_chords_tempos_and_marks():
     source = read_piece(SONG.encode())
-    piece, origins, sections, _ = laid(source, choruses=3)
+    piece, origins, sections, *_ = laid(source, choruses=3)
     assert notes(piece) == [(a + 16 * n, b + 16 * n, pitch) for n in range(3) for a, b, pitch in notes(source)]
     assert np.array_equal(piece.pitch, source.pitch[origins])
     arrangement = piece.arrangement
@@ -115,7 +115,7 @@ def test_the_last_chord_of_an_intro_does_not_rub_the_upbeat():
 
 
 def test_a_loop_has_its_upbeat_at_the_end_and_then_the_chords_of_bar_one():
-    piece, _, sections, (again,) = laid(read_piece(SONG.encode()), loop=True)
+    piece, _, sections, (again,), _ = laid(read_piece(SONG.encode()), loop=True)
     assert (notes(piece)[0], notes(piece)[-2]) == ((0, 2, 67), (15, 16, 62))
     assert chords(piece) == "G D C G G"
     assert (sections[-1].end, again.start, again.end) == (4 * BAR, 4 * BAR, 5 * BAR)

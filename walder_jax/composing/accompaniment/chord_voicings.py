@@ -23,6 +23,7 @@ MINOR_NINTH = OCTAVE + SEMITONE
 LEFT_HAND_RANGE = (36, 52)
 # The usual low interval limits: for an interval in semitones, the lowest pitch from which it sounds clear.
 _LOW_LIMITS = {1: 52, 2: 51, 3: 48, 4: 46, 5: 46, 6: 46, 7: 34, 8: 41, 9: 41, 10: 41, 11: 41, 13: 40, 14: 39}
+_LOW_LIMIT_BY_INTERVAL = np.array([_LOW_LIMITS.get(interval, 0) for interval in range(NUM_PITCHES)])
 # A chord stays over the bass's register, and beside a bass it does not stand on the bass's note under G3.
 LOWEST_OF_A_CHORD, _LOWEST_DOUBLED_BASS = 48, 55
 _RIGHT_HAND_RANGE = (55, 72)
@@ -32,6 +33,8 @@ _LOWEST_CLEAR_COLOUR = 55
 # A guitar's bass lies on its open D string or lower. Beside a bass, its chords start on that string or higher.
 _D_STRING = 50
 _FINGERS_OF_A_GUITARIST = 4
+# With three, a seventh chord would sound thinner than the triads around it.
+_VOICES_IN_A_BAND = 4
 _MOST_STACKS = 4000
 
 # What breaks a rule costs more than any awkwardness, so it is left only where a range or a hand allows nothing else.
@@ -92,6 +95,8 @@ def voice_chord(
         options_OV, costs_O = _on_a_guitar(chord, pitches, company.has_bass)
         costs_O = costs_O + _GUITARS_REGARD_FOR_THE_TUNE * _cost_against_the_tune(options_OV, company)
     else:
+        if company.register is not None:
+            voices = voices or _VOICES_IN_A_BAND
         options_OV, costs_O = _on_a_piano(chord, pitches, company.has_bass, voices, span)
         upper_OV = options_OV if company.has_bass else options_OV[:, 1:]
         costs_O = costs_O + _cost_against_the_tune(options_OV, company)
@@ -126,8 +131,7 @@ def rubs(pitch: Ints, other: Ints) -> Mask:
 def is_muddy(options_OV: Ints) -> Mask:
     """Returns whether two neighbouring notes of each chord lie under their interval's low limit."""
     rising_OV = np.sort(options_OV)
-    limits = np.array([_LOW_LIMITS.get(interval, 0) for interval in range(NUM_PITCHES)])
-    return np.asarray((rising_OV[:, :-1] < limits[np.diff(rising_OV)]).any(1))
+    return np.asarray((rising_OV[:, :-1] < _LOW_LIMIT_BY_INTERVAL[np.diff(rising_OV)]).any(1))
 
 
 def classes_in(options_OV: Ints) -> Ints:

@@ -24,7 +24,7 @@ from walder_jax.composing.accompaniment.accompanists import (
     voicing_sequences,
 )
 from walder_jax.composing.accompaniment.stretches import Stretch
-from walder_jax.composing.accompaniment.voice_leading import choose_voicings, drawn_columns
+from walder_jax.composing.accompaniment.voice_leading import choose_voicings, drawn_columns, drawn_voicings
 from walder_jax.composing.drafts.draft import Draft
 
 
@@ -99,7 +99,7 @@ def _block_chords(sequences: Sequence[VoicingSequence]) -> tuple[Piece, Mask]:
     """Returns the notes whose pitches the model draws, and a [note, pitch] mask of the pitches that each may take."""
     notes, choices = [], []
     for sequence in sequences:
-        for voicings in sequence.voicings:
+        for voicings in drawn_voicings(sequence.voicings):
             for column in drawn_columns(voicings):
                 track = sequence.accompanist.track_of(voicings.hands[column])
                 pitches = voicings.options[:, column]

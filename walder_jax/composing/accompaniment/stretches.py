@@ -12,6 +12,7 @@ from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, take
 from data_pipeline.music.progressions import Progression
+from data_pipeline.music.song_bars import first_barline
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.chord_charts import bars_of, progression_of
 from data_pipeline.requests.figures import (
@@ -87,7 +88,8 @@ def stretches_of(
       span: the stretches lie within this. The music ends where it does, or else later.
       tonic: the pitch class of the key.
       pauses: the start and end of each fermata.
-      plays_through: only the last bar has a cadence, and not the end of each strain.
+      plays_through: as a band does. Only the last bar has a cadence, and a first bar that has a chord is no upbeat
+        merely because the tune comes in late.
     """
     tune, melody = take(quantised, outer_line(quantised, "top")), melody_of(quantised)
     basses = take(quantised, _is_in_a_bass_part(quantised))
@@ -97,12 +99,13 @@ def stretches_of(
     last_tick = max(span[1], int(quantised.end.max()))
     bars = bars_of(quantised, last_tick)
     cadences = {bars[-1]} if plays_through else {*_cadence_bars(tune, bars, chords, tonic), bars[-1]}
+    first_full_bar = first_barline(quantised)
     stretches: list[Stretch] = []
     for bar, lag in zip(bars, _lags(tune, bars, chords), strict=True):
         changes = [bar.start, *chord_starts[(bar.start < chord_starts) & (chord_starts < bar.end)].tolist()]
         held_from = max(changes[-1], _arrival(tune, bar, last_tick)) if bar in cadences else bar.end
         cuts = np.clip([*changes, held_from, *itertools.chain(*pauses), bar.end], bar.start, bar.end)
-        is_upbeat = bar.number == 0
+        is_upbeat = bar.number == 0 and not (plays_through and bar.start == first_full_bar)
         needs_stated_chord = is_upbeat or not len(sounding(quantised, bar.start, bar.end))
         has_bass = len(sounding(basses, bar.start, bar.end)) > 0
         for start, end in itertools.pairwise(np.unique(cuts.clip(*span)).tolist()):

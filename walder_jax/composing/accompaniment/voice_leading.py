@@ -5,7 +5,7 @@ after a move.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -25,13 +25,29 @@ _COST_OF_A_BASS_THAT_FAILS_TO_MOVE = 20.0
 _COST_OF_ANOTHER_PASSING_NOTE = 1.0
 
 
+def drawn_voicings(sequence: Sequence[Voicings]) -> list[Voicings]:
+    """Returns the voicings that the model draws, which are all of a pattern's.
+
+    A band has many notes. After its first, the model draws only those that offer a choice or that lead to one, and
+    music that returns has the draws of its first time.
+    """
+    if not sequence or not sequence[0].stretch.in_a_band:
+        return list(sequence)
+    drawn = {_first_time(sequence[0]): sequence[0]}
+    for before, voicings in itertools.pairwise(sequence):
+        if len(voicings.options) > 1 and _first_time(voicings) not in drawn:
+            drawn.setdefault(_first_time(before), before)
+            drawn[_first_time(voicings)] = voicings
+    return list(drawn.values())
+
+
 def drawn_columns(voicings: Voicings) -> list[int]:
     """Returns the columns that the model draws: each hand's first, and those that lie higher in every option.
 
-    In a band it draws only each hand's top note. The rest follows from that, and a band has many notes to draw.
+    In a band it draws only the top note, from which the rest follows.
     """
     if voicings.stretch.in_a_band:
-        return list({hand: column for column, hand in enumerate(voicings.hands)}.values())
+        return [len(voicings.hands) - 1]
     columns = [0]
     for column in range(1, len(voicings.hands)):
         previous = columns[-1]
@@ -45,17 +61,27 @@ def drawn_columns(voicings: Voicings) -> list[int]:
 def choose_voicings(sequence: Sequence[Voicings], drawn_pitches: Iterator[int]) -> list[Ints]:
     """Returns the pitches of the best option of each voicing.
 
-    It takes one of the `drawn_pitches` for each of the `drawn_columns` of each voicing, and leaves the rest.
+    It takes one of the `drawn_pitches` for each of the `drawn_columns` of the `drawn_voicings`, and leaves the rest.
     """
-    costs = []
-    for voicings in sequence:
+    distances = {}
+    for voicings in drawn_voicings(sequence):
         columns = drawn_columns(voicings)
         drawn_C = np.array([next(drawn_pitches) for _ in columns])
-        distance_O = np.abs(voicings.options[:, columns] - drawn_C[None]).sum(axis=1)
-        costs.append(voicings.costs + _COST_PER_SEMITONE_FROM_THE_DRAW * distance_O)
+        distances[_draw_for(voicings)] = np.abs(voicings.options[:, columns] - drawn_C[None]).sum(axis=1)
+    costs = [each.costs + _COST_PER_SEMITONE_FROM_THE_DRAW * distances.get(_draw_for(each), 0) for each in sequence]
     first_path = _cheapest_path(sequence, costs)
     path = _cheapest_path(sequence, _costs_that_keep_repeats_alike(sequence, first_path))
     return [voicings.options[option] for voicings, option in zip(sequence, path, strict=True)]
+
+
+def _first_time(voicings: Voicings) -> tuple[int, bytes]:
+    """Returns when its music was first heard, and its options. Voicings that agree in both are the same choice."""
+    return voicings.stretch.start - voicings.stretch.lag, voicings.options.tobytes()
+
+
+def _draw_for(voicings: Voicings) -> Hashable:
+    """Returns what the voicings that share one draw have in common. Only a band's do."""
+    return _first_time(voicings) if voicings.stretch.in_a_band else id(voicings)
 
 
 def _costs_that_keep_repeats_alike(sequence: Sequence[Voicings], path: Sequence[int]) -> list[np.ndarray]:
@@ -66,8 +92,7 @@ def _costs_that_keep_repeats_alike(sequence: Sequence[Voicings], path: Sequence[
     first_options: dict[tuple[int, bytes], int] = {}
     costs = []
     for voicings, option in zip(sequence, path, strict=True):
-        first_heard_at = voicings.stretch.start - voicings.stretch.lag
-        first_option = first_options.setdefault((first_heard_at, voicings.options.tobytes()), option)
+        first_option = option if voicings.is_improvised else first_options.setdefault(_first_time(voicings), option)
         cost_of_another = _COST_OF_ANOTHER_PASSING_NOTE if voicings.is_passing else np.inf
         cost_O = np.full(len(voicings.costs), cost_of_another)
         cost_O[first_option] = 0

@@ -42,6 +42,7 @@ class Voicings(NamedTuple):
       hands: the hand of each of the first columns, which are those that the model may draw.
       is_a_line: it is one note of a walking line, or all of a player who has no chords.
       is_passing, must_move: for a note of a line: it should go on by step; the next should have another pitch.
+      is_improvised: where its music returns, it need not take the option of the first time.
     """
 
     stretch: Stretch
@@ -52,6 +53,7 @@ class Voicings(NamedTuple):
     is_a_line: bool = True
     is_passing: bool = False
     must_move: bool = False
+    is_improvised: bool = False
 
     def notes(self, option: Ints) -> list[Note]:
         """Returns what is played for one row of the options."""

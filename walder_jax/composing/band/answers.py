@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from data_pipeline.music.chord_degrees import MINOR_SEVENTH, THIRD, Degree
-from data_pipeline.music.intervals import FIFTH
+from data_pipeline.music.intervals import FIFTH, SEMITONE
 from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.requests.figures import RIGHT, Stroke
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps
@@ -28,7 +28,8 @@ def cues_to_answer_in(cues: Sequence[Cue]) -> Iterator[int]:
     """Yields the index of one cue in each phrase: where the tune leaves most room. A chart has no tune to answer."""
     if not any(len(cue.tune) for cue in cues):
         return
-    free = [index for index, cue in enumerate(cues) if not cue.stretch.is_held and not cue.leads_in]
+    # The first cue is left to its chord, which opens the piece.
+    free = [index for index, cue in enumerate(cues) if index and not cue.stretch.is_held and not cue.leads_in]
     for _, phrase in itertools.groupby(free, lambda index: (cues[index].section, cues[index].phrase)):
         yield max(phrase, key=lambda index: (np.ptp(room_for_an_answer(cues[index])), index))
 
@@ -63,16 +64,16 @@ def lick_voicings(cue: Cue, steps: Steps) -> Voicings | None:
     chord = cue.stretch.chord
     added = _BESIDE_A_MAJOR_CHORD if chord.third == THIRD else _BESIDE_A_MINOR_CHORD
     tones = [chord.class_of(degree) for degree in chord.degrees]
-    beside = classes_of([chord.class_of(degree) for degree in added]) & classes_of(
-        passing_pitches(cue.stretch, cue.compass)
-    )
-    beside &= ~classes_of(np.add.outer(tones, [-1, 1]))
+    beside = classes_of([chord.class_of(degree) for degree in added])
+    # Only those in the key, and no semitone from a note of the chord.
+    beside &= classes_of(passing_pitches(cue.stretch, cue.compass))
+    beside &= ~classes_of(np.add.outer(tones, [-SEMITONE, SEMITONE]))
     rung_C = np.array([int(step.sign) for step in steps])
     rung_C -= rung_C.min()
     ladders = [cue.compass.having(classes_of(tones) | beside), cue.compass.having(classes_of(tones))]
     licks = [ladder[np.add.outer(np.arange(len(ladder) - rung_C.max()), rung_C)] for ladder in ladders]
     options_OC = np.vstack(licks)
-    costs_O = cost_off_register(options_OC, max((cue.stretch.register or 0) + FIFTH, _LOWEST_MIDDLE))
+    costs_O = cost_off_register(options_OC, max(cue.register + FIFTH, _LOWEST_MIDDLE))
     costs_O[len(licks[0]) :] += _COST_OF_AN_ARPEGGIO
     for column, step in enumerate(steps):
         tune = sounding(cue.tune, step.start, step.end).pitch

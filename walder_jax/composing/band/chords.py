@@ -72,12 +72,13 @@ def _strokes(instrument: Instrument, cue: Cue, steps: Steps) -> Figure:
 
 def _power_chords(cue: Cue, strokes: Figure) -> Voicings | None:
     """Returns the root, fifth and octave in each place on the low strings, or None if the compass has no such."""
-    chord, register = cue.stretch.chord, cue.stretch.register
+    chord = cue.stretch.chord
     root_O = cue.compass.having(classes_of(chord.class_of(ROOT)))
     options_OC = np.add.outer(root_O[root_O <= _HIGHEST_ROOT], [0, (chord.fifth or ROOT).semitones, OCTAVE])
     options_OC = options_OC[cue.compass.pitches[options_OC].all(1)]
-    if not len(options_OC) or register is None:
+    if not len(options_OC):
         return None
-    columns = [(stroke, int(stroke.height > 0) + int(stroke.height > FIFTH)) for stroke in strokes]
-    voicings = best_voicings(cue.stretch, options_OC, cost_off_register(options_OC, register), (LEFT,) * 3, columns)
-    return voicings._replace(is_a_line=False)
+    heights = _HEIGHTS[_POWER_CHORD]
+    columns = [(stroke, heights.index(min(stroke.height, OCTAVE))) for stroke in strokes]
+    costs_O = cost_off_register(options_OC, cue.register)
+    return best_voicings(cue.stretch, options_OC, costs_O, (LEFT,) * len(heights), columns)._replace(is_a_line=False)

@@ -13,9 +13,10 @@ from data_pipeline.music.markings import ChordSymbol
 from data_pipeline.music.passage_keys import passage_at
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Mask, Piece, joined, take
 from data_pipeline.music.progressions import has_class
+from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.swing import STRAIGHT
-from data_pipeline.music.timing import Bar, main_tempo
-from data_pipeline.requests.chord_charts import bars_of, beats_of
+from data_pipeline.music.timing import seconds
+from data_pipeline.requests.chord_charts import beats_of
 from data_pipeline.requests.song_sections import SongSection
 from walder_jax.composing.accompaniment.stretches import Stretch, melody_of, sounding, stretches_of
 from walder_jax.composing.accompaniment.voicings import Compass
@@ -23,7 +24,7 @@ from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.guide_line import has_guide_line
 
 EIGHTH, SIXTEENTH = TICKS_PER_QUARTER // 2, TICKS_PER_QUARTER // 4
-PHRASE_BARS = 4
+PHRASE_BARS, _STRAIN_BARS = 4, 8
 
 
 class Cue(NamedTuple):
@@ -32,9 +33,10 @@ class Cue(NamedTuple):
     Attributes:
       place: its bar in the section, from 0.
       ends_a_section, leads_in: it is in the last bar of its section; and the next section has more energy.
+      varies: its bar ends a phrase, and gets another figure. Eight bars with a push in them have variety enough.
       following: the chord of the next cue, or None before a break and at the end.
       tune: all notes of the tune that sound in it. A chart has none.
-      tempo: in quarters a minute.
+      tempo: that of its section, in quarters a minute.
       compass: the pitches that this player may use.
       band: who plays, as in `add_parts`.
       hands: a pianist has 1 for the chords if the other plays the bass line.
@@ -46,6 +48,7 @@ class Cue(NamedTuple):
     place: int
     ends_a_section: bool
     leads_in: bool
+    varies: bool
     following: Chord | None
     tune: Piece
     key: Tonality
@@ -69,10 +72,7 @@ class Cue(NamedTuple):
     @property
     def pushed_from(self) -> int | None:
         """The beat that the chord comes ahead of, if it is pushed."""
-        start, bar = self.stretch.start, self.stretch.bar
-        early = (bar.downbeat - start) % (bar.beat if bar.is_compound else min(bar.beat, TICKS_PER_QUARTER))
-        is_pushed = self.stretch.is_change and 0 < early <= EIGHTH and start + early < self.stretch.end
-        return start + early if is_pushed else None
+        return _pushed_from(self.stretch)
 
 
 def straight_symbols(piece: Piece, swing: int) -> list[ChordSymbol]:
@@ -112,44 +112,87 @@ def cues_of(
     pitches: Mask,
 ) -> list[Cue]:
     """Returns the cues of the whole band within a span. There are none in a break."""
-    stretches = stretches_of(quantised, symbols, (), span, draft.key.tonic, draft.pauses, plays_through=True)
-    stretches = list(_with_pushes_joined(stretches))
     melody = melody_of(quantised)
+    stretches = stretches_of(quantised, symbols, (), span, draft.key.tonic, draft.pauses, plays_through=True)
+    stretches = _with_stops(list(_with_pushes_joined(stretches)))
     if has_guide_line(quantised):
         melody = take(melody, np.zeros(0, int))
-        stretches = [stretch._replace(tune=melody) for stretch in stretches]
-        # The guide line strikes every beat, but a chart comes to rest where its last bar's last chord begins.
-        if stretches and (last := stretches[-1]).is_held and not last.is_change and last.start > last.bar.start:
-            stretches[-2:] = [stretches[-2]._replace(end=last.end, is_held=True)]
-    barlines = [bar.start for bar in bars_of(quantised, max(span[1], sections[-1].end)) if _is_counted(bar)]
-    first_bars = [bisect.bisect_left(barlines, section.start) for section in sections]
-    first_times: dict[tuple[str, int], int] = {}
-    tempo, cues = main_tempo(draft.piece), []
-    for stretch, after in itertools.zip_longest(stretches, stretches[1:]):
-        number = bisect.bisect_right(sections, stretch.bar.start, key=lambda section: section.start) - 1
-        section, first_bar = sections[number], min(first_bars[number], len(barlines) - 1)
-        begins = barlines[first_bar] if barlines else 0
-        lag = begins - first_times.setdefault((section.letter, section.chorus), begins)
+        stretches = _as_in_a_chart(stretches, melody)
+    following = [_chord_after(*pair) for pair in itertools.zip_longest(stretches, stretches[1:])]
+    numbers = [_section_at(stretch.bar.start, sections) for stretch in stretches]
+    barlines = [bar.start for bar in song_bars(quantised)]
+    begins = [max(section.start, barlines[0]) for section in sections]
+    places = [
+        max(bisect.bisect_right(barlines, stretch.bar.start) - 1 - bisect.bisect_left(barlines, begins[number]), 0)
+        for stretch, number in zip(stretches, numbers, strict=True)
+    ]
+    rows = list(zip(stretches, numbers, places, following, strict=True))
+    with_a_push = {(number, place // _STRAIN_BARS) for stretch, number, place, _ in rows if _pushed_from(stretch)}
+    tempos = [_tempo_of(section, draft.piece) for section in sections]
+    first_times: dict[str, int] = {}
+    cues = []
+    for stretch, number, place, chord in rows:
+        section, key = sections[number], passage_at(draft.keys, stretch.start).key
+        lag = begins[number] - first_times.setdefault(section.letter, begins[number])
         ends_a_section = stretch.bar.end >= section.end
-        key = passage_at(draft.keys, stretch.start).key
+        ends_a_phrase = ends_a_section or place % PHRASE_BARS == PHRASE_BARS - 1
         cue = Cue(
             stretch._replace(lag=lag, in_a_band=True),
             section,
-            place=max(bisect.bisect_right(barlines, stretch.bar.start) - 1 - first_bar, 0),
-            ends_a_section=ends_a_section,
+            place,
+            ends_a_section,
             leads_in=ends_a_section and any(each.energy > section.energy for each in sections[number + 1 : number + 2]),
-            following=after.chord if after and after.start == stretch.end else None,
+            varies=ends_a_phrase and (number, place // _STRAIN_BARS) not in with_a_push,
+            following=chord,
             tune=sounding(melody, stretch.start, stretch.end),
             key=key,
-            tempo=tempo,
+            tempo=tempos[number],
             compass=Compass(pitches, (0, 0), key.scale),
         )
         cues.append(cue)
     return cues
 
 
-def _is_counted(bar: Bar) -> bool:
-    return bar.number > 0 and not bar.missing
+def _chord_after(stretch: Stretch, after: Stretch | None) -> Chord | None:
+    return after.chord if after and after.start == stretch.end else None
+
+
+def _section_at(tick: int, sections: Sequence[SongSection]) -> int:
+    return bisect.bisect_right(sections, tick, key=lambda section: section.start) - 1
+
+
+def _tempo_of(section: SongSection, piece: Piece) -> float:
+    """Returns a section's mean quarters a minute."""
+    start, end = seconds(piece.arrangement, np.array([section.start, section.end]))
+    return round(60 * (section.end - section.start) / TICKS_PER_QUARTER / float(end - start), 1)
+
+
+def _pushed_from(stretch: Stretch) -> int | None:
+    start, bar = stretch.start, stretch.bar
+    early = (bar.downbeat - start) % (bar.beat if bar.is_compound else min(bar.beat, TICKS_PER_QUARTER))
+    is_pushed = stretch.is_change and 0 < early <= EIGHTH and start + early < stretch.end
+    return start + early if is_pushed else None
+
+
+def _as_in_a_chart(stretches: Sequence[Stretch], silence: Piece) -> list[Stretch]:
+    """Returns the stretches without a chart's guide line.
+
+    That strikes every beat, but a chart comes to rest where its last bar's last chord begins.
+    """
+    stretches = [stretch._replace(tune=silence) for stretch in stretches]
+    if stretches and (last := stretches[-1]).is_held and not last.is_change and last.start > last.bar.start:
+        stretches[-2:] = [stretches[-2]._replace(end=last.end, is_held=True)]
+    return stretches
+
+
+def _with_stops(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Returns the stretches, with a short chord before a break held, so that all strike it once and together."""
+    stopped = list(stretches)
+    for index, (stretch, after) in enumerate(itertools.pairwise(stretches)):
+        is_short = stretch.end - (_pushed_from(stretch) or stretch.start) <= stretch.bar.full_length // 2
+        if is_short and after.start > stretch.end:
+            stopped[index] = stretch._replace(is_held=True)
+    return stopped
 
 
 def _with_pushes_joined(stretches: Sequence[Stretch]) -> Iterator[Stretch]:
@@ -157,12 +200,8 @@ def _with_pushes_joined(stretches: Sequence[Stretch]) -> Iterator[Stretch]:
     push = None
     for stretch, after in itertools.zip_longest(stretches, stretches[1:]):
         if push:
-            stretch, push = (
-                stretch._replace(start=push.start, is_change=True, tune=joined(push.tune, stretch.tune)),
-                None,
-            )
+            stretch = stretch._replace(start=push.start, is_change=True, tune=joined(push.tune, stretch.tune))
         is_early = stretch.is_change and stretch.end == stretch.bar.end and stretch.end - stretch.start <= EIGHTH
-        if is_early and after and not after.is_change:
-            push = stretch
-        else:
+        push = stretch if is_early and after and not after.is_change else None
+        if not push:
             yield stretch

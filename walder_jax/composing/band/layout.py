@@ -44,12 +44,14 @@ class Layout(NamedTuple):
       origins: the index of each of its notes in the source.
       sections: they cover the song.
       again: after the end of a loop, the chords of bar 1 come once more, so that every player leads into them.
+      added: the start and the end of the bars that the source lacks: an intro, and one for the last chord.
     """
 
     piece: Piece
     origins: Ints
     sections: tuple[SongSection, ...]
-    again: tuple[SongSection, ...] = ()
+    again: tuple[SongSection, ...]
+    added: tuple[tuple[int, int], ...]
 
 
 def lay_out(piece: Piece, own: Sequence[SongSection], wishes: Wishes, may_add_a_bar: bool = True) -> Layout:
@@ -61,22 +63,24 @@ def lay_out(piece: Piece, own: Sequence[SongSection], wishes: Wishes, may_add_a_
     laid, origins = marked, np.arange(len(piece))
     if wishes.intro_bars or wishes.choruses > 1 or wishes.loop:
         laid, origins = _spliced(marked, bars, cuts, end)
+    added, again = [], []
     if wishes.intro_bars:
         laid = _with_intro(laid, intro_chords(piece, _bars_of_the_form(bars, own), wishes.intro_bars))
-    again: tuple[SongSection, ...] = ()
+        added.append((0, sections[0].end))
     if wishes.loop:
         first = Bar(0, bars[0].full_length, 1, bars[0].metre)
-        opening = chords_in(laid.arrangement.chord_symbols, [first])[0]
+        (opening,) = chords_in(laid.arrangement.chord_symbols, [first])
         laid = _with_chords_from(laid, [ChordSymbol(end + tick, text) for tick, text in opening])
         laid, origins = _with_last_notes_again(laid, origins, piece, end + first.end // 2, end + first.end)
-        again = (sections[0]._replace(start=end, end=end + first.end, name="", chorus=wishes.choruses),)
+        again.append(sections[0]._replace(start=end, end=end + first.end, name="", chorus=wishes.choruses))
     elif may_add_a_bar and (tonic := missing_last_chord(piece, bars)):
         laid = _with_chords_from(laid, [ChordSymbol(end, tonic)])
         sections[-1] = sections[-1]._replace(end=end + bars[-1].full_length)
+        added.append((end, sections[-1].end))
     last_barline = (*sections, *again)[-1].end
     if not len(laid) or song_bars(laid)[-1].end < last_barline:
         laid = _with_chords_from(laid, [ChordSymbol(last_barline, NO_CHORD)])
-    return Layout(_with_energy_cues(laid, sections), origins, tuple(sections), again)
+    return Layout(_with_energy_cues(laid, sections), origins, tuple(sections), tuple(again), tuple(added))
 
 
 def playing_order(

@@ -8,7 +8,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.charts import is_chart
 from data_pipeline.music.instruments import find_instrument, is_sung
 from data_pipeline.music.length import require_workable_length
-from data_pipeline.music.part_profiles import part_profiles
+from data_pipeline.music.part_profiles import PartProfile, part_profiles
 from data_pipeline.music.pieces import Piece
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.timing import main_metre, metres, with_main_tempo
@@ -24,8 +24,8 @@ from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.band.layout import playing_order
 from walder_jax.composing.guide_line import require_parts_alone
 
-# A line whose middle lies under this pitch, C3, is a bass whatever plays it.
-_LOW = 48
+# A line whose middle lies under C3 is a bass whatever plays it. A choir's bass is none, unless it lies under A2.
+_LOW, _TOO_LOW_TO_SING = 48, 45
 
 
 def check_band(source: Piece, wishes: Wishes) -> None:
@@ -75,21 +75,26 @@ def players_for(piece: Piece, wishes: Wishes) -> tuple[str, ...]:
     groove, others = find_groove(wishes.groove or ""), other_parts(wishes)
     if named := [name for name in wishes.add_parts if name not in others]:
         return groove.band(named)
-    taken = {BASS: _has_a_bass(piece, wishes), DRUMS: bool(piece.hits)}
+    taken = {BASS: bass_track(piece, wishes) is not None, DRUMS: bool(piece.hits)}
     if not (players := tuple(name for name in groove.players if not taken.get(ROLES[name]))):
         raise WalderError(f"{piece.name} has all the players of `groove` already. Name some in `add_parts`.")
     return players
 
 
-def _has_a_bass(piece: Piece, wishes: Wishes) -> bool:
+def bass_track(piece: Piece, wishes: Wishes) -> int | None:
+    """Returns the track of the piece's own bass player, if it has one."""
     if not len(piece):
-        return False
+        return None
     if len(np.unique(piece.track)) == 1:
-        return given_line(piece, wishes.given) == "bass"
+        return int(piece.track[0]) if given_line(piece, wishes.given) == "bass" else None
     tune = tune_track(piece)
-    # A choir's bass is no bass player.
-    parts = [part for part in part_profiles(piece) if part.track != tune and part.role != "bass"]
-    return any(part.role == "bass instrument" or (part.one_line and part.middle < _LOW) for part in parts)
+    basses = [part for part in part_profiles(piece) if part.track != tune and _is_a_bass_player(part)]
+    return min(basses, key=lambda part: part.middle).track if basses else None
+
+
+def _is_a_bass_player(part: PartProfile) -> bool:
+    low = _TOO_LOW_TO_SING if part.role == "bass" else _LOW
+    return part.role == "bass instrument" or (part.one_line and part.middle < low)
 
 
 def _with_a_whole_last_bar(piece: Piece) -> Piece:

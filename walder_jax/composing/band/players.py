@@ -1,5 +1,6 @@
 """What each member of a band plays from the first cue to the last, as voicings for the model to choose among."""
 
+import bisect
 import collections
 import dataclasses
 import itertools
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.music.instruments import Instrument
-from data_pipeline.music.intervals import FIFTH, OCTAVE
+from data_pipeline.music.intervals import FIFTH, MAJOR_THIRD, OCTAVE
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.requests.figures import Metre
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
@@ -47,7 +48,9 @@ _LIFT_OF_A_LEFT_HAND = 4
 # From this middle pitch on, a guitar plays small shapes on its top strings.
 _HIGH_ON_THE_NECK = 59
 # A groove's register for the keys suits a tune around A4, and a guitar under them.
-_USUAL_MIDDLE_OF_A_TUNE, _LOWEST_MIDDLE_OF_KEYS, _ROOM_OF_A_GUITAR, _MOST_DROP = 69, 56, 2, 5
+_USUAL_MIDDLE_OF_A_TUNE = 69
+# In semitones: how far the keys go down without a guitar, and at most. They stop at these pitches, by energy.
+_ROOM_OF_A_GUITAR, _MOST_DROP, _LOWEST_MIDDLES_OF_KEYS = 2, 5, (56, 57, 58)
 
 
 class Player(NamedTuple):
@@ -81,20 +84,18 @@ class Take:
     seed: int
 
     def sequences(self, cues: Sequence[Cue]) -> Iterator[VoicingSequence]:
-        """Yields each player's voicings, and apart from those any answers."""
+        """Yields a sequence for each player, and another for its answers, which move freely from its chords."""
         licks = self._licks(cues)
         for player in self.players:
             own = [self._cue_for(player, cue) for cue in cues]
-            answers = {
-                index: voicings
-                for index, steps in licks[player.role].items()
-                if (voicings := lick_voicings(own[index], steps))
-            }
+            answers: list[Voicings | None] = [None] * len(own)
+            for index, steps in licks[player.role].items():
+                answers[index] = lick_voicings(own[index], steps)
             rng = np.random.default_rng([self.seed, zlib.crc32(player.role.encode())])
-            answered = [(own[index], voicings) for index, voicings in sorted(answers.items())]
-            for played in (list(self._played(player, own, answers, rng)), answered):
-                if played:
-                    yield VoicingSequence(player.accompanist, [_as_loud(player, *each, rng) for each in played])
+            played = list(self._played(player, own, answers, rng))
+            answered = [(cue, answer) for cue, answer in zip(own, answers, strict=True) if answer]
+            for line in filter(None, (played, answered)):
+                yield VoicingSequence(player.accompanist, [_as_loud(player, *each, rng) for each in line])
 
     def _cue_for(self, player: Player, cue: Cue) -> Cue:
         """Returns a cue with the player's register and compass."""
@@ -108,7 +109,8 @@ class Take:
             highest = _HIGHEST_OF_A_BASS
         elif player.role == KEYS:
             middle = self._register_of_the_keys(cue)
-            lowest = max(LOWEST_OF_A_CHORD, middle - OCTAVE)
+            lowest = max(LOWEST_OF_A_CHORD, middle - OCTAVE, self._floor_of_the_keys(cue))
+        # A guitar low on the neck plays its own roots, even beside a bass.
         has_bass = player.role != GUITAR or (self.has_bass and middle >= _HIGH_ON_THE_NECK)
         pitches = nearest_pitches(cue.compass.pitches, lowest, highest)
         compass = Compass(pitches, (middle - FIFTH, middle + FIFTH), cue.compass.scale)
@@ -124,14 +126,26 @@ class Take:
     def _register_of_the_keys(self, cue: Cue) -> int:
         """Returns the groove's own over a low guitar. Else the keys go down, to keep under the tune."""
         level = cue.section.energy - 1
-        middle, has_guitar = self.groove.mixes[KEYS].register[level], GUITAR in dict(self.players)
-        if has_guitar and self._figures(GUITAR, cue) and self.groove.mixes[GUITAR].register[level] < _HIGH_ON_THE_NECK:
+        middle = self.groove.mixes[KEYS].register[level]
+        if self._low_guitar(cue):
             return middle
-        drop = 0 if has_guitar else _ROOM_OF_A_GUITAR
+        drop = 0 if GUITAR in dict(self.players) else _ROOM_OF_A_GUITAR
         # There is no room under a man's voice.
         if MIDDLE_C <= self.middle_of_the_tune < _USUAL_MIDDLE_OF_A_TUNE:
             drop += _USUAL_MIDDLE_OF_A_TUNE - self.middle_of_the_tune
-        return max(middle - min(drop, _MOST_DROP), min(middle, _LOWEST_MIDDLE_OF_KEYS + level))
+        lowest_middle = min(middle, _LOWEST_MIDDLES_OF_KEYS[level])
+        return max(middle - min(drop, _MOST_DROP), lowest_middle)
+
+    def _floor_of_the_keys(self, cue: Cue) -> int:
+        """Returns a pitch over a low guitar's middle, or 0. Jazz voicings would else sink into it, under the tune."""
+        guitar = self._low_guitar(cue)
+        return guitar + MAJOR_THIRD if guitar and self.groove.mixes[KEYS].voicings != PLAIN else 0
+
+    def _low_guitar(self, cue: Cue) -> int | None:
+        """Returns the middle pitch of a guitar that plays low on the neck in a cue, if one does."""
+        middle = self.groove.mixes[GUITAR].register[cue.section.energy - 1]
+        is_playing = GUITAR in dict(self.players) and self._figures(GUITAR, cue)
+        return middle if is_playing and middle < _HIGH_ON_THE_NECK else None
 
     def _repertoire(self, role: str, cue: Cue) -> Repertoire:
         return self.groove.repertoires[self.groove.written_for(cue.stretch.bar.metre, self.metre)][role]
@@ -146,47 +160,38 @@ class Take:
         return next(filter(None, [*by_energy[level:], *reversed(by_energy)]))
 
     def _played(
-        self, player: Player, cues: Sequence[Cue], answers: Mapping[int, Voicings], rng: np.random.Generator
+        self, player: Player, cues: Sequence[Cue], answers: Sequence[Voicings | None], rng: np.random.Generator
     ) -> Iterator[tuple[Cue, Voicings]]:
-        """Yields a player's voicings in order, each with its cue."""
+        """Yields a player's voicings in order, each with its cue. They leave room for the cue's answer."""
         role, instrument = player.role, player.accompanist.instrument
         kind = self.groove.mixes[role].voicings
-
-        def way_of(index: int) -> str:
-            figures = self._figures(role, cues[index])
-            return figures if isinstance(figures, str) else ""
-
-        for way, group in itertools.groupby(range(len(cues)), way_of):
-            indices = list(group)
-            if not way and kind == PLAIN:
-                for index in indices:
-                    yield from (
-                        (cues[index], each) for each in self._in_a_figure(player, cues[index], answers.get(index))
-                    )
-                continue
-            run = [cues[index] for index in indices]
+        for way, group in itertools.groupby(zip(cues, answers, strict=True), lambda pair: self._way(role, pair[0])):
+            pairs = list(group)
+            run = [cue for cue, _ in pairs]
             if way:
-                played = WAYS[role, way](instrument, run, rng)
+                yield from _with_their_cues(WAYS[role, way](instrument, run, rng), run)
+            elif kind != PLAIN:
+                steps = [step for cue, answer in pairs for step in _around(answer, self._steps(role, cue))]
+                yield from _with_their_cues(chord_players.jazz_voicings(instrument, run, steps, kind, rng), run)
             else:
-                steps = [step for i in indices for step in _around(answers.get(i), self._steps(role, cues[i]))]
-                played = chord_players.jazz_voicings(instrument, run, steps, kind, rng)
-            ends = np.array([cue.stretch.end for cue in run[:-1]])
-            for voicings in played:
-                yield run[np.searchsorted(ends, voicings.stretch.start, "right")], voicings
+                yield from ((cue, each) for cue, answer in pairs for each in self._in_a_figure(player, cue, answer))
+
+    def _way(self, role: str, cue: Cue) -> str | None:
+        """Returns the name of a role's way of playing, or None where it has written figures."""
+        figures = self._figures(role, cue)
+        return figures if isinstance(figures, str) else None
 
     def _in_a_figure(self, player: Player, cue: Cue, answer: Voicings | None) -> Iterator[Voicings]:
-        steps, stretch = self._steps(player.role, cue), cue.stretch
+        steps, stretch = _around(answer, self._steps(player.role, cue)), cue.stretch
         if player.role == BASS:
             yield from bass_voicings(cue, steps)
-            return
-        if steps := _around(answer, steps):
-            voicings = chord_voicings(player.accompanist.instrument, cue, steps)
+        elif steps:
+            # The model hears the chord and the lick one after the other.
             if answer and steps[0].start < answer.stretch.start:
-                # The model hears the chord, and then the lick.
-                voicings = voicings._replace(stretch=stretch._replace(end=answer.stretch.start))
+                stretch = stretch._replace(end=answer.stretch.start)
             elif answer:
-                voicings = voicings._replace(stretch=stretch._replace(start=answer.stretch.end))
-            yield voicings
+                stretch = stretch._replace(start=answer.stretch.end)
+            yield chord_voicings(player.accompanist.instrument, cue, steps)._replace(stretch=stretch)
 
     def _steps(self, role: str, cue: Cue) -> Steps:
         """Returns a role's rhythm in a cue. One who rests in a section still joins its lead-in or last chord."""
@@ -219,8 +224,14 @@ class Take:
         return licks
 
     def _can_answer(self, role: str, cue: Cue) -> bool:
-        figures = self._figures(role, cue)
-        return bool(figures and not isinstance(figures, str) and self._repertoire(role, cue).answers)
+        return bool(self._figures(role, cue) and not self._way(role, cue) and self._repertoire(role, cue).answers)
+
+
+def _with_their_cues(played: Iterable[Voicings], cues: Sequence[Cue]) -> Iterator[tuple[Cue, Voicings]]:
+    """Yields each voicing with the cue in which it starts."""
+    ends = [cue.stretch.end for cue in cues[:-1]]
+    for voicings in played:
+        yield cues[bisect.bisect_right(ends, voicings.stretch.start)], voicings
 
 
 def _around(answer: Voicings | None, steps: Steps) -> Steps:
@@ -240,7 +251,7 @@ def _as_loud(player: Player, cue: Cue, voicings: Voicings, rng: np.random.Genera
         level *= _LOUDNESS_OF_A_LEAD_IN
     onsets = sorted({stroke.start for stroke, _ in voicings.strokes})
     shares = dict(zip(onsets, rng.normal(level, _UNEVENNESS, len(onsets)).tolist(), strict=True))
-    strokes = [
-        (stroke._replace(loudness=stroke.loudness * shares[stroke.start]), col) for stroke, col in voicings.strokes
-    ]
+    strokes = []
+    for stroke, column in voicings.strokes:
+        strokes.append((stroke._replace(loudness=stroke.loudness * shares[stroke.start]), column))
     return voicings._replace(strokes=strokes)

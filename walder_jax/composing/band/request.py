@@ -1,6 +1,7 @@
 """The way of a band job through `compose`: other jobs, chords, the layout, the band, and then the tune and the loop."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from data_pipeline.requests.chord_charts import is_a_chart, is_auto
 from data_pipeline.requests.drum_wishes import check_drum_jobs
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.given_line import is_one_line
+from data_pipeline.requests.groove_record import BASS, ROLES
 from data_pipeline.requests.grooves import find_groove
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.song_sections import sections_of, tune_track
@@ -25,14 +27,18 @@ from data_pipeline.requests.wishes import DRUMS, Wishes
 from data_pipeline.splicing.cuts import Cut
 from data_pipeline.splicing.pieces import splice
 from walder_jax.composing.band.feel import with_swing_of_groove
-from walder_jax.composing.band.layout import lay_out
-from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, other_parts, players_for
+from walder_jax.composing.band.layout import Layout, lay_out
+from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, bass_track, check_band, other_parts, players_for
+from walder_jax.composing.band.stand_ins import with_bass_in, with_drums_in
 from walder_jax.composing.band.tune_chords import with_band_chords
 from walder_jax.composing.drumming.request import likelihood_of_drums
 from walder_jax.composing.part_requests import draw_whole_pieces
 from walder_jax.composing.task import Drawn, Request
 
 Draw = Callable[[Request, Sequence[Music], Notify], Iterator[Drawn]]
+# Does the jobs of some wishes on a take. Each stage has a random key of its own.
+Step = Callable[[int, Drawn, Wishes], Drawn]
+_CHANGING, _ADDING_OTHERS, _ADDING_THE_BAND, _STANDING_IN = range(4)
 
 # The fields of `Wishes` that go to each step.
 _FOR_NEW_NOTES = ("scale", "pitch_range", "style")
@@ -41,7 +47,8 @@ _FOR_CHANGES = (
     *("keep", "keep_tracks", "keep_notes", "prime_beats"),
 )
 _FOR_OTHER_PARTS = ("add_voices", "choir", "voice_rhythm", "given", "add_bars", "from_tracks")
-_FOR_THE_BAND = ("groove", "add_bars", "from_tracks", "density", "humanise", "drum_style")
+_FOR_STAND_INS = ("groove", "density", "drum_style")
+_FOR_THE_BAND = (*_FOR_STAND_INS, "add_bars", "from_tracks", "humanise")
 
 
 def draw_with_band(request: Request, sources: Sequence[Music] | Form, notify: Notify, draw: Draw) -> Iterator[Drawn]:
@@ -51,21 +58,21 @@ def draw_with_band(request: Request, sources: Sequence[Music] | Form, notify: No
         request.refuse_parts_wishes()
     request.refuse_frames()
     count = request.num_samples * (1 if isinstance(sources, Form) else len(sources))
+
+    def step(number: int, stage: int, song: Drawn, its_wishes: Wishes) -> Drawn:
+        def show(share: float) -> None:
+            if stage == _ADDING_THE_BAND:
+                request.on_progress((number + share) / count)
+
+        key = jax.random.fold_in(jax.random.fold_in(request.key, number), stage)
+        one = dataclasses.replace(request, key=key, wishes=its_wishes, num_samples=1, on_progress=show)
+        (drawn,) = draw(one, [song.piece], notify)
+        # A new song is in the key that was asked for.
+        keys = () if song.source is None else drawn.keys or song.keys
+        return Drawn(drawn.piece, song.source, _still_kept(song, drawn), keys=keys)
+
     for number, sheet in enumerate(_lead_sheets(request, sources, notify)):
-
-        def step(stage: int, song: Drawn, its_wishes: Wishes, number: int = number) -> Drawn:
-            key = jax.random.fold_in(jax.random.fold_in(request.key, number), stage)
-
-            def show(share: float) -> None:
-                request.on_progress((number + (share if its_wishes.groove else 0)) / count)
-
-            one = dataclasses.replace(request, key=key, wishes=its_wishes, num_samples=1, on_progress=show)
-            (drawn,) = draw(one, [song.piece], notify)
-            # A new song is in the key that was asked for.
-            keys = () if song.source is None else drawn.keys or song.keys
-            return Drawn(drawn.piece, song.source, _still_kept(song, drawn), keys=keys)
-
-        song = _played(sheet, wishes, step)
+        song = _played(sheet, wishes, functools.partial(step, number))
         yield song if len(song.piece) else song._replace(log_likelihood=likelihood_of_drums(request, song.piece))
 
 
@@ -86,34 +93,58 @@ def _lead_sheets(request: Request, sources: Sequence[Music] | Form, notify: Noti
     return [each for each in drawn for _ in range(request.num_samples)]
 
 
-def _played(song: Drawn, wishes: Wishes, step: Callable[[int, Drawn, Wishes], Drawn]) -> Drawn:
-    """Returns one take of a lead sheet. `step` does some jobs on it, with a random key for each stage."""
+def _played(song: Drawn, wishes: Wishes, step: Step) -> Drawn:
+    """Returns one take of a lead sheet."""
     if wishes.redo_bars or len(wishes.redo_tracks) or wishes.closeness is not None or wishes.extend_bars:
         from_tracks = wishes.from_tracks if wishes.extend_bars else ()
-        song = step(0, song, _some_of(wishes, _FOR_CHANGES, from_tracks=from_tracks))
+        song = step(_CHANGING, song, _some_of(wishes, _FOR_CHANGES, from_tracks=from_tracks))
     players, others = players_for(song.piece, wishes), other_parts(wishes)
     is_pitched = set(players) != {DRUMS}
     # Even a drummer takes bars without notes or chords for silence.
     if is_pitched or wishes.intro_bars or is_auto(wishes.chords):
         song = song._replace(piece=_with_chords_throughout(song.piece, wishes))
     # Added parts would hide which line is the tune, and where it returns.
-    own_sections, tune = sections_of(song.piece, wishes.form), tune_track(song.piece) if len(song.piece) else None
+    own_sections = sections_of(song.piece, wishes.form)
+    tune = tune_track(song.piece) if len(song.piece) else None
+    # Those that the source has, and that the band does not double.
+    own_bass = None if BASS in map(ROLES.get, players) else bass_track(song.piece, wishes)
+    has_own_drums = bool(song.piece.hits) and DRUMS not in players
     if others or wishes.adds_voices():
-        song = step(1, song, _some_of(wishes, _FOR_OTHER_PARTS, add_parts=others))
+        song = step(_ADDING_OTHERS, song, _some_of(wishes, _FOR_OTHER_PARTS, add_parts=others))
 
-    piece, origins, sections, again = lay_out(song.piece, own_sections, wishes, is_pitched and not wishes.add_bars)
-    if find_upbeat(piece):
-        # The barlines are settled by now.
-        piece = with_upbeat(piece, 0)
+    layout = lay_out(song.piece, own_sections, wishes, is_pitched and not wishes.add_bars)
+    # The barlines are settled by now.
+    piece = with_upbeat(layout.piece, 0) if find_upbeat(layout.piece) else layout.piece
     piece = with_swing_of_groove(piece, find_groove(wishes.groove or ""))
-    song = song._replace(piece=piece, kept=song.kept[origins])
-    song = step(2, song, _some_of(wishes, _FOR_THE_BAND, add_parts=players, form=(*sections, *again)))
+    song = song._replace(piece=piece, kept=song.kept[layout.origins])
+    form = (*layout.sections, *layout.again)
+    song = step(_ADDING_THE_BAND, song, _some_of(wishes, _FOR_THE_BAND, add_parts=players, form=form))
+    song = _with_own_players_throughout(song, layout, wishes, step, own_bass, has_own_drums)
 
     if not wishes.melody and tune is not None:
         song = _without_the_tune(song, tune)
     if wishes.loop:
-        song = _as_a_loop(song, sections[-1].end)
-    return song._replace(sections=sections)
+        song = _as_a_loop(song, layout.sections[-1].end)
+    return song._replace(sections=layout.sections)
+
+
+def _with_own_players_throughout(
+    song: Drawn, layout: Layout, wishes: Wishes, step: Step, bass: int | None, drums: bool
+) -> Drawn:
+    """Lets the source's own `bass` track and its `drums` play in the bars that the layout added."""
+
+    def add(piece: Piece, player: str, bars: str) -> Piece:
+        form = (*layout.sections, *layout.again)
+        its_wishes = _some_of(wishes, _FOR_STAND_INS, add_parts=[player], add_bars=bars, form=form)
+        return step(_STANDING_IN, Drawn(piece, None, np.ones(len(piece), bool)), its_wishes).piece
+
+    piece = song.piece
+    for span in layout.added:
+        if bass is not None:
+            piece = with_bass_in(piece, span, bass, add)
+        if drums:
+            piece = with_drums_in(piece, span, add)
+    return song._replace(piece=piece, kept=np.pad(song.kept, (0, len(piece) - len(song.piece))))
 
 
 def _some_of(wishes: Wishes, names: Sequence[str], **others: Any) -> Wishes:

@@ -8,7 +8,7 @@ import numpy as np
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, steps_between
 from data_pipeline.requests.groove_record import Repertoire
-from walder_jax.composing.band.cues import EIGHTH, PHRASE_BARS, SIXTEENTH, Cue
+from walder_jax.composing.band.cues import EIGHTH, SIXTEENTH, Cue
 
 # That is a sixteenth at 130 quarters a minute, and an eighth at 260.
 _FEWEST_SECONDS_A_STEP = 0.115
@@ -26,10 +26,7 @@ def figure_for(
     main, *others = (figures[index] for index in np.argsort(rng.random(len(figures))))
     if cue.leads_in and repertoire.lead_ins:
         return repertoire.lead_ins[rng.integers(len(repertoire.lead_ins))]
-    ends_a_phrase = cue.ends_a_section or cue.place % PHRASE_BARS == PHRASE_BARS - 1
-    # A push or a second chord varies a bar enough.
-    fills_its_bar = (cue.stretch.start, cue.stretch.end) == (cue.stretch.bar.start, cue.stretch.bar.end)
-    if ends_a_phrase and fills_its_bar and others:
+    if cue.varies and others:
         # The busier a figure, the better it leads on.
         return max(others, key=_onsets_a_tick)
     return main
@@ -67,8 +64,10 @@ def steps_in(cue: Cue, steps: Steps, sign_of_a_chord: str) -> Steps:
     if beat := cue.pushed_from:
         later = steps_between(steps, beat, end)
         if later and later[0].start == beat:
-            return Step(start, later[0].end, sign_of_a_chord.upper()), *later[1:]
-        return Step(start, min([end, beat + EIGHTH, *(step.start for step in later)]), sign_of_a_chord.upper()), *later
+            tied_until, later = later[0].end, later[1:]
+        else:
+            tied_until = min([end, beat + EIGHTH, *(step.start for step in later)])
+        return Step(start, tied_until, sign_of_a_chord.upper()), *later
     own = steps_between(steps, start, end)
     if not own:
         return (Step(start, end, sign_of_a_chord),) if cue.stretch.is_change else ()

@@ -111,8 +111,8 @@ def boogie(_: Instrument, cues: Sequence[Cue], rng: np.random.Generator) -> list
         cue = slot.cue
         figure = first_figure + letters.index(cue.section.letter) + cue.section.chorus
         notes.append(_boogie_note(slot, figure, pitch_P))
-        # At the middle level, every other figure has its notes twice.
-        is_doubled = cue.leads_in or level_of(cue) + figure % 2 >= 2
+        # At the top level each note comes twice, and at the middle one in every other figure.
+        is_doubled = cue.leads_in or level_of(cue) == 2 or (level_of(cue) == 1 and figure % 2 == 1)
         strokes.append(_struck_twice(slot) if is_doubled else [_stroke(slot)])
     return _voicings(slots, _line(slots, notes, pitch_P), strokes)
 
@@ -261,8 +261,9 @@ def _struck_twice(slot: _Slot) -> list[Stroke]:
 def _voicings(slots: Sequence[_Slot], line: Sequence[Ints], strokes: Sequence[Sequence[Stroke]]) -> list[Voicings]:
     voicings = []
     for slot, pitch_O, its_strokes in zip(slots, line, strokes, strict=True):
-        stretch = slot.cue.stretch._replace(start=slot.start, end=slot.end, lag=0)
+        stretch = slot.cue.stretch._replace(start=slot.start, end=slot.end)
         columns = [(stroke, 0) for stroke in its_strokes]
         is_passing = not has_class(stretch.chord.tones, pitch_O).all()
-        voicings.append(Voicings(stretch, pitch_O[:, None], np.zeros(len(pitch_O)), (LEFT,), columns, True, is_passing))
+        note = Voicings(stretch, pitch_O[:, None], np.zeros(len(pitch_O)), (LEFT,), columns)
+        voicings.append(note._replace(is_passing=is_passing, is_improvised=True))
     return voicings

@@ -164,5 +164,5 @@ def _voicings(player: Instrument, chops: Sequence[_Chop], options_OV: Ints, cost
     for chop, column in itertools.product(chops, range(voices)):
         loudness = _LOUDNESS_OF_AN_ACCENT if chop.is_accented else _LOUDNESS
         columns.append((Stroke(chop.start, chop.end, hands[column], 0, loudness=loudness), column))
-    stretch = cue.stretch._replace(start=chops[0].start, end=chops[-1].end, lag=0)
-    return best_voicings(stretch, options_OV, costs_O, hands, columns)
+    stretch = cue.stretch._replace(start=chops[0].start, end=chops[-1].end)
+    return best_voicings(stretch, options_OV, costs_O, hands, columns)._replace(is_improvised=True)

@@ -13,7 +13,7 @@ from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints
 from data_pipeline.music.timing import Bar
 from data_pipeline.requests.groove_figures import GrooveFigure, Step, Steps, read_figure, steps_between
 from data_pipeline.requests.groove_record import GUITAR
-from walder_jax.composing.band.cues import Cue
+from walder_jax.composing.band.cues import EIGHTH, Cue
 from walder_jax.composing.band.jazz.beats import (
     beats_in,
     level_of,
@@ -74,7 +74,6 @@ _SPARSE_IN_FOUR = {
     "x- .x -- --": 1,
     ".. .x -. x-": 1,
 }
-_EIGHTH = TICKS_PER_QUARTER // 2
 
 _FEWER_BESIDE_A_GUITAR, _FEWER_WHEN_FAST, _FAST = 0.3, 0.4, 200
 _MORE_IN_A_REST, _FEWER_PER_NOTE_A_BEAT = 0.4, 0.6
@@ -132,7 +131,7 @@ def _laid_over(figure: GrooveFigure, bar: Bar) -> Steps:
     beats = len(beats_in(bar))
 
     def tick(time: int) -> int:
-        whole, rest = divmod(time + _EIGHTH, TICKS_PER_QUARTER)
+        whole, rest = divmod(time + EIGHTH, TICKS_PER_QUARTER)
         return bar.downbeat + whole * pulse_of(bar) - (0 if rest else pickup_of(bar))
 
     in_quarters = figure.over(Bar(0, beats * TICKS_PER_QUARTER, 1, (beats, 4)))
