@@ -1,10 +1,8 @@
 """Measures a drummer on the 4/4 files of groove: its hits, its feel, and how widely its sampled feel spreads.
 
 python -m benchmarks.drum_model --split=test
-python -m benchmarks.drum_model --densities
 """
 
-import collections
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -31,12 +29,10 @@ from walder_jax.sampling.drums.sampler import sample_drums
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("checkpoint", "pretrained-drums", "A workdir, or a bundled model.", flag_values=FLAGS)
 flags.DEFINE_enum("split", "valid", ["valid", "test"], "The held-out files.", flag_values=FLAGS)
-flags.DEFINE_bool("densities", False, "Print each style's usual densities in training, instead.", flag_values=FLAGS)
 inputs.define_reading_flags(FLAGS)
 
 _BAR, _LANES, _UNROLL = 16, 32, 32
 _SAMPLED_BARS, _SPREADS = 16, (1, 0.9, 0)
-_LOW_MIDDLE_AND_HIGH = (20, 50, 80)
 
 Rows = list[list[str]]
 
@@ -181,25 +177,7 @@ def _milliseconds(passages: Sequence[Passage]) -> np.ndarray:
     return 60_000 / (tempo[:, None] * STEPS_A_QUARTER * len(OFFSETS))
 
 
-def density_table(pieces: Sequence[Any]) -> Rows:
-    """Returns percentiles of the hits a quarter in each style's bars."""
-    by_style = collections.defaultdict(list)
-    for piece in pieces:
-        by_style[piece.style].append(whole_passages(piece)[1].hints.density)
-    rows = [["Style", "Low", "Middle", "High"]]
-    for style, densities in sorted(by_style.items()):
-        if not style.endswith(A_FILL):
-            rows.append(
-                [style, *(f"{value:.1f}" for value in np.percentile(np.hstack(densities), _LOW_MIDDLE_AND_HIGH))]
-            )
-    return rows
-
-
 def main() -> None:
-    if FLAGS.densities:
-        datasets = inputs.load(FLAGS, "groove,freedoom,cc0_midis", "drums", ["train"])
-        print(markdown_table(density_table([piece for dataset in datasets for piece in dataset.splits["train"]])))
-        return
     saved = wj.load_model(FLAGS.checkpoint)
     (groove,) = inputs.load(FLAGS, "groove", "drums", ["train", FLAGS.split])
     train, held_out = as_scored(in_common_time(groove.splits["train"])), in_common_time(groove.splits[FLAGS.split])

@@ -77,7 +77,7 @@ def test_a_mistyped_checkpoint_gets_a_suggestion_and_is_not_created(tmp_path, mo
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("task", "most_bytes"), [("notes", 5e6), ("roll", 5e6), ("parts", 1e7)])
+@pytest.mark.parametrize(("task", "most_bytes"), [("notes", 5e6), ("roll", 5e6), ("parts", 1e7), ("drums", 3e6)])
 def test_bundled_models_are_small_and_load(task, most_bytes):
     model, params, path = load_model(f"pretrained-{task}")
     assert model.task == task

@@ -24,31 +24,11 @@ from data_pipeline.music.roles import role_of
 from data_pipeline.music.timing import tempo_map
 
 UNTOLD = -1
-# The hits a quarter in a sparse, a usual and a busy bar, from `benchmarks.drum_model --densities`. Trained models know
-# the styles by their places here.
-USUAL_DENSITIES = {
-    "rock": (3.2, 4.2, 5.5),
-    "pop": (3.0, 3.8, 4.2),
-    "funk": (3.8, 5.2, 6.2),
-    "soul": (3.8, 4.2, 5.0),
-    "hiphop": (3.2, 4.2, 5.5),
-    "dance": (4.2, 5.2, 5.5),
-    "punk": (4.7, 5.0, 5.2),
-    "country": (3.2, 5.0, 6.0),
-    "reggae": (3.8, 4.5, 5.0),
-    "shuffle": (3.8, 5.0, 7.2),
-    "jazz": (2.5, 3.2, 4.2),
-    "neworleans": (4.5, 6.0, 7.0),
-    "latin": (4.5, 5.8, 6.8),
-    "bossa": (4.2, 5.0, 5.5),
-    "samba": (6.2, 7.0, 7.0),
-    "afrocuban": (4.2, 5.0, 6.0),
-    "afrobeat": (4.2, 5.5, 6.8),
-    "highlife": (6.5, 6.8, 7.5),
-    "middleeastern": (4.0, 4.5, 5.0),
-    "game": (2.0, 3.2, 5.2),
-}
-DRUM_STYLES = tuple(USUAL_DENSITIES)
+# Trained models know these by their places.
+DRUM_STYLES = (
+    *("rock", "pop", "funk", "soul", "hiphop", "dance", "punk", "country", "reggae", "shuffle", "jazz", "neworleans"),
+    *("latin", "bossa", "samba", "afrocuban", "afrobeat", "highlife", "middleeastern", "game"),
+)
 # It follows the style of a piece that is one fill.
 A_FILL = " fill"
 GROOVE, REPEAT, FILL, ENDING = ROLES = range(4)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from data_pipeline.encoding.drums.columns import DrumColumns
-from data_pipeline.encoding.drums.grid import TICKS_A_STEP, from_bits
+from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, TICKS_A_STEP, from_bits
 from data_pipeline.encoding.drums.hints import DRUM_STYLES, ROLES, TIMEKEEPERS, UNTOLD
 from data_pipeline.music.drum_kit import NUM_DRUMS
 from data_pipeline.music.swing import STRAIGHT
@@ -47,6 +47,7 @@ def column_rows(columns: DrumColumns) -> Float[Array, "T B rows"]:
         hints.hears_feel == 0,
         ahead.coming != UNTOLD,
         from_bits(jnp.maximum(ahead.coming, 0)),
+        _coming_by_place(columns),
     ]
     return side_by_side(rows, 2)
 
@@ -57,12 +58,21 @@ def drum_rows(columns: DrumColumns) -> Float[Array, "T B D rows"]:
     drums = np.array(range(NUM_DRUMS), np.int32, ndmin=3)
     is_struck = jnp.where(coming == UNTOLD, UNTOLD, coming >> drums[..., None] & 1)
     keeps_time = columns.hints.timekeeper[..., None] == drums
-    return side_by_side([_signed(is_struck), keeps_time], 3)
+    return side_by_side([_signed(is_struck), _coming_by_place(columns), keeps_time], 3)
 
 
 def side_by_side(rows: list[Any], axes: int) -> Array:
     """Joins arrays that share their first axes along one more, as floats."""
     return jnp.concatenate([jnp.reshape(row, (*row.shape[:axes], -1)).astype(jnp.float32) for row in rows], -1)
+
+
+def _coming_by_place(columns: DrumColumns) -> Float[Array, "T B D places"]:
+    """Returns how often each drum's coming steps are struck at each sixteenth of a quarter, which shows a swing."""
+    coming = columns.ahead.coming.reshape(*columns.place.shape, -1, STEPS_A_QUARTER)
+    told = (coming != UNTOLD).sum(-2)[:, :, None]
+    shares = from_bits(jnp.maximum(coming, 0)).sum(-3).swapaxes(-1, -2) / (told + 1)
+    steps_ahead = (np.array(range(STEPS_A_QUARTER), ndmin=4) - columns.place[..., None, None]) % STEPS_A_QUARTER
+    return 2 * jnp.take_along_axis(shares, steps_ahead, -1)
 
 
 def _between(value: Any, hint: Any, lowest: float, highest: float, count: int) -> Array:
