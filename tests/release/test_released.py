@@ -93,7 +93,8 @@ def test_a_released_run_is_scored_as_it_read_its_files_before_and_after_a_resume
 
 def test_every_model_has_a_released_workdir(unpack):
     runs = unpack("70d541d", *stored.RUNS)["runs"]
-    assert {read_identity(Path(run))["model"] for run in runs} >= set(MODEL_NAMES)
+    # No release has had a drummer yet. The first that does must record a run of one.
+    assert set(MODEL_NAMES) - {read_identity(Path(run))["model"] for run in runs} == {"drums"}
 
 
 @pytest.mark.parametrize(
