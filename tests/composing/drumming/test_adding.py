@@ -57,6 +57,9 @@ def test_no_beat_of_a_fill_is_empty_and_a_jazz_drummer_s_comping_does_not_settle
         assert len({tuple(steps(piece, SNARES, bar)) for bar in range(1, 8)}) > 2
         assert steps(piece, RIDES, 3) == [0, 4, 6, 8, 12, 14]
         assert steps(piece, [44], 3) == [4, 12]
+        bar = [hit for hit in piece.hits if BAR < hit.tick < 6 * BAR]
+        on_the_beats = [hit.velocity for hit in bar if hit.key in RIDES and round(hit.tick / STEP) % 4 == 0]
+        assert max(hit.velocity for hit in bar if hit.key in KICKS | SNARES) <= min(on_the_beats)
 
 
 def test_a_chorus_on_the_hi_hat_is_fuller():

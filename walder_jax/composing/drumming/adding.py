@@ -42,6 +42,8 @@ _DYNAMICS = {
 }
 # A plain stroke is no softer on a beat, or on the kick or the snare.
 _SOFTEST_MAIN_STROKE = 0.8
+# Comping stays under the ride.
+_LOUDEST_COMPING = 0.62
 # The percentile of a drum's drawn velocities that is a full stroke, and how far a loud band may raise the levels.
 _FULL_STROKE, _LOUDEST_LEVEL = 85, 1.08
 # No hit lies further from its step, in 120ths of one.
@@ -163,6 +165,8 @@ def _mixed(playing: Playing, signs: Signs, timeline: Timeline, style: DrumStyle)
     softest, loudest = np.array([_DYNAMICS[each] for each in sign]).reshape(-1, 2).T
     is_on_a_beat = timeline.grid.place[step] % timeline.grid.steps_a_beat[step] == 0
     softest[(sign == PLAIN) & (is_on_a_beat | np.isin(drum, (KICK, SNARE)))] = _SOFTEST_MAIN_STROKE
+    if style.comps:
+        loudest[sign == MAYBE] = _LOUDEST_COMPING
     is_a_ghost = np.isin(sign, (GHOST, MAYBE_A_GHOST))
     share = np.where(is_a_ghost, share / 2, share).clip(softest, loudest)
     notes = timeline.heard.velocity

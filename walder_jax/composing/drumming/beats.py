@@ -33,6 +33,7 @@ from data_pipeline.requests.drum_styles import (
     TIMEKEEPER,
     DrumStyle,
 )
+from data_pipeline.requests.song_wishes import ENERGIES
 
 # The last bar of so many may end otherwise than the groove.
 PHRASE_BARS = 4
@@ -55,7 +56,7 @@ _SLOW = 72
 _THIN, _DENSE = 0.62, 1.5
 # In logits. Told so much of a bar, the model would rather add nothing.
 _EAGERNESS = 1.0
-_BIAS_TO_OPEN = (-5, 20)
+_BIAS_BY_DENSITY, _PULL_OF_THE_TIME, _BIAS_TO_OPEN = 2.5, 2, (-5, 20)
 _OPEN_TO_COMPING = 0.42
 # A bass with more notes a quarter is running.
 _RUNNING = 1.4
@@ -144,12 +145,13 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
         is_in_use = key == PEDAL_HI_HAT and timekeeper in (HI_HAT, OPEN_HI_HAT)
         if not is_in_use:
             beat.write(key, row)
-    if beat.signs[-2, HI_HAT] == PLAIN and setting.energy + setting.place % 2 > 2:
-        _open_the_hi_hat(beat, is_sure=setting.energy + setting.place % 2 > 3)
+    is_second, is_a_climax = setting.place % 2 == 1, setting.energy == max(ENERGIES)
+    if beat.signs[-2, HI_HAT] == PLAIN and (is_a_climax or (is_second and setting.energy > min(ENERGIES))):
+        _open_the_hi_hat(beat, is_sure=is_a_climax and is_second)
     if setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER:
         # The first three steps of a swung beat are its triplet.
         beat.signs[STEPS_A_QUARTER - 1 :: STEPS_A_QUARTER] = REST
-    beat.bias[:] += _EAGERNESS + style.extras + 2 * np.log(setting.density)
+    beat.bias[:] += _EAGERNESS + style.extras + _BIAS_BY_DENSITY * np.log(setting.density)
     beat.bias[beat.signs == MAYBE_A_GHOST] -= _EAGERNESS / 2
     if not bass.any():
         beat.bias[:, KICK] -= _EAGERNESS
@@ -184,9 +186,9 @@ def beat_like(bars: Playing, steps_a_beat: int, timekeeper: int, density: float,
     is_allowed[:, CRASH] &= timekeeper == CRASH
     signs = np.where(is_main & is_usual, PLAIN, np.where(is_allowed, MAYBE, REST))
 
-    bias = pull * (2 * share - 1) + 3 * np.log(density)
+    bias = pull * (2 * share - 1) + _BIAS_BY_DENSITY * np.log(density)
     # A gap in the time is a slip, where another kick is an idea.
-    bias[:, timekeeper] += 2 * (2 * share[:, timekeeper] - 1) * (timekeeper != SNARE and density == 1)
+    bias[:, timekeeper] += _PULL_OF_THE_TIME * (2 * share[:, timekeeper] - 1) * (timekeeper != SNARE and density == 1)
     uses = np.stack([(bars.struck & (bars.stroke == stroke)).sum(0) for stroke in range(bars.stroke.max() + 1)])
     strokes = np.where(share > 0, uses.argmax(0), uses.sum(1).argmax(0)[None])
     hits = share.sum() * STEPS_A_QUARTER / len(place)

@@ -26,8 +26,8 @@ _PULL_OF_A_REWRITE, _PULL_OF_AN_EXTENSION, _PULL_OF_THE_BASS = 0.5, 2.0, 1.5
 _PULL_OF_CLOSENESS = 6
 # A take is drawn again if it changes fewer hits a bar, or misses the wanted number by more than this share.
 _CHANGES_A_BAR, _TOLERANCE = 2, 0.12
-# Each further try moves the logits by up to so much.
-_TRIES, _NUDGE = 6, 2
+# Each further try moves the logits by up to so much, which it takes for a number that is this far off.
+_TRIES, _NUDGE, _FAR_OFF = 6, 2, 1 / 3
 
 
 def with_rewritten_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PRNGKeyArray) -> Piece:
@@ -77,7 +77,7 @@ def new_hits(
         takes.append((sameness / 2 + max(abs(excess) - _TOLERANCE, 0), attempt, playing))
         if not takes[-1][0]:
             break
-        nudge = _NUDGE * (sameness * is_an_idea * (1 - 2 * old) - np.clip(3 * excess, -1, 1))
+        nudge = _NUDGE * (sameness * is_an_idea * (1 - 2 * old) - np.clip(excess / _FAR_OFF, -1, 1))
         plan = plan._replace(bias=plan.bias + nudge)
     playing = min(takes)[-1]
     return hits_within(playing._replace(velocity=playing.velocity * ~staying.struck), timeline)
