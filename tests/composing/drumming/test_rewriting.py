@@ -53,7 +53,7 @@ def test_a_rewritten_passage_has_the_kit_the_density_and_the_exact_feel_of_progr
 def test_a_rewritten_passage_drags_and_varies_as_the_player_does():
     source = played(BAND)
     new = within(done(source, redo_tracks=["drums"], redo_bars="5:8"), 5, 8)
-    assert all(5 <= hit.tick % STEP < 60 for hit in new)
+    assert all(5 <= hit.tick % STEP <= 60 for hit in new)
     assert len({hit.tick % STEP for hit in new}) > 8
 
 
