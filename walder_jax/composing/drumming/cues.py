@@ -100,8 +100,8 @@ def _starts_and_sounding(timeline: Timeline) -> tuple[Mask, Mask]:
     has_a_chord = np.append(False, is_a_chord)[np.searchsorted(changes, steps, "right")]
     if len(piece):
         start = timeline.steps_at(piece.start)
-        end = np.maximum(timeline.steps_at(piece.end), start + 1)
-        held = np.bincount(start, minlength=len(steps) + 2) - np.bincount(end, minlength=len(steps) + 2)
+        stop = np.maximum(timeline.steps_at(piece.end), start + 1)
+        held = np.bincount(start, minlength=len(steps) + 2) - np.bincount(stop, minlength=len(steps) + 2)
         starts, sounding = np.isin(steps, start), np.cumsum(held)[: len(steps)] > 0
         sounding |= has_a_chord & is_one_line(piece)
     else:
