@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from data_pipeline.datasets.beyond_tables import completed
 from data_pipeline.datasets.finding import SPLIT_FILES
 from data_pipeline.datasets.read_ahead import reading_ahead
+from data_pipeline.datasets.roland import is_from_a_roland_kit, with_general_midi_keys
 from data_pipeline.datasets.source_files import InputFile, file_reader
 from data_pipeline.encoding.drums.grid import kit_hits
 from data_pipeline.encoding.parts.notes import beyond_limits
@@ -131,8 +132,13 @@ def _named(file: InputFile, contents: Contents, task: Task) -> list[Music]:
 
 
 def _with_a_kit(placed: list[tuple[str, Music]]) -> list[tuple[str, Music]]:
-    """Returns those of a file's splits and pieces that have drums, or raises if none has."""
-    drummed = [each for each in placed if isinstance(each[1], Piece) and kit_hits(each[1].hits)]
+    """Returns those of a file's splits and pieces that have drums, on General MIDI's keys. Raises if none has."""
+    drummed: list[tuple[str, Music]] = []
+    for split, music in placed:
+        if isinstance(music, Piece):
+            piece = with_general_midi_keys(music) if is_from_a_roland_kit(music) else music
+            if kit_hits(piece.hits):
+                drummed.append((split, piece))
     if not drummed:
         raise DataError(NO_KIT)
     return drummed

@@ -9,19 +9,18 @@ from pathlib import Path
 from data_pipeline.datasets.benchmarks import DataDir
 from data_pipeline.datasets.corpus import read_corpus
 from data_pipeline.datasets.open_scores import GROOVE, collection_files
+from data_pipeline.datasets.roland import with_general_midi_keys
 from data_pipeline.datasets.source_files import InputFile, SourceFile
 from data_pipeline.encoding.drums.hints import A_FILL
 from data_pipeline.errors import DataError, Notify
 from data_pipeline.files import read_bytes
 from data_pipeline.formats.contents import Contents
 from data_pipeline.formats.options import ReadOptions
-from data_pipeline.music.pieces import Dataset, Piece, Task, with_hits
+from data_pipeline.music.pieces import Dataset, Piece, Task
 from data_pipeline.music.splits import named_split
 
 _TABLE = "info.csv"
 _COLUMNS = ("midi_filename", "split", "style", "beat_type")
-# Roland's keys for the edges of the cymbals and the rims of the drums, which in General MIDI are other instruments.
-_GENERAL_MIDI_KEYS = {22: 42, 26: 46, 40: 38, 47: 45, 50: 48, 52: 57, 55: 49, 58: 43, 59: 51}
 # Where the second half of a style such as "latin/brazilian-bossa" ends in one of these, that is the style.
 _STYLES_OF_THEIR_OWN = ("shuffle", "bossa", "samba")
 # The training split has no beat of this style.
@@ -63,5 +62,6 @@ def _rows(file: SourceFile) -> dict[str, Row]:
 def _described(piece: Piece, row: Row) -> Piece:
     style = next((name for name in _STYLES_OF_THEIR_OWN if row["style"].endswith(name)), row["style"].split("/")[0])
     style = _NEAREST_STYLES.get(style, style)
-    hits = [hit._replace(key=_GENERAL_MIDI_KEYS.get(hit.key, hit.key)) for hit in piece.hits]
-    return dataclasses.replace(with_hits(piece, hits), style=style + (A_FILL if row["beat_type"] == "fill" else ""))
+    return dataclasses.replace(
+        with_general_midi_keys(piece), style=style + (A_FILL if row["beat_type"] == "fill" else "")
+    )

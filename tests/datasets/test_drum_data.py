@@ -41,6 +41,13 @@ def test_groove_has_its_published_splits_its_styles_and_general_midi_keys(tmp_pa
         load_dataset("groove", data_dir=tmp_path)
 
 
+@pytest.mark.parametrize(("keys", "read"), [((22, 55), [42, 49]), ((42, 55), [42, 55])])
+def test_a_users_file_has_rolands_keys_only_if_its_hi_hat_says_so(tmp_path, keys, read):
+    write_midi(drums(0, keys), tmp_path / "take.mid")
+    (piece,) = load_dataset(tmp_path / "take.mid", "drums").select("all")
+    assert [hit.key for hit in piece.hits[:2]] == read
+
+
 def test_the_real_groove_has_the_published_test_split(data_dir):
     if not (data_dir / "scores/groove").is_dir():
         pytest.skip("needs groove, and tests never download")
