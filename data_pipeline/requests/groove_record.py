@@ -48,12 +48,14 @@ class Drumming(NamedTuple):
     Attributes:
       timekeeper, density: for each energy. A density is a multiple of what is usual in the style.
       written: by metre and energy, the figure of each General MIDI key that must sound.
+      volume: of its MIDI channel, in a whole band.
     """
 
     style: str
     timekeeper: tuple[str, ...]
     density: tuple[float, ...]
     written: Mapping[tuple[Metre, int], Mapping[int, GrooveFigure]]
+    volume: int
 
 
 class Groove(NamedTuple):

@@ -14,7 +14,7 @@ from data_pipeline.files import read_bytes
 from data_pipeline.music import drum_kit
 from data_pipeline.music.general_midi import PROGRAM_NAMES
 from data_pipeline.music.harmonies import HARMONIES, POP
-from data_pipeline.music.midi import DEFAULT_PAN
+from data_pipeline.music.midi import DEFAULT_PAN, DEFAULT_VOLUME
 from data_pipeline.music.pieces import TICKS_PER_QUARTER
 from data_pipeline.music.scales import pitch_number
 from data_pipeline.requests.drum_styles import DRUM_STYLES
@@ -128,7 +128,7 @@ def _swing(value: Any) -> int:
 
 
 def _drumming(value: Any, tables: Mapping[Metre, Table]) -> Drumming:
-    table = _table(value, "[drums]", ("style", "timekeeper", "density"))
+    table = _table(value, "[drums]", ("style", "timekeeper", "density"), ["volume"])
     written = {}
     for metre in tables:
         where = _place(metre, DRUMS)
@@ -142,6 +142,7 @@ def _drumming(value: Any, tables: Mapping[Metre, Table]) -> Drumming:
         _by_energy(table["timekeeper"], "[drums] timekeeper", functools.partial(_one_of, choices=_TIMEKEEPERS)),
         _by_energy(table["density"], "[drums] density", functools.partial(_number, low=0.1, high=4)),
         written,
+        round(_number(table.get("volume", DEFAULT_VOLUME), "[drums] volume", 1, 127)),
     )
 
 

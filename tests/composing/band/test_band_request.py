@@ -128,6 +128,16 @@ def test_a_source_s_own_bass_and_drums_play_the_intro_and_the_last_chord():
     assert [hit.key for hit in piece.hits if 2 * BAR <= hit.tick < 6 * BAR - Q // 8] == [42] * 16
 
 
+def test_the_drums_of_a_band_are_turned_down_on_their_own_track(tmp_path):
+    model, params, _ = bundled("pretrained-parts")
+    wishes, drummer = Wishes(groove="pop", add_parts="drums,bass", loop=True), tiny_model("drums", "drums")
+    (take_,) = wj.compose(model, params, [read_piece(SONG)], jax.random.key(0), wishes, particles=2, drummer=drummer)
+    write_midi(take_.piece, tmp_path / "band.mid")
+    (drums,) = (track for track in mido.MidiFile(tmp_path / "band.mid").tracks if track.name == "Drums")
+    assert [(each.channel, each.value) for each in drums if each.is_cc(7)] == [(9, 63)]
+    assert sum(each.type == "note_on" and each.velocity > 0 for each in drums) == len(take_.piece.hits)
+
+
 def test_a_short_chart_is_carried_on_with_found_chords():
     piece = played(read_piece(SONG), chords="Em | Bm").piece
     texts = [text for _, text in piece.arrangement.chord_symbols]

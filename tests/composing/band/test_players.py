@@ -11,7 +11,7 @@ from data_pipeline import Piece, WalderError, Wishes, chart_piece
 from data_pipeline.metrics.rhythm_section import rhythm_counts
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol, Fermata, Lyric
-from data_pipeline.music.pieces import Arrangement, Part, take
+from data_pipeline.music.pieces import Arrangement, Event, Part, take
 from data_pipeline.music.swing import find_swing
 from data_pipeline.music.timing import beat_starts
 from data_pipeline.requests.grooves import GROOVES, find_groove
@@ -259,6 +259,16 @@ def test_each_player_has_the_sound_and_the_place_of_its_groove():
     assert volume[2] < 100
     assert pan[1] == 10
     assert pan[2] < 64
+
+
+def test_the_band_keeps_under_a_soft_tune():
+    def volume(program=73, events=()):
+        source = song(4, parts=(Part(1, 0, "Tune", program),), events=events)
+        added = band(source, add_parts="bass").arrangement.events[len(events) :]
+        return next(event.data[2] for event in added if event.data[1] == 7)
+
+    assert volume(events=(Event(1, 0, bytes([0xB0, 7, 50])),)) == volume() / 2
+    assert volume(program=0) < 0.8 * volume()
 
 
 def test_a_user_s_groove_is_played(tmp_path):

@@ -12,10 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_pipeline.encoding.quantised_view import has_no_beat
-from data_pipeline.music import midi
 from data_pipeline.music.general_midi import BASS_GUITARS
 from data_pipeline.music.instruments import Instrument, find_instrument
-from data_pipeline.music.pieces import Event, Piece
+from data_pipeline.music.pieces import Piece
 from data_pipeline.music.progressions import NO_CHORDS
 from data_pipeline.music.styles import SONG
 from data_pipeline.music.swing import STRAIGHT
@@ -29,6 +28,7 @@ from walder_jax.composing.accompaniment.accompanists import Accompanist
 from walder_jax.composing.accompaniment.draft import with_sequences
 from walder_jax.composing.band.cues import Cue, cues_of, straight_symbols, with_anticipations
 from walder_jax.composing.band.feel import as_the_band_reads_it, played_times, swing_of
+from walder_jax.composing.band.mix import share_under_the_tune, with_mix
 from walder_jax.composing.band.players import Player, Take
 from walder_jax.composing.drafts.draft import Draft
 from walder_jax.composing.jobs.adding import draft_with_free_parts
@@ -51,11 +51,12 @@ def draft_band(piece: Piece, wishes: Wishes, seed: int = 0) -> Draft:
     quantised = as_the_band_reads_it(piece, swing)
     span = span_of_bars(quantised, *wishes.bar_range("add_bars")) if wishes.add_bars else (0, sections[-1].end)
 
+    share = share_under_the_tune(piece)
     piece, accompanists, _ = with_tracks_for(
         piece, [_instrument(groove, name) for name in names], [True] * len(names), wishes
     )
     players = [Player(ROLES[name], accompanist) for name, accompanist in zip(names, accompanists, strict=True)]
-    piece = _with_mix(piece, groove, players)
+    piece = with_mix(piece, groove, players, share)
     heard, quantised, _ = heard_only(piece, quantised, dataclasses.replace(wishes, add_bars=None))
     draft = draft_with_free_parts(heard, quantised, {}, Wishes(scale=wishes.scale, style=wishes.style or SONG.name))
 
@@ -92,18 +93,6 @@ def _instrument(groove: Groove, name: str) -> Instrument:
     if ROLES[name] != BASS or name in groove.band([BASS]):
         return instrument._replace(program=groove.mixes[ROLES[name]].program)
     return instrument._replace(program=_PLUCKED_DOUBLE_BASS) if name == "double_bass" else instrument
-
-
-def _with_mix(piece: Piece, groove: Groove, players: Sequence[Player]) -> Piece:
-    """Returns the piece with the volume and the pan of each player's tracks."""
-    events = list(piece.arrangement.events)
-    for role, accompanist in players:
-        mix = groove.mixes[role]
-        for track in range(accompanist.right_track, accompanist.left_track + 1):
-            file_track, channel, *_ = piece.arrangement.parts[track]
-            for controller, value in ((midi.VOLUME, mix.volume), (midi.PAN, mix.pan)):
-                events.append(Event(file_track, 0, bytes([midi.CONTROL | channel, controller, value])))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, events=tuple(events)))
 
 
 def _with_a_bass(players: list[Player], cues: Sequence[Cue]) -> tuple[list[Player], bool]:

@@ -29,6 +29,7 @@ from data_pipeline.splicing.pieces import splice
 from walder_jax.composing.band.feel import with_swing_of_groove
 from walder_jax.composing.band.layout import Layout, lay_out
 from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, bass_track, check_band, other_parts, players_for
+from walder_jax.composing.band.mix import share_under_the_tune, with_drums_at
 from walder_jax.composing.band.stand_ins import with_bass_in, with_drums_in
 from walder_jax.composing.band.tune_chords import with_band_chords
 from walder_jax.composing.drumming.request import likelihood_of_drums
@@ -115,11 +116,14 @@ def _played(song: Drawn, wishes: Wishes, step: Step) -> Drawn:
     layout = lay_out(song.piece, own_sections, wishes, is_pitched and not wishes.add_bars)
     # The barlines are settled by now.
     piece = with_upbeat(layout.piece, 0) if find_upbeat(layout.piece) else layout.piece
-    piece = with_swing_of_groove(piece, find_groove(wishes.groove or ""))
+    groove = find_groove(wishes.groove or "")
+    piece = with_swing_of_groove(piece, groove)
     song = song._replace(piece=piece, kept=song.kept[layout.origins])
     form = (*layout.sections, *layout.again)
     song = step(_ADDING_THE_BAND, song, _some_of(wishes, _FOR_THE_BAND, add_parts=players, form=form))
     song = _with_own_players_throughout(song, layout, wishes, step, own_bass, has_own_drums)
+    if is_pitched and song.piece.hits and not piece.hits:
+        song = song._replace(piece=with_drums_at(song.piece, share_under_the_tune(piece) * groove.drums.volume))
 
     if not wishes.melody and tune is not None:
         song = _without_the_tune(song, tune)
