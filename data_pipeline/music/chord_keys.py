@@ -81,7 +81,7 @@ def _evidence(key: Tonality, chords: Sequence[Chord]) -> float:
 
 def _first_resting_place(chords: Sequence[Chord]) -> Chord:
     """Returns the first chord, or where it only starts a ii-V-I, the one that it leads to."""
-    two, five, one, *_ = [*(chord for chord, _ in itertools.groupby(chords)), *chords[:1] * 2]
+    two, five, one, *_ = [*(chord for chord, _ in itertools.groupby(chords)), chords[0], chords[0]]
     fall_by_fifths = (root_of(two) - root_of(five)) % 12 == (root_of(five) - root_of(one)) % 12 == FIFTH
     return one if fall_by_fifths and _has(two, MINOR_THIRD) and is_a_dominant(five) else two
 

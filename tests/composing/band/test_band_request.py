@@ -138,6 +138,12 @@ def test_the_drums_of_a_band_are_turned_down_on_their_own_track(tmp_path):
     assert sum(each.type == "note_on" and each.velocity > 0 for each in drums) == len(take_.piece.hits)
 
 
+def test_a_bass_alone_ends_on_a_chord_for_which_the_model_has_no_choice():
+    source = read_piece(b'X:1\nM:4/4\nL:1/4\nK:C\n"C"c2 e2|"F"A2 c2|"C"e2 c2|"G7"d4|]\n')
+    piece = played(source, add_parts="bass", choruses=3, pitch_range="C2:B2").piece
+    assert piece.pitch[piece.start == 12 * BAR].tolist() == [36]
+
+
 def test_a_short_chart_is_carried_on_with_found_chords():
     piece = played(read_piece(SONG), chords="Em | Bm").piece
     texts = [text for _, text in piece.arrangement.chord_symbols]

@@ -236,6 +236,13 @@ def test_without_a_bass_the_left_hand_plays_it():
     assert [at(left, bar * BAR)[0] % 12 for bar in range(8)] == [parse_chord(text).bass_class for text in VERSE]
 
 
+def test_the_left_hand_leaves_the_bass_to_a_given_one_and_not_to_a_singer():
+    symbols, notes = [(0, "C"), (BAR, "G")], [(48, 0, BAR), (47, BAR, 2 * BAR)]
+    assert part(band(sheet(symbols, notes), add_parts="piano", given="bass"), "piano").pitch.min() >= 48
+    sung = sheet(symbols, notes, parts=(Part(1, 0, "Bass"),), lyrics=(Lyric(0, 0, "la"),))
+    assert part(band(sung, add_parts="piano"), "piano").pitch.min() < 48
+
+
 def test_a_player_rests_only_while_another_has_the_chords():
     assert not len(part(band(song(8), energy=1), "guitar", (1, 7)))
     assert len(part(band(song(8), energy=1, add_parts=("guitar", "bass")), "guitar", (1, 1)))
@@ -329,6 +336,14 @@ def test_a_step_to_the_next_chord_is_not_the_note_before_it_again(tmp_path):
             piece = band(source, path, seed, add_parts="bass", form="Verse 1, Chorus 2")
             *_, fifth, step = part(piece, "bass", (1, 1)).pitch % 12
             assert fifth != step
+
+
+@pytest.mark.parametrize("groove", ["pop", "funk", "soul"])
+def test_a_bass_figure_that_a_chord_cuts_short_leaps_no_more_than_an_octave(groove):
+    symbols = [(0, "D"), (BAR - EIGHTH, "Em"), (2 * BAR, "C"), (2 * BAR + 2 * Q, "G/B"), (3 * BAR, "Am")]
+    for seed in range(6):
+        bass = part(band(sheet(symbols, [(79, 0, 4 * BAR)]), groove, seed, add_parts="bass", energy=3), "bass")
+        assert np.abs(np.diff(bass.pitch)).max() <= 12
 
 
 def test_each_section_is_played_at_its_own_tempo():

@@ -18,7 +18,13 @@ from data_pipeline.requests.chord_charts import key_of_chart, progression_of
 from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.typed_charts import chart_labels, parse_chart
 from walder_jax.composing.band.layout import lay_out
-from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, check_band, other_parts, players_for
+from walder_jax.composing.band.lead_sheet import (
+    as_a_lead_sheet,
+    check_band,
+    describe_a_lone_bass,
+    other_parts,
+    players_for,
+)
 from walder_jax.composing.guide_line import keys_to_accompany, with_guide_line
 
 BAR = 4 * Q
@@ -216,6 +222,19 @@ def test_a_bass_and_drums_are_not_doubled_unless_they_are_named():
     assert set(players_for(tune, pop)) - set(players_for(with_bass, pop)) == {"bass_guitar"}
     assert set(players_for(tune, pop)) - set(players_for(with_hits(tune, [Hit(0, 36)]), pop)) == {"drums"}
     assert players_for(with_bass, Wishes(groove="pop", add_parts="bass,flute")) == ("bass_guitar",)
+
+
+def test_a_tune_that_stops_on_its_second_degree_ends_on_a_chord_that_it_has():
+    piece = laid(abc('"C"c2 e2|"F"A2 c2|"C"e2 c2|"G7"d4|]'), choruses=3).piece
+    assert ChordSymbol(12 * BAR, "C") in piece.arrangement.chord_symbols
+
+
+def test_a_low_line_under_chord_symbols_is_a_tune():
+    pop, low = Wishes(groove="pop"), "B,,2 C,2|E,2 A,,2|F,, G,,3|C,4|]"
+    assert "bass_guitar" in players_for(abc('"C"' + low), pop)
+    assert not describe_a_lone_bass(abc('"C"' + low), pop)
+    assert "bass_guitar" not in players_for(abc(low), pop)
+    assert "given=tune" in describe_a_lone_bass(abc(low), pop)[0]
     assert other_parts(Wishes(groove="pop", add_parts="tenor,bass,piano")) == ["tenor", "bass"]
 
 

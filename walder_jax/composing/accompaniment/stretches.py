@@ -174,9 +174,11 @@ def _is_in_a_bass_part(quantised: Piece) -> Mask:
     parts = part_profiles(quantised)
     is_a_choir = any(part.role in ("alto", "tenor") for part in parts)
     highest = max((part.middle for part in parts), default=0)
+    with_words = {lyric.track for lyric in quantised.arrangement.lyrics}
     tracks = []
     for part in parts:
-        is_a_singer = part.role == "voice" or (is_a_choir and part.role in ("tenor", "bass"))
+        is_in_the_choir = is_a_choir and part.role in ("tenor", "bass")
+        is_a_singer = part.role == "voice" or is_in_the_choir or (len(parts) == 1 and part.track in with_words)
         is_the_tune = part.middle == highest and part.role not in ("bass", "bass instrument")
         if part.middle <= _HIGHEST_BASS and not is_a_singer and not is_the_tune:
             tracks.append(part.track)

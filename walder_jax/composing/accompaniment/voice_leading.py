@@ -17,6 +17,8 @@ from walder_jax.composing.accompaniment.voicings import Voicings
 EASY_LEAP_OF_THE_BASS = 7
 _EASY_STEP_OF_A_PASSING_NOTE = 2
 _EASY_LEAP_OF_THE_TOP = 5
+# A draw that lies farther off counts no more, or the model's choice of octave would make a band's bass leap.
+_FARTHEST_IN_A_BAND = 4
 
 _COST_PER_SEMITONE_FROM_THE_DRAW = 0.25
 _COST_PER_SEMITONE_MOVED = 0.3
@@ -67,7 +69,10 @@ def choose_voicings(sequence: Sequence[Voicings], drawn_pitches: Iterator[int]) 
     for voicings in drawn_voicings(sequence):
         columns = drawn_columns(voicings)
         drawn_C = np.array([next(drawn_pitches) for _ in columns])
-        distances[_draw_for(voicings)] = np.abs(voicings.options[:, columns] - drawn_C[None]).sum(axis=1)
+        distance_O = np.abs(voicings.options[:, columns] - drawn_C[None]).sum(axis=1)
+        if voicings.stretch.in_a_band:
+            distance_O = np.minimum(distance_O, _FARTHEST_IN_A_BAND)
+        distances[_draw_for(voicings)] = distance_O
     costs = [each.costs + _COST_PER_SEMITONE_FROM_THE_DRAW * distances.get(_draw_for(each), 0) for each in sequence]
     first_path = _cheapest_path(sequence, costs)
     path = _cheapest_path(sequence, _costs_that_keep_repeats_alike(sequence, first_path))

@@ -81,7 +81,9 @@ def _runs(steps: Steps) -> list[Steps]:
     runs: list[Steps] = []
     for step in steps:
         signs = [each.sign for each in runs[-1]] if runs else [""]
-        lies_between = _ITS_OCTAVE in signs and step.sign not in _FREE
+        # The last note is left free to go towards the next chord, unless it comes down from the octave.
+        earlier = signs[-1:] if step == steps[-1] else signs
+        lies_between = _ITS_OCTAVE in earlier and step.sign not in _FREE
         if signs[0] == BASS_NOTE and (step.sign in (BASS_NOTE, _ITS_OCTAVE) or lies_between):
             runs[-1] += (step,)
         else:
@@ -124,8 +126,8 @@ def _leading_on(cue: Cue, steps: Steps) -> list[str]:
         if sign == _LEADING and not (can_lead and set(signs[index:]) == {_LEADING}):
             signs[index] = BASS_NOTE if signs[index - 1] == _FIFTH else _FIFTH
     # A figure that is cut short must not leap down from its octave.
-    if can_lead and stretch.end < stretch.bar.end and signs[-1:] == [_ITS_OCTAVE]:
-        signs[-1] = BASS_NOTE
+    if can_lead and stretch.end < stretch.bar.end:
+        signs[-2:] = [BASS_NOTE if sign == _ITS_OCTAVE else sign for sign in signs[-2:]]
     return signs
 
 

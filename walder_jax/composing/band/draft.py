@@ -7,7 +7,6 @@
 
 import collections
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,9 +23,8 @@ from data_pipeline.requests.groove_record import BASS, DRUMS, KEYS, ROLES, Groov
 from data_pipeline.requests.grooves import find_groove, why_unsuited
 from data_pipeline.requests.song_sections import sections_of
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.accompaniment.accompanists import Accompanist
 from walder_jax.composing.accompaniment.draft import with_sequences
-from walder_jax.composing.band.cues import Cue, cues_of, straight_symbols, with_anticipations
+from walder_jax.composing.band.cues import cues_of, straight_symbols, with_anticipations
 from walder_jax.composing.band.feel import as_the_band_reads_it, played_times, swing_of
 from walder_jax.composing.band.mix import share_under_the_tune, with_mix
 from walder_jax.composing.band.players import Player, Take
@@ -70,7 +68,11 @@ def draft_band(piece: Piece, wishes: Wishes, seed: int = 0) -> Draft:
     if cause := why_unsuited(groove, metre):
         raise ConstraintError(f"{piece.name}: {cause}")
 
-    players, has_bass = _with_a_bass(players, cues)
+    source_has_a_bass = wishes.given == "bass" or 2 * sum(cue.stretch.has_bass for cue in cues) > len(cues)
+    has_bass = source_has_a_bass or BASS in dict(players)
+    if not has_bass and (pianist := dict(players).get(KEYS)):
+        # The left hand takes it.
+        players, has_bass = [*players, Player(BASS, pianist)], True
     tune = np.concatenate([cue.tune.pitch for cue in cues])
     middle = int(np.median(tune)) if len(tune) else 0
     take = Take(draft, groove, players, names, metre, has_bass, middle, swing != STRAIGHT, wishes.density, seed)
@@ -84,7 +86,10 @@ def draft_band(piece: Piece, wishes: Wishes, seed: int = 0) -> Draft:
         swing=STRAIGHT,
         copies_repeats=False,
     )
-    return outline_adding(with_sequences(draft, list(take.sequences(cues))), None)
+    figures = with_sequences(draft, list(take.sequences(cues)))
+    # The model draws only some of the voicings, and has nothing to do after the last of those.
+    drawn_until = int(figures.quantised.end[~figures.kept].max(initial=span[0]))
+    return outline_adding(dataclasses.replace(figures, span=(span[0], drawn_until)), None)
 
 
 def _instrument(groove: Groove, name: str) -> Instrument:
@@ -93,13 +98,3 @@ def _instrument(groove: Groove, name: str) -> Instrument:
     if ROLES[name] != BASS or name in groove.band([BASS]):
         return instrument._replace(program=groove.mixes[ROLES[name]].program)
     return instrument._replace(program=_PLUCKED_DOUBLE_BASS) if name == "double_bass" else instrument
-
-
-def _with_a_bass(players: list[Player], cues: Sequence[Cue]) -> tuple[list[Player], bool]:
-    """Returns the players, with a piano's left hand as the bass if nobody else has that, and whether anyone has."""
-    by_role: dict[str, Accompanist] = dict(players)
-    if BASS in by_role or 2 * sum(cue.stretch.has_bass for cue in cues) > len(cues):
-        return players, True
-    if KEYS in by_role:
-        return [*players, Player(BASS, by_role[KEYS])], True
-    return players, False

@@ -90,7 +90,7 @@ def _suits(chord: Chord, pitches: Sequence[int]) -> bool:
 
 
 def _last_key(piece: Piece, chords: Sequence[Chord]) -> Passage:
-    """Returns the key in which a tune ends. A chart is in that of its signature if it has that chord."""
+    """Returns the key in which a tune ends, if it has that key's chord. Else it goes by the signature or the chords."""
     stated = [key for key in sorted(piece.arrangement.key_signatures)[-1:] if key.mode in MODES]
     if len(piece):
         for key in stated:
@@ -99,7 +99,9 @@ def _last_key(piece: Piece, chords: Sequence[Chord]) -> Passage:
             if is_the_tonic(chords[-1], home) and piece.pitch[piece.start.argmax()] % 12 == home.tonic:
                 return Passage.of(0, home, key.sharps)
         progression = progression_of(piece.arrangement.chord_symbols)
-        return keys_by_passage(straight_view(piece, keeps_bars=True)[0], is_a_tune=True, chords=progression)[-1]
+        *_, last = keys_by_passage(straight_view(piece, keeps_bars=True)[0], is_a_tune=True, chords=progression)
+        if any(is_the_tonic(chord, last.key) for chord in chords):
+            return last
     suited = (key for key in stated if any(is_the_tonic(chord, Tonality.of_signature(key)) for chord in chords))
     key = next(suited, None) or key_of_chords(chords)
     return Passage.of(0, Tonality.of_signature(key), key.sharps)

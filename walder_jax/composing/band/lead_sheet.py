@@ -1,6 +1,8 @@
 """What a band needs to know of a source before it plays, and who plays. It imports no JAX, so a refusal is quick."""
 
 import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.timing import main_metre, metres, with_main_tempo
 from data_pipeline.requests.chord_charts import bars_of, is_a_chart, is_auto, is_ignoring, with_labelled_chart
 from data_pipeline.requests.drum_wishes import pitched_wishes
-from data_pipeline.requests.given_line import given_line
+from data_pipeline.requests.given_line import GivenLine, given_line
 from data_pipeline.requests.groove_record import BASS, DRUMS, ROLES, player_name
 from data_pipeline.requests.grooves import find_groove, why_unsuited
 from data_pipeline.requests.song_sections import sections_of, tune_track
@@ -26,6 +28,17 @@ from walder_jax.composing.guide_line import require_parts_alone
 
 # A line whose middle lies under C3 is a bass whatever plays it. A choir's bass is none, unless it lies under A2.
 _LOW, _TOO_LOW_TO_SING = 48, 45
+
+
+class OwnPlayers(NamedTuple):
+    """Those that a source has and that the band does not double: the track of its `bass`, and whether it has `drums`.
+
+    `given` is "bass" if that is the source's only line.
+    """
+
+    bass: int | None
+    drums: bool
+    given: GivenLine | None
 
 
 def check_band(source: Piece, wishes: Wishes) -> None:
@@ -75,21 +88,45 @@ def players_for(piece: Piece, wishes: Wishes) -> tuple[str, ...]:
     groove, others = find_groove(wishes.groove or ""), other_parts(wishes)
     if named := [name for name in wishes.add_parts if name not in others]:
         return groove.band(named)
-    taken = {BASS: bass_track(piece, wishes) is not None, DRUMS: bool(piece.hits)}
+    taken = {BASS: _bass_track(piece, wishes) is not None, DRUMS: bool(piece.hits)}
     if not (players := tuple(name for name in groove.players if not taken.get(ROLES[name]))):
         raise WalderError(f"{piece.name} has all the players of `groove` already. Name some in `add_parts`.")
     return players
 
 
-def bass_track(piece: Piece, wishes: Wishes) -> int | None:
+def own_players(piece: Piece, players: Sequence[str], wishes: Wishes) -> OwnPlayers:
+    """Returns those who play in a source, beside a band of these `players`."""
+    bass = None if BASS in map(ROLES.get, players) else _bass_track(piece, wishes)
+    is_alone = bass is not None and (piece.track == bass).all()
+    return OwnPlayers(bass, bool(piece.hits) and DRUMS not in players, "bass" if is_alone else None)
+
+
+def describe_a_lone_bass(piece: Piece, wishes: Wishes) -> list[str]:
+    """Returns what a user should be told where a source's only line is taken for the band's bass."""
+    if wishes.given or not own_players(piece, players_for(piece, wishes), wishes).given:
+        return []
+    return [f"{piece.name} is taken for a bass, so the band brings none. If it is a tune, give `given=tune`."]
+
+
+def _bass_track(piece: Piece, wishes: Wishes) -> int | None:
     """Returns the track of the piece's own bass player, if it has one."""
     if not len(piece):
         return None
     if len(np.unique(piece.track)) == 1:
-        return int(piece.track[0]) if given_line(piece, wishes.given) == "bass" else None
+        return int(piece.track[0]) if _is_a_bass_line(piece, wishes) else None
     tune = tune_track(piece)
     basses = [part for part in part_profiles(piece) if part.track != tune and _is_a_bass_player(part)]
     return min(basses, key=lambda part: part.middle).track if basses else None
+
+
+def _is_a_bass_line(piece: Piece, wishes: Wishes) -> bool:
+    """Returns whether a lone line is a bass. Under chord symbols it is a lead sheet's tune, if anyone could sing it."""
+    (part,) = part_profiles(piece)
+    is_called_a_bass = part.role in ("bass", "bass instrument") and not piece.arrangement.lyrics
+    may_be_sung = part.middle >= _TOO_LOW_TO_SING and not is_called_a_bass
+    if may_be_sung and piece.arrangement.chord_symbols and not wishes.given:
+        return False
+    return given_line(piece, wishes.given) == "bass"
 
 
 def _is_a_bass_player(part: PartProfile) -> bool:

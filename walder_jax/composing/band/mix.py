@@ -3,9 +3,10 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 
-from data_pipeline.formats.midi.drum_messages import placed_hits
 from data_pipeline.music import midi
-from data_pipeline.music.pieces import Event, Piece
+from data_pipeline.music.drum_names import KIT_NAME
+from data_pipeline.music.general_midi import STANDARD_KIT
+from data_pipeline.music.pieces import DRUM_CHANNEL, Event, Piece
 from data_pipeline.requests.groove_record import Groove
 from data_pipeline.requests.song_sections import tune_track
 from walder_jax.composing.band.players import Player
@@ -38,11 +39,19 @@ def with_mix(piece: Piece, groove: Groove, players: Sequence[Player], share: flo
 
 
 def with_drums_at(piece: Piece, volume: float) -> Piece:
-    """Returns the piece with its new drums on a track of their own, at a volume."""
+    """Returns the piece with its new drums on a track of their own, at a volume, unless their channel is in use."""
     old = piece.arrangement
-    hits, opening = placed_hits(old.hits, old.parts, old.events)
-    events = (*old.events, *opening, *(_volume(hit.file_track, hit.channel, volume) for hit in hits[:1]))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(old, hits=tuple(hits), events=events))
+    channels = {midi.channel_of(event.data[0]) for event in old.events if event.data[0] < midi.SYSEX}
+    if DRUM_CHANNEL in {*channels, *(part.channel for part in old.parts)}:
+        return piece
+    track = 1 + max(each.file_track for each in (*old.parts, *old.events))
+    opening = (
+        Event(track, 0, midi.meta_message(midi.TRACK_NAME, KIT_NAME.encode())),
+        Event(track, 0, bytes([midi.PROGRAM | DRUM_CHANNEL, STANDARD_KIT])),
+        _volume(track, DRUM_CHANNEL, volume),
+    )
+    hits = tuple(hit._replace(file_track=track, channel=DRUM_CHANNEL) for hit in old.hits)
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(old, hits=hits, events=(*old.events, *opening)))
 
 
 def _volumes(events: Iterable[Event], file_track: int, channel: int) -> list[int]:

@@ -18,7 +18,6 @@ from data_pipeline.requests.chord_charts import is_a_chart, is_auto
 from data_pipeline.requests.drum_wishes import check_drum_jobs
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.given_line import is_one_line
-from data_pipeline.requests.groove_record import BASS, ROLES
 from data_pipeline.requests.grooves import find_groove
 from data_pipeline.requests.outer_lines import outer_line
 from data_pipeline.requests.song_sections import sections_of, tune_track
@@ -28,7 +27,15 @@ from data_pipeline.splicing.cuts import Cut
 from data_pipeline.splicing.pieces import splice
 from walder_jax.composing.band.feel import with_swing_of_groove
 from walder_jax.composing.band.layout import Layout, lay_out
-from walder_jax.composing.band.lead_sheet import as_a_lead_sheet, bass_track, check_band, other_parts, players_for
+from walder_jax.composing.band.lead_sheet import (
+    OwnPlayers,
+    as_a_lead_sheet,
+    check_band,
+    describe_a_lone_bass,
+    other_parts,
+    own_players,
+    players_for,
+)
 from walder_jax.composing.band.mix import share_under_the_tune, with_drums_at
 from walder_jax.composing.band.stand_ins import with_bass_in, with_drums_in
 from walder_jax.composing.band.tune_chords import with_band_chords
@@ -90,6 +97,8 @@ def _lead_sheets(request: Request, sources: Sequence[Music] | Form, notify: Noti
         check_drum_jobs(piece, wishes)
         check_band(piece, wishes)
     sheets = [as_a_lead_sheet(piece, wishes) for piece in with_upbeats(pieces, wishes.upbeat, notify)]
+    for line in (line for sheet in sheets for line in describe_a_lone_bass(sheet, wishes)):
+        notify(line)
     drawn = (Drawn(sheet, source, np.ones(len(sheet), bool)) for sheet, source in zip(sheets, sources, strict=True))
     return [each for each in drawn for _ in range(request.num_samples)]
 
@@ -100,6 +109,7 @@ def _played(song: Drawn, wishes: Wishes, step: Step) -> Drawn:
         from_tracks = wishes.from_tracks if wishes.extend_bars else ()
         song = step(_CHANGING, song, _some_of(wishes, _FOR_CHANGES, from_tracks=from_tracks))
     players, others = players_for(song.piece, wishes), other_parts(wishes)
+    own = own_players(song.piece, players, wishes)
     is_pitched = set(players) != {DRUMS}
     # Even a drummer takes bars without notes or chords for silence.
     if is_pitched or wishes.intro_bars or is_auto(wishes.chords):
@@ -107,24 +117,11 @@ def _played(song: Drawn, wishes: Wishes, step: Step) -> Drawn:
     # Added parts would hide which line is the tune, and where it returns.
     own_sections = sections_of(song.piece, wishes.form)
     tune = tune_track(song.piece) if len(song.piece) else None
-    # Those that the source has, and that the band does not double.
-    own_bass = None if BASS in map(ROLES.get, players) else bass_track(song.piece, wishes)
-    has_own_drums = bool(song.piece.hits) and DRUMS not in players
     if others or wishes.adds_voices():
         song = step(_ADDING_OTHERS, song, _some_of(wishes, _FOR_OTHER_PARTS, add_parts=others))
 
     layout = lay_out(song.piece, own_sections, wishes, is_pitched and not wishes.add_bars)
-    # The barlines are settled by now.
-    piece = with_upbeat(layout.piece, 0) if find_upbeat(layout.piece) else layout.piece
-    groove = find_groove(wishes.groove or "")
-    piece = with_swing_of_groove(piece, groove)
-    song = song._replace(piece=piece, kept=song.kept[layout.origins])
-    form = (*layout.sections, *layout.again)
-    song = step(_ADDING_THE_BAND, song, _some_of(wishes, _FOR_THE_BAND, add_parts=players, form=form))
-    song = _with_own_players_throughout(song, layout, wishes, step, own_bass, has_own_drums)
-    if is_pitched and song.piece.hits and not piece.hits:
-        song = song._replace(piece=with_drums_at(song.piece, share_under_the_tune(piece) * groove.drums.volume))
-
+    song = _with_the_band(song, layout, players, own, wishes, step)
     if not wishes.melody and tune is not None:
         song = _without_the_tune(song, tune)
     if wishes.loop:
@@ -132,22 +129,29 @@ def _played(song: Drawn, wishes: Wishes, step: Step) -> Drawn:
     return song._replace(sections=layout.sections)
 
 
-def _with_own_players_throughout(
-    song: Drawn, layout: Layout, wishes: Wishes, step: Step, bass: int | None, drums: bool
+def _with_the_band(
+    song: Drawn, layout: Layout, players: Sequence[str], own: OwnPlayers, wishes: Wishes, step: Step
 ) -> Drawn:
-    """Lets the source's own `bass` track and its `drums` play in the bars that the layout added."""
+    """Returns the song as it is laid out, with the groove's swing and these players."""
+    groove, form = find_groove(wishes.groove or ""), (*layout.sections, *layout.again)
+    # The barlines are settled by now.
+    sheet = with_upbeat(layout.piece, 0) if find_upbeat(layout.piece) else layout.piece
+    sheet = with_swing_of_groove(sheet, groove)
+    song = song._replace(piece=sheet, kept=song.kept[layout.origins])
+    song = step(_ADDING_THE_BAND, song, _some_of(wishes, _FOR_THE_BAND, add_parts=players, form=form, given=own.given))
 
-    def add(piece: Piece, player: str, bars: str) -> Piece:
-        form = (*layout.sections, *layout.again)
+    def stand_in(piece: Piece, player: str, bars: str) -> Piece:
         its_wishes = _some_of(wishes, _FOR_STAND_INS, add_parts=[player], add_bars=bars, form=form)
         return step(_STANDING_IN, Drawn(piece, None, np.ones(len(piece), bool)), its_wishes).piece
 
     piece = song.piece
     for span in layout.added:
-        if bass is not None:
-            piece = with_bass_in(piece, span, bass, add)
-        if drums:
-            piece = with_drums_in(piece, span, add)
+        if own.bass is not None:
+            piece = with_bass_in(piece, span, own.bass, stand_in)
+        if own.drums:
+            piece = with_drums_in(piece, span, stand_in)
+    if piece.hits and not sheet.hits and set(players) != {DRUMS}:
+        piece = with_drums_at(piece, share_under_the_tune(sheet) * groove.drums.volume)
     return song._replace(piece=piece, kept=np.pad(song.kept, (0, len(piece) - len(song.piece))))
 
 

@@ -156,7 +156,8 @@ class Draft:
             ticks = self.played.apply(ticks)
         bars = bars_of(self.piece, int(max(self.piece.end.max(initial=1), ticks.max() + 1)))
         nearest = np.searchsorted([(bar.start + bar.end) / 2 for bar in bars[:-1]], ticks)
-        return tuple((max(bars[index].number, 1), each.name) for index, each in zip(nearest, changes, strict=True))
+        by_bar = {max(bars[index].number, 1): each.name for index, each in zip(nearest, changes, strict=True)}
+        return tuple(by_bar.items())
 
     def refusal(self, tick: int, cause: str) -> ConstraintError:
         """Returns the error to raise for a request that cannot be met at a tick. It names the bar."""

@@ -12,6 +12,7 @@ from data_pipeline.music.roles import HAS_THE_TUNE, role_of
 from data_pipeline.music.track_editing import without_track
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.given_line import is_a_low_line, is_one_line
+from data_pipeline.requests.groove_record import player_name
 from data_pipeline.requests.new_tracks import first_free_track, with_new_parts
 from data_pipeline.requests.wishes import Wishes
 from data_pipeline.transposing.intervals import opening_key
@@ -79,7 +80,8 @@ def describe_casting(source: Piece, wishes: Wishes, with_tips: bool = True) -> l
 
 
 def _adds_lines(wishes: Wishes) -> bool:
-    return wishes.adds_voices() or not all(wishes.in_a_figure())
+    is_in_a_figure = map(player_name, wishes.add_parts) if wishes.groove else wishes.in_a_figure()
+    return wishes.adds_voices() or not all(is_in_a_figure)
 
 
 def _with_a_part_for_each_track(piece: Piece) -> Piece:
