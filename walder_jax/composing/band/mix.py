@@ -44,7 +44,7 @@ def with_drums_at(piece: Piece, volume: float) -> Piece:
     channels = {midi.channel_of(event.data[0]) for event in old.events if event.data[0] < midi.SYSEX}
     if DRUM_CHANNEL in {*channels, *(part.channel for part in old.parts)}:
         return piece
-    track = 1 + max(each.file_track for each in (*old.parts, *old.events))
+    track = 1 + max(each.file_track for rows in (old.parts, old.events) for each in rows)
     opening = (
         Event(track, 0, midi.meta_message(midi.TRACK_NAME, KIT_NAME.encode())),
         Event(track, 0, bytes([midi.PROGRAM | DRUM_CHANNEL, STANDARD_KIT])),
