@@ -22,7 +22,7 @@ from data_pipeline.render.sound_extra import plain_tone_advice
 from launch.common import cli, inputs, runtime
 from launch.common.help_text import group_flags
 from launch.common.own_models import define_model_flag, load_checkpoint
-from launch.editor.steps import DEFAULT_CHECKPOINT
+from launch.editor.steps import DEFAULT_CHECKPOINT, loaded_once
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_integer("port", 8765, "The port on this machine. 0 takes any free one.", 0, 65535, flag_values=FLAGS)
@@ -44,7 +44,6 @@ group_flags(FLAGS, {"Reading files": "pedal by_voice"})
 
 def main() -> None:
     runtime.configure_process()
-    import walder_jax as wj
     from launch.editor import access
     from launch.editor.library import Library
     from launch.editor.server import bind_server
@@ -53,7 +52,7 @@ def main() -> None:
     saved = load_checkpoint(FLAGS, FLAGS.checkpoint)
     if (task := saved.model.task) not in ("parts", "notes"):
         raise WalderError(f"{FLAGS.checkpoint} is a {task} model. The editor needs a parts model, or a notes model.")
-    if FLAGS.drummer and (task := wj.load_model(FLAGS.drummer).model.task) != "drums":
+    if FLAGS.drummer and (task := loaded_once(FLAGS.drummer).model.task) != "drums":
         raise WalderError(f"--drummer needs a drums model, and {FLAGS.drummer} is a {task} model.")
     runtime.prepare_scorer(saved.model, saved.params)
     folder = local_path(FLAGS.workdir or Path(platformdirs.user_data_dir("walder-jax"), "editor")).absolute()

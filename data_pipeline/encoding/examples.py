@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from data_pipeline.encoding.drums.grid import TICKS_A_STEP
-from data_pipeline.music.drum_kit import DRUM_AND_STROKE
+from data_pipeline.music.drum_kit import STROKE_KEYS
 from data_pipeline.music.pieces import TICKS_PER_QUARTER, Hit, Ints, Piece, Roll, take, with_hits
 
 _CHORDS_A_BAR, _EIGHTHS_A_BAR, _STEPS_A_BAR = 4, 8, 16
@@ -36,7 +36,7 @@ def example_piece(seed: int) -> Piece:
 def example_drums(seed: int) -> Piece:
     """Returns such chords with loose hits at every step."""
     rng = np.random.default_rng(seed)
-    keys = rng.choice(list(DRUM_AND_STROKE), (2 * _STEPS_A_BAR, _HITS_A_STEP))
+    keys = rng.choice(STROKE_KEYS, (2 * _STEPS_A_BAR, _HITS_A_STEP))
     keys[_STEPS_A_BAR + 1 :] = keys[1:_STEPS_A_BAR]
     hits = [
         Hit(step * TICKS_A_STEP + int(rng.integers(TICKS_A_STEP // 4)), int(key), int(rng.integers(20, 120)))

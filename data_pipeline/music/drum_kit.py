@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
+from data_pipeline.music.drum_names import GENERAL_KEYS
+
 Limb = Literal["hand", "right foot", "left foot"]
 
 
@@ -30,8 +32,10 @@ NUM_DRUMS = len(KIT)
 KICK, SNARE, HI_HAT, OPEN_HI_HAT, FLOOR_TOM, MID_TOM, HIGH_TOM, CRASH, RIDE = range(NUM_DRUMS)
 TOMS = (FLOOR_TOM, MID_TOM, HIGH_TOM)
 MOST_STROKES = max(len(drum.keys) for drum in KIT)
-# Other percussion, such as claps and congas, is no part of the kit.
+STROKE_KEYS = [key for drum in KIT for key in drum.keys]
+# Other percussion, such as claps and congas, is no part of the kit. The edge of an electronic hi-hat is.
 DRUM_AND_STROKE = {key: (number, drum.keys.index(key)) for number, drum in enumerate(KIT) for key in drum.keys}
+DRUM_AND_STROKE |= {edge: DRUM_AND_STROKE[key] for edge, key in GENERAL_KEYS.items()}
 HANDS = 2
 
 

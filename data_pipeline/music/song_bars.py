@@ -1,7 +1,7 @@
 """The bars that a song's form counts: from its first full bar to the last one with a note, a hit or a chord."""
 
 from data_pipeline.music.chord_symbols import is_no_chord, room_for_chords
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Hit, Piece
 from data_pipeline.music.timing import Bar, written_bars
 
 # What is played this near a barline is meant on it.
@@ -9,10 +9,13 @@ LEEWAY = TICKS_PER_QUARTER // 10
 # A last note may ring this far into a bar that is no part of the song.
 _OVERHANG = TICKS_PER_QUARTER // 2
 _PHRASE_BARS = 4
+# A count-in has up to so many clicks, in so many ticks before the music, on sticks, a metronome, a hi-hat or a block.
+_MOST_CLICKS, _LONGEST_COUNT_IN = 8, 12 * TICKS_PER_QUARTER
+_CLICKS = {22, 31, 32, 33, 34, 37, 42, 44, 56, 75, 76, 77}
 
 
 def song_bars(piece: Piece) -> list[Bar]:
-    """Returns at least one bar. An upbeat and silent bars before the music are left out.
+    """Returns at least one bar. An upbeat, a count-in and silent bars before the music are left out.
 
     The two halves of a bar that a repeat sign cuts are one.
     """
@@ -33,11 +36,22 @@ def first_barline(piece: Piece) -> int:
     return song_bars(piece)[0].start
 
 
+def count_in(piece: Piece) -> list[Hit]:
+    """Returns the hits before the first note or chord, if they are only a few clicks."""
+    entry = min(_first_note_and_chords(piece), default=0)
+    before = [hit for hit in piece.hits if hit.tick < entry - LEEWAY]
+    are_clicks = all(hit.key in _CLICKS and entry - hit.tick <= _LONGEST_COUNT_IN for hit in before)
+    return before if are_clicks and len(before) <= _MOST_CLICKS else []
+
+
+def _first_note_and_chords(piece: Piece) -> list[int]:
+    chords = [tick for tick, text in piece.arrangement.chord_symbols if not is_no_chord(text)]
+    return [int(piece.start.min()), *chords] if len(piece) else chords
+
+
 def _first_onset(piece: Piece) -> int:
-    chords = (tick for tick, text in piece.arrangement.chord_symbols if not is_no_chord(text))
-    hits = (hit.tick for hit in piece.hits[:1])
-    notes = [int(piece.start.min())] if len(piece) else []
-    return min([*chords, *hits, *notes], default=0)
+    hits = piece.hits[len(count_in(piece)) :]
+    return min([*_first_note_and_chords(piece), *(hit.tick for hit in hits[:1])], default=0)
 
 
 def _end(piece: Piece) -> int:

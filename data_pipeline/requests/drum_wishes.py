@@ -4,17 +4,18 @@ import dataclasses
 from typing import Any
 
 from data_pipeline.errors import WalderError
-from data_pipeline.music.charts import is_chart
+from data_pipeline.music.charts import is_drums_alone
 from data_pipeline.music.drum_kit import DRUM_AND_STROKE
-from data_pipeline.music.pieces import Hit, Music, Piece
+from data_pipeline.music.pieces import Hit, Music, Piece, has_only_hits
+from data_pipeline.music.song_bars import count_in
 from data_pipeline.requests.chord_charts import is_auto
 from data_pipeline.requests.song_wishes import NEEDING_A_GROOVE
 from data_pipeline.requests.wishes import DRUMS, TRACK_LISTS, Wishes
 
 
-def has_only_drums(music: Music) -> bool:
-    """Returns whether it is a piece with hits and no notes."""
-    return isinstance(music, Piece) and not len(music) and bool(music.hits)
+def has_a_drummer(piece: Piece) -> bool:
+    """Returns whether a kit plays in the piece. A count-in and other percussion are none."""
+    return any(hit.key in DRUM_AND_STROKE for hit in piece.hits[len(count_in(piece)) :])
 
 
 def adds_drums(wishes: Wishes) -> bool:
@@ -29,12 +30,12 @@ def rewrites_drums(wishes: Wishes, source: Music | None) -> bool:
     if DRUMS in wishes.redo_tracks:
         return True
     is_asked = (wishes.redo_bars and wishes.humanise is None) or wishes.closeness is not None
-    return bool(is_asked) and source is not None and has_only_drums(source)
+    return bool(is_asked) and source is not None and has_only_hits(source)
 
 
 def locked_hits(piece: Piece, wishes: Wishes) -> set[Hit]:
     """Returns the hits that `keep_notes` names."""
-    named = {tuple(note[1:]) for note in wishes.keep_notes if note[0] == DRUMS}
+    named = _named_hits(wishes)
     return {hit for hit in piece.hits if (hit.tick, hit.key) in named}
 
 
@@ -43,7 +44,7 @@ def needs_pitched_jobs(source: Music, wishes: Wishes) -> bool:
     pitched = pitched_wishes(wishes)
     if pitched is None:
         return False
-    return not has_only_drums(source) or bool(pitched.adds_voices() or len(pitched.add_parts) or pitched.groove)
+    return not has_only_hits(source) or bool(pitched.adds_voices() or len(pitched.add_parts) or pitched.groove)
 
 
 def check_drum_jobs(source: Music, wishes: Wishes) -> None:
@@ -53,14 +54,14 @@ def check_drum_jobs(source: Music, wishes: Wishes) -> None:
             raise WalderError(f"{source.name} is a piano roll, which has no drums. Give a MIDI file or a score.")
         return
     rewrites = rewrites_drums(wishes, source)
-    lacks_a_kit = rewrites and not any(hit.key in DRUM_AND_STROKE for hit in source.hits)
+    lacks_a_kit = rewrites and not has_a_drummer(source)
     if lacks_a_kit or (wishes.humanise is not None and not (source.hits or adds_drums(wishes) or wishes.groove)):
-        found = "only percussion that is no part of a kit" if source.hits else "no drums"
+        found = "only a count-in, or percussion that is no part of a kit" if source.hits else "no drums"
         raise WalderError(f"{source.name} has {found}. To add a drummer, give `add_parts=drums`.")
-    named = {tuple(note[1:]) for note in wishes.keep_notes if note[0] == DRUMS}
-    if missing := named - {hit[:2] for hit in source.hits}:
-        raise WalderError("`keep_notes`: {} has no hit at tick {} with key {}.".format(source.name, *min(missing)))
-    if has_only_drums(source) and not is_chart(source) and not wishes.groove:
+    if missing := _named_hits(wishes) - {(hit.tick, hit.key) for hit in source.hits}:
+        tick, key = min(missing)
+        raise WalderError(f"`keep_notes`: {source.name} has no hit at tick {tick} with key {key}.")
+    if is_drums_alone(source) and not wishes.groove:
         has_a_job = rewrites or wishes.extend_bars or wishes.humanise is not None or adds_drums(wishes)
         if not has_a_job or needs_pitched_jobs(source, wishes):
             raise WalderError(
@@ -93,6 +94,11 @@ def pitched_wishes(wishes: Wishes) -> Wishes | None:
     if names_drums and not _asks_for_notes(left):
         return None
     return dataclasses.replace(left, density=wishes.density) if left.takes_a_density() else left
+
+
+def _named_hits(wishes: Wishes) -> set[tuple[int, int]]:
+    """Returns the tick and the key of each hit in `keep_notes`."""
+    return {(int(tick), int(key)) for track, tick, key in wishes.keep_notes if track == DRUMS}
 
 
 def _asks_for_notes(wishes: Wishes) -> bool:

@@ -255,15 +255,19 @@ def compose(
     sources: Sequence[Music] | Form,
     seed: int,
     notify: Notify,
+    drummer: "wj.SavedModel | None" = None,
     **callbacks: Any,
 ) -> list["wj.Composition"]:
-    """Returns what `wj.compose` makes of the flags. Those of the search that were left out are left to the model."""
+    """Returns what `wj.compose` makes of the flags. Those of the search that were left out are left to the model.
+
+    `drummer` is the model that `--drummer` names, if that is loaded already.
+    """
     import jax
 
     model, params, _ = saved
     wishes, options = wishes_from(values), _given(values, *SEARCH, "num_samples", "frames")
     if values.drummer:
-        options["drummer"] = wj.load_model(values.drummer, notify)
+        options["drummer"] = drummer or wj.load_model(values.drummer, notify)
     if values["rules"].present:
         options["rules"] = wj.usual_rules() if values.rules else ()
     samples = wj.compose(model, params, sources, jax.random.key(seed), wishes, notify=notify, **options, **callbacks)

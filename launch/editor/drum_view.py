@@ -40,7 +40,7 @@ def all_lanes() -> list[dict[str, Any]]:
             "isUsual": key in usual,
             "isCommon": key in usual or key in _COMMON_STROKES,
         }
-        for key in dict.fromkeys([*drum_kit.DRUM_AND_STROKE, *range(NUM_PITCHES)])
+        for key in dict.fromkeys([*drum_kit.STROKE_KEYS, *range(NUM_PITCHES)])
     ]
 
 

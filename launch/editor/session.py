@@ -6,6 +6,8 @@ import secrets
 from collections.abc import Sequence
 from typing import Any
 
+from absl import flags
+
 import walder_jax as wj
 from data_pipeline.errors import WalderError
 from data_pipeline.formats import read_piece
@@ -13,6 +15,7 @@ from data_pipeline.music import pieces
 from data_pipeline.music.charts import has_music
 from data_pipeline.music.editing import new_notes
 from data_pipeline.music.pieces import Piece, note_keys, with_hits
+from data_pipeline.music.song_bars import first_barline
 from data_pipeline.render.pages.played_notes import DRUM_TRACK
 from data_pipeline.render.text import printable
 from data_pipeline.requests.chord_charts import is_auto
@@ -165,7 +168,8 @@ class Session(Editing):
                 with self._lock:
                     # This raises if the job was cancelled meanwhile, so that no stale take is stored.
                     show(1)
-                    offering = offering.with_take(self._take(template, sample, steps.shell_command(seeded)))
+                    take = self._take(template, sample, steps.shell_command(seeded), _shift_of_bars(sample, values))
+                    offering = offering.with_take(take)
                     self._library.save(offering)
                     for remark in remarks:
                         job.remark(remark)
@@ -178,8 +182,8 @@ class Session(Editing):
             self.cancel(history.id)
             self._jobs[history.id] = self._worker.submit(Job(template.label, draw_takes))
 
-    def _take(self, template: Version, sample: "wj.Composition", command: str) -> Version:
-        """Stores a sample, and returns it as a take."""
+    def _take(self, template: Version, sample: "wj.Composition", command: str, shift: int) -> Version:
+        """Stores a sample, and returns it as a take. The source's bars come `shift` ticks later in it."""
         piece = sample.piece
         take = template.followed_by(
             template.label,
@@ -189,17 +193,25 @@ class Session(Editing):
             surprise=None if sample.kept.all() else -sample.log_likelihood / len(piece),
         )
         if sample.sections and isinstance(sample.source, Piece):
-            take = self._following_moved_notes(take, sample.source, pieces.take(piece, sample.kept))
+            take = self._following_moved_notes(take, sample.source, pieces.take(piece, sample.kept), shift)
         return self._with_piece(take, piece)
 
-    def _following_moved_notes(self, take: Version, source: Piece, kept: Piece) -> Version:
-        """Returns a band's take, in which the notes that an intro or a swing has moved stay locked, and are not new."""
-        if not new_notes(kept, source).any():
+    def _following_moved_notes(self, take: Version, source: Piece, kept: Piece, shift: int) -> Version:
+        """Returns a band's take, in which what an intro or a swing has moved stays locked, and is not new."""
+        if not (shift or new_notes(kept, source).any()):
             return take
         old, new = _by_rank(source), _by_rank(kept)
-        locks = tuple(new[rank] for rank, key in old.items() if key in take.locks and rank in new)
-        before = self._library.files.store(with_hits(kept, source.hits))
-        return dataclasses.replace(take, locks=locks, before=before)
+        locks = [new[rank] for rank, key in old.items() if key in take.locks and rank in new]
+        locks += [(track, tick + shift, key) for track, tick, key in take.locks if track == DRUM_TRACK]
+        hits = [hit._replace(tick=max(hit.tick + shift, 0)) for hit in source.hits]
+        return dataclasses.replace(take, locks=tuple(locks), before=self._library.files.store(with_hits(kept, hits)))
+
+
+def _shift_of_bars(sample: "wj.Composition", values: flags.FlagValues) -> int:
+    """Returns how many ticks later the source's first full bar comes: after an intro, or at the start of a loop."""
+    if not (isinstance(sample.source, Piece) and sample.sections and (values.intro_bars or values.loop)):
+        return 0
+    return (sample.sections[0].end if values.intro_bars else 0) - first_barline(sample.source)
 
 
 def _by_rank(piece: Piece) -> dict[tuple[int, int, int], NoteKey]:

@@ -77,14 +77,17 @@ def draw(
     if not values.checkpoint:
         chosen = choose_model(sources, sampling_flags.wishes_from(values), notify=notify)
         if chosen != DEFAULT_CHECKPOINT:
-            saved = _bundled(chosen)
-    sample = sampling_flags.compose(values, saved, sources, values.seed or 0, notify, on_progress=on_progress)[0]
+            saved = loaded_once(chosen)
+    drummer = loaded_once(values.drummer) if values.drummer else None
+    sample = sampling_flags.compose(values, saved, sources, values.seed or 0, notify, drummer, on_progress=on_progress)[
+        0
+    ]
     if len(sample.keys) > 1:
         notify(f"Keys: {sample.describe_keys()}.")
     return sample
 
 
 @functools.cache
-def _bundled(name: str) -> "wj.SavedModel":
-    """Loads another bundled model, such as the drummer, when a step first needs it."""
+def loaded_once(name: str) -> "wj.SavedModel":
+    """Returns another model, such as the drummer. It is loaded when it is first needed."""
     return wj.load_model(name)

@@ -14,6 +14,7 @@ from editor_tab import Tab
 from helpers import Q
 from midi_bytes import at, meta, midi_file, off, on, tune
 
+import walder_jax as wj
 from data_pipeline import read_piece
 from data_pipeline.music.pieces import Hit, Piece, joined, with_hits
 from data_pipeline.requests.song_sections import SongSection
@@ -232,6 +233,34 @@ def test_a_tune_that_an_intro_has_moved_keeps_its_locks_and_is_not_new(tab, monk
     tab.do("keep", take=tab.version["takes"][0]["id"])
     assert tab.version["locks"] == [[0, 2 * Q, 72]]
     assert [note["pitch"] for note in tab.view()["notes"] if "new" in note["kind"]] == [40]
+
+
+def test_hits_that_an_intro_has_moved_keep_their_locks_and_are_not_new(tab, monkeypatch):
+    def draw(saved, source, values, on_progress, notify):
+        later = dataclasses.replace(source, start=source.start + 4 * Q, end=source.end + 4 * Q)
+        piece = with_hits(later, [Hit(0, SNARE), *(hit._replace(tick=hit.tick + 4 * Q) for hit in source.hits)])
+        sections = (SongSection(0, 4 * Q, "Intro"), SongSection(4 * Q, 8 * Q, "A"))
+        return Composition(piece, source, np.ones(len(piece), bool), -1.0, sections=sections)
+
+    monkeypatch.setattr(steps, "draw", draw)
+    tab.do("lock", note=5, isLocked=True)
+    tab.start(1, groove="pop", intro_bars=1)
+    assert tab.finished()["error"] == ""
+    tab.do("keep", take=tab.version["takes"][0]["id"])
+    assert tab.version["locks"] == [[DRUMS, 5 * Q, SNARE]]
+    assert [note["start"] for note in tab.view()["notes"] if "new" in note["kind"]] == [0]
+
+
+def test_a_drummer_of_the_user_s_is_loaded_once(monkeypatch):
+    loaded, given = [], []
+    monkeypatch.setattr(wj, "load_model", lambda name, *_: loaded.append(name) or (name, None, None))
+    monkeypatch.setattr(
+        wj, "compose", lambda *_, drummer, **__: given.append(drummer[0]) or [types.SimpleNamespace(keys=())]
+    )
+    values = steps.parse_flags(["--checkpoint=mine", "--drummer=runs/once", "--source=a.mid", "--humanise=1"])
+    for _ in range(2):
+        steps.draw((types.SimpleNamespace(task="parts"), None, None), Piece.from_notes(60, 0, Q), values, print)
+    assert (loaded, given) == (["runs/once"], ["runs/once"] * 2)
 
 
 def test_an_index_of_format_4_opens_with_the_drums_of_its_pieces(tmp_path):

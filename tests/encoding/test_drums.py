@@ -13,7 +13,7 @@ from data_pipeline.encoding.drums.grid import from_bits, grid_of, hits_of, playi
 from data_pipeline.encoding.drums.passages import passage_of, varied, whole_passages
 from data_pipeline.encoding.tasks import DrumEncoding
 from data_pipeline.errors import DataError
-from data_pipeline.music.drum_kit import DRUM_AND_STROKE, FLOOR_TOM, HI_HAT, KICK, RIDE, SNARE
+from data_pipeline.music.drum_kit import FLOOR_TOM, HI_HAT, KICK, RIDE, SNARE, STROKE_KEYS
 from data_pipeline.music.pieces import Hit, Part, with_hits
 
 BEAT = {36: "x.......x.......", 38: "....x.......x...", 42: "x.x.x.x.x.x.x.x."}
@@ -46,7 +46,7 @@ def test_a_cell_keeps_its_loudest_hit_and_other_percussion_is_left_out():
 def test_hits_come_back_from_the_grid(metres, swing):
     rng = np.random.default_rng(swing)
     grid = grid_of(Arrangement(time_signatures=metres), 20 * Q, swing)
-    keys = rng.choice(list(DRUM_AND_STROKE), len(grid.tick))
+    keys = rng.choice(STROKE_KEYS, len(grid.tick))
     hits = [Hit(int(tick + rng.integers(-150, 150)), int(key), 9) for tick, key in zip(grid.tick, keys, strict=True)][
         1:
     ]

@@ -4,7 +4,8 @@ from data_pipeline.music.drum_kit import DRUM_AND_STROKE, KIT, is_playable
 
 
 def test_each_key_strikes_one_drum():
-    assert len(DRUM_AND_STROKE) == sum(len(drum.keys) for drum in KIT)
+    assert len(DRUM_AND_STROKE.keys() - {22, 26}) == sum(len(drum.keys) for drum in KIT)
+    assert [KIT[DRUM_AND_STROKE[key][0]].name for key in (22, 26)] == ["hi-hat", "open hi-hat"]
     assert [KIT[DRUM_AND_STROKE[key][0]].name for key in (35, 37, 44, 53)] == ["kick", "snare", "hi-hat", "ride"]
 
 

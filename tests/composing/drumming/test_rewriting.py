@@ -12,6 +12,7 @@ from data_pipeline import Form, WalderError, Wishes, chart_piece
 from data_pipeline.music.drum_kit import is_playable
 from data_pipeline.music.pieces import Hit, note_keys, with_hits
 from walder_jax import choose_model, compose
+from walder_jax.composing.band.lead_sheet import players_for
 
 DRUMMER = tiny_model("drums", "drums")
 PARTS = tiny_model("parts", "parts")
@@ -57,6 +58,61 @@ def test_a_rewritten_passage_drags_and_varies_as_the_player_does():
     assert len({hit.tick % STEP for hit in new}) > 8
 
 
+def test_a_rewritten_passage_is_as_loose_as_the_bars_around_it():
+    """The player is late, where the model is not."""
+    source = played(programmed(16, **ROWS))
+    new = within(done(source, redo_bars="5:12"), 5, 12)
+    late, old = ([hit.tick % STEP for hit in hits if hit.key != 54] for hits in (new, source.hits))
+    assert (np.mean(late), np.std(late)) == pytest.approx((np.mean(old), np.std(old)), rel=0.12)
+
+
+@pytest.mark.parametrize("wishes", [{"redo_bars": "3:4"}, {"extend_bars": 2}], ids=["rewritten", "extended"])
+def test_new_hits_have_the_layers_the_tracks_and_the_lengths_of_the_old(wishes):
+    plain = programmed(4, k36="x.......", k38="....x...", k40="....X...", k42="x.")
+    hits = [hit._replace(length=hit.key, file_track=hit.key) for hit in plain.hits]
+    source = with_hits(plain, [*hits, *(hit._replace(file_track=1) for hit in hits if hit.key == 36)])
+    piece = done(source, **wishes)
+    assert piece.hits != source.hits
+    assert {hit[1:] for hit in piece.hits} == {hit[1:] for hit in source.hits}
+    assert steps(piece, [38]) == steps(piece, [40])
+    assert sum(hit.key == 36 for hit in piece.hits) == 2 * len(steps(piece, KICKS))
+
+
+def test_the_edge_of_a_roland_hi_hat_is_the_hi_hat():
+    piece = done(programmed(8, k36="x.......", k38="....x...", k22="X...", k42="..x."), redo_bars="3:6", density=0.5)
+    assert len(within(piece, 3, 6)) < 4 * 10
+    assert steps(piece, [22], 4) == [0, 4, 8, 12]
+    assert not {*steps(piece, [22])} & {*steps(piece, [42])}
+
+
+@pytest.mark.parametrize(("key", "row"), [(42, "x."), (46, "..x."), (51, "x...x.x.")])
+def test_a_rewrite_leaves_no_gap_in_the_time(key, row):
+    source = programmed(4, k36="x...", k39="....x...", **{f"k{key}": row})
+    piece = done(source, redo_tracks=["drums"])
+    assert {*steps(source, [key])} <= {*steps(piece, [key])}
+    assert {step % 16 for step in steps(piece, KICKS)} <= {0, 4, 8, 12, 14}
+
+
+def test_a_style_keeps_its_time_on_a_kit_that_has_no_ride():
+    piece = done(DRUMS, redo_tracks=["drums"], drum_style="jazz")
+    assert steps(piece, [42], 2) == [0, 4, 6, 8, 12, 14]
+    assert not {0, 4, 8, 12} & {*steps(piece, KICKS, 2)}
+
+
+@pytest.mark.parametrize("click", [37, 76])
+def test_a_count_in_stays_and_is_no_part_of_the_song(click):
+    clicks = [Hit(4 * STEP * beat, click) for beat in range(4)]
+    silent = song("." * 16 + "x-------x-x-----" * 16)
+    counted = with_hits(silent, clicks)
+    piece = done(counted, add_parts=["drums"])
+    assert list(piece.hits[:4]) == within(piece, 1, 1) == clicks
+    assert steps(piece, CRASHES)[-2:] == steps(done(silent, add_parts=["drums"]), CRASHES)[-2:]
+    assert within(done(piece, redo_tracks=["drums"]), 1, 1) == clicks
+    assert "drums" in players_for(counted, Wishes(groove="rock"))
+    with pytest.raises(WalderError, match="only a count-in"):
+        done(counted, redo_tracks=["drums"])
+
+
 def test_fills_crashes_and_rests_stay_where_they_were():
     plain, fill = "x.x.x.x.x.x.x.x.", "x.x.x.x........."
     rows = {"k42": plain * 3 + fill + plain * 2 + "." * 16 + plain, "k45": "." * 56 + "x" * 8 + "." * 64}
@@ -99,10 +155,9 @@ def test_redo_bars_alone_leaves_a_band_s_drums():
     assert done(BAND, model=PARTS, redo_bars="2:3").hits == BAND.hits
 
 
-@pytest.mark.parametrize(("source", "model"), [(DRUMS, DRUMMER), (BAND, PARTS)], ids=["alone", "in a band"])
-def test_an_extension_keeps_the_groove_and_the_other_percussion_and_ends(source, model):
-    source = with_hits(source, [Hit(0, 57, 100), *source.hits])
-    piece = done(source, model=model, extend_bars=4)
+def test_an_extension_keeps_the_groove_and_the_other_percussion_and_ends():
+    source = with_hits(BAND, [Hit(0, 57, 100), *BAND.hits])
+    piece = done(source, model=PARTS, extend_bars=4)
     assert piece.hits[: len(source.hits)] == source.hits
     assert {hit.key for hit in piece.hits} == {hit.key for hit in source.hits}
     assert {4, 12} <= {*steps(piece, SNARES, 14)}
@@ -110,6 +165,15 @@ def test_an_extension_keeps_the_groove_and_the_other_percussion_and_ends(source,
     last = steps(piece)[-1]
     assert last >= 15 * 16 - 2
     assert last == steps(piece, CRASHES)[-1] == steps(piece, KICKS)[-1]
+
+
+def test_a_loop_of_two_bars_goes_on_in_step_and_fills_its_last_bar():
+    source = programmed(2, k36="x.......x.x.....|x..x....x.....x.", k38="....x...", k42="x.")
+    piece = done(source, extend_bars=4)
+    for bar in (3, 4, 5):
+        assert {*steps(source, KICKS, 2 - bar % 2)} <= {*steps(piece, KICKS, bar)}
+    assert {8, 12, 14} <= {*steps(piece, SNARES, 6)}
+    assert not steps(piece, bar=7)
 
 
 def test_a_final_crash_after_the_last_bar_moves_to_the_new_end():

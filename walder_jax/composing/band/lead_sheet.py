@@ -15,7 +15,7 @@ from data_pipeline.music.pieces import Piece
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.timing import main_metre, metres, with_main_tempo
 from data_pipeline.requests.chord_charts import bars_of, is_a_chart, is_auto, is_ignoring, with_labelled_chart
-from data_pipeline.requests.drum_wishes import pitched_wishes
+from data_pipeline.requests.drum_wishes import has_a_drummer, pitched_wishes
 from data_pipeline.requests.given_line import GivenLine, given_line
 from data_pipeline.requests.groove_record import BASS, DRUMS, ROLES, player_name
 from data_pipeline.requests.grooves import find_groove, why_unsuited
@@ -88,7 +88,7 @@ def players_for(piece: Piece, wishes: Wishes) -> tuple[str, ...]:
     groove, others = find_groove(wishes.groove or ""), other_parts(wishes)
     if named := [name for name in wishes.add_parts if name not in others]:
         return groove.band(named)
-    taken = {BASS: _bass_track(piece, wishes) is not None, DRUMS: bool(piece.hits)}
+    taken = {BASS: _bass_track(piece, wishes) is not None, DRUMS: has_a_drummer(piece)}
     if not (players := tuple(name for name in groove.players if not taken.get(ROLES[name]))):
         raise WalderError(f"{piece.name} has all the players of `groove` already. Name some in `add_parts`.")
     return players
@@ -98,7 +98,7 @@ def own_players(piece: Piece, players: Sequence[str], wishes: Wishes) -> OwnPlay
     """Returns those who play in a source, beside a band of these `players`."""
     bass = None if BASS in map(ROLES.get, players) else _bass_track(piece, wishes)
     is_alone = bass is not None and (piece.track == bass).all()
-    return OwnPlayers(bass, bool(piece.hits) and DRUMS not in players, "bass" if is_alone else None)
+    return OwnPlayers(bass, has_a_drummer(piece) and DRUMS not in players, "bass" if is_alone else None)
 
 
 def describe_a_lone_bass(piece: Piece, wishes: Wishes) -> list[str]:

@@ -1,4 +1,4 @@
-"""One bar of a groove as it is written for the drummer: in a style, or like some bars that a piece has."""
+"""One bar of a groove as it is written for the drummer, and how a style writes it."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, TICKS_A_STEP, Playing
+from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, TICKS_A_STEP
 from data_pipeline.music.drum_kit import (
-    CRASH,
     DRUM_AND_STROKE,
     HI_HAT,
     KICK,
@@ -35,6 +34,8 @@ from data_pipeline.requests.drum_styles import (
 )
 from data_pipeline.requests.song_wishes import ENERGIES
 
+# In steps.
+EIGHTH = STEPS_A_QUARTER // 2
 # The last bar of so many may end otherwise than the groove.
 PHRASE_BARS = 4
 # A bar's frame has a sign for each eighth: the kick of the downbeat, a lesser kick, or a backbeat.
@@ -56,14 +57,14 @@ _SLOW = 72
 _THIN, _DENSE = 0.62, 1.5
 # In logits. Told so much of a bar, the model would rather add nothing.
 _EAGERNESS = 1.0
-_BIAS_BY_DENSITY, _PULL_OF_THE_TIME, _BIAS_TO_OPEN = 2.5, 2, (-5, 20)
+# In logits, for each factor of e in the density.
+BIAS_BY_DENSITY = 2.5
+# In logits. The closed hi-hat is drawn first, so an open one with this bias sounds wherever that does not.
+UNLESS_CLOSED, _RATHER_OPEN = 20, -5
+# The `openness` of a style that comps.
 _OPEN_TO_COMPING = 0.42
 # A bass with more notes a quarter is running.
 _RUNNING = 1.4
-# A hit in this share of some bars belongs to their groove.
-_ALWAYS = 0.75
-# A backbeat has this share of the loudest snare's velocity, and a settled groove this share of all hits.
-_LOUD_SNARE, _SETTLED = 0.7, 0.7
 
 Signs = NDArray[np.str_]
 
@@ -151,7 +152,7 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
     if setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER:
         # The first three steps of a swung beat are its triplet.
         beat.signs[STEPS_A_QUARTER - 1 :: STEPS_A_QUARTER] = REST
-    beat.bias[:] += _EAGERNESS + style.extras + _BIAS_BY_DENSITY * np.log(setting.density)
+    beat.bias[:] += _EAGERNESS + style.extras + BIAS_BY_DENSITY * np.log(setting.density)
     beat.bias[beat.signs == MAYBE_A_GHOST] -= _EAGERNESS / 2
     if not bass.any():
         beat.bias[:, KICK] -= _EAGERNESS
@@ -159,41 +160,6 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
     density = written_hits + style.extras * setting.density**2
     openness = _OPEN_TO_COMPING * setting.density if style.comps else 1
     return beat._replace(density=density, fills_lightly=style.fills_lightly, openness=openness)
-
-
-def beat_like(bars: Playing, steps_a_beat: int, timekeeper: int, density: float, pull: float) -> Beat:
-    """Returns a bar like some bars, whose arrays are [bar, step, drum].
-
-    It has their backbeat, and their kick and timekeeper on the main beats. Their other hits are free, as are those
-    that a drummer might try in their note values. `pull` draws those towards what they do.
-    """
-    share, place = bars.struck.mean(0), np.arange(bars.struck.shape[1])
-    is_a_beat, is_usual = place % steps_a_beat == 0, share >= _ALWAYS
-    snares = bars.velocity[..., SNARE]
-    is_a_backbeat = is_a_beat & is_usual[:, SNARE] & (snares.max(0) >= _LOUD_SNARE * snares.max())
-    has_snares_between = share[~is_a_beat, SNARE].any() or density > 1
-    is_main, is_an_idea = np.zeros((2, *share.shape), bool)
-    is_main[:, [HI_HAT, timekeeper]] = is_main[:, [KICK]] = is_a_beat[:, None]
-    is_main[:, SNARE] = is_a_backbeat
-    is_an_idea[:, KICK], is_an_idea[:, OPEN_HI_HAT] = ~is_a_backbeat, place % steps_a_beat == steps_a_beat - 2
-    is_an_idea[:, timekeeper] = True
-    is_an_idea[:, SNARE] = ~is_a_beat & (has_snares_between | (place == len(place) - 2))
-    if not (bars.struck[:, 1::2].any() or density > 1):
-        is_an_idea[1::2] = False
-    is_in_use = share.any(0)
-    is_in_use[OPEN_HI_HAT] |= timekeeper == HI_HAT
-    is_allowed = (share > 0) | (is_an_idea & is_in_use[None])
-    is_allowed[:, CRASH] &= timekeeper == CRASH
-    signs = np.where(is_main & is_usual, PLAIN, np.where(is_allowed, MAYBE, REST))
-
-    bias = pull * (2 * share - 1) + _BIAS_BY_DENSITY * np.log(density)
-    # A gap in the time is a slip, where another kick is an idea.
-    bias[:, timekeeper] += _PULL_OF_THE_TIME * (2 * share[:, timekeeper] - 1) * (timekeeper != SNARE and density == 1)
-    uses = np.stack([(bars.struck & (bars.stroke == stroke)).sum(0) for stroke in range(bars.stroke.max() + 1)])
-    strokes = np.where(share > 0, uses.argmax(0), uses.sum(1).argmax(0)[None])
-    hits = share.sum() * STEPS_A_QUARTER / len(place)
-    repeats = share[is_usual].sum() >= _SETTLED * share.sum()
-    return Beat(signs, strokes, bias, timekeeper, density * hits, bars.velocity[bars.struck].mean(), repeats)
 
 
 def _usual_key(key: int) -> int:
@@ -300,4 +266,4 @@ def _open_the_hi_hat(beat: Beat, is_sure: bool) -> None:
     """Opens it on the last eighth, or leaves that to the model. Where the model plays no closed one, it is open."""
     beat.signs[-2:, HI_HAT] = REST if is_sure else MAYBE, REST
     beat.signs[-2, OPEN_HI_HAT] = PLAIN if is_sure else MAYBE
-    beat.bias[-2, [HI_HAT, OPEN_HI_HAT]] = _BIAS_TO_OPEN
+    beat.bias[-2, [HI_HAT, OPEN_HI_HAT]] = _RATHER_OPEN, UNLESS_CLOSED

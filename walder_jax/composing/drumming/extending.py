@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.quantised_view import straight_view
+from data_pipeline.music.charts import is_drums_alone
 from data_pipeline.music.drum_kit import DRUM_AND_STROKE
-from data_pipeline.music.pieces import Hit, Mask, Piece, take, with_hits
-from data_pipeline.music.song_bars import LEEWAY
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Hit, Mask, Piece, take, with_hits
+from data_pipeline.music.song_bars import LEEWAY, count_in
 from data_pipeline.requests.chord_charts import bars_of
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drumming.cues import cues_of_the_parts
@@ -19,6 +20,8 @@ from walder_jax.composing.drumming.rewriting import new_hits
 
 # The drums go on if they play in so many of the last bars.
 _LAST_BARS = 8
+# A loop plays on until so near its last barline.
+_LAST_GAP_OF_A_LOOP = TICKS_PER_QUARTER + LEEWAY
 
 
 def span_to_extend(source: Piece, piece: Piece, bars: int) -> tuple[int, int] | None:
@@ -26,7 +29,7 @@ def span_to_extend(source: Piece, piece: Piece, bars: int) -> tuple[int, int] | 
 
     Drums alone that close with one stroke on a new bar's downbeat end before that bar.
     """
-    if not (bars and source.hits):
+    if not bars or len(source.hits) == len(count_in(source)):
         return None
     last_hit = source.hits[-1].tick
     end = int(straight_view(source, keeps_bars=True)[0].end.max()) if len(source) else last_hit - LEEWAY
@@ -41,7 +44,7 @@ def with_extended_drums(
 ) -> Piece:
     """Returns the piece with its drums going on through the bars of a span, and ending with it.
 
-    Hits that came after the old last bar, such as a final crash, move to the new end.
+    Hits that came after the old last bar, such as a final crash, move to the new end. A loop of drums alone stays one.
     """
     begin, end = span
     old = [hit for hit in piece.hits if hit.tick < begin - LEEWAY]
@@ -50,7 +53,8 @@ def with_extended_drums(
     timeline, grid = own.timeline, own.timeline.grid
     chosen = np.array([bar.start >= begin for bar in timeline.bars])
     trailing = [hit._replace(tick=hit.tick + timeline.bars[-1].end - begin) for hit in piece.hits[len(old) :]]
-    cues = cues_of_the_parts(timeline, np.ones_like(chosen), ends=not trailing)
+    is_a_loop = is_drums_alone(piece) and any(hit.tick >= begin - _LAST_GAP_OF_A_LOOP for hit in old)
+    cues = cues_of_the_parts(timeline, np.ones_like(chosen), ends=not (trailing or is_a_loop))
     new = list(_other_percussion(own, chosen, cues.silent))
     if own.playing.struck[grid.bar >= chosen.argmax() - _LAST_BARS].any():
         drums = new_hits(own, chosen, own.playing, cues, wishes, drummer, key)

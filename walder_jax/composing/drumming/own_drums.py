@@ -1,24 +1,44 @@
-"""The drums that a piece has, as new hits must match them: their beat, their kit and their feel."""
+"""The drums that a piece has, and how new hits are put on its kit."""
 
-import functools
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import collections
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from data_pipeline.encoding.drums import hints as drum_hints
-from data_pipeline.encoding.drums.grid import Grid, Playing, playing_of
-from data_pipeline.music.drum_kit import KIT, MOST_STROKES, NUM_DRUMS, SNARE
-from data_pipeline.music.pieces import Ints, Mask, Piece
+from data_pipeline.encoding.drums.grid import Playing, kit_hits, playing_of
+from data_pipeline.music.drum_kit import (
+    CRASH,
+    DRUM_AND_STROKE,
+    FLOOR_TOM,
+    HI_HAT,
+    HIGH_TOM,
+    MID_TOM,
+    MOST_STROKES,
+    NUM_DRUMS,
+    OPEN_HI_HAT,
+    RIDE,
+    SNARE,
+)
+from data_pipeline.music.pieces import Hit, Ints, Mask, Piece
 from data_pipeline.requests.drum_styles import DRUM_STYLES
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.composing.drumming.timeline import Timeline, timeline_of
-from walder_jax.sampling.drums.plan import FREE, DrumPlan
+from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, DrumPlan
 
-# A snare that would be played so much louder than it was drawn was a ghost note, in drums that have none.
-_GHOST_MADE_LOUD = 40
-
-_Feels = dict[Hashable, set[tuple[int, int]]]
+# A ghost note has less than this share of its drum's highest velocity.
+_GHOST = 0.6
+# What plays the hits of a drum that a kit lacks: the first of these that it has.
+_STAND_INS = {
+    HI_HAT: (RIDE, OPEN_HI_HAT),
+    OPEN_HI_HAT: (HI_HAT, RIDE),
+    RIDE: (HI_HAT, OPEN_HI_HAT),
+    CRASH: (OPEN_HI_HAT, RIDE, HI_HAT),
+    FLOOR_TOM: (MID_TOM, HIGH_TOM, SNARE),
+    MID_TOM: (FLOOR_TOM, HIGH_TOM, SNARE),
+    HIGH_TOM: (MID_TOM, FLOOR_TOM, SNARE),
+}
 
 
 class OwnDrums(NamedTuple):
@@ -27,6 +47,17 @@ class OwnDrums(NamedTuple):
     timeline: Timeline
     playing: Playing
     hints: drum_hints.DrumHints
+
+    @property
+    def kit(self) -> Mask:
+        """Which drums the piece has."""
+        return self.playing.struck.any(0)
+
+    @property
+    def has_ghosts(self) -> Mask:
+        """Which drums are ever played softly."""
+        velocity = self.playing.velocity
+        return (self.playing.struck & (velocity < _GHOST * velocity.max(0)[None])).any(0)
 
     def hits_by_bar(self) -> Ints:
         """Returns how many hits each bar has."""
@@ -47,60 +78,42 @@ def own_drums(piece: Piece, wishes: Wishes, until: int = 0) -> OwnDrums:
     return OwnDrums(timeline, playing, hints)
 
 
-def with_own_strokes(own: OwnDrums, strokes: Ints, is_open: Mask) -> Ints:
-    """Returns [step, drum] strokes, with the piece's usual one where a step `is_open` or the piece lacks the stroke."""
-    uses = np.zeros((NUM_DRUMS, MOST_STROKES), np.int64)
-    np.add.at(uses, (np.nonzero(own.playing.struck)[1], own.playing.stroke[own.playing.struck]), 1)
-    is_known = uses[np.arange(NUM_DRUMS)[None], strokes] > 0
-    return np.where(is_known & ~(is_open[:, None] & (strokes == 0)), strokes, uses.argmax(1)[None])
+def on_own_kit(own: OwnDrums, plan: DrumPlan, is_cued: Mask) -> DrumPlan:
+    """Returns the plan with only the piece's drums and strokes. Where a step `is_cued`, they are its usual strokes."""
+    rule, strokes = plan.rule.copy(), plan.given.stroke.copy()
+    for drum in np.flatnonzero(~own.kit).tolist():
+        stand_in = next((other for other in _STAND_INS.get(drum, ()) if own.kit[other]), None)
+        if stand_in is not None:
+            is_needed = rule[:, drum] == FORCED
+            rule[is_needed, stand_in], strokes[is_needed, stand_in] = FORCED, 0
+        rule[:, drum] = FORBIDDEN
+
+    uses, struck = np.zeros((NUM_DRUMS, MOST_STROKES), np.int64), own.playing.struck
+    np.add.at(uses, (np.nonzero(struck)[1], own.playing.stroke[struck]), 1)
+    is_unknown = uses[np.arange(NUM_DRUMS)[None], strokes] == 0
+    is_unwritten = is_cued[:, None] & (strokes == 0)
+    strokes = np.where(is_unknown | is_unwritten, uses.argmax(1)[None], strokes).astype(strokes.dtype)
+    return plan._replace(rule=rule, given=plan.given._replace(stroke=strokes))
 
 
-def with_feel_of(own: OwnDrums, new: Playing, examples: Mapping[int, Sequence[int]], plan: DrumPlan) -> Playing:
-    """Returns the new playing with each velocity and offset moved to the nearest that the piece has in a like place.
+def as_own_hits(own: OwnDrums, new: Playing, hits: Sequence[Hit]) -> Iterator[Hit]:
+    """Yields for each of the `hits` of a new playing a copy of the piece's most similar one, with all its layers.
 
-    So programmed drums keep their exact values, and played ones their range. `examples` has the bars that each goes by.
+    So it has that one's track and length, and its key where a kit has two for a stroke.
     """
-    grid, matched = own.timeline.grid, Playing(*map(np.copy, new))
-    anywhere = _feels(own, np.ones(len(grid.bar), bool))
-
-    @functools.cache
-    def feels_in(bars: frozenset[int]) -> _Feels:
-        return _feels(own, np.isin(grid.bar, list(bars)) & (own.hints.role != drum_hints.FILL))
-
-    for step, drum in np.argwhere(new.struck).tolist():
-        near, kinds = feels_in(frozenset(examples[grid.bar[step]])), _kinds(grid, step, drum, new.stroke[step, drum])
-        in_place, in_the_beat, sound, any_in_the_beat, any_hit = kinds
-        like = [near.get(in_place), near.get(in_the_beat)]
-        for_timing = [*like, near.get(any_in_the_beat), anywhere.get(any_in_the_beat), anywhere[any_hit]]
-        for_loudness = [anywhere.get(sound), anywhere[any_hit]]
-        if plan.hints.role[step] != drum_hints.FILL:
-            for_loudness = [*like, near.get(sound), *for_loudness]
-        velocity = _nearest(new.velocity[step, drum], (feel[0] for feel in next(filter(None, for_loudness))))
-        matched.offset[step, drum] = _nearest(
-            new.offset[step, drum], (feel[1] for feel in next(filter(None, for_timing)))
-        )
-        is_an_idea = plan.rule[step, drum] == FREE and plan.hints.role[step] != drum_hints.FILL and in_place not in near
-        is_spoilt = is_an_idea and drum == SNARE and velocity > new.velocity[step, drum] + _GHOST_MADE_LOUD
-        matched.velocity[step, drum] = 0 if is_spoilt else velocity
-    return matched
+    old, place, layers = own.playing, own.timeline.grid.place, _layers(own)
+    for hit, (step, drum) in zip(hits, np.argwhere(new.struck).tolist(), strict=True):
+        (alike,) = np.nonzero(old.struck[:, drum] & (old.stroke[:, drum] == new.stroke[step, drum]))
+        # The last of these counts most.
+        distances = abs(alike - step), place[alike] != place[step], abs(old.velocity[alike, drum] - hit.velocity)
+        for layer in layers[alike[np.lexsort(distances)[0]], drum]:
+            yield layer._replace(tick=hit.tick)
 
 
-def _kinds(grid: Grid, step: int, drum: int, stroke: int) -> tuple[Hashable, ...]:
-    """Returns what a hit is an example of, from the narrowest to the widest."""
-    place = int(grid.place[step])
-    in_the_beat, sound = place % int(grid.steps_a_beat[step]), KIT[drum].keys[stroke]
-    return (sound, "bar", place), (sound, "beat", in_the_beat), sound, ("beat", in_the_beat), None
-
-
-def _feels(own: OwnDrums, steps: Mask) -> _Feels:
-    """Returns the velocities and offsets of the hits at some steps, by their `_kinds`."""
-    feels: _Feels = {}
-    for step, drum in np.argwhere(own.playing.struck & steps[:, None]).tolist():
-        stroke, velocity, offset = (int(field[step, drum]) for field in own.playing)
-        for kind in _kinds(own.timeline.grid, step, drum, stroke):
-            feels.setdefault(kind, set()).add((velocity, offset))
-    return feels
-
-
-def _nearest(value: int, values: Iterable[int]) -> int:
-    return min(sorted(values), key=lambda other: abs(other - value))
+def _layers(own: OwnDrums) -> dict[tuple[int, int], list[Hit]]:
+    """Returns by step and drum the loudest hit, and any others of that drum at its very tick."""
+    hits, cells = kit_hits(own.timeline.heard.hits), collections.defaultdict(list)
+    for hit, step in zip(hits, own.timeline.steps_at([hit.tick for hit in hits]).tolist(), strict=True):
+        cells[step, DRUM_AND_STROKE[hit.key][0]].append(hit)
+    loudest = {cell: max(its, key=lambda hit: (hit.velocity, hit.tick)) for cell, its in cells.items()}
+    return {cell: [hit for hit in its if hit.tick == loudest[cell].tick] for cell, its in cells.items()}
