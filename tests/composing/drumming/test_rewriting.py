@@ -176,6 +176,11 @@ def test_a_loop_of_two_bars_goes_on_in_step_and_fills_its_last_bar():
     assert not steps(piece, bar=7)
 
 
+def test_the_clap_of_a_loop_of_one_bar_goes_on():
+    piece = done(programmed(1, k36="x...", k39="....x...", k46="..x."), extend_bars=3)
+    assert steps(piece, [39]) == list(range(4, 64, 8))
+
+
 def test_a_final_crash_after_the_last_bar_moves_to_the_new_end():
     piece = done(with_hits(DRUMS, [*DRUMS.hits, Hit(12 * BAR, 57, 99)]), extend_bars=4)
     assert piece.hits[-1] == Hit(16 * BAR, 57, 99)

@@ -1,51 +1,29 @@
-"""Adds drums to a piece: a beat in a style for each bar, by its section's energy, mixed to sit in the band."""
+"""Adds drums to a piece: a beat in a style for each bar, by its section's energy."""
 
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from data_pipeline.encoding.drums import hints as drum_hints
 from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing, hits_of, kit_hits
-from data_pipeline.music.drum_kit import KICK, KIT, MOST_STROKES, SNARE
-from data_pipeline.music.pieces import DEFAULT_VELOCITY, VELOCITIES, Hit, Mask, Piece, with_hits
+from data_pipeline.music.drum_kit import KIT
+from data_pipeline.music.pieces import Hit, Mask, Piece, with_hits
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.requests.drum_styles import (
-    ACCENT,
     DRUM_STYLES,
-    GHOST,
-    IN_A_FILL,
-    MAYBE,
-    MAYBE_A_GHOST,
-    PLAIN,
     DrumStyle,
 )
 from data_pipeline.requests.feasibility import ConstraintError
 from data_pipeline.requests.grooves import find_groove
 from data_pipeline.requests.wishes import Wishes
-from walder_jax.composing.drumming.beats import Beat, Setting, Signs, beat_in_style
+from walder_jax.composing.drumming.beats import Beat, Setting, beat_in_style
 from walder_jax.composing.drumming.choice_of_style import style_for
 from walder_jax.composing.drumming.cues import cues_of_the_parts, runs_of
-from walder_jax.composing.drumming.part import Drummer, play, within_two_hands, write_part
+from walder_jax.composing.drumming.levels import with_levels
+from walder_jax.composing.drumming.part import Drummer, play, softly_clipped, within_two_hands, write_part
 from walder_jax.composing.drumming.timeline import Timeline, timeline_of
 
-# For each energy: the density, the mean velocity that the model is told, and the share of the `_LEVELS`.
-_DENSITIES, _LOUDNESS, _FORCE = (0.8, 1.0, 1.2), (56, 68, 80), (0.8, 0.93, 1.06)
-# The velocity of a full stroke on each drum of the kit, for General MIDI's sounds.
-_LEVELS = np.array([100, 104, 80, 76, 102, 98, 96, 100, 82])
-# The softest and the loudest that each sign may be, as shares of a full stroke.
-_DYNAMICS = {
-    ACCENT: (0.92, 1.08),
-    PLAIN: (0.55, 1.05),
-    MAYBE: (0.45, 1.0),
-    IN_A_FILL: (0.62, 1.08),
-    GHOST: (0.25, 0.45),
-    MAYBE_A_GHOST: (0.22, 0.4),
-}
-# A plain stroke is no softer on a beat, or on the kick or the snare.
-_SOFTEST_MAIN_STROKE = 0.8
-# Comping stays under the ride.
-_LOUDEST_COMPING = 0.62
-# The percentile of a drum's drawn velocities that is a full stroke, and how far a loud band may raise the levels.
-_FULL_STROKE, _LOUDEST_LEVEL = 85, 1.08
+# For each energy: the density, and the mean velocity that the model is told.
+_DENSITIES, _LOUDNESS = (0.8, 1.0, 1.2), (56, 68, 80)
 # No hit lies further from its step, in 120ths of one.
 _LOOSEST = 14
 _DRUMS_BY_NAME = {drum.name: number for number, drum in enumerate(KIT)}
@@ -62,9 +40,9 @@ def with_added_drums(piece: Piece, wishes: Wishes, drummer: Drummer, key: PRNGKe
     part = write_part(timeline, _hints_for(timeline, style), beats, cues_of_the_parts(timeline, chosen), key)
     plan = within_two_hands(part.plan, kept=np.zeros(part.signs.shape, bool))
     playing = play(drummer, plan, chosen[timeline.grid.bar], key)
-    playing = _mixed(playing, part.signs, timeline, style)
+    playing = with_levels(playing, part.signs, timeline, style)
     looseness = 1 if wishes.humanise is None else wishes.humanise
-    playing = playing._replace(offset=np.rint(looseness * _LOOSEST * np.tanh(playing.offset / _LOOSEST)).astype(int))
+    playing = playing._replace(offset=np.rint(looseness * softly_clipped(playing.offset, _LOOSEST)).astype(int))
     return with_hits(piece, [*piece.hits, *hits_within(playing, timeline)])
 
 
@@ -101,11 +79,12 @@ def beats_in_style(timeline: Timeline, wishes: Wishes, bars: list[int]) -> dict[
     name = style_for(timeline, wishes)
     style, beats = DRUM_STYLES[name], {}
     groove = find_groove(wishes.groove) if wishes.groove else None
-    usual_bass, is_slow = _usual_bass(timeline), _moves_in_halves(timeline)
+    usual_bass, half_time_from = _usual_bass(timeline), style.half_time_from
+    if np.isfinite(half_time_from) and _moves_in_halves(timeline):
+        half_time_from = min(half_time_from, _SLOWEST_HALF_TIME)
     for index in bars:
         bar, energy, place = timeline.bars[index], timeline.sections[index].energy, timeline.places[index]
         steps, tempo = timeline.steps_of(index), timeline.tempos[index]
-        half_time_from = min(style.half_time_from, _SLOWEST_HALF_TIME) if is_slow else style.half_time_from
         setting = Setting(
             style,
             bar,
@@ -114,7 +93,7 @@ def beats_in_style(timeline: Timeline, wishes: Wishes, bars: list[int]) -> dict[
             steps_a_beat=int(timeline.grid.steps_a_beat[steps.start]),
             tempo=tempo,
             is_swung=timeline.swing != STRAIGHT,
-            is_half_time=not groove and np.isfinite(style.half_time_from) and tempo >= half_time_from,
+            is_half_time=not groove and tempo >= half_time_from,
             energy=energy,
             timekeeper=style.timekeepers[energy - 1],
             density=_DENSITIES[energy - 1] * (wishes.density or 1),
@@ -152,25 +131,3 @@ def _moves_in_halves(timeline: Timeline) -> bool:
     """Returns whether nearly all notes start on the first or the third quarter of a bar."""
     places = timeline.grid.place[(timeline.bass > 0) | (timeline.others > 0)]
     return bool(len(places) and np.mean(places % (2 * STEPS_A_QUARTER) == 0) >= _ON_HALF_NOTES)
-
-
-def _mixed(playing: Playing, signs: Signs, timeline: Timeline, style: DrumStyle) -> Playing:
-    """Returns the playing with each drum at its level for the energy. The model's accents and shading stay."""
-    energy = np.array([section.energy for section in timeline.sections])[timeline.grid.bar]
-    step, drum = np.nonzero(playing.struck)
-    velocity, sign = playing.velocity[step, drum], signs[step, drum]
-    sound = (energy[step] * len(KIT) + drum) * MOST_STROKES + playing.stroke[step, drum]
-    full = {each: np.percentile(velocity[sound == each], _FULL_STROKE) for each in np.unique(sound)}
-    share = np.sqrt(velocity / np.array([full[each] for each in sound]))
-    softest, loudest = np.array([_DYNAMICS[each] for each in sign]).reshape(-1, 2).T
-    is_on_a_beat = timeline.grid.place[step] % timeline.grid.steps_a_beat[step] == 0
-    softest[(sign == PLAIN) & (is_on_a_beat | np.isin(drum, (KICK, SNARE)))] = _SOFTEST_MAIN_STROKE
-    if style.comps:
-        loudest[sign == MAYBE] = _LOUDEST_COMPING
-    is_a_ghost = np.isin(sign, (GHOST, MAYBE_A_GHOST))
-    share = np.where(is_a_ghost, share / 2, share).clip(softest, loudest)
-    notes = timeline.heard.velocity
-    level = style.loudness * (np.sqrt(np.median(notes) / DEFAULT_VELOCITY) if len(notes) else 1)
-    mixed = np.zeros_like(playing.velocity)
-    mixed[step, drum] = np.rint(share * _LEVELS[drum] * min(level, _LOUDEST_LEVEL) * np.array(_FORCE)[energy[step] - 1])
-    return playing._replace(velocity=np.where(playing.struck, mixed.clip(VELOCITIES[0], VELOCITIES[-1]), 0))

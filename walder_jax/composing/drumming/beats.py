@@ -33,9 +33,8 @@ from data_pipeline.requests.drum_styles import (
     DrumStyle,
 )
 from data_pipeline.requests.song_wishes import ENERGIES
+from walder_jax.composing.drumming.timeline import EIGHTH
 
-# In steps.
-EIGHTH = STEPS_A_QUARTER // 2
 # The last bar of so many may end otherwise than the groove.
 PHRASE_BARS = 4
 # A bar's frame has a sign for each eighth: the kick of the downbeat, a lesser kick, or a backbeat.
@@ -50,9 +49,13 @@ _FRAMES = {
     (5, 8): "K..S.",
     (9, 8): "K..k..S..",
 }
-# The highest tempos at which one hand keeps time in such notes, and at which a groove has sixteenths at all.
-_EIGHTHS_UP_TO, _SWUNG_EIGHTHS_UP_TO, _SIXTEENTHS_UP_TO, _SYNCOPATED_UP_TO = 184, 160, 104, 135
-_SLOW = 72
+# The highest tempos at which one hand keeps time in such notes.
+_EIGHTHS_UP_TO, _SWUNG_EIGHTHS_UP_TO, _SIXTEENTHS_UP_TO = 184, 160, 104
+# The highest tempos at which a style that has sixteenths plays any, and at which every style does.
+_SYNCOPATED_UP_TO, _SLOW = 135, 72
+_QUIET, _FULL = min(ENERGIES), max(ENERGIES)
+# The key of `DrumStyle.written` for 4/4.
+_FOUR_QUARTERS = 4
 # Densities under which the time is kept on the beats alone, and from which it is kept in sixteenths.
 _THIN, _DENSE = 0.62, 1.5
 # In logits. Told so much of a bar, the model would rather add nothing.
@@ -130,28 +133,26 @@ class Setting(NamedTuple):
 
 def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
     """Returns a style's bar. `bass` has the steps at which the bass usually starts a note in it."""
-    style, cells, frame = setting.style, (setting.steps, NUM_DRUMS), _frame(setting)
+    style, cells = setting.style, (setting.steps, NUM_DRUMS)
     timekeeper = SNARE if setting.timekeeper is None else setting.timekeeper
     beat = Beat(np.full(cells, REST), np.zeros(cells, int), np.zeros(cells), timekeeper, 0, loudness, not style.comps)
-    rows = _around_a_backbeat(setting, frame, bass)
-    for written in (_rows_of_the_style(setting), _rows_of_the_groove(setting)):
-        drums = {_usual_key(key) for key in written}
-        rows = {key: row for key, row in rows.items() if _usual_key(key) not in drums} | written
+    rows = _rows(setting, bass)
     time = rows.pop(TIMEKEEPER)
     if setting.timekeeper == SNARE:
         beat.write(KIT[SNARE].keys[0], (GHOST if sign in SOUNDING else REST for sign in time))
     elif setting.timekeeper is not None and KIT[timekeeper].keys[0] not in map(_usual_key, rows):
         beat.write(KIT[timekeeper].keys[0], time)
     for key, row in rows.items():
-        is_in_use = key == PEDAL_HI_HAT and timekeeper in (HI_HAT, OPEN_HI_HAT)
-        if not is_in_use:
+        # The foot leaves the hi-hat alone while a hand keeps time on it.
+        if key != PEDAL_HI_HAT or timekeeper not in (HI_HAT, OPEN_HI_HAT):
             beat.write(key, row)
-    is_second, is_a_climax = setting.place % 2 == 1, setting.energy == max(ENERGIES)
-    if beat.signs[-2, HI_HAT] == PLAIN and (is_a_climax or (is_second and setting.energy > min(ENERGIES))):
+    is_second, is_a_climax = setting.place % 2 == 1, setting.energy == _FULL
+    if beat.signs[-EIGHTH, HI_HAT] == PLAIN and (is_a_climax or (is_second and setting.energy > _QUIET)):
         _open_the_hi_hat(beat, is_sure=is_a_climax and is_second)
     if setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER:
         # The first three steps of a swung beat are its triplet.
         beat.signs[STEPS_A_QUARTER - 1 :: STEPS_A_QUARTER] = REST
+
     beat.bias[:] += _EAGERNESS + style.extras + BIAS_BY_DENSITY * np.log(setting.density)
     beat.bias[beat.signs == MAYBE_A_GHOST] -= _EAGERNESS / 2
     if not bass.any():
@@ -160,6 +161,15 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
     density = written_hits + style.extras * setting.density**2
     openness = _OPEN_TO_COMPING * setting.density if style.comps else 1
     return beat._replace(density=density, fills_lightly=style.fills_lightly, openness=openness)
+
+
+def _rows(setting: Setting, bass: Mask) -> dict[int, Signs]:
+    """Returns the signs of each key. For any drum, the groove's go before the style's, and those before the usual."""
+    rows = _around_a_backbeat(setting, _frame(setting), bass)
+    for written in (_rows_of_the_style(setting), _rows_of_the_groove(setting)):
+        drums = {_usual_key(key) for key in written}
+        rows = {key: row for key, row in rows.items() if _usual_key(key) not in drums} | written
+    return rows
 
 
 def _usual_key(key: int) -> int:
@@ -179,15 +189,14 @@ def _frame(setting: Setting) -> Signs:
 
 
 def _around_a_backbeat(setting: Setting, frame: Signs, bass: Mask) -> dict[int, Signs]:
-    style, place = setting.style, np.arange(setting.steps)
-    is_syncopated = (style.has_sixteenths or setting.tempo <= _SLOW) and setting.tempo <= _SYNCOPATED_UP_TO
-    is_a_step = (place % 2 == 0) | (is_syncopated and not setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER)
+    """Returns the usual rows: the time, the kick, the backbeat with its ghost notes, and under a ride the pedal."""
+    style = setting.style
     backbeat = style.backbeats[setting.energy - 1]
-    rows = {TIMEKEEPER: _time(setting), KIT[KICK].keys[0]: _kick(setting, frame, bass, is_a_step)}
+    rows = {TIMEKEEPER: _time(setting), KIT[KICK].keys[0]: _kick(setting, frame, bass)}
     rows[backbeat] = np.where(frame == _BACKBEAT, ACCENT, REST)
     if style.has_ghosts and backbeat != SIDE_STICK and setting.tempo <= _SYNCOPATED_UP_TO:
         # Between the eighths, which in a shuffle is the middle of a triplet.
-        rows[backbeat][1 :: STEPS_A_QUARTER if setting.is_swung else 2] = MAYBE_A_GHOST
+        rows[backbeat][1 :: STEPS_A_QUARTER if setting.is_swung else EIGHTH] = MAYBE_A_GHOST
     if setting.timekeeper == RIDE:
         rows.setdefault(PEDAL_HI_HAT, np.where(frame == _BACKBEAT, PLAIN, REST))
     return rows
@@ -202,39 +211,49 @@ def _time(setting: Setting) -> Signs:
     is_compound = setting.steps_a_beat > STEPS_A_QUARTER
     is_tiring = setting.is_swung or setting.timekeeper == OPEN_HI_HAT
     if tempo <= (_SWUNG_EIGHTHS_UP_TO if is_tiring else _EIGHTHS_UP_TO):
-        row[::2] = PLAIN
+        row[::EIGHTH] = PLAIN
     elif is_compound:
-        row[place % setting.steps_a_beat == setting.steps_a_beat - 2] = PLAIN
+        row[place % setting.steps_a_beat == setting.steps_a_beat - EIGHTH] = PLAIN
     if setting.is_swung or is_compound or setting.timekeeper not in (HI_HAT, SNARE):
         return row
     if setting.density >= _DENSE and tempo <= _SYNCOPATED_UP_TO:
-        row[1::2] = PLAIN
-    elif setting.energy > 1 and tempo <= (_SIXTEENTHS_UP_TO if setting.style.has_sixteenths else _SLOW):
-        row[1::2] = PLAIN if setting.energy > 2 or tempo <= _SLOW else MAYBE
+        row[1::EIGHTH] = PLAIN
+    elif setting.energy > _QUIET and tempo <= (_SIXTEENTHS_UP_TO if setting.style.has_sixteenths else _SLOW):
+        row[1::EIGHTH] = PLAIN if setting.energy == _FULL or tempo <= _SLOW else MAYBE
     return row
 
 
-def _kick(setting: Setting, frame: Signs, bass: Mask, is_a_step: Mask) -> Signs:
+def _kick(setting: Setting, frame: Signs, bass: Mask) -> Signs:
     """Returns the kick's row. It joins a sparse bass, and picks from the notes of a running or walking one."""
-    place = np.arange(setting.steps)
-    is_main, is_free = np.isin(frame, (_DOWNBEAT, _LESSER)), is_a_step & (frame != _BACKBEAT)
     if setting.style.drops_one:
         return np.where(frame == _BACKBEAT, PLAIN, REST)
+    place = np.arange(setting.steps)
+    suits_the_style = (place % EIGHTH == 0) | _has_sixteenths(setting)
+    is_main, is_free = np.isin(frame, (_DOWNBEAT, _LESSER)), suits_the_style & (frame != _BACKBEAT)
     # The off-beat straight after the downbeat drags, and so does the one before it in every bar.
-    is_lively = is_free & (place > 2) & ((place < setting.steps - 2) | (setting.place % 2 == 1))
-    is_held = not bass[1:].any() and setting.energy > 1
-    if not setting.style.follows_bass or not bass.any() or is_held:
-        return np.where(is_main, PLAIN, np.where(is_lively & (place < setting.steps - 1) & ~bass.any(), MAYBE, REST))
+    is_lively = is_free & (place > EIGHTH) & ((place < setting.steps - EIGHTH) | (setting.place % 2 == 1))
+    if not bass.any():
+        return np.select([is_main, is_lively & (place < setting.steps - 1)], [PLAIN, MAYBE], REST)
+    is_held = not bass[1:].any() and setting.energy > _QUIET
+    if is_held or not setting.style.follows_bass:
+        return np.where(is_main, PLAIN, REST)
     is_running = bass.sum() * STEPS_A_QUARTER > _RUNNING * setting.steps
     if is_running or setting.density < _THIN:
         sure, maybe = is_main & bass, is_lively & bass
     else:
         is_walking = bass[:: setting.steps_a_beat].all()
-        maybe = bass & (frame != _BACKBEAT) & (is_a_step | (not setting.is_swung))
-        sure = maybe & (is_main if is_walking else is_a_step)
+        maybe = bass & (frame != _BACKBEAT) & (suits_the_style | (not setting.is_swung))
+        sure = maybe & (is_main if is_walking else suits_the_style)
     if setting.place % PHRASE_BARS == PHRASE_BARS - 1 and setting.density >= _THIN:
-        maybe[-2:] |= is_free[-2:]
-    return np.where(sure | (frame == _DOWNBEAT), PLAIN, np.where(maybe, MAYBE, REST))
+        maybe[-EIGHTH:] |= is_free[-EIGHTH:]
+    return np.select([sure | (frame == _DOWNBEAT), maybe], [PLAIN, MAYBE], REST)
+
+
+def _has_sixteenths(setting: Setting) -> bool:
+    """Returns whether the kick may fall between the eighths."""
+    if setting.is_swung or setting.steps_a_beat != STEPS_A_QUARTER:
+        return False
+    return setting.tempo <= (_SYNCOPATED_UP_TO if setting.style.has_sixteenths else _SLOW)
 
 
 def _rows_of_the_style(setting: Setting) -> dict[int, Signs]:
@@ -242,7 +261,7 @@ def _rows_of_the_style(setting: Setting) -> dict[int, Signs]:
     written = setting.style.written
     if setting.steps_a_beat != STEPS_A_QUARTER:
         return {}
-    rows = written.get(setting.steps // STEPS_A_QUARTER, written.get(4, {}))
+    rows = written.get(setting.steps // STEPS_A_QUARTER, written.get(_FOUR_QUARTERS, {}))
     return {key: _bar_of(row, setting) for key, row in rows.items()}
 
 
@@ -264,6 +283,6 @@ def _rows_of_the_groove(setting: Setting) -> dict[int, Signs]:
 
 def _open_the_hi_hat(beat: Beat, is_sure: bool) -> None:
     """Opens it on the last eighth, or leaves that to the model. Where the model plays no closed one, it is open."""
-    beat.signs[-2:, HI_HAT] = REST if is_sure else MAYBE, REST
-    beat.signs[-2, OPEN_HI_HAT] = PLAIN if is_sure else MAYBE
-    beat.bias[-2, [HI_HAT, OPEN_HI_HAT]] = _RATHER_OPEN, UNLESS_CLOSED
+    beat.signs[-EIGHTH:, HI_HAT] = REST
+    beat.signs[-EIGHTH, [HI_HAT, OPEN_HI_HAT]] = (REST, PLAIN) if is_sure else (MAYBE, MAYBE)
+    beat.bias[-EIGHTH, [HI_HAT, OPEN_HI_HAT]] = _RATHER_OPEN, UNLESS_CLOSED

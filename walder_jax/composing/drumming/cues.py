@@ -9,12 +9,18 @@ from data_pipeline.encoding.drums.hints import FILL, DrumHints
 from data_pipeline.music.chord_symbols import is_no_chord
 from data_pipeline.music.drum_kit import CRASH
 from data_pipeline.music.pieces import Ints, Mask
+from data_pipeline.music.song_bars import count_in
 from data_pipeline.requests.given_line import is_one_line
+from data_pipeline.requests.song_wishes import ENERGIES
 from walder_jax.composing.drafts.pauses import pauses_of
-from walder_jax.composing.drumming.timeline import Timeline
+from walder_jax.composing.drumming.timeline import EIGHTH, Timeline
 
-_EIGHTH = 2
-_PHRASE_BARS = 8
+# A long section gets a fill after every so many bars.
+_BARS_TO_A_FILL = 8
+# In beats.
+_NO_FILL, _SHORT_FILL, _LONG_FILL = range(3)
+_SHORTEST_BREAK = 2
+_QUIET = min(ENERGIES)
 # At a quicker tempo, a fill has eighths and takes another beat.
 SIXTEENTH_FILLS_UP_TO = 156
 
@@ -47,13 +53,9 @@ def cues_of_the_parts(timeline: Timeline, playing_in: Mask, ends: bool = True) -
 
     for begin, end in _breaks(timeline, sounding):
         back = _reentry(timeline, end)
-        (before,) = np.nonzero(starts[max(begin - grid.steps_a_bar[begin], 0) : begin][::-1])
-        stop = begin - 1 - before[0] if len(before) else None
-        cues.silent[begin if stop is None else stop + 1 : back] = True
-        if stop is not None:
-            (cues.crashes if begin - stop > grid.steps_a_beat[stop] else cues.stabs)[stop] = True
+        _stop(cues, timeline, starts, slice(begin, back))
         if back < len(steps) and not grid.place[back]:
-            arrivals.setdefault(back, 0)
+            arrivals.setdefault(back, _NO_FILL)
     for pause in pauses_of(timeline.heard, timeline.heard):
         begin, end = timeline.steps_at(pause).tolist()
         cues.crashes[begin : begin + 1] = cues.silent[begin + 1 : end] = True
@@ -61,7 +63,7 @@ def cues_of_the_parts(timeline: Timeline, playing_in: Mask, ends: bool = True) -
     last = _last_stroke(timeline, starts) if ends else len(steps)
     is_on_a_barline = not ends or not grid.place[last] or pushes[last]
     if is_on_a_barline and last - timeline.first_step > grid.steps_a_bar[-1]:
-        arrivals[last] = 2
+        arrivals[last] = _LONG_FILL
     for step, beats in arrivals.items():
         if step <= last:
             _arrive(cues, timeline, step, beats)
@@ -76,9 +78,9 @@ def cues_of_the_drums(timeline: Timeline, playing: Playing, hints: DrumHints) ->
     silent, nowhere = np.zeros((2, len(timeline)), bool)
     for begin, end in runs_of(~playing.struck.any(1)):
         beats = (end - begin) / grid.steps_a_beat[begin]
-        silent[begin:end] = beats > 1 if end == len(timeline) else beats >= 2
+        silent[begin:end] = beats > 1 if end == len(timeline) else beats >= _SHORTEST_BREAK
     crashes = playing.struck[:, CRASH] & (hints.timekeeper != CRASH)
-    return Cues(silent, crashes, nowhere, hints.role == FILL, nowhere)
+    return Cues(silent, crashes, stabs=nowhere, fills=hints.role == FILL, pushes=nowhere)
 
 
 def runs_of(mask: Mask) -> list[list[int]]:
@@ -101,8 +103,8 @@ def _starts_and_sounding(timeline: Timeline) -> tuple[Mask, Mask]:
     if len(piece):
         start = timeline.steps_at(piece.start)
         stop = np.maximum(timeline.steps_at(piece.end), start + 1)
-        held = np.bincount(start, minlength=len(steps) + 2) - np.bincount(stop, minlength=len(steps) + 2)
-        starts, sounding = np.isin(steps, start), np.cumsum(held)[: len(steps)] > 0
+        begun, ended = (np.searchsorted(np.sort(each), steps, "right") for each in (start, stop))
+        starts, sounding = np.isin(steps, start), begun > ended
         sounding |= has_a_chord & is_one_line(piece)
     else:
         sounding = has_a_chord | ~is_a_chord.any()
@@ -112,7 +114,9 @@ def _starts_and_sounding(timeline: Timeline) -> tuple[Mask, Mask]:
         if begin > 0 and end < len(steps) and not (timeline.bass[begin:end] > 0).any():
             bar = timeline.grid.steps_a_bar[begin]
             before = steps[max(begin - bar, 0) : begin]
-            sounding[begin:end], starts[before] = False, np.isin(before, changes) & (2 * (begin - before) <= bar)
+            sounding[begin:end] = False
+            # The band stops on a chord of the last half bar, and not on a note of the tune.
+            starts[before] = np.isin(before, changes) & (2 * (begin - before) <= bar)
     return starts, sounding
 
 
@@ -120,11 +124,25 @@ def _breaks(timeline: Timeline, sounding: Mask) -> list[list[int]]:
     """Returns the silences that stop the drummer: two beats, or a bar in a bare tune or in music full of rests."""
     grid, piece = timeline.grid, timeline.heard
     inside = [(begin, end) for begin, end in runs_of(~sounding) if timeline.first_step < begin and end < len(timeline)]
-    rests = [[begin, end] for begin, end in inside if end - begin >= 2 * grid.steps_a_beat[begin]]
+    rests = [[begin, end] for begin, end in inside if end - begin >= _SHORTEST_BREAK * grid.steps_a_beat[begin]]
     is_a_bare_tune = len(piece) and is_one_line(piece) and not piece.arrangement.chord_symbols
     if is_a_bare_tune or 2 * len(rests) >= len(timeline.bars):
         return [[begin, end] for begin, end in rests if end - begin >= grid.steps_a_bar[begin]]
     return rests
+
+
+def _stop(cues: Cues, timeline: Timeline, starts: Mask, rest: slice) -> None:
+    """Marks a rest. It begins after a stroke with the music's last note, if that is within a bar before."""
+    grid = timeline.grid
+    earliest = max(rest.start - grid.steps_a_bar[rest.start], 0)
+    (notes,) = np.nonzero(starts[earliest : rest.start])
+    if not len(notes):
+        cues.silent[rest] = True
+        return
+    last = earliest + notes[-1]
+    cues.silent[last + 1 : rest.stop] = True
+    is_held = rest.start - last > grid.steps_a_beat[last]
+    (cues.crashes if is_held else cues.stabs)[last] = True
 
 
 def _reentry(timeline: Timeline, step: int) -> int:
@@ -143,9 +161,9 @@ def _pushes(timeline: Timeline) -> Mask:
         moves = np.isin(np.arange(len(timeline)), changes[is_a_chord])
     pushes = np.zeros(len(timeline), bool)
     for downbeat in np.flatnonzero(timeline.grid.place == 0):
-        (early,) = np.nonzero(moves[max(downbeat - _EIGHTH, 0) : downbeat])
-        if len(early) and downbeat >= _EIGHTH and not moves[downbeat : downbeat + _EIGHTH].any():
-            pushes[downbeat - _EIGHTH + early[-1]] = True
+        (early,) = np.nonzero(moves[max(downbeat - EIGHTH, 0) : downbeat])
+        if len(early) and downbeat >= EIGHTH and not moves[downbeat : downbeat + EIGHTH].any():
+            pushes[downbeat - EIGHTH + early[-1]] = True
     return pushes
 
 
@@ -157,31 +175,36 @@ def _arrivals(timeline: Timeline, playing_in: Mask) -> dict[int, int]:
         bar = timeline.bars[index]
         if bar.missing:
             continue
-        if step == timeline.first_step or (playing_in[index] and not playing_in[index - 1] and place):
-            if section.energy > 1 and not timeline.heard.hits:
-                arrivals[step] = 0
+        joins_in = playing_in[index] and not playing_in[index - 1]
+        if step == timeline.first_step or (joins_in and place):
+            if section.energy > _QUIET and len(timeline.heard.hits) == len(count_in(timeline.heard)):
+                arrivals[step] = _NO_FILL
         elif not place:
-            arrivals[step] = 2 if section.energy >= max(timeline.sections[index - 1].energy, 2) else 1
-        elif place % _PHRASE_BARS == 0 and 2 * (section.end - bar.start) >= _PHRASE_BARS * bar.full_length:
-            arrivals[step] = 1
+            winds_down = section.energy == _QUIET or section.energy < timeline.sections[index - 1].energy
+            arrivals[step] = _SHORT_FILL if winds_down else _LONG_FILL
+        elif place % _BARS_TO_A_FILL == 0 and section.end - bar.start >= _BARS_TO_A_FILL // 2 * bar.full_length:
+            arrivals[step] = _SHORT_FILL
     return arrivals
 
 
 def _arrive(cues: Cues, timeline: Timeline, step: int, beats: int) -> None:
     """Marks a crash at a step or at its push, and a fill before that, unless the drummer is resting."""
     grid, before = timeline.grid, max(step - 1, 0)
-    (pushed,) = np.nonzero(cues.pushes[max(step - _EIGHTH, 0) : step])
-    crash = step - _EIGHTH + pushed[0] if len(pushed) else step
+    (pushed,) = np.nonzero(cues.pushes[max(step - EIGHTH, 0) : step])
+    crash = step - EIGHTH + pushed[0] if len(pushed) else step
     if not cues.silent[step : step + 1].any():
-        cues.crashes[crash : crash + 1], cues.silent[crash:step] = True, False
-    if beats and (len(pushed) or timeline.tempos[grid.bar[before]] > SIXTEENTH_FILLS_UP_TO):
+        cues.crashes[crash : crash + 1] = True
+        cues.silent[crash:step] = False
+    if beats == _NO_FILL:
+        return
+    if len(pushed) or timeline.tempos[grid.bar[before]] > SIXTEENTH_FILLS_UP_TO:
         beats += 1
     beat = grid.steps_a_beat[before]
-    barline = timeline.steps_of(grid.bar[before]).stop
+    downbeat = before - grid.place[before]
     # The fill starts on a beat, and leaves the groove the bar's first.
     place = max((grid.steps_a_bar[before] // beat - beats) * beat, beat)
-    fill = slice(max(barline - grid.place[barline - 1] - 1 + place, 0), crash)
-    if beats and not (cues.silent[fill] | cues.stabs[fill] | cues.crashes[fill]).any():
+    fill = slice(max(downbeat + place, 0), crash)
+    if not (cues.silent[fill] | cues.stabs[fill] | cues.crashes[fill]).any():
         cues.fills[fill] = True
 
 
@@ -193,7 +216,7 @@ def _last_stroke(timeline: Timeline, starts: Mask) -> int:
         return len(timeline) - 1
     last_bar = timeline.steps_of(grid.bar[onsets[-1]]).start
     (of_the_bass,) = np.nonzero(timeline.bass > 0)
-    if len(of_the_bass) and of_the_bass[-1] >= last_bar - _EIGHTH:
+    if len(of_the_bass) and of_the_bass[-1] >= last_bar - EIGHTH:
         onsets = of_the_bass
     end = timeline.steps_at(timeline.heard.end.max()) if len(timeline.heard) else len(timeline)
     last = onsets[-1]

@@ -20,6 +20,8 @@ from walder_jax.composing.drumming.rewriting import new_hits
 
 # The drums go on if they play in so many of the last bars.
 _LAST_BARS = 8
+# Percussion outside the kit repeats so many bars.
+_BARS_OF_A_FIGURE = 2
 # A loop plays on until so near its last barline.
 _LAST_GAP_OF_A_LOOP = TICKS_PER_QUARTER + LEEWAY
 
@@ -76,11 +78,13 @@ def _other_percussion(own: OwnDrums, chosen: Mask, silent: Mask) -> Iterator[Hit
         by_bar.setdefault(timeline.grid.bar[step], []).append(hit)
     lately = [bar for bar in by_bar if bar >= chosen.argmax() - _LAST_BARS and not timeline.bars[bar].missing]
     most = max((len(by_bar[bar]) for bar in lately), default=0)
-    figure = [
-        bar for bar in lately if 2 * len(by_bar[bar]) > most and timeline.bars[bar].metre == timeline.bars[-1].metre
-    ]
-    for bar in np.flatnonzero(chosen) if len(figure) > 1 else ():
-        like = min(figure[-2:], key=lambda other: (bar - other) % 2)
+    metre = timeline.bars[-1].metre
+    full_bars = [bar for bar in lately if 2 * len(by_bar[bar]) > most and timeline.bars[bar].metre == metre]
+    # What sounds in one bar of several is an effect, and no figure.
+    if len(full_bars) < min(_BARS_OF_A_FIGURE, chosen.argmax()):
+        return
+    for bar in np.flatnonzero(chosen):
+        like = min(full_bars[-_BARS_OF_A_FIGURE:], key=lambda other: (bar - other) % _BARS_OF_A_FIGURE)
         for hit in by_bar[like]:
             tick = hit.tick + timeline.bars[bar].start - timeline.bars[like].start
             if not silent[timeline.steps_at([tick]).clip(0, len(silent) - 1)].any():

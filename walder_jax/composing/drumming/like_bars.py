@@ -6,7 +6,8 @@ from data_pipeline.encoding.drums.grid import STEPS_A_QUARTER, Playing
 from data_pipeline.music.drum_kit import CRASH, HI_HAT, KICK, OPEN_HI_HAT, SNARE
 from data_pipeline.music.pieces import Ints, Mask
 from data_pipeline.requests.drum_styles import MAYBE, PLAIN, REST
-from walder_jax.composing.drumming.beats import BIAS_BY_DENSITY, EIGHTH, UNLESS_CLOSED, Beat
+from walder_jax.composing.drumming.beats import BIAS_BY_DENSITY, UNLESS_CLOSED, Beat
+from walder_jax.composing.drumming.timeline import EIGHTH
 
 # A hit in this share of some bars belongs to their groove.
 _USUAL = 0.75

@@ -15,14 +15,13 @@ from data_pipeline.music.pieces import Music, Piece
 from data_pipeline.requests.drum_wishes import (
     adds_drums,
     check_drum_jobs,
-    locked_hits,
     needs_pitched_jobs,
     pitched_wishes,
     rewrites_drums,
 )
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.song_sections import sections_of
-from data_pipeline.requests.upbeats import with_upbeats
+from data_pipeline.requests.upbeats import with_upbeat, with_upbeats
 from data_pipeline.requests.wishes import Wishes
 from walder_jax.checkpoints.saved_model import load_model
 from walder_jax.composing.drumming.adding import bars_to_add, with_added_drums
@@ -37,8 +36,9 @@ from walder_jax.scoring import score
 
 DrawNotes = Callable[[Request, Sequence[Music], Notify], Iterator[Drawn]]
 
-# It sets the drummer's random keys apart from those of the pitched jobs.
+# It sets the drummer's random keys apart from those of the pitched jobs. Each of its jobs then has one of its own.
 _OWN_KEYS = 2**31 - 1
+_REWRITING, _EXTENDING, _HUMANISING, _ADDING = range(4)
 
 
 def draw_notes_and_drums(
@@ -51,9 +51,10 @@ def draw_notes_and_drums(
     with_notes = [source for source in sources if needs_pitched_jobs(source, wishes)]
     others = [source for source in sources if isinstance(source, Piece) and source not in with_notes]
     barred = dict(zip(others, with_upbeats(others, wishes.upbeat, notify), strict=True))
+    # Bars that can get no drums are refused before any notes are drawn.
     if adds_drums(wishes) and not (wishes.extend_bars or wishes.groove):
         for piece in (source for source in with_notes if isinstance(source, Piece)):
-            bars_to_add(timeline_of(with_upbeats([piece], wishes.upbeat, lambda line: None)[0], wishes), wishes)
+            bars_to_add(timeline_of(with_upbeat(piece, wishes.upbeat), wishes), wishes)
     samples = draw_notes(dataclasses.replace(request, wishes=pitched or Wishes()), with_notes, notify)
     if not others:
         yield from _with_drums(request, samples)
@@ -103,13 +104,13 @@ def _after_the_jobs(request: Request, piece: Piece, source: Music | None, key: P
     """Returns the piece with its drums rewritten, extended, humanised and added, as far as the wishes ask."""
     wishes = request.wishes
     if rewrites_drums(wishes, source):
-        piece = with_rewritten_drums(piece, wishes, _drummer(request), jax.random.fold_in(key, 0))
+        piece = with_rewritten_drums(piece, wishes, _drummer(request), jax.random.fold_in(key, _REWRITING))
     if isinstance(source, Piece) and (span := span_to_extend(source, piece, wishes.extend_bars)):
-        piece = with_extended_drums(piece, span, wishes, _drummer(request), jax.random.fold_in(key, 1))
+        piece = with_extended_drums(piece, span, wishes, _drummer(request), jax.random.fold_in(key, _EXTENDING))
     if wishes.humanise and piece.hits:
-        piece = humanised(piece, locked_hits(piece, wishes), wishes, _drummer(request), jax.random.fold_in(key, 2))
+        piece = humanised(piece, wishes, _drummer(request), jax.random.fold_in(key, _HUMANISING))
     if adds_drums(wishes):
-        piece = with_added_drums(piece, wishes, _drummer(request), jax.random.fold_in(key, 3))
+        piece = with_added_drums(piece, wishes, _drummer(request), jax.random.fold_in(key, _ADDING))
     return piece
 
 

@@ -1,18 +1,17 @@
 """Where a piece's bars and sixteenths fall as it is played, and what the other parts do on them."""
 
 import bisect
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from data_pipeline.encoding.drums.grid import OFFSETS, Grid, grid_of, nearest_steps, swing_of_hits
+from data_pipeline.encoding.drums.grid import OFFSETS, STEPS_A_QUARTER, Grid, grid_of, nearest_steps, swing_of_hits
 from data_pipeline.encoding.drums.hints import UNTOLD, part_hints
 from data_pipeline.encoding.quantised_view import has_no_beat, straight_view
 from data_pipeline.music.charts import end_of
 from data_pipeline.music.length import require_workable_length
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take, with_hits
 from data_pipeline.music.song_bars import LEEWAY, first_barline
 from data_pipeline.music.swing import STRAIGHT, find_swing, with_swing_of
 from data_pipeline.music.time_map import TimeMap
@@ -28,7 +27,10 @@ from data_pipeline.requests.wishes import DRUMS, Wishes
 from walder_jax.composing.band.feel import swing_of
 from walder_jax.composing.jobs.selection import require_tracks
 
-_TRIPLETS = (TICKS_PER_QUARTER // 3, 2 * TICKS_PER_QUARTER // 3)
+# In steps.
+EIGHTH = STEPS_A_QUARTER // 2
+_SHUFFLE = 2 * TICKS_PER_QUARTER // 3
+_TRIPLETS = (_SHUFFLE // 2, _SHUFFLE)
 # A habit of timing shows in this share of at least so many notes.
 _HABIT, _FEWEST_NOTES = 0.75, 6
 # With a smaller share of its notes off the beats, a piece does not say whether it swings.
@@ -36,6 +38,7 @@ _FEW_OFF_BEATS = 0.03
 # The offsets of a swung sixteenth.
 _LILT = range(12, 56)
 _HIGHEST_BASS_NOTE = 55
+_SECONDS_A_MINUTE, _FEWEST_SECONDS = 60, 1e-3
 
 
 class Timeline(NamedTuple):
@@ -46,8 +49,9 @@ class Timeline(NamedTuple):
       grid, swing: its sixteenths at the ticks where they are played, and the swing that they have.
       first_step: that of the first full bar of music.
       bass, others: for each step, as in `DrumHints`.
-      bars, sections, places, tempos: for each bar, itself, its section, the bars before it there, and the section's
-        quarters a minute.
+      bars: those of the grid. The other lists have a value for each.
+      sections, places: its section, and how many bars come before it there.
+      tempos: its section's quarters a minute.
     """
 
     heard: Piece
@@ -114,12 +118,8 @@ def timeline_of(piece: Piece, wishes: Wishes, until: int = 0) -> Timeline:
 
     sections = sections_of(counted, wishes.form, wishes.energy)
     starts = [section.start for section in sections]
-    of_bars = np.array([bisect.bisect_right(starts, bar.start) - 1 for bar in bars])
-    counts = np.cumsum([not bar.missing for bar in bars])
-    first_bars = np.maximum(np.searchsorted(of_bars, of_bars), grid.bar[first_step])
-    elapsed = np.bincount(grid.bar, np.diff(seconds(piece.arrangement, ticks))).clip(1e-3)
-    tempos = 60 * np.array([bar.end - bar.start for bar in bars]) / TICKS_PER_QUARTER / elapsed
-    steady = {number: float(np.median(tempos[of_bars == number]).round(1)) for number in set(of_bars.tolist())}
+    section_numbers = np.array([bisect.bisect_right(starts, bar.start) - 1 for bar in bars])
+    seconds_of_bars = np.bincount(grid.bar, np.diff(seconds(piece.arrangement, ticks)))
     return Timeline(
         heard,
         grid,
@@ -127,10 +127,25 @@ def timeline_of(piece: Piece, wishes: Wishes, until: int = 0) -> Timeline:
         first_step,
         *_part_hints(heard, grid),
         bars,
-        sections=[sections[number] for number in of_bars],
-        places=(counts - counts[first_bars]).tolist(),
-        tempos=[steady[number] for number in of_bars],
+        sections=[sections[number] for number in section_numbers],
+        places=_places(bars, section_numbers, first_bar=grid.bar[first_step]),
+        tempos=_tempos(bars, section_numbers, seconds_of_bars),
     )
+
+
+def _places(bars: list[Bar], section_numbers: Ints, first_bar: int) -> list[int]:
+    """Returns for each bar how many downbeats its section has had before. The count starts at `first_bar`."""
+    downbeats = np.cumsum([not bar.missing for bar in bars])
+    first_of_section = np.maximum(np.searchsorted(section_numbers, section_numbers), first_bar)
+    return (downbeats - downbeats[first_of_section]).tolist()
+
+
+def _tempos(bars: list[Bar], section_numbers: Ints, seconds_of_bars: ArrayLike) -> list[float]:
+    """Returns for each bar the median tempo of its section, so that a ritardando changes no groove."""
+    quarters = np.array([bar.end - bar.start for bar in bars]) / TICKS_PER_QUARTER
+    tempos = _SECONDS_A_MINUTE * quarters / np.maximum(seconds_of_bars, _FEWEST_SECONDS)
+    medians = {number: np.median(tempos[section_numbers == number]).round(1) for number in np.unique(section_numbers)}
+    return [float(medians[number]) for number in section_numbers]
 
 
 def _as_played(ticks: Ints, meant: Piece, played: Piece) -> Ints:
@@ -144,8 +159,7 @@ def _as_played(ticks: Ints, meant: Piece, played: Piece) -> Ints:
 def _end(piece: Piece) -> int:
     """Returns a tick in the last bar. A hit that rings over a barline starts no bar, and one just ahead of it does."""
     last_hit = [hit.tick + LEEWAY for hit in piece.hits[-1:]]
-    without_drums = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, hits=()))
-    return max([end_of(without_drums), *last_hit, 1])
+    return max([end_of(with_hits(piece, [])), *last_hit, 1])
 
 
 def _swing(piece: Piece, wishes: Wishes) -> int:
@@ -160,14 +174,14 @@ def _swing(piece: Piece, wishes: Wishes) -> int:
     off_beats = place[(place > LEEWAY) & (place < TICKS_PER_QUARTER - LEEWAY)]
     if len(off_beats) <= _FEW_OFF_BEATS * len(place):
         swings = wishes.drum_style and DRUM_STYLES[wishes.drum_style].swings
-        return _TRIPLETS[1] if swings else STRAIGHT
-    return _TRIPLETS[1] if np.isin(off_beats, _TRIPLETS).mean() >= _HABIT else STRAIGHT
+        return _SHUFFLE if swings else STRAIGHT
+    return _SHUFFLE if np.isin(off_beats, _TRIPLETS).mean() >= _HABIT else STRAIGHT
 
 
 def _lilt(piece: Piece, grid: Grid) -> Ints:
     """Returns the ticks by which each step is late, if the notes swing their sixteenths."""
     step, offset = nearest_steps(grid, piece.start)
-    is_between = grid.place % 2 == 1
+    is_between = grid.place % EIGHTH != 0
     offset = offset[is_between[step.clip(0, len(is_between) - 1)]]
     if len(offset) < _FEWEST_NOTES or np.isin(offset, _LILT).mean() < _HABIT:
         return np.zeros_like(grid.tick)
