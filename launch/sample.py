@@ -51,8 +51,9 @@ def _add_samples(folder: SampleFolder) -> None:
             load_scorer()
             show(share)
 
-        callbacks = {"on_progress": on_progress, "on_sample": folder.add}
-        samples = sampling_flags.compose(FLAGS, saved, sources, folder.seed, _warn, **callbacks)
+        samples = sampling_flags.compose(
+            FLAGS, saved, sources, folder.seed, _warn, on_progress=on_progress, on_sample=folder.add
+        )
     lines = [f"Keys of {each.piece.name}: {each.describe_keys()}." for each in samples if each.keys]
     lines += [f"Sections of {each.piece.name}: {each.describe_sections()}." for each in samples if each.sections]
     for line in dict.fromkeys(lines):

@@ -7,6 +7,7 @@ import numpy as np
 from data_pipeline.formats.musicxml.builder.drums import drum_of
 from data_pipeline.music import drum_kit
 from data_pipeline.music.drum_kit import KIT
+from data_pipeline.music.drum_names import GENERAL_KEYS
 from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Piece
 from data_pipeline.render.pages.inline_roll import milliseconds
 from data_pipeline.render.pages.played_notes import DRUM_TRACK
@@ -30,17 +31,18 @@ _LETTERS = {
 def all_lanes() -> list[dict[str, Any]]:
     """Returns a lane for each key: upward through the kit, and then for all other percussion."""
     letters = {KIT[drum].keys[0]: letter for drum, letter in _LETTERS.items()}
+    in_the_kit = sorted(drum_kit.DRUM_AND_STROKE, key=drum_kit.DRUM_AND_STROKE.__getitem__)
     usual = [drum.keys[0] for drum in KIT]
     return [
         {
             "key": key,
-            "name": drum_of(key).name,
+            "name": f"{drum_of(GENERAL_KEYS[key]).name} edge" if key in GENERAL_KEYS else drum_of(key).name,
             "letter": letters.get(key),
             "isOfTheKit": key in drum_kit.DRUM_AND_STROKE,
             "isUsual": key in usual,
             "isCommon": key in usual or key in _COMMON_STROKES,
         }
-        for key in dict.fromkeys([*drum_kit.STROKE_KEYS, *range(NUM_PITCHES)])
+        for key in dict.fromkeys([*in_the_kit, *range(NUM_PITCHES)])
     ]
 
 

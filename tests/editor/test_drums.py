@@ -20,6 +20,7 @@ from data_pipeline.music.pieces import Hit, Piece, joined, with_hits
 from data_pipeline.requests.song_sections import SongSection
 from launch.common import sampling_flags
 from launch.editor import steps
+from launch.editor.drum_view import all_lanes
 from launch.editor.library import Library
 from launch.editor.session import Session
 from walder_jax import Composition, SavedModel
@@ -249,6 +250,11 @@ def test_hits_that_an_intro_has_moved_keep_their_locks_and_are_not_new(tab, monk
     tab.do("keep", take=tab.version["takes"][0]["id"])
     assert tab.version["locks"] == [[DRUMS, 5 * Q, SNARE]]
     assert [note["start"] for note in tab.view()["notes"] if "new" in note["kind"]] == [0]
+
+
+def test_the_edge_of_a_hi_hat_has_its_lane_beside_it():
+    names = [lane["name"] for lane in all_lanes()]
+    assert names[names.index("Closed hi-hat") + 1] == "Closed hi-hat edge"
 
 
 def test_a_drummer_of_the_user_s_is_loaded_once(monkeypatch):

@@ -76,12 +76,13 @@ def _other_percussion(own: OwnDrums, chosen: Mask, silent: Mask) -> Iterator[Hit
     others = [hit for hit in timeline.heard.hits if hit.key not in DRUM_AND_STROKE]
     for hit, step in zip(others, timeline.steps_at([hit.tick for hit in others]), strict=True):
         by_bar.setdefault(timeline.grid.bar[step], []).append(hit)
-    lately = [bar for bar in by_bar if bar >= chosen.argmax() - _LAST_BARS and not timeline.bars[bar].missing]
+    old_bars = int(chosen.argmax())
+    lately = [bar for bar in by_bar if bar >= old_bars - _LAST_BARS and not timeline.bars[bar].missing]
     most = max((len(by_bar[bar]) for bar in lately), default=0)
     metre = timeline.bars[-1].metre
     full_bars = [bar for bar in lately if 2 * len(by_bar[bar]) > most and timeline.bars[bar].metre == metre]
     # What sounds in one bar of several is an effect, and no figure.
-    if len(full_bars) < min(_BARS_OF_A_FIGURE, chosen.argmax()):
+    if len(full_bars) < min(_BARS_OF_A_FIGURE, old_bars):
         return
     for bar in np.flatnonzero(chosen):
         like = min(full_bars[-_BARS_OF_A_FIGURE:], key=lambda other: (bar - other) % _BARS_OF_A_FIGURE)
