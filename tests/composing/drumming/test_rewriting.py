@@ -79,10 +79,10 @@ def test_new_hits_have_the_layers_the_tracks_and_the_lengths_of_the_old(wishes):
 
 
 def test_the_edge_of_a_roland_hi_hat_is_the_hi_hat():
-    piece = done(programmed(8, k36="x.......", k38="....x...", k22="X...", k42="..x."), redo_bars="3:6", density=0.5)
-    assert len(within(piece, 3, 6)) < 4 * 10
-    assert steps(piece, [22], 4) == [0, 4, 8, 12]
-    assert not {*steps(piece, [22])} & {*steps(piece, [42])}
+    source = programmed(8, k36="x.......", k38="....x...", k22="x...")
+    piece = done(source, redo_bars="3:6", drum_style="rock")
+    assert {0, 2, 4, 6, 8, 10, 12} <= {*steps(piece, [22], 4)}
+    assert not steps(piece, [42])
 
 
 @pytest.mark.parametrize(("key", "row"), [(42, "x."), (46, "..x."), (51, "x...x.x.")])
