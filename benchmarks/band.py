@@ -45,8 +45,10 @@ SONGS = {
     "waltz": (7,),
 }
 _RHYTHM_LABELS = ("Likeness, %", "Drum bars", "Bass rhythms", "Kicks with bass, %", "Backbeats, %", "Three hands, %")
-# A beat is heard this much after its tick, so that a player who is a little late is counted.
-_SETTLED = TICKS_PER_QUARTER // 16
+_HARMONY_LABELS = ("Beats", "Clash, %", "Rub, %", "Fuller, times", "Higher, semitones", "Louder, velocity")
+_JAZZ = ("shuffle", "swing", "bossa")
+# A note sounds on a beat if it starts this near to it, or is held for a sixteenth after it.
+_NEAR, _SIXTEENTH = TICKS_PER_QUARTER // 16, TICKS_PER_QUARTER // 4
 _RUBS = (1, 13)
 # In semitones over the root: what a player may add to any chord, to a minor one, and to a dominant.
 _NINTH_AND_SIXTH, _ELEVENTH, _ALTERED = {2, 9}, {5}, {1, 3, 6, 8}
@@ -65,7 +67,7 @@ def beat_faults(backing: Backing) -> Iterator[tuple[bool, bool]]:
     """Yields for each beat under a chord whether the band clashes with that chord, and whether it rubs the tune."""
     band, sheet, ahead = backing
     symbols, bass = sorted(sheet.arrangement.chord_symbols), bass_of(band)
-    for beat in (beat_starts(sheet.arrangement, sheet.end.max()) + _SETTLED).tolist():
+    for beat in beat_starts(sheet.arrangement, sheet.end.max()).tolist():
         begun = bisect.bisect_right(symbols, beat, key=lambda symbol: symbol.tick)
         if begun and (chord := parse_chord(symbols[begun - 1].text)):
             played, tune = _sounding(band, beat + ahead), _sounding(sheet, beat)
@@ -105,9 +107,12 @@ def counts_tables(saved: SavedModel, sheets: Sequence[Piece]) -> Iterator[str]:
     cells = [[name, *map(_cell, median_counts(own))] for name, own in pieces.items()]
     yield markdown_table([["", *_RHYTHM_LABELS], *cells])
 
-    ours, theirs = ([each for name in SONGS for each in rows[f"{whose}{name}"]] for whose in ("", "MMA's "))
-    labels = ["Beats that clash, %", "Beats that rub, %", "Fuller, times", "Higher, semitones", "Louder, velocity"]
-    yield markdown_table([["", "Beats", *labels], ["Ours", *_harmony_cells(ours)], ["MMA", *_harmony_cells(theirs)]])
+    cells = []
+    for kind, grooves in (("the other seven", SONGS.keys() - _JAZZ), (", ".join(_JAZZ), _JAZZ)):
+        for whose, prefix in (("Ours", ""), ("MMA", "MMA's ")):
+            backings = [each for groove in grooves for each in rows[prefix + groove]]
+            cells.append([f"{whose}: {kind}", *_harmony_cells(backings)])
+    yield markdown_table([["", *_HARMONY_LABELS], *cells])
 
 
 def times_table(saved: SavedModel, sheets: Sequence[Piece]) -> str:
@@ -171,15 +176,16 @@ def _cell(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.1f}"
 
 
-def _sounding(piece: Piece, tick: int) -> set[int]:
-    return set(piece.pitch[(piece.start <= tick) & (piece.end > tick)].tolist())
+def _sounding(piece: Piece, beat: int) -> set[int]:
+    is_struck = np.abs(piece.start - beat) <= _NEAR
+    is_held = (piece.start < beat) & (piece.end > beat + _SIXTEENTH)
+    return set(piece.pitch[is_struck | is_held].tolist())
 
 
-def _passing(bass: Piece, tick: int) -> set[int]:
-    """Returns the bass's note at a tick if it is short and moves on by step, as passing and approach notes do."""
-    later = take(bass, (bass.start > tick) & (bass.start <= tick + TICKS_PER_QUARTER))
-    following = later.pitch[later.start == later.start.min(initial=tick + TICKS_PER_QUARTER)].tolist()
-    return {pitch for pitch in _sounding(bass, tick) if any(0 < abs(pitch - each) <= _WHOLE_STEP for each in following)}
+def _passing(bass: Piece, beat: int) -> set[int]:
+    """Returns the bass's note on a beat if it moves by step to the next beat's, as passing and approach notes do."""
+    following = _sounding(bass, beat + TICKS_PER_QUARTER)
+    return {pitch for pitch in _sounding(bass, beat) if any(0 < abs(pitch - each) <= _WHOLE_STEP for each in following)}
 
 
 def _consonant(chord: Chord) -> set[int]:

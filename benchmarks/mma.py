@@ -17,7 +17,7 @@ GROOVES = {
     "ballad": "PopBallad",
     "funk": "JazzRock",
     "soul": "R&B",
-    "country": "FolkRock",
+    "country": "BlueGrass",
     "shuffle": "ShuffleBoggie",
     "swing": "Swing",
     "bossa": "BossaNova",
