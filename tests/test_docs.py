@@ -30,7 +30,9 @@ SMALL = {
     "sample": ["--particles=2"],
 }
 # Commands on the benchmarks, on a cluster or with a placeholder run elsewhere, if at all.
-OWN_FILES = re.compile(r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy|amazing_grace|god_rest_you_merry)\b|--frames=|--bars=")
+OWN_FILES = re.compile(
+    r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy|amazing_grace|god_rest_you_merry)\b|--frames=|--bars="
+)
 SLOW_PAGES = [
     f"docs/{name}.md" for name in ("band", "composing", "method", "model_card", "notation", "rules", "training")
 ]
