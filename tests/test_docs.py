@@ -34,7 +34,8 @@ OWN_FILES = re.compile(
     r"=(tune\.mid|melody\.mid|my_midi|ode_to_joy|amazing_grace|god_rest_you_merry)\b|--frames=|--bars="
 )
 SLOW_PAGES = [
-    f"docs/{name}.md" for name in ("band", "composing", "method", "model_card", "notation", "rules", "training")
+    f"docs/{name}.md"
+    for name in ("band", "composing", "drums", "method", "model_card", "notation", "rules", "training")
 ]
 
 
@@ -83,7 +84,7 @@ def test_every_documented_command_has_valid_flags(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/api.md", *slow("docs/band.md", "docs/research.md", "docs/rules.md")]
+    "page", ["README.md", "docs/api.md", *slow("docs/band.md", "docs/drums.md", "docs/research.md", "docs/rules.md")]
 )
 def test_python_examples_run(page, capsys):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
