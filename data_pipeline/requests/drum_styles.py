@@ -34,6 +34,7 @@ class DrumStyle(NamedTuple):
       comps: the snare and the kick improvise, so no bar returns.
       follows_bass: the kick does.
       fills_lightly: its fills keep to eighths.
+      opens_the_hi_hat: it may on a bar's last eighth.
       drops_one: the kick leaves out the downbeat, and joins the backbeat.
       loudness: as a share of the usual.
       written: by the quarters in a bar, the keys that are played otherwise than around a backbeat.
@@ -50,6 +51,7 @@ class DrumStyle(NamedTuple):
     comps: bool = False
     follows_bass: bool = True
     fills_lightly: bool = False
+    opens_the_hi_hat: bool = True
     drops_one: bool = False
     loudness: float = 1
     written: Mapping[int, Mapping[int, str]] = MappingProxyType({})
@@ -73,7 +75,12 @@ DRUM_STYLES = {
     "funk": _SYNCOPATED,
     "soul": _SYNCOPATED._replace(learnt_as="soul", timekeepers=(HI_HAT, HI_HAT, RIDE), extras=0.7),
     "country": DrumStyle(
-        "country", backbeats=_SOFT_AT_FIRST, extras=0.15, loudness=0.92, written={3: {_SNARE: "....x...x..."}}
+        "country",
+        backbeats=_SOFT_AT_FIRST,
+        extras=0.15,
+        opens_the_hi_hat=False,
+        loudness=0.92,
+        written={3: {_SNARE: "....x...x..."}},
     ),
     "blues": DrumStyle("shuffle", has_ghosts=True, swings=True),
     "jazz": DrumStyle(
@@ -93,6 +100,7 @@ DRUM_STYLES = {
         extras=0.1,
         follows_bass=False,
         fills_lightly=True,
+        opens_the_hi_hat=False,
         loudness=0.85,
         written=_BOSSA,
     ),

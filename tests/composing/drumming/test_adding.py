@@ -13,6 +13,7 @@ from data_pipeline.music.drum_kit import is_playable
 from data_pipeline.music.markings import ChordSymbol, Fermata
 from data_pipeline.music.swing import swung
 from data_pipeline.requests.drum_styles import DRUM_STYLES
+from data_pipeline.requests.grooves import GROOVES
 from walder_jax.composing.drumming.adding import with_added_drums
 from walder_jax.composing.drumming.choice_of_style import style_for
 from walder_jax.composing.drumming.part import Drummer
@@ -228,3 +229,12 @@ def test_a_groove_s_written_strokes_sound():
 )
 def test_the_piece_suggests_a_style(piece, style):
     assert style_for(timeline_of(piece, Wishes()), Wishes()) == style
+
+
+def test_the_hi_hat_stays_closed_in_a_gentle_style_and_where_a_groove_writes_it(tmp_path):
+    own = tmp_path / "mine.toml"
+    own.write_text(GROOVES["pop"].read_text() + '\n["4/4".drums]\n3 = { hi-hat = "xx xx xx xx" }\n')
+    assert steps(added(SONG, groove="pop", energy=3), {46})
+    assert not steps(added(SONG, groove=own, energy=3), {46})
+    for style in ("latin", "country"):
+        assert not any(steps(added(SONG, seed, drum_style=style, energy=2), {46}) for seed in range(3))

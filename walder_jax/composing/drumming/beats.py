@@ -147,7 +147,9 @@ def beat_in_style(setting: Setting, bass: Mask, loudness: float) -> Beat:
         if key != PEDAL_HI_HAT or timekeeper not in (HI_HAT, OPEN_HI_HAT):
             beat.write(key, row)
     is_second, is_a_climax = setting.place % 2 == 1, setting.energy == _FULL
-    if beat.signs[-EIGHTH, HI_HAT] == PLAIN and (is_a_climax or (is_second and setting.energy > _QUIET)):
+    is_written = any(DRUM_AND_STROKE[key][0] == HI_HAT for _, key, _ in setting.written)
+    may_open = style.opens_the_hi_hat and not is_written and beat.signs[-EIGHTH, HI_HAT] == PLAIN
+    if may_open and (is_a_climax or (is_second and setting.energy > _QUIET)):
         _open_the_hi_hat(beat, is_sure=is_a_climax and is_second)
     if setting.is_swung and setting.steps_a_beat == STEPS_A_QUARTER:
         # The first three steps of a swung beat are its triplet.
