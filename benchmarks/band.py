@@ -16,7 +16,7 @@ import numpy as np
 from absl import flags
 
 from benchmarks import mma
-from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes, load_dataset
+from data_pipeline import TICKS_PER_QUARTER, Piece, Wishes, chart_piece, load_dataset
 from data_pipeline.formats import read_file
 from data_pipeline.metrics.rhythm_section import bass_of, median_counts
 from data_pipeline.music.chord_symbols import Chord, parse_chord
@@ -126,11 +126,16 @@ def times_table(saved: SavedModel, sheets: Sequence[Piece]) -> str:
             times.append(time.perf_counter() - begun)
         return statistics.median(times[1:])
 
-    rows = [["", "32 bars, s", "320 bars, s", "Ratio"]]
-    for groove, sheet in (("pop", sheets[0]), ("swing", sheets[4])):
-        short, long = (seconds(sheet, Wishes(groove=groove, choruses=choruses)) for choruses in (1, 10))
-        rows.append([groove, f"{short:.2f}", f"{long:.2f}", f"{long / short:.1f}"])
-    return markdown_table(rows)
+    chords = np.random.default_rng(0).choice(["C", "Dm7", "Em", "F", "G7", "Am"], 320)
+    times = {
+        "pop, with `choruses`": [seconds(sheets[0], Wishes(groove="pop", choruses=count)) for count in (1, 10)],
+        "swing, with `choruses`": [seconds(sheets[4], Wishes(groove="swing", choruses=count)) for count in (1, 10)],
+        "funk, on random chords": [
+            seconds(chart_piece("|".join(chords[:bars])), Wishes(groove="funk")) for bars in (32, 320)
+        ],
+    }
+    rows = ([name, f"{short:.1f}", f"{long:.1f}", f"{long / short:.1f}"] for name, (short, long) in times.items())
+    return markdown_table([["", "32 bars, s", "320 bars, s", "Ratio"], *rows])
 
 
 def main() -> None:

@@ -79,7 +79,7 @@ def by_hand(piece, seed):
 def test_a_whole_piece_has_the_form_that_was_asked_for(style):
     form = Form(3, style, "6/8", "Bb minor", 90, "Bbm | F7")
     first, second = compose_pieces(MODEL, PARAMS, form, KEY, 2, particles=2)
-    for piece, _, _, log_likelihood, _ in (first, second):
+    for piece, _, _, log_likelihood, *_ in (first, second):
         for track, instrument in enumerate(CHOIR):
             assert_unbroken(piece, track, 0, 9 * Q)
             assert instrument.pitches[piece.pitch[piece.track == track]].all()

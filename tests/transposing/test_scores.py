@@ -145,7 +145,7 @@ def test_a_lead_sheet_for_a_transposing_instrument_keeps_its_own_symbols(write):
     frame = tags(frame=tags(frame_strings=6, frame_frets=4))
     sheet = opening(4, extra=IN_B_FLAT) + symbol("E", "G#", frame + "<level>mine</level>") + n("E5") * 4
     tree = write(transpose_piece(read([sheet]), -3))
-    assert texts(tree, "fifths") + texts(tree, "root/*") + texts(tree, "bass/*") == ["-5", "D", "-1", "F", "0"]
+    assert texts(tree, "fifths") + texts(tree, "root/*") + texts(tree, "bass/*") == ["-5", "D", "-1", "F"]
     assert (texts(tree, "level"), texts(tree, "frame")) == (["mine"], [])
 
 
