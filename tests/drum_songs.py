@@ -60,3 +60,9 @@ def as_text(piece, across=4):
             lines.append(f"{key} " + "|".join("".join(signs.get((step, key), ".") for step in span) for span in spans))
         lines.append("")
     return "\n".join(lines)
+
+
+def is_playable(keys):
+    """Whether two hands, a foot on the kick and one on the hi-hat can strike these keys at once."""
+    keys = set(keys)
+    return len(keys - KICKS - {44}) <= 2 and len(keys & KICKS) <= 1

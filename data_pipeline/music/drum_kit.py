@@ -1,11 +1,8 @@
 """The drum kit: nine drums, the General MIDI keys that strike each, and the limbs that play them."""
 
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from data_pipeline.music.drum_names import GENERAL_KEYS
-
-Limb = Literal["hand", "right foot", "left foot"]
 
 
 class Drum(NamedTuple):
@@ -39,14 +36,6 @@ DRUM_AND_STROKE |= {edge: DRUM_AND_STROKE[key] for edge, key in GENERAL_KEYS.ite
 HANDS = 2
 
 
-def limb_of(key: int) -> Limb:
-    """Returns what plays a General MIDI key."""
-    if key in KIT[KICK].keys:
-        return "right foot"
-    return "left foot" if key == PEDAL_HI_HAT else "hand"
-
-
-def is_playable(keys: Iterable[int]) -> bool:
-    """Returns whether two hands and two feet can strike these keys at once."""
-    limbs = [limb_of(key) for key in set(keys)]
-    return limbs.count("hand") <= HANDS and limbs.count("right foot") <= 1
+def is_by_hand(key: int) -> bool:
+    """Returns whether a hand plays a General MIDI key, and not a foot."""
+    return key not in (*KIT[KICK].keys, PEDAL_HI_HAT)

@@ -79,9 +79,8 @@ def draw(
         if chosen != DEFAULT_CHECKPOINT:
             saved = loaded_once(chosen)
     drummer = loaded_once(values.drummer) if values.drummer else None
-    sample = sampling_flags.compose(values, saved, sources, values.seed or 0, notify, drummer, on_progress=on_progress)[
-        0
-    ]
+    seed = values.seed or 0
+    sample, *_ = sampling_flags.compose(values, saved, sources, seed, notify, drummer, on_progress=on_progress)
     if len(sample.keys) > 1:
         notify(f"Keys: {sample.describe_keys()}.")
     return sample

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from data_pipeline.music.drum_kit import DRUM_AND_STROKE, SIDE_STICK, SNARE, TOMS, limb_of
+from data_pipeline.music.drum_kit import DRUM_AND_STROKE, SIDE_STICK, SNARE, TOMS, is_by_hand
 from data_pipeline.music.drum_names import GENERAL_KEYS
 from data_pipeline.music.pieces import Hit
 from data_pipeline.music.swing import STRAIGHT
@@ -196,7 +196,7 @@ def _with_dynamics(strokes: Sequence[Stroke]) -> Iterator[Stroke]:
     for stroke in strokes:
         by_key[stroke.key].append(stroke)
     for key, own in by_key.items():
-        if limb_of(key) != "hand":
+        if not is_by_hand(key):
             yield from own
             continue
         ticks, velocities = [each.tick for each in own], [each.velocity for each in own]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from data_pipeline.formats.musicxml.builder.chords import NewNote, NoteOrRest
 from data_pipeline.formats.musicxml.builder.drums import GHOST, drum_of
 from data_pipeline.formats.score.written import Engraving, StaffVoice, WrittenRest
-from data_pipeline.music.drum_kit import limb_of
+from data_pipeline.music.drum_kit import is_by_hand
 from data_pipeline.music.timing import Bar
 from data_pipeline.render.notation.drum_rhythm import Stroke
 from data_pipeline.render.notation.durations import QUARTER
@@ -28,8 +28,8 @@ def strokes_by_bar(strokes: Sequence[Stroke], bars: Sequence[Bar]) -> list[list[
 def drum_voices(bar: Bar, strokes: Sequence[Stroke], voices: Sequence[StaffVoice]) -> list[NoteOrRest]:
     """Returns the heads and rests of a bar's `strokes_by_bar`, in the upper and then the lower of the `voices`."""
     bar = bar._replace(start=0, end=bar.end - bar.start)
-    hands = [stroke for stroke in strokes if limb_of(stroke.key) == "hand"]
-    feet = [stroke for stroke in strokes if limb_of(stroke.key) != "hand"]
+    hands = [stroke for stroke in strokes if is_by_hand(stroke.key)]
+    feet = [stroke for stroke in strokes if not is_by_hand(stroke.key)]
     if not feet:
         return list(_voice(bar, hands, voices[0], "up")) if hands else silent_voice(bar, voices[0])
     if not hands:

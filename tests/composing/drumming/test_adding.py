@@ -5,11 +5,24 @@ import dataclasses
 import jax
 import numpy as np
 import pytest
-from drum_songs import BAR, CRASHES, HATS, KICKS, RIDES, SNARES, STEP, TOMS, as_text, programmed, song, steps
+from drum_songs import (
+    BAR,
+    CRASHES,
+    HATS,
+    KICKS,
+    RIDES,
+    SNARES,
+    STEP,
+    TOMS,
+    as_text,
+    is_playable,
+    programmed,
+    song,
+    steps,
+)
 from helpers import Q, tiny_model
 
 from data_pipeline import WalderError, Wishes, chart_piece, read_piece
-from data_pipeline.music.drum_kit import is_playable
 from data_pipeline.music.markings import ChordSymbol, Fermata
 from data_pipeline.music.swing import swung
 from data_pipeline.requests.drum_styles import DRUM_STYLES

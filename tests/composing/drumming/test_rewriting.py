@@ -3,13 +3,12 @@
 import jax
 import numpy as np
 import pytest
-from drum_songs import BAR, CRASHES, KICKS, SNARES, STEP, programmed, song, steps
+from drum_songs import BAR, CRASHES, KICKS, SNARES, STEP, is_playable, programmed, song, steps
 from helpers import tiny_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_pipeline import Form, WalderError, Wishes, chart_piece
-from data_pipeline.music.drum_kit import is_playable
 from data_pipeline.music.pieces import Hit, note_keys, with_hits
 from walder_jax import choose_model, compose
 from walder_jax.composing.band.lead_sheet import players_for

@@ -3,6 +3,7 @@ import collections
 import jax
 import numpy as np
 import pytest
+from drum_songs import is_playable
 from helpers import Q, tiny_model
 from scipy.special import expit
 from scipy.stats import logistic
@@ -13,7 +14,7 @@ from data_pipeline.encoding.drums.columns import drum_columns
 from data_pipeline.encoding.drums.grid import OFFSETS, as_bits, at_steps, grid_of, hits_of, silence
 from data_pipeline.encoding.drums.hints import told, untold
 from data_pipeline.encoding.tasks import DrumEncoding
-from data_pipeline.music.drum_kit import CRASH, HI_HAT, KICK, OPEN_HI_HAT, RIDE, SNARE, is_playable
+from data_pipeline.music.drum_kit import CRASH, HI_HAT, KICK, OPEN_HI_HAT, RIDE, SNARE
 from walder_jax import ContractError, DrumModel, check_leaks, score_window
 from walder_jax.models.drums.mixture import Mixture
 from walder_jax.sampling.drums.plan import FORBIDDEN, FORCED, free_plan, keeping
