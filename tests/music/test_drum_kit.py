@@ -1,6 +1,7 @@
 import pytest
+from drum_songs import is_playable
 
-from data_pipeline.music.drum_kit import DRUM_AND_STROKE, KIT, is_playable
+from data_pipeline.music.drum_kit import DRUM_AND_STROKE, KIT
 
 
 def test_each_key_strikes_one_drum():
