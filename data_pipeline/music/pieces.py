@@ -351,6 +351,11 @@ def check_notes(piece: Piece, use: str) -> None:
             raise DataError(f"{piece.name} cannot be {use}: hit {index} has {fault_of_hit}.")
 
 
+def with_arrangement(piece: Piece, **fields: Any) -> Piece:
+    """Returns the piece with other values for some fields of its arrangement."""
+    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, **fields))
+
+
 def with_hits(piece: Piece, hits: Iterable[Hit]) -> Piece:
     """Returns the piece with these hits in place of its own. Those without a track join its kit, if it has one."""
     hits = [Hit(*map(operator.index, hit)) for hit in hits]

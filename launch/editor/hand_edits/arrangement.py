@@ -9,7 +9,7 @@ from data_pipeline.errors import WalderError, require_one_of
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord, room_for_chords
 from data_pipeline.music.instruments import SOLOISTS
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import NOTE_FIELDS, Piece
+from data_pipeline.music.pieces import NOTE_FIELDS, Piece, with_arrangement
 from data_pipeline.music.timing import with_main_tempo
 from data_pipeline.requests.form import Form
 from data_pipeline.requests.sections import FREE
@@ -41,7 +41,7 @@ def with_chord_symbol(piece: Piece, tick: int, text: str) -> Piece:
     elif text:
         raise WalderError(f'"{text:.{_LONGEST_SYMBOL}}" is no chord symbol. Write one as in G, F#m, D7/A or N.C.')
     metres = metres_until(piece, room_for_chords(symbols))
-    return _arranged(piece, chord_symbols=tuple(sorted(symbols)), time_signatures=metres)
+    return with_arrangement(piece, chord_symbols=tuple(sorted(symbols)), time_signatures=metres)
 
 
 def with_tempo(piece: Piece, tempo: float) -> Piece:
@@ -49,7 +49,3 @@ def with_tempo(piece: Piece, tempo: float) -> Piece:
     if not TEMPOS[0] <= tempo <= TEMPOS[1]:
         raise WalderError(f"The tempo cannot be {tempo}. Give {TEMPOS[0]} to {TEMPOS[1]} quarters a minute.")
     return with_main_tempo(piece, tempo)
-
-
-def _arranged(piece: Piece, **fields: Any) -> Piece:
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, **fields))

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.keys import with_key_signatures
 from data_pipeline.music.loops import with_loop
 from data_pipeline.music.markings import ChordSymbol, Marker
-from data_pipeline.music.pieces import Event, Ints, Piece, joined, take
+from data_pipeline.music.pieces import Event, Ints, Piece, joined, take, with_arrangement
 from data_pipeline.music.section_names import INTRO, OUTRO, read_name, without_number
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.song_form import letter_of
@@ -147,7 +147,7 @@ def _spliced(piece: Piece, bars: Sequence[Bar], cuts: Sequence[Cut], end: int) -
     joins = [cut.end + cut.shift for cut in cuts]
     last_bar = bars[-1].full_length
     fermatas = (mark for mark in laid.arrangement.fermatas if all(not 0 < at - mark.tick <= last_bar for at in joins))
-    laid = _arranged(laid, fermatas=tuple(fermatas))
+    laid = with_arrangement(laid, fermatas=tuple(fermatas))
     return dataclasses.replace(laid, source_score=spliced_score(piece, laid, cuts, end)), origins
 
 
@@ -169,7 +169,7 @@ def _with_markers(piece: Piece, bars: Sequence[Bar], sections: Sequence[SongSect
     moved = set(own.values())
     others = [marker for marker in piece.arrangement.markers if marker not in moved]
     markers = [*others, *map(Marker._make, (wanted | kept).items())]
-    return _arranged(piece, markers=tuple(sorted(markers, key=lambda marker: marker.tick)))
+    return with_arrangement(piece, markers=tuple(sorted(markers, key=lambda marker: marker.tick)))
 
 
 def _marker_text(name: str) -> str:
@@ -181,21 +181,19 @@ def _with_intro(piece: Piece, chords: Sequence[ChordSymbol]) -> Piece:
     old = piece.arrangement
     first = min(old.chord_symbols, default=ChordSymbol(THE_END, "")).tick
     symbols = (*(symbol for symbol in chords if symbol.tick < first), *old.chord_symbols)
-    return _arranged(piece, chord_symbols=symbols, markers=(Marker(0, "Intro"), *old.markers))
+    return with_arrangement(piece, chord_symbols=symbols, markers=(Marker(0, "Intro"), *old.markers))
 
 
 def _with_chords_from(piece: Piece, symbols: Sequence[ChordSymbol]) -> Piece:
     """Returns the piece with these symbols in place of any from the first of them on. One without chords gets none."""
     if not (earlier := [symbol for symbol in piece.arrangement.chord_symbols if symbol.tick < symbols[0].tick]):
         return piece
-    return _arranged(piece, chord_symbols=(*earlier, *symbols))
+    return with_arrangement(piece, chord_symbols=(*earlier, *symbols))
 
 
 def _with_energy_cues(piece: Piece, sections: Sequence[SongSection]) -> Piece:
     """Returns the piece with a cue point at each section. Unlike a marker, that is not printed in a score."""
     others = (event for event in piece.arrangement.events if event.data not in _ENERGY_CUES.values())
-    return _arranged(piece, events=(*others, *(Event(0, each.start, _ENERGY_CUES[each.energy]) for each in sections)))
-
-
-def _arranged(piece: Piece, **fields: Any) -> Piece:
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, **fields))
+    return with_arrangement(
+        piece, events=(*others, *(Event(0, each.start, _ENERGY_CUES[each.energy]) for each in sections))
+    )

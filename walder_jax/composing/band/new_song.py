@@ -17,7 +17,7 @@ from data_pipeline.music.keys import Tonality
 from data_pipeline.music.markings import ChordSymbol, Marker
 from data_pipeline.music.melody_chords import transposed
 from data_pipeline.music.passage_keys import Passage
-from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, TICKS_PER_QUARTER, Ints, Mask, Piece, with_arrangement
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.pop_harmony import anticipated_starts, half_bar_edges
 from data_pipeline.music.progressions import ALL_CLASSES, has_class
@@ -74,7 +74,7 @@ def draft_song(form: Form, harmony: str = POP, seed: Any = 0) -> SongDraft:
     # The tune will end on the tonic, so no added tone may rub against that.
     tonic_throughout = np.tile(np.arange(12) == key.key.tonic, (len(triads), 1))
     symbols = symbols_of(triads, half_bar_edges(bars), [key] * len(triads), harmony, tonic_throughout)
-    piece = _with(piece, markers=_markers(form, bars), chord_symbols=symbols)
+    piece = with_arrangement(piece, markers=_markers(form, bars), chord_symbols=symbols)
     if form.chords and is_a_chart(form.chords):
         piece = _with_own_chart(piece, form.chords, bars)
 
@@ -99,7 +99,9 @@ def _markers(form: Form, bars: Sequence[Bar]) -> tuple[Marker, ...]:
 
 def _kinds(piece: Piece, form: Form, bars: Sequence[Bar]) -> list[str]:
     """Returns the kind that the band will take each section for. It reads them off any chart of this length."""
-    chart = _with(piece, chord_symbols=(ChordSymbol(bars[0].start, "C"), ChordSymbol(bars[-1].end, NO_CHORD)))
+    chart = with_arrangement(
+        piece, chord_symbols=(ChordSymbol(bars[0].start, "C"), ChordSymbol(bars[-1].end, NO_CHORD))
+    )
     return [section.kind for section in sections_of(chart, form.written_form())]
 
 
@@ -169,7 +171,3 @@ def _fitting_the_chords(allowed: Mask, tune: Piece, heard_at: Ints) -> Mask:
     accents = np.union1d(chords.start, bar_starts(tune.arrangement, int(tune.end.max())))
     stands_out = np.isin(heard_at, accents) | (np.append(tune.start[1:], -1) != tune.end)
     return np.where(stands_out[:, None], restrict_to_chords(allowed, tune, tune, chords), allowed)
-
-
-def _with(piece: Piece, **markings: Any) -> Piece:
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, **markings))
