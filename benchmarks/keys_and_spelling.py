@@ -3,7 +3,6 @@
 python -m benchmarks.keys_and_spelling
 """
 
-import dataclasses
 import importlib.util
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +13,7 @@ from absl import flags
 from data_pipeline.errors import DataError
 from data_pipeline.formats import read_file
 from data_pipeline.music.keys import find_key_signature
-from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.pieces import Piece, take, with_arrangement
 from data_pipeline.music.spelling import spell
 from data_pipeline.results.tables import markdown_table
 from launch.common import cli
@@ -44,7 +43,7 @@ def scores(paths: list[Path]) -> Iterator[Piece]:
 
 def without(piece: Piece, *markings: str) -> Piece:
     """The piece without these fields of its arrangement."""
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, **dict.fromkeys(markings, ())))
+    return with_arrangement(piece, **dict.fromkeys(markings, ()))
 
 
 def measure(pieces: list[Piece]) -> list[str]:

@@ -1,12 +1,10 @@
 """A chart: a piece that has chord symbols and no notes. It lasts until its last symbol, which is N.C."""
 
-import dataclasses
-
 import numpy as np
 
 from data_pipeline.music.chord_symbols import NO_CHORD, is_no_chord, parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece, has_only_hits
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Music, Piece, has_only_hits, with_arrangement
 from data_pipeline.music.pitch_names import MIDDLE_C
 from data_pipeline.music.progressions import Progression, has_class
 from data_pipeline.music.timing import written_bars
@@ -56,7 +54,7 @@ def closed(piece: Piece, end: int) -> Piece:
     if end <= max(piece.arrangement.chord_symbols).tick:
         end = end_of(piece)
     symbols = (*(symbol for symbol in piece.arrangement.chord_symbols if symbol.tick < end), ChordSymbol(end, NO_CHORD))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=symbols))
+    return with_arrangement(piece, chord_symbols=symbols)
 
 
 def chord_notes(chords: Progression, start: Ints, end: Ints) -> Piece:

@@ -1,6 +1,5 @@
 """Keys: finding one from the notes, and deciding which key signatures a piece should show."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from data_pipeline.errors import WalderError
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.intervals import FIFTH, FOURTH, MAJOR_SEVENTH, MAJOR_THIRD, MINOR_SEVENTH, MINOR_THIRD
 from data_pipeline.music.markings import KeySignature, is_a_score
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Ints, Mask, Piece, take, with_arrangement
 from data_pipeline.music.progressions import classes_of, has_class
 from data_pipeline.music.scales import SCALES, parse_scale
 from data_pipeline.music.section_names import INTRO, kind_of
@@ -197,7 +196,7 @@ def with_key_signatures(piece: Piece, kept: Mask | None = None) -> Piece:
         keys = [find_key_signature(piece, kept)]
     elif len(piece) and by_default:
         keys = [_instead_of_c_major(piece, kept) or keys[0]]
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, key_signatures=tuple(keys)))
+    return with_arrangement(piece, key_signatures=tuple(keys))
 
 
 def _instead_of_c_major(piece: Piece, kept: Mask | None) -> KeySignature | None:

@@ -1,7 +1,6 @@
 """Ticks as seconds, bars and beats, by a piece's tempo map and time signatures."""
 
 import collections
-import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple, SupportsInt
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from data_pipeline.music.markings import is_a_score
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece, with_arrangement
 
 DEFAULT_TEMPO = 500_000
 # The most microseconds a quarter that MIDI can state.
@@ -185,7 +184,7 @@ def with_main_tempo(piece: Piece, tempo: float) -> Piece:
     """Returns the piece with its `main_tempo` at so many quarters a minute, and its other tempos in proportion."""
     factor = main_tempo(piece) / tempo
     tempos = tuple((tick, min(max(round(old * factor), 1), _SLOWEST)) for tick, old in tempo_map(piece.arrangement))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, tempos=tempos))
+    return with_arrangement(piece, tempos=tempos)
 
 
 def main_metre(bars: Iterable[Bar]) -> tuple[int, int]:

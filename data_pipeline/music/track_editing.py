@@ -9,7 +9,7 @@ from data_pipeline.music import midi
 from data_pipeline.music.charts import is_chart
 from data_pipeline.music.editing import still_a_score
 from data_pipeline.music.midi.channels import Channels
-from data_pipeline.music.pieces import Event, Piece, with_hits, without_marked_notes
+from data_pipeline.music.pieces import Event, Piece, with_arrangement, with_hits, without_marked_notes
 
 _NAMES = tuple(bytes([midi.META, kind]) for kind in (midi.TRACK_NAME, midi.INSTRUMENT_NAME))
 
@@ -40,7 +40,7 @@ def without_drums(piece: Piece) -> Piece:
 
     left = with_hits(piece, ())
     events = tuple(event for event in left.arrangement.events if not served_the_drums(event))
-    return dataclasses.replace(left, arrangement=dataclasses.replace(left.arrangement, events=events))
+    return with_arrangement(left, events=events)
 
 
 def with_player(piece: Piece, track: int, name: str, program: int) -> Piece:
@@ -52,9 +52,7 @@ def with_player(piece: Piece, track: int, name: str, program: int) -> Piece:
     events = tuple(
         each for each in piece.arrangement.events if each.file_track != file_track or not each.data.startswith(stale)
     )
-    return dataclasses.replace(
-        piece, arrangement=dataclasses.replace(piece.arrangement, parts=tuple(parts), events=events)
-    )
+    return with_arrangement(piece, parts=tuple(parts), events=events)
 
 
 def _events_without(piece: Piece, track: int) -> tuple[Event, ...]:

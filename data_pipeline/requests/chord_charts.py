@@ -12,7 +12,7 @@ from data_pipeline.music.chord_sequences import shared_times
 from data_pipeline.music.chord_symbols import NO_CHORD, parse_chord
 from data_pipeline.music.keys import parse_key
 from data_pipeline.music.markings import ChordSymbol, KeySignature, Marker
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Arrangement, Ints, Piece, with_arrangement
 from data_pipeline.music.progressions import Progression
 from data_pipeline.music.timing import Bar, written_bars
 from data_pipeline.requests.typed_charts import chart_labels, parse_chart
@@ -74,10 +74,10 @@ def chart_piece(chart: str, metre: tuple[int, int] = (4, 4), key: str | None = N
 def with_labelled_chart(piece: Piece, chart: str, bars: Sequence[Bar]) -> Piece:
     """Returns the piece with a chart from the first of these bars as its only chords, and any labels as its markers."""
     numbered = [bar._replace(number=number) for number, bar in enumerate(bars, 1)]
-    bare = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=()))
+    bare = with_arrangement(piece, chord_symbols=())
     piece = with_chart(bare, chart, numbered, (bars[0].start, bars[-1].end))
     if markers := tuple(Marker(bars[index].start, label) for index, label in chart_labels(chart).items()):
-        piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, markers=markers))
+        piece = with_arrangement(piece, markers=markers)
     return closed(piece, bars[len(parse_chart(chart)) - 1].end)
 
 
@@ -109,7 +109,7 @@ def with_chart(piece: Piece, chart: str | None, bars: Sequence[Bar], span: tuple
             symbols.append(ChordSymbol(tick, text))
             in_force = text
     chosen = tuple(map(ChordSymbol._make, sorted(dict([*before, *symbols, *after]).items())))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chosen))
+    return with_arrangement(piece, chord_symbols=chosen)
 
 
 def with_chart_over(piece: Piece, chart: str | None, quantised: Piece, span: tuple[int, int]) -> Piece:

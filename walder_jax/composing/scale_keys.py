@@ -1,12 +1,10 @@
 """The key signature and the chords of a sample whose new notes keep to a scale."""
 
-import dataclasses
-
 import numpy as np
 
 from data_pipeline.music.chord_symbols import chord_places, parse_chord
 from data_pipeline.music.markings import KeySignature
-from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece
+from data_pipeline.music.pieces import NUM_PITCHES, Ints, Mask, Piece, with_arrangement
 from data_pipeline.music.scales import scale_pitches, scale_signature
 
 _MOST_ACCIDENTALS = 0.1
@@ -54,7 +52,7 @@ def with_key_of_scale(piece: Piece, kept: Mask, scale: str | None) -> Piece:
         most = _accidentals(pitch, np.array([each.sharps for each in own])[in_force])
     if _accidentals(pitch[~scale_pitches(scale)[pitch]], key.sharps) > most:
         return piece
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, key_signatures=(key,)))
+    return with_arrangement(piece, key_signatures=(key,))
 
 
 def _accidentals(pitch: Ints, sharps: Ints | int) -> int:

@@ -1,6 +1,5 @@
 """Passages of real drums, and the changes by which they teach what the data lacks: metres, fills and a bass."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from data_pipeline.encoding.drums.grid import (
 )
 from data_pipeline.encoding.drums.hints import DRUM_STYLES, FILL, UNTOLD, DrumHints, hints_of, told
 from data_pipeline.music.drum_kit import HIGH_TOM, KICK, MID_TOM, NUM_DRUMS
-from data_pipeline.music.pieces import Hit, Piece
+from data_pipeline.music.pieces import Hit, Piece, with_arrangement
 from data_pipeline.music.swing import STRAIGHT
 
 Random = np.random.Generator
@@ -62,7 +61,7 @@ def whole_passages(piece: Piece) -> tuple[Passage, Passage]:
 
     straight, lead = with_swing(piece, STRAIGHT), lead_of_hits(piece)
     on_the_beat = tuple(Hit(hit.tick + lead, hit.key, hit.velocity) for hit in piece.hits)
-    centred = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, hits=on_the_beat))
+    centred = with_arrangement(piece, hits=on_the_beat)
     return straight._replace(hints=told(straight.hints, swing=UNTOLD)), with_swing(centred, swing_of_hits(piece))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Part, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Part, Piece, with_arrangement
 from data_pipeline.music.roles import role_of
 from data_pipeline.music.styles import style_named
 from data_pipeline.music.swing import swung
@@ -33,7 +33,7 @@ def _on_one_keyboard(piece: Piece, rng: Random) -> Piece:
 def _without_names(piece: Piece, rng: Random) -> Piece:
     """Every track is the default piano."""
     parts = tuple(Part(part.file_track, part.channel) for part in piece.arrangement.parts)
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, parts=parts))
+    return with_arrangement(piece, parts=parts)
 
 
 def _with_kept_parts_first(piece: Piece, rng: Random) -> Piece:

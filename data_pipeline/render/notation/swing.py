@@ -1,14 +1,13 @@
 """Swung eighths as a score shows them: even, under the word "Swing"."""
 
 import bisect
-import dataclasses
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from data_pipeline.formats.score.written import Mark
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Piece, with_hits
+from data_pipeline.music.pieces import Piece, with_arrangement, with_hits
 from data_pipeline.music.swing import STRAIGHT
 from data_pipeline.music.swung_pairs import pairs_of_eighths, with_ticks_moved
 from data_pipeline.music.timing import Bar
@@ -90,9 +89,7 @@ def evened(piece: Piece, swings: Swings) -> Piece:
 
     even = with_ticks_moved(with_hits(piece, ()), moved)
     chords = tuple(map(moved_chord, old.chord_symbols))
-    return dataclasses.replace(
-        even, arrangement=dataclasses.replace(even.arrangement, chord_symbols=chords, hits=old.hits)
-    )
+    return with_arrangement(even, chord_symbols=chords, hits=old.hits)
 
 
 def _is_played_as_written(onsets: Sequence[int], beat: int, swing: int) -> bool:

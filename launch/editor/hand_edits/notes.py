@@ -19,6 +19,7 @@ from data_pipeline.music.pieces import (
     Piece,
     note_keys,
     take,
+    with_arrangement,
     without_marked_notes,
 )
 from data_pipeline.music.pitch_names import pitch_name
@@ -118,7 +119,7 @@ def _removed(piece: Piece, notes: Mask, sung_at: int | None = None) -> Piece:
     before, after = ({(start, track) for track, start, _ in note_keys(each)} for each in (piece, left))
     unsung = {onset for onset in before - after if onset[0] != sung_at}
     lyrics = tuple(lyric for lyric in left.arrangement.lyrics if lyric[:2] not in unsung)
-    return dataclasses.replace(left, arrangement=dataclasses.replace(left.arrangement, lyrics=lyrics))
+    return with_arrangement(left, lyrics=lyrics)
 
 
 def metres_until(piece: Piece, end: int) -> tuple[tuple[int, int, int], ...]:

@@ -1,11 +1,9 @@
 """The one swing that the tune and all members of a band share. A band keeps the file's time, as it would to a click."""
 
-import dataclasses
-
 import numpy as np
 
 from data_pipeline.encoding.quantised_view import quantised_view
-from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece
+from data_pipeline.music.pieces import TICKS_PER_QUARTER, Piece, with_arrangement
 from data_pipeline.music.quantising import is_notated
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.swing import STRAIGHT, find_swing, straightened
@@ -33,7 +31,7 @@ def with_swing_of_groove(piece: Piece, groove: Groove) -> Piece:
     swing = swing_of(piece, groove)
     if swing == find_swing(piece):
         return piece
-    piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, swings=((0, swing),)))
+    piece = with_arrangement(piece, swings=((0, swing),))
     if not len(piece) or is_notated(piece):
         return with_pairs_moved(piece, pairs_of_eighths(piece.arrangement, _end(piece), swing))
     # Eighths that were played by hand lie only near the middle of their beat.

@@ -11,7 +11,7 @@ from data_pipeline.music.charts import is_chart
 from data_pipeline.music.instruments import find_instrument, is_sung
 from data_pipeline.music.length import require_workable_length
 from data_pipeline.music.part_profiles import PartProfile, part_profiles
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import Piece, with_arrangement
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.music.timing import main_metre, metres, with_main_tempo
 from data_pipeline.requests.chord_charts import bars_of, is_a_chart, is_auto, is_ignoring, with_labelled_chart
@@ -61,7 +61,7 @@ def as_a_lead_sheet(piece: Piece, wishes: Wishes) -> Piece:
     if fault := why_unsuited(groove, main_metre(bars)):
         raise WalderError(f"{piece.name} is not for this band. {fault}")
     if is_auto(wishes.chords) or is_ignoring(wishes.chords):
-        piece = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=()))
+        piece = with_arrangement(piece, chord_symbols=())
     elif wishes.chords and is_a_chart(wishes.chords):
         end = bars[-1].end + wishes.extend_bars * bars[-1].full_length
         bars += [bar for bar in bars_of(piece, end) if bar.start >= bars[-1].end]

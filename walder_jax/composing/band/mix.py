@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from data_pipeline.music import midi
 from data_pipeline.music.drum_names import KIT_NAME
 from data_pipeline.music.general_midi import STANDARD_KIT
-from data_pipeline.music.pieces import DRUM_CHANNEL, Event, Piece
+from data_pipeline.music.pieces import DRUM_CHANNEL, Event, Piece, with_arrangement
 from data_pipeline.requests.groove_record import Groove
 from data_pipeline.requests.song_sections import tune_track
 from walder_jax.composing.band.players import Player
@@ -35,7 +35,7 @@ def with_mix(piece: Piece, groove: Groove, players: Sequence[Player], share: flo
             file_track, channel, *_ = piece.arrangement.parts[track]
             events.append(_volume(file_track, channel, share * mix.volume))
             events.append(Event(file_track, 0, bytes([midi.CONTROL | channel, midi.PAN, mix.pan])))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, events=tuple(events)))
+    return with_arrangement(piece, events=tuple(events))
 
 
 def with_drums_at(piece: Piece, volume: float) -> Piece:

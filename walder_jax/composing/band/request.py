@@ -12,7 +12,7 @@ from data_pipeline.errors import Notify, WalderError
 from data_pipeline.music.chord_symbols import is_no_chord
 from data_pipeline.music.loops import with_loop
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Mask, Music, Piece, note_keys, take, without_marked_notes
+from data_pipeline.music.pieces import Mask, Music, Piece, note_keys, take, with_arrangement, without_marked_notes
 from data_pipeline.music.track_editing import without_track
 from data_pipeline.requests.chord_charts import is_a_chart, is_auto
 from data_pipeline.requests.drum_wishes import check_drum_jobs
@@ -174,7 +174,7 @@ def _with_chords_throughout(piece: Piece, wishes: Wishes) -> Piece:
     found, since = with_band_chords(piece, dataclasses.replace(wishes, chords="auto")), old[-1].tick
     later = {max(tick, since): text for tick, text in sorted(found.arrangement.chord_symbols)}
     symbols = (*old[:-1], *map(ChordSymbol._make, later.items()))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=symbols))
+    return with_arrangement(piece, chord_symbols=symbols)
 
 
 def _without_the_tune(song: Drawn, track: int) -> Drawn:

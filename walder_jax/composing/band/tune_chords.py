@@ -1,13 +1,12 @@
 """The chords that a band plays under a piece that has no symbols. They depend on no seed and no energy."""
 
 import bisect
-import dataclasses
 import functools
 
 from data_pipeline.music.chord_finding import find_chord_symbols, is_a_melody, top_line
 from data_pipeline.music.chord_symbols import parse_chord
 from data_pipeline.music.markings import ChordSymbol
-from data_pipeline.music.pieces import Piece
+from data_pipeline.music.pieces import Piece, with_arrangement
 from data_pipeline.music.pop_harmony import SectionStart, pop_chord_symbols
 from data_pipeline.music.song_bars import song_bars
 from data_pipeline.requests.chord_charts import is_auto
@@ -22,7 +21,7 @@ def with_band_chords(piece: Piece, wishes: Wishes) -> Piece:
     has_chords = any(parse_chord(text) for _, text in piece.arrangement.chord_symbols)
     if not len(piece) or (has_chords and not is_auto(wishes.chords)):
         return piece
-    bare = dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=()))
+    bare = with_arrangement(piece, chord_symbols=())
     return with_found_chords(bare, wishes.scale, tracks=wishes.from_tracks, find=functools.partial(_find, wishes))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from data_pipeline.music.editing import in_time_order
 from data_pipeline.music.markings import Fermata, Marker, Repeat
-from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Mask, Piece, take
+from data_pipeline.music.pieces import DEFAULT_VELOCITY, TICKS_PER_QUARTER, Mask, Piece, take, with_arrangement
 from data_pipeline.music.styles import style_named
 from data_pipeline.requests.chord_charts import last_bar
 from data_pipeline.requests.form import Form
@@ -62,7 +62,7 @@ def with_fermatas(piece: Piece, form: Form) -> Piece:
         return piece
     ends = (end for section in form.sections_or_whole() for end in _phrase_ends(piece, section))
     fermatas = tuple(Fermata(end - _BEFORE_THE_END) for end in ends)
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, fermatas=fermatas))
+    return with_arrangement(piece, fermatas=fermatas)
 
 
 def is_tune(piece: Piece) -> Mask:

@@ -1,6 +1,5 @@
 """The job of `chords="auto"`: chord symbols that are found from a piece's notes. Times are ticks."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from data_pipeline.music.chord_symbols import NO_CHORD
 from data_pipeline.music.markings import ChordSymbol, Repeat
 from data_pipeline.music.part_profiles import part_profiles
 from data_pipeline.music.passage_keys import keys_by_passage
-from data_pipeline.music.pieces import Piece, take
+from data_pipeline.music.pieces import Piece, take, with_arrangement
 from data_pipeline.music.repeats import exact_repeats
 from data_pipeline.music.time_map import TimeMap
 from data_pipeline.requests.wishes import Wishes
@@ -58,7 +57,7 @@ def with_found_chords(
 
 def _with_symbols(piece: Piece, symbols: dict[int, str]) -> Piece:
     chord_symbols = tuple(ChordSymbol(*row) for row in sorted(symbols.items()))
-    return dataclasses.replace(piece, arrangement=dataclasses.replace(piece.arrangement, chord_symbols=chord_symbols))
+    return with_arrangement(piece, chord_symbols=chord_symbols)
 
 
 def _with_same_symbols(symbols: dict[int, str], repeat: Repeat) -> dict[int, str]:
